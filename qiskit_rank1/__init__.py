@@ -1,0 +1,1 @@
+"""Compile a function into a circuit that prepares amplitudes proportional to it."""
