@@ -1,0 +1,24 @@
+"""The limit on the size of a simulation."""
+
+DEFAULT_MAX_MEMORY = 2**31
+AMPLITUDE_BYTES = 16
+
+
+class TooLargeError(ValueError):
+    """A state or a result would take more than ``max_memory`` bytes."""
+
+
+def check_max_memory(max_memory: float) -> None:
+    """Refuse a limit that is not a positive number of bytes."""
+    if not max_memory > 0:
+        raise ValueError(f"max_memory must be a positive number of bytes, not {max_memory!r}.")
+
+
+def require(size: int, max_memory: float, what: str, way_out: str) -> None:
+    """Refuse ``what`` if its ``size`` in bytes is above the limit."""
+    if size > max_memory:
+        needed = f"{size:.3g}" if size < 2**1000 else f"2**{size.bit_length() - 1}"
+        raise TooLargeError(
+            f"{what} needs about {needed} bytes, more than max_memory={max_memory:.3g}. "
+            f"Pass a larger max_memory, or {way_out}."
+        )

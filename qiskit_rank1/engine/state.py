@@ -1,0 +1,167 @@
+"""A mixed state of any number of qubits, stored as its nonzero amplitudes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_rank1.engine import slices
+from qiskit_rank1.engine.memory import AMPLITUDE_BYTES, require
+from qiskit_rank1.engine.slices import Amplitudes, Indices
+
+# A sum this much smaller than its terms is round-off, and so is an amplitude below the floor.
+CANCELLATION = 1e-12
+AMPLITUDE_FLOOR = 1e-20
+
+_WORKING_COPIES = 3
+_ROW_OVERHEAD_BYTES = 112  # sort keys, labels and one unpacked batch of slices
+_PHASE_TABLE_ENTRIES = 2**21
+
+
+def row_weights(amplitudes: Amplitudes) -> NDArray[np.float64]:
+    """Return the squared norms along the last axis."""
+    parts = np.ascontiguousarray(amplitudes).view(np.float64)
+    weights: NDArray[np.float64] = np.einsum("...i,...i->...", parts, parts)
+    return weights
+
+
+class SparseState:
+    """Distinct basis states (rows) with a matrix L of amplitudes, such that rho = L L^dagger.
+
+    Attributes:
+        bits: One slice a qubit. Slices past the circuit's qubits belong to its surroundings.
+        ones: The slice that is 1 in every row.
+        angles: Phases not yet applied: the rows in which a slice is 1 gain its angle.
+        eighths: More such phases: the three slices of a count of eighth turns.
+        phase: A factor not yet applied to any row.
+    """
+
+    def __init__(self, bits: list[int], rows: int, max_memory: float) -> None:
+        self.max_memory = max_memory
+        self.angles: dict[int, float] = {}
+        self.eighths = (0, 0, 0)
+        self.phase = 1 + 0j
+        self.replace(bits, np.ones((rows, 1), np.complex128))
+
+    def replace(self, bits: list[int], amplitudes: Amplitudes) -> None:
+        """Take new rows, computed from `amplitudes` so that no phase is pending."""
+        self.bits = bits
+        self._amplitudes = amplitudes
+        self.rows, self.columns = amplitudes.shape
+        self.ones: int = (1 << self.rows) - 1
+
+    @property
+    def amplitudes(self) -> Amplitudes:
+        """The matrix L, with every phase applied."""
+        self.apply_phases()
+        return self._amplitudes
+
+    def apply_phases(self) -> None:
+        """Multiply the pending phases into the amplitudes."""
+        if self.angles or any(self.eighths):
+            masks = [*self.eighths, *self.angles]
+            angles = np.array([np.pi / 4, np.pi / 2, np.pi, *self.angles.values()])
+            batch = max(1, _PHASE_TABLE_ENTRIES // self.rows)
+            total = sum(
+                angles[i : i + batch] @ slices.unpack(masks[i : i + batch], self.rows)
+                for i in range(0, len(masks), batch)
+            )
+            self._amplitudes *= (self.phase * np.exp(1j * np.asarray(total)))[:, None]
+            self.angles.clear()
+        elif self.phase != 1:
+            self._amplitudes *= self.phase
+        self.eighths, self.phase = (0, 0, 0), 1 + 0j
+
+    def weights(self) -> NDArray[np.float64]:
+        """Return the probability of each row."""
+        return row_weights(self._amplitudes)
+
+    def is_constant(self, qubit: int) -> bool:
+        """Tell whether a qubit has the same value in every row, and so is not entangled."""
+        return self.bits[qubit] in (0, self.ones)
+
+    def reserve(self, rows: int, columns: int) -> None:
+        """Refuse to grow to a size that does not fit."""
+        row_bytes = _WORKING_COPIES * AMPLITUDE_BYTES * columns + len(self.bits) // 4
+        require(
+            rows * (row_bytes + _ROW_OVERHEAD_BYTES),
+            self.max_memory,
+            f"A state of {rows} basis states by {columns} mixture components",
+            "simulate a circuit that puts fewer qubits in superposition",
+        )
+
+    def keep(self, chosen: Indices) -> None:
+        """Drop all rows but the chosen ones."""
+        amplitudes = self.amplitudes.take(chosen, axis=0)
+        self.replace(slices.select(self.bits, self.rows, chosen), amplitudes)
+
+    def condition(self, chosen: Indices) -> float:
+        """Keep the chosen rows, scaled up to the former norm, and return their probability."""
+        if len(chosen) == self.rows:
+            return 1.0
+        weights = self.weights()
+        probability = float(weights[chosen].sum() / weights.sum())
+        self.keep(chosen)
+        self._amplitudes /= np.sqrt(probability)
+        return probability
+
+    def gather(self, qubits: Sequence[int]) -> tuple[list[int], Amplitudes]:
+        """Lay the state out densely on some qubits, without changing it.
+
+        Returns the slices of the groups of rows that agree on all other qubits, and an array
+        indexed by the value of ``qubits``, the group and the column.
+        """
+        rest = self.bits.copy()
+        for qubit in qubits:
+            rest[qubit] = 0
+        size = 1 << len(qubits)
+        half = self.rows // 2
+        low = (1 << half) - 1
+        if all(self.is_constant(qubit) for qubit in qubits):
+            labels, groups = np.arange(self.rows), self.rows
+        elif self.rows == 2 * half and all(s >> half == s & low for s in rest) and size == 2:
+            # The layout that `scatter` leaves: partners are half the table apart.
+            labels, groups = np.arange(self.rows) % half, half
+            rest = [s & low for s in rest]
+        else:
+            labels, members = slices.group(rest, self.rows)
+            groups = len(members)
+            rest = slices.select(rest, self.rows, members)
+        self.reserve(size * groups, self.columns)
+        block = np.zeros((size * groups, self.columns), np.complex128)
+        value = slices.values([self.bits[qubit] for qubit in qubits], self.rows)
+        block[value * groups + labels] = self.amplitudes
+        return rest, block.reshape(size, groups, self.columns)
+
+    def scatter(
+        self, qubits: Sequence[int], rest: list[int], block: Amplitudes, keep: NDArray[np.bool_]
+    ) -> None:
+        """Become the state that `gather` describes, with only the rows marked in ``keep``."""
+        size, groups, columns = block.shape
+        amplitudes = block.reshape(size * groups, columns)
+        if size == 2 and keep.all():
+            bits = [s | s << groups for s in rest]
+            bits[qubits[0]] = ((1 << groups) - 1) << groups
+        elif size == 2 and (keep[0] ^ keep[1]).all():
+            bits = rest
+            (bits[qubits[0]],) = slices.pack(keep[1:].view(np.uint8))
+            amplitudes = amplitudes.take(np.arange(groups) + groups * keep[1], axis=0)
+        else:
+            chosen = np.flatnonzero(keep)
+            value, labels = np.divmod(chosen, groups)
+            bits = slices.select(rest, groups, labels)
+            for place, qubit in enumerate(qubits):
+                (bits[qubit],) = slices.pack((value >> place & 1).astype(np.uint8)[None])
+            if len(chosen) < len(amplitudes):
+                amplitudes = amplitudes.take(chosen, axis=0)
+        self.replace(bits, amplitudes)
+
+    def apply_matrix(self, matrix: Amplitudes, qubits: Sequence[int], noise: float = 0.0) -> None:
+        """Apply a small unitary, merging rows and dropping those that cancel.
+
+        ``noise`` is the error in the matrix's entries, where it is above their own round-off.
+        """
+        rest, block = self.gather(qubits)
+        terms = (np.abs(matrix) * CANCELLATION + noise) @ np.sqrt(row_weights(block))
+        block = (matrix @ block.reshape(len(block), -1)).reshape(block.shape)
+        self.scatter(qubits, rest, block, row_weights(block) > (terms + AMPLITUDE_FLOOR) ** 2)
