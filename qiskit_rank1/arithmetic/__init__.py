@@ -1,0 +1,17 @@
+"""Reversible arithmetic. Registers are little-endian, and work qubits follow them and return to 0."""
+
+from qiskit_rank1.arithmetic.addition import AdderGate, SubtractorGate
+from qiskit_rank1.arithmetic.comparison import EqualityGate, GreaterThanGate
+from qiskit_rank1.arithmetic.lookup import LookupGate
+from qiskit_rank1.arithmetic.multiplication import MultiplierGate
+from qiskit_rank1.arithmetic.swaps import RegisterSwapGate
+
+__all__ = [
+    "AdderGate",
+    "EqualityGate",
+    "GreaterThanGate",
+    "LookupGate",
+    "MultiplierGate",
+    "RegisterSwapGate",
+    "SubtractorGate",
+]

@@ -1,0 +1,94 @@
+"""Comparisons of registers, and the reflection that singles out zero."""
+
+from __future__ import annotations
+
+import math
+
+from qiskit_rank1.arithmetic.addition import raise_carries
+from qiskit_rank1.circuits.block import Block
+from qiskit_rank1.circuits.program import Program, Register
+from qiskit_rank1.circuits.standard import CX, CZ, RCCX, X, Z
+from qiskit_rank1.validation import check_integer
+
+
+class GreaterThanGate(Block):
+    """Flip a flag when one register exceeds another: the lemma's CMP.
+
+    Maps ``|x>|y>|b>`` to ``|x>|y>|b XOR (x > y)>``. Registers are unsigned.
+    """
+
+    def __init__(self, bits: int) -> None:
+        bits = check_integer("bits", bits)
+        program = Program()
+        x, y, flag = program.registers(bits, bits, 1)
+        with program.scope():
+            # x + ~y overflows exactly when x > y.
+            program.compute_each(X, y)
+            program.apply(CX, raise_carries(program, x, y)[-1], flag)
+        super().__init__("greater_than", program, "CMP")
+
+
+class EqualityGate(Block):
+    """Flip a flag when two registers are equal: the lemma's EQ.
+
+    Maps ``|x>|y>|b>`` to ``|x>|y>|b XOR (x == y)>``.
+    """
+
+    def __init__(self, bits: int) -> None:
+        bits = check_integer("bits", bits)
+        program = Program()
+        x, y, flag = program.registers(bits, bits, 1)
+        with program.scope():
+            program.compute_each(CX, x, y)
+            program.compute_each(X, y)
+            program.apply(CX, _conjunction(program, y), flag)
+        super().__init__("equality", program, "EQ")
+
+
+class ZeroReflectionGate(Block):
+    """``2|0><0| - 1``: negate every basis state but zero, with at most one work qubit."""
+
+    def __init__(self, bits: int) -> None:
+        program = Program()
+        register = program.register(bits)
+        if bits == 1:
+            program.apply(Z, register)
+        elif bits > 1:
+            program.global_phase = math.pi
+            with program.scope():
+                program.compute_each(X, register)
+                program.apply(CZ, register if bits == 2 else _two_halves(program, register))
+        super().__init__("zero_reflection", program, "reflect")
+
+
+def _conjunction(program: Program, qubits: Register) -> int:
+    """Compute a qubit that is 1 when all of these are."""
+    result = qubits[0]
+    for qubit in qubits[1:]:
+        (wider,) = program.borrow(1)
+        program.compute(RCCX, result, qubit, wider)
+        result = wider
+    return result
+
+
+def _two_halves(program: Program, qubits: Register) -> Register:
+    """Compute two qubits that are both 1 exactly when all of these are.
+
+    Once a pair has been tested, the result only matters if both were 1. So they can serve as
+    clean scratch for the later pairs (Khattar and Gidney, arXiv:2407.17966).
+    """
+
+    def store_and(first: int, second: int, known_one: int) -> int:
+        program.compute(X, known_one)
+        program.compute(RCCX, first, second, known_one)
+        return known_one
+
+    anchor = _conjunction(program, qubits[:2])
+    pairs = range(2, len(qubits) - 1, 2)
+    partial = [store_and(qubits[k], qubits[k + 1], qubits[k - 1]) for k in pairs]
+    partial += qubits[-1:] * (len(qubits) % 2)
+    rest = partial.pop()
+    while partial:
+        rest = store_and(partial[-1], rest, qubits[2 * len(partial) - 2])
+        partial.pop()
+    return [anchor, rest]

@@ -1,0 +1,71 @@
+"""Fixed-point multiplication, with the low bits of each partial product left out."""
+
+from __future__ import annotations
+
+from qiskit_rank1.arithmetic.addition import AdderGate
+from qiskit_rank1.circuits.block import Block
+from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.circuits.standard import CX, RCCX, SDG, X
+from qiskit_rank1.validation import check_integer
+
+
+class MultiplierGate(Block):
+    """Multiply two unsigned registers into a third, which must start at 0.
+
+    Maps ``|a>|b>|0>`` to ``|a>|b>|p>``, where ``p`` has ``a_bits + b_bits - dropped_bits`` bits and
+    is the sum of ``(a << i) >> dropped_bits`` over the set bits ``i`` of ``b``. With nothing
+    dropped, that is ``a * b``. Otherwise it is less than ``a * b / 2**dropped_bits`` by under
+    ``min(b_bits, dropped_bits)``.
+    """
+
+    def __init__(self, a_bits: int, b_bits: int, dropped_bits: int = 0) -> None:
+        a_bits, b_bits = check_integer("a_bits", a_bits), check_integer("b_bits", b_bits)
+        dropped = check_integer("dropped_bits", dropped_bits, 0, a_bits + b_bits - 2)
+        program = Program()
+        a, b, product = program.registers(a_bits, b_bits, a_bits + b_bits - dropped)
+        first = max(0, dropped - a_bits + 1)
+        for row in range(first, b_bits):
+            kept, columns = a[max(0, dropped - row) :], product[max(0, row - dropped) :]
+            control, width = [b[row]] * len(kept), len(kept)
+            if row == first:
+                # Into a clean qubit, RCCX leaves a phase of i where it writes a 1.
+                program.apply_each(RCCX, control, kept, columns[:width])
+                program.apply_each(SDG, columns[:width])
+                continue
+            with program.scope():
+                partial = program.borrow(width)
+                program.compute_each(RCCX, control, kept, partial)
+                program.apply(AdderGate(width, width + 1), partial, columns[: width + 1])
+        super().__init__("fixed_multiply", program, "×")  # noqa: RUF001
+
+
+class CentredMultiplierGate(Block):
+    """Scale a register by a fraction between -1 and 1, with no controlled addition.
+
+    Maps ``|a>|t>|0>`` to ``|a>|t>|p>``. The bits of ``t``, from the top, stand for ``±1/2``,
+    ``±1/4`` and so on, with plus for a 1. ``a`` and ``p`` have ``bits`` bits and count from the
+    middle of their range, so flipping the bits negates them. Hence ``p`` is the sum over ``i`` from
+    1 of ``a >> i``, with its bits flipped where the ``i``-th bit of ``t`` is 0.
+    """
+
+    def __init__(self, bits: int, fraction_bits: int) -> None:
+        assert 0 < fraction_bits < bits
+        program = Program()
+        a, t, product = program.registers(bits, fraction_bits, bits)
+        program.apply_each(X, t)
+        # Short rows come first, so that each sum is only one bit wider than its row.
+        for row, sign in enumerate(t):
+            kept = a[fraction_bits - row :]
+            if row == 0:
+                program.apply_each(CX, [sign] * len(kept), kept)
+                program.apply_each(CX, kept, product[: len(kept)])
+                continue
+            # One pass of CX takes the last row's sign off and puts this row's on.
+            program.apply(CX, sign, kept[0])
+            with program.scope():
+                program.compute(CX, t[row - 1], sign)
+                program.apply_each(CX, [sign] * (len(kept) - 1), kept[1:])
+            program.apply(AdderGate(len(kept), len(kept) + 1), kept, product[: len(kept) + 1])
+        program.apply_each(CX, [t[-1]] * (bits - 1), a[1:])
+        program.apply_each(X, t)
+        super().__init__("centred_multiply", program, "×")  # noqa: RUF001

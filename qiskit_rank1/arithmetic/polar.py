@@ -1,0 +1,57 @@
+"""From the real and imaginary parts of a number to its magnitude and phase, by CORDIC."""
+
+from __future__ import annotations
+
+import math
+
+from qiskit_rank1.arithmetic.addition import AdderGate
+from qiskit_rank1.circuits.block import Block
+from qiskit_rank1.circuits.program import Program, Register
+from qiskit_rank1.circuits.standard import CX, X
+
+
+class PolarGate(Block):
+    """Turn the point ``(x, y)`` onto the positive real axis, and record the turns.
+
+    Maps ``|x>|y>|0>`` to ``|r>|e>|d>``. All but ``d`` are in two's complement, and the magnitude must
+    be below ``2**(bits - 2)``. Then ``r`` is the magnitude and ``e`` is near 0, both to within a few
+    times ``bits``. The phase is ``phase_offset`` plus the ``phase_weights`` of the set bits of ``d``.
+    """
+
+    def __init__(self, bits: int) -> None:
+        angles = [2 * math.atan(0.5**shift) for shift in range(1, bits - 3)]
+        self.phase_offset = sum(angles)
+        self.phase_weights = [math.pi, *(-2 * angle for angle in angles)]
+        self._adder = AdderGate(bits)
+        program = Program()
+        x, y, (is_left, *turns) = program.registers(bits, bits, 1 + len(angles))
+        program.apply(CX, x[-1], is_left)
+        program.apply_each(CX, [is_left] * 2 * bits, x + y)
+        for shift, is_below in enumerate(turns, start=1):
+            program.apply(CX, y[-1], is_below)
+            # Three shears rotate in place and keep the length. With t = 2**-shift the outer two are
+            # by t, and the middle one is by 2t / (1 + t**2), a geometric series of shifts.
+            self._shear(program, y, shift, x, is_below, negate=False)
+            for term, place in enumerate(range(shift - 1, bits - 1, 2 * shift)):
+                self._shear(program, x, place, y, is_below, negate=term % 2 == 0)
+            self._shear(program, y, shift, x, is_below, negate=False)
+        super().__init__("to_polar", program, "polar")
+
+    def _shear(
+        self,
+        program: Program,
+        source: Register,
+        shift: int,
+        target: Register,
+        flip: int,
+        *,
+        negate: bool,
+    ) -> None:
+        """Add ``source >> shift`` to ``target``. ``negate`` and the qubit ``flip`` each change the sign."""
+        with program.scope():
+            extension = program.borrow(shift)
+            program.compute_each(CX, [source[-1]] * shift, extension)
+            # b - a is ~(~b + a).
+            program.compute_each(CX, [flip] * len(target), target)
+            program.compute_each(X, target if negate else [])
+            program.apply(self._adder, source[shift:], extension, target)

@@ -1,0 +1,41 @@
+"""Controlled exchanges of qubits."""
+
+from __future__ import annotations
+
+from qiskit_rank1.circuits.block import Block
+from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.circuits.standard import CSWAP, CX, RCCX
+from qiskit_rank1.validation import check_integer
+
+
+class RegisterSwapGate(Block):
+    """Exchange two registers when a flag is set: the lemma's CSWAP.
+
+    Maps ``|x>|y>|1>`` to ``|y>|x>|1>``, and leaves ``|x>|y>|0>`` alone.
+    """
+
+    def __init__(self, bits: int) -> None:
+        bits = check_integer("bits", bits)
+        program = Program()
+        x, y, flag = program.registers(bits, bits, 1)
+        program.apply_each(CSWAP, flag * bits, x, y)
+        super().__init__("register_swap", program, "CSWAP")
+
+
+class BarrelShiftGate(Block):
+    """Bring ``line[amount : amount + kept]`` to the front of a line of ``kept + most`` qubits.
+
+    The registers are the amount, which is at most ``most``, and the line. The rest of the line is
+    scrambled and basis states gain phases, so the gate must be undone after use.
+    """
+
+    def __init__(self, kept: int, most: int) -> None:
+        program = Program()
+        amount, line = program.registers(most.bit_length(), kept + most)
+        for bit in reversed(range(len(amount))):
+            stride = 2**bit
+            for near, far in list(zip(line, line[stride:], strict=False))[: kept + stride - 1]:
+                with program.scope():
+                    program.compute(CX, far, near)
+                    program.apply(RCCX, amount[bit], near, far)
+        super().__init__("barrel_shift", program, "shift")

@@ -1,0 +1,1 @@
+"""The means of writing circuits: programs, nested blocks and rotations by parities."""

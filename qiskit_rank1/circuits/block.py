@@ -1,0 +1,69 @@
+"""Gates that are defined by a program."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from functools import cached_property
+
+from qiskit.circuit import Gate, QuantumCircuit
+
+from qiskit_rank1.circuits.program import Program, inverted
+
+
+class Block(Gate):
+    """A gate made of smaller gates. Its registers come first, then work qubits that return to 0.
+
+    Names must differ from those of Qiskit's gates, which the transpiler would put in their place.
+    """
+
+    _is_oracle = False
+    """Whether each use counts as one oracle call."""
+
+    _shape: Hashable | None = None
+    """Blocks of equal shape differ only in angles, so one count of their gates serves all."""
+
+    def __init__(self, name: str, program: Program, label: str | None = None) -> None:
+        super().__init__(name, program.num_qubits, [], label=label)
+        self._program = program
+
+    def _define(self) -> None:
+        definition = QuantumCircuit(self.num_qubits, name=self.name)
+        self._program.write_to(definition)
+        self.definition = definition
+
+    def inverse(self, annotated: bool = False) -> Gate:
+        """The inverse gate, which shares its parts with this one."""
+        return super().inverse(annotated=True) if annotated else self._inverse
+
+    @cached_property
+    def _inverse(self) -> Block:
+        return _InverseBlock(self)
+
+
+class LazyBlock(Block):
+    """A block whose program is written only when it is needed, as few of a thousand steps are."""
+
+    def __init__(self, name: str, num_qubits: int, label: str | None = None) -> None:
+        Gate.__init__(self, name, num_qubits, [], label=label)
+
+    @cached_property
+    def _program(self) -> Program:  # type: ignore[override]
+        return self._write()
+
+    def _write(self) -> Program:
+        raise NotImplementedError
+
+
+class _InverseBlock(LazyBlock):
+    def __init__(self, block: Block) -> None:
+        super().__init__(f"{block.name}_dg", block.num_qubits, block.label and f"{block.label}†")
+        self._inverse = block
+        self._is_oracle = block._is_oracle
+        self._shape = block._shape
+
+    def _write(self) -> Program:
+        program = Program()
+        program.register(self.num_qubits)
+        program.operations = inverted(self._inverse._program.operations)
+        program.global_phase = -self._inverse._program.global_phase
+        return program

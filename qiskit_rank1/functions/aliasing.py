@@ -1,0 +1,74 @@
+"""Warn when a grid misses what a function does between its points."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+
+import numpy as np
+
+from qiskit_rank1.functions.encodings import Pointwise
+from qiskit_rank1.functions.exploration import Source
+from qiskit_rank1.functions.grid import Grid
+from qiskit_rank1.functions.products import Slice
+from qiskit_rank1.functions.signal import Signal
+
+_TRIALS = 512
+
+
+class CoarseGridWarning(UserWarning):
+    """The grid is too coarse for f. The state matches f at the grid points, but not between."""
+
+
+def warn_if_too_coarse(source: Source, grid: Grid, signal: Signal) -> None:
+    """Compare f between neighbouring points with the straight line that joins them."""
+    formula = source.source if isinstance(source, Slice) else source
+    if not isinstance(formula, Pointwise) or not formula.function.is_local:
+        return
+    rng = np.random.default_rng(0)
+    for variable, bits in enumerate(grid.bits):
+        # A few points never follow a curve closely, and the user who asks for them knows it.
+        tolerance = max(0.05, 2.0 ** (1 - bits))
+        if bits < 50 and _mismatch(source, signal, variable, rng) > tolerance:
+            warnings.warn(
+                f"A grid of 2**{bits} points is too coarse for f: between the points, f is far "
+                "from what they suggest. Use more qubits or a narrower domain.",
+                CoarseGridWarning,
+                stacklevel=_first_outside_frame(),
+            )
+            return
+
+
+def _mismatch(source: Source, signal: Signal, variable: int, rng: np.random.Generator) -> float:
+    """The squared gap between f and the line, from 0 for a perfect match to 1 for none."""
+    # Half of the trials go where the amplitudes are, so that a narrow peak is judged fairly.
+    mass = signal.weights * (np.abs(signal.values) / (signal.peak or 1)) ** 2
+    chance = signal.weights + (mass / mass.sum() if mass.any() else 0)
+    picked = rng.choice(len(chance), _TRIALS, p=chance / chance.sum())
+    unit = np.eye(len(signal.bits), dtype=np.uint64)[variable]
+    left = signal.indices[picked]
+    left[:, variable] = np.minimum(left[:, variable], 2 ** signal.bits[variable] - 2)
+    fraction = rng.random(_TRIALS)
+    try:
+        between = source(left + fraction[:, None] * unit)
+    except (ValueError, TypeError):
+        return 0.0  # f need not exist off the grid.
+    line = (1 - fraction) * signal.evaluate(left) + fraction * signal.evaluate(left + unit)
+    size = max(np.abs(between).max(), np.abs(line).max())
+    if size == 0:
+        return 0.0
+    between, line, weights = between / size, line / size, (signal.weights / chance)[picked]
+    energy = weights @ (np.abs(between) ** 2 + np.abs(line) ** 2)
+    return float(weights @ np.abs(between - line) ** 2 / energy)
+
+
+def _first_outside_frame() -> int:
+    """The stack level of the user's own call."""
+    package = os.path.dirname(os.path.dirname(__file__)) + os.sep
+    frame, level = sys._getframe(1), 1
+    while frame.f_back and (
+        frame.f_code.co_filename.startswith(package) or frame.f_globals["__name__"] == "functools"
+    ):
+        frame, level = frame.f_back, level + 1
+    return level

@@ -1,0 +1,119 @@
+"""From a function or a distribution to the unnormalised amplitude at each grid point."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qiskit_rank1.functions.evaluation import Evaluator
+from qiskit_rank1.functions.grid import Grid, Indices, Reals, Values, join_index
+from qiskit_rank1.functions.quadrature import cell_means
+
+ENCODINGS = ("pointwise", "integral")
+
+_QUADRATURE_BITS = 14
+"""Quadrature starts from at least 2**this pieces over the domain, however coarse the grid."""
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Amplitudes listed in the order of the basis states."""
+
+    bits: tuple[int, ...]
+    values: Values
+
+    def __call__(self, indices: Indices) -> Values:
+        return self.values[join_index(indices, self.bits)]
+
+
+@dataclass(frozen=True)
+class Pointwise:
+    """The amplitude is f at the grid point, or its square root if f is a density."""
+
+    grid: Grid
+    function: Evaluator
+    is_density: bool = False
+
+    def __call__(self, indices: Indices) -> Values:
+        spacing = [axis.spacing if axis.grid_map is None else np.inf for axis in self.grid.axes]
+        values = self.function.finite(self.grid.points(indices), bounds(self.grid), spacing)
+        return np.sqrt(values) if self.is_density else values
+
+
+@dataclass(frozen=True)
+class Integral:
+    """The amplitude is the square root of the cell's mass, divided by the uniform cell size."""
+
+    grid: Grid
+    density: Evaluator
+    cdf: Evaluator | None = None
+    survival: Evaluator | None = None
+
+    def __call__(self, indices: Indices) -> Reals:
+        cells = [axis.cells(indices[:, column]) for column, axis in enumerate(self.grid.axes)]
+        low, high, width = (np.stack(part, axis=1) for part in zip(*cells, strict=True))
+        means = self._means_from_cdf(low[:, 0], high[:, 0])
+        missing = np.isnan(means)
+        if missing.any():
+            enough = _QUADRATURE_BITS // len(cells)
+            presplit = [max(0, enough - bits) for bits in self.grid.bits]
+            means[missing] = cell_means(self.density, low[missing], high[missing], presplit)
+        amplitudes: Reals = np.sqrt(means * width.prod(axis=1))
+        return amplitudes
+
+    def _means_from_cdf(self, low: Reals, high: Reals) -> Reals:
+        """Mean densities, or NaN where there is no CDF or its difference would be round-off."""
+        means = np.full(len(low), np.nan)
+        if self.cdf is None:
+            return means
+        before, after = self.cdf([low]), self.cdf([high])
+        upper = before > 0.5
+        if self.survival is not None and upper.any():
+            before[upper], after[upper] = self.survival([high[upper]]), self.survival([low[upper]])
+        mass = after - before
+        precise = mass > 1e-7 * after
+        means[precise] = mass[precise] / (high - low)[precise]
+        return means
+
+
+def bounds(grid: Grid) -> list[tuple[float, float]]:
+    """The lowest and highest x of each variable."""
+    ends = []
+    for axis in grid.axes:
+        if axis.grid_map is None:
+            ends.append((axis.start, axis.stop))
+        else:
+            low, high = np.sort(axis.points(np.array([0, 2**axis.bits - 1], np.uint64)))
+            ends.append((float(low), float(high)))
+    return ends
+
+
+def encode_callable(f: Any, grid: Grid, encoding: str) -> Pointwise | Integral:
+    """The amplitudes of a function."""
+    function = Evaluator(f, bounds(grid))
+    return Pointwise(grid, function) if encoding == "pointwise" else _integral(grid, function)
+
+
+def encode_density(
+    grid: Grid, encoding: str, pdf: Any, cdf: Any = None, survival: Any = None
+) -> Pointwise | Integral:
+    """The amplitudes whose measurement follows a distribution."""
+    ends = bounds(grid)
+    density = Evaluator(pdf, ends, "The density")
+    if encoding == "pointwise":
+        return Pointwise(grid, density, is_density=True)
+    tails = [None if tail is None else Evaluator(tail, ends, "The CDF") for tail in (cdf, survival)]
+    return _integral(grid, density, *tails)
+
+
+def _integral(grid: Grid, density: Evaluator, *tails: Evaluator | None) -> Integral:
+    for axis in grid.axes:
+        if axis.grid_map is not None:
+            steps = np.diff(axis.points(np.linspace(0, 2.0**axis.bits - 1, 4097)))
+            if (steps > 0).any() and (steps < 0).any():
+                raise ValueError(
+                    'grid_map must be monotonic for encoding="integral", or the cells overlap.'
+                )
+    return Integral(grid, density, *tails)

@@ -1,0 +1,208 @@
+"""Call a user's function on arrays of points, however it is written."""
+
+from __future__ import annotations
+
+import inspect
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import dill
+import numpy as np
+from numpy.typing import NDArray
+
+Points = Sequence[NDArray[np.float64]]
+Bounds = Sequence[tuple[float, float]]
+
+_PROBE_FRACTIONS = np.array([0.381966, 0.145898, 0.854102, 0.527864, 0.673762])
+_APPROACH = 0.5 ** np.arange(200)
+
+
+class Evaluator:
+    """A user's callable that takes arrays, returns doubles and says at which x it fails.
+
+    Attributes:
+        is_local: Whether the value at a point is repeatable and independent of the other points
+            in the same call.
+    """
+
+    def __init__(self, function: Callable[..., Any], bounds: Bounds, name: str = "f") -> None:
+        if not callable(function):
+            raise TypeError(f"{name} must be callable, not {function!r}.")
+        _check_arity(function, len(bounds), name)
+        self._function = function
+        self._name = name
+        probe = [
+            low + (high - low) * np.roll(_PROBE_FRACTIONS, turn)
+            for turn, (low, high) in enumerate(bounds)
+        ]
+        whole = self._on_arrays(probe)
+        self._takes_arrays = whole is not None
+        part = self._on_arrays([x[:3] for x in probe])
+        self.is_local = whole is None or part is None or _agree(whole[:3], part)
+
+    def __call__(self, points: Points, excused: NDArray[np.bool_] | None = None) -> NDArray[Any]:
+        """The values at ``points``. An arithmetic error at an ``excused`` point gives NaN."""
+        values = self._on_arrays(points) if self._takes_arrays else None
+        if values is None:
+            values = self._one_by_one(points, excused)
+        return values.real.copy() if np.iscomplexobj(values) and not values.imag.any() else values
+
+    def finite(self, points: Points, bounds: Bounds, spacing: Sequence[float]) -> NDArray[Any]:
+        """The values at ``points``, with the limit where a formula fails at an end of ``bounds``."""
+        inward = np.array(
+            [(x == low) * 1.0 - (x == high) for x, (low, high) in zip(points, bounds, strict=True)]
+        )
+        values = self(points, inward.any(axis=0))
+        failed = np.flatnonzero(~np.isfinite(values))
+        if failed.size == 0:
+            return values
+        inside = failed[~inward[:, failed].any(axis=0)]
+        if inside.size:
+            raise self._not_finite([x[inside[:1]] for x in points])
+        first_step = np.minimum(spacing, [(high - low) / 1024 for low, high in bounds])
+        limits = self._limits(
+            [x[failed] for x in points],
+            inward[:, failed] * first_step[:, None],
+            np.abs(values[np.isfinite(values)]).max(initial=0),
+        )
+        values = values.astype(np.result_type(values, limits))
+        values[failed] = limits
+        return values.real.copy() if np.iscomplexobj(values) and not values.imag.any() else values
+
+    def _limits(self, points: Points, steps: NDArray[Any], scale: float) -> NDArray[Any]:
+        """Walk towards each point in halving steps, and stop where the values first settle.
+
+        Going further would reach the cancellation in formulas like (1 - cos x) / x**2.
+        """
+        steps = np.sign(steps) * np.maximum(np.abs(steps), 2.0**12 * np.spacing(np.abs(points)))
+        path = [x[:, None] + s[:, None] * _APPROACH for x, s in zip(points, steps, strict=True)]
+        flat = [x.ravel() for x in path]
+        values = self(flat, np.ones(flat[0].size, bool)).reshape(path[0].shape)
+        with np.errstate(all="ignore"):
+            size = np.fmax(np.abs(values[:, :1]), max(scale, np.finfo(float).tiny))
+            change = np.nan_to_num(np.abs(np.diff(values)) / size, nan=np.inf)
+        unrest = np.lib.stride_tricks.sliding_window_view(change, 3, axis=1).max(axis=2)
+        settled = np.argmin(np.maximum(unrest, 1e-9), axis=1)
+        rows = np.arange(len(settled))
+        restless = np.flatnonzero(unrest[rows, settled] > 1e-5)
+        if restless.size:
+            raise self._not_finite([x[restless[:1]] for x in points])
+        limits: NDArray[Any] = values[rows, settled + 3]
+        return limits
+
+    def _not_finite(self, point: Points) -> ValueError:
+        value = self(point)[0]
+        cause = "is infinite (a pole)" if np.isinf(value) else "is NaN"
+        return ValueError(
+            f"{self._name} {cause} at x = {describe_point([x[0] for x in point])}. Define it "
+            "there, or choose a domain that leaves the point out. A density with an integrable "
+            'singularity can use encoding="integral".'
+        )
+
+    def _on_arrays(self, points: Points) -> NDArray[Any] | None:
+        """The values from one call on whole arrays, or None if the function cannot do that."""
+        try:
+            with _quietly():
+                values = as_numbers(self._function(*(x.copy() for x in points)))
+        except Exception:
+            # The point-by-point pass reports any real fault, with its x.
+            return None
+        return values if values.shape == points[0].shape else None
+
+    def _one_by_one(self, points: Points, excused: NDArray[np.bool_] | None) -> NDArray[Any]:
+        values: list[complex] = []
+        with _quietly():
+            for point in zip(*(x.tolist() for x in points), strict=True):
+                try:
+                    value = self._at(point)
+                except Exception as error:
+                    is_arithmetic = isinstance(error, ArithmeticError | ValueError)
+                    if not (is_arithmetic and excused is not None and excused[len(values)]):
+                        raise ValueError(
+                            f"{self._name} failed at x = {describe_point(point)} with "
+                            f"{type(error).__name__}: {error}"
+                        ) from error
+                    value = np.nan
+                values.append(value if type(value) is float else self._one_number(value, point))
+        return np.array(values)
+
+    def _at(self, point: Sequence[float]) -> Any:
+        if self._takes_arrays:
+            return self._function(*(np.array([x]) for x in point))
+        return self._function(*point)
+
+    def _one_number(self, value: Any, point: Sequence[float]) -> complex:
+        try:
+            number: complex = as_numbers(value).item()
+        except (TypeError, ValueError, OverflowError):
+            raise TypeError(
+                f"{self._name} must return one number for each point, but at x = "
+                f"{describe_point(point)} it returned {value!r:.80}, of the wrong type or shape."
+            ) from None
+        return number
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Plain pickle refuses lambdas. The circuit never calls f again, so even a function that
+        # dill cannot store must not stop it from being saved.
+        try:
+            with _quietly():
+                stored = dill.dumps(self._function, recurse=True)
+        except Exception:
+            stored = dill.dumps(_lost)
+        return {**self.__dict__, "_function": stored}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _function=dill.loads(state["_function"]))
+
+
+def as_numbers(value: Any) -> NDArray[Any]:
+    """``value`` as an array of real or complex doubles."""
+    array = np.ma.filled(value.astype(complex), np.nan) if np.ma.isMA(value) else np.asarray(value)
+    if array.dtype.kind == "O" and not any(isinstance(entry, str) for entry in array.flat):
+        array = np.array([complex(entry) for entry in array.flat]).reshape(array.shape)
+    if array.dtype.kind not in "biufc":
+        raise TypeError(f"expected numbers, not {array.dtype}")
+    return array.astype(complex if array.dtype.kind == "c" else float)
+
+
+def describe_point(point: Sequence[float]) -> str:
+    """A point as it appears in an error."""
+    return repr(float(point[0])) if len(point) == 1 else repr(tuple(map(float, point)))
+
+
+def _agree(first: NDArray[Any], second: NDArray[Any]) -> bool:
+    with _quietly():
+        return bool(np.allclose(first, second, rtol=1e-6, atol=0, equal_nan=True))
+
+
+def _check_arity(function: Callable[..., Any], count: int, name: str) -> None:
+    if isinstance(function, np.ufunc):
+        fits = function.nin == count
+    else:
+        try:
+            inspect.signature(function).bind(*range(count))
+        except ValueError:  # Some built-in functions have no signature.
+            return
+        except TypeError:
+            fits = False
+        else:
+            fits = True
+    if not fits:
+        raise TypeError(
+            f"{name} must take {count} argument(s), one for each variable. For several variables "
+            "give num_state_qubits one size each, as in f(x, y) with (4, 5)."
+        )
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Hide warnings such as log(0): the values are checked, and a fault gets a real error."""
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
+
+
+def _lost(*_: Any) -> Any:
+    raise RuntimeError("the function could not be pickled with its circuit")

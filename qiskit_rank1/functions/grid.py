@@ -1,0 +1,213 @@
+"""The points on which a function is sampled."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_rank1.functions.evaluation import Evaluator
+from qiskit_rank1.validation import check_flag, check_integer, check_real
+
+Indices = NDArray[np.uint64]
+"""Grid points by index: one row a point, one column a variable."""
+
+Reals = NDArray[np.float64]
+Values = NDArray[Any]
+"""Real or complex numbers."""
+
+MAX_QUBITS = 1024
+"""The most qubits for one variable."""
+
+MAX_DENSE_QUBITS = 24
+"""The most qubits for which a vector of all 2^n values is made or accepted."""
+
+INDEX_BITS = 64
+"""A double cannot tell points apart past this many bits, so lower qubits stay uniform."""
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One variable: ``2**num_qubits`` points from ``start`` towards ``stop``, then mapped."""
+
+    num_qubits: int
+    start: float
+    stop: float
+    endpoint: bool = False
+    grid_map: Evaluator | None = None
+
+    @property
+    def bits(self) -> int:
+        """How many of the top qubits an index stands for."""
+        return min(self.num_qubits, INDEX_BITS)
+
+    @property
+    def spacing(self) -> float:
+        """The distance between consecutive indices, before the map."""
+        exact_end = self.endpoint and self.num_qubits == self.bits
+        return (self.stop - self.start) / float(2**self.bits - exact_end)
+
+    def points(self, index: NDArray[Any]) -> Reals:
+        """The x values at whole or fractional indices."""
+        position = index.astype(float)
+        uniform = self.start + position * self.spacing
+        if self.endpoint:
+            return self._mapped(np.where(position >= 2.0**self.bits - 1, self.stop, uniform))
+        return self._mapped(np.minimum(uniform, np.nextafter(self.stop, self.start)))
+
+    def cells(self, index: NDArray[np.uint64]) -> tuple[Reals, Reals, Reals]:
+        """Each cell's two edges, and its width over the spacing.
+
+        A cell runs from its point to the next. With ``endpoint`` it is centred on its point and
+        cut off at the ends of the domain.
+        """
+        left = index.astype(float) - (0.5 if self.endpoint else 0.0)
+        width = np.ones(len(index))
+        if self.endpoint:
+            width[(index == 0) | (index == 2**self.bits - 1)] = 0.5
+        low, high = self._edges(left), self._edges(left + 1)
+        if self.grid_map is not None:
+            # Across a very fine cell the difference would be round-off, so take a wider slope.
+            reach = max(0.5, 2.0 ** (self.bits - 26))
+            ends = [self._uniform_edges(left + 0.5 + side * reach) for side in (-1, 1)]
+            slope = (self._mapped(ends[1]) - self._mapped(ends[0])) / (ends[1] - ends[0])
+            width *= np.abs(slope)
+        return np.minimum(low, high), np.maximum(low, high), width
+
+    def index_of(self, x: float) -> int:
+        """The last index whose point does not pass ``x``, or 0 if there is none."""
+        low, high = 0, 2**self.bits - 1
+        first, last = self.points(np.array([low, high], np.uint64))
+        direction = 1 if last >= first else -1
+        while low < high:
+            middle = (low + high + 1) // 2
+            if direction * (self.points(np.array([middle], np.uint64))[0] - x) <= 0:
+                low = middle
+            else:
+                high = middle - 1
+        return low
+
+    def _uniform_edges(self, position: Reals) -> Reals:
+        return np.clip(self.start + position * self.spacing, self.start, self.stop)
+
+    def _edges(self, position: Reals) -> Reals:
+        return self._mapped(self._uniform_edges(position))
+
+    def _mapped(self, uniform: Reals) -> Reals:
+        if self.grid_map is None:
+            return uniform
+        points = self.grid_map.finite([uniform], [(self.start, self.stop)], [self.spacing])
+        if np.iscomplexobj(points):
+            raise ValueError("grid_map returned complex numbers; it must give real points.")
+        return points
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One axis for each variable, the first on the lowest qubits."""
+
+    axes: tuple[Axis, ...]
+
+    @property
+    def bits(self) -> tuple[int, ...]:
+        return tuple(axis.bits for axis in self.axes)
+
+    @property
+    def num_qubits(self) -> int:
+        return sum(axis.num_qubits for axis in self.axes)
+
+    @property
+    def registers(self) -> list[list[int]]:
+        """For each variable, the qubits that its index stands for, lowest first."""
+        tops = np.cumsum([axis.num_qubits for axis in self.axes]).tolist()
+        return [list(range(top - bits, top)) for top, bits in zip(tops, self.bits, strict=True)]
+
+    def points(self, indices: NDArray[Any]) -> list[Reals]:
+        """One array of coordinates for each variable."""
+        return [axis.points(indices[:, column]) for column, axis in enumerate(self.axes)]
+
+    def require_dense(self, what: str) -> None:
+        """Refuse to list a grid that is too large."""
+        if self.num_qubits > MAX_DENSE_QUBITS:
+            raise ValueError(
+                f"{what} would hold 2**{self.num_qubits} values; the limit is "
+                f"2**{MAX_DENSE_QUBITS}. Use fewer qubits to look at the whole state."
+            )
+
+
+def all_indices(bits: Sequence[int]) -> Indices:
+    """Every point of a grid, in the order of the basis states."""
+    return split_index(np.arange(2 ** sum(bits), dtype=np.uint64), bits)
+
+
+def split_index(joint: NDArray[np.uint64], bits: Sequence[int]) -> Indices:
+    """Cut basis-state numbers into one index for each variable."""
+    shifts = np.cumsum([0, *bits[:-1]]).astype(np.uint64)
+    return (joint[:, None] >> shifts) & low_mask(np.array(bits))
+
+
+def join_index(indices: Indices, bits: Sequence[int]) -> NDArray[np.uint64]:
+    """The basis-state number of each point, for a grid of at most 64 qubits."""
+    shifts = np.cumsum([0, *bits[:-1]]).astype(np.uint64)
+    joint: NDArray[np.uint64] = np.bitwise_or.reduce(indices << shifts, axis=1)
+    return joint
+
+
+def low_mask(bits: NDArray[Any]) -> NDArray[np.uint64]:
+    """``2**bits - 1``, which stays right at 64 bits."""
+    return ~(~np.uint64(0) << bits.astype(np.uint64))
+
+
+def read_sizes(num_state_qubits: object) -> tuple[int, ...]:
+    """The user's qubit count as one size for each variable."""
+    sizes = list(num_state_qubits) if is_sequence(num_state_qubits) else [num_state_qubits]  # type: ignore[call-overload]
+    if not sizes:
+        raise ValueError("num_state_qubits is empty; give one size for each variable.")
+    return tuple(check_integer("num_state_qubits", size, 1, MAX_QUBITS) for size in sizes)
+
+
+def read_intervals(name: str, value: Any, count: int) -> list[tuple[float, float]]:
+    """The user's ``(a, b)``, or one such pair for each variable, as a list of pairs."""
+    is_nested = is_sequence(value) and any(is_sequence(entry) for entry in value)
+    pairs = list(value) if is_nested else [value] * count
+    if len(pairs) != count:
+        raise ValueError(f"{name}={value!r} has {len(pairs)} pairs for {count} variable(s).")
+    intervals = []
+    for pair in pairs:
+        if not is_sequence(pair) or len(pair) != 2:
+            raise TypeError(f"{name} must be a pair (a, b) for each variable, not {value!r}.")
+        low, high = (check_real(f"each end of {name}", end) for end in pair)
+        if low >= high:
+            fault = "is empty" if low == high else "is reversed"
+            raise ValueError(f"{name}=({low:g}, {high:g}) {fault}; give (a, b) with a < b.")
+        if not math.isfinite(high - low):
+            raise ValueError(f"{name}=({low:g}, {high:g}) is wider than a double; rescale x.")
+        intervals.append((low, high))
+    return intervals
+
+
+def make_grid(sizes: Sequence[int], domain: object, endpoint: object, grid_map: Any) -> Grid:
+    """Check the user's description of a grid and build it."""
+    intervals = read_intervals("domain", (0, 1) if domain is None else domain, len(sizes))
+    closed = check_flag("endpoint", endpoint)
+    maps: list[Callable[..., Any] | None]
+    maps = list(grid_map) if is_sequence(grid_map) else [grid_map] * len(sizes)
+    if len(maps) != len(sizes):
+        raise ValueError(f"grid_map has {len(maps)} entries for {len(sizes)} variable(s).")
+    return Grid(
+        tuple(
+            Axis(size, *ends, closed, None if q is None else Evaluator(q, [ends], "grid_map"))
+            for size, ends, q in zip(sizes, intervals, maps, strict=True)
+        )
+    )
+
+
+def is_sequence(value: object) -> bool:
+    """Whether ``value`` is a list, tuple or array of entries."""
+    return isinstance(value, list | tuple | range) or (
+        isinstance(value, np.ndarray) and value.ndim > 0
+    )

@@ -1,0 +1,214 @@
+"""A function on its grid: the one object that the rest of the compiler works from."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qiskit_rank1.functions.aliasing import warn_if_too_coarse
+from qiskit_rank1.functions.exploration import Source, Surrogate, explore, stratified_survey
+from qiskit_rank1.functions.grid import Grid, Indices, Values, all_indices
+from qiskit_rank1.functions.piecewise import Piecewise
+from qiskit_rank1.functions.products import find_factors
+from qiskit_rank1.functions.signal import Signal
+from qiskit_rank1.functions.sizing import evaluate_whole
+from qiskit_rank1.functions.windows import Window, window_covering
+from qiskit_rank1.validation import OutOfReach
+
+MIN_FILLING_RATIO = 1e-9
+"""On a grid that is not evaluated whole, a narrower f could as well hide other spikes."""
+
+MAX_FALLBACK_QUBITS = 20
+"""A function that defies fitting is still evaluated whole up to this size."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled:
+    """A source divided by a constant, and made real if the whole function is."""
+
+    source: Source
+    scale: float
+    is_real: bool
+
+    def __call__(self, indices: Indices) -> Values:
+        values = self.source(indices) / self.scale
+        return values.real if self.is_real else values.astype(complex)
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """What evaluating a function taught: its signal with mean square 1, and the scale removed."""
+
+    signal: Signal
+    scale: float
+    fit: Piecewise | None = None
+    norm_variance: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class GridFunction:
+    """The unnormalised amplitudes on a grid. They are analysed once, when first needed.
+
+    Attributes:
+        source: The amplitudes at any indices, in the units of f.
+        infidelity: The finest accuracy that will be asked of this object.
+        window_ends: Where the user says that f lives, as one ``(a, b)`` for each variable.
+        known: The analysis, if the amplitudes came with one.
+        oracle: The user's own gate for f, if that is how f was given.
+    """
+
+    grid: Grid
+    source: Source
+    infidelity: float
+    window_ends: Sequence[tuple[float, float]] | None = None
+    known: Analysis | None = None
+    oracle: Any = field(default=None, repr=False)
+
+    @property
+    def signal(self) -> Signal:
+        """The amplitudes, rescaled to mean square 1."""
+        return self._analysis.signal
+
+    @property
+    def scale(self) -> float:
+        """The root mean square of the amplitudes, in the units of f."""
+        return self._analysis.scale
+
+    @property
+    def fit(self) -> Piecewise | None:
+        """A very accurate fit of :attr:`signal`, for a function that is not known whole."""
+        return self._analysis.fit
+
+    @property
+    def norm_variance(self) -> float:
+        """The relative variance of the mean square, where that comes from random samples."""
+        return self._analysis.norm_variance
+
+    @property
+    def filling_ratio(self) -> float:
+        return _filling_ratio(self.signal)
+
+    @cached_property
+    def window(self) -> Window | None:
+        """The window that the user named."""
+        return None if self.window_ends is None else window_covering(self.grid, self.window_ends)
+
+    @cached_property
+    def factors(self) -> tuple[GridFunction, ...]:
+        """One function for each variable if this is their product, and otherwise nothing."""
+        if len(self.grid.axes) == 1:
+            return ()
+        whole = self.known or self._whole
+        source = self.source if whole is None else whole.signal.evaluate
+        slices = find_factors(source, self.grid, None if whole is None else whole.signal)
+        windows = self.window_ends or [None] * len(slices)
+        share = self.infidelity / len(self.grid.axes)
+        return tuple(
+            GridFunction(Grid((axis,)), part, share, ends and [ends])
+            for axis, part, ends in zip(self.grid.axes, slices, windows, strict=False)
+        )
+
+    def resurveyed(self, seed: int, level: int | None = None) -> Signal:
+        """The signal with a fresh survey of about ``2**(level + 2)`` points.
+
+        Whatever was fitted to :attr:`signal` can be judged on it without bias.
+        """
+        if self.fit is None:
+            return self.signal
+        indices, weights = stratified_survey(self.fit, level or self._survey_level, seed)
+        values = self.signal.evaluate(indices)
+        return replace(self.signal, indices=indices, weights=weights, values=values)
+
+    def amplitudes(self) -> Values:
+        """The ideal state, normalised."""
+        self.grid.require_dense("The target state")
+        whole = self.known or self._whole
+        if whole is not None and whole.signal.is_whole:
+            values = whole.signal.values
+        else:
+            values = self.source(all_indices(self.grid.bits))
+        values = values / np.abs(values).max()
+        state: Values = values / np.linalg.norm(values)
+        return state
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> GridFunction:
+        return self
+
+    @property
+    def _survey_level(self) -> int:
+        return 12 if self.infidelity >= 1e-4 and len(self.grid.axes) == 1 else 13
+
+    @cached_property
+    def _whole(self) -> Analysis | None:
+        values = evaluate_whole(self.source, self.grid)
+        return None if values is None else self._analyse_whole(values)
+
+    @cached_property
+    def _analysis(self) -> Analysis:
+        analysis = self.known or self._whole
+        if analysis is not None:
+            return analysis
+        hints = [] if self.window is None else [self.window.spread()]
+        try:
+            surrogate = explore(self.source, self.grid, self.infidelity, hints)
+        except OutOfReach:
+            if self.grid.num_qubits > MAX_FALLBACK_QUBITS:
+                raise
+            return self._analyse_whole(self.source(all_indices(self.grid.bits)))
+        return self._analyse_fit(surrogate)
+
+    def _analyse_whole(self, values: Values) -> Analysis:
+        signal = Signal.whole(self.grid.bits, values)
+        warn_if_too_coarse(self.source, self.grid, signal)
+        return analyse_samples(self.grid.bits, values)
+
+    def _analyse_fit(self, surrogate: Surrogate) -> Analysis:
+        fit = surrogate.fit
+        if not fit.coefficients.any():
+            raise ValueError(
+                "f is zero at every point that was tried, so there is no state to prepare. If it "
+                "is a very narrow spike, its filling ratio is too small to find it: name its place "
+                "with window=(a, b), or narrow the domain."
+            )
+        indices, weights = stratified_survey(fit, self._survey_level, seed=0)
+        raw = Signal(self.grid.bits, surrogate, indices, weights, surrogate(indices), False)
+        warn_if_too_coarse(self.source, self.grid, raw)
+        scale = root_mean_square(raw)
+        evaluate = Scaled(surrogate, scale, raw.is_real)
+        signal = replace(raw, evaluate=evaluate, values=raw.values / scale)
+        if self.window is None and _filling_ratio(signal) < MIN_FILLING_RATIO:
+            peak = self.grid.points(indices[[np.argmax(np.abs(signal.values))]])
+            raise ValueError(
+                f"f is a spike or has a pole near x = {', '.join(f'{x[0]:.12g}' for x in peak)}: "
+                f"its filling ratio is {_filling_ratio(signal):.1e}, below the limit of "
+                f"{MIN_FILLING_RATIO:g}. Narrow the domain, or name the place with window=(a, b)."
+            )
+        scaled_fit = replace(fit, coefficients=fit.coefficients / scale, errors=fit.errors / scale)
+        return Analysis(signal, scale, scaled_fit)
+
+
+def analyse_samples(bits: Sequence[int], values: Values) -> Analysis:
+    """The analysis of amplitudes that are all known."""
+    if np.iscomplexobj(values) and not values.imag.any():
+        values = values.real
+    scale = root_mean_square(Signal.whole(bits, values))
+    return Analysis(Signal.whole(bits, values / scale), scale)
+
+
+def root_mean_square(signal: Signal) -> float:
+    """The signal's scale, which neither overflows nor underflows. It must not be zero."""
+    peak = signal.peak
+    if peak == 0:
+        raise ValueError(
+            "f is zero at every grid point, so there is no state to prepare. Check the domain, or "
+            "use more qubits if f lives between the points."
+        )
+    return peak * float(np.sqrt(signal.mean((np.abs(signal.values) / peak) ** 2)))
+
+
+def _filling_ratio(signal: Signal) -> float:
+    return float(signal.mean(np.abs(signal.values))) / signal.peak

@@ -1,0 +1,228 @@
+"""A binary tree of segments that fits a polynomial to each, and splits those it is told to."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache, reduce
+
+import numpy as np
+
+from qiskit_rank1.functions.grid import Indices, Reals, Values
+from qiskit_rank1.functions.piecewise import (
+    Integers,
+    Piecewise,
+    evaluate_segments,
+    exponents_up_to,
+    local_coordinates,
+    monomials,
+    volumes,
+)
+from qiskit_rank1.functions.signal import Signal
+
+
+@dataclass(frozen=True, eq=False)
+class _Stencil:
+    """The nodes at which a box is sampled, and the least-squares fit to them."""
+
+    shape: tuple[int, ...]
+    offsets: Indices
+    weights: Reals
+    basis: Reals
+    solver: Reals
+
+
+class Refinement:
+    """A growing piecewise fit of a signal.
+
+    Each segment is fitted to its own Chebyshev nodes, and checked on them and on the signal's
+    survey, to which it was not fitted. Magnitudes are stored unsquared, so any scale is safe.
+
+    Attributes:
+        worst: The largest error seen in each segment.
+        typical: The root-mean-square error in each segment, weighted by importance.
+        level: The root-mean-square value in each segment.
+    """
+
+    def __init__(self, signal: Signal, degree: int, *, minimax: bool = False) -> None:
+        dimension = len(signal.bits)
+        self._signal, self._degree, self._minimax = signal, degree, minimax
+        self.exponents = exponents_up_to(degree, dimension)
+        self.starts: Indices = np.zeros((1, dimension), np.uint64)
+        self.sizes: Integers = np.array([signal.bits])
+        self.coefficients = np.zeros((1, len(self.exponents)), signal.values.dtype)
+        self.worst, self.typical, self.level = np.zeros(1), np.zeros(1), np.zeros(1)
+        self._variable_to_split = np.zeros(1, np.intp)
+        self._node = np.zeros(1, np.intp)
+        self._tree = np.array([[-1, 0, 0]])
+        self._checks, self._check_values = signal.indices, signal.values
+        self._check_weights = signal.error_weights
+        self._owner = np.zeros(len(self._checks), np.intp)
+        self._fit(np.array([0]))
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    @property
+    def volumes(self) -> Reals:
+        return volumes(self.sizes, self._signal.bits)
+
+    def result(self) -> Piecewise:
+        """The fit as it stands."""
+        tree = self._tree.copy()
+        tree[self._node, 2] = np.arange(len(self))
+        parts = self.starts, self.sizes, self.exponents, self.coefficients, self.worst
+        return Piecewise(self._signal.bits, *(part.copy() for part in parts), tree)  # type: ignore[call-arg]
+
+    def add_checks(self, indices: Indices, values: Values) -> None:
+        """Hold the fit to these points too."""
+        owners = self.result().locate(indices)
+        self._keep_checks(indices, values, owners)
+        np.maximum.at(self.worst, owners, np.abs(values - evaluate_segments(self, indices, owners)))
+
+    def split(self, chosen: Integers) -> None:
+        """Halve the ``chosen`` segments. Each keeps its lower half, and the upper is appended."""
+        variable = self._variable_to_split[chosen]
+        self.sizes[chosen, variable] -= 1
+        bit = self.sizes[chosen, variable]
+        added = len(self) + np.arange(len(chosen))
+        for name in (
+            *("starts", "sizes", "coefficients", "worst", "typical", "level"),
+            *("_variable_to_split", "_node"),
+        ):
+            column = getattr(self, name)
+            setattr(self, name, np.concatenate([column, column[chosen]]))
+        self.starts[added, variable] |= np.uint64(1) << bit.astype(np.uint64)
+
+        children = len(self._tree) + 2 * np.arange(len(chosen))
+        self._tree[self._node[chosen]] = np.column_stack([variable, bit, children])
+        self._tree = np.concatenate([self._tree, np.tile([-1, 0, 0], (2 * len(chosen), 1))])
+        self._node[chosen], self._node[added] = children, children + 1
+
+        rank = np.full(len(self), -1)
+        rank[chosen] = np.arange(len(chosen))
+        moved = np.flatnonzero(rank[self._owner] >= 0)
+        which = rank[self._owner[moved]]
+        is_upper = (
+            self._checks[moved, variable[which]] >= self.starts[added[which], variable[which]]
+        )
+        self._owner[moved[is_upper]] = added[which[is_upper]]
+        self._fit(np.concatenate([chosen, added]))
+
+    def _fit(self, segments: Integers) -> None:
+        shapes, shape_of = np.unique(self.sizes[segments], axis=0, return_inverse=True)
+        groups = [
+            (segments[shape_of.ravel() == k], _stencil(tuple(shape), self._degree, self._minimax))
+            for k, shape in enumerate(shapes.tolist())
+        ]
+        nodes = [self.starts[group, None] + stencil.offsets for group, stencil in groups]
+        flat = np.concatenate([points.reshape(-1, points.shape[2]) for points in nodes])
+        sampled = self._signal.evaluate(flat)
+        if np.iscomplexobj(sampled):
+            self.coefficients = self.coefficients.astype(complex)
+        importance = self._signal.importance
+        matters = np.ones(len(flat)) if importance is None else importance(flat)
+        ends = np.cumsum([points.shape[0] * points.shape[1] for points in nodes])[:-1]
+        witnesses = [
+            self._fit_group(*group, points, values.reshape(len(points), -1), weights)
+            for group, points, values, weights in zip(
+                groups, nodes, np.split(sampled, ends), np.split(matters, ends), strict=True
+            )
+        ]
+        self._check(segments)
+        self._keep_checks(*(np.concatenate(part) for part in zip(*witnesses, strict=True)))
+
+    def _fit_group(
+        self, group: Integers, stencil: _Stencil, nodes: Indices, values: Values, matters: Reals
+    ) -> tuple[Indices, Values, Integers]:
+        """Fit boxes of one shape. Return each one's worst node, which its halves must also meet."""
+        unit = np.maximum(np.abs(values).max(axis=1), np.finfo(float).tiny)
+        scaled = values / unit[:, None]
+        # Fitting the deviation from the first node keeps a constant segment exactly constant.
+        deviation = scaled - scaled[:, :1]
+        coefficients = deviation @ stencil.solver
+        residual = deviation - coefficients @ stencil.basis
+        coefficients[:, 0] += scaled[:, 0]
+        miss = np.abs(residual)
+        self.coefficients[group] = coefficients * unit[:, None]
+        self.worst[group] = miss.max(axis=1) * unit
+        self.typical[group] = (
+            np.sqrt(miss**2 * matters.reshape(miss.shape) @ stencil.weights) * unit
+        )
+        self.level[group] = np.sqrt(np.abs(scaled) ** 2 @ stencil.weights) * unit
+        self._variable_to_split[group] = _roughest_variable(residual, stencil, self.sizes[group[0]])
+        rows, worst_node = np.arange(len(group)), miss.argmax(axis=1)
+        return nodes[rows, worst_node], values[rows, worst_node], group
+
+    def _check(self, segments: Integers) -> None:
+        is_new = np.zeros(len(self), bool)
+        is_new[segments] = True
+        inside = np.flatnonzero(is_new[self._owner])
+        owners = self._owner[inside]
+        fitted = evaluate_segments(self, self._checks[inside], owners)
+        miss = np.abs(self._check_values[inside] - fitted)
+        np.maximum.at(self.worst, owners, miss)
+        unit = np.maximum(self.worst, np.finfo(float).tiny)
+        squares = np.bincount(
+            owners, self._check_weights[inside] * (miss / unit[owners]) ** 2, len(self)
+        )
+        surveyed = (np.sqrt(squares / self.volumes) * unit)[segments]
+        is_exact = self._signal.is_whole
+        self.typical[segments] = (
+            surveyed if is_exact else np.maximum(self.typical[segments], surveyed)
+        )
+        is_point = ~self.sizes.any(axis=1)
+        self.worst[is_point] = self.typical[is_point] = 0
+
+    def _keep_checks(self, indices: Indices, values: Values, owners: Integers) -> None:
+        if self._signal.is_whole:
+            return
+        self._checks = np.concatenate([self._checks, indices])
+        self._check_values = np.concatenate([self._check_values, values])
+        self._check_weights = np.concatenate([self._check_weights, np.zeros(len(indices))])
+        self._owner = np.concatenate([self._owner, owners])
+
+
+def _roughest_variable(residual: Values, stencil: _Stencil, sizes: Integers) -> Integers:
+    """The variable along which each box's error varies most; the longest side breaks ties."""
+    if len(sizes) == 1:
+        return np.zeros(len(residual), np.intp)
+    boxes = residual.reshape(-1, *stencil.shape)
+    spread = np.column_stack(
+        [boxes.var(axis=1 + v).reshape(len(boxes), -1).mean(axis=1) for v in range(len(sizes))]
+    )
+    chosen: Integers = np.where(sizes > 0, (spread + 1e-28) * (1 + 0.01 * sizes), -1).argmax(axis=1)
+    return chosen
+
+
+@lru_cache(maxsize=4096)
+def _stencil(sizes: tuple[int, ...], degree: int, minimax: bool) -> _Stencil:
+    count = 2 * degree + 5 if len(sizes) == 1 else degree + (3 if len(sizes) < 4 else 2)
+    lines = [_chebyshev_offsets(size, count) for size in sizes]
+    offsets = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, len(sizes))
+    weights = reduce(np.kron, map(_cell_widths, lines, sizes))
+    exponents = exponents_up_to(degree, len(sizes))
+    basis = monomials(local_coordinates(offsets, np.array(sizes)), exponents)
+    # Equal weights on Chebyshev nodes come close to the least maximum error.
+    root = np.ones(len(weights)) if minimax else np.sqrt(weights)
+    is_determined = (exponents < [len(line) for line in lines]).all(axis=1)
+    solver = np.zeros(basis.T.shape)
+    solver[:, is_determined] = root[:, None] * np.linalg.pinv(basis[is_determined] * root)
+    return _Stencil(tuple(map(len, lines)), offsets, weights, basis, solver)
+
+
+def _chebyshev_offsets(size: int, count: int) -> Indices:
+    last = 2**size - 1
+    if last < count + 2:
+        return np.arange(last + 1, dtype=np.uint64)
+    fractions = (1 - np.cos(np.linspace(0, np.pi, count)[1:-1])) / 2
+    return np.unique(np.array([0, *(round(x * last) for x in fractions), last], np.uint64))
+
+
+def _cell_widths(offsets: Indices, size: int) -> Reals:
+    """Quadrature weights: exact for polynomials where that keeps them positive."""
+    t = local_coordinates(offsets, np.array(size))
+    if size < 8:
+        return np.diff(np.concatenate([[-1], (t[1:] + t[:-1]) / 2, [1]])) / 2
+    moments = np.eye(len(t))[0]
+    weights: Reals = np.linalg.solve(np.polynomial.legendre.legvander(t, len(t) - 1).T, moments)
+    return np.maximum(weights, 1e-6)

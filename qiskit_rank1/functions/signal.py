@@ -1,0 +1,130 @@
+"""Numbers on a grid of indices, with a weighted sample on which every error is measured."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from qiskit_rank1.functions.encodings import Samples
+from qiskit_rank1.functions.grid import Indices, Reals, Values, all_indices, join_index
+
+ESTIMATE_MARGIN = 0.93
+"""The part of an error budget that may be spent when errors are measured on a sample."""
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """A function of the grid index, and its *survey*: sample points, weights and values.
+
+    A mean over the grid is the weighted sum over the survey. A small grid is surveyed whole and
+    in order, and then such means are exact.
+
+    Attributes:
+        bits: The index bits of each variable.
+        evaluate: The values at any indices.
+        importance: How much an error at each index matters, if not equally everywhere.
+    """
+
+    bits: tuple[int, ...]
+    evaluate: Callable[[Indices], Values]
+    indices: Indices
+    weights: Reals
+    values: Values
+    is_whole: bool
+    importance: Callable[[Indices], Reals] | None = None
+
+    @classmethod
+    def whole(cls, bits: Sequence[int], values: Values) -> Signal:
+        """The signal with these values, in the order of the basis states."""
+        weights = np.full(len(values), 1 / len(values))
+        table = Samples(tuple(bits), values)
+        return cls(tuple(bits), table, all_indices(bits), weights, values, is_whole=True)
+
+    @property
+    def is_real(self) -> bool:
+        return not np.iscomplexobj(self.values)
+
+    @property
+    def peak(self) -> float:
+        return float(np.abs(self.values).max())
+
+    @property
+    def error_weights(self) -> Reals:
+        """The weight of a squared error at each survey point."""
+        if self.importance is None:
+            return self.weights
+        return self.weights * self.importance(self.indices)
+
+    def mean(self, at_survey: Values) -> Any:
+        """The grid's mean of a quantity that is known at the survey points."""
+        return self.weights @ at_survey
+
+    def spendable(self, infidelity: float) -> float:
+        """The error to aim for on the survey, so that the true one is at most ``infidelity``."""
+        # Fine grids all keep the margin, so that adding qubits does not change the circuit.
+        is_small = self.is_whole and sum(self.bits) <= 12
+        return infidelity * (0.995 if is_small else ESTIMATE_MARGIN)
+
+    def infidelity(self, amplitudes: Values) -> float:
+        """The infidelity of the state that is proportional to ``amplitudes`` at the survey."""
+        norm = self.mean(np.abs(amplitudes) ** 2)
+        if norm == 0:
+            return 1.0
+        # The residual after projection keeps its precision where 1 - |overlap|**2 would not.
+        residual = self.values - amplitudes * (self.mean(np.conj(amplitudes) * self.values) / norm)
+        return float(self.mean(np.abs(residual) ** 2) / self.mean(np.abs(self.values) ** 2))
+
+    def mapped(self, transform: Callable[[Values], Values]) -> Signal:
+        """The signal with ``transform`` applied to every value."""
+        return self.derived(lambda values, _: transform(values))
+
+    def derived(self, transform: Callable[[Values, Indices], Values]) -> Signal:
+        """The signal with ``transform(values, indices)`` in place of the values."""
+        return replace(
+            self,
+            evaluate=lambda indices: transform(self.evaluate(indices), indices),
+            values=transform(self.values, self.indices),
+        )
+
+    def cell_of(self, indices: Indices, top_bits: Sequence[int]) -> Any:
+        """The number that the top bits of each point spell, the first variable lowest."""
+        dropped = np.subtract(self.bits, top_bits).astype(np.uint64)
+        return join_index(indices >> dropped, top_bits).astype(np.intp)
+
+    def cell_means(self, top_bits: Sequence[int]) -> Values:
+        """The mean over each cell that shares its top bits, in the order of :meth:`cell_of`."""
+        count = 2 ** sum(top_bits)
+        cell = self.cell_of(self.indices, top_bits)
+        means = weighted_sums(cell, self.weights * self.values, count) * count
+        if self.is_whole:
+            return means
+        # Cells that are finer than the survey are small enough to judge by their centres.
+        is_covered = np.isclose(np.bincount(cell, self.weights, count) * count, 1, rtol=1e-9)
+        fine = ~is_covered | (np.bincount(cell, minlength=count) < 2)
+        if fine.any():
+            dropped = np.subtract(self.bits, top_bits).astype(np.uint64)
+            corners = all_indices(top_bits)[fine] << dropped
+            upper = corners | np.where(dropped > 0, np.uint64(1) << (dropped - 1), 0)
+            lower = upper - (dropped > 0)
+            means[fine] = (self.evaluate(upper) + self.evaluate(lower)) / 2
+        return means
+
+
+def weighted_sums(group: Any, values: Values, count: int) -> Values:
+    """The sum of the real or complex ``values`` in each of ``count`` groups."""
+    sums: Values = np.bincount(group, values.real, count)
+    if np.iscomplexobj(values):
+        return sums + 1j * np.bincount(group, values.imag, count)
+    return sums
+
+
+def share_bits(bits: Sequence[int], total: int) -> list[int]:
+    """Deal ``total`` bits evenly among the variables, none getting more than it has."""
+    shares = [0] * len(bits)
+    for _ in range(min(total, sum(bits))):
+        unfilled = [axis for axis, most in enumerate(bits) if shares[axis] < most]
+        shares[min(unfilled, key=shares.__getitem__)] += 1
+    return shares

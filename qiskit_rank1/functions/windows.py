@@ -1,0 +1,134 @@
+"""The part of the grid on which a peaked or periodic function lives."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from qiskit_rank1.functions.grid import Grid, Indices, Reals, all_indices, low_mask
+from qiskit_rank1.functions.signal import Signal, share_bits
+
+ALIGNMENT_BITS = 4
+"""A window starts at a multiple of 2**-this of its length, so that the shift is a short sum."""
+
+
+@dataclass(frozen=True)
+class Window:
+    """For each variable, ``2**sizes`` indices from ``starts``, repeated every ``2**periods``.
+
+    A window that passes the end of its period wraps round to the beginning.
+    """
+
+    starts: tuple[int, ...]
+    sizes: tuple[int, ...]
+    periods: tuple[int, ...]
+
+    def to_grid(self, local: Indices) -> Indices:
+        """The grid indices of the window's own, in the first period."""
+        return (local + np.array(self.starts, np.uint64)) & low_mask(np.array(self.periods))
+
+    def to_local(self, indices: Indices) -> Indices:
+        """The inverse of :meth:`to_grid`. Points outside the window come out too large."""
+        return (indices - np.array(self.starts, np.uint64)) & low_mask(np.array(self.periods))
+
+    def spread(self) -> Indices:
+        """Evenly spaced points in the window."""
+        top = share_bits(self.sizes, 12)
+        return self.to_grid(all_indices(top) << np.subtract(self.sizes, top).astype(np.uint64))
+
+    def restrict(self, signal: Signal) -> tuple[Signal, float]:
+        """The signal inside the window, with mean square 1, and the infidelity that it costs."""
+        if self.sizes == signal.bits and not any(self.starts):
+            return signal, 0.0
+        local = self.to_local(signal.indices)
+        inside = (local <= low_mask(np.array(self.sizes))).all(axis=1)
+        kept = np.where(inside, signal.values, 0)
+        if self.periods != signal.bits:
+            kept[inside] = signal.evaluate(self.to_grid(local[inside]))
+        if signal.is_whole or sum(self.sizes) <= 12:
+            values = signal.evaluate(self.to_grid(all_indices(self.sizes)))
+            part = Signal.whole(self.sizes, values)
+        else:
+            part = Signal(
+                self.sizes,
+                lambda indices: signal.evaluate(self.to_grid(indices)),
+                local[inside],
+                signal.weights[inside] / signal.weights[inside].sum(),
+                kept[inside],
+                is_whole=False,
+            )
+        rms = np.sqrt(part.mean(np.abs(part.values) ** 2))
+        return part.mapped(lambda values: values / (rms or 1)), signal.infidelity(kept)
+
+
+def window_covering(grid: Grid, ends: Sequence[tuple[float, float]]) -> Window:
+    """The smallest window that holds the given interval of each variable."""
+    spans = []
+    for axis, (low, high) in zip(grid.axes, ends, strict=True):
+        if axis.grid_map is None and (high <= axis.start or low > axis.stop):
+            raise ValueError(
+                f"window=({low:g}, {high:g}) lies outside the domain "
+                f"({axis.start:g}, {axis.stop:g}); give it in the units of x."
+            )
+        first, last = sorted(axis.index_of(x) for x in (low, np.nextafter(high, low)))
+        spans.append(_aligned_span(first, last, axis.bits))
+    starts, sizes = zip(*spans, strict=True)
+    return Window(starts, sizes, grid.bits)
+
+
+def find_window(signal: Signal, allowed_loss: float) -> Window:
+    """The smallest window that leaves out at most ``allowed_loss`` of the probability."""
+    mass = signal.weights * np.abs(signal.values) ** 2
+    allowed = allowed_loss * mass.sum() / len(signal.bits)
+    periods = [_period(signal, variable, allowed / 16) for variable in range(len(signal.bits))]
+    spans = [
+        _densest_span(signal.indices[:, variable], mass, period, allowed)
+        for variable, period in enumerate(periods)
+    ]
+    starts, sizes = zip(*spans, strict=True)
+    return Window(starts, sizes, tuple(periods))
+
+
+def _aligned_span(first: int, last: int, bits: int) -> tuple[int, int]:
+    for size in range(1, bits):
+        for alignment in range(min(ALIGNMENT_BITS, size) + 1):
+            start = first >> (size - alignment) << (size - alignment)
+            if last < start + 2**size:
+                return start, size
+    return 0, bits
+
+
+def _period(signal: Signal, variable: int, allowed: float) -> int:
+    """How many low bits of a variable the signal depends on, to a mean squared error."""
+    period = signal.bits[variable]
+    while period > 1:
+        moved = signal.indices.copy()
+        moved[:, variable] ^= np.uint64(2 ** (period - 1))
+        if signal.mean(np.abs(signal.evaluate(moved) - signal.values) ** 2) > allowed:
+            break
+        period -= 1
+    return period
+
+
+def _densest_span(index: Indices, mass: Reals, period: int, allowed: float) -> tuple[int, int]:
+    """The start and size of the shortest aligned span that loses at most ``allowed``."""
+    start, size = 0, period
+    total = mass.sum()
+    while size > 1:
+        # Each span lies inside the last, so one histogram of that finds the next.
+        step = max(size - 1 - ALIGNMENT_BITS, 0)
+        count = 2 ** (size - step)
+        local = (index - np.uint64(start)) & np.uint64(2**period - 1)
+        slots = np.minimum(local >> np.uint64(step), count).astype(np.intp)
+        histogram = np.bincount(slots, mass, count + 1)[:count]
+        wrapped = np.tile(histogram, 2)[: count + count // 2 - 1] if size == period else histogram
+        lost = total - np.convolve(wrapped, np.ones(count // 2), "valid")
+        if lost.min() > allowed:
+            break
+        # Among spans that lose next to nothing, the roundest start has the cheapest shift.
+        good = np.flatnonzero(lost <= lost.min() + 1e-3 * (allowed - lost.min())).tolist()
+        starts = [(start + (slot << step)) % 2**period for slot in good]
+        start, size = max(starts, key=lambda s: s & -s if s else 2**period), size - 1
+    return start, size

@@ -1,0 +1,1 @@
+"""The public circuits, one method a file."""

@@ -1,0 +1,31 @@
+"""What a method hands back: a program, and what is predicted of it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.resources import count_resources
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A preparation before it becomes a circuit.
+
+    The program's first qubits are the index bits, the first variable lowest, and its ancillas
+    follow. If it is unitary, its global phase is that of the target state.
+    """
+
+    program: Program
+    method: str
+    infidelity: float
+    success_probability: float = 1.0
+    steps: int | None = None
+    total_time: float | None = None
+    value_bits: int | None = None
+    oracle: str | None = None
+
+    @cached_property
+    def cx(self) -> int:
+        return count_resources(self.program).cx
