@@ -1,12 +1,14 @@
 """Compile a circuit, descending through definitions, each distinct gate object once."""
 
 import math
+from collections.abc import Collection
 from typing import Any
 
 from qiskit import QuantumCircuit, circuit
 from qiskit.circuit import library
 
 from qiskit_rank1.engine import frames, operations, tape
+from qiskit_rank1.engine.network import Element, build_network
 from qiskit_rank1.engine.program import (
     Call,
     Measure,
@@ -28,8 +30,33 @@ _PHASE_GATES = (library.RZGate, library.PhaseGate)
 _MIN_NETWORK_GATES = 48
 
 
-def compile_circuit(source: QuantumCircuit, cache: _Cache | None = None) -> Program:
+def compile_circuit(source: QuantumCircuit) -> Program:
     """Return the program of a circuit, as its gates are defined at this moment."""
+    return _compile(source, _items(source), {})
+
+
+def compile_with_readout(
+    source: QuantumCircuit, postselected: Collection[int]
+) -> tuple[Program, list[tuple[int, int]]]:
+    """Compile a circuit but for its last measurements, returned in order as (qubit, clbit)."""
+    if not isinstance(source, QuantumCircuit):
+        raise TypeError(f"circuit must be a QuantumCircuit, not {type(source).__name__}.")
+    body: list[_Item] = []
+    readout: list[tuple[int, int]] = []
+    used_qubits: set[int] = set()
+    used_clbits = set(postselected)
+    for item in reversed(_items(source)):
+        _, kind, qubits, clbits = item
+        if kind is circuit.Measure and not (qubits[0] in used_qubits or clbits[0] in used_clbits):
+            readout.append((qubits[0], clbits[0]))
+        else:
+            body.append(item)
+            used_qubits.update(qubits)
+            used_clbits.update(clbits)
+    return _compile(source, body[::-1], {}), readout[::-1]
+
+
+def _items(source: QuantumCircuit) -> list[_Item]:
     qubits = {bit: index for index, bit in enumerate(source.qubits)}
     clbits = {bit: index for index, bit in enumerate(source.clbits)}
     items: list[_Item] = []
@@ -39,17 +66,21 @@ def compile_circuit(source: QuantumCircuit, cache: _Cache | None = None) -> Prog
         if kind not in _IDLE:
             wires = [qubits[bit] for bit in instruction.qubits]
             items.append((operation, kind, wires, [clbits[bit] for bit in instruction.clbits]))
+    return items
+
+
+def _compile(source: QuantumCircuit, items: list[_Item], cache: _Cache) -> Program:
     phase = operations.number(source.global_phase, "global_phase")
-    network = _as_network(items)
+    network = _as_network(items, source.num_qubits)
     if network is not None:
         return Program([network], phase)
-    builder = _Builder({} if cache is None else cache, phase)
+    builder = _Builder(cache, phase)
     for item in items:
         builder.add(*item)
     return builder.finish()
 
 
-def _as_network(items: list[_Item]) -> Network | None:
+def _as_network(items: list[_Item], width: int) -> Network | None:
     """Return a circuit as a network if it looks transpiled, with its logic in changing bases."""
     kinds = {kind for _, kind, _, _ in items} - {circuit.Reset, circuit.Measure}
     if (
@@ -61,7 +92,7 @@ def _as_network(items: list[_Item]) -> Network | None:
     may_branch = kinds - {*operations.TAPE_CODES, *_PHASE_GATES}
     if len({qubits[-1] for _, kind, qubits, _ in items if kind in may_branch}) <= 2:
         return None
-    nodes: list[Rotate | Transform | Reset | Measure] = []
+    nodes: list[Element] = []
     known: dict[tuple[Any, ...], Any] = {}
     for operation, kind, qubits, clbits in items:
         if kind is circuit.Reset:
@@ -75,7 +106,7 @@ def _as_network(items: list[_Item]) -> Network | None:
                 known[key] = frames.from_matrix(matrix) if len(qubits) == 1 else matrix
             gate = known[key]
             nodes.append(Rotate(gate, qubits[0]) if len(qubits) == 1 else Transform(gate, qubits))
-    return Network(nodes)
+    return build_network(nodes, width)
 
 
 class _Builder:
@@ -124,7 +155,7 @@ class _Builder:
                         f"{operation.name!r} acts on {operation.num_qubits} qubits, but its "
                         f"definition has {meaning.num_qubits}. Make them agree."
                     )
-                program = compile_circuit(meaning, self._cache)
+                program = _compile(meaning, _items(meaning), self._cache)
             elif operation.num_qubits == 1:
                 program = Program([Rotate(frames.from_matrix(meaning), 0)], 0.0)
             else:

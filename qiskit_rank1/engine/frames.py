@@ -1,6 +1,7 @@
 """One-qubit unitaries as tuples, which multiply far faster than NumPy arrays of their size."""
 
 import cmath
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from qiskit_rank1.engine.state import CANCELLATION
 Frame = tuple[complex, complex, complex, complex]  # row by row
 
 IDENTITY: Frame = (1, 0, 0, 1)
+
+# Transpiled angles are good to about this much, so a smaller deviation means nothing.
+NOISE = 1e-11
 
 _TRIGONOMETRIC_ZERO = 5e-16  # cos(pi / 2) and the like
 
@@ -54,6 +58,40 @@ def adjoint(frame: Frame) -> Frame:
 def is_monomial(frame: Frame) -> bool:
     """Tell whether a frame takes basis states to basis states."""
     return frame[0] == 0 or frame[1] == 0
+
+
+def snapped(frame: Frame) -> Frame:
+    """Return a frame as a monomial one if only noise tells them apart."""
+    a, b, c, d = frame
+    if abs(b) < NOISE:
+        return a, 0, 0, d
+    return (0, b, c, 0) if abs(a) < NOISE else frame
+
+
+def polar_part(frame: Frame) -> float:
+    """Return z of the axis F^dagger Z F."""
+    return abs(frame[0]) ** 2 - abs(frame[2]) ** 2
+
+
+def equatorial_part(frame: Frame) -> complex:
+    """Return x + iy of the axis F^dagger Z F."""
+    a, b, c, d = frame
+    return b.conjugate() * a - d.conjugate() * c
+
+
+def is_tilted(frame: Frame) -> bool:
+    """Tell whether a frame takes Z to an axis neither along it nor across it."""
+    return not is_monomial(frame) and abs(polar_part(frame)) > NOISE
+
+
+def apply_each(gates: Sequence[Frame | None], columns: Amplitudes) -> Amplitudes:
+    """Apply one gate, or none, to each qubit of some dense column vectors."""
+    shape = columns.shape
+    for qubit, frame in enumerate(gates):
+        if frame is not None and frame != IDENTITY:
+            halves = columns.reshape(-1, 2, shape[1] << qubit)
+            columns = np.einsum("ij,ajb->aib", to_matrix(frame), halves)
+    return columns.reshape(shape)
 
 
 def to_tape(frame: Frame, qubit: int) -> tuple[tape.Tape, float]:

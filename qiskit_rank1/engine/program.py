@@ -1,6 +1,6 @@
 """What a circuit compiles to: a list of steps, each on some of the circuit's qubits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from qiskit_rank1.engine.frames import Frame
@@ -50,10 +50,36 @@ class Call(NamedTuple):
     clbits: list[int]
 
 
-class Network(NamedTuple):
-    """Run one- and two-qubit operations, in any order that keeps the order on each wire."""
+@dataclass(slots=True)
+class Node:
+    """An operation in a network.
 
-    nodes: list[Rotate | Transform | Reset | Measure]
+    Attributes:
+        action: What to do. A number is the angle of a controlled phase.
+        wires: Where to do it.
+        before: The one-qubit gate that comes first on each wire.
+        height: The length of the longest chain of nodes that starts here.
+        next_axis: For each wire, x + iy of the next axis other than Z that a gate acts along.
+        control_evidence: For each wire, how much it looks like a control rather than a target.
+    """
+
+    action: float | Transform | Reset | Measure
+    wires: list[int]
+    before: list[Frame]
+    predecessors: int = 0
+    successors: list[int] = field(default_factory=list)
+    height: int = 0
+    next_axis: list[complex] = field(default_factory=list)
+    control_evidence: list[int] = field(default_factory=list)
+
+
+class Network(NamedTuple):
+    """Run nodes in any order that the graph allows. Qubit ``i`` ends with wire ``wires[i]``."""
+
+    nodes: list[Node]
+    last_frames: dict[int, Frame]
+    wires: list[int]
+    phase: float
 
 
 Step = Permute | Rotate | Transform | Reset | Measure | Call | Network

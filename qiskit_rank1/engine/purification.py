@@ -56,3 +56,16 @@ def trace_out(state: SparseState, width: int) -> None:
     largest = len(members) * min(len(members), len(outcomes) * state.columns)
     if largest <= max(2 * rows * state.columns, _SMALL_STATE_ENTRIES):
         state.replace(slices.select(bits, rows, members), reduce(state, kept, traced))
+
+
+def make_pure(state: SparseState, width: int) -> bool:
+    """Reduce the first ``width`` qubits to one column, and tell whether their state is pure."""
+    bits, rows = state.bits[:width], state.rows
+    if state.columns == 1 and not slices.varying(state.bits[width:], rows):
+        return True
+    kept, members = slices.group(bits, rows)
+    traced, outcomes = slices.group(state.bits[width:], rows)
+    if len(members) * len(outcomes) > rows:  # in a product state every combination occurs
+        return False
+    state.replace(slices.select(bits, rows, members), reduce(state, kept, traced))
+    return state.columns == 1

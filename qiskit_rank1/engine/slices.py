@@ -45,6 +45,11 @@ def _place_values(count: int) -> Bits:
     return np.array([1, 2, 4, 8, 16, 32, 64, 128], np.uint8)[:count, None]
 
 
+def zeros(mask: int, rows: int) -> Indices:
+    """Return the rows in which a slice is 0."""
+    return np.flatnonzero(unpack([mask], rows)[0] == 0)
+
+
 def varying(slices: Iterable[int], rows: int) -> list[int]:
     """Return the distinct slices that are not the same in every row."""
     return list(set(slices) - {0, (1 << rows) - 1})

@@ -1,5 +1,7 @@
 """A mixed state of any number of qubits, stored as its nonzero amplitudes."""
 
+import copy
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,6 +15,8 @@ from qiskit_rank1.engine.slices import Amplitudes, Indices
 CANCELLATION = 1e-12
 AMPLITUDE_FLOOR = 1e-20
 
+_NORM_TOLERANCE = 1e-7
+_MAX_PENDING_ANGLES = 512
 _WORKING_COPIES = 3
 _ROW_OVERHEAD_BYTES = 112  # sort keys, labels and one unpacked batch of slices
 _PHASE_TABLE_ENTRIES = 2**21
@@ -41,6 +45,7 @@ class SparseState:
         self.angles: dict[int, float] = {}
         self.eighths = (0, 0, 0)
         self.phase = 1 + 0j
+        self.peak_rows = rows
         self.replace(bits, np.ones((rows, 1), np.complex128))
 
     def replace(self, bits: list[int], amplitudes: Amplitudes) -> None:
@@ -49,12 +54,29 @@ class SparseState:
         self._amplitudes = amplitudes
         self.rows, self.columns = amplitudes.shape
         self.ones: int = (1 << self.rows) - 1
+        self.peak_rows = max(self.peak_rows, self.rows)
+
+    def copy(self) -> "SparseState":
+        """Return an independent state."""
+        other = copy.copy(self)
+        other.angles = self.angles.copy()
+        other.replace(self.bits.copy(), self._amplitudes.copy())
+        return other
 
     @property
     def amplitudes(self) -> Amplitudes:
         """The matrix L, with every phase applied."""
         self.apply_phases()
         return self._amplitudes
+
+    def add_phase(self, mask: int, angle: float) -> None:
+        """Give a phase to the rows in which a slice is 1."""
+        if angle == math.pi:
+            self.eighths = (*self.eighths[:2], self.eighths[2] ^ mask)
+        elif mask and angle:
+            self.angles[mask] = self.angles.get(mask, 0.0) + angle
+            if len(self.angles) > _MAX_PENDING_ANGLES:
+                self.apply_phases()
 
     def apply_phases(self) -> None:
         """Multiply the pending phases into the amplitudes."""
@@ -75,6 +97,19 @@ class SparseState:
     def weights(self) -> NDArray[np.float64]:
         """Return the probability of each row."""
         return row_weights(self._amplitudes)
+
+    def check_norm(self) -> None:
+        """Refuse a state that has lost or gained more than round-off."""
+        norm = self.weights().sum()
+        if not abs(norm - 1) < _NORM_TOLERANCE:
+            raise ValueError(f"The final norm is {norm}, not 1. Check that each gate is unitary.")
+
+    def split(self, qubits: Sequence[int]) -> tuple[list[int], list[int]]:
+        """Return the slices of some qubits, and all slices with those set to 0."""
+        rest = self.bits.copy()
+        for qubit in qubits:
+            rest[qubit] = 0
+        return [self.bits[qubit] for qubit in qubits], rest
 
     def is_constant(self, qubit: int) -> bool:
         """Tell whether a qubit has the same value in every row, and so is not entangled."""
@@ -111,9 +146,7 @@ class SparseState:
         Returns the slices of the groups of rows that agree on all other qubits, and an array
         indexed by the value of ``qubits``, the group and the column.
         """
-        rest = self.bits.copy()
-        for qubit in qubits:
-            rest[qubit] = 0
+        inside, rest = self.split(qubits)
         size = 1 << len(qubits)
         half = self.rows // 2
         low = (1 << half) - 1
@@ -129,7 +162,7 @@ class SparseState:
             rest = slices.select(rest, self.rows, members)
         self.reserve(size * groups, self.columns)
         block = np.zeros((size * groups, self.columns), np.complex128)
-        value = slices.values([self.bits[qubit] for qubit in qubits], self.rows)
+        value = slices.values(inside, self.rows)
         block[value * groups + labels] = self.amplitudes
         return rest, block.reshape(size, groups, self.columns)
 

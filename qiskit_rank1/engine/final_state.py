@@ -1,0 +1,136 @@
+"""The state at the end of a circuit, and what can be read from it."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from qiskit import QuantumCircuit
+
+from qiskit_rank1.engine import frames, memory, purification, slices
+from qiskit_rank1.engine.compiler import compile_with_readout
+from qiskit_rank1.engine.execution import execute
+from qiskit_rank1.engine.frames import IDENTITY
+from qiskit_rank1.engine.machine import Machine
+from qiskit_rank1.engine.slices import Amplitudes
+from qiskit_rank1.engine.state import SparseState, row_weights
+
+_DENSE_COPIES = 2
+
+
+def run(
+    circuit: QuantumCircuit,
+    *,
+    postselect: Collection[int] = (),
+    max_memory: float = memory.DEFAULT_MAX_MEMORY,
+) -> "FinalState":
+    """Run a circuit from all zeros.
+
+    Measurements into the clbits numbered in ``postselect`` are projected on 0. Other
+    measurements, and resets, are averaged over their outcomes.
+
+    >>> circuit = QuantumCircuit(100)
+    >>> _ = circuit.h(0), circuit.cx(0, 99)
+    >>> run(circuit).probabilities([0, 99]).round(3)
+    array([0.5, 0. , 0. , 0.5])
+    """
+    memory.check_max_memory(max_memory)
+    postselected = frozenset(postselect)
+    program, readout = compile_with_readout(circuit, postselected)
+    machine = Machine(SparseState([0] * circuit.num_qubits, 1, max_memory), postselected)
+    execute(program, machine, range(circuit.num_qubits), range(circuit.num_clbits))
+    machine.state.check_norm()
+    return FinalState(machine, {qubit for qubit, _ in readout})
+
+
+class FinalState:
+    """The result of `run`. Qubits are given by index, the first being least significant.
+
+    Attributes:
+        success_probability: The chance that every postselected measurement reads 0.
+        is_unitary: Whether the circuit has neither resets nor measurements.
+        peak_rows: The most basis states that were stored at once.
+    """
+
+    def __init__(self, machine: Machine, measured: set[int]) -> None:
+        self._machine = machine
+        self._measured = measured  # read last of all, and dephased only when it matters
+        self.success_probability = machine.success_probability
+        self.is_unitary = machine.is_unitary and not measured
+        self.peak_rows = machine.state.peak_rows
+
+    def factor(self, qubits: Sequence[int]) -> Amplitudes:
+        """Return L, of shape ``(2**len(qubits), rank)``, with the reduced state L L^dagger."""
+        self._reserve(qubits, 1)
+        machine = self._dephased(qubits)
+        state = machine.state
+        inside, outside = state.split(qubits)
+        kept, members = slices.group(inside, state.rows)
+        compact = purification.reduce(state, kept, slices.group(outside, state.rows)[0])
+        self._reserve(qubits, compact.shape[1])
+        factor = np.zeros((1 << len(qubits), compact.shape[1]), np.complex128)
+        factor[slices.values(inside, state.rows)[members]] = compact
+        return frames.apply_each([machine.frames.get(qubit) for qubit in qubits], factor)
+
+    def probabilities(self, qubits: Sequence[int]) -> NDArray[np.float64]:
+        """Return the probability of each value of some qubits."""
+        self._reserve(qubits, 1)
+        machine = self._machine.copy()
+        state = machine.state
+        machine.flush_entangled(qubits)
+        values = slices.values([state.bits[qubit] for qubit in qubits], state.rows)
+        # Frames remain only on unentangled qubits, where nothing can interfere.
+        moduli = np.sqrt(np.bincount(values, state.weights(), 1 << len(qubits)))
+        pending = [machine.frames.get(qubit) for qubit in qubits]
+        return row_weights(frames.apply_each(pending, moduli.astype(np.complex128)[:, None]))
+
+    def amplitudes(self, qubits: Sequence[int]) -> Amplitudes:
+        """Return the amplitudes of a pure state on some qubits, with all others at 0."""
+        self._reserve(qubits, 1)
+        machine = self._dephased(range(self._machine.width))
+        state = machine.state
+        if not purification.make_pure(state, machine.width):
+            raise ValueError(
+                "The state is mixed, by resets or measurements, so it has no statevector. "
+                "Ask for its density matrix or its probabilities."
+            )
+        vector = np.zeros((1 << len(qubits), 1), np.complex128)
+        if machine.project_others_on_zero(qubits):
+            vector[slices.values(state.split(qubits)[0], state.rows)] = state.amplitudes
+        return frames.apply_each([machine.frames.get(qubit) for qubit in qubits], vector)[:, 0]
+
+    def infidelity(self, target: Amplitudes, qubits: Sequence[int], *, others_zero: bool) -> float:
+        """Return 1 - <target|rho|target>, the other qubits being traced out or required at 0."""
+        self._reserve(qubits, 1)
+        machine = self._dephased(range(self._machine.width) if others_zero else qubits)
+        state = machine.state
+        # `run` has checked the norm: dividing by it removes only the gates' round-off.
+        norm = state.weights().sum() * row_weights(target[:, None]).sum()
+        if others_zero and not machine.project_others_on_zero(qubits):
+            return 1.0
+        inverses = [frames.adjoint(machine.frames.get(qubit, IDENTITY)) for qubit in qubits]
+        stored = frames.apply_each(inverses, target[:, None])
+        inside, outside = state.split(qubits)
+        terms = stored[slices.values(inside, state.rows)].conj() * state.amplitudes
+        labels = slices.group(outside, state.rows)[0]
+        order = np.argsort(labels, kind="stable")
+        starts = np.flatnonzero(np.diff(labels[order], prepend=-1))
+        # Along a contiguous axis NumPy sums pairwise, which keeps the last digits.
+        overlaps = np.add.reduceat(np.ascontiguousarray(terms[order].T), starts, axis=1)
+        return max(0.0, float(1 - (np.abs(overlaps) ** 2).sum() / norm))
+
+    def _dephased(self, qubits: Sequence[int]) -> Machine:
+        machine = self._machine.copy()
+        for qubit in self._measured.intersection(qubits):
+            machine.dephase(qubit)
+        return machine
+
+    def _reserve(self, qubits: Sequence[int], columns: int) -> None:
+        width = self._machine.width
+        if len(set(qubits)) < len(qubits) or not all(0 <= qubit < width for qubit in qubits):
+            raise ValueError(f"qubits must be distinct and in range({width}), not {qubits}.")
+        memory.require(
+            _DENSE_COPIES * memory.AMPLITUDE_BYTES * columns << len(qubits),
+            self._machine.state.max_memory,
+            f"A dense result of 2**{len(qubits)} by {columns} entries",
+            "ask for fewer qubits",
+        )

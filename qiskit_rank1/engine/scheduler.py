@@ -1,0 +1,124 @@
+"""Run a network in an order that keeps the rows few.
+
+Gates that only permute rows run as soon as they are ready. Of the others the most urgent runs
+first, so one decomposed Toffoli gate is finished, and its rows merged, before the next begins.
+"""
+
+import cmath
+import heapq
+import math
+from collections.abc import Sequence
+
+from qiskit_rank1.engine import bases, frames
+from qiskit_rank1.engine.frames import IDENTITY
+from qiskit_rank1.engine.machine import Machine
+from qiskit_rank1.engine.program import Measure, Network, Node, Reset, Transform
+
+_MERGE_ATTEMPTS = 6  # gates after a branch; a qubit still superposed then is meant to be
+_SWEEP_GROWTH = 4
+_MIN_SWEEP_ROWS = 256
+
+
+def run_network(
+    network: Network, machine: Machine, qubits: Sequence[int], clbits: Sequence[int]
+) -> None:
+    """Run a network on the given qubits and clbits of a machine."""
+    machine.is_noisy = True
+    _Scheduler(network.nodes, machine, qubits, clbits).run()
+    for wire, frame in network.last_frames.items():
+        machine.defer(frame, qubits[wire])
+    machine.move({qubits[wire]: qubits[i] for i, wire in enumerate(network.wires) if wire != i})
+    machine.state.phase *= cmath.exp(1j * network.phase)
+
+
+class _Scheduler:
+    def __init__(
+        self, nodes: list[Node], machine: Machine, qubits: Sequence[int], clbits: Sequence[int]
+    ) -> None:
+        self._nodes, self._machine, self._qubits, self._clbits = nodes, machine, qubits, clbits
+        self._waiting_for = [node.predecessors for node in nodes]
+        self._ready = [i for i, count in enumerate(self._waiting_for) if count == 0]
+        self._attempts: dict[int, int] = {}
+        self._sweep_above = max(_MIN_SWEEP_ROWS, _SWEEP_GROWTH * machine.state.rows)
+
+    def run(self) -> None:
+        postponed: list[tuple[int, int]] = []
+        while self._ready or postponed:
+            if self._ready:
+                index = self._ready.pop()
+                node = self._nodes[index]
+                qubits = [self._qubits[wire] for wire in node.wires]
+                if not self._start(node, qubits):
+                    heapq.heappush(postponed, (-node.height, index))
+                    continue
+            else:
+                node = self._nodes[heapq.heappop(postponed)[1]]
+                qubits = [self._qubits[wire] for wire in node.wires]
+                self._force(node, qubits)
+            self._finish(node, qubits)
+
+    def _start(self, node: Node, qubits: list[int]) -> bool:
+        """Apply the gates before a node, and the node itself if it adds no rows."""
+        machine = self._machine
+        for frame, qubit in zip(node.before, qubits, strict=True):
+            if frame != IDENTITY:
+                machine.defer(frame, qubit)
+        if isinstance(node.action, Reset):
+            machine.reset(qubits[0])
+            return True
+        return isinstance(node.action, float) and bases.couple(machine, node.action, *qubits)
+
+    def _force(self, node: Node, qubits: list[int]) -> None:
+        machine, action = self._machine, node.action
+        if isinstance(action, Measure):
+            machine.measure(qubits[0], self._clbits[action.clbit])
+            return
+        machine.prepare_to_branch()
+        self._sweep_if_grown()
+        if isinstance(action, Transform):
+            machine.transform(action.matrix, qubits)
+            self._attempts.update(dict.fromkeys(qubits, _MERGE_ATTEMPTS))
+        elif isinstance(action, float):
+            while not bases.couple(machine, action, *qubits):
+                self._change_a_basis(node, qubits)
+
+    def _change_a_basis(self, node: Node, qubits: list[int]) -> None:
+        machine = self._machine
+        sides = [
+            side
+            for side, qubit in enumerate(qubits)
+            if not frames.is_monomial(machine.frames.get(qubit, IDENTITY))
+        ]
+        side = min(sides, key=lambda side: self._cost_as_control(node, qubits, side, sides))
+        axis = node.next_axis[side]
+        if len(sides) == 1 and node.action == math.pi and axis:
+            bases.rebase(machine, qubits[side], bases.flipping_basis(axis))
+        else:
+            machine.flush([qubits[side]])
+        self._attempts[qubits[side]] = _MERGE_ATTEMPTS
+
+    def _cost_as_control(
+        self, node: Node, qubits: list[int], side: int, sides: list[int]
+    ) -> tuple[int, int]:
+        rows = bases.rows_after_flush(self._machine, qubits[side]) if len(sides) > 1 else 0
+        return rows, -node.control_evidence[side]
+
+    def _finish(self, node: Node, qubits: list[int]) -> None:
+        for qubit in qubits:
+            attempts = self._attempts.pop(qubit, 0)
+            if attempts and not bases.try_to_merge(self._machine, qubit):
+                self._attempts[qubit] = attempts - 1
+        for successor in node.successors:
+            self._waiting_for[successor] -= 1
+            if self._waiting_for[successor] == 0:
+                self._ready.append(successor)
+
+    def _sweep_if_grown(self) -> None:
+        """Look for qubits left in a poor basis, whenever the state has grown severalfold."""
+        state = self._machine.state
+        grown = state.rows > self._sweep_above
+        if grown:
+            for qubit in self._qubits:
+                bases.try_to_merge(self._machine, qubit)
+        limit = max(_MIN_SWEEP_ROWS, _SWEEP_GROWTH * state.rows)
+        self._sweep_above = limit if grown else min(limit, self._sweep_above)

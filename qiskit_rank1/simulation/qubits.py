@@ -1,0 +1,46 @@
+"""Find the qubits that a user names, wherever transpiling has put them."""
+
+from collections.abc import Iterable
+from numbers import Integral
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import Qubit
+
+Qubits = int | Qubit | Iterable[int | Qubit]
+
+
+class QubitFinder:
+    """Maps the qubits of a circuit, as they were before any layout, to their final positions."""
+
+    def __init__(self, circuit: QuantumCircuit) -> None:
+        layout = circuit.layout
+        self._of_index: list[int] = list(range(circuit.num_qubits))
+        self._of_qubit = {qubit: index for index, qubit in enumerate(circuit.qubits)}
+        if layout is not None:
+            self._of_index = layout.final_index_layout()
+            # A qubit from before transpiling may equal a device qubit, and then takes precedence.
+            for qubit, index in layout.input_qubit_mapping.items():
+                if index < len(self._of_index):
+                    self._of_qubit[qubit] = self._of_index[index]
+
+    def __len__(self) -> int:
+        return len(self._of_index)
+
+    def find(self, qubits: Qubits) -> list[int]:
+        """Return the positions of some qubits, in the order given."""
+        named = list(qubits) if isinstance(qubits, Iterable) else [qubits]
+        positions = [self._position(qubit) for qubit in named]
+        if len(set(positions)) < len(positions):
+            raise ValueError(f"qubits has a repeat: {named}. Name each qubit once.")
+        return positions
+
+    def _position(self, qubit: object) -> int:
+        if isinstance(qubit, Qubit):
+            if qubit not in self._of_qubit:
+                raise ValueError(f"qubits has {qubit}, which is not in the circuit.")
+            return self._of_qubit[qubit]
+        if isinstance(qubit, bool) or not isinstance(qubit, Integral):
+            raise TypeError(f"qubits must be integers, Qubit objects or a register, not {qubit!r}.")
+        if not -len(self) <= int(qubit) < len(self):
+            raise ValueError(f"qubits has {qubit}, but the circuit has {len(self)} qubits.")
+        return self._of_index[int(qubit)]

@@ -1,0 +1,152 @@
+"""Simulate a circuit, and read its final state as Qiskit objects."""
+
+import re
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import DensityMatrix, Statevector
+
+from qiskit_rank1.engine import DEFAULT_MAX_MEMORY, FinalState, memory, run
+from qiskit_rank1.simulation.qubits import QubitFinder, Qubits
+
+_READOUT_REGISTER = re.compile(r"meas\d*")  # measure_all adds a number if the name is taken
+_TARGET_NORM_TOLERANCE = 1e-8
+
+
+def simulate(
+    circuit: QuantumCircuit, *, postselect: bool = True, max_memory: float = DEFAULT_MAX_MEMORY
+) -> "SimulationResult":
+    """Run a circuit exactly, gate by gate, averaging over the outcomes of its resets.
+
+    The cost follows the number of nonzero amplitudes, not the number of qubits.
+
+    Args:
+        circuit: Any circuit without control flow or unbound parameters.
+        postselect: Whether to condition on every measurement reading 0. If not, outcomes are
+            averaged over, as those in the register ``meas`` of ``measure_all`` always are.
+        max_memory: The bytes that the state, or a dense result, may take. Beyond it a
+            ``ValueError`` is raised.
+
+    >>> circuit = QuantumCircuit(200)
+    >>> _ = circuit.h(0), circuit.cx(0, range(1, 200)), circuit.reset(0)
+    >>> simulate(circuit).probabilities([0, 199]).round(3)
+    array([0.5, 0. , 0.5, 0. ])
+    """
+    if not isinstance(circuit, QuantumCircuit):
+        raise TypeError(f"circuit must be a QuantumCircuit, not {type(circuit).__name__}.")
+    if not isinstance(postselect, bool | np.bool_):
+        raise TypeError(f"postselect must be True or False, not {postselect!r}.")
+    readout = {bit for reg in circuit.cregs if _READOUT_REGISTER.fullmatch(reg.name) for bit in reg}
+    clbits = [i for i, bit in enumerate(circuit.clbits) if postselect and bit not in readout]
+    state = run(circuit, postselect=clbits, max_memory=max_memory)
+    return SimulationResult(circuit, state, max_memory)
+
+
+def _is_preparation(candidate: object) -> bool:
+    return hasattr(candidate, "num_state_qubits") and hasattr(candidate, "target_state")
+
+
+class SimulationResult:
+    """The final state of a circuit, as `simulate` returns it.
+
+    ``qubits`` is a register, or integers or ``Qubit`` objects, the least significant first. It
+    defaults to the state qubits of a preparation, and otherwise to all qubits. For a transpiled
+    circuit, the integers and the default mean the qubits as they were before transpiling.
+    """
+
+    def __init__(self, circuit: QuantumCircuit, state: FinalState, max_memory: float) -> None:
+        self._state = state
+        self._max_memory = max_memory
+        self._finder = QubitFinder(circuit)
+        self._preparation = circuit if _is_preparation(circuit) else None
+        self._default = range(
+            len(self._finder) if self._preparation is None else circuit.num_state_qubits
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"<SimulationResult of {len(self._finder)} qubits, "
+            f"success_probability={self.success_probability:.6g}>"
+        )
+
+    @property
+    def success_probability(self) -> float:
+        """The chance that every postselected measurement reads 0, or 1 if there is none."""
+        return self._state.success_probability
+
+    @cached_property
+    def infidelity(self) -> float:
+        """For a preparation, the infidelity to its own target: see `infidelity_to`."""
+        if self._preparation is None:
+            raise ValueError(
+                "The circuit is not a preparation, so it has no target of its own (transpiling "
+                "or composing one gives a plain circuit). Call infidelity_to(preparation)."
+            )
+        return self.infidelity_to(self._preparation)
+
+    def infidelity_to(
+        self, target: QuantumCircuit | Statevector | ArrayLike, qubits: Qubits | None = None
+    ) -> float:
+        """Return 1 - <target|rho|target>, for a preparation's target state or a statevector.
+
+        By default the target is on the first qubits and, if the circuit has neither resets nor
+        measurements, includes all other qubits being 0. Given ``qubits``, the others are traced
+        out.
+        """
+        vector = _amplitudes_of(target)
+        width = len(vector).bit_length() - 1
+        positions = self._finder.find(
+            range(min(width, len(self._finder))) if qubits is None else qubits
+        )
+        if len(positions) != width:
+            raise ValueError(
+                f"target is a state of {width} qubits, but is compared with {len(positions)}. "
+                "Pass as many qubits as it has."
+            )
+        others_zero = qubits is None and self._state.is_unitary
+        return self._state.infidelity(vector, positions, others_zero=others_zero)
+
+    def density_matrix(self, qubits: Qubits | None = None) -> DensityMatrix:
+        """Return the state of some qubits, with the others traced out."""
+        positions = self._find(qubits)
+        memory.require(
+            memory.AMPLITUDE_BYTES << 2 * len(positions),
+            self._max_memory,
+            f"A density matrix of {len(positions)} qubits",
+            "ask for fewer qubits, or for their probabilities",
+        )
+        factor = self._state.factor(positions)
+        return DensityMatrix(factor @ factor.conj().T)
+
+    def probabilities(self, qubits: Qubits | None = None) -> NDArray[np.float64]:
+        """Return the probability of each value of some qubits."""
+        return self._state.probabilities(self._find(qubits))
+
+    def statevector(self, qubits: Qubits | None = None) -> Statevector:
+        """Return the amplitudes on some qubits with every other qubit at 0, global phase included.
+
+        They are not renormalised, so a norm below 1 shows that other qubits are not clean. A
+        mixed state raises ``ValueError``.
+        """
+        return Statevector(self._state.amplitudes(self._find(qubits)))
+
+    def _find(self, qubits: Qubits | None) -> list[int]:
+        return self._finder.find(self._default if qubits is None else qubits)
+
+
+def _amplitudes_of(target: QuantumCircuit | Statevector | ArrayLike) -> NDArray[np.complex128]:
+    if hasattr(target, "target_state"):
+        target = target.target_state()
+    if not isinstance(target, Statevector | np.ndarray | list | tuple):
+        raise TypeError(
+            f"target must be a preparation or a Statevector, not {type(target).__name__}."
+        )
+    vector = np.asarray(target, np.complex128)
+    if vector.ndim != 1 or len(vector).bit_count() != 1:
+        raise ValueError(f"target must have 2**n amplitudes, but its shape is {vector.shape}.")
+    norm = np.linalg.norm(vector)
+    if not abs(norm - 1) < _TARGET_NORM_TOLERANCE:
+        raise ValueError(f"target has norm {norm}. Normalise it to 1.")
+    return vector

@@ -1,0 +1,94 @@
+"""A Qiskit sampler on the exact simulator."""
+
+import warnings
+from collections.abc import Iterable
+from numbers import Integral
+
+import numpy as np
+from qiskit.primitives import (
+    BaseSamplerV2,
+    BitArray,
+    DataBin,
+    PrimitiveJob,
+    PrimitiveResult,
+    SamplerPubLike,
+    SamplerPubResult,
+)
+from qiskit.primitives.containers.sampler_pub import SamplerPub
+
+from qiskit_rank1.engine import DEFAULT_MAX_MEMORY, memory, sample
+
+
+class ExactSampler(BaseSamplerV2):
+    """Draw shots from a circuit's exact distribution, at any width.
+
+    Resets are averaged over in one run, and shots are shared among the outcomes of mid-circuit
+    measurements. Nothing is postselected: every shot is returned.
+
+    Args:
+        default_shots: The shots of a pub for which neither it nor `run` gives a number.
+        seed: Fixes the sequence of results. Successive runs still differ from each other.
+        max_memory: The bytes that the state may take.
+
+    >>> from qiskit import QuantumCircuit
+    >>> circuit = QuantumCircuit(2)
+    >>> _ = circuit.x(1), circuit.measure_all()
+    >>> ExactSampler().run([circuit], shots=5).result()[0].data.meas.get_counts()
+    {'10': 5}
+    """
+
+    def __init__(
+        self,
+        default_shots: int = 1024,
+        seed: int | np.random.Generator | None = None,
+        *,
+        max_memory: float = DEFAULT_MAX_MEMORY,
+    ) -> None:
+        if isinstance(default_shots, bool) or not isinstance(default_shots, Integral):
+            raise TypeError(f"default_shots must be an integer, not {default_shots!r}.")
+        if default_shots < 1:
+            raise ValueError(f"default_shots must be at least 1, not {default_shots}.")
+        memory.check_max_memory(max_memory)
+        self._default_shots: int = int(default_shots)
+        self._rng = np.random.default_rng(seed)
+        self._max_memory = max_memory
+
+    @property
+    def default_shots(self) -> int:
+        """The shots of a pub for which neither it nor `run` gives a number."""
+        return self._default_shots
+
+    def run(self, pubs: Iterable[SamplerPubLike], *, shots: int | None = None) -> PrimitiveJob:
+        """Start a job that samples each pub."""
+        shots = self._default_shots if shots is None else shots
+        coerced = [SamplerPub.coerce(pub, shots) for pub in pubs]
+        if any(not pub.circuit.cregs for pub in coerced):
+            warnings.warn(
+                "A circuit has no classical register, so its result is empty. Add measurements.",
+                stacklevel=2,
+            )
+        # Jobs run in threads: a generator each keeps results independent of their timing.
+        rng = np.random.default_rng(self._rng.integers(2**63, size=4))
+        job = PrimitiveJob(self._sample_pubs, coerced, rng)
+        job._submit()
+        return job
+
+    def _sample_pubs(self, pubs: list[SamplerPub], rng: np.random.Generator) -> PrimitiveResult:
+        return PrimitiveResult([self._sample(pub, rng) for pub in pubs], metadata={"version": 2})
+
+    def _sample(self, pub: SamplerPub, rng: np.random.Generator) -> SamplerPubResult:
+        circuit, registers = pub.circuit, pub.circuit.cregs
+        arrays = [np.zeros((*pub.shape, pub.shots, (r.size + 7) // 8), np.uint8) for r in registers]
+        for index in np.ndindex(pub.shape):
+            # Binding copies the circuit, which is slow for a large one.
+            bound = pub.parameter_values.bind(circuit, index) if circuit.parameters else circuit
+            table = sample(bound, pub.shots, rng, max_memory=self._max_memory)
+            for register, array in zip(registers, arrays, strict=True):
+                for place, clbit in enumerate(register):
+                    bits = table[circuit.find_bit(clbit).index]
+                    array[index][:, -1 - place // 8] |= bits << place % 8
+        data = {r.name: BitArray(a, r.size) for r, a in zip(registers, arrays, strict=True)}
+        return SamplerPubResult(
+            DataBin(**data, shape=pub.shape),
+            metadata={"shots": pub.shots, "circuit_metadata": circuit.metadata},
+        )
