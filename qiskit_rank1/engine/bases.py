@@ -9,12 +9,16 @@ import math
 
 import numpy as np
 
-from qiskit_rank1.engine import frames
+from qiskit_rank1.engine import frames, slices
 from qiskit_rank1.engine.frames import IDENTITY, NOISE, Frame
 from qiskit_rank1.engine.machine import Machine
+from qiskit_rank1.engine.slices import Amplitudes
 from qiskit_rank1.engine.state import row_weights
 
-_NEARLY_CERTAIN = 1e-7  # share of the weight that may stay in a qubit's other value
+_FAINT = 1e-7  # a row with less of its pair's weight is kept, but has no say in the basis
+_WORTHWHILE = 0.7  # the share of the rows that a new basis may leave
+_SAMPLE = 12
+_MAX_DENSE_TRIAL_ROWS = 2**12
 
 
 def couple(machine: Machine, angle: float, first: int, second: int) -> bool:
@@ -59,34 +63,56 @@ def rebase(machine: Machine, qubit: int, frame: Frame) -> None:
 
 
 def rows_after_flush(machine: Machine, qubit: int) -> int:
-    """Count the rows that there would be with a qubit's frame applied."""
+    """Estimate the rows that there would be with a qubit's frame applied."""
+    state = machine.state
+    if state.is_constant(qubit):
+        return 2 * state.rows
+    if state.rows == 1 << len(slices.varying(state.bits, state.rows)) > _MAX_DENSE_TRIAL_ROWS:
+        return state.rows
     trial = machine.copy()
     trial.flush([qubit])
     return trial.state.rows
 
 
 def try_to_merge(machine: Machine, qubit: int) -> bool:
-    """Move to a basis in which the other qubits determine this one, and tell if there is one."""
+    """Move a qubit to a basis with far fewer rows, if any, and tell if it is now unpaired."""
     state = machine.state
     if state.is_constant(qubit):
         return True
     rest, block = state.gather([qubit])
     if block.shape[1] == state.rows:
         return True
-    # If there is such a basis, every pair of amplitudes lies along one of its two vectors.
-    pairs = block.reshape(2, -1)
-    sizes = np.abs(pairs)
-    a, c = pairs[:, np.minimum(sizes[0], sizes[1]).argmax()].tolist()
-    norm = math.hypot(abs(a), abs(c))
-    if min(abs(a), abs(c)) <= math.sqrt(_NEARLY_CERTAIN) * norm:
-        return True
-    basis = (a / norm, -c.conjugate() / norm, c / norm, a.conjugate() / norm)
-    block = (frames.to_matrix(frames.adjoint(basis)) @ pairs).reshape(block.shape)
-    weights = row_weights(block)
-    totals = weights[0] + weights[1]
-    if np.minimum(weights[0], weights[1]).sum() > _NEARLY_CERTAIN * totals.sum():
+    basis = _commonest_basis(block)
+    if basis is None:
         return False
-    state.scatter([qubit], rest, block, weights > NOISE**2 * totals)
+    turned = (frames.to_matrix(frames.adjoint(basis)) @ block.reshape(2, -1)).reshape(block.shape)
+    before, after = row_weights(block), row_weights(turned)
+    totals = before[0] + before[1]
+    remaining = np.count_nonzero(after > _FAINT * totals)
+    if remaining > _WORTHWHILE * np.count_nonzero(before > _FAINT * totals):
+        return False
+    state.scatter([qubit], rest, turned, after > NOISE**2 * totals)
     frame = frames.multiply(machine.frames.get(qubit, IDENTITY), basis)
     machine.frames[qubit] = frames.snapped(frame)
-    return True
+    return bool(remaining == len(totals))
+
+
+def _commonest_basis(block: Amplitudes) -> Frame | None:
+    """Return the basis along which most pairs of amplitudes lie, of a sample of them."""
+    groups = block.shape[1]
+    # A large prime stride, because the rows' order has periods that are powers of two.
+    sample = block[:, np.arange(min(groups, _SAMPLE)) * 104_729 % groups]
+    pairs = sample[:, :, np.abs(sample[:, 0]).sum(axis=0).argmax()]
+    votes: dict[int, list[tuple[float, complex, complex]]] = {}
+    for a, c in pairs.T.tolist():
+        norm = math.hypot(abs(a), abs(c))
+        if min(abs(a), abs(c)) > math.sqrt(_FAINT) * norm:
+            a, c = a / norm, c / norm
+            # Any skew projection of the Bloch vector will do. Its sign picks a vector, not a basis.
+            skew = abs(a) ** 2 - abs(c) ** 2 + (a.conjugate() * c * (1.37 + 0.59j)).real
+            votes.setdefault(round(1e4 * abs(skew)), []).append((norm, a, c))
+    if not votes:
+        return None
+    winners = max(votes.values(), key=len)
+    _, a, c = max(winners, key=lambda vote: vote[0])
+    return a, -c.conjugate(), c, a.conjugate()

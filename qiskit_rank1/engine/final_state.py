@@ -104,11 +104,12 @@ class FinalState:
         machine = self._dephased(range(self._machine.width) if others_zero else qubits)
         state = machine.state
         # `run` has checked the norm: dividing by it removes only the gates' round-off.
-        norm = state.weights().sum() * row_weights(target[:, None]).sum()
+        norm = state.weights().sum()
         if others_zero and not machine.project_others_on_zero(qubits):
             return 1.0
         inverses = [frames.adjoint(machine.frames.get(qubit, IDENTITY)) for qubit in qubits]
         stored = frames.apply_each(inverses, target[:, None])
+        norm *= row_weights(stored).sum()
         inside, outside = state.split(qubits)
         terms = stored[slices.values(inside, state.rows)].conj() * state.amplitudes
         labels = slices.group(outside, state.rows)[0]

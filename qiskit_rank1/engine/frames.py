@@ -55,6 +55,13 @@ def adjoint(frame: Frame) -> Frame:
     return a.conjugate(), c.conjugate(), b.conjugate(), d.conjugate()
 
 
+def normalised(frame: Frame) -> Frame:
+    """Return a frame without the drift in scale that a long product gathers."""
+    a, b, c, d = frame
+    scale = abs(a * d - b * c) ** -0.5
+    return a * scale, b * scale, c * scale, d * scale
+
+
 def is_monomial(frame: Frame) -> bool:
     """Tell whether a frame takes basis states to basis states."""
     return frame[0] == 0 or frame[1] == 0

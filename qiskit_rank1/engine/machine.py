@@ -128,7 +128,7 @@ class Machine:
         """Postselect, record or merely dephase a qubit."""
         self.is_unitary = False
         state = self.state
-        self.flush([qubit])
+        self.expose([qubit])
         outcome = state.bits[qubit]
         if clbit in self.postselected:
             self._postselect(qubit, clbit)
@@ -158,7 +158,8 @@ class Machine:
         state = self.state
         for qubit in sorted(set(range(self.width)) - set(qubits)):
             if state.is_constant(qubit):
-                state.phase *= self.frames.pop(qubit, frames.IDENTITY)[state.bits[qubit] & 1]
+                frame = self.frames.pop(qubit, frames.IDENTITY)
+                state.phase *= frames.normalised(frame)[state.bits[qubit] & 1]
                 state.bits[qubit] = 0
                 continue
             self.flush([qubit])

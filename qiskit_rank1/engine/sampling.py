@@ -78,7 +78,7 @@ class _ShotGroup:
         state = self._machine.state
         frame = self._machine.frames.get(qubit)
         if frame is None:
-            return slices.unpack([state.bits[qubit]], state.rows)[0].take(rows)
+            return slices.unpack([state.bits[qubit]], state.rows).ravel().take(rows)
         chance_of_one = abs(frame[3 if state.bits[qubit] else 2]) ** 2
         return (self._rng.random(len(rows)) < chance_of_one).view(np.uint8)
 
@@ -92,7 +92,9 @@ class _ShotGroup:
         if self._splits == len(self._path):
             weights = np.bincount(outcomes, state.weights())
             shares = self._rng.multinomial(self._shots, weights / weights.sum())
-            self._branches += [((*self._path, i), int(shares[i])) for i in np.flatnonzero(shares)]
+            self._branches += [
+                ((*self._path, int(i)), int(shares[i])) for i in np.flatnonzero(shares)
+            ]
             self._path, self._shots = self._branches.pop()
         state.condition(np.flatnonzero(outcomes == self._path[self._splits]))
         self._splits += 1

@@ -42,17 +42,18 @@ class _Scheduler:
         self._sweep_above = max(_MIN_SWEEP_ROWS, _SWEEP_GROWTH * machine.state.rows)
 
     def run(self) -> None:
-        postponed: list[tuple[int, int]] = []
+        postponed: list[tuple[bool, int, int]] = []
         while self._ready or postponed:
             if self._ready:
                 index = self._ready.pop()
                 node = self._nodes[index]
                 qubits = [self._qubits[wire] for wire in node.wires]
                 if not self._start(node, qubits):
-                    heapq.heappush(postponed, (-node.height, index))
+                    is_new = not any(map(self._attempts.get, qubits))
+                    heapq.heappush(postponed, (is_new, -node.height, index))
                     continue
             else:
-                node = self._nodes[heapq.heappop(postponed)[1]]
+                node = self._nodes[heapq.heappop(postponed)[-1]]
                 qubits = [self._qubits[wire] for wire in node.wires]
                 self._force(node, qubits)
             self._finish(node, qubits)
@@ -90,12 +91,13 @@ class _Scheduler:
             if not frames.is_monomial(machine.frames.get(qubit, IDENTITY))
         ]
         side = min(sides, key=lambda side: self._cost_as_control(node, qubits, side, sides))
-        axis = node.next_axis[side]
+        axis, rows = node.next_axis[side], machine.state.rows
         if len(sides) == 1 and node.action == math.pi and axis:
             bases.rebase(machine, qubits[side], bases.flipping_basis(axis))
         else:
             machine.flush([qubits[side]])
-        self._attempts[qubits[side]] = _MERGE_ATTEMPTS
+        if machine.state.rows > rows or qubits[side] in self._attempts:
+            self._attempts[qubits[side]] = _MERGE_ATTEMPTS
 
     def _cost_as_control(
         self, node: Node, qubits: list[int], side: int, sides: list[int]
@@ -106,7 +108,7 @@ class _Scheduler:
     def _finish(self, node: Node, qubits: list[int]) -> None:
         for qubit in qubits:
             attempts = self._attempts.pop(qubit, 0)
-            if attempts and not bases.try_to_merge(self._machine, qubit):
+            if attempts and not bases.try_to_merge(self._machine, qubit) and attempts > 1:
                 self._attempts[qubit] = attempts - 1
         for successor in node.successors:
             self._waiting_for[successor] -= 1

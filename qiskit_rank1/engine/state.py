@@ -24,8 +24,12 @@ _PHASE_TABLE_ENTRIES = 2**21
 
 def row_weights(amplitudes: Amplitudes) -> NDArray[np.float64]:
     """Return the squared norms along the last axis."""
-    parts = np.ascontiguousarray(amplitudes).view(np.float64)
-    weights: NDArray[np.float64] = np.einsum("...i,...i->...", parts, parts)
+    weights: NDArray[np.float64]
+    if amplitudes.shape[-1] == 1:  # einsum is slow on so short an axis
+        weights = np.abs(amplitudes[..., 0]) ** 2
+    else:
+        parts = np.ascontiguousarray(amplitudes).view(np.float64)
+        weights = np.einsum("...i,...i->...", parts, parts)
     return weights
 
 
@@ -45,14 +49,15 @@ class SparseState:
         self.angles: dict[int, float] = {}
         self.eighths = (0, 0, 0)
         self.phase = 1 + 0j
-        self.peak_rows = rows
+        self.peak_rows: int = rows
         self.replace(bits, np.ones((rows, 1), np.complex128))
 
     def replace(self, bits: list[int], amplitudes: Amplitudes) -> None:
         """Take new rows, computed from `amplitudes` so that no phase is pending."""
         self.bits = bits
         self._amplitudes = amplitudes
-        self.rows, self.columns = amplitudes.shape
+        self.rows: int = amplitudes.shape[0]
+        self.columns: int = amplitudes.shape[1]
         self.ones: int = (1 << self.rows) - 1
         self.peak_rows = max(self.peak_rows, self.rows)
 

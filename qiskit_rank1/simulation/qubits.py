@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable
 from numbers import Integral
+from typing import TypeAlias
 
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, QuantumRegister
 from qiskit.circuit import Qubit
 
-Qubits = int | Qubit | Iterable[int | Qubit]
+Qubits: TypeAlias = int | Qubit | QuantumRegister | Iterable[int | Qubit]
 
 
 class QubitFinder:
@@ -28,7 +29,7 @@ class QubitFinder:
 
     def find(self, qubits: Qubits) -> list[int]:
         """Return the positions of some qubits, in the order given."""
-        named = list(qubits) if isinstance(qubits, Iterable) else [qubits]
+        named = list(qubits) if isinstance(qubits, Iterable | QuantumRegister) else [qubits]
         positions = [self._position(qubit) for qubit in named]
         if len(set(positions)) < len(positions):
             raise ValueError(f"qubits has a repeat: {named}. Name each qubit once.")

@@ -50,8 +50,8 @@ class ExactSampler(BaseSamplerV2):
             raise ValueError(f"default_shots must be at least 1, not {default_shots}.")
         memory.check_max_memory(max_memory)
         self._default_shots: int = int(default_shots)
-        self._rng = np.random.default_rng(seed)
-        self._max_memory = max_memory
+        self._rng: np.random.Generator = np.random.default_rng(seed)
+        self._max_memory: float = max_memory
 
     @property
     def default_shots(self) -> int:

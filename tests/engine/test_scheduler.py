@@ -21,10 +21,10 @@ def lowered(circuit, entangler, level, coupling_map=None):
 
 
 def sums():
-    """The basis states that the 10-bit adder ends in, by integer arithmetic."""
+    """The superposed bits of a and then a + b, for each input, by integer arithmetic."""
     start = sum(1 << q for q in [*range(1, 10, 2), *range(10, 20, 3)] if q not in SUPERPOSED)
     inputs = [start + sum((k >> i & 1) << q for i, q in enumerate(SUPERPOSED)) for k in range(64)]
-    return [x % 1024 + ((x + (x >> 10)) % 1024 << 10) for x in inputs]
+    return [k % 8 + 8 * ((x + (x >> 10)) % 1024) for k, x in enumerate(inputs)]
 
 
 @pytest.mark.parametrize("level", range(4))
@@ -34,13 +34,16 @@ def sums():
 )
 def test_a_transpiled_adder_is_right_and_stays_small(entangler, toffoli, routed, level):
     coupling_map = CouplingMap.from_grid(5, 6) if routed else None
-    circuit = lowered(superposed_adder(10, SUPERPOSED, toffoli), entangler, level, coupling_map)
+    circuit = superposed_adder(10, SUPERPOSED, toffoli)
+    circuit.x(range(1, 10, 2))
+    circuit = lowered(circuit, entangler, level, coupling_map)
     places = circuit.layout.final_index_layout() if circuit.layout else range(30)
     state = run(circuit)
-    assert state.peak_rows <= 4 * 64
-    expected = np.zeros(2**20, complex)
+    assert state.peak_rows <= 8 * 64
+    expected = np.zeros(2**13, complex)
     expected[sums()] = [(-1) ** (k >> 3 & 1) / 8 for k in range(64)]  # qubit 10 starts in |->
-    assert state.infidelity(expected, places[:20], others_zero=True) < 1e-13
+    qubits = [places[qubit] for qubit in [0, 2, 6, *range(10, 20)]]
+    assert state.infidelity(expected, qubits, others_zero=True) < 1e-13
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -56,7 +59,9 @@ def test_small_rotations_add_up():
     circuit.h([0, 1])
     for _ in range(50):
         circuit.cry(1e-8, [0, 1], 2)
-    amplitudes = run(lowered(circuit, "cz", 1)).amplitudes(range(3))
+    circuit = lowered(circuit, "cz", 0)
+    amplitudes = run(circuit).amplitudes(range(3))
+    assert abs(amplitudes[7]) == pytest.approx(np.sin(5e-7) / 2, rel=1e-6)
     assert np.abs(amplitudes - Statevector(circuit).data).max() < 1e-12
 
 

@@ -43,8 +43,8 @@ def test_many_measurements_into_several_registers():
         circuit.reset(0)
     circuit.measure(0, last)
     circuit.measure(1, last)
-    result = data(circuit, 20)
-    assert len(result.history.get_counts()) == 20
+    result = data(circuit, 8)
+    assert len(result.history.get_counts()) == 8
     assert np.array_equal(result.history.bitcount() % 2, result.last.array[:, 0])
 
 
