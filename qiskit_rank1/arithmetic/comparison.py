@@ -41,7 +41,7 @@ class EqualityGate(Block):
         with program.scope():
             program.compute_each(CX, x, y)
             program.compute_each(X, y)
-            program.apply(CX, _conjunction(program, y), flag)
+            program.apply(CX, conjunction(program, y), flag)
         super().__init__("equality", program, "EQ")
 
 
@@ -61,7 +61,7 @@ class ZeroReflectionGate(Block):
         super().__init__("zero_reflection", program, "reflect")
 
 
-def _conjunction(program: Program, qubits: Register) -> int:
+def conjunction(program: Program, qubits: Register) -> int:
     """Compute a qubit that is 1 when all of these are."""
     result = qubits[0]
     for qubit in qubits[1:]:
@@ -83,7 +83,7 @@ def _two_halves(program: Program, qubits: Register) -> Register:
         program.compute(RCCX, first, second, known_one)
         return known_one
 
-    anchor = _conjunction(program, qubits[:2])
+    anchor = conjunction(program, qubits[:2])
     pairs = range(2, len(qubits) - 1, 2)
     partial = [store_and(qubits[k], qubits[k + 1], qubits[k - 1]) for k in pairs]
     partial += qubits[-1:] * (len(qubits) % 2)

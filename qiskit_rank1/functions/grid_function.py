@@ -41,11 +41,15 @@ class Scaled:
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """What evaluating a function taught: its signal with mean square 1, and the scale removed."""
+    """What evaluating a function taught: its signal with mean square 1, and the scale removed.
+
+    The variances are those of the signal's mean and mean square, if random samples gave them.
+    """
 
     signal: Signal
     scale: float
     fit: Piecewise | None = None
+    mean_variance: float = 0.0
     norm_variance: float = 0.0
 
 
@@ -58,7 +62,7 @@ class GridFunction:
         infidelity: The finest accuracy that will be asked of this object.
         window_ends: Where the user says that f lives, as one ``(a, b)`` for each variable.
         known: The analysis, if the amplitudes came with one.
-        oracle: The user's own gate for f, if that is how f was given.
+        oracle: The readout of the user's own gate, if that is how f was given.
     """
 
     grid: Grid
@@ -89,8 +93,15 @@ class GridFunction:
         return self._analysis.norm_variance
 
     @property
-    def filling_ratio(self) -> float:
-        return _filling_ratio(self.signal)
+    def mean_variance(self) -> float:
+        """The variance of the signal's mean, where that comes from random samples."""
+        return self._analysis.mean_variance
+
+    @property
+    def is_known_whole(self) -> bool:
+        """Whether every value was evaluated, so that no figure rests on a sample."""
+        known = self.known or self._whole or self.__dict__.get("_analysis")
+        return known is not None and known.signal.is_whole
 
     @cached_property
     def window(self) -> Window | None:
@@ -100,7 +111,7 @@ class GridFunction:
     @cached_property
     def factors(self) -> tuple[GridFunction, ...]:
         """One function for each variable if this is their product, and otherwise nothing."""
-        if len(self.grid.axes) == 1:
+        if len(self.grid.axes) == 1 or self.oracle is not None:
             return ()
         whole = self.known or self._whole
         source = self.source if whole is None else whole.signal.evaluate
@@ -111,6 +122,21 @@ class GridFunction:
             GridFunction(Grid((axis,)), part, share, ends and [ends])
             for axis, part, ends in zip(self.grid.axes, slices, windows, strict=False)
         )
+
+    @property
+    def checked_signal(self) -> Signal:
+        """:attr:`signal` from f itself and not its fit, for bounds that hold at every point."""
+        if self.fit is None:
+            return self.signal
+        evaluate = Scaled(self.source, self.scale, self.signal.is_real)
+        # Each segment's share of the survey is thinned evenly, as f may be slow.
+        order = np.argsort(self.fit.locate(self.signal.indices), kind="stable")
+        extreme = np.argmax(np.abs(self.signal.values))
+        indices = self.signal.indices[
+            np.append(order[:: max(1, len(order) // (4096 + 8 * len(self.fit)))], extreme)
+        ]
+        weights = np.zeros(len(indices))
+        return Signal(self.grid.bits, evaluate, indices, weights, evaluate(indices), is_whole=False)
 
     def resurveyed(self, seed: int, level: int | None = None) -> Signal:
         """The signal with a fresh survey of about ``2**(level + 2)`` points.

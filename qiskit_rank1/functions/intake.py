@@ -34,6 +34,8 @@ def read_function(
     window: Any = None,
 ) -> GridFunction:
     """Check a callable, an array, a distribution or an oracle, with its grid and encoding."""
+    if isinstance(f, GridFunction):
+        return f
     sizes = read_sizes(num_state_qubits)
     check_choice("encoding", encoding, ENCODINGS)
     is_distribution = distributions.is_distribution(f)

@@ -128,3 +128,9 @@ def share_bits(bits: Sequence[int], total: int) -> list[int]:
         unfilled = [axis for axis, most in enumerate(bits) if shares[axis] < most]
         shares[min(unfilled, key=shares.__getitem__)] += 1
     return shares
+
+
+def top_positions(bits: Sequence[int], top_bits: Sequence[int]) -> list[int]:
+    """Where the top bits of each variable lie in the joint index, lowest first."""
+    ends = np.cumsum(bits).tolist()
+    return [p for end, top in zip(ends, top_bits, strict=True) for p in range(end - top, end)]

@@ -1,0 +1,1 @@
+"""The 1-sparse gate and the rank-1 step."""

@@ -1,0 +1,92 @@
+"""Exact evolution under a 1-sparse Hamiltonian."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qiskit_rank1.arithmetic.comparison import EqualityGate, GreaterThanGate
+from qiskit_rank1.arithmetic.swaps import RegisterSwapGate
+from qiskit_rank1.circuits.block import Block
+from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.evolution.rotations import RegisterRXGate, RegisterRZGate
+from qiskit_rank1.oracles.matrix import ColumnOracle, EntryOracle
+from qiskit_rank1.resources import Resources, count_resources
+from qiskit_rank1.validation import check_real
+
+
+class OneSparseGate(Block):
+    """``exp(-i time H)`` for a Hermitian ``H`` with at most one entry in each row.
+
+    The system qubits come first. The others start and end at 0. This is Lemma 1 of Rattew and Koczor
+    (arXiv:2205.00519), with complex entries added.
+
+    Args:
+        column_oracle: Finds each row's entry.
+        entry_oracle: Gives its value.
+
+    >>> gate = OneSparseGate.from_matrix([[0, 1], [1, 0]], time=0.5)
+    >>> [instruction.label for instruction in gate.definition][:7]
+    ['O_f', 'CMP', 'CSWAP', 'O_H', 'EQ', 'CRx', 'CRz']
+    """
+
+    def __init__(self, column_oracle: ColumnOracle, entry_oracle: EntryOracle, time: float) -> None:
+        if not (isinstance(column_oracle, ColumnOracle) and isinstance(entry_oracle, EntryOracle)):
+            raise TypeError(
+                "OneSparseGate takes a ColumnOracle and an EntryOracle. For a matrix, use "
+                "OneSparseGate.from_matrix."
+            )
+        if column_oracle.num_index_qubits != entry_oracle.num_index_qubits:
+            raise ValueError(
+                f"column_oracle has {column_oracle.num_index_qubits} index qubits and entry_oracle "
+                f"has {entry_oracle.num_index_qubits}; they must describe the same matrix."
+            )
+        program = Program()
+        system = program.register(column_oracle.num_index_qubits)
+        evolve_one_sparse(program, system, column_oracle, entry_oracle, check_real("time", time))
+        super().__init__("one_sparse", program, "exp(-iHt)")
+        self.num_state_qubits = len(system)
+
+    @classmethod
+    def from_matrix(cls, H: Any, time: float, *, value_bits: int = 16) -> OneSparseGate:
+        """The gate of a dense or SciPy sparse matrix, with entries rounded to ``value_bits``."""
+        return cls(
+            ColumnOracle.from_matrix(H), EntryOracle.from_matrix(H, value_bits=value_bits), time
+        )
+
+    def resources(self) -> Resources:
+        """The gate's cost."""
+        return count_resources(self)
+
+
+def evolve_one_sparse(
+    program: Program,
+    system: list[int],
+    column_oracle: ColumnOracle,
+    entry_oracle: EntryOracle,
+    time: float,
+    controls: list[int] | None = None,
+) -> None:
+    """Write the lemma's circuit. Only its rotations need the ``controls``: all else is undone.
+
+    ``H`` pairs each row with one column. Sorting the pair moves the choice between them onto one
+    flag, where ``H`` is a 2 by 2 matrix: a multiple of X, or of Z if the row is its own partner.
+    """
+    bits, controls = len(system), controls or []
+    amplitude, phase = entry_oracle._amplitude, entry_oracle._phase
+    with program.scope():
+        partner, is_larger, size, angle, is_diagonal = map(
+            program.borrow, (bits, 1, len(amplitude), len(phase), 1)
+        )
+        program.compute(column_oracle, system, partner)
+        program.compute(GreaterThanGate(bits), system, partner, is_larger)
+        program.compute(RegisterSwapGate(bits), system, partner, is_larger)
+        program.compute(entry_oracle, system, partner, size, angle)
+        program.compute(EqualityGate(bits), system, partner, is_diagonal)
+        if angle:
+            # Turning the flag by the entry's phase makes the entry real.
+            program.compute(RegisterRZGate(phase.weights, 0.5, phase.offset), angle, is_larger)
+        for rotation, state in ((RegisterRXGate, 0), (RegisterRZGate, 1)):
+            gate = rotation(
+                amplitude.weights, time, amplitude.offset, [1] * len(controls) + [state]
+            )
+            program.apply(gate, controls, is_diagonal, size, is_larger)

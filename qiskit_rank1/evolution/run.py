@@ -1,0 +1,115 @@
+"""Chain the steps of a plan, with resets, postselection or reflections between them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from qiskit_rank1.arithmetic.comparison import ZeroReflectionGate
+from qiskit_rank1.circuits.block import Block
+from qiskit_rank1.circuits.program import Operation, Program, Register
+from qiskit_rank1.circuits.standard import MEASURE, RESET
+from qiskit_rank1.evolution.lemma_step import LemmaSteps
+from qiskit_rank1.evolution.tuned_step import TunedSteps
+from qiskit_rank1.oracles.outer_product import OuterProduct
+from qiskit_rank1.resources import count_resources
+from qiskit_rank1.theory.encoded import Encoded
+from qiskit_rank1.theory.planner import Plan
+from qiskit_rank1.theory.pruning import Pairs
+from qiskit_rank1.theory.schedule import Schedule
+
+_LEMMA_PRECISION = 3e-3
+"""The lemma's rounding as a part of the error norm, too small to sway the prediction."""
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Builds the steps for an index register of ``index_bits``.
+
+    Attributes:
+        is_uniform: Whether the index bits that the oracle does not read are sure to be in ``|+>``.
+            They then need no ancilla and no swap.
+        num_controls: How many qubits control the evolution. They act on the rotations alone.
+    """
+
+    index_bits: int
+    ancillas: str
+    is_lemma: bool
+    is_uniform: bool
+    num_controls: int = 0
+
+    def step_cost(self, encoded: Encoded, pairs: Pairs) -> float:
+        """The CX of one step."""
+        steps = self._steps(encoded, pairs, start=1.0, precision=1e-3)
+        return count_resources(steps.step(0.5, 1.0)).cx
+
+    def write(
+        self,
+        program: Program,
+        plan: Plan,
+        index: Sequence[int],
+        controls: Sequence[int] = (),
+        ancillas: Register | None = None,
+    ) -> Register:
+        """Append the run, and return its ancilla register. It is new unless one is given.
+
+        After reflections the register is left with the small leak that the plan predicts.
+        """
+        schedule = plan.schedule
+        if schedule.steps == 0:
+            return []
+        error = math.sqrt(max(plan.prediction.infidelity, 1e-14))
+        finest = (
+            min(abs(float(part.coefficients[0])) for part in plan.encoded.parts)
+            if self.is_lemma
+            else 0
+        )
+        precision = min(_LEMMA_PRECISION * error / max(1, abs(schedule.total_time) / 8), finest)
+        steps = self._steps(plan.encoded, plan.pairs, schedule.start, precision)
+        main = [index[position] for position in steps.swapped]
+        ancillas = program.register(len(main)) if ancillas is None else ancillas[: len(main)]
+        with program.scope():
+            values = steps.load(program, index)
+            between = _between_steps(
+                schedule, ancillas, values[steps.ancilla_value_qubits :], program
+            )
+            made: dict[tuple[float, float], Block] = {}
+            for key in zip(schedule.fractions.tolist(), schedule.durations.tolist(), strict=True):
+                if key not in made:
+                    made[key] = steps.step(*key)
+                program.apply(made[key], controls, main, ancillas, values)
+                program.operations += between
+            if schedule.ancillas == "reflect" and between:
+                program.operations.pop()
+        return ancillas
+
+    def _steps(
+        self, encoded: Encoded, pairs: Pairs, start: complex, precision: float
+    ) -> LemmaSteps | TunedSteps:
+        if self.is_lemma:
+            matrix = OuterProduct(encoded, self.index_bits, start, precision)
+            return LemmaSteps(matrix, self.index_bits, self.num_controls)
+        readout = encoded.readout
+        return TunedSteps(
+            readout,
+            pairs,
+            start.real,
+            readout.read if self.is_uniform else range(self.index_bits),
+            is_reset=self.ancillas == "reset",
+            num_controls=self.num_controls,
+        )
+
+
+def _between_steps(
+    schedule: Schedule, ancillas: Register, ancilla_value: Register, program: Program
+) -> list[Operation]:
+    """What follows each step. The steps themselves take the ancillas from 0 to ``|+>``."""
+    if schedule.ancillas == "reset":
+        return [(RESET, (qubit,)) for qubit in ancillas + ancilla_value]
+    if schedule.ancillas == "postselect":
+        return [(MEASURE, (qubit,)) for qubit in ancillas]
+    if not ancillas:
+        return []
+    program.apply(ZeroReflectionGate(len(ancillas)), ancillas)
+    return [program.operations.pop()]

@@ -1,0 +1,190 @@
+"""The oracle that writes f(x) into a register."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import Gate, QuantumCircuit
+
+from qiskit_rank1.circuits.block import Block
+from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.functions.grid import Grid
+from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.functions.intake import read_function
+from qiskit_rank1.functions.signal import Signal
+from qiskit_rank1.oracles.polynomial import PolynomialGate
+from qiskit_rank1.oracles.user_circuit import Moments, ValueFormat, learn_function, standard_program
+from qiskit_rank1.resources import Resources, count_resources
+from qiskit_rank1.theory.fixed_point import FixedPointFit
+from qiskit_rank1.theory.oracle_design import fewest_toffolis, max_error
+from qiskit_rank1.validation import (
+    MAX_VALUE_BITS,
+    MIN_INFIDELITY,
+    OutOfReach,
+    check_choice,
+    check_flag,
+    check_integer,
+    check_positive,
+    check_real,
+    check_value_bits,
+)
+
+
+class FunctionOracle(Block):
+    """Evaluate a function: maps ``|j>|0>`` to ``|j>|f(x_j)>``, with no phase.
+
+    The qubits are the index, the value, and then work qubits that return to 0.
+
+    Args:
+        f: A callable, an array of samples or a distribution, as for a preparation.
+        num_state_qubits: The bits of the index, or one count for each variable.
+        value_bits: Asks for ``max_error <= 2**(1 - value_bits) * max|f|``. The value register may
+            have a few more qubits than this.
+        method: ``"arithmetic"`` for piecewise polynomials, ``"table"`` for a lookup, or ``"auto"``
+            for the one with fewer Toffolis.
+
+    Attributes:
+        num_value_qubits: The size of the value register.
+        max_error: A bound on ``|decode(value) - f(x_j)|``. On a grid of more than 2^16 points it
+            rests on the points where the fit was checked.
+
+    >>> oracle = FunctionOracle(np.sin, 32, value_bits=12)
+    >>> oracle.max_error <= 2**-11, oracle.method
+    (True, 'arithmetic')
+    """
+
+    _is_oracle = True
+
+    def __init__(
+        self,
+        f: Any,
+        num_state_qubits: Any,
+        *,
+        domain: Any = None,
+        encoding: str = "pointwise",
+        endpoint: bool = False,
+        grid_map: Any = None,
+        value_bits: int,
+        method: str = "auto",
+    ) -> None:
+        self.value_bits = check_value_bits(value_bits)
+        check_choice("method", method, ("auto", "arithmetic", "table"))
+        function = read_function(
+            f,
+            num_state_qubits,
+            infidelity=max(4.0**-self.value_bits, MIN_INFIDELITY),
+            domain=domain,
+            encoding=encoding,
+            endpoint=endpoint,
+            grid_map=grid_map,
+        )
+        signal, scale = function.checked_signal, function.scale
+        parts = [signal] if signal.is_real else [signal.mapped(np.real), signal.mapped(np.imag)]
+        bits = self.value_bits + len(parts) - 1
+        designs, gates = zip(
+            *(_cheapest(part, bits, signal.peak, method) for part in parts), strict=True
+        )
+
+        program = Program()
+        index = program.register(function.grid.num_qubits)
+        indexed = [index[qubit] for register in function.grid.registers for qubit in register]
+        values = program.registers(*(design.width for design in designs))
+        for design, gate, value in zip(designs, gates, values, strict=True):
+            program.apply(gate, [indexed[position] for position in design.read], value)
+        self._describe(
+            program,
+            len(index),
+            [ValueFormat(d.width, d.offset * scale, d.unit * scale) for d in designs],
+            scale * float(np.hypot.reduce([max_error(d, signal.is_whole) for d in designs])),
+            "arithmetic" if method == "arithmetic" or any(d.products for d in designs) else "table",
+        )
+
+    @classmethod
+    def from_circuit(
+        cls,
+        circuit: QuantumCircuit | Gate,
+        num_state_qubits: int,
+        num_value_qubits: int,
+        *,
+        scale: float = 1.0,
+        offset: float = 0.0,
+        signed: bool = False,
+        mean_square: float | None = None,
+        mean: float | None = None,
+    ) -> FunctionOracle:
+        """Use your own reversible circuit as the oracle. Pass the result as ``f``.
+
+        Args:
+            circuit: Maps ``|j>|0>|0>`` to ``|j>|v>|0>`` on the index, value and any work qubits.
+            scale: With ``offset``, the meaning of the value: ``f = offset + scale * v``.
+            signed: Whether ``v`` is in two's complement.
+            mean_square: The mean of ``f**2`` over the grid. Without it, a grid too large to run
+                whole is sampled, and the uncertainty is added to the predicted infidelity.
+            mean: The mean of f. Give it with ``mean_square`` for the adiabatic method.
+        """
+        index_bits = check_integer("num_state_qubits", num_state_qubits)
+        width = check_integer("num_value_qubits", num_value_qubits, 1, MAX_VALUE_BITS)
+        unit, lowest = check_positive("scale", scale), check_real("offset", offset)
+        sign_bit = 2 ** (width - 1) * check_flag("signed", signed)
+        field = ValueFormat(width, lowest - unit * sign_bit, unit, sign_bit)
+        oracle: FunctionOracle = cls.__new__(cls)
+        oracle._describe(
+            standard_program(circuit, index_bits + width), index_bits, [field], 0.0, "circuit"
+        )
+        oracle.value_bits, oracle._moments = width, Moments(mean_square, mean)
+        return oracle
+
+    def decode(self, value: int) -> float | complex:
+        """The number that the value register stands for when it reads ``value``."""
+        code = check_integer("value", value, 0, 2**self.num_value_qubits - 1)
+        parts = []
+        for field in self._fields:
+            parts.append(field.offset + field.unit * (code % 2**field.width ^ field.flipped))
+            code >>= field.width
+        return parts[0] if len(parts) == 1 else complex(*parts)
+
+    def resources(self) -> Resources:
+        """The cost of one call."""
+        return count_resources(self)
+
+    def _describe(
+        self,
+        program: Program,
+        index_bits: int,
+        fields: list[ValueFormat],
+        error: float,
+        method: str,
+    ) -> None:
+        Block.__init__(self, "function_oracle", program, "f")
+        self.num_state_qubits, self.max_error, self.method = index_bits, error, method
+        self.num_value_qubits = sum(field.width for field in fields)
+        self._fields = fields
+        self._moments = Moments()
+
+    def _as_grid_function(self, grid: Grid, infidelity: float) -> GridFunction:
+        """The function that this gate computes, learned by running it."""
+        if grid.num_qubits != self.num_state_qubits or grid.num_qubits != sum(grid.bits):
+            raise ValueError(
+                f"num_state_qubits is {grid.num_qubits}, but the oracle has {self.num_state_qubits} "
+                "index qubits. They must be equal, and at most 64 for each variable."
+            )
+        if len(self._fields) > 1:
+            raise ValueError("An oracle of a complex function cannot be loaded; pass f itself.")
+        return learn_function(self, self._fields[0], self._moments, grid, infidelity)
+
+
+def _cheapest(
+    signal: Signal, value_bits: int, peak: float, method: str
+) -> tuple[FixedPointFit, PolynomialGate]:
+    design = fewest_toffolis(
+        signal, value_bits, peak, "table" if method == "table" else "arithmetic"
+    )
+    rivals = [(design, PolynomialGate(design))]
+    if method == "auto":
+        with suppress(OutOfReach):
+            limit = count_resources(rivals[0][1]).toffoli + 4
+            table = fewest_toffolis(signal, value_bits, peak, "table", limit)
+            rivals.insert(0, (table, PolynomialGate(table)))
+    return min(rivals, key=lambda rival: count_resources(rival[1]).toffoli)

@@ -1,0 +1,162 @@
+"""The lemma's two oracles for a matrix: where a row's entry is, and what it is."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import Gate, QuantumCircuit
+
+from qiskit_rank1.arithmetic.lookup import Entry, TreeLookupGate
+from qiskit_rank1.circuits.block import Block
+from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.circuits.standard import CX
+from qiskit_rank1.functions.grid import Reals
+from qiskit_rank1.oracles.hermitian import partner_columns, read_hermitian
+from qiskit_rank1.oracles.user_circuit import standard_program
+from qiskit_rank1.validation import check_integer, check_real, check_value_bits
+
+
+@dataclass(frozen=True)
+class LinearCode:
+    """A register that stands for ``offset`` plus the ``weights`` of its set bits."""
+
+    weights: tuple[float, ...] = ()
+    offset: float = 0.0
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def decode(self, code: int) -> float:
+        return self.offset + sum(w for bit, w in enumerate(self.weights) if code >> bit & 1)
+
+
+class ColumnOracle(Block):
+    """The lemma's O_f: maps ``|x>|0>`` to ``|x>|column of the entry in row x>``.
+
+    An empty row gives its own index. Make one with :meth:`from_matrix` or :meth:`from_circuit`.
+    """
+
+    _is_oracle = True
+
+    def __init__(self, program: Program, num_index_qubits: int) -> None:
+        super().__init__("column_oracle", program, "O_f")
+        self.num_index_qubits = num_index_qubits
+
+    @classmethod
+    def from_matrix(cls, matrix: Any) -> ColumnOracle:
+        """The oracle of a dense or SciPy sparse matrix, which must be Hermitian and 1-sparse."""
+        columns = partner_columns(read_hermitian(matrix))
+        bits = (len(columns) - 1).bit_length()
+        program = Program()
+        row, column = program.registers(bits, bits)
+        # Storing row XOR column makes diagonal and empty rows free.
+        program.apply_each(CX, row, column)
+        program.apply(_row_lookup(columns ^ np.arange(len(columns))), row, column)
+        return cls(program, bits)
+
+    @classmethod
+    def from_circuit(cls, circuit: QuantumCircuit | Gate, num_index_qubits: int) -> ColumnOracle:
+        """Your own circuit, on a row register, a column register and any work qubits."""
+        bits = check_integer("num_index_qubits", num_index_qubits)
+        return cls(standard_program(circuit, 2 * bits), bits)
+
+
+class EntryOracle(Block):
+    """The lemma's O_H: maps ``|x>|y>|0>`` to ``|x>|y>|H[x, y]>``.
+
+    The entry is a real amplitude times ``exp(i * phase)``. The amplitude's qubits come first, and a
+    real matrix has none for the phase. Make one with :meth:`from_matrix` or :meth:`from_circuit`.
+    """
+
+    _is_oracle = True
+
+    def __init__(
+        self, program: Program, num_index_qubits: int, amplitude: LinearCode, phase: LinearCode
+    ) -> None:
+        super().__init__("entry_oracle", program, "O_H")
+        self.num_index_qubits = num_index_qubits
+        self.num_value_qubits = len(amplitude) + len(phase)
+        self._amplitude, self._phase = amplitude, phase
+
+    @classmethod
+    def from_matrix(cls, matrix: Any, *, value_bits: int = 16) -> EntryOracle:
+        """The oracle of any Hermitian matrix, dense or SciPy sparse.
+
+        Each entry is right to ``2**(1 - value_bits)`` of the largest. Real entries that fit in
+        ``value_bits`` binary digits are exact.
+        """
+        value_bits = check_value_bits(value_bits)
+        entries = read_hermitian(matrix)
+        bits = (entries.shape[0] - 1).bit_length()
+        is_real = entries.data.imag == 0
+        amplitudes = np.where(is_real, entries.data.real, np.abs(entries.data))
+        turns = np.where(is_real, 0, np.angle(entries.data) / (2 * np.pi))
+        _, exponent = math.frexp(np.abs(amplitudes).max(initial=0))
+        sizes, amplitude = _quantise(amplitudes, math.ldexp(1, exponent - value_bits))
+        angles, phase = _quantise(turns * 2 * np.pi, math.ldexp(2 * np.pi, -value_bits - 3))
+
+        # Columns are counted from each row's first entry, so a sparse matrix has a small tree.
+        first = np.zeros(2**bits, np.int64)
+        first[entries.row[::-1]] = entries.col[::-1]
+        keys = entries.row.astype(np.int64) | (entries.col ^ first[entries.row]) << bits
+        table = [
+            Entry(4**bits - 1, key, size | angle << len(amplitude))
+            for key, size, angle in zip(keys.tolist(), sizes, angles, strict=True)
+        ]
+        program = Program()
+        row, column, value = program.registers(bits, bits, len(amplitude) + len(phase))
+        with program.scope():
+            program.compute(_row_lookup(first), row, column)
+            program.apply(TreeLookupGate(table, 2 * bits, len(value)), row, column, value)
+        return cls(program, bits, amplitude, phase)
+
+    @classmethod
+    def from_circuit(
+        cls,
+        circuit: QuantumCircuit | Gate,
+        num_index_qubits: int,
+        weights: Sequence[float],
+        phase_weights: Sequence[float] = (),
+    ) -> EntryOracle:
+        """Your own circuit, on row, column, amplitude, phase and work qubits.
+
+        The amplitude and the phase are the sums of the weights of their set bits.
+        """
+        bits = check_integer("num_index_qubits", num_index_qubits)
+        amplitude, phase = (
+            LinearCode(tuple(check_real("each weight", weight) for weight in part))
+            for part in (weights, phase_weights)
+        )
+        program = standard_program(circuit, 2 * bits + len(amplitude) + len(phase))
+        return cls(program, bits, amplitude, phase)
+
+    def decode(self, value: int) -> float | complex:
+        """The entry that the value register stands for when it reads ``value``."""
+        code = check_integer("value", value, 0, 2**self.num_value_qubits - 1)
+        amplitude = self._amplitude.decode(code)
+        if not self._phase:
+            return amplitude
+        return amplitude * complex(np.exp(1j * self._phase.decode(code >> len(self._amplitude))))
+
+
+def _row_lookup(words: Any) -> TreeLookupGate:
+    bits = (len(words) - 1).bit_length()
+    entries = [Entry(2**bits - 1, row, word) for row, word in enumerate(words.tolist())]
+    return TreeLookupGate(entries, bits, bits)
+
+
+def _quantise(values: Reals, unit: float) -> tuple[list[int], LinearCode]:
+    """Round to multiples of ``unit``, in two's complement with no bit that is never needed."""
+    codes = np.round(values / unit).astype(np.int64)
+    if not codes.any():
+        return codes.tolist(), LinearCode()
+    common = int(np.gcd.reduce(codes))
+    codes, unit = codes // common, unit * common
+    weights = [unit * 2**bit for bit in range(int(np.maximum(codes, ~codes).max()).bit_length())]
+    if codes.min() < 0:
+        weights.append(-unit * 2 ** len(weights))
+    return (codes % 2 ** len(weights)).tolist(), LinearCode(tuple(weights))

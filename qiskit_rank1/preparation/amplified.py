@@ -1,0 +1,128 @@
+"""Rotate a flag by f through an oracle, and amplify the flag exactly.
+
+The number of loads depends on neither the accuracy nor, with an envelope, the filling ratio.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from qiskit_rank1.arithmetic.comparison import ZeroReflectionGate
+from qiskit_rank1.circuits.block import Block
+from qiskit_rank1.circuits.parity import ParityRotationGate, ParityWalk
+from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.circuits.standard import SDG, H, X, Z
+from qiskit_rank1.functions.grid import Indices, Reals
+from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.functions.intake import read_function
+from qiskit_rank1.functions.signal import Signal, top_positions
+from qiskit_rank1.oracles.readouts import Loader, cheapest_angle
+from qiskit_rank1.preparation.draft import Draft
+from qiskit_rank1.preparation.grover_rudolph import draft_grover_rudolph
+from qiskit_rank1.preparation.phasing import with_phase
+from qiskit_rank1.preparation.sampled_norms import with_sampled_norms
+from qiskit_rank1.preparation.windowing import in_cheapest_window
+from qiskit_rank1.theory.amplification import Amplification, plan_amplification
+from qiskit_rank1.theory.readout import Readout
+from qiskit_rank1.validation import MIN_INFIDELITY
+
+_PHASE_SHARE = 0.3
+
+
+def draft_amplified(function: GridFunction, infidelity: float) -> Draft:
+    """Draft the amplified preparation. Its ``steps`` are the loads of the flag."""
+    if function.oracle is None:
+        method = partial(with_phase, method=_amplify, share=_PHASE_SHARE)
+        return in_cheapest_window(function, infidelity, method)
+    method = partial(_amplify, given=function.oracle)
+    return with_sampled_norms(function.signal, infidelity, method, 0.8 * function.norm_variance)
+
+
+def _amplify(signal: Signal, infidelity: float, given: Readout | None = None) -> Draft:
+    plan = plan_amplification(signal, with_envelope=given is None)
+    angle = plan.angle_signal() if given is None else _angle_of_word(plan, given)
+    budget = signal.spendable(infidelity)
+    while True:
+        readout = cheapest_angle(angle, budget)
+        factor, error = plan.calibrate(readout.values)
+        if error <= signal.spendable(infidelity):
+            break
+        budget /= 2
+    loaders = [Loader(part) for part in (given, readout) if part is not None]
+    program = _write(plan, loaders, readout.scaled(factor))
+    source = given or readout
+    return Draft(
+        program,
+        "amplified",
+        error,
+        steps=2 * plan.rounds + 1,
+        value_bits=source.value_bits,
+        oracle=source.oracle,
+    )
+
+
+def _angle_of_word(plan: Amplification, given: Readout) -> Signal:
+    """The flag's angle as a function of the value register of the user's oracle."""
+    lowest, unit = given.constant + given.coefficients.sum(), -2 * given.coefficients[0]
+    ends = given.values.min(), given.values.max()
+
+    def angle(words: Indices) -> Reals:
+        return plan.angle_of(np.clip(lowest + unit * words[:, 0], *ends))
+
+    def importance(words: Indices) -> Reals:
+        return np.full(len(words), plan.flag_amplitude**-2)
+
+    words = given.words[:, None]
+    return Signal(
+        (given.width,), angle, words, plan.signal.weights, angle(words), False, importance
+    )
+
+
+def _write(plan: Amplification, loaders: Sequence[Loader], angle: Readout) -> Program:
+    program = Program()
+    index, (flag,) = program.registers(sum(plan.signal.bits), 1)
+    top = top_positions(plan.signal.bits, plan.top_bits)
+    others = [position for position in loaders[0].read if position not in top]
+    program.apply_each(H, [position for position in index if position not in top + others])
+    envelope = _envelope_gate(plan.envelope, len(top), len(others))
+    walk = ParityWalk([0, *angle.masks], angle.width)
+
+    def load_flag(times: int) -> None:
+        angles = 2 * times * np.append(angle.constant, angle.coefficients)
+        rotation = ParityRotationGate(walk, angles, "arcsin f")
+        rotation._is_oracle = all(loader.gate is None for loader in loaders)
+        if envelope.num_qubits:
+            program.apply(envelope, top, others)
+        with program.scope():
+            word = index
+            for loader in loaders:
+                word = loader.load(program, word)
+            program.compute(SDG, flag)
+            program.compute(H, flag)
+            program.apply(rotation, word, flag)
+
+    if plan.rounds:
+        start = len(program.operations)
+        # A load, the flag's sign flip and an unload are together one load of twice the angle.
+        load_flag(2)
+        program.apply(Z, flag)
+        if envelope.num_qubits:
+            program.apply(envelope.inverse(), top, others)
+        program.apply(ZeroReflectionGate(envelope.num_qubits + 1), top, others, flag)
+        program.operations += program.operations[start:] * (plan.rounds - 1)
+    load_flag(1)
+    program.apply(X, flag)
+    return program
+
+
+def _envelope_gate(envelope: Reals, top_bits: int, other_bits: int) -> Block:
+    program = Program()
+    top, others = program.registers(top_bits, other_bits)
+    if top:
+        coarse = read_function(envelope, top_bits, infidelity=MIN_INFIDELITY)
+        program.include(draft_grover_rudolph(coarse, 1e-20).program, top)
+    program.apply_each(H, others)
+    return Block("envelope", program, "envelope")

@@ -1,0 +1,66 @@
+"""What every preparation has in common."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from qiskit.quantum_info import Statevector
+
+from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.circuits.standard import H
+from qiskit_rank1.evolution.compiled import CompiledCircuit
+from qiskit_rank1.functions.grid import Grid, all_indices
+from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.preparation.draft import Draft
+
+
+class Preparation(CompiledCircuit):
+    """A circuit that takes ``|0>`` to amplitudes proportional to f, on its first qubits.
+
+    Attributes:
+        infidelity: The predicted ``1 - <target|state|target>``, from all sources of error.
+        infidelity_is_estimate: Whether that rests on a sample of a grid too large to evaluate.
+        success_probability: The chance that postselection succeeds, or 1 if there is none.
+        method: The method used.
+        steps: The number of steps, or None if the method has none.
+        total_time: The total evolution time, or None.
+        oracle: The kind of oracle, or None.
+        value_bits: The precision of the oracle's value register, or None.
+    """
+
+    def __init__(self, name: str, function: GridFunction, draft: Draft) -> None:
+        sizes = [axis.num_qubits for axis in function.grid.axes]
+        super().__init__(name, sizes, _on_all_qubits(draft.program, function.grid))
+        self._function = function
+        self.infidelity = draft.infidelity
+        self.infidelity_is_estimate = not function.is_known_whole
+        self.success_probability = draft.success_probability
+        self.method, self.oracle = draft.method, draft.oracle
+        self.steps, self.total_time = draft.steps, draft.total_time
+        self.value_bits = draft.value_bits
+
+    def grid(self) -> Any:
+        """The x of each basis state: an array, or a tuple of one for each variable.
+
+        So ``f(*prep.grid())`` lines up with the state for several variables. The limit is 24 qubits.
+        """
+        grid = self._function.grid
+        grid.require_dense("The grid")
+        points = grid.points(all_indices(grid.bits))
+        return points[0] if len(points) == 1 else tuple(points)
+
+    def target_state(self) -> Statevector:
+        """The ideal state. The limit is 24 qubits."""
+        return Statevector(np.asarray(self._function.amplitudes(), complex))
+
+
+def _on_all_qubits(program: Program, grid: Grid) -> Program:
+    """Add the qubits below what a double resolves, which are uniform."""
+    indexed = [qubit for register in grid.registers for qubit in register]
+    if len(indexed) == grid.num_qubits:
+        return program
+    wider = Program()
+    wider.apply_each(H, sorted(set(wider.register(grid.num_qubits)) - set(indexed)))
+    wider.include(program, indexed + wider.register(program.num_qubits - len(indexed)))
+    return wider

@@ -1,0 +1,182 @@
+"""A piecewise polynomial in fixed point: register widths, table words and the exact output."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_rank1.functions.grid import Indices, Reals, low_mask
+from qiskit_rank1.functions.piecewise import Integers, Piecewise, term_parents
+
+Codes = NDArray[np.int64]
+
+
+class Product(NamedTuple):
+    """One stage of Horner's rule: ``register[parent] += t[variable] * register[term]``."""
+
+    term: int
+    parent: int
+    variable: int
+    width: int
+    rows: int
+
+
+@dataclass(frozen=True, eq=False)
+class FixedPointFit:
+    """What an oracle computes. The value of a code is ``offset + unit * code``.
+
+    Each term's coefficient is looked up into its own register, and the ``products`` fold the
+    registers into the constant's. Every register counts in the same ``unit``, so each is only as
+    wide as its term is large. With no products this is a plain table.
+
+    Attributes:
+        words: The looked-up integer for each segment and term.
+        spans: For each variable, the size of the longest segment that depends on it.
+        shifts: How far each segment's own bits lie below the top of that span.
+        rounding: The most that the output can differ from the polynomial.
+    """
+
+    fit: Piecewise
+    unit: float
+    offset: float
+    width: int
+    products: tuple[Product, ...]
+    words: Codes
+    spans: tuple[int, ...]
+    shifts: Integers
+    rounding: float
+
+    def rows(self, variable: int) -> int:
+        """How many bits of the position within a segment the multipliers read."""
+        return max((p.rows for p in self.products if p.variable == variable), default=0)
+
+    def most_shift(self, variable: int) -> int:
+        return int(self.shifts[:, variable].max()) if self.rows(variable) else 0
+
+    def line(self, variable: int) -> list[int]:
+        """The index bits that can reach the multipliers, from the top, by position in the index."""
+        top = sum(self.fit.bits[:variable]) + self.spans[variable]
+        length = min(self.rows(variable) + self.most_shift(variable), self.spans[variable])
+        return list(range(top - 1, top - 1 - length, -1))
+
+    @cached_property
+    def read(self) -> tuple[int, ...]:
+        """The positions of all the index bits on which the output depends."""
+        positions: set[int] = set()
+        for variable, bits in enumerate(self.fit.bits):
+            start = sum(self.fit.bits[:variable])
+            positions.update(range(start + int(self.fit.sizes[:, variable].min()), start + bits))
+            positions.update(self.line(variable))
+        return tuple(sorted(positions))
+
+    def codes(self, indices: Indices, segments: Integers) -> Codes:
+        """The output at ``indices``, which lie in ``segments``, bit for bit as the gates give it."""
+        registers = {
+            term: self.words[segments, term] for term in (0, *(p.term for p in self.products))
+        }
+        for product in self.products:
+            shift = self.shifts[segments, product.variable].astype(np.uint64)
+            span = self.spans[product.variable]
+            position = (indices[:, product.variable] << shift) & low_mask(np.array(span))
+            signs = (position >> np.uint64(span - product.rows)).astype(np.int64)
+            factor = registers.pop(product.term) % 2**product.width
+            for row in range(1, product.rows + 1):
+                flip = ((signs >> (product.rows - row) & 1) - 1) % 2 ** (product.width - row)
+                registers[product.parent] += (factor >> row) ^ flip
+        return registers[0] % 2**self.width
+
+    def estimated_cost(self, per_toffoli: float, per_cx: float) -> float:
+        """A quick measure of the gates, for choosing among degrees before any is built."""
+        word_bits = self.width + sum(product.width for product in self.products)
+        lookup = len(self.fit) * (2 * per_toffoli + (1 + 0.35 * word_bits) * per_cx)
+        if not self.products:
+            return lookup
+        additions = [p.rows * (p.width - (p.rows + 1) / 2) + p.width + 2 for p in self.products]
+        swaps = sum(
+            self.most_shift(v).bit_length() * self.rows(v) + self.most_shift(v)
+            for v in range(len(self.spans))
+        )
+        # All but the last product is undone.
+        added = 2 * sum(additions) - additions[-1]
+        return (
+            2 * lookup
+            + added * (2 * per_toffoli + 5 * per_cx)
+            + 2 * swaps * (per_toffoli + 2 * per_cx)
+        )
+
+
+def to_fixed_point(fit: Piecewise, value_bits: int, peak: float) -> FixedPointFit:
+    """Round a real fit so that it moves by at most about ``2**-value_bits * peak``."""
+    varies = np.column_stack(
+        [fit.coefficients[:, powers > 0].any(axis=1) for powers in fit.exponents.T]
+    )
+    spans = tuple(np.where(varies, fit.sizes, 0).max(axis=0).tolist())
+    shifts = np.where(varies, spans - fit.sizes, 0)
+    coefficients = _recentred(fit, np.ldexp(1.0, -fit.sizes) - np.ldexp(1.0, -np.array(spans)))
+    parents = term_parents(fit.exponents)
+    reach = np.abs(coefficients)
+    reach[:, 0] = 0
+    for term, (parent, _) in reversed(list(enumerate(parents, start=1))):
+        reach[:, parent] += reach[:, term]
+    low = float((coefficients[:, 0] - reach[:, 0]).min())
+    high = float((coefficients[:, 0] + reach[:, 0]).max())
+
+    products: list[Product] = []
+    if varies.any():
+        allowed, error, unit = peak * 2.0**-value_bits, 0.5, math.inf
+        while error * unit > allowed:
+            unit = 0.999 * allowed / error
+            products, error = _size_registers(reach.max(axis=0) / unit, parents, spans)
+        offset = low - error * unit
+        width = max(
+            [math.ceil((high - low) / unit + 2 * error).bit_length(), *(p.width for p in products)]
+        )
+    else:
+        error, offset, width = 0.5 * (high > low), low, value_bits
+        unit = (high - low) / (2**width - 1) or peak
+
+    words = coefficients / unit
+    words[:, 0] -= offset / unit
+    for p in products:
+        words[:, p.term] += (2**p.width - 1) / 2
+        words[:, p.parent] -= sum(2 ** (p.width - row) - 1 for row in range(1, p.rows + 1)) / 2
+    rounded = np.round(words).astype(np.int64)
+    return FixedPointFit(
+        fit, unit, offset, width, tuple(products), rounded, spans, shifts, error * unit
+    )
+
+
+def _size_registers(
+    reach: Reals, parents: list[tuple[int, int]], spans: tuple[int, ...]
+) -> tuple[list[Product], float]:
+    """The products, innermost first, and the worst rounding error. Magnitudes are in units."""
+    errors = np.full(len(reach), 0.5)
+    products: list[Product] = []
+    for term, (parent, variable) in reversed(list(enumerate(parents, start=1))):
+        if reach[term] <= 1:
+            errors[parent] += reach[term]
+            continue
+        width = math.ceil(2 * (reach[term] + errors[term])).bit_length()
+        rows = min(width - 1, spans[variable])
+        # Each row loses up to half a unit, and the unread bits of t up to one.
+        errors[parent] += errors[term] + rows / 2 + (rows < spans[variable])
+        products.append(Product(term, parent, variable, width, rows))
+    return products, float(errors[0])
+
+
+def _recentred(fit: Piecewise, lag: Reals) -> Reals:
+    """The coefficients in ``t - lag``: a short segment's bits are padded with zeros below."""
+    coefficients = np.zeros_like(fit.coefficients)
+    for source, powers in enumerate(fit.exponents):
+        for target in np.flatnonzero((fit.exponents <= powers).all(axis=1)):
+            lower = fit.exponents[target]
+            ways = math.prod(map(math.comb, powers, lower))
+            coefficients[:, target] += (
+                ways * fit.coefficients[:, source] * (lag ** (powers - lower)).prod(axis=1)
+            )
+    return coefficients

@@ -1,0 +1,65 @@
+"""Leave out the pairs of terms in ``f_j * f_k`` that the error budget can spare."""
+
+from __future__ import annotations
+
+import bisect
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_rank1.functions.grid import Reals
+from qiskit_rank1.theory.nodes import Nodes
+from qiskit_rank1.theory.readout import Readout, Words
+
+Pairs = NDArray[np.bool_]
+"""Whether the product of terms ``p`` and ``q`` gets a rotation. It is symmetric."""
+
+_MAX_DROPPED_MASS = 3e-4
+
+
+def all_pairs(readout: Readout) -> Pairs:
+    return np.ones((len(readout.masks),) * 2, bool)
+
+
+def fewest_pairs(readout: Readout, is_acceptable: Callable[[Pairs], bool]) -> Pairs:
+    """Drop the smallest products for as long as the rest is acceptable."""
+    size = np.abs(np.outer(readout.coefficients, readout.coefficients))
+    levels = np.unique(size)
+    # Beyond some dozens of cuts, the gates saved are not worth the search.
+    cuts = levels[np.unique(np.linspace(0, len(levels) - 1, 63).astype(int))] if levels.size else []
+    first_bad = bisect.bisect_left(cuts, True, key=lambda cut: not is_acceptable(size > cut))
+    return size > cuts[first_bad - 1] if first_bad else all_pairs(readout)
+
+
+def dropped_entries(readout: Readout, words: Words, pairs: Pairs) -> Reals:
+    """What the missing pairs would add to ``f_j * f_k``, between each two ``words``."""
+    signs = readout.signs(words)
+    entries: Reals = signs @ _dropped(readout, pairs) @ signs.T
+    return entries
+
+
+def harmless_pairs(readout: Readout, nodes: Nodes, words: Words, allowed: float) -> Pairs:
+    """The fewest pairs that, to first order, move the state by at most the norm ``allowed``.
+
+    The state stays near the plane of ``|+>`` and f, so only the missing part's action there counts.
+    """
+    if readout.loader is None:
+        gram, plane = np.eye(len(readout.masks)), readout.coefficients[:, None]
+    else:
+        terms = readout.signs(words) * nodes.uniform[:, None]
+        gram = terms.T @ terms
+        plane = terms.T @ np.column_stack([nodes.uniform, nodes.uniform * nodes.values])
+
+    def is_acceptable(pairs: Pairs) -> bool:
+        missing = _dropped(readout, pairs)
+        action, whole = missing @ plane, missing if readout.loader is None else missing @ gram
+        drift = 2 * np.sqrt(max(np.sum(action * (gram @ action)), 0))
+        # The missing part also leaks into the ancillas, in proportion to its whole mass.
+        return bool(drift <= allowed and np.sum(whole * whole.T) <= min(allowed, _MAX_DROPPED_MASS))
+
+    return fewest_pairs(readout, is_acceptable)
+
+
+def _dropped(readout: Readout, pairs: Pairs) -> Reals:
+    return np.where(pairs, 0, np.outer(readout.coefficients, readout.coefficients))

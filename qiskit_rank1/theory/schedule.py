@@ -1,0 +1,53 @@
+"""Which matrix each step applies, and for how long."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qiskit_rank1.functions.grid import Reals
+
+SCHEDULES = ("linear", "resonant")
+ANCILLAS = ("reset", "postselect", "reflect")
+
+_HELD_AT = {"resonant": 0.5, "constant": 1.0}
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The steps of a run. Step ``k`` is ``exp(+i durations[k] S_A)`` for ``f_s`` at ``fractions[k]``.
+
+    Attributes:
+        kind: ``"linear"``, ``"resonant"``, or ``"constant"`` for evolution under f itself.
+        ancillas: What happens to the ancilla register after each step.
+        start: The constant function ``f_0``.
+    """
+
+    kind: str
+    ancillas: str
+    steps: int
+    total_time: float
+    start: complex = 1.0
+
+    @property
+    def fractions(self) -> Reals:
+        if self.kind == "linear":
+            return np.arange(1, self.steps + 1) / self.steps
+        return np.full(self.steps, _HELD_AT[self.kind])
+
+    @property
+    def shares(self) -> Reals:
+        """Each step's part of the total time.
+
+        With reflections the first and last steps are half as long, which cancels the leading leak.
+        """
+        lengths = np.ones(self.steps)
+        if self.ancillas == "reflect" and self.steps:
+            lengths[[0, -1]] = 0.5
+        shares: Reals = lengths / lengths.sum()
+        return shares
+
+    @property
+    def durations(self) -> Reals:
+        return self.total_time * self.shares
