@@ -12,7 +12,7 @@ from qiskit_rank1.theory.nodes import Nodes, group_points
 from qiskit_rank1.theory.oracle_choice import ORACLES, cheapest_readout
 from qiskit_rank1.theory.pruning import Pairs, all_pairs, dropped_entries, harmless_pairs
 from qiskit_rank1.theory.readout import Readout, Words
-from qiskit_rank1.theory.walsh import MAX_TERMS
+from qiskit_rank1.theory.walsh_readout import MAX_TERMS
 from qiskit_rank1.validation import check_choice, check_value_bits
 
 SYNTHESES = ("auto", "lemma")

@@ -10,7 +10,7 @@ from qiskit_rank1.functions.fitting import fit_mean_error
 from qiskit_rank1.functions.signal import Signal
 from qiskit_rank1.theory.fixed_point import to_fixed_point
 from qiskit_rank1.theory.readout import Readout, register_readout
-from qiskit_rank1.theory.walsh import MAX_TERMS, walsh_readout
+from qiskit_rank1.theory.walsh_readout import MAX_TERMS, walsh_readout
 from qiskit_rank1.validation import MAX_VALUE_BITS, OutOfReach
 
 ORACLES = ("arithmetic", "rotations", "table")
