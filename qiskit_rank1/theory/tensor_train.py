@@ -1,0 +1,185 @@
+"""A function as a tensor train with one core a qubit, made from its fit without a 2^n vector."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from qiskit_rank1.functions.grid import Indices, Reals, Values
+from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.functions.piecewise import Integers
+from qiskit_rank1.theory.pieces import Pieces, fit_error, restrictions
+from qiskit_rank1.validation import OutOfReach
+
+MAX_BOND = 64
+MAX_TABLE = 2**22
+"""The most coefficients once the segments of a fit in several variables are cut to line up."""
+
+OTHER_METHODS = 'Ask for a lower accuracy, or use method="grover_rudolph" or "amplified".'
+
+_NEGLIGIBLE = 1e-8
+"""What a bond may lose while the train is built, as a part of the infidelity."""
+
+
+@dataclass(frozen=True, eq=False)
+class TensorTrain:
+    """A normalised state as a product of matrices.
+
+    Attributes:
+        cores: For each qubit from the lowest, an array over (bond below, bit, bond above). All
+            but the first have orthonormal rows, so a product of the first few holds the weights.
+        spectra: The squared Schmidt values between each qubit and the next.
+        error: The infidelity of the train itself.
+    """
+
+    cores: list[Values]
+    spectra: list[Reals]
+    error: float
+
+
+def tensor_train(function: GridFunction, infidelity: float) -> TensorTrain:
+    """The function's state, far more accurate than ``infidelity`` unless its bonds forbid that."""
+    signal, fit = function.signal, function.fit
+    builder = _Builder(infidelity)
+    if signal.is_whole:
+        rest = signal.values[:, None] / np.linalg.norm(signal.values)
+        while len(rest) > 1:
+            rest = rest.reshape(len(rest) // 2, -1)
+            rest = rest @ builder.add_core(rest)
+    elif fit is None:
+        raise OutOfReach(
+            'method="mps" needs all values of f or a fit to them, and an oracle on a grid this '
+            'large gives neither. Use method="amplified".'
+        )
+    else:
+        rest, intervals = _tabulate(Pieces.of(fit), fit.bits)
+        for bits, (starts, sizes) in zip(fit.bits, intervals, strict=True):
+            shape = (-1, len(starts), int(fit.exponents.max()) + 1, rest.shape[-1])
+            rest = builder.add_variable(rest.reshape(shape), starts, sizes, bits)
+        builder.lose(fit_error(function, infidelity))
+    return builder.finish(rest.item())
+
+
+def left_singular(matrix: Values) -> tuple[Values, Reals]:
+    """The left singular vectors, a full square of them, and the singular values."""
+    if matrix.shape[1] > matrix.shape[0]:
+        matrix = np.linalg.qr(matrix.T, mode="r").T
+    # The default driver is faster, but now and then fails to converge.
+    vectors, values, _ = scipy.linalg.svd(matrix, lapack_driver="gesvd", check_finite=False)
+    return vectors, values
+
+
+def tails(weights: Reals) -> Reals:
+    """What is lost by keeping the first 0, 1, ..., all of these weights."""
+    return np.append(np.cumsum(weights[::-1])[::-1], 0.0)
+
+
+class _Builder:
+    """Splits off one core after another, from the lowest qubit up."""
+
+    def __init__(self, infidelity: float) -> None:
+        self.infidelity, self.error = infidelity, 0.0
+        self.cores: list[Values] = []
+
+    def lose(self, weight: float) -> None:
+        self.error += weight
+        if self.error > 0.9 * self.infidelity:
+            raise too_entangled(self.infidelity)
+
+    def add_core(self, rows: Values) -> Values:
+        """Find a basis for rows over (bit, bond below). Return the map to its coordinates."""
+        vectors, values = left_singular(rows.T)
+        lost = tails(values**2)
+        if lost[min(MAX_BOND, len(values))] > self.infidelity:
+            raise too_entangled(self.infidelity)
+        rank = int(np.clip(np.count_nonzero(lost > _NEGLIGIBLE * self.infidelity), 1, 2 * MAX_BOND))
+        self.lose(lost[rank])
+        self.cores.append(vectors[:, :rank].reshape(2, -1, rank).transpose(1, 0, 2))
+        return vectors[:, :rank].conj()
+
+    def add_variable(self, table: Values, starts: Indices, sizes: Integers, bits: int) -> Values:
+        """Add a variable's cores, from a table over (higher variables, interval, term, bond).
+
+        At each size, a block of indices either lies within an interval, where a polynomial
+        describes it, or is a *node* made of several intervals.
+        """
+        height, _, terms, bond = table.shape
+        table = table.reshape(height, len(starts), terms * bond)
+        halves = {
+            size: [np.kron(half.T, np.eye(bond)) for half in restrictions(terms - 1, size)]
+            for size in range(1, bits + 1)
+        }
+        # The polynomials of all blocks of one size, condensed to a few rows of equal effect.
+        blocks = {bits: table[:, sizes == bits].reshape(-1, terms * bond)}
+        for size in range(bits - 1, 0, -1):
+            own = table[:, sizes == size].reshape(-1, terms * bond)
+            rows = np.concatenate([own, *(blocks[size + 1] @ half for half in halves[size + 1])])
+            blocks[size] = np.linalg.qr(rows, mode="r") if len(rows) else rows
+        polynomials: Values = np.eye(terms * bond, bond)
+        nodes, places = table[:, sizes == 0] @ polynomials, starts[sizes == 0]
+        for size in range(1, bits + 1):
+            order = np.argsort(places)
+            width = 2 * nodes.shape[2]
+            nodes, places = nodes[:, order].reshape(height, -1, width), places[order][::2]
+            polynomials = np.hstack([half @ polynomials for half in halves[size]])
+            rows = np.concatenate([nodes.reshape(-1, width), blocks[size] @ polynomials])
+            to_bond = self.add_core(rows)
+            polynomials = polynomials @ to_bond
+            nodes = np.hstack([nodes @ to_bond, table[:, sizes == size] @ polynomials])
+            places = np.concatenate([places, starts[sizes == size]])
+        return nodes[:, 0]
+
+    def finish(self, top: complex) -> TensorTrain:
+        """Move the weights from the highest core to the lowest, reading each spectrum."""
+        cores, spectra = self.cores, []
+        cores[-1] = cores[-1] * (top / abs(top))
+        for qubit in range(len(cores) - 1, 0, -1):
+            matrix = cores[qubit].reshape(len(cores[qubit]), -1)
+            u, values, vh = scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
+            cores[qubit] = vh.reshape(len(values), 2, -1)
+            cores[qubit - 1] = cores[qubit - 1] @ (u * values)
+            spectra.append(values**2)
+        return TensorTrain(cores, [*spectra[::-1], np.ones(1)], self.error)
+
+
+def too_entangled(infidelity: float) -> OutOfReach:
+    """The refusal of a state whose bonds pass the limit."""
+    return OutOfReach(
+        f"At infidelity {infidelity:.2g}, f needs bonds beyond the limit of {MAX_BOND} for method="
+        f'"mps". {OTHER_METHODS}'
+    )
+
+
+def _tabulate(
+    pieces: Pieces, bits: tuple[int, ...]
+) -> tuple[Values, list[tuple[Indices, Integers]]]:
+    """Cut the pieces until they form a grid. Return its coefficients, and each axis's intervals.
+
+    The table has an interval axis and a term axis for each variable, the last variable first.
+    """
+    edges = [np.unique(starts) for starts in pieces.starts.T]
+    shape = [length for starts in edges[::-1] for length in (len(starts), pieces.degree + 1)]
+    if math.prod(shape) > MAX_TABLE:
+        raise OutOfReach(
+            f'The fit to f is too detailed for method="mps": it takes {math.prod(shape):,} '
+            f"coefficients, and the limit is {MAX_TABLE:,}. {OTHER_METHODS}"
+        )
+    for variable, starts in enumerate(edges):
+        for size in range(bits[variable], 0, -1):
+            middles = pieces.starts[:, variable] | np.uint64(1 << size - 1)
+            is_cut = (pieces.sizes[:, variable] == size) & np.isin(middles, starts)
+            if is_cut.any():
+                pieces = pieces.halved(np.flatnonzero(is_cut), variable, size)
+    intervals, where = [], list[Integers]()
+    for variable, starts in enumerate(edges):
+        interval = np.searchsorted(starts, pieces.starts[:, variable])
+        sizes = np.empty(len(starts), np.intp)
+        sizes[interval] = pieces.sizes[:, variable]
+        intervals.append((starts, sizes))
+        where = [interval[:, None], pieces.exponents[:, variable], *where]
+    table = np.zeros(shape, pieces.coefficients.dtype)
+    table[tuple(where)] = pieces.coefficients
+    return table[..., None], intervals
