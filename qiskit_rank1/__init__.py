@@ -8,6 +8,8 @@ from qiskit_rank1.functions.intake import filling_ratio
 from qiskit_rank1.oracles.function import FunctionOracle
 from qiskit_rank1.oracles.matrix import ColumnOracle, EntryOracle
 from qiskit_rank1.preparation.adiabatic import AdiabaticStatePrep
+from qiskit_rank1.preparation.comparison import compare
+from qiskit_rank1.preparation.state_prep import StatePrep
 from qiskit_rank1.simulation import ExactSampler, simulate
 
 __all__ = [
@@ -20,6 +22,8 @@ __all__ = [
     "OneSparseGate",
     "Rank1Evolution",
     "Rank1StepGate",
+    "StatePrep",
+    "compare",
     "filling_ratio",
     "simulate",
 ]

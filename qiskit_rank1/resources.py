@@ -66,7 +66,11 @@ class _Tally:
         self._known: dict[Hashable, tuple[_Counts, Instruction]] = {}
 
     def total(self, operations: Iterable[Instruction]) -> _Counts:
-        uses = Counter(map(self.of, operations))
+        listed = list(operations)
+        distinct = dict(zip(map(id, listed), listed, strict=True))
+        uses: Counter[_Counts] = Counter()
+        for key, times in Counter(map(id, listed)).items():
+            uses[self.of(distinct[key])] += times
         scaled = [[times * count for count in counts] for counts, times in uses.items()]
         return _Counts(*map(sum, zip(*scaled, strict=True)))
 

@@ -20,7 +20,7 @@ from qiskit_rank1.functions.phases import split_phase
 from qiskit_rank1.oracles.readouts import PhaseGate, cheapest_angle
 from qiskit_rank1.theory.encoded import StepOptions
 from qiskit_rank1.theory.evolution_plan import plan_evolution
-from qiskit_rank1.theory.planner import Plan
+from qiskit_rank1.theory.plan import Plan
 from qiskit_rank1.theory.schedule import ANCILLAS
 from qiskit_rank1.theory.search import MAX_STEPS
 from qiskit_rank1.validation import check_choice, check_infidelity, check_integer, check_real

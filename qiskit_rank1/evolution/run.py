@@ -15,7 +15,7 @@ from qiskit_rank1.evolution.tuned_step import TunedSteps
 from qiskit_rank1.oracles.outer_product import OuterProduct
 from qiskit_rank1.resources import count_resources
 from qiskit_rank1.theory.encoded import Encoded
-from qiskit_rank1.theory.planner import Plan
+from qiskit_rank1.theory.plan import Plan
 from qiskit_rank1.theory.pruning import Pairs
 from qiskit_rank1.theory.schedule import Schedule
 

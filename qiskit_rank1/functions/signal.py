@@ -65,7 +65,7 @@ class Signal:
     def spendable(self, infidelity: float) -> float:
         """The error to aim for on the survey, so that the true one is at most ``infidelity``."""
         # Fine grids all keep the margin, so that adding qubits does not change the circuit.
-        is_small = self.is_whole and sum(self.bits) <= 12
+        is_small = self.is_whole and sum(self.bits) <= 5
         return infidelity * (0.995 if is_small else ESTIMATE_MARGIN)
 
     def infidelity(self, amplitudes: Values) -> float:

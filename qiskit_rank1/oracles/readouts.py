@@ -11,7 +11,7 @@ from qiskit_rank1.functions.signal import Signal
 from qiskit_rank1.oracles.polynomial import PolynomialGate
 from qiskit_rank1.resources import count_resources
 from qiskit_rank1.theory.fixed_point import FixedPointFit
-from qiskit_rank1.theory.oracle_choice import ORACLES, cheapest_readout
+from qiskit_rank1.theory.oracle_choice import ORACLES, ranked_readouts
 from qiskit_rank1.theory.readout import Readout
 
 
@@ -56,4 +56,4 @@ def cheapest_angle(signal: Signal, budget: float) -> Readout:
     def cost(readout: Readout) -> float:
         return count_resources(PhaseGate(readout, sum(signal.bits))).cx
 
-    return cheapest_readout(signal, budget, ORACLES, cost, most_terms=2**16)
+    return ranked_readouts(signal, budget, ORACLES, cost, most_terms=2**16)[0][1]

@@ -34,7 +34,7 @@ def in_cheapest_window(function: GridFunction, infidelity: float, method: Signal
             failure = error
     if failure is not None and not drafts:
         raise failure
-    return min(drafts, key=lambda draft: draft.cx)
+    return drafts[0] if len(drafts) == 1 else min(drafts, key=lambda draft: draft.cx)
 
 
 def in_window(signal: Signal, window: Window, infidelity: float, method: SignalMethod) -> Draft:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from qiskit_rank1.functions.signal import Signal
 from qiskit_rank1.theory.nodes import Nodes, group_points
-from qiskit_rank1.theory.oracle_choice import ORACLES, cheapest_readout
+from qiskit_rank1.theory.oracle_choice import ORACLES, ranked_readouts
 from qiskit_rank1.theory.pruning import Pairs, all_pairs, dropped_entries, harmless_pairs
 from qiskit_rank1.theory.readout import Readout, Words
 from qiskit_rank1.theory.walsh_readout import MAX_TERMS
@@ -20,6 +20,7 @@ SYNTHESES = ("auto", "lemma")
 StepCost = Callable[["Encoded", Pairs], float]
 """The counted CX of one step."""
 
+_MAX_DROPPED_MASS = 3e-4
 _MAX_RIVAL_TERMS = 256
 """With more terms than this, rotations lose to the other oracles, so they are not even counted."""
 
@@ -93,11 +94,15 @@ class Encoded:
     def pruned_nodes(self, pairs: Pairs) -> Nodes:
         return replace(self.nodes, dropped=dropped_entries(self.readout, self.words, pairs))
 
-    def harmless_pairs(self, allowed: float) -> Pairs:
-        """The fewest pairs that move the state by at most the norm ``allowed``."""
+    def harmless_pairs(self, allowed: float, mass: float | None = None) -> Pairs:
+        """The fewest pairs that move the state by at most the norm ``allowed``.
+
+        ``mass`` bounds the part of the squared matrix that is dropped.
+        """
         if len(self.parts) > 1 or allowed <= 0:
             return all_pairs(self.readout)
-        return harmless_pairs(self.readout, self.nodes, self.words, allowed)
+        mass = min(allowed, _MAX_DROPPED_MASS) if mass is None else mass
+        return harmless_pairs(self.readout, self.nodes, self.words, allowed, mass)
 
 
 def encode(
@@ -111,26 +116,49 @@ def encode(
     rescale: bool = True,
 ) -> Encoded:
     """The oracles of the cheapest step within a mean squared error, unless one is ``given``."""
-    if given is not None:
-        return Encoded.of(signal, (given,), rescale=rescale)
-    parts = [signal] if signal.is_real else [signal.mapped(np.real), signal.mapped(np.imag)]
+    return next(
+        rival_encodings(
+            signal, budget, options, step_cost, given=given, is_exact=is_exact, rescale=rescale
+        )
+    )
 
-    def cost(part: Signal, readout: Readout) -> float:
+
+def rival_encodings(
+    signal: Signal,
+    budget: float,
+    options: StepOptions,
+    step_cost: StepCost,
+    *,
+    given: Readout | None = None,
+    is_exact: bool = False,
+    rescale: bool = True,
+) -> Iterator[Encoded]:
+    """What :func:`encode` gives, and then the other oracles that come close enough to overtake it."""
+    if given is not None:
+        yield Encoded.of(signal, (given,), rescale=rescale)
+        return
+
+    def cost(readout: Readout) -> float:
         if len(options.oracles) == 1:
             return 0
-        alone = Encoded.of(part if part.peak else signal, (readout,), rescale=False)
+        alone = Encoded.of(signal, (readout,), rescale=False)
         return step_cost(alone, alone.harmless_pairs(0 if is_exact else 0.1 * budget**0.5))
 
-    readouts = tuple(
-        cheapest_readout(
+    parts = [signal] if signal.is_real else [signal.mapped(np.real), signal.mapped(np.imag)]
+    first, *others = (
+        ranked_readouts(
             part,
             budget / len(parts),
             options.oracles,
-            lambda readout, part=part: cost(part, readout),  # type: ignore[misc]
+            cost,
             value_bits=options.value_bits,
             is_exact=is_exact,
             most_terms=MAX_TERMS if options.oracle == "rotations" else _MAX_RIVAL_TERMS,
         )
         for part in parts
     )
-    return Encoded.of(signal, readouts, rescale=rescale)
+    for spent, readout in first:
+        # Few terms can be pruned by the exact model, which drops far more than this count does.
+        reach = 2.5 if readout.loader is None and len(readout.masks) < 64 else 1.15
+        if spent <= reach * first[0][0]:
+            yield Encoded.of(signal, (readout, *(rest[0][1] for rest in others)), rescale=rescale)

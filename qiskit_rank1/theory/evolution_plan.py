@@ -12,7 +12,7 @@ from qiskit_rank1.functions.signal import Signal
 from qiskit_rank1.theory.encoded import StepCost, StepOptions, encode
 from qiskit_rank1.theory.model import run_model, step_matrices
 from qiskit_rank1.theory.nodes import Nodes
-from qiskit_rank1.theory.planner import Plan
+from qiskit_rank1.theory.plan import Plan
 from qiskit_rank1.theory.prediction import Prediction
 from qiskit_rank1.theory.readout import Readout
 from qiskit_rank1.theory.schedule import Schedule

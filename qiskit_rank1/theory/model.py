@@ -8,6 +8,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -41,16 +43,50 @@ class Outcome:
 
 
 def run_model(
-    nodes: Nodes, schedule: Schedule, times: Reals, initial: Values | None = None
+    nodes: Nodes,
+    schedule: Schedule,
+    times: Reals,
+    initial: Values | None = None,
+    most_stages: int | None = None,
 ) -> Outcome:
-    """Run ``schedule`` for each of the total ``times``, from ``|+>`` or from each row of ``initial``."""
+    """Run ``schedule`` for each of the total ``times``, from ``|+>`` or each row of ``initial``.
+
+    A run with resets or postselection and many more steps than ``most_stages`` is modelled in that
+    many stages. The error's own relative error is then about ``(time / most_stages)**2``.
+    """
     root = nodes.uniform
-    start = (root[None] if initial is None else initial) + np.zeros((len(times), 1), complex)
-    steps = _step_matrices(nodes, schedule, times)
-    if schedule.ancillas == "postselect":
-        return _postselected(start, steps, root)
-    state = (_with_resets if schedule.ancillas == "reset" else _reflected)(start, steps, root)
-    return Outcome(state, np.ones(len(state)))
+    state = (root[None] if initial is None else initial) + np.zeros((len(times), 1), complex)
+    if schedule.ancillas == "reflect":
+        return Outcome(_reflected(state, _steps(nodes, schedule, times), root), np.ones(len(state)))
+
+    is_mixed = schedule.ancillas == "reset"
+    step = _reset_step if is_mixed else _postselected_step
+    state = state[:, :, None] * (state[:, None, :].conj() if is_mixed else 1)
+    success = np.ones(len(state))
+
+    def turned(state: Values, unitary: Values) -> Values:
+        result: Values = unitary @ state @ unitary.conj().mT if is_mixed else unitary @ state
+        return result
+
+    def staged(state: Values, cosine: Reals, sine: Values, one: Values, side: Values) -> Values:
+        # The stage's exact evolution, with one step's deviation from it counted once for each step.
+        state = turned(state, side)
+        ideal = turned(state, one)
+        return turned(ideal + repeats * (step(state, cosine, sine, root) - ideal), side)
+
+    if most_stages and schedule.steps > 2 * most_stages:
+        repeats = schedule.steps / most_stages
+        moves = (partial(staged, **stage) for stage in _stages(nodes, schedule, times, most_stages))
+    else:
+        moves = (
+            partial(step, cosine=c, sine=s, root=root) for c, s in _steps(nodes, schedule, times)
+        )
+    for move in moves:
+        state = move(state)
+        if not is_mixed:
+            kept = np.maximum(np.vecdot(state[..., 0], state[..., 0]).real, 1e-300)
+            state, success = state / np.sqrt(kept)[:, None, None], success * kept
+    return Outcome(state if is_mixed else state[..., 0], success)
 
 
 def step_matrices(entries: Values, duration: Reals | float) -> tuple[Reals, Values]:
@@ -62,17 +98,19 @@ def step_matrices(entries: Values, duration: Reals | float) -> tuple[Reals, Valu
     return np.cos(angle), 1j * duration * entries * np.sinc(angle / np.pi)
 
 
-def _step_matrices(
-    nodes: Nodes, schedule: Schedule, times: Reals
-) -> Iterator[tuple[Reals, Values]]:
+def _entries(nodes: Nodes, start: complex, fractions: Reals) -> Values:
+    """``A(s)`` between the nodes, for each ``s``."""
+    s = fractions[:, None]
+    f_s = (1 - s) * start + s * nodes.values
+    entries: Values = f_s[:, :, None] * f_s[:, None, :].conj()
+    return entries if nodes.dropped is None else entries - s[..., None] ** 2 * nodes.dropped
+
+
+def _steps(nodes: Nodes, schedule: Schedule, times: Reals) -> Iterator[tuple[Reals, Values]]:
     fractions, shares = schedule.fractions, schedule.shares
 
     def matrices(part: slice) -> Iterator[tuple[Reals, Values]]:
-        s = fractions[part, None]
-        f_s = (1 - s) * schedule.start + s * nodes.values
-        entries = f_s[:, :, None] * f_s[:, None, :].conj()
-        if nodes.dropped is not None:
-            entries -= s[..., None] ** 2 * nodes.dropped
+        entries = _entries(nodes, schedule.start, fractions[part])
         durations = np.outer(shares[part], times)[..., None, None]
         return zip(*step_matrices(entries[:, None], durations), strict=True)
 
@@ -85,28 +123,34 @@ def _step_matrices(
         yield from matrices(slice(at, at + chunk))
 
 
-def _postselected(state: Values, steps: Iterator[tuple[Reals, Values]], root: Reals) -> Outcome:
-    weights, success = root**2, np.ones(len(state))
-    for cosine, sine in steps:
-        state = (cosine @ weights) * state + root * (sine @ (root * state)[..., None])[..., 0]
-        kept = np.maximum(np.vecdot(state, state).real, 1e-300)
-        state, success = state / np.sqrt(kept)[:, None], success * kept
-    return Outcome(state, success)
+def _stages(nodes: Nodes, schedule: Schedule, times: Reals, count: int) -> Iterator[dict[str, Any]]:
+    """For each stage: its middle step, that step's ideal, and the ideal evolution on either side."""
+    is_linear = schedule.kind == "linear"
+    middles = (np.arange(count) + 0.5) / count + 0.5 / schedule.steps
+    entries = _entries(nodes, schedule.start, middles if is_linear else schedule.fractions[:1])
+    energies, bases = np.linalg.eigh(entries * np.outer(nodes.uniform, nodes.uniform))
+    duration = times[:, None, None] / schedule.steps
+    spans = np.array([duration, (times[:, None, None] / count - duration) / 2])
+    for matrix, energy, basis in zip(entries, energies, bases, strict=True):
+        cosine, sine = step_matrices(matrix, duration)
+        one, side = (basis * np.exp(1j * spans * energy)) @ basis.conj().T
+        stage = {"cosine": cosine, "sine": sine, "one": one, "side": side}
+        yield from [stage] * (1 if is_linear else count)
 
 
-def _with_resets(state: Values, steps: Iterator[tuple[Reals, Values]], root: Reals) -> Values:
-    density: Values = state[:, :, None] * state[:, None, :].conj()
-    for cosine, sine in steps:
-        swapped = root[:, None] * sine
-        cross = (swapped * root) @ (density * cosine)
-        populations = density.diagonal(axis1=1, axis2=2)[:, None]
-        density = (
-            ((cosine * root**2) @ cosine) * density
-            + (swapped * populations) @ swapped.conj().mT
-            + cross
-            + cross.conj().mT
-        )
-    return density
+def _postselected_step(state: Values, cosine: Reals, sine: Values, root: Reals) -> Values:
+    column = root[:, None]
+    result: Values = (cosine @ column**2) * state + column * (sine @ (column * state))
+    return result
+
+
+def _reset_step(state: Values, cosine: Reals, sine: Values, root: Reals) -> Values:
+    swapped = root[:, None] * sine
+    cross = (swapped * root) @ (state * cosine)
+    populations = state.diagonal(axis1=1, axis2=2)[:, None]
+    stayed = ((cosine * root**2) @ cosine) * state
+    result: Values = stayed + (swapped * populations) @ swapped.conj().mT + cross + cross.conj().mT
+    return result
 
 
 def _reflected(state: Values, steps: Iterator[tuple[Reals, Values]], root: Reals) -> Values:

@@ -22,7 +22,7 @@ _FIT_SHARE = 0.75
 _CX_PER_VALUE_QUBIT = 10
 
 
-def cheapest_readout(
+def ranked_readouts(
     signal: Signal,
     budget: float,
     oracles: Sequence[str],
@@ -31,33 +31,32 @@ def cheapest_readout(
     value_bits: int | None = None,
     is_exact: bool = False,
     most_terms: int = MAX_TERMS,
-) -> Readout:
-    """The readout of least ``cost`` among ``oracles``.
+) -> list[tuple[float, Readout]]:
+    """Each of ``oracles`` that can compete, with its ``cost`` in CX, the cheapest first.
 
-    With ``value_bits`` the rounding is fixed, and may pass ``budget``. With ``is_exact`` rounding is
-    the only error allowed.
+    With ``value_bits`` the rounding is fixed, and may pass ``budget``. With ``is_exact`` rounding
+    is the only error allowed.
     """
-    best, least, failure = None, math.inf, None
+    fit_budget = 1e-24 if is_exact else budget
+    found: list[tuple[float, Readout]] = []
+    failure = None
     for oracle in oracles:
-        # Each term or segment takes a CX at the very least.
-        limit = None if best is None else int(least) + 1
-        fit_budget = 1e-24 if is_exact else budget
+        # A term takes a CX at the very least, and a segment several.
+        least = int(min((spent for spent, _ in found), default=2**40)) + 1
         try:
             if oracle == "rotations":
-                readout = walsh_readout(signal, fit_budget, min(limit or most_terms, most_terms))
+                readout = walsh_readout(signal, fit_budget, min(least, most_terms))
             elif oracle == "table":
-                limit = limit and limit // 4 + 2
-                readout = _register(signal, 0, budget, fit_budget, value_bits, limit)
+                readout = _register(signal, 0, budget, fit_budget, value_bits, least // 5 + 2)
             else:
                 readout = _arithmetic(signal, budget, fit_budget, value_bits)
         except OutOfReach as error:
             failure = failure or error
-            continue
-        if (spent := cost(readout)) <= least:
-            best, least = readout, spent
-    if best is None:
-        raise failure or OutOfReach("No oracle applies.")
-    return best
+        else:
+            found.insert(0, (cost(readout), readout))
+    if failure is not None and not found:
+        raise failure
+    return sorted(found, key=lambda entry: entry[0])
 
 
 def _arithmetic(
@@ -67,26 +66,21 @@ def _arithmetic(
         gates: float = readout.loader.estimated_cost(per_toffoli=3, per_cx=1)
         return gates + _CX_PER_VALUE_QUBIT * readout.width
 
+    def of_degree(degree: int, limit: int | None) -> Readout:
+        return _register(signal, degree, budget, fit_budget, value_bits, limit)
+
+    highest = 5 if len(signal.bits) == 1 else 3
+    try:
+        degree, best = 1, of_degree(1, None)
+    except OutOfReach:
+        degree, best = 3, of_degree(3, None)
     # A higher degree pays only while the table of coefficients is a large part of the cost.
-    best = None
     with suppress(OutOfReach):
-        best = _register(signal, 1, budget, fit_budget, value_bits, None)
-    for degree in range(2, 6 if len(signal.bits) == 1 else 4):
-        if best is not None and len(best.loader.fit) < 8:
-            break
-        limit = None if best is None else len(best.loader.fit)
-        try:
-            rival = _register(signal, degree, budget, fit_budget, value_bits, limit)
-        except OutOfReach:
-            if best is None and degree == 3:
-                raise
-            if best is None:
-                continue
-            break
-        if best is not None and cost(rival) >= cost(best):
-            break
-        best = rival
-    assert best is not None
+        while degree < highest and len(best.loader.fit) >= 8:
+            rival = of_degree(degree + 1, len(best.loader.fit))
+            if cost(rival) >= cost(best):
+                break
+            degree, best = degree + 1, rival
     return best
 
 

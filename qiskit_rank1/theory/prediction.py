@@ -5,12 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
-from qiskit_rank1.functions.grid import Reals, Values
+from qiskit_rank1.functions.grid import Reals
 from qiskit_rank1.theory.model import Outcome, run_model
 from qiskit_rank1.theory.nodes import Nodes
 from qiskit_rank1.theory.schedule import Schedule
@@ -21,7 +19,11 @@ MIN_SUCCESS_PROBABILITY = 0.1
 _LINEAR_TIMES = (0.5, 18.0)
 """The linear path is symmetric about s = 1/2, so its adiabatic error has a zero in this range."""
 
-_PROBE_MULTIPLES = (1, 1.5, 2.25, 3.5)
+ROUGH_STAGES, FINE_STAGES = 72, 320
+"""How finely a long run is modelled: while searching, and for the prediction that is reported."""
+
+_SETTLED_STEPS = 48
+"""Beyond this many steps the best time moves little, so the search looks near the last one."""
 
 
 @dataclass(frozen=True)
@@ -34,27 +36,19 @@ class Prediction:
 
 
 class Predictor:
-    """The model for one set of nodes and one kind of schedule.
+    """The model for one set of nodes and one kind of schedule."""
 
-    With resets or postselection the final state is smooth in ``1 / steps`` and in the total time.
-    So a few short runs, made once, give every long one by polynomial extrapolation.
-    """
-
-    def __init__(self, nodes: Nodes, schedule: Schedule) -> None:
-        self._nodes, self._schedule = nodes, schedule
+    def __init__(self, nodes: Nodes, schedule: Schedule, stages: int = FINE_STAGES) -> None:
+        self._nodes, self._schedule, self._stages = nodes, schedule, stages
         self._last_best: float | None = None
-        self._times = _LINEAR_TIMES
+        self._times = np.linspace(*_LINEAR_TIMES, 24)
         if schedule.kind == "resonant":
             gap = nodes.uniform**2 @ np.abs((schedule.start + nodes.values) / 2) ** 2
-            self._times = (0.6 * math.pi / gap, 1.4 * math.pi / gap)
+            self._times = math.pi / gap * np.linspace(0.6, 1.4, 21)
 
     def predict(self, steps: int, time: float) -> Prediction:
         """The result of one run."""
-        times = np.array([time])
-        if self._is_long(steps, 24):
-            outcome = _extrapolate(self._probe(times), self._probe_steps, steps)
-        else:
-            outcome = self._run(steps, times)
+        outcome = self._run(steps, np.array([time]))
         overlap = outcome.state[0] @ self._nodes.target.conj() if outcome.state.ndim == 2 else 1
         return Prediction(
             float(outcome.infidelity(self._nodes)[0]),
@@ -66,73 +60,25 @@ class Predictor:
         """The total time of least infidelity for this many steps, and that infidelity."""
 
         def score(times: Reals) -> Reals:
-            if self._is_long(steps, 4):
-                outcome = _extrapolate(self._interpolated(times), self._probe_steps, steps)
-            else:
-                outcome = self._run(steps, times)
+            outcome = self._run(steps, times)
             is_likely = outcome.success_probability >= MIN_SUCCESS_PROBABILITY
             return np.where(is_likely, outcome.infidelity(self._nodes), 1.0)
 
-        low, high = self._times
-        if steps > 64 and self._last_best is not None and not self._is_long(steps, 4):
-            # Long runs are slow to model, and their best time moves little.
-            near = np.clip(self._last_best * np.linspace(0.9, 1.1, 5), low, high)
+        if self._last_best is not None and steps > _SETTLED_STEPS:
+            near = self._last_best * np.linspace(0.92, 1.08, 5)
             time, error = _minimise(score, near)
             if near[0] < time < near[-1]:
                 self._last_best = time
                 return time, error
-        self._last_best, error = _minimise(score, np.linspace(low, high, 24))
-        return self._last_best, error
+        time, error = _minimise(score, self._times)
+        self._last_best = time if steps > _SETTLED_STEPS and error < 0.1 else None
+        return time, error
 
     def _run(self, steps: int, times: Reals) -> Outcome:
-        return run_model(self._nodes, replace(self._schedule, steps=steps), times)
-
-    def _is_long(self, steps: int, multiple: int) -> bool:
-        return self._schedule.ancillas != "reflect" and steps > multiple * self._probe_steps[0]
-
-    @cached_property
-    def _probe_steps(self) -> list[int]:
-        largest_entry = float(np.abs(self._nodes.values).max()) ** 2
-        shortest = max(96, 6 * largest_entry, 6 * self._schedule.total_time**2 / 8)
-        return [round(shortest * multiple) for multiple in _PROBE_MULTIPLES]
-
-    def _probe(self, times: Reals) -> list[Outcome]:
-        return [self._run(steps, times) for steps in self._probe_steps]
-
-    @cached_property
-    def _series(self) -> list[tuple[Values, Reals]]:
-        """Chebyshev series in the total time, for the state and success of each short run."""
-        low, high = self._times
-        x = chebyshev.chebpts1(24 if self._schedule.kind == "linear" else 14)
-        to_series = np.linalg.inv(chebyshev.chebvander(x, len(x) - 1))
-        return [
-            (np.tensordot(to_series, run.state, 1), to_series @ np.log(run.success_probability))
-            for run in self._probe(low + (high - low) * (x + 1) / 2)
-        ]
-
-    def _interpolated(self, times: Reals) -> list[Outcome]:
-        low, high = self._times
-        basis = chebyshev.chebvander(
-            2 * (times - low) / (high - low) - 1, len(self._series[0][1]) - 1
+        stages = math.ceil(self._stages * max(1, times.max() / _LINEAR_TIMES[1]))
+        return run_model(
+            self._nodes, replace(self._schedule, steps=steps), times, most_stages=stages
         )
-        return [
-            Outcome(np.tensordot(basis, state, 1), np.exp(basis @ log_success))
-            for state, log_success in self._series
-        ]
-
-
-def _extrapolate(runs: list[Outcome], lengths: list[int], steps: int) -> Outcome:
-    weights = [
-        math.prod(
-            (1 / steps - 1 / other) / (1 / own - 1 / other) for other in lengths if other != own
-        )
-        for own in lengths
-    ]
-    state = np.tensordot(weights, [run.state for run in runs], 1)
-    if state.ndim == 2:
-        state /= np.linalg.norm(state, axis=1, keepdims=True)
-    log_success = np.dot(weights, np.log([run.success_probability for run in runs]))
-    return Outcome(state, np.minimum(np.exp(log_success), 1))
 
 
 def _minimise(score: Callable[[Reals], Reals], points: Reals) -> tuple[float, float]:

@@ -15,8 +15,6 @@ from qiskit_rank1.theory.readout import Readout, Words
 Pairs = NDArray[np.bool_]
 """Whether the product of terms ``p`` and ``q`` gets a rotation. It is symmetric."""
 
-_MAX_DROPPED_MASS = 3e-4
-
 
 def all_pairs(readout: Readout) -> Pairs:
     return np.ones((len(readout.masks),) * 2, bool)
@@ -39,7 +37,9 @@ def dropped_entries(readout: Readout, words: Words, pairs: Pairs) -> Reals:
     return entries
 
 
-def harmless_pairs(readout: Readout, nodes: Nodes, words: Words, allowed: float) -> Pairs:
+def harmless_pairs(
+    readout: Readout, nodes: Nodes, words: Words, allowed: float, mass: float
+) -> Pairs:
     """The fewest pairs that, to first order, move the state by at most the norm ``allowed``.
 
     The state stays near the plane of ``|+>`` and f, so only the missing part's action there counts.
@@ -56,7 +56,7 @@ def harmless_pairs(readout: Readout, nodes: Nodes, words: Words, allowed: float)
         action, whole = missing @ plane, missing if readout.loader is None else missing @ gram
         drift = 2 * np.sqrt(max(np.sum(action * (gram @ action)), 0))
         # The missing part also leaks into the ancillas, in proportion to its whole mass.
-        return bool(drift <= allowed and np.sum(whole * whole.T) <= min(allowed, _MAX_DROPPED_MASS))
+        return bool(drift <= allowed and np.sum(whole * whole.T) <= mass)
 
     return fewest_pairs(readout, is_acceptable)
 
