@@ -19,7 +19,7 @@ from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import CX
 from qiskit_rank1.functions.grid import Reals, Values
 from qiskit_rank1.theory.snapping import ROTATION_REACH, snapping_loss
-from qiskit_rank1.theory.parity_series import walsh_transform
+from qiskit_rank1.theory.walsh import walsh_transform
 
 
 class LineWriter:

@@ -13,7 +13,7 @@ from qiskit_rank1.circuits.standard import H
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.preparation.draft import Draft
 from qiskit_rank1.theory.angle_budget import choose_rotations
-from qiskit_rank1.theory.parity_series import WalshSeries, pack
+from qiskit_rank1.theory.walsh import WalshSeries, pack
 
 
 def draft_grover_rudolph(
@@ -29,7 +29,7 @@ def draft_grover_rudolph(
     qubits = program.register(sum(function.grid.bits))
     # What the transpiler may add must fit in the budget, and hardly move the prediction.
     slack = min(infidelity - rotations.infidelity, 0.04 * rotations.infidelity + 1e-4 * infidelity)
-    tolerance = slack / (2 * len(order) + 1)
+    tolerance = slack / sum(len(series.masks) for series in (*rotations.angles, rotations.phases))
     for target, series in zip(order, rotations.angles, strict=True):
         _divide(program, series, [order[bit] for bit in series.controls], target, tolerance)
     program.apply_each(H, sorted(set(qubits) - set(order)))

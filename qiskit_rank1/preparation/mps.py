@@ -13,32 +13,32 @@ from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import CX
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.preparation.draft import Draft
-from qiskit_rank1.theory.disentangling import CosineSine, disentangle
+from qiskit_rank1.theory.disentangling import design_staircase
 from qiskit_rank1.theory.ladders import Ladder
-from qiskit_rank1.theory.tensor_train import tensor_train
+from qiskit_rank1.theory.sites import CosineSine
 
 
 def draft_mps(function: GridFunction, infidelity: float, max_cx: float = math.inf) -> Draft:
-    """A staircase of small blocks from the highest qubit down, each of which adds one qubit.
+    """A staircase of small blocks from the lowest qubit up, each of which adds one qubit.
 
     Raises:
         OutOfReach: If the bonds pass their limit, or it is clear that the CX pass ``max_cx``.
     """
     budget = function.signal.spendable(infidelity)
-    plan = disentangle(tensor_train(function, infidelity), budget, max_cx)
+    plan = design_staircase(function, budget, max_cx)
     program = Program()
-    qubits = program.register(len(plan.sites))
+    qubits = program.register(len(plan.sites))[::-1]
     program.global_phase = plan.phase
-    for lowest, site in reversed(list(enumerate(plan.sites))):
+    for first, site in reversed(list(enumerate(plan.sites))):
         if isinstance(site, Ladder):
             part = _write_ladder(site)
         else:
             part = _write_cosine_sine(site, 1e-6 * infidelity)
         if site.width == 1:
-            program.include(part, [lowest])
+            program.include(part, [qubits[first]])
         else:
-            block = Block("mps_site", part, f"site {lowest}")
-            program.apply(block, qubits[lowest : lowest + site.width])
+            block = Block("mps_site", part, f"site {qubits[first]}")
+            program.apply(block, qubits[first : first + site.width])
     return Draft(program, "mps", plan.infidelity)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from qiskit_rank1.functions.grid import Reals
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.theory.conditional_angles import MAX_LEVELS, AngleTree, Cells, angle_tree
 from qiskit_rank1.theory.pieces import fit_error
-from qiskit_rank1.theory.parity_series import (
+from qiskit_rank1.theory.walsh import (
     MAX_TABLE_BITS,
     WalshSeries,
     informative_bits,
@@ -23,7 +23,9 @@ from qiskit_rank1.validation import OutOfReach
 MAX_TERMS = 1024
 """The most terms for one qubit, unless all the cells above it can be listed."""
 
-_CELLS = 2**13
+_CELLS = 2**12, 2**15, 2**17
+"""How many cells stand for a level of a fit: at first, and if that proves too few."""
+
 _OTHER_METHODS = 'Ask for a lower accuracy, or use method="mps" or "amplified".'
 
 
@@ -39,16 +41,29 @@ class Rotations:
 
 def choose_rotations(function: GridFunction, infidelity: float, max_cx: float) -> Rotations:
     """Few terms that meet ``infidelity``, as judged on cells that they were not fitted to."""
-    fit, budget = function.fit, function.signal.spendable(infidelity)
-    if fit is None and not function.signal.is_whole:
+    if function.fit is None and not function.signal.is_whole:
         raise OutOfReach(
             'method="grover_rudolph" needs all values of f or a fit to them, and an oracle on a '
             'grid this large gives neither. Use method="amplified".'
         )
-    tree = angle_tree(function, 2e-3 * budget, _CELLS, seed=0)
-    misfit, leaves = fit_error(function, infidelity), tree.cells[-1]
-    goal = 0.99 * (budget - misfit - leaves.roughness.sum())
-    if goal < 0.05 * budget:
+    budget, misfit = function.signal.spendable(infidelity), fit_error(function, infidelity)
+    for most_cells in _CELLS:
+        if rotations := _fit_tree(function, budget - misfit, max_cx, most_cells):
+            return replace(rotations, infidelity=rotations.infidelity + misfit)
+    raise OutOfReach(
+        f'The angles of f are too irregular for method="grover_rudolph" to learn from the limit of '
+        f"{_CELLS[-1]:,} cells a qubit. {_OTHER_METHODS}"
+    )
+
+
+def _fit_tree(
+    function: GridFunction, budget: float, max_cx: float, most_cells: int
+) -> Rotations | None:
+    """The rotations, unless those that suit one sample of cells fail on another."""
+    tree = angle_tree(function, 2e-3 * budget, most_cells, seed=0)
+    leaves = tree.cells[-1]
+    goal = 0.99 * (budget - leaves.roughness.sum())
+    if goal <= 0.05 * abs(budget):
         raise OutOfReach(
             f'f has finer detail than method="grover_rudolph" can follow with the limit of '
             f"{MAX_LEVELS} qubits that are not uniform. {_OTHER_METHODS}"
@@ -58,18 +73,21 @@ def choose_rotations(function: GridFunction, infidelity: float, max_cx: float) -
         for depth, (cells, angles) in enumerate(zip(tree.cells, tree.angles, strict=False))
     ]
     levels.append(_Level(leaves, len(tree.qubits), leaves.phases, budget, is_phase=True))
-    judge = tree if leaves.is_complete else None
-    for _ in range(12):
-        _grow(levels, 0.8 * goal, max_cx)
-        *angles, phases = _prune(levels, goal)
-        judge = judge or angle_tree(function, 0.0, 2 * _CELLS, seed=1, depth=len(tree.qubits))
-        deficit = _overlap_deficit(judge, angles, phases)
-        error = misfit + max(0.0, 2 * deficit.real - abs(deficit) ** 2)
+    judge, best = tree if leaves.is_complete else None, None
+    for attempt in range(8):
+        *angles, phases = _select(levels, goal, max_cx)
+        judge = judge or angle_tree(function, 0.0, 2 * most_cells, 1, depth=len(tree.qubits))
+        error, phase = _compare(judge, angles, phases)
         if error <= budget:
-            phases.coefficients[0] += np.angle(1 - deficit)
-            return Rotations(tree.qubits, angles, phases, error)
-        goal *= max(0.2, 0.97 * (budget / error) ** 1.5)
-    raise _too_many_terms()
+            phases.coefficients[0] += phase
+            best = Rotations(tree.qubits, angles, phases, error)
+        elif error > budget + _compare(tree, angles, phases)[0]:
+            break
+        # The sum of squared angles can be far too cautious, and then more terms may go.
+        if best is not None and (error > 0.6 * budget or error < 1e-3 * budget or attempt >= 2):
+            break
+        goal *= min(3, max(0.2, 0.97 * (budget / error) ** (1.5 if best is None else 0.7)))
+    return best
 
 
 class _Level:
@@ -85,22 +103,23 @@ class _Level:
         self.can_tabulate = cells.is_complete and len(self.controls) <= MAX_TABLE_BITS
         self.weights = self.weight * cells.probabilities
         self.pursuit = Pursuit(self.controls, self.cells, self.weights, angles, not is_phase)
-        self.history = [(1, self.pursuit.error)]
+        self.noise_floor = 0.3 * self.pursuit.error
         self.table: Reals | None = None
 
     def grow(self) -> None:
+        before = len(self.pursuit.terms)
         self.pursuit.grow()
-        count, error = len(self.pursuit.terms), self.pursuit.error
-        self.history.append((count, error))
-        earlier = [old for terms, old in self.history if 4 * terms <= count]
-        is_noise = count > 40 and error > 0.4 * earlier[-1] and len(self.controls) > 6
-        if self.can_tabulate and (is_noise or count > MAX_TERMS // 2):
+        count, width = len(self.pursuit.terms), len(self.controls)
+        is_noise = count > 40 and self.pursuit.error > self.noise_floor and self.pursuit.is_diffuse
+        is_futile = is_noise or count > MAX_TERMS // 2 or self.pursuit.cx > 1.2 * 2**width
+        is_spent = count == before
+        if self.can_tabulate and (is_spent or (is_futile and width > 6)):
             table = np.full(2 ** len(self.controls), np.median(self.angles))
             # Where cells differ only in bits that are not read, the heaviest is written last.
             order = np.argsort(self.weights)
             table[self.cells[order]] = self.angles[order]
             self.table = walsh_transform(table) / len(table)
-        elif count > MAX_TERMS:
+        elif is_spent or count > MAX_TERMS:
             raise _too_many_terms()
 
     def least_cx(self, goal: float) -> float:
@@ -108,6 +127,21 @@ class _Level:
         if self.table is None:
             return 0.4 * self.pursuit.cx
         return 0.5 * float(np.count_nonzero(self.weight * self.table**2 > goal))
+
+
+def _select(levels: list[_Level], goal: float, max_cx: float) -> list[WalshSeries]:
+    """Few terms for each level, with errors that sum to ``goal``."""
+    for _ in range(5):
+        _grow(levels, 0.8 * goal, max_cx)
+        chosen = _prune(levels, goal)
+        verdicts = [
+            level.pursuit.recheck(series, 0.02 * goal)
+            for level, series in zip(levels, chosen, strict=True)
+            if level.table is None
+        ]
+        if all(verdicts):
+            break
+    return chosen
 
 
 def _grow(levels: list[_Level], goal: float, max_cx: float) -> None:
@@ -120,10 +154,7 @@ def _grow(levels: list[_Level], goal: float, max_cx: float) -> None:
             return
         # Errors fall about as a power of the number of terms, which gives the worth of one more.
         level = max(growing, key=lambda each: each.pursuit.error / (each.pursuit.cx + 10))
-        before = len(level.pursuit.terms)
         level.grow()
-        if len(level.pursuit.terms) == before:
-            raise _too_many_terms()
 
 
 def _prune(levels: list[_Level], goal: float) -> list[WalshSeries]:
@@ -153,10 +184,12 @@ def _prune(levels: list[_Level], goal: float) -> list[WalshSeries]:
     return chosen
 
 
-def _overlap_deficit(tree: AngleTree, angles: list[WalshSeries], phases: WalshSeries) -> complex:
-    """One minus the overlap of the prepared state with the target.
+def _compare(
+    tree: AngleTree, angles: list[WalshSeries], phases: WalshSeries
+) -> tuple[float, float]:
+    """The infidelity of the prepared state, and the global phase that it lacks.
 
-    It is summed from what each cell loses, so that sampling cells gives a small relative error.
+    The overlap is summed from what each cell loses, so that sampling gives a small relative error.
     """
     made, deficit = np.ones(1), 0.0
     for depth, series in enumerate(angles):
@@ -168,7 +201,8 @@ def _overlap_deficit(tree: AngleTree, angles: list[WalshSeries], phases: WalshSe
         made = halves[(children.prefixes >> np.uint64(depth)).astype(np.intp), children.parents]
     leaves = tree.cells[len(angles)]
     misses = leaves.norms - leaves.overlaps * np.exp(-1j * phases(leaves.prefixes))
-    return complex(deficit + (leaves.multiplicity * made) @ misses)
+    total = complex(deficit + (leaves.multiplicity * made) @ misses)
+    return max(0.0, 2 * total.real - abs(total) ** 2), float(np.angle(1 - total))
 
 
 def _too_many_terms() -> OutOfReach:

@@ -1,6 +1,6 @@
 """Take a tensor train apart one qubit at a time. In reverse, that prepares it.
 
-Each *site* acts on the lowest few qubits that are left, and returns the lowest to 0. Whatever it
+Each site acts on the highest few qubits that are left, and returns the highest to 0. Whatever it
 fails to return is projected away, so the infidelity is exactly the sum of those weights.
 """
 
@@ -10,156 +10,151 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
+from scipy.interpolate import CubicSpline
 
-from qiskit_rank1.functions.grid import Reals, Values
-from qiskit_rank1.theory.ladders import MAX_WIDTH, Ladder, fit_ladder, generic_cx, lone_turn
-from qiskit_rank1.theory.snapping import ROTATION_REACH, snapping_loss
+from qiskit_rank1.functions.grid import Reals, Values, all_indices
+from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.theory.ladders import Ladder, lone_turn
+from qiskit_rank1.theory.sites import CosineSine, Step, find_site, likely_cx, refit_site
 from qiskit_rank1.theory.tensor_train import (
     MAX_BOND,
     TensorTrain,
-    left_singular,
     tails,
+    tensor_train,
     too_entangled,
+    train_of_values,
 )
 from qiskit_rank1.validation import OutOfReach
 
 _WIDTHS = range(1, MAX_BOND.bit_length() + 1)
 
-_EXACT_CX = {1: 0, 2: 3, 3: 19, 4: 107, 5: 493, 6: 2099, 7: 8645}
-"""About what the cosine-sine construction costs on each number of qubits."""
+_HURRY_CX = 160
+"""A longer staircase gets a shorter search at each site."""
+
+_OUTLINE_BITS, _OUTLINE_SAMPLE_BITS = 16, 12
 
 
 @dataclass(frozen=True, eq=False)
-class CosineSine:
-    """A site in closed form, in the direction that prepares.
+class Staircase:
+    """One site for each qubit from the highest, the phase that remains, and the weight lost."""
 
-    The first qubit is turned by ``RY(angles[j])``, where the others spell ``j``. They then undergo
-    ``blocks[0]`` or ``blocks[1]``, as the first is 0 or 1.
-    """
-
-    angles: Reals
-    blocks: tuple[Values, Values]
-
-    @property
-    def width(self) -> int:
-        return len(self.angles).bit_length()
-
-
-Site = Ladder | CosineSine
-
-
-@dataclass(frozen=True, eq=False)
-class Disentangled:
-    """One site for each qubit from the lowest, the phase that remains, and the weight lost."""
-
-    sites: list[Site]
+    sites: list[Ladder | CosineSine]
     phase: float
     infidelity: float
 
 
-def disentangle(train: TensorTrain, infidelity: float, max_cx: float = math.inf) -> Disentangled:
-    """Sites with few CX that together lose at most ``infidelity``."""
-    lost = train.error
-    shares, costs = _plan(train.spectra, infidelity - lost)
-    waiting, head = train.cores[::-1], np.ones((1, 1))
-    sites: list[Site] = []
-    for qubit in range(len(train.cores)):
+def design_staircase(function: GridFunction, budget: float, max_cx: float = math.inf) -> Staircase:
+    """Sites with few CX that together lose at most ``budget`` of the function's state.
+
+    The search for short sites is sensitive to the last digits of its input. So that adding qubits
+    does not change the CX, it runs on an outline of f that is the same for every fine grid, and
+    only the angles are then fitted to the state itself.
+    """
+    train = tensor_train(function, budget)
+    outline = _outline(function, train, budget)
+    if outline is not None:
+        pattern = _search(outline, 0.96 * budget, max_cx)
+        if staircase := _follow(pattern, train, budget):
+            return staircase
+    return _search(train, budget, max_cx)
+
+
+class _Sweep:
+    """A train whose first qubits have been taken off."""
+
+    def __init__(self, train: TensorTrain) -> None:
+        self.sites: list[Ladder | CosineSine] = []
+        self.lost = train.error
+        self._waiting, self._head = train.cores[::-1], np.ones((1, 1))
+
+    def state(self, width: int) -> Values:
+        """The state with one row for each value of the first ``width`` qubits."""
+        while len(self._head) < 2**width:
+            core = self._waiting.pop()
+            self._head = (self._head @ core.reshape(len(core), -1)).reshape(2 * len(self._head), -1)
+        return self._head.reshape(2**width, -1)
+
+    def take(self, step: Step) -> None:
+        self.sites.append(step.site)
+        self.lost += step.loss
+        self._head = step.kept.reshape(len(self._head) // 2, -1)
+
+    def result(self) -> Staircase:
+        return Staircase(self.sites, float(np.angle(self._head.item())), self.lost)
+
+
+def _search(train: TensorTrain, budget: float, max_cx: float) -> Staircase:
+    sweep = _Sweep(train)
+    shares, costs = _plan(train, budget - train.error)
+    for qubit in range(len(costs)):
         # Small sites often beat their parameter count by far, and wide ones hardly ever.
         ahead = costs[qubit:]
-        if sum(map(_cx, sites)) + 0.5 * ahead[ahead > 8].sum() > max_cx:
+        if sum(site.cx for site in sweep.sites) + 0.6 * ahead[ahead > 8].sum() > max_cx:
             raise OutOfReach(f'method="mps" needs more than {max_cx:,.0f} CX.')
-        allowance = (infidelity - lost) * shares[qubit] / shares[qubit:].sum()
+        # Few sites use all that they may, so each is offered more than its share.
+        share = shares[qubit] / shares[qubit:].sum()
+        allowance = (budget - sweep.lost) * min(2 * share, (1 + share) / 2)
         for width in _WIDTHS:
-            if len(head) < 2**width and waiting:
-                core = waiting.pop()
-                head = (head @ core.reshape(len(core), -1)).reshape(2 * len(head), -1)
-            is_widest = width in (_WIDTHS[-1], len(train.cores) - qubit)
-            state = head.reshape(2**width, -1)
-            if found := _find_site(state, allowance, is_widest):
+            is_widest = width in (_WIDTHS[-1], len(ahead))
+            if step := find_site(sweep.state(width), allowance, is_widest, costs.sum() > _HURRY_CX):
+                sweep.take(step)
                 break
             if is_widest:
-                raise too_entangled(infidelity)
-        site, kept, loss = found
-        sites.append(site)
-        head, lost = kept.reshape(len(head) // 2, -1), lost + loss
-    return Disentangled(sites, float(np.angle(head.item())), lost)
+                raise too_entangled(budget)
+    return sweep.result()
 
 
-def _plan(spectra: list[Reals], budget: float) -> tuple[Reals, Reals]:
+def _plan(train: TensorTrain, budget: float) -> tuple[Reals, Reals]:
     """Each site's share of the error and its likely CX, at one price of error for all of them."""
-    options = [(w, rank) for w in _WIDTHS for rank in range(1, 2 ** (w - 1) + 1)]
+    spectra = train.spectra
+    options = [(width, rank + 1) for width in _WIDTHS for rank in range(2 ** (width - 1))]
     widths, ranks = np.array(options).T
-    costs = np.array([generic_cx(*o) if o[0] <= MAX_WIDTH else _EXACT_CX[o[0]] for o in options])
     lost = np.zeros((len(spectra), MAX_BOND + 1))
     for row, spectrum in zip(lost, spectra, strict=True):
         row[: len(spectrum) + 1] = tails(spectrum)[: len(row)]
-    cuts = np.arange(len(spectra))[:, None] + widths - 1
-    errors = lost[np.minimum(cuts, len(spectra) - 1), ranks]
+    lasts = np.minimum(np.arange(len(spectra))[:, None] + widths - 1, len(spectra) - 1)
+    # A site either fits its Schmidt vectors, or shifts them past a last qubit that it cuts loose.
+    errors = np.hstack([lost[lasts, ranks], lost[lasts, ranks] + train.entanglements()[lasts]])
+    costs = np.array([*(likely_cx(*option) for option in options), *(2 * widths - 2)])
     for price in budget * 0.8 ** np.arange(100):
         chosen = np.argmin(errors + price * costs, axis=1)
         planned = errors[np.arange(len(spectra)), chosen]
         if planned.sum() <= 0.8 * budget:
             break
-    # The rest lets the fitted sites cut corners. Qubits that need no CX have no use for it.
+    # The rest lets the fitted sites cut corners. Qubits that need no CX have little use for it.
     use = np.where(costs[chosen] > 0, 1.0, 1e-3)
     spare = max(budget - planned.sum(), 0.01 * budget)
     return planned + spare * use / use.sum(), costs[chosen]
 
 
-def _find_site(
-    state: Values, allowance: float, is_widest: bool
-) -> tuple[Site, Values, float] | None:
-    """A site on all the qubits of ``state``, what it leaves, and what it loses, if one suffices."""
-    half = len(state) // 2
-    vectors, values = left_singular(state)
-    lost = tails(values**2)
-    rank = max(1, np.count_nonzero(lost > allowance))
-    if rank > half:
+def _outline(function: GridFunction, train: TensorTrain, budget: float) -> TensorTrain | None:
+    """A spline through a few fixed values of f, if that is all that the budget can tell of it."""
+    bits, signal = function.grid.bits, function.signal
+    if len(bits) > 1 or bits[0] < _OUTLINE_BITS:
         return None
-    if half == 1:
-        turn = lone_turn(vectors[:, 0])
-        at_risk = snapping_loss(turn.angles[0, -1], ROTATION_REACH, np.pi)
-        return _applied(turn, state) if lost[1] + at_risk <= allowance or is_widest else None
-    if len(state) <= 2**MAX_WIDTH:
-        columns = max(1, np.count_nonzero(lost > 1e-3 * allowance))
-        weighted = vectors[:, :columns] * values[:columns]
-        ladder = _shortest_ladder(weighted, int(rank), allowance - lost[columns])
-        if ladder is not None:
-            return _applied(ladder, state)
-        if half == 2 and not is_widest:
+    if train.spectra[_OUTLINE_BITS - 1][1:].sum() > 0.02 * budget:
+        return None
+    coarse, fine = all_indices([_OUTLINE_SAMPLE_BITS]), all_indices([_OUTLINE_BITS])
+    samples = function.source(coarse << np.uint64(bits[0] - _OUTLINE_SAMPLE_BITS))
+    if not samples.any():
+        return None
+    unit = np.abs(samples).max()
+    samples = samples.real / unit if signal.is_real else samples.astype(complex) / unit
+    values = CubicSpline(coarse[:, 0] / len(coarse), samples)(fine[:, 0] / len(fine))
+    actual = signal.evaluate(fine << np.uint64(bits[0] - _OUTLINE_BITS))
+    if np.mean(np.abs(values * (unit / function.scale) - actual) ** 2) > 0.02 * budget:
+        return None
+    return train_of_values(values, budget)
+
+
+def _follow(pattern: Staircase, train: TensorTrain, budget: float) -> Staircase | None:
+    """The CX of ``pattern`` with angles for a nearly equal train, if they meet the budget."""
+    sweep, idle = _Sweep(train), lone_turn(np.ones(2))
+    for site in pattern.sites + [idle] * (len(train.cores) - len(pattern.sites)):
+        if not isinstance(site, Ladder):
             return None
-    blocks, angles, _ = scipy.linalg.cossin(vectors, p=half, q=half, separate=True)
-    isometry = np.concatenate([blocks[0] * np.cos(angles), blocks[1] * np.sin(angles)])
-    loss = float(lost[min(half, len(values))])
-    return CosineSine(2 * angles, blocks), isometry.conj().T @ state, loss
-
-
-def _applied(ladder: Ladder, state: Values) -> tuple[Site, Values, float]:
-    kept, lost = np.split(ladder.apply(state), 2)
-    return ladder, kept, float(np.linalg.norm(lost) ** 2)
-
-
-def _shortest_ladder(state: Values, rank: int, allowance: float) -> Ladder | None:
-    """Search around the parameter count: downwards while fits succeed, or else upwards."""
-    width = len(state).bit_length() - 1
-    generic = generic_cx(width, rank)
-    stride = max(1, generic // 10)
-    count = max(1, generic - 1) if width < 4 else generic + (width - 4) * stride
-    best = fit_ladder(state, count, allowance)
-    if best is None:
-        for attempt in range(1, 6):
-            longer = min(count + attempt * stride, 2 if width == 2 else 2 * generic + 2)
-            if best := fit_ladder(state, longer, allowance, seed=attempt):
-                break
-        return best
-    while width < 5 and (count := count - stride) >= 1:
-        shorter = fit_ladder(state, count, allowance)
-        if shorter is None:
-            break
-        best = shorter
-    return best
-
-
-def _cx(site: Site) -> int:
-    return len(site.rungs) if isinstance(site, Ladder) else _EXACT_CX[site.width]
+        step = refit_site(site, sweep.state(site.width), budget - sweep.lost)
+        if step is None:
+            return None
+        sweep.take(step)
+    return sweep.result()

@@ -38,8 +38,14 @@ class Ladder:
     angles: Reals
 
     @property
-    def turned_qubits(self) -> Integers:
-        return _turned_qubits(self.rungs[None])[0]
+    def cx(self) -> int:
+        return len(self.rungs)
+
+    @property
+    def at_risk(self) -> float:
+        """The most that the transpiler's rounding can lose."""
+        flat, axes = self.angles.reshape(1, -1), self.angles.shape[1]
+        return float(_snapping_losses(self.rungs[None], flat, axes)[0])
 
     def apply(self, state: Values) -> Values:
         """The state after the circuit."""
@@ -48,20 +54,18 @@ class Ladder:
         return result
 
 
-def generic_cx(width: int, rank: int) -> int:
-    """The fewest CZ whose angles are as many as the conditions that ``rank`` columns set."""
-    return rank * 2 ** (width - 1) // 2
-
-
-def fit_ladder(state: Values, count: int, allowance: float, seed: int = 0) -> Ladder | None:
+def fit_ladder(
+    state: Values, count: int, allowance: float, is_easy: bool, seed: int = 0
+) -> Ladder | None:
     """A ladder of ``count`` CZ that loses at most ``allowance``, if one is found.
 
-    The columns of ``state`` must be orthogonal.
+    The columns of ``state`` must be orthogonal. An easy fit gets few starts.
     """
     width = len(state).bit_length() - 1
     axes = 2 if np.iscomplexobj(state) else 1
     rng = np.random.default_rng([seed, width, count])
-    rungs = np.array([_draw_rungs(width, count, start, rng) for start in range(_STARTS[width])])
+    starts = range(math.ceil(_STARTS[width] / (5 if is_easy else 1)))
+    rungs = np.array([_draw_rungs(width, count, start, rng) for start in starts])
     angles = rng.uniform(-np.pi, np.pi, (len(rungs), (2 * count + 1) * axes))
     norms = np.linalg.norm(state, axis=0)
     # Columns far above the allowance must all be met almost exactly. Capping their weights at
@@ -80,6 +84,15 @@ def fit_ladder(state: Values, count: int, allowance: float, seed: int = 0) -> La
         rungs, angles, cap, iterations = rungs[best], angles[best], 30 * cap, 8
 
 
+def refit_ladder(ladder: Ladder, state: Values, allowance: float) -> Ladder | None:
+    """The same CZ with angles adjusted to a slightly different state, if that is good enough."""
+    rungs, axes = ladder.rungs[None], ladder.angles.shape[1]
+    batch = _Batch(ladder.width, rungs, axes)
+    angles, losses = batch.descend(ladder.angles.reshape(1, -1), state, allowance, 8)
+    refitted = Ladder(ladder.width, ladder.rungs, angles.reshape(-1, axes))
+    return refitted if losses[0] + refitted.at_risk <= allowance else None
+
+
 def lone_turn(vector: Values) -> Ladder:
     """The ladder on one qubit that takes ``vector`` to 0."""
     if not np.iscomplexobj(vector):
@@ -88,11 +101,20 @@ def lone_turn(vector: Values) -> Ladder:
     return Ladder(1, np.empty(0, np.intp), np.array([angles]))
 
 
+def shift_ladder(turn: Ladder, width: int) -> Ladder:
+    """Apply ``turn`` to the last qubit, and pass the 0 that it makes to the first in 2 CZ a step."""
+    angles = np.zeros((4 * width - 3, turn.angles.shape[1]))
+    angles[:, -1] = np.pi / 2 * np.array([0, 0, -1, 1] * (width - 1) + [1])
+    angles[1] = turn.angles[0]
+    angles[1, -1] -= np.pi / 2
+    return Ladder(width, np.arange(width - 2, -1, -1).repeat(2), angles)
+
+
 def _draw_rungs(width: int, count: int, start: int, rng: np.random.Generator) -> Integers:
-    """Places for the CZ: regular sweeps for the first start, and random ones for the others."""
+    """Places for the CZ: regular sweeps and random places, in turn."""
     rungs = [0]
     while len(rungs) < count:
-        if start % 4 == 0 or width == 2:
+        if start % 2 == 0 or width == 2:
             rungs.append(len(rungs) % (width - 1))
             continue
         odds = np.ones(width - 1)
@@ -167,7 +189,7 @@ class _Batch:
         """Levenberg-Marquardt on all ladders at once. Return their angles and losses."""
         lost, slopes = self.linearise(angles, state)
         losses = (lost**2).sum(axis=1)
-        damping, floor = np.full(len(angles), 0.3), 1e-13 * np.linalg.norm(state) ** 2
+        damping, floor = np.full(len(angles), 0.1), 1e-13 * np.linalg.norm(state) ** 2
         angles, history = angles.copy(), [losses.min()]
         for _ in range(iterations):
             normal = slopes @ slopes.swapaxes(1, 2)
@@ -181,7 +203,8 @@ class _Batch:
             damping *= np.where(won, 0.5, 5)
             history.append(losses.min())
             is_settled = len(history) > 2 and history[-1] > 0.9 * history[-3]
-            if history[-1] < 1e-3 * allowance or (is_settled and history[-1] < allowance):
+            is_stuck = len(history) > 5 and history[-1] > max(0.8 * history[-6], 2 * allowance)
+            if history[-1] < allowance * (1 if is_settled else 1e-3) or is_stuck:
                 break
         return angles, losses
 

@@ -29,8 +29,8 @@ class TensorTrain:
     """A normalised state as a product of matrices.
 
     Attributes:
-        cores: For each qubit from the lowest, an array over (bond below, bit, bond above). All
-            but the first have orthonormal rows, so a product of the first few holds the weights.
+        cores: For each qubit from the highest, an array over (bond above, bit, bond below). Their
+            rows are orthonormal, so the product of the first few is their qubits' weighted state.
         spectra: The squared Schmidt values between each qubit and the next.
         error: The infidelity of the train itself.
     """
@@ -39,27 +39,41 @@ class TensorTrain:
     spectra: list[Reals]
     error: float
 
+    def entanglements(self) -> Reals:
+        """For each qubit, the weight that is lost by making it independent of all the others."""
+        losses = []
+        for core, above in zip(self.cores, [np.ones(1), *self.spectra], strict=False):
+            rows = (np.sqrt(above)[:, None, None] * core).swapaxes(0, 1).reshape(2, -1)
+            losses.append(np.sum(left_singular(rows)[1][1:] ** 2))
+        return np.array(losses)
+
 
 def tensor_train(function: GridFunction, infidelity: float) -> TensorTrain:
     """The function's state, far more accurate than ``infidelity`` unless its bonds forbid that."""
     signal, fit = function.signal, function.fit
-    builder = _Builder(infidelity)
     if signal.is_whole:
-        rest = signal.values[:, None] / np.linalg.norm(signal.values)
-        while len(rest) > 1:
-            rest = rest.reshape(len(rest) // 2, -1)
-            rest = rest @ builder.add_core(rest)
-    elif fit is None:
+        return train_of_values(signal.values, infidelity)
+    if fit is None:
         raise OutOfReach(
             'method="mps" needs all values of f or a fit to them, and an oracle on a grid this '
             'large gives neither. Use method="amplified".'
         )
-    else:
-        rest, intervals = _tabulate(Pieces.of(fit), fit.bits)
-        for bits, (starts, sizes) in zip(fit.bits, intervals, strict=True):
-            shape = (-1, len(starts), int(fit.exponents.max()) + 1, rest.shape[-1])
-            rest = builder.add_variable(rest.reshape(shape), starts, sizes, bits)
-        builder.lose(fit_error(function, infidelity))
+    builder, pieces = _Builder(infidelity), Pieces.of(fit)
+    rest, intervals = _tabulate(pieces, fit.bits)
+    rest = rest[..., None]
+    for bits, (starts, sizes) in zip(fit.bits, intervals, strict=True):
+        table = rest.reshape(-1, len(starts), pieces.degree + 1, rest.shape[-1])
+        rest = builder.add_variable(table, starts, sizes, bits)
+    builder.lose(fit_error(function, infidelity))
+    return builder.finish(rest.item())
+
+
+def train_of_values(values: Values, infidelity: float) -> TensorTrain:
+    """The train of the state that is proportional to ``values``."""
+    builder, rest = _Builder(infidelity), values / np.linalg.norm(values)
+    while len(rest) > 1:
+        rest = rest.reshape(len(rest) // 2, -1)
+        rest = rest @ builder.add_core(rest)
     return builder.finish(rest.item())
 
 
@@ -83,6 +97,7 @@ class _Builder:
     def __init__(self, infidelity: float) -> None:
         self.infidelity, self.error = infidelity, 0.0
         self.cores: list[Values] = []
+        self.spectra: list[Reals] = []
 
     def lose(self, weight: float) -> None:
         self.error += weight
@@ -97,7 +112,8 @@ class _Builder:
             raise too_entangled(self.infidelity)
         rank = int(np.clip(np.count_nonzero(lost > _NEGLIGIBLE * self.infidelity), 1, 2 * MAX_BOND))
         self.lose(lost[rank])
-        self.cores.append(vectors[:, :rank].reshape(2, -1, rank).transpose(1, 0, 2))
+        self.cores.append(vectors[:, :rank].T.reshape(rank, 2, -1))
+        self.spectra.append(values[:rank] ** 2)
         return vectors[:, :rank].conj()
 
     def add_variable(self, table: Values, starts: Indices, sizes: Integers, bits: int) -> Values:
@@ -133,16 +149,9 @@ class _Builder:
         return nodes[:, 0]
 
     def finish(self, top: complex) -> TensorTrain:
-        """Move the weights from the highest core to the lowest, reading each spectrum."""
-        cores, spectra = self.cores, []
-        cores[-1] = cores[-1] * (top / abs(top))
-        for qubit in range(len(cores) - 1, 0, -1):
-            matrix = cores[qubit].reshape(len(cores[qubit]), -1)
-            u, values, vh = scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
-            cores[qubit] = vh.reshape(len(values), 2, -1)
-            cores[qubit - 1] = cores[qubit - 1] @ (u * values)
-            spectra.append(values**2)
-        return TensorTrain(cores, [*spectra[::-1], np.ones(1)], self.error)
+        """The train, given the one number that the highest core leaves."""
+        self.cores[-1] = self.cores[-1] * (top / abs(top))
+        return TensorTrain(self.cores[::-1], [*self.spectra[-2::-1], np.ones(1)], self.error)
 
 
 def too_entangled(infidelity: float) -> OutOfReach:
@@ -182,4 +191,4 @@ def _tabulate(
         where = [interval[:, None], pieces.exponents[:, variable], *where]
     table = np.zeros(shape, pieces.coefficients.dtype)
     table[tuple(where)] = pieces.coefficients
-    return table[..., None], intervals
+    return table, intervals

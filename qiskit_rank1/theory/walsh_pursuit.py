@@ -7,13 +7,13 @@ import scipy.linalg
 
 from qiskit_rank1.functions.grid import Indices, Reals
 from qiskit_rank1.theory.conditional_angles import draw_sample, sampling_chances
-from qiskit_rank1.theory.parity_series import WalshSeries, parity_signs, walsh_transform
+from qiskit_rank1.theory.walsh import WalshSeries, parity_signs, walsh_transform
 
 _TERM_CX = 1.5
 """What a parity next to one already chosen adds to the tour, on average."""
 
 _POOL = 64
-_FIRST_SAMPLE = 768
+_FIRST_SAMPLE, _MAX_SAMPLE = 768, 6144
 _CELLS_A_TERM = 6
 
 Term = tuple[int, bool]
@@ -33,7 +33,8 @@ class Pursuit:
         self.controls, self.has_spikes = controls, has_spikes
         self._all = cells, weights, angles
         self.terms: list[Term] = [(0, False)]
-        self._resample(_FIRST_SAMPLE)
+        self._trouble = np.zeros(len(cells))
+        self._resample(_FIRST_SAMPLE, float(np.average(angles, weights=weights)))
 
     @property
     def error(self) -> float:
@@ -42,6 +43,11 @@ class Pursuit:
     @property
     def cx(self) -> float:
         return float(self._costs(self.terms[1:]).sum())
+
+    @property
+    def is_diffuse(self) -> bool:
+        """Whether the error is spread over many cells, where no spike will help."""
+        return bool(self.error**2 > 0.03 * len(self._cells) * np.sum(self._residual**4))
 
     def grow(self) -> None:
         """Add a batch of terms, those that remove the most error for each CX."""
@@ -66,8 +72,8 @@ class Pursuit:
         if picks:
             self.terms += [pool[pick] for pick in picks]
             self._extend(columns[picks])
-        if len(self.terms) * _CELLS_A_TERM > self._size < len(self._all[0]):
-            self._resample(3 * self._size)
+        if len(self.terms) * _CELLS_A_TERM > self._size < min(len(self._all[0]), _MAX_SAMPLE):
+            self._resample(min(3 * self._size, _MAX_SAMPLE), self.series([]).at(self._all[0]))
 
     def eliminations(self) -> tuple[list[Term], Reals, Reals]:
         """The terms in the order in which to drop them, with the error added and the CX saved."""
@@ -96,15 +102,26 @@ class Pursuit:
         spikes = dict(zip(masks[is_spike].tolist(), values[is_spike].tolist(), strict=True))
         return WalshSeries(self.controls, masks[~is_spike], values[~is_spike], spikes)
 
-    def _resample(self, size: int) -> None:
-        """Work on about ``size`` of the cells, favouring those that are fitted badly so far."""
+    def recheck(self, series: WalshSeries, margin: float) -> bool:
+        """Whether ``series`` is as good on all cells as on the sample. If not, sample anew."""
         cells, weights, angles = self._all
-        is_first = len(self.terms) == 1
-        fitted = np.average(angles, weights=weights) if is_first else self.series([]).at(cells)
-        misses = angles - fitted
-        chances = sampling_chances(weights, weights * misses**2, size)
+        if len(self._cells) == len(cells):
+            return True
+        misses = weights * (series.at(cells) - angles) ** 2
+        seen = np.sum((self._scales * series.at(self._cells) - self._target) ** 2)
+        if misses.sum() <= 1.25 * seen + margin:
+            return True
+        self._resample(min(3 * self._size // 2, _MAX_SAMPLE), series.at(cells))
+        return False
+
+    def _resample(self, size: int, fitted: Reals | float) -> None:
+        """Work on about ``size`` of the cells, favouring those that were ever fitted badly."""
+        cells, weights, angles = self._all
+        misses = weights * (angles - fitted) ** 2
+        self._trouble = np.maximum(self._trouble, misses / (misses.sum() or 1))
+        chances = sampling_chances(weights, self._trouble, size)
         chances[np.isin(cells, np.array([c for c, spike in self.terms if spike], np.uint64))] = 1
-        kept = draw_sample(chances, np.arange(len(cells)) // 8, np.random.default_rng(size))
+        kept = draw_sample(chances, np.zeros(len(cells), np.intp), np.random.default_rng(size))
         self._size, self._cells, self._is_certain = size, cells[kept], chances[kept] == 1
         self._scales = np.sqrt(weights[kept] / chances[kept])
         self._target = self._residual = self._scales * angles[kept]
