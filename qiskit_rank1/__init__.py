@@ -1,14 +1,22 @@
 """Compile a function into a circuit that prepares amplitudes proportional to it."""
 
+from qiskit_rank1.applications.integration import integrate
+from qiskit_rank1.applications.norms import estimate_norm
+from qiskit_rank1.applications.postselection import keep_successful
+from qiskit_rank1.applications.sampling import find_maximum, importance_sample, sample
+from qiskit_rank1.applications.verification import verify
 from qiskit_rank1.evolution.lemma_step import Rank1StepGate
 from qiskit_rank1.evolution.one_sparse import OneSparseGate
 from qiskit_rank1.evolution.rank1_evolution import Rank1Evolution
 from qiskit_rank1.functions.aliasing import CoarseGridWarning
 from qiskit_rank1.functions.intake import filling_ratio
+from qiskit_rank1.hardware import fit_to_backend
 from qiskit_rank1.oracles.function import FunctionOracle
 from qiskit_rank1.oracles.matrix import ColumnOracle, EntryOracle
 from qiskit_rank1.preparation.adiabatic import AdiabaticStatePrep
 from qiskit_rank1.preparation.comparison import compare
+from qiskit_rank1.preparation.hadamard_test import HadamardTestStatePrep
+from qiskit_rank1.preparation.phase_estimation import PhaseEstimationStatePrep
 from qiskit_rank1.preparation.state_prep import StatePrep
 from qiskit_rank1.simulation import ExactSampler, simulate
 
@@ -19,11 +27,21 @@ __all__ = [
     "EntryOracle",
     "ExactSampler",
     "FunctionOracle",
+    "HadamardTestStatePrep",
     "OneSparseGate",
+    "PhaseEstimationStatePrep",
     "Rank1Evolution",
     "Rank1StepGate",
     "StatePrep",
     "compare",
+    "estimate_norm",
     "filling_ratio",
+    "find_maximum",
+    "fit_to_backend",
+    "importance_sample",
+    "integrate",
+    "keep_successful",
+    "sample",
     "simulate",
+    "verify",
 ]

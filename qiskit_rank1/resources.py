@@ -6,10 +6,11 @@ from collections import Counter
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 from qiskit.circuit import Instruction, QuantumCircuit
 
-from qiskit_rank1.circuits.block import Block
+from qiskit_rank1.circuits.block import Block, InverseBlock
 from qiskit_rank1.circuits.program import Program
 
 
@@ -51,6 +52,9 @@ _STANDARD = {
 }
 _FREE = {"id", "x", "y", "z", "h", "s", "sdg", "t", "tdg", "sx", "sxdg"}
 
+_COUNTED: WeakKeyDictionary[Program, _Counts] = WeakKeyDictionary()
+"""A block's program never changes, so it is counted once."""
+
 
 def count_resources(circuit: QuantumCircuit | Program | Instruction) -> Resources:
     """The cost of a circuit or a gate. A block that recurs is opened only once."""
@@ -83,7 +87,10 @@ class _Tally:
 
     def _open(self, operation: Instruction) -> _Counts:
         if isinstance(operation, Block):
-            counts = self.total(_operations(operation._program))
+            block = operation._inverse if isinstance(operation, InverseBlock) else operation
+            if block._program not in _COUNTED:
+                _COUNTED[block._program] = self.total(_operations(block._program))
+            counts = _COUNTED[block._program]
             return counts._replace(oracle_calls=1) if operation._is_oracle else counts
         if operation.name in _STANDARD:
             return _STANDARD[operation.name]

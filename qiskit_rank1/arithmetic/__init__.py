@@ -3,7 +3,7 @@
 from qiskit_rank1.arithmetic.addition import AdderGate, SubtractorGate
 from qiskit_rank1.arithmetic.comparison import EqualityGate, GreaterThanGate
 from qiskit_rank1.arithmetic.lookup import LookupGate
-from qiskit_rank1.arithmetic.multiplication import MultiplierGate
+from qiskit_rank1.arithmetic.multiplication import TruncatedMultiplierGate
 from qiskit_rank1.arithmetic.swaps import RegisterSwapGate
 
 __all__ = [
@@ -11,7 +11,7 @@ __all__ = [
     "EqualityGate",
     "GreaterThanGate",
     "LookupGate",
-    "MultiplierGate",
     "RegisterSwapGate",
     "SubtractorGate",
+    "TruncatedMultiplierGate",
 ]

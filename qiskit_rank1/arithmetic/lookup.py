@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from functools import reduce
+from functools import cache, lru_cache, reduce
 from typing import NamedTuple
 
 from qiskit_rank1.circuits.block import Block
-from qiskit_rank1.circuits.program import Program, Register, select
+from qiskit_rank1.circuits.program import Operation, Program, Register, select
 from qiskit_rank1.circuits.standard import CX, RCCX, X
 from qiskit_rank1.validation import check_integer
 
@@ -44,8 +43,7 @@ class TreeLookupGate(Block):
         super().__init__("tree_lookup", lookup_program(entries, index_bits, word_bits), "lookup")
 
 
-@dataclass(frozen=True)
-class _Node:
+class _Node(NamedTuple):
     """A subtree. ``ones`` and ``zeros`` say which values of each word bit are cheapest at its top.
 
     A word bit is written where it changes along the tree, so the fewest CX are the fewest changes:
@@ -65,52 +63,59 @@ def lookup_program(entries: Sequence[Entry], index_bits: int, word_bits: int) ->
     """The program on an index and a word register. Indices without an entry read 0."""
     program = Program()
     index, word = program.registers(index_bits, word_bits)
+    branches: Register = []
+
+    # A large table repeats the same few operations millions of times, so each is made once.
+    @cache
+    def on(gate: str, *qubits: int) -> Operation:
+        return {"cx": CX, "rccx": RCCX}[gate], qubits
+
+    @lru_cache(maxsize=4096)
+    def flips(active: int, changes: int) -> list[Operation]:
+        return [on("cx", active, qubit) for qubit in select(word, changes)]
+
+    def visit(node: _Node, active: int, inherited: int, depth: int) -> None:
+        """Write the subtree's words, given a qubit that is 1 exactly on its indices."""
+        written = node.word_near(inherited)
+        program.operations += flips(active, written ^ inherited)
+        if node.bit is None:
+            return
+        branches.extend(program.register(depth == len(branches)))
+        (low, high), branch = node.children, branches[depth]
+        program.operations.append(on("rccx", active, index[node.bit], branch))
+        visit(high, branch, written, depth + 1)
+        if low.bit is not None or low.word_near(written) != written:
+            program.operations.append(on("cx", active, branch))
+            visit(low, branch, written, depth + 1)
+            program.operations.append(on("cx", active, branch))
+        program.operations.append(on("rccx", active, index[node.bit], branch))
+
     root = _grow([entry for entry in entries if entry.word], 0)
     written = root.word_near(0)
     program.apply_each(X, select(word, written))
     if root.bit is not None:
         for child in root.children:
             program.apply(X, index[root.bit])
-            _visit(program, child, index[root.bit], written, index, word)
+            visit(child, index[root.bit], written, 0)
     return program
 
 
 def _grow(entries: Sequence[Entry], tested: int) -> _Node:
     if not entries:
         return _Node(0, ~0)
-    untested = reduce(operator.and_, (entry.mask for entry in entries)) & ~tested
+    masks, patterns, words = zip(*entries, strict=True)
+    untested = reduce(operator.and_, masks) & ~tested
     if not untested:
-        (entry,) = entries
-        return _Node(entry.word, ~entry.word)
+        (word,) = words
+        return _Node(word, ~word)
     # A bit on which all entries agree is tested once for all of them.
-    differing = reduce(operator.or_, (entry.pattern ^ entries[0].pattern for entry in entries))
+    differing = reduce(operator.or_, patterns) ^ reduce(operator.and_, patterns)
     bit = (untested & ~differing or untested).bit_length() - 1
-    low, high = (
-        _grow([entry for entry in entries if entry.pattern >> bit & 1 == side], tested | 1 << bit)
-        for side in (0, 1)
-    )
+    flag = 1 << bit
+    low = _grow([entry for entry in entries if not entry.pattern & flag], tested | flag)
+    high = _grow([entry for entry in entries if entry.pattern & flag], tested | flag)
     if low.bit is None and low == high:
         return low
     ones, zeros = low.ones & high.ones, low.zeros & high.zeros
     undecided = ~(ones | zeros)
     return _Node(ones | undecided, zeros | undecided, bit, (low, high))
-
-
-def _visit(
-    program: Program, node: _Node, active: int, inherited: int, index: Register, word: Register
-) -> None:
-    """Write the subtree's words, given a qubit that is 1 exactly on its indices."""
-    written = node.word_near(inherited)
-    changed = select(word, written ^ inherited)
-    program.apply_each(CX, [active] * len(changed), changed)
-    if node.bit is None:
-        return
-    with program.scope():
-        (branch,) = program.borrow(1)
-        low, high = node.children
-        program.compute(RCCX, active, index[node.bit], branch)
-        _visit(program, high, branch, written, index, word)
-        if low.bit is not None or low.word_near(written) != written:
-            with program.scope():
-                program.compute(CX, active, branch)
-                _visit(program, low, branch, written, index, word)

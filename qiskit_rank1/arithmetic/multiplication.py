@@ -9,7 +9,7 @@ from qiskit_rank1.circuits.standard import CX, RCCX, SDG, X
 from qiskit_rank1.validation import check_integer
 
 
-class MultiplierGate(Block):
+class TruncatedMultiplierGate(Block):
     """Multiply two unsigned registers into a third, which must start at 0.
 
     Maps ``|a>|b>|0>`` to ``|a>|b>|p>``, where ``p`` has ``a_bits + b_bits - dropped_bits`` bits and

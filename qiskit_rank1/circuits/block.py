@@ -13,7 +13,8 @@ from qiskit_rank1.circuits.program import Program, inverted
 class Block(Gate):
     """A gate made of smaller gates. Its registers come first, then work qubits that return to 0.
 
-    Names must differ from those of Qiskit's gates, which the transpiler would put in their place.
+    Gate names and class names must differ from Qiskit's own, which the transpiler and QPY would
+    put in their place.
     """
 
     _is_oracle = False
@@ -26,6 +27,11 @@ class Block(Gate):
         super().__init__(name, program.num_qubits, [], label=label)
         self._program = program
 
+    @property
+    def base_class(self) -> type[Gate]:
+        """To Qiskit a block is a plain gate, so it equals the one that QPY loads."""
+        return Gate  # type: ignore[no-any-return]
+
     def _define(self) -> None:
         definition = QuantumCircuit(self.num_qubits, name=self.name)
         self._program.write_to(definition)
@@ -37,7 +43,7 @@ class Block(Gate):
 
     @cached_property
     def _inverse(self) -> Block:
-        return _InverseBlock(self)
+        return InverseBlock(self)
 
 
 class LazyBlock(Block):
@@ -54,7 +60,7 @@ class LazyBlock(Block):
         raise NotImplementedError
 
 
-class _InverseBlock(LazyBlock):
+class InverseBlock(LazyBlock):
     def __init__(self, block: Block) -> None:
         super().__init__(f"{block.name}_dg", block.num_qubits, block.label and f"{block.label}†")
         self._inverse = block

@@ -38,6 +38,11 @@ class ParityWalk:
             return by_gray_code
         return min(by_gray_code, self._nearest_first(by_gray_code), key=self._length)
 
+    @property
+    def cx(self) -> int:
+        """The length of the tour."""
+        return self._length(self.order)
+
     def controlled(self) -> ParityWalk:
         """The walk with each parity twice: without and with a new lowest qubit."""
         shifted = [mask << 1 for mask in self.masks]

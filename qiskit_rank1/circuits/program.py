@@ -130,7 +130,9 @@ class Program:
 
 def inverted(operations: Sequence[Operation]) -> list[Operation]:
     """The operations that undo these."""
-    return [(inverse_of(operation), qubits) for operation, qubits in reversed(operations)]
+    distinct = dict(zip(map(id, operations), operations, strict=True))
+    undone = {key: (inverse_of(operation), qubits) for key, (operation, qubits) in distinct.items()}
+    return [undone[key] for key in map(id, reversed(operations))]
 
 
 def select(qubits: Sequence[int], mask: int) -> Register:

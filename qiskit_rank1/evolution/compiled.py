@@ -4,10 +4,18 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NoReturn
 
-from qiskit.circuit import AncillaRegister, ClassicalRegister, Gate, QuantumCircuit, QuantumRegister
+from qiskit.circuit import (
+    AncillaRegister,
+    ClassicalRegister,
+    Gate,
+    Instruction,
+    QuantumCircuit,
+    QuantumRegister,
+)
 from qiskit.circuit.exceptions import CircuitError
+from qiskit.qasm2 import QASM2ExportError
 
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.resources import Resources, count_resources
@@ -15,6 +23,17 @@ from qiskit_rank1.resources import Resources, count_resources
 
 class NotUnitaryError(CircuitError, ValueError):
     """A circuit with resets or measurements was asked for something that only a unitary has."""
+
+
+class _NonUnitaryInstruction(Instruction):
+    """What ``append`` makes of a circuit with resets or measurements."""
+
+    def _qasm_decomposition(self) -> NoReturn:
+        # Qiskit's exporter calls this. Left alone, it writes a file that no parser accepts.
+        raise QASM2ExportError(
+            f"OpenQASM cannot hold the resets or measurements of {self.name} inside a gate. Export "
+            f'circuit.decompose("{self.name}"), or add it with append_to instead of append.'
+        )
 
 
 class CompiledCircuit(QuantumCircuit):
@@ -79,6 +98,22 @@ class CompiledCircuit(QuantumCircuit):
         self._require_unitary("a form as a gate")
         return super().to_gate(parameter_map, label)
 
+    def to_instruction(self, parameter_map: Any = None, label: str | None = None) -> Instruction:
+        """The circuit as one instruction, as ``append`` makes it.
+
+        If it is unitary this is a gate, so the outer circuit can be controlled and exported.
+        """
+        if not self.num_clbits and all(isinstance(step.operation, Gate) for step in self.data):
+            return self.to_gate(parameter_map, label)
+        plain = super().to_instruction(parameter_map, label)
+        if not self._non_unitary_names():
+            return plain
+        instruction = _NonUnitaryInstruction(
+            plain.name, plain.num_qubits, plain.num_clbits, plain.params, label
+        )
+        instruction.definition = plain.definition
+        return instruction
+
     def control(
         self,
         num_ctrl_qubits: int = 1,
@@ -93,8 +128,11 @@ class CompiledCircuit(QuantumCircuit):
     def _is_as_compiled(self) -> bool:
         return bool(self._compiled == (len(self.data), self.num_qubits, self.global_phase))
 
+    def _non_unitary_names(self) -> list[str]:
+        return sorted({"reset", "measure"} & set(self.count_ops()))
+
     def _require_unitary(self, what: str) -> None:
-        if found := sorted({"reset", "measure"} & set(self.count_ops())):
+        if found := self._non_unitary_names():
             raise NotUnitaryError(
                 f"This circuit contains {' and '.join(found)} instructions, so it does not have "
                 f'{what}. Build it with ancillas="reflect", or use StatePrep: both are unitary.'

@@ -17,7 +17,7 @@ from qiskit_rank1.evolution.run import Runner
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.intake import read_function
 from qiskit_rank1.functions.phases import split_phase
-from qiskit_rank1.oracles.readouts import PhaseGate, cheapest_angle
+from qiskit_rank1.oracles.readouts import FunctionPhaseGate, cheapest_angle
 from qiskit_rank1.theory.encoded import StepOptions
 from qiskit_rank1.theory.evolution_plan import plan_evolution
 from qiskit_rank1.theory.plan import Plan
@@ -35,7 +35,7 @@ class Evolution:
 
     plan: Plan
     runner: Runner
-    phase: PhaseGate | None
+    phase: FunctionPhaseGate | None
     infidelity: float
 
     def write(
@@ -72,7 +72,8 @@ def design_evolution(
         signal, angle = split_phase(signal)
         reach = max(min(abs(time), 2), 1e-3)
         readout = cheapest_angle(angle, infidelity * (_PHASE_SHARE / reach) ** 2)
-        phase, phase_error = PhaseGate(readout, bits), reach * math.sqrt(readout.error(angle))
+        phase = FunctionPhaseGate(readout, bits)
+        phase_error = reach * math.sqrt(readout.error(angle))
     runner = Runner(bits, ancillas, options.is_lemma, is_uniform=False)
     budget = (math.sqrt(infidelity) - phase_error) ** 2
     plan = plan_evolution(

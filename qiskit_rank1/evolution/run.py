@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from qiskit_rank1.arithmetic.comparison import ZeroReflectionGate
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Operation, Program, Register
 from qiskit_rank1.circuits.standard import MEASURE, RESET
+from qiskit_rank1.evolution.envelope import Envelope
 from qiskit_rank1.evolution.lemma_step import LemmaSteps
 from qiskit_rank1.evolution.tuned_step import TunedSteps
 from qiskit_rank1.oracles.outer_product import OuterProduct
@@ -31,6 +32,7 @@ class Runner:
         is_uniform: Whether the index bits that the oracle does not read are sure to be in ``|+>``.
             They then need no ancilla and no swap.
         num_controls: How many qubits control the evolution. They act on the rotations alone.
+        envelope: What takes the place of ``|+>`` in the tuned step.
     """
 
     index_bits: int
@@ -38,6 +40,7 @@ class Runner:
     is_lemma: bool
     is_uniform: bool
     num_controls: int = 0
+    envelope: Envelope = field(default_factory=Envelope)
 
     def step_cost(self, encoded: Encoded, pairs: Pairs) -> float:
         """The CX of one step."""
@@ -95,8 +98,9 @@ class Runner:
             readout,
             pairs,
             start.real,
-            readout.read if self.is_uniform else range(self.index_bits),
+            self.envelope.with_bits(readout.read) if self.is_uniform else range(self.index_bits),
             is_reset=self.ancillas == "reset",
+            envelope=self.envelope,
             num_controls=self.num_controls,
         )
 

@@ -15,6 +15,7 @@ from qiskit_rank1.circuits.block import Block, LazyBlock
 from qiskit_rank1.circuits.parity import ParityRotationGate, ParityWalk, controlled_angles
 from qiskit_rank1.circuits.program import Program, Register
 from qiskit_rank1.circuits.standard import CCX, CX, H
+from qiskit_rank1.evolution.envelope import Envelope
 from qiskit_rank1.oracles.readouts import Loader
 from qiskit_rank1.theory.pruning import Pairs
 from qiskit_rank1.theory.readout import Readout
@@ -31,6 +32,7 @@ class TunedSteps:
         swapped: The index bits that get an ancilla. Any others must be in ``|+>``.
         is_reset: Whether the ancillas are reset after each step. Their value then need not be
             uncomputed.
+        envelope: The state in which each step starts its ancillas.
     """
 
     def __init__(
@@ -41,10 +43,12 @@ class TunedSteps:
         swapped: Sequence[int],
         *,
         is_reset: bool,
+        envelope: Envelope,
         num_controls: int = 0,
     ) -> None:
         self._loader, self.swapped = Loader(readout), swapped
         self._start, self._is_reset, self._num_controls = start, is_reset, num_controls
+        self._envelope = envelope
         self._constant, self._coefficients = readout.constant, readout.coefficients
         self.ancilla_value_qubits = self._loader.value_qubits
 
@@ -83,8 +87,7 @@ class TunedSteps:
         ancilla_word = ancilla_value or [ancillas[place] for place in read]
         with program.scope():
             enter = program.apply if self._is_reset else program.compute
-            for qubit in ancillas:
-                enter(H, qubit)
+            self._envelope.prepare(enter, dict(zip(self.swapped, ancillas, strict=True)))
             if self._loader.gate is not None:
                 enter(self._loader.gate, [ancillas[place] for place in read], ancilla_value)
             (flag,) = program.borrow(1)

@@ -202,7 +202,6 @@ class GridFunction:
             )
         indices, weights = stratified_survey(fit, self._survey_level, seed=0)
         raw = Signal(self.grid.bits, surrogate, indices, weights, surrogate(indices), False)
-        warn_if_too_coarse(self.source, self.grid, raw)
         scale = root_mean_square(raw)
         evaluate = Scaled(surrogate, scale, raw.is_real)
         signal = replace(raw, evaluate=evaluate, values=raw.values / scale)
@@ -213,6 +212,7 @@ class GridFunction:
                 f"its filling ratio is {_filling_ratio(signal):.1e}, below the limit of "
                 f"{MIN_FILLING_RATIO:g}. Narrow the domain, or name the place with window=(a, b)."
             )
+        warn_if_too_coarse(self.source, self.grid, raw)
         scaled_fit = replace(fit, coefficients=fit.coefficients / scale, errors=fit.errors / scale)
         return Analysis(signal, scale, scaled_fit)
 

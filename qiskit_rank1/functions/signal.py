@@ -68,6 +68,10 @@ class Signal:
         is_small = self.is_whole and sum(self.bits) <= 5
         return infidelity * (0.995 if is_small else ESTIMATE_MARGIN)
 
+    def left_after(self, lost: float, infidelity: float) -> float:
+        """What remains of ``infidelity`` once the survey shows that ``lost`` is spent."""
+        return infidelity * (1 - lost / self.spendable(infidelity))
+
     def infidelity(self, amplitudes: Values) -> float:
         """The infidelity of the state that is proportional to ``amplitudes`` at the survey."""
         norm = self.mean(np.abs(amplitudes) ** 2)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qiskit_rank1.functions.grid import Grid, Indices, Reals, all_indices, low_mask
 from qiskit_rank1.functions.signal import Signal, share_bits
@@ -55,12 +56,22 @@ class Window:
                 self.sizes,
                 lambda indices: signal.evaluate(self.to_grid(indices)),
                 local[inside],
-                signal.weights[inside] / signal.weights[inside].sum(),
+                self._weights(signal, inside),
                 kept[inside],
                 is_whole=False,
             )
         rms = np.sqrt(part.mean(np.abs(part.values) ** 2))
         return part.mapped(lambda values: values / (rms or 1)), signal.infidelity(kept)
+
+    def _weights(self, signal: Signal, inside: NDArray[np.bool_]) -> Reals:
+        """The survey's weights within the window, summing to 1."""
+        weights = signal.weights[inside] * 2.0 ** (sum(self.periods) - sum(self.sizes))
+        # The window's edge can cut through the survey's boxes. It lies where f is smallest, so
+        # those points make up the difference and the norms stay as they are.
+        order = np.argsort(np.abs(signal.values[inside]))
+        lowest = order[: 1 + np.searchsorted(np.cumsum(weights[order]), weights.sum() - 0.75)]
+        weights[lowest] *= 1 + (1 - weights.sum()) / weights[lowest].sum()
+        return weights
 
 
 def window_covering(grid: Grid, ends: Sequence[tuple[float, float]]) -> Window:

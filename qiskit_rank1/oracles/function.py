@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from qiskit.circuit import Gate, QuantumCircuit
 
+from qiskit_rank1.arithmetic.hashing import HashGate
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
-from qiskit_rank1.functions.grid import Grid
+from qiskit_rank1.functions.grid import INDEX_BITS, Grid
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.intake import read_function
 from qiskit_rank1.functions.signal import Signal
@@ -135,6 +136,26 @@ class FunctionOracle(Block):
         )
         oracle.value_bits, oracle._moments = width, Moments(mean_square, mean)
         return oracle
+
+    @classmethod
+    def pseudo_random(
+        cls, num_state_qubits: int, *, value_bits: int = 8, seed: int = 0
+    ) -> FunctionOracle:
+        """The paper's example of a mapping that cannot be compressed: a hash of the index.
+
+        The values are spread evenly between -1 and 1, so their norms are known exactly.
+        """
+        bits = check_integer("num_state_qubits", num_state_qubits, 2, INDEX_BITS)
+        width = min(check_value_bits(value_bits), bits)
+        return cls.from_circuit(
+            HashGate(bits, width, check_integer("seed", seed, least=0)),
+            bits,
+            width,
+            scale=2.0 ** (1 - width),
+            offset=2.0**-width - 1,
+            mean_square=(1 - 4.0**-width) / 3,
+            mean=0,
+        )
 
     def decode(self, value: int) -> float | complex:
         """The number that the value register stands for when it reads ``value``."""

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qiskit_rank1.arithmetic.addition import AdderGate
-from qiskit_rank1.arithmetic.multiplication import MultiplierGate
+from qiskit_rank1.arithmetic.multiplication import TruncatedMultiplierGate
 from qiskit_rank1.arithmetic.polar import PolarGate
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program, Register
@@ -88,7 +88,7 @@ class OuterProduct:
             (left, left_turns), (right, right_turns) = (
                 self._magnitude(program, index, s, layout) for index in (row, column)
             )
-            multiplier = self._shared(MultiplierGate, size, size, dropped)
+            multiplier = self._shared(TruncatedMultiplierGate, size, size, dropped)
             program.apply(multiplier, left[:size], right[:size], product)
             program.apply_each(CX, left_turns + right_turns, phases[0] + phases[1])
             if has_sign:

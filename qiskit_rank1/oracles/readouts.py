@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from weakref import WeakKeyDictionary
 
 from qiskit_rank1.circuits.block import Block
-from qiskit_rank1.circuits.parity import apply_phases
+from qiskit_rank1.circuits.parity import ParityWalk, apply_phases
 from qiskit_rank1.circuits.program import Program, Register
 from qiskit_rank1.functions.signal import Signal
 from qiskit_rank1.oracles.polynomial import PolynomialGate
@@ -13,6 +15,9 @@ from qiskit_rank1.resources import count_resources
 from qiskit_rank1.theory.fixed_point import FixedPointFit
 from qiskit_rank1.theory.oracle_choice import ORACLES, ranked_readouts
 from qiskit_rank1.theory.readout import Readout
+
+_BUILT: WeakKeyDictionary[FixedPointFit, PolynomialGate] = WeakKeyDictionary()
+"""The planner counts a design's gates several times before they are used."""
 
 
 class Loader:
@@ -22,7 +27,9 @@ class Loader:
         self.read = readout.read
         self.gate: Block | None = readout.loader
         if isinstance(readout.loader, FixedPointFit):
-            self.gate = PolynomialGate(readout.loader)
+            if readout.loader not in _BUILT:
+                _BUILT[readout.loader] = PolynomialGate(readout.loader)
+            self.gate = _BUILT[readout.loader]
         self.value_qubits = 0 if self.gate is None else readout.width
 
     def read_qubits(self, index: Sequence[int]) -> Register:
@@ -37,7 +44,7 @@ class Loader:
         return value
 
 
-class PhaseGate(Block):
+class FunctionPhaseGate(Block):
     """Maps ``|j>`` to ``exp(i * value(j)) |j>``, for a readout of an angle."""
 
     def __init__(self, readout: Readout, index_bits: int) -> None:
@@ -50,10 +57,12 @@ class PhaseGate(Block):
         super().__init__("function_phase", program, "arg f")
 
 
-def cheapest_angle(signal: Signal, budget: float) -> Readout:
+def cheapest_angle(signal: Signal, budget: float, max_cx: float = math.inf) -> Readout:
     """The readout that costs least to rotate by, within a weighted mean squared error."""
 
     def cost(readout: Readout) -> float:
-        return count_resources(PhaseGate(readout, sum(signal.bits))).cx
+        gate = Loader(readout).gate
+        loading = 0 if gate is None else 2 * count_resources(gate).cx + readout.width
+        return loading + ParityWalk(readout.masks, readout.width).cx
 
-    return ranked_readouts(signal, budget, ORACLES, cost, most_terms=2**16)[0][1]
+    return ranked_readouts(signal, budget, ORACLES, cost, most_terms=2**16, max_cx=max_cx)[0][1]

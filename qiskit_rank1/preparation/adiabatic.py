@@ -8,17 +8,19 @@ from functools import partial
 from typing import Any
 
 from qiskit_rank1.circuits.program import Program
-from qiskit_rank1.circuits.standard import H
+from qiskit_rank1.evolution.envelope import Envelope
 from qiskit_rank1.evolution.run import Runner
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.intake import read_function
 from qiskit_rank1.functions.signal import Signal
+from qiskit_rank1.functions.supports import find_support
 from qiskit_rank1.preparation.base import Preparation
 from qiskit_rank1.preparation.draft import Draft
+from qiskit_rank1.preparation.envelope import make_envelope
 from qiskit_rank1.preparation.phasing import with_phase
 from qiskit_rank1.preparation.products import by_register
 from qiskit_rank1.preparation.sampled_norms import with_sampled_norms
-from qiskit_rank1.preparation.windowing import SignalMethod, in_cheapest_window
+from qiskit_rank1.preparation.windowing import SignalMethod, in_best_window
 from qiskit_rank1.theory.encoded import StepOptions
 from qiskit_rank1.theory.planner import plan_run
 from qiskit_rank1.theory.readout import Readout
@@ -124,9 +126,14 @@ class AdiabaticStatePrep(Preparation):
 
 def draft_adiabatic(function: GridFunction, infidelity: float, request: Request) -> Draft:
     """Draft the run that ``request`` describes, within ``infidelity``."""
+    # A run that the user pins down, or asks for block for block, is on the whole grid or window.
+    is_pinned = not request.is_open or request.step.is_lemma
+    may_focus = not is_pinned and function.window is None and function.oracle is None
 
     def run(signal: Signal, allowed: float) -> Draft:
-        return _draft_run(signal, replace(request, infidelity=allowed), function.oracle)
+        return _draft_run(
+            signal, replace(request, infidelity=allowed), function.oracle, may_focus=may_focus
+        )
 
     if function.oracle is not None:
         # A wrong mean or mean square detunes the run by about this much.
@@ -136,24 +143,30 @@ def draft_adiabatic(function: GridFunction, infidelity: float, request: Request)
     if not request.step.is_lemma:
         share = _PHASE_SHARE * (1e-3 if request.is_fixed else 1)
         method = partial(with_phase, method=run, share=share)
-    # A run that the user pins down, or asks for block for block, is on the whole grid.
-    if function.window is not None or (request.is_open and not request.step.is_lemma):
-        return in_cheapest_window(function, infidelity, method)
+    if may_focus or function.window is not None:
+        return in_best_window(function, infidelity, method)
     return method(function.signal, infidelity)
 
 
-def _draft_run(signal: Signal, request: Request, given: Readout | None) -> Draft:
-    runner = Runner(sum(signal.bits), request.ancillas, request.step.is_lemma, is_uniform=True)
+def _draft_run(
+    signal: Signal, request: Request, given: Readout | None, *, may_focus: bool
+) -> Draft:
+    envelope, lost = Envelope(), 0.0
+    if may_focus and (support := find_support(signal, request.infidelity)):
+        envelope = make_envelope(signal.bits, support.top_bits, support.cells.astype(float))
+        signal, lost = support.restrict(signal)
+        request = replace(request, infidelity=signal.left_after(lost, request.infidelity))
+    runner = Runner(sum(signal.bits), request.ancillas, request.step.is_lemma, True, 0, envelope)
     plan = plan_run(signal, request, runner.step_cost, given)
     program = Program()
     index = program.register(runner.index_bits)
-    program.apply_each(H, index)
+    envelope.prepare(program.apply, dict(enumerate(index)))
     runner.write(program, plan, index)
     program.global_phase = -plan.prediction.phase
     return Draft(
         program,
         method="adiabatic",
-        infidelity=plan.prediction.infidelity,
+        infidelity=lost + (1 - lost) * plan.prediction.infidelity,
         success_probability=plan.prediction.success_probability,
         steps=plan.schedule.steps,
         total_time=plan.schedule.total_time,

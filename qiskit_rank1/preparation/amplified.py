@@ -5,48 +5,52 @@ The number of loads depends on neither the accuracy nor, with an envelope, the f
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from qiskit_rank1.arithmetic.comparison import ZeroReflectionGate
-from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.parity import ParityRotationGate, ParityWalk
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import SDG, H, X, Z
 from qiskit_rank1.functions.grid import Indices, Reals
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.functions.intake import read_function
-from qiskit_rank1.functions.signal import Signal, top_positions
+from qiskit_rank1.functions.signal import Signal
 from qiskit_rank1.oracles.readouts import Loader, cheapest_angle
 from qiskit_rank1.preparation.draft import Draft
-from qiskit_rank1.preparation.grover_rudolph import draft_grover_rudolph
+from qiskit_rank1.preparation.envelope import make_envelope
 from qiskit_rank1.preparation.phasing import with_phase
 from qiskit_rank1.preparation.sampled_norms import with_sampled_norms
-from qiskit_rank1.preparation.windowing import in_cheapest_window
+from qiskit_rank1.preparation.windowing import in_best_window
 from qiskit_rank1.theory.amplification import Amplification, plan_amplification
 from qiskit_rank1.theory.readout import Readout
-from qiskit_rank1.validation import MIN_INFIDELITY
 
 _PHASE_SHARE = 0.3
 
 
-def draft_amplified(function: GridFunction, infidelity: float) -> Draft:
-    """Draft the amplified preparation. Its ``steps`` are the loads of the flag."""
+def draft_amplified(function: GridFunction, infidelity: float, max_cx: float = math.inf) -> Draft:
+    """Draft the amplified preparation. Its ``steps`` are the loads of the flag.
+
+    It gives up early if the oracle alone would pass ``max_cx``.
+    """
+    amplify = partial(_amplify, max_cx=max_cx)
     if function.oracle is None:
-        method = partial(with_phase, method=_amplify, share=_PHASE_SHARE)
-        return in_cheapest_window(function, infidelity, method)
-    method = partial(_amplify, given=function.oracle)
+        method = partial(with_phase, method=amplify, share=_PHASE_SHARE)
+        return in_best_window(function, infidelity, method)
+    method = partial(amplify, given=function.oracle)
     return with_sampled_norms(function.signal, infidelity, method, 0.8 * function.norm_variance)
 
 
-def _amplify(signal: Signal, infidelity: float, given: Readout | None = None) -> Draft:
+def _amplify(
+    signal: Signal, infidelity: float, max_cx: float, given: Readout | None = None
+) -> Draft:
     plan = plan_amplification(signal, with_envelope=given is None)
     angle = plan.angle_signal() if given is None else _angle_of_word(plan, given)
     budget = signal.spendable(infidelity)
     while True:
-        readout = cheapest_angle(angle, budget)
+        readout = cheapest_angle(angle, budget, max_cx / (plan.rounds + 1))
         factor, error = plan.calibrate(readout.values)
         if error <= signal.spendable(infidelity):
             break
@@ -84,18 +88,15 @@ def _angle_of_word(plan: Amplification, given: Readout) -> Signal:
 def _write(plan: Amplification, loaders: Sequence[Loader], angle: Readout) -> Program:
     program = Program()
     index, (flag,) = program.registers(sum(plan.signal.bits), 1)
-    top = top_positions(plan.signal.bits, plan.top_bits)
-    others = [position for position in loaders[0].read if position not in top]
-    program.apply_each(H, [position for position in index if position not in top + others])
-    envelope = _envelope_gate(plan.envelope, len(top), len(others))
+    envelope = make_envelope(plan.signal.bits, plan.top_bits, plan.envelope)
+    active = {position: index[position] for position in envelope.with_bits(loaders[0].read)}
+    program.apply_each(H, [qubit for qubit in index if qubit not in active.values()])
     walk = ParityWalk([0, *angle.masks], angle.width)
 
     def load_flag(times: int) -> None:
         angles = 2 * times * np.append(angle.constant, angle.coefficients)
         rotation = ParityRotationGate(walk, angles, "arcsin f")
         rotation._is_oracle = all(loader.gate is None for loader in loaders)
-        if envelope.num_qubits:
-            program.apply(envelope, top, others)
         with program.scope():
             word = index
             for loader in loaders:
@@ -106,23 +107,14 @@ def _write(plan: Amplification, loaders: Sequence[Loader], angle: Readout) -> Pr
 
     if plan.rounds:
         start = len(program.operations)
-        # A load, the flag's sign flip and an unload are together one load of twice the angle.
-        load_flag(2)
-        program.apply(Z, flag)
-        if envelope.num_qubits:
-            program.apply(envelope.inverse(), top, others)
-        program.apply(ZeroReflectionGate(envelope.num_qubits + 1), top, others, flag)
+        with program.scope():
+            envelope.prepare(program.compute, active)
+            # A load, the flag's sign flip and an unload are together one load of twice the angle.
+            load_flag(2)
+            program.apply(Z, flag)
+        program.apply(ZeroReflectionGate(len(active) + 1), list(active.values()), flag)
         program.operations += program.operations[start:] * (plan.rounds - 1)
+    envelope.prepare(program.apply, active)
     load_flag(1)
     program.apply(X, flag)
     return program
-
-
-def _envelope_gate(envelope: Reals, top_bits: int, other_bits: int) -> Block:
-    program = Program()
-    top, others = program.registers(top_bits, other_bits)
-    if top:
-        coarse = read_function(envelope, top_bits, infidelity=MIN_INFIDELITY)
-        program.include(draft_grover_rudolph(coarse, 1e-20).program, top)
-    program.apply_each(H, others)
-    return Block("envelope", program, "envelope")

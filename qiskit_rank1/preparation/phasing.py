@@ -8,7 +8,7 @@ import numpy as np
 
 from qiskit_rank1.functions.phases import split_phase
 from qiskit_rank1.functions.signal import Signal
-from qiskit_rank1.oracles.readouts import PhaseGate, cheapest_angle
+from qiskit_rank1.oracles.readouts import FunctionPhaseGate, cheapest_angle
 from qiskit_rank1.preparation.draft import Draft
 from qiskit_rank1.preparation.windowing import SignalMethod
 
@@ -22,6 +22,6 @@ def with_phase(signal: Signal, infidelity: float, method: SignalMethod, share: f
     lost = signal.infidelity(real.values * np.exp(1j * readout.values))
     draft = method(real, infidelity - 1.2 * lost - 0.01 * share * infidelity)
     program = draft.program
-    program.apply(PhaseGate(readout, sum(signal.bits)), range(sum(signal.bits)))
+    program.apply(FunctionPhaseGate(readout, sum(signal.bits)), range(sum(signal.bits)))
     program.global_phase -= float(angle.error_weights @ (readout.values - angle.values))
     return replace(draft, infidelity=lost + (1 - lost) * draft.infidelity)

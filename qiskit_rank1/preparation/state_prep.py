@@ -75,7 +75,7 @@ def _draft(
     if method == "adiabatic":
         return draft_adiabatic(function, infidelity, Request(infidelity, "resonant", "reflect"))
     if method == "amplified":
-        return draft_amplified(function, infidelity)
+        return draft_amplified(function, infidelity, max_cx)
     return (draft_mps if method == "mps" else draft_grover_rudolph)(function, infidelity, max_cx)
 
 
@@ -86,6 +86,8 @@ def _draft_cheapest(function: GridFunction, infidelity: float) -> Draft:
     for method in METHODS:
         if best is not None and best.cx <= _OVERHEAD_CX.get(method, 0):
             break
+        if method == "adiabatic" and best is not None and best.method != "amplified":
+            break  # It calls the same oracles more often.
         try:
             draft = _draft(method, function, infidelity, math.inf if best is None else best.cx - 1)
         except OutOfReach as error:

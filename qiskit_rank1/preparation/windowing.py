@@ -10,39 +10,25 @@ from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import H
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.signal import Signal
-from qiskit_rank1.functions.windows import Window, find_window
+from qiskit_rank1.functions.windows import find_window
 from qiskit_rank1.preparation.draft import Draft
 from qiskit_rank1.validation import OutOfReach
 
 SignalMethod = Callable[[Signal, float], Draft]
 """Drafts the preparation of a signal within an infidelity."""
 
-_LOSS_SHARES = (0.02, 0.3)
-"""The parts of the budget that a window may leave out. Halving it can pay for a large one."""
+_LOSS_SHARE = 0.25
+"""The part of the budget that a window may leave out. Halving the window is worth that much."""
 
 
-def in_cheapest_window(function: GridFunction, infidelity: float, method: SignalMethod) -> Draft:
-    """Apply ``method`` in the window that the user named, or else in the one that costs least."""
+def in_best_window(function: GridFunction, infidelity: float, method: SignalMethod) -> Draft:
+    """Apply ``method`` in the window that the user named, or else in the smallest that will do."""
     signal = function.signal
-    if function.window is not None:
-        return in_window(signal, function.window, infidelity, method)
-    drafts, failure = [], None
-    for window in dict.fromkeys(find_window(signal, share * infidelity) for share in _LOSS_SHARES):
-        try:
-            drafts.append(in_window(signal, window, infidelity, method))
-        except OutOfReach as error:
-            failure = error
-    if failure is not None and not drafts:
-        raise failure
-    return drafts[0] if len(drafts) == 1 else min(drafts, key=lambda draft: draft.cx)
-
-
-def in_window(signal: Signal, window: Window, infidelity: float, method: SignalMethod) -> Draft:
-    """Apply ``method`` to the part of the signal in ``window``."""
+    window = function.window or find_window(signal, _LOSS_SHARE * infidelity)
     part, lost = window.restrict(signal)
     if part is signal:
         return method(signal, infidelity)
-    spare = infidelity - lost * infidelity / signal.spendable(infidelity)
+    spare = signal.left_after(lost, infidelity)
     if spare <= 0.01 * infidelity:
         raise OutOfReach(
             f"window leaves out {lost:.2g} of the probability, and infidelity is {infidelity:g}. "

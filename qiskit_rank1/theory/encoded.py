@@ -74,7 +74,7 @@ class Encoded:
     def of(cls, signal: Signal, parts: tuple[Readout, ...], *, rescale: bool = True) -> Encoded:
         """Join readouts of ``signal``. Rescaling gives their values mean square 1 exactly."""
         values = parts[0].values if len(parts) == 1 else parts[0].values + 1j * parts[1].values
-        norm = float(np.sqrt(signal.mean(np.abs(values) ** 2))) if rescale else 1.0
+        norm = float(np.sqrt(signal.error_weights @ np.abs(values) ** 2)) if rescale else 1.0
         factor = 1 / (norm or 1)
         keys = parts[0].words if len(parts) == 1 else values
         nodes, first = group_points(signal, values * factor, keys)
@@ -139,8 +139,6 @@ def rival_encodings(
         return
 
     def cost(readout: Readout) -> float:
-        if len(options.oracles) == 1:
-            return 0
         alone = Encoded.of(signal, (readout,), rescale=False)
         return step_cost(alone, alone.harmless_pairs(0 if is_exact else 0.1 * budget**0.5))
 

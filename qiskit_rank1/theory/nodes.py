@@ -50,12 +50,18 @@ class Nodes:
 
 
 def group_points(signal: Signal, values: Values, words: Values) -> tuple[Nodes, Integers]:
-    """One node for each distinct word of the survey, and a survey point for each node."""
-    _, first, group = np.unique(words, return_index=True, return_inverse=True)
-    uniform = np.sqrt(np.bincount(group, signal.weights))
-    target = weighted_sums(group, signal.weights * signal.values, len(first)) / uniform
-    norm = np.sqrt(signal.mean(np.abs(signal.values) ** 2))
-    return Nodes(values[first], uniform, target / norm), first
+    """One node for each distinct word of the survey, and a survey point for each node.
+
+    The signal's importance, if it has one, is the weight of each point in the ancillas' state.
+    """
+    weights = signal.error_weights
+    points = np.flatnonzero(weights)
+    weights, ideal = weights[points], signal.values[points]
+    _, first, group = np.unique(words[points], return_index=True, return_inverse=True)
+    uniform = np.sqrt(np.bincount(group, weights))
+    target = weighted_sums(group, weights * ideal, len(first)) / uniform
+    norm = np.sqrt(weights @ np.abs(ideal) ** 2)
+    return Nodes(values[points[first]], uniform, target / norm), points[first]
 
 
 def _gauss(nodes: Nodes, size: int) -> Nodes:

@@ -13,7 +13,7 @@ from qiskit_rank1.theory.readout import Readout, register_readout
 from qiskit_rank1.theory.walsh_readout import MAX_TERMS, walsh_readout
 from qiskit_rank1.validation import MAX_VALUE_BITS, OutOfReach
 
-ORACLES = ("arithmetic", "rotations", "table")
+ORACLES = ("arithmetic", "table", "rotations")
 """In the order tried. Arithmetic grows slowest, so its cost lets the others give up early."""
 
 _FIT_SHARE = 0.75
@@ -31,54 +31,61 @@ def ranked_readouts(
     value_bits: int | None = None,
     is_exact: bool = False,
     most_terms: int = MAX_TERMS,
+    max_cx: float = math.inf,
 ) -> list[tuple[float, Readout]]:
     """Each of ``oracles`` that can compete, with its ``cost`` in CX, the cheapest first.
 
     With ``value_bits`` the rounding is fixed, and may pass ``budget``. With ``is_exact`` rounding
-    is the only error allowed.
+    is the only error allowed. An oracle that is sure to pass ``max_cx`` is given up early.
     """
     fit_budget = 1e-24 if is_exact else budget
-    found: list[tuple[float, Readout]] = []
+    found: list[Readout] = []
     failure = None
     for oracle in oracles:
+        ceiling = min([max_cx, 2.0**40, *(2 * _estimated_cx(readout) for readout in found)])
         # A term takes a CX at the very least, and a segment several.
-        least = int(min((spent for spent, _ in found), default=2**40)) + 1
+        most_segments = int(ceiling / 8) + 2
         try:
             if oracle == "rotations":
-                readout = walsh_readout(signal, fit_budget, min(least, most_terms))
+                found.append(walsh_readout(signal, fit_budget, min(int(ceiling) + 8, most_terms)))
             elif oracle == "table":
-                readout = _register(signal, 0, budget, fit_budget, value_bits, least // 5 + 2)
+                found.append(_register(signal, 0, budget, fit_budget, value_bits, most_segments))
             else:
-                readout = _arithmetic(signal, budget, fit_budget, value_bits)
+                if signal.is_whole and "table" in oracles:
+                    # Arithmetic that compresses less than this loses to the plain table.
+                    most_segments = min(most_segments, len(signal.values) // 8 + 2)
+                found.append(_arithmetic(signal, budget, fit_budget, value_bits, most_segments))
         except OutOfReach as error:
             failure = failure or error
-        else:
-            found.insert(0, (cost(readout), readout))
     if failure is not None and not found:
         raise failure
-    return sorted(found, key=lambda entry: entry[0])
+    # Counting means building, which is slow for a large table.
+    least = min((_estimated_cx(r) for r in found if r.loader is not None), default=0)
+    close = [r for r in reversed(found) if r.loader is None or _estimated_cx(r) <= 2 * least + 100]
+    return sorted(((cost(r) if len(close) > 1 else 0, r) for r in close), key=lambda pair: pair[0])
+
+
+def _estimated_cx(readout: Readout) -> float:
+    gates: float = readout.loader.estimated_cost(per_toffoli=3, per_cx=1)
+    return gates + _CX_PER_VALUE_QUBIT * readout.width
 
 
 def _arithmetic(
-    signal: Signal, budget: float, fit_budget: float, value_bits: int | None
+    signal: Signal, budget: float, fit_budget: float, value_bits: int | None, most_segments: int
 ) -> Readout:
-    def cost(readout: Readout) -> float:
-        gates: float = readout.loader.estimated_cost(per_toffoli=3, per_cx=1)
-        return gates + _CX_PER_VALUE_QUBIT * readout.width
-
-    def of_degree(degree: int, limit: int | None) -> Readout:
+    def of_degree(degree: int, limit: int) -> Readout:
         return _register(signal, degree, budget, fit_budget, value_bits, limit)
 
     highest = 5 if len(signal.bits) == 1 else 3
     try:
-        degree, best = 1, of_degree(1, None)
+        degree, best = 1, of_degree(1, most_segments)
     except OutOfReach:
-        degree, best = 3, of_degree(3, None)
+        degree, best = 3, of_degree(3, most_segments)
     # A higher degree pays only while the table of coefficients is a large part of the cost.
     with suppress(OutOfReach):
         while degree < highest and len(best.loader.fit) >= 8:
             rival = of_degree(degree + 1, len(best.loader.fit))
-            if cost(rival) >= cost(best):
+            if _estimated_cx(rival) >= _estimated_cx(best):
                 break
             degree, best = degree + 1, rival
     return best

@@ -171,7 +171,7 @@ class _Planner:
 
 def _starting_function(signal: Signal, schedule: str) -> complex:
     """The constant ``f_0``, turned towards the mean of f so that the gap stays open."""
-    mean = signal.mean(signal.values)
+    mean = signal.error_weights @ signal.values
     if signal.is_real:
         return -1.0 if mean < -1e-12 else 1.0
     if schedule == "resonant":

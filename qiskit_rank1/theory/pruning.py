@@ -44,16 +44,16 @@ def harmless_pairs(
 
     The state stays near the plane of ``|+>`` and f, so only the missing part's action there counts.
     """
-    if readout.loader is None:
-        gram, plane = np.eye(len(readout.masks)), readout.coefficients[:, None]
-    else:
-        terms = readout.signs(words) * nodes.uniform[:, None]
-        gram = terms.T @ terms
-        plane = terms.T @ np.column_stack([nodes.uniform, nodes.uniform * nodes.values])
+    gram, plane = np.zeros((len(readout.masks),) * 2), np.zeros((len(readout.masks), 2))
+    for part in np.array_split(np.arange(len(words)), 1 + len(words) // 2048):
+        root = nodes.uniform[part]
+        terms = readout.signs(words[part]) * root[:, None]
+        gram += terms.T @ terms
+        plane += terms.T @ np.column_stack([root, root * nodes.values[part]])
 
     def is_acceptable(pairs: Pairs) -> bool:
         missing = _dropped(readout, pairs)
-        action, whole = missing @ plane, missing if readout.loader is None else missing @ gram
+        action, whole = missing @ plane, missing @ gram
         drift = 2 * np.sqrt(max(np.sum(action * (gram @ action)), 0))
         # The missing part also leaks into the ancillas, in proportion to its whole mass.
         return bool(drift <= allowed and np.sum(whole * whole.T) <= mass)
