@@ -1,0 +1,1 @@
+"""Norms, integrals, samples and verification: run circuits and read the results."""

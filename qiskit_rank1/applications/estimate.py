@@ -1,0 +1,37 @@
+"""What a measurement returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from qiskit_rank1.validation import check_real
+
+Number = TypeVar("Number", float, complex)
+
+
+@dataclass(frozen=True)
+class Estimate(Generic[Number]):
+    """A number that was estimated from measured shots.
+
+    Attributes:
+        interval: Bounds that allow for both shot noise and the circuits' own error. For a complex
+            value they are opposite corners of a rectangle.
+        confidence: The least chance that ``interval`` holds the true value.
+        shots: All shots taken, those of any search included.
+        oracle_calls: The oracle calls of all those shots together.
+    """
+
+    value: Number
+    interval: tuple[Number, Number]
+    confidence: float
+    shots: int
+    oracle_calls: int
+
+
+def check_confidence(value: object) -> float:
+    """Return ``value`` if it is a confidence level that the estimators can keep to."""
+    number = check_real("confidence", value)
+    if not 0.5 <= number <= 0.999999:
+        raise ValueError(f"confidence={value} is out of range; use 0.5 to 0.999999.")
+    return number

@@ -1,0 +1,127 @@
+"""Run programs on any sampler, and count what they cost."""
+
+from __future__ import annotations
+
+import math
+import sys
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, transpile
+from qiskit.primitives import BaseSamplerV2, StatevectorSampler
+from qiskit.transpiler import Target
+
+from qiskit_rank1.applications.postselection import keep_successful
+from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.resources import count_resources
+from qiskit_rank1.simulation import ExactSampler
+
+MAX_STATEVECTOR_QUBITS = 24
+_BATCH_SHOTS = 2**20
+_QUIET_SECONDS = 1.0
+_STANDARD_GATES = ["u", "rz", "h", "x", "z", "cx", "cz", "ccx"]
+
+
+class Executor:
+    """A sampler, with whatever it needs to accept our circuits. Use it in a ``with`` block.
+
+    Attributes:
+        shots: The shots taken so far.
+        oracle_calls: The oracle calls in those shots.
+    """
+
+    def __init__(
+        self, task: str, sampler: Any, pass_manager: Any, seed: Any, max_shots: float = math.inf
+    ) -> None:
+        if not (sampler is None or isinstance(sampler, BaseSamplerV2)):
+            raise TypeError(
+                f"sampler must be a SamplerV2, not {type(sampler).__name__}. A backend goes "
+                "through BackendSamplerV2(backend=...)."
+            )
+        if not (pass_manager is None or hasattr(pass_manager, "run")):
+            raise TypeError(f"pass_manager must be a PassManager, not {pass_manager!r:.60}.")
+        try:
+            self._rng = np.random.default_rng(seed)
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"seed must be a non-negative integer, not {seed!r}.") from None
+        self._sampler = ExactSampler(seed=self._rng) if sampler is None else sampler
+        self._task, self._pass_manager, self._max_shots = task, pass_manager, max_shots
+        self._started, self._has_shown = time.monotonic(), False
+        self.shots = self.oracle_calls = 0
+
+    def __enter__(self) -> Executor:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._has_shown:
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+
+    def require_shots(self, shots: float, advice: str) -> None:
+        """Refuse to go on if this many more shots would pass the limit."""
+        if self.shots + shots > self._max_shots:
+            raise RuntimeError(
+                f"{self._task} ran out of shots: after {self.shots:,} it needs {shots:,.0f} more, "
+                f"and max_shots is {self._max_shots:,}. {advice}"
+            )
+
+    def measure(self, program: Program, qubits: Sequence[int], shots: int) -> NDArray[np.bool_]:
+        """The values of ``qubits``, one row for each shot in which postselection succeeds."""
+        readout = ClassicalRegister(len(qubits), "readout")
+        flags = ClassicalRegister(program.num_measurements, "postselect")
+        registers = (QuantumRegister(program.num_qubits, "q"), flags, readout)
+        circuit = QuantumCircuit(*(register for register in registers if register.size))
+        program.write_to(circuit)
+        circuit.measure(list(qubits), readout)
+        resources = count_resources(program)
+        self._show(f"{self.shots:,} shots done, running {shots:,} of {resources.cx:,} CX")
+        circuit, rows = self._accepted(circuit), []
+        for done in range(0, shots, _BATCH_SHOTS):
+            result = self._sampler.run([circuit], shots=min(shots - done, _BATCH_SHOTS)).result()
+            packed = keep_successful(result).readout.array[:, ::-1]
+            rows.append(np.unpackbits(packed, axis=1, count=len(qubits), bitorder="little"))
+        self.shots += shots
+        self.oracle_calls += shots * resources.oracle_calls
+        return np.concatenate(rows).astype(bool)
+
+    def _accepted(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """The circuit in a form that the sampler runs correctly."""
+        if isinstance(self._sampler, StatevectorSampler):
+            _check_statevector_can_run(circuit)
+        if self._pass_manager is not None:
+            return self._pass_manager.run(circuit)
+        if isinstance(self._sampler, ExactSampler):
+            return circuit
+        backend = getattr(self._sampler, "backend", None)
+        target = getattr(backend() if callable(backend) else backend, "target", None)
+        # Higher optimisation levels drop the small rotations that the steps are made of.
+        if isinstance(target, Target):
+            seed = int(self._rng.integers(2**31))
+            return transpile(circuit, target=target, optimization_level=1, seed_transpiler=seed)
+        return transpile(circuit, basis_gates=_STANDARD_GATES, optimization_level=0)
+
+    def _show(self, status: str) -> None:
+        is_long = time.monotonic() - self._started >= _QUIET_SECONDS
+        if is_long and sys.stderr is not None and sys.stderr.isatty():
+            print(f"\r\x1b[K{self._task}: {status}", end="", file=sys.stderr, flush=True)
+            self._has_shown = True
+
+
+def _check_statevector_can_run(circuit: QuantumCircuit) -> None:
+    fault, measured = None, set[Any]()
+    if circuit.num_qubits > MAX_STATEVECTOR_QUBITS:
+        fault = f"{circuit.num_qubits} qubits, beyond the limit of {MAX_STATEVECTOR_QUBITS}"
+    for instruction in circuit.data:
+        if instruction.name == "reset":
+            fault = "resets, of which it would follow only one outcome"
+        elif measured.intersection(instruction.qubits):
+            fault = "measurements before its end"
+        elif instruction.name == "measure":
+            measured.update(instruction.qubits)
+    if fault:
+        raise ValueError(
+            f"StatevectorSampler cannot run this circuit, which has {fault}. Leave sampler out, or "
+            "use ExactSampler."
+        )

@@ -1,0 +1,153 @@
+"""Integrate a function: each part of one sign is the mean square of its own root."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qiskit_rank1.applications.estimate import Estimate, check_confidence
+from qiskit_rank1.applications.execution import Executor
+from qiskit_rank1.applications.norm_meter import METHODS, MIN_RTOL, NormMeter
+from qiskit_rank1.applications.norms import DEFAULT_MAX_SHOTS, check_rtol
+from qiskit_rank1.applications.probe import Probe
+from qiskit_rank1.functions.distributions import is_distribution
+from qiskit_rank1.functions.grid_function import root_mean_square
+from qiskit_rank1.functions.intake import read_function
+from qiskit_rank1.functions.signal import Signal
+from qiskit_rank1.validation import check_choice, check_integer, check_real
+
+MAX_CANCELLATION = 100
+"""Without ``atol``, the parts of f may add up to at most this many times the integral."""
+
+
+def integrate(
+    f: Any,
+    num_state_qubits: Any,
+    *,
+    domain: Any = None,
+    method: str = "qpe",
+    rtol: float = 0.02,
+    atol: float = 0.0,
+    confidence: float = 0.95,
+    max_shots: int = DEFAULT_MAX_SHOTS,
+    sampler: Any = None,
+    pass_manager: Any = None,
+    seed: Any = None,
+) -> Estimate[Any]:
+    """Estimate the integral of f as its sum over the grid, times the volume of a cell.
+
+    f may be signed or complex, and have several variables. A distribution stands for its density.
+    The other arguments are as for :func:`estimate_norm`.
+
+    Args:
+        atol: An absolute error that is also acceptable. An integral close to zero needs one.
+
+    >>> round(integrate(lambda x: x, 2, domain=(0, 4), seed=1).value)
+    6
+    """
+    check_choice("method", method, METHODS)
+    rtol, confidence = check_rtol(rtol), check_confidence(confidence)
+    if (atol := check_real("atol", atol)) < 0:
+        raise ValueError(f"atol must not be negative, but is {atol}.")
+    max_shots = check_integer("max_shots", max_shots)
+    with Executor("integrate", sampler, pass_manager, seed, max_shots) as executor:
+        function = read_function(f, num_state_qubits, infidelity=min(rtol**2, 1e-4), domain=domain)
+        signal, scale = function.signal, function.scale
+        if is_distribution(f):
+            signal, scale = signal.mapped(np.square), scale**2
+        scale *= math.prod(axis.stop - axis.start for axis in function.grid.axes)
+        if not 0 < scale * signal.peak < math.inf:
+            raise ValueError("The integral is beyond the range of a double; rescale f or x.")
+        roots = {direction: _root(signal, direction) for direction in (1, -1, 1j, -1j)}
+        roots = {direction: root for direction, root in roots.items() if root.peak > 0}
+        share = 1 - (1 - confidence) / len(roots)
+        parts = [
+            _Part(direction, NormMeter(_probe(executor, root), method, share), root.peak**2)
+            for direction, root in roots.items()
+        ]
+        _measure(parts, rtol, atol / scale)
+    value, low, high = (scale * (x.real if signal.is_real else x) for x in _total(parts))
+    return Estimate(value, (low, high), confidence, executor.shots, executor.oracle_calls)
+
+
+@dataclass
+class _Part:
+    """The mean of the part of f along one half-axis. Until measured, only its bound is known."""
+
+    direction: complex
+    meter: NormMeter
+    bound: float
+    value: float = 0.0
+    low: float = 0.0
+    high: float = math.inf
+
+    @property
+    def error(self) -> float:
+        return max(self.value - self.low, min(self.high, self.bound) - self.value)
+
+    def tighten(self, rtol: float) -> None:
+        fit = self.meter.measure(rtol) if self.value else self.meter.search()
+        self.value, self.low, self.high = (self.bound * x for x in (fit.value, fit.low, fit.high))
+
+
+def _root(signal: Signal, direction: complex) -> Signal:
+    return signal.mapped(lambda values: np.sqrt(np.maximum((values / direction).real, 0)))
+
+
+def _probe(executor: Executor, root: Signal) -> Probe:
+    scale = root_mean_square(root)
+    return Probe(executor, root.mapped(lambda values: values / scale), root.peak / scale)
+
+
+def _total(parts: list[_Part]) -> tuple[complex, complex, complex]:
+    """The sum, and the corners of its interval."""
+    value = low = high = 0j
+    for part in parts:
+        ends = [part.direction * part.low, part.direction * min(part.high, 1.1 * part.bound)]
+        least, most = sorted(ends, key=lambda end: end.real + end.imag)
+        value, low, high = value + part.direction * part.value, low + least, high + most
+    return value, low, high
+
+
+def _measure(parts: list[_Part], rtol: float, atol: float) -> None:
+    """Tighten the parts in rounds, until their sum meets either tolerance."""
+    needed = 1.0
+    while True:
+        value, low, high = _total(parts)
+        below, above = value - low, high - value
+        error = math.hypot(max(below.real, above.real), max(below.imag, above.imag))
+        size, most = sum(part.value for part in parts), abs(value) + error
+        if size and error <= max(atol, rtol * (abs(value) - error)):
+            return
+        # A part whose very bound is negligible is never measured.
+        negligible = 0.05 * max(atol, rtol * abs(value))
+        unseen = [
+            part for part in parts if not part.value and (part.bound > negligible or not size)
+        ]
+        if unseen:
+            max(unseen, key=lambda part: part.bound).tighten(rtol)
+            continue
+        if abs(value) > 1.5 * error:
+            aim = 0.97 * rtol * abs(value) / (1 + rtol)
+        else:
+            # While the sum may still be zero, there is no telling how precise it must be.
+            aim = min(0.02 * size, error / 3)
+        spare = max(aim, 0.97 * atol) - sum(part.bound for part in parts if not part.value)
+        needed = min(spare / _joint_size(parts), 0.9 * needed, 0.1)
+        if needed < MIN_RTOL / 2 or (not atol and size > MAX_CANCELLATION * most):
+            raise RuntimeError(
+                f"The parts of f cancel: the integral is at most {most / size:.1e} of their sum, "
+                f"so rtol={rtol:g} is out of reach. Give atol, or a larger one."
+            )
+        for part in parts:
+            if part.value and part.error > needed * part.value:
+                part.tighten(needed)
+
+
+def _joint_size(parts: list[_Part]) -> float:
+    """The error of the sum, over the relative error of each part."""
+    axes = [complex(abs(part.direction.real), abs(part.direction.imag)) for part in parts]
+    return abs(sum(axis * part.value for axis, part in zip(axes, parts, strict=True)))

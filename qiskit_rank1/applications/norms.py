@@ -1,0 +1,122 @@
+"""Estimate the mean square of a function from the phase of its evolution."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+
+from qiskit_rank1.applications.estimate import Estimate, check_confidence
+from qiskit_rank1.applications.execution import Executor
+from qiskit_rank1.applications.norm_meter import METHODS, MIN_RTOL, NormMeter
+from qiskit_rank1.applications.probe import Probe
+from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.functions.intake import read_function
+from qiskit_rank1.functions.phases import split_phase
+from qiskit_rank1.oracles.readouts import cheapest_angle
+from qiskit_rank1.preparation.adiabatic import AdiabaticStatePrep
+from qiskit_rank1.preparation.initial import read_initial
+from qiskit_rank1.validation import check_choice, check_integer, check_positive, check_real
+
+DEFAULT_MAX_SHOTS = 10**7
+
+_PHASE_ERROR = 0.01
+"""An error in the phase of f only lowers the overlap with the start, by about this much."""
+
+
+def estimate_norm(
+    f: Any,
+    num_state_qubits: Any,
+    *,
+    domain: Any = None,
+    encoding: str = "pointwise",
+    endpoint: bool = False,
+    grid_map: Any = None,
+    method: str = "qpe",
+    rtol: float = 0.02,
+    confidence: float = 0.95,
+    max_value: float | None = None,
+    initial: QuantumCircuit | None = None,
+    max_shots: int = DEFAULT_MAX_SHOTS,
+    sampler: Any = None,
+    pass_manager: Any = None,
+    seed: Any = None,
+) -> Estimate[float]:
+    """Estimate ``mean|f|**2`` over the grid, which is the one nonzero eigenvalue of ``A / N``.
+
+    f and the grid are as for :class:`AdiabaticStatePrep`.
+
+    Args:
+        method: ``"qpe"`` for phase estimation, or ``"hadamard"`` to fit the Hadamard test's signal.
+        rtol: The relative error that the whole interval must meet.
+        confidence: The least chance that the interval holds the true value.
+        max_value: A bound on ``|f|``, from which the search starts. The default is its maximum.
+        initial: A circuit that prepares a state close to f, so that more shots show the phase.
+        max_shots: Rather than take more shots than this, raise ``RuntimeError``.
+        sampler: Any ``SamplerV2``. The default is an :class:`ExactSampler`.
+        pass_manager: Turns each circuit into one that ``sampler`` accepts. By default circuits are
+            transpiled for its backend, or to standard gates if it has none.
+        seed: Seeds the default sampler and the transpiler.
+
+    >>> round(estimate_norm(lambda x: 1 + x, 2, seed=1).value, 1)
+    2.0
+    """
+    check_choice("method", method, METHODS)
+    rtol, confidence = check_rtol(rtol), check_confidence(confidence)
+    max_shots = check_integer("max_shots", max_shots)
+    with Executor("estimate_norm", sampler, pass_manager, seed, max_shots) as executor:
+        function = read_function(
+            f,
+            num_state_qubits,
+            infidelity=min(rtol**2, 1e-4),
+            domain=domain,
+            encoding=encoding,
+            endpoint=endpoint,
+            grid_map=grid_map,
+        )
+        bound = _read_bound(function, max_value)
+        probe = _probe(executor, function, bound, initial)
+        fit = NormMeter(probe, method, confidence).measure(rtol)
+    value, low, high = (bound * bound * x for x in (fit.value, fit.low, fit.high))
+    return Estimate(value, (low, high), confidence, executor.shots, executor.oracle_calls)
+
+
+def check_rtol(value: object) -> float:
+    """Return ``value`` if it is a relative error that the estimators can aim for."""
+    number = check_real("rtol", value)
+    if not MIN_RTOL <= number < 1:
+        raise ValueError(
+            f"rtol={value} is out of range; use at least {MIN_RTOL:g} and less than 1."
+        )
+    return number
+
+
+def _read_bound(function: GridFunction, max_value: float | None) -> float:
+    peak = function.signal.peak * function.scale
+    bound = peak if max_value is None else check_positive("max_value", max_value)
+    if bound < 0.99 * peak:
+        raise ValueError(f"max_value={max_value} is not a bound: |f| reaches {peak:.6g}.")
+    if not sys.float_info.min * 1e9 < bound * bound < sys.float_info.max / 2:
+        raise ValueError(f"The square of {bound:.3g} is beyond the range of a double; rescale f.")
+    return bound
+
+
+def _probe(
+    executor: Executor, function: GridFunction, bound: float, circuit: QuantumCircuit | None
+) -> Probe:
+    signal, given, initial = function.signal, function.oracle, None
+    if circuit is None and given is not None and signal.values.min() < 0 < signal.values.max():
+        # A user's oracle keeps its signs, and then the uniform state may not overlap it at all.
+        circuit = AdiabaticStatePrep(
+            function, None, infidelity=0.2, schedule="resonant", ancillas="reflect"
+        )
+    if circuit is not None:
+        initial = read_initial("initial", circuit, function.grid)
+    if not signal.is_real and initial is not None:
+        signal, angle = split_phase(signal)
+        initial = initial.unturned(cheapest_angle(angle, _PHASE_ERROR))
+    elif initial is None and given is None:
+        signal = signal.mapped(np.abs)
+    return Probe(executor, signal, bound / function.scale, given, initial)

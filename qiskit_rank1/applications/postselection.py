@@ -1,0 +1,85 @@
+"""Keep the shots in which a postselecting preparation succeeded."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+from qiskit.primitives import BitArray, DataBin, PrimitiveResult, PubResult
+
+_POSTSELECT = re.compile(r"postselect\d*")
+
+
+def keep_successful(result: Any, circuit: QuantumCircuit | None = None) -> Any:
+    """Keep the shots in which the registers ``postselect``, ``postselect1``, ... all read 0.
+
+    Args:
+        result: A sampler's result for one circuit, or a dictionary of counts.
+        circuit: The circuit that was run. Counts need it, as they do not name their registers.
+
+    Returns:
+        For a sampler's result, a ``DataBin`` of the other registers. For counts, the counts of the
+        other clbits.
+
+    >>> from qiskit_rank1 import ExactSampler, HadamardTestStatePrep
+    >>> circuit = HadamardTestStatePrep([0, 1], 1, infidelity=1e-6).measure_all(inplace=False)
+    >>> kept = keep_successful(ExactSampler(seed=1).run([circuit]).result())
+    >>> list(kept.meas.slice_bits([0]).get_counts())
+    ['1']
+    """
+    if isinstance(result, PrimitiveResult):
+        if len(result) != 1:
+            raise ValueError(f"result is of {len(result)} circuits; pass one, as in result[0].")
+        result = result[0]
+    data = result.data if isinstance(result, PubResult) else result
+    if isinstance(data, DataBin):
+        return _successful_data(data)
+    if not isinstance(data, Mapping):
+        raise TypeError(f"result must be a sampler's result or counts, not {type(data).__name__}.")
+    if not isinstance(circuit, QuantumCircuit):
+        raise TypeError("Counts do not name their registers, so pass the circuit that was run.")
+    return _successful_counts(data, circuit)
+
+
+def _successful_data(data: DataBin) -> DataBin:
+    if data.shape or not all(isinstance(bits, BitArray) for bits in data.values()):
+        raise ValueError("result must hold the shots of one circuit, with one set of parameters.")
+    others = {name: bits for name, bits in data.items() if not _POSTSELECT.fullmatch(name)}
+    if not others:
+        raise _nothing_else()
+    has_failed = np.zeros(next(iter(others.values())).num_shots, bool)
+    for name in set(data.keys()) - set(others):
+        has_failed |= data[name].array.any(axis=-1)
+    return DataBin(
+        **{name: BitArray(bits.array[~has_failed], bits.num_bits) for name, bits in others.items()}
+    )
+
+
+def _successful_counts(counts: Mapping[Any, Any], circuit: QuantumCircuit) -> dict[str, Any]:
+    flags = {bit for reg in circuit.cregs if _POSTSELECT.fullmatch(reg.name) for bit in reg}
+    if len(flags) == circuit.num_clbits:
+        raise _nothing_else()
+    is_flag = [clbit in flags for clbit in reversed(circuit.clbits)]
+    kept: Counter[str] = Counter()
+    for key, count in counts.items():
+        if not re.fullmatch(f"[01]{{{len(is_flag)}}}", str(key).replace(" ", "")):
+            raise ValueError(
+                f"The counts have the key {key!r}, which is not a string of the circuit's "
+                f"{len(is_flag)} clbits. Pass the counts of all its registers."
+            )
+        marks = iter(is_flag)
+        marked = [(digit, digit != " " and next(marks)) for digit in str(key)]
+        if ("1", True) not in marked:
+            kept[" ".join("".join(digit for digit, mark in marked if not mark).split())] += count
+    return dict(kept)
+
+
+def _nothing_else() -> ValueError:
+    return ValueError(
+        "The circuit measures nothing but its postselection. Measure the state into a register of "
+        "its own."
+    )

@@ -1,0 +1,85 @@
+"""Compile and run phase estimation on a function, for a time in units of its bound."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from qiskit_rank1.applications.execution import Executor
+from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.functions.signal import Signal
+from qiskit_rank1.preparation.initial import Initial
+from qiskit_rank1.preparation.phase_circuit import controlled_step_cost, write_phase_estimation
+from qiskit_rank1.theory.encoded import Encoded, encode
+from qiskit_rank1.theory.filter_plan import step_options
+from qiskit_rank1.theory.phase_fit import Readings
+from qiskit_rank1.theory.probe_plan import plan_estimation
+from qiskit_rank1.theory.readout import Readout
+from qiskit_rank1.validation import OutOfReach
+
+_MAX_OVERSHOOT = 2.5
+_SURVEY_BIAS = 0.2
+"""The allowance for judging an oracle on a sample of the grid, as a part of the bias allowed."""
+
+
+class Probe:
+    """Reads the phase of ``exp(i time A / (N bound**2))``, for a real function.
+
+    Args:
+        signal: The function, rescaled to mean square 1 as the compiler needs it.
+        bound: The bound on its magnitude, in the same units.
+        given: The user's oracle for it, if there is one.
+        initial: The start. The default, ``|+>``, is for a function of one sign.
+    """
+
+    def __init__(
+        self,
+        executor: Executor,
+        signal: Signal,
+        bound: float,
+        given: Readout | None = None,
+        initial: Initial | None = None,
+    ) -> None:
+        self.executor, self.is_uniform = executor, initial is None
+        self._signal, self._unit, self._given = signal, bound**-2, given
+        self._initial = initial or Initial.uniform(sum(signal.bits))
+        self._encoded: Encoded
+
+    def choose_oracle(self, rtol: float) -> float:
+        """Use an oracle whose mean square is within ``rtol``, and return how close it is."""
+        signal, cost = self._signal, controlled_step_cost(self._initial.shaped)
+        options = step_options(signal, "auto")
+        unseen = 0 if signal.is_whole or self._given else _SURVEY_BIAS * rtol
+        # Errors mostly cancel in the mean square, so a coarse oracle is tried first.
+        for budget in np.geomspace(min(rtol / 2, 3e-3), (rtol / 4) ** 2, 6):
+            self._encoded = encode(
+                signal, float(budget), options, cost, given=self._given, rescale=False
+            )
+            bias = abs(float(signal.mean(self._encoded.readout.values**2)) - 1) + unseen
+            if bias <= rtol:
+                return bias
+        raise OutOfReach("No oracle for f is precise enough; raise rtol.")
+
+    def can_reach(self, time: float) -> bool:
+        """Whether the compiler will build this long an evolution, which stops a hopeless search."""
+        return time * self._unit <= _MAX_OVERSHOOT
+
+    def read(self, time: float, phase_qubits: int, shots: int, bias: float) -> Readings:
+        """Take shots, of a circuit whose own error is at most ``bias`` times their noise."""
+        distance = bias / (2 * math.sqrt(shots))
+        plan = plan_estimation(
+            self._encoded, time * self._unit, phase_qubits, distance, self.is_uniform
+        )
+        estimation = Program()
+        estimation.register(self._initial.num_state_qubits)
+        phase, _ = write_phase_estimation(estimation, plan, self._initial.shaped)
+        program, places = self._initial.followed_by(estimation)
+        readings = np.zeros(0, int)
+        # A start that postselects loses shots, so they are made up.
+        while (missing := shots - len(readings)) > 0:
+            taken = missing if readings.size == 0 and not program.num_measurements else 2 * shots
+            self.executor.require_shots(taken, "The postselection of initial seldom succeeds.")
+            bits = self.executor.measure(program, [places[qubit] for qubit in phase], taken)
+            readings = np.append(readings, bits[:missing] @ (1 << np.arange(phase_qubits)))
+        return Readings(time, np.bincount(readings, minlength=2**phase_qubits), distance)

@@ -1,0 +1,145 @@
+"""Draft the filters, which postselect on the one nonzero eigenphase of the rank-1 evolution."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+
+from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.circuits.standard import MEASURE, X
+from qiskit_rank1.functions.grid_function import GridFunction, root_mean_square
+from qiskit_rank1.functions.phases import split_phase
+from qiskit_rank1.functions.signal import Signal
+from qiskit_rank1.oracles.readouts import FunctionPhaseGate, cheapest_angle
+from qiskit_rank1.preparation.draft import Draft
+from qiskit_rank1.preparation.initial import Initial, read_initial
+from qiskit_rank1.preparation.initial_state import on_survey, simulate_initial
+from qiskit_rank1.preparation.phase_circuit import controlled_step_cost, write_phase_estimation
+from qiskit_rank1.preparation.products import by_register
+from qiskit_rank1.theory.filter_model import Mixture, state_of
+from qiskit_rank1.theory.filter_plan import ControlledRuns, FilterTask, plan_filter, step_options
+from qiskit_rank1.theory.readout import Readout
+
+MIN_OVERLAP = 1e-6
+"""A start of lower fidelity with the target counts as orthogonal to it."""
+
+_DETOUR_GAIN = 2.0
+"""A first stage about doubles the cost of a shot, so it must at least double the successes."""
+
+_DETOUR_INFIDELITY = 0.02
+"""The second stage removes the first one's error, which only costs a few successes."""
+
+_PHASE_SHARE = 0.05
+
+
+def draft_filter(
+    function: GridFunction,
+    infidelity: float,
+    initial: QuantumCircuit | None,
+    num_controls: int,
+    oracle: str,
+) -> Draft:
+    """Draft phase estimation with ``num_controls`` phase qubits, from ``initial`` or ``|+>``."""
+    if function.oracle is not None and oracle != "auto":
+        raise ValueError("f is itself an oracle, so leave out oracle.")
+    method = partial(_draft, num_controls=num_controls, oracle=oracle)
+    if initial is None:
+        return by_register(function, infidelity, partial(method, initial=None))
+    return method(function, infidelity, read_initial("initial", initial, function.grid))
+
+
+def _draft(
+    function: GridFunction,
+    infidelity: float,
+    initial: Initial | None,
+    num_controls: int,
+    oracle: str,
+) -> Draft:
+    signal, given = function.signal, function.oracle
+    program = Program()
+    index = program.register(sum(signal.bits))
+    state = Mixture.uniform(signal)
+    if initial is not None:
+        signal, state = simulate_initial(initial, signal)
+        given = given and on_survey(given, signal)
+        _require_overlap(state.fidelity(state_of(signal)), "initial")
+
+    # A complex f is filtered as a real one, in a frame that turns with its phase.
+    target, phase = state_of(signal), None
+    if not signal.is_real:
+        signal, angle = split_phase(signal)
+        readout = cheapest_angle(angle, _PHASE_SHARE * infidelity)
+        phase, unturn = FunctionPhaseGate(readout, len(index)), np.exp(-1j * readout.values)
+        target = target * unturn
+        if initial is not None:
+            initial, state = initial.unturned(readout), Mixture(unturn[:, None] * state.factor)
+
+    initial = initial or Initial.uniform(len(index))
+    plans, shaped = [], set(initial.shaped)
+    last = FilterTask(signal, given, state, target, infidelity, num_controls)
+    for task in [*_detour(last), last]:
+        _require_overlap(state.fidelity(task.target), "The start")
+        plan, state = plan_filter(
+            replace(task, start=state), step_options(signal, oracle), controlled_step_cost(shaped)
+        )
+        _write_stage(program, plan, shaped)
+        shaped |= set(plan.encoded.readout.read)
+        plans.append(plan)
+    if phase is not None:
+        program.apply(phase, index)
+    return Draft(
+        initial.followed_by(program)[0],
+        method="filter",
+        infidelity=state.infidelity(target),
+        success_probability=min(state.trace, 1.0),
+        steps=sum(plan.steps for plan in plans),
+        total_time=sum(run.total_time for plan in plans for run in plan.runs),
+        value_bits=plans[-1].encoded.readout.value_bits,
+        oracle=plans[-1].encoded.readout.oracle,
+    )
+
+
+def _write_stage(program: Program, plan: ControlledRuns, shaped: set[int]) -> None:
+    phase, ancillas = write_phase_estimation(program, plan, shaped)
+    # The eigenvector reads 1. Measuring the ancillas as well discards what leaked into them.
+    program.apply(X, phase[0])
+    program.apply_each(MEASURE, phase + ancillas)
+
+
+def _detour(task: FilterTask) -> list[FilterTask]:
+    """A first stage that goes to one sign's part of f, if the start overlaps f itself poorly."""
+    signal = task.signal
+    best, most = [], _DETOUR_GAIN * task.start.fidelity(task.target)
+    for sign in (1, -1) if signal.values.min() < 0 < signal.values.max() else ():
+        part, given = _one_sided(signal, task.given, sign)
+        middle = state_of(part)
+        success = task.start.fidelity(middle) * abs(np.vdot(middle, task.target)) ** 2
+        if success > most:
+            first = replace(
+                task, signal=part, given=given, target=middle, infidelity=_DETOUR_INFIDELITY
+            )
+            best, most = [first], success
+    return best
+
+
+def _one_sided(signal: Signal, given: Readout | None, sign: int) -> tuple[Signal, Readout | None]:
+    """The part of f with this sign. A user's oracle cannot be clipped, so it is shifted instead."""
+    if given is None:
+        part = signal.mapped(lambda values: np.maximum(sign * values, 0))
+    else:
+        part = signal.mapped(lambda values: values + sign)
+        given = replace(given, constant=given.constant + sign, values=given.values + sign)
+    scale = root_mean_square(part)
+    return part.mapped(lambda values: values / scale), given
+
+
+def _require_overlap(overlap: float, subject: str) -> None:
+    if overlap < MIN_OVERLAP:
+        raise ValueError(
+            f"{subject} is orthogonal to the target, or nearly so: their fidelity is "
+            f"{max(overlap, 0):.1e}, below the limit of {MIN_OVERLAP:g}, and a filter succeeds no "
+            "more often than that. Start closer to f, as a short AdiabaticStatePrep does."
+        )
