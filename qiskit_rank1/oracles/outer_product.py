@@ -45,7 +45,7 @@ class OuterProduct:
             step * (2**part.width - 1) for step, part in zip(steps, encoded.parts, strict=True)
         ]
         # CORDIC loses a unit or so in each of its many additions.
-        fine = precision / (32 if self._is_complex else 1)
+        fine = precision / (8 if self._is_complex else 1)
         self._unit = steps[0] / 2 ** max(0, math.ceil(math.log2(steps[0] / fine)))
         # The parts have unrelated units, so the later ones are multiplied up with spare digits.
         self._ratios = [step / self._unit for step in steps]

@@ -34,6 +34,9 @@ class _Default(float):
 
 _DEFAULT_INFIDELITY = _Default(1e-2)
 
+_FEW_STEPS = 16
+"""In so short a run, a slightly smaller support may not save a whole step."""
+
 _PHASE_SHARE = 0.002
 """The phase is paid for once, so it can be precise enough not to interfere with the steps' error."""
 
@@ -131,8 +134,11 @@ def draft_adiabatic(function: GridFunction, infidelity: float, request: Request)
     may_focus = not is_pinned and function.window is None and function.oracle is None
 
     def run(signal: Signal, allowed: float) -> Draft:
-        return _draft_run(
-            signal, replace(request, infidelity=allowed), function.oracle, may_focus=may_focus
+        part = replace(request, infidelity=allowed)
+        return (
+            _draft_on_support(signal, part)
+            if may_focus
+            else _draft_run(signal, part, function.oracle)
         )
 
     if function.oracle is not None:
@@ -148,14 +154,27 @@ def draft_adiabatic(function: GridFunction, infidelity: float, request: Request)
     return method(function.signal, infidelity)
 
 
+def _draft_on_support(signal: Signal, request: Request) -> Draft:
+    """Run on only the cells where the signal lives, if that is cheaper."""
+    support = find_support(signal, request.infidelity)
+    if support is None:
+        return _draft_run(signal, request)
+    part, lost = support.restrict(signal)
+    draft = _draft_run(
+        part,
+        replace(request, infidelity=signal.left_after(lost, request.infidelity)),
+        envelope=make_envelope(signal.bits, support.top_bits, support.cells.astype(float)),
+    )
+    draft = draft.after_losing(lost)
+    if draft.steps and draft.steps <= _FEW_STEPS and support.cells.mean() > 0.7:
+        return min(_draft_run(signal, request), draft, key=lambda rival: rival.cx)
+    return draft
+
+
 def _draft_run(
-    signal: Signal, request: Request, given: Readout | None, *, may_focus: bool
+    signal: Signal, request: Request, given: Readout | None = None, envelope: Envelope | None = None
 ) -> Draft:
-    envelope, lost = Envelope(), 0.0
-    if may_focus and (support := find_support(signal, request.infidelity)):
-        envelope = make_envelope(signal.bits, support.top_bits, support.cells.astype(float))
-        signal, lost = support.restrict(signal)
-        request = replace(request, infidelity=signal.left_after(lost, request.infidelity))
+    envelope = envelope or Envelope()
     runner = Runner(sum(signal.bits), request.ancillas, request.step.is_lemma, True, 0, envelope)
     plan = plan_run(signal, request, runner.step_cost, given)
     program = Program()
@@ -166,7 +185,7 @@ def _draft_run(
     return Draft(
         program,
         method="adiabatic",
-        infidelity=lost + (1 - lost) * plan.prediction.infidelity,
+        infidelity=plan.prediction.infidelity,
         success_probability=plan.prediction.success_probability,
         steps=plan.schedule.steps,
         total_time=plan.schedule.total_time,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from qiskit_rank1.circuits.program import Program
@@ -25,6 +25,10 @@ class Draft:
     total_time: float | None = None
     value_bits: int | None = None
     oracle: str | None = None
+
+    def after_losing(self, lost: float) -> Draft:
+        """The same draft, for a target from which its own differs by the infidelity ``lost``."""
+        return replace(self, infidelity=lost + (1 - lost) * self.infidelity)
 
     @cached_property
     def cx(self) -> int:

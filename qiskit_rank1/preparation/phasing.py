@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from qiskit_rank1.functions.phases import split_phase
@@ -24,4 +22,4 @@ def with_phase(signal: Signal, infidelity: float, method: SignalMethod, share: f
     program = draft.program
     program.apply(FunctionPhaseGate(readout, sum(signal.bits)), range(sum(signal.bits)))
     program.global_phase -= float(angle.error_weights @ (readout.values - angle.values))
-    return replace(draft, infidelity=lost + (1 - lost) * draft.infidelity)
+    return draft.after_losing(lost)

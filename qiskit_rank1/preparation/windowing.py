@@ -49,4 +49,4 @@ def in_best_window(function: GridFunction, infidelity: float, method: SignalMeth
         if start:
             program.apply(OffsetGate(start, size, period), register[:period])
         program.apply_each(H, register[period:])
-    return replace(draft, program=program, infidelity=lost + (1 - lost) * draft.infidelity)
+    return replace(draft, program=program).after_losing(lost)

@@ -159,4 +159,6 @@ def _reflected(state: Values, steps: Iterator[tuple[Reals, Values]], root: Reals
         joint = cosine * joint + sine * joint.mT
         state = joint @ root
         joint = state[:, :, None] * (2 * root) - joint
-    return state
+    # Round-off in the weights drifts the norm, by more than the smallest infidelity.
+    normalised: Values = state / np.linalg.norm(joint, axis=(1, 2))[:, None]
+    return normalised

@@ -12,6 +12,7 @@ import numpy as np
 
 from qiskit_rank1.functions.signal import Signal
 from qiskit_rank1.theory.encoded import Encoded, StepCost, encode, rival_encodings
+from qiskit_rank1.theory.fixed_point import FixedPointFit
 from qiskit_rank1.theory.nodes import group_points
 from qiskit_rank1.theory.plan import FINAL_NODES, Plan, predict, prune
 from qiskit_rank1.theory.prediction import ROUGH_STAGES, Predictor
@@ -101,7 +102,8 @@ class _Planner:
         spare = 0.9 * (self._budget - max(error - encoded.infidelity, 0))
         if error > self._budget:
             spare = max(spare / 2, 0.01 * self._budget)
-        if (error > self._budget or spare > 1.15 * oracle_budget) and steps and self._given is None:
+        is_worthwhile = spare > 1.15 * oracle_budget and not _is_large(encoded.readout)
+        if (error > self._budget or is_worthwhile) and steps and self._given is None:
             with suppress(OutOfReach):
                 same = replace(request.step, oracle=encoded.readout.oracle)
                 plans.append(self._retimed(self._encode(spare, same), steps))
@@ -117,7 +119,7 @@ class _Planner:
         request = self._request
         if request.steps is not None:
             return self._retimed(encoded, request.steps)
-        if request.total_time is None:
+        if request.total_time is None and self._outline.steps == 0:
             idle = Plan.unpruned(encoded, self._outline)
             if idle.prediction.infidelity <= self._budget:
                 return idle
@@ -132,7 +134,8 @@ class _Planner:
             return infidelity
 
         floor = 0.98 * encoded.infidelity
-        aim, steps = self._budget - floor, self._fewest_conceivable_steps(encoded)
+        aim = 0.99 * (self._budget - floor)
+        steps = self._outline.steps or self._fewest_conceivable_steps(encoded)
         while True:
             steps = least_steps(
                 lambda r: max(error(r) - floor, 0), aim, request.ancillas, request.way_out, steps
@@ -141,6 +144,7 @@ class _Planner:
                 encoded, replace(self._outline, steps=steps, total_time=times[steps])
             )
             if plan.prediction.infidelity <= self._budget:
+                self._outline = plan.schedule  # The next oracle's search starts from here.
                 return plan
             # The search's few nodes were too hopeful.
             aim *= 0.99 * (self._budget - floor) / (plan.prediction.infidelity - floor)
@@ -167,6 +171,11 @@ class _Planner:
 
     def _rough_predictor(self, encoded: Encoded) -> Predictor:
         return Predictor(encoded.nodes.compressed(_SEARCH_NODES), self._outline, ROUGH_STAGES)
+
+
+def _is_large(readout: Readout) -> bool:
+    """Whether the oracle takes seconds to build."""
+    return isinstance(readout.loader, FixedPointFit) and len(readout.loader.fit) > 2**13
 
 
 def _starting_function(signal: Signal, schedule: str) -> complex:

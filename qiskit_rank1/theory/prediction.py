@@ -19,7 +19,7 @@ MIN_SUCCESS_PROBABILITY = 0.1
 _LINEAR_TIMES = (0.5, 18.0)
 """The linear path is symmetric about s = 1/2, so its adiabatic error has a zero in this range."""
 
-ROUGH_STAGES, FINE_STAGES = 72, 320
+ROUGH_STAGES, FINE_STAGES = 64, 200
 """How finely a long run is modelled: while searching, and for the prediction that is reported."""
 
 _SETTLED_STEPS = 48
@@ -36,11 +36,14 @@ class Prediction:
 
 
 class Predictor:
-    """The model for one set of nodes and one kind of schedule."""
+    """The model for one set of nodes and one kind of schedule.
+
+    If ``schedule`` is a finished one for similar nodes, the search for the best time starts there.
+    """
 
     def __init__(self, nodes: Nodes, schedule: Schedule, stages: int = FINE_STAGES) -> None:
         self._nodes, self._schedule, self._stages = nodes, schedule, stages
-        self._last_best: float | None = None
+        self._last_best = schedule.total_time if schedule.steps > _SETTLED_STEPS else None
         self._times = np.linspace(*_LINEAR_TIMES, 24)
         if schedule.kind == "resonant":
             gap = nodes.uniform**2 @ np.abs((schedule.start + nodes.values) / 2) ** 2

@@ -29,7 +29,7 @@ def least_steps(
         else:
             fails = steps
         if passes is not None:
-            margin = max(1, (passes - fails) // 16)
+            margin = max(1, (passes - fails) // 16 if fails else passes // 200)
             steps = min(max(round(guess), fails + margin), passes - margin)
             continue
         # An error that has stopped falling is not the steps' fault, and more will not mend it.
