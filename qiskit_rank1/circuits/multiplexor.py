@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 from qiskit.circuit import Gate
 from qiskit.circuit.library import RYGate
 from qiskit.synthesis import synth_mcx_n_dirty_i15
@@ -19,6 +19,7 @@ from qiskit_rank1.circuits.standard import CX, X
 from qiskit_rank1.functions.grid import Indices, Reals
 from qiskit_rank1.functions.piecewise import Integers
 from qiskit_rank1.theory.snapping import BLOCK_REACH, ROTATION_REACH, snapping_loss
+from qiskit_rank1.theory.walsh import pack
 
 Axis = Callable[[float], Gate]
 
@@ -26,42 +27,74 @@ _STRETCH = 256
 _MAX_SEARCHED_STOPS = 600
 
 
-class Multiplexor(LazyBlock):
-    """Rotate a target by ``sum of angles[k] * (-1)**parity(x & masks[k])``, about Y or Z.
+@dataclass(frozen=True, eq=False)
+class Tour:
+    """Visits to parities of the controls, with a rotation of the target about Y or Z at each.
 
-    The controls ``x`` come first. With ``from_zero``, the target must be 0 and the axis Y. The
-    target then passes through ``|+>``, on which a CX does nothing, so the tour starts anywhere.
-    The transpiler can add at most ``tolerance`` of infidelity for each term, on average.
+    In all, the target turns by ``sum of angles[k] * (-1)**parity(x & masks[k])``. An *open* tour
+    takes the target as ``|+>``, on which a CX does nothing, so it can start at any parity.
     """
 
-    def __init__(
-        self,
-        width: int,
-        masks: Indices,
-        angles: Reals,
-        axis: Axis,
-        tolerance: float,
-        from_zero: bool = False,
-        label: str | None = None,
-    ) -> None:
-        super().__init__("multiplexed_rotation", width + 1, label)
-        self._axis, self._from_zero = axis, from_zero
-        if from_zero:
-            angles = angles - np.pi / 2 * (masks == 0)
-        order = _tour(masks, width, from_zero)
-        masks, angles = masks[order], angles[order]
-        is_fragile = _fragile(masks, angles, tolerance * len(masks))
-        # No one-qubit gate hides a small angle, so it is split between two visits to its parity.
+    masks: Indices
+    angles: Reals
+    is_open: bool
+
+    @classmethod
+    def through(cls, masks: Indices, angles: Reals, is_open: bool) -> Tour:
+        """A short tour through these terms."""
+        order = _shortest_order(masks, is_open)
+        return cls(masks[order], angles[order], is_open)
+
+    def protected(self, tolerance: float) -> Tour:
+        """A tour of the same effect, to which the transpiler can add at most ``tolerance``.
+
+        No one-qubit gate hides a small angle, so it is split between two laps. Both end by going
+        round the first two controls, which keeps the transpiler from joining the halves again.
+        """
+        changes = np.append(self.masks, np.uint64(0)) ^ np.insert(self.masks, 0, 0)
+        # A change toggles its controls from the lowest up, so the next may begin with its last.
+        lowest = changes[1:] & -changes[1:]
+        is_enclosed = (changes[:-1] ^ lowest) < lowest
+        risks = snapping_loss(self.angles, np.where(is_enclosed, BLOCK_REACH, ROTATION_REACH))
+        if risks.sum() <= tolerance:
+            return self
+        is_inner, by_risk = self.masks < 4, np.argsort(risks)
+        is_fragile = np.empty(len(risks), bool)
+        is_fragile[by_risk] = np.cumsum(risks[by_risk]) > tolerance
+        ring = np.array([2, 3, 1, 0], np.uint64)
+        masks = np.concatenate([self.masks[~is_inner], ring])
+        angles = np.append(self.angles[~is_inner], (ring[:, None] == self.masks) @ self.angles)
+        is_fragile = np.append(is_fragile[~is_inner], [True] * 4)
         offsets = np.random.default_rng(0).uniform(0.3, 1.2, len(masks)) * is_fragile
-        again = np.flatnonzero(is_fragile)
-        again = again[_tour(masks[again], width, from_zero)][::-1]
-        self._masks = np.concatenate([masks, masks[again]])
-        self._angles = np.concatenate([angles + offsets, -offsets[again]])
+        return Tour(
+            np.concatenate([masks, masks[is_fragile]]),
+            np.concatenate([angles + offsets, -offsets[is_fragile]]),
+            self.is_open,
+        )
+
+
+def apply_tour(
+    program: Program, tour: Tour, axis: Axis, controls: Sequence[int], target: int, label: str
+) -> None:
+    """Rotate ``target``, reading only the controls that the tour uses. An open tour starts at 0."""
+    read = select(range(len(controls)), int(np.bitwise_or.reduce(tour.masks)))
+    gate = _Multiplexor(len(read), replace(tour, masks=pack(tour.masks, read)), axis, label)
+    if read:
+        program.apply(gate, [controls[bit] for bit in read], target)
+    else:
+        program.include(gate._program, [target])
+
+
+class _Multiplexor(LazyBlock):
+    def __init__(self, width: int, tour: Tour, axis: Axis, label: str) -> None:
+        super().__init__("multiplexed_rotation", width + 1, label)
+        self._tour, self._axis = tour, axis
 
     def _write(self) -> Program:
-        masks, angles = np.append(self._masks, np.uint64(0)), np.append(self._angles, 0.0)
-        changes = masks ^ np.insert(masks[:-1], 0, masks[0] if self._from_zero else 0)
-        angles[0] += self._from_zero * math.pi / 2
+        tour = self._tour
+        masks, angles = np.append(tour.masks, np.uint64(0)), np.append(tour.angles, 0.0)
+        changes = masks ^ np.insert(masks[:-1], 0, masks[0] if tour.is_open else 0)
+        angles[0] += tour.is_open * math.pi / 2
         if len(angles) <= 4 * _STRETCH:
             return _walk(self.num_qubits, changes, angles, self._axis)
         program = Program()
@@ -128,14 +161,14 @@ def _flip(width: int) -> Gate:
     return Block("borrowing_flip", program)
 
 
-def _tour(masks: Indices, width: int, is_open: bool) -> Integers:
+def _shortest_order(masks: Indices, is_open: bool) -> Integers:
     """A short order of visits that ends near no parity, and starts there too unless it is open."""
-    if not 2 < len(masks) <= _MAX_SEARCHED_STOPS:
+    if not 1 < len(masks) <= _MAX_SEARCHED_STOPS:
         gray_ranks = masks.copy()
         for shift in 1, 2, 4, 8, 16, 32:
             gray_ranks ^= gray_ranks >> np.uint64(shift)
         return np.argsort(gray_ranks)[::-1]
-    order = np.array(ParityWalk(masks.tolist(), width).order)[::-1]
+    order = np.array(ParityWalk(masks.tolist(), 64).order)[::-1]
     stops = np.concatenate([np.zeros(1, np.uint64), masks[order], np.zeros(1, np.uint64)])
     distances = np.bitwise_count(stops[:, None] ^ stops).astype(np.int16)
     distances[0] *= not is_open
@@ -149,16 +182,3 @@ def _tour(masks: Indices, width: int, is_open: bool) -> Integers:
         if savings[first, last] <= 0:
             return order[path[1:-1] - 1]
         path[first + 1 : last + 1] = path[last:first:-1]
-
-
-def _fragile(masks: Indices, angles: Reals, tolerance: float) -> NDArray[np.bool_]:
-    """Which rotations must be protected, so that the others risk no more than ``tolerance``."""
-    changes = np.append(masks, np.uint64(0)) ^ np.insert(masks, 0, 0)
-    # A change toggles its controls from the lowest up, so the next may begin with its last.
-    lowest = changes[1:] & -changes[1:]
-    is_enclosed = (changes[:-1] ^ lowest) < lowest
-    risks = snapping_loss(angles, np.where(is_enclosed, BLOCK_REACH, ROTATION_REACH))
-    order = np.argsort(risks)
-    is_fragile = np.empty(len(masks), bool)
-    is_fragile[order] = np.cumsum(risks[order]) > tolerance
-    return is_fragile

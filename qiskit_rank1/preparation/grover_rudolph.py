@@ -7,13 +7,14 @@ import math
 import numpy as np
 from qiskit.circuit.library import RYGate, RZGate
 
-from qiskit_rank1.circuits.multiplexor import Multiplexor, spike_rotation
+from qiskit_rank1.circuits.multiplexor import Axis, Tour, apply_tour, spike_rotation
 from qiskit_rank1.circuits.program import Program, select
 from qiskit_rank1.circuits.standard import H
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.preparation.draft import Draft
-from qiskit_rank1.theory.angle_budget import choose_rotations
-from qiskit_rank1.theory.walsh import WalshSeries, pack
+from qiskit_rank1.theory.angle_budget import Rotations, choose_rotations
+from qiskit_rank1.theory.snapping import ROTATION_REACH, snapping_loss
+from qiskit_rank1.theory.walsh import WalshSeries
 
 
 def draft_grover_rudolph(
@@ -25,43 +26,61 @@ def draft_grover_rudolph(
         OutOfReach: If a qubit needs too many rotations, or it is clear that the CX pass ``max_cx``.
     """
     rotations = choose_rotations(function, infidelity, max_cx)
-    program, order = Program(), rotations.qubits
-    qubits = program.register(sum(function.grid.bits))
     # What the transpiler may add must fit in the budget, and hardly move the prediction.
     slack = min(infidelity - rotations.infidelity, 0.04 * rotations.infidelity + 1e-4 * infidelity)
-    tolerance = slack / sum(len(series.masks) for series in (*rotations.angles, rotations.phases))
-    for target, series in zip(order, rotations.angles, strict=True):
-        _divide(program, series, [order[bit] for bit in series.controls], target, tolerance)
-    program.apply_each(H, sorted(set(qubits) - set(order)))
-    phases = rotations.phases
-    _apply_phases(program, phases, [order[bit] for bit in phases.controls], tolerance)
-    return Draft(program, "grover_rudolph", rotations.infidelity)
+    writer = _Writer(sum(function.grid.bits), rotations, slack)
+    for target, series in zip(rotations.qubits, rotations.angles, strict=True):
+        writer.divide(series, target)
+    writer.program.apply_each(H, writer.uniform_qubits)
+    writer.apply_phases(rotations.phases)
+    return Draft(writer.program, "grover_rudolph", rotations.infidelity)
 
 
-def _divide(
-    program: Program, series: WalshSeries, controls: list[int], target: int, tolerance: float
-) -> None:
-    """Turn ``target`` from 0 by the angle of the series."""
-    read = select(range(len(controls)), int(np.bitwise_or.reduce(series.masks)))
-    if read:
-        masks, angles = pack(series.masks, read), series.coefficients
-        gate = Multiplexor(len(read), masks, angles, RYGate, tolerance, True, "RY(x)")
-        program.apply(gate, [controls[bit] for bit in read], target)
-    else:
-        program.apply(RYGate(float(series.coefficients[0])), target)
-    for value, angle in series.spikes.items():
-        program.apply(spike_rotation(len(controls), value, angle), controls, target)
+class _Writer:
+    """Writes rotations so that the transpiler can add at most ``slack`` of infidelity in all."""
 
+    def __init__(self, num_qubits: int, rotations: Rotations, slack: float) -> None:
+        self.program, self._order = Program(), rotations.qubits
+        self.uniform_qubits = sorted(set(self.program.register(num_qubits)) - set(self._order))
+        every = [*rotations.angles, rotations.phases]
+        self._tolerance = slack / sum(len(series.masks) for series in every)
+        # Any qubits will do as further controls for a tour that has too few to protect itself.
+        self._spare = [*self._order, *self.uniform_qubits][:3]
+        self._controlling = set(self._spare)
+        for series in every:
+            read = -1 if series.spikes else int(np.bitwise_or.reduce(series.masks))
+            self._controlling.update(select(self._controls(series), read))
 
-def _apply_phases(
-    program: Program, series: WalshSeries, controls: list[int], tolerance: float
-) -> None:
-    """Multiply each basis state by its phase. Each term turns the last qubit of its parity."""
-    program.global_phase += float(series.coefficients[0])
-    for top, target in enumerate(controls):
-        is_here = series.masks >> np.uint64(top) == 1
-        if is_here.any():
-            read = select(range(top), int(np.bitwise_or.reduce(series.masks[is_here])))
-            masks, angles = pack(series.masks[is_here], read), -2 * series.coefficients[is_here]
-            gate = Multiplexor(len(read), masks, angles, RZGate, tolerance, label="RZ(x)")
-            program.apply(gate, [controls[bit] for bit in read], target)
+    def divide(self, series: WalshSeries, target: int) -> None:
+        """Turn ``target`` from 0 by the angle of the series."""
+        controls, constant = self._controls(series), float(series.coefficients[0])
+        is_alone = len(series.masks) == 1 and not series.spikes and target not in self._controlling
+        if is_alone and abs(math.sin(constant)) > ROTATION_REACH:
+            self.program.apply(RYGate(constant), target)
+            return
+        angles = series.coefficients - np.pi / 2 * (series.masks == 0)
+        self._rotate(Tour.through(series.masks, angles, True), RYGate, controls, target, "RY(x)")
+        for value, angle in series.spikes.items():
+            is_fragile = 16 * snapping_loss(angle / 4, ROTATION_REACH) > self._tolerance
+            for part in (angle + 1, -1.0) if is_fragile else (angle,):
+                self.program.apply(spike_rotation(len(controls), value, part), controls, target)
+
+    def apply_phases(self, series: WalshSeries) -> None:
+        """Multiply each basis state by its phase. Each term turns the last qubit of its parity."""
+        self.program.global_phase += float(series.coefficients[0])
+        controls = self._controls(series)
+        for top, target in enumerate(controls):
+            is_here = series.masks >> np.uint64(top) == 1
+            if is_here.any():
+                masks = series.masks[is_here] ^ np.uint64(1 << top)
+                tour = Tour.through(masks, -2 * series.coefficients[is_here], False)
+                self._rotate(tour, RZGate, controls[:top], target, "RZ(x)")
+
+    def _controls(self, series: WalshSeries) -> list[int]:
+        return [self._order[level] for level in series.controls]
+
+    def _rotate(self, tour: Tour, axis: Axis, controls: list[int], target: int, label: str) -> None:
+        controls = controls + [q for q in self._spare if q != target and q not in controls]
+        if len(controls) >= 2:
+            tour = tour.protected(self._tolerance * len(tour.masks))
+        apply_tour(self.program, tour, axis, controls, target, label)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -161,6 +162,7 @@ def _prune(levels: list[_Level], goal: float) -> list[WalshSeries]:
     """Drop the terms that buy least, over all levels, until the error reaches ``goal``."""
     spare = goal - sum(level.pursuit.error for level in levels if level.table is None)
     orders, losses, prices = [], [], []
+    order: Any
     for level in levels:
         if level.table is None:
             order, loss, saved = level.pursuit.eliminations()

@@ -16,7 +16,7 @@ from qiskit_rank1.theory.pieces import Pieces
 
 
 class CellSums(NamedTuple):
-    """For each cell: its probability, its overlap with the uniform state, and its sum of squares."""
+    """Each cell's probability, overlap with the uniform state, and sum of squared amplitudes."""
 
     masses: Reals
     overlaps: Values

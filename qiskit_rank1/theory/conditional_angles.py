@@ -46,7 +46,8 @@ class Cells:
     @property
     def roughness(self) -> Reals:
         """The weight that each cell loses if all lower qubits are left uniform."""
-        return self.multiplicity * np.maximum(self.norms**2 - np.abs(self.overlaps) ** 2, 0)
+        excess: Reals = np.maximum(self.norms**2 - np.abs(self.overlaps) ** 2, 0)
+        return self.multiplicity * excess
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +120,8 @@ def draw_sample(chances: Reals, families: Integers, rng: np.random.Generator) ->
     # In any regular order, equal steps would fall in time with some of the bits.
     order = np.argsort(rng.permutation(families.max() + 1)[families] + rng.random(len(chances)))
     tickets = np.floor(np.cumsum(np.append(rng.random(), chances[order])))
-    return order[np.diff(tickets) > 0]
+    drawn: Integers = order[np.diff(tickets) > 0]
+    return drawn
 
 
 def _children(cells: Cells, level: int, sums: CellSums) -> Cells:

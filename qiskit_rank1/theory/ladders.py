@@ -16,7 +16,7 @@ import numpy as np
 
 from qiskit_rank1.functions.grid import Reals, Values
 from qiskit_rank1.functions.piecewise import Integers
-from qiskit_rank1.theory.snapping import BLOCK_REACH, ROTATION_REACH, snapping_loss
+from qiskit_rank1.theory.snapping import BLOCK_REACH, snapped, snapping_loss
 
 _STARTS = {2: 6, 3: 20, 4: 3, 5: 1}
 """How many random circuits are tried side by side, for each number of qubits."""
@@ -40,12 +40,6 @@ class Ladder:
     @property
     def cx(self) -> int:
         return len(self.rungs)
-
-    @property
-    def at_risk(self) -> float:
-        """The most that the transpiler's rounding can lose."""
-        flat, axes = self.angles.reshape(1, -1), self.angles.shape[1]
-        return float(_snapping_losses(self.rungs[None], flat, axes)[0])
 
     def apply(self, state: Values) -> Values:
         """The state after the circuit."""
@@ -89,8 +83,9 @@ def refit_ladder(ladder: Ladder, state: Values, allowance: float) -> Ladder | No
     rungs, axes = ladder.rungs[None], ladder.angles.shape[1]
     batch = _Batch(ladder.width, rungs, axes)
     angles, losses = batch.descend(ladder.angles.reshape(1, -1), state, allowance, 8)
-    refitted = Ladder(ladder.width, ladder.rungs, angles.reshape(-1, axes))
-    return refitted if losses[0] + refitted.at_risk <= allowance else None
+    if (losses + _snapping_losses(rungs, angles, axes)).item() > allowance:
+        return None
+    return Ladder(ladder.width, ladder.rungs, angles.reshape(-1, axes))
 
 
 def lone_turn(vector: Values) -> Ladder:
@@ -102,25 +97,26 @@ def lone_turn(vector: Values) -> Ladder:
 
 
 def shift_ladder(turn: Ladder, width: int) -> Ladder:
-    """Apply ``turn`` to the last qubit, and pass the 0 that it makes to the first in 2 CZ a step."""
+    """Apply ``turn`` to the last qubit, and pass its 0 up to the first in 2 CZ a step."""
     angles = np.zeros((4 * width - 3, turn.angles.shape[1]))
     angles[:, -1] = np.pi / 2 * np.array([0, 0, -1, 1] * (width - 1) + [1])
-    angles[1] = turn.angles[0]
+    angles[1] = snapped(turn.angles[0], BLOCK_REACH)
     angles[1, -1] -= np.pi / 2
     return Ladder(width, np.arange(width - 2, -1, -1).repeat(2), angles)
 
 
 def _draw_rungs(width: int, count: int, start: int, rng: np.random.Generator) -> Integers:
-    """Places for the CZ: regular sweeps and random places, in turn."""
-    rungs = [0]
+    """Places for the CZ: regular sweeps for even starts, and a random order for odd ones."""
+    if start % 2 == 0 or width == 2:
+        return np.arange(count)[::-1] % (width - 1)
+    rungs, runs = [0], np.eye(width - 1)[0]
     while len(rungs) < count:
-        if start % 2 == 0 or width == 2:
-            rungs.append(len(rungs) % (width - 1))
-            continue
-        odds = np.ones(width - 1)
         # Two CZ on a pair make any real gate on it, so a third would add nothing.
-        odds[rungs[-1]] = 0 if rungs[-2:] == [rungs[-1]] * 2 else 0.6 if width == 3 else 0.2
-        rungs.append(int(np.searchsorted(np.cumsum(odds), rng.random() * odds.sum())))
+        odds = np.cumsum(np.select([runs == 0, runs == 1], [1, 0.6 if width == 3 else 0.2], 0))
+        rung = int(np.searchsorted(odds, rng.random() * odds[-1]))
+        runs[np.abs(np.arange(width - 1) - rung) == 1] = 0
+        runs[rung] += 1
+        rungs.append(rung)
     return np.array(rungs[::-1])
 
 
@@ -130,18 +126,18 @@ def _turned_qubits(rungs: Integers) -> Integers:
 
 
 def _snapping_losses(rungs: Integers, angles: Reals, axes: int) -> Reals:
-    """The most that each ladder can lose to the transpiler's rounding."""
-    losses: Reals = snapping_loss(angles, ROTATION_REACH).sum(axis=1)
+    """What to set aside for the transpiler's rounding: so much that a ladder at risk loses out."""
+    losses: Reals = snapping_loss(angles, BLOCK_REACH).sum(axis=1)
     y_angles = angles[:, axes - 1 :: axes]
     for later in range(1, rungs.shape[1]):
         is_paired, is_open = np.zeros(len(rungs), bool), np.ones(len(rungs), bool)
-        for earlier in range(later - 1, max(later - 4, -1), -1):
+        for earlier in range(later - 1, max(later - 8, -1), -1):
             distance = np.abs(rungs[:, earlier] - rungs[:, later])
             is_paired |= is_open & (distance == 0)
             is_open &= distance > 1
         a, b = y_angles[:, 2 * later], y_angles[:, 2 * later + 1]
         losses += is_paired * snapping_loss([a, b, a + b, a - b], BLOCK_REACH).sum(axis=0)
-    return losses
+    return 10 * losses
 
 
 class _Batch:

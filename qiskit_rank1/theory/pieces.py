@@ -91,7 +91,7 @@ def _bases(degree: int) -> tuple[list[Reals], list[Reals]]:
         for side in (-1, 1)
     ]
     changes = [np.diag([1.0] + [0.0] * degree)]
-    halves = [np.empty(0)]
+    halves: list[Reals] = [np.empty(0)]
     for _ in range(INDEX_BITS):
         q, r = np.linalg.qr(np.concatenate([changes[-1] @ shift for shift in shifts]) / np.sqrt(2))
         signs = np.where(np.diag(r) < 0, -1, 1)

@@ -17,7 +17,7 @@ from qiskit_rank1.theory.ladders import (
     refit_ladder,
     shift_ladder,
 )
-from qiskit_rank1.theory.snapping import ROTATION_REACH, snapping_loss
+from qiskit_rank1.theory.snapping import ROTATION_REACH, snapped
 from qiskit_rank1.theory.tensor_train import left_singular, tails
 
 _COSINE_SINE_CX = {2: 3, 3: 19, 4: 107, 5: 493, 6: 2099, 7: 8645}
@@ -65,11 +65,15 @@ def find_site(state: Values, allowance: float, is_widest: bool, is_hurried: bool
     if rank > half:
         return None
     if width == 1:
+        # The transpiler may drop a turn that is nearly none or a flip, so that is done here.
         turn = lone_turn(vectors[:, 0])
-        at_risk = snapping_loss(turn.angles[0, -1], ROTATION_REACH, np.pi)
-        return _applied(turn, state) if lost[1] + at_risk <= allowance or is_widest else None
-    if width > 2 and rank > 2 and (step := _shift(state, allowance)):
-        return step
+        turn.angles[0, -1] = snapped(turn.angles[0, -1], ROTATION_REACH, np.pi)
+        step = _applied(turn, state)
+        if step.loss <= allowance:
+            return step
+        return _applied(lone_turn(vectors[:, 0]), state) if is_widest else None
+    if width > 2 and rank > 2 and (shift := _shift(state, allowance)):
+        return shift
     if width <= MAX_WIDTH:
         columns = max(1, int(np.count_nonzero(lost > 1e-3 * allowance)))
         weighted = vectors[:, :columns] * values[:columns]
@@ -85,12 +89,10 @@ def find_site(state: Values, allowance: float, is_widest: bool, is_hurried: bool
 
 def refit_site(ladder: Ladder, state: Values, allowance: float) -> Step | None:
     """The CZ of ``ladder`` with new angles, if they lose at most ``allowance`` of ``state``."""
-    if ladder.width > MAX_WIDTH:
-        return _shift(state, allowance)
     if ladder.width == 1:
         return find_site(state, allowance, is_widest=False, is_hurried=False)
     refitted = refit_ladder(ladder, state, allowance)
-    return refitted and _applied(refitted, state)
+    return None if refitted is None else _applied(refitted, state)
 
 
 def _applied(ladder: Ladder, state: Values) -> Step:
@@ -101,9 +103,9 @@ def _applied(ladder: Ladder, state: Values) -> Step:
 def _shift(state: Values, allowance: float) -> Step | None:
     """Carry the bond past the last qubit if that is unentangled, as low bits of a variable are."""
     last = state.reshape(len(state) // 2, 2, -1).swapaxes(0, 1).reshape(2, -1)
-    vectors, values = left_singular(last)
-    ladder = shift_ladder(lone_turn(vectors[:, 0]), len(state).bit_length() - 1)
-    return _applied(ladder, state) if values[1] ** 2 + ladder.at_risk <= allowance else None
+    turn = lone_turn(left_singular(last)[0][:, 0])
+    step = _applied(shift_ladder(turn, len(state).bit_length() - 1), state)
+    return step if step.loss <= allowance else None
 
 
 def _shortest_ladder(state: Values, rank: int, allowance: float, is_hurried: bool) -> Ladder | None:

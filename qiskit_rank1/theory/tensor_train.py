@@ -80,7 +80,7 @@ def train_of_values(values: Values, infidelity: float) -> TensorTrain:
 def left_singular(matrix: Values) -> tuple[Values, Reals]:
     """The left singular vectors, a full square of them, and the singular values."""
     if matrix.shape[1] > matrix.shape[0]:
-        matrix = np.linalg.qr(matrix.T, mode="r").T
+        matrix = _condensed(matrix.T).T
     # The default driver is faster, but now and then fails to converge.
     vectors, values, _ = scipy.linalg.svd(matrix, lapack_driver="gesvd", check_finite=False)
     return vectors, values
@@ -89,6 +89,11 @@ def left_singular(matrix: Values) -> tuple[Values, Reals]:
 def tails(weights: Reals) -> Reals:
     """What is lost by keeping the first 0, 1, ..., all of these weights."""
     return np.append(np.cumsum(weights[::-1])[::-1], 0.0)
+
+
+def _condensed(rows: Values) -> Values:
+    """At most a square of rows with the same inner products between their columns."""
+    return np.asarray(np.linalg.qr(rows, mode="r")) if len(rows) > rows.shape[1] else rows
 
 
 class _Builder:
@@ -129,11 +134,11 @@ class _Builder:
             for size in range(1, bits + 1)
         }
         # The polynomials of all blocks of one size, condensed to a few rows of equal effect.
-        blocks = {bits: table[:, sizes == bits].reshape(-1, terms * bond)}
+        blocks: dict[int, Values] = {bits: table[:, sizes == bits].reshape(-1, terms * bond)}
         for size in range(bits - 1, 0, -1):
             own = table[:, sizes == size].reshape(-1, terms * bond)
             rows = np.concatenate([own, *(blocks[size + 1] @ half for half in halves[size + 1])])
-            blocks[size] = np.linalg.qr(rows, mode="r") if len(rows) else rows
+            blocks[size] = _condensed(rows)
         polynomials: Values = np.eye(terms * bond, bond)
         nodes, places = table[:, sizes == 0] @ polynomials, starts[sizes == 0]
         for size in range(1, bits + 1):

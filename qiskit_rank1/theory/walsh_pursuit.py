@@ -6,6 +6,7 @@ import numpy as np
 import scipy.linalg
 
 from qiskit_rank1.functions.grid import Indices, Reals
+from qiskit_rank1.functions.signal import weighted_sums
 from qiskit_rank1.theory.conditional_angles import draw_sample, sampling_chances
 from qiskit_rank1.theory.walsh import WalshSeries, parity_signs, walsh_transform
 
@@ -151,7 +152,7 @@ class Pursuit:
         chosen = np.array([mask for mask, is_spike in self.terms if not is_spike], np.uint64)
         if width <= 12:
             masks = np.arange(2**width, dtype=np.uint64)
-            scores = walsh_transform(np.bincount(self._cells.astype(np.intp), pull, 2**width))
+            scores = walsh_transform(weighted_sums(self._cells.astype(np.intp), pull, 2**width))
         else:
             singles = np.uint64(1) << np.arange(width, dtype=np.uint64)
             bases = np.union1d(chosen, singles)
