@@ -1,0 +1,139 @@
+"""What survives under a fake IBM backend's noise: ``python benchmarks/hardware.py``."""
+
+from functools import reduce
+
+import numpy as np
+from qiskit import QuantumCircuit, transpile
+from qiskit.quantum_info import DensityMatrix, state_fidelity
+from qiskit_aer import AerSimulator
+from qiskit_ibm_runtime.fake_provider import FakeKingston
+from scipy import stats
+
+from qiskit_rank1 import AdiabaticStatePrep, StatePrep, fit_to_backend
+
+UNITARY = {"schedule": "resonant", "ancillas": "reflect"}
+
+METHOD = (
+    "Simulated exactly on Aer's density matrix with the noise of `FakeKingston`: gate errors, "
+    "relaxation during gates and waits, and for the Hellinger fidelity readout errors too. The "
+    "expected fidelity is the prediction of `fit_to_backend`. The last column is what Hadamard "
+    "gates alone would score."
+)
+COLUMNS = (
+    "circuit",
+    "CZ",
+    "duration (µs)",
+    "expected fidelity",
+    "state fidelity",
+    "Hellinger fidelity",
+    "uniform state",
+)
+
+
+def ramp(x):
+    return x
+
+
+def lognormal(x):
+    return np.exp(-(np.log(x) ** 2) / 0.5) / x
+
+
+def normal(x):
+    return np.exp(-((x - 0.5) ** 2) / 0.02)
+
+
+def with_waits(isa: QuantumCircuit, backend: FakeKingston) -> QuantumCircuit:
+    """Make the waits explicit, as Aer relaxes a qubit only during an instruction."""
+    scheduled = transpile(
+        isa,
+        backend,
+        initial_layout=range(isa.num_qubits),
+        routing_method="none",
+        optimization_level=0,
+        scheduling_method="alap",
+    )
+    used = {qubit for step in scheduled.data if step.name != "delay" for qubit in step.qubits}
+    circuit = scheduled.copy_empty_like()
+    for step in scheduled.data:
+        if used.issuperset(step.qubits):
+            circuit.append(step)
+    return circuit
+
+
+def as_read(state: DensityMatrix, qubits: list[int], backend: FakeKingston) -> np.ndarray:
+    """The probabilities after each qubit's readout error."""
+    errors = [backend.target["measure"][qubit,].error for qubit in reversed(qubits)]
+    return reduce(np.kron, [[[1 - e, e], [e, 1 - e]] for e in errors]) @ state.probabilities()
+
+
+def rows(preparations: dict[str, QuantumCircuit]) -> dict[str, str]:
+    backend = FakeKingston()
+    circuits, fits = [], []
+    for preparation in preparations.values():
+        isa, report = fit_to_backend(preparation, backend)
+        qubits = isa.layout.final_index_layout()[: preparation.num_state_qubits]
+        circuits.append(with_waits(isa, backend))
+        circuits[-1].save_density_matrix(qubits)
+        fits.append((report, qubits))
+    # One job, as handing Aer the noise of 156 qubits takes longer than most of these runs.
+    simulator = AerSimulator.from_backend(backend, method="density_matrix")
+    result = simulator.run(circuits, shots=1).result()
+
+    lines = {}
+    for number, (label, preparation) in enumerate(preparations.items()):
+        (report, qubits), target = fits[number], preparation.target_state()
+        state = result.data(number)["density_matrix"]
+        fidelities = (
+            report.expected_fidelity,
+            state_fidelity(state, target, validate=False),
+            (np.abs(target.data) @ np.sqrt(as_read(state, qubits, backend))) ** 2,
+            abs(target.data.sum()) ** 2 / target.dim,
+        )
+        cells = [label, f"{report.two_qubit_gates:,}", f"{report.duration * 1e6:,.1f}"]
+        lines[label] = "| " + " | ".join(cells + [f"{value:.3f}" for value in fidelities]) + " |"
+    return lines
+
+
+def tables() -> dict[str, str]:
+    """The Markdown of each table, by title."""
+    adiabatic = {}
+    for f, n, infidelity, options in (
+        (ramp, 2, 5e-2, UNITARY),
+        (lognormal, 2, 1e-2, UNITARY),
+        (normal, 3, 1e-1, UNITARY),
+        (normal, 3, 1e-2, UNITARY),
+        (normal, 3, 1e-1, {}),
+        (normal, 3, 1e-2, {}),
+    ):
+        kind = "resonant, reflect" if options else "linear, reset"
+        prep = AdiabaticStatePrep(f, n, infidelity=infidelity, **options)
+        label = f"{f.__name__}, n = {n}, {kind}, infidelity {infidelity:g}, r = {prep.steps}"
+        adiabatic[label] = prep
+    loaders = {
+        f"`{method}`": StatePrep(
+            stats.norm(0.5, 0.1), 5, domain=(0, 1), infidelity=1e-3, method=method
+        )
+        for method in ("auto", "grover_rudolph", "amplified")
+    }
+    lines = rows(adiabatic | loaders)
+    header = ["| " + " | ".join(COLUMNS) + " |", "|---" + "|---:" * (len(COLUMNS) - 1) + "|"]
+
+    def table(subject: str, labels: dict[str, QuantumCircuit]) -> str:
+        return "\n".join([f"{subject} {METHOD}", "", *header, *(lines[label] for label in labels)])
+
+    return {
+        "The smallest adiabatic circuits under noise": table(
+            "`AdiabaticStatePrep` of the ramp x, the lognormal exp(-ln²x / 0.5) / x and the "
+            "normal exp(-(x - 0.5)² / 0.02), in r steps.",
+            adiabatic,
+        ),
+        "A 5-qubit normal distribution under noise": table(
+            "`StatePrep` of `stats.norm(0.5, 0.1)` on [0, 1) at infidelity 1e-3, by method.",
+            loaders,
+        ),
+    }
+
+
+if __name__ == "__main__":
+    for title, text in tables().items():
+        print(f"## {title}\n\n{text}\n")

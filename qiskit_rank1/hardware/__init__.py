@@ -1,0 +1,6 @@
+"""Fit a circuit to a backend, and say what to expect of it there."""
+
+from qiskit_rank1.hardware.fitting import fit_to_backend
+from qiskit_rank1.hardware.report import HardwareReport
+
+__all__ = ["HardwareReport", "fit_to_backend"]

@@ -1,0 +1,138 @@
+"""What an ISA circuit costs on its backend, and how much of the state should survive."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction
+from qiskit.providers import BackendV2
+from qiskit.transpiler import Target
+
+from qiskit_rank1.hardware import limits
+
+
+@dataclass(frozen=True)
+class HardwareReport:
+    """What to expect of an ISA circuit. It prints as a table.
+
+    Attributes:
+        backend: The backend's name.
+        qubits: The physical qubits in use, those that routing passes through included.
+        two_qubit_gates: Their number after routing.
+        depth: The depth in all of the backend's instructions.
+        duration: Seconds for one shot, or None if the backend does not time every instruction.
+        expected_fidelity: A prediction: the product of the fidelities of the preparation, of each
+            gate and measurement, and of each wait. None if the backend gives no error rates.
+        exceeded_limits: One phrase for each limit of IBM's service that the circuit passes.
+    """
+
+    backend: str
+    qubits: int
+    two_qubit_gates: int
+    depth: int
+    duration: float | None
+    expected_fidelity: float | None
+    exceeded_limits: tuple[str, ...]
+
+    def __str__(self) -> str:
+        duration, fidelity = self.duration, self.expected_fidelity
+        rows = {
+            "backend": self.backend,
+            "physical qubits": f"{self.qubits:,}",
+            "two-qubit gates": f"{self.two_qubit_gates:,}",
+            "depth": f"{self.depth:,}",
+            "duration": "unknown" if duration is None else f"{duration * 1e6:,.1f} us",
+            "expected fidelity": "unknown" if fidelity is None else f"{fidelity:.3g} (predicted)",
+            "limits exceeded": "; ".join(self.exceeded_limits) or "none",
+        }
+        return "\n".join(f"{label:<21}{value}" for label, value in rows.items())
+
+
+def assess(isa: QuantumCircuit, backend: BackendV2, infidelity: float) -> HardwareReport:
+    """Report on a circuit that is off by ``infidelity`` even without noise."""
+    position = {qubit: index for index, qubit in enumerate(isa.qubits)}
+    timeline = _Timeline(backend.target)
+    load: Counter[int] = Counter()
+    two_qubit_gates = 0
+    for step in isa.data:
+        qubits = tuple(position[qubit] for qubit in step.qubits)
+        if step.is_directive():
+            timeline.align(qubits)
+            continue
+        timeline.run(step, qubits)
+        two_qubit_gates += len(qubits) == 2
+        for qubit in qubits:
+            load[qubit] += limits.CONTROL_INSTRUCTIONS.get(step.name, 1)
+    timeline.finish()
+    return HardwareReport(
+        backend=backend.name,
+        qubits=len(load),
+        two_qubit_gates=two_qubit_gates,
+        depth=isa.depth(),
+        duration=timeline.end if timeline.is_timed else None,
+        expected_fidelity=(1 - infidelity) * timeline.fidelity if timeline.has_errors else None,
+        exceeded_limits=limits.exceeded(
+            isa.count_ops(), two_qubit_gates, max(load.values(), default=0)
+        ),
+    )
+
+
+class _Timeline:
+    """Starts each instruction as early as it can, and multiplies up the fidelities."""
+
+    def __init__(self, target: Target) -> None:
+        self.fidelity, self.is_timed, self.has_errors = 1.0, True, False
+        self._target = target
+        self._coherence = target.qubit_properties
+        self._free_at: dict[int, float] = {}
+        # A qubit loses nothing while it waits alone in 0, and could as well have started late.
+        self._live: set[int] = set()
+
+    @property
+    def end(self) -> float:
+        return max(self._free_at.values(), default=0.0)
+
+    def run(self, step: CircuitInstruction, qubits: tuple[int, ...]) -> None:
+        if step.name == "delay":
+            (qubit,) = qubits
+            self._wait(qubit, self._free_at.get(qubit, 0.0) + self._seconds(step))
+            return
+        start = self.align(qubits)
+        properties = self._target[step.name].get(qubits)
+        duration, error = (properties.duration, properties.error) if properties else (None, None)
+        self.is_timed &= duration is not None
+        self.has_errors |= error is not None
+        self.fidelity *= 1 - float(error or 0)
+        self._free_at.update(dict.fromkeys(qubits, start + float(duration or 0)))
+        if step.name in ("reset", "measure"):
+            self._live.difference_update(qubits)
+        elif len(qubits) > 1:
+            self._live.update(qubits)
+
+    def align(self, qubits: tuple[int, ...]) -> float:
+        """Let the qubits wait for the last of them, and return that time."""
+        time = max((self._free_at.get(qubit, 0.0) for qubit in qubits), default=0.0)
+        for qubit in qubits:
+            self._wait(qubit, time)
+        return time
+
+    def finish(self) -> None:
+        self.align(tuple(self._free_at))
+
+    def _wait(self, qubit: int, until: float) -> None:
+        wait = until - self._free_at.get(qubit, 0.0)
+        self._free_at[qubit] = until
+        if wait and qubit in self._live and self._coherence and self._coherence[qubit]:
+            times = self._coherence[qubit]
+            relaxed, dephased = (math.exp(-wait / (t or math.inf)) for t in (times.t1, times.t2))
+            # The fidelity of thermal relaxation, averaged over states as a gate's is.
+            self.fidelity *= (3 + relaxed + 2 * dephased) / 6
+
+    def _seconds(self, delay: CircuitInstruction) -> float:
+        units = {"dt": self._target.dt, "s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
+        unit = units.get(delay.operation.unit)
+        self.is_timed &= unit is not None
+        return 0.0 if unit is None else float(delay.params[0] * unit)
