@@ -1,0 +1,105 @@
+"""Pictures of how error and cost change over a series of preparations."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import fields
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from qiskit_rank1.plotting.canvas import canvas, check_preparation
+from qiskit_rank1.preparation.base import Preparation
+from qiskit_rank1.resources import Resources
+from qiskit_rank1.simulation import simulate
+from qiskit_rank1.validation import check_choice, check_flag
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Series = Iterable[Preparation] | Mapping[str, Iterable[Preparation]]
+"""Preparations, or several sets of them by label."""
+
+_GATES = {"cx": "CX gates", "toffoli": "Toffoli gates"}
+_MARKERS = "osD^v"
+
+
+def plot_error(preparations: Series, *, simulated: bool = True, ax: Axes | None = None) -> Figure:
+    """Draw infidelity against the number of steps: predicted as lines, simulated as points.
+
+    Args:
+        preparations: Runs with different ``steps``, or a dictionary of such lists by label.
+        simulated: Whether to run each circuit. Turn it off for circuits too large for that.
+    """
+    simulated = check_flag("simulated", simulated)
+    series = _read_series(preparations, _steps, default_label=lambda _: "")
+    figure, ax = canvas(ax)
+    for label, runs in series.items():
+        steps, predicted = [_steps(run) for run in runs], [run.infidelity for run in runs]
+        (line,) = ax.plot(steps, predicted, marker="_", label=label or "predicted")
+        if simulated:
+            errors = [simulate(run).infidelity for run in runs]
+            key = None if label else "simulated"
+            ax.plot(steps, errors, "o", color=line.get_color(), ms=5, label=key)
+    ax.set_title("Lines are predicted" + ", points simulated" * simulated, fontsize="medium")
+    ax.set(yscale="log", xlabel="steps $r$", ylabel="infidelity")
+    ax.set_xscale("log", base=2)
+    ax.xaxis.set_major_formatter("{x:,.0f}")
+    ax.grid(alpha=0.25)
+    ax.legend(frameon=False, fontsize="small")
+    return figure
+
+
+def plot_cost(preparations: Series, resource: str = "cx", *, ax: Axes | None = None) -> Figure:
+    """Draw a count from ``resources()`` against the number of state qubits.
+
+    Args:
+        preparations: Preparations of different sizes, which get one line for each method, or a
+            dictionary of such lists by label.
+        resource: ``"cx"``, ``"toffoli"``, ``"qubits"`` or any other field of ``resources()``.
+    """
+    check_choice("resource", resource, [field.name for field in fields(Resources)])
+    series = _read_series(preparations, lambda p: p.num_state_qubits, lambda p: p.method)
+    counts = {
+        label: np.array([(p.num_state_qubits, getattr(p.resources(), resource)) for p in members])
+        for label, members in series.items()
+    }
+    figure, ax = canvas(ax)
+    for number, (label, points) in enumerate(counts.items()):
+        ax.plot(*points.T, marker=_MARKERS[number % len(_MARKERS)], ms=4, label=label)
+    values = np.concatenate(list(counts.values()))[:, 1]
+    if values.max() > 10 * max(values.min(), 1):
+        ax.set_yscale("log" if values.all() else "symlog")
+    else:
+        ax.set_ylim(0, 1.1 * max(values.max(), 1))
+    what = _GATES.get(resource, resource.replace("_", " "))
+    ax.set(xlabel="state qubits $n$", ylabel=f"{what}, counted")
+    ax.locator_params(axis="x", integer=True)
+    ax.grid(alpha=0.25)
+    ax.legend(frameon=False, fontsize="small")
+    return figure
+
+
+def _steps(preparation: Preparation) -> int:
+    if not preparation.steps:
+        raise ValueError(
+            f"A preparation by {preparation.method} has no steps here. Use AdiabaticStatePrep with "
+            "steps and total_time."
+        )
+    return preparation.steps
+
+
+def _read_series(
+    given: Series, order: Callable[[Preparation], int], default_label: Callable[[Preparation], str]
+) -> dict[str, list[Preparation]]:
+    series: dict[str, list[Preparation]] = {}
+    groups = given.items() if isinstance(given, Mapping) else [(None, given)]
+    for label, group in groups:
+        for member in [group] if isinstance(group, Preparation) else group:
+            preparation = check_preparation("each of preparations", member)
+            name = default_label(preparation) if label is None else str(label)
+            series.setdefault(name, []).append(preparation)
+    if not series:
+        raise ValueError("preparations is empty; give at least one.")
+    return {label: sorted(members, key=order) for label, members in series.items()}
