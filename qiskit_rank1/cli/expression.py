@@ -1,0 +1,230 @@
+"""Parse a formula as people type it, into calls of a fixed set of functions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qiskit_rank1.cli.tokens import ExpressionError, Token, tokenise
+from qiskit_rank1.cli.vocabulary import (
+    COMPARISONS,
+    CONSTANTS,
+    FUNCTIONS,
+    OPERATORS,
+    VARIABLES,
+    Function,
+)
+
+MAX_DEPTH = 50
+"""The deepest nesting of brackets, signs and powers."""
+
+MAX_EXPONENT = 100_000
+
+_CLOSERS = {"(": ")", "[": "]", "{": "}", "|": "|"}
+
+
+class _Call(NamedTuple):
+    function: Function
+    arguments: tuple[_Value, ...]
+
+
+class _Slot(NamedTuple):
+    """A value that depends on the variables: one of them, or the result of an earlier call."""
+
+    place: int
+
+
+_Value = complex | _Slot
+
+
+@dataclass(frozen=True)
+class Expression:
+    """A parsed formula, to be called with one array for each variable.
+
+    Attributes:
+        variables: Those of x, y and z that it uses.
+
+    >>> parse("2x^2 - |x|")(np.array([-1.0, 3.0]))
+    array([ 1., 15.])
+    """
+
+    variables: frozenset[str]
+    _calls: tuple[_Call, ...]
+    _result: _Value
+
+    def __call__(self, *points: Any) -> Any:
+        slots = [*points, *[None] * (len(VARIABLES) - len(points))]
+
+        def read(value: _Value) -> Any:
+            return slots[value.place] if isinstance(value, _Slot) else value
+
+        for function, arguments in self._calls:
+            slots.append(function(*map(read, arguments)))
+        return np.broadcast_to(read(self._result), np.broadcast(*points).shape).copy()
+
+
+def parse(text: str) -> Expression:
+    """Parse a function of x, y and z, or raise an error that points at the fault."""
+    parser = _Parser(text)
+    result = parser.whole()
+    used = frozenset(token.kind for token in parser.tokens if token.kind in VARIABLES)
+    return Expression(used, tuple(parser.calls), result)
+
+
+def parse_real(text: str) -> float:
+    """The value of a constant such as ``-2pi``."""
+    value = _Parser(text).whole()
+    if isinstance(value, _Slot) or value.imag:
+        raise ExpressionError(text, 0, "this must be a real number")
+    return float(value.real)
+
+
+class _Parser:
+    """Recursive descent, one method for each precedence. Constants are worked out on the way."""
+
+    def __init__(self, text: str) -> None:
+        self.tokens = tokenise(text)
+        self.calls: list[_Call] = []
+        self._text, self._place = text, 0
+        self._open: list[str] = []
+
+    def whole(self) -> _Value:
+        value = self._comparison()
+        if self._next.kind != "end":
+            raise self._fault(self._next, "expected an operator")
+        return value
+
+    def _comparison(self) -> _Value:
+        """A chain such as ``a < x < b`` is 1 where every link holds, and 0 elsewhere."""
+        left = self._sum()
+        result = None
+        while token := self._take(*COMPARISONS):
+            right = self._sum()
+            link = self._call(token, COMPARISONS[token.kind], left, right)
+            result = link if result is None else self._call(token, np.multiply, result, link)
+            left = right
+        return left if result is None else result
+
+    def _sum(self) -> _Value:
+        value = self._product()
+        while token := self._take("+", "-"):
+            value = self._call(token, OPERATORS[token.kind], value, self._product())
+        return value
+
+    def _product(self) -> _Value:
+        value = self._signed()
+        while True:
+            if token := self._take("*", "/", "%"):
+                value = self._call(token, OPERATORS[token.kind], value, self._signed())
+                if token.kind != "*" and self._factor_touches:
+                    raise self._fault(self._next, "a/bc is ambiguous; write a/(b*c) or (a/b)*c")
+            elif self._factor_follows:
+                value = self._call(self._next, np.multiply, value, self._power())
+            else:
+                return value
+
+    def _signed(self) -> _Value:
+        if token := self._take("+", "-"):
+            with self._inside(token):
+                value = self._signed()
+            # Unlike negation, this keeps -1 off the branch cut's far side.
+            return self._call(token, OPERATORS[token.kind], 0.0, value)
+        return self._power()
+
+    def _power(self) -> _Value:
+        base = self._atom()
+        if not (token := self._take("^")):
+            return base
+        with self._inside(token):
+            exponent = self._signed()
+        if not isinstance(exponent, _Slot) and abs(exponent) > MAX_EXPONENT:
+            raise self._fault(token, f"the power is too large; the limit is {MAX_EXPONENT:,}")
+        # x^2y is a monomial, but e^2x is as often meant for exp(2x).
+        is_bare = self.tokens[self._place - 1].kind not in _CLOSERS.values()
+        if is_bare and not isinstance(base, _Slot) and self._factor_touches:
+            raise self._fault(self._next, "a^bc is ambiguous; write a^(b*c) or (a^b)*c")
+        return self._call(token, OPERATORS["^"], base, exponent)
+
+    def _atom(self) -> _Value:
+        token = self._next
+        if self._take("number"):
+            return self._finite(token, token.value)
+        if self._take(*CONSTANTS):
+            return CONSTANTS[token.kind]
+        if self._take(*VARIABLES):
+            return _Slot(VARIABLES.index(token.kind))
+        if self._take(*FUNCTIONS):
+            function, count = FUNCTIONS[token.kind]
+            if self._next.kind not in _CLOSERS:
+                raise self._fault(self._next, f"expected brackets, as in {token.kind}(x)^2")
+            return self._call(token, function, *self._bracketed(count))
+        if token.kind in _CLOSERS:
+            return self._bracketed(1)[0]
+        raise self._fault(token, "expected a number, a name or a bracket")
+
+    def _bracketed(self, count: int) -> Sequence[_Value]:
+        opener = self._next
+        self._place += 1
+        with self._inside(opener):
+            values = [self._comparison()]
+            while len(values) < count:
+                if not self._take(","):
+                    raise self._fault(self._next, f"expected ',': this takes {count} arguments")
+                values.append(self._comparison())
+        if self._next.kind == "end":
+            raise self._fault(opener, f"this {opener.kind!r} is never closed")
+        if not self._take(_CLOSERS[opener.kind]):
+            raise self._fault(self._next, f"expected {_CLOSERS[opener.kind]!r}")
+        return [self._call(opener, np.abs, v) for v in values] if opener.kind == "|" else values
+
+    @property
+    def _next(self) -> Token:
+        return self.tokens[self._place]
+
+    @property
+    def _factor_follows(self) -> bool:
+        """Whether the next token starts a factor with no ``*`` before it."""
+        kind = self._next.kind
+        if kind == "|":
+            return [opener for opener in self._open if opener in _CLOSERS][-1:] != ["|"]
+        return any(kind in names for names in (VARIABLES, CONSTANTS, FUNCTIONS, _CLOSERS))
+
+    @property
+    def _factor_touches(self) -> bool:
+        return self._factor_follows and self.tokens[self._place - 1].stop == self._next.start
+
+    def _take(self, *kinds: str) -> Token | None:
+        if self._next.kind not in kinds:
+            return None
+        self._place += 1
+        return self.tokens[self._place - 1]
+
+    @contextmanager
+    def _inside(self, token: Token) -> Iterator[None]:
+        if len(self._open) == MAX_DEPTH:
+            raise self._fault(token, f"the nesting is too deep; the limit is {MAX_DEPTH} levels")
+        self._open.append(token.kind)
+        yield
+        self._open.pop()
+
+    def _call(self, token: Token, function: Function, *arguments: _Value) -> _Value:
+        if any(isinstance(argument, _Slot) for argument in arguments):
+            self.calls.append(_Call(function, arguments))
+            return _Slot(len(VARIABLES) + len(self.calls) - 1)
+        try:
+            with np.errstate(all="ignore"):
+                return self._finite(token, np.asarray(function(*arguments)).item())
+        except (TypeError, ValueError):
+            raise self._fault(token, "this needs real numbers") from None
+
+    def _finite(self, token: Token, value: complex) -> complex:
+        if not np.isfinite(value):
+            raise self._fault(token, "the value here is undefined or too large")
+        return value
+
+    def _fault(self, token: Token, fault: str) -> ExpressionError:
+        return ExpressionError(self._text, token.start, fault)

@@ -1,0 +1,66 @@
+"""Save a circuit or a picture, completely or not at all."""
+
+from __future__ import annotations
+
+import io
+import os
+import shutil
+import tempfile
+from collections.abc import Collection, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from qiskit import QuantumCircuit, qasm3, qpy
+
+from qiskit_rank1.cli.arguments import UsageError
+
+CIRCUIT_FORMATS = (".qpy", ".qasm")
+PICTURE_FORMATS = (".png", ".pdf", ".svg")
+
+
+def check_destination(flag: str, name: str, formats: Collection[str]) -> Path:
+    """The path, if a file of one of these formats can be written there."""
+    path = Path(name).expanduser()
+    if path.suffix.lower() not in formats:
+        raise UsageError(f"{flag} {name!r} must end in one of {', '.join(formats)}.")
+    real = path.resolve()
+    if not real.parent.is_dir():
+        raise UsageError(f"{flag} {name!r} is in a folder that does not exist.")
+    if real.exists() and not real.is_file():
+        raise UsageError(f"{flag} {name!r} exists and is not a file.")
+    if not all(os.access(place, os.W_OK) for place in (real.parent, real) if place.exists()):
+        raise UsageError(f"{flag} {name!r} cannot be written: permission denied.")
+    return path
+
+
+def circuit_bytes(circuit: QuantumCircuit, path: Path) -> bytes:
+    """The circuit in the format that ``path`` ends in."""
+    if path.suffix.lower() == ".qasm":
+        return str(qasm3.dumps(circuit)).encode()
+    buffer = io.BytesIO()
+    qpy.dump(circuit, buffer)
+    return buffer.getvalue()
+
+
+def picture_bytes(figure: Any, path: Path) -> bytes:
+    """The figure in the format that ``path`` ends in."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=path.suffix[1:].lower(), dpi=150)
+    return buffer.getvalue()
+
+
+def write_all(contents: Mapping[Path, bytes]) -> None:
+    """Write each file beside its destination, and move them into place once all are whole."""
+    with ExitStack() as cleanup:
+        staged = {}
+        for path, content in contents.items():
+            real = path.resolve()
+            # In a folder of its own the file gets the usual permissions, unlike a temporary file.
+            folder = tempfile.TemporaryDirectory(prefix=".qiskit-rank1-", dir=real.parent)
+            staged[real] = Path(cleanup.enter_context(folder), real.name)
+            staged[real].write_bytes(content)
+            if real.exists():
+                shutil.copymode(real, staged[real])
+        for real, temporary in staged.items():
+            temporary.replace(real)

@@ -1,0 +1,123 @@
+"""Do what the options ask, and gather the report."""
+
+from __future__ import annotations
+
+import difflib
+import inspect
+from argparse import Namespace
+from collections.abc import Callable
+from dataclasses import asdict
+from importlib.metadata import version
+from typing import Any
+
+from qiskit.providers import BackendV2
+
+from qiskit_rank1.cli import files
+from qiskit_rank1.cli.arguments import PROGRAM, UsageError
+from qiskit_rank1.cli.problem import read_problem
+from qiskit_rank1.cli.simulators import run_exactly
+from qiskit_rank1.cli.text import Report, describe, describe_comparison
+from qiskit_rank1.extras import import_extra
+from qiskit_rank1.hardware import fit_to_backend
+from qiskit_rank1.plotting import plot_amplitudes
+from qiskit_rank1.preparation.adiabatic import AdiabaticStatePrep
+from qiskit_rank1.preparation.base import Preparation
+from qiskit_rank1.preparation.comparison import compare
+from qiskit_rank1.preparation.state_prep import StatePrep
+
+
+def run_job(arguments: Namespace) -> tuple[Report, str]:
+    """The report, as data and as text. Files are written last, once all else has worked."""
+    f, sizes, keywords = read_problem(arguments)
+    is_adiabatic = not arguments.compare and arguments.method in (None, "adiabatic")
+    settings = _defaults(AdiabaticStatePrep if is_adiabatic else StatePrep) | keywords
+    is_fixed = {"steps", "total_time"} <= keywords.keys()
+    report = {
+        "version": version(PROGRAM),
+        "expression": arguments.expression,
+        "grid": {
+            "qubits": sizes,
+            "domain": settings["domain"] or [(0.0, 1.0)] * len(sizes),
+            "endpoint": settings["endpoint"],
+            "encoding": settings["encoding"],
+        },
+        "requested": {"infidelity": None if is_fixed else float(settings["infidelity"])},
+    }
+    if arguments.compare:
+        comparison = compare(f, sizes, **keywords)
+        report["methods"] = {method: _facts(prep, {}) for method, prep in comparison.items()}
+        report["refused"] = comparison.refused
+        return report, describe_comparison(report, comparison)
+
+    # Whatever can be refused without compiling is refused first.
+    output = plot = None
+    if arguments.output is not None:
+        output = files.check_destination("--output", arguments.output, files.CIRCUIT_FORMATS)
+    if arguments.plot is not None:
+        plot = files.check_destination("--plot", arguments.plot, files.PICTURE_FORMATS)
+        figure = import_extra("matplotlib.figure", "plot").Figure((7, 4), layout="constrained")
+    backend = None if arguments.backend is None else _fake_backend(arguments.backend)
+
+    preparation: Preparation = (
+        AdiabaticStatePrep(f, sizes, **keywords)
+        if is_adiabatic
+        else StatePrep(f, sizes, method=arguments.method, **keywords)
+    )
+    circuit, hardware = fit_to_backend(preparation, backend) if backend else (preparation, None)
+    report |= _facts(preparation, settings)
+    report["simulated"] = asdict(run_exactly(preparation)) if arguments.simulate else None
+    report["hardware"] = hardware and asdict(hardware)
+    report["files"] = {"circuit": arguments.output, "plot": arguments.plot}
+    contents = {}
+    if output is not None:
+        contents[output] = files.circuit_bytes(circuit, output)
+    if plot is not None:
+        plot_amplitudes(preparation, ax=figure.add_subplot())
+        contents[plot] = files.picture_bytes(figure, plot)
+    files.write_all(contents)
+    return report, describe(report, hardware)
+
+
+def _defaults(constructor: Callable[..., Any]) -> dict[str, Any]:
+    return {
+        name: entry.default for name, entry in inspect.signature(constructor).parameters.items()
+    }
+
+
+def _facts(preparation: Preparation, settings: dict[str, Any]) -> Report:
+    chosen = ("oracle", "steps", "total_time", "value_bits")
+    return {
+        "plan": {
+            "method": preparation.method,
+            **{name: settings.get(name) for name in ("schedule", "ancillas", "synthesis")},
+            **{name: getattr(preparation, name) for name in chosen},
+        },
+        "resources": asdict(preparation.resources()),
+        "predicted": {
+            "infidelity": float(preparation.infidelity),
+            "success_probability": float(preparation.success_probability),
+            "is_estimate": bool(preparation.infidelity_is_estimate),
+        },
+    }
+
+
+def _fake_backend(name: str) -> BackendV2:
+    """The snapshot called ``FakeKingston``, ``fake_kingston`` or ``kingston``."""
+
+    def key(spelling: str) -> str:
+        return spelling.lower().replace("_", "").removeprefix("fake").removesuffix("v2")
+
+    provider = import_extra("qiskit_ibm_runtime.fake_provider", "ibm")
+    known = {
+        key(title): kind
+        for title, kind in vars(provider).items()
+        if title.startswith("Fake") and isinstance(kind, type) and issubclass(kind, BackendV2)
+    }
+    if key(name) not in known:
+        close = difflib.get_close_matches(key(name), known, 1) or ["kingston"]
+        raise UsageError(
+            f"--backend {name!r:.40} is not a fake IBM backend, such as "
+            f"{known.get(close[0], provider.FakeFez).__name__}. For a real one, call "
+            "fit_to_backend in Python."
+        )
+    return known[key(name)]()

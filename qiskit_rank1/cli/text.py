@@ -1,0 +1,83 @@
+"""Lay the report out for a person."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from qiskit_rank1.cli.arguments import in_shell_terms
+from qiskit_rank1.cli.vocabulary import VARIABLES
+from qiskit_rank1.hardware import HardwareReport
+from qiskit_rank1.preparation.comparison import Comparison
+
+Report = dict[str, Any]
+"""What ``--json`` prints."""
+
+_SIMULATORS = {
+    "aer_density_matrix": "Aer, density matrix",
+    "aer_statevector": "Aer, statevector",
+    "sparse": "qiskit_rank1.simulate, as the circuit is too large for Aer",
+}
+_COST_LABELS = {"cx": "CX", "toffoli": "Toffoli"}
+
+
+def describe(report: Report, hardware: HardwareReport | None) -> str:
+    """The report on one circuit."""
+    cost = {_COST_LABELS.get(name, name): count for name, count in report["resources"].items()}
+    sections = {
+        "State": _state(report),
+        "Plan": _rows(report["plan"]),
+        "Cost": _rows(cost),
+        "Accuracy": _accuracy(report),
+        "Hardware": str(hardware).splitlines() if hardware else [],
+        "Saved": _rows(report["files"]),
+    }
+    return _join(sections)
+
+
+def describe_comparison(report: Report, comparison: Comparison) -> str:
+    """The table of all methods."""
+    title = f"Unitary circuits within infidelity {report['requested']['infidelity']:g}"
+    note = "Here adiabatic means --schedule resonant --ancillas reflect."
+    table = in_shell_terms(str(comparison)).splitlines()
+    return _join({"State": _state(report), title: [*table, note]})
+
+
+def _state(report: Report) -> list[str]:
+    grid = report["grid"]
+    closer = "]" if grid["endpoint"] else ")"
+    axes = {
+        name: f"{size} qubit{'s' * (size > 1)} on [{low:g}, {high:g}{closer}"
+        for name, size, (low, high) in zip(VARIABLES, grid["qubits"], grid["domain"], strict=False)
+    }
+    return _rows({"f": report["expression"], **axes, "encoding": grid["encoding"]})
+
+
+def _accuracy(report: Report) -> list[str]:
+    predicted, simulated = report["predicted"], report["simulated"]
+    note = " (estimated from a sample of the grid)" * predicted["is_estimate"]
+    postselects = report["plan"]["ancillas"] == "postselect"
+    rows = {
+        "requested infidelity": report["requested"]["infidelity"],
+        "predicted infidelity": f"{predicted['infidelity']:.3e}{note}",
+        "simulated infidelity": simulated and f"{simulated['infidelity']:.3e}",
+        "predicted success": predicted["success_probability"] if postselects else None,
+        "simulated success": simulated["success_probability"]
+        if simulated and postselects
+        else None,
+        "simulator": simulated and f"{_SIMULATORS[simulated['simulator']]}; exact, without noise",
+    }
+    return _rows(rows)
+
+
+def _rows(values: Mapping[str, Any]) -> list[str]:
+    formats = {int: ",", float: ".4g"}
+    return [
+        f"{label.replace('_', ' '):<21}{value:{formats.get(type(value), '')}}"
+        for label, value in values.items()
+        if value is not None
+    ]
+
+
+def _join(sections: Mapping[str, list[str]]) -> str:
+    return "\n".join("\n  ".join([title, *lines]) for title, lines in sections.items() if lines)

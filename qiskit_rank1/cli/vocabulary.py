@@ -1,0 +1,71 @@
+"""All that an expression can name. Nothing else is ever called."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+Function = Callable[..., Any]
+
+
+def _on_reals(function: Function) -> Function:
+    """NumPy would order complex numbers by their real parts without a word."""
+
+    def checked(*values: Any) -> Any:
+        if any(np.any(np.imag(value)) for value in values):
+            raise ValueError("complex numbers have no order; take abs or real first")
+        return 1.0 * function(*map(np.real, values))
+
+    return checked
+
+
+VARIABLES = ("x", "y", "z")
+
+CONSTANTS: dict[str, complex] = {"pi": np.pi, "e": np.e, "i": 1j, "j": 1j}
+
+OPERATORS: dict[str, Function] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "%": _on_reals(np.mod),
+    "^": np.power,
+}
+
+COMPARISONS: dict[str, Function] = {
+    "<": _on_reals(np.less),
+    "<=": _on_reals(np.less_equal),
+    ">": _on_reals(np.greater),
+    ">=": _on_reals(np.greater_equal),
+    "==": lambda a, b: 1.0 * np.equal(a, b),
+    "!=": lambda a, b: 1.0 * np.not_equal(a, b),
+}
+
+_TRIGONOMETRIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+_NUMPY = ("exp", "expm1", "log", "log2", "log10", "log1p", "sqrt", "cbrt", "abs", "sign", "conj")
+
+_OF_ONE: dict[str, Function] = {
+    **{name: getattr(np, name) for name in (*_TRIGONOMETRIC, *_NUMPY, "real", "imag")},
+    **{arc + name: getattr(np, f"arc{name}") for name in _TRIGONOMETRIC for arc in ("a", "arc")},
+    **{name: getattr(special, name) for name in ("erf", "erfc", "gamma", "zeta")},
+    "ln": np.log,
+    "arg": np.angle,
+    "sec": lambda x: 1 / np.cos(x),
+    "csc": lambda x: 1 / np.sin(x),
+    "cot": lambda x: 1 / np.tan(x),
+    "sech": lambda x: 1 / np.cosh(x),
+    "floor": _on_reals(np.floor),
+    "ceil": _on_reals(np.ceil),
+}
+
+FUNCTIONS: dict[str, tuple[Function, int]] = {
+    **{name: (function, 1) for name, function in _OF_ONE.items()},
+    **dict.fromkeys(["min", "minimum"], (_on_reals(np.minimum), 2)),
+    **dict.fromkeys(["max", "maximum"], (_on_reals(np.maximum), 2)),
+    **dict.fromkeys(["atan2", "arctan2"], (_on_reals(np.arctan2), 2)),
+    "where": (np.where, 3),
+}
+"""Each function with its number of arguments."""
