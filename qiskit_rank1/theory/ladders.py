@@ -16,7 +16,7 @@ import numpy as np
 
 from qiskit_rank1.functions.grid import Reals, Values
 from qiskit_rank1.functions.piecewise import Integers
-from qiskit_rank1.theory.snapping import BLOCK_REACH, snapped, snapping_loss
+from qiskit_rank1.theory.snapping import BLOCK_REACH, snapped
 
 _STARTS = {2: 6, 3: 20, 4: 3, 5: 1}
 """How many random circuits are tried side by side, for each number of qubits."""
@@ -67,8 +67,11 @@ def fit_ladder(
     cap, iterations = 3 * math.sqrt(allowance), 12 + 6 * width
     while True:
         capped = state * (np.minimum(norms, cap) / norms)
-        angles, losses = _Batch(width, rungs, axes).descend(angles, capped, allowance, iterations)
-        losses = losses + _snapping_losses(rungs, angles, axes)
+        batch = _Batch(width, rungs, axes)
+        angles, losses = batch.descend(angles, capped, allowance, iterations)
+        if cap >= norms.max():
+            angles = _rounded(rungs, angles, axes)
+            losses = batch.losses(angles, state)
         best = np.argsort(np.maximum(losses, 1e-3 * allowance), kind="stable")[:3]
         best = best[losses[best] <= allowance]
         if not len(best):
@@ -82,8 +85,9 @@ def refit_ladder(ladder: Ladder, state: Values, allowance: float) -> Ladder | No
     """The same CZ with angles adjusted to a slightly different state, if that is good enough."""
     rungs, axes = ladder.rungs[None], ladder.angles.shape[1]
     batch = _Batch(ladder.width, rungs, axes)
-    angles, losses = batch.descend(ladder.angles.reshape(1, -1), state, allowance, 8)
-    if (losses + _snapping_losses(rungs, angles, axes)).item() > allowance:
+    angles, _ = batch.descend(ladder.angles.reshape(1, -1), state, allowance, 8)
+    angles = _rounded(rungs, angles, axes)
+    if batch.losses(angles, state).item() > allowance:
         return None
     return Ladder(ladder.width, ladder.rungs, angles.reshape(-1, axes))
 
@@ -125,9 +129,9 @@ def _turned_qubits(rungs: Integers) -> Integers:
     return np.pad(pairs, ((0, 0), (0, 1)))
 
 
-def _snapping_losses(rungs: Integers, angles: Reals, axes: int) -> Reals:
-    """What to set aside for the transpiler's rounding: so much that a ladder at risk loses out."""
-    losses: Reals = snapping_loss(angles, BLOCK_REACH).sum(axis=1)
+def _rounded(rungs: Integers, angles: Reals, axes: int) -> Reals:
+    """The angles, made exactly special wherever the transpiler might otherwise do so."""
+    angles = snapped(angles, BLOCK_REACH)
     y_angles = angles[:, axes - 1 :: axes]
     for later in range(1, rungs.shape[1]):
         is_paired, is_open = np.zeros(len(rungs), bool), np.ones(len(rungs), bool)
@@ -135,9 +139,11 @@ def _snapping_losses(rungs: Integers, angles: Reals, axes: int) -> Reals:
             distance = np.abs(rungs[:, earlier] - rungs[:, later])
             is_paired |= is_open & (distance == 0)
             is_open &= distance > 1
+        # Between two CZ on one pair, equal and opposite turns are special too.
         a, b = y_angles[:, 2 * later], y_angles[:, 2 * later + 1]
-        losses += is_paired * snapping_loss([a, b, a + b, a - b], BLOCK_REACH).sum(axis=0)
-    return 10 * losses
+        for sign in (1, -1) if is_paired.any() else ():
+            b[:] = snapped(b + sign * a, BLOCK_REACH * is_paired, np.pi) - sign * a
+    return angles
 
 
 class _Batch:
@@ -166,6 +172,12 @@ class _Batch:
         for step, gate in enumerate(gates):
             np.matmul(gate, states[step], out=states[step + 1])
         return states
+
+    def losses(self, angles: Reals, state: Values) -> Reals:
+        """The weight that each ladder loses."""
+        lost = self.states(self.gates(angles), state)[-1, :, len(state) // 2 :]
+        weights: Reals = (np.abs(lost) ** 2).sum(axis=(1, 2))
+        return weights
 
     def linearise(self, angles: Reals, state: Values) -> tuple[Reals, Reals]:
         """The lost amplitudes of each ladder, and their derivative by each angle."""

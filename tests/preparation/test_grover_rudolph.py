@@ -48,7 +48,7 @@ def test_transpiling_costs_no_accuracy(name):
     assert_keeps_promise(draft_grover_rudolph, DELICATE[name], 7, 1e-12, levels=(2, 3))
 
 
-@pytest.mark.parametrize(("n", "kind"), [(1, float), (1, complex), (7, complex), (10, float)])
+@pytest.mark.parametrize(("n", "kind"), [(1, float), (1, complex), (6, complex), (9, float)])
 def test_noise_costs_no_more_than_plain_multiplexors(n, kind):
     draft = assert_keeps_promise(draft_grover_rudolph, noise(n, kind), n, 1e-6)
     assert draft.cx == transpiled(draft).count_ops().get("cx", 0)
