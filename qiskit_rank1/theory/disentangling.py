@@ -15,7 +15,7 @@ from scipy.interpolate import CubicSpline
 from qiskit_rank1.functions.grid import Reals, Values, all_indices
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.theory.ladders import Ladder, lone_turn
-from qiskit_rank1.theory.sites import CosineSine, Step, find_site, likely_cx, refit_site
+from qiskit_rank1.theory.sites import CosineSine, Step, find_site, likely_cx, refit_site, turn_site
 from qiskit_rank1.theory.tensor_train import (
     MAX_BOND,
     TensorTrain,
@@ -74,6 +74,11 @@ class _Sweep:
             self._head = (self._head @ core.reshape(len(core), -1)).reshape(2 * len(self._head), -1)
         return self._head.reshape(2**width, -1)
 
+    def turn(self, allowance: float) -> Step | None:
+        """Take off the first qubit without a CX, if that loses little enough."""
+        is_alone = len(self._head) == 1
+        return turn_site(self.state(1), allowance, is_alone)
+
     def take(self, step: Step) -> None:
         self.sites.append(step.site)
         self.lost += step.loss
@@ -94,7 +99,10 @@ def _search(train: TensorTrain, budget: float, max_cx: float) -> Staircase:
         # Few sites use all that they may, so each is offered more than its share.
         share = shares[qubit] / shares[qubit:].sum()
         allowance = (budget - sweep.lost) * min(2 * share, (1 + share) / 2)
-        for width in _WIDTHS:
+        if step := sweep.turn(allowance):
+            sweep.take(step)
+            continue
+        for width in _WIDTHS[1:]:
             is_widest = width in (_WIDTHS[-1], len(ahead))
             if step := find_site(sweep.state(width), allowance, is_widest, costs.sum() > _HURRY_CX):
                 sweep.take(step)
@@ -153,7 +161,8 @@ def _follow(pattern: Staircase, train: TensorTrain, budget: float) -> Staircase 
     for site in pattern.sites + [idle] * (len(train.cores) - len(pattern.sites)):
         if not isinstance(site, Ladder):
             return None
-        step = refit_site(site, sweep.state(site.width), budget - sweep.lost)
+        left = budget - sweep.lost
+        step = refit_site(site, sweep.state(site.width), left) if site.cx else sweep.turn(left)
         if step is None:
             return None
         sweep.take(step)

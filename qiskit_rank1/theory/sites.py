@@ -64,14 +64,6 @@ def find_site(state: Values, allowance: float, is_widest: bool, is_hurried: bool
     rank = max(1, int(np.count_nonzero(lost > allowance)))
     if rank > half:
         return None
-    if width == 1:
-        # The transpiler may drop a turn that is nearly none or a flip, so that is done here.
-        turn = lone_turn(vectors[:, 0])
-        turn.angles[0, -1] = snapped(turn.angles[0, -1], ROTATION_REACH, np.pi)
-        step = _applied(turn, state)
-        if step.loss <= allowance:
-            return step
-        return _applied(lone_turn(vectors[:, 0]), state) if is_widest else None
     if width > 2 and rank > 2 and (shift := _shift(state, allowance)):
         return shift
     if width <= MAX_WIDTH:
@@ -87,10 +79,22 @@ def find_site(state: Values, allowance: float, is_widest: bool, is_hurried: bool
     return Step(CosineSine(2 * angles, blocks), isometry.conj().T @ state, loss)
 
 
+def turn_site(state: Values, allowance: float, is_alone: bool) -> Step | None:
+    """A site on one qubit, which ``is_alone`` if no CX touches it, if that is good enough."""
+    turn = lone_turn(left_singular(state)[0][:, 0])
+    # What the transpiler might round is rounded here, so that the loss is known.
+    if is_alone:
+        turn.angles[0, -1] = snapped(turn.angles[0, -1], ROTATION_REACH, np.pi)
+    else:
+        turn.angles[:] = snapped(turn.angles, ROTATION_REACH)
+    step = _applied(turn, state)
+    if step.loss <= allowance:
+        return step
+    return _applied(lone_turn(state[:, 0]), state) if state.size == 2 else None
+
+
 def refit_site(ladder: Ladder, state: Values, allowance: float) -> Step | None:
     """The CZ of ``ladder`` with new angles, if they lose at most ``allowance`` of ``state``."""
-    if ladder.width == 1:
-        return find_site(state, allowance, is_widest=False, is_hurried=False)
     refitted = refit_ladder(ladder, state, allowance)
     return None if refitted is None else _applied(refitted, state)
 
