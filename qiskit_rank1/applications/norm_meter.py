@@ -19,13 +19,12 @@ MIN_RTOL = 1e-4
 MIN_EIGENVALUE = 1e-9
 """The search gives up where the mean square is below this part of the squared bound."""
 
+_FIRST_TIME = 0.6 * math.pi
 _MAX_EIGENVALUE = 1.1
 _GUARANTEED_OVERLAP = 0.8
 """``|+>`` overlaps ``|f|`` by the eigenvalue at least. These two leave room for the oracle."""
 
-_SEARCH_SHOTS, _SEARCH_SIGMAS, _SEARCH_RTOL, _SEARCH_BIAS = 128, 4.0, 0.01, 0.6
-_FOUND_RATIO = 1.3
-"""The search ends when its interval's ends are within this factor."""
+_SEARCH_SHOTS, _SEARCH_SIGMAS, _SEARCH_RTOL, _SEARCH_BIAS = 256, 4.0, 0.01, 1.0
 
 _ORACLE_SHARE, _STEP_BIAS = 0.15, 0.5
 """The oracle's part of ``rtol``, and the steps' error in units of the shot noise."""
@@ -37,25 +36,28 @@ class Method:
 
     Attributes:
         most_phase: The search doubles the time only while the phase is sure to stay below this.
+        found_ratio: It ends when the ends of its interval are within this factor.
         final_phases: The phases at which the final shots are taken.
         efficiency: The part of the quantum Fisher information that those shots are sure to give.
     """
 
     phase_qubits: int
     most_phase: float
+    found_ratio: float
     final_phases: tuple[float, ...]
     efficiency: float
 
     def final_qubits(self, rtol: float) -> int:
         """One more phase qubit quarters the shots and about doubles the steps."""
-        extra = min(max(int(math.log(0.005 / rtol, 4)), 0), 3)
+        extra = min(max(int(math.log(0.01 / rtol, 4)), 0), 3)
         return self.phase_qubits + (extra if self.phase_qubits > 1 else 0)
 
 
 METHODS = {
-    "qpe": Method(3, math.pi, (2 * math.pi * 2.5 / 8,), 0.95),
+    # A third of a turn lies between two readings, where they say most, for any register.
+    "qpe": Method(2, 1.5 * math.pi, 1.7, (2 * math.pi / 3,), 0.95),
     # Opposite slopes, on either side of the signal's first zero, separate out the overlap.
-    "hadamard": Method(1, 2 * math.pi, (2 * math.pi - 1.2, 2 * math.pi + 1.2), 0.65),
+    "hadamard": Method(1, 2.5 * math.pi, 1.4, (2 * math.pi - 1.2, 2 * math.pi + 1.2), 0.65),
 }
 
 
@@ -74,7 +76,7 @@ class NormMeter:
         probe, method = self._probe, self._method
         sigmas = max(_SEARCH_SIGMAS, _sigmas(1 - (1 - self._confidence) / 100))
         oracle_bias = probe.choose_oracle(_SEARCH_RTOL)
-        times, shots, data = [method.most_phase / 2], _SEARCH_SHOTS, list[Readings]()
+        times, shots, data = [_FIRST_TIME], _SEARCH_SHOTS, list[Readings]()
         pending = times[:]
         while True:
             seen = any(entry.counts[1:].any() for entry in data)
@@ -93,15 +95,16 @@ class NormMeter:
             limits = MIN_EIGENVALUE / 10, _MAX_EIGENVALUE
             hopeful = fit_eigenvalue(data, *limits, sigmas, _GUARANTEED_OVERLAP)
             fit = hopeful if probe.is_uniform else fit_eigenvalue(data, *limits, sigmas)
-            if _checked(fit).high <= _FOUND_RATIO * fit.low:
+            if _checked(fit).high <= method.found_ratio * fit.low:
                 self._found = _widened(fit, oracle_bias)
                 return self._found
             if 2 * times[-1] * hopeful.high <= method.most_phase:
                 times.append(2 * times[-1])
-                pending = times[-1:]
+                # The overlap that is guaranteed falls as the eigenvalue does.
+                pending, shots = times[-1:], math.ceil(1.4 * shots)
             else:
                 # Another start has no guaranteed overlap, so the short times too may have missed.
-                shots *= 3
+                shots *= 4
                 pending = times[-len(method.final_phases) :] if probe.is_uniform else times
 
     def measure(self, rtol: float) -> Fit:

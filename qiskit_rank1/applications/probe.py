@@ -18,7 +18,7 @@ from qiskit_rank1.theory.probe_plan import plan_estimation
 from qiskit_rank1.theory.readout import Readout
 from qiskit_rank1.validation import OutOfReach
 
-_MAX_OVERSHOOT = 2.5
+_MAX_OVERSHOOT = 2.0
 _SURVEY_BIAS = 0.2
 """The allowance for judging an oracle on a sample of the grid, as a part of the bias allowed."""
 
@@ -62,7 +62,10 @@ class Probe:
         raise OutOfReach("No oracle for f is precise enough; raise rtol.")
 
     def can_reach(self, time: float) -> bool:
-        """Whether the compiler will build this long an evolution, which stops a hopeless search."""
+        """Whether the compiler will build this long an evolution.
+
+        A sound search stays within half of this limit. It only ends one that has missed the phase.
+        """
         return time * self._unit <= _MAX_OVERSHOOT
 
     def read(self, time: float, phase_qubits: int, shots: int, bias: float) -> Readings:

@@ -1,9 +1,8 @@
-"""Draft the filters, which postselect on the one nonzero eigenphase of the rank-1 evolution."""
+"""What the filters share: they postselect on the one nonzero eigenphase of the evolution."""
 
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
@@ -14,11 +13,13 @@ from qiskit_rank1.functions.grid_function import GridFunction, root_mean_square
 from qiskit_rank1.functions.phases import split_phase
 from qiskit_rank1.functions.signal import Signal
 from qiskit_rank1.oracles.readouts import FunctionPhaseGate, cheapest_angle
+from qiskit_rank1.preparation.base import Preparation
 from qiskit_rank1.preparation.draft import Draft
 from qiskit_rank1.preparation.initial import Initial, read_initial
-from qiskit_rank1.preparation.initial_state import on_survey, simulate_initial
+from qiskit_rank1.preparation.initial_state import learn_start, on_survey
 from qiskit_rank1.preparation.phase_circuit import controlled_step_cost, write_phase_estimation
 from qiskit_rank1.preparation.products import by_register
+from qiskit_rank1.theory.encoded import StepOptions
 from qiskit_rank1.theory.filter_model import Mixture, state_of
 from qiskit_rank1.theory.filter_plan import ControlledRuns, FilterTask, plan_filter, step_options
 from qiskit_rank1.theory.readout import Readout
@@ -35,51 +36,61 @@ _DETOUR_INFIDELITY = 0.02
 _PHASE_SHARE = 0.05
 
 
-def draft_filter(
-    function: GridFunction,
-    infidelity: float,
-    initial: QuantumCircuit | None,
-    num_controls: int,
-    oracle: str,
-) -> Draft:
-    """Draft phase estimation with ``num_controls`` phase qubits, from ``initial`` or ``|+>``."""
-    if function.oracle is not None and oracle != "auto":
-        raise ValueError("f is itself an oracle, so leave out oracle.")
-    method = partial(_draft, num_controls=num_controls, oracle=oracle)
-    if initial is None:
-        return by_register(function, infidelity, partial(method, initial=None))
-    return method(function, infidelity, read_initial("initial", initial, function.grid))
+class Filter(Preparation):
+    """Phase estimation with ``num_controls`` phase qubits, postselected on the target's phase.
+
+    Attributes:
+        infidelity_is_bound: Whether ``initial`` is too large to simulate, so that ``infidelity``
+            is the worst case for a start of its predicted fidelity.
+    """
+
+    def __init__(
+        self,
+        method: str,
+        function: GridFunction,
+        infidelity: float,
+        circuit: QuantumCircuit | None,
+        num_controls: int,
+        oracle: str,
+    ) -> None:
+        if StepOptions(oracle).oracle != "auto" and function.oracle is not None:
+            raise ValueError("f is itself an oracle, so leave out oracle.")
+        self.infidelity_is_bound = False
+
+        def task_of(part: GridFunction, allowed: float) -> FilterTask:
+            start, target = Mixture.uniform(part.signal), state_of(part.signal)
+            return FilterTask(part.signal, part.oracle, start, target, allowed, num_controls)
+
+        if circuit is None:
+            draft = by_register(function, infidelity, lambda *x: _draft(task_of(*x), None, oracle))
+        else:
+            initial = read_initial("initial", circuit, function.grid)
+            signal, start = learn_start(circuit, initial, function.signal)
+            given = function.oracle and on_survey(function.oracle, signal)
+            task = FilterTask(signal, given, start, state_of(signal), infidelity, num_controls)
+            _require_overlap(start.fidelity(task.target), "initial")
+            draft, self.infidelity_is_bound = _draft(task, initial, oracle), start.stray > 0
+        super().__init__(f"{method}_state_prep", function, replace(draft, method=method))
 
 
-def _draft(
-    function: GridFunction,
-    infidelity: float,
-    initial: Initial | None,
-    num_controls: int,
-    oracle: str,
-) -> Draft:
-    signal, given = function.signal, function.oracle
+def _draft(whole: FilterTask, initial: Initial | None, oracle: str) -> Draft:
+    signal, state, target, phase = whole.signal, whole.start, whole.target, None
     program = Program()
     index = program.register(sum(signal.bits))
-    state = Mixture.uniform(signal)
-    if initial is not None:
-        signal, state = simulate_initial(initial, signal)
-        given = given and on_survey(given, signal)
-        _require_overlap(state.fidelity(state_of(signal)), "initial")
 
     # A complex f is filtered as a real one, in a frame that turns with its phase.
-    target, phase = state_of(signal), None
     if not signal.is_real:
         signal, angle = split_phase(signal)
-        readout = cheapest_angle(angle, _PHASE_SHARE * infidelity)
+        readout = cheapest_angle(angle, _PHASE_SHARE * whole.infidelity)
         phase, unturn = FunctionPhaseGate(readout, len(index)), np.exp(-1j * readout.values)
         target = target * unturn
         if initial is not None:
-            initial, state = initial.unturned(readout), Mixture(unturn[:, None] * state.factor)
+            initial = initial.unturned(readout)
+            state = replace(state, factor=unturn[:, None] * state.factor)
 
     initial = initial or Initial.uniform(len(index))
     plans, shaped = [], set(initial.shaped)
-    last = FilterTask(signal, given, state, target, infidelity, num_controls)
+    last = replace(whole, signal=signal, start=state, target=target)
     for task in [*_detour(last), last]:
         _require_overlap(state.fidelity(task.target), "The start")
         plan, state = plan_filter(

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 from qiskit.circuit import QuantumCircuit
 
 from qiskit_rank1.functions.intake import read_function
-from qiskit_rank1.preparation.base import Preparation
-from qiskit_rank1.preparation.filtering import draft_filter
+from qiskit_rank1.preparation.filtering import Filter
 from qiskit_rank1.validation import check_infidelity
 
 
-class HadamardTestStatePrep(Preparation):
+class HadamardTestStatePrep(Filter):
     """Filter amplitudes proportional to f out of another state, with one control qubit.
 
     The controlled evolution negates the target and nothing else, so a Hadamard test tells them
@@ -55,7 +53,4 @@ class HadamardTestStatePrep(Preparation):
             endpoint=endpoint,
             grid_map=grid_map,
         )
-        draft = draft_filter(function, infidelity, initial, 1, oracle)
-        super().__init__(
-            "hadamard_test_state_prep", function, replace(draft, method="hadamard_test")
-        )
+        super().__init__("hadamard_test", function, infidelity, initial, 1, oracle)

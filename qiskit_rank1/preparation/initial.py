@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from qiskit.circuit import ControlFlowOp, Gate, Instruction, QuantumCircuit
 
+from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Operation, Program
 from qiskit_rank1.circuits.standard import MEASURE, RESET, H
 from qiskit_rank1.functions.grid import INDEX_BITS, Grid
@@ -81,8 +82,9 @@ def read_initial(name: str, circuit: QuantumCircuit, grid: Grid) -> Initial:
         # `initialize` begins with resets that do nothing, and that some samplers cannot run.
         if operation is not RESET or history[qubits[0]]:
             program.operations.append((operation, qubits))
-            for qubit in qubits:
-                history[qubit].append(operation)
+            for place, qubit in enumerate(qubits):
+                if history[qubit] != [H] or _acts_on(operation, place):
+                    history[qubit].append(operation)
     if all(history[qubit][-1:] == [MEASURE] for qubit in range(size)):
         raise _is_measured(name)
     program.global_phase = float(circuit.global_phase)
@@ -113,6 +115,17 @@ def _operations(name: str, circuit: QuantumCircuit, wires: Sequence[int]) -> Ite
             )
         else:
             yield from _operations(name, operation.definition, qubits)
+
+
+def _acts_on(operation: Instruction, place: int) -> bool:
+    """Whether an operation may change one of its qubits. An adder's lowest bits are often idle."""
+    if not isinstance(operation, Block):
+        return True
+    return any(
+        _acts_on(inner, qubits.index(place))
+        for inner, qubits in operation._program.operations
+        if place in qubits
+    )
 
 
 def _is_measured(name: str) -> ValueError:

@@ -1,44 +1,87 @@
-"""Learn the state of an initial circuit by simulating the qubits that it shapes."""
+"""Learn the state of an initial circuit, as far as a filter's error depends on it."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
 from qiskit_rank1 import engine
+from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.functions.exploration import random_words
 from qiskit_rank1.functions.grid import Indices, low_mask
 from qiskit_rank1.functions.signal import Signal, share_bits, top_positions
+from qiskit_rank1.preparation.base import Preparation
 from qiskit_rank1.preparation.initial import Initial
-from qiskit_rank1.theory.filter_model import Mixture
+from qiskit_rank1.theory.filter_model import Mixture, state_of
 from qiskit_rank1.theory.readout import Readout
 from qiskit_rank1.validation import OutOfReach
 
 MAX_SHAPED_QUBITS = 20
 """The most state qubits of an initial circuit that may get more than a Hadamard gate."""
 
-MAX_MEMORY = 2**30
+_MAX_STEPPED_QUBITS = 8
+"""Each qubit that steps shape has an ancilla, so one more takes four times as long to simulate."""
+
+_MAX_MEMORY = 2**30
 _SURVEY_BITS = 16
+_SAME_FUNCTION, _MIN_TRUSTED_FIDELITY, _PREDICTION_MARGIN = 1e-5, 0.05, 1.1
 
 
-def simulate_initial(initial: Initial, signal: Signal) -> tuple[Signal, Mixture]:
-    """The signal on a survey that resolves the initial state, and that state."""
+def learn_start(
+    circuit: QuantumCircuit, initial: Initial, signal: Signal
+) -> tuple[Signal, Mixture]:
+    """The signal on a survey that resolves the circuit's state, and that state.
+
+    Where a preparation of the same function is too large to simulate, its own prediction is used.
+    """
+    predicted = _as_predicted(circuit, signal)
+    if predicted is not None and circuit.steps and len(initial.shaped) > _MAX_STEPPED_QUBITS:
+        return signal, predicted
+    try:
+        return _simulated(initial, signal)
+    except OutOfReach:
+        if predicted is None:
+            raise
+        return signal, predicted
+
+
+def _as_predicted(circuit: QuantumCircuit, signal: Signal) -> Mixture | None:
+    if not (isinstance(circuit, Preparation) and circuit._is_as_compiled()):
+        return None
+    own, error = circuit._function.signal, circuit.infidelity
+    if own.bits != signal.bits or signal.infidelity(own.evaluate(signal.indices)) > _SAME_FUNCTION:
+        return None
+    if 1 - error < _MIN_TRUSTED_FIDELITY:
+        return None
+    success = circuit.success_probability
+    stray = math.sqrt(success * (_PREDICTION_MARGIN * error + _SAME_FUNCTION))
+    return Mixture(math.sqrt(success * (1 - error)) * state_of(signal)[:, None], stray)
+
+
+def _simulated(initial: Initial, signal: Signal) -> tuple[Signal, Mixture]:
     shaped, program = sorted(initial.shaped), initial.program
     way_out = (
-        "The filter's error depends on that state, so it must be simulated. Use a coarser initial "
-        "circuit, whose low qubits get only a Hadamard gate, or leave initial out."
+        "The filter's error depends on that state. Use a preparation of the same f, a coarser "
+        "circuit whose low qubits get only a Hadamard gate, or leave initial out."
     )
     if len(shaped) > MAX_SHAPED_QUBITS:
         raise OutOfReach(
-            f"initial shapes {len(shaped)} state qubits, and the limit is {MAX_SHAPED_QUBITS}. "
-            + way_out
+            f"initial shapes {len(shaped)} state qubits, and at most {MAX_SHAPED_QUBITS} can be "
+            f"simulated. {way_out}"
         )
     circuit = QuantumCircuit(program.num_qubits, program.num_measurements)
-    program.write_to(circuit)
+    # The other state qubits stay apart from the rest, so they need not be in superposition.
+    apart = set(range(initial.num_state_qubits)) - initial.shaped
+    coarse = Program()
+    coarse.operations = [
+        (gate, qubits) for gate, qubits in program.operations if not set(qubits) <= apart
+    ]
+    coarse.write_to(circuit)
     try:
-        final = engine.run(circuit, postselect=range(circuit.num_clbits), max_memory=MAX_MEMORY)
+        final = engine.run(circuit, postselect=range(circuit.num_clbits), max_memory=_MAX_MEMORY)
         factor = final.factor(shaped)
     except ValueError as error:
         raise OutOfReach(f"initial cannot be simulated. {way_out} ({error})") from error

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 from qiskit.circuit import QuantumCircuit
 
 from qiskit_rank1.functions.intake import read_function
-from qiskit_rank1.preparation.base import Preparation
-from qiskit_rank1.preparation.filtering import draft_filter
+from qiskit_rank1.preparation.filtering import Filter
 from qiskit_rank1.validation import check_infidelity, check_integer
 
 MAX_PHASE_QUBITS = 8
 
 
-class PhaseEstimationStatePrep(Preparation):
+class PhaseEstimationStatePrep(Filter):
     """Filter amplitudes proportional to f out of another state, by phase estimation.
 
     The time is set so that the target's phase reads exactly 1, and all other states read 0. The
@@ -57,7 +55,4 @@ class PhaseEstimationStatePrep(Preparation):
             endpoint=endpoint,
             grid_map=grid_map,
         )
-        draft = draft_filter(function, infidelity, initial, count, oracle)
-        super().__init__(
-            "phase_estimation_state_prep", function, replace(draft, method="phase_estimation")
-        )
+        super().__init__("phase_estimation", function, infidelity, initial, count, oracle)

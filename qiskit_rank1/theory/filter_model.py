@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -11,8 +12,9 @@ from scipy.sparse import csr_array
 
 from qiskit_rank1.functions.grid import Values
 from qiskit_rank1.functions.signal import Signal
-from qiskit_rank1.theory.controlled_model import respond, with_weightless
+from qiskit_rank1.theory.controlled_model import Response, respond, with_weightless
 from qiskit_rank1.theory.encoded import Encoded
+from qiskit_rank1.theory.nodes import Nodes
 from qiskit_rank1.theory.pruning import Pairs
 from qiskit_rank1.theory.schedule import Schedule
 
@@ -24,9 +26,13 @@ class Mixture:
     """The state ``factor @ factor^dagger``, with one row for each point of a survey.
 
     It is not normalised: its trace is the chance of getting this far.
+
+    Attributes:
+        stray: The norm of a further part, of which nothing is known but that it is not the target.
     """
 
     factor: Values
+    stray: float = 0.0
 
     @classmethod
     def uniform(cls, signal: Signal) -> Mixture:
@@ -37,12 +43,13 @@ class Mixture:
         return float(np.vdot(self.factor, self.factor).real)
 
     def fidelity(self, state: Values) -> float:
-        return 1 - self.infidelity(state)
+        """The fidelity of the known part with a normalised state."""
+        return 1 - Mixture(self.factor).infidelity(state)
 
     def infidelity(self, state: Values) -> float:
-        """The infidelity to a normalised state."""
+        """The infidelity to a normalised state, with the stray part at its worst."""
         residual = Mixture(self.factor - np.outer(state, state.conj() @ self.factor))
-        return residual.trace / self.trace if self.trace else 1.0
+        return (math.sqrt(residual.trace) + self.stray) ** 2 / self.trace if self.trace else 1.0
 
 
 def state_of(signal: Signal, values: Values | None = None) -> Values:
@@ -79,6 +86,7 @@ class FilterModel:
         response = respond(nodes, runs)
         reading = np.exp(-1j * response.times) / len(response.times)
         diagonal, kernel = reading @ response.diagonal, np.tensordot(reading, response.kernel, 1)
+        stray = start.stray and start.stray * _leak(nodes, response, reading)
         sources = self._gather @ start.factor
         if pairs is None and self._interpolation is not None:
             spread, knots = self._interpolation, slice(-_CHEBYSHEV_NODES, None)
@@ -87,4 +95,12 @@ class FilterModel:
         else:
             sent = kernel @ sources
         kept = diagonal[self._node_of, None] * start.factor
-        return replace(start, factor=kept + self._gather.T @ sent)
+        return Mixture(kept + self._gather.T @ sent, stray)
+
+
+def _leak(nodes: Nodes, response: Response, reading: Values) -> float:
+    """The largest norm that passes of a state orthogonal to the oracle's own."""
+    own = nodes.uniform * nodes.values
+    others = np.eye(len(nodes)) - np.outer(own, own) / (own @ own)
+    spread = np.linalg.norm(np.tensordot(reading, response.matrices(nodes), 1) @ others, 2)
+    return float(max(spread, np.abs(reading @ response.diagonal).max()))

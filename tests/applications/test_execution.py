@@ -1,0 +1,68 @@
+import io
+
+import numpy as np
+import pytest
+from qiskit.primitives import BackendSamplerV2, StatevectorSampler
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.transpiler import generate_preset_pass_manager
+from qiskit_aer.noise import NoiseModel, ReadoutError
+from qiskit_aer.primitives import SamplerV2 as AerSampler
+
+from qiskit_rank1 import AdiabaticStatePrep, estimate_norm, sample, verify
+from qiskit_rank1.applications import execution
+from tests.applications.cases import uniform
+
+
+@pytest.mark.parametrize("make", [AerSampler, StatevectorSampler])
+def test_other_samplers_need_no_pass_manager(make):
+    low, high = estimate_norm([1, 2], 1, rtol=0.1, confidence=0.999, sampler=make(seed=1)).interval
+    assert low <= 2.5 <= high
+    assert set(sample([0, 1, 1, 0], 2, 50, sampler=make(seed=1))) == {0.25, 0.5}
+
+
+def test_aer_holds_three_qubits():
+    estimate = verify(uniform(3), lambda x: x, confidence=0.999, sampler=AerSampler(seed=1))
+    assert estimate.interval[0] <= 0.7 <= estimate.interval[1]
+
+
+@pytest.mark.filterwarnings("ignore:.*has no QubitProperties")
+@pytest.mark.parametrize("has_pass_manager", [True, False])
+def test_a_backend_gets_its_own_instructions(has_pass_manager):
+    backend = GenericBackendV2(4, coupling_map=[[0, 1], [1, 2], [2, 3]], noise_info=False, seed=1)
+    manager = generate_preset_pass_manager(1, backend, seed_transpiler=1)
+
+    class StrictSampler(BackendSamplerV2):
+        def run(self, pubs, *, shots=None):
+            assert set(pubs[0].count_ops()) <= set(backend.operation_names)
+            return super().run(pubs, shots=shots)
+
+    sampler = StrictSampler(backend=backend, options={"seed_simulator": 1})
+    chosen = manager if has_pass_manager else None
+    estimate = verify(uniform(1), [1, 0], shots=500, sampler=sampler, pass_manager=chosen, seed=1)
+    assert estimate.value == pytest.approx(0.5, abs=0.08)
+
+
+@pytest.mark.parametrize(("ancillas", "fault"), [("reset", "resets"), ("postselect", "before its")])
+def test_statevector_sampler_is_refused_what_it_would_get_wrong(ancillas, fault):
+    crude = AdiabaticStatePrep(np.exp, 2, steps=3, total_time=3, ancillas=ancillas)
+    with pytest.raises(ValueError, match=fault):
+        verify(crude, np.exp, sampler=StatevectorSampler())
+
+
+def test_shots_that_are_only_noise_give_no_estimate():
+    noise = NoiseModel()
+    noise.add_all_qubit_readout_error(ReadoutError([[0.5, 0.5], [0.5, 0.5]]))
+    sampler = AerSampler(seed=1, options={"backend_options": {"noise_model": noise}})
+    with pytest.raises(RuntimeError, match="too noisy"):
+        estimate_norm([1, 2], 1, sampler=sampler)
+
+
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_progress_shows_only_on_a_terminal(is_terminal, monkeypatch):
+    stream = io.StringIO()
+    stream.isatty = lambda: is_terminal
+    monkeypatch.setattr("sys.stderr", stream)
+    monkeypatch.setattr(execution, "_QUIET_SECONDS", 0)
+    sample([1, 2], 1, 10, seed=1)
+    assert ("sample: 0 shots done" in stream.getvalue()) == is_terminal
+    assert stream.getvalue().endswith("\x1b[K") == is_terminal
