@@ -16,7 +16,7 @@ Report = dict[str, Any]
 _SIMULATORS = {
     "aer_density_matrix": "Aer, density matrix",
     "aer_statevector": "Aer, statevector",
-    "sparse": "qiskit_rank1.simulate, as the circuit is too large for Aer",
+    "sparse": "qiskit_rank1.simulate, as Aer would be slow or run out of memory",
 }
 _COST_LABELS = {"cx": "CX", "toffoli": "Toffoli"}
 

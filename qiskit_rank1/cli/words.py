@@ -30,7 +30,8 @@ def attach_values(
         else:
             groups[-1].append(word)
 
-    options, loose = [], []
+    options: list[str] = []
+    loose: list[str] = []
     for flag, *following in groups:
         count = _num_values(flag, following) if takes_value.get(flag) else 0
         if count:
