@@ -2,55 +2,100 @@
 
 from __future__ import annotations
 
-import math
+import itertools
 from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from qiskit.circuit.library import RZGate
 
 from qiskit_rank1.circuits.block import LazyBlock
-from qiskit_rank1.circuits.program import Program, select
-from qiskit_rank1.circuits.standard import CX, Z
+from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.circuits.standard import CX
+from qiskit_rank1.functions.grid import Reals
+from qiskit_rank1.theory.snapping import BLOCK_REACH
 
-SMALL_ANGLE = 1e-3
-"""The transpiler drops rotations below about 1e-6, and thousands of those add up."""
+_DROPPED_ANGLE = 4e-6
+"""Between CX gates from different qubits, the transpiler drops rotations below about 2.4e-6."""
 
 _MAX_GREEDY_TERMS = 3000
+_GOLDEN = 0.6180339887
 
 
 class ParityWalk:
     """A short tour through parities of ``width`` qubits, from none and back, at one CX a change.
 
+    The transpiler drops tiny rotations, and no rewriting of one gate hides them. So the tour has a
+    second lap through the ``split`` terms, whose angles are each the difference of two large ones.
+
     Attributes:
         masks: The parities, as bit masks.
     """
 
-    def __init__(self, masks: Sequence[int], width: int) -> None:
+    def __init__(self, masks: Sequence[int], width: int, split: ArrayLike = False) -> None:
         self.masks, self.width = list(masks), width
+        self.split: NDArray[np.bool_] = np.broadcast_to(np.asarray(split, bool), len(self.masks))
 
     @cached_property
     def order(self) -> list[int]:
-        """The positions in :attr:`masks`, in the order of the tour."""
+        """The positions in :attr:`masks`, in the order of the first lap."""
         by_gray_code = sorted(range(len(self.masks)), key=lambda k: _gray_rank(self.masks[k]))
         if not 2 < len(self.masks) <= _MAX_GREEDY_TERMS:
             return by_gray_code
         return min(by_gray_code, self._nearest_first(by_gray_code), key=self._length)
 
+    @cached_property
+    def stops(self) -> list[int]:
+        """The positions in :attr:`masks` along both laps."""
+        return self.order + [term for term in self.order if self.split[term]]
+
+    @cached_property
+    def toggles(self) -> list[list[int]]:
+        """The qubits to toggle before each stop, and after the last.
+
+        Where it can, a move does not begin with the qubit that the last one ended on. The two CX
+        would form a block, in which the transpiler drops much larger rotations.
+        """
+        moves = [_set_bits(change) for change in self._changes(self.stops)]
+        for before, move, after in zip([[], *moves], moves, [*moves[1:], []], strict=False):
+            move.sort(key=lambda bit: ([bit] == before[-1:]) * 2 - ([bit] == after))
+        return moves
+
     @property
     def cx(self) -> int:
         """The length of the tour."""
-        return self._length(self.order)
+        return self._length(self.stops)
+
+    @property
+    def reach(self) -> Reals:
+        """For each term, the size of angle that the transpiler may drop."""
+        reach = np.full(len(self.masks), _DROPPED_ANGLE)
+        pairs = zip(self.order, itertools.pairwise(self.toggles), strict=False)
+        reach[[term for term, (to, away) in pairs if to and to[-1:] == away[:1]]] = BLOCK_REACH
+        return reach
+
+    def splitting(self, split: ArrayLike) -> ParityWalk:
+        """The same tour with these terms split."""
+        walk = ParityWalk(self.masks, self.width, split)
+        walk.order = self.order
+        return walk
+
+    def protecting(self, angles: ArrayLike) -> ParityWalk:
+        """The same tour with every term split that the transpiler could drop."""
+        return self.splitting(np.abs(angles) < self.reach)
 
     def controlled(self) -> ParityWalk:
         """The walk with each parity twice: without and with a new lowest qubit."""
         shifted = [mask << 1 for mask in self.masks]
-        return ParityWalk(shifted + [mask | 1 for mask in shifted], self.width + 1)
+        masks = shifted + [mask | 1 for mask in shifted]
+        return ParityWalk(masks, self.width + 1, np.tile(self.split, 2))
+
+    def _changes(self, order: list[int]) -> list[int]:
+        return [a ^ b for a, b in itertools.pairwise([0, *(self.masks[k] for k in order), 0])]
 
     def _length(self, order: list[int]) -> int:
-        stops = [0, *(self.masks[k] for k in order)]
-        return sum((a ^ b).bit_count() for a, b in zip(stops, [*stops[1:], 0], strict=True))
+        return sum(map(int.bit_count, self._changes(order)))
 
     def _nearest_first(self, candidates: list[int]) -> list[int]:
         words = range(0, self.width, 64)
@@ -60,9 +105,8 @@ class ParityWalk:
         visited = np.zeros(len(candidates), np.int32)
         here, order = np.zeros((len(words), 1), np.uint64), []
         for _ in candidates:
-            nearest = int(
-                np.argmin(np.bitwise_count(masks ^ here).sum(axis=0, dtype=np.int32) + visited)
-            )
+            distances = np.bitwise_count(masks ^ here).sum(axis=0, dtype=np.int32)
+            nearest = int(np.argmin(distances + visited))
             visited[nearest] = self.width + 1
             here = masks[:, nearest, None]
             order.append(candidates[nearest])
@@ -81,35 +125,22 @@ class ParityRotationGate(LazyBlock):
         self._shape = walk
 
     def _write(self) -> Program:
-        program = Program()
-        sources, (target,) = program.registers(self._walk.width, 1)
+        walk, program = self._walk, Program()
+        sources, (target,) = program.registers(walk.width, 1)
         toggles = [(CX, (source, target)) for source in sources]
-        angles, here, owed = self._angles.tolist(), 0, 0
-
-        def move_to(mask: int) -> None:
-            change = here ^ mask
-            while change:
-                program.operations.append(toggles[(change & -change).bit_length() - 1])
-                change &= change - 1
-
-        for term in self._walk.order:
-            move_to(self._walk.masks[term])
-            here, angle = self._walk.masks[term], angles[term]
-            if abs(angle) < SMALL_ANGLE:
-                # A further half turn hides the small angle, and Z gates take it back for free.
-                angle += math.pi
-                owed ^= here | 1 << target
-                program.global_phase += math.pi / 2
-            program.operations.append((RZGate(angle), (target,)))
-        move_to(0)
-        program.apply_each(Z, select([*sources, target], owed))
-        program.global_phase %= 2 * math.pi
+        offsets = walk.split * (0.3 + 0.9 * (_GOLDEN * np.arange(len(walk.masks)) % 1))
+        angles = [*(self._angles + offsets)[walk.order], *-offsets[walk.stops[len(walk.order) :]]]
+        for move, angle in itertools.zip_longest(walk.toggles, angles):
+            program.operations += [toggles[bit] for bit in move]
+            if angle is not None:
+                program.operations.append((RZGate(float(angle)), (target,)))
         return program
 
 
-def controlled_angles(angles: ArrayLike) -> ArrayLike:
+def controlled_angles(angles: ArrayLike) -> Reals:
     """The angles for :meth:`ParityWalk.controlled` that rotate only when the new qubit is 1."""
-    return np.concatenate([angles, np.negative(angles)]) / 2
+    halves: Reals = np.concatenate([angles, np.negative(angles)]) / 2
+    return halves
 
 
 def apply_phases(
@@ -120,9 +151,17 @@ def apply_phases(
     for term, mask in enumerate(masks):
         by_top_bit.setdefault(mask.bit_length() - 1, []).append(term)
     for top, terms in by_top_bit.items():
-        walk = ParityWalk([masks[term] ^ 1 << top for term in terms], top)
-        gate = ParityRotationGate(walk, [-2 * phases[term] for term in terms], "phase")
-        program.apply(gate, qubits[: top + 1])
+        angles = [-2 * phases[term] for term in terms]
+        walk = ParityWalk([masks[term] ^ 1 << top for term in terms], top).protecting(angles)
+        program.apply(ParityRotationGate(walk, angles, "phase"), qubits[: top + 1])
+
+
+def _set_bits(mask: int) -> list[int]:
+    bits = []
+    while mask:
+        bits.append((mask & -mask).bit_length() - 1)
+        mask &= mask - 1
+    return bits
 
 
 def _gray_rank(mask: int) -> int:

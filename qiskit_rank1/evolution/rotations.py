@@ -55,7 +55,8 @@ def _rotation(
 ) -> Program:
     # A bit is (1 - Z) / 2, and RZ turns by half its angle.
     angles = check_real("time", time) * np.array([2 * offset + sum(weights), *np.negative(weights)])
-    walk = ParityWalk([0, *(1 << bit for bit in range(len(weights)))], len(weights))
+    # The low bits of an entry turn by very little, so every angle is split to protect it.
+    walk = ParityWalk([0, *(1 << bit for bit in range(len(weights)))], len(weights), split=True)
     for _ in control_states:
         walk, angles = walk.controlled(), controlled_angles(angles)
     program = Program()

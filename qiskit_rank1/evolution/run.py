@@ -23,6 +23,10 @@ from qiskit_rank1.theory.schedule import Schedule
 _LEMMA_PRECISION = 3e-3
 """The lemma's rounding as a part of the error norm, too small to sway the prediction."""
 
+_TRANSPILER_SHARE = {"reset": 0.06, "postselect": 0.008, "reflect": 0.008}
+"""The part of the error norm that the transpiler may add by dropping small rotations. The error of
+resets is incoherent, so there the two add in squares."""
+
 
 @dataclass(frozen=True)
 class Runner:
@@ -70,6 +74,13 @@ class Runner:
         )
         precision = min(_LEMMA_PRECISION * error / max(1, abs(schedule.total_time) / 8), finest)
         steps = self._steps(plan.encoded, plan.pairs, schedule.start, precision)
+        if isinstance(steps, TunedSteps):
+            overlaps = plan.encoded.term_overlaps()
+            steps.protect(
+                schedule,
+                overlaps if self.is_uniform else 0 * overlaps + 1,
+                _TRANSPILER_SHARE[self.ancillas] * error,
+            )
         main = [index[position] for position in steps.swapped]
         ancillas = program.register(len(main)) if ancillas is None else ancillas[: len(main)]
         with program.scope():

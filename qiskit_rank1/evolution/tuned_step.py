@@ -7,7 +7,9 @@ signed terms, so the product needs no multiplier: it is one rotation for each pa
 
 from __future__ import annotations
 
+import bisect
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -16,9 +18,11 @@ from qiskit_rank1.circuits.parity import ParityRotationGate, ParityWalk, control
 from qiskit_rank1.circuits.program import Program, Register
 from qiskit_rank1.circuits.standard import CCX, CX, H
 from qiskit_rank1.evolution.envelope import Envelope
+from qiskit_rank1.functions.grid import Reals
 from qiskit_rank1.oracles.readouts import Loader
 from qiskit_rank1.theory.pruning import Pairs
 from qiskit_rank1.theory.readout import Readout
+from qiskit_rank1.theory.schedule import Schedule
 
 
 class TunedSteps:
@@ -65,7 +69,6 @@ class TunedSteps:
         )
         for _ in range(num_controls):
             self._walk = self._walk.controlled()
-        self._width = self.write(1.0, 1.0).num_qubits
 
     def load(self, program: Program, index: Sequence[int]) -> Register:
         """Compute the main value, and borrow the ancillas'. They last until the scope ends."""
@@ -100,12 +103,44 @@ class TunedSteps:
             program.apply(self._rotation(s, duration), controls, main_word, ancilla_word, flag)
         return program
 
-    def _rotation(self, s: float, duration: float) -> ParityRotationGate:
+    def protect(self, schedule: Schedule, overlaps: Reals, allowed: float) -> None:
+        """Split enough small angles that the transpiler moves the state by at most ``allowed``.
+
+        A dropped pair of terms shifts the state along one of them, by its angle times the state's
+        overlap with the other. ``overlaps`` bounds that for each term.
+        """
+        picked = np.linspace(0, schedule.steps - 1, min(schedule.steps, 32)).astype(int)
+        reach, lost = self._walk.reach, np.zeros(len(self._walk.masks))
+        for s, duration in zip(schedule.fractions[picked], schedule.durations[picked], strict=True):
+            angles = np.abs(self._angles(s, duration))
+            lost += np.where(angles < reach, angles, 0) * schedule.steps / len(picked) / 2
+        sides = np.array([np.resize(side, len(lost)) for side in (self._first, self._second)])
+        seen = np.append(1, overlaps)[sides]
+        shifts = lost * seen.max(axis=0)
+        along = np.where(seen[0] < seen[1], *sides)
+
+        def is_safe(cut: float) -> bool:
+            # Each pair stands here twice, once in each order.
+            return bool(np.linalg.norm(np.bincount(along, shifts * (shifts <= cut))) / 2 <= allowed)
+
+        cuts = np.unique(np.append(shifts, 0))[::-1]
+        self._walk = self._walk.splitting(
+            shifts > cuts[bisect.bisect_left(cuts, True, key=is_safe)]
+        )
+
+    @cached_property
+    def _width(self) -> int:
+        return self.write(1.0, 1.0).num_qubits
+
+    def _angles(self, s: float, duration: float) -> Reals:
         terms = np.append((1 - s) * self._start + s * self._constant, s * self._coefficients)
-        angles = -2 * duration * terms[self._first] * terms[self._second]
+        angles: Reals = -2 * duration * terms[self._first] * terms[self._second]
         for _ in range(self._num_controls):
             angles = controlled_angles(angles)
-        gate = ParityRotationGate(self._walk, angles, "f_j f_k")
+        return angles
+
+    def _rotation(self, s: float, duration: float) -> ParityRotationGate:
+        gate = ParityRotationGate(self._walk, self._angles(s, duration), "f_j f_k")
         gate._is_oracle = self._loader.gate is None
         return gate
 

@@ -66,7 +66,7 @@ class Signal:
         """The error to aim for on the survey, so that the true one is at most ``infidelity``."""
         # Fine grids all keep the margin, so that adding qubits does not change the circuit.
         is_small = self.is_whole and sum(self.bits) <= 5
-        return infidelity * (0.995 if is_small else ESTIMATE_MARGIN)
+        return infidelity * (0.98 if is_small else ESTIMATE_MARGIN)
 
     def left_after(self, lost: float, infidelity: float) -> float:
         """What remains of ``infidelity`` once the survey shows that ``lost`` is spent."""

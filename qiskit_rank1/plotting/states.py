@@ -12,7 +12,7 @@ from qiskit_rank1.functions.grid import Grid, Values, all_indices
 from qiskit_rank1.plotting.canvas import canvas, check_preparation
 from qiskit_rank1.preparation.base import Preparation
 from qiskit_rank1.simulation import SimulationResult, simulate
-from qiskit_rank1.theory.planner import _starting_function
+from qiskit_rank1.theory.planner import starting_function
 from qiskit_rank1.validation import check_real
 
 if TYPE_CHECKING:
@@ -99,7 +99,7 @@ def plot_morphing(
     surveyed = np.sort(signal.indices, axis=0)[:: max(1, len(signal.indices) // _CURVE_POINTS)]
     indices = np.unique(np.concatenate([even, surveyed]), axis=0)
     x, f = axis.points(indices[:, 0]), signal.evaluate(indices)
-    start = _starting_function(signal, "linear")
+    start = starting_function(signal, "linear")
 
     figure, ax = canvas(ax)
     colours = import_extra("matplotlib", "plot").colormaps["viridis"]

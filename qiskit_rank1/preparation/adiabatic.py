@@ -34,6 +34,9 @@ class _Default(float):
 
 _DEFAULT_INFIDELITY = _Default(1e-2)
 
+_TINY_GRID = 4
+"""On so few qubits a window would leave next to nothing of the run that the user came to see."""
+
 _FEW_STEPS = 16
 """In so short a run, a slightly smaller support may not save a whole step."""
 
@@ -130,7 +133,9 @@ class AdiabaticStatePrep(Preparation):
 def draft_adiabatic(function: GridFunction, infidelity: float, request: Request) -> Draft:
     """Draft the run that ``request`` describes, within ``infidelity``."""
     # A run that the user pins down, or asks for block for block, is on the whole grid or window.
-    is_pinned = not request.is_open or request.step.is_lemma
+    is_pinned = (
+        not request.is_open or request.step.is_lemma or function.grid.num_qubits <= _TINY_GRID
+    )
     may_focus = not is_pinned and function.window is None and function.oracle is None
 
     def run(signal: Signal, allowed: float) -> Draft:

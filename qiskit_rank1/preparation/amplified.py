@@ -95,7 +95,7 @@ def _write(plan: Amplification, loaders: Sequence[Loader], angle: Readout) -> Pr
 
     def load_flag(times: int) -> None:
         angles = 2 * times * np.append(angle.constant, angle.coefficients)
-        rotation = ParityRotationGate(walk, angles, "arcsin f")
+        rotation = ParityRotationGate(walk.protecting(angles), angles, "arcsin f")
         rotation._is_oracle = all(loader.gate is None for loader in loaders)
         with program.scope():
             word = index

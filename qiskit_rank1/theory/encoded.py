@@ -7,10 +7,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qiskit_rank1.functions.grid import Reals
 from qiskit_rank1.functions.signal import Signal
 from qiskit_rank1.theory.nodes import Nodes, group_points
 from qiskit_rank1.theory.oracle_choice import ORACLES, ranked_readouts
-from qiskit_rank1.theory.pruning import Pairs, all_pairs, dropped_entries, harmless_pairs
+from qiskit_rank1.theory.pruning import (
+    Pairs,
+    all_pairs,
+    dropped_entries,
+    harmless_pairs,
+    term_moments,
+)
 from qiskit_rank1.theory.readout import Readout, Words
 from qiskit_rank1.theory.walsh_readout import MAX_TERMS
 from qiskit_rank1.validation import check_choice, check_value_bits
@@ -90,6 +97,11 @@ class Encoded:
         state = self.nodes.uniform * self.nodes.values
         norm = float(np.vdot(state, state).real) or 1.0
         return max(0.0, 1 - float(abs(np.vdot(state, self.nodes.target))) ** 2 / norm)
+
+    def term_overlaps(self) -> Reals:
+        """For each term, a bound on its overlap with any state on the way from ``|+>`` to f."""
+        overlaps: Reals = np.abs(term_moments(self.readout, self.nodes, self.words)[1]).max(axis=1)
+        return overlaps
 
     def pruned_nodes(self, pairs: Pairs) -> Nodes:
         return replace(self.nodes, dropped=dropped_entries(self.readout, self.words, pairs))

@@ -69,12 +69,16 @@ def run_model(
         return result
 
     def staged(state: Values, cosine: Reals, sine: Values, one: Values, side: Values) -> Values:
-        # The stage's exact evolution, with one step's deviation from it counted once for each step.
-        state = turned(state, side)
-        ideal = turned(state, one)
-        return turned(ideal + repeats * (step(state, cosine, sine, root) - ideal), side)
+        # The stage's exact evolution, plus one step's deviation from it for each of its steps.
+        # That deviation is taken half way through the stage, by the midpoint rule.
+        def deviation(state: Values) -> Values:
+            return turned(step(state, cosine, sine, root), one.conj().mT) - state
 
-    if most_stages and schedule.steps > 2 * most_stages:
+        state = turned(state, side)
+        halfway = state + (repeats - 1) / 2 * deviation(state)
+        return turned(state + repeats * deviation(halfway), side @ one)
+
+    if most_stages and schedule.steps > 3 * most_stages:
         repeats = schedule.steps / most_stages
         moves = (partial(staged, **stage) for stage in _stages(nodes, schedule, times, most_stages))
     else:

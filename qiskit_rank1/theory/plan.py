@@ -44,7 +44,7 @@ def prune(plan: Plan, budget: float, request: Request) -> Plan:
         return plan
     size, is_reset = len(encoded.nodes), schedule.ancillas == "reset"
     moves = (
-        schedule.steps if schedule.ancillas == "reflect" else min(schedule.steps, 2 * FINE_STAGES)
+        schedule.steps if schedule.ancillas == "reflect" else min(schedule.steps, 3 * FINE_STAGES)
     )
     if moves * (size**2 * (1 + is_reset * size / 8) + 2000) <= _MAX_EXACT_WORK:
 

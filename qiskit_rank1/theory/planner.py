@@ -50,7 +50,7 @@ class _Planner:
         self._signal, self._request, self._step_cost = signal, request, step_cost
         self._given = given
         self._encode = partial(encode, signal, step_cost=step_cost, given=given)
-        start = _starting_function(signal, request.schedule)
+        start = starting_function(signal, request.schedule)
         self._outline = Schedule(
             request.schedule, request.ancillas, 0, request.total_time or 0, start
         )
@@ -178,7 +178,7 @@ def _is_large(readout: Readout) -> bool:
     return isinstance(readout.loader, FixedPointFit) and len(readout.loader.fit) > 2**13
 
 
-def _starting_function(signal: Signal, schedule: str) -> complex:
+def starting_function(signal: Signal, schedule: str) -> complex:
     """The constant ``f_0``, turned towards the mean of f so that the gap stays open."""
     mean = signal.error_weights @ signal.values
     if signal.is_real:

@@ -19,7 +19,7 @@ MIN_SUCCESS_PROBABILITY = 0.1
 _LINEAR_TIMES = (0.5, 18.0)
 """The linear path is symmetric about s = 1/2, so its adiabatic error has a zero in this range."""
 
-ROUGH_STAGES, FINE_STAGES = 64, 200
+ROUGH_STAGES, FINE_STAGES = 48, 192
 """How finely a long run is modelled: while searching, and for the prediction that is reported."""
 
 _SETTLED_STEPS = 48
@@ -52,7 +52,9 @@ class Predictor:
     def predict(self, steps: int, time: float) -> Prediction:
         """The result of one run."""
         outcome = self._run(steps, np.array([time]))
-        overlap = outcome.state[0] @ self._nodes.target.conj() if outcome.state.ndim == 2 else 1
+        # A mixed state has no phase. With no steps, a circuit is unitary whatever its ancillas.
+        state = outcome.state[0] if outcome.state.ndim == 2 else self._nodes.uniform
+        overlap = state @ self._nodes.target.conj()
         return Prediction(
             float(outcome.infidelity(self._nodes)[0]),
             float(outcome.success_probability[0]),
@@ -78,7 +80,7 @@ class Predictor:
         return time, error
 
     def _run(self, steps: int, times: Reals) -> Outcome:
-        stages = math.ceil(self._stages * max(1, times.max() / _LINEAR_TIMES[1]))
+        stages = math.ceil(self._stages * max(1, times.max() / 10))
         return run_model(
             self._nodes, replace(self._schedule, steps=steps), times, most_stages=stages
         )

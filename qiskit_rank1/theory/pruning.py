@@ -44,12 +44,7 @@ def harmless_pairs(
 
     The state stays near the plane of ``|+>`` and f, so only the missing part's action there counts.
     """
-    gram, plane = np.zeros((len(readout.masks),) * 2), np.zeros((len(readout.masks), 2))
-    for part in np.array_split(np.arange(len(words)), 1 + len(words) // 2048):
-        root = nodes.uniform[part]
-        terms = readout.signs(words[part]) * root[:, None]
-        gram += terms.T @ terms
-        plane += terms.T @ np.column_stack([root, root * nodes.values[part]])
+    gram, plane = term_moments(readout, nodes, words)
 
     def is_acceptable(pairs: Pairs) -> bool:
         missing = _dropped(readout, pairs)
@@ -59,6 +54,17 @@ def harmless_pairs(
         return bool(drift <= allowed and np.sum(whole * whole.T) <= mass)
 
     return fewest_pairs(readout, is_acceptable)
+
+
+def term_moments(readout: Readout, nodes: Nodes, words: Words) -> tuple[Reals, Reals]:
+    """The terms' overlaps with each other, and with ``|+>`` and f."""
+    gram, plane = np.zeros((len(readout.masks),) * 2), np.zeros((len(readout.masks), 2))
+    for part in np.array_split(np.arange(len(words)), 1 + len(words) // 2048):
+        root = nodes.uniform[part]
+        terms = readout.signs(words[part]) * root[:, None]
+        gram += terms.T @ terms
+        plane += terms.T @ np.column_stack([root, root * nodes.values[part]])
+    return gram, plane
 
 
 def _dropped(readout: Readout, pairs: Pairs) -> Reals:

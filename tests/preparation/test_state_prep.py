@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.circuit.library import RYGate
+from qiskit.transpiler import generate_preset_pass_manager
+from qiskit_aer.primitives import SamplerV2
+from qiskit_algorithms import EstimationProblem, IterativeAmplitudeEstimation
+from scipy import stats
+
+from qiskit_rank1 import FunctionOracle, StatePrep, compare
+from tests.reference import assert_promise, gaussian, lognormal, normal, points, transpiled_cx
+
+
+@pytest.mark.parametrize("f", [normal, np.sqrt, lambda x: np.exp(9j * x) / (1 + x)])
+def test_auto_is_the_cheapest_method(f):
+    costs = compare(f, 8, infidelity=1e-3)
+    assert set(costs) == {"adiabatic", "amplified", "grover_rudolph", "mps"}
+    assert all(prep.resources().cx == transpiled_cx(prep) for prep in costs.values())
+    prep = StatePrep(f, 8, infidelity=1e-3)
+    assert prep.resources().cx == min(other.resources().cx for other in costs.values())
+    assert prep.resources() == costs[prep.method].resources()
+    assert_promise(prep, f(points(8)), 1e-3)
+
+
+def test_the_table_says_why_a_method_cannot():
+    costs = compare(FunctionOracle.pseudo_random(20), 20, infidelity=1e-2)
+    assert list(costs) == ["amplified", "adiabatic"]
+    assert costs.refused["mps"] in str(costs)
+
+
+@pytest.mark.parametrize("f", [normal, lognormal])
+def test_cost_at_a_millionth_is_low_and_flat_in_n(f):
+    small, large = (StatePrep(f, n, infidelity=1e-6) for n in (16, 64))
+    assert small.resources().cx == large.resources().cx <= 123
+    assert_promise(small, f(points(16)), 1e-6)
+
+
+@pytest.mark.parametrize("sigma", [0.1, 0.03, 0.01, 0.001])
+def test_amplification_takes_three_loads_at_any_width(sigma):
+    f = gaussian(0.37, sigma)
+    prep = StatePrep(f, 13, infidelity=1e-6, method="amplified")
+    assert prep.steps == 3
+    assert_promise(prep, f(points(13)), 1e-6)
+
+
+def test_amplification_takes_more_rounds_where_no_envelope_helps():
+    def f(x):
+        return 0.05 + gaussian(0.3, 1e-5)(x) * 30
+
+    prep = StatePrep(f, 17, infidelity=1e-3, method="amplified")
+    assert prep.steps > 3
+    assert_promise(prep, f(points(17)), 1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")  # From inside qiskit-algorithms.
+def test_a_european_call_by_amplitude_estimation():
+    n, strike, spot = 3, 1.9, stats.lognorm(0.13, scale=2.0)
+    loader = StatePrep(spot, n, domain=(1.2, 2.8), endpoint=True, infidelity=1e-8)
+    prices = np.linspace(1.2, 2.8, 2**n)
+    payoff = np.maximum(prices - strike, 0)
+    exact = spot.pdf(prices) @ payoff / spot.pdf(prices).sum()
+
+    circuit = QuantumCircuit(n + 1)
+    loader.append_to(circuit, range(n))
+    for index in np.flatnonzero(payoff).tolist():
+        rotation = RYGate(2 * np.arcsin(np.sqrt(payoff[index] / payoff.max())))
+        circuit.append(rotation.control(n, ctrl_state=index, annotated=True), range(n + 1))
+    problem = EstimationProblem(circuit, n, post_processing=lambda a: a * payoff.max())
+    estimator = IterativeAmplitudeEstimation(
+        0.003,
+        0.01,
+        sampler=SamplerV2(seed=7),
+        transpiler=generate_preset_pass_manager(1, basis_gates=["u", "cx"]),
+    )
+    low, high = estimator.estimate(problem).confidence_interval_processed
+    assert low <= exact <= high < low + 0.01
+
+
+def test_an_unknown_method_lists_the_known_ones():
+    with pytest.raises(ValueError, match="grover_rudolph"):
+        StatePrep(normal, 3, method="dense")
