@@ -1,4 +1,4 @@
-"""Reversible arithmetic. Registers are little-endian, and work qubits follow them and return to 0."""
+"""Reversible arithmetic. Registers are little-endian. Work qubits follow them and return to 0."""
 
 from qiskit_rank1.arithmetic.addition import AdderGate, SubtractorGate
 from qiskit_rank1.arithmetic.comparison import EqualityGate, GreaterThanGate

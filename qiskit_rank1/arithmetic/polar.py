@@ -13,9 +13,10 @@ from qiskit_rank1.circuits.standard import CX, X
 class PolarGate(Block):
     """Turn the point ``(x, y)`` onto the positive real axis, and record the turns.
 
-    Maps ``|x>|y>|0>`` to ``|r>|e>|d>``. All but ``d`` are in two's complement, and the magnitude must
-    be below ``2**(bits - 2)``. Then ``r`` is the magnitude and ``e`` is near 0, both to within a few
-    times ``bits``. The phase is ``phase_offset`` plus the ``phase_weights`` of the set bits of ``d``.
+    Maps ``|x>|y>|0>`` to ``|r>|e>|d>``. All but ``d`` are in two's complement, and the magnitude
+    must be below ``2**(bits - 2)``. Then ``r`` is the magnitude and ``e`` is near 0, both to within
+    a few times ``bits``. The phase is ``phase_offset`` plus the ``phase_weights`` of the set bits
+    of ``d``.
     """
 
     def __init__(self, bits: int) -> None:
@@ -47,7 +48,7 @@ class PolarGate(Block):
         *,
         negate: bool,
     ) -> None:
-        """Add ``source >> shift`` to ``target``. ``negate`` and the qubit ``flip`` each change the sign."""
+        """Add ``source >> shift`` to ``target``. ``negate`` and qubit ``flip`` each negate it."""
         with program.scope():
             extension = program.borrow(shift)
             program.compute_each(CX, [source[-1]] * shift, extension)

@@ -15,7 +15,7 @@ RESET = Reset()
 MEASURE = Measure()
 
 RCCX = library.RCCXGate()
-"""A Toffoli up to phases, at half the CX. The phases cancel when it is undone on the same values."""
+"""A Toffoli up to phases, at half the CX. They cancel when it is undone on the same values."""
 
 
 def inverse_of(operation: Instruction) -> Instruction:

@@ -11,7 +11,7 @@ from qiskit_rank1.circuits.standard import H
 
 @dataclass(frozen=True)
 class Envelope:
-    """The state that ``gate`` makes on the index bits at ``positions``, with ``|+>`` on the rest."""
+    """What ``gate`` makes on the index bits at ``positions``, with ``|+>`` on the rest."""
 
     positions: tuple[int, ...] = ()
     gate: Block | None = None

@@ -18,8 +18,8 @@ class Rank1StepGate(Block):
 
     The qubits are the main register ``k``, the ancilla register ``j`` and work qubits. Start the
     ancillas in ``|+>`` and discard them afterwards: the main register has then evolved by
-    ``exp(-i time A / N)``, up to an error of order ``(time * max|A|)**2``. That is useful when ``A``
-    has low rank, so that ``A / N`` is not small.
+    ``exp(-i time A / N)``, up to an error of order ``(time * max|A|)**2``. That is useful when
+    ``A`` has low rank, so that ``A / N`` is not small.
     """
 
     def __init__(self, entry_oracle: EntryOracle, time: float) -> None:

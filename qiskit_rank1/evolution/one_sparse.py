@@ -17,8 +17,8 @@ from qiskit_rank1.validation import check_real
 class OneSparseGate(Block):
     """``exp(-i time H)`` for a Hermitian ``H`` with at most one entry in each row.
 
-    The system qubits come first. The others start and end at 0. This is Lemma 1 of Rattew and Koczor
-    (arXiv:2205.00519), with complex entries added.
+    The system qubits come first. The others start and end at 0. This is Lemma 1 of Rattew and
+    Koczor (arXiv:2205.00519), with complex entries added.
 
     Args:
         column_oracle: Finds each row's entry.

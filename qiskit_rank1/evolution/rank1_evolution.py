@@ -85,7 +85,7 @@ def design_evolution(
 
 
 class Rank1Evolution(CompiledCircuit):
-    """``exp(-i time A / N)`` with ``A[j, k] = f(x_j) * conj(f(x_k))``, on any state. f is not rescaled.
+    """``exp(-i time A / N)`` with ``A[j, k] = f(x_j) * conj(f(x_k))``. f is not rescaled.
 
     The state with amplitudes f gains the phase ``-time * mean|f|**2``, and all orthogonal to it
     are left alone. The other arguments are those of :class:`AdiabaticStatePrep`.

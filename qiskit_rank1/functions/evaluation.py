@@ -50,11 +50,11 @@ class Evaluator:
         return values.real.copy() if np.iscomplexobj(values) and not values.imag.any() else values
 
     def finite(self, points: Points, bounds: Bounds, spacing: Sequence[float]) -> NDArray[Any]:
-        """The values at ``points``, with the limit where a formula fails at an end of ``bounds``."""
+        """The values at ``points``, or the limit where a formula fails at an end of ``bounds``."""
         inward = np.array(
             [(x == low) * 1.0 - (x == high) for x, (low, high) in zip(points, bounds, strict=True)]
         )
-        values = self(points, inward.any(axis=0))
+        values = self(points, np.count_nonzero(inward, axis=0) > 0)
         failed = np.flatnonzero(~np.isfinite(values))
         if failed.size == 0:
             return values

@@ -134,7 +134,8 @@ def _stratified(bits: Sequence[int], level: int, rng: np.random.Generator) -> In
     top = share_bits(bits, level)
     rest = np.subtract(bits, top)
     corners = all_indices(top) << rest.astype(np.uint64)
-    return corners | (random_words(rng, corners.shape) & low_mask(rest))
+    points: Indices = corners | (random_words(rng, corners.shape) & low_mask(rest))
+    return points
 
 
 def _landmarks(grid: Grid, digits: int) -> Indices:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -160,6 +161,11 @@ def join_index(indices: Indices, bits: Sequence[int]) -> NDArray[np.uint64]:
 def low_mask(bits: NDArray[Any]) -> NDArray[np.uint64]:
     """``2**bits - 1``, which stays right at 64 bits."""
     return ~(~np.uint64(0) << bits.astype(np.uint64))
+
+
+def outer_weights(lines: Iterable[Reals]) -> Reals:
+    """The weights of a product rule from those along each axis, the last axis running fastest."""
+    return reduce(lambda outer, line: np.outer(outer, line).ravel(), lines)
 
 
 def read_sizes(num_state_qubits: object) -> tuple[int, ...]:

@@ -116,7 +116,7 @@ class GridFunction:
         whole = self.known or self._whole
         source = self.source if whole is None else whole.signal.evaluate
         slices = find_factors(source, self.grid, None if whole is None else whole.signal)
-        windows = self.window_ends or [None] * len(slices)
+        windows: Sequence[tuple[float, float] | None] = self.window_ends or [None] * len(slices)
         share = self.infidelity / len(self.grid.axes)
         return tuple(
             GridFunction(Grid((axis,)), part, share, ends and [ends])

@@ -13,6 +13,7 @@ from qiskit_rank1.functions.exploration import Source
 from qiskit_rank1.functions.grid import (
     Grid,
     Values,
+    low_mask,
     make_grid,
     read_intervals,
     read_sizes,
@@ -88,7 +89,8 @@ def _read_samples(f: Any, grid: Grid, encoding: str) -> Values:
         return samples
     need = 'encoding="integral" takes cell masses, which cannot be negative or complex'
     _refuse_samples((samples.real < 0) | (samples.imag != 0), samples, grid, need)
-    return np.sqrt(samples.real)
+    roots: Values = np.sqrt(samples.real)
+    return roots
 
 
 def _refuse_samples(is_wrong: Values, samples: Values, grid: Grid, need: str) -> None:
@@ -118,7 +120,12 @@ def filling_ratio(f: Any, domain: Any = None) -> float:
         count = len(domain) if np.ndim(domain) == 2 else getattr(f, "dim", 1)
         function = read_function(f, [48] * count, domain=domain, infidelity=1e-3)
         signal = function.signal.mapped(np.square) if is_distribution else function.signal
-        return float(signal.mean(np.abs(signal.values))) / signal.peak
+        peak = signal.peak
+        if (fit := function.fit) is not None:
+            # Ends and cusps lie at the corners of segments, which the survey only comes close to.
+            corners = np.concatenate([fit.starts, fit.starts | low_mask(fit.sizes)])
+            peak = max(peak, float(np.abs(signal.evaluate(corners)).max()))
+        return float(signal.mean(np.abs(signal.values))) / peak
     magnitudes = np.abs(as_numbers(f))
     if not (np.isfinite(magnitudes).all() and magnitudes.any()):
         raise ValueError("The samples of f must be finite and not all zero.")

@@ -83,7 +83,8 @@ def evaluate_segments(pieces: Any, indices: Indices, segments: Integers) -> Valu
 
 def local_coordinates(offsets: Indices, sizes: Integers) -> Reals:
     """The coordinates ``t`` of points that lie ``offsets`` into their segments."""
-    return np.ldexp(2 * offsets.astype(float) + 1, -sizes) - 1
+    fractions: Reals = np.ldexp(2 * offsets.astype(float) + 1, -sizes)
+    return fractions - 1
 
 
 def monomials(t: Reals, exponents: Integers) -> Reals:

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import itertools
 import warnings
-from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_rank1.functions.evaluation import Evaluator, describe_point
-from qiskit_rank1.functions.grid import Reals, all_indices
+from qiskit_rank1.functions.grid import Reals, all_indices, outer_weights
 
 # Five-point Lobatto rule on [0, 1], with Simpson's rule on three of its nodes as the error check.
 # Both include the edges, so a jump cannot hide beside one.
@@ -93,7 +92,7 @@ def _apply_rule(density: Evaluator, corner: Reals, side: Reals) -> tuple[Reals, 
             "a domain that leaves the region out."
         )
     values[undefined] = 0
-    fine, coarse = (values @ reduce(np.kron, [rule] * dimension) for rule in (_LOBATTO, _SIMPSON))
+    fine, coarse = (values @ outer_weights([rule] * dimension) for rule in (_LOBATTO, _SIMPSON))
     return fine, np.abs(fine - coarse)
 
 

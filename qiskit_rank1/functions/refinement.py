@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import lru_cache
 
 import numpy as np
 
-from qiskit_rank1.functions.grid import Indices, Reals, Values
+from qiskit_rank1.functions.grid import Indices, Reals, Values, outer_weights
 from qiskit_rank1.functions.piecewise import (
     Integers,
     Piecewise,
@@ -70,8 +70,15 @@ class Refinement:
         """The fit as it stands."""
         tree = self._tree.copy()
         tree[self._node, 2] = np.arange(len(self))
-        parts = self.starts, self.sizes, self.exponents, self.coefficients, self.worst
-        return Piecewise(self._signal.bits, *(part.copy() for part in parts), tree)  # type: ignore[call-arg]
+        return Piecewise(
+            self._signal.bits,
+            self.starts.copy(),
+            self.sizes.copy(),
+            self.exponents.copy(),
+            self.coefficients.copy(),
+            self.worst.copy(),
+            tree,
+        )
 
     def add_checks(self, indices: Indices, values: Values) -> None:
         """Hold the fit to these points too."""
@@ -199,7 +206,7 @@ def _stencil(sizes: tuple[int, ...], degree: int, minimax: bool) -> _Stencil:
     count = 2 * degree + 5 if len(sizes) == 1 else degree + (3 if len(sizes) < 4 else 2)
     lines = [_chebyshev_offsets(size, count) for size in sizes]
     offsets = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, len(sizes))
-    weights = reduce(np.kron, map(_cell_widths, lines, sizes))
+    weights = outer_weights(map(_cell_widths, lines, sizes))
     exponents = exponents_up_to(degree, len(sizes))
     basis = monomials(local_coordinates(offsets, np.array(sizes)), exponents)
     # Equal weights on Chebyshev nodes come close to the least maximum error.

@@ -102,7 +102,7 @@ class Signal:
         """The mean over each cell that shares its top bits, in the order of :meth:`cell_of`."""
         count = 2 ** sum(top_bits)
         cell = self.cell_of(self.indices, top_bits)
-        means = weighted_sums(cell, self.weights * self.values, count) * count
+        means: Values = weighted_sums(cell, self.weights * self.values, count) * count
         if self.is_whole:
             return means
         # Cells that are finer than the survey are small enough to judge by their centres.
@@ -121,7 +121,7 @@ def weighted_sums(group: Any, values: Values, count: int) -> Values:
     """The sum of the real or complex ``values`` in each of ``count`` groups."""
     sums: Values = np.bincount(group, values.real, count)
     if np.iscomplexobj(values):
-        return sums + 1j * np.bincount(group, values.imag, count)
+        sums = sums + 1j * np.bincount(group, values.imag, count)
     return sums
 
 

@@ -44,7 +44,7 @@ class Window:
         if self.sizes == signal.bits and not any(self.starts):
             return signal, 0.0
         local = self.to_local(signal.indices)
-        inside = (local <= low_mask(np.array(self.sizes))).all(axis=1)
+        inside = np.asarray((local <= low_mask(np.array(self.sizes))).all(axis=1))
         kept = np.where(inside, signal.values, 0)
         if self.periods != signal.bits:
             kept[inside] = signal.evaluate(self.to_grid(local[inside]))

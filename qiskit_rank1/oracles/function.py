@@ -188,8 +188,9 @@ class FunctionOracle(Block):
         """The function that this gate computes, learned by running it."""
         if grid.num_qubits != self.num_state_qubits or grid.num_qubits != sum(grid.bits):
             raise ValueError(
-                f"num_state_qubits is {grid.num_qubits}, but the oracle has {self.num_state_qubits} "
-                "index qubits. They must be equal, and at most 64 for each variable."
+                f"num_state_qubits is {grid.num_qubits}, but the oracle has "
+                f"{self.num_state_qubits} index qubits. They must be equal, and at most 64 for "
+                "each variable."
             )
         if len(self._fields) > 1:
             raise ValueError("An oracle of a complex function cannot be loaded; pass f itself.")

@@ -129,7 +129,7 @@ class OuterProduct:
     def _add_multiple(
         self, program: Program, value: Register, ratio: float, total: Register
     ) -> None:
-        """Compute ``total += ratio * value`` by a shifted addition for each binary digit of ``ratio``."""
+        """Compute ``total += ratio * value`` by a shifted addition for each bit of ``ratio``."""
         digits = round(ratio * 2 ** len(value))
         for place in range(digits.bit_length()):
             shift = place - len(value)

@@ -94,9 +94,8 @@ class _Runner:
 
     def __call__(self, indices: Indices) -> Reals:
         batches = [self._codes(indices[at : at + _BATCH]) for at in range(0, len(indices), _BATCH)]
-        return self.format.offset + self.format.unit * (
-            np.concatenate(batches) ^ self.format.flipped
-        )
+        codes = np.concatenate(batches) ^ self.format.flipped
+        return self.format.offset + self.format.unit * codes.astype(np.float64)
 
     def _codes(self, indices: Indices) -> NDArray[np.int64]:
         size = sum(self.bits)
@@ -192,4 +191,4 @@ def _calibrated(weights: Reals, values: Reals, known: list[tuple[int, float]]) -
         )
     tilt = np.linalg.lstsq(centred @ centred.T / len(values), gaps, rcond=1e-10)[0]
     tilted: Reals = weights * np.maximum(1 + tilt @ centred, 1e-3)
-    return tilted / tilted.sum()
+    return tilted / float(tilted.sum())

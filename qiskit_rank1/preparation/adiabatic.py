@@ -41,7 +41,7 @@ _FEW_STEPS = 16
 """In so short a run, a slightly smaller support may not save a whole step."""
 
 _PHASE_SHARE = 0.002
-"""The phase is paid for once, so it can be precise enough not to interfere with the steps' error."""
+"""The phase is paid for once, so it can be precise enough to leave the steps' error alone."""
 
 
 class AdiabaticStatePrep(Preparation):

@@ -33,17 +33,18 @@ class Preparation(CompiledCircuit):
         sizes = [axis.num_qubits for axis in function.grid.axes]
         super().__init__(name, sizes, _on_all_qubits(draft.program, function.grid))
         self._function = function
-        self.infidelity = draft.infidelity
+        self.infidelity = float(draft.infidelity)
         self.infidelity_is_estimate = not function.is_known_whole
-        self.success_probability = draft.success_probability
+        self.success_probability = float(draft.success_probability)
         self.method, self.oracle = draft.method, draft.oracle
-        self.steps, self.total_time = draft.steps, draft.total_time
-        self.value_bits = draft.value_bits
+        self.steps, self.value_bits = draft.steps, draft.value_bits
+        self.total_time = None if draft.total_time is None else float(draft.total_time)
 
     def grid(self) -> Any:
         """The x of each basis state: an array, or a tuple of one for each variable.
 
-        So ``f(*prep.grid())`` lines up with the state for several variables. The limit is 24 qubits.
+        So ``f(*prep.grid())`` lines up with the state for several variables. The limit is 24
+        qubits.
         """
         grid = self._function.grid
         grid.require_dense("The grid")

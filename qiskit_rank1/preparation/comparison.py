@@ -11,7 +11,7 @@ from qiskit_rank1.validation import OutOfReach
 
 
 class Comparison(Mapping[str, StatePrep]):
-    """The preparation of each method that can do the job, the fewest CX first. It prints as a table.
+    """The preparation of each method that can do the job, the fewest CX first. Prints as a table.
 
     Attributes:
         refused: Why each other method cannot.
@@ -35,9 +35,8 @@ class Comparison(Mapping[str, StatePrep]):
         lines = [f"{'method':<16}{'CX':>12}{'Toffoli':>10}{'qubits':>8}  predicted infidelity"]
         for method, prep in self.items():
             cost = prep.resources()
-            lines.append(
-                f"{method:<16}{cost.cx:>12,}{cost.toffoli:>10,}{cost.qubits:>8}  {prep.infidelity:.2e}"
-            )
+            counts = f"{cost.cx:>12,}{cost.toffoli:>10,}{cost.qubits:>8}"
+            lines.append(f"{method:<16}{counts}  {prep.infidelity:.2e}")
         lines += [f"{method:<16}{reason}" for method, reason in self.refused.items()]
         return "\n".join(lines)
 

@@ -83,8 +83,9 @@ def plan_amplification(signal: Signal, *, with_envelope: bool) -> Amplification:
     plan = min(plans, key=lambda p: (p.rounds + 1) * (_CX_OF_A_LOAD + 2 * len(p.envelope)))
     if plan.rounds > MAX_ROUNDS:
         raise OutOfReach(
-            f"f is too peaked: its filling ratio calls for {plan.rounds:,} rounds of amplification, "
-            f'and the limit is {MAX_ROUNDS:,}. Narrow the domain, or use method="mps".'
+            f"f is too peaked: its filling ratio calls for {plan.rounds:,} rounds of "
+            f"amplification, and the limit is {MAX_ROUNDS:,}. Narrow the domain, or use "
+            'method="mps".'
         )
     return plan
 

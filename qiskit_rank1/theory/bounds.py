@@ -1,7 +1,7 @@
 """The error bounds of Rattew and Koczor (arXiv:2205.00519), for any vector of amplitudes.
 
-``mean_square`` is ``mean|f|**2``, which is 1 in a preparation. ``max_entry`` is the largest entry of
-``A = f f†`` in magnitude. The bounds are far from tight, so the planner does not use them.
+``mean_square`` is ``mean|f|**2``, which is 1 in a preparation. ``max_entry`` is the largest entry
+of ``A = f f†`` in magnitude. The bounds are far from tight, so the planner does not use them.
 """
 
 import math

@@ -145,7 +145,7 @@ def rival_encodings(
     is_exact: bool = False,
     rescale: bool = True,
 ) -> Iterator[Encoded]:
-    """What :func:`encode` gives, and then the other oracles that come close enough to overtake it."""
+    """What :func:`encode` gives, then the other oracles that come close enough to overtake it."""
     if given is not None:
         yield Encoded.of(signal, (given,), rescale=rescale)
         return

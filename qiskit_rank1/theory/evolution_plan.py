@@ -20,7 +20,7 @@ from qiskit_rank1.theory.search import least_steps
 from qiskit_rank1.validation import OutOfReach
 
 _ORACLE_SHARE = {"reset": 0.08, "postselect": 0.08, "reflect": 0.3}
-"""The oracle's part of the error norm. Worst cases can align, so norms add and not their squares."""
+"""The oracle's part of the error norm. Worst cases can align, so norms add, not their squares."""
 
 _PRUNING_SHARE = 0.03
 _WAY_OUT = 'Use ancillas="reflect", a shorter time, or a larger infidelity.'
@@ -77,7 +77,8 @@ def plan_evolution(
 def _matrix_error(nodes: Nodes) -> float:
     """The spectral distance between the oracle's ``A / N`` and the true one."""
     state = nodes.uniform * nodes.values
-    norm, overlap = float(np.vdot(state, state).real), abs(np.vdot(state, nodes.target)) ** 2
+    norm = float(np.vdot(state, state).real)
+    overlap = float(abs(np.vdot(state, nodes.target))) ** 2
     return abs(norm - 1) / 2 + math.sqrt((norm - 1) ** 2 / 4 + max(norm - overlap, 0))
 
 

@@ -75,7 +75,7 @@ class FixedPointFit:
         return tuple(sorted(positions))
 
     def codes(self, indices: Indices, segments: Integers) -> Codes:
-        """The output at ``indices``, which lie in ``segments``, bit for bit as the gates give it."""
+        """The output at ``indices``, which lie in ``segments``, bit for bit as in the gates."""
         registers = {
             term: self.words[segments, term] for term in (0, *(p.term for p in self.products))
         }
@@ -88,7 +88,8 @@ class FixedPointFit:
             for row in range(1, product.rows + 1):
                 flip = ((signs >> (product.rows - row) & 1) - 1) % 2 ** (product.width - row)
                 registers[product.parent] += (factor >> row) ^ flip
-        return registers[0] % 2**self.width
+        output: Integers = registers[0] % 2**self.width
+        return output
 
     def estimated_cost(self, per_toffoli: float, per_cx: float) -> float:
         """A quick measure of the gates, for choosing among degrees before any is built."""

@@ -6,7 +6,7 @@ diagonal. The model guides the planner. Only simulating the gates shows that a c
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -78,6 +78,7 @@ def run_model(
         halfway = state + (repeats - 1) / 2 * deviation(state)
         return turned(state + repeats * deviation(halfway), side @ one)
 
+    moves: Iterator[Callable[[Values], Values]]
     if most_stages and schedule.steps > 3 * most_stages:
         repeats = schedule.steps / most_stages
         moves = (partial(staged, **stage) for stage in _stages(nodes, schedule, times, most_stages))
@@ -128,7 +129,7 @@ def _steps(nodes: Nodes, schedule: Schedule, times: Reals) -> Iterator[tuple[Rea
 
 
 def _stages(nodes: Nodes, schedule: Schedule, times: Reals, count: int) -> Iterator[dict[str, Any]]:
-    """For each stage: its middle step, that step's ideal, and the ideal evolution on either side."""
+    """For each stage: its middle step, that step's ideal, and the ideal evolution either side."""
     is_linear = schedule.kind == "linear"
     middles = (np.arange(count) + 0.5) / count + 0.5 / schedule.steps
     entries = _entries(nodes, schedule.start, middles if is_linear else schedule.fractions[:1])

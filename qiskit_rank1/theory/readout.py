@@ -53,7 +53,8 @@ class Readout:
 
     def signs(self, words: Words) -> Reals:
         """The sign of each term, one row a word."""
-        return 1.0 - 2 * (np.bitwise_count(words[:, None] & np.array(self.masks, np.uint64)) & 1)
+        parities = np.bitwise_count(words[:, None] & np.array(self.masks, np.uint64)) & 1
+        return np.where(parities, -1.0, 1.0)
 
     def error(self, signal: Signal) -> float:
         """The mean squared error against the signal, weighted by its importance."""

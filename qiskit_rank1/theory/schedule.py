@@ -16,7 +16,7 @@ _HELD_AT = {"resonant": 0.5, "constant": 1.0}
 
 @dataclass(frozen=True)
 class Schedule:
-    """The steps of a run. Step ``k`` is ``exp(+i durations[k] S_A)`` for ``f_s`` at ``fractions[k]``.
+    """A run, whose step ``k`` is ``exp(+i durations[k] S_A)`` for ``f_s`` at ``fractions[k]``.
 
     Attributes:
         kind: ``"linear"``, ``"resonant"``, or ``"constant"`` for evolution under f itself.
