@@ -1,4 +1,4 @@
-"""What survives under a fake IBM backend's noise: ``python benchmarks/hardware.py``."""
+"""What survives under a fake IBM backend's noise."""
 
 from functools import reduce
 
@@ -9,9 +9,9 @@ from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime.fake_provider import FakeKingston
 from scipy import stats
 
+from benchmarks.functions import UNITARY, lognormal, normal
+from benchmarks.report import table
 from qiskit_rank1 import AdiabaticStatePrep, StatePrep, fit_to_backend
-
-UNITARY = {"schedule": "resonant", "ancillas": "reflect"}
 
 METHOD = (
     "Simulated exactly on Aer's density matrix with the noise of `FakeKingston`: gate errors, "
@@ -32,14 +32,6 @@ COLUMNS = (
 
 def ramp(x):
     return x
-
-
-def lognormal(x):
-    return np.exp(-(np.log(x) ** 2) / 0.5) / x
-
-
-def normal(x):
-    return np.exp(-((x - 0.5) ** 2) / 0.02)
 
 
 def with_waits(isa: QuantumCircuit, backend: FakeKingston) -> QuantumCircuit:
@@ -66,7 +58,7 @@ def as_read(state: DensityMatrix, qubits: list[int], backend: FakeKingston) -> n
     return reduce(np.kron, [[[1 - e, e], [e, 1 - e]] for e in errors]) @ state.probabilities()
 
 
-def rows(preparations: dict[str, QuantumCircuit]) -> dict[str, str]:
+def rows(preparations: dict[str, QuantumCircuit]) -> dict[str, list[str]]:
     backend = FakeKingston()
     circuits, fits = [], []
     for preparation in preparations.values():
@@ -90,7 +82,7 @@ def rows(preparations: dict[str, QuantumCircuit]) -> dict[str, str]:
             abs(target.data.sum()) ** 2 / target.dim,
         )
         cells = [label, f"{report.two_qubit_gates:,}", f"{report.duration * 1e6:,.1f}"]
-        lines[label] = "| " + " | ".join(cells + [f"{value:.3f}" for value in fidelities]) + " |"
+        lines[label] = cells + [f"{value:.3f}" for value in fidelities]
     return lines
 
 
@@ -116,24 +108,17 @@ def tables() -> dict[str, str]:
         for method in ("auto", "grover_rudolph", "amplified")
     }
     lines = rows(adiabatic | loaders)
-    header = ["| " + " | ".join(COLUMNS) + " |", "|---" + "|---:" * (len(COLUMNS) - 1) + "|"]
-
-    def table(subject: str, labels: dict[str, QuantumCircuit]) -> str:
-        return "\n".join([f"{subject} {METHOD}", "", *header, *(lines[label] for label in labels)])
-
     return {
         "The smallest adiabatic circuits under noise": table(
-            "`AdiabaticStatePrep` of the ramp x, the lognormal exp(-ln²x / 0.5) / x and the "
-            "normal exp(-(x - 0.5)² / 0.02), in r steps.",
-            adiabatic,
+            "`AdiabaticStatePrep` of the ramp x, the lognormal and the normal, in r steps. "
+            + METHOD,
+            COLUMNS,
+            [lines[label] for label in adiabatic],
         ),
         "A 5-qubit normal distribution under noise": table(
-            "`StatePrep` of `stats.norm(0.5, 0.1)` on [0, 1) at infidelity 1e-3, by method.",
-            loaders,
+            "`StatePrep` of `stats.norm(0.5, 0.1)` on [0, 1) at infidelity 1e-3, by method, "
+            "simulated in the same way.",
+            COLUMNS,
+            [lines[label] for label in loaders],
         ),
     }
-
-
-if __name__ == "__main__":
-    for title, text in tables().items():
-        print(f"## {title}\n\n{text}\n")

@@ -1,4 +1,4 @@
-"""Redraw the pictures of the manual: ``python benchmarks/pictures.py``."""
+"""Redraw the pictures of the manual: ``python -m benchmarks.pictures``."""
 
 from pathlib import Path
 
@@ -6,15 +6,11 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
 
+from benchmarks.functions import UNITARY, normal
 from qiskit_rank1 import AdiabaticStatePrep, StatePrep
 from qiskit_rank1.plotting import plot_amplitudes, plot_cost, plot_error, plot_morphing
 
 IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
-UNITARY = {"schedule": "resonant", "ancillas": "reflect"}
-
-
-def normal(x):
-    return np.exp(-((x - 0.5) ** 2) / 0.02)
 
 
 def packet(x):

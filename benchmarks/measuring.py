@@ -1,0 +1,78 @@
+"""Measure one job in a fresh process, so that no cache or earlier peak of memory helps or harms."""
+
+import multiprocessing
+import re
+import resource
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+from qiskit import transpile
+
+from benchmarks.report import power
+from qiskit_rank1 import simulate
+from qiskit_rank1.resources import Resources
+
+BASIS = ["cx", "rz", "sx", "x"]
+
+# Beyond these a row's simulation takes minutes, and the prediction is reported instead.
+_SIMULATED_STATE_QUBITS = 16
+_SIMULATED_CX = 30_000
+
+
+@dataclass(frozen=True)
+class Compiled:
+    """What compiling a preparation gave and took."""
+
+    cost: Resources
+    method: str
+    oracle: str | None
+    steps: int | None
+    infidelity: str
+    seconds: float
+    megabytes: int
+
+
+def in_fresh_process(job, *args, **kwargs):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(job, *args, **kwargs).result()
+
+
+def timed(job, *args, **kwargs):
+    """The job's result and its seconds."""
+    started = time.perf_counter()
+    result = job(*args, **kwargs)
+    return result, time.perf_counter() - started
+
+
+def peak_megabytes():
+    status = Path("/proc/self/status")
+    if status.exists():  # On Linux, getrusage would count the parent process too.
+        return int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1]) * 1024 // 10**6
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit // 10**6
+
+
+def compiled(constructor, *args, **kwargs):
+    """Build a preparation in a fresh process, and simulate it if that is quick."""
+    return in_fresh_process(_compile, constructor, *args, **kwargs)
+
+
+def _compile(constructor, *args, **kwargs):
+    prep, seconds = timed(constructor, *args, **kwargs)
+    megabytes, cost = peak_megabytes(), prep.resources()
+    if prep.num_state_qubits <= _SIMULATED_STATE_QUBITS and cost.cx <= _SIMULATED_CX:
+        infidelity = f"{power(simulate(prep).infidelity)} simulated"
+    else:
+        infidelity = f"{power(prep.infidelity)} predicted"
+    return Compiled(cost, prep.method, prep.oracle, prep.steps, infidelity, seconds, megabytes)
+
+
+def flatten(circuit, level=0):
+    return transpile(circuit, basis_gates=BASIS, optimization_level=level, seed_transpiler=0)
+
+
+def count_cx(flat):
+    return flat.count_ops().get("cx", 0)

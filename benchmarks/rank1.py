@@ -1,0 +1,89 @@
+"""What the adiabatic circuit costs, beside the paper's own construction."""
+
+from benchmarks.functions import REAL, UNITARY, normal
+from benchmarks.measuring import compiled
+from benchmarks.report import power, table
+from qiskit_rank1 import AdiabaticStatePrep
+
+PAPER = {"synthesis": "lemma", "oracle": "arithmetic"}
+WHOLE_GRID = {"window": (0, 1)}
+
+COLUMNS = ["steps", "oracle", "calls", "CX", "Toffoli", "qubits", "infidelity", "s", "MB"]
+
+
+def tables():
+    return {
+        "Against the paper's construction": _against_the_paper(),
+        "Where the saving comes from": _savings(),
+        "Against n": _against_size(),
+        "Against the infidelity": _against_accuracy(),
+    }
+
+
+def _run(f, n, infidelity, **options):
+    return compiled(AdiabaticStatePrep, f, n, infidelity=infidelity, **options)
+
+
+def _cells(run):
+    cost = run.cost
+    counts = [cost.oracle_calls, cost.cx, cost.toffoli, cost.qubits]
+    return [run.steps, run.oracle, *counts, run.infidelity, run.seconds, run.megabytes]
+
+
+def _against_the_paper():
+    rows = []
+    for name, f in REAL.items():
+        paper, tuned = _run(f, 16, 1e-3, **PAPER), _run(f, 16, 1e-3, **UNITARY)
+        rows.append([name, "paper", *_cells(paper), None])
+        rows.append([name, "tuned", *_cells(tuned), paper.cost.cx // tuned.cost.cx])
+    return table(
+        'At n = 16 and infidelity 1e-3. The paper\'s circuit is `synthesis="lemma"` and '
+        '`oracle="arithmetic"` with the linear schedule, resets and its best total time. The tuned '
+        'one is `schedule="resonant"` with `ancillas="reflect"`. Calls are oracle calls.',
+        ["f", "circuit", *COLUMNS, "times fewer CX"],
+        rows,
+    )
+
+
+def _savings():
+    changes = {
+        "tuned step": {"oracle": "arithmetic", **WHOLE_GRID},
+        "postselection, which may fail": {
+            "oracle": "arithmetic",
+            "ancillas": "postselect",
+            **WHOLE_GRID,
+        },
+        "reflections": {"oracle": "arithmetic", "ancillas": "reflect", **WHOLE_GRID},
+        "resonant schedule": {"oracle": "arithmetic", **UNITARY, **WHOLE_GRID},
+        "cheapest oracle": UNITARY | WHOLE_GRID,
+    }
+    return table(
+        "The normal of the table above, changing one thing a row, from the paper's circuit towards "
+        "the tuned one. The last change, not made here, is to run only where f is not negligible.",
+        ["change", *COLUMNS],
+        [[name, *_cells(_run(normal, 16, 1e-3, **options))] for name, options in changes.items()],
+    )
+
+
+def _against_size():
+    return table(
+        "Resonant with reflections, at infidelity 1e-3.",
+        ["f", "n", *COLUMNS],
+        [
+            [name, n, *_cells(_run(f, n, 1e-3, **UNITARY))]
+            for name, f in REAL.items()
+            for n in (4, 8, 16, 32, 64)
+        ],
+    )
+
+
+def _against_accuracy():
+    return table(
+        "Resonant with reflections, at n = 64.",
+        ["f", "asked", *COLUMNS],
+        [
+            [name, power(infidelity), *_cells(_run(f, 64, infidelity, **UNITARY))]
+            for name, f in REAL.items()
+            for infidelity in (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
+        ],
+    )
