@@ -17,8 +17,9 @@ from qiskit_rank1.validation import check_real
 class OneSparseGate(Block):
     """``exp(-i time H)`` for a Hermitian ``H`` with at most one entry in each row.
 
-    The system qubits come first. The others start and end at 0. This is Lemma 1 of Rattew and
-    Koczor (arXiv:2205.00519), with complex entries added.
+    This is Lemma 1 of Rattew and Koczor (arXiv:2205.00519), with complex entries added. The system
+    qubits come first. The others start and end at 0: the column, the comparison's flag, the entry's
+    amplitude and phase, the equality's flag, and work qubits.
 
     Args:
         column_oracle: Finds each row's entry.

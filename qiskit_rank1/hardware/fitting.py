@@ -77,12 +77,11 @@ def _require_fit(circuit: QuantumCircuit, target: Target, name: str) -> None:
     width = usable_width(target)
     if circuit.num_qubits > width:
         state_qubits = circuit.num_qubits - circuit.num_ancillas
-        way_out = (
-            f"Lower num_state_qubits to {width} or less"
-            if state_qubits > width
-            else f'{circuit.num_ancillas} are ancillas: oracle="rotations" with synthesis="auto" '
-            'needs fewer, and StatePrep with method="mps" needs none'
-        )
+        way_out = f'{circuit.num_ancillas} are ancillas, and StatePrep with method="mps" needs none'
+        if state_qubits > width:
+            way_out = f"Lower num_state_qubits to {width} or less"
+        elif circuit.num_ancillas > state_qubits + 1:
+            way_out += '. With synthesis="auto", oracle="rotations" needs fewer'
         raise ValueError(
             f"The circuit has {circuit.num_qubits} qubits, but {name} has only {width} that are "
             f"connected and working. {way_out}."
