@@ -26,10 +26,15 @@ SCAN_SECONDS = 2.0
 
 MAX_FIT_SEGMENTS = 2**14
 MAX_FIT_VARIABLES = 6
+MAX_FIT_NODES = 2**22
+"""From four variables on, the values that all the segments take are the tighter limit."""
 
-_DEGREES = {1: 7, 2: 5, 3: 4}
-_FIT_SHARE = 1e-6
-"""The fit's error as a part of the infidelity, so small that it cannot sway a prediction."""
+_DEGREES = {1: 7, 2: 5, 3: 5, 4: 3}
+_FIT_SHARES = {1: 1e-6, 2: 1e-6}
+"""The fit's worst error as a part of the infidelity, so small that it cannot sway a prediction."""
+
+_WIDE_FIT_SHARE = 1e-3
+"""In more variables the worst error is in the corners, and far above the typical one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,15 +69,19 @@ def explore(source: Source, grid: Grid, infidelity: float, hints: Sequence[Indic
     indices, values = rounds[0]
     start = Signal(grid.bits, source, indices, np.zeros(len(values)), values, is_whole=False)
     refinement = Refinement(start, _DEGREES.get(len(grid.axes), 2))
-    budget = max(infidelity * _FIT_SHARE, 1e-26)
+    budget = max(infidelity * _FIT_SHARES.get(len(grid.axes), _WIDE_FIT_SHARE), 1e-26)
+    limit = min(MAX_FIT_SEGMENTS, MAX_FIT_NODES // refinement.nodes_per_segment)
     while True:
-        error, rms = _refine(refinement, budget)
+        rms = _refine(refinement, budget, limit)
         fit = refinement.result()
-        if error > infidelity:
+        errors = refinement.worst if len(grid.axes) in _FIT_SHARES else refinement.typical
+        if errors.any() and not (rms and fit.volumes @ (errors / rms) ** 2 <= infidelity):
+            cause = "looks like noise, or oscillates too fast"
             raise OutOfReach(
-                f"f is too rough to fit within the limit of {MAX_FIT_SEGMENTS:,} segments: it "
-                "looks like noise, or oscillates too fast. Use fewer qubits, a lower accuracy, or "
-                "your own circuit through FunctionOracle.from_circuit."
+                f"f is too rough to fit within the limit of {limit:,} segments: it "
+                f"{cause if len(grid.axes) < 4 else 'has too much detail for so many variables'}. "
+                "Use 20 qubits or fewer, a lower accuracy, or your own circuit through "
+                "FunctionOracle.from_circuit."
             )
         tolerance = rms * np.sqrt(budget)
         surprises = [_surprises(fit, tolerance, *part) for part in rounds[1:]]
@@ -83,17 +92,17 @@ def explore(source: Source, grid: Grid, infidelity: float, hints: Sequence[Indic
             refinement.add_checks(*found)
 
 
-def _refine(refinement: Refinement, budget: float) -> tuple[float, float]:
-    """Split until the relative squared error meets ``budget``. Return it, and the rms value."""
+def _refine(refinement: Refinement, budget: float, limit: int) -> float:
+    """Split until the relative squared error meets ``budget``. Return the rms value."""
     while True:
         unit = max(refinement.level.max(), refinement.worst.max())
         if unit == 0:
-            return 0.0, 0.0
+            return 0.0
         errors = refinement.volumes * (refinement.worst / unit) ** 2
         energy = max(refinement.volumes @ (refinement.level / unit) ** 2, 1e-300)
-        room = MAX_FIT_SEGMENTS - len(refinement)
+        room = limit - len(refinement)
         if errors.sum() <= budget * energy or room == 0:
-            return float(min(errors.sum(), energy) / energy), float(unit * np.sqrt(energy))
+            return float(unit * np.sqrt(energy))
         refinement.split(largest_errors(errors, budget * energy / 4)[:room])
 
 

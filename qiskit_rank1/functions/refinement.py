@@ -19,6 +19,9 @@ from qiskit_rank1.functions.piecewise import (
 )
 from qiskit_rank1.functions.signal import Signal
 
+_BATCH = 2**19
+"""About so many nodes are evaluated at once, which bounds the memory."""
+
 
 @dataclass(frozen=True, eq=False)
 class _Stencil:
@@ -65,6 +68,11 @@ class Refinement:
     @property
     def volumes(self) -> Reals:
         return volumes(self.sizes, self._signal.bits)
+
+    @property
+    def nodes_per_segment(self) -> int:
+        """The most values that fitting one segment takes."""
+        return len(_stencil(self._signal.bits, self._degree, self._minimax).offsets)
 
     def result(self) -> Piecewise:
         """The fit as it stands."""
@@ -113,7 +121,9 @@ class Refinement:
             self._checks[moved, variable[which]] >= self.starts[added[which], variable[which]]
         )
         self._owner[moved[is_upper]] = added[which[is_upper]]
-        self._fit(np.concatenate([chosen, added]))
+        halves = np.concatenate([chosen, added])
+        for batch in np.array_split(halves, 1 + len(halves) * self.nodes_per_segment // _BATCH):
+            self._fit(batch)
 
     def _fit(self, segments: Integers) -> None:
         shapes, shape_of = np.unique(self.sizes[segments], axis=0, return_inverse=True)

@@ -13,7 +13,7 @@ from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import CX
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.preparation.draft import Draft
-from qiskit_rank1.theory.disentangling import design_staircase
+from qiskit_rank1.theory.disentangling import Staircase, design_on_best_line, design_staircase
 from qiskit_rank1.theory.ladders import Ladder
 from qiskit_rank1.theory.sites import CosineSine
 
@@ -25,9 +25,21 @@ def draft_mps(function: GridFunction, infidelity: float, max_cx: float = math.in
         OutOfReach: If the bonds pass their limit, or it is clear that the CX pass ``max_cx``.
     """
     budget = function.signal.spendable(infidelity)
-    plan = design_staircase(function, budget, max_cx)
+    return _write(design_staircase(function, budget, max_cx), infidelity)
+
+
+def draft_rerouted_mps(
+    function: GridFunction, infidelity: float, max_cx: float = math.inf
+) -> Draft:
+    """The same for several variables, along a line that need not follow the qubits' numbers."""
+    budget = function.signal.spendable(infidelity)
+    return _write(design_on_best_line(function, budget, max_cx), infidelity)
+
+
+def _write(plan: Staircase, infidelity: float) -> Draft:
     program = Program()
-    qubits = program.register(len(plan.sites))[::-1]
+    from_highest = program.register(len(plan.sites))[::-1]
+    qubits = [from_highest[position] for position in plan.positions]
     program.global_phase = plan.phase
     for first, site in reversed(list(enumerate(plan.sites))):
         if isinstance(site, Ladder):

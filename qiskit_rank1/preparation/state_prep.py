@@ -1,9 +1,9 @@
-"""One call for the cheapest unitary circuit, and a table of what each method costs."""
+"""One call for the cheapest unitary circuit."""
 
 from __future__ import annotations
 
 import math
-from functools import partial
+from collections.abc import Callable
 from typing import Any
 
 from qiskit_rank1.functions.grid_function import GridFunction
@@ -13,12 +13,10 @@ from qiskit_rank1.preparation.amplified import draft_amplified
 from qiskit_rank1.preparation.base import Preparation
 from qiskit_rank1.preparation.draft import Draft
 from qiskit_rank1.preparation.grover_rudolph import draft_grover_rudolph
-from qiskit_rank1.preparation.mps import draft_mps
+from qiskit_rank1.preparation.mps import draft_mps, draft_rerouted_mps
 from qiskit_rank1.preparation.products import by_register
 from qiskit_rank1.theory.request import Request
 from qiskit_rank1.validation import OutOfReach, check_choice, check_infidelity
-
-METHODS = ("mps", "grover_rudolph", "amplified", "adiabatic")
 
 _OVERHEAD_CX = {"amplified": 40, "adiabatic": 400}
 """What the oracle methods spend on reflections and swaps. ``"auto"`` does not try them below it."""
@@ -65,31 +63,35 @@ class StatePrep(Preparation):
             grid_map=grid_map,
             window=window,
         )
-        drafter = _draft_cheapest if method == "auto" else partial(_draft, method)
+        drafter = _draft_cheapest if method == "auto" else _DRAFTERS[method]
         super().__init__("state_prep", function, by_register(function, infidelity, drafter))
 
 
-def _draft(
-    method: str, function: GridFunction, infidelity: float, max_cx: float = math.inf
-) -> Draft:
-    if method == "adiabatic":
-        return draft_adiabatic(function, infidelity, Request(infidelity, "resonant", "reflect"))
-    if method == "amplified":
-        return draft_amplified(function, infidelity, max_cx)
-    return (draft_mps if method == "mps" else draft_grover_rudolph)(function, infidelity, max_cx)
+def _draft_resonant(function: GridFunction, infidelity: float, max_cx: float = math.inf) -> Draft:
+    return draft_adiabatic(function, infidelity, Request(infidelity, "resonant", "reflect"))
+
+
+_DRAFTERS: dict[str, Callable[..., Draft]] = {
+    "mps": draft_mps,
+    "grover_rudolph": draft_grover_rudolph,
+    "amplified": draft_amplified,
+    "adiabatic": _draft_resonant,
+}
+METHODS = tuple(_DRAFTERS)
 
 
 def _draft_cheapest(function: GridFunction, infidelity: float) -> Draft:
     # A fault in f itself would stop every method alike, so let it show first.
     function.signal  # noqa: B018
+    rivals = _DRAFTERS | ({"mps": draft_rerouted_mps} if len(function.grid.axes) > 1 else {})
     best, reasons = None, []
-    for method in METHODS:
+    for method, drafter in rivals.items():
         if best is not None and best.cx <= _OVERHEAD_CX.get(method, 0):
             break
         if method == "adiabatic" and best is not None and best.method != "amplified":
             break  # It calls the same oracles more often.
         try:
-            draft = _draft(method, function, infidelity, math.inf if best is None else best.cx - 1)
+            draft = drafter(function, infidelity, math.inf if best is None else best.cx - 1)
         except OutOfReach as error:
             reasons.append(f"{method}: {error}")
             continue

@@ -6,8 +6,10 @@ fails to return is projected away, so the infidelity is exactly the sum of those
 
 from __future__ import annotations
 
+import contextlib
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -15,6 +17,7 @@ from scipy.interpolate import CubicSpline
 from qiskit_rank1.functions.grid import Reals, Values, all_indices
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.theory.ladders import Ladder, lone_turn
+from qiskit_rank1.theory.lines import lines
 from qiskit_rank1.theory.sites import CosineSine, Step, find_site, likely_cx, refit_site, turn_site
 from qiskit_rank1.theory.tensor_train import (
     MAX_BOND,
@@ -31,16 +34,28 @@ _WIDTHS = range(1, MAX_BOND.bit_length() + 1)
 _HURRY_CX = 160
 """A longer staircase gets a shorter search at each site."""
 
+_CLOSE_PLAN = 1.5
+"""A plan is only a guess, so the qubits' own order is tried too if it is within this factor."""
+
 _OUTLINE_BITS, _OUTLINE_SAMPLE_BITS = 16, 12
 
 
 @dataclass(frozen=True, eq=False)
 class Staircase:
-    """One site for each qubit from the highest, the phase that remains, and the weight lost."""
+    """One site for each qubit of a line, the phase that remains, and the weight lost.
+
+    Attributes:
+        positions: The qubits of the line, counted from the highest.
+    """
 
     sites: list[Ladder | CosineSine]
+    positions: Sequence[int]
     phase: float
     infidelity: float
+
+    @property
+    def cx(self) -> int:
+        return sum(site.cx for site in self.sites)
 
 
 def design_staircase(function: GridFunction, budget: float, max_cx: float = math.inf) -> Staircase:
@@ -57,6 +72,23 @@ def design_staircase(function: GridFunction, budget: float, max_cx: float = math
         if staircase := _follow(pattern, train, budget):
             return staircase
     return _search(train, budget, max_cx)
+
+
+def design_on_best_line(function: GridFunction, budget: float, max_cx: float) -> Staircase:
+    """Like :func:`design_staircase`, on whichever line of the qubits promises the fewest CX."""
+
+    def planned_cx(train: TensorTrain) -> float:
+        return float(_plan(train, budget - train.error)[1].sum())
+
+    train = tensor_train(function, budget)
+    line = min(lines(train, function.grid.bits, budget), key=lambda line: planned_cx(line.train))
+    best = _search(line.train, budget, max_cx)
+    sites = [*best.sites, *line.turns.values()]
+    best = replace(best, sites=sites, positions=[*line.positions, *line.turns])
+    if planned_cx(train) <= _CLOSE_PLAN * planned_cx(line.train):
+        with contextlib.suppress(OutOfReach):
+            best = min(best, _search(train, budget, best.cx), key=lambda rival: rival.cx)
+    return best
 
 
 class _Sweep:
@@ -85,7 +117,8 @@ class _Sweep:
         self._head = step.kept.reshape(len(self._head) // 2, -1)
 
     def result(self) -> Staircase:
-        return Staircase(self.sites, float(np.angle(self._head.item())), self.lost)
+        phase = float(np.angle(self._head.item()))
+        return Staircase(self.sites, range(len(self.sites)), phase, self.lost)
 
 
 def _search(train: TensorTrain, budget: float, max_cx: float) -> Staircase:

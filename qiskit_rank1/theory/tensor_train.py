@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
 
+from qiskit_rank1.functions.fitting import fit_mean_error
 from qiskit_rank1.functions.grid import Indices, Reals, Values
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.functions.piecewise import Integers
+from qiskit_rank1.functions.piecewise import Integers, Piecewise
 from qiskit_rank1.theory.pieces import Pieces, fit_error, restrictions
 from qiskit_rank1.validation import OutOfReach
 
@@ -19,6 +21,14 @@ MAX_TABLE = 2**22
 """The most coefficients once the segments of a fit in several variables are cut to line up."""
 
 OTHER_METHODS = 'Ask for a lower accuracy, or use method="grover_rudolph" or "amplified".'
+
+_QUICK_TABLE = 2**19
+"""For a larger table, f is fitted again with the degree for its number of variables."""
+
+_COARSE_DEGREES = {2: 4, 3: 3}
+_COARSE_SEGMENTS = 2**13
+_COARSE_SHARES = (0.005, 0.1)
+"""The errors that such a fit tries in turn, as parts of the infidelity."""
 
 _NEGLIGIBLE = 1e-8
 """What a bond may lose while the train is built, as a part of the infidelity."""
@@ -41,11 +51,21 @@ class TensorTrain:
 
     def entanglements(self) -> Reals:
         """For each qubit, the weight that is lost by making it independent of all the others."""
-        losses = []
-        for core, above in zip(self.cores, [np.ones(1), *self.spectra], strict=False):
-            rows = (np.sqrt(above)[:, None, None] * core).swapaxes(0, 1).reshape(2, -1)
-            losses.append(np.sum(left_singular(rows)[1][1:] ** 2))
-        return np.array(losses)
+        states = map(self.qubit_state, range(len(self.cores)))
+        return np.array([np.sum(left_singular(state)[1][1:] ** 2) for state in states])
+
+    def qubit_state(self, qubit: int) -> Values:
+        """The state with one row for each value of a qubit, counted from the highest."""
+        above = self.spectra[qubit - 1] if qubit else np.ones(1)
+        weighted: Values = np.sqrt(above)[:, None, None] * self.cores[qubit]
+        return weighted.swapaxes(0, 1).reshape(2, -1)
+
+    def vector(self) -> Values:
+        """All the amplitudes."""
+        state: Values = np.ones((1, 1))
+        for core in self.cores:
+            state = (state @ core.reshape(len(core), -1)).reshape(2 * len(state), -1)
+        return state[:, 0]
 
 
 def tensor_train(function: GridFunction, infidelity: float) -> TensorTrain:
@@ -58,13 +78,14 @@ def tensor_train(function: GridFunction, infidelity: float) -> TensorTrain:
             'method="mps" needs all values of f or a fit to them, and an oracle on a grid this '
             'large gives neither. Use method="amplified".'
         )
+    fit, error = _tabulable_fit(function, fit, infidelity)
     builder, pieces = _Builder(infidelity), Pieces.of(fit)
     rest, intervals = _tabulate(pieces, fit.bits)
     rest = rest[..., None]
     for bits, (starts, sizes) in zip(fit.bits, intervals, strict=True):
         table = rest.reshape(-1, len(starts), pieces.degree + 1, rest.shape[-1])
         rest = builder.add_variable(table, starts, sizes, bits)
-    builder.lose(fit_error(function, infidelity))
+    builder.lose(error)
     return builder.finish(rest.item())
 
 
@@ -73,6 +94,21 @@ def train_of_values(values: Values, infidelity: float) -> TensorTrain:
     builder, rest = _Builder(infidelity), values / np.linalg.norm(values)
     while len(rest) > 1:
         rest = rest.reshape(len(rest) // 2, -1)
+        rest = rest @ builder.add_core(rest)
+    return builder.finish(rest.item())
+
+
+def train_of_cores(cores: Sequence[Values], infidelity: float, error: float) -> TensorTrain:
+    """The train of any product of cores. What its squared norm lacks of 1 adds to ``error``."""
+    columns, rest = [], np.ones((1, 1))
+    for core in cores:
+        column, rest = np.linalg.qr(np.tensordot(rest, core, 1).reshape(2 * len(rest), -1))
+        columns.append(column)
+    builder, norm = _Builder(infidelity), abs(rest.item())
+    builder.lose(error + max(1 - norm**2, 0))
+    rest = rest / norm
+    for column in reversed(columns):
+        rest = (column @ rest).reshape(len(column) // 2, -1)
         rest = rest @ builder.add_core(rest)
     return builder.finish(rest.item())
 
@@ -167,20 +203,35 @@ def too_entangled(infidelity: float) -> OutOfReach:
     )
 
 
+def _tabulable_fit(
+    function: GridFunction, fit: Piecewise, infidelity: float
+) -> tuple[Piecewise, float]:
+    """The function's own fit, or a coarser one if that is too detailed, and its infidelity."""
+    size, degree = math.prod(_table_shape(fit)), _COARSE_DEGREES.get(len(fit.bits), 0)
+    if size <= (_QUICK_TABLE if degree else MAX_TABLE):
+        return fit, fit_error(function, infidelity)
+    for share in _COARSE_SHARES if degree else ():
+        fit = fit_mean_error(function.signal, degree, share * infidelity, _COARSE_SEGMENTS)
+        if (size := math.prod(_table_shape(fit))) <= MAX_TABLE:
+            fresh = function.resurveyed(seed=1)
+            return fit, fresh.infidelity(fit(fresh.indices)) + fit_error(function, infidelity)
+    raise OutOfReach(
+        f'The fit to f is too detailed for method="mps": it takes {size:,} coefficients, and the '
+        f"limit is {MAX_TABLE:,}. {OTHER_METHODS}"
+    )
+
+
+def _table_shape(fit: Piecewise | Pieces) -> list[int]:
+    """An interval axis and a term axis for each variable, the last variable first."""
+    terms = int(fit.exponents.max()) + 1
+    return [length for starts in fit.starts.T[::-1] for length in (len(np.unique(starts)), terms)]
+
+
 def _tabulate(
     pieces: Pieces, bits: tuple[int, ...]
 ) -> tuple[Values, list[tuple[Indices, Integers]]]:
-    """Cut the pieces until they form a grid. Return its coefficients, and each axis's intervals.
-
-    The table has an interval axis and a term axis for each variable, the last variable first.
-    """
+    """Cut the pieces until they form a grid. Return its coefficients, and each axis's intervals."""
     edges = [np.unique(starts) for starts in pieces.starts.T]
-    shape = [length for starts in edges[::-1] for length in (len(starts), pieces.degree + 1)]
-    if math.prod(shape) > MAX_TABLE:
-        raise OutOfReach(
-            f'The fit to f is too detailed for method="mps": it takes {math.prod(shape):,} '
-            f"coefficients, and the limit is {MAX_TABLE:,}. {OTHER_METHODS}"
-        )
     for variable, starts in enumerate(edges):
         for size in range(bits[variable], 0, -1):
             middles = pieces.starts[:, variable] | np.uint64(1 << size - 1)
@@ -194,6 +245,6 @@ def _tabulate(
         sizes[interval] = pieces.sizes[:, variable]
         intervals.append((starts, sizes))
         where = [interval[:, None], pieces.exponents[:, variable], *where]
-    table = np.zeros(shape, pieces.coefficients.dtype)
+    table = np.zeros(_table_shape(pieces), pieces.coefficients.dtype)
     table[tuple(where)] = pieces.coefficients
     return table, intervals

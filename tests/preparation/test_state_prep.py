@@ -1,14 +1,23 @@
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.library import RYGate
 from qiskit.transpiler import generate_preset_pass_manager
+from qiskit_aer import AerSimulator
 from qiskit_aer.primitives import SamplerV2
 from qiskit_algorithms import EstimationProblem, IterativeAmplitudeEstimation
 from scipy import stats
 
 from qiskit_rank1 import FunctionOracle, StatePrep, compare
-from tests.reference import assert_promise, gaussian, lognormal, normal, points, transpiled_cx
+from tests.reference import (
+    assert_promise,
+    gaussian,
+    lognormal,
+    normal,
+    normalised,
+    points,
+    transpiled_cx,
+)
 
 
 @pytest.mark.parametrize("f", [normal, np.sqrt, lambda x: np.exp(9j * x) / (1 + x)])
@@ -74,6 +83,52 @@ def test_a_european_call_by_amplitude_estimation():
     )
     low, high = estimator.estimate(problem).confidence_interval_processed
     assert low <= exact <= high < low + 0.01
+
+
+def bond(x, y):
+    return np.exp(-np.hypot(x - 1, y - 0.5)) - np.exp(-np.hypot(x + 1, y + 0.5))
+
+
+SEVERAL = {
+    "bond": bond,
+    "ridge": lambda x, y: np.exp(-((x - y) ** 2) - (x + y) ** 2 / 30),
+    "vortex": lambda x, y: np.exp(-(x * x + y * y) / 4 + 0.5j * x * y + 3j * y),
+}
+
+
+@pytest.mark.parametrize("name", SEVERAL)
+def test_auto_finds_a_cheaper_line_for_two_variables(name):
+    f, options = SEVERAL[name], {"domain": (-6, 6), "infidelity": 3e-3}
+    prep = StatePrep(f, (9, 8), **options)
+    x, y = np.meshgrid(points(9, -6, 6), points(8, -6, 6))
+    assert_promise(prep, f(x, y).ravel(), 3e-3)
+    assert prep.resources().cx < StatePrep(f, (9, 8), method="mps", **options).resources().cx
+
+
+def test_cost_is_flat_in_n_for_two_variables():
+    small, large = (StatePrep(bond, (n, n), domain=(-6, 6), infidelity=1e-2) for n in (10, 32))
+    assert large.resources().cx <= 1.15 * small.resources().cx <= 75
+
+
+def test_an_orbital_in_three_variables_needs_no_oracle():
+    def orbital(x, y, z):
+        return np.exp(-np.sqrt(x * x + y * y + z * z))
+
+    prep = StatePrep(orbital, (6, 6, 6), domain=(-8, 8), infidelity=1e-3, method="mps")
+    assert_promise(prep, orbital(*prep.grid()), 1e-3)
+    assert StatePrep(orbital, (16,) * 3, domain=(-8, 8), infidelity=1e-3).resources().cx <= 330
+
+
+def test_four_correlated_variables():
+    basket = stats.multivariate_normal(np.zeros(4), 0.3 + 0.7 * np.eye(4))
+    prep = StatePrep(basket, (6, 5, 5, 5), infidelity=1e-3, method="grover_rudolph")
+    circuit = transpile(prep, basis_gates=["u", "cx"])
+    circuit.save_statevector()
+    state = AerSimulator().run(circuit).result().get_statevector().data
+    target = normalised(np.sqrt(basket.pdf(np.column_stack(prep.grid()))))
+    infidelity = 1 - abs(np.vdot(target, state)) ** 2
+    assert prep.infidelity == pytest.approx(infidelity, rel=0.1)
+    assert infidelity <= 1e-3
 
 
 def test_an_unknown_method_lists_the_known_ones():
