@@ -30,10 +30,6 @@ COLUMNS = (
 )
 
 
-def ramp(x):
-    return x
-
-
 def with_waits(isa: QuantumCircuit, backend: FakeKingston) -> QuantumCircuit:
     """Make the waits explicit, as Aer relaxes a qubit only during an instruction."""
     scheduled = transpile(
@@ -90,7 +86,7 @@ def tables() -> dict[str, str]:
     """The Markdown of each table, by title."""
     adiabatic = {}
     for f, n, infidelity, options in (
-        (ramp, 2, 5e-2, UNITARY),
+        (lognormal, 2, 1e-1, UNITARY),
         (lognormal, 2, 1e-2, UNITARY),
         (normal, 3, 1e-1, UNITARY),
         (normal, 3, 1e-2, UNITARY),
@@ -110,7 +106,8 @@ def tables() -> dict[str, str]:
     lines = rows(adiabatic | loaders)
     return {
         "The smallest adiabatic circuits under noise": table(
-            "`AdiabaticStatePrep` of the ramp x, the lognormal and the normal, in r steps. "
+            "`AdiabaticStatePrep` of the lognormal and the normal, in r steps. The first row is the "
+            "smallest that is of any use, and from the third on nothing of the state is left. "
             + METHOD,
             COLUMNS,
             [lines[label] for label in adiabatic],

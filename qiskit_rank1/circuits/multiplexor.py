@@ -13,18 +13,16 @@ from qiskit.circuit.library import RYGate
 from qiskit.synthesis import synth_mcx_n_dirty_i15
 
 from qiskit_rank1.circuits.block import Block, LazyBlock
-from qiskit_rank1.circuits.parity import ParityWalk
 from qiskit_rank1.circuits.program import Program, select
 from qiskit_rank1.circuits.standard import CX, X
+from qiskit_rank1.circuits.visiting import visiting_order
 from qiskit_rank1.functions.grid import Indices, Reals
-from qiskit_rank1.functions.piecewise import Integers
 from qiskit_rank1.theory.snapping import BLOCK_REACH, ROTATION_REACH, snapping_loss
 from qiskit_rank1.theory.walsh import pack
 
 Axis = Callable[[float], Gate]
 
 _STRETCH = 256
-_MAX_SEARCHED_STOPS = 600
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +40,7 @@ class Tour:
     @classmethod
     def through(cls, masks: Indices, angles: Reals, is_open: bool) -> Tour:
         """A short tour through these terms."""
-        order = _shortest_order(masks, is_open)
+        order = visiting_order(masks, is_open)
         return cls(masks[order], angles[order], is_open)
 
     def protected(self, tolerance: float) -> Tour:
@@ -159,26 +157,3 @@ def _flip(width: int) -> Gate:
         program.apply(step.operation, [circuit.find_bit(qubit).index for qubit in step.qubits])
     program.global_phase = circuit.global_phase
     return Block("borrowing_flip", program)
-
-
-def _shortest_order(masks: Indices, is_open: bool) -> Integers:
-    """A short order of visits that ends near no parity, and starts there too unless it is open."""
-    if not 1 < len(masks) <= _MAX_SEARCHED_STOPS:
-        gray_ranks = masks.copy()
-        for shift in 1, 2, 4, 8, 16, 32:
-            gray_ranks ^= gray_ranks >> np.uint64(shift)
-        return np.argsort(gray_ranks)[::-1]
-    order = np.array(ParityWalk(masks.tolist(), 64).order)[::-1]
-    stops = np.concatenate([np.zeros(1, np.uint64), masks[order], np.zeros(1, np.uint64)])
-    distances = np.bitwise_count(stops[:, None] ^ stops).astype(np.int16)
-    distances[0] *= not is_open
-    # Reverse whichever stretch of the path shortens it most, until none does.
-    path = np.arange(len(stops))
-    while True:
-        between = distances[np.ix_(path, path)]
-        steps = between.diagonal(1)
-        savings = np.triu(steps[:, None] + steps - between[:-1, :-1] - between[1:, 1:], 2)
-        first, last = divmod(int(savings.argmax()), len(steps))
-        if savings[first, last] <= 0:
-            return order[path[1:-1] - 1]
-        path[first + 1 : last + 1] = path[last:first:-1]

@@ -13,13 +13,13 @@ from qiskit.circuit.library import RZGate
 from qiskit_rank1.circuits.block import LazyBlock
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import CX
+from qiskit_rank1.circuits.visiting import visiting_order
 from qiskit_rank1.functions.grid import Reals
 from qiskit_rank1.theory.snapping import BLOCK_REACH
 
 _DROPPED_ANGLE = 4e-6
 """Between CX gates from different qubits, the transpiler drops rotations below about 2.4e-6."""
 
-_MAX_GREEDY_TERMS = 3000
 _GOLDEN = 0.6180339887
 
 
@@ -40,10 +40,8 @@ class ParityWalk:
     @cached_property
     def order(self) -> list[int]:
         """The positions in :attr:`masks`, in the order of the first lap."""
-        by_gray_code = sorted(range(len(self.masks)), key=lambda k: _gray_rank(self.masks[k]))
-        if not 2 < len(self.masks) <= _MAX_GREEDY_TERMS:
-            return by_gray_code
-        return min(by_gray_code, self._nearest_first(by_gray_code), key=self._length)
+        masks = np.array(self.masks, np.uint64 if self.width <= 64 else object)
+        return list(map(int, visiting_order(masks)))
 
     @cached_property
     def stops(self) -> list[int]:
@@ -65,7 +63,7 @@ class ParityWalk:
     @property
     def cx(self) -> int:
         """The length of the tour."""
-        return self._length(self.stops)
+        return sum(map(int.bit_count, self._changes(self.stops)))
 
     @property
     def reach(self) -> Reals:
@@ -93,24 +91,6 @@ class ParityWalk:
 
     def _changes(self, order: list[int]) -> list[int]:
         return [a ^ b for a, b in itertools.pairwise([0, *(self.masks[k] for k in order), 0])]
-
-    def _length(self, order: list[int]) -> int:
-        return sum(map(int.bit_count, self._changes(order)))
-
-    def _nearest_first(self, candidates: list[int]) -> list[int]:
-        words = range(0, self.width, 64)
-        masks = np.array(
-            [[self.masks[k] >> at & (2**64 - 1) for k in candidates] for at in words], np.uint64
-        )
-        visited = np.zeros(len(candidates), np.int32)
-        here, order = np.zeros((len(words), 1), np.uint64), []
-        for _ in candidates:
-            distances = np.bitwise_count(masks ^ here).sum(axis=0, dtype=np.int32)
-            nearest = int(np.argmin(distances + visited))
-            visited[nearest] = self.width + 1
-            here = masks[:, nearest, None]
-            order.append(candidates[nearest])
-        return order
 
 
 class ParityRotationGate(LazyBlock):
@@ -162,11 +142,3 @@ def _set_bits(mask: int) -> list[int]:
         bits.append((mask & -mask).bit_length() - 1)
         mask &= mask - 1
     return bits
-
-
-def _gray_rank(mask: int) -> int:
-    shift = 1
-    while mask >> shift:
-        mask ^= mask >> shift
-        shift *= 2
-    return mask
