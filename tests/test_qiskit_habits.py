@@ -5,6 +5,7 @@ import importlib
 import io
 import pickle
 import pkgutil
+import re
 import subprocess
 import sys
 from functools import cache
@@ -150,6 +151,19 @@ def blocks_in(circuit, seen):
             seen[id(gate)] = gate
             blocks_in(gate.definition, seen)
     return list(seen.values())
+
+
+def test_openqasm_2_defines_each_block_once_and_the_same_way_every_time():
+    def exported():
+        return qasm2.dumps(HadamardTestStatePrep(lambda x: x - 0.3, 2))
+
+    text = exported()
+    assert text == exported()
+    bodies = re.findall(r"^gate \w+ (.*)", text, re.MULTILINE)
+    assert len(set(bodies)) == len(bodies) > 4
+    prep = HadamardTestStatePrep(lambda x: x - 0.3, 2)
+    loaded = simulate(QuantumCircuit.from_qasm_str(text))
+    assert loaded.infidelity_to(prep) == pytest.approx(simulate(prep).infidelity, abs=1e-9)
 
 
 def test_the_table_has_every_public_circuit_and_gate():
@@ -368,7 +382,9 @@ def test_samplers_and_estimators_agree_with_the_exact_state(name):
     chance = simulate(circuit).probabilities([0])[0]
     measured = isa.measure_all(inplace=False)
     for sampler in (aer.SamplerV2.from_backend(backend, seed=1), runtime.SamplerV2(backend)):
-        bits = keep_successful(sampler.run([measured], shots=shots).result()).meas.slice_bits([0])
+        result = sampler.run([measured], shots=shots).result()
+        flags = [register.name for register in isa.cregs]
+        bits = keep_successful(result, registers=flags).meas.slice_bits([0])
         found = bits.get_counts().get("0", 0) / bits.num_shots
         assert found == pytest.approx(chance, abs=2.5 / np.sqrt(bits.num_shots))
 

@@ -7,6 +7,7 @@ from functools import cached_property
 
 from qiskit.circuit import Gate, QuantumCircuit
 
+from qiskit_rank1.circuits.naming import digest
 from qiskit_rank1.circuits.program import Program, inverted
 
 
@@ -37,6 +38,10 @@ class Block(Gate):
         self._program.write_to(definition)
         self.definition = definition
 
+    def _qasm_decomposition(self) -> Gate:
+        """What Qiskit's OpenQASM 2 exporter writes in place of this gate."""
+        return _ExportedBlock(f"{self.name}_{digest(self._program)}", self._program)
+
     def inverse(self, annotated: bool = False) -> Gate:
         """The inverse gate, which shares its parts with this one."""
         return super().inverse(annotated=True) if annotated else self._inverse
@@ -44,6 +49,13 @@ class Block(Gate):
     @cached_property
     def _inverse(self) -> Block:
         return InverseBlock(self)
+
+
+class _ExportedBlock(Block):
+    """A block whose name stands for its content, so the exporter need not compare definitions."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _ExportedBlock) and other.name == self.name
 
 
 class LazyBlock(Block):
