@@ -106,8 +106,8 @@ def tables() -> dict[str, str]:
     lines = rows(adiabatic | loaders)
     return {
         "The smallest adiabatic circuits under noise": table(
-            "`AdiabaticStatePrep` of the lognormal and the normal, in r steps. The first row is the "
-            "smallest that is of any use, and from the third on nothing of the state is left. "
+            "`AdiabaticStatePrep` of the lognormal and the normal, in r steps. The first row is "
+            "the smallest that is of any use, and from the third on nothing of the state is left. "
             + METHOD,
             COLUMNS,
             [lines[label] for label in adiabatic],

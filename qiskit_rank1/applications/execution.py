@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-import sys
-import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,13 +13,13 @@ from qiskit.primitives import BaseSamplerV2, StatevectorSampler
 from qiskit.transpiler import Target
 
 from qiskit_rank1.applications.postselection import keep_successful
+from qiskit_rank1.applications.progress import Progress
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.resources import count_resources
 from qiskit_rank1.simulation import ExactSampler
 
 MAX_STATEVECTOR_QUBITS = 24
 _BATCH_SHOTS = 2**20
-_QUIET_SECONDS = 1.0
 _STANDARD_GATES = ["u", "rz", "h", "x", "z", "cx", "cz", "ccx"]
 
 
@@ -49,15 +47,15 @@ class Executor:
             raise type(error)(f"seed must be a non-negative integer, not {seed!r}.") from None
         self._sampler = ExactSampler(seed=self._rng) if sampler is None else sampler
         self._task, self._pass_manager, self._max_shots = task, pass_manager, max_shots
-        self._started, self._has_shown = time.monotonic(), False
+        self._progress = Progress(task)
         self.shots = self.oracle_calls = 0
 
     def __enter__(self) -> Executor:
+        self._progress.start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._has_shown:
-            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+        self._progress.stop()
 
     def require_shots(self, shots: float, advice: str) -> None:
         """Refuse to go on if this many more shots would pass the limit."""
@@ -76,11 +74,14 @@ class Executor:
         program.write_to(circuit)
         circuit.measure(list(qubits), readout)
         resources = count_resources(program)
-        self._show(f"{self.shots:,} shots done, running {shots:,} of {resources.cx:,} CX")
+        self._progress.status = f"{self.shots:,} shots done, now {shots:,} of {resources.cx:,} CX"
         circuit, rows = self._accepted(circuit), []
-        for done in range(0, shots, _BATCH_SHOTS):
-            result = self._sampler.run([circuit], shots=min(shots - done, _BATCH_SHOTS)).result()
-            packed = keep_successful(result).readout.array[:, ::-1]
+        # Other samplers start again from their seed in each run, so batches would be copies.
+        batch = _BATCH_SHOTS if isinstance(self._sampler, ExactSampler) else shots
+        for done in range(0, shots, batch):
+            result = self._sampler.run([circuit], shots=min(shots - done, batch)).result()
+            kept = keep_successful(result, registers=[flags.name] if flags.size else [])
+            packed = kept.readout.array[:, ::-1]
             rows.append(np.unpackbits(packed, axis=1, count=len(qubits), bitorder="little"))
         self.shots += shots
         self.oracle_calls += shots * resources.oracle_calls
@@ -101,12 +102,6 @@ class Executor:
             seed = int(self._rng.integers(2**31))
             return transpile(circuit, target=target, optimization_level=1, seed_transpiler=seed)
         return transpile(circuit, basis_gates=_STANDARD_GATES, optimization_level=0)
-
-    def _show(self, status: str) -> None:
-        is_long = time.monotonic() - self._started >= _QUIET_SECONDS
-        if is_long and sys.stderr is not None and sys.stderr.isatty():
-            print(f"\r\x1b[K{self._task}: {status}", end="", file=sys.stderr, flush=True)
-            self._has_shown = True
 
 
 def _check_statevector_can_run(circuit: QuantumCircuit) -> None:

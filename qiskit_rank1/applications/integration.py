@@ -55,6 +55,8 @@ def integrate(
     max_shots = check_integer("max_shots", max_shots)
     with Executor("integrate", sampler, pass_manager, seed, max_shots) as executor:
         function = read_function(f, num_state_qubits, infidelity=min(rtol**2, 1e-4), domain=domain)
+        if any(axis.endpoint or axis.grid_map for axis in function.grid.axes):
+            raise ValueError("f is an oracle with endpoint or grid_map; build it without them.")
         signal, scale = function.signal, function.scale
         if is_distribution(f):
             signal, scale = signal.mapped(np.square), scale**2

@@ -26,6 +26,9 @@ _GUARANTEED_OVERLAP = 0.8
 
 _SEARCH_SHOTS, _SEARCH_SIGMAS, _SEARCH_RTOL, _SEARCH_BIAS = 256, 4.0, 0.01, 1.0
 
+_CLEAR_PHASE = 0.1
+_MOST_MISSES = 3
+
 _ORACLE_SHARE, _STEP_BIAS = 0.15, 0.5
 """The oracle's part of ``rtol``, and the steps' error in units of the shot noise."""
 
@@ -68,6 +71,7 @@ class NormMeter:
         self._probe, self._method = probe, METHODS[method]
         self._confidence = confidence
         self._found: Fit | None = None
+        self._seen: list[Readings] = []
 
     def search(self) -> Fit:
         """Double the time until the shots show the eigenvalue to some tens of per cent."""
@@ -76,8 +80,8 @@ class NormMeter:
         probe, method = self._probe, self._method
         sigmas = max(_SEARCH_SIGMAS, _sigmas(1 - (1 - self._confidence) / 100))
         oracle_bias = probe.choose_oracle(_SEARCH_RTOL)
-        times, shots, data = [_FIRST_TIME], _SEARCH_SHOTS, list[Readings]()
-        pending = times[:]
+        times, shots, data = [_FIRST_TIME], _SEARCH_SHOTS, self._seen
+        pending, ceiling = times[:], _MAX_EIGENVALUE
         while True:
             seen = any(entry.counts[1:].any() for entry in data)
             advice = "Raise max_shots, or start from an initial state close to f."
@@ -92,13 +96,16 @@ class NormMeter:
                     "from an initial state that overlaps f, and keep max_value close to max|f|."
                 )
             data += [probe.read(t, method.phase_qubits, shots, _SEARCH_BIAS) for t in pending]
-            limits = MIN_EIGENVALUE / 10, _MAX_EIGENVALUE
+            limits = MIN_EIGENVALUE / 10, ceiling
             hopeful = fit_eigenvalue(data, *limits, sigmas, _GUARANTEED_OVERLAP)
             fit = hopeful if probe.is_uniform else fit_eigenvalue(data, *limits, sigmas)
             if _checked(fit).high <= method.found_ratio * fit.low:
                 self._found = _widened(fit, oracle_bias)
                 return self._found
-            if 2 * times[-1] * hopeful.high <= method.most_phase:
+            ceiling = min(ceiling, 2 * fit.high)
+            # Once a phase shows, a start of poor overlap must not pass for a small eigenvalue.
+            highest = fit.high if fit.low * times[-1] > _CLEAR_PHASE else hopeful.high
+            if 2 * times[-1] * highest <= method.most_phase:
                 times.append(2 * times[-1])
                 # The overlap that is guaranteed falls as the eigenvalue does.
                 pending, shots = times[-1:], math.ceil(1.4 * shots)
@@ -118,16 +125,19 @@ class NormMeter:
         information = method.efficiency * found.overlap * (4**qubits - 1) / 3 * (phases @ phases)
         spare = rtol / (1 + rtol) - oracle_bias
         shots = max(1.15 * ((sigmas + _STEP_BIAS) / spare) ** 2 / information, _SEARCH_SHOTS)
-        fit = found
+        aim, misses = found.value, 0
         while True:
             probe.executor.require_shots(shots * len(phases), "Raise max_shots or rtol.")
             bias = _STEP_BIAS / math.sqrt(len(phases))
-            data = [
-                probe.read(p / fit.value, qubits, math.ceil(shots), bias) for p in phases.tolist()
-            ]
+            data = [probe.read(p / aim, qubits, math.ceil(shots), bias) for p in phases.tolist()]
+            self._seen += data
             fit = _checked(fit_eigenvalue(data, limits.low, limits.high, sigmas))
+            # A poor aim leaves two eigenvalues that fit. All the shots together tell them apart.
+            aim = fit_eigenvalue(self._seen, limits.low, limits.high, sigmas).value
             if not fit.overlap * shots > 1 or not limits.low < fit.value < limits.high:
-                raise _misfit()
+                if (misses := misses + 1) == _MOST_MISSES:
+                    raise _misfit()
+                continue
             fit = _widened(fit, oracle_bias)
             error = max(fit.value / fit.low - 1, 1 - fit.value / fit.high)
             if error <= rtol:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,12 +14,16 @@ from qiskit.primitives import BitArray, DataBin, PrimitiveResult, PubResult
 _POSTSELECT = re.compile(r"postselect\d*")
 
 
-def keep_successful(result: Any, circuit: QuantumCircuit | None = None) -> Any:
-    """Keep the shots in which the registers ``postselect``, ``postselect1``, ... all read 0.
+def keep_successful(
+    result: Any, circuit: QuantumCircuit | None = None, *, registers: Iterable[str] | None = None
+) -> Any:
+    """Keep the shots in which the clbits of postselection all read 0.
 
     Args:
         result: A sampler's result for one circuit, or a dictionary of counts.
         circuit: The circuit that was run. Counts need it, as they do not name their registers.
+        registers: The names of the registers with those clbits. The default is those that
+            ``append_to`` adds: ``postselect``, ``postselect1`` and so on.
 
     Returns:
         For a sampler's result, a ``DataBin`` of the other registers. For counts, the counts of the
@@ -37,30 +41,49 @@ def keep_successful(result: Any, circuit: QuantumCircuit | None = None) -> Any:
         result = result[0]
     data = result.data if isinstance(result, PubResult) else result
     if isinstance(data, DataBin):
-        return _successful_data(data)
+        return _successful_data(data, _flag_names(list(data.keys()), registers))
     if not isinstance(data, Mapping):
         raise TypeError(f"result must be a sampler's result or counts, not {type(data).__name__}.")
     if not isinstance(circuit, QuantumCircuit):
         raise TypeError("Counts do not name their registers, so pass the circuit that was run.")
-    return _successful_counts(data, circuit)
+    names = _flag_names([register.name for register in circuit.cregs], registers)
+    return _successful_counts(data, circuit, names)
 
 
-def _successful_data(data: DataBin) -> DataBin:
+def _flag_names(present: list[str], registers: Iterable[str] | None) -> set[str]:
+    if registers is None:
+        names = set(filter(_POSTSELECT.fullmatch, present))
+        if not names:
+            raise ValueError(
+                f"None of the registers {present} is named postselect, so it is not clear which "
+                "shots succeeded. Add the preparation with append_to, or name its registers with "
+                "registers=[...]."
+            )
+        return names
+    names = {registers} if isinstance(registers, str) else set(registers)
+    if missing := names - set(present):
+        raise ValueError(f"registers names {missing.pop()!r}, but there are only {present}.")
+    return names
+
+
+def _successful_data(data: DataBin, names: set[str]) -> DataBin:
     if data.shape or not all(isinstance(bits, BitArray) for bits in data.values()):
         raise ValueError("result must hold the shots of one circuit, with one set of parameters.")
-    others = {name: bits for name, bits in data.items() if not _POSTSELECT.fullmatch(name)}
+    others = {name: bits for name, bits in data.items() if name not in names}
     if not others:
         raise _nothing_else()
     has_failed = np.zeros(next(iter(others.values())).num_shots, bool)
-    for name in set(data.keys()) - set(others):
+    for name in names:
         has_failed |= data[name].array.any(axis=-1)
     return DataBin(
         **{name: BitArray(bits.array[~has_failed], bits.num_bits) for name, bits in others.items()}
     )
 
 
-def _successful_counts(counts: Mapping[Any, Any], circuit: QuantumCircuit) -> dict[str, Any]:
-    flags = {bit for reg in circuit.cregs if _POSTSELECT.fullmatch(reg.name) for bit in reg}
+def _successful_counts(
+    counts: Mapping[Any, Any], circuit: QuantumCircuit, names: set[str]
+) -> dict[str, Any]:
+    flags = {bit for reg in circuit.cregs if reg.name in names for bit in reg}
     if len(flags) == circuit.num_clbits:
         raise _nothing_else()
     is_flag = [clbit in flags for clbit in reversed(circuit.clbits)]

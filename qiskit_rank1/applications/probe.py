@@ -44,6 +44,7 @@ class Probe:
         self.executor, self.is_uniform = executor, initial is None
         self._signal, self._unit, self._given = signal, bound**-2, given
         self._initial = initial or Initial.uniform(sum(signal.bits))
+        self._surplus = 1.0  # Shots taken for each that passes the start's postselection.
         self._encoded: Encoded
 
     def choose_oracle(self, rtol: float) -> float:
@@ -78,11 +79,13 @@ class Probe:
         estimation.register(self._initial.num_state_qubits)
         phase, _ = write_phase_estimation(estimation, plan, self._initial.shaped)
         program, places = self._initial.followed_by(estimation)
-        readings = np.zeros(0, int)
-        # A start that postselects loses shots, so they are made up.
-        while (missing := shots - len(readings)) > 0:
-            taken = missing if readings.size == 0 and not program.num_measurements else 2 * shots
+        while True:
+            taken = math.ceil(shots * self._surplus)
             self.executor.require_shots(taken, "The postselection of initial seldom succeeds.")
             bits = self.executor.measure(program, [places[qubit] for qubit in phase], taken)
-            readings = np.append(readings, bits[:missing] @ (1 << np.arange(phase_qubits)))
+            if len(bits) >= shots:
+                break
+            # A seeded sampler would repeat these shots, so a short run is replaced, not topped up.
+            self._surplus = 1.25 * taken / max(len(bits), 1)
+        readings = bits[:shots] @ (1 << np.arange(phase_qubits))
         return Readings(time, np.bincount(readings, minlength=2**phase_qubits), distance)

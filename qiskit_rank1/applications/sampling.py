@@ -138,7 +138,7 @@ def find_maximum(
     f is evaluated at each point drawn, and the best is returned. The rest is as for :func:`sample`.
 
     Args:
-        power: The amplitudes are ``f**power``, after f is raised to be nowhere negative. A higher
+        power: The amplitudes are ``f**power``, after f is shifted to a minimum of 0. A higher
             power finds the maximum in fewer shots, of a longer circuit.
 
     >>> find_maximum(lambda x: x * (1.25 - x), 3, seed=1).x
@@ -155,10 +155,15 @@ def find_maximum(
             grid_map=grid_map,
         )
         height = np.real if function.signal.is_real else np.abs
-        known = height(function.signal.values) * function.scale
-        floor = min(known.min(), 0) - (abs(known[0]) if np.ptp(known) == 0 else 0)
-        span = known.max() - floor
-        peaked = _derived(function, lambda v, _: (np.maximum(height(v) - floor, 0) / span) ** power)
+        known = height(function.signal.values)
+        span = np.ptp(known) or 1.0
+
+        def sharpened(values: Values, _: Indices) -> Values:
+            drop = (known.max() - height(values / function.scale)) / span
+            amplitudes: Values = np.maximum(1 - drop, 0) ** power
+            return amplitudes
+
+        peaked = _derived(function, sharpened)
         # Left to find a window, the compiler would locate the peak before any shot was taken.
         whole = replace(peaked, window_ends=bounds(function.grid))
         drawn = np.unique(_draw(executor, whole, shots, 1e-2), axis=0)

@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 import numpy as np
-from qiskit.circuit import QuantumCircuit
+from qiskit.circuit import AncillaQubit, QuantumCircuit
 from scipy.special import betaincinv
 
 from qiskit_rank1.applications.estimate import Estimate, check_confidence
@@ -36,8 +36,8 @@ def verify(
     num_state_qubits: Any = None,
     *,
     domain: Any = None,
-    encoding: str = "pointwise",
-    endpoint: bool = False,
+    encoding: str | None = None,
+    endpoint: bool | None = None,
     grid_map: Any = None,
     shots: int = 4096,
     confidence: float = 0.95,
@@ -53,8 +53,9 @@ def verify(
     Args:
         circuit: Any circuit. Its ancillas are traced out, and its measurements are postselected
             on 0.
-        num_state_qubits: By default those of a preparation, or all qubits of another circuit.
-        domain: By default that of a preparation, and otherwise as for the constructors.
+        num_state_qubits: By default, all the qubits that are not ancillas.
+        domain: Like ``encoding``, ``endpoint`` and ``grid_map``, by default that of a preparation.
+            Transpiling or composing one gives a plain circuit, for which you must repeat them.
         shots: The shots to take. The test itself is made precise enough to match.
 
     >>> from qiskit import QuantumCircuit
@@ -66,21 +67,21 @@ def verify(
     shots, confidence = check_integer("shots", shots, 1, MAX_SHOTS), check_confidence(confidence)
     if not isinstance(circuit, QuantumCircuit):
         raise TypeError(f"circuit must be a QuantumCircuit, not {type(circuit).__name__}.")
-    if isinstance(circuit, Preparation):
-        axes = circuit._function.grid.axes
-        domain = [(axis.start, axis.stop) for axis in axes] if domain is None else domain
-        own_sizes = [axis.num_qubits for axis in axes]
-    else:
-        own_sizes = [len(circuit.layout.final_index_layout() if circuit.layout else circuit.qubits)]
+    own = circuit._function if isinstance(circuit, Preparation) else None
+    if num_state_qubits is None:
+        num_state_qubits = own.grid.sizes if own else _count_state_qubits(circuit)
+    if encoding is None:
+        encoding = own.encoding if own else "pointwise"
     with Executor("verify", sampler, pass_manager, seed) as executor:
         function = read_function(
             f,
-            own_sizes if num_state_qubits is None else num_state_qubits,
+            num_state_qubits,
             infidelity=_ORACLE_ANGLE**2 / shots,
             domain=domain,
             encoding=encoding,
             endpoint=endpoint,
             grid_map=grid_map,
+            defaults=own.grid if own else None,
         )
         bias = _STEP_BIAS / math.sqrt(shots)
         initial = read_initial("circuit", circuit, function.grid)
@@ -94,6 +95,14 @@ def verify(
     low, high = _clopper_pearson(int(readings.sum()), len(readings), confidence)
     interval = _turned(low - bias, -angle), _turned(high + bias, angle)
     return Estimate(float(readings.mean()), interval, confidence, shots, executor.oracle_calls)
+
+
+def _count_state_qubits(circuit: QuantumCircuit) -> int:
+    qubits = circuit.qubits
+    if circuit.layout:
+        width = len(circuit.layout.final_index_layout())
+        qubits = [qubit for qubit, at in circuit.layout.input_qubit_mapping.items() if at < width]
+    return sum(not isinstance(qubit, AncillaQubit) for qubit in qubits)
 
 
 def _hadamard_test(

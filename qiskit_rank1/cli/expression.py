@@ -160,7 +160,8 @@ class _Parser:
         if self._take(*FUNCTIONS):
             function, count = FUNCTIONS[token.kind]
             if self._next.kind not in _CLOSERS:
-                raise self._fault(self._next, f"expected brackets, as in {token.kind}(x)^2")
+                power = "^2" if self._next.kind == "^" else ""
+                raise self._fault(self._next, f"expected brackets, as in {token.kind}(x){power}")
             return self._call(token, function, *self._bracketed(count))
         if token.kind in _CLOSERS:
             return self._bracketed(1)[0]

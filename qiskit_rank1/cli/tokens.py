@@ -86,7 +86,7 @@ def _names_in(text: str, start: int, stop: int) -> list[Token]:
         name = next((name for name in _NAMES if word.startswith(name, done)), None)
         # Only the last name can be a function or e: "sinx" is ambiguous, and "ex" is a slip.
         if name is None or (done + len(name) < len(word) and (name in FUNCTIONS or name == "e")):
-            close = difflib.get_close_matches(word, FUNCTIONS, 1)
+            close = difflib.get_close_matches(word, FUNCTIONS, 1, cutoff=0.7)
             hint = f"the nearest is {close[0]}(...)" if close else "the variables are x, y and z"
             raise ExpressionError(text, start, f"{text[start:stop]!r:.40} is unknown; {hint}")
         tokens.append(Token(name, start + done, start + done + len(name)))

@@ -45,6 +45,8 @@ class CompiledCircuit(QuantumCircuit):
         num_state_qubits: How many of the first qubits are not ancillas.
     """
 
+    _unitary_alternative = 'Build it with ancillas="reflect", or use StatePrep: both are unitary.'
+
     def __init__(
         self, name: str, sizes: Sequence[int], program: Program, num_controls: int = 0
     ) -> None:
@@ -135,7 +137,7 @@ class CompiledCircuit(QuantumCircuit):
         if found := self._non_unitary_names():
             raise NotUnitaryError(
                 f"This circuit contains {' and '.join(found)} instructions, so it does not have "
-                f'{what}. Build it with ancillas="reflect", or use StatePrep: both are unitary.'
+                f"{what}. {self._unitary_alternative}"
             )
 
 

@@ -144,7 +144,7 @@ class Rank1Evolution(CompiledCircuit):
                 f"{MAX_STEPS['reset']:,} can follow. Shorten time, or scale f down."
             )
         evolution = design_evolution(function, phase, infidelity, ancillas, steps, options)
-        self._sizes = [axis.num_qubits for axis in function.grid.axes]
+        self._sizes = function.grid.sizes
         self._evolution = evolution
         program = Program()
         evolution.write(program, program.register(sum(self._sizes)))
@@ -169,6 +169,8 @@ class Rank1Evolution(CompiledCircuit):
         count = check_integer("num_ctrl_qubits", num_ctrl_qubits)
         if not self._is_as_compiled():
             return super().control(count, label, ctrl_state, annotated)
+        if isinstance(ctrl_state, str) and (len(ctrl_state) != count or set(ctrl_state) - {*"01"}):
+            raise ValueError(f"ctrl_state={ctrl_state!r} must have {count} digits, each 0 or 1.")
         state = int(ctrl_state, 2) if isinstance(ctrl_state, str) else ctrl_state
         state = (
             2**count - 1 if state is None else check_integer("ctrl_state", state, 0, 2**count - 1)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
@@ -118,13 +118,17 @@ class Grid:
         return tuple(axis.bits for axis in self.axes)
 
     @property
+    def sizes(self) -> tuple[int, ...]:
+        return tuple(axis.num_qubits for axis in self.axes)
+
+    @property
     def num_qubits(self) -> int:
-        return sum(axis.num_qubits for axis in self.axes)
+        return sum(self.sizes)
 
     @property
     def registers(self) -> list[list[int]]:
         """For each variable, the qubits that its index stands for, lowest first."""
-        tops = np.cumsum([axis.num_qubits for axis in self.axes]).tolist()
+        tops = np.cumsum(self.sizes).tolist()
         return [list(range(top - bits, top)) for top, bits in zip(tops, self.bits, strict=True)]
 
     def points(self, indices: NDArray[Any]) -> list[Reals]:
@@ -210,6 +214,20 @@ def make_grid(sizes: Sequence[int], domain: object, endpoint: object, grid_map: 
             for size, ends, q in zip(sizes, intervals, maps, strict=True)
         )
     )
+
+
+def amend_grid(grid: Grid, domain: object, endpoint: object, grid_map: Any) -> Grid:
+    """``grid`` with whichever of these is not None in place of its own."""
+    given = make_grid(
+        grid.sizes,
+        [(axis.start, axis.stop) for axis in grid.axes] if domain is None else domain,
+        grid.axes[0].endpoint if endpoint is None else endpoint,
+        grid_map,
+    )
+    if grid_map is not None:
+        return given
+    pairs = zip(given.axes, grid.axes, strict=True)
+    return Grid(tuple(replace(new, grid_map=old.grid_map) for new, old in pairs))
 
 
 def is_sequence(value: object) -> bool:

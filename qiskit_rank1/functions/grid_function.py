@@ -71,6 +71,7 @@ class GridFunction:
     window_ends: Sequence[tuple[float, float]] | None = None
     known: Analysis | None = None
     oracle: Any = field(default=None, repr=False)
+    encoding: str = "pointwise"
 
     @property
     def signal(self) -> Signal:

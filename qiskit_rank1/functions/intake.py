@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from qiskit_rank1.functions.exploration import Source
 from qiskit_rank1.functions.grid import (
     Grid,
     Values,
+    amend_grid,
     low_mask,
     make_grid,
     read_intervals,
@@ -30,11 +32,16 @@ def read_function(
     infidelity: float,
     domain: Any = None,
     encoding: str = "pointwise",
-    endpoint: bool = False,
+    endpoint: bool | None = False,
     grid_map: Any = None,
     window: Any = None,
+    defaults: Grid | None = None,
 ) -> GridFunction:
-    """Check a callable, an array, a distribution or an oracle, with its grid and encoding."""
+    """Check a callable, an array, a distribution or an oracle, with its grid and encoding.
+
+    A grid of the same sizes in ``defaults``, or the one that an oracle was built on, supplies what
+    is left as None.
+    """
     if isinstance(f, GridFunction):
         return f
     sizes = read_sizes(num_state_qubits)
@@ -42,9 +49,14 @@ def read_function(
     is_distribution = distributions.is_distribution(f)
     if is_distribution:
         distributions.check_distribution(f, len(sizes))
-        if domain is None and grid_map is None:
+    if (own := getattr(f, "_oracle_grid", None)) is not None:
+        defaults, endpoint = own, endpoint or None
+    if defaults is not None and defaults.sizes == sizes:
+        grid = amend_grid(defaults, domain, endpoint, grid_map)
+    else:
+        if is_distribution and domain is None and grid_map is None:
             domain = distributions.default_domain(f)
-    grid = make_grid(sizes, domain, endpoint, grid_map)
+        grid = make_grid(sizes, domain, False if endpoint is None else endpoint, grid_map)
     ends = None if window is None else read_intervals("window", window, len(sizes))
     if hasattr(f, "_as_grid_function"):
         if encoding != "pointwise" or ends is not None:
@@ -60,7 +72,7 @@ def read_function(
     else:
         source = Samples(grid.bits, _read_samples(f, grid, encoding))
         known = analyse_samples(grid.bits, source.values)
-    return GridFunction(grid, source, check_infidelity(infidelity), ends, known)
+    return GridFunction(grid, source, check_infidelity(infidelity), ends, known, encoding=encoding)
 
 
 def _read_samples(f: Any, grid: Grid, encoding: str) -> Values:
@@ -75,7 +87,7 @@ def _read_samples(f: Any, grid: Grid, encoding: str) -> Values:
             "f must be a callable, an array of samples, a scipy.stats distribution or a "
             f"FunctionOracle. {hint}Got {type(f).__name__}: {f!r:.60}"
         )
-    shape = tuple(2**axis.num_qubits for axis in grid.axes)
+    shape = tuple(2**size for size in grid.sizes)
     if samples.shape not in (shape, (2**grid.num_qubits,)):
         raise ValueError(
             f"f has {samples.size} samples of shape {samples.shape}, but {grid.num_qubits} qubits "
@@ -89,7 +101,8 @@ def _read_samples(f: Any, grid: Grid, encoding: str) -> Values:
         return samples
     need = 'encoding="integral" takes cell masses, which cannot be negative or complex'
     _refuse_samples((samples.real < 0) | (samples.imag != 0), samples, grid, need)
-    roots: Values = np.sqrt(samples.real)
+    # As for a callable, the values are roots of the mean density in each cell.
+    roots: Values = np.sqrt(samples.real) / math.prod(axis.spacing**0.5 for axis in grid.axes)
     return roots
 
 

@@ -57,6 +57,7 @@ class FunctionOracle(Block):
     """
 
     _is_oracle = True
+    _oracle_grid: Grid | None = None
 
     def __init__(
         self,
@@ -101,6 +102,7 @@ class FunctionOracle(Block):
             scale * float(np.hypot.reduce([max_error(d, signal.is_whole) for d in designs])),
             "arithmetic" if method == "arithmetic" or any(d.products for d in designs) else "table",
         )
+        self._oracle_grid = function.grid
 
     @classmethod
     def from_circuit(

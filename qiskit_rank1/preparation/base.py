@@ -30,8 +30,7 @@ class Preparation(CompiledCircuit):
     """
 
     def __init__(self, name: str, function: GridFunction, draft: Draft) -> None:
-        sizes = [axis.num_qubits for axis in function.grid.axes]
-        super().__init__(name, sizes, _on_all_qubits(draft.program, function.grid))
+        super().__init__(name, function.grid.sizes, _on_all_qubits(draft.program, function.grid))
         self._function = function
         self.infidelity = float(draft.infidelity)
         self.infidelity_is_estimate = not function.is_known_whole

@@ -44,6 +44,8 @@ class Filter(Preparation):
             is the worst case for a start of its predicted fidelity.
     """
 
+    _unitary_alternative = "A filter always measures; StatePrep is unitary."
+
     def __init__(
         self,
         method: str,

@@ -2,6 +2,7 @@
 
 import numpy as np
 from qiskit import QuantumCircuit
+from scipy import stats
 
 from qiskit_rank1 import FunctionOracle
 
@@ -40,3 +41,11 @@ def zero_mean_oracle(n):
     return FunctionOracle.from_circuit(circuit, n, 2, offset=-1.5), (
         (index ^ index >> n - 2) & 3
     ) - 1.5
+
+
+def assert_covers(run, truth, runs=40):
+    """Over many seeds, the intervals of ``run`` hold the truth as often as they claim."""
+    estimates = [run(seed=seed) for seed in range(runs)]
+    hits = sum(low <= truth <= high for low, high in (estimate.interval for estimate in estimates))
+    assert stats.binomtest(hits, runs, estimates[0].confidence, alternative="less").pvalue > 0.05
+    assert len({estimate.value for estimate in estimates}) > runs / 2

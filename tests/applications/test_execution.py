@@ -1,4 +1,5 @@
 import io
+import threading
 
 import numpy as np
 import pytest
@@ -8,8 +9,8 @@ from qiskit.transpiler import generate_preset_pass_manager
 from qiskit_aer.noise import NoiseModel, ReadoutError
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
-from qiskit_rank1 import AdiabaticStatePrep, estimate_norm, sample, verify
-from qiskit_rank1.applications import execution
+from qiskit_rank1 import AdiabaticStatePrep, ExactSampler, estimate_norm, sample, verify
+from qiskit_rank1.applications import execution, progress
 from tests.applications.cases import uniform
 
 
@@ -58,11 +59,31 @@ def test_shots_that_are_only_noise_give_no_estimate():
 
 
 @pytest.mark.parametrize("is_terminal", [True, False])
-def test_progress_shows_only_on_a_terminal(is_terminal, monkeypatch):
-    stream = io.StringIO()
-    stream.isatty = lambda: is_terminal
-    monkeypatch.setattr("sys.stderr", stream)
-    monkeypatch.setattr(execution, "_QUIET_SECONDS", 0)
-    sample([1, 2], 1, 10, seed=1)
-    assert ("sample: 0 shots done" in stream.getvalue()) == is_terminal
-    assert stream.getvalue().endswith("\x1b[K") == is_terminal
+def test_progress_shows_while_the_sampler_runs_and_only_on_a_terminal(is_terminal, monkeypatch):
+    has_shown = threading.Event()
+
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return is_terminal
+
+        def write(self, text):
+            if "sample: 0 shots done" in text:
+                has_shown.set()
+            return super().write(text)
+
+    class SlowSampler(ExactSampler):
+        def run(self, pubs, *, shots=None):
+            has_shown.wait(30 if is_terminal else 0.1)
+            return super().run(pubs, shots=shots)
+
+    monkeypatch.setattr("sys.stderr", stream := Terminal())
+    monkeypatch.setattr(progress, "_TICK_SECONDS", 0.01)
+    sample([1, 2], 1, 10, sampler=SlowSampler())
+    assert has_shown.is_set() == stream.getvalue().endswith("\x1b[K") == is_terminal
+
+
+@pytest.mark.parametrize("make", [AerSampler, StatevectorSampler, ExactSampler])
+def test_a_seeded_sampler_does_not_repeat_its_shots(make, monkeypatch):
+    monkeypatch.setattr(execution, "_BATCH_SHOTS", 500)
+    first, second = sample([1, 3], 1, 1000, sampler=make(seed=1)).reshape(2, -1)
+    assert np.mean(first == second) == pytest.approx(10 / 16, abs=0.1)

@@ -1,10 +1,12 @@
+import functools
+
 import numpy as np
 import pytest
 from scipy import stats
 
-from qiskit_rank1 import integrate
+from qiskit_rank1 import FunctionOracle, integrate
 from qiskit_rank1.applications.norm_meter import NormMeter
-from tests.applications.cases import points
+from tests.applications.cases import assert_covers, points
 
 
 def check(estimate, truth, rtol):
@@ -53,3 +55,14 @@ def test_an_integral_of_zero_needs_atol():
 def test_without_the_evolution_there_is_no_answer(no_evolution):
     with pytest.raises(RuntimeError, match="no nonzero phase"):
         integrate(np.exp, 2, seed=1)
+
+
+def test_intervals_cover_the_truth_at_the_stated_rate():
+    assert_covers(functools.partial(integrate, [3, -1], 1, rtol=0.1, confidence=0.8), 1)
+
+
+def test_an_oracle_brings_its_own_domain():
+    oracle = FunctionOracle(lambda x: 1 + x, 2, domain=(0, 4), value_bits=8)
+    assert integrate(oracle, 2, seed=1).value == pytest.approx(10, rel=0.03)
+    with pytest.raises(ValueError, match="grid_map"):
+        integrate(FunctionOracle(np.exp, 2, grid_map=np.square, value_bits=8), 2)

@@ -5,12 +5,20 @@ import pytest
 from qiskit import QuantumCircuit
 from scipy import stats
 
-from qiskit_rank1 import AdiabaticStatePrep, estimate_norm, simulate
+from qiskit_rank1 import AdiabaticStatePrep, estimate_norm
 from qiskit_rank1.applications.execution import Executor
 from qiskit_rank1.applications.probe import Probe
 from qiskit_rank1.functions.intake import read_function
 from qiskit_rank1.theory.phase_fit import fit_eigenvalue
-from tests.applications.cases import bump, chirp, points, uniform, wave, zero_mean_oracle
+from tests.applications.cases import (
+    assert_covers,
+    bump,
+    chirp,
+    points,
+    uniform,
+    wave,
+    zero_mean_oracle,
+)
 
 both_methods = pytest.mark.parametrize("method", ["qpe", "hadamard"])
 
@@ -19,7 +27,7 @@ def check(estimate, values, rtol=0.02):
     truth, (low, high) = np.mean(np.abs(values) ** 2), estimate.interval
     assert low <= truth <= high
     assert max(estimate.value / low - 1, 1 - estimate.value / high) <= rtol
-    assert estimate.oracle_calls > estimate.shots > 0
+    assert estimate.oracle_calls >= estimate.shots > 0
 
 
 @both_methods
@@ -66,33 +74,29 @@ def test_other_starts_and_a_users_oracle():
 
 
 @both_methods
-def test_intervals_cover_the_truth_at_the_stated_rate(method, monkeypatch):
-    """Each circuit is simulated once, and its shots are drawn from that distribution."""
-    rng, runs, known = np.random.default_rng(1), 40, {}
+@pytest.mark.parametrize("values", [[1, 0.4], [1, 1]])
+def test_intervals_cover_the_truth_at_the_stated_rate(values, method):
+    run = functools.partial(estimate_norm, values, 1, method=method, rtol=0.05, confidence=0.8)
+    assert_covers(run, np.mean(np.square(values)))
 
-    def measure(executor, program, qubits, shots):
-        key = len(program.operations), next(times)
-        if key not in known:
-            circuit = QuantumCircuit(program.num_qubits)
-            program.write_to(circuit)
-            known[key] = simulate(circuit).probabilities(qubits)
-        readings = rng.choice(2 ** len(qubits), shots, p=known[key] / known[key].sum())
-        executor.shots += shots
-        return (readings[:, None] >> np.arange(len(qubits)) & 1).astype(bool)
 
-    def read(probe, time, *rest, real=Probe.read):
-        nonlocal times
-        times = iter([round(time, 1)])
-        return real(probe, round(time, 1), *rest)
+@pytest.mark.parametrize(
+    ("values", "method", "seed"), [([1, 1], "hadamard", 33), ([1, 0.7], "qpe", 24)]
+)
+def test_a_search_that_lands_on_the_mirror_image_is_put_right(values, method, seed):
+    check(estimate_norm(values, 1, method=method, seed=seed), values)
 
-    times = iter([])
-    monkeypatch.setattr(Executor, "measure", measure)
-    monkeypatch.setattr(Probe, "read", read)
-    run = functools.partial(estimate_norm, [1, 0.4], 1, method=method, rtol=0.05, confidence=0.8)
-    intervals = np.array([run().interval for _ in range(runs)])
-    hits = np.sum((intervals[:, 0] <= 0.58) & (intervals[:, 1] >= 0.58))
-    assert stats.binomtest(hits, runs, 0.8, alternative="less").pvalue > 0.05
-    assert np.ptp(intervals[:, 0]) > 0
+
+@pytest.mark.parametrize("seed", [1, 12, 15])
+def test_a_poor_start_does_not_pass_for_a_small_norm(seed):
+    start = QuantumCircuit(1)
+    start.ry(-0.3, 0)
+    check(estimate_norm([1, 2], 1, method="hadamard", initial=start, seed=seed), [1, 2])
+
+
+@pytest.mark.parametrize("f", [stats.uniform(0, 8), lambda x: 1 / 8, [0.25] * 4])
+def test_the_integral_encoding_has_one_scale_however_f_is_given(f):
+    check(estimate_norm(f, 2, domain=(0, 8), encoding="integral", seed=1), [8**-0.5])
 
 
 def test_intervals_cover_even_when_the_evolution_is_coarse():

@@ -35,3 +35,20 @@ def test_bad_input_is_refused(circuit):
         keep_successful({"01": 1}, circuit)
     with pytest.raises(ValueError, match="nothing but its postselection"):
         keep_successful(ExactSampler().run([HadamardTestStatePrep([0, 1], 1)]).result())
+
+
+def test_registers_of_other_names_must_be_named():
+    prep = HadamardTestStatePrep([0, 1], 1, infidelity=1e-6)
+    circuit = QuantumCircuit(prep.num_qubits, prep.num_clbits).compose(prep)
+    circuit.add_register(ClassicalRegister(1, "x"))
+    circuit.measure(0, circuit.cregs[1])
+    result = ExactSampler(seed=1).run([circuit]).result()
+    counts = result[0].join_data().get_counts()
+    for given in (result, counts):
+        with pytest.raises(ValueError, match="append_to"):
+            keep_successful(given, circuit)
+        with pytest.raises(ValueError, match="'d'"):
+            keep_successful(given, circuit, registers=["d"])
+    kept = keep_successful(counts, circuit, registers=["c"])
+    assert kept == keep_successful(result, registers="c").x.get_counts()
+    assert kept == {"1": pytest.approx(512, rel=0.15)}

@@ -62,3 +62,10 @@ def test_without_the_evolution_the_draws_are_wrong(no_evolution):
 def test_a_negative_density_is_refused():
     with pytest.raises(ValueError, match=r"pdf is -0.25 at x = 0.75"):
         sample(lambda x: 0.5 - x, 2, 10)
+
+
+@pytest.mark.parametrize(("offset", "scale"), [(100, 1), (0, 1e308)])
+def test_the_search_for_a_maximum_ignores_offset_and_scale(offset, scale):
+    found = find_maximum(lambda x: offset + scale * np.sin(5 * x), 4, shots=32, seed=1)
+    assert found.x == 5 / 16
+    assert found.oracle_calls > 0

@@ -67,3 +67,19 @@ def test_a_circuit_that_never_succeeds_is_an_error():
     circuit.measure(1, 0)
     with pytest.raises(RuntimeError, match="failed in all 100 shots"):
         verify(circuit, [1, 1], 1, shots=100)
+
+
+@pytest.mark.parametrize(
+    "grid",
+    [{"encoding": "integral"}, {"domain": (0, 4), "endpoint": True}, {"grid_map": np.square}],
+)
+def test_a_preparation_passes_on_its_whole_grid(grid):
+    prep = StatePrep(lambda x: x**3, 2, infidelity=1e-9, **grid)
+    assert verify(prep, lambda x: x**3, seed=1).value > 0.998
+
+
+@pytest.mark.parametrize("coupling_map", [None, CouplingMap.from_line(6)])
+def test_the_ancillas_of_a_transpiled_preparation_are_not_taken_for_state(coupling_map):
+    prep = StatePrep(np.exp, 2, method="amplified")
+    flat = transpile(prep, basis_gates=["u", "cx"], coupling_map=coupling_map, seed_transpiler=1)
+    assert verify(flat, np.exp, seed=1).value > 0.998

@@ -31,3 +31,9 @@ def test_the_control_adds_no_gate_to_the_oracles():
     plain, controlled = evolution.resources(), evolution.control().resources()
     assert (controlled.toffoli, controlled.oracle_calls) == (plain.toffoli, plain.oracle_calls)
     assert plain.cx < controlled.cx < 2 * plain.cx
+
+
+@pytest.mark.parametrize("state", ["1", "2x", 4])
+def test_a_control_state_must_fit_the_controls(state):
+    with pytest.raises(ValueError, match="ctrl_state"):
+        Rank1Evolution([1, 2], 1, 0.1).control(2, ctrl_state=state)

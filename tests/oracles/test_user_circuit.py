@@ -90,3 +90,11 @@ def test_a_circuit_that_is_no_oracle_is_refused(write, cause):
     write(circuit)
     with pytest.raises(ValueError, match=cause):
         StatePrep(FunctionOracle.from_circuit(circuit, 2, 1), 2)
+
+
+def test_an_oracle_of_ours_keeps_its_grid_unless_another_is_given():
+    oracle = FunctionOracle(
+        np.exp, 2, domain=(0, 3), endpoint=True, grid_map=np.square, value_bits=6
+    )
+    np.testing.assert_allclose(StatePrep(oracle, 2).grid(), [0, 1, 4, 9])
+    np.testing.assert_allclose(StatePrep(oracle, 2, domain=(1, 4)).grid(), [1, 4, 9, 16])
