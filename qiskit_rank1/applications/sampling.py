@@ -11,7 +11,7 @@ import numpy as np
 
 from qiskit_rank1.applications.execution import Executor
 from qiskit_rank1.functions.distributions import is_distribution
-from qiskit_rank1.functions.encodings import bounds
+from qiskit_rank1.functions.encodings import Pointwise, bounds
 from qiskit_rank1.functions.evaluation import describe_point
 from qiskit_rank1.functions.grid import Grid, Indices, Values
 from qiskit_rank1.functions.grid_function import GridFunction, analyse_samples
@@ -154,6 +154,8 @@ def find_maximum(
             endpoint=endpoint,
             grid_map=grid_map,
         )
+        if isinstance(function.source, Pointwise):  # A distribution stands for its density.
+            function = replace(function, source=replace(function.source, is_density=False))
         height = np.real if function.signal.is_real else np.abs
         known = height(function.signal.values)
         span = np.ptp(known) or 1.0
@@ -167,7 +169,7 @@ def find_maximum(
         # Left to find a window, the compiler would locate the peak before any shot was taken.
         whole = replace(peaked, window_ends=bounds(function.grid))
         drawn = np.unique(_draw(executor, whole, shots, 1e-2), axis=0)
-    values = function.source(drawn) ** (2 if is_distribution(f) else 1)
+    values = function.source(drawn)
     best = int(np.argmax(height(values)))
     x = _points(function.grid, drawn[best : best + 1])[0].tolist()
     return Maximum(
@@ -201,13 +203,14 @@ def _root(grid: Grid, density: Values, indices: Indices) -> Values:
             f"pdf is {density[first]:g} at x = {point}, but a density cannot be negative or "
             "complex. To draw from |f|**2, use importance_sample."
         )
-    root: Values = np.sqrt(np.maximum(density.real, 0))
+    root: Values = np.sqrt(np.maximum(density.real, 0) * grid.jacobian(indices))
     return root
 
 
 def _draw(executor: Executor, function: GridFunction, shots: int, infidelity: float) -> Indices:
     request = Request(infidelity, "resonant", "reflect")
     draft = by_register(function, infidelity, partial(draft_adiabatic, request=request))
+    draft.require(infidelity)
     sizes = function.grid.bits
     bits = executor.measure(draft.program, range(sum(sizes)), shots)
     registers = np.split(bits, np.cumsum(sizes[:-1], dtype=int), axis=1)

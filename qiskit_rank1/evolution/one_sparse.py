@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from qiskit_rank1.alerts import warn
 from qiskit_rank1.arithmetic.comparison import EqualityGate, GreaterThanGate
 from qiskit_rank1.arithmetic.swaps import RegisterSwapGate
 from qiskit_rank1.circuits.block import Block
@@ -12,6 +13,8 @@ from qiskit_rank1.evolution.rotations import RegisterRXGate, RegisterRZGate
 from qiskit_rank1.oracles.matrix import ColumnOracle, EntryOracle
 from qiskit_rank1.resources import Resources, count_resources
 from qiskit_rank1.validation import check_real
+
+_NOTABLE_DRIFT = 0.05
 
 
 class OneSparseGate(Block):
@@ -41,9 +44,14 @@ class OneSparseGate(Block):
                 f"column_oracle has {column_oracle.num_index_qubits} index qubits and entry_oracle "
                 f"has {entry_oracle.num_index_qubits}; they must describe the same matrix."
             )
+        if (drift := abs(check_real("time", time)) * entry_oracle._rounding) > _NOTABLE_DRIFT:
+            warn(
+                f"Over this time, the rounding of H's entries shifts a phase by {drift:.2g} "
+                "radians. Use more value_bits."
+            )
         program = Program()
         system = program.register(column_oracle.num_index_qubits)
-        evolve_one_sparse(program, system, column_oracle, entry_oracle, check_real("time", time))
+        evolve_one_sparse(program, system, column_oracle, entry_oracle, float(time))
         super().__init__("one_sparse", program, "exp(-iHt)")
         self.num_state_qubits = len(system)
 

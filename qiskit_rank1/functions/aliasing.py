@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import os
-import sys
-import warnings
-
 import numpy as np
 
-from qiskit_rank1.functions.encodings import Pointwise
+from qiskit_rank1.alerts import warn
+from qiskit_rank1.functions.encodings import Integral, Pointwise
 from qiskit_rank1.functions.exploration import Source
 from qiskit_rank1.functions.grid import Grid
 from qiskit_rank1.functions.products import Slice
 from qiskit_rank1.functions.signal import Signal
 
 _TRIALS = 512
+_ENOUGH_BITS, _COLLAPSED_SHARE = 4, 0.95
 
 
 class CoarseGridWarning(UserWarning):
@@ -24,6 +22,8 @@ class CoarseGridWarning(UserWarning):
 def warn_if_too_coarse(source: Source, grid: Grid, signal: Signal) -> None:
     """Compare f between neighbouring points with the straight line that joins them."""
     formula = source.source if isinstance(source, Slice) else source
+    if isinstance(formula, Integral):
+        _warn_if_collapsed(signal)
     if not isinstance(formula, Pointwise) or not formula.function.is_local:
         return
     rng = np.random.default_rng(0)
@@ -31,13 +31,24 @@ def warn_if_too_coarse(source: Source, grid: Grid, signal: Signal) -> None:
         # A few points never follow a curve closely, and the user who asks for them knows it.
         tolerance = max(0.05, 2.0 ** (1 - bits))
         if bits < 50 and _mismatch(source, signal, variable, rng) > tolerance:
-            warnings.warn(
+            warn(
                 f"A grid of 2**{bits} points is too coarse for f: between the points, f is far "
                 "from what they suggest. Use more qubits or a narrower domain.",
                 CoarseGridWarning,
-                stacklevel=_first_outside_frame(),
             )
             return
+
+
+def _warn_if_collapsed(signal: Signal) -> None:
+    """The masses of cells are right on any grid, but say little if two cells hold them all."""
+    if signal.is_whole and min(signal.bits) >= _ENOUGH_BITS and signal.peak:
+        masses = np.sort((signal.values / signal.peak) ** 2)
+        if (share := masses[-2:].sum() / masses.sum()) > _COLLAPSED_SHARE:
+            warn(
+                f"The grid is too coarse for f: two cells hold {share:.1%} of its mass. Use more "
+                "qubits or a narrower domain.",
+                CoarseGridWarning,
+            )
 
 
 def _mismatch(source: Source, signal: Signal, variable: int, rng: np.random.Generator) -> float:
@@ -61,14 +72,3 @@ def _mismatch(source: Source, signal: Signal, variable: int, rng: np.random.Gene
     between, line, weights = between / size, line / size, (signal.weights / chance)[picked]
     energy = weights @ (np.abs(between) ** 2 + np.abs(line) ** 2)
     return float(weights @ np.abs(between - line) ** 2 / energy)
-
-
-def _first_outside_frame() -> int:
-    """The stack level of the user's own call."""
-    package = os.path.dirname(os.path.dirname(__file__)) + os.sep
-    frame, level = sys._getframe(1), 1
-    while frame.f_back and (
-        frame.f_code.co_filename.startswith(package) or frame.f_globals["__name__"] == "functools"
-    ):
-        frame, level = frame.f_back, level + 1
-    return level

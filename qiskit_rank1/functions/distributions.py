@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from qiskit_rank1.functions.calling import Bounds
 from qiskit_rank1.functions.encodings import Integral, Pointwise, encode_density
 from qiskit_rank1.functions.grid import Grid
 
@@ -21,7 +22,8 @@ def is_distribution(f: Any) -> bool:
 
 def check_distribution(distribution: Any, num_variables: int) -> None:
     """Refuse a distribution that has no density in this many variables."""
-    if not hasattr(distribution, "pdf"):
+    kinds = (kind.__name__ for kind in type(distribution).__mro__)
+    if not hasattr(distribution, "pdf") or "DiscreteDistribution" in kinds:
         raise TypeError(
             "f is a discrete distribution, which has no density. Pass its amplitudes as an array: "
             "np.sqrt(f.pmf(np.arange(2**n)))."
@@ -31,8 +33,9 @@ def check_distribution(distribution: Any, num_variables: int) -> None:
     dimension = getattr(distribution, "dim", 1)
     if dimension != num_variables:
         raise ValueError(
-            f"f is a distribution of {dimension} variable(s), but num_state_qubits has "
-            f"{num_variables} size(s); give one size for each variable."
+            f"f is read as a distribution of {dimension} variable(s), but num_state_qubits has "
+            f"{num_variables} size(s). Give one size for each variable, or pass a callable for the "
+            "root of the density."
         )
 
 
@@ -46,21 +49,32 @@ def default_domain(distribution: Any) -> list[tuple[float, float]]:
     quantile = _method(distribution, "ppf", "icdf")
     if quantile is None:
         raise ValueError("This distribution has no quantile function; give domain=.")
-    ends = np.asarray(quantile(np.array([0, DEFAULT_TAIL, 1 - DEFAULT_TAIL, 1])), float)
-    if ends.shape != (4,) or np.isnan(ends).any():
+    from_above = _method(distribution, "isf", "iccdf") or (lambda tail: quantile(1 - tail))
+    try:
+        ends = [float(side(tail)) for side in (quantile, from_above) for tail in (0, DEFAULT_TAIL)]
+    except Exception as error:
+        raise ValueError(
+            f"The distribution's quantiles failed with {type(error).__name__}: {error}. Give it "
+            "one number for each parameter, or give domain=."
+        ) from error
+    if np.isnan(ends).any():
         raise ValueError("The distribution's parameters are not valid: its quantiles are NaN.")
-    least, low, high, most = ends.tolist()
+    least, low, most, high = ends
     # Where the support ends close by, its own edge makes the rounder grid.
     near = 0.05 * (high - low)
     return [(least if low - least < near else low, most if most - high < near else high)]
 
 
-def encode_distribution(distribution: Any, grid: Grid, encoding: str) -> Pointwise | Integral:
+def encode_distribution(
+    distribution: Any, grid: Grid, encoding: str, window: Bounds | None
+) -> Pointwise | Integral:
     """The amplitudes whose measurement follows ``distribution``."""
     if _is_multivariate(distribution):
-        return encode_density(grid, encoding, lambda *x: distribution.pdf(np.stack(x, axis=-1)))
+        return encode_density(
+            grid, encoding, window, lambda *x: distribution.pdf(np.stack(x, axis=-1))
+        )
     cdf, survival = _method(distribution, "cdf"), _method(distribution, "sf", "ccdf")
-    return encode_density(grid, encoding, distribution.pdf, cdf, survival)
+    return encode_density(grid, encoding, window, distribution.pdf, cdf, survival)
 
 
 def _is_multivariate(distribution: Any) -> bool:

@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from qiskit_rank1.functions.calling import Bounds
 from qiskit_rank1.functions.evaluation import Evaluator
 from qiskit_rank1.functions.grid import Grid, Indices, Reals, Values, join_index
 from qiskit_rank1.functions.quadrature import cell_means
 
 ENCODINGS = ("pointwise", "integral")
 
-_QUADRATURE_BITS = 14
-"""Quadrature starts from at least 2**this pieces over the domain, however coarse the grid."""
+_QUADRATURE_BITS, _QUICK_QUADRATURE_BITS = 14, 17
+"""Quadrature starts from at least 2**this pieces over the domain, however coarse the grid. The
+second is for a vectorised function of one variable."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +32,7 @@ class Samples:
 
 @dataclass(frozen=True)
 class Pointwise:
-    """The amplitude is f at the grid point, or its square root if f is a density."""
+    """The amplitude is f at the grid point, or for a density the root of the point's weight."""
 
     grid: Grid
     function: Evaluator
@@ -39,7 +41,7 @@ class Pointwise:
     def __call__(self, indices: Indices) -> Values:
         spacing = [axis.spacing if axis.grid_map is None else np.inf for axis in self.grid.axes]
         values = self.function.finite(self.grid.points(indices), bounds(self.grid), spacing)
-        return np.sqrt(values) if self.is_density else values
+        return np.sqrt(values * self.grid.jacobian(indices)) if self.is_density else values
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ class Integral:
 
     grid: Grid
     density: Evaluator
+    window: Bounds | None = None
     cdf: Evaluator | None = None
     survival: Evaluator | None = None
 
@@ -57,9 +60,12 @@ class Integral:
         means = self._means_from_cdf(low[:, 0], high[:, 0])
         missing = np.isnan(means)
         if missing.any():
-            enough = _QUADRATURE_BITS // len(cells)
+            is_quick = self.density.takes_arrays and len(cells) == 1
+            enough = _QUICK_QUADRATURE_BITS if is_quick else _QUADRATURE_BITS // len(cells)
             presplit = [max(0, enough - bits) for bits in self.grid.bits]
-            means[missing] = cell_means(self.density, low[missing], high[missing], presplit)
+            means[missing] = cell_means(
+                self.density, low[missing], high[missing], presplit, self.window
+            )
         amplitudes: Reals = np.sqrt(means * width.prod(axis=1))
         return amplitudes
 
@@ -90,14 +96,23 @@ def bounds(grid: Grid) -> list[tuple[float, float]]:
     return ends
 
 
-def encode_callable(f: Any, grid: Grid, encoding: str) -> Pointwise | Integral:
+def encode_callable(
+    f: Any, grid: Grid, encoding: str, window: Bounds | None
+) -> Pointwise | Integral:
     """The amplitudes of a function."""
     function = Evaluator(f, bounds(grid))
-    return Pointwise(grid, function) if encoding == "pointwise" else _integral(grid, function)
+    if encoding == "pointwise":
+        return Pointwise(grid, function)
+    return _integral(grid, function, window)
 
 
 def encode_density(
-    grid: Grid, encoding: str, pdf: Any, cdf: Any = None, survival: Any = None
+    grid: Grid,
+    encoding: str,
+    window: Bounds | None,
+    pdf: Any,
+    cdf: Any = None,
+    survival: Any = None,
 ) -> Pointwise | Integral:
     """The amplitudes whose measurement follows a distribution."""
     ends = bounds(grid)
@@ -105,10 +120,12 @@ def encode_density(
     if encoding == "pointwise":
         return Pointwise(grid, density, is_density=True)
     tails = [None if tail is None else Evaluator(tail, ends, "The CDF") for tail in (cdf, survival)]
-    return _integral(grid, density, *tails)
+    return _integral(grid, density, window, *tails)
 
 
-def _integral(grid: Grid, density: Evaluator, *tails: Evaluator | None) -> Integral:
+def _integral(
+    grid: Grid, density: Evaluator, window: Bounds | None, *tails: Evaluator | None
+) -> Integral:
     for axis in grid.axes:
         if axis.grid_map is not None:
             steps = np.diff(axis.points(np.linspace(0, 2.0**axis.bits - 1, 4097)))
@@ -116,4 +133,4 @@ def _integral(grid: Grid, density: Evaluator, *tails: Evaluator | None) -> Integ
                 raise ValueError(
                     'grid_map must be monotonic for encoding="integral", or the cells overlap.'
                 )
-    return Integral(grid, density, *tails)
+    return Integral(grid, density, window, *tails)

@@ -3,19 +3,29 @@
 from __future__ import annotations
 
 import inspect
-import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import dill
 import numpy as np
 from numpy.typing import NDArray
 
-Points = Sequence[NDArray[np.float64]]
-Bounds = Sequence[tuple[float, float]]
+from qiskit_rank1.alerts import warn
+from qiskit_rank1.functions.calling import (
+    Bounds,
+    Points,
+    as_numbers,
+    find_manner,
+    on_arrays,
+    quietly,
+)
 
-_PROBE_FRACTIONS = np.array([0.381966, 0.145898, 0.854102, 0.527864, 0.673762])
+MAX_MAGNITUDE = 1e300
+"""Sums of larger values would overflow."""
+
+_CHUNK = 2**14
+"""The most points in one call, since f may make large arrays of its own from them."""
+
 _APPROACH = 0.5 ** np.arange(200)
 
 
@@ -23,6 +33,7 @@ class Evaluator:
     """A user's callable that takes arrays, returns doubles and says at which x it fails.
 
     Attributes:
+        takes_arrays: Whether it is called on many points at once.
         is_local: Whether the value at a point is repeatable and independent of the other points
             in the same call.
     """
@@ -31,22 +42,24 @@ class Evaluator:
         if not callable(function):
             raise TypeError(f"{name} must be callable, not {function!r}.")
         _check_arity(function, len(bounds), name)
-        self._function = function
-        self._name = name
-        probe = [
-            low + (high - low) * np.roll(_PROBE_FRACTIONS, turn)
-            for turn, (low, high) in enumerate(bounds)
-        ]
-        whole = self._on_arrays(probe)
-        self._takes_arrays = whole is not None
-        part = self._on_arrays([x[:3] for x in probe])
-        self.is_local = whole is None or part is None or _agree(whole[:3], part)
+        if isinstance(function, np.vectorize) and not (function.otypes or function.signature):
+            function = function.pyfunc  # Otherwise a first value of 0 makes them all integers.
+        self._function, self._name = function, name
+        self.takes_arrays, self.is_local, is_ambiguous = find_manner(function, bounds)
+        if is_ambiguous:
+            warn(
+                f"{name} gives other values on an array than on its points alone, so it is called "
+                "point by point. If it sums over a list of terms, give that sum axis=0. If it is "
+                "meant for the whole grid at once, pass the array of its values."
+            )
 
     def __call__(self, points: Points, excused: NDArray[np.bool_] | None = None) -> NDArray[Any]:
         """The values at ``points``. An arithmetic error at an ``excused`` point gives NaN."""
-        values = self._on_arrays(points) if self._takes_arrays else None
-        if values is None:
-            values = self._one_by_one(points, excused)
+        count = len(points[0])
+        size = _CHUNK if self.is_local else max(count, 1)
+        parts = [slice(at, at + size) for at in range(0, max(count, 1), size)]
+        excused = np.zeros(count, bool) if excused is None else excused
+        values = np.concatenate([self._call([x[at] for x in points], excused[at]) for at in parts])
         return values.real.copy() if np.iscomplexobj(values) and not values.imag.any() else values
 
     def finite(self, points: Points, bounds: Bounds, spacing: Sequence[float]) -> NDArray[Any]:
@@ -101,25 +114,26 @@ class Evaluator:
             'singularity can use encoding="integral".'
         )
 
-    def _on_arrays(self, points: Points) -> NDArray[Any] | None:
-        """The values from one call on whole arrays, or None if the function cannot do that."""
-        try:
-            with _quietly():
-                values = as_numbers(self._function(*(x.copy() for x in points)))
-        except Exception:
-            # The point-by-point pass reports any real fault, with its x.
-            return None
-        return values if values.shape == points[0].shape else None
+    def _call(self, points: Points, excused: NDArray[np.bool_]) -> NDArray[Any]:
+        values = on_arrays(self._function, points) if self.takes_arrays else None
+        values = self._one_by_one(points, excused) if values is None else values
+        if (huge := np.flatnonzero(is_huge(values))).size and not excused[huge].all():
+            point = describe_point([x[huge[0]] for x in points])
+            raise ValueError(
+                f"{self._name} is {values[huge[0]]:.3g} at x = {point}, beyond the limit of "
+                f"{MAX_MAGNITUDE:g}. Rescale it, or narrow the domain."
+            )
+        return values
 
-    def _one_by_one(self, points: Points, excused: NDArray[np.bool_] | None) -> NDArray[Any]:
+    def _one_by_one(self, points: Points, excused: NDArray[np.bool_]) -> NDArray[Any]:
         values: list[complex] = []
-        with _quietly():
+        with quietly():
             for point in zip(*(x.tolist() for x in points), strict=True):
                 try:
                     value = self._at(point)
                 except Exception as error:
                     is_arithmetic = isinstance(error, ArithmeticError | ValueError)
-                    if not (is_arithmetic and excused is not None and excused[len(values)]):
+                    if not (is_arithmetic and excused[len(values)]):
                         raise ValueError(
                             f"{self._name} failed at x = {describe_point(point)} with "
                             f"{type(error).__name__}: {error}"
@@ -129,7 +143,7 @@ class Evaluator:
         return np.array(values)
 
     def _at(self, point: Sequence[float]) -> Any:
-        if self._takes_arrays:
+        if self.takes_arrays:
             return self._function(*(np.array([x]) for x in point))
         return self._function(*point)
 
@@ -147,7 +161,7 @@ class Evaluator:
         # Plain pickle refuses lambdas. The circuit never calls f again, so even a function that
         # dill cannot store must not stop it from being saved.
         try:
-            with _quietly():
+            with quietly():
                 stored = dill.dumps(self._function, recurse=True)
         except Exception:
             stored = dill.dumps(_lost)
@@ -157,24 +171,16 @@ class Evaluator:
         self.__dict__.update(state, _function=dill.loads(state["_function"]))
 
 
-def as_numbers(value: Any) -> NDArray[Any]:
-    """``value`` as an array of real or complex doubles."""
-    array = np.ma.filled(value.astype(complex), np.nan) if np.ma.isMA(value) else np.asarray(value)
-    if array.dtype.kind == "O" and not any(isinstance(entry, str) for entry in array.flat):
-        array = np.array([complex(entry) for entry in array.flat]).reshape(array.shape)
-    if array.dtype.kind not in "biufc":
-        raise TypeError(f"expected numbers, not {array.dtype}")
-    return array.astype(complex if array.dtype.kind == "c" else float)
+def is_huge(values: NDArray[Any]) -> NDArray[np.bool_]:
+    """Which values are finite, but too large to work with."""
+    size = np.maximum(np.abs(values.real), np.abs(values.imag))
+    huge: NDArray[np.bool_] = (size > MAX_MAGNITUDE) & np.isfinite(size)
+    return huge
 
 
 def describe_point(point: Sequence[float]) -> str:
     """A point as it appears in an error."""
     return repr(float(point[0])) if len(point) == 1 else repr(tuple(map(float, point)))
-
-
-def _agree(first: NDArray[Any], second: NDArray[Any]) -> bool:
-    with _quietly():
-        return bool(np.allclose(first, second, rtol=1e-6, atol=0, equal_nan=True))
 
 
 def _check_arity(function: Callable[..., Any], count: int, name: str) -> None:
@@ -194,14 +200,6 @@ def _check_arity(function: Callable[..., Any], count: int, name: str) -> None:
             f"{name} must take {count} argument(s), one for each variable. For several variables "
             "give num_state_qubits one size each, as in f(x, y) with (4, 5)."
         )
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """Hide warnings such as log(0): the values are checked, and a fault gets a real error."""
-    with np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        yield
 
 
 def _lost(*_: Any) -> Any:

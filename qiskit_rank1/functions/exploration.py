@@ -19,7 +19,8 @@ from qiskit_rank1.validation import OutOfReach
 Source = Callable[[Indices], Values]
 
 SCAN_BITS = 20
-"""The scan for narrow features takes up to 2**this points, and a quarter of it in 2-D and above."""
+"""The scan for narrow features covers up to 2**this points. Of a larger grid it takes as many, or a
+quarter of that for several variables."""
 
 SCAN_SECONDS = 2.0
 """A slow function gets a coarser scan: no round starts that would take longer than this."""
@@ -28,6 +29,8 @@ MAX_FIT_SEGMENTS = 2**14
 MAX_FIT_VARIABLES = 6
 MAX_FIT_NODES = 2**22
 """From four variables on, the values that all the segments take are the tighter limit."""
+
+_MOST_PURSUITS, _PURSUED = 4, 16
 
 _DEGREES = {1: 7, 2: 5, 3: 5, 4: 3}
 _FIT_SHARES = {1: 1e-6, 2: 1e-6}
@@ -65,12 +68,13 @@ def explore(source: Source, grid: Grid, infidelity: float, hints: Sequence[Indic
             f"f has {len(grid.axes)} variables and is not a product of one-variable functions. "
             f"On a grid this large the limit is {MAX_FIT_VARIABLES}; use fewer qubits."
         )
-    rounds = list(scan(source, grid, SCAN_BITS if len(grid.axes) == 1 else SCAN_BITS - 2, hints))
+    rounds = list(scan(source, grid, hints))
     indices, values = rounds[0]
     start = Signal(grid.bits, source, indices, np.zeros(len(values)), values, is_whole=False)
     refinement = Refinement(start, _DEGREES.get(len(grid.axes), 2))
     budget = max(infidelity * _FIT_SHARES.get(len(grid.axes), _WIDE_FIT_SHARE), 1e-26)
     limit = min(MAX_FIT_SEGMENTS, MAX_FIT_NODES // refinement.nodes_per_segment)
+    pursuits = 0
     while True:
         rms = _refine(refinement, budget, limit)
         fit = refinement.result()
@@ -90,6 +94,11 @@ def explore(source: Source, grid: Grid, infidelity: float, hints: Sequence[Indic
             return Surrogate(fit, fit.errors > 10 * tolerance, source)
         for found in surprises:
             refinement.add_checks(*found)
+        if (pursuits := pursuits + 1) <= _MOST_PURSUITS:
+            # The rest of a feature may lie in the next segment, which would never be split.
+            centres = np.concatenate([indices[:_PURSUED] for indices, _ in surprises])
+            nearby = around(centres, grid, count=128, seed=pursuits)
+            rounds.append((nearby, source(nearby)))
 
 
 def _refine(refinement: Refinement, budget: float, limit: int) -> float:
@@ -118,11 +127,13 @@ def _surprises(
 
 
 def scan(
-    source: Source, grid: Grid, most_bits: int, hints: Sequence[Indices] = ()
+    source: Source, grid: Grid, hints: Sequence[Indices] = ()
 ) -> Iterator[tuple[Indices, Values]]:
     """Ever denser rounds of points, one in each cell of an even division of the grid."""
     rng = np.random.default_rng(0)
-    most = min(sum(grid.bits), most_bits)
+    most = sum(grid.bits)
+    if most > SCAN_BITS:
+        most = SCAN_BITS if len(grid.axes) == 1 else SCAN_BITS - 2
     first = np.concatenate([_landmarks(grid, 2), *hints, _stratified(grid.bits, 8, rng)])
     started = time.thread_time()
     yield first, source(first)
@@ -163,6 +174,16 @@ def _landmarks(grid: Grid, digits: int) -> Indices:
         inside = position[(position >= 0) & (position < 2.0**axis.bits)].astype(np.uint64)
         lines.append(np.union1d(inside, np.array([2**axis.bits - 1], np.uint64)))
     return np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, dimension)
+
+
+def around(centres: Indices, grid: Grid, count: int, seed: int = 0) -> Indices:
+    """The centres, and for each ``count`` random points at every distance from it."""
+    rng, bits = np.random.default_rng(seed), np.array(grid.bits)
+    starts = np.repeat(centres, count, axis=0)
+    halvings = rng.integers(0, min(bits.max(), 32), (len(starts), 1))
+    shift = random_words(rng, starts.shape) & low_mask(np.maximum(bits - halvings, 1))
+    moved = np.where(rng.random(starts.shape) < 0.5, starts + shift, starts - shift)
+    return np.concatenate([centres, moved & low_mask(bits)])
 
 
 def random_words(rng: np.random.Generator, shape: Sequence[int]) -> Indices:

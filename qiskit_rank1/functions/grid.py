@@ -71,13 +71,16 @@ class Axis:
         if self.endpoint:
             width[(index == 0) | (index == 2**self.bits - 1)] = 0.5
         low, high = self._edges(left), self._edges(left + 1)
-        if self.grid_map is not None:
-            # Across a very fine cell the difference would be round-off, so take a wider slope.
-            reach = max(0.5, 2.0 ** (self.bits - 26))
-            ends = [self._uniform_edges(left + 0.5 + side * reach) for side in (-1, 1)]
-            slope = (self._mapped(ends[1]) - self._mapped(ends[0])) / (ends[1] - ends[0])
-            width *= np.abs(slope)
+        # Across a very fine cell the difference would be round-off, so take a wider slope.
+        width *= self.stretch(left + 0.5, max(0.5, 2.0 ** (self.bits - 26)))
         return np.minimum(low, high), np.maximum(low, high), width
+
+    def stretch(self, position: Reals, reach: float) -> Reals:
+        """How much the map widens the grid within ``reach`` indices of each position."""
+        if self.grid_map is None:
+            return np.ones(len(position))
+        low, high = (self._uniform_edges(position + side * reach) for side in (-1, 1))
+        return np.abs((self._mapped(high) - self._mapped(low)) / (high - low))
 
     def index_of(self, x: float) -> int:
         """The last index whose point does not pass ``x``, or 0 if there is none."""
@@ -134,6 +137,13 @@ class Grid:
     def points(self, indices: NDArray[Any]) -> list[Reals]:
         """One array of coordinates for each variable."""
         return [axis.points(indices[:, column]) for column, axis in enumerate(self.axes)]
+
+    def jacobian(self, indices: NDArray[Any]) -> Reals:
+        """The volume in x that each point stands for, over that on the uniform grid."""
+        volume = np.ones(len(indices))
+        for column, axis in enumerate(self.axes):
+            volume *= axis.stretch(indices[:, column].astype(float), 2.0 ** (axis.bits - 20))
+        return volume
 
     def require_dense(self, what: str) -> None:
         """Refuse to list a grid that is too large."""

@@ -10,17 +10,21 @@ from typing import Any
 import numpy as np
 
 from qiskit_rank1.functions.aliasing import warn_if_too_coarse
-from qiskit_rank1.functions.exploration import Source, Surrogate, explore, stratified_survey
-from qiskit_rank1.functions.grid import Grid, Indices, Values, all_indices
+from qiskit_rank1.functions.exploration import (
+    Source,
+    Surrogate,
+    explore,
+    random_words,
+    stratified_survey,
+)
+from qiskit_rank1.functions.grid import Grid, Indices, Values, all_indices, low_mask
 from qiskit_rank1.functions.piecewise import Piecewise
 from qiskit_rank1.functions.products import find_factors
 from qiskit_rank1.functions.signal import Signal
 from qiskit_rank1.functions.sizing import evaluate_whole
+from qiskit_rank1.functions.spikes import refuse_spike, refuse_unresolved_pole
 from qiskit_rank1.functions.windows import Window, window_covering
 from qiskit_rank1.validation import OutOfReach
-
-MIN_FILLING_RATIO = 1e-9
-"""On a grid that is not evaluated whole, a narrower f could as well hide other spikes."""
 
 MAX_FALLBACK_QUBITS = 20
 """A function that defies fitting is still evaluated whole up to this size."""
@@ -44,6 +48,7 @@ class Analysis:
     """What evaluating a function taught: its signal with mean square 1, and the scale removed.
 
     The variances are those of the signal's mean and mean square, if random samples gave them.
+    ``unseen_mass`` then bounds the probability that rare values beyond theirs may hold.
     """
 
     signal: Signal
@@ -51,6 +56,7 @@ class Analysis:
     fit: Piecewise | None = None
     mean_variance: float = 0.0
     norm_variance: float = 0.0
+    unseen_mass: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +105,11 @@ class GridFunction:
         return self._analysis.mean_variance
 
     @property
+    def unseen_mass(self) -> float:
+        """The probability that rare values may hold, where random samples could miss them."""
+        return self._analysis.unseen_mass
+
+    @property
     def is_known_whole(self) -> bool:
         """Whether every value was evaluated, so that no figure rests on a sample."""
         known = self.known or self._whole or self.__dict__.get("_analysis")
@@ -120,7 +131,7 @@ class GridFunction:
         windows: Sequence[tuple[float, float] | None] = self.window_ends or [None] * len(slices)
         share = self.infidelity / len(self.grid.axes)
         return tuple(
-            GridFunction(Grid((axis,)), part, share, ends and [ends])
+            GridFunction(Grid((axis,)), part, share, ends and [ends], encoding=self.encoding)
             for axis, part, ends in zip(self.grid.axes, slices, windows, strict=False)
         )
 
@@ -136,6 +147,12 @@ class GridFunction:
         indices = self.signal.indices[
             np.append(order[:: max(1, len(order) // (4096 + 8 * len(self.fit)))], extreme)
         ]
+        # Cusps and jumps lie at the corners of segments, or inside those that fit worst.
+        worst = np.argsort(-self.fit.errors)[:64]
+        worst = np.repeat(worst[self.fit.errors[worst] > self.infidelity**0.5 / 32], 128)
+        inside = random_words(np.random.default_rng(0), self.fit.starts[worst].shape)
+        inside = self.fit.starts[worst] | inside & low_mask(self.fit.sizes[worst])
+        indices = np.concatenate([indices, self.fit.corners, inside])
         weights = np.zeros(len(indices))
         return Signal(self.grid.bits, evaluate, indices, weights, evaluate(indices), is_whole=False)
 
@@ -206,13 +223,10 @@ class GridFunction:
         scale = root_mean_square(raw)
         evaluate = Scaled(surrogate, scale, raw.is_real)
         signal = replace(raw, evaluate=evaluate, values=raw.values / scale)
-        if self.window is None and _filling_ratio(signal) < MIN_FILLING_RATIO:
-            peak = self.grid.points(indices[[np.argmax(np.abs(signal.values))]])
-            raise ValueError(
-                f"f is a spike or has a pole near x = {', '.join(f'{x[0]:.12g}' for x in peak)}: "
-                f"its filling ratio is {_filling_ratio(signal):.1e}, below the limit of "
-                f"{MIN_FILLING_RATIO:g}. Narrow the domain, or name the place with window=(a, b)."
-            )
+        if self.window is None:
+            refuse_spike(self.grid, signal)
+        if self.encoding == "integral":
+            refuse_unresolved_pole(self.grid, signal, self.infidelity)
         warn_if_too_coarse(self.source, self.grid, raw)
         scaled_fit = replace(fit, coefficients=fit.coefficients / scale, errors=fit.errors / scale)
         return Analysis(signal, scale, scaled_fit)
@@ -235,7 +249,3 @@ def root_mean_square(signal: Signal) -> float:
             "use more qubits if f lives between the points."
         )
     return peak * float(np.sqrt(signal.mean((np.abs(signal.values) / peak) ** 2)))
-
-
-def _filling_ratio(signal: Signal) -> float:
-    return float(signal.mean(np.abs(signal.values))) / signal.peak

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from qiskit_rank1.functions import distributions
+from qiskit_rank1.functions.calling import as_numbers
 from qiskit_rank1.functions.encodings import ENCODINGS, Samples, encode_callable
-from qiskit_rank1.functions.evaluation import as_numbers, describe_point
+from qiskit_rank1.functions.evaluation import MAX_MAGNITUDE, describe_point, is_huge
 from qiskit_rank1.functions.exploration import Source
 from qiskit_rank1.functions.grid import (
     Grid,
     Values,
     amend_grid,
-    low_mask,
     make_grid,
     read_intervals,
     read_sizes,
@@ -66,9 +66,9 @@ def read_function(
     source: Source
     known = None
     if is_distribution:
-        source = distributions.encode_distribution(f, grid, encoding)
+        source = distributions.encode_distribution(f, grid, encoding, ends)
     elif callable(f):
-        source = encode_callable(f, grid, encoding)
+        source = encode_callable(f, grid, encoding, ends)
     else:
         source = Samples(grid.bits, _read_samples(f, grid, encoding))
         known = analyse_samples(grid.bits, source.values)
@@ -79,6 +79,8 @@ def _read_samples(f: Any, grid: Grid, encoding: str) -> Values:
     """An array as amplitudes in the order of the basis states. ``f[i, j]`` is f(x_i, y_j)."""
     try:
         samples = as_numbers(f)
+    except OverflowError:
+        raise ValueError(f"f has a sample beyond {MAX_MAGNITUDE:g}; rescale it.") from None
     except (TypeError, ValueError):
         samples = None
     if samples is None or samples.ndim == 0:
@@ -97,6 +99,7 @@ def _read_samples(f: Any, grid: Grid, encoding: str) -> Values:
     grid.require_dense("An array of samples")
     samples = samples.ravel(order="F")
     _refuse_samples(~np.isfinite(samples), samples, grid, "every sample must be finite")
+    _refuse_samples(is_huge(samples), samples, grid, f"rescale it to below {MAX_MAGNITUDE:g}")
     if encoding == "pointwise":
         return samples
     need = 'encoding="integral" takes cell masses, which cannot be negative or complex'
@@ -136,8 +139,7 @@ def filling_ratio(f: Any, domain: Any = None) -> float:
         peak = signal.peak
         if (fit := function.fit) is not None:
             # Ends and cusps lie at the corners of segments, which the survey only comes close to.
-            corners = np.concatenate([fit.starts, fit.starts | low_mask(fit.sizes)])
-            peak = max(peak, float(np.abs(signal.evaluate(corners)).max()))
+            peak = max(peak, float(np.abs(signal.evaluate(fit.corners)).max()))
         return float(signal.mean(np.abs(signal.values))) / peak
     magnitudes = np.abs(as_numbers(f))
     if not (np.isfinite(magnitudes).all() and magnitudes.any()):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_rank1.functions.grid import Indices, Reals, Values
+from qiskit_rank1.functions.grid import Indices, Reals, Values, low_mask
 
 Integers = NDArray[np.intp]
 
@@ -45,6 +45,11 @@ class Piecewise:
     def volumes(self) -> Reals:
         """The fraction of the grid in each segment."""
         return volumes(self.sizes, self.bits)
+
+    @property
+    def corners(self) -> Indices:
+        """The lowest and the highest point of each segment."""
+        return np.concatenate([self.starts, self.starts | low_mask(self.sizes)])
 
     def locate(self, indices: Indices) -> Integers:
         """The segment of each point."""

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qiskit_rank1.functions.exploration import Source, scan
-from qiskit_rank1.functions.grid import Grid, Indices, Values, low_mask
+from qiskit_rank1.functions.exploration import Source, around, scan
+from qiskit_rank1.functions.grid import Grid, Indices, Values
 from qiskit_rank1.functions.signal import Signal
 
 _TOLERANCE = 1e-9
+_NEARBY = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,7 @@ class Slice:
 
 def find_factors(source: Source, grid: Grid, whole: Signal | None) -> list[Slice]:
     """Slices whose product is ``source`` at every point tried, or an empty list."""
-    rounds = iter([(whole.indices, whole.values)]) if whole else scan(source, grid, most_bits=16)
+    rounds = iter([(whole.indices, whole.values)]) if whole else scan(source, grid)
     indices, values = next(rounds)
     if not values.any():
         return []
@@ -50,23 +51,13 @@ def find_factors(source: Source, grid: Grid, whole: Signal | None) -> list[Slice
 
     if not (holds(indices, values) and all(holds(*found) for found in rounds)):
         return []
-    nearby = _around(anchor, grid)
+    nearby = around(anchor[None], grid, _NEARBY)
     return slices if whole or holds(nearby, source(nearby)) else []
 
 
 def _climb(source: Source, grid: Grid, start: Indices) -> Indices:
     """A point near the peak, where the slices do not underflow."""
     for _ in range(8):
-        nearby = _around(start, grid)
+        nearby = around(start[None], grid, _NEARBY)
         start = nearby[np.argmax(np.abs(source(nearby)))]
     return start
-
-
-def _around(centre: Indices, grid: Grid) -> Indices:
-    """``centre``, and random points at every distance from it."""
-    rng = np.random.default_rng(0)
-    bits = np.array(grid.bits)
-    reach = low_mask(np.maximum(bits - rng.integers(0, min(bits.max(), 32), (1024, 1)), 1))
-    shift = rng.integers(0, 2**64, reach.shape, dtype=np.uint64) & reach
-    moved = np.where(rng.random(reach.shape) < 0.5, centre + shift, centre - shift)
-    return np.concatenate([centre[None], moved & low_mask(bits)])

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import itertools
-import warnings
 
 import numpy as np
 from numpy.typing import NDArray
 
+from qiskit_rank1.functions.calling import Bounds
+from qiskit_rank1.functions.densities import density_values, diverges, singular_mean
 from qiskit_rank1.functions.evaluation import Evaluator, describe_point
 from qiskit_rank1.functions.grid import Reals, all_indices, outer_weights
 
@@ -19,16 +20,47 @@ _SIMPSON = np.array([1, 0, 4, 0, 1]) / 6
 
 _TOLERANCE = 1e-9
 _MAX_HALVINGS = 60
-_MAX_POINTS = 2**22
+_MAX_POINTS, _POINTS_AT_ONCE = 2**22, 2**17
+_WINDOW_BITS = 8
 _MAX_UNRESOLVED = 1e-3
 
 
-def cell_means(density: Evaluator, low: Reals, high: Reals, presplit: list[int]) -> Reals:
+def cell_means(
+    density: Evaluator, low: Reals, high: Reals, presplit: list[int], window: Bounds | None = None
+) -> Reals:
     """The mean of ``density`` over each box from ``low`` to ``high`` (one row a box).
 
     Each box starts as ``2**presplit`` pieces along each axis, so that a narrow peak in a wide
-    cell is seen. Integrable singularities are allowed.
+    cell is seen. A box that holds an edge of ``window`` is first cut there, which shows a peak of
+    any width. Integrable singularities are allowed.
     """
+    owner, part_low, part_high, share = _cut(low, high, window or [])
+    is_part, means = share < 1, np.zeros(len(low))
+    finer = [max(bits, _WINDOW_BITS // len(presplit)) for bits in presplit]
+    for chosen, bits in ((~is_part, presplit), (is_part, finer)):
+        if chosen.any():
+            found = _batched_means(density, part_low[chosen], part_high[chosen], bits)
+            means += np.bincount(owner[chosen], found * share[chosen], len(low))
+    return means
+
+
+def _cut(low: Reals, high: Reals, window: Bounds) -> tuple[NDArray[np.intp], Reals, Reals, Reals]:
+    """The boxes cut at the window's edges: each part's box, its corners, and its share of it."""
+    owner, share = np.arange(len(low)), np.ones(len(low))
+    for axis, edges in enumerate(window):
+        for edge in edges:
+            cut = np.flatnonzero((low[:, axis] < edge) & (edge < high[:, axis]))
+            upper, width = len(low) + np.arange(len(cut)), high[cut, axis] - low[cut, axis]
+            owner, low, high, share = (
+                np.concatenate([a, a[cut]]) for a in (owner, low, high, share)
+            )
+            high[cut, axis] = low[upper, axis] = edge
+            for part in (cut, upper):
+                share[part] *= (high[part, axis] - low[part, axis]) / width
+    return owner, low, high, share
+
+
+def _batched_means(density: Evaluator, low: Reals, high: Reals, presplit: list[int]) -> Reals:
     batch = max(1, _MAX_POINTS // 8 // (2 ** sum(presplit) * len(_NODES) ** low.shape[1]))
     return np.concatenate(
         [
@@ -43,25 +75,34 @@ def _adaptive_means(density: Evaluator, low: Reals, high: Reals, presplit: list[
     cell, corner, side, share = _divide(np.arange(count), low, high - low, 1.0, presplit)
     total = np.zeros(count)
     for halvings in itertools.count():
-        mean, error = _apply_rule(density, corner, side)
+        batches = 1 + len(cell) * len(_NODES) ** dimension // _POINTS_AT_ONCE
+        pieces = zip(
+            *(np.array_split(a, min(batches, len(cell))) for a in (corner, side)), strict=True
+        )
+        mean, error = np.hstack([_apply_rule(density, *batch) for batch in pieces])
         estimate = total + np.bincount(cell, mean * share, count)
         pending = error * share > _TOLERANCE * (estimate[cell] + estimate.mean())
-        is_crowded = pending.sum() * (2 * len(_NODES)) ** dimension > _MAX_POINTS
+        # Simpson's rule is far worse than the finer one, unless both are poor.
+        likely = error * np.minimum(10 * error / np.maximum(mean, np.finfo(float).tiny), 1)
+        is_resolved = likely[pending].sum() * share <= _MAX_UNRESOLVED * estimate.sum()
+        most_points = _MAX_POINTS * (1 if is_resolved else 8)
+        is_crowded = pending.sum() * (2 * len(_NODES)) ** dimension > most_points
         if not pending.any() or is_crowded or halvings == _MAX_HALVINGS:
             break
         total += np.bincount(cell[~pending], mean[~pending] * share, count)
         cell, corner, side, share = _divide(
             cell[pending], corner[pending], side[pending], share, [1] * dimension
         )
-        if dimension == 1 and halvings == 40:
+        is_stalling = halvings >= 10 and (side <= 16 * np.spacing(np.abs(corner))).any()
+        if dimension == 1 and (is_stalling or halvings == 40):
             # Halving converges slowly on a singularity, and stalls at the resolution of a double.
             for stubborn in np.unique(cell):
                 here = cell == stubborn
                 ends = low[stubborn, 0], high[stubborn, 0]
-                total[stubborn] = _singular_mean(density, *ends, corner[here, 0], side[here, 0])
+                total[stubborn] = singular_mean(density, *ends, corner[here, 0], side[here, 0])
             return total
-    if error[pending].sum() * share > _MAX_UNRESOLVED * estimate.sum():
-        raise _diverges(corner[np.argmax(error)].tolist())
+    if not is_resolved:
+        raise diverges(corner[np.argmax(error)].tolist())
     return estimate
 
 
@@ -94,59 +135,3 @@ def _apply_rule(density: Evaluator, corner: Reals, side: Reals) -> tuple[Reals, 
     values[undefined] = 0
     fine, coarse = (values @ outer_weights([rule] * dimension) for rule in (_LOBATTO, _SIMPSON))
     return fine, np.abs(fine - coarse)
-
-
-def density_values(density: Evaluator, points: Reals) -> Reals:
-    """The density at ``points``: NaN where it is undefined, an error where it is negative."""
-    values = density(list(points.T), np.ones(len(points), bool))
-    is_finite = np.isfinite(values)
-    round_off = 1e-13 * np.abs(values[is_finite]).max(initial=0)
-    wrong = np.flatnonzero(is_finite & ((values.real < -round_off) | (values.imag != 0)))
-    if wrong.size:
-        raise ValueError(
-            f'encoding="integral" needs a density, but f is {values[wrong[0]]:.3g} at x = '
-            f"{describe_point(points[wrong[0]])}. A negative or complex f needs "
-            'encoding="pointwise".'
-        )
-    return np.where(is_finite, np.maximum(values.real, 0), np.nan)
-
-
-def _singular_mean(
-    density: Evaluator, low: float, high: float, corners: Reals, sides: Reals
-) -> float:
-    """The mean over a cell whose singularities lie in the given pieces, by extrapolation."""
-    from scipy.integrate import quad  # Slow to import, and seldom needed.
-
-    apart = np.flatnonzero(np.diff(corners) > (high - low) * 2.0**-30) + 1
-    clusters = zip(np.split(corners, apart), np.split(corners + sides, apart), strict=True)
-    poles = [_summit(density, left[0], right[-1]) for left, right in clusters]
-
-    def at(x: float) -> float:
-        return float(np.nan_to_num(density_values(density, np.array([[x]]))[0]))
-
-    mass = uncertainty = 0.0
-    for left, right in itertools.pairwise(np.unique(np.clip([low, *poles, high], low, high))):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            part, error = quad(at, left, right, epsabs=0, epsrel=_TOLERANCE, limit=200)
-        # Extrapolating a divergent integral gives a negative number, or no agreement.
-        mass, uncertainty = mass + part, uncertainty + (error if part >= 0 else np.inf)
-    if not uncertainty <= _MAX_UNRESOLVED * mass:
-        raise _diverges(poles[:1])
-    return mass / (high - low)
-
-
-def _summit(density: Evaluator, left: float, right: float) -> float:
-    """Where between ``left`` and ``right`` the density is undefined or largest."""
-    for _ in range(8):
-        x = np.linspace(left, right, 65)
-        best = int(np.argmax(np.nan_to_num(density_values(density, x[:, None]), nan=np.inf)))
-        left, right = x[max(best - 1, 0)], x[min(best + 1, 64)]
-    return float(x[best])
-
-
-def _diverges(point: list[float]) -> ValueError:
-    return ValueError(
-        f"The integral of f does not converge near x = {describe_point(point)}: f has a pole that "
-        "is not integrable, or is too rough. Choose a domain that leaves the point out."
-    )

@@ -58,6 +58,7 @@ class FunctionOracle(Block):
 
     _is_oracle = True
     _oracle_grid: Grid | None = None
+    _as_written: QuantumCircuit | Gate | None = None
 
     def __init__(
         self,
@@ -137,6 +138,7 @@ class FunctionOracle(Block):
             standard_program(circuit, index_bits + width), index_bits, [field], 0.0, "circuit"
         )
         oracle.value_bits, oracle._moments = width, Moments(mean_square, mean)
+        oracle._as_written = circuit.copy()
         return oracle
 
     @classmethod
@@ -196,7 +198,9 @@ class FunctionOracle(Block):
             )
         if len(self._fields) > 1:
             raise ValueError("An oracle of a complex function cannot be loaded; pass f itself.")
-        return learn_function(self, self._fields[0], self._moments, grid, infidelity)
+        return learn_function(
+            self, self._as_written, self._fields[0], self._moments, grid, infidelity
+        )
 
 
 def _cheapest(

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from qiskit_rank1.functions.evaluation import as_numbers
+from qiskit_rank1.functions.calling import as_numbers
 
 MAX_MATRIX_QUBITS = 20
 """A matrix that is listed entry by entry may have up to 2**this rows."""

@@ -81,6 +81,7 @@ class EntryOracle(Block):
         self.num_index_qubits = num_index_qubits
         self.num_value_qubits = len(amplitude) + len(phase)
         self._amplitude, self._phase = amplitude, phase
+        self._rounding = 0.0
 
     @classmethod
     def from_matrix(cls, matrix: Any, *, value_bits: int = 16) -> EntryOracle:
@@ -96,7 +97,8 @@ class EntryOracle(Block):
         amplitudes = np.where(is_real, entries.data.real, np.abs(entries.data))
         turns = np.where(is_real, 0, np.angle(entries.data) / (2 * np.pi))
         _, exponent = math.frexp(np.abs(amplitudes).max(initial=0))
-        sizes, amplitude = _quantise(amplitudes, math.ldexp(1, exponent - value_bits))
+        unit = math.ldexp(1, exponent - value_bits)
+        sizes, amplitude = _quantise(amplitudes, unit)
         angles, phase = _quantise(turns * 2 * np.pi, math.ldexp(2 * np.pi, -value_bits - 3))
 
         # Columns are counted from each row's first entry, so a sparse matrix has a small tree.
@@ -112,7 +114,11 @@ class EntryOracle(Block):
         with program.scope():
             program.compute(_row_lookup(first), row, column)
             program.apply(TreeLookupGate(table, 2 * bits, len(value)), row, column, value)
-        return cls(program, bits, amplitude, phase)
+        oracle = cls(program, bits, amplitude, phase)
+        oracle._rounding = float(
+            np.abs(amplitudes - unit * np.round(amplitudes / unit)).max(initial=0)
+        )
+        return oracle
 
     @classmethod
     def from_circuit(

@@ -88,7 +88,7 @@ def standard_program(circuit: QuantumCircuit | Gate, least_qubits: int) -> Progr
 class _Runner:
     """Gives f at any indices by running the gate on them."""
 
-    gate: Block
+    gate: Block | QuantumCircuit
     format: ValueFormat
     bits: tuple[int, ...]
 
@@ -122,10 +122,19 @@ class _Runner:
 
 
 def learn_function(
-    gate: Block, format: ValueFormat, moments: Moments, grid: Grid, infidelity: float
+    gate: Block,
+    as_written: QuantumCircuit | Gate | None,
+    format: ValueFormat,
+    moments: Moments,
+    grid: Grid,
+    infidelity: float,
 ) -> GridFunction:
-    """The function of a gate, from all its inputs or from a random sample of them."""
-    runner = _Runner(gate, format, grid.bits)
+    """The function of a gate, from all its inputs or from a random sample of them.
+
+    The circuit ``as_written`` is run if there is one. In standard gates its Toffolis of many
+    controls would branch, which is far slower.
+    """
+    runner = _Runner(gate if as_written is None else as_written, format, grid.bits)
     if grid.num_qubits <= WHOLE_QUBITS:
         analysis = analyse_samples(grid.bits, runner(all_indices(grid.bits)))
     else:
@@ -170,11 +179,15 @@ def _sample(runner: _Runner, moments: Moments, infidelity: float) -> Analysis:
     signal = Signal(
         runner.bits, Scaled(runner, scale, True), indices, weights, values / scale, False
     )
-    variances = [
+    mean_variance, norm_variance = [
         0.0 if value is not None else float(np.var(signal.values**power)) / count
         for power, value in stated
     ]
-    return Analysis(signal, scale, None, *variances)
+    lowest, width, unit = runner.format.offset, runner.format.width, runner.format.unit
+    beyond = max(values.min() - lowest, lowest + unit * (2**width - 1) - values.max())
+    # What turns up in none of the inputs is most likely rarer than three in their number.
+    unseen = 0.0 if moments.mean_square else 3 / count * float(beyond / scale) ** 2
+    return Analysis(signal, scale, None, mean_variance, norm_variance, unseen)
 
 
 def _calibrated(weights: Reals, values: Reals, known: list[tuple[int, float]]) -> Reals:
@@ -187,7 +200,8 @@ def _calibrated(weights: Reals, values: Reals, known: list[tuple[int, float]]) -
     if (np.abs(gaps) > 6 * centred.std(axis=1) / math.sqrt(len(values)) + 1e-9).any():
         raise ValueError(
             "The stated mean or mean_square disagrees with the oracle's own outputs. Check them, "
-            "with scale and offset applied, or leave them out."
+            "with scale and offset applied. If they are right, they come from values too rare for "
+            "a sample to find, and those cannot be loaded."
         )
     tilt = np.linalg.lstsq(centred @ centred.T / len(values), gaps, rcond=1e-10)[0]
     tilted: Reals = weights * np.maximum(1 + tilt @ centred, 1e-3)

@@ -118,7 +118,9 @@ class AdiabaticStatePrep(Preparation):
             )
         else:
             draft = draft_adiabatic(function, request.infidelity, request)
-        if draft.infidelity > request.infidelity and not request.is_fixed:
+        if steps is None:
+            draft.require(request.infidelity)
+        elif draft.infidelity > request.infidelity and not request.is_fixed:
             shortfall = (
                 f"steps={steps} reaches infidelity {draft.infidelity:.3g} at best, not "
                 f"{request.infidelity:g}. Use more steps or leave steps out. To accept this run, "
@@ -149,7 +151,7 @@ def draft_adiabatic(function: GridFunction, infidelity: float, request: Request)
     if function.oracle is not None:
         # A wrong mean or mean square detunes the run by about this much.
         variance = 2 * function.mean_variance + function.norm_variance
-        return with_sampled_norms(function.signal, infidelity, run, variance)
+        return with_sampled_norms(function, infidelity, run, variance)
     method: SignalMethod = run
     if not request.step.is_lemma:
         share = _PHASE_SHARE * (1e-3 if request.is_fixed else 1)

@@ -40,7 +40,7 @@ def draft_amplified(function: GridFunction, infidelity: float, max_cx: float = m
         method = partial(with_phase, method=amplify, share=_PHASE_SHARE)
         return in_best_window(function, infidelity, method)
     method = partial(amplify, given=function.oracle)
-    return with_sampled_norms(function.signal, infidelity, method, 0.8 * function.norm_variance)
+    return with_sampled_norms(function, infidelity, method, 0.8 * function.norm_variance)
 
 
 def _amplify(

@@ -7,6 +7,7 @@ from functools import cached_property
 
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.resources import count_resources
+from qiskit_rank1.validation import OutOfReach
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,15 @@ class Draft:
     def after_losing(self, lost: float) -> Draft:
         """The same draft, for a target from which its own differs by the infidelity ``lost``."""
         return replace(self, infidelity=lost + (1 - lost) * self.infidelity)
+
+    def require(self, infidelity: float) -> Draft:
+        """This draft, if its prediction keeps the promise."""
+        if not self.infidelity <= infidelity:
+            raise OutOfReach(
+                f'Method "{self.method}" reaches infidelity {self.infidelity:.3g} for this f, not '
+                f"{infidelity:g}. Allow a larger one, or use another method."
+            )
+        return self
 
     @cached_property
     def cx(self) -> int:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from qiskit_rank1.functions.signal import Signal
+from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.oracles.user_circuit import MAX_SAMPLED_INPUTS
 from qiskit_rank1.preparation.draft import Draft
 from qiskit_rank1.preparation.windowing import SignalMethod
@@ -14,15 +14,15 @@ STANDARD_ERRORS = 3
 
 
 def with_sampled_norms(
-    signal: Signal, infidelity: float, method: SignalMethod, variance: float
+    function: GridFunction, infidelity: float, method: SignalMethod, variance: float
 ) -> Draft:
-    """Apply ``method``, and add the infidelity that an error of this ``variance`` could cause."""
-    allowance = STANDARD_ERRORS**2 * variance
+    """Apply ``method``, and add the infidelity that norms of this ``variance`` could cause."""
+    allowance = STANDARD_ERRORS**2 * variance + function.unseen_mass
     if allowance > 0.8 * infidelity:
         raise OutOfReach(
             f"Running the oracle on up to {MAX_SAMPLED_INPUTS:,} inputs leaves its norms too "
             f"uncertain for infidelity {infidelity:g}: they alone could cost {allowance:.1e}. Give "
             "mean_square and mean to FunctionOracle.from_circuit, or allow a larger infidelity."
         )
-    draft = method(signal, infidelity - allowance)
+    draft = method(function.signal, infidelity - allowance)
     return replace(draft, infidelity=draft.infidelity + allowance)

@@ -64,7 +64,8 @@ class StatePrep(Preparation):
             window=window,
         )
         drafter = _draft_cheapest if method == "auto" else _DRAFTERS[method]
-        super().__init__("state_prep", function, by_register(function, infidelity, drafter))
+        draft = by_register(function, infidelity, drafter).require(infidelity)
+        super().__init__("state_prep", function, draft)
 
 
 def _draft_resonant(function: GridFunction, infidelity: float, max_cx: float = math.inf) -> Draft:
@@ -92,6 +93,7 @@ def _draft_cheapest(function: GridFunction, infidelity: float) -> Draft:
             break  # It calls the same oracles more often.
         try:
             draft = drafter(function, infidelity, math.inf if best is None else best.cx - 1)
+            draft.require(infidelity)
         except OutOfReach as error:
             reasons.append(f"{method}: {error}")
             continue

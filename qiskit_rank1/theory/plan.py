@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from qiskit_rank1.theory.encoded import Encoded
 from qiskit_rank1.theory.nodes import Nodes
 from qiskit_rank1.theory.prediction import FINE_STAGES, Prediction, Predictor
@@ -12,7 +14,9 @@ from qiskit_rank1.theory.pruning import Pairs, all_pairs, fewest_pairs
 from qiskit_rank1.theory.request import Request
 from qiskit_rank1.theory.schedule import Schedule
 
-FINAL_NODES = 20
+_REAL_NODES, _COMPLEX_NODES = (14, 20, 40, 80, 160), (20, 32)
+_SETTLED = 3e-3
+"""The part by which a prediction may change with more nodes, and still count as settled."""
 
 _MAX_EXACT_WORK = 1.5e6
 """The model holds every distinct value if a run then takes about this many operations or fewer."""
@@ -29,12 +33,33 @@ class Plan:
 
     @classmethod
     def unpruned(cls, encoded: Encoded, schedule: Schedule) -> Plan:
-        prediction = predict(encoded.nodes.compressed(FINAL_NODES), schedule)
+        prediction = predict_settled(encoded.nodes, schedule)
         return cls(encoded, all_pairs(encoded.readout), schedule, prediction)
 
 
 def predict(nodes: Nodes, schedule: Schedule) -> Prediction:
     return Predictor(nodes, schedule).predict(schedule.steps, schedule.total_time)
+
+
+def predict_settled(nodes: Nodes, schedule: Schedule) -> Prediction:
+    """Predict on ever more nodes, until that makes no difference.
+
+    Few suffice unless a step turns the peak by more than a radian. Then the error oscillates in the
+    value of f, and two coarse models can agree by chance.
+    """
+    turn = np.abs(nodes.values).max() ** 2 * abs(schedule.total_time) / max(schedule.steps, 1)
+    is_wild = turn > (4 if schedule.kind == "resonant" else 1)
+    if np.iscomplexobj(nodes.values):
+        return predict(nodes.compressed(_COMPLEX_NODES[bool(is_wild)]), schedule)
+    last = math.inf
+    for size in _REAL_NODES[2 * is_wild :]:
+        if len(nodes) <= 2 * size:
+            return predict(nodes, schedule)
+        prediction = predict(nodes.compressed(size), schedule)
+        if abs(prediction.infidelity - last) <= _SETTLED * prediction.infidelity + 1e-15:
+            break
+        last = prediction.infidelity
+    return prediction
 
 
 def prune(plan: Plan, budget: float, request: Request) -> Plan:

@@ -14,7 +14,7 @@ from qiskit_rank1.functions.signal import Signal
 from qiskit_rank1.theory.encoded import Encoded, StepCost, encode, rival_encodings
 from qiskit_rank1.theory.fixed_point import FixedPointFit
 from qiskit_rank1.theory.nodes import group_points
-from qiskit_rank1.theory.plan import FINAL_NODES, Plan, predict, prune
+from qiskit_rank1.theory.plan import Plan, predict_settled, prune
 from qiskit_rank1.theory.prediction import ROUGH_STAGES, Predictor
 from qiskit_rank1.theory.readout import Readout
 from qiskit_rank1.theory.request import Request
@@ -61,7 +61,7 @@ class _Planner:
         signal, options = self._signal, self._request.step
         schedule = replace(self._outline, steps=steps, total_time=time)
         ideal_nodes, _ = group_points(signal, signal.values, signal.values)
-        ideal = predict(ideal_nodes.compressed(FINAL_NODES), schedule)
+        ideal = predict_settled(ideal_nodes, schedule)
         is_exact = sum(signal.bits) <= _EXACT_BITS
         budget = max(2e-3 * ideal.infidelity, 1e-15)
         for _ in range(8):

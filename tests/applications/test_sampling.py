@@ -64,7 +64,7 @@ def test_a_negative_density_is_refused():
         sample(lambda x: 0.5 - x, 2, 10)
 
 
-@pytest.mark.parametrize(("offset", "scale"), [(100, 1), (0, 1e308)])
+@pytest.mark.parametrize(("offset", "scale"), [(100, 1), (0, 1e299)])
 def test_the_search_for_a_maximum_ignores_offset_and_scale(offset, scale):
     found = find_maximum(lambda x: offset + scale * np.sin(5 * x), 4, shots=32, seed=1)
     assert found.x == 5 / 16

@@ -89,3 +89,8 @@ def test_step_of_a_complex_matrix_of_rank_two():
     np.testing.assert_allclose(
         matrix_on_clean_ancillas(gate, 4), expm(-0.4j * swap_matrix(matrix)), atol=1e-9
     )
+
+
+def test_rounding_that_spoils_the_evolution_is_warned_of():
+    with pytest.warns(UserWarning, match="value_bits"):
+        OneSparseGate.from_matrix(np.diag([1e6, 1, 2, -1]), 1)

@@ -85,3 +85,15 @@ def test_auto_has_the_fewest_toffolis(n):
 def test_a_table_beyond_the_limit_names_the_way_out():
     with pytest.raises(ValueError, match="arithmetic"):
         FunctionOracle(np.exp, 40, value_bits=24, method="table")
+
+
+@pytest.mark.parametrize(("n", "height", "width"), [(20, 0.01, 3e-6), (32, 0.1, 1e-5)])
+def test_the_error_bound_holds_at_the_tip_of_a_thin_peak(n, height, width):
+    def f(x):
+        return x + height * np.maximum(0, 1 - abs(x - 2**-0.5) / width)
+
+    oracle = FunctionOracle(f, n, value_bits=8)
+    inputs = np.round((2**-0.5 + width * np.linspace(-1.2, 1.2, 49)) * 2**n).astype(int).tolist()
+    outputs = run_registers(oracle, (n, oracle.num_value_qubits), [(j,) for j in inputs])
+    errors = [abs(oracle.decode(value) - f(j / 2**n)) for j, value in outputs]
+    assert max(errors) <= oracle.max_error <= 2**-7

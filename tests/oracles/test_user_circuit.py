@@ -98,3 +98,20 @@ def test_an_oracle_of_ours_keeps_its_grid_unless_another_is_given():
     )
     np.testing.assert_allclose(StatePrep(oracle, 2).grid(), [0, 1, 4, 9])
     np.testing.assert_allclose(StatePrep(oracle, 2, domain=(1, 4)).grid(), [1, 4, 9, 16])
+
+
+def all_ones(bits, **meaning):
+    circuit = QuantumCircuit(bits + 1)
+    circuit.mcx(list(range(bits)), bits)
+    return FunctionOracle.from_circuit(circuit, bits, 1, offset=1, **meaning)
+
+
+def test_a_toffoli_of_many_controls_is_run_as_written():
+    target = StatePrep(all_ones(16, scale=2), 16, infidelity=1e-2).target_state().data
+    assert target[-1] / target[:-1] == pytest.approx(3)
+
+
+@pytest.mark.parametrize("moments", [{}, {"mean_square": 1 + (1001**2 - 1) / 2**24}])
+def test_a_large_value_too_rare_to_sample_is_not_ruled_out(moments):
+    with pytest.raises(ValueError, match=r"too uncertain|too rare"):
+        StatePrep(all_ones(24, scale=1000, **moments), 24, infidelity=1e-2)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 from qiskit_rank1 import AdiabaticStatePrep, StatePrep
 from tests.reference import FAST, assert_promise, gaussian, points
@@ -77,3 +78,11 @@ def test_a_wrong_window_is_refused(window, cause):
 def test_a_spike_on_a_background_is_beyond_the_rank_1_method():
     with pytest.raises(ValueError, match="filling ratio"):
         AdiabaticStatePrep(lambda x: 1 + 500 * gaussian(0.3, 1e-5)(x), 30)
+
+
+@pytest.mark.filterwarnings("ignore::qiskit_rank1.CoarseGridWarning")
+def test_a_singular_density_keeps_the_promise():
+    options = {"domain": (0, 14), "encoding": "integral", **FAST}
+    masses = np.diff(stats.gamma(0.5).cdf(np.linspace(0, 14, 2**7 + 1)))
+    assert_promise(AdiabaticStatePrep(stats.gamma(0.5), 7, **options), np.sqrt(masses), 1e-2)
+    assert AdiabaticStatePrep(stats.gamma(0.5), 32, **options).infidelity <= 1e-2

@@ -3,8 +3,8 @@ import pytest
 
 from qiskit_rank1.functions.signal import Signal
 from qiskit_rank1.theory.model import run_model
-from qiskit_rank1.theory.nodes import group_points
-from qiskit_rank1.theory.plan import FINAL_NODES, predict
+from qiskit_rank1.theory.nodes import Nodes, group_points
+from qiskit_rank1.theory.plan import predict, predict_settled
 from qiskit_rank1.theory.schedule import Schedule
 from tests.reference import points, slater
 
@@ -33,8 +33,19 @@ def test_a_long_run_in_stages_agrees_with_the_run_step_by_step(kind, time, ancil
 def test_a_few_nodes_stand_for_many(twist, tolerance):
     x = points(8)
     nodes = nodes_of(slater(x - 0.123) * np.exp(twist * (x - 0.62)))
-    few, schedule = nodes.compressed(FINAL_NODES), Schedule("resonant", "reflect", 12, 3.9)
+    few, schedule = nodes.compressed(20), Schedule("resonant", "reflect", 12, 3.9)
     assert len(few) < len(nodes) / 3
     assert step_by_step(few, schedule) == pytest.approx(
         step_by_step(nodes, schedule), rel=tolerance
     )
+
+
+@pytest.mark.parametrize("steps", [60, 150, 400])
+def test_a_tall_thin_peak_gets_the_nodes_that_it_needs(steps):
+    values = np.geomspace(0.3, 30, 300)
+    uniform = values**-1.2 / np.linalg.norm(values**-1.2)
+    values /= np.linalg.norm(uniform * values)
+    nodes = Nodes(values, uniform, uniform * values)
+    schedule = Schedule("resonant", "reflect", steps, 3.6)
+    exact = predict(nodes, schedule).infidelity
+    assert predict_settled(nodes, schedule).infidelity == pytest.approx(exact, rel=0.01)
