@@ -1,5 +1,7 @@
 """Compile a function into a circuit that prepares amplitudes proportional to it."""
 
+from importlib.metadata import version as _version
+
 from qiskit_rank1.applications.integration import integrate
 from qiskit_rank1.applications.norms import estimate_norm
 from qiskit_rank1.applications.postselection import keep_successful
@@ -19,6 +21,8 @@ from qiskit_rank1.preparation.hadamard_test import HadamardTestStatePrep
 from qiskit_rank1.preparation.phase_estimation import PhaseEstimationStatePrep
 from qiskit_rank1.preparation.state_prep import StatePrep
 from qiskit_rank1.simulation import ExactSampler, simulate
+
+__version__ = _version("qiskit-rank1")
 
 __all__ = [
     "AdiabaticStatePrep",

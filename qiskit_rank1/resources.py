@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
-from qiskit.circuit import Instruction, QuantumCircuit
+from qiskit import transpile
+from qiskit.circuit import Instruction, Operation, QuantumCircuit
 
 from qiskit_rank1.circuits.block import Block, InverseBlock
 from qiskit_rank1.circuits.program import Program
@@ -64,6 +65,14 @@ def count_resources(circuit: QuantumCircuit | Program | Instruction) -> Resource
     return Resources(circuit.num_qubits, *tally.total(_operations(circuit)))
 
 
+class CountedBlock(Block):
+    """A public gate, which can say what it costs."""
+
+    def resources(self) -> Resources:
+        """The cost, counted from the hierarchy of gates without flattening it."""
+        return count_resources(self)
+
+
 class _Tally:
     def __init__(self) -> None:
         # Each operation is kept beside its counts, so that its id is not given to another.
@@ -92,6 +101,8 @@ class _Tally:
                 _COUNTED[block._program] = self.total(_operations(block._program))
             counts = _COUNTED[block._program]
             return counts._replace(oracle_calls=1) if operation._is_oracle else counts
+        if not isinstance(operation, Instruction):
+            return self.total(_operations(_synthesised(operation)))
         if operation.name in _STANDARD:
             return _STANDARD[operation.name]
         if operation.num_qubits == 1 and operation.num_clbits == 0 and operation.params:
@@ -99,6 +110,14 @@ class _Tally:
         if operation.name in _FREE or operation.definition is None:
             return _Counts()
         return self.total(_operations(operation.definition))
+
+
+def _synthesised(operation: Operation) -> QuantumCircuit:
+    """The gates of an abstract operation, such as a Clifford."""
+    circuit = QuantumCircuit(operation.num_qubits, operation.num_clbits)
+    circuit.append(operation, circuit.qubits, circuit.clbits)
+    basis = ["cx", "rz", "sx", "x"]
+    return transpile(circuit, basis_gates=basis, optimization_level=0, qubits_initially_zero=False)
 
 
 def _operations(circuit: QuantumCircuit | Program) -> Iterable[Instruction]:

@@ -155,7 +155,7 @@ def test_limits_that_routing_exceeds_are_reported(monkeypatch):
 @pytest.mark.parametrize(
     ("arguments", "error", "message"),
     [
-        ({"preparation": ramp}, TypeError, "preparation"),
+        ({"circuit": ramp}, TypeError, "circuit"),
         ({"backend": "FakeFez"}, TypeError, "backend object"),
         ({"optimization_level": 4}, ValueError, "optimization_level"),
         ({"measure": "yes"}, TypeError, "measure"),
@@ -163,7 +163,7 @@ def test_limits_that_routing_exceeds_are_reported(monkeypatch):
 )
 def test_bad_arguments_are_named(arguments, error, message):
     with pytest.raises(error, match=message):
-        fit_to_backend(**{"preparation": QuantumCircuit(1), "backend": line([0]), **arguments})
+        fit_to_backend(**{"circuit": QuantumCircuit(1), "backend": line([0]), **arguments})
 
 
 def noise_on(isa, target):
@@ -190,3 +190,18 @@ def test_a_five_qubit_normal_survives_the_noise_of_kingston():
     fidelity = hellinger_fidelity(counts, preparation.target_state().probabilities_dict())
     assert 0.95 <= fidelity < 0.995  # The upper bound shows that the noise was applied.
     assert report.expected_fidelity == pytest.approx(fidelity, abs=0.06)
+
+
+def test_an_edited_preparation_is_reported_like_any_circuit():
+    prep = AdiabaticStatePrep(ramp, 1, steps=1, total_time=1)
+    edited = prep.copy()
+    edited.barrier()
+    own, plain = (fit_to_backend(c, fake("FakeFez"))[1].expected_fidelity for c in (prep, edited))
+    assert own == pytest.approx(plain * (1 - prep.infidelity), rel=0.02)
+
+
+def test_abstract_operations_are_counted_by_their_gates():
+    prep, bell = StatePrep(np.exp, 2), QuantumCircuit(2)
+    bell.cx(0, 1)
+    prep.append(Clifford(bell), [0, 1])
+    assert prep.resources().cx == 1

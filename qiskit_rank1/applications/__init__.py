@@ -1,1 +1,1 @@
-"""Norms, integrals, samples and verification: run circuits and read the results."""
+"""Estimates and samples, read from the shots of a sampler."""

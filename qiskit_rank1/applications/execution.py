@@ -18,6 +18,7 @@ from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.resources import count_resources
 from qiskit_rank1.simulation import ExactSampler
 
+MAX_SHOTS = 10**8
 MAX_STATEVECTOR_QUBITS = 24
 _BATCH_SHOTS = 2**20
 _STANDARD_GATES = ["u", "rz", "h", "x", "z", "cx", "cz", "ccx"]
@@ -95,13 +96,23 @@ class Executor:
             return self._pass_manager.run(circuit)
         if isinstance(self._sampler, ExactSampler):
             return circuit
-        backend = getattr(self._sampler, "backend", None)
-        target = getattr(backend() if callable(backend) else backend, "target", None)
+        target = _target_of(self._sampler)
         # Higher optimisation levels drop the small rotations that the steps are made of.
-        if isinstance(target, Target):
+        if target is not None:
             seed = int(self._rng.integers(2**31))
             return transpile(circuit, target=target, optimization_level=1, seed_transpiler=seed)
         return transpile(circuit, basis_gates=_STANDARD_GATES, optimization_level=0)
+
+
+def _target_of(sampler: BaseSamplerV2) -> Target | None:
+    backend = getattr(sampler, "backend", None)
+    target = getattr(backend() if callable(backend) else backend, "target", None)
+    if target is None:
+        # Aer's sampler hides its backend, which matters only if it imitates a device.
+        target = getattr(getattr(sampler, "_backend", None), "target", None)
+        if isinstance(target, Target) and target.build_coupling_map() is None:
+            return None
+    return target if isinstance(target, Target) else None
 
 
 def _check_statevector_can_run(circuit: QuantumCircuit) -> None:

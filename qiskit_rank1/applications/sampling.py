@@ -2,26 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from qiskit_rank1.applications.execution import Executor
+from qiskit_rank1.applications.execution import MAX_SHOTS, Executor
 from qiskit_rank1.functions.distributions import is_distribution
 from qiskit_rank1.functions.encodings import Pointwise, bounds
 from qiskit_rank1.functions.evaluation import describe_point
 from qiskit_rank1.functions.grid import Grid, Indices, Values
-from qiskit_rank1.functions.grid_function import GridFunction, analyse_samples
+from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.intake import read_function
 from qiskit_rank1.preparation.adiabatic import draft_adiabatic
 from qiskit_rank1.preparation.products import by_register
 from qiskit_rank1.theory.request import Request
 from qiskit_rank1.validation import check_infidelity, check_integer, check_positive
-
-MAX_SHOTS = 10**8
 
 
 @dataclass(frozen=True)
@@ -83,7 +80,7 @@ def sample(
         )
         grid = function.grid
         if encoding == "pointwise" and not is_distribution(pdf):
-            function = _derived(function, lambda values, indices: _root(grid, values, indices))
+            function = function.derived(lambda values, indices: _root(grid, values, indices))
         return _points(grid, _draw(executor, function, shots, infidelity))
 
 
@@ -116,7 +113,7 @@ def importance_sample(
             grid_map=grid_map,
         )
         if function.oracle is None:
-            function = _derived(function, lambda values, _: np.abs(values))
+            function = function.derived(lambda values, _: np.abs(values))
         return _points(function.grid, _draw(executor, function, shots, infidelity))
 
 
@@ -165,11 +162,11 @@ def find_maximum(
             amplitudes: Values = np.maximum(1 - drop, 0) ** power
             return amplitudes
 
-        peaked = _derived(function, sharpened)
+        peaked = function.derived(sharpened)
         # Left to find a window, the compiler would locate the peak before any shot was taken.
         whole = replace(peaked, window_ends=bounds(function.grid))
         drawn = np.unique(_draw(executor, whole, shots, 1e-2), axis=0)
-    values = function.source(drawn)
+    values = function.values_at(drawn)
     best = int(np.argmax(height(values)))
     x = _points(function.grid, drawn[best : best + 1])[0].tolist()
     return Maximum(
@@ -180,18 +177,6 @@ def find_maximum(
 def _read_accuracy(shots: int, infidelity: float | None) -> tuple[int, float]:
     count = check_integer("shots", shots, 1, MAX_SHOTS)
     return count, min(1e-3, 0.1 / count) if infidelity is None else check_infidelity(infidelity)
-
-
-def _derived(function: GridFunction, change: Callable[[Values, Indices], Values]) -> GridFunction:
-    """The function with its values changed, point by point."""
-
-    def source(indices: Indices) -> Values:
-        return change(function.source(indices), indices)
-
-    known = None
-    if function.known is not None and function.known.signal.is_whole:
-        known = analyse_samples(function.grid.bits, source(function.known.signal.indices))
-    return GridFunction(function.grid, source, function.infidelity, known=known)
 
 
 def _root(grid: Grid, density: Values, indices: Indices) -> Values:

@@ -10,7 +10,7 @@ from qiskit.circuit import AncillaQubit, QuantumCircuit
 from scipy.special import betaincinv
 
 from qiskit_rank1.applications.estimate import Estimate, check_confidence
-from qiskit_rank1.applications.execution import Executor
+from qiskit_rank1.applications.execution import MAX_SHOTS, Executor
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.intake import read_function
@@ -23,8 +23,6 @@ from qiskit_rank1.theory.encoded import encode
 from qiskit_rank1.theory.filter_plan import step_options
 from qiskit_rank1.theory.probe_plan import plan_test
 from qiskit_rank1.validation import check_integer
-
-MAX_SHOTS = 10**8
 
 _ORACLE_ANGLE, _STEP_BIAS = 0.25, 0.05
 """The test's own errors, in units of ``1 / sqrt(shots)``. Shot noise is at most 0.5."""
@@ -55,7 +53,7 @@ def verify(
             on 0.
         num_state_qubits: By default, all the qubits that are not ancillas.
         domain: Like ``encoding``, ``endpoint`` and ``grid_map``, by default that of a preparation.
-            Transpiling or composing one gives a plain circuit, for which you must repeat them.
+            Once it is transpiled, or inside a circuit of yours, you must repeat them.
         shots: The shots to take. The test itself is made precise enough to match.
 
     >>> from qiskit import QuantumCircuit
@@ -83,6 +81,7 @@ def verify(
             grid_map=grid_map,
             defaults=own.grid if own else None,
         )
+        function.unseen_mass(_STEP_BIAS / math.sqrt(shots) / 10)
         bias = _STEP_BIAS / math.sqrt(shots)
         initial = read_initial("circuit", circuit, function.grid)
         program, control, angle = _hadamard_test(initial, function, _ORACLE_ANGLE**2 / shots, bias)

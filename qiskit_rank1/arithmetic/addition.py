@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program, Register, inverted
 from qiskit_rank1.circuits.standard import CX, RCCX
+from qiskit_rank1.resources import CountedBlock
 from qiskit_rank1.validation import check_integer
 
 
-class AdderGate(Block):
+class AdderGate(CountedBlock):
     """Add one register to another, at two Toffolis and ten CX a bit.
 
     Maps ``|a>|b>`` to ``|a>|a + b mod 2**target_bits>``. The target may be the wider one.
@@ -18,7 +18,7 @@ class AdderGate(Block):
         super().__init__("ripple_add", _addition(addend_bits, target_bits), "+")
 
 
-class SubtractorGate(Block):
+class SubtractorGate(CountedBlock):
     """Subtract one register from another.
 
     Maps ``|a>|b>`` to ``|a>|b - a mod 2**target_bits>``. The target may be the wider one.
@@ -32,7 +32,8 @@ class SubtractorGate(Block):
 
 def _addition(addend_bits: int, target_bits: int | None) -> Program:
     addend_bits = check_integer("addend_bits", addend_bits)
-    target_bits = check_integer("target_bits", target_bits or addend_bits, least=addend_bits)
+    target_bits = addend_bits if target_bits is None else target_bits
+    target_bits = check_integer("target_bits", target_bits, least=addend_bits)
     program = Program()
     addend, target = program.registers(addend_bits, target_bits)
     carries = raise_carries(program, addend, target[:-1])

@@ -8,13 +8,14 @@ from qiskit_rank1.arithmetic.addition import raise_carries
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program, Register
 from qiskit_rank1.circuits.standard import CX, CZ, RCCX, X, Z
+from qiskit_rank1.resources import CountedBlock
 from qiskit_rank1.validation import check_integer
 
 
-class GreaterThanGate(Block):
-    """Flip a flag when one register exceeds another: the lemma's CMP.
+class GreaterThanGate(CountedBlock):
+    """The lemma's CMP, on two unsigned registers of ``bits`` qubits and a flag.
 
-    Maps ``|x>|y>|b>`` to ``|x>|y>|b XOR (x > y)>``. Registers are unsigned.
+    The registers ``x`` and ``y`` keep their values, and the flag is toggled if ``x > y``.
     """
 
     def __init__(self, bits: int) -> None:
@@ -28,7 +29,7 @@ class GreaterThanGate(Block):
         super().__init__("greater_than", program, "CMP")
 
 
-class EqualityGate(Block):
+class EqualityGate(CountedBlock):
     """Flip a flag when two registers are equal: the lemma's EQ.
 
     Maps ``|x>|y>|b>`` to ``|x>|y>|b XOR (x == y)>``.

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Operation, Program, Register, select
 from qiskit_rank1.circuits.standard import CX, RCCX, X
+from qiskit_rank1.resources import CountedBlock
 from qiskit_rank1.validation import check_integer
 
 
@@ -21,7 +22,7 @@ class Entry(NamedTuple):
     word: int
 
 
-class LookupGate(Block):
+class LookupGate(CountedBlock):
     """Read a word from a classical table.
 
     Maps ``|j>|v>`` to ``|j>|v XOR table[j]>``, with 0 past the end of the table. It takes at most

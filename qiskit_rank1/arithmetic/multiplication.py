@@ -6,10 +6,11 @@ from qiskit_rank1.arithmetic.addition import AdderGate
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import CX, RCCX, SDG, X
+from qiskit_rank1.resources import CountedBlock
 from qiskit_rank1.validation import check_integer
 
 
-class TruncatedMultiplierGate(Block):
+class TruncatedMultiplierGate(CountedBlock):
     """Multiply two unsigned registers into a third, which must start at 0.
 
     Maps ``|a>|b>|0>`` to ``|a>|b>|p>``, where ``p`` has ``a_bits + b_bits - dropped_bits`` bits and

@@ -5,10 +5,11 @@ from __future__ import annotations
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import CSWAP, CX, RCCX
+from qiskit_rank1.resources import CountedBlock
 from qiskit_rank1.validation import check_integer
 
 
-class RegisterSwapGate(Block):
+class RegisterSwapGate(CountedBlock):
     """Exchange two registers when a flag is set: the lemma's CSWAP.
 
     Maps ``|x>|y>|1>`` to ``|y>|x>|1>``, and leaves ``|x>|y>|0>`` alone.

@@ -25,6 +25,9 @@ from qiskit_rank1.preparation.base import Preparation
 from qiskit_rank1.preparation.comparison import compare
 from qiskit_rank1.preparation.state_prep import StatePrep
 
+_FIXED = {"adiabatic": {"schedule": "resonant", "ancillas": "reflect", "synthesis": "auto"}}
+"""The options that a method of ``StatePrep`` settles for itself."""
+
 
 def run_job(arguments: Namespace) -> tuple[Report, str]:
     """The report, as data and as text. Files are written last, once all else has worked."""
@@ -40,12 +43,15 @@ def run_job(arguments: Namespace) -> tuple[Report, str]:
             "domain": settings["domain"] or [(0.0, 1.0)] * len(sizes),
             "endpoint": settings["endpoint"],
             "encoding": settings["encoding"],
+            "window": settings["window"],
         },
         "requested": {"infidelity": None if is_fixed else float(settings["infidelity"])},
     }
     if arguments.compare:
         comparison = compare(f, sizes, **keywords)
-        report["methods"] = {method: _facts(prep, {}) for method, prep in comparison.items()}
+        report["methods"] = {
+            method: _facts(prep, _FIXED.get(method, {})) for method, prep in comparison.items()
+        }
         report["refused"] = comparison.refused
         return report, describe_comparison(report, comparison)
 

@@ -10,7 +10,7 @@ from qiskit_rank1.engine.slices import Amplitudes
 from qiskit_rank1.engine.state import SparseState
 
 # Conditioning on one less likely outcome would magnify the noise of transpiled angles.
-_MIN_NOISY_PROBABILITY = 1e-14
+_MIN_INEXACT_PROBABILITY = 1e-14
 
 
 class Machine:
@@ -22,7 +22,7 @@ class Machine:
 
     Attributes:
         postselected: The clbits whose measurements are projected on 0.
-        is_noisy: Whether transpiled gates have run, whose angles are less exact.
+        is_inexact: Whether transpiled gates have run, whose angles are less exact.
         records: For a run that keeps outcomes, the slice that holds each clbit.
         before_gate: Called before each gate that may add rows.
     """
@@ -34,7 +34,7 @@ class Machine:
         self.postselected = postselected
         self.success_probability = 1.0
         self.is_unitary = True
-        self.is_noisy = False
+        self.is_inexact = False
         self.records: dict[int, int] | None = None
         self.before_gate: Callable[[], None] = lambda: None
         self._last_trace = (0, 0)
@@ -58,7 +58,7 @@ class Machine:
         earlier = self.frames.get(qubit)
         if earlier is not None:
             frame = frames.multiply(frame, earlier)
-        self.frames[qubit] = frames.snapped(frame) if self.is_noisy else frame
+        self.frames[qubit] = frames.snapped(frame) if self.is_inexact else frame
 
     def rotate(self, frame: Frame, qubit: int) -> None:
         """Apply a one-qubit gate: at once if the qubit is entangled, since rows may merge."""
@@ -79,7 +79,7 @@ class Machine:
 
     def flush(self, qubits: Iterable[int]) -> None:
         """Apply the frames of some qubits to the rows."""
-        state, noise = self.state, frames.NOISE if self.is_noisy else 0.0
+        state, noise = self.state, frames.NOISE if self.is_inexact else 0.0
         # Entangled qubits go first, because only they can merge rows.
         for qubit in sorted(filter(self.frames.__contains__, qubits), key=state.is_constant):
             frame = self.frames[qubit]
@@ -145,7 +145,7 @@ class Machine:
     def _postselect(self, qubit: int, clbit: int) -> None:
         zeros = slices.zeros(self.state.bits[qubit], self.state.rows)
         probability = self.state.condition(zeros) if len(zeros) else 0.0
-        if probability <= (_MIN_NOISY_PROBABILITY if self.is_noisy else 0.0):
+        if probability <= (_MIN_INEXACT_PROBABILITY if self.is_inexact else 0.0):
             raise ValueError(
                 f"Postselection is impossible: qubit {qubit} reads 0 into clbit {clbit} with "
                 f"probability {probability:.1g}, which is zero to within round-off. "

@@ -1,5 +1,7 @@
 """The limit on the size of a simulation."""
 
+from numbers import Real
+
 DEFAULT_MAX_MEMORY = 2**31
 AMPLITUDE_BYTES = 16
 
@@ -10,7 +12,7 @@ class TooLargeError(ValueError):
 
 def check_max_memory(max_memory: float) -> None:
     """Refuse a limit that is not a positive number of bytes."""
-    if not max_memory > 0:
+    if not (isinstance(max_memory, Real) and float(max_memory) > 0):
         raise ValueError(f"max_memory must be a positive number of bytes, not {max_memory!r}.")
 
 

@@ -23,7 +23,7 @@ def run_network(
     network: Network, machine: Machine, qubits: Sequence[int], clbits: Sequence[int]
 ) -> None:
     """Run a network on the given qubits and clbits of a machine."""
-    machine.is_noisy = True
+    machine.is_inexact = True
     _Scheduler(network.nodes, machine, qubits, clbits).run()
     for wire, frame in network.last_frames.items():
         machine.defer(frame, qubits[wire])

@@ -1,1 +1,1 @@
-"""The 1-sparse gate and the rank-1 step."""
+"""The lemma's gate, the steps, and runs of steps."""

@@ -10,10 +10,11 @@ from qiskit_rank1.circuits.standard import CX, H
 from qiskit_rank1.evolution.one_sparse import evolve_one_sparse
 from qiskit_rank1.oracles.matrix import ColumnOracle, EntryOracle
 from qiskit_rank1.oracles.outer_product import Layout, OuterProduct
+from qiskit_rank1.resources import CountedBlock
 from qiskit_rank1.validation import check_real
 
 
-class Rank1StepGate(Block):
+class Rank1StepGate(CountedBlock):
     """``exp(-i time S_A)``, where ``S_A |k>|j> = A[j, k] |j>|k>``, for any Hermitian ``A``.
 
     The qubits are the main register ``k``, the ancilla register ``j`` and work qubits. Start the
@@ -25,10 +26,11 @@ class Rank1StepGate(Block):
     def __init__(self, entry_oracle: EntryOracle, time: float) -> None:
         if not isinstance(entry_oracle, EntryOracle):
             raise TypeError("entry_oracle must be an EntryOracle; see EntryOracle.from_matrix.")
+        entry_oracle._warn_if_coarse(check_real("time", time))
         program = Program()
         both = program.register(2 * entry_oracle.num_index_qubits)
-        evolve_one_sparse(program, both, *_swap_oracles(entry_oracle), check_real("time", time))
-        super().__init__("low_rank_step", program, "exp(-iS_A t)")
+        evolve_one_sparse(program, both, *_swap_oracles(entry_oracle), float(time))
+        super().__init__("rank1_step", program, "exp(-iS_A t)")
 
 
 def _swap_oracles(entry_oracle: EntryOracle) -> tuple[ColumnOracle, EntryOracle]:
@@ -43,7 +45,7 @@ def _swap_oracles(entry_oracle: EntryOracle) -> tuple[ColumnOracle, EntryOracle]
     work = lifted.register(entry_oracle.num_qubits - 2 * bits - len(value))
     lifted.include(entry_oracle._program, row[:bits] + column[:bits] + value + work)
     codes = entry_oracle._amplitude, entry_oracle._phase
-    return ColumnOracle(exchange, 2 * bits), EntryOracle(lifted, 2 * bits, *codes)
+    return ColumnOracle._of(exchange, 2 * bits), EntryOracle._of(lifted, 2 * bits, *codes)
 
 
 class LemmaSteps:

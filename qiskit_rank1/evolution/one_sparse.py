@@ -4,20 +4,16 @@ from __future__ import annotations
 
 from typing import Any
 
-from qiskit_rank1.alerts import warn
 from qiskit_rank1.arithmetic.comparison import EqualityGate, GreaterThanGate
 from qiskit_rank1.arithmetic.swaps import RegisterSwapGate
-from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.evolution.rotations import RegisterRXGate, RegisterRZGate
 from qiskit_rank1.oracles.matrix import ColumnOracle, EntryOracle
-from qiskit_rank1.resources import Resources, count_resources
+from qiskit_rank1.resources import CountedBlock
 from qiskit_rank1.validation import check_real
 
-_NOTABLE_DRIFT = 0.05
 
-
-class OneSparseGate(Block):
+class OneSparseGate(CountedBlock):
     """``exp(-i time H)`` for a Hermitian ``H`` with at most one entry in each row.
 
     This is Lemma 1 of Rattew and Koczor (arXiv:2205.00519), with complex entries added. The system
@@ -44,11 +40,7 @@ class OneSparseGate(Block):
                 f"column_oracle has {column_oracle.num_index_qubits} index qubits and entry_oracle "
                 f"has {entry_oracle.num_index_qubits}; they must describe the same matrix."
             )
-        if (drift := abs(check_real("time", time)) * entry_oracle._rounding) > _NOTABLE_DRIFT:
-            warn(
-                f"Over this time, the rounding of H's entries shifts a phase by {drift:.2g} "
-                "radians. Use more value_bits."
-            )
+        entry_oracle._warn_if_coarse(check_real("time", time))
         program = Program()
         system = program.register(column_oracle.num_index_qubits)
         evolve_one_sparse(program, system, column_oracle, entry_oracle, float(time))
@@ -61,10 +53,6 @@ class OneSparseGate(Block):
         return cls(
             ColumnOracle.from_matrix(H), EntryOracle.from_matrix(H, value_bits=value_bits), time
         )
-
-    def resources(self) -> Resources:
-        """The gate's cost."""
-        return count_resources(self)
 
 
 def evolve_one_sparse(
@@ -93,9 +81,7 @@ def evolve_one_sparse(
         program.compute(EqualityGate(bits), system, partner, is_diagonal)
         if angle:
             # Turning the flag by the entry's phase makes the entry real.
-            program.compute(RegisterRZGate(phase.weights, 0.5, phase.offset), angle, is_larger)
+            program.compute(RegisterRZGate(phase.weights, 0.5), angle, is_larger)
         for rotation, state in ((RegisterRXGate, 0), (RegisterRZGate, 1)):
-            gate = rotation(
-                amplitude.weights, time, amplitude.offset, [1] * len(controls) + [state]
-            )
+            gate = rotation(amplitude.weights, time, [1] * len(controls) + [state])
             program.apply(gate, controls, is_diagonal, size, is_larger)

@@ -10,7 +10,7 @@ from typing import Any
 from qiskit.circuit import QuantumCircuit
 
 from qiskit_rank1.arithmetic.comparison import conjunction
-from qiskit_rank1.circuits.program import Program, Register, select
+from qiskit_rank1.circuits.program import Program, select
 from qiskit_rank1.circuits.standard import X
 from qiskit_rank1.evolution.compiled import CompiledCircuit
 from qiskit_rank1.evolution.run import Runner
@@ -38,19 +38,13 @@ class Evolution:
     phase: FunctionPhaseGate | None
     infidelity: float
 
-    def write(
-        self,
-        program: Program,
-        index: Sequence[int],
-        controls: Sequence[int] = (),
-        ancillas: Register | None = None,
-    ) -> Register:
-        """Append the evolution, and return its ancilla register."""
+    def write(self, program: Program, index: Sequence[int], controls: Sequence[int] = ()) -> None:
+        """Append the evolution."""
         runner = replace(self.runner, num_controls=len(controls))
         with program.scope():
             if self.phase is not None:
                 program.compute(self.phase.inverse(), index)
-            return runner.write(program, self.plan, index, controls, ancillas)
+            runner.write(program, self.plan, index, controls)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Evolution:
         return self
@@ -61,11 +55,10 @@ def design_evolution(
     time: float,
     infidelity: float,
     ancillas: str,
-    steps: int | None = None,
-    options: StepOptions | None = None,
+    steps: int | None,
+    options: StepOptions,
 ) -> Evolution:
     """Plan the evolution under the function rescaled to mean square 1."""
-    options = options or StepOptions()
     signal, phase, phase_error = function.signal, None, 0.0
     bits = sum(signal.bits)
     if not (signal.is_real or options.is_lemma):
@@ -97,6 +90,7 @@ class Rank1Evolution(CompiledCircuit):
 
     Attributes:
         infidelity: The predicted bound on that distance.
+        infidelity_is_estimate: Whether it rests on a sample of a grid too large to evaluate.
         success_probability: With postselection, the least over all inputs.
 
     >>> evolution = Rank1Evolution(lambda x: 1 + x, 3, time=0.5, ancillas="reflect")
@@ -137,6 +131,8 @@ class Rank1Evolution(CompiledCircuit):
         )
         if function.grid.num_qubits > sum(function.grid.bits):
             raise ValueError("Rank1Evolution takes at most 64 qubits for each variable.")
+        options.check_against(function.oracle)
+        function.unseen_mass(infidelity / 2)
         phase = self.time * function.scale * function.scale
         if not abs(phase) <= MAX_STEPS["reset"]:
             raise ValueError(
@@ -151,6 +147,7 @@ class Rank1Evolution(CompiledCircuit):
         super().__init__("rank1_evolution", self._sizes, program)
         plan = evolution.plan
         self.infidelity = evolution.infidelity
+        self.infidelity_is_estimate = not function.is_known_whole
         self.success_probability = plan.prediction.success_probability
         self.steps, self.value_bits = plan.schedule.steps, plan.encoded.readout.value_bits
         self.oracle = plan.encoded.readout.oracle

@@ -17,18 +17,14 @@ class RegisterRZGate(Block):
     """The lemma's CRz: maps ``|controls>|a>|t>`` to ``|controls>|a> exp(-i time a Z)|t>``.
 
     Args:
-        weights: ``a`` is ``offset`` plus the weights of the register's set bits.
+        weights: ``a`` is the sum of the weights of the register's set bits.
         control_states: The value that each control qubit must have. There are none by default.
     """
 
     def __init__(
-        self,
-        weights: Sequence[float],
-        time: float,
-        offset: float = 0.0,
-        control_states: Sequence[int] = (),
+        self, weights: Sequence[float], time: float, control_states: Sequence[int] = ()
     ) -> None:
-        program = _rotation(weights, time, offset, control_states, about_x=False)
+        program = _rotation(weights, time, control_states, about_x=False)
         super().__init__("register_rz", program, "CRz")
 
 
@@ -36,25 +32,17 @@ class RegisterRXGate(Block):
     """The lemma's CRx: like :class:`RegisterRZGate`, with ``exp(-i time a X)``."""
 
     def __init__(
-        self,
-        weights: Sequence[float],
-        time: float,
-        offset: float = 0.0,
-        control_states: Sequence[int] = (),
+        self, weights: Sequence[float], time: float, control_states: Sequence[int] = ()
     ) -> None:
-        program = _rotation(weights, time, offset, control_states, about_x=True)
+        program = _rotation(weights, time, control_states, about_x=True)
         super().__init__("register_rx", program, "CRx")
 
 
 def _rotation(
-    weights: Sequence[float],
-    time: float,
-    offset: float,
-    control_states: Sequence[int],
-    about_x: bool,
+    weights: Sequence[float], time: float, control_states: Sequence[int], about_x: bool
 ) -> Program:
     # A bit is (1 - Z) / 2, and RZ turns by half its angle.
-    angles = check_real("time", time) * np.array([2 * offset + sum(weights), *np.negative(weights)])
+    angles = check_real("time", time) * np.array([sum(weights), *np.negative(weights)])
     # The low bits of an entry turn by very little, so every angle is split to protect it.
     walk = ParityWalk([0, *(1 << bit for bit in range(len(weights)))], len(weights), split=True)
     for _ in control_states:

@@ -58,14 +58,14 @@ class Runner:
         index: Sequence[int],
         controls: Sequence[int] = (),
         ancillas: Register | None = None,
-    ) -> Register:
-        """Append the run, and return its ancilla register. It is new unless one is given.
+    ) -> None:
+        """Append the run, on a new ancilla register unless one is given.
 
         After reflections the register is left with the small leak that the plan predicts.
         """
         schedule = plan.schedule
         if schedule.steps == 0:
-            return []
+            return
         error = math.sqrt(max(plan.prediction.infidelity, 1e-14))
         finest = (
             min(abs(float(part.coefficients[0])) for part in plan.encoded.parts)
@@ -96,7 +96,6 @@ class Runner:
                 program.operations += between
             if schedule.ancillas == "reflect" and between:
                 program.operations.pop()
-        return ancillas
 
     def _steps(
         self, encoded: Encoded, pairs: Pairs, start: complex, precision: float

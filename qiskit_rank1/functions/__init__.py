@@ -1,1 +1,1 @@
-"""The user's function: its grid, encoding, norms and piecewise fit. Knows nothing of Qiskit."""
+"""All that is learned from calling f. Knows nothing of Qiskit."""

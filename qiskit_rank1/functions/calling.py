@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 Points = Sequence[NDArray[np.float64]]
 Bounds = Sequence[tuple[float, float]]
 
-_FIRST_PROBES, _MORE_PROBES = 6, 64
+_PROBES = 128
 
 
 class Manner(NamedTuple):
@@ -35,21 +35,33 @@ class Manner(NamedTuple):
 
 
 def find_manner(function: Callable[..., Any], bounds: Bounds) -> Manner:
-    """Try the function on a few points, together and alone."""
-    probe = _probe(bounds, _FIRST_PROBES)
-    inner = [x[1:] for x in probe]
-    together = on_arrays(function, inner)
-    if together is None:
-        return Manner(takes_arrays=False)
-    alone = _on_scalars(function, inner)
-    fewer = on_arrays(function, [x[:3] for x in inner])
-    # A grid starts at the lower end, and np.vectorize takes its type from the first value.
-    from_the_end = on_arrays(function, probe)
-    rivals = alone, fewer, None if from_the_end is None else from_the_end[1:]
-    if all(rival is None or _agree(together[: len(rival)], rival) for rival in rivals):
+    """Try the function on points all over the domain, together and alone."""
+    strides = np.exp(np.arange(1, len(bounds) + 1) / 2.3)
+    fractions = np.outer(strides, np.arange(_PROBES)) % 1
+    probe = [low + (high - low) * row for (low, high), row in zip(bounds, fractions, strict=True)]
+    # Like a grid, the probe starts at the lowest corner: np.vectorize takes its type from there.
+    for points in (probe, [x[1:] for x in probe]):
+        if (values := on_arrays(function, points)) is not None:
+            return judge(function, points, values, _PROBES)
+    return Manner(takes_arrays=False)
+
+
+def judge(function: Callable[..., Any], points: Points, values: NDArray[Any], count: int) -> Manner:
+    """Compare the ``values`` of one call on arrays with about ``count`` of its points alone."""
+    spread = np.linspace(0, len(values) - 1, count).astype(int)
+    picked = np.union1d(spread, np.argmax(np.nan_to_num(np.abs(values), posinf=0)))
+    some, together = [x[picked] for x in points], values[picked]
+    alone = _on_scalars(function, some)
+    if alone is None:
+        fewer = on_arrays(function, [x[1::2] for x in some])
+        return Manner(True, is_local=fewer is None or _agree(together[1::2], fewer))
+    if _agree(together, alone):
         return Manner(takes_arrays=True)
-    first, again = (_on_scalars(function, _probe(bounds, _MORE_PROBES, 1)) for _ in range(2))
-    if first is None or again is None or not _agree(first, again) or _is_normalised(first):
+    if count < _PROBES:
+        return judge(function, points, values, _PROBES)
+    again = _on_scalars(function, some)
+    is_random = again is None or not _agree(alone, again)
+    if is_random or _is_normalised(together, alone) or _sums_over_points(function, some):
         return Manner(takes_arrays=True, is_local=False)
     return Manner(takes_arrays=False, is_ambiguous=True)
 
@@ -83,13 +95,6 @@ def quietly() -> Iterator[None]:
         yield
 
 
-def _probe(bounds: Bounds, stop: int, start: int = 0) -> Points:
-    """Points spread evenly but irregularly. Number 0 is the lowest corner."""
-    strides = np.exp(np.arange(1, len(bounds) + 1) / 2.3)
-    fractions = np.outer(strides, np.arange(start, stop)) % 1
-    return [low + (high - low) * row for (low, high), row in zip(bounds, fractions, strict=True)]
-
-
 def _on_scalars(function: Callable[..., Any], points: Points) -> NDArray[Any] | None:
     try:
         with quietly():
@@ -99,13 +104,39 @@ def _on_scalars(function: Callable[..., Any], points: Points) -> NDArray[Any] | 
     return values if values.shape == points[0].shape else None
 
 
-def _is_normalised(alone: NDArray[Any]) -> bool:
-    """Whether single points all get one magnitude, as in ``g / np.linalg.norm(g)``."""
-    sizes = np.abs(alone[np.isfinite(alone)])
-    return not sizes.size or _agree(sizes, np.full(len(sizes), sizes[0]))
+def _is_normalised(together: NDArray[Any], alone: NDArray[Any]) -> bool:
+    """Whether single points keep only their sign, as in ``g / norm(g)``, or not even that."""
+    defined = alone[np.isfinite(alone)]
+    if not defined.size or _agree(defined, np.full(len(defined), defined[0])):
+        return True
+    is_large = np.abs(together) > 1e-3 * np.abs(together[np.isfinite(together)]).max(initial=0)
+    with quietly():
+        factors = alone[is_large] / np.sign(together[is_large])
+    return factors.size > 0 and _agree(factors, np.full(len(factors), factors[0]))
+
+
+def _sums_over_points(function: Callable[..., Any], points: Points) -> bool:
+    """Whether the function reduces an array of its points, and not a list of its own terms."""
+    reductions = []
+
+    class Watched(np.ndarray[Any, Any]):
+        def __array_function__(self, *call: Any) -> Any:
+            result = super().__array_function__(*call)
+            if isinstance(result, np.ndarray) and result.ndim:
+                return result.view(Watched)
+            reductions.append(self.ndim == 1 and np.asarray(result).dtype.kind in "fc")
+            return result
+
+        def __array_wrap__(self, result: Any, *_: Any) -> Any:
+            reductions.append(self.ndim == 1 and result.ndim == 0 and result.dtype.kind in "fc")
+            return result.view(Watched) if result.ndim else result[()]
+
+    on_arrays(function, [x.view(Watched) for x in points])
+    return any(reductions)
 
 
 def _agree(first: NDArray[Any], second: NDArray[Any]) -> bool:
+    """Whether two sets of values are equal, to the precision of a float32."""
     with quietly():
-        round_off = 1e-9 * np.abs(first[np.isfinite(first)]).max(initial=0)
-        return bool(np.allclose(first, second, rtol=1e-6, atol=round_off, equal_nan=True))
+        round_off = 1e-5 * np.abs(first[np.isfinite(first)]).max(initial=0)
+        return bool(np.allclose(first, second, rtol=0, atol=round_off, equal_nan=True))

@@ -13,9 +13,11 @@ from numpy.typing import NDArray
 from qiskit_rank1.alerts import warn
 from qiskit_rank1.functions.calling import (
     Bounds,
+    Manner,
     Points,
     as_numbers,
     find_manner,
+    judge,
     on_arrays,
     quietly,
 )
@@ -30,36 +32,38 @@ _APPROACH = 0.5 ** np.arange(200)
 
 
 class Evaluator:
-    """A user's callable that takes arrays, returns doubles and says at which x it fails.
-
-    Attributes:
-        takes_arrays: Whether it is called on many points at once.
-        is_local: Whether the value at a point is repeatable and independent of the other points
-            in the same call.
-    """
+    """A user's callable that takes arrays, returns doubles and says at which x it fails."""
 
     def __init__(self, function: Callable[..., Any], bounds: Bounds, name: str = "f") -> None:
         if not callable(function):
             raise TypeError(f"{name} must be callable, not {function!r}.")
         _check_arity(function, len(bounds), name)
-        if isinstance(function, np.vectorize) and not (function.otypes or function.signature):
-            function = function.pyfunc  # Otherwise a first value of 0 makes them all integers.
         self._function, self._name = function, name
-        self.takes_arrays, self.is_local, is_ambiguous = find_manner(function, bounds)
-        if is_ambiguous:
-            warn(
-                f"{name} gives other values on an array than on its points alone, so it is called "
-                "point by point. If it sums over a list of terms, give that sum axis=0. If it is "
-                "meant for the whole grid at once, pass the array of its values."
-            )
+        if isinstance(function, np.vectorize) and not (function.otypes or function.signature):
+            # Left to np.vectorize, a first value of 0 would make them all integers.
+            self._function, self._manner = function.pyfunc, Manner(takes_arrays=False)
+        else:
+            self._adopt(find_manner(function, bounds))
+
+    @property
+    def takes_arrays(self) -> bool:
+        """Whether the function is called on many points at once."""
+        return self._manner.takes_arrays
+
+    @property
+    def is_local(self) -> bool:
+        """Whether a value is repeatable, and independent of the other points in the same call."""
+        return self._manner.is_local
 
     def __call__(self, points: Points, excused: NDArray[np.bool_] | None = None) -> NDArray[Any]:
         """The values at ``points``. An arithmetic error at an ``excused`` point gives NaN."""
         count = len(points[0])
-        size = _CHUNK if self.is_local else max(count, 1)
+        manner, size = self._manner, _CHUNK if self.is_local else max(count, 1)
         parts = [slice(at, at + size) for at in range(0, max(count, 1), size)]
         excused = np.zeros(count, bool) if excused is None else excused
         values = np.concatenate([self._call([x[at] for x in points], excused[at]) for at in parts])
+        if manner != self._manner:
+            return self(points, excused)
         return values.real.copy() if np.iscomplexobj(values) and not values.imag.any() else values
 
     def finite(self, points: Points, bounds: Bounds, spacing: Sequence[float]) -> NDArray[Any]:
@@ -114,9 +118,22 @@ class Evaluator:
             'singularity can use encoding="integral".'
         )
 
+    def _adopt(self, manner: Manner) -> None:
+        self._manner = manner
+        if manner.is_ambiguous:
+            warn(
+                f"{self._name} gives other values on an array than on its points alone, so it is "
+                "called point by point. If it sums over a list of terms, give that sum axis=0. If "
+                "it is meant for the whole grid at once, pass the array of its values."
+            )
+
     def _call(self, points: Points, excused: NDArray[np.bool_]) -> NDArray[Any]:
         values = on_arrays(self._function, points) if self.takes_arrays else None
-        values = self._one_by_one(points, excused) if values is None else values
+        if values is None:
+            values = self._one_by_one(points, excused)
+        elif self.is_local and len(values) >= 4:
+            # The probe may have missed the narrow feature that gives the function away.
+            self._adopt(judge(self._function, points, values, 2))
         if (huge := np.flatnonzero(is_huge(values))).size and not excused[huge].all():
             point = describe_point([x[huge[0]] for x in points])
             raise ValueError(
@@ -145,7 +162,7 @@ class Evaluator:
     def _at(self, point: Sequence[float]) -> Any:
         if self.takes_arrays:
             return self._function(*(np.array([x]) for x in point))
-        return self._function(*point)
+        return self._function(*(map(np.float64, point) if self._manner.is_ambiguous else point))
 
     def _one_number(self, value: Any, point: Sequence[float]) -> complex:
         try:

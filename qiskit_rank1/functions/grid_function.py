@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -105,11 +105,6 @@ class GridFunction:
         return self._analysis.mean_variance
 
     @property
-    def unseen_mass(self) -> float:
-        """The probability that rare values may hold, where random samples could miss them."""
-        return self._analysis.unseen_mass
-
-    @property
     def is_known_whole(self) -> bool:
         """Whether every value was evaluated, so that no figure rests on a sample."""
         known = self.known or self._whole or self.__dict__.get("_analysis")
@@ -127,7 +122,9 @@ class GridFunction:
             return ()
         whole = self.known or self._whole
         source = self.source if whole is None else whole.signal.evaluate
-        slices = find_factors(source, self.grid, None if whole is None else whole.signal)
+        slices = find_factors(
+            source, self.grid, None if whole is None else whole.signal, self._hints
+        )
         windows: Sequence[tuple[float, float] | None] = self.window_ends or [None] * len(slices)
         share = self.infidelity / len(self.grid.axes)
         return tuple(
@@ -156,16 +153,47 @@ class GridFunction:
         weights = np.zeros(len(indices))
         return Signal(self.grid.bits, evaluate, indices, weights, evaluate(indices), is_whole=False)
 
-    def resurveyed(self, seed: int, level: int | None = None) -> Signal:
-        """The signal with a fresh survey of about ``2**(level + 2)`` points.
+    def resurveyed(self, seed: int) -> Signal:
+        """The signal with a fresh survey.
 
         Whatever was fitted to :attr:`signal` can be judged on it without bias.
         """
         if self.fit is None:
             return self.signal
-        indices, weights = stratified_survey(self.fit, level or self._survey_level, seed)
+        indices, weights = stratified_survey(self.fit, self._survey_level, seed)
         values = self.signal.evaluate(indices)
         return replace(self.signal, indices=indices, weights=weights, values=values)
+
+    def unseen_mass(self, allowed: float) -> float:
+        """The probability that values too rare for a random sample may hold, if it is allowed."""
+        if (mass := self._analysis.unseen_mass) > allowed:
+            raise OutOfReach(
+                "A sample of the oracle's inputs leaves its norm too uncertain: rare values near "
+                f"the end of its register could hold {mass:.1e} of the probability. If there are "
+                "none, give mean_square to FunctionOracle.from_circuit."
+            )
+        return mass
+
+    def derived(self, change: Callable[[Values, Indices], Values]) -> GridFunction:
+        """The function with its values changed, point by point."""
+        signal = self.signal
+        if self.oracle is not None and not signal.is_whole:
+            raise ValueError(
+                "This needs an oracle for another function of f, which cannot be made from yours "
+                "on a grid this large. Pass f as a callable."
+            )
+
+        def source(indices: Indices) -> Values:
+            return change(self.values_at(indices), indices)
+
+        known = analyse_samples(signal.bits, source(signal.indices)) if signal.is_whole else None
+        return GridFunction(self.grid, source, self.infidelity, known=known)
+
+    def values_at(self, indices: Indices) -> Values:
+        """The amplitudes in the units of f, also if f only makes sense on the whole grid."""
+        if self.signal.is_whole:
+            return self.signal.evaluate(indices) * self.scale
+        return self.source(indices)
 
     def amplitudes(self) -> Values:
         """The ideal state, normalised."""
@@ -183,6 +211,10 @@ class GridFunction:
         return self
 
     @property
+    def _hints(self) -> list[Indices]:
+        return [] if self.window is None else [self.window.spread()]
+
+    @property
     def _survey_level(self) -> int:
         return 12 if self.infidelity >= 1e-4 and len(self.grid.axes) == 1 else 13
 
@@ -196,9 +228,8 @@ class GridFunction:
         analysis = self.known or self._whole
         if analysis is not None:
             return analysis
-        hints = [] if self.window is None else [self.window.spread()]
         try:
-            surrogate = explore(self.source, self.grid, self.infidelity, hints)
+            surrogate = explore(self.source, self.grid, self.infidelity, self._hints)
         except OutOfReach:
             if self.grid.num_qubits > MAX_FALLBACK_QUBITS:
                 raise
@@ -215,8 +246,8 @@ class GridFunction:
         if not fit.coefficients.any():
             raise ValueError(
                 "f is zero at every point that was tried, so there is no state to prepare. If it "
-                "is a very narrow spike, its filling ratio is too small to find it: name its place "
-                "with window=(a, b), or narrow the domain."
+                "is a very narrow spike, its filling ratio is too small to find it: narrow the "
+                "domain, or give window=(a, b) to StatePrep or AdiabaticStatePrep."
             )
         indices, weights = stratified_survey(fit, self._survey_level, seed=0)
         raw = Signal(self.grid.bits, surrogate, indices, weights, surrogate(indices), False)

@@ -72,7 +72,11 @@ def read_function(
     else:
         source = Samples(grid.bits, _read_samples(f, grid, encoding))
         known = analyse_samples(grid.bits, source.values)
-    return GridFunction(grid, source, check_infidelity(infidelity), ends, known, encoding=encoding)
+    function = GridFunction(
+        grid, source, check_infidelity(infidelity), ends, known, encoding=encoding
+    )
+    function.window  # noqa: B018  A wrong one is refused even by a method that has no use for it.
+    return function
 
 
 def _read_samples(f: Any, grid: Grid, encoding: str) -> Values:
@@ -125,12 +129,14 @@ def filling_ratio(f: Any, domain: Any = None) -> float:
     """``mean|f| / max|f|``: how much of its bounding box f fills. The cost grows as it falls.
 
     Args:
-        f: A callable, an array of samples, or a distribution, which stands for its density.
+        f: A callable, an array of samples, an oracle, or a distribution for its density.
         domain: ``(a, b)``, or one pair for each variable. The default is ``(0, 1)``.
 
     >>> round(filling_ratio(lambda x: x**2), 4)
     0.3333
     """
+    if hasattr(f, "_as_grid_function"):
+        f = read_function(f, f.num_state_qubits, infidelity=1e-3).signal.values
     is_distribution = distributions.is_distribution(f)
     if callable(f) or is_distribution:
         count = len(domain) if np.ndim(domain) == 2 else getattr(f, "dim", 1)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,9 +30,11 @@ class Slice:
         return self.source(points) / self.divisor
 
 
-def find_factors(source: Source, grid: Grid, whole: Signal | None) -> list[Slice]:
+def find_factors(
+    source: Source, grid: Grid, whole: Signal | None, hints: Sequence[Indices]
+) -> list[Slice]:
     """Slices whose product is ``source`` at every point tried, or an empty list."""
-    rounds = iter([(whole.indices, whole.values)]) if whole else scan(source, grid)
+    rounds = iter([(whole.indices, whole.values)]) if whole else scan(source, grid, hints)
     indices, values = next(rounds)
     if not values.any():
         return []

@@ -19,7 +19,7 @@ def refuse_spike(grid: Grid, signal: Signal) -> None:
         raise ValueError(
             f"f is a spike or has a pole near x = {', '.join(f'{x[0]:.12g}' for x in peak)}: its "
             f"filling ratio is {ratio:.1e}, below the limit of {MIN_FILLING_RATIO:g}. Narrow the "
-            "domain, or name the place with window=(a, b)."
+            "domain, or give window=(a, b) to StatePrep or AdiabaticStatePrep."
         )
 
 

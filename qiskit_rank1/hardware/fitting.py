@@ -3,34 +3,33 @@
 from __future__ import annotations
 
 from qiskit import ClassicalRegister, QuantumCircuit, transpile
-from qiskit.circuit import Instruction
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
-from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.evolution.compiled import CompiledCircuit
 from qiskit_rank1.hardware import limits
 from qiskit_rank1.hardware.couplers import usable_width, without_dead_couplers
 from qiskit_rank1.hardware.report import HardwareReport, assess
-from qiskit_rank1.resources import Resources, count_resources
+from qiskit_rank1.resources import count_resources
 from qiskit_rank1.validation import check_flag, check_integer
 
 _READOUT = "meas"
 
 
 def fit_to_backend(
-    preparation: QuantumCircuit,
+    circuit: QuantumCircuit,
     backend: BackendV2,
     *,
     measure: bool = False,
     optimization_level: int = 2,
-    seed: int = 0,
+    seed: int | None = 0,
 ) -> tuple[QuantumCircuit, HardwareReport]:
     """Return the ISA circuit for a backend, and a report on it. Nothing is run or sent.
 
     Couplers that the backend marks as broken are left out of the routing.
 
     Args:
-        preparation: A preparation, or any circuit, such as one of yours that contains one.
+        circuit: A preparation, or any circuit, such as one of yours that contains one.
         measure: Whether to measure the state qubits into a register ``meas``, for a sampler.
             In a circuit of yours, these are all the qubits that are not ancillas.
         optimization_level: As for Qiskit's ``transpile``.
@@ -42,12 +41,15 @@ def fit_to_backend(
     >>> report.expected_fidelity > 0.9, report.exceeded_limits
     (True, ())
     """
-    if not isinstance(preparation, QuantumCircuit):
-        raise TypeError(f"preparation must be a QuantumCircuit, not {type(preparation).__name__}.")
+    if not isinstance(circuit, QuantumCircuit):
+        raise TypeError(f"circuit must be a QuantumCircuit, not {type(circuit).__name__}.")
     if not isinstance(backend, BackendV2):
         raise TypeError(f"backend must be a backend object like FakeKingston(), not {backend!r}.")
     level = check_integer("optimization_level", optimization_level, 0, 3)
-    circuit = _with_readout(preparation) if check_flag("measure", measure) else preparation
+    # Once gates are added to a preparation, its prediction no longer describes it.
+    is_predicted = isinstance(circuit, CompiledCircuit) and circuit._is_as_compiled()
+    infidelity = float(getattr(circuit, "infidelity", 0)) if is_predicted else 0.0
+    circuit = _with_readout(circuit) if check_flag("measure", measure) else circuit
     target = without_dead_couplers(backend.target)
     _require_fit(circuit, target, backend.name)
     isa = transpile(
@@ -56,9 +58,9 @@ def fit_to_backend(
         optimization_level=level,
         # Level 0 would take the first qubits as they come, broken or not.
         layout_method=None if level else "sabre",
-        seed_transpiler=check_integer("seed", seed, 0),
+        seed_transpiler=None if seed is None else check_integer("seed", seed, 0),
     )
-    return isa, assess(isa, backend, float(getattr(preparation, "infidelity", 0)))
+    return isa, assess(isa, backend, infidelity)
 
 
 def _with_readout(circuit: QuantumCircuit) -> QuantumCircuit:
@@ -86,7 +88,7 @@ def _require_fit(circuit: QuantumCircuit, target: Target, name: str) -> None:
             f"The circuit has {circuit.num_qubits} qubits, but {name} has only {width} that are "
             f"connected and working. {way_out}."
         )
-    cost = _known_cost(circuit)
+    cost = count_resources(circuit)
     if cost.resets and "reset" not in target:
         raise ValueError(
             f"The circuit has {cost.resets:,} resets, but {name} has no reset instruction. Use "
@@ -98,11 +100,3 @@ def _require_fit(circuit: QuantumCircuit, target: Target, name: str) -> None:
             f'{limits.MAX_TWO_QUBIT_GATES:,}. Use schedule="resonant" with ancillas="reflect", a '
             "larger infidelity, or StatePrep."
         )
-
-
-def _known_cost(circuit: QuantumCircuit) -> Resources:
-    """The cost without abstract operations, such as Cliffords, which have no gates yet."""
-    program = Program()
-    operations = (step.operation for step in circuit.data)
-    program.operations = [(gate, ()) for gate in operations if isinstance(gate, Instruction)]
-    return count_resources(program)

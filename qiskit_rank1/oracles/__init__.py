@@ -1,1 +1,1 @@
-"""Functions and matrices as gates."""
+"""Gates that compute a function or a matrix entry."""

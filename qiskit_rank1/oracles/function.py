@@ -17,7 +17,7 @@ from qiskit_rank1.functions.intake import read_function
 from qiskit_rank1.functions.signal import Signal
 from qiskit_rank1.oracles.polynomial import PolynomialGate
 from qiskit_rank1.oracles.user_circuit import Moments, ValueFormat, learn_function, standard_program
-from qiskit_rank1.resources import Resources, count_resources
+from qiskit_rank1.resources import CountedBlock, count_resources
 from qiskit_rank1.theory.fixed_point import FixedPointFit
 from qiskit_rank1.theory.oracle_design import fewest_toffolis, max_error
 from qiskit_rank1.validation import (
@@ -33,7 +33,7 @@ from qiskit_rank1.validation import (
 )
 
 
-class FunctionOracle(Block):
+class FunctionOracle(CountedBlock):
     """Evaluate a function: maps ``|j>|0>`` to ``|j>|f(x_j)>``, with no phase.
 
     The qubits are the index, the value, and then work qubits that return to 0.
@@ -169,10 +169,6 @@ class FunctionOracle(Block):
             parts.append(field.offset + field.unit * (code % 2**field.width ^ field.flipped))
             code >>= field.width
         return parts[0] if len(parts) == 1 else complex(*parts)
-
-    def resources(self) -> Resources:
-        """The cost of one call."""
-        return count_resources(self)
 
     def _describe(
         self,

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from qiskit.circuit import Gate, QuantumCircuit
 
+from qiskit_rank1.alerts import warn
 from qiskit_rank1.arithmetic.lookup import Entry, TreeLookupGate
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
@@ -17,24 +18,26 @@ from qiskit_rank1.circuits.standard import CX
 from qiskit_rank1.functions.grid import Reals
 from qiskit_rank1.oracles.hermitian import partner_columns, read_hermitian
 from qiskit_rank1.oracles.user_circuit import standard_program
+from qiskit_rank1.resources import CountedBlock
 from qiskit_rank1.validation import check_integer, check_real, check_value_bits
+
+_NOTABLE_DRIFT = 0.05
 
 
 @dataclass(frozen=True)
 class LinearCode:
-    """A register that stands for ``offset`` plus the ``weights`` of its set bits."""
+    """A register that stands for the sum of the ``weights`` of its set bits."""
 
     weights: tuple[float, ...] = ()
-    offset: float = 0.0
 
     def __len__(self) -> int:
         return len(self.weights)
 
     def decode(self, code: int) -> float:
-        return self.offset + sum(w for bit, w in enumerate(self.weights) if code >> bit & 1)
+        return sum(w for bit, w in enumerate(self.weights) if code >> bit & 1)
 
 
-class ColumnOracle(Block):
+class ColumnOracle(CountedBlock):
     """The lemma's O_f: maps ``|x>|0>`` to ``|x>|column of the entry in row x>``.
 
     An empty row gives its own index. Make one with :meth:`from_matrix` or :meth:`from_circuit`.
@@ -42,9 +45,17 @@ class ColumnOracle(Block):
 
     _is_oracle = True
 
-    def __init__(self, program: Program, num_index_qubits: int) -> None:
-        super().__init__("column_oracle", program, "O_f")
-        self.num_index_qubits = num_index_qubits
+    num_index_qubits: int
+
+    def __init__(self, *_: Any, **__: Any) -> None:
+        raise TypeError("Make a ColumnOracle with its from_matrix or from_circuit.")
+
+    @classmethod
+    def _of(cls, program: Program, num_index_qubits: int) -> ColumnOracle:
+        oracle: ColumnOracle = cls.__new__(cls)
+        Block.__init__(oracle, "column_oracle", program, "O_f")
+        oracle.num_index_qubits = num_index_qubits
+        return oracle
 
     @classmethod
     def from_matrix(cls, matrix: Any) -> ColumnOracle:
@@ -56,16 +67,16 @@ class ColumnOracle(Block):
         # Storing row XOR column makes diagonal and empty rows free.
         program.apply_each(CX, row, column)
         program.apply(_row_lookup(columns ^ np.arange(len(columns))), row, column)
-        return cls(program, bits)
+        return cls._of(program, bits)
 
     @classmethod
     def from_circuit(cls, circuit: QuantumCircuit | Gate, num_index_qubits: int) -> ColumnOracle:
         """Your own circuit, on a row register, a column register and any work qubits."""
         bits = check_integer("num_index_qubits", num_index_qubits)
-        return cls(standard_program(circuit, 2 * bits), bits)
+        return cls._of(standard_program(circuit, 2 * bits), bits)
 
 
-class EntryOracle(Block):
+class EntryOracle(CountedBlock):
     """The lemma's O_H: maps ``|x>|y>|0>`` to ``|x>|y>|H[x, y]>``.
 
     The entry is a real amplitude times ``exp(i * phase)``. The amplitude's qubits come first, and a
@@ -74,14 +85,25 @@ class EntryOracle(Block):
 
     _is_oracle = True
 
-    def __init__(
-        self, program: Program, num_index_qubits: int, amplitude: LinearCode, phase: LinearCode
-    ) -> None:
-        super().__init__("entry_oracle", program, "O_H")
-        self.num_index_qubits = num_index_qubits
-        self.num_value_qubits = len(amplitude) + len(phase)
-        self._amplitude, self._phase = amplitude, phase
-        self._rounding = 0.0
+    num_index_qubits: int
+    num_value_qubits: int
+    _amplitude: LinearCode
+    _phase: LinearCode
+    _rounding = 0.0
+
+    def __init__(self, *_: Any, **__: Any) -> None:
+        raise TypeError("Make an EntryOracle with its from_matrix or from_circuit.")
+
+    @classmethod
+    def _of(
+        cls, program: Program, num_index_qubits: int, amplitude: LinearCode, phase: LinearCode
+    ) -> EntryOracle:
+        oracle: EntryOracle = cls.__new__(cls)
+        Block.__init__(oracle, "entry_oracle", program, "O_H")
+        oracle.num_index_qubits = num_index_qubits
+        oracle.num_value_qubits = len(amplitude) + len(phase)
+        oracle._amplitude, oracle._phase = amplitude, phase
+        return oracle
 
     @classmethod
     def from_matrix(cls, matrix: Any, *, value_bits: int = 16) -> EntryOracle:
@@ -114,7 +136,7 @@ class EntryOracle(Block):
         with program.scope():
             program.compute(_row_lookup(first), row, column)
             program.apply(TreeLookupGate(table, 2 * bits, len(value)), row, column, value)
-        oracle = cls(program, bits, amplitude, phase)
+        oracle = cls._of(program, bits, amplitude, phase)
         oracle._rounding = float(
             np.abs(amplitudes - unit * np.round(amplitudes / unit)).max(initial=0)
         )
@@ -138,7 +160,7 @@ class EntryOracle(Block):
             for part in (weights, phase_weights)
         )
         program = standard_program(circuit, 2 * bits + len(amplitude) + len(phase))
-        return cls(program, bits, amplitude, phase)
+        return cls._of(program, bits, amplitude, phase)
 
     def decode(self, value: int) -> float | complex:
         """The entry that the value register stands for when it reads ``value``."""
@@ -147,6 +169,13 @@ class EntryOracle(Block):
         if not self._phase:
             return amplitude
         return amplitude * complex(np.exp(1j * self._phase.decode(code >> len(self._amplitude))))
+
+    def _warn_if_coarse(self, time: float) -> None:
+        if (drift := abs(time) * self._rounding) > _NOTABLE_DRIFT:
+            warn(
+                f"Over this time, the rounding of the entries shifts a phase by {drift:.2g} "
+                "radians. Use more value_bits."
+            )
 
 
 def _row_lookup(words: Any) -> TreeLookupGate:

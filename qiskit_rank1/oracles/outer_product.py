@@ -39,8 +39,8 @@ class OuterProduct:
         self._index_bits, self._start = index_bits, complex(start)
         self._loaders = [Loader(part) for part in encoded.parts]
         self._is_complex = len(self._loaders) > 1
-        steps = [-2 * float(part.coefficients[0]) for part in encoded.parts]
-        self._lows = [part.constant + float(part.coefficients.sum()) for part in encoded.parts]
+        steps = [part.unit for part in encoded.parts]
+        self._lows = [part.lowest for part in encoded.parts]
         self._spans = [
             step * (2**part.width - 1) for step, part in zip(steps, encoded.parts, strict=True)
         ]
@@ -95,7 +95,7 @@ class OuterProduct:
                 program.apply_each(CX, [left[-1], right[-1]], sign * 2)
                 program.apply_each(CX, sign * width, product)
         phase = LinearCode((*turns, *np.negative(turns).tolist()))
-        return EntryOracle(program, self._index_bits, LinearCode(tuple(weights)), phase)
+        return EntryOracle._of(program, self._index_bits, LinearCode(tuple(weights)), phase)
 
     def _constants(self, s: float) -> list[int]:
         shift = self._start * (1 - s) / s

@@ -1,1 +1,1 @@
-"""The public circuits, one method a file."""
+"""Each way of preparing a state, and the choice among them."""

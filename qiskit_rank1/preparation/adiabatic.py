@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from qiskit_rank1.alerts import warn
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.evolution.envelope import Envelope
 from qiskit_rank1.evolution.run import Runner
@@ -110,8 +110,7 @@ class AdiabaticStatePrep(Preparation):
             grid_map=grid_map,
             window=window,
         )
-        if function.oracle is not None and (oracle != "auto" or value_bits is not None):
-            raise ValueError("f is itself an oracle, so leave out oracle and value_bits.")
+        options.check_against(function.oracle)
         if request.is_open:
             draft = by_register(
                 function, request.infidelity, partial(draft_adiabatic, request=request)
@@ -123,12 +122,13 @@ class AdiabaticStatePrep(Preparation):
         elif draft.infidelity > request.infidelity and not request.is_fixed:
             shortfall = (
                 f"steps={steps} reaches infidelity {draft.infidelity:.3g} at best, not "
-                f"{request.infidelity:g}. Use more steps or leave steps out. To accept this run, "
+                f"{request.infidelity:g}. Use more steps, or leave steps out, which also lets the "
+                "run skip where f is negligible. To accept this run, "
                 f"also give total_time={draft.total_time:.4g}."
             )
             if infidelity is not _DEFAULT_INFIDELITY:
                 raise ValueError(shortfall)
-            warnings.warn(shortfall, stacklevel=2)
+            warn(shortfall)
         super().__init__("adiabatic_state_prep", function, draft)
 
 

@@ -70,11 +70,10 @@ def _amplify(
 
 def _angle_of_word(plan: Amplification, given: Readout) -> Signal:
     """The flag's angle as a function of the value register of the user's oracle."""
-    lowest, unit = given.constant + given.coefficients.sum(), -2 * given.coefficients[0]
     ends = given.values.min(), given.values.max()
 
     def angle(words: Indices) -> Reals:
-        return plan.angle_of(np.clip(lowest + unit * words[:, 0], *ends))
+        return plan.angle_of(np.clip(given.lowest + given.unit * words[:, 0], *ends))
 
     def importance(words: Indices) -> Reals:
         return np.full(len(words), plan.flag_amplitude**-2)

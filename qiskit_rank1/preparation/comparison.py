@@ -41,14 +41,33 @@ class Comparison(Mapping[str, StatePrep]):
         return "\n".join(lines)
 
 
-def compare(f: Any, num_state_qubits: Any, *, infidelity: float = 1e-4, **grid: Any) -> Comparison:
+def compare(
+    f: Any,
+    num_state_qubits: Any,
+    *,
+    domain: Any = None,
+    encoding: str = "pointwise",
+    endpoint: bool = False,
+    grid_map: Any = None,
+    window: Any = None,
+    infidelity: float = 1e-4,
+) -> Comparison:
     """Compile f by every method of :class:`StatePrep`, whose other arguments this takes.
 
     >>> costs = compare(lambda x: 1 + x**2, 8)
     >>> costs["mps"].resources().cx < costs["adiabatic"].resources().cx
     True
     """
-    function = read_function(f, num_state_qubits, infidelity=infidelity, **grid)
+    function = read_function(
+        f,
+        num_state_qubits,
+        infidelity=infidelity,
+        domain=domain,
+        encoding=encoding,
+        endpoint=endpoint,
+        grid_map=grid_map,
+        window=window,
+    )
     preparations, refused, failure = {}, {}, None
     for method in METHODS:
         try:

@@ -55,9 +55,10 @@ class Filter(Preparation):
         num_controls: int,
         oracle: str,
     ) -> None:
-        if StepOptions(oracle).oracle != "auto" and function.oracle is not None:
-            raise ValueError("f is itself an oracle, so leave out oracle.")
+        StepOptions(oracle).check_against(function.oracle)
         self.infidelity_is_bound = False
+        unseen = function.unseen_mass(infidelity / 2) if function.oracle else 0.0
+        infidelity -= unseen
 
         def task_of(part: GridFunction, allowed: float) -> FilterTask:
             start, target = Mixture.uniform(part.signal), state_of(part.signal)
@@ -72,7 +73,9 @@ class Filter(Preparation):
             task = FilterTask(signal, given, start, state_of(signal), infidelity, num_controls)
             _require_overlap(start.fidelity(task.target), "initial")
             draft, self.infidelity_is_bound = _draft(task, initial, oracle), start.stray > 0
-        super().__init__(f"{method}_state_prep", function, replace(draft, method=method))
+        super().__init__(
+            f"{method}_state_prep", function, replace(draft, method=method).after_losing(unseen)
+        )
 
 
 def _draft(whole: FilterTask, initial: Initial | None, oracle: str) -> Draft:

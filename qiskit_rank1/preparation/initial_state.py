@@ -95,8 +95,7 @@ def _simulated(initial: Initial, signal: Signal) -> tuple[Signal, Mixture]:
 
 def on_survey(readout: Readout, signal: Signal) -> Readout:
     """The readout of a user's oracle, on the survey of its ``signal``."""
-    lowest, unit = readout.constant + readout.coefficients.sum(), -2 * readout.coefficients[0]
-    words = np.round((signal.values - lowest) / unit).astype(np.uint64)
+    words = np.round((signal.values - readout.lowest) / readout.unit).astype(np.uint64)
     return replace(readout, words=words, values=signal.values)
 
 

@@ -17,7 +17,7 @@ def with_sampled_norms(
     function: GridFunction, infidelity: float, method: SignalMethod, variance: float
 ) -> Draft:
     """Apply ``method``, and add the infidelity that norms of this ``variance`` could cause."""
-    allowance = STANDARD_ERRORS**2 * variance + function.unseen_mass
+    allowance = STANDARD_ERRORS**2 * variance + function.unseen_mass(0.8 * infidelity)
     if allowance > 0.8 * infidelity:
         raise OutOfReach(
             f"Running the oracle on up to {MAX_SAMPLED_INPUTS:,} inputs leaves its norms too "

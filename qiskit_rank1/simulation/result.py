@@ -6,17 +6,23 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from qiskit import QuantumCircuit
+from qiskit.circuit import Clbit
 from qiskit.quantum_info import DensityMatrix, Statevector
 
+from qiskit_rank1.alerts import warn
 from qiskit_rank1.engine import DEFAULT_MAX_MEMORY, FinalState, memory, run
 from qiskit_rank1.simulation.qubits import QubitFinder, Qubits
+from qiskit_rank1.validation import check_flag
 
 _READOUT_REGISTER = re.compile(r"meas\d*")  # measure_all adds a number if the name is taken
 _TARGET_NORM_TOLERANCE = 1e-8
 
 
 def simulate(
-    circuit: QuantumCircuit, *, postselect: bool = True, max_memory: float = DEFAULT_MAX_MEMORY
+    circuit: QuantumCircuit,
+    *,
+    postselect: bool | None = None,
+    max_memory: float = DEFAULT_MAX_MEMORY,
 ) -> "SimulationResult":
     """Run a circuit exactly, gate by gate, averaging over the outcomes of its resets.
 
@@ -25,7 +31,8 @@ def simulate(
     Args:
         circuit: Any circuit without control flow or unbound parameters.
         postselect: Whether to condition on every measurement reading 0. If not, outcomes are
-            averaged over, as those in the register ``meas`` of ``measure_all`` always are.
+            averaged over, as those in the register ``meas`` of ``measure_all`` always are. The
+            default is true, with a warning if the circuit seems to end in an ordinary readout.
         max_memory: The bytes that the state, or a dense result, may take. Beyond it a
             ``ValueError`` is raised.
 
@@ -36,12 +43,27 @@ def simulate(
     """
     if not isinstance(circuit, QuantumCircuit):
         raise TypeError(f"circuit must be a QuantumCircuit, not {type(circuit).__name__}.")
-    if not isinstance(postselect, bool | np.bool_):
-        raise TypeError(f"postselect must be True or False, not {postselect!r}.")
+    is_default = postselect is None
+    postselect = is_default or check_flag("postselect", postselect)
     readout = {bit for reg in circuit.cregs if _READOUT_REGISTER.fullmatch(reg.name) for bit in reg}
     clbits = [i for i, bit in enumerate(circuit.clbits) if postselect and bit not in readout]
+    if is_default and _reads_first_qubit(circuit, readout):
+        warn(
+            "The final measurement of qubit 0 is postselected on 0, like all others. To average "
+            "over the outcomes, pass postselect=False, or measure into a register named meas."
+        )
     state = run(circuit, postselect=clbits, max_memory=max_memory)
     return SimulationResult(circuit, state, max_memory)
+
+
+def _reads_first_qubit(circuit: QuantumCircuit, readout: set[Clbit]) -> bool:
+    """Whether qubit 0, which is never an ancilla of ours, ends in a measurement of the user's."""
+    ours = {bit for reg in circuit.cregs if reg.name.startswith("postselect") for bit in reg}
+    if len(ours | readout) == circuit.num_clbits or not circuit.num_qubits:
+        return False
+    on_first = (step for step in reversed(circuit.data) if circuit.qubits[0] in step.qubits)
+    last = next(on_first, None)
+    return last is not None and last.name == "measure" and last.clbits[0] not in ours | readout
 
 
 def _is_preparation(candidate: object) -> bool:
@@ -82,7 +104,7 @@ class SimulationResult:
         if self._preparation is None:
             raise ValueError(
                 "The circuit is not a preparation, so it has no target of its own (transpiling "
-                "or composing one gives a plain circuit). Call infidelity_to(preparation)."
+                "one gives a plain circuit). Call infidelity_to(preparation)."
             )
         return self.infidelity_to(self._preparation)
 

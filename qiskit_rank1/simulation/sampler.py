@@ -1,8 +1,6 @@
 """A Qiskit sampler on the exact simulator."""
 
-import warnings
 from collections.abc import Iterable
-from numbers import Integral
 
 import numpy as np
 from qiskit.primitives import (
@@ -16,7 +14,9 @@ from qiskit.primitives import (
 )
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 
+from qiskit_rank1.alerts import warn
 from qiskit_rank1.engine import DEFAULT_MAX_MEMORY, memory, sample
+from qiskit_rank1.validation import check_integer
 
 
 class ExactSampler(BaseSamplerV2):
@@ -44,12 +44,8 @@ class ExactSampler(BaseSamplerV2):
         *,
         max_memory: float = DEFAULT_MAX_MEMORY,
     ) -> None:
-        if isinstance(default_shots, bool) or not isinstance(default_shots, Integral):
-            raise TypeError(f"default_shots must be an integer, not {default_shots!r}.")
-        if default_shots < 1:
-            raise ValueError(f"default_shots must be at least 1, not {default_shots}.")
         memory.check_max_memory(max_memory)
-        self._default_shots: int = int(default_shots)
+        self._default_shots: int = check_integer("default_shots", default_shots)
         self._rng: np.random.Generator = np.random.default_rng(seed)
         self._max_memory: float = max_memory
 
@@ -63,10 +59,7 @@ class ExactSampler(BaseSamplerV2):
         shots = self._default_shots if shots is None else shots
         coerced = [SamplerPub.coerce(pub, shots) for pub in pubs]
         if any(not pub.circuit.cregs for pub in coerced):
-            warnings.warn(
-                "A circuit has no classical register, so its result is empty. Add measurements.",
-                stacklevel=2,
-            )
+            warn("A circuit has no classical register, so its result is empty. Add measurements.")
         # Jobs run in threads: a generator each keeps results independent of their timing.
         rng = np.random.default_rng(self._rng.integers(2**63, size=4))
         job = PrimitiveJob(self._sample_pubs, coerced, rng)

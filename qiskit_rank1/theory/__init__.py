@@ -1,1 +1,1 @@
-"""The paper's bounds, the model of the step and the planner. Knows nothing of Qiskit."""
+"""Bounds, models and planners. Knows nothing of Qiskit."""

@@ -6,6 +6,15 @@ of ``A = f f†`` in magnitude. The bounds are far from tight, so the planner do
 
 import math
 
+__all__ = [
+    "delay_factor_bound",
+    "discretisation_bound",
+    "gap_bound",
+    "step_error_bound",
+    "success_probability_bound",
+    "total_error_bound",
+]
+
 
 def gap_bound(mean_square: float = 1.0) -> float:
     """A lower bound on the gap of ``H(s)``, if ``f_0`` does not point away from the mean of f."""

@@ -27,6 +27,9 @@ SYNTHESES = ("auto", "lemma")
 StepCost = Callable[["Encoded", Pairs], float]
 """The counted CX of one step."""
 
+EXACT_BITS = 6
+"""A run whose steps the user fixes reads a grid this small exactly."""
+
 _MAX_DROPPED_MASS = 3e-4
 _MAX_RIVAL_TERMS = 256
 """With more terms than this, rotations lose to the other oracles, so they are not even counted."""
@@ -50,6 +53,11 @@ class StepOptions:
                 'synthesis="lemma" needs a value register, which oracle="rotations" has not; '
                 'use oracle="table" or "arithmetic".'
             )
+
+    def check_against(self, given: Readout | None) -> None:
+        """Refuse choices of an oracle if the user brought one."""
+        if given is not None and (self.oracle != "auto" or self.value_bits is not None):
+            raise ValueError("f is itself an oracle, so leave out oracle and value_bits.")
 
     @property
     def is_lemma(self) -> bool:

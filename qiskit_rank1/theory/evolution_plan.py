@@ -9,7 +9,7 @@ import numpy as np
 
 from qiskit_rank1.functions.grid import Values
 from qiskit_rank1.functions.signal import Signal
-from qiskit_rank1.theory.encoded import StepCost, StepOptions, encode
+from qiskit_rank1.theory.encoded import EXACT_BITS, StepCost, StepOptions, encode
 from qiskit_rank1.theory.model import run_model, step_matrices
 from qiskit_rank1.theory.nodes import Nodes
 from qiskit_rank1.theory.plan import Plan
@@ -44,7 +44,7 @@ def plan_evolution(
     allowed = math.sqrt(signal.spendable(infidelity))
     turns = max(abs(time), 1e-3)
     budget = (_ORACLE_SHARE[ancillas] * allowed / (1.5 * turns)) ** 2
-    is_exact = steps is not None and sum(signal.bits) <= 6
+    is_exact = steps is not None and sum(signal.bits) <= EXACT_BITS
     encoded = encode(
         signal, min(budget, 0.01), options, step_cost, given=given, is_exact=is_exact, rescale=False
     )

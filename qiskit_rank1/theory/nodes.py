@@ -36,10 +36,6 @@ class Nodes:
     def __len__(self) -> int:
         return len(self.values)
 
-    @property
-    def missed(self) -> float:
-        return max(0.0, 1 - float(np.vdot(self.target, self.target).real))
-
     def compressed(self, size: int) -> Nodes:
         """About ``size`` nodes with nearly the same dynamics, ignoring any pruning."""
         if np.iscomplexobj(self.values):

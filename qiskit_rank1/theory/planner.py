@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from qiskit_rank1.functions.signal import Signal
-from qiskit_rank1.theory.encoded import Encoded, StepCost, encode, rival_encodings
+from qiskit_rank1.theory.encoded import EXACT_BITS, Encoded, StepCost, encode, rival_encodings
 from qiskit_rank1.theory.fixed_point import FixedPointFit
 from qiskit_rank1.theory.nodes import group_points
 from qiskit_rank1.theory.plan import Plan, predict_settled, prune
@@ -29,8 +29,6 @@ _ORACLE_SHARE = {"reset": 0.15, "postselect": 0.2, "reflect": 0.35}
 """The oracle's part of the budget. It is larger where halving the steps' error is cheap."""
 
 _SEARCH_NODES = 10
-_EXACT_BITS = 6
-"""A run that the user fixes reads a grid this small exactly."""
 
 
 def plan_run(
@@ -62,7 +60,7 @@ class _Planner:
         schedule = replace(self._outline, steps=steps, total_time=time)
         ideal_nodes, _ = group_points(signal, signal.values, signal.values)
         ideal = predict_settled(ideal_nodes, schedule)
-        is_exact = sum(signal.bits) <= _EXACT_BITS
+        is_exact = sum(signal.bits) <= EXACT_BITS
         budget = max(2e-3 * ideal.infidelity, 1e-15)
         for _ in range(8):
             plan = Plan.unpruned(self._encode(budget, options, is_exact=is_exact), schedule)

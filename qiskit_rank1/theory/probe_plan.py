@@ -30,7 +30,9 @@ def plan_estimation(
     def squared_distance(actual: Values, ideal: Values, uniform: Values) -> float:
         agreement = np.mean(ideal.conj().mT @ actual, axis=0)
         twice = agreement + agreement.conj().T
-        return 2 - float((uniform @ twice @ uniform).real if is_uniform else _spectrum(twice)[0])
+        return 2 - float(
+            (uniform @ twice @ uniform).real if is_uniform else np.linalg.eigvalsh(twice)[0]
+        )
 
     return _fewest_steps(encoded, time, num_controls, squared_distance, distance**2)
 
@@ -40,7 +42,7 @@ def plan_test(encoded: Encoded, bias: float) -> ControlledRuns:
 
     def worst_bias(actual: Values, ideal: Values, _: Values) -> float:
         difference = actual[1] - ideal[1]
-        return float(np.abs(_spectrum(difference + difference.conj().T)).max()) / 4
+        return float(np.abs(np.linalg.eigvalsh(difference + difference.conj().T)).max()) / 4
 
     return _fewest_steps(encoded, math.pi, 1, worst_bias, bias)
 
@@ -69,7 +71,3 @@ def _fewest_steps(
     steps = least_steps(error, budget, "reflect", _WAY_OUT, guess)
     runs = doubling_runs(time, num_controls, steps)
     return ControlledRuns(encoded, all_pairs(encoded.readout), runs)
-
-
-def _spectrum(hermitian: Values) -> Values:
-    return np.linalg.eigvalsh(hermitian)

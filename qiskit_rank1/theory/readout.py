@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from qiskit_rank1.functions.grid import Reals
 from qiskit_rank1.functions.signal import Signal
+from qiskit_rank1.theory.walsh import parity_signs
 
 Words = NDArray[np.uint64]
 
@@ -43,6 +44,16 @@ class Readout:
     values: Reals
     value_bits: int | None = None
 
+    @property
+    def lowest(self) -> float:
+        """What a value register stands for when it reads 0."""
+        return self.constant + float(self.coefficients.sum())
+
+    @property
+    def unit(self) -> float:
+        """What its lowest bit adds."""
+        return -2 * float(self.coefficients[0])
+
     def scaled(self, factor: float) -> Readout:
         return replace(
             self,
@@ -53,8 +64,7 @@ class Readout:
 
     def signs(self, words: Words) -> Reals:
         """The sign of each term, one row a word."""
-        parities = np.bitwise_count(words[:, None] & np.array(self.masks, np.uint64)) & 1
-        return np.where(parities, -1.0, 1.0)
+        return parity_signs(words, np.array(self.masks, np.uint64))
 
     def error(self, signal: Signal) -> float:
         """The mean squared error against the signal, weighted by its importance."""

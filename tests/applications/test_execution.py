@@ -87,3 +87,10 @@ def test_a_seeded_sampler_does_not_repeat_its_shots(make, monkeypatch):
     monkeypatch.setattr(execution, "_BATCH_SHOTS", 500)
     first, second = sample([1, 3], 1, 1000, sampler=make(seed=1)).reshape(2, -1)
     assert np.mean(first == second) == pytest.approx(10 / 16, abs=0.1)
+
+
+@pytest.mark.filterwarnings("ignore:.*has no QubitProperties")
+def test_aers_imitation_of_a_device_gets_that_devices_instructions():
+    line = [[0, 1], [1, 2], [2, 3]]
+    sampler = AerSampler.from_backend(GenericBackendV2(4, coupling_map=line, seed=1), seed=1)
+    assert 0.3 < verify(uniform(1), [1, 0], shots=200, sampler=sampler, seed=1).value < 0.7

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from qiskit_rank1 import find_maximum, importance_sample, sample
+from qiskit_rank1 import CoarseGridWarning, find_maximum, importance_sample, sample
 from tests.applications.cases import bump, chirp, points, zero_mean_oracle
 
 SHOTS = 5000
@@ -69,3 +69,15 @@ def test_the_search_for_a_maximum_ignores_offset_and_scale(offset, scale):
     found = find_maximum(lambda x: offset + scale * np.sin(5 * x), 4, shots=32, seed=1)
     assert found.x == 5 / 16
     assert found.oracle_calls > 0
+
+
+def test_the_maximum_of_a_formula_for_the_whole_grid():
+    def f(x):
+        return np.cumsum(np.sin(2 * np.pi * x) + 0.1)
+
+    assert find_maximum(f, 4, seed=1).value == pytest.approx(f(np.arange(16) / 16).max())
+
+
+def test_a_grid_too_coarse_for_the_density_is_warned_of():
+    with pytest.warns(CoarseGridWarning):
+        sample(lambda x: np.sin(40 * x) ** 2 + 0.1, 4, 5, seed=1)

@@ -92,7 +92,7 @@ def test_the_json_keys_are_kept(report):
     assert keys == {
         "version": None,
         "expression": None,
-        "grid": "qubits domain endpoint encoding",
+        "grid": "qubits domain endpoint encoding window",
         "requested": "infidelity",
         "plan": "method schedule ancillas synthesis oracle steps total_time value_bits",
         "resources": "qubits cx toffoli rotations resets oracle_calls",

@@ -74,8 +74,8 @@ def test_oracles_from_circuits():
     ("kind", "pauli"), [(RegisterRXGate, [[0, 1], [1, 0]]), (RegisterRZGate, [[1, 0], [0, -1]])]
 )
 def test_register_rotations(kind, pauli):
-    gate = kind([0.5, -2], 0.3, offset=1, control_states=[0])
-    register = np.kron(np.diag([1, 1.5, -1, -0.5]), np.diag([1, 0]))
+    gate = kind([0.5, -2], 0.3, control_states=[0])
+    register = np.kron(np.diag([0, 0.5, -2, -1.5]), np.diag([1, 0]))
     np.testing.assert_allclose(
         Operator(gate).data, expm(-0.3j * np.kron(pauli, register)), atol=1e-12
     )
@@ -94,3 +94,11 @@ def test_step_of_a_complex_matrix_of_rank_two():
 def test_rounding_that_spoils_the_evolution_is_warned_of():
     with pytest.warns(UserWarning, match="value_bits"):
         OneSparseGate.from_matrix(np.diag([1e6, 1, 2, -1]), 1)
+    with pytest.warns(UserWarning, match="value_bits"):
+        Rank1StepGate(EntryOracle.from_matrix(np.diag([1e6, 1])), 1)
+
+
+@pytest.mark.parametrize("kind", [ColumnOracle, EntryOracle])
+def test_a_matrix_oracle_names_its_constructors(kind):
+    with pytest.raises(TypeError, match="from_matrix"):
+        kind(np.eye(2))

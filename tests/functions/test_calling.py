@@ -2,14 +2,18 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from qiskit_rank1 import StatePrep
 from tests.reference import assert_promise, normal, points
 
 X = points(5)
 RAMP = np.vectorize(lambda x: max(0, x - 0.1) * 10)
+WAVES = np.arange(1, 21, dtype=np.float32)
+SINES = np.sin(np.outer(np.float32(X), WAVES)) @ WAVES**-2
 
 
+@pytest.mark.filterwarnings("ignore::qiskit_rank1.CoarseGridWarning")
 @pytest.mark.parametrize(
     ("f", "values"),
     [
@@ -17,6 +21,14 @@ RAMP = np.vectorize(lambda x: max(0, x - 0.1) * 10)
         (lambda x: np.exp(-x) * np.sum([x, 3 * x**2]), np.exp(-X) * (X + 3 * X**2)),
         (lambda x: x * np.max([x, 1 - x]), X * np.maximum(X, 1 - X)),
         (lambda x: 2 * RAMP(x), np.maximum(X - 0.1, 0)),
+        (lambda x: RAMP(x - 0.8), np.maximum(X - 0.9, 0)),
+        (lambda x: np.exp(1j * x * np.sum([x, 3 * x])), np.exp(4j * X**2)),
+        (
+            lambda x: np.where(x > np.linalg.norm([x, 0 * x + 0.5]) / 2, 1, -1),
+            np.sign(X - 12**-0.5),
+        ),
+        (lambda x: x * np.sum([x, 1 + x]) * (x > 0.1).astype(float), X * (2 * X + 1) * (X > 0.1)),
+        (lambda x: x + np.sum([abs(x - c) < 1e-9 for c in X[[7, 9]]]), X + np.isin(X, X[[7, 9]])),
     ],
 )
 def test_a_formula_for_one_point_is_called_on_points(f, values):
@@ -43,10 +55,21 @@ def test_an_orbital_with_a_norm():
         (lambda x: normal(x) / normal(x).max(), normal(X)),
         (lambda x: x - x.mean(), X - X.mean()),
         (lambda x: np.cumsum(normal(x)), np.cumsum(normal(X))),
+        (lambda x: normal(x) / (np.linalg.norm(normal(x)) + 1e-12), normal(X)),
+        (
+            lambda x: normal(x) / np.linalg.norm(normal(x)) * np.cos(9 * x),
+            normal(X) * np.cos(9 * X),
+        ),
+        (lambda x: normal(x) / normal(x).sum() * np.cos(9 * x), normal(X) * np.cos(9 * X)),
+        (lambda x: (g := np.where(x < 0.8, x, 0)) / (g.max() or 1) * x, X * X * (X < 0.8)),
+        (lambda x: (g := stats.gamma(3).pdf(9 * x)) / (g.sum() + 1e-12), X**2 * np.exp(-9 * X)),
+        (lambda x: np.exp(-9 * (x - x.mean()) ** 2), np.exp(-9 * (X - X.mean()) ** 2)),
         (RAMP, np.maximum(X - 0.1, 0)),
+        (np.vectorize(lambda x: np.exp(1j * x * np.sum([x, 3 * x]))), np.exp(4j * X**2)),
+        (lambda x: np.sin(np.multiply.outer(np.float32(x), WAVES)) @ WAVES**-2, SINES),
     ],
 )
-def test_a_formula_for_the_whole_grid_is_called_on_it(f, values):
+def test_other_formulas_are_taken_as_they_are(f, values):
     assert_promise(StatePrep(f, 5), values, 1e-4)
 
 

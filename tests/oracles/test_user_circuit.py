@@ -2,7 +2,19 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 
-from qiskit_rank1 import AdiabaticStatePrep, FunctionOracle, StatePrep, simulate
+from qiskit_rank1 import (
+    AdiabaticStatePrep,
+    FunctionOracle,
+    HadamardTestStatePrep,
+    Rank1Evolution,
+    StatePrep,
+    estimate_norm,
+    filling_ratio,
+    find_maximum,
+    integrate,
+    simulate,
+    verify,
+)
 from qiskit_rank1.arithmetic import LookupGate
 from tests.reference import FAST, assert_promise, run_registers
 
@@ -115,3 +127,27 @@ def test_a_toffoli_of_many_controls_is_run_as_written():
 def test_a_large_value_too_rare_to_sample_is_not_ruled_out(moments):
     with pytest.raises(ValueError, match=r"too uncertain|too rare"):
         StatePrep(all_ones(24, scale=1000, **moments), 24, infidelity=1e-2)
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        HadamardTestStatePrep,
+        estimate_norm,
+        lambda oracle, n: Rank1Evolution(oracle, n, 0.1),
+        lambda oracle, n: verify(QuantumCircuit(n), oracle),
+    ],
+)
+def test_nothing_else_rules_it_out_either(use):
+    with pytest.raises(ValueError, match="too uncertain"):
+        use(all_ones(24, scale=1e4), 24)
+
+
+@pytest.mark.parametrize("use", [integrate, find_maximum])
+def test_what_needs_another_oracle_says_so(use):
+    with pytest.raises(ValueError, match="Pass f as a callable"):
+        use(FunctionOracle.pseudo_random(24), 24)
+
+
+def test_the_filling_ratio_of_an_oracle():
+    assert filling_ratio(all_ones(2, scale=3)) == pytest.approx(7 / 16)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from qiskit_rank1 import AdiabaticStatePrep, StatePrep
+from qiskit_rank1 import AdiabaticStatePrep, StatePrep, simulate
 from tests.reference import FAST, assert_promise, gaussian, points
 
 
@@ -63,7 +63,26 @@ def test_a_named_window_finds_a_peak_that_the_scan_would_miss():
     prep = AdiabaticStatePrep(
         gaussian(centre, 1e-11), 50, window=(centre - 5e-11, centre + 5e-11), **FAST
     )
-    assert prep.steps < 20
+    coarse = simulate(prep).probabilities(range(34, 50))
+    assert coarse[int(centre * 2**16)] > 0.98
+    assert 0 < prep.steps < 20
+
+
+def test_a_named_window_shows_that_two_variables_are_no_product():
+    x0, y0 = 777 / 2048, 1301 / 2048
+
+    def f(x, y):
+        return 1 + 1e5 * np.exp(-((x - x0) ** 2 + (y - y0) ** 2) / 5e-5**2)
+
+    window = [(x0 - 1e-3, x0 + 1e-3), (y0 - 1e-3, y0 + 1e-3)]
+    prep = StatePrep(f, (11, 11), window=window, infidelity=1e-2)
+    assert simulate(prep).probabilities(range(11))[777] > 0.98
+
+
+@pytest.mark.parametrize("method", ["mps", "grover_rudolph"])
+def test_a_window_outside_the_domain_is_refused_by_every_method(method):
+    with pytest.raises(ValueError, match="outside"):
+        StatePrep(np.exp, 8, window=(2, 3), method=method)
 
 
 @pytest.mark.parametrize(
@@ -85,4 +104,4 @@ def test_a_singular_density_keeps_the_promise():
     options = {"domain": (0, 14), "encoding": "integral", **FAST}
     masses = np.diff(stats.gamma(0.5).cdf(np.linspace(0, 14, 2**7 + 1)))
     assert_promise(AdiabaticStatePrep(stats.gamma(0.5), 7, **options), np.sqrt(masses), 1e-2)
-    assert AdiabaticStatePrep(stats.gamma(0.5), 32, **options).infidelity <= 1e-2
+    assert AdiabaticStatePrep(stats.gamma(0.5), 32, **options).steps < 150

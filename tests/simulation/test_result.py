@@ -60,6 +60,15 @@ def test_tiny_success_probabilities(repeats, chance):
     assert result.infidelity < 1e-14
 
 
+def test_an_ordinary_readout_is_not_postselected_in_silence():
+    circuit = QuantumCircuit(1, 1)
+    circuit.h(0)
+    circuit.measure(0, 0)
+    with pytest.warns(UserWarning, match="postselect=False"):
+        assert simulate(circuit).success_probability == pytest.approx(0.5)
+
+
+@pytest.mark.filterwarnings("ignore:The final measurement")
 def test_impossible_postselection():
     circuit = Uniform(1)
     circuit.z(0)
