@@ -60,3 +60,10 @@ def test_links_lead_somewhere(name):
 @pytest.mark.parametrize("module", [qiskit_rank1, arithmetic, plotting])
 def test_the_api_page_lists_every_public_name(module):
     assert set(module.__all__) <= set(re.findall(r"`(\w+)", text("api.md")))
+
+
+def test_the_readme_repeats_only_measured_figures():
+    rows = [line for line in text("README.md").splitlines() if re.search(r"\| 1e-\d \|", line)]
+    figures = re.findall(r"\| ([\d,]+)(?= \|)", "\n".join(rows))
+    assert len(figures) >= len(rows) > 0
+    assert set(figures) <= set(re.findall(r"\| \**([\d,]+)[ *]", text("performance.md")))
