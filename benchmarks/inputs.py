@@ -15,6 +15,7 @@ def tables():
     return {
         "Narrow peaks": _peaks(),
         "Two variables": _two_variables(),
+        "Where several variables are slow": _slow_cases(),
         "A pseudo-random mapping": _mapping(),
         "Arrays of samples": _arrays(),
     }
@@ -53,6 +54,35 @@ def _two_variables():
         "`StatePrep` of a normal distribution with correlation 0.6, on 16 + 16 qubits at "
         "infidelity 1e-3.",
         *_by_method(correlated, (16, 16), methods, infidelity=1e-3),
+    )
+
+
+def _orbital(x, y, z):
+    return np.exp(-np.sqrt(x * x + y * y + z * z))
+
+
+def _disc(x, y):
+    return x * x + y * y < 36
+
+
+def _slow_cases():
+    basket = stats.multivariate_normal(np.zeros(4), 0.3 + 0.7 * np.eye(4))
+    rows = []
+    for name, f, sizes, domain in (
+        ("hydrogen 1s orbital on [-8, 8)", _orbital, (16,) * 3, (-8, 8)),
+        ("normal with correlations 0.3", basket, (8,) * 4, None),
+        ("disc of radius 6 on [-8, 8)", _disc, (12,) * 2, (-8, 8)),
+    ):
+        run = compiled(StatePrep, f, sizes, domain=domain)
+        size = " + ".join(map(str, sizes))
+        rows.append(
+            [name, size, f"`{run.method}`", run.cost.cx, run.infidelity, run.seconds, run.megabytes]
+        )
+    return table(
+        "`StatePrep` with its defaults. Three or more variables take longer to fit, and a jump "
+        "along a curve needs a segment for each cell that it crosses.",
+        ["f", "n", "method", "CX", "infidelity", "s", "MB"],
+        rows,
     )
 
 

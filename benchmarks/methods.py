@@ -18,8 +18,8 @@ def _costs(infidelity, n=64):
         costs = [preparations[method].resources() for method in METHODS]
         rows.append([name, *(f"{cost.cx:,} ({cost.qubits - n})" for cost in costs)])
     return table(
-        f"CX at n = {n} for [these functions](performance.md), with the ancillas in brackets, from "
-        "`python -m benchmarks methods`. The infidelity is predicted.",
+        f"CX at n = {n} for [these functions](performance.md), with the ancillas in brackets. The "
+        "infidelity is predicted. `python -m benchmarks methods` measures this.",
         ["f", *(f"`{method}`" for method in METHODS)],
         rows,
     )
