@@ -27,9 +27,9 @@ def _loaded(loaded):
     return f"{loaded.cx:,} ({', '.join(filter(None, [power(loaded.infidelity), loaded.setting]))})"
 
 
-def _or_failure(job, *args, show):
+def _dense_or_failure(f, n, infidelity, tuned):
     try:
-        return show(in_fresh_process(job, *args))
+        return _loaded(in_fresh_process(peers.best_dense, f, n, infidelity, tuned))
     except TranspilerError:
         return "fails"
 
@@ -41,7 +41,7 @@ def _against_peers(n=16, infidelity=1e-6):
         row = [name, f"**{ours.cost.cx}** ({ours.infidelity.removesuffix(' simulated')})"]
         for loader in PEERS.values():
             row += [_loaded(peers.best_mps(loader, f, n, infidelity, t)) for t in (False, True)]
-        rows.append([*row, _or_failure(peers.best_dense, f, n, infidelity, True, show=_loaded)])
+        rows.append([*row, _dense_or_failure(f, n, infidelity, tuned=True)])
     return table(
         f"CX for infidelity {power(infidelity)} at n = {n}, with the simulated infidelity in "
         f"brackets. mps-to-circuit {version('mps-to-circuit')} and the `MPSPrep` of PennyLane "
@@ -81,7 +81,7 @@ def _compile_cost(sizes=(8, 16, 24, 64)):
 
 def _dense(sizes=(4, 8, 12, 16)):
     def cell(f, n):
-        return _or_failure(peers.best_dense, f, n, 1e-6, False, show=_loaded)
+        return _dense_or_failure(f, n, 1e-6, tuned=False)
 
     return table(
         "CX of Qiskit's `StatePreparation` on all qubits, with the simulated infidelity in "

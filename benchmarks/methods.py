@@ -3,8 +3,7 @@
 from benchmarks.functions import ALL
 from benchmarks.report import table
 from qiskit_rank1 import compare
-
-METHODS = ("mps", "grover_rudolph", "amplified", "adiabatic")
+from qiskit_rank1.preparation.state_prep import METHODS
 
 
 def tables():

@@ -15,6 +15,7 @@ from qiskit.transpiler import Target
 from qiskit_rank1.applications.postselection import keep_successful
 from qiskit_rank1.applications.progress import Progress
 from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.circuits.registers import POSTSELECT
 from qiskit_rank1.resources import count_resources
 from qiskit_rank1.simulation import ExactSampler
 
@@ -69,7 +70,7 @@ class Executor:
     def measure(self, program: Program, qubits: Sequence[int], shots: int) -> NDArray[np.bool_]:
         """The values of ``qubits``, one row for each shot in which postselection succeeds."""
         readout = ClassicalRegister(len(qubits), "readout")
-        flags = ClassicalRegister(program.num_measurements, "postselect")
+        flags = ClassicalRegister(program.num_measurements, POSTSELECT)
         registers = (QuantumRegister(program.num_qubits, "q"), flags, readout)
         circuit = QuantumCircuit(*(register for register in registers if register.size))
         program.write_to(circuit)

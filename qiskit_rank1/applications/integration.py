@@ -57,8 +57,7 @@ def integrate(
         function = read_function(f, num_state_qubits, infidelity=min(rtol**2, 1e-4), domain=domain)
         if any(axis.endpoint or axis.grid_map for axis in function.grid.axes):
             raise ValueError("f is an oracle with endpoint or grid_map; build it without them.")
-        if function.oracle is not None:
-            function = function.derived(lambda values, _: values)  # Its roots need new oracles.
+        function.require_derivable()  # Its roots need oracles of their own.
         signal, scale = function.signal, function.scale
         if is_distribution(f):
             signal, scale = signal.mapped(np.square), scale**2

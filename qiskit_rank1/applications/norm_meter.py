@@ -132,17 +132,16 @@ class NormMeter:
             data = [probe.read(p / aim, qubits, math.ceil(shots), bias) for p in phases.tolist()]
             self._seen += data
             fit = _checked(fit_eigenvalue(data, limits.low, limits.high, sigmas))
+            if fit.overlap * shots > 1 and limits.low < fit.value < limits.high:
+                fit = _widened(fit, oracle_bias)
+                error = max(fit.value / fit.low - 1, 1 - fit.value / fit.high)
+                if error <= rtol:
+                    return fit
+                shots *= min(1.3 * ((error - oracle_bias) / spare) ** 2, 8)
+            elif (misses := misses + 1) == _MOST_MISSES:
+                raise _misfit()
             # A poor aim leaves two eigenvalues that fit. All the shots together tell them apart.
             aim = fit_eigenvalue(self._seen, limits.low, limits.high, sigmas).value
-            if not fit.overlap * shots > 1 or not limits.low < fit.value < limits.high:
-                if (misses := misses + 1) == _MOST_MISSES:
-                    raise _misfit()
-                continue
-            fit = _widened(fit, oracle_bias)
-            error = max(fit.value / fit.low - 1, 1 - fit.value / fit.high)
-            if error <= rtol:
-                return fit
-            shots *= min(1.3 * ((error - oracle_bias) / spare) ** 2, 8)
 
 
 def _sigmas(confidence: float) -> float:

@@ -76,7 +76,7 @@ def estimate_norm(
             endpoint=endpoint,
             grid_map=grid_map,
         )
-        function.unseen_mass(rtol / 20)
+        function.check_unseen_mass(rtol / 20)
         bound = _read_bound(function, max_value)
         probe = _probe(executor, function, bound, initial)
         fit = NormMeter(probe, method, confidence).measure(rtol)

@@ -11,7 +11,7 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.primitives import BitArray, DataBin, PrimitiveResult, PubResult
 
-_POSTSELECT = re.compile(r"postselect\d*")
+from qiskit_rank1.circuits.registers import POSTSELECT, is_named
 
 
 def keep_successful(
@@ -52,7 +52,7 @@ def keep_successful(
 
 def _flag_names(present: list[str], registers: Iterable[str] | None) -> set[str]:
     if registers is None:
-        names = set(filter(_POSTSELECT.fullmatch, present))
+        names = {name for name in present if is_named(name, POSTSELECT)}
         if not names:
             raise ValueError(
                 f"None of the registers {present} is named postselect, so it is not clear which "

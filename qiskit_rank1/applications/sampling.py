@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,9 +14,8 @@ from qiskit_rank1.functions.evaluation import describe_point
 from qiskit_rank1.functions.grid import Grid, Indices, Values
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.intake import read_function
-from qiskit_rank1.preparation.adiabatic import draft_adiabatic
+from qiskit_rank1.preparation.adiabatic import draft_resonant
 from qiskit_rank1.preparation.products import by_register
-from qiskit_rank1.theory.request import Request
 from qiskit_rank1.validation import check_infidelity, check_integer, check_positive
 
 
@@ -193,9 +191,7 @@ def _root(grid: Grid, density: Values, indices: Indices) -> Values:
 
 
 def _draw(executor: Executor, function: GridFunction, shots: int, infidelity: float) -> Indices:
-    request = Request(infidelity, "resonant", "reflect")
-    draft = by_register(function, infidelity, partial(draft_adiabatic, request=request))
-    draft.require(infidelity)
+    draft = by_register(function, infidelity, draft_resonant).require(infidelity)
     sizes = function.grid.bits
     bits = executor.measure(draft.program, range(sum(sizes)), shots)
     registers = np.split(bits, np.cumsum(sizes[:-1], dtype=int), axis=1)

@@ -81,8 +81,8 @@ def verify(
             grid_map=grid_map,
             defaults=own.grid if own else None,
         )
-        function.unseen_mass(_STEP_BIAS / math.sqrt(shots) / 10)
         bias = _STEP_BIAS / math.sqrt(shots)
+        function.check_unseen_mass(bias / 10)
         initial = read_initial("circuit", circuit, function.grid)
         program, control, angle = _hadamard_test(initial, function, _ORACLE_ANGLE**2 / shots, bias)
         readings = executor.measure(program, [control], shots)

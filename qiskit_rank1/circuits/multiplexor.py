@@ -15,7 +15,7 @@ from qiskit.synthesis import synth_mcx_n_dirty_i15
 from qiskit_rank1.circuits.block import Block, LazyBlock
 from qiskit_rank1.circuits.program import Program, select
 from qiskit_rank1.circuits.standard import CX, X
-from qiskit_rank1.circuits.visiting import visiting_order
+from qiskit_rank1.circuits.visiting import set_bits, visiting_order
 from qiskit_rank1.functions.grid import Indices, Reals
 from qiskit_rank1.theory.snapping import BLOCK_REACH, ROTATION_REACH, snapping_loss
 from qiskit_rank1.theory.walsh import pack
@@ -121,9 +121,7 @@ def _walk(num_qubits: int, changes: Indices, angles: Reals, axis: Axis) -> Progr
     controls, (target,) = program.registers(num_qubits - 1, 1)
     toggles = [(CX, (control, target)) for control in controls]
     for change, angle in zip(changes.tolist(), angles.tolist(), strict=True):
-        while change:
-            program.operations.append(toggles[(change & -change).bit_length() - 1])
-            change &= change - 1
+        program.operations += [toggles[bit] for bit in set_bits(change)]
         if angle:
             program.operations.append((axis(angle), (target,)))
     return program

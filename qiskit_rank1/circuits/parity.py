@@ -13,7 +13,7 @@ from qiskit.circuit.library import RZGate
 from qiskit_rank1.circuits.block import LazyBlock
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import CX
-from qiskit_rank1.circuits.visiting import visiting_order
+from qiskit_rank1.circuits.visiting import set_bits, visiting_order
 from qiskit_rank1.functions.grid import Reals
 from qiskit_rank1.theory.snapping import BLOCK_REACH
 
@@ -55,7 +55,7 @@ class ParityWalk:
         Where it can, a move does not begin with the qubit that the last one ended on. The two CX
         would form a block, in which the transpiler drops much larger rotations.
         """
-        moves = [_set_bits(change) for change in self._changes(self.stops)]
+        moves = [set_bits(change) for change in self._changes()]
         for before, move, after in zip([[], *moves], moves, [*moves[1:], []], strict=False):
             move.sort(key=lambda bit: ([bit] == before[-1:]) * 2 - ([bit] == after))
         return moves
@@ -63,7 +63,7 @@ class ParityWalk:
     @property
     def cx(self) -> int:
         """The length of the tour."""
-        return sum(map(int.bit_count, self._changes(self.stops)))
+        return sum(map(int.bit_count, self._changes()))
 
     @property
     def reach(self) -> Reals:
@@ -89,8 +89,8 @@ class ParityWalk:
         masks = shifted + [mask | 1 for mask in shifted]
         return ParityWalk(masks, self.width + 1, np.tile(self.split, 2))
 
-    def _changes(self, order: list[int]) -> list[int]:
-        return [a ^ b for a, b in itertools.pairwise([0, *(self.masks[k] for k in order), 0])]
+    def _changes(self) -> list[int]:
+        return [a ^ b for a, b in itertools.pairwise([0, *(self.masks[k] for k in self.stops), 0])]
 
 
 class ParityRotationGate(LazyBlock):
@@ -134,11 +134,3 @@ def apply_phases(
         angles = [-2 * phases[term] for term in terms]
         walk = ParityWalk([masks[term] ^ 1 << top for term in terms], top).protecting(angles)
         program.apply(ParityRotationGate(walk, angles, "phase"), qubits[: top + 1])
-
-
-def _set_bits(mask: int) -> list[int]:
-    bits = []
-    while mask:
-        bits.append((mask & -mask).bit_length() - 1)
-        mask &= mask - 1
-    return bits

@@ -27,6 +27,15 @@ def visiting_order(masks: Masks, is_open: bool = False) -> Integers:
     return order
 
 
+def set_bits(change: int) -> list[int]:
+    """The bits to toggle for one change of parity, the lowest first."""
+    bits = []
+    while change:
+        bits.append((change & -change).bit_length() - 1)
+        change &= change - 1
+    return bits
+
+
 def _by_gray_code(masks: Masks) -> Integers:
     ranks, shift = masks.copy(), 1
     while shift < int(masks.max(initial=0)).bit_length():

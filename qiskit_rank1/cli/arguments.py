@@ -5,9 +5,9 @@ from __future__ import annotations
 import argparse
 import re
 from collections.abc import Sequence
-from importlib.metadata import version
 from typing import NoReturn
 
+from qiskit_rank1 import __version__
 from qiskit_rank1.cli.words import attach_values
 
 PROGRAM = "qiskit-rank1"
@@ -104,7 +104,7 @@ def _make_parser() -> _Parser:
         allow_abbrev=False,
     )
     parser.add_argument("expression", metavar="EXPRESSION", help="the function, in quotes")
-    parser.add_argument("--version", action="version", version=f"{PROGRAM} {version(PROGRAM)}")
+    parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
 
     add = parser.add_argument_group("the state").add_argument
     add("-n", "--qubits", required=True, metavar="N", help="for each variable: N, or N,M")

@@ -7,13 +7,13 @@ import inspect
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import asdict
-from importlib.metadata import version
 from typing import Any
 
 from qiskit.providers import BackendV2
 
+from qiskit_rank1 import __version__
 from qiskit_rank1.cli import files
-from qiskit_rank1.cli.arguments import PROGRAM, UsageError
+from qiskit_rank1.cli.arguments import UsageError
 from qiskit_rank1.cli.problem import read_problem
 from qiskit_rank1.cli.simulators import run_exactly
 from qiskit_rank1.cli.text import Report, describe, describe_comparison
@@ -36,7 +36,7 @@ def run_job(arguments: Namespace) -> tuple[Report, str]:
     settings = _defaults(AdiabaticStatePrep if is_adiabatic else StatePrep) | keywords
     is_fixed = {"steps", "total_time"} <= keywords.keys()
     report = {
-        "version": version(PROGRAM),
+        "version": __version__,
         "expression": arguments.expression,
         "grid": {
             "qubits": sizes,

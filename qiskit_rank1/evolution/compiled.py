@@ -18,6 +18,7 @@ from qiskit.circuit.exceptions import CircuitError
 from qiskit.qasm2 import QASM2ExportError
 
 from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.circuits.registers import POSTSELECT
 from qiskit_rank1.resources import Resources, count_resources
 
 
@@ -56,7 +57,7 @@ class CompiledCircuit(QuantumCircuit):
             QuantumRegister(num_controls, "control"),
             *map(QuantumRegister, sizes, names),
             AncillaRegister(program.num_qubits - self.num_state_qubits, "ancilla"),
-            ClassicalRegister(program.num_measurements, "postselect"),
+            ClassicalRegister(program.num_measurements, POSTSELECT),
         ]
         super().__init__(*(register for register in registers if register.size), name=name)
         program.write_to(self)

@@ -132,7 +132,7 @@ class Rank1Evolution(CompiledCircuit):
         if function.grid.num_qubits > sum(function.grid.bits):
             raise ValueError("Rank1Evolution takes at most 64 qubits for each variable.")
         options.check_against(function.oracle)
-        function.unseen_mass(infidelity / 2)
+        function.check_unseen_mass(infidelity / 2)
         phase = self.time * function.scale * function.scale
         if not abs(phase) <= MAX_STEPS["reset"]:
             raise ValueError(

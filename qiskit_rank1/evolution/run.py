@@ -6,6 +6,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from qiskit_rank1.arithmetic.comparison import ZeroReflectionGate
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Operation, Program, Register
@@ -75,12 +77,10 @@ class Runner:
         precision = min(_LEMMA_PRECISION * error / max(1, abs(schedule.total_time) / 8), finest)
         steps = self._steps(plan.encoded, plan.pairs, schedule.start, precision)
         if isinstance(steps, TunedSteps):
-            overlaps = plan.encoded.term_overlaps()
-            steps.protect(
-                schedule,
-                overlaps if self.is_uniform else 0 * overlaps + 1,
-                _TRANSPILER_SHARE[self.ancillas] * error,
-            )
+            # Any other start may overlap a term fully.
+            terms = len(plan.encoded.readout.masks)
+            overlaps = plan.encoded.term_overlaps() if self.is_uniform else np.ones(terms)
+            steps.protect(schedule, overlaps, _TRANSPILER_SHARE[self.ancillas] * error)
         main = [index[position] for position in steps.swapped]
         ancillas = program.register(len(main)) if ancillas is None else ancillas[: len(main)]
         with program.scope():

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import itertools
 import math
-import warnings
 
 import numpy as np
 
+from qiskit_rank1.functions.calling import quietly
 from qiskit_rank1.functions.evaluation import Evaluator, describe_point
 from qiskit_rank1.functions.grid import Reals
 
@@ -70,8 +70,7 @@ def _mass_beside(density: Evaluator, pole: float, reach: float) -> float:
         raise diverges([pole])
     if far <= near:
         return inner * math.exp(growth * (far - near)) / growth
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with quietly():
         rest, _ = quad(weighted, near, far, epsabs=0, epsrel=1e-9, limit=200)
     return inner / growth + float(rest)
 

@@ -164,7 +164,7 @@ class GridFunction:
         values = self.signal.evaluate(indices)
         return replace(self.signal, indices=indices, weights=weights, values=values)
 
-    def unseen_mass(self, allowed: float) -> float:
+    def check_unseen_mass(self, allowed: float) -> float:
         """The probability that values too rare for a random sample may hold, if it is allowed."""
         if (mass := self._analysis.unseen_mass) > allowed:
             raise OutOfReach(
@@ -174,14 +174,18 @@ class GridFunction:
             )
         return mass
 
-    def derived(self, change: Callable[[Values, Indices], Values]) -> GridFunction:
-        """The function with its values changed, point by point."""
-        signal = self.signal
-        if self.oracle is not None and not signal.is_whole:
+    def require_derivable(self) -> None:
+        """Refuse a user's oracle that is known only from a sample."""
+        if self.oracle is not None and not self.signal.is_whole:
             raise ValueError(
                 "This needs an oracle for another function of f, which cannot be made from yours "
                 "on a grid this large. Pass f as a callable."
             )
+
+    def derived(self, change: Callable[[Values, Indices], Values]) -> GridFunction:
+        """The function with its values changed, point by point."""
+        self.require_derivable()
+        signal = self.signal
 
         def source(indices: Indices) -> Values:
             return change(self.values_at(indices), indices)

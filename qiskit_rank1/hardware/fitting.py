@@ -6,14 +6,13 @@ from qiskit import ClassicalRegister, QuantumCircuit, transpile
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
+from qiskit_rank1.circuits.registers import READOUT
 from qiskit_rank1.evolution.compiled import CompiledCircuit
 from qiskit_rank1.hardware import limits
 from qiskit_rank1.hardware.couplers import usable_width, without_dead_couplers
 from qiskit_rank1.hardware.report import HardwareReport, assess
 from qiskit_rank1.resources import count_resources
 from qiskit_rank1.validation import check_flag, check_integer
-
-_READOUT = "meas"
 
 
 def fit_to_backend(
@@ -64,11 +63,11 @@ def fit_to_backend(
 
 
 def _with_readout(circuit: QuantumCircuit) -> QuantumCircuit:
-    if any(register.name == _READOUT for register in circuit.cregs):
-        raise ValueError(f"The circuit already has a register {_READOUT}; leave out measure=True.")
+    if any(register.name == READOUT for register in circuit.cregs):
+        raise ValueError(f"The circuit already has a register {READOUT}; leave out measure=True.")
     ancillas = set(circuit.ancillas)
     state = [qubit for qubit in circuit.qubits if qubit not in ancillas]
-    readout = ClassicalRegister(len(state), _READOUT)
+    readout = ClassicalRegister(len(state), READOUT)
     measured = circuit.copy()
     measured.add_register(readout)
     measured.measure(state, readout)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -159,6 +160,11 @@ def draft_adiabatic(function: GridFunction, infidelity: float, request: Request)
     if may_focus or function.window is not None:
         return in_best_window(function, infidelity, method)
     return method(function.signal, infidelity)
+
+
+def draft_resonant(function: GridFunction, infidelity: float, max_cx: float = math.inf) -> Draft:
+    """Draft the unitary run of fewest steps. It has no early way out at ``max_cx``."""
+    return draft_adiabatic(function, infidelity, Request(infidelity, "resonant", "reflect"))
 
 
 def _draft_on_support(signal: Signal, request: Request) -> Draft:

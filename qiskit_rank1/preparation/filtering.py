@@ -57,7 +57,7 @@ class Filter(Preparation):
     ) -> None:
         StepOptions(oracle).check_against(function.oracle)
         self.infidelity_is_bound = False
-        unseen = function.unseen_mass(infidelity / 2) if function.oracle else 0.0
+        unseen = function.check_unseen_mass(infidelity / 2) if function.oracle else 0.0
         infidelity -= unseen
 
         def task_of(part: GridFunction, allowed: float) -> FilterTask:

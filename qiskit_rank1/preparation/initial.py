@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ from qiskit.circuit import ControlFlowOp, Gate, Instruction, QuantumCircuit
 
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Operation, Program
+from qiskit_rank1.circuits.registers import READOUT, is_named
 from qiskit_rank1.circuits.standard import MEASURE, RESET, H
 from qiskit_rank1.functions.grid import INDEX_BITS, Grid
 from qiskit_rank1.oracles.readouts import FunctionPhaseGate
@@ -71,7 +71,7 @@ def read_initial(name: str, circuit: QuantumCircuit, grid: Grid) -> Initial:
         raise ValueError(f"{name} has a state of {own} qubits, but num_state_qubits is {size}.")
     if circuit.parameters:
         raise ValueError(f"{name} has unbound parameters; assign them first.")
-    if any(re.fullmatch(r"meas\d*", register.name) for register in circuit.cregs):
+    if any(is_named(register.name, READOUT) for register in circuit.cregs):
         raise _is_measured(name)
 
     program, history = Program(), defaultdict[int, list[Instruction]](list)

@@ -17,8 +17,9 @@ def with_sampled_norms(
     function: GridFunction, infidelity: float, method: SignalMethod, variance: float
 ) -> Draft:
     """Apply ``method``, and add the infidelity that norms of this ``variance`` could cause."""
-    allowance = STANDARD_ERRORS**2 * variance + function.unseen_mass(0.8 * infidelity)
-    if allowance > 0.8 * infidelity:
+    most = 0.8 * infidelity
+    allowance = STANDARD_ERRORS**2 * variance + function.check_unseen_mass(most)
+    if allowance > most:
         raise OutOfReach(
             f"Running the oracle on up to {MAX_SAMPLED_INPUTS:,} inputs leaves its norms too "
             f"uncertain for infidelity {infidelity:g}: they alone could cost {allowance:.1e}. Give "

@@ -8,14 +8,13 @@ from typing import Any
 
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.intake import read_function
-from qiskit_rank1.preparation.adiabatic import draft_adiabatic
+from qiskit_rank1.preparation.adiabatic import draft_resonant
 from qiskit_rank1.preparation.amplified import draft_amplified
 from qiskit_rank1.preparation.base import Preparation
 from qiskit_rank1.preparation.draft import Draft
 from qiskit_rank1.preparation.grover_rudolph import draft_grover_rudolph
 from qiskit_rank1.preparation.mps import draft_mps, draft_rerouted_mps
 from qiskit_rank1.preparation.products import by_register
-from qiskit_rank1.theory.request import Request
 from qiskit_rank1.validation import OutOfReach, check_choice, check_infidelity
 
 _OVERHEAD_CX = {"amplified": 40, "adiabatic": 400}
@@ -68,15 +67,11 @@ class StatePrep(Preparation):
         super().__init__("state_prep", function, draft)
 
 
-def _draft_resonant(function: GridFunction, infidelity: float, max_cx: float = math.inf) -> Draft:
-    return draft_adiabatic(function, infidelity, Request(infidelity, "resonant", "reflect"))
-
-
 _DRAFTERS: dict[str, Callable[..., Draft]] = {
     "mps": draft_mps,
     "grover_rudolph": draft_grover_rudolph,
     "amplified": draft_amplified,
-    "adiabatic": _draft_resonant,
+    "adiabatic": draft_resonant,
 }
 METHODS = tuple(_DRAFTERS)
 

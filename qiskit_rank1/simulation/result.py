@@ -1,6 +1,5 @@
 """Simulate a circuit, and read its final state as Qiskit objects."""
 
-import re
 from functools import cached_property
 
 import numpy as np
@@ -10,11 +9,11 @@ from qiskit.circuit import Clbit
 from qiskit.quantum_info import DensityMatrix, Statevector
 
 from qiskit_rank1.alerts import warn
+from qiskit_rank1.circuits.registers import POSTSELECT, READOUT, is_named
 from qiskit_rank1.engine import DEFAULT_MAX_MEMORY, FinalState, memory, run
 from qiskit_rank1.simulation.qubits import QubitFinder, Qubits
 from qiskit_rank1.validation import check_flag
 
-_READOUT_REGISTER = re.compile(r"meas\d*")  # measure_all adds a number if the name is taken
 _TARGET_NORM_TOLERANCE = 1e-8
 
 
@@ -45,7 +44,7 @@ def simulate(
         raise TypeError(f"circuit must be a QuantumCircuit, not {type(circuit).__name__}.")
     is_default = postselect is None
     postselect = is_default or check_flag("postselect", postselect)
-    readout = {bit for reg in circuit.cregs if _READOUT_REGISTER.fullmatch(reg.name) for bit in reg}
+    readout = _clbits_of(circuit, READOUT)
     clbits = [i for i, bit in enumerate(circuit.clbits) if postselect and bit not in readout]
     if is_default and _reads_first_qubit(circuit, readout):
         warn(
@@ -56,14 +55,18 @@ def simulate(
     return SimulationResult(circuit, state, max_memory)
 
 
+def _clbits_of(circuit: QuantumCircuit, stem: str) -> set[Clbit]:
+    return {bit for reg in circuit.cregs if is_named(reg.name, stem) for bit in reg}
+
+
 def _reads_first_qubit(circuit: QuantumCircuit, readout: set[Clbit]) -> bool:
     """Whether qubit 0, which is never an ancilla of ours, ends in a measurement of the user's."""
-    ours = {bit for reg in circuit.cregs if reg.name.startswith("postselect") for bit in reg}
-    if len(ours | readout) == circuit.num_clbits or not circuit.num_qubits:
+    understood = readout | _clbits_of(circuit, POSTSELECT)
+    if len(understood) == circuit.num_clbits or not circuit.num_qubits:
         return False
     on_first = (step for step in reversed(circuit.data) if circuit.qubits[0] in step.qubits)
     last = next(on_first, None)
-    return last is not None and last.name == "measure" and last.clbits[0] not in ours | readout
+    return last is not None and last.name == "measure" and last.clbits[0] not in understood
 
 
 def _is_preparation(candidate: object) -> bool:

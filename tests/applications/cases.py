@@ -19,10 +19,6 @@ def chirp(x):
     return (1 + x) * np.exp(5j * x * x)
 
 
-def points(n):
-    return np.arange(2**n) / 2**n
-
-
 def unit(values):
     return values / np.linalg.norm(values)
 

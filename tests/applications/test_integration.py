@@ -6,7 +6,8 @@ from scipy import stats
 
 from qiskit_rank1 import FunctionOracle, integrate
 from qiskit_rank1.applications.norm_meter import NormMeter
-from tests.applications.cases import assert_covers, points
+from tests.applications.cases import assert_covers
+from tests.reference import points
 
 
 def check(estimate, truth, rtol):

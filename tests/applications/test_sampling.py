@@ -3,7 +3,8 @@ import pytest
 from scipy import stats
 
 from qiskit_rank1 import CoarseGridWarning, find_maximum, importance_sample, sample
-from tests.applications.cases import bump, chirp, points, zero_mean_oracle
+from tests.applications.cases import bump, chirp, zero_mean_oracle
+from tests.reference import points
 
 SHOTS = 5000
 

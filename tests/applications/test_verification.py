@@ -6,7 +6,8 @@ from scipy import stats
 
 from qiskit_rank1 import AdiabaticStatePrep, StatePrep, simulate, verify
 from qiskit_rank1.applications.execution import Executor
-from tests.applications.cases import bump, chirp, points, uniform, unit, wave, zero_mean_oracle
+from tests.applications.cases import bump, chirp, uniform, unit, wave, zero_mean_oracle
+from tests.reference import points
 
 
 def check(estimate, fidelity):

@@ -5,7 +5,8 @@ from qiskit.quantum_info import random_statevector
 from scipy.linalg import expm
 
 from qiskit_rank1 import Rank1Evolution, simulate
-from tests.applications.cases import bump, chirp, points
+from tests.applications.cases import bump, chirp
+from tests.reference import points
 
 
 @pytest.mark.parametrize("ancillas", ["reset", "postselect", "reflect"])

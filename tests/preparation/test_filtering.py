@@ -12,7 +12,8 @@ from qiskit_rank1 import (
     simulate,
 )
 from qiskit_rank1.preparation import initial_state
-from tests.applications.cases import bump, chirp, points, uniform, unit, wave, zero_mean_oracle
+from tests.applications.cases import bump, chirp, uniform, unit, wave, zero_mean_oracle
+from tests.reference import points
 
 both_filters = pytest.mark.parametrize("build", [HadamardTestStatePrep, PhaseEstimationStatePrep])
 
