@@ -9,17 +9,17 @@ from qiskit_rank1.applications.sampling import find_maximum, importance_sample, 
 from qiskit_rank1.applications.verification import verify
 from qiskit_rank1.evolution.lemma_step import Rank1StepGate
 from qiskit_rank1.evolution.one_sparse import OneSparseGate
-from qiskit_rank1.evolution.rank1_evolution import Rank1Evolution
 from qiskit_rank1.functions.aliasing import CoarseGridWarning
 from qiskit_rank1.functions.intake import filling_ratio
 from qiskit_rank1.hardware import fit_to_backend
+from qiskit_rank1.methods.adiabatic.circuit import AdiabaticStatePrep
+from qiskit_rank1.methods.comparison import compare
+from qiskit_rank1.methods.filtering.hadamard_test import HadamardTestStatePrep
+from qiskit_rank1.methods.filtering.phase_estimation import PhaseEstimationStatePrep
+from qiskit_rank1.methods.rank1_evolution.circuit import Rank1Evolution
+from qiskit_rank1.methods.state_prep import StatePrep
 from qiskit_rank1.oracles.function import FunctionOracle
 from qiskit_rank1.oracles.matrix import ColumnOracle, EntryOracle
-from qiskit_rank1.preparation.adiabatic import AdiabaticStatePrep
-from qiskit_rank1.preparation.comparison import compare
-from qiskit_rank1.preparation.hadamard_test import HadamardTestStatePrep
-from qiskit_rank1.preparation.phase_estimation import PhaseEstimationStatePrep
-from qiskit_rank1.preparation.state_prep import StatePrep
 from qiskit_rank1.simulation import ExactSampler, simulate
 
 __version__ = _version("qiskit-rank1")

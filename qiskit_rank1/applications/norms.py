@@ -15,9 +15,9 @@ from qiskit_rank1.applications.probe import Probe
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.intake import read_function
 from qiskit_rank1.functions.phases import split_phase
-from qiskit_rank1.oracles.readouts import cheapest_angle
-from qiskit_rank1.preparation.adiabatic import AdiabaticStatePrep
-from qiskit_rank1.preparation.initial import read_initial
+from qiskit_rank1.methods.adiabatic.circuit import AdiabaticStatePrep
+from qiskit_rank1.methods.filtering.initial import read_initial
+from qiskit_rank1.oracles.loader import cheapest_angle
 from qiskit_rank1.validation import check_choice, check_integer, check_positive, check_real
 
 DEFAULT_MAX_SHOTS = 10**7

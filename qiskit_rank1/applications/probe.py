@@ -7,15 +7,18 @@ import math
 import numpy as np
 
 from qiskit_rank1.applications.execution import Executor
+from qiskit_rank1.applications.phase_fit import Readings
+from qiskit_rank1.applications.probe_plan import plan_estimation
 from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.evolution.planning.encoded import Encoded, encode
 from qiskit_rank1.functions.signal import Signal
-from qiskit_rank1.preparation.initial import Initial
-from qiskit_rank1.preparation.phase_circuit import controlled_step_cost, write_phase_estimation
-from qiskit_rank1.theory.encoded import Encoded, encode
-from qiskit_rank1.theory.filter_plan import step_options
-from qiskit_rank1.theory.phase_fit import Readings
-from qiskit_rank1.theory.probe_plan import plan_estimation
-from qiskit_rank1.theory.readout import Readout
+from qiskit_rank1.methods.filtering.initial import Initial
+from qiskit_rank1.methods.filtering.phase_circuit import (
+    controlled_step_cost,
+    write_phase_estimation,
+)
+from qiskit_rank1.methods.filtering.planner import step_options
+from qiskit_rank1.oracles.planning.value_encoding import Readout
 from qiskit_rank1.validation import OutOfReach
 
 _MAX_OVERSHOOT = 2.0

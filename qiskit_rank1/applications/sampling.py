@@ -14,7 +14,7 @@ from qiskit_rank1.functions.evaluation import describe_point
 from qiskit_rank1.functions.grid import Grid, Indices, Values
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.intake import read_function
-from qiskit_rank1.preparation.adiabatic import draft_resonant
+from qiskit_rank1.methods.adiabatic.circuit import draft_resonant
 from qiskit_rank1.preparation.products import by_register
 from qiskit_rank1.validation import check_infidelity, check_integer, check_positive
 

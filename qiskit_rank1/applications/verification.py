@@ -11,17 +11,20 @@ from scipy.special import betaincinv
 
 from qiskit_rank1.applications.estimate import Estimate, check_confidence
 from qiskit_rank1.applications.execution import MAX_SHOTS, Executor
+from qiskit_rank1.applications.probe_plan import plan_test
 from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.evolution.planning.encoded import encode
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.intake import read_function
 from qiskit_rank1.functions.phases import split_phase
-from qiskit_rank1.oracles.readouts import cheapest_angle
+from qiskit_rank1.methods.filtering.initial import Initial, read_initial
+from qiskit_rank1.methods.filtering.phase_circuit import (
+    controlled_step_cost,
+    write_phase_estimation,
+)
+from qiskit_rank1.methods.filtering.planner import step_options
+from qiskit_rank1.oracles.loader import cheapest_angle
 from qiskit_rank1.preparation.base import Preparation
-from qiskit_rank1.preparation.initial import Initial, read_initial
-from qiskit_rank1.preparation.phase_circuit import controlled_step_cost, write_phase_estimation
-from qiskit_rank1.theory.encoded import encode
-from qiskit_rank1.theory.filter_plan import step_options
-from qiskit_rank1.theory.probe_plan import plan_test
 from qiskit_rank1.validation import check_integer
 
 _ORACLE_ANGLE, _STEP_BIAS = 0.25, 0.05

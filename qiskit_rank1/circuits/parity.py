@@ -13,9 +13,9 @@ from qiskit.circuit.library import RZGate
 from qiskit_rank1.circuits.block import LazyBlock
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import CX
-from qiskit_rank1.circuits.visiting import set_bits, visiting_order
 from qiskit_rank1.functions.grid import Reals
-from qiskit_rank1.theory.snapping import BLOCK_REACH
+from qiskit_rank1.numerics.gray_code import set_bits, visiting_order
+from qiskit_rank1.numerics.snapping import BLOCK_REACH
 
 _DROPPED_ANGLE = 4e-6
 """Between CX gates from different qubits, the transpiler drops rotations below about 2.4e-6."""

@@ -8,7 +8,7 @@ from typing import Any
 from qiskit_rank1.cli.arguments import in_shell_terms
 from qiskit_rank1.cli.vocabulary import VARIABLES
 from qiskit_rank1.hardware import HardwareReport
-from qiskit_rank1.preparation.comparison import Comparison
+from qiskit_rank1.methods.comparison import Comparison
 
 Report = dict[str, Any]
 """What ``--json`` prints."""

@@ -14,13 +14,13 @@ from qiskit_rank1.circuits.program import Operation, Program, Register
 from qiskit_rank1.circuits.standard import MEASURE, RESET
 from qiskit_rank1.evolution.envelope import Envelope
 from qiskit_rank1.evolution.lemma_step import LemmaSteps
+from qiskit_rank1.evolution.planning.encoded import Encoded
+from qiskit_rank1.evolution.planning.plan import Plan
+from qiskit_rank1.evolution.planning.pruning import Pairs
+from qiskit_rank1.evolution.planning.schedule import Schedule
 from qiskit_rank1.evolution.tuned_step import TunedSteps
 from qiskit_rank1.oracles.outer_product import OuterProduct
 from qiskit_rank1.resources import count_resources
-from qiskit_rank1.theory.encoded import Encoded
-from qiskit_rank1.theory.plan import Plan
-from qiskit_rank1.theory.pruning import Pairs
-from qiskit_rank1.theory.schedule import Schedule
 
 _LEMMA_PRECISION = 3e-3
 """The lemma's rounding as a part of the error norm, too small to sway the prediction."""

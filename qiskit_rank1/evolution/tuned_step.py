@@ -18,11 +18,11 @@ from qiskit_rank1.circuits.parity import ParityRotationGate, ParityWalk, control
 from qiskit_rank1.circuits.program import Program, Register
 from qiskit_rank1.circuits.standard import CCX, CX, H
 from qiskit_rank1.evolution.envelope import Envelope
+from qiskit_rank1.evolution.planning.pruning import Pairs
+from qiskit_rank1.evolution.planning.schedule import Schedule
 from qiskit_rank1.functions.grid import Reals
-from qiskit_rank1.oracles.readouts import Loader
-from qiskit_rank1.theory.pruning import Pairs
-from qiskit_rank1.theory.readout import Readout
-from qiskit_rank1.theory.schedule import Schedule
+from qiskit_rank1.oracles.loader import Loader
+from qiskit_rank1.oracles.planning.value_encoding import Readout
 
 
 class TunedSteps:

@@ -7,10 +7,10 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
 from qiskit_rank1.circuits.registers import READOUT
-from qiskit_rank1.evolution.compiled import CompiledCircuit
 from qiskit_rank1.hardware import limits
 from qiskit_rank1.hardware.couplers import usable_width, without_dead_couplers
 from qiskit_rank1.hardware.report import HardwareReport, assess
+from qiskit_rank1.preparation.compiled import CompiledCircuit
 from qiskit_rank1.resources import count_resources
 from qiskit_rank1.validation import check_flag, check_integer
 

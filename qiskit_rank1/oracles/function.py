@@ -15,11 +15,11 @@ from qiskit_rank1.functions.grid import INDEX_BITS, Grid
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.intake import read_function
 from qiskit_rank1.functions.signal import Signal
+from qiskit_rank1.oracles.planning.fixed_point import FixedPointFit
+from qiskit_rank1.oracles.planning.tolerances import fewest_toffolis, max_error
 from qiskit_rank1.oracles.polynomial import PolynomialGate
 from qiskit_rank1.oracles.user_circuit import Moments, ValueFormat, learn_function, standard_program
 from qiskit_rank1.resources import CountedBlock, count_resources
-from qiskit_rank1.theory.fixed_point import FixedPointFit
-from qiskit_rank1.theory.oracle_design import fewest_toffolis, max_error
 from qiskit_rank1.validation import (
     MAX_VALUE_BITS,
     MIN_INFIDELITY,

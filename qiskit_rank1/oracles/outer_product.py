@@ -13,9 +13,9 @@ from qiskit_rank1.arithmetic.polar import PolarGate
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program, Register
 from qiskit_rank1.circuits.standard import CX
+from qiskit_rank1.evolution.planning.encoded import Encoded
+from qiskit_rank1.oracles.loader import Loader
 from qiskit_rank1.oracles.matrix import EntryOracle, LinearCode
-from qiskit_rank1.oracles.readouts import Loader
-from qiskit_rank1.theory.encoded import Encoded
 
 
 class Layout(NamedTuple):

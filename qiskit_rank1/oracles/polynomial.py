@@ -8,7 +8,7 @@ from qiskit_rank1.arithmetic.multiplication import CentredMultiplierGate
 from qiskit_rank1.arithmetic.swaps import BarrelShiftGate
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program, Register
-from qiskit_rank1.theory.fixed_point import FixedPointFit
+from qiskit_rank1.oracles.planning.fixed_point import FixedPointFit
 
 
 class PolynomialGate(Block):

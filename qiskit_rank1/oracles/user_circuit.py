@@ -26,7 +26,7 @@ from qiskit_rank1.functions.grid_function import (
 )
 from qiskit_rank1.functions.signal import Signal
 from qiskit_rank1.functions.sizing import WHOLE_QUBITS
-from qiskit_rank1.theory.readout import register_readout
+from qiskit_rank1.oracles.planning.value_encoding import register_readout
 from qiskit_rank1.validation import check_infidelity, check_positive, check_real
 
 MAX_SAMPLED_INPUTS = 2**20

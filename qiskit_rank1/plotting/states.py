@@ -9,10 +9,10 @@ import numpy as np
 
 from qiskit_rank1.extras import import_extra
 from qiskit_rank1.functions.grid import Grid, Values, all_indices
+from qiskit_rank1.methods.adiabatic.planner import starting_function
 from qiskit_rank1.plotting.canvas import canvas, check_preparation
 from qiskit_rank1.preparation.base import Preparation
 from qiskit_rank1.simulation import SimulationResult, simulate
-from qiskit_rank1.theory.planner import starting_function
 from qiskit_rank1.validation import check_real
 
 if TYPE_CHECKING:

@@ -1,1 +1,1 @@
-"""Each way of preparing a state, and the choice among them."""
+"""What all methods share: the base class, windows, phases and products."""

@@ -9,10 +9,10 @@ from qiskit.quantum_info import Statevector
 
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import H
-from qiskit_rank1.evolution.compiled import CompiledCircuit
 from qiskit_rank1.functions.grid import Grid, all_indices
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.preparation.draft import Draft
+from qiskit_rank1.preparation.candidate import Draft
+from qiskit_rank1.preparation.compiled import CompiledCircuit
 
 
 class Preparation(CompiledCircuit):

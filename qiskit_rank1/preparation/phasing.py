@@ -6,8 +6,8 @@ import numpy as np
 
 from qiskit_rank1.functions.phases import split_phase
 from qiskit_rank1.functions.signal import Signal
-from qiskit_rank1.oracles.readouts import FunctionPhaseGate, cheapest_angle
-from qiskit_rank1.preparation.draft import Draft
+from qiskit_rank1.oracles.loader import FunctionPhaseGate, cheapest_angle
+from qiskit_rank1.preparation.candidate import Draft
 from qiskit_rank1.preparation.windowing import SignalMethod
 
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.signal import ESTIMATE_MARGIN
-from qiskit_rank1.preparation.draft import Draft
+from qiskit_rank1.preparation.candidate import Draft
 
 Method = Callable[[GridFunction, float], Draft]
 """Drafts the preparation of a function within an infidelity."""

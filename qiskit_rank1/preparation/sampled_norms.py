@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.oracles.user_circuit import MAX_SAMPLED_INPUTS
-from qiskit_rank1.preparation.draft import Draft
+from qiskit_rank1.preparation.candidate import Draft
 from qiskit_rank1.preparation.windowing import SignalMethod
 from qiskit_rank1.validation import OutOfReach
 

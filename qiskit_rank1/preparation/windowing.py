@@ -11,7 +11,7 @@ from qiskit_rank1.circuits.standard import H
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.signal import Signal
 from qiskit_rank1.functions.windows import find_window
-from qiskit_rank1.preparation.draft import Draft
+from qiskit_rank1.preparation.candidate import Draft
 from qiskit_rank1.validation import OutOfReach
 
 SignalMethod = Callable[[Signal, float], Draft]

@@ -1,1 +1,1 @@
-"""Bounds, models and planners. Knows nothing of Qiskit."""
+"""The paper's bounds."""

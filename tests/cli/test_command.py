@@ -13,9 +13,9 @@ from qiskit_rank1 import AdiabaticStatePrep, compare, simulate
 from qiskit_rank1.cli import main
 from qiskit_rank1.cli.arguments import read_arguments
 from qiskit_rank1.cli.problem import read_problem
+from qiskit_rank1.evolution.planning.schedule import ANCILLAS, SCHEDULES
 from qiskit_rank1.functions.encodings import ENCODINGS
-from qiskit_rank1.preparation.state_prep import METHODS
-from qiskit_rank1.theory.schedule import ANCILLAS, SCHEDULES
+from qiskit_rank1.methods.state_prep import METHODS
 
 
 @pytest.fixture(autouse=True)

@@ -1,0 +1,182 @@
+"""A function as the steps see it: through its oracles, with their error."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from qiskit_rank1.evolution.planning.nodes import Nodes, group_points
+from qiskit_rank1.evolution.planning.pruning import (
+    Pairs,
+    all_pairs,
+    dropped_entries,
+    harmless_pairs,
+    term_moments,
+)
+from qiskit_rank1.functions.grid import Reals
+from qiskit_rank1.functions.signal import Signal
+from qiskit_rank1.oracles.planning.search import ORACLES, ranked_readouts
+from qiskit_rank1.oracles.planning.value_encoding import Readout, Words
+from qiskit_rank1.oracles.planning.walsh_encoding import MAX_TERMS
+from qiskit_rank1.validation import check_choice, check_value_bits
+
+SYNTHESES = ("auto", "lemma")
+
+StepCost = Callable[["Encoded", Pairs], float]
+"""The counted CX of one step."""
+
+EXACT_BITS = 6
+"""A run whose steps the user fixes reads a grid this small exactly."""
+
+_MAX_DROPPED_MASS = 3e-4
+_MAX_RIVAL_TERMS = 256
+"""With more terms than this, rotations lose to the other oracles, so they are not even counted."""
+
+
+@dataclass(frozen=True)
+class StepOptions:
+    """The user's choices for how a step is built."""
+
+    oracle: str = "auto"
+    synthesis: str = "auto"
+    value_bits: int | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("oracle", self.oracle, ("auto", *ORACLES))
+        check_choice("synthesis", self.synthesis, SYNTHESES)
+        if self.value_bits is not None:
+            object.__setattr__(self, "value_bits", check_value_bits(self.value_bits))
+        if self.oracle == "rotations" and self.is_lemma:
+            raise ValueError(
+                'synthesis="lemma" needs a value register, which oracle="rotations" has not; '
+                'use oracle="table" or "arithmetic".'
+            )
+
+    def check_against(self, given: Readout | None) -> None:
+        """Refuse choices of an oracle if the user brought one."""
+        if given is not None and (self.oracle != "auto" or self.value_bits is not None):
+            raise ValueError("f is itself an oracle, so leave out oracle and value_bits.")
+
+    @property
+    def is_lemma(self) -> bool:
+        return self.synthesis == "lemma"
+
+    @property
+    def oracles(self) -> tuple[str, ...]:
+        """The oracles to choose among."""
+        if self.oracle != "auto":
+            return (self.oracle,)
+        needs_register = self.is_lemma or self.value_bits is not None
+        return tuple(name for name in ORACLES if not (needs_register and name == "rotations"))
+
+
+@dataclass(frozen=True, eq=False)
+class Encoded:
+    """The readouts of a function's real part and, if it has one, its imaginary part.
+
+    Attributes:
+        nodes: One node for each distinct output of the oracles.
+        words: The real part's word on each node.
+    """
+
+    parts: tuple[Readout, ...]
+    nodes: Nodes
+    words: Words
+
+    @classmethod
+    def of(cls, signal: Signal, parts: tuple[Readout, ...], *, rescale: bool = True) -> Encoded:
+        """Join readouts of ``signal``. Rescaling gives their values mean square 1 exactly."""
+        values = parts[0].values if len(parts) == 1 else parts[0].values + 1j * parts[1].values
+        norm = float(np.sqrt(signal.error_weights @ np.abs(values) ** 2)) if rescale else 1.0
+        factor = 1 / (norm or 1)
+        keys = parts[0].words if len(parts) == 1 else values
+        nodes, first = group_points(signal, values * factor, keys)
+        return cls(tuple(part.scaled(factor) for part in parts), nodes, parts[0].words[first])
+
+    @property
+    def readout(self) -> Readout:
+        return self.parts[0]
+
+    @property
+    def infidelity(self) -> float:
+        """How far the oracles' own state is from the target."""
+        state = self.nodes.uniform * self.nodes.values
+        norm = float(np.vdot(state, state).real) or 1.0
+        return max(0.0, 1 - float(abs(np.vdot(state, self.nodes.target))) ** 2 / norm)
+
+    def term_overlaps(self) -> Reals:
+        """For each term, a bound on its overlap with any state on the way from ``|+>`` to f."""
+        overlaps: Reals = np.abs(term_moments(self.readout, self.nodes, self.words)[1]).max(axis=1)
+        return overlaps
+
+    def pruned_nodes(self, pairs: Pairs) -> Nodes:
+        return replace(self.nodes, dropped=dropped_entries(self.readout, self.words, pairs))
+
+    def harmless_pairs(self, allowed: float, mass: float | None = None) -> Pairs:
+        """The fewest pairs that move the state by at most the norm ``allowed``.
+
+        ``mass`` bounds the part of the squared matrix that is dropped.
+        """
+        if len(self.parts) > 1 or allowed <= 0:
+            return all_pairs(self.readout)
+        mass = min(allowed, _MAX_DROPPED_MASS) if mass is None else mass
+        return harmless_pairs(self.readout, self.nodes, self.words, allowed, mass)
+
+
+def encode(
+    signal: Signal,
+    budget: float,
+    options: StepOptions,
+    step_cost: StepCost,
+    *,
+    given: Readout | None = None,
+    is_exact: bool = False,
+    rescale: bool = True,
+) -> Encoded:
+    """The oracles of the cheapest step within a mean squared error, unless one is ``given``."""
+    return next(
+        rival_encodings(
+            signal, budget, options, step_cost, given=given, is_exact=is_exact, rescale=rescale
+        )
+    )
+
+
+def rival_encodings(
+    signal: Signal,
+    budget: float,
+    options: StepOptions,
+    step_cost: StepCost,
+    *,
+    given: Readout | None = None,
+    is_exact: bool = False,
+    rescale: bool = True,
+) -> Iterator[Encoded]:
+    """What :func:`encode` gives, then the other oracles that come close enough to overtake it."""
+    if given is not None:
+        yield Encoded.of(signal, (given,), rescale=rescale)
+        return
+
+    def cost(readout: Readout) -> float:
+        alone = Encoded.of(signal, (readout,), rescale=False)
+        return step_cost(alone, alone.harmless_pairs(0 if is_exact else 0.1 * budget**0.5))
+
+    parts = [signal] if signal.is_real else [signal.mapped(np.real), signal.mapped(np.imag)]
+    first, *others = (
+        ranked_readouts(
+            part,
+            budget / len(parts),
+            options.oracles,
+            cost,
+            value_bits=options.value_bits,
+            is_exact=is_exact,
+            most_terms=MAX_TERMS if options.oracle == "rotations" else _MAX_RIVAL_TERMS,
+        )
+        for part in parts
+    )
+    for spent, readout in first:
+        # Few terms can be pruned by the exact model, which drops far more than this count does.
+        reach = 2.5 if readout.loader is None and len(readout.masks) < 64 else 1.15
+        if spent <= reach * first[0][0]:
+            yield Encoded.of(signal, (readout, *(rest[0][1] for rest in others)), rescale=rescale)

@@ -1,0 +1,193 @@
+"""Choose the total time, steps, index bits and value bits of an adiabatic run."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from qiskit_rank1.evolution.planning.encoded import (
+    EXACT_BITS,
+    Encoded,
+    StepCost,
+    encode,
+    rival_encodings,
+)
+from qiskit_rank1.evolution.planning.nodes import group_points
+from qiskit_rank1.evolution.planning.plan import Plan, predict_settled, prune
+from qiskit_rank1.evolution.planning.prediction import ROUGH_STAGES, Predictor
+from qiskit_rank1.evolution.planning.schedule import Schedule
+from qiskit_rank1.evolution.planning.search import least_steps
+from qiskit_rank1.functions.signal import Signal
+from qiskit_rank1.methods.adiabatic.request import Request
+from qiskit_rank1.oracles.planning.fixed_point import FixedPointFit
+from qiskit_rank1.oracles.planning.value_encoding import Readout
+from qiskit_rank1.validation import OutOfReach
+
+MAX_PEAK = 4096
+"""The most that ``|f|**2`` may exceed its mean where it matters. The steps grow in proportion."""
+
+_ORACLE_SHARE = {"reset": 0.15, "postselect": 0.2, "reflect": 0.35}
+"""The oracle's part of the budget. It is larger where halving the steps' error is cheap."""
+
+_SEARCH_NODES = 10
+
+
+def plan_run(
+    signal: Signal, request: Request, step_cost: StepCost, given: Readout | None = None
+) -> Plan:
+    """Plan the preparation of ``signal``, through the ``given`` oracle if there is one."""
+    planner = _Planner(signal, request, step_cost, given)
+    if request.steps and request.total_time:
+        return planner.fixed_run(request.steps, request.total_time)
+    return planner.cheapest_run()
+
+
+class _Planner:
+    def __init__(
+        self, signal: Signal, request: Request, step_cost: StepCost, given: Readout | None
+    ) -> None:
+        self._signal, self._request, self._step_cost = signal, request, step_cost
+        self._given = given
+        self._encode = partial(encode, signal, step_cost=step_cost, given=given)
+        start = starting_function(signal, request.schedule)
+        self._outline = Schedule(
+            request.schedule, request.ancillas, 0, request.total_time or 0, start
+        )
+        self._budget = signal.spendable(request.infidelity)
+
+    def fixed_run(self, steps: int, time: float) -> Plan:
+        """The run as given, with an oracle that changes its infidelity by well under 1 %."""
+        signal, options = self._signal, self._request.step
+        schedule = replace(self._outline, steps=steps, total_time=time)
+        ideal_nodes, _ = group_points(signal, signal.values, signal.values)
+        ideal = predict_settled(ideal_nodes, schedule)
+        is_exact = sum(signal.bits) <= EXACT_BITS
+        budget = max(2e-3 * ideal.infidelity, 1e-15)
+        for _ in range(8):
+            plan = Plan.unpruned(self._encode(budget, options, is_exact=is_exact), schedule)
+            change = abs(plan.prediction.infidelity - ideal.infidelity)
+            if options.value_bits or change <= 4e-3 * ideal.infidelity + 1e-14:
+                break
+            budget /= 6
+        allowed = 0 if is_exact or options.is_lemma else 1e-3 * math.sqrt(ideal.infidelity)
+        return replace(plan, pairs=plan.encoded.harmless_pairs(allowed))
+
+    def cheapest_run(self) -> Plan:
+        """The run of fewest CX within the budget."""
+        request = self._request
+        oracle_budget = _ORACLE_SHARE[request.ancillas] * self._budget
+        rivals = rival_encodings(
+            self._signal, oracle_budget, request.step, self._step_cost, given=self._given
+        )
+        plans = [self._run_with(next(rivals), oracle_budget)]
+        for encoded in rivals:
+            with suppress(OutOfReach):
+                plans.append(self._run_with(encoded, oracle_budget))
+        return self._cheapest(plans)
+
+    def _run_with(self, encoded: Encoded, oracle_budget: float) -> Plan:
+        """The fewest steps for this kind of oracle, and then the cheapest step that they allow."""
+        request = self._request
+        if encoded.infidelity > 0.98 * self._budget:
+            raise OutOfReach(
+                f"With value_bits={request.step.value_bits} the oracle alone has infidelity "
+                f"{encoded.infidelity:.1e}, and {request.infidelity:g} was asked for. Use more "
+                "value bits, or leave value_bits out."
+            )
+        plans = [self._find_schedule(encoded)]
+        # Whole steps overshoot the budget, so a coarser oracle may do. If the user fixed the
+        # steps, a finer one may be needed.
+        error, steps = plans[0].prediction.infidelity, plans[0].schedule.steps
+        spare = 0.9 * (self._budget - max(error - encoded.infidelity, 0))
+        if error > self._budget:
+            spare = max(spare / 2, 0.01 * self._budget)
+        is_worthwhile = spare > 1.15 * oracle_budget and not _is_large(encoded.readout)
+        if (error > self._budget or is_worthwhile) and steps and self._given is None:
+            with suppress(OutOfReach):
+                same = replace(request.step, oracle=encoded.readout.oracle)
+                plans.append(self._retimed(self._encode(spare, same), steps))
+        return self._cheapest([prune(plan, self._budget, request) for plan in plans])
+
+    def _cheapest(self, plans: list[Plan]) -> Plan:
+        passing = [plan for plan in plans if plan.prediction.infidelity <= self._budget]
+        if len(passing) < 2:
+            return min(plans, key=lambda plan: plan.prediction.infidelity)
+        return min(passing, key=lambda p: p.schedule.steps * self._step_cost(p.encoded, p.pairs))
+
+    def _find_schedule(self, encoded: Encoded) -> Plan:
+        request = self._request
+        if request.steps is not None:
+            return self._retimed(encoded, request.steps)
+        if request.total_time is None and self._outline.steps == 0:
+            idle = Plan.unpruned(encoded, self._outline)
+            if idle.prediction.infidelity <= self._budget:
+                return idle
+        predictor = self._rough_predictor(encoded)
+        times: dict[int, float] = {}
+
+        def error(steps: int) -> float:
+            if request.total_time is not None:
+                times[steps] = request.total_time
+                return predictor.predict(steps, request.total_time).infidelity
+            times[steps], infidelity = predictor.best_time(steps)
+            return infidelity
+
+        floor = 0.98 * encoded.infidelity
+        aim = 0.99 * (self._budget - floor)
+        steps = self._outline.steps or self._fewest_conceivable_steps(encoded)
+        while True:
+            steps = least_steps(
+                lambda r: max(error(r) - floor, 0), aim, request.ancillas, request.way_out, steps
+            )
+            plan = Plan.unpruned(
+                encoded, replace(self._outline, steps=steps, total_time=times[steps])
+            )
+            if plan.prediction.infidelity <= self._budget:
+                self._outline = plan.schedule  # The next oracle's search starts from here.
+                return plan
+            # The search's few nodes were too hopeful.
+            aim *= 0.99 * (self._budget - floor) / (plan.prediction.infidelity - floor)
+
+    def _fewest_conceivable_steps(self, encoded: Encoded) -> int:
+        """A step must turn the peak by less than a radian or so."""
+        heights = np.abs(encoded.nodes.values) ** 2
+        order = np.argsort(-heights)
+        mass_above = np.cumsum((encoded.nodes.uniform**2 * heights)[order])
+        peak = heights[order][np.searchsorted(mass_above, min(2 * self._budget, 0.5))]
+        if peak > MAX_PEAK:
+            raise OutOfReach(
+                f"f is too peaked for the rank-1 method: |f|**2 reaches {peak:.3g} times its mean, "
+                f"and the limit on this inverse filling ratio is {MAX_PEAK:,}. Narrow the domain, "
+                "or use StatePrep."
+            )
+        return max(1, int(peak / 2))
+
+    def _retimed(self, encoded: Encoded, steps: int) -> Plan:
+        time = self._request.total_time
+        if time is None:
+            time, _ = self._rough_predictor(encoded).best_time(steps)
+        return Plan.unpruned(encoded, replace(self._outline, steps=steps, total_time=time))
+
+    def _rough_predictor(self, encoded: Encoded) -> Predictor:
+        return Predictor(encoded.nodes.compressed(_SEARCH_NODES), self._outline, ROUGH_STAGES)
+
+
+def _is_large(readout: Readout) -> bool:
+    """Whether the oracle takes seconds to build."""
+    return isinstance(readout.loader, FixedPointFit) and len(readout.loader.fit) > 2**13
+
+
+def starting_function(signal: Signal, schedule: str) -> complex:
+    """The constant ``f_0``, turned towards the mean of f so that the gap stays open."""
+    mean = signal.error_weights @ signal.values
+    if signal.is_real:
+        return -1.0 if mean < -1e-12 else 1.0
+    if schedule == "resonant":
+        # A reflection exchanges two states only if their overlap is real.
+        return cmath.exp(1j * cmath.phase(mean))
+    return complex(math.copysign(1, mean.real), math.copysign(1, mean.imag)) / math.sqrt(2)

@@ -1,0 +1,1 @@
+"""Exact amplitude amplification, after Brassard et al. (arXiv:quant-ph/0005055)."""

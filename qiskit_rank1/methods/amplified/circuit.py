@@ -1,0 +1,119 @@
+"""Rotate a flag by f through an oracle, and amplify the flag exactly.
+
+The number of loads depends on neither the accuracy nor, with an envelope, the filling ratio.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from qiskit_rank1.arithmetic.comparison import ZeroReflectionGate
+from qiskit_rank1.circuits.parity import ParityRotationGate, ParityWalk
+from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.circuits.standard import SDG, H, X, Z
+from qiskit_rank1.functions.grid import Indices, Reals
+from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.functions.signal import Signal
+from qiskit_rank1.methods.amplified.planner import Amplification, plan_amplification
+from qiskit_rank1.methods.envelope import make_envelope
+from qiskit_rank1.oracles.loader import Loader, cheapest_angle
+from qiskit_rank1.oracles.planning.value_encoding import Readout
+from qiskit_rank1.preparation.candidate import Draft
+from qiskit_rank1.preparation.phasing import with_phase
+from qiskit_rank1.preparation.sampled_norms import with_sampled_norms
+from qiskit_rank1.preparation.windowing import in_best_window
+
+_PHASE_SHARE = 0.3
+
+
+def draft_amplified(function: GridFunction, infidelity: float, max_cx: float = math.inf) -> Draft:
+    """Draft the amplified preparation. Its ``steps`` are the loads of the flag.
+
+    It gives up early if the oracle alone would pass ``max_cx``.
+    """
+    amplify = partial(_amplify, max_cx=max_cx)
+    if function.oracle is None:
+        method = partial(with_phase, method=amplify, share=_PHASE_SHARE)
+        return in_best_window(function, infidelity, method)
+    method = partial(amplify, given=function.oracle)
+    return with_sampled_norms(function, infidelity, method, 0.8 * function.norm_variance)
+
+
+def _amplify(
+    signal: Signal, infidelity: float, max_cx: float, given: Readout | None = None
+) -> Draft:
+    plan = plan_amplification(signal, with_envelope=given is None)
+    angle = plan.angle_signal() if given is None else _angle_of_word(plan, given)
+    budget = signal.spendable(infidelity)
+    while True:
+        readout = cheapest_angle(angle, budget, max_cx / (plan.rounds + 1))
+        factor, error = plan.calibrate(readout.values)
+        if error <= signal.spendable(infidelity):
+            break
+        budget /= 2
+    loaders = [Loader(part) for part in (given, readout) if part is not None]
+    program = _write(plan, loaders, readout.scaled(factor))
+    source = given or readout
+    return Draft(
+        program,
+        "amplified",
+        error,
+        steps=2 * plan.rounds + 1,
+        value_bits=source.value_bits,
+        oracle=source.oracle,
+    )
+
+
+def _angle_of_word(plan: Amplification, given: Readout) -> Signal:
+    """The flag's angle as a function of the value register of the user's oracle."""
+    ends = given.values.min(), given.values.max()
+
+    def angle(words: Indices) -> Reals:
+        return plan.angle_of(np.clip(given.lowest + given.unit * words[:, 0], *ends))
+
+    def importance(words: Indices) -> Reals:
+        return np.full(len(words), plan.flag_amplitude**-2)
+
+    words = given.words[:, None]
+    return Signal(
+        (given.width,), angle, words, plan.signal.weights, angle(words), False, importance
+    )
+
+
+def _write(plan: Amplification, loaders: Sequence[Loader], angle: Readout) -> Program:
+    program = Program()
+    index, (flag,) = program.registers(sum(plan.signal.bits), 1)
+    envelope = make_envelope(plan.signal.bits, plan.top_bits, plan.envelope)
+    active = {position: index[position] for position in envelope.with_bits(loaders[0].read)}
+    program.apply_each(H, [qubit for qubit in index if qubit not in active.values()])
+    walk = ParityWalk([0, *angle.masks], angle.width)
+
+    def load_flag(times: int) -> None:
+        angles = 2 * times * np.append(angle.constant, angle.coefficients)
+        rotation = ParityRotationGate(walk.protecting(angles), angles, "arcsin f")
+        rotation._is_oracle = all(loader.gate is None for loader in loaders)
+        with program.scope():
+            word = index
+            for loader in loaders:
+                word = loader.load(program, word)
+            program.compute(SDG, flag)
+            program.compute(H, flag)
+            program.apply(rotation, word, flag)
+
+    if plan.rounds:
+        start = len(program.operations)
+        with program.scope():
+            envelope.prepare(program.compute, active)
+            # A load, the flag's sign flip and an unload are together one load of twice the angle.
+            load_flag(2)
+            program.apply(Z, flag)
+        program.apply(ZeroReflectionGate(len(active) + 1), list(active.values()), flag)
+        program.operations += program.operations[start:] * (plan.rounds - 1)
+    envelope.prepare(program.apply, active)
+    load_flag(1)
+    program.apply(X, flag)
+    return program

@@ -1,0 +1,169 @@
+"""What the filters share: they postselect on the one nonzero eigenphase of the evolution."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+
+from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.circuits.standard import MEASURE, X
+from qiskit_rank1.evolution.planning.encoded import StepOptions
+from qiskit_rank1.functions.grid_function import GridFunction, root_mean_square
+from qiskit_rank1.functions.phases import split_phase
+from qiskit_rank1.functions.signal import Signal
+from qiskit_rank1.methods.filtering.initial import Initial, read_initial
+from qiskit_rank1.methods.filtering.initial_state import learn_start, on_survey
+from qiskit_rank1.methods.filtering.model import Mixture, state_of
+from qiskit_rank1.methods.filtering.phase_circuit import (
+    controlled_step_cost,
+    write_phase_estimation,
+)
+from qiskit_rank1.methods.filtering.planner import (
+    ControlledRuns,
+    FilterTask,
+    plan_filter,
+    step_options,
+)
+from qiskit_rank1.oracles.loader import FunctionPhaseGate, cheapest_angle
+from qiskit_rank1.oracles.planning.value_encoding import Readout
+from qiskit_rank1.preparation.base import Preparation
+from qiskit_rank1.preparation.candidate import Draft
+from qiskit_rank1.preparation.products import by_register
+
+MIN_OVERLAP = 1e-6
+"""A start of lower fidelity with the target counts as orthogonal to it."""
+
+_DETOUR_GAIN = 2.0
+"""A first stage about doubles the cost of a shot, so it must at least double the successes."""
+
+_DETOUR_INFIDELITY = 0.02
+"""The second stage removes the first one's error, which only costs a few successes."""
+
+_PHASE_SHARE = 0.05
+
+
+class Filter(Preparation):
+    """Phase estimation with ``num_controls`` phase qubits, postselected on the target's phase.
+
+    Attributes:
+        infidelity_is_bound: Whether ``initial`` is too large to simulate, so that ``infidelity``
+            is the worst case for a start of its predicted fidelity.
+    """
+
+    _unitary_alternative = "A filter always measures; StatePrep is unitary."
+
+    def __init__(
+        self,
+        method: str,
+        function: GridFunction,
+        infidelity: float,
+        circuit: QuantumCircuit | None,
+        num_controls: int,
+        oracle: str,
+    ) -> None:
+        StepOptions(oracle).check_against(function.oracle)
+        self.infidelity_is_bound = False
+        unseen = function.check_unseen_mass(infidelity / 2) if function.oracle else 0.0
+        infidelity -= unseen
+
+        def task_of(part: GridFunction, allowed: float) -> FilterTask:
+            start, target = Mixture.uniform(part.signal), state_of(part.signal)
+            return FilterTask(part.signal, part.oracle, start, target, allowed, num_controls)
+
+        if circuit is None:
+            draft = by_register(function, infidelity, lambda *x: _draft(task_of(*x), None, oracle))
+        else:
+            initial = read_initial("initial", circuit, function.grid)
+            signal, start = learn_start(circuit, initial, function.signal)
+            given = function.oracle and on_survey(function.oracle, signal)
+            task = FilterTask(signal, given, start, state_of(signal), infidelity, num_controls)
+            _require_overlap(start.fidelity(task.target), "initial")
+            draft, self.infidelity_is_bound = _draft(task, initial, oracle), start.stray > 0
+        super().__init__(
+            f"{method}_state_prep", function, replace(draft, method=method).after_losing(unseen)
+        )
+
+
+def _draft(whole: FilterTask, initial: Initial | None, oracle: str) -> Draft:
+    signal, state, target, phase = whole.signal, whole.start, whole.target, None
+    program = Program()
+    index = program.register(sum(signal.bits))
+
+    # A complex f is filtered as a real one, in a frame that turns with its phase.
+    if not signal.is_real:
+        signal, angle = split_phase(signal)
+        readout = cheapest_angle(angle, _PHASE_SHARE * whole.infidelity)
+        phase, unturn = FunctionPhaseGate(readout, len(index)), np.exp(-1j * readout.values)
+        target = target * unturn
+        if initial is not None:
+            initial = initial.unturned(readout)
+            state = replace(state, factor=unturn[:, None] * state.factor)
+
+    initial = initial or Initial.uniform(len(index))
+    plans, shaped = [], set(initial.shaped)
+    last = replace(whole, signal=signal, start=state, target=target)
+    for task in [*_detour(last), last]:
+        _require_overlap(state.fidelity(task.target), "The start")
+        plan, state = plan_filter(
+            replace(task, start=state), step_options(signal, oracle), controlled_step_cost(shaped)
+        )
+        _write_stage(program, plan, shaped)
+        shaped |= set(plan.encoded.readout.read)
+        plans.append(plan)
+    if phase is not None:
+        program.apply(phase, index)
+    return Draft(
+        initial.followed_by(program)[0],
+        method="filter",
+        infidelity=state.infidelity(target),
+        success_probability=min(state.trace, 1.0),
+        steps=sum(plan.steps for plan in plans),
+        total_time=sum(run.total_time for plan in plans for run in plan.runs),
+        value_bits=plans[-1].encoded.readout.value_bits,
+        oracle=plans[-1].encoded.readout.oracle,
+    )
+
+
+def _write_stage(program: Program, plan: ControlledRuns, shaped: set[int]) -> None:
+    phase, ancillas = write_phase_estimation(program, plan, shaped)
+    # The eigenvector reads 1. Measuring the ancillas as well discards what leaked into them.
+    program.apply(X, phase[0])
+    program.apply_each(MEASURE, phase + ancillas)
+
+
+def _detour(task: FilterTask) -> list[FilterTask]:
+    """A first stage that goes to one sign's part of f, if the start overlaps f itself poorly."""
+    signal = task.signal
+    best, most = [], _DETOUR_GAIN * task.start.fidelity(task.target)
+    for sign in (1, -1) if signal.values.min() < 0 < signal.values.max() else ():
+        part, given = _one_sided(signal, task.given, sign)
+        middle = state_of(part)
+        success = task.start.fidelity(middle) * abs(np.vdot(middle, task.target)) ** 2
+        if success > most:
+            first = replace(
+                task, signal=part, given=given, target=middle, infidelity=_DETOUR_INFIDELITY
+            )
+            best, most = [first], success
+    return best
+
+
+def _one_sided(signal: Signal, given: Readout | None, sign: int) -> tuple[Signal, Readout | None]:
+    """The part of f with this sign. A user's oracle cannot be clipped, so it is shifted instead."""
+    if given is None:
+        part = signal.mapped(lambda values: np.maximum(sign * values, 0))
+    else:
+        part = signal.mapped(lambda values: values + sign)
+        given = replace(given, constant=given.constant + sign, values=given.values + sign)
+    scale = root_mean_square(part)
+    return part.mapped(lambda values: values / scale), given
+
+
+def _require_overlap(overlap: float, subject: str) -> None:
+    if overlap < MIN_OVERLAP:
+        raise ValueError(
+            f"{subject} is orthogonal to the target, or nearly so: their fidelity is "
+            f"{max(overlap, 0):.1e}, below the limit of {MIN_OVERLAP:g}, and a filter succeeds no "
+            "more often than that. Start closer to f, as a short AdiabaticStatePrep does."
+        )

@@ -1,0 +1,61 @@
+"""Phase estimation on the rank-1 evolution. With one phase qubit it is the Hadamard test."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+from dataclasses import replace
+
+from qiskit.circuit.library import CPhaseGate
+
+from qiskit_rank1.circuits.program import Program, Register
+from qiskit_rank1.circuits.standard import H
+from qiskit_rank1.evolution.planning.encoded import Encoded, StepCost
+from qiskit_rank1.evolution.planning.plan import Plan
+from qiskit_rank1.evolution.planning.prediction import Prediction
+from qiskit_rank1.evolution.planning.pruning import Pairs
+from qiskit_rank1.evolution.run import Runner
+from qiskit_rank1.methods.filtering.planner import ControlledRuns
+
+
+def write_phase_estimation(
+    program: Program, plan: ControlledRuns, shaped: Collection[int]
+) -> tuple[Register, Register]:
+    """Append it on the program's first qubits, and return new phase and ancilla registers.
+
+    Args:
+        shaped: The index bits that may not be in ``|+>``. Others that the oracle does not read
+            need no ancilla.
+    """
+    swapped, encoded, runner = _narrowed(plan.encoded, shaped)
+    phase, ancillas = program.registers(len(plan.runs), len(swapped))
+    program.apply_each(H, phase)
+    for control, run in zip(phase, plan.runs, strict=True):
+        runner.write(
+            program, Plan(encoded, plan.pairs, run, Prediction(0)), swapped, [control], ancillas
+        )
+    # The longest run is on the lowest qubit, so this inverse Fourier transform needs no swaps.
+    for place, qubit in enumerate(phase):
+        for lower in range(place):
+            program.apply(CPhaseGate(-math.pi / 2 ** (place - lower)), phase[lower], qubit)
+        program.apply(H, qubit)
+    return phase, ancillas
+
+
+def controlled_step_cost(shaped: Collection[int]) -> StepCost:
+    """The CX of one controlled step."""
+
+    def cost(encoded: Encoded, pairs: Pairs) -> float:
+        _, narrow, runner = _narrowed(encoded, shaped)
+        return runner.step_cost(narrow, pairs)
+
+    return cost
+
+
+def _narrowed(encoded: Encoded, shaped: Collection[int]) -> tuple[Register, Encoded, Runner]:
+    """The index bits that are swapped, with the oracle and the runner for those alone."""
+    readout = encoded.readout
+    swapped = sorted({*shaped, *readout.read})
+    moved = replace(readout, read=tuple(map(swapped.index, readout.read)))
+    runner = Runner(len(swapped), "reflect", is_lemma=False, is_uniform=False, num_controls=1)
+    return swapped, replace(encoded, parts=(moved,)), runner

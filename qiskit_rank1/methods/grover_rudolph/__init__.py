@@ -1,0 +1,1 @@
+"""Conditional rotations, after Grover and Rudolph (arXiv:quant-ph/0208112)."""

@@ -1,0 +1,219 @@
+"""Spend one error budget over all the rotations of the Grover-Rudolph construction."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from qiskit_rank1.functions.grid import Reals
+from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.methods.grover_rudolph.conditional_angles import (
+    MAX_LEVELS,
+    AngleTree,
+    Cells,
+    angle_tree,
+)
+from qiskit_rank1.methods.grover_rudolph.walsh_pursuit import Pursuit
+from qiskit_rank1.numerics.pieces import fit_error
+from qiskit_rank1.numerics.walsh import (
+    MAX_TABLE_BITS,
+    WalshSeries,
+    informative_bits,
+    pack,
+    walsh_transform,
+)
+from qiskit_rank1.validation import OutOfReach
+
+MAX_TERMS = 1024
+"""The most terms for one qubit, unless all the cells above it can be listed."""
+
+_CELLS = 2**12, 2**15, 2**17
+"""How many cells stand for a level of a fit: at first, and if that proves too few."""
+
+_OTHER_METHODS = 'Ask for a lower accuracy, or use method="mps" or "amplified".'
+
+
+@dataclass(frozen=True, eq=False)
+class Rotations:
+    """The RY of each of ``qubits`` given those before it, then a phase given all of them."""
+
+    qubits: list[int]
+    angles: list[WalshSeries]
+    phases: WalshSeries
+    infidelity: float
+
+
+def choose_rotations(function: GridFunction, infidelity: float, max_cx: float) -> Rotations:
+    """Few terms that meet ``infidelity``, as judged on cells that they were not fitted to."""
+    if function.fit is None and not function.signal.is_whole:
+        raise OutOfReach(
+            'method="grover_rudolph" needs all values of f or a fit to them, and an oracle on a '
+            'grid this large gives neither. Use method="amplified".'
+        )
+    budget, misfit = function.signal.spendable(infidelity), fit_error(function, infidelity)
+    for most_cells in _CELLS:
+        if rotations := _fit_tree(function, budget - misfit, max_cx, most_cells):
+            return replace(rotations, infidelity=rotations.infidelity + misfit)
+    raise OutOfReach(
+        f'The angles of f are too irregular for method="grover_rudolph" to learn from the limit of '
+        f"{_CELLS[-1]:,} cells a qubit. {_OTHER_METHODS}"
+    )
+
+
+def _fit_tree(
+    function: GridFunction, budget: float, max_cx: float, most_cells: int
+) -> Rotations | None:
+    """The rotations, unless those that suit one sample of cells fail on another."""
+    tree = angle_tree(function, 2e-3 * budget, most_cells, seed=0)
+    leaves = tree.cells[-1]
+    goal = 0.99 * (budget - leaves.roughness.sum())
+    if goal <= 0.05 * abs(budget):
+        raise OutOfReach(
+            f'f has finer detail than method="grover_rudolph" can follow with the limit of '
+            f"{MAX_LEVELS} qubits that are not uniform. {_OTHER_METHODS}"
+        )
+    levels = [
+        _Level(cells, depth, angles, budget, is_phase=False)
+        for depth, (cells, angles) in enumerate(zip(tree.cells, tree.angles, strict=False))
+    ]
+    levels.append(_Level(leaves, len(tree.qubits), leaves.phases, budget, is_phase=True))
+    judge, best = tree if leaves.is_complete else None, None
+    for attempt in range(8):
+        *angles, phases = _select(levels, goal, max_cx)
+        judge = judge or angle_tree(function, 0.0, 2 * most_cells, 1, depth=len(tree.qubits))
+        error, phase = _compare(judge, angles, phases)
+        if error <= budget:
+            phases.coefficients[0] += phase
+            best = Rotations(tree.qubits, angles, phases, error)
+        elif error > budget + _compare(tree, angles, phases)[0]:
+            break
+        # The sum of squared angles can be far too cautious, and then more terms may go.
+        if best is not None and (error > 0.6 * budget or error < 1e-3 * budget or attempt >= 2):
+            break
+        goal *= min(3, max(0.2, 0.97 * (budget / error) ** (1.5 if best is None else 0.7)))
+    return best
+
+
+class _Level:
+    """The angles of one level: a pursuit of few terms, or else a table of all of them."""
+
+    def __init__(self, cells: Cells, depth: int, angles: Reals, budget: float, is_phase: bool):
+        self.controls = informative_bits(cells.prefixes, cells.probabilities, depth, 1e-3 * budget)
+        if np.ptp(angles) == 0:
+            self.controls = []
+        self.cells, self.angles = pack(cells.prefixes, self.controls), angles
+        # An RY is a rotation by half its angle.
+        self.weight = 1.0 if is_phase else 0.25
+        self.can_tabulate = cells.is_complete and len(self.controls) <= MAX_TABLE_BITS
+        self.weights = self.weight * cells.probabilities
+        self.pursuit = Pursuit(self.controls, self.cells, self.weights, angles, not is_phase)
+        self.noise_floor = 0.3 * self.pursuit.error
+        self.table: Reals | None = None
+
+    def grow(self) -> None:
+        before = len(self.pursuit.terms)
+        self.pursuit.grow()
+        count, width = len(self.pursuit.terms), len(self.controls)
+        is_noise = count > 40 and self.pursuit.error > self.noise_floor and self.pursuit.is_diffuse
+        is_futile = is_noise or count > MAX_TERMS // 2 or self.pursuit.cx > 1.2 * 2**width
+        is_spent = count == before
+        if self.can_tabulate and (is_spent or (is_futile and width > 6)):
+            table = np.full(2 ** len(self.controls), np.median(self.angles))
+            # Where cells differ only in bits that are not read, the heaviest is written last.
+            order = np.argsort(self.weights)
+            table[self.cells[order]] = self.angles[order]
+            self.table = walsh_transform(table) / len(table)
+        elif is_spent or count > MAX_TERMS:
+            raise _too_many_terms()
+
+    def least_cx(self, goal: float) -> float:
+        """A cautious estimate of what this level will cost."""
+        if self.table is None:
+            return 0.4 * self.pursuit.cx
+        return 0.5 * float(np.count_nonzero(self.weight * self.table**2 > goal))
+
+
+def _select(levels: list[_Level], goal: float, max_cx: float) -> list[WalshSeries]:
+    """Few terms for each level, with errors that sum to ``goal``."""
+    for _ in range(5):
+        _grow(levels, 0.8 * goal, max_cx)
+        chosen = _prune(levels, goal)
+        verdicts = [
+            level.pursuit.recheck(series, 0.02 * goal)
+            for level, series in zip(levels, chosen, strict=True)
+            if level.table is None
+        ]
+        if all(verdicts):
+            break
+    return chosen
+
+
+def _grow(levels: list[_Level], goal: float, max_cx: float) -> None:
+    """Add terms wherever they are the best buy, until the levels' errors sum to ``goal``."""
+    while True:
+        if sum(level.least_cx(goal) for level in levels) > max_cx:
+            raise OutOfReach(f'method="grover_rudolph" needs more than {max_cx:,.0f} CX.')
+        growing = [level for level in levels if level.table is None]
+        if sum(level.pursuit.error for level in growing) <= goal:
+            return
+        # Errors fall about as a power of the number of terms, which gives the worth of one more.
+        level = max(growing, key=lambda each: each.pursuit.error / (each.pursuit.cx + 10))
+        level.grow()
+
+
+def _prune(levels: list[_Level], goal: float) -> list[WalshSeries]:
+    """Drop the terms that buy least, over all levels, until the error reaches ``goal``."""
+    spare = goal - sum(level.pursuit.error for level in levels if level.table is None)
+    orders, losses, prices = [], [], []
+    order: Any
+    for level in levels:
+        if level.table is None:
+            order, loss, saved = level.pursuit.eliminations()
+        else:
+            order = np.argsort(np.abs(level.table[1:])) + 1
+            loss, saved = level.weight * level.table[order] ** 2, np.ones(len(order))
+        orders.append(order)
+        losses.append(loss)
+        prices.append(np.maximum.accumulate(loss / saved))
+    owners = np.repeat(np.arange(len(levels)), [len(loss) for loss in losses])
+    ranking = np.argsort(np.concatenate(prices), kind="stable")
+    is_affordable = np.cumsum(np.concatenate(losses)[ranking]) <= spare
+    counts = np.bincount(owners[ranking[is_affordable]], minlength=len(levels))
+    chosen = []
+    for level, order, count in zip(levels, orders, counts, strict=True):
+        if level.table is None:
+            chosen.append(level.pursuit.series(order[:count]))
+        else:
+            masks = np.sort(np.append(order[count:], 0)).astype(np.uint64)
+            chosen.append(WalshSeries(level.controls, masks, level.table[masks]))
+    return chosen
+
+
+def _compare(
+    tree: AngleTree, angles: list[WalshSeries], phases: WalshSeries
+) -> tuple[float, float]:
+    """The infidelity of the prepared state, and the global phase that it lacks.
+
+    The overlap is summed from what each cell loses, so that sampling gives a small relative error.
+    """
+    made, deficit = np.ones(1), 0.0
+    for depth, series in enumerate(angles):
+        cells, children = tree.cells[depth : depth + 2]
+        turns = series(cells.prefixes)
+        misses = 2 * np.sin((turns - tree.angles[depth]) / 4) ** 2
+        deficit += (cells.multiplicity * cells.norms * made) @ misses
+        halves = np.array([np.cos(turns / 2), np.sin(turns / 2)]) * made
+        made = halves[(children.prefixes >> np.uint64(depth)).astype(np.intp), children.parents]
+    leaves = tree.cells[len(angles)]
+    misses = leaves.norms - leaves.overlaps * np.exp(-1j * phases(leaves.prefixes))
+    total = complex(deficit + (leaves.multiplicity * made) @ misses)
+    return max(0.0, 2 * total.real - abs(total) ** 2), float(np.angle(1 - total))
+
+
+def _too_many_terms() -> OutOfReach:
+    return OutOfReach(
+        f'method="grover_rudolph" needs more than the limit of {MAX_TERMS:,} rotations on one '
+        f"qubit for this f. {_OTHER_METHODS}"
+    )

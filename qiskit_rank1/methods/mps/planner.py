@@ -1,0 +1,209 @@
+"""Take a tensor train apart one qubit at a time. In reverse, that prepares it.
+
+Each site acts on the highest few qubits that are left, and returns the highest to 0. Whatever it
+fails to return is projected away, so the infidelity is exactly the sum of those weights.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from qiskit_rank1.functions.grid import Reals, Values, all_indices
+from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.methods.mps.ansatz import Ladder, lone_turn
+from qiskit_rank1.methods.mps.orderings import lines
+from qiskit_rank1.methods.mps.sites import (
+    CosineSine,
+    Step,
+    find_site,
+    likely_cx,
+    refit_site,
+    turn_site,
+)
+from qiskit_rank1.methods.mps.tensor_train import (
+    MAX_BOND,
+    TensorTrain,
+    tails,
+    tensor_train,
+    too_entangled,
+    train_of_values,
+)
+from qiskit_rank1.validation import OutOfReach
+
+_WIDTHS = range(1, MAX_BOND.bit_length() + 1)
+
+_HURRY_CX = 160
+"""A longer staircase gets a shorter search at each site."""
+
+_CLOSE_PLAN = 1.5
+"""A plan is only a guess, so the qubits' own order is tried too if it is within this factor."""
+
+_OUTLINE_BITS, _OUTLINE_SAMPLE_BITS = 16, 12
+
+
+@dataclass(frozen=True, eq=False)
+class Staircase:
+    """One site for each qubit of a line, the phase that remains, and the weight lost.
+
+    Attributes:
+        positions: The qubits of the line, counted from the highest.
+    """
+
+    sites: list[Ladder | CosineSine]
+    positions: Sequence[int]
+    phase: float
+    infidelity: float
+
+    @property
+    def cx(self) -> int:
+        return sum(site.cx for site in self.sites)
+
+
+def design_staircase(function: GridFunction, budget: float, max_cx: float = math.inf) -> Staircase:
+    """Sites with few CX that together lose at most ``budget`` of the function's state.
+
+    The search for short sites is sensitive to the last digits of its input. So that adding qubits
+    does not change the CX, it runs on an outline of f that is the same for every fine grid, and
+    only the angles are then fitted to the state itself.
+    """
+    train = tensor_train(function, budget)
+    outline = _outline(function, train, budget)
+    if outline is not None:
+        pattern = _search(outline, 0.96 * budget, max_cx)
+        if staircase := _follow(pattern, train, budget):
+            return staircase
+    return _search(train, budget, max_cx)
+
+
+def design_on_best_line(function: GridFunction, budget: float, max_cx: float) -> Staircase:
+    """Like :func:`design_staircase`, on whichever line of the qubits promises the fewest CX."""
+
+    def planned_cx(train: TensorTrain) -> float:
+        return float(_plan(train, budget - train.error)[1].sum())
+
+    train = tensor_train(function, budget)
+    line = min(lines(train, function.grid.bits, budget), key=lambda line: planned_cx(line.train))
+    best = _search(line.train, budget, max_cx)
+    sites = [*best.sites, *line.turns.values()]
+    best = replace(best, sites=sites, positions=[*line.positions, *line.turns])
+    if planned_cx(train) <= _CLOSE_PLAN * planned_cx(line.train):
+        with contextlib.suppress(OutOfReach):
+            best = min(best, _search(train, budget, best.cx), key=lambda rival: rival.cx)
+    return best
+
+
+class _Sweep:
+    """A train whose first qubits have been taken off."""
+
+    def __init__(self, train: TensorTrain) -> None:
+        self.sites: list[Ladder | CosineSine] = []
+        self.lost = train.error
+        self._waiting, self._head = train.cores[::-1], np.ones((1, 1))
+
+    def state(self, width: int) -> Values:
+        """The state with one row for each value of the first ``width`` qubits."""
+        while len(self._head) < 2**width:
+            core = self._waiting.pop()
+            self._head = (self._head @ core.reshape(len(core), -1)).reshape(2 * len(self._head), -1)
+        return self._head.reshape(2**width, -1)
+
+    def turn(self, allowance: float) -> Step | None:
+        """Take off the first qubit without a CX, if that loses little enough."""
+        is_alone = len(self._head) == 1
+        return turn_site(self.state(1), allowance, is_alone)
+
+    def take(self, step: Step) -> None:
+        self.sites.append(step.site)
+        self.lost += step.loss
+        self._head = step.kept.reshape(len(self._head) // 2, -1)
+
+    def result(self) -> Staircase:
+        phase = float(np.angle(self._head.item()))
+        return Staircase(self.sites, range(len(self.sites)), phase, self.lost)
+
+
+def _search(train: TensorTrain, budget: float, max_cx: float) -> Staircase:
+    sweep = _Sweep(train)
+    shares, costs = _plan(train, budget - train.error)
+    for qubit in range(len(costs)):
+        # Small sites often beat their parameter count by far, and wide ones hardly ever.
+        ahead = costs[qubit:]
+        if sum(site.cx for site in sweep.sites) + 0.6 * ahead[ahead > 8].sum() > max_cx:
+            raise OutOfReach(f'method="mps" needs more than {max_cx:,.0f} CX.')
+        # Few sites use all that they may, so each is offered more than its share.
+        share = shares[qubit] / shares[qubit:].sum()
+        allowance = (budget - sweep.lost) * min(2 * share, (1 + share) / 2)
+        if step := sweep.turn(allowance):
+            sweep.take(step)
+            continue
+        for width in _WIDTHS[1:]:
+            is_widest = width in (_WIDTHS[-1], len(ahead))
+            if step := find_site(sweep.state(width), allowance, is_widest, costs.sum() > _HURRY_CX):
+                sweep.take(step)
+                break
+            if is_widest:
+                raise too_entangled(budget)
+    return sweep.result()
+
+
+def _plan(train: TensorTrain, budget: float) -> tuple[Reals, Reals]:
+    """Each site's share of the error and its likely CX, at one price of error for all of them."""
+    spectra = train.spectra
+    options = [(width, rank + 1) for width in _WIDTHS for rank in range(2 ** (width - 1))]
+    widths, ranks = np.array(options).T
+    lost = np.zeros((len(spectra), MAX_BOND + 1))
+    for row, spectrum in zip(lost, spectra, strict=True):
+        row[: len(spectrum) + 1] = tails(spectrum)[: len(row)]
+    lasts = np.minimum(np.arange(len(spectra))[:, None] + widths - 1, len(spectra) - 1)
+    # A site either fits its Schmidt vectors, or shifts them past a last qubit that it cuts loose.
+    errors = np.hstack([lost[lasts, ranks], lost[lasts, ranks] + train.entanglements()[lasts]])
+    costs = np.array([*(likely_cx(*option) for option in options), *(2 * widths - 2)])
+    for price in budget * 0.8 ** np.arange(100):
+        chosen = np.argmin(errors + price * costs, axis=1)
+        planned = errors[np.arange(len(spectra)), chosen]
+        if planned.sum() <= 0.8 * budget:
+            break
+    # The rest lets the fitted sites cut corners. Qubits that need no CX have little use for it.
+    use = np.where(costs[chosen] > 0, 1.0, 1e-3)
+    spare = max(budget - planned.sum(), 0.01 * budget)
+    return planned + spare * use / use.sum(), costs[chosen]
+
+
+def _outline(function: GridFunction, train: TensorTrain, budget: float) -> TensorTrain | None:
+    """A spline through a few fixed values of f, if that is all that the budget can tell of it."""
+    bits, signal = function.grid.bits, function.signal
+    if len(bits) > 1 or bits[0] < _OUTLINE_BITS:
+        return None
+    if train.spectra[_OUTLINE_BITS - 1][1:].sum() > 0.02 * budget:
+        return None
+    coarse, fine = all_indices([_OUTLINE_SAMPLE_BITS]), all_indices([_OUTLINE_BITS])
+    samples = function.source(coarse << np.uint64(bits[0] - _OUTLINE_SAMPLE_BITS))
+    if not samples.any():
+        return None
+    unit = np.abs(samples).max()
+    samples = samples.real / unit if signal.is_real else samples.astype(complex) / unit
+    values = CubicSpline(coarse[:, 0] / len(coarse), samples)(fine[:, 0] / len(fine))
+    actual = signal.evaluate(fine << np.uint64(bits[0] - _OUTLINE_BITS))
+    if np.mean(np.abs(values * (unit / function.scale) - actual) ** 2) > 0.02 * budget:
+        return None
+    return train_of_values(values, budget)
+
+
+def _follow(pattern: Staircase, train: TensorTrain, budget: float) -> Staircase | None:
+    """The CX of ``pattern`` with angles for a nearly equal train, if they meet the budget."""
+    sweep, idle = _Sweep(train), lone_turn(np.ones(2))
+    for site in pattern.sites + [idle] * (len(train.cores) - len(pattern.sites)):
+        if not isinstance(site, Ladder):
+            return None
+        left = budget - sweep.lost
+        step = refit_site(site, sweep.state(site.width), left) if site.cx else sweep.turn(left)
+        if step is None:
+            return None
+        sweep.take(step)
+    return sweep.result()

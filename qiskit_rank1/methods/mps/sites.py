@@ -1,0 +1,135 @@
+"""Find a cheap block that returns the first of a few qubits to 0: one *site* of a staircase."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from qiskit_rank1.functions.grid import Reals, Values
+from qiskit_rank1.methods.mps.ansatz import (
+    MAX_WIDTH,
+    Ladder,
+    fit_ladder,
+    lone_turn,
+    refit_ladder,
+    shift_ladder,
+)
+from qiskit_rank1.methods.mps.tensor_train import left_singular, tails
+from qiskit_rank1.numerics.snapping import ROTATION_REACH, snapped
+
+_COSINE_SINE_CX = {2: 3, 3: 19, 4: 107, 5: 493, 6: 2099, 7: 8645}
+
+
+@dataclass(frozen=True, eq=False)
+class CosineSine:
+    """A site in closed form, in the direction that prepares.
+
+    The first qubit is turned by ``RY(angles[j])``, where the others spell ``j``. They then undergo
+    ``blocks[0]`` or ``blocks[1]``, as the first is 0 or 1.
+    """
+
+    angles: Reals
+    blocks: tuple[Values, Values]
+
+    @property
+    def width(self) -> int:
+        return len(self.angles).bit_length()
+
+    @property
+    def cx(self) -> int:
+        return _COSINE_SINE_CX[self.width]
+
+
+class Step(NamedTuple):
+    """A site, the state that it leaves on the other qubits, and the weight that it loses."""
+
+    site: Ladder | CosineSine
+    kept: Values
+    loss: float
+
+
+def likely_cx(width: int, rank: int) -> int:
+    """What a site costs for this many Schmidt vectors: for a ladder, a CZ for two conditions."""
+    return rank * 2 ** (width - 1) // 2 if width <= MAX_WIDTH else _COSINE_SINE_CX[width]
+
+
+def find_site(state: Values, allowance: float, is_widest: bool, is_hurried: bool) -> Step | None:
+    """A site on all the qubits of ``state`` that loses at most ``allowance``, if they suffice."""
+    width, half = len(state).bit_length() - 1, len(state) // 2
+    vectors, values = left_singular(state)
+    lost = tails(values**2)
+    rank = max(1, int(np.count_nonzero(lost > allowance)))
+    if rank > half:
+        return None
+    if width > 2 and rank > 2 and (shift := _shift(state, allowance)):
+        return shift
+    if width <= MAX_WIDTH:
+        columns = max(1, int(np.count_nonzero(lost > 1e-3 * allowance)))
+        weighted = vectors[:, :columns] * values[:columns]
+        if ladder := _shortest_ladder(weighted, rank, allowance - lost[columns], is_hurried):
+            return _applied(ladder, state)
+        if width < 4 and not is_widest:
+            return None
+    blocks, angles, _ = scipy.linalg.cossin(vectors, p=half, q=half, separate=True)
+    isometry = np.concatenate([blocks[0] * np.cos(angles), blocks[1] * np.sin(angles)])
+    loss = float(lost[min(half, len(values))])
+    return Step(CosineSine(2 * angles, blocks), isometry.conj().T @ state, loss)
+
+
+def turn_site(state: Values, allowance: float, is_alone: bool) -> Step | None:
+    """A site on one qubit, which ``is_alone`` if no CX touches it, if that is good enough."""
+    turn = lone_turn(left_singular(state)[0][:, 0])
+    # What the transpiler might round is rounded here, so that the loss is known.
+    if is_alone:
+        turn.angles[0, -1] = snapped(turn.angles[0, -1], ROTATION_REACH, np.pi)
+    else:
+        turn.angles[:] = snapped(turn.angles, ROTATION_REACH)
+    step = _applied(turn, state)
+    if step.loss <= allowance:
+        return step
+    return _applied(lone_turn(state[:, 0]), state) if state.size == 2 else None
+
+
+def refit_site(ladder: Ladder, state: Values, allowance: float) -> Step | None:
+    """The CZ of ``ladder`` with new angles, if they lose at most ``allowance`` of ``state``."""
+    refitted = refit_ladder(ladder, state, allowance)
+    return None if refitted is None else _applied(refitted, state)
+
+
+def _applied(ladder: Ladder, state: Values) -> Step:
+    kept, lost = np.split(ladder.apply(state), 2)
+    return Step(ladder, kept, float(np.linalg.norm(lost) ** 2))
+
+
+def _shift(state: Values, allowance: float) -> Step | None:
+    """Carry the bond past the last qubit if that is unentangled, as low bits of a variable are."""
+    last = state.reshape(len(state) // 2, 2, -1).swapaxes(0, 1).reshape(2, -1)
+    turn = lone_turn(left_singular(last)[0][:, 0])
+    step = _applied(shift_ladder(turn, len(state).bit_length() - 1), state)
+    return step if step.loss <= allowance else None
+
+
+def _shortest_ladder(state: Values, rank: int, allowance: float, is_hurried: bool) -> Ladder | None:
+    """Search from the likely length: downwards while fits succeed, or else upwards."""
+    width = len(state).bit_length() - 1
+    likely = likely_cx(width, rank)
+    stride = max(1, likely // 8)
+    # With a few angles to spare, the first try converges, and soon.
+    is_generous = width == MAX_WIDTH or (is_hurried and width > 2)
+    count = likely + stride if is_generous else max(1, likely - 1)
+    best = fit_ladder(state, count, allowance, is_generous)
+    if best is None:
+        for seed in range(1, 6):
+            longer = min(count + seed * stride, 2 if width == 2 else 2 * likely + 2)
+            if best := fit_ladder(state, longer, allowance, is_generous, seed):
+                break
+        return best
+    while not is_generous and (count := count - stride) >= 1:
+        shorter = fit_ladder(state, count, allowance, is_generous)
+        if shorter is None:
+            break
+        best = shorter
+    return best

@@ -1,0 +1,1 @@
+"""Evolution of any state under the rank-1 matrix of a function."""

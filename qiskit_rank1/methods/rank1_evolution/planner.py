@@ -1,0 +1,111 @@
+"""Plan ``exp(-i t A / N)`` for any input state."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from qiskit_rank1.evolution.planning.encoded import EXACT_BITS, StepCost, StepOptions, encode
+from qiskit_rank1.evolution.planning.model import run_model, step_matrices
+from qiskit_rank1.evolution.planning.nodes import Nodes
+from qiskit_rank1.evolution.planning.plan import Plan
+from qiskit_rank1.evolution.planning.prediction import Prediction
+from qiskit_rank1.evolution.planning.schedule import Schedule
+from qiskit_rank1.evolution.planning.search import least_steps
+from qiskit_rank1.functions.grid import Values
+from qiskit_rank1.functions.signal import Signal
+from qiskit_rank1.oracles.planning.value_encoding import Readout
+from qiskit_rank1.validation import OutOfReach
+
+_ORACLE_SHARE = {"reset": 0.08, "postselect": 0.08, "reflect": 0.3}
+"""The oracle's part of the error norm. Worst cases can align, so norms add, not their squares."""
+
+_PRUNING_SHARE = 0.03
+_WAY_OUT = 'Use ancillas="reflect", a shorter time, or a larger infidelity.'
+
+
+def plan_evolution(
+    signal: Signal,
+    time: float,
+    ancillas: str,
+    infidelity: float,
+    steps: int | None,
+    options: StepOptions,
+    step_cost: StepCost,
+    given: Readout | None = None,
+) -> Plan:
+    """Plan the evolution under a signal of mean square 1.
+
+    The predicted infidelity bounds the squared distance from the exact result, phase included, for
+    every input. With ``steps`` given, ``infidelity`` only sets the precision of the oracle.
+    """
+    allowed = math.sqrt(signal.spendable(infidelity))
+    turns = max(abs(time), 1e-3)
+    budget = (_ORACLE_SHARE[ancillas] * allowed / (1.5 * turns)) ** 2
+    is_exact = steps is not None and sum(signal.bits) <= EXACT_BITS
+    encoded = encode(
+        signal, min(budget, 0.01), options, step_cost, given=given, is_exact=is_exact, rescale=False
+    )
+    pruning = 0 if is_exact or options.is_lemma else _PRUNING_SHARE * allowed
+    pairs = encoded.harmless_pairs(pruning / turns)
+    other_errors = abs(time) * _matrix_error(encoded.nodes) + pruning
+
+    nodes = _with_lone_points(encoded.nodes)
+    outline = Schedule("constant", ancillas, 0, -time)
+
+    def step_error(count: int) -> float:
+        return _worst_distance(nodes, replace(outline, steps=count)) ** 2
+
+    if steps is None:
+        if other_errors >= allowed:
+            raise OutOfReach(
+                f"With value_bits={options.value_bits} the oracle alone misses infidelity "
+                f"{infidelity:g}. Use more value bits, or leave value_bits out."
+            )
+        guess = max(1, int(min(abs(time) * np.abs(nodes.values).max() ** 2, 1e9)))
+        steps = least_steps(step_error, (allowed - other_errors) ** 2, ancillas, _WAY_OUT, guess)
+    bound = min(1.0, (math.sqrt(step_error(steps)) + other_errors) ** 2)
+    schedule = replace(outline, steps=steps)
+    success = 1.0
+    if ancillas == "postselect":
+        success = float(np.linalg.svd(_kept_operator(nodes, schedule), compute_uv=False)[-1] ** 2)
+    return Plan(encoded, pairs, schedule, Prediction(bound, success))
+
+
+def _matrix_error(nodes: Nodes) -> float:
+    """The spectral distance between the oracle's ``A / N`` and the true one."""
+    state = nodes.uniform * nodes.values
+    norm = float(np.vdot(state, state).real)
+    overlap = float(abs(np.vdot(state, nodes.target))) ** 2
+    return abs(norm - 1) / 2 + math.sqrt((norm - 1) ** 2 / 4 + max(norm - overlap, 0))
+
+
+def _with_lone_points(nodes: Nodes) -> Nodes:
+    """Few nodes, and some of no weight: a state on one grid point leaks fastest of all."""
+    few = nodes.compressed(10)
+    lone = np.abs(nodes.values).max() * np.linspace(0.25, 1, 4)
+    values = np.concatenate([few.values, lone])
+    uniform = np.pad(few.uniform, (0, len(lone)))
+    return Nodes(values, uniform, uniform * values)
+
+
+def _kept_operator(nodes: Nodes, schedule: Schedule) -> Values:
+    """What the run does to the main register when the ancillas all come back to ``|+>``."""
+    if schedule.ancillas == "reflect":
+        times = np.array([schedule.total_time])
+        return run_model(nodes, schedule, times, np.eye(len(nodes))).state.T
+    entries = np.outer(nodes.values, nodes.values.conj())
+    cosine, sine = step_matrices(entries, schedule.total_time / schedule.steps)
+    one_step = np.diag(cosine @ nodes.uniform**2) + np.outer(nodes.uniform, nodes.uniform) * sine
+    return np.linalg.matrix_power(one_step, schedule.steps)
+
+
+def _worst_distance(nodes: Nodes, schedule: Schedule) -> float:
+    state = nodes.target
+    norm = float(np.vdot(state, state).real) or 1.0
+    turn = np.exp(1j * schedule.total_time * norm) - 1
+    exact = np.eye(len(nodes)) + turn * np.outer(state, state.conj()) / norm
+    agreement = exact.conj().T @ _kept_operator(nodes, schedule)
+    return math.sqrt(max(0.0, 2 - np.linalg.eigvalsh(agreement + agreement.conj().T)[0]))

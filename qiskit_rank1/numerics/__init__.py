@@ -1,0 +1,1 @@
+"""Mathematics that several parts use. Knows nothing of Qiskit."""

@@ -1,0 +1,91 @@
+"""How a circuit gets at a real function: as a sum of terms, each signed by a parity of qubits.
+
+Every use of f is a rotation by an angle linear or bilinear in it, so this one form serves all the
+oracles. The qubits are the index itself for ``"rotations"``, and otherwise a value register.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_rank1.functions.grid import Reals
+from qiskit_rank1.functions.signal import Signal
+from qiskit_rank1.numerics.walsh import parity_signs
+
+Words = NDArray[np.uint64]
+
+
+@dataclass(frozen=True, eq=False)
+class Readout:
+    """The value ``constant + sum(coefficients[p] * (-1)**parity(word & masks[p]))``.
+
+    Attributes:
+        oracle: ``"rotations"``, ``"table"``, ``"arithmetic"`` or the user's ``"circuit"``.
+        read: The positions of the index bits that the value depends on.
+        loader: What fills the value register: a fixed-point fit or the user's gate. If it is None,
+            the word is made of the bits read.
+        width: The bits in a word.
+        words: The word at each survey point.
+        values: The value at each survey point.
+    """
+
+    oracle: str
+    read: tuple[int, ...]
+    loader: Any
+    width: int
+    constant: float
+    masks: tuple[int, ...]
+    coefficients: Reals
+    words: Words
+    values: Reals
+    value_bits: int | None = None
+
+    @property
+    def lowest(self) -> float:
+        """What a value register stands for when it reads 0."""
+        return self.constant + float(self.coefficients.sum())
+
+    @property
+    def unit(self) -> float:
+        """What its lowest bit adds."""
+        return -2 * float(self.coefficients[0])
+
+    def scaled(self, factor: float) -> Readout:
+        return replace(
+            self,
+            constant=self.constant * factor,
+            coefficients=self.coefficients * factor,
+            values=self.values * factor,
+        )
+
+    def signs(self, words: Words) -> Reals:
+        """The sign of each term, one row a word."""
+        return parity_signs(words, np.array(self.masks, np.uint64))
+
+    def error(self, signal: Signal) -> float:
+        """The mean squared error against the signal, weighted by its importance."""
+        return float(signal.error_weights @ (self.values - signal.values) ** 2)
+
+
+def register_readout(
+    oracle: str,
+    read: tuple[int, ...],
+    loader: Any,
+    width: int,
+    offset: float,
+    unit: float,
+    codes: NDArray[Any],
+    value_bits: int,
+) -> Readout:
+    """The readout of a register that stands for ``offset + unit * code``."""
+    weights = unit * 2.0 ** np.arange(width) / 2
+    masks = tuple(1 << bit for bit in range(width))
+    constant, values = offset + float(weights.sum()), offset + unit * codes
+    words = codes.astype(np.uint64)
+    return Readout(
+        oracle, read, loader, width, constant, masks, -weights, words, values, value_bits
+    )

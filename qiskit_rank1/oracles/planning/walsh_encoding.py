@@ -1,0 +1,63 @@
+"""The ``"rotations"`` oracle: a function as its largest Walsh terms in the top index bits."""
+
+from __future__ import annotations
+
+import bisect
+
+import numpy as np
+
+from qiskit_rank1.functions.grid import Reals
+from qiskit_rank1.functions.signal import Signal, share_bits, top_positions
+from qiskit_rank1.numerics.walsh import pack, walsh_transform
+from qiskit_rank1.oracles.planning.value_encoding import Readout
+from qiskit_rank1.validation import OutOfReach
+
+MAX_READ_BITS = 16
+MAX_TERMS = 1024
+"""A step rotates once for each pair of terms."""
+
+_ROUND_OFF = 1e-14
+
+
+def walsh_readout(signal: Signal, budget: float, most_terms: int = MAX_TERMS) -> Readout:
+    """The fewest terms whose mean squared error is within ``budget``."""
+    top_bits = share_bits(signal.bits, MAX_READ_BITS)
+    spectrum = walsh_transform(signal.cell_means(top_bits)) / 2 ** sum(top_bits)
+    # Rounding lets terms of equal size tie, and then the one on higher bits wins.
+    size = np.round(np.abs(spectrum) / (_ROUND_OFF * max(signal.peak, 1)))
+    size[0] = 0
+    ranked = np.lexsort((-np.arange(len(size)), -size))[: min(most_terms, np.count_nonzero(size))]
+    cell, weights = signal.cell_of(signal.indices, top_bits), signal.error_weights
+
+    def values_with(count: int) -> Reals:
+        terms = np.append(ranked[:count], 0)
+        touched = int(np.bitwise_or.reduce(terms)) | len(spectrum)
+        unread = (touched & -touched).bit_length() - 1
+        kept = np.zeros(len(spectrum) >> unread)
+        kept[terms >> unread] = spectrum[terms]
+        values: Reals = walsh_transform(kept)[cell >> unread]
+        return values
+
+    def is_enough(count: int) -> bool:
+        return bool(weights @ (values_with(count) - signal.values) ** 2 <= max(budget, 1e-24))
+
+    if not is_enough(len(ranked)):
+        raise OutOfReach(
+            f'The "rotations" oracle would need more than its limit of {most_terms:,} terms in '
+            f'{MAX_READ_BITS} index bits. Use oracle="auto", or a lower accuracy.'
+        )
+    count = bisect.bisect_left(range(len(ranked)), True, key=is_enough)
+    terms = ranked[:count].astype(np.uint64)
+    used = [bit for bit in range(sum(top_bits)) if (terms >> bit & 1).any()]
+    positions = top_positions(signal.bits, top_bits)
+    return Readout(
+        oracle="rotations",
+        read=tuple(positions[bit] for bit in used),
+        loader=None,
+        width=len(used),
+        constant=float(spectrum[0]),
+        masks=tuple(pack(terms, used).tolist()),
+        coefficients=spectrum[terms],
+        words=pack(cell.astype(np.uint64), used),
+        values=values_with(count),
+    )
