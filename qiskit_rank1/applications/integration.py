@@ -16,7 +16,7 @@ from qiskit_rank1.applications.probe import Probe
 from qiskit_rank1.functions.distributions import is_distribution
 from qiskit_rank1.functions.grid_function import root_mean_square
 from qiskit_rank1.functions.intake import read_function
-from qiskit_rank1.functions.signal import Signal
+from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.validation import check_choice, check_integer, check_real
 
 MAX_CANCELLATION = 100
@@ -58,13 +58,13 @@ def integrate(
         if any(axis.endpoint or axis.grid_map for axis in function.grid.axes):
             raise ValueError("f is an oracle with endpoint or grid_map; build it without them.")
         function.require_derivable()  # Its roots need oracles of their own.
-        signal, scale = function.signal, function.scale
+        sampled, scale = function.sampled, function.scale
         if is_distribution(f):
-            signal, scale = signal.mapped(np.square), scale**2
+            sampled, scale = sampled.mapped(np.square), scale**2
         scale *= math.prod(axis.stop - axis.start for axis in function.grid.axes)
-        if not 0 < scale * signal.peak < math.inf:
+        if not 0 < scale * sampled.peak < math.inf:
             raise ValueError("The integral is beyond the range of a double; rescale f or x.")
-        roots = {direction: _root(signal, direction) for direction in (1, -1, 1j, -1j)}
+        roots = {direction: _root(sampled, direction) for direction in (1, -1, 1j, -1j)}
         roots = {direction: root for direction, root in roots.items() if root.peak > 0}
         share = 1 - (1 - confidence) / len(roots)
         parts = [
@@ -72,7 +72,7 @@ def integrate(
             for direction, root in roots.items()
         ]
         _measure(parts, rtol, atol / scale)
-    value, low, high = (scale * (x.real if signal.is_real else x) for x in _total(parts))
+    value, low, high = (scale * (x.real if sampled.is_real else x) for x in _total(parts))
     return Estimate(value, (low, high), confidence, executor.shots, executor.oracle_calls)
 
 
@@ -96,11 +96,11 @@ class _Part:
         self.value, self.low, self.high = (self.bound * x for x in (fit.value, fit.low, fit.high))
 
 
-def _root(signal: Signal, direction: complex) -> Signal:
-    return signal.mapped(lambda values: np.sqrt(np.maximum((values / direction).real, 0)))
+def _root(sampled: SampledFunction, direction: complex) -> SampledFunction:
+    return sampled.mapped(lambda values: np.sqrt(np.maximum((values / direction).real, 0)))
 
 
-def _probe(executor: Executor, root: Signal) -> Probe:
+def _probe(executor: Executor, root: SampledFunction) -> Probe:
     scale = root_mean_square(root)
     return Probe(executor, root.mapped(lambda values: values / scale), root.peak / scale)
 

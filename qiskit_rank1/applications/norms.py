@@ -95,7 +95,7 @@ def check_rtol(value: object) -> float:
 
 
 def _read_bound(function: GridFunction, max_value: float | None) -> float:
-    peak = function.signal.peak * function.scale
+    peak = function.sampled.peak * function.scale
     bound = peak if max_value is None else check_positive("max_value", max_value)
     if bound < 0.99 * peak:
         raise ValueError(f"max_value={max_value} is not a bound: |f| reaches {peak:.6g}.")
@@ -107,17 +107,17 @@ def _read_bound(function: GridFunction, max_value: float | None) -> float:
 def _probe(
     executor: Executor, function: GridFunction, bound: float, circuit: QuantumCircuit | None
 ) -> Probe:
-    signal, given, initial = function.signal, function.oracle, None
-    if circuit is None and given is not None and signal.values.min() < 0 < signal.values.max():
+    sampled, given, initial = function.sampled, function.oracle, None
+    if circuit is None and given is not None and sampled.values.min() < 0 < sampled.values.max():
         # A user's oracle keeps its signs, and then the uniform state may not overlap it at all.
         circuit = AdiabaticStatePrep(
             function, None, infidelity=0.2, schedule="resonant", ancillas="reflect"
         )
     if circuit is not None:
         initial = read_initial("initial", circuit, function.grid)
-    if not signal.is_real and initial is not None:
-        signal, angle = split_phase(signal)
+    if not sampled.is_real and initial is not None:
+        sampled, angle = split_phase(sampled)
         initial = initial.unturned(cheapest_angle(angle, _PHASE_ERROR))
     elif initial is None and given is None:
-        signal = signal.mapped(np.abs)
-    return Probe(executor, signal, bound / function.scale, given, initial)
+        sampled = sampled.mapped(np.abs)
+    return Probe(executor, sampled, bound / function.scale, given, initial)

@@ -11,14 +11,14 @@ from qiskit_rank1.applications.phase_fit import Readings
 from qiskit_rank1.applications.probe_plan import plan_estimation
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.evolution.planning.encoded import Encoded, encode
-from qiskit_rank1.functions.signal import Signal
+from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.methods.filtering.initial import Initial
 from qiskit_rank1.methods.filtering.phase_circuit import (
     controlled_step_cost,
     write_phase_estimation,
 )
 from qiskit_rank1.methods.filtering.planner import step_options
-from qiskit_rank1.oracles.planning.value_encoding import Readout
+from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.validation import OutOfReach
 
 _MAX_OVERSHOOT = 2.0
@@ -39,28 +39,28 @@ class Probe:
     def __init__(
         self,
         executor: Executor,
-        signal: Signal,
+        sampled: SampledFunction,
         bound: float,
-        given: Readout | None = None,
+        given: ValueEncoding | None = None,
         initial: Initial | None = None,
     ) -> None:
         self.executor, self.is_uniform = executor, initial is None
-        self._signal, self._unit, self._given = signal, bound**-2, given
-        self._initial = initial or Initial.uniform(sum(signal.bits))
+        self._sampled, self._unit, self._given = sampled, bound**-2, given
+        self._initial = initial or Initial.uniform(sum(sampled.bits))
         self._surplus = 1.0  # Shots taken for each that passes the start's postselection.
         self._encoded: Encoded
 
     def choose_oracle(self, rtol: float) -> float:
         """Use an oracle whose mean square is within ``rtol``, and return how close it is."""
-        signal, cost = self._signal, controlled_step_cost(self._initial.shaped)
-        options = step_options(signal, "auto")
-        unseen = 0 if signal.is_whole or self._given else _SURVEY_BIAS * rtol
+        sampled, cost = self._sampled, controlled_step_cost(self._initial.shaped)
+        options = step_options(sampled, "auto")
+        unseen = 0 if sampled.is_whole or self._given else _SURVEY_BIAS * rtol
         # Errors mostly cancel in the mean square, so a coarse oracle is tried first.
         for budget in np.geomspace(min(rtol / 2, 3e-3), (rtol / 4) ** 2, 6):
             self._encoded = encode(
-                signal, float(budget), options, cost, given=self._given, rescale=False
+                sampled, float(budget), options, cost, given=self._given, rescale=False
             )
-            bias = abs(float(signal.mean(self._encoded.readout.values**2)) - 1) + unseen
+            bias = abs(float(sampled.mean(self._encoded.encoding.values**2)) - 1) + unseen
             if bias <= rtol:
                 return bias
         raise OutOfReach("No oracle for f is precise enough; raise rtol.")

@@ -70,4 +70,4 @@ def _fewest_steps(
     guess = first_guess(encoded, time * 2 ** (num_controls - 1))
     steps = least_steps(error, budget, "reflect", _WAY_OUT, guess)
     runs = doubling_runs(time, num_controls, steps)
-    return ControlledRuns(encoded, all_pairs(encoded.readout), runs)
+    return ControlledRuns(encoded, all_pairs(encoded.encoding), runs)

@@ -14,7 +14,7 @@ from qiskit_rank1.functions.evaluation import describe_point
 from qiskit_rank1.functions.grid import Grid, Indices, Values
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.intake import read_function
-from qiskit_rank1.methods.adiabatic.circuit import draft_resonant
+from qiskit_rank1.methods.adiabatic.circuit import build_unitary_run
 from qiskit_rank1.preparation.products import by_register
 from qiskit_rank1.validation import check_infidelity, check_integer, check_positive
 
@@ -151,8 +151,8 @@ def find_maximum(
         )
         if isinstance(function.source, Pointwise):  # A distribution stands for its density.
             function = replace(function, source=replace(function.source, is_density=False))
-        height = np.real if function.signal.is_real else np.abs
-        known = height(function.signal.values)
+        height = np.real if function.sampled.is_real else np.abs
+        known = height(function.sampled.values)
         span = np.ptp(known) or 1.0
 
         def sharpened(values: Values, _: Indices) -> Values:
@@ -191,9 +191,9 @@ def _root(grid: Grid, density: Values, indices: Indices) -> Values:
 
 
 def _draw(executor: Executor, function: GridFunction, shots: int, infidelity: float) -> Indices:
-    draft = by_register(function, infidelity, draft_resonant).require(infidelity)
+    candidate = by_register(function, infidelity, build_unitary_run).require(infidelity)
     sizes = function.grid.bits
-    bits = executor.measure(draft.program, range(sum(sizes)), shots)
+    bits = executor.measure(candidate.program, range(sum(sizes)), shots)
     registers = np.split(bits, np.cumsum(sizes[:-1], dtype=int), axis=1)
     places = np.uint64(1) << np.arange(max(sizes), dtype=np.uint64)
     return np.column_stack([register @ places[: register.shape[1]] for register in registers])

@@ -111,20 +111,20 @@ def _hadamard_test(
     initial: Initial, function: GridFunction, infidelity: float, bias: float
 ) -> tuple[Program, int, float]:
     """The program, its control qubit, and the angle between f and the state that it tests for."""
-    signal, turn = function.signal, np.ones(1)
-    if not signal.is_real:
+    sampled, turn = function.sampled, np.ones(1)
+    if not sampled.is_real:
         infidelity /= 2
-        signal, angle = split_phase(signal)
+        sampled, angle = split_phase(sampled)
         readout = cheapest_angle(angle, infidelity)
         initial, turn = initial.unturned(readout), np.exp(1j * readout.values)
-    options, cost = step_options(signal, "auto"), controlled_step_cost(initial.shaped)
-    encoded = encode(signal, infidelity, options, cost, given=function.oracle)
+    options, cost = step_options(sampled, "auto"), controlled_step_cost(initial.shaped)
+    encoded = encode(sampled, infidelity, options, cost, given=function.oracle)
     # A mean square that was only sampled detunes the test, by three standard errors at most.
     detuning = math.pi / 2 * 3 * math.sqrt(function.norm_variance)
     test = Program()
     test.register(initial.num_state_qubits)
     (control,), _ = write_phase_estimation(test, plan_test(encoded, bias), initial.shaped)
-    missed = function.signal.infidelity(encoded.readout.values * turn) / signal.spendable(1)
+    missed = function.sampled.infidelity(encoded.encoding.values * turn) / sampled.spendable(1)
     program, places = initial.followed_by(test)
     return program, places[control], math.asin(math.sqrt(min(missed, 1))) + detuning
 

@@ -14,7 +14,7 @@ from qiskit_rank1.circuits.block import LazyBlock
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import CX
 from qiskit_rank1.functions.grid import Reals
-from qiskit_rank1.numerics.gray_code import set_bits, visiting_order
+from qiskit_rank1.numerics.gray_code import gray_code_order, set_bits
 from qiskit_rank1.numerics.snapping import BLOCK_REACH
 
 _DROPPED_ANGLE = 4e-6
@@ -41,7 +41,7 @@ class ParityWalk:
     def order(self) -> list[int]:
         """The positions in :attr:`masks`, in the order of the first lap."""
         masks = np.array(self.masks, np.uint64 if self.width <= 64 else object)
-        return list(map(int, visiting_order(masks)))
+        return list(map(int, gray_code_order(masks)))
 
     @cached_property
     def stops(self) -> list[int]:

@@ -78,7 +78,7 @@ class Runner:
         steps = self._steps(plan.encoded, plan.pairs, schedule.start, precision)
         if isinstance(steps, TunedSteps):
             # Any other start may overlap a term fully.
-            terms = len(plan.encoded.readout.masks)
+            terms = len(plan.encoded.encoding.masks)
             overlaps = plan.encoded.term_overlaps() if self.is_uniform else np.ones(terms)
             steps.protect(schedule, overlaps, _TRANSPILER_SHARE[self.ancillas] * error)
         main = [index[position] for position in steps.swapped]
@@ -103,12 +103,12 @@ class Runner:
         if self.is_lemma:
             matrix = OuterProduct(encoded, self.index_bits, start, precision)
             return LemmaSteps(matrix, self.index_bits, self.num_controls)
-        readout = encoded.readout
+        encoding = encoded.encoding
         return TunedSteps(
-            readout,
+            encoding,
             pairs,
             start.real,
-            self.envelope.with_bits(readout.read) if self.is_uniform else range(self.index_bits),
+            self.envelope.with_bits(encoding.read) if self.is_uniform else range(self.index_bits),
             is_reset=self.ancillas == "reset",
             envelope=self.envelope,
             num_controls=self.num_controls,

@@ -22,7 +22,7 @@ from qiskit_rank1.evolution.planning.pruning import Pairs
 from qiskit_rank1.evolution.planning.schedule import Schedule
 from qiskit_rank1.functions.grid import Reals
 from qiskit_rank1.oracles.loader import Loader
-from qiskit_rank1.oracles.planning.value_encoding import Readout
+from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 
 
 class TunedSteps:
@@ -41,7 +41,7 @@ class TunedSteps:
 
     def __init__(
         self,
-        readout: Readout,
+        encoding: ValueEncoding,
         pairs: Pairs,
         start: float,
         swapped: Sequence[int],
@@ -50,22 +50,22 @@ class TunedSteps:
         envelope: Envelope,
         num_controls: int = 0,
     ) -> None:
-        self._loader, self.swapped = Loader(readout), swapped
+        self._loader, self.swapped = Loader(encoding), swapped
         self._start, self._is_reset, self._num_controls = start, is_reset, num_controls
         self._envelope = envelope
-        self._constant, self._coefficients = readout.constant, readout.coefficients
+        self._constant, self._coefficients = encoding.constant, encoding.coefficients
         self.ancilla_value_qubits = self._loader.value_qubits
 
         # Term 0 is the constant, which always pairs with every other.
         self._first, self._second = np.nonzero(np.pad(pairs, (1, 0), constant_values=True))
-        masks = [0, *readout.masks]
+        masks = [0, *encoding.masks]
         # During the rotations the ancilla's word holds its XOR with the main word.
         self._walk = ParityWalk(
             [
-                masks[p] ^ masks[q] | masks[q] << readout.width
+                masks[p] ^ masks[q] | masks[q] << encoding.width
                 for p, q in zip(self._first.tolist(), self._second.tolist(), strict=True)
             ],
-            2 * readout.width,
+            2 * encoding.width,
         )
         for _ in range(num_controls):
             self._walk = self._walk.controlled()

@@ -9,7 +9,7 @@ from qiskit_rank1.functions.encodings import Integral, Pointwise
 from qiskit_rank1.functions.exploration import Source
 from qiskit_rank1.functions.grid import Grid
 from qiskit_rank1.functions.products import Slice
-from qiskit_rank1.functions.signal import Signal
+from qiskit_rank1.functions.sampled_function import SampledFunction
 
 _TRIALS = 512
 _ENOUGH_BITS, _COLLAPSED_SHARE = 4, 0.95
@@ -19,18 +19,18 @@ class CoarseGridWarning(UserWarning):
     """The grid is too coarse for f. The state matches f at the grid points, but not between."""
 
 
-def warn_if_too_coarse(source: Source, grid: Grid, signal: Signal) -> None:
+def warn_if_too_coarse(source: Source, grid: Grid, sampled: SampledFunction) -> None:
     """Compare f between neighbouring points with the straight line that joins them."""
     formula = source.source if isinstance(source, Slice) else source
     if isinstance(formula, Integral):
-        _warn_if_collapsed(signal)
+        _warn_if_collapsed(sampled)
     if not isinstance(formula, Pointwise) or not formula.function.is_local:
         return
     rng = np.random.default_rng(0)
     for variable, bits in enumerate(grid.bits):
         # A few points never follow a curve closely, and the user who asks for them knows it.
         tolerance = max(0.05, 2.0 ** (1 - bits))
-        if bits < 50 and _mismatch(source, signal, variable, rng) > tolerance:
+        if bits < 50 and _mismatch(source, sampled, variable, rng) > tolerance:
             warn(
                 f"A grid of 2**{bits} points is too coarse for f: between the points, f is far "
                 "from what they suggest. Use more qubits or a narrower domain.",
@@ -39,10 +39,10 @@ def warn_if_too_coarse(source: Source, grid: Grid, signal: Signal) -> None:
             return
 
 
-def _warn_if_collapsed(signal: Signal) -> None:
+def _warn_if_collapsed(sampled: SampledFunction) -> None:
     """The masses of cells are right on any grid, but say little if two cells hold them all."""
-    if signal.is_whole and min(signal.bits) >= _ENOUGH_BITS and signal.peak:
-        masses = np.sort((signal.values / signal.peak) ** 2)
+    if sampled.is_whole and min(sampled.bits) >= _ENOUGH_BITS and sampled.peak:
+        masses = np.sort((sampled.values / sampled.peak) ** 2)
         if (share := masses[-2:].sum() / masses.sum()) > _COLLAPSED_SHARE:
             warn(
                 f"The grid is too coarse for f: two cells hold {share:.1%} of its mass. Use more "
@@ -51,24 +51,26 @@ def _warn_if_collapsed(signal: Signal) -> None:
             )
 
 
-def _mismatch(source: Source, signal: Signal, variable: int, rng: np.random.Generator) -> float:
+def _mismatch(
+    source: Source, sampled: SampledFunction, variable: int, rng: np.random.Generator
+) -> float:
     """The squared gap between f and the line, from 0 for a perfect match to 1 for none."""
     # Half of the trials go where the amplitudes are, so that a narrow peak is judged fairly.
-    mass = signal.weights * (np.abs(signal.values) / (signal.peak or 1)) ** 2
-    chance = signal.weights + (mass / mass.sum() if mass.any() else 0)
+    mass = sampled.weights * (np.abs(sampled.values) / (sampled.peak or 1)) ** 2
+    chance = sampled.weights + (mass / mass.sum() if mass.any() else 0)
     picked = rng.choice(len(chance), _TRIALS, p=chance / chance.sum())
-    unit = np.eye(len(signal.bits), dtype=np.uint64)[variable]
-    left = signal.indices[picked]
-    left[:, variable] = np.minimum(left[:, variable], 2 ** signal.bits[variable] - 2)
+    unit = np.eye(len(sampled.bits), dtype=np.uint64)[variable]
+    left = sampled.indices[picked]
+    left[:, variable] = np.minimum(left[:, variable], 2 ** sampled.bits[variable] - 2)
     fraction = rng.random(_TRIALS)
     try:
         between = source(left + fraction[:, None] * unit)
     except (ValueError, TypeError):
         return 0.0  # f need not exist off the grid.
-    line = (1 - fraction) * signal.evaluate(left) + fraction * signal.evaluate(left + unit)
+    line = (1 - fraction) * sampled.evaluate(left) + fraction * sampled.evaluate(left + unit)
     size = max(np.abs(between).max(), np.abs(line).max())
     if size == 0:
         return 0.0
-    between, line, weights = between / size, line / size, (signal.weights / chance)[picked]
+    between, line, weights = between / size, line / size, (sampled.weights / chance)[picked]
     energy = weights @ (np.abs(between) ** 2 + np.abs(line) ** 2)
     return float(weights @ np.abs(between - line) ** 2 / energy)

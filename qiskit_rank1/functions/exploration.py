@@ -13,7 +13,7 @@ from qiskit_rank1.functions.fitting import largest_errors
 from qiskit_rank1.functions.grid import Grid, Indices, Reals, Values, all_indices, low_mask
 from qiskit_rank1.functions.piecewise import Piecewise
 from qiskit_rank1.functions.refinement import Refinement
-from qiskit_rank1.functions.signal import Signal, share_bits
+from qiskit_rank1.functions.sampled_function import SampledFunction, share_bits
 from qiskit_rank1.validation import OutOfReach
 
 Source = Callable[[Indices], Values]
@@ -70,7 +70,9 @@ def explore(source: Source, grid: Grid, infidelity: float, hints: Sequence[Indic
         )
     rounds = list(scan(source, grid, hints))
     indices, values = rounds[0]
-    start = Signal(grid.bits, source, indices, np.zeros(len(values)), values, is_whole=False)
+    start = SampledFunction(
+        grid.bits, source, indices, np.zeros(len(values)), values, is_whole=False
+    )
     refinement = Refinement(start, _DEGREES.get(len(grid.axes), 2))
     budget = max(infidelity * _FIT_SHARES.get(len(grid.axes), _WIDE_FIT_SHARE), 1e-26)
     limit = min(MAX_FIT_SEGMENTS, MAX_FIT_NODES // refinement.nodes_per_segment)

@@ -1,4 +1,4 @@
-"""Fit a signal with as few segments as an error bound allows."""
+"""Fit a function with as few segments as an error bound allows."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import numpy as np
 from qiskit_rank1.functions.grid import Reals
 from qiskit_rank1.functions.piecewise import Integers, Piecewise
 from qiskit_rank1.functions.refinement import Refinement
-from qiskit_rank1.functions.signal import Signal
+from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.validation import OutOfReach
 
 MAX_SEGMENTS = 2**16
@@ -15,24 +15,24 @@ MAX_SEGMENTS = 2**16
 
 
 def fit_max_error(
-    signal: Signal, degree: int, tolerance: float, limit: int | None = None
+    sampled: SampledFunction, degree: int, tolerance: float, limit: int | None = None
 ) -> Piecewise:
     """A fit whose error is nowhere above ``tolerance``."""
-    fit = Refinement(signal, degree, minimax=True)
+    fit = Refinement(sampled, degree, minimax=True)
     while (rough := np.flatnonzero(fit.worst > tolerance)).size:
-        _check_limit(len(fit) + len(rough), limit, signal, degree)
+        _check_limit(len(fit) + len(rough), limit, sampled, degree)
         fit.split(rough)
     return fit.result()
 
 
 def fit_mean_error(
-    signal: Signal, degree: int, budget: float, limit: int | None = None
+    sampled: SampledFunction, degree: int, budget: float, limit: int | None = None
 ) -> Piecewise:
     """A fit whose mean squared error, weighted by importance, is at most ``budget``."""
-    fit = Refinement(signal, degree)
+    fit = Refinement(sampled, degree)
     while (errors := fit.volumes * fit.typical**2).sum() > budget:
         rough = largest_errors(errors, budget)
-        _check_limit(len(fit) + len(rough), limit, signal, degree)
+        _check_limit(len(fit) + len(rough), limit, sampled, degree)
         fit.split(rough)
     return fit.result()
 
@@ -45,8 +45,8 @@ def largest_errors(errors: Reals, budget: float) -> Integers:
     return order[: enough + 1]
 
 
-def _check_limit(count: int, limit: int | None, signal: Signal, degree: int) -> None:
-    most = len(signal.values) if signal.is_whole else MAX_SEGMENTS
+def _check_limit(count: int, limit: int | None, sampled: SampledFunction, degree: int) -> None:
+    most = len(sampled.values) if sampled.is_whole else MAX_SEGMENTS
     if count > min(most, limit or most):
         way_out = "lower accuracy" if degree else 'lower accuracy, or the "arithmetic" oracle'
         raise OutOfReach(

@@ -20,7 +20,7 @@ from qiskit_rank1.functions.exploration import (
 from qiskit_rank1.functions.grid import Grid, Indices, Values, all_indices, low_mask
 from qiskit_rank1.functions.piecewise import Piecewise
 from qiskit_rank1.functions.products import find_factors
-from qiskit_rank1.functions.signal import Signal
+from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.functions.sizing import evaluate_whole
 from qiskit_rank1.functions.spikes import refuse_spike, refuse_unresolved_pole
 from qiskit_rank1.functions.windows import Window, window_covering
@@ -45,13 +45,13 @@ class Scaled:
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """What evaluating a function taught: its signal with mean square 1, and the scale removed.
+    """What evaluating a function taught: its function with mean square 1, and the scale removed.
 
-    The variances are those of the signal's mean and mean square, if random samples gave them.
+    The variances are those of the function's mean and mean square, if random samples gave them.
     ``unseen_mass`` then bounds the probability that rare values beyond theirs may hold.
     """
 
-    signal: Signal
+    sampled: SampledFunction
     scale: float
     fit: Piecewise | None = None
     mean_variance: float = 0.0
@@ -80,9 +80,9 @@ class GridFunction:
     encoding: str = "pointwise"
 
     @property
-    def signal(self) -> Signal:
+    def sampled(self) -> SampledFunction:
         """The amplitudes, rescaled to mean square 1."""
-        return self._analysis.signal
+        return self._analysis.sampled
 
     @property
     def scale(self) -> float:
@@ -91,7 +91,7 @@ class GridFunction:
 
     @property
     def fit(self) -> Piecewise | None:
-        """A very accurate fit of :attr:`signal`, for a function that is not known whole."""
+        """A very accurate fit of :attr:`sampled`, for a function that is not known whole."""
         return self._analysis.fit
 
     @property
@@ -101,14 +101,14 @@ class GridFunction:
 
     @property
     def mean_variance(self) -> float:
-        """The variance of the signal's mean, where that comes from random samples."""
+        """The variance of the function's mean, where that comes from random samples."""
         return self._analysis.mean_variance
 
     @property
     def is_known_whole(self) -> bool:
         """Whether every value was evaluated, so that no figure rests on a sample."""
         known = self.known or self._whole or self.__dict__.get("_analysis")
-        return known is not None and known.signal.is_whole
+        return known is not None and known.sampled.is_whole
 
     @cached_property
     def window(self) -> Window | None:
@@ -121,9 +121,9 @@ class GridFunction:
         if len(self.grid.axes) == 1 or self.oracle is not None:
             return ()
         whole = self.known or self._whole
-        source = self.source if whole is None else whole.signal.evaluate
+        source = self.source if whole is None else whole.sampled.evaluate
         slices = find_factors(
-            source, self.grid, None if whole is None else whole.signal, self._hints
+            source, self.grid, None if whole is None else whole.sampled, self._hints
         )
         windows: Sequence[tuple[float, float] | None] = self.window_ends or [None] * len(slices)
         share = self.infidelity / len(self.grid.axes)
@@ -133,15 +133,15 @@ class GridFunction:
         )
 
     @property
-    def checked_signal(self) -> Signal:
-        """:attr:`signal` from f itself and not its fit, for bounds that hold at every point."""
+    def checked_sample(self) -> SampledFunction:
+        """:attr:`sampled` from f itself and not its fit, for bounds that hold at every point."""
         if self.fit is None:
-            return self.signal
-        evaluate = Scaled(self.source, self.scale, self.signal.is_real)
-        # Each segment's share of the survey is thinned evenly, as f may be slow.
-        order = np.argsort(self.fit.locate(self.signal.indices), kind="stable")
-        extreme = np.argmax(np.abs(self.signal.values))
-        indices = self.signal.indices[
+            return self.sampled
+        evaluate = Scaled(self.source, self.scale, self.sampled.is_real)
+        # Each segment's share of the quadrature sample is thinned evenly, as f may be slow.
+        order = np.argsort(self.fit.locate(self.sampled.indices), kind="stable")
+        extreme = np.argmax(np.abs(self.sampled.values))
+        indices = self.sampled.indices[
             np.append(order[:: max(1, len(order) // (4096 + 8 * len(self.fit)))], extreme)
         ]
         # Cusps and jumps lie at the corners of segments, or inside those that fit worst.
@@ -151,18 +151,20 @@ class GridFunction:
         inside = self.fit.starts[worst] | inside & low_mask(self.fit.sizes[worst])
         indices = np.concatenate([indices, self.fit.corners, inside])
         weights = np.zeros(len(indices))
-        return Signal(self.grid.bits, evaluate, indices, weights, evaluate(indices), is_whole=False)
+        return SampledFunction(
+            self.grid.bits, evaluate, indices, weights, evaluate(indices), is_whole=False
+        )
 
-    def resurveyed(self, seed: int) -> Signal:
-        """The signal with a fresh survey.
+    def resurveyed(self, seed: int) -> SampledFunction:
+        """The function with a fresh quadrature sample.
 
-        Whatever was fitted to :attr:`signal` can be judged on it without bias.
+        Whatever was fitted to :attr:`sampled` can be judged on it without bias.
         """
         if self.fit is None:
-            return self.signal
+            return self.sampled
         indices, weights = stratified_survey(self.fit, self._survey_level, seed)
-        values = self.signal.evaluate(indices)
-        return replace(self.signal, indices=indices, weights=weights, values=values)
+        values = self.sampled.evaluate(indices)
+        return replace(self.sampled, indices=indices, weights=weights, values=values)
 
     def check_unseen_mass(self, allowed: float) -> float:
         """The probability that values too rare for a random sample may hold, if it is allowed."""
@@ -176,7 +178,7 @@ class GridFunction:
 
     def require_derivable(self) -> None:
         """Refuse a user's oracle that is known only from a sample."""
-        if self.oracle is not None and not self.signal.is_whole:
+        if self.oracle is not None and not self.sampled.is_whole:
             raise ValueError(
                 "This needs an oracle for another function of f, which cannot be made from yours "
                 "on a grid this large. Pass f as a callable."
@@ -185,26 +187,26 @@ class GridFunction:
     def derived(self, change: Callable[[Values, Indices], Values]) -> GridFunction:
         """The function with its values changed, point by point."""
         self.require_derivable()
-        signal = self.signal
+        sampled = self.sampled
 
         def source(indices: Indices) -> Values:
             return change(self.values_at(indices), indices)
 
-        known = analyse_samples(signal.bits, source(signal.indices)) if signal.is_whole else None
+        known = analyse_samples(sampled.bits, source(sampled.indices)) if sampled.is_whole else None
         return GridFunction(self.grid, source, self.infidelity, known=known)
 
     def values_at(self, indices: Indices) -> Values:
         """The amplitudes in the units of f, also if f only makes sense on the whole grid."""
-        if self.signal.is_whole:
-            return self.signal.evaluate(indices) * self.scale
+        if self.sampled.is_whole:
+            return self.sampled.evaluate(indices) * self.scale
         return self.source(indices)
 
     def amplitudes(self) -> Values:
         """The ideal state, normalised."""
         self.grid.require_dense("The target state")
         whole = self.known or self._whole
-        if whole is not None and whole.signal.is_whole:
-            values = whole.signal.values
+        if whole is not None and whole.sampled.is_whole:
+            values = whole.sampled.values
         else:
             values = self.source(all_indices(self.grid.bits))
         values = values / np.abs(values).max()
@@ -241,8 +243,8 @@ class GridFunction:
         return self._analyse_fit(surrogate)
 
     def _analyse_whole(self, values: Values) -> Analysis:
-        signal = Signal.whole(self.grid.bits, values)
-        warn_if_too_coarse(self.source, self.grid, signal)
+        sampled = SampledFunction.whole(self.grid.bits, values)
+        warn_if_too_coarse(self.source, self.grid, sampled)
         return analyse_samples(self.grid.bits, values)
 
     def _analyse_fit(self, surrogate: Surrogate) -> Analysis:
@@ -254,33 +256,35 @@ class GridFunction:
                 "domain, or give window=(a, b) to StatePrep or AdiabaticStatePrep."
             )
         indices, weights = stratified_survey(fit, self._survey_level, seed=0)
-        raw = Signal(self.grid.bits, surrogate, indices, weights, surrogate(indices), False)
+        raw = SampledFunction(
+            self.grid.bits, surrogate, indices, weights, surrogate(indices), False
+        )
         scale = root_mean_square(raw)
         evaluate = Scaled(surrogate, scale, raw.is_real)
-        signal = replace(raw, evaluate=evaluate, values=raw.values / scale)
+        sampled = replace(raw, evaluate=evaluate, values=raw.values / scale)
         if self.window is None:
-            refuse_spike(self.grid, signal)
+            refuse_spike(self.grid, sampled)
         if self.encoding == "integral":
-            refuse_unresolved_pole(self.grid, signal, self.infidelity)
+            refuse_unresolved_pole(self.grid, sampled, self.infidelity)
         warn_if_too_coarse(self.source, self.grid, raw)
         scaled_fit = replace(fit, coefficients=fit.coefficients / scale, errors=fit.errors / scale)
-        return Analysis(signal, scale, scaled_fit)
+        return Analysis(sampled, scale, scaled_fit)
 
 
 def analyse_samples(bits: Sequence[int], values: Values) -> Analysis:
     """The analysis of amplitudes that are all known."""
     if np.iscomplexobj(values) and not values.imag.any():
         values = values.real
-    scale = root_mean_square(Signal.whole(bits, values))
-    return Analysis(Signal.whole(bits, values / scale), scale)
+    scale = root_mean_square(SampledFunction.whole(bits, values))
+    return Analysis(SampledFunction.whole(bits, values / scale), scale)
 
 
-def root_mean_square(signal: Signal) -> float:
-    """The signal's scale, which neither overflows nor underflows. It must not be zero."""
-    peak = signal.peak
+def root_mean_square(sampled: SampledFunction) -> float:
+    """The function's scale, which neither overflows nor underflows. It must not be zero."""
+    peak = sampled.peak
     if peak == 0:
         raise ValueError(
             "f is zero at every grid point, so there is no state to prepare. Check the domain, or "
             "use more qubits if f lives between the points."
         )
-    return peak * float(np.sqrt(signal.mean((np.abs(signal.values) / peak) ** 2)))
+    return peak * float(np.sqrt(sampled.mean((np.abs(sampled.values) / peak) ** 2)))

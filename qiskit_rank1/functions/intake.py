@@ -136,17 +136,17 @@ def filling_ratio(f: Any, domain: Any = None) -> float:
     0.3333
     """
     if hasattr(f, "_as_grid_function"):
-        f = read_function(f, f.num_state_qubits, infidelity=1e-3).signal.values
+        f = read_function(f, f.num_state_qubits, infidelity=1e-3).sampled.values
     is_distribution = distributions.is_distribution(f)
     if callable(f) or is_distribution:
         count = len(domain) if np.ndim(domain) == 2 else getattr(f, "dim", 1)
         function = read_function(f, [48] * count, domain=domain, infidelity=1e-3)
-        signal = function.signal.mapped(np.square) if is_distribution else function.signal
-        peak = signal.peak
+        sampled = function.sampled.mapped(np.square) if is_distribution else function.sampled
+        peak = sampled.peak
         if (fit := function.fit) is not None:
-            # Ends and cusps lie at the corners of segments, which the survey only comes close to.
-            peak = max(peak, float(np.abs(signal.evaluate(fit.corners)).max()))
-        return float(signal.mean(np.abs(signal.values))) / peak
+            # Ends and cusps lie at the corners of segments, which the quadrature sample only comes close to.
+            peak = max(peak, float(np.abs(sampled.evaluate(fit.corners)).max()))
+        return float(sampled.mean(np.abs(sampled.values))) / peak
     magnitudes = np.abs(as_numbers(f))
     if not (np.isfinite(magnitudes).all() and magnitudes.any()):
         raise ValueError("The samples of f must be finite and not all zero.")

@@ -9,7 +9,7 @@ import numpy as np
 
 from qiskit_rank1.functions.exploration import Source, around, scan
 from qiskit_rank1.functions.grid import Grid, Indices, Values
-from qiskit_rank1.functions.signal import Signal
+from qiskit_rank1.functions.sampled_function import SampledFunction
 
 _TOLERANCE = 1e-9
 _NEARBY = 1024
@@ -31,7 +31,7 @@ class Slice:
 
 
 def find_factors(
-    source: Source, grid: Grid, whole: Signal | None, hints: Sequence[Indices]
+    source: Source, grid: Grid, whole: SampledFunction | None, hints: Sequence[Indices]
 ) -> list[Slice]:
     """Slices whose product is ``source`` at every point tried, or an empty list."""
     rounds = iter([(whole.indices, whole.values)]) if whole else scan(source, grid, hints)

@@ -17,7 +17,7 @@ from qiskit_rank1.functions.piecewise import (
     monomials,
     volumes,
 )
-from qiskit_rank1.functions.signal import Signal
+from qiskit_rank1.functions.sampled_function import SampledFunction
 
 _BATCH = 2**19
 """About so many nodes are evaluated at once, which bounds the memory."""
@@ -35,10 +35,10 @@ class _Stencil:
 
 
 class Refinement:
-    """A growing piecewise fit of a signal.
+    """A growing piecewise fit of a function.
 
-    Each segment is fitted to its own Chebyshev nodes, and checked on them and on the signal's
-    survey, to which it was not fitted. Magnitudes are stored unsquared, so any scale is safe.
+    Each segment is fitted to its own Chebyshev nodes, and checked on them and on the function's
+    quadrature sample, to which it was not fitted. Magnitudes are stored unsquared, so any scale is safe.
 
     Attributes:
         worst: The largest error seen in each segment.
@@ -46,19 +46,19 @@ class Refinement:
         level: The root-mean-square value in each segment.
     """
 
-    def __init__(self, signal: Signal, degree: int, *, minimax: bool = False) -> None:
-        dimension = len(signal.bits)
-        self._signal, self._degree, self._minimax = signal, degree, minimax
+    def __init__(self, sampled: SampledFunction, degree: int, *, minimax: bool = False) -> None:
+        dimension = len(sampled.bits)
+        self._sampled, self._degree, self._minimax = sampled, degree, minimax
         self.exponents = exponents_up_to(degree, dimension)
         self.starts: Indices = np.zeros((1, dimension), np.uint64)
-        self.sizes: Integers = np.array([signal.bits])
-        self.coefficients = np.zeros((1, len(self.exponents)), signal.values.dtype)
+        self.sizes: Integers = np.array([sampled.bits])
+        self.coefficients = np.zeros((1, len(self.exponents)), sampled.values.dtype)
         self.worst, self.typical, self.level = np.zeros(1), np.zeros(1), np.zeros(1)
         self._variable_to_split = np.zeros(1, np.intp)
         self._node = np.zeros(1, np.intp)
         self._tree = np.array([[-1, 0, 0]])
-        self._checks, self._check_values = signal.indices, signal.values
-        self._check_weights = signal.error_weights
+        self._checks, self._check_values = sampled.indices, sampled.values
+        self._check_weights = sampled.error_weights
         self._owner = np.zeros(len(self._checks), np.intp)
         self._fit(np.array([0]))
 
@@ -67,19 +67,19 @@ class Refinement:
 
     @property
     def volumes(self) -> Reals:
-        return volumes(self.sizes, self._signal.bits)
+        return volumes(self.sizes, self._sampled.bits)
 
     @property
     def nodes_per_segment(self) -> int:
         """The most values that fitting one segment takes."""
-        return len(_stencil(self._signal.bits, self._degree, self._minimax).offsets)
+        return len(_stencil(self._sampled.bits, self._degree, self._minimax).offsets)
 
     def result(self) -> Piecewise:
         """The fit as it stands."""
         tree = self._tree.copy()
         tree[self._node, 2] = np.arange(len(self))
         return Piecewise(
-            self._signal.bits,
+            self._sampled.bits,
             self.starts.copy(),
             self.sizes.copy(),
             self.exponents.copy(),
@@ -133,10 +133,10 @@ class Refinement:
         ]
         nodes = [self.starts[group, None] + stencil.offsets for group, stencil in groups]
         flat = np.concatenate([points.reshape(-1, points.shape[2]) for points in nodes])
-        sampled = self._signal.evaluate(flat)
+        sampled = self._sampled.evaluate(flat)
         if np.iscomplexobj(sampled):
             self.coefficients = self.coefficients.astype(complex)
-        importance = self._signal.importance
+        importance = self._sampled.importance
         matters = np.ones(len(flat)) if importance is None else importance(flat)
         ends = np.cumsum([points.shape[0] * points.shape[1] for points in nodes])[:-1]
         witnesses = [
@@ -183,7 +183,7 @@ class Refinement:
             owners, self._check_weights[inside] * (miss / unit[owners]) ** 2, len(self)
         )
         surveyed = (np.sqrt(squares / self.volumes) * unit)[segments]
-        is_exact = self._signal.is_whole
+        is_exact = self._sampled.is_whole
         self.typical[segments] = (
             surveyed if is_exact else np.maximum(self.typical[segments], surveyed)
         )
@@ -191,7 +191,7 @@ class Refinement:
         self.worst[is_point] = self.typical[is_point] = 0
 
     def _keep_checks(self, indices: Indices, values: Values, owners: Integers) -> None:
-        if self._signal.is_whole:
+        if self._sampled.is_whole:
             return
         self._checks = np.concatenate([self._checks, indices])
         self._check_values = np.concatenate([self._check_values, values])

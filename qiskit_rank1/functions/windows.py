@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_rank1.functions.grid import Grid, Indices, Reals, all_indices, low_mask
-from qiskit_rank1.functions.signal import Signal, share_bits
+from qiskit_rank1.functions.sampled_function import SampledFunction, share_bits
 
 ALIGNMENT_BITS = 4
 """A window starts at a multiple of 2**-this of its length, so that the shift is a short sum."""
@@ -39,36 +39,36 @@ class Window:
         top = share_bits(self.sizes, 12)
         return self.to_grid(all_indices(top) << np.subtract(self.sizes, top).astype(np.uint64))
 
-    def restrict(self, signal: Signal) -> tuple[Signal, float]:
-        """The signal inside the window, with mean square 1, and the infidelity that it costs."""
-        if self.sizes == signal.bits and not any(self.starts):
-            return signal, 0.0
-        local = self.to_local(signal.indices)
+    def restrict(self, sampled: SampledFunction) -> tuple[SampledFunction, float]:
+        """The function inside the window, with mean square 1, and the infidelity that it costs."""
+        if self.sizes == sampled.bits and not any(self.starts):
+            return sampled, 0.0
+        local = self.to_local(sampled.indices)
         inside = np.asarray((local <= low_mask(np.array(self.sizes))).all(axis=1))
-        kept = np.where(inside, signal.values, 0)
-        if self.periods != signal.bits:
-            kept[inside] = signal.evaluate(self.to_grid(local[inside]))
-        if signal.is_whole or sum(self.sizes) <= 12:
-            values = signal.evaluate(self.to_grid(all_indices(self.sizes)))
-            part = Signal.whole(self.sizes, values)
+        kept = np.where(inside, sampled.values, 0)
+        if self.periods != sampled.bits:
+            kept[inside] = sampled.evaluate(self.to_grid(local[inside]))
+        if sampled.is_whole or sum(self.sizes) <= 12:
+            values = sampled.evaluate(self.to_grid(all_indices(self.sizes)))
+            part = SampledFunction.whole(self.sizes, values)
         else:
-            part = Signal(
+            part = SampledFunction(
                 self.sizes,
-                lambda indices: signal.evaluate(self.to_grid(indices)),
+                lambda indices: sampled.evaluate(self.to_grid(indices)),
                 local[inside],
-                self._weights(signal, inside),
+                self._weights(sampled, inside),
                 kept[inside],
                 is_whole=False,
             )
         rms = np.sqrt(part.mean(np.abs(part.values) ** 2))
-        return part.mapped(lambda values: values / (rms or 1)), signal.infidelity(kept)
+        return part.mapped(lambda values: values / (rms or 1)), sampled.infidelity(kept)
 
-    def _weights(self, signal: Signal, inside: NDArray[np.bool_]) -> Reals:
-        """The survey's weights within the window, summing to 1."""
-        weights = signal.weights[inside] * 2.0 ** (sum(self.periods) - sum(self.sizes))
-        # The window's edge can cut through the survey's boxes. It lies where f is smallest, so
+    def _weights(self, sampled: SampledFunction, inside: NDArray[np.bool_]) -> Reals:
+        """The quadrature sample's weights within the window, summing to 1."""
+        weights = sampled.weights[inside] * 2.0 ** (sum(self.periods) - sum(self.sizes))
+        # The window's edge can cut through the quadrature sample's boxes. It lies where f is smallest, so
         # those points make up the difference and the norms stay as they are.
-        order = np.argsort(np.abs(signal.values[inside]))
+        order = np.argsort(np.abs(sampled.values[inside]))
         lowest = order[: 1 + np.searchsorted(np.cumsum(weights[order]), weights.sum() - 0.75)]
         weights[lowest] *= 1 + (1 - weights.sum()) / weights[lowest].sum()
         return weights
@@ -89,13 +89,13 @@ def window_covering(grid: Grid, ends: Sequence[tuple[float, float]]) -> Window:
     return Window(starts, sizes, grid.bits)
 
 
-def find_window(signal: Signal, allowed_loss: float) -> Window:
+def find_window(sampled: SampledFunction, allowed_loss: float) -> Window:
     """The smallest window that leaves out at most ``allowed_loss`` of the probability."""
-    mass = signal.weights * np.abs(signal.values) ** 2
-    allowed = allowed_loss * mass.sum() / len(signal.bits)
-    periods = [_period(signal, variable, allowed / 16) for variable in range(len(signal.bits))]
+    mass = sampled.weights * np.abs(sampled.values) ** 2
+    allowed = allowed_loss * mass.sum() / len(sampled.bits)
+    periods = [_period(sampled, variable, allowed / 16) for variable in range(len(sampled.bits))]
     spans = [
-        _densest_span(signal.indices[:, variable], mass, period, allowed)
+        _densest_span(sampled.indices[:, variable], mass, period, allowed)
         for variable, period in enumerate(periods)
     ]
     starts, sizes = zip(*spans, strict=True)
@@ -111,13 +111,13 @@ def _aligned_span(first: int, last: int, bits: int) -> tuple[int, int]:
     return 0, bits
 
 
-def _period(signal: Signal, variable: int, allowed: float) -> int:
-    """How many low bits of a variable the signal depends on, to a mean squared error."""
-    period = signal.bits[variable]
+def _period(sampled: SampledFunction, variable: int, allowed: float) -> int:
+    """How many low bits of a variable the function depends on, to a mean squared error."""
+    period = sampled.bits[variable]
     while period > 1:
-        moved = signal.indices.copy()
+        moved = sampled.indices.copy()
         moved[:, variable] ^= np.uint64(2 ** (period - 1))
-        if signal.mean(np.abs(signal.evaluate(moved) - signal.values) ** 2) > allowed:
+        if sampled.mean(np.abs(sampled.evaluate(moved) - sampled.values) ** 2) > allowed:
             break
         period -= 1
     return period

@@ -8,8 +8,8 @@ from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.evolution.envelope import Envelope
 from qiskit_rank1.functions.grid import Reals
 from qiskit_rank1.functions.intake import read_function
-from qiskit_rank1.functions.signal import top_positions
-from qiskit_rank1.methods.grover_rudolph.circuit import draft_grover_rudolph
+from qiskit_rank1.functions.sampled_function import top_positions
+from qiskit_rank1.methods.grover_rudolph.circuit import build_grover_rudolph
 from qiskit_rank1.validation import MIN_INFIDELITY
 
 _EXACT = 1e-20
@@ -20,5 +20,5 @@ def make_envelope(bits: Sequence[int], top_bits: Sequence[int], amplitudes: Real
     if not any(top_bits):
         return Envelope()
     coarse = read_function(amplitudes, sum(top_bits), infidelity=MIN_INFIDELITY)
-    gate = Block("envelope", draft_grover_rudolph(coarse, _EXACT).program, "envelope")
+    gate = Block("envelope", build_grover_rudolph(coarse, _EXACT).program, "envelope")
     return Envelope(tuple(top_positions(bits, top_bits)), gate)

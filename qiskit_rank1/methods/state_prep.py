@@ -8,12 +8,12 @@ from typing import Any
 
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.intake import read_function
-from qiskit_rank1.methods.adiabatic.circuit import draft_resonant
-from qiskit_rank1.methods.amplified.circuit import draft_amplified
-from qiskit_rank1.methods.grover_rudolph.circuit import draft_grover_rudolph
-from qiskit_rank1.methods.mps.circuit import draft_mps, draft_rerouted_mps
+from qiskit_rank1.methods.adiabatic.circuit import build_unitary_run
+from qiskit_rank1.methods.amplified.circuit import build_amplified
+from qiskit_rank1.methods.grover_rudolph.circuit import build_grover_rudolph
+from qiskit_rank1.methods.mps.circuit import build_mps, build_reordered_mps
 from qiskit_rank1.preparation.base import Preparation
-from qiskit_rank1.preparation.candidate import Draft
+from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.preparation.products import by_register
 from qiskit_rank1.validation import OutOfReach, check_choice, check_infidelity
 
@@ -62,38 +62,38 @@ class StatePrep(Preparation):
             grid_map=grid_map,
             window=window,
         )
-        drafter = _draft_cheapest if method == "auto" else _DRAFTERS[method]
-        draft = by_register(function, infidelity, drafter).require(infidelity)
-        super().__init__("state_prep", function, draft)
+        build = _draft_cheapest if method == "auto" else _DRAFTERS[method]
+        candidate = by_register(function, infidelity, build).require(infidelity)
+        super().__init__("state_prep", function, candidate)
 
 
-_DRAFTERS: dict[str, Callable[..., Draft]] = {
-    "mps": draft_mps,
-    "grover_rudolph": draft_grover_rudolph,
-    "amplified": draft_amplified,
-    "adiabatic": draft_resonant,
+_DRAFTERS: dict[str, Callable[..., Candidate]] = {
+    "mps": build_mps,
+    "grover_rudolph": build_grover_rudolph,
+    "amplified": build_amplified,
+    "adiabatic": build_unitary_run,
 }
 METHODS = tuple(_DRAFTERS)
 
 
-def _draft_cheapest(function: GridFunction, infidelity: float) -> Draft:
+def _draft_cheapest(function: GridFunction, infidelity: float) -> Candidate:
     # A fault in f itself would stop every method alike, so let it show first.
-    function.signal  # noqa: B018
-    rivals = _DRAFTERS | ({"mps": draft_rerouted_mps} if len(function.grid.axes) > 1 else {})
+    function.sampled  # noqa: B018
+    rivals = _DRAFTERS | ({"mps": build_reordered_mps} if len(function.grid.axes) > 1 else {})
     best, reasons = None, []
-    for method, drafter in rivals.items():
+    for method, build in rivals.items():
         if best is not None and best.cx <= _OVERHEAD_CX.get(method, 0):
             break
         if method == "adiabatic" and best is not None and best.method != "amplified":
             break  # It calls the same oracles more often.
         try:
-            draft = drafter(function, infidelity, math.inf if best is None else best.cx - 1)
-            draft.require(infidelity)
+            candidate = build(function, infidelity, math.inf if best is None else best.cx - 1)
+            candidate.require(infidelity)
         except OutOfReach as error:
             reasons.append(f"{method}: {error}")
             continue
-        if best is None or draft.cx < best.cx:
-            best = draft
+        if best is None or candidate.cx < best.cx:
+            best = candidate
     if best is None:
         raise OutOfReach("No method can prepare f. " + " ".join(reasons))
     return best

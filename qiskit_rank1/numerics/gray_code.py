@@ -16,7 +16,7 @@ _MAX_GREEDY_STOPS = 3000
 _MAX_UNTANGLED_STOPS = 600
 
 
-def visiting_order(masks: Masks, is_open: bool = False) -> Integers:
+def gray_code_order(masks: Masks, is_open: bool = False) -> Integers:
     """A short tour that ends at no parity, and starts there too unless it is open."""
     orders = [_by_gray_code(masks)]
     if 1 < len(masks) <= _MAX_GREEDY_STOPS:

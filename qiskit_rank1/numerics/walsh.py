@@ -22,7 +22,7 @@ class WalshSeries:
     controls: list[int]
     masks: Indices
     coefficients: Reals
-    spikes: dict[int, float] = field(default_factory=dict)
+    multi_controlled: dict[int, float] = field(default_factory=dict)
 
     def __call__(self, prefixes: Indices) -> Reals:
         return self.at(pack(prefixes, self.controls))
@@ -39,7 +39,7 @@ class WalshSeries:
             for at in range(0, len(self.masks), 32):
                 part = slice(at, at + 32)
                 angles += self.coefficients[part] @ parity_signs(self.masks[part], packed)
-        for place, angle in self.spikes.items():
+        for place, angle in self.multi_controlled.items():
             angles[packed == place] += angle
         return angles
 

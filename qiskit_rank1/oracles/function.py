@@ -14,7 +14,7 @@ from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.functions.grid import INDEX_BITS, Grid
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.intake import read_function
-from qiskit_rank1.functions.signal import Signal
+from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.oracles.planning.fixed_point import FixedPointFit
 from qiskit_rank1.oracles.planning.tolerances import fewest_toffolis, max_error
 from qiskit_rank1.oracles.polynomial import PolynomialGate
@@ -83,11 +83,11 @@ class FunctionOracle(CountedBlock):
             endpoint=endpoint,
             grid_map=grid_map,
         )
-        signal, scale = function.checked_signal, function.scale
-        parts = [signal] if signal.is_real else [signal.mapped(np.real), signal.mapped(np.imag)]
+        sampled, scale = function.checked_sample, function.scale
+        parts = [sampled] if sampled.is_real else [sampled.mapped(np.real), sampled.mapped(np.imag)]
         bits = self.value_bits + len(parts) - 1
         designs, gates = zip(
-            *(_cheapest(part, bits, signal.peak, method) for part in parts), strict=True
+            *(_cheapest(part, bits, sampled.peak, method) for part in parts), strict=True
         )
 
         program = Program()
@@ -100,7 +100,7 @@ class FunctionOracle(CountedBlock):
             program,
             len(index),
             [ValueFormat(d.width, d.offset * scale, d.unit * scale) for d in designs],
-            scale * float(np.hypot.reduce([max_error(d, signal.is_whole) for d in designs])),
+            scale * float(np.hypot.reduce([max_error(d, sampled.is_whole) for d in designs])),
             "arithmetic" if method == "arithmetic" or any(d.products for d in designs) else "table",
         )
         self._oracle_grid = function.grid
@@ -200,15 +200,15 @@ class FunctionOracle(CountedBlock):
 
 
 def _cheapest(
-    signal: Signal, value_bits: int, peak: float, method: str
+    sampled: SampledFunction, value_bits: int, peak: float, method: str
 ) -> tuple[FixedPointFit, PolynomialGate]:
     design = fewest_toffolis(
-        signal, value_bits, peak, "table" if method == "table" else "arithmetic"
+        sampled, value_bits, peak, "table" if method == "table" else "arithmetic"
     )
     rivals = [(design, PolynomialGate(design))]
     if method == "auto":
         with suppress(OutOfReach):
             limit = count_resources(rivals[0][1]).toffoli + 4
-            table = fewest_toffolis(signal, value_bits, peak, "table", limit)
+            table = fewest_toffolis(sampled, value_bits, peak, "table", limit)
             rivals.insert(0, (table, PolynomialGate(table)))
     return min(rivals, key=lambda rival: count_resources(rival[1]).toffoli)

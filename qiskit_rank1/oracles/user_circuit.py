@@ -24,9 +24,9 @@ from qiskit_rank1.functions.grid_function import (
     analyse_samples,
     root_mean_square,
 )
-from qiskit_rank1.functions.signal import Signal
+from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.functions.sizing import WHOLE_QUBITS
-from qiskit_rank1.oracles.planning.value_encoding import register_readout
+from qiskit_rank1.oracles.planning.value_encoding import register_encoding
 from qiskit_rank1.validation import check_infidelity, check_positive, check_real
 
 MAX_SAMPLED_INPUTS = 2**20
@@ -139,8 +139,8 @@ def learn_function(
         analysis = analyse_samples(grid.bits, runner(all_indices(grid.bits)))
     else:
         analysis = _sample(runner, moments, check_infidelity(infidelity))
-    values = analysis.signal.values * analysis.scale
-    readout = register_readout(
+    values = analysis.sampled.values * analysis.scale
+    encoding = register_encoding(
         "circuit",
         tuple(range(grid.num_qubits)),
         _unsigned(gate, format, grid.num_qubits),
@@ -151,7 +151,7 @@ def learn_function(
         format.width,
     )
     return GridFunction(
-        grid, runner, infidelity, None, analysis, readout.scaled(1 / analysis.scale)
+        grid, runner, infidelity, None, analysis, encoding.scaled(1 / analysis.scale)
     )
 
 
@@ -171,23 +171,23 @@ def _sample(runner: _Runner, moments: Moments, infidelity: float) -> Analysis:
     words = random_words(np.random.default_rng(0), (count, len(runner.bits)))
     indices = words & low_mask(np.array(runner.bits))
     values, weights = runner(indices), np.full(count, 1 / count)
-    scale = root_mean_square(Signal(runner.bits, runner, indices, weights, values, False))
+    scale = root_mean_square(SampledFunction(runner.bits, runner, indices, weights, values, False))
     stated = [(1, moments.mean), (2, moments.mean_square)]
     known = [(power, value / scale**power) for power, value in stated if value is not None]
     weights = _calibrated(weights, values / scale, known)
     scale *= math.sqrt(weights @ (values / scale) ** 2)
-    signal = Signal(
+    sampled = SampledFunction(
         runner.bits, Scaled(runner, scale, True), indices, weights, values / scale, False
     )
     mean_variance, norm_variance = [
-        0.0 if value is not None else float(np.var(signal.values**power)) / count
+        0.0 if value is not None else float(np.var(sampled.values**power)) / count
         for power, value in stated
     ]
     lowest, width, unit = runner.format.offset, runner.format.width, runner.format.unit
     beyond = max(values.min() - lowest, lowest + unit * (2**width - 1) - values.max())
     # What turns up in none of the inputs is most likely rarer than three in their number.
     unseen = 0.0 if moments.mean_square else 3 / count * float(beyond / scale) ** 2
-    return Analysis(signal, scale, None, mean_variance, norm_variance, unseen)
+    return Analysis(sampled, scale, None, mean_variance, norm_variance, unseen)
 
 
 def _calibrated(weights: Reals, values: Reals, known: list[tuple[int, float]]) -> Reals:

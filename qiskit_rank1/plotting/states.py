@@ -93,21 +93,21 @@ def plot_morphing(
     fractions = [check_real("each of fractions", s) for s in fractions]
     if not fractions or not all(0 <= s <= 1 for s in fractions):
         raise ValueError(f"fractions must be values of s from 0 to 1, not {fractions}.")
-    signal, (axis,) = function.signal, function.grid.axes
+    sampled, (axis,) = function.sampled, function.grid.axes
     # The compiler's own survey is dense where f is narrow, which even spacing would miss.
     even = all_indices([min(axis.bits, 10)]) << np.uint64(max(0, axis.bits - 10))
-    surveyed = np.sort(signal.indices, axis=0)[:: max(1, len(signal.indices) // _CURVE_POINTS)]
+    surveyed = np.sort(sampled.indices, axis=0)[:: max(1, len(sampled.indices) // _CURVE_POINTS)]
     indices = np.unique(np.concatenate([even, surveyed]), axis=0)
-    x, f = axis.points(indices[:, 0]), signal.evaluate(indices)
-    start = starting_function(signal, "linear")
+    x, f = axis.points(indices[:, 0]), sampled.evaluate(indices)
+    start = starting_function(sampled, "linear")
 
     figure, ax = canvas(ax)
     colours = import_extra("matplotlib", "plot").colormaps["viridis"]
     for s in fractions:
         f_s = (1 - s) * start + s * f
-        shown = f_s.real if signal.is_real else np.abs(f_s)
+        shown = f_s.real if sampled.is_real else np.abs(f_s)
         ax.plot(x, shown, color=colours(0.85 * (1 - s)), label=f"$s$ = {s:g}")
-    ax.set(xlabel="$x$", ylabel="$f_s(x)$" if signal.is_real else "$|f_s(x)|$")
+    ax.set(xlabel="$x$", ylabel="$f_s(x)$" if sampled.is_real else "$|f_s(x)|$")
     ax.set_title(r"The ideal path $f_s = (1-s)\,f_0 + s\,f$ (not simulated)", fontsize="medium")
     ax.legend(frameon=False)
     return figure

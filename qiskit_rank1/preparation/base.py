@@ -11,7 +11,7 @@ from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import H
 from qiskit_rank1.functions.grid import Grid, all_indices
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.preparation.candidate import Draft
+from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.preparation.compiled import CompiledCircuit
 
 
@@ -29,15 +29,17 @@ class Preparation(CompiledCircuit):
         value_bits: The precision of the oracle's value register, or None.
     """
 
-    def __init__(self, name: str, function: GridFunction, draft: Draft) -> None:
-        super().__init__(name, function.grid.sizes, _on_all_qubits(draft.program, function.grid))
+    def __init__(self, name: str, function: GridFunction, candidate: Candidate) -> None:
+        super().__init__(
+            name, function.grid.sizes, _on_all_qubits(candidate.program, function.grid)
+        )
         self._function = function
-        self.infidelity = float(draft.infidelity)
+        self.infidelity = float(candidate.infidelity)
         self.infidelity_is_estimate = not function.is_known_whole
-        self.success_probability = float(draft.success_probability)
-        self.method, self.oracle = draft.method, draft.oracle
-        self.steps, self.value_bits = draft.steps, draft.value_bits
-        self.total_time = None if draft.total_time is None else float(draft.total_time)
+        self.success_probability = float(candidate.success_probability)
+        self.method, self.oracle = candidate.method, candidate.oracle
+        self.steps, self.value_bits = candidate.steps, candidate.value_bits
+        self.total_time = None if candidate.total_time is None else float(candidate.total_time)
 
     def grid(self) -> Any:
         """The x of each basis state: an array, or a tuple of one for each variable.

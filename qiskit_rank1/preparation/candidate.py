@@ -11,7 +11,7 @@ from qiskit_rank1.validation import OutOfReach
 
 
 @dataclass(frozen=True)
-class Draft:
+class Candidate:
     """A preparation before it becomes a circuit.
 
     The program's first qubits are the index bits, the first variable lowest, and its ancillas
@@ -27,12 +27,12 @@ class Draft:
     value_bits: int | None = None
     oracle: str | None = None
 
-    def after_losing(self, lost: float) -> Draft:
-        """The same draft, for a target from which its own differs by the infidelity ``lost``."""
+    def after_losing(self, lost: float) -> Candidate:
+        """The same candidate, for a target from which its own differs by the infidelity ``lost``."""
         return replace(self, infidelity=lost + (1 - lost) * self.infidelity)
 
-    def require(self, infidelity: float) -> Draft:
-        """This draft, if its prediction keeps the promise."""
+    def require(self, infidelity: float) -> Candidate:
+        """This candidate, if its prediction keeps the promise."""
         if not self.infidelity <= infidelity:
             raise OutOfReach(
                 f'Method "{self.method}" reaches infidelity {self.infidelity:.3g} for this f, not '

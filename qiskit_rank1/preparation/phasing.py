@@ -5,21 +5,23 @@ from __future__ import annotations
 import numpy as np
 
 from qiskit_rank1.functions.phases import split_phase
-from qiskit_rank1.functions.signal import Signal
-from qiskit_rank1.oracles.loader import FunctionPhaseGate, cheapest_angle
-from qiskit_rank1.preparation.candidate import Draft
-from qiskit_rank1.preparation.windowing import SignalMethod
+from qiskit_rank1.functions.sampled_function import SampledFunction
+from qiskit_rank1.oracles.loader import EncodedPhaseGate, cheapest_angle
+from qiskit_rank1.preparation.candidate import Candidate
+from qiskit_rank1.preparation.windowing import SampledMethod
 
 
-def with_phase(signal: Signal, infidelity: float, method: SignalMethod, share: float) -> Draft:
-    """Apply ``method``, which needs a real signal. The phase may take ``share`` of the budget."""
-    if signal.is_real:
-        return method(signal, infidelity)
-    real, angle = split_phase(signal)
-    readout = cheapest_angle(angle, share * infidelity)
-    lost = signal.infidelity(real.values * np.exp(1j * readout.values))
-    draft = method(real, infidelity - 1.2 * lost - 0.01 * share * infidelity)
-    program = draft.program
-    program.apply(FunctionPhaseGate(readout, sum(signal.bits)), range(sum(signal.bits)))
-    program.global_phase -= float(angle.error_weights @ (readout.values - angle.values))
-    return draft.after_losing(lost)
+def with_phase(
+    sampled: SampledFunction, infidelity: float, method: SampledMethod, share: float
+) -> Candidate:
+    """Apply ``method``, which needs a real function. The phase may take ``share`` of the budget."""
+    if sampled.is_real:
+        return method(sampled, infidelity)
+    real, angle = split_phase(sampled)
+    encoding = cheapest_angle(angle, share * infidelity)
+    lost = sampled.infidelity(real.values * np.exp(1j * encoding.values))
+    candidate = method(real, infidelity - 1.2 * lost - 0.01 * share * infidelity)
+    program = candidate.program
+    program.apply(EncodedPhaseGate(encoding, sum(sampled.bits)), range(sum(sampled.bits)))
+    program.global_phase -= float(angle.error_weights @ (encoding.values - angle.values))
+    return candidate.after_losing(lost)

@@ -7,36 +7,38 @@ from collections.abc import Callable
 
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.functions.signal import ESTIMATE_MARGIN
-from qiskit_rank1.preparation.candidate import Draft
+from qiskit_rank1.functions.sampled_function import ESTIMATE_MARGIN
+from qiskit_rank1.preparation.candidate import Candidate
 
-Method = Callable[[GridFunction, float], Draft]
-"""Drafts the preparation of a function within an infidelity."""
+Method = Callable[[GridFunction, float], Candidate]
+"""Builds the preparation of a function within an infidelity."""
 
 
-def by_register(function: GridFunction, infidelity: float, method: Method) -> Draft:
+def by_register(function: GridFunction, infidelity: float, method: Method) -> Candidate:
     """Apply ``method`` to each factor of a product, or to the whole of any other function."""
     if not function.factors:
         return method(function, infidelity)
     program = Program()
     registers = program.registers(*function.grid.bits)
-    drafts: list[Draft] = []
+    candidates: list[Candidate] = []
     for register, factor in zip(registers, function.factors, strict=True):
         # What one register leaves unspent goes to the next.
-        spare = infidelity - sum(draft.infidelity / ESTIMATE_MARGIN for draft in drafts)
-        remaining = len(registers) - len(drafts)
-        drafts.append(method(factor, max(spare / remaining, infidelity / len(registers))))
-        own = drafts[-1].program
+        spare = infidelity - sum(candidate.infidelity / ESTIMATE_MARGIN for candidate in candidates)
+        remaining = len(registers) - len(candidates)
+        candidates.append(method(factor, max(spare / remaining, infidelity / len(registers))))
+        own = candidates[-1].program
         # Each gets its own ancillas, since a leak from one run would disturb the next.
         program.include(own, register + program.register(own.num_qubits - len(register)))
 
     def distinct(name: str) -> str | None:
-        return "+".join(dict.fromkeys(filter(None, (getattr(d, name) for d in drafts)))) or None
+        return "+".join(dict.fromkeys(filter(None, (getattr(d, name) for d in candidates)))) or None
 
     def gathered(name: str) -> list[float]:
-        return [value for draft in drafts if (value := getattr(draft, name)) is not None]
+        return [
+            value for candidate in candidates if (value := getattr(candidate, name)) is not None
+        ]
 
-    return Draft(
+    return Candidate(
         program,
         method=distinct("method") or "",
         infidelity=-math.expm1(sum(math.log1p(-min(x, 1 - 1e-16)) for x in gathered("infidelity"))),

@@ -6,16 +6,16 @@ from dataclasses import replace
 
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.oracles.user_circuit import MAX_SAMPLED_INPUTS
-from qiskit_rank1.preparation.candidate import Draft
-from qiskit_rank1.preparation.windowing import SignalMethod
+from qiskit_rank1.preparation.candidate import Candidate
+from qiskit_rank1.preparation.windowing import SampledMethod
 from qiskit_rank1.validation import OutOfReach
 
 STANDARD_ERRORS = 3
 
 
 def with_sampled_norms(
-    function: GridFunction, infidelity: float, method: SignalMethod, variance: float
-) -> Draft:
+    function: GridFunction, infidelity: float, method: SampledMethod, variance: float
+) -> Candidate:
     """Apply ``method``, and add the infidelity that norms of this ``variance`` could cause."""
     most = 0.8 * infidelity
     allowance = STANDARD_ERRORS**2 * variance + function.check_unseen_mass(most)
@@ -25,5 +25,5 @@ def with_sampled_norms(
             f"uncertain for infidelity {infidelity:g}: they alone could cost {allowance:.1e}. Give "
             "mean_square and mean to FunctionOracle.from_circuit, or allow a larger infidelity."
         )
-    draft = method(function.signal, infidelity - allowance)
-    return replace(draft, infidelity=draft.infidelity + allowance)
+    candidate = method(function.sampled, infidelity - allowance)
+    return replace(candidate, infidelity=candidate.infidelity + allowance)

@@ -94,7 +94,7 @@ def test_the_integral_encoding_has_one_scale_however_f_is_given(f):
 
 def test_intervals_cover_even_when_the_evolution_is_coarse():
     function = read_function([1, 0.2, 0.1, 0.3], 2, infidelity=1e-4)
-    probe = Probe(Executor("test", None, None, 1), function.signal, 1)
+    probe = Probe(Executor("test", None, None, 1), function.sampled, 1)
     probe.choose_oracle(1e-4)
     readings = probe.read(2.1, 2, 10**5, bias=40)
     aware = fit_eigenvalue([readings], 0.5, 2, sigmas=2)

@@ -12,7 +12,7 @@ from tests.reference import gaussian, lognormal, normal, normalised, points, sla
 
 def read(f, n, **options):
     function = read_function(f, n, infidelity=1e-4, **options)
-    assert function.signal.peak > 0
+    assert function.sampled.peak > 0
     return function
 
 
@@ -117,7 +117,7 @@ def test_a_function_of_the_whole_array_works_on_a_small_grid():
 
 def test_a_limit_is_taken_before_cancellation_sets_in():
     function = read(lambda x: (1 - np.cos(x)) / x**2, 3)
-    assert function.signal.values[0] * function.scale == pytest.approx(0.5, rel=1e-7)
+    assert function.sampled.values[0] * function.scale == pytest.approx(0.5, rel=1e-7)
 
 
 @pytest.mark.parametrize("n", [10, 18])
@@ -147,7 +147,7 @@ def test_the_fit_holds_on_points_that_it_has_not_seen():
 
     function = read(f, 40)
     indices = np.random.default_rng(5).integers(2**40, size=(10**5, 1), dtype=np.uint64)
-    fitted = function.signal.evaluate(indices) * function.scale
+    fitted = function.sampled.evaluate(indices) * function.scale
     np.testing.assert_allclose(fitted, f(indices[:, 0] / 2**40), atol=1e-4)
 
 

@@ -46,16 +46,16 @@ def noise(num_qubits, kind=float):
 def surveyed_only():
     """A function with neither all its values nor a fit, as a user's oracle on a large grid is."""
     function = read_function(np.exp, 30, infidelity=1e-3)
-    return replace(function, known=Analysis(function.signal, function.scale))
+    return replace(function, known=Analysis(function.sampled, function.scale))
 
 
 def make(method, f, sizes, infidelity, **options):
     return method(read_function(f, sizes, infidelity=infidelity), infidelity, **options)
 
 
-def transpiled(draft, level=0, entangler="cx"):
-    circuit = QuantumCircuit(draft.program.num_qubits)
-    draft.program.write_to(circuit)
+def transpiled(candidate, level=0, entangler="cx"):
+    circuit = QuantumCircuit(candidate.program.num_qubits)
+    candidate.program.write_to(circuit)
     basis = [entangler, "rz", "sx", "x"]
     return transpile(circuit, basis_gates=basis, optimization_level=level, seed_transpiler=0)
 
@@ -79,32 +79,32 @@ def compare(state, target):
 
 def assert_keeps_promise(method, f, sizes, infidelity, levels=(2,)):
     """Simulate every amplitude after transpiling to CZ, and compare with f itself."""
-    draft = make(method, f, sizes, infidelity)
+    candidate = make(method, f, sizes, infidelity)
     axes = np.meshgrid(*(np.arange(2**n) / 2**n for n in np.atleast_1d(sizes)), indexing="ij")
     target = np.ravel(f(*axes) if callable(f) else f, order="F")
-    assert draft.program.num_qubits == np.sum(sizes)
+    assert candidate.program.num_qubits == np.sum(sizes)
     for level in levels:
-        circuit = transpiled(draft, level, "cz")
+        circuit = transpiled(candidate, level, "cz")
         circuit.save_statevector()
         actual, phase = compare(np.asarray(run(circuit, "statevector")["statevector"]), target)
         assert actual <= infidelity
-        assert draft.infidelity == pytest.approx(actual, rel=0.1, abs=1e-4 * infidelity)
+        assert candidate.infidelity == pytest.approx(actual, rel=0.1, abs=1e-4 * infidelity)
         assert abs(phase) < 0.1 * np.sqrt(infidelity)
-    return draft
+    return candidate
 
 
 def assert_keeps_promise_within(method, f, num_qubits, infidelity, ends):
     """The same on a grid too large to list, at points spread between ``ends``, where f lives."""
-    draft = make(method, f, num_qubits, infidelity)
+    candidate = make(method, f, num_qubits, infidelity)
     count, (low, high) = 2048, ends
     x = low + (high - low) * (np.arange(count) + np.random.default_rng(0).random(count)) / count
     indices = (x * 2**num_qubits).astype(np.uint64)
-    circuit = transpiled(draft)
+    circuit = transpiled(candidate)
     circuit.save_amplitudes(indices.tolist())
     state = np.asarray(run(circuit, "matrix_product_state")["amplitudes"])
     actual, phase = compare(state, f(indices / 2**num_qubits))
     assert np.mean(abs(state) ** 2) * (high - low) * 2**num_qubits == pytest.approx(1, abs=2e-3)
     assert actual <= infidelity
-    assert draft.infidelity == pytest.approx(actual, rel=0.1)
+    assert candidate.infidelity == pytest.approx(actual, rel=0.1)
     assert abs(phase) < 0.1 * np.sqrt(infidelity)
-    return draft
+    return candidate

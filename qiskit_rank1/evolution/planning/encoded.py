@@ -16,9 +16,9 @@ from qiskit_rank1.evolution.planning.pruning import (
     term_moments,
 )
 from qiskit_rank1.functions.grid import Reals
-from qiskit_rank1.functions.signal import Signal
-from qiskit_rank1.oracles.planning.search import ORACLES, ranked_readouts
-from qiskit_rank1.oracles.planning.value_encoding import Readout, Words
+from qiskit_rank1.functions.sampled_function import SampledFunction
+from qiskit_rank1.oracles.planning.search import ORACLES, ranked_encodings
+from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding, Words
 from qiskit_rank1.oracles.planning.walsh_encoding import MAX_TERMS
 from qiskit_rank1.validation import check_choice, check_value_bits
 
@@ -54,7 +54,7 @@ class StepOptions:
                 'use oracle="table" or "arithmetic".'
             )
 
-    def check_against(self, given: Readout | None) -> None:
+    def check_against(self, given: ValueEncoding | None) -> None:
         """Refuse choices of an oracle if the user brought one."""
         if given is not None and (self.oracle != "auto" or self.value_bits is not None):
             raise ValueError("f is itself an oracle, so leave out oracle and value_bits.")
@@ -74,29 +74,31 @@ class StepOptions:
 
 @dataclass(frozen=True, eq=False)
 class Encoded:
-    """The readouts of a function's real part and, if it has one, its imaginary part.
+    """The encodings of a function's real part and, if it has one, its imaginary part.
 
     Attributes:
         nodes: One node for each distinct output of the oracles.
         words: The real part's word on each node.
     """
 
-    parts: tuple[Readout, ...]
+    parts: tuple[ValueEncoding, ...]
     nodes: Nodes
     words: Words
 
     @classmethod
-    def of(cls, signal: Signal, parts: tuple[Readout, ...], *, rescale: bool = True) -> Encoded:
-        """Join readouts of ``signal``. Rescaling gives their values mean square 1 exactly."""
+    def of(
+        cls, sampled: SampledFunction, parts: tuple[ValueEncoding, ...], *, rescale: bool = True
+    ) -> Encoded:
+        """Join encodings of ``sampled``. Rescaling gives their values mean square 1 exactly."""
         values = parts[0].values if len(parts) == 1 else parts[0].values + 1j * parts[1].values
-        norm = float(np.sqrt(signal.error_weights @ np.abs(values) ** 2)) if rescale else 1.0
+        norm = float(np.sqrt(sampled.error_weights @ np.abs(values) ** 2)) if rescale else 1.0
         factor = 1 / (norm or 1)
         keys = parts[0].words if len(parts) == 1 else values
-        nodes, first = group_points(signal, values * factor, keys)
+        nodes, first = group_points(sampled, values * factor, keys)
         return cls(tuple(part.scaled(factor) for part in parts), nodes, parts[0].words[first])
 
     @property
-    def readout(self) -> Readout:
+    def encoding(self) -> ValueEncoding:
         return self.parts[0]
 
     @property
@@ -108,11 +110,11 @@ class Encoded:
 
     def term_overlaps(self) -> Reals:
         """For each term, a bound on its overlap with any state on the way from ``|+>`` to f."""
-        overlaps: Reals = np.abs(term_moments(self.readout, self.nodes, self.words)[1]).max(axis=1)
+        overlaps: Reals = np.abs(term_moments(self.encoding, self.nodes, self.words)[1]).max(axis=1)
         return overlaps
 
     def pruned_nodes(self, pairs: Pairs) -> Nodes:
-        return replace(self.nodes, dropped=dropped_entries(self.readout, self.words, pairs))
+        return replace(self.nodes, dropped=dropped_entries(self.encoding, self.words, pairs))
 
     def harmless_pairs(self, allowed: float, mass: float | None = None) -> Pairs:
         """The fewest pairs that move the state by at most the norm ``allowed``.
@@ -120,51 +122,51 @@ class Encoded:
         ``mass`` bounds the part of the squared matrix that is dropped.
         """
         if len(self.parts) > 1 or allowed <= 0:
-            return all_pairs(self.readout)
+            return all_pairs(self.encoding)
         mass = min(allowed, _MAX_DROPPED_MASS) if mass is None else mass
-        return harmless_pairs(self.readout, self.nodes, self.words, allowed, mass)
+        return harmless_pairs(self.encoding, self.nodes, self.words, allowed, mass)
 
 
 def encode(
-    signal: Signal,
+    sampled: SampledFunction,
     budget: float,
     options: StepOptions,
     step_cost: StepCost,
     *,
-    given: Readout | None = None,
+    given: ValueEncoding | None = None,
     is_exact: bool = False,
     rescale: bool = True,
 ) -> Encoded:
     """The oracles of the cheapest step within a mean squared error, unless one is ``given``."""
     return next(
         rival_encodings(
-            signal, budget, options, step_cost, given=given, is_exact=is_exact, rescale=rescale
+            sampled, budget, options, step_cost, given=given, is_exact=is_exact, rescale=rescale
         )
     )
 
 
 def rival_encodings(
-    signal: Signal,
+    sampled: SampledFunction,
     budget: float,
     options: StepOptions,
     step_cost: StepCost,
     *,
-    given: Readout | None = None,
+    given: ValueEncoding | None = None,
     is_exact: bool = False,
     rescale: bool = True,
 ) -> Iterator[Encoded]:
     """What :func:`encode` gives, then the other oracles that come close enough to overtake it."""
     if given is not None:
-        yield Encoded.of(signal, (given,), rescale=rescale)
+        yield Encoded.of(sampled, (given,), rescale=rescale)
         return
 
-    def cost(readout: Readout) -> float:
-        alone = Encoded.of(signal, (readout,), rescale=False)
+    def cost(encoding: ValueEncoding) -> float:
+        alone = Encoded.of(sampled, (encoding,), rescale=False)
         return step_cost(alone, alone.harmless_pairs(0 if is_exact else 0.1 * budget**0.5))
 
-    parts = [signal] if signal.is_real else [signal.mapped(np.real), signal.mapped(np.imag)]
+    parts = [sampled] if sampled.is_real else [sampled.mapped(np.real), sampled.mapped(np.imag)]
     first, *others = (
-        ranked_readouts(
+        ranked_encodings(
             part,
             budget / len(parts),
             options.oracles,
@@ -175,8 +177,8 @@ def rival_encodings(
         )
         for part in parts
     )
-    for spent, readout in first:
+    for spent, encoding in first:
         # Few terms can be pruned by the exact model, which drops far more than this count does.
-        reach = 2.5 if readout.loader is None and len(readout.masks) < 64 else 1.15
+        reach = 2.5 if encoding.loader is None and len(encoding.masks) < 64 else 1.15
         if spent <= reach * first[0][0]:
-            yield Encoded.of(signal, (readout, *(rest[0][1] for rest in others)), rescale=rescale)
+            yield Encoded.of(sampled, (encoding, *(rest[0][1] for rest in others)), rescale=rescale)

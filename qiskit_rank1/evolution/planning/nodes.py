@@ -13,7 +13,7 @@ from scipy.linalg import eigh_tridiagonal
 
 from qiskit_rank1.functions.grid import Reals, Values
 from qiskit_rank1.functions.piecewise import Integers
-from qiskit_rank1.functions.signal import Signal, weighted_sums
+from qiskit_rank1.functions.sampled_function import SampledFunction, weighted_sums
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,14 +45,14 @@ class Nodes:
         return self if len(self) <= size else _gauss(self, size)
 
 
-def group_points(signal: Signal, values: Values, words: Values) -> tuple[Nodes, Integers]:
-    """One node for each distinct word of the survey, and a survey point for each node.
+def group_points(sampled: SampledFunction, values: Values, words: Values) -> tuple[Nodes, Integers]:
+    """One node for each distinct word of the quadrature sample, and a sample point for each node.
 
-    The signal's importance, if it has one, is the weight of each point in the ancillas' state.
+    The function's importance, if it has one, is the weight of each point in the ancillas' state.
     """
-    weights = signal.error_weights
+    weights = sampled.error_weights
     points = np.flatnonzero(weights)
-    weights, ideal = weights[points], signal.values[points]
+    weights, ideal = weights[points], sampled.values[points]
     _, first, group = np.unique(words[points], return_index=True, return_inverse=True)
     uniform = np.sqrt(np.bincount(group, weights))
     target = weighted_sums(group, weights * ideal, len(first)) / uniform

@@ -34,7 +34,7 @@ class Plan:
     @classmethod
     def unpruned(cls, encoded: Encoded, schedule: Schedule) -> Plan:
         prediction = predict_settled(encoded.nodes, schedule)
-        return cls(encoded, all_pairs(encoded.readout), schedule, prediction)
+        return cls(encoded, all_pairs(encoded.encoding), schedule, prediction)
 
 
 def predict(nodes: Nodes, schedule: Schedule) -> Prediction:
@@ -76,12 +76,12 @@ def prune(plan: Plan, budget: float, request: Request) -> Plan:
         def predict_with(pairs: Pairs) -> Prediction:
             return predict(encoded.pruned_nodes(pairs), schedule)
 
-        pairs = fewest_pairs(encoded.readout, lambda kept: predict_with(kept).infidelity <= budget)
+        pairs = fewest_pairs(encoded.encoding, lambda kept: predict_with(kept).infidelity <= budget)
         return Plan(encoded, pairs, schedule, predict_with(pairs))
 
     # These pairs are not modelled, so they may use half of the margin and a few per cent at most.
     room = min(((budget + request.infidelity) / 2 - error) / max(error, 1e-15), 0.04)
-    if is_reset and encoded.readout.loader is None:
+    if is_reset and encoded.encoding.loader is None:
         # Their error is orthogonal to that of the missing Walsh terms, and the rest is incoherent.
         pairs = encoded.harmless_pairs(math.sqrt(room * error / 2), mass=room / 10)
     else:

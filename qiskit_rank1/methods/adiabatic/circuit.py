@@ -14,18 +14,18 @@ from qiskit_rank1.evolution.planning.encoded import StepOptions
 from qiskit_rank1.evolution.run import Runner
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.intake import read_function
-from qiskit_rank1.functions.signal import Signal
+from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.methods.adiabatic.planner import plan_run
 from qiskit_rank1.methods.adiabatic.request import Request
 from qiskit_rank1.methods.adiabatic.supports import find_support
 from qiskit_rank1.methods.envelope import make_envelope
-from qiskit_rank1.oracles.planning.value_encoding import Readout
+from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.preparation.base import Preparation
-from qiskit_rank1.preparation.candidate import Draft
+from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.preparation.phasing import with_phase
 from qiskit_rank1.preparation.products import by_register
 from qiskit_rank1.preparation.sampled_norms import with_sampled_norms
-from qiskit_rank1.preparation.windowing import SignalMethod, in_best_window
+from qiskit_rank1.preparation.windowing import SampledMethod, in_best_window
 from qiskit_rank1.validation import check_infidelity
 
 
@@ -113,95 +113,100 @@ class AdiabaticStatePrep(Preparation):
         )
         options.check_against(function.oracle)
         if request.is_open:
-            draft = by_register(
-                function, request.infidelity, partial(draft_adiabatic, request=request)
+            candidate = by_register(
+                function, request.infidelity, partial(build_adiabatic, request=request)
             )
         else:
-            draft = draft_adiabatic(function, request.infidelity, request)
+            candidate = build_adiabatic(function, request.infidelity, request)
         if steps is None:
-            draft.require(request.infidelity)
-        elif draft.infidelity > request.infidelity and not request.is_fixed:
+            candidate.require(request.infidelity)
+        elif candidate.infidelity > request.infidelity and not request.is_fixed:
             shortfall = (
-                f"steps={steps} reaches infidelity {draft.infidelity:.3g} at best, not "
+                f"steps={steps} reaches infidelity {candidate.infidelity:.3g} at best, not "
                 f"{request.infidelity:g}. Use more steps, or leave steps out, which also lets the "
                 "run skip where f is negligible. To accept this run, "
-                f"also give total_time={draft.total_time:.4g}."
+                f"also give total_time={candidate.total_time:.4g}."
             )
             if infidelity is not _DEFAULT_INFIDELITY:
                 raise ValueError(shortfall)
             warn(shortfall)
-        super().__init__("adiabatic_state_prep", function, draft)
+        super().__init__("adiabatic_state_prep", function, candidate)
 
 
-def draft_adiabatic(function: GridFunction, infidelity: float, request: Request) -> Draft:
-    """Draft the run that ``request`` describes, within ``infidelity``."""
+def build_adiabatic(function: GridFunction, infidelity: float, request: Request) -> Candidate:
+    """Build the run that ``request`` describes, within ``infidelity``."""
     # A run that the user pins down, or asks for block for block, is on the whole grid or window.
     is_pinned = (
         not request.is_open or request.step.is_lemma or function.grid.num_qubits <= _TINY_GRID
     )
     may_focus = not is_pinned and function.window is None and function.oracle is None
 
-    def run(signal: Signal, allowed: float) -> Draft:
+    def run(sampled: SampledFunction, allowed: float) -> Candidate:
         part = replace(request, infidelity=allowed)
         return (
-            _draft_on_support(signal, part)
+            _build_on_support(sampled, part)
             if may_focus
-            else _draft_run(signal, part, function.oracle)
+            else _build_run(sampled, part, function.oracle)
         )
 
     if function.oracle is not None:
         # A wrong mean or mean square detunes the run by about this much.
         variance = 2 * function.mean_variance + function.norm_variance
         return with_sampled_norms(function, infidelity, run, variance)
-    method: SignalMethod = run
+    method: SampledMethod = run
     if not request.step.is_lemma:
         share = _PHASE_SHARE * (1e-3 if request.is_fixed else 1)
         method = partial(with_phase, method=run, share=share)
     if may_focus or function.window is not None:
         return in_best_window(function, infidelity, method)
-    return method(function.signal, infidelity)
+    return method(function.sampled, infidelity)
 
 
-def draft_resonant(function: GridFunction, infidelity: float, max_cx: float = math.inf) -> Draft:
-    """Draft the unitary run of fewest steps. It has no early way out at ``max_cx``."""
-    return draft_adiabatic(function, infidelity, Request(infidelity, "resonant", "reflect"))
+def build_unitary_run(
+    function: GridFunction, infidelity: float, max_cx: float = math.inf
+) -> Candidate:
+    """Build the unitary run of fewest steps. It has no early way out at ``max_cx``."""
+    return build_adiabatic(function, infidelity, Request(infidelity, "resonant", "reflect"))
 
 
-def _draft_on_support(signal: Signal, request: Request) -> Draft:
-    """Run on only the cells where the signal lives, if that is cheaper."""
-    support = find_support(signal, request.infidelity)
+def _build_on_support(sampled: SampledFunction, request: Request) -> Candidate:
+    """Run on only the cells where the function lives, if that is cheaper."""
+    support = find_support(sampled, request.infidelity)
     if support is None:
-        return _draft_run(signal, request)
-    part, lost = support.restrict(signal)
-    draft = _draft_run(
+        return _build_run(sampled, request)
+    part, lost = support.restrict(sampled)
+    candidate = _build_run(
         part,
-        replace(request, infidelity=signal.left_after(lost, request.infidelity)),
-        envelope=make_envelope(signal.bits, support.top_bits, support.cells.astype(float)),
+        replace(request, infidelity=sampled.left_after(lost, request.infidelity)),
+        envelope=make_envelope(sampled.bits, support.top_bits, support.cells.astype(float)),
     )
-    draft = draft.after_losing(lost)
-    if draft.steps and draft.steps <= _FEW_STEPS and support.cells.mean() > 0.7:
-        return min(_draft_run(signal, request), draft, key=lambda rival: rival.cx)
-    return draft
+    candidate = candidate.after_losing(lost)
+    if candidate.steps and candidate.steps <= _FEW_STEPS and support.cells.mean() > 0.7:
+        return min(_build_run(sampled, request), candidate, key=lambda rival: rival.cx)
+    return candidate
 
 
-def _draft_run(
-    signal: Signal, request: Request, given: Readout | None = None, envelope: Envelope | None = None
-) -> Draft:
+def _build_run(
+    sampled: SampledFunction,
+    request: Request,
+    given: ValueEncoding | None = None,
+    envelope: Envelope | None = None,
+) -> Candidate:
     envelope = envelope or Envelope()
-    runner = Runner(sum(signal.bits), request.ancillas, request.step.is_lemma, True, 0, envelope)
-    plan = plan_run(signal, request, runner.step_cost, given)
+    runner = Runner(sum(sampled.bits), request.ancillas, request.step.is_lemma, True, 0, envelope)
+    plan = plan_run(sampled, request, runner.step_cost, given)
     program = Program()
     index = program.register(runner.index_bits)
     envelope.prepare(program.apply, dict(enumerate(index)))
     runner.write(program, plan, index)
     program.global_phase = -plan.prediction.phase
-    return Draft(
+    return Candidate(
         program,
         method="adiabatic",
         infidelity=plan.prediction.infidelity,
         success_probability=plan.prediction.success_probability,
         steps=plan.schedule.steps,
         total_time=plan.schedule.total_time,
-        value_bits=plan.encoded.readout.value_bits,
-        oracle=plan.encoded.readout.oracle,
+        value_bits=plan.encoded.encoding.value_bits,
+        oracle=plan.encoded.encoding.oracle,
     )

@@ -22,10 +22,10 @@ from qiskit_rank1.evolution.planning.plan import Plan, predict_settled, prune
 from qiskit_rank1.evolution.planning.prediction import ROUGH_STAGES, Predictor
 from qiskit_rank1.evolution.planning.schedule import Schedule
 from qiskit_rank1.evolution.planning.search import least_steps
-from qiskit_rank1.functions.signal import Signal
+from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.methods.adiabatic.request import Request
 from qiskit_rank1.oracles.planning.fixed_point import FixedPointFit
-from qiskit_rank1.oracles.planning.value_encoding import Readout
+from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.validation import OutOfReach
 
 MAX_PEAK = 4096
@@ -38,10 +38,13 @@ _SEARCH_NODES = 10
 
 
 def plan_run(
-    signal: Signal, request: Request, step_cost: StepCost, given: Readout | None = None
+    sampled: SampledFunction,
+    request: Request,
+    step_cost: StepCost,
+    given: ValueEncoding | None = None,
 ) -> Plan:
-    """Plan the preparation of ``signal``, through the ``given`` oracle if there is one."""
-    planner = _Planner(signal, request, step_cost, given)
+    """Plan the preparation of ``sampled``, through the ``given`` oracle if there is one."""
+    planner = _Planner(sampled, request, step_cost, given)
     if request.steps and request.total_time:
         return planner.fixed_run(request.steps, request.total_time)
     return planner.cheapest_run()
@@ -49,24 +52,28 @@ def plan_run(
 
 class _Planner:
     def __init__(
-        self, signal: Signal, request: Request, step_cost: StepCost, given: Readout | None
+        self,
+        sampled: SampledFunction,
+        request: Request,
+        step_cost: StepCost,
+        given: ValueEncoding | None,
     ) -> None:
-        self._signal, self._request, self._step_cost = signal, request, step_cost
+        self._sampled, self._request, self._step_cost = sampled, request, step_cost
         self._given = given
-        self._encode = partial(encode, signal, step_cost=step_cost, given=given)
-        start = starting_function(signal, request.schedule)
+        self._encode = partial(encode, sampled, step_cost=step_cost, given=given)
+        start = starting_function(sampled, request.schedule)
         self._outline = Schedule(
             request.schedule, request.ancillas, 0, request.total_time or 0, start
         )
-        self._budget = signal.spendable(request.infidelity)
+        self._budget = sampled.spendable(request.infidelity)
 
     def fixed_run(self, steps: int, time: float) -> Plan:
         """The run as given, with an oracle that changes its infidelity by well under 1 %."""
-        signal, options = self._signal, self._request.step
+        sampled, options = self._sampled, self._request.step
         schedule = replace(self._outline, steps=steps, total_time=time)
-        ideal_nodes, _ = group_points(signal, signal.values, signal.values)
+        ideal_nodes, _ = group_points(sampled, sampled.values, sampled.values)
         ideal = predict_settled(ideal_nodes, schedule)
-        is_exact = sum(signal.bits) <= EXACT_BITS
+        is_exact = sum(sampled.bits) <= EXACT_BITS
         budget = max(2e-3 * ideal.infidelity, 1e-15)
         for _ in range(8):
             plan = Plan.unpruned(self._encode(budget, options, is_exact=is_exact), schedule)
@@ -82,7 +89,7 @@ class _Planner:
         request = self._request
         oracle_budget = _ORACLE_SHARE[request.ancillas] * self._budget
         rivals = rival_encodings(
-            self._signal, oracle_budget, request.step, self._step_cost, given=self._given
+            self._sampled, oracle_budget, request.step, self._step_cost, given=self._given
         )
         plans = [self._run_with(next(rivals), oracle_budget)]
         for encoded in rivals:
@@ -106,10 +113,10 @@ class _Planner:
         spare = 0.9 * (self._budget - max(error - encoded.infidelity, 0))
         if error > self._budget:
             spare = max(spare / 2, 0.01 * self._budget)
-        is_worthwhile = spare > 1.15 * oracle_budget and not _is_large(encoded.readout)
+        is_worthwhile = spare > 1.15 * oracle_budget and not _is_large(encoded.encoding)
         if (error > self._budget or is_worthwhile) and steps and self._given is None:
             with suppress(OutOfReach):
-                same = replace(request.step, oracle=encoded.readout.oracle)
+                same = replace(request.step, oracle=encoded.encoding.oracle)
                 plans.append(self._retimed(self._encode(spare, same), steps))
         return self._cheapest([prune(plan, self._budget, request) for plan in plans])
 
@@ -177,15 +184,15 @@ class _Planner:
         return Predictor(encoded.nodes.compressed(_SEARCH_NODES), self._outline, ROUGH_STAGES)
 
 
-def _is_large(readout: Readout) -> bool:
+def _is_large(encoding: ValueEncoding) -> bool:
     """Whether the oracle takes seconds to build."""
-    return isinstance(readout.loader, FixedPointFit) and len(readout.loader.fit) > 2**13
+    return isinstance(encoding.loader, FixedPointFit) and len(encoding.loader.fit) > 2**13
 
 
-def starting_function(signal: Signal, schedule: str) -> complex:
+def starting_function(sampled: SampledFunction, schedule: str) -> complex:
     """The constant ``f_0``, turned towards the mean of f so that the gap stays open."""
-    mean = signal.error_weights @ signal.values
-    if signal.is_real:
+    mean = sampled.error_weights @ sampled.values
+    if sampled.is_real:
         return -1.0 if mean < -1e-12 else 1.0
     if schedule == "resonant":
         # A reflection exchanges two states only if their overlap is real.

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_rank1.functions.grid import Indices, Reals
-from qiskit_rank1.functions.signal import Signal, share_bits
+from qiskit_rank1.functions.sampled_function import SampledFunction, share_bits
 
 _MAX_BITS = 12
 _MAX_LOSS_SHARE = 0.5
@@ -25,8 +25,8 @@ class Support:
     top_bits: list[int]
     cells: NDArray[np.bool_]
 
-    def restrict(self, signal: Signal) -> tuple[Signal, float]:
-        """The signal as a run on these cells sees it, and the probability left outside.
+    def restrict(self, sampled: SampledFunction) -> tuple[SampledFunction, float]:
+        """The function as a run on these cells sees it, and the probability left outside.
 
         The importance becomes the weight in the uniform state on the cells, and under it the mean
         square is 1.
@@ -34,22 +34,22 @@ class Support:
         density = self.cells / self.cells.mean()
 
         def importance(indices: Indices) -> Reals:
-            weights: Reals = density[signal.cell_of(indices, self.top_bits)]
+            weights: Reals = density[sampled.cell_of(indices, self.top_bits)]
             return weights
 
-        squares, inside = np.abs(signal.values) ** 2, importance(signal.indices)
-        lost = float(signal.mean(squares * (inside == 0)) / signal.mean(squares))
-        rms = np.sqrt(signal.mean(squares * inside))
-        return replace(signal.mapped(lambda values: values / rms), importance=importance), lost
+        squares, inside = np.abs(sampled.values) ** 2, importance(sampled.indices)
+        lost = float(sampled.mean(squares * (inside == 0)) / sampled.mean(squares))
+        rms = np.sqrt(sampled.mean(squares * inside))
+        return replace(sampled.mapped(lambda values: values / rms), importance=importance), lost
 
 
-def find_support(signal: Signal, infidelity: float) -> Support | None:
+def find_support(sampled: SampledFunction, infidelity: float) -> Support | None:
     """The cells on which a rank-1 run should cost least, or None if that is the whole grid."""
-    mass = signal.weights * np.abs(signal.values) ** 2
+    mass = sampled.weights * np.abs(sampled.values) ** 2
     best, least = None, _WORTHWHILE
-    for total in range(1, min(sum(signal.bits), _MAX_BITS) + 1):
-        top_bits, count = share_bits(signal.bits, total), 2**total
-        cell = signal.cell_of(signal.indices, top_bits)
+    for total in range(1, min(sum(sampled.bits), _MAX_BITS) + 1):
+        top_bits, count = share_bits(sampled.bits, total), 2**total
+        cell = sampled.cell_of(sampled.indices, top_bits)
         in_cell = np.bincount(cell, mass, count) / mass.sum()
         lightest = np.argsort(in_cell, kind="stable")
         shares = np.cumsum(in_cell[lightest]) / infidelity
@@ -60,8 +60,8 @@ def find_support(signal: Signal, infidelity: float) -> Support | None:
         scores = fractions**_FILLING_POWER / (1 - shares) ** _BUDGET_POWER
         cells = np.ones(count, bool)
         cells[lightest[: np.argmin(scores) + 1]] = False
-        if not np.allclose(np.bincount(cell, signal.weights, count)[cells] * count, 1, rtol=1e-9):
-            break  # These cells are finer than the survey.
+        if not np.allclose(np.bincount(cell, sampled.weights, count)[cells] * count, 1, rtol=1e-9):
+            break  # These cells are finer than the quadrature sample.
         # Each step makes the uniform state on the cells anew, and swaps their bits.
         edges = np.count_nonzero(np.diff(cells))
         overhead = 2 * min(count, edges * total) + 6 * total

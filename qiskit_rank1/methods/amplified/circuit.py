@@ -17,12 +17,12 @@ from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import SDG, H, X, Z
 from qiskit_rank1.functions.grid import Indices, Reals
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.functions.signal import Signal
+from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.methods.amplified.planner import Amplification, plan_amplification
 from qiskit_rank1.methods.envelope import make_envelope
 from qiskit_rank1.oracles.loader import Loader, cheapest_angle
-from qiskit_rank1.oracles.planning.value_encoding import Readout
-from qiskit_rank1.preparation.candidate import Draft
+from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
+from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.preparation.phasing import with_phase
 from qiskit_rank1.preparation.sampled_norms import with_sampled_norms
 from qiskit_rank1.preparation.windowing import in_best_window
@@ -30,8 +30,10 @@ from qiskit_rank1.preparation.windowing import in_best_window
 _PHASE_SHARE = 0.3
 
 
-def draft_amplified(function: GridFunction, infidelity: float, max_cx: float = math.inf) -> Draft:
-    """Draft the amplified preparation. Its ``steps`` are the loads of the flag.
+def build_amplified(
+    function: GridFunction, infidelity: float, max_cx: float = math.inf
+) -> Candidate:
+    """Build the amplified preparation. Its ``steps`` are the loads of the flag.
 
     It gives up early if the oracle alone would pass ``max_cx``.
     """
@@ -44,21 +46,21 @@ def draft_amplified(function: GridFunction, infidelity: float, max_cx: float = m
 
 
 def _amplify(
-    signal: Signal, infidelity: float, max_cx: float, given: Readout | None = None
-) -> Draft:
-    plan = plan_amplification(signal, with_envelope=given is None)
-    angle = plan.angle_signal() if given is None else _angle_of_word(plan, given)
-    budget = signal.spendable(infidelity)
+    sampled: SampledFunction, infidelity: float, max_cx: float, given: ValueEncoding | None = None
+) -> Candidate:
+    plan = plan_amplification(sampled, with_envelope=given is None)
+    angle = plan.sampled_angle() if given is None else _angle_of_word(plan, given)
+    budget = sampled.spendable(infidelity)
     while True:
-        readout = cheapest_angle(angle, budget, max_cx / (plan.rounds + 1))
-        factor, error = plan.calibrate(readout.values)
-        if error <= signal.spendable(infidelity):
+        encoding = cheapest_angle(angle, budget, max_cx / (plan.rounds + 1))
+        factor, error = plan.calibrate(encoding.values)
+        if error <= sampled.spendable(infidelity):
             break
         budget /= 2
-    loaders = [Loader(part) for part in (given, readout) if part is not None]
-    program = _write(plan, loaders, readout.scaled(factor))
-    source = given or readout
-    return Draft(
+    loaders = [Loader(part) for part in (given, encoding) if part is not None]
+    program = _write(plan, loaders, encoding.scaled(factor))
+    source = given or encoding
+    return Candidate(
         program,
         "amplified",
         error,
@@ -68,7 +70,7 @@ def _amplify(
     )
 
 
-def _angle_of_word(plan: Amplification, given: Readout) -> Signal:
+def _angle_of_word(plan: Amplification, given: ValueEncoding) -> SampledFunction:
     """The flag's angle as a function of the value register of the user's oracle."""
     ends = given.values.min(), given.values.max()
 
@@ -79,15 +81,15 @@ def _angle_of_word(plan: Amplification, given: Readout) -> Signal:
         return np.full(len(words), plan.flag_amplitude**-2)
 
     words = given.words[:, None]
-    return Signal(
-        (given.width,), angle, words, plan.signal.weights, angle(words), False, importance
+    return SampledFunction(
+        (given.width,), angle, words, plan.sampled.weights, angle(words), False, importance
     )
 
 
-def _write(plan: Amplification, loaders: Sequence[Loader], angle: Readout) -> Program:
+def _write(plan: Amplification, loaders: Sequence[Loader], angle: ValueEncoding) -> Program:
     program = Program()
-    index, (flag,) = program.registers(sum(plan.signal.bits), 1)
-    envelope = make_envelope(plan.signal.bits, plan.top_bits, plan.envelope)
+    index, (flag,) = program.registers(sum(plan.sampled.bits), 1)
+    envelope = make_envelope(plan.sampled.bits, plan.top_bits, plan.envelope)
     active = {position: index[position] for position in envelope.with_bits(loaders[0].read)}
     program.apply_each(H, [qubit for qubit in index if qubit not in active.values()])
     walk = ParityWalk([0, *angle.masks], angle.width)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qiskit_rank1.functions.grid import Indices, Reals, Values
-from qiskit_rank1.functions.signal import Signal, share_bits
+from qiskit_rank1.functions.sampled_function import SampledFunction, share_bits
 from qiskit_rank1.validation import OutOfReach
 
 MAX_ROUNDS = 10_000
@@ -27,7 +27,7 @@ class Amplification:
         envelope: Its value on each cell of those bits, with mean square 1.
     """
 
-    signal: Signal
+    sampled: SampledFunction
     top_bits: list[int]
     envelope: Reals
     rounds: int
@@ -38,7 +38,7 @@ class Amplification:
         return math.sin(math.pi / (4 * self.rounds + 2))
 
     def envelope_at(self, indices: Indices) -> Reals:
-        values: Reals = self.envelope[self.signal.cell_of(indices, self.top_bits)]
+        values: Reals = self.envelope[self.sampled.cell_of(indices, self.top_bits)]
         return values
 
     def angle_of(self, ratios: Values) -> Reals:
@@ -46,7 +46,7 @@ class Amplification:
         angles: Reals = np.arcsin(np.clip(self.flag_amplitude * ratios, -1, 1))
         return angles
 
-    def angle_signal(self) -> Signal:
+    def sampled_angle(self) -> SampledFunction:
         """The flag's angle, with each error weighted by its cost in infidelity."""
 
         def angle(values: Values, indices: Indices) -> Reals:
@@ -56,28 +56,28 @@ class Amplification:
         def importance(indices: Indices) -> Reals:
             return (self.envelope_at(indices) / self.flag_amplitude) ** 2
 
-        return replace(self.signal.derived(angle), importance=importance)
+        return replace(self.sampled.derived(angle), importance=importance)
 
     def calibrate(self, angles: Reals) -> tuple[float, float]:
-        """The factor that makes these surveyed angles amplify exactly, and the infidelity left."""
-        signal, heights, factor = self.signal, self.envelope_at(self.signal.indices), 1.0
+        """The factor that makes these sampled angles amplify exactly, and the infidelity left."""
+        sampled, heights, factor = self.sampled, self.envelope_at(self.sampled.indices), 1.0
 
         def flagged(factor: float) -> float:
-            return float(signal.mean((heights * np.sin(factor * angles)) ** 2))
+            return float(sampled.mean((heights * np.sin(factor * angles)) ** 2))
 
         for _ in range(6 if self.rounds else 0):
-            slope = signal.mean(heights**2 * angles * np.sin(2 * factor * angles))
+            slope = sampled.mean(heights**2 * angles * np.sin(2 * factor * angles))
             factor -= np.clip((flagged(factor) - self.flag_amplitude**2) / slope, -0.2, 0.2)
         turned = (2 * self.rounds + 1) * math.asin(math.sqrt(min(flagged(factor), 1)))
-        wrong_shape = signal.infidelity(heights * np.sin(factor * angles))
+        wrong_shape = sampled.infidelity(heights * np.sin(factor * angles))
         return factor, math.cos(turned) ** 2 + math.sin(turned) ** 2 * wrong_shape
 
 
-def plan_amplification(signal: Signal, *, with_envelope: bool) -> Amplification:
+def plan_amplification(sampled: SampledFunction, *, with_envelope: bool) -> Amplification:
     """The coarsest envelope that needs one round, or else the one that costs least."""
     plans = []
-    for total in range(min(sum(signal.bits), _MAX_ENVELOPE_BITS if with_envelope else 0) + 1):
-        plans.append(_with_envelope(signal, share_bits(signal.bits, total)))
+    for total in range(min(sum(sampled.bits), _MAX_ENVELOPE_BITS if with_envelope else 0) + 1):
+        plans.append(_with_envelope(sampled, share_bits(sampled.bits, total)))
         if plans[-1].rounds <= 1:
             return plans[-1]
     plan = min(plans, key=lambda p: (p.rounds + 1) * (_CX_OF_A_LOAD + 2 * len(p.envelope)))
@@ -90,12 +90,12 @@ def plan_amplification(signal: Signal, *, with_envelope: bool) -> Amplification:
     return plan
 
 
-def _with_envelope(signal: Signal, top_bits: list[int]) -> Amplification:
+def _with_envelope(sampled: SampledFunction, top_bits: list[int]) -> Amplification:
     envelope = np.zeros(2 ** sum(top_bits))
-    np.maximum.at(envelope, signal.cell_of(signal.indices, top_bits), np.abs(signal.values))
+    np.maximum.at(envelope, sampled.cell_of(sampled.indices, top_bits), np.abs(sampled.values))
     excess = math.sqrt(np.mean(envelope**2))
     rounds = 0
     if excess > 1 + 1e-13:
         # The arcsine is steep near 1, so leave it some room.
         rounds = math.ceil(math.pi / (4 * math.asin(0.98 / excess)) - 0.5)
-    return Amplification(signal, top_bits, envelope / excess, rounds)
+    return Amplification(sampled, top_bits, envelope / excess, rounds)

@@ -12,9 +12,9 @@ from qiskit_rank1.circuits.standard import MEASURE, X
 from qiskit_rank1.evolution.planning.encoded import StepOptions
 from qiskit_rank1.functions.grid_function import GridFunction, root_mean_square
 from qiskit_rank1.functions.phases import split_phase
-from qiskit_rank1.functions.signal import Signal
+from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.methods.filtering.initial import Initial, read_initial
-from qiskit_rank1.methods.filtering.initial_state import learn_start, on_survey
+from qiskit_rank1.methods.filtering.initial_state import learn_start, on_sample
 from qiskit_rank1.methods.filtering.model import Mixture, state_of
 from qiskit_rank1.methods.filtering.phase_circuit import (
     controlled_step_cost,
@@ -26,10 +26,10 @@ from qiskit_rank1.methods.filtering.planner import (
     plan_filter,
     step_options,
 )
-from qiskit_rank1.oracles.loader import FunctionPhaseGate, cheapest_angle
-from qiskit_rank1.oracles.planning.value_encoding import Readout
+from qiskit_rank1.oracles.loader import EncodedPhaseGate, cheapest_angle
+from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.preparation.base import Preparation
-from qiskit_rank1.preparation.candidate import Draft
+from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.preparation.products import by_register
 
 MIN_OVERLAP = 1e-6
@@ -69,60 +69,62 @@ class Filter(Preparation):
         infidelity -= unseen
 
         def task_of(part: GridFunction, allowed: float) -> FilterTask:
-            start, target = Mixture.uniform(part.signal), state_of(part.signal)
-            return FilterTask(part.signal, part.oracle, start, target, allowed, num_controls)
+            start, target = Mixture.uniform(part.sampled), state_of(part.sampled)
+            return FilterTask(part.sampled, part.oracle, start, target, allowed, num_controls)
 
         if circuit is None:
-            draft = by_register(function, infidelity, lambda *x: _draft(task_of(*x), None, oracle))
+            candidate = by_register(
+                function, infidelity, lambda *x: _build(task_of(*x), None, oracle)
+            )
         else:
             initial = read_initial("initial", circuit, function.grid)
-            signal, start = learn_start(circuit, initial, function.signal)
-            given = function.oracle and on_survey(function.oracle, signal)
-            task = FilterTask(signal, given, start, state_of(signal), infidelity, num_controls)
+            sampled, start = learn_start(circuit, initial, function.sampled)
+            given = function.oracle and on_sample(function.oracle, sampled)
+            task = FilterTask(sampled, given, start, state_of(sampled), infidelity, num_controls)
             _require_overlap(start.fidelity(task.target), "initial")
-            draft, self.infidelity_is_bound = _draft(task, initial, oracle), start.stray > 0
+            candidate, self.infidelity_is_bound = _build(task, initial, oracle), start.stray > 0
         super().__init__(
-            f"{method}_state_prep", function, replace(draft, method=method).after_losing(unseen)
+            f"{method}_state_prep", function, replace(candidate, method=method).after_losing(unseen)
         )
 
 
-def _draft(whole: FilterTask, initial: Initial | None, oracle: str) -> Draft:
-    signal, state, target, phase = whole.signal, whole.start, whole.target, None
+def _build(whole: FilterTask, initial: Initial | None, oracle: str) -> Candidate:
+    sampled, state, target, phase = whole.sampled, whole.start, whole.target, None
     program = Program()
-    index = program.register(sum(signal.bits))
+    index = program.register(sum(sampled.bits))
 
     # A complex f is filtered as a real one, in a frame that turns with its phase.
-    if not signal.is_real:
-        signal, angle = split_phase(signal)
-        readout = cheapest_angle(angle, _PHASE_SHARE * whole.infidelity)
-        phase, unturn = FunctionPhaseGate(readout, len(index)), np.exp(-1j * readout.values)
-        target = target * unturn
+    if not sampled.is_real:
+        sampled, angle = split_phase(sampled)
+        encoding = cheapest_angle(angle, _PHASE_SHARE * whole.infidelity)
+        phase, dephasing = EncodedPhaseGate(encoding, len(index)), np.exp(-1j * encoding.values)
+        target = target * dephasing
         if initial is not None:
-            initial = initial.unturned(readout)
-            state = replace(state, factor=unturn[:, None] * state.factor)
+            initial = initial.dephased(encoding)
+            state = replace(state, factor=dephasing[:, None] * state.factor)
 
     initial = initial or Initial.uniform(len(index))
     plans, shaped = [], set(initial.shaped)
-    last = replace(whole, signal=signal, start=state, target=target)
+    last = replace(whole, sampled=sampled, start=state, target=target)
     for task in [*_detour(last), last]:
         _require_overlap(state.fidelity(task.target), "The start")
         plan, state = plan_filter(
-            replace(task, start=state), step_options(signal, oracle), controlled_step_cost(shaped)
+            replace(task, start=state), step_options(sampled, oracle), controlled_step_cost(shaped)
         )
         _write_stage(program, plan, shaped)
-        shaped |= set(plan.encoded.readout.read)
+        shaped |= set(plan.encoded.encoding.read)
         plans.append(plan)
     if phase is not None:
         program.apply(phase, index)
-    return Draft(
+    return Candidate(
         initial.followed_by(program)[0],
         method="filter",
         infidelity=state.infidelity(target),
         success_probability=min(state.trace, 1.0),
         steps=sum(plan.steps for plan in plans),
         total_time=sum(run.total_time for plan in plans for run in plan.runs),
-        value_bits=plans[-1].encoded.readout.value_bits,
-        oracle=plans[-1].encoded.readout.oracle,
+        value_bits=plans[-1].encoded.encoding.value_bits,
+        oracle=plans[-1].encoded.encoding.oracle,
     )
 
 
@@ -135,26 +137,28 @@ def _write_stage(program: Program, plan: ControlledRuns, shaped: set[int]) -> No
 
 def _detour(task: FilterTask) -> list[FilterTask]:
     """A first stage that goes to one sign's part of f, if the start overlaps f itself poorly."""
-    signal = task.signal
+    sampled = task.sampled
     best, most = [], _DETOUR_GAIN * task.start.fidelity(task.target)
-    for sign in (1, -1) if signal.values.min() < 0 < signal.values.max() else ():
-        part, given = _one_sided(signal, task.given, sign)
+    for sign in (1, -1) if sampled.values.min() < 0 < sampled.values.max() else ():
+        part, given = _one_sided(sampled, task.given, sign)
         middle = state_of(part)
         success = task.start.fidelity(middle) * abs(np.vdot(middle, task.target)) ** 2
         if success > most:
             first = replace(
-                task, signal=part, given=given, target=middle, infidelity=_DETOUR_INFIDELITY
+                task, sampled=part, given=given, target=middle, infidelity=_DETOUR_INFIDELITY
             )
             best, most = [first], success
     return best
 
 
-def _one_sided(signal: Signal, given: Readout | None, sign: int) -> tuple[Signal, Readout | None]:
+def _one_sided(
+    sampled: SampledFunction, given: ValueEncoding | None, sign: int
+) -> tuple[SampledFunction, ValueEncoding | None]:
     """The part of f with this sign. A user's oracle cannot be clipped, so it is shifted instead."""
     if given is None:
-        part = signal.mapped(lambda values: np.maximum(sign * values, 0))
+        part = sampled.mapped(lambda values: np.maximum(sign * values, 0))
     else:
-        part = signal.mapped(lambda values: values + sign)
+        part = sampled.mapped(lambda values: values + sign)
         given = replace(given, constant=given.constant + sign, values=given.values + sign)
     scale = root_mean_square(part)
     return part.mapped(lambda values: values / scale), given

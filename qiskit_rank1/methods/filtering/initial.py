@@ -13,8 +13,8 @@ from qiskit_rank1.circuits.program import Operation, Program
 from qiskit_rank1.circuits.registers import READOUT, is_named
 from qiskit_rank1.circuits.standard import MEASURE, RESET, H
 from qiskit_rank1.functions.grid import INDEX_BITS, Grid
-from qiskit_rank1.oracles.loader import FunctionPhaseGate
-from qiskit_rank1.oracles.planning.value_encoding import Readout
+from qiskit_rank1.oracles.loader import EncodedPhaseGate
+from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +37,11 @@ class Initial:
         program.apply_each(H, program.register(num_state_qubits))
         return cls(program, num_state_qubits)
 
-    def unturned(self, angle: Readout) -> Initial:
+    def dephased(self, angle: ValueEncoding) -> Initial:
         """This state with a phase removed, so that it overlaps the real function that is left."""
         turn = Program()
         index = turn.register(self.num_state_qubits)
-        turn.apply(FunctionPhaseGate(angle, len(index)).inverse(), index)
+        turn.apply(EncodedPhaseGate(angle, len(index)).inverse(), index)
         program, places = self.followed_by(turn)
         clean = tuple(dict.fromkeys([*self.clean, *places[len(index) :]]))
         return Initial(program, len(index), self.shaped | set(angle.read), clean)

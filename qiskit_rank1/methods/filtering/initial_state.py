@@ -12,10 +12,10 @@ from qiskit_rank1 import engine
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.functions.exploration import random_words
 from qiskit_rank1.functions.grid import Indices, low_mask
-from qiskit_rank1.functions.signal import Signal, share_bits, top_positions
+from qiskit_rank1.functions.sampled_function import SampledFunction, share_bits, top_positions
 from qiskit_rank1.methods.filtering.initial import Initial
 from qiskit_rank1.methods.filtering.model import Mixture, state_of
-from qiskit_rank1.oracles.planning.value_encoding import Readout
+from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.preparation.base import Preparation
 from qiskit_rank1.validation import OutOfReach
 
@@ -26,42 +26,45 @@ _MAX_STEPPED_QUBITS = 8
 """Each qubit that steps shape has an ancilla, so one more takes four times as long to simulate."""
 
 _MAX_MEMORY = 2**30
-_SURVEY_BITS = 16
+_SAMPLE_BITS = 16
 _SAME_FUNCTION, _MIN_TRUSTED_FIDELITY, _PREDICTION_MARGIN = 1e-5, 0.05, 1.1
 
 
 def learn_start(
-    circuit: QuantumCircuit, initial: Initial, signal: Signal
-) -> tuple[Signal, Mixture]:
-    """The signal on a survey that resolves the circuit's state, and that state.
+    circuit: QuantumCircuit, initial: Initial, sampled: SampledFunction
+) -> tuple[SampledFunction, Mixture]:
+    """The function on a quadrature sample that resolves the circuit's state, and that state.
 
     Where a preparation of the same function is too large to simulate, its own prediction is used.
     """
-    predicted = _as_predicted(circuit, signal)
+    predicted = _as_predicted(circuit, sampled)
     if predicted is not None and circuit.steps and len(initial.shaped) > _MAX_STEPPED_QUBITS:
-        return signal, predicted
+        return sampled, predicted
     try:
-        return _simulated(initial, signal)
+        return _simulated(initial, sampled)
     except OutOfReach:
         if predicted is None:
             raise
-        return signal, predicted
+        return sampled, predicted
 
 
-def _as_predicted(circuit: QuantumCircuit, signal: Signal) -> Mixture | None:
+def _as_predicted(circuit: QuantumCircuit, sampled: SampledFunction) -> Mixture | None:
     if not (isinstance(circuit, Preparation) and circuit._is_as_compiled()):
         return None
-    own, error = circuit._function.signal, circuit.infidelity
-    if own.bits != signal.bits or signal.infidelity(own.evaluate(signal.indices)) > _SAME_FUNCTION:
+    own, error = circuit._function.sampled, circuit.infidelity
+    if (
+        own.bits != sampled.bits
+        or sampled.infidelity(own.evaluate(sampled.indices)) > _SAME_FUNCTION
+    ):
         return None
     if 1 - error < _MIN_TRUSTED_FIDELITY:
         return None
     success = circuit.success_probability
     stray = math.sqrt(success * (_PREDICTION_MARGIN * error + _SAME_FUNCTION))
-    return Mixture(math.sqrt(success * (1 - error)) * state_of(signal)[:, None], stray)
+    return Mixture(math.sqrt(success * (1 - error)) * state_of(sampled)[:, None], stray)
 
 
-def _simulated(initial: Initial, signal: Signal) -> tuple[Signal, Mixture]:
+def _simulated(initial: Initial, sampled: SampledFunction) -> tuple[SampledFunction, Mixture]:
     shaped, program = sorted(initial.shaped), initial.program
     way_out = (
         "The filter's error depends on that state. Use a preparation of the same f, a coarser "
@@ -85,35 +88,35 @@ def _simulated(initial: Initial, signal: Signal) -> tuple[Signal, Mixture]:
         factor = final.factor(shaped)
     except ValueError as error:
         raise OutOfReach(f"initial cannot be simulated. {way_out} ({error})") from error
-    signal = signal if signal.is_whole else _resurveyed(signal, shaped)
-    cell = np.zeros(len(signal.weights), np.intp)
-    for place, (axis, bit) in enumerate(_axis_and_bit(signal, position) for position in shaped):
-        cell |= (signal.indices[:, axis] >> bit & 1).astype(np.intp) << place
-    shares = signal.weights * len(factor) * final.success_probability
-    return signal, Mixture(factor[cell] * np.sqrt(shares)[:, None])
+    sampled = sampled if sampled.is_whole else _resampled(sampled, shaped)
+    cell = np.zeros(len(sampled.weights), np.intp)
+    for place, (axis, bit) in enumerate(_axis_and_bit(sampled, position) for position in shaped):
+        cell |= (sampled.indices[:, axis] >> bit & 1).astype(np.intp) << place
+    shares = sampled.weights * len(factor) * final.success_probability
+    return sampled, Mixture(factor[cell] * np.sqrt(shares)[:, None])
 
 
-def on_survey(readout: Readout, signal: Signal) -> Readout:
-    """The readout of a user's oracle, on the survey of its ``signal``."""
-    words = np.round((signal.values - readout.lowest) / readout.unit).astype(np.uint64)
-    return replace(readout, words=words, values=signal.values)
+def on_sample(encoding: ValueEncoding, sampled: SampledFunction) -> ValueEncoding:
+    """The encoding of a user's oracle, on the quadrature sample of its ``sampled``."""
+    words = np.round((sampled.values - encoding.lowest) / encoding.unit).astype(np.uint64)
+    return replace(encoding, words=words, values=sampled.values)
 
 
-def _resurveyed(signal: Signal, shaped: list[int]) -> Signal:
-    """A survey with every value of the shaped bits and of the top bits, and the rest at random."""
+def _resampled(sampled: SampledFunction, shaped: list[int]) -> SampledFunction:
+    """A quadrature sample with every value of the shaped bits and of the top bits, and the rest at random."""
     listed = list(shaped)
-    for total in range(_SURVEY_BITS + 1):
-        top = top_positions(signal.bits, share_bits(signal.bits, total))
-        listed += sorted(set(top) - set(listed))[: max(0, _SURVEY_BITS - len(listed))]
+    for total in range(_SAMPLE_BITS + 1):
+        top = top_positions(sampled.bits, share_bits(sampled.bits, total))
+        listed += sorted(set(top) - set(listed))[: max(0, _SAMPLE_BITS - len(listed))]
     count = np.arange(2 ** len(listed), dtype=np.uint64)
-    words = random_words(np.random.default_rng(0), (len(count), len(signal.bits)))
-    indices: Indices = words & low_mask(np.array(signal.bits))
-    for place, (axis, bit) in enumerate(_axis_and_bit(signal, position) for position in listed):
+    words = random_words(np.random.default_rng(0), (len(count), len(sampled.bits)))
+    indices: Indices = words & low_mask(np.array(sampled.bits))
+    for place, (axis, bit) in enumerate(_axis_and_bit(sampled, position) for position in listed):
         indices[:, axis] ^= ((indices[:, axis] >> bit ^ count >> place) & 1) << bit
     weights = np.full(len(count), 1 / len(count))
-    return replace(signal, indices=indices, weights=weights, values=signal.evaluate(indices))
+    return replace(sampled, indices=indices, weights=weights, values=sampled.evaluate(indices))
 
 
-def _axis_and_bit(signal: Signal, position: int) -> tuple[int, int]:
-    axis = int(np.searchsorted(np.cumsum(signal.bits), position, side="right"))
-    return axis, position - sum(signal.bits[:axis])
+def _axis_and_bit(sampled: SampledFunction, position: int) -> tuple[int, int]:
+    axis = int(np.searchsorted(np.cumsum(sampled.bits), position, side="right"))
+    return axis, position - sum(sampled.bits[:axis])

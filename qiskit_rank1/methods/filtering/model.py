@@ -15,7 +15,7 @@ from qiskit_rank1.evolution.planning.nodes import Nodes
 from qiskit_rank1.evolution.planning.pruning import Pairs
 from qiskit_rank1.evolution.planning.schedule import Schedule
 from qiskit_rank1.functions.grid import Values
-from qiskit_rank1.functions.signal import Signal
+from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.methods.filtering.controlled_model import Response, respond, with_weightless
 
 _GAUSS_NODES, _CHEBYSHEV_NODES = 14, 18
@@ -23,7 +23,7 @@ _GAUSS_NODES, _CHEBYSHEV_NODES = 14, 18
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """The state ``factor @ factor^dagger``, with one row for each point of a survey.
+    """The state ``factor @ factor^dagger``, with one row for each point of a quadrature sample.
 
     It is not normalised: its trace is the chance of getting this far.
 
@@ -35,8 +35,8 @@ class Mixture:
     stray: float = 0.0
 
     @classmethod
-    def uniform(cls, signal: Signal) -> Mixture:
-        return cls(np.sqrt(signal.weights)[:, None])
+    def uniform(cls, sampled: SampledFunction) -> Mixture:
+        return cls(np.sqrt(sampled.weights)[:, None])
 
     @property
     def trace(self) -> float:
@@ -52,9 +52,9 @@ class Mixture:
         return (math.sqrt(residual.trace) + self.stray) ** 2 / self.trace if self.trace else 1.0
 
 
-def state_of(signal: Signal, values: Values | None = None) -> Values:
-    """The normalised state of the signal, or of other values on its survey."""
-    amplitudes = np.sqrt(signal.weights) * (signal.values if values is None else values)
+def state_of(sampled: SampledFunction, values: Values | None = None) -> Values:
+    """The normalised state of the function, or of other values on its quadrature sample."""
+    amplitudes = np.sqrt(sampled.weights) * (sampled.values if values is None else values)
     state: Values = amplitudes / (np.linalg.norm(amplitudes) or 1)
     return state
 
@@ -62,12 +62,12 @@ def state_of(signal: Signal, values: Values | None = None) -> Values:
 class FilterModel:
     """The action of phase estimation on one oracle, given that it reads the oracle's own phase."""
 
-    def __init__(self, signal: Signal, encoded: Encoded) -> None:
+    def __init__(self, sampled: SampledFunction, encoded: Encoded) -> None:
         self._encoded, nodes = encoded, encoded.nodes
         order = np.argsort(encoded.words)
-        self._node_of = order[np.searchsorted(encoded.words[order], encoded.readout.words)]
+        self._node_of = order[np.searchsorted(encoded.words[order], encoded.encoding.words)]
         points = np.arange(len(self._node_of))
-        self._gather = csr_array((np.sqrt(signal.weights), (self._node_of, points)))
+        self._gather = csr_array((np.sqrt(sampled.weights), (self._node_of, points)))
         self._few, self._interpolation = nodes, None
         if len(nodes) > _GAUSS_NODES + _CHEBYSHEV_NODES:
             low, high = nodes.values.min(), nodes.values.max()

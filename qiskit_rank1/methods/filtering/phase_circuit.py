@@ -54,8 +54,8 @@ def controlled_step_cost(shaped: Collection[int]) -> StepCost:
 
 def _narrowed(encoded: Encoded, shaped: Collection[int]) -> tuple[Register, Encoded, Runner]:
     """The index bits that are swapped, with the oracle and the runner for those alone."""
-    readout = encoded.readout
-    swapped = sorted({*shaped, *readout.read})
-    moved = replace(readout, read=tuple(map(swapped.index, readout.read)))
+    encoding = encoded.encoding
+    swapped = sorted({*shaped, *encoding.read})
+    moved = replace(encoding, read=tuple(map(swapped.index, encoding.read)))
     runner = Runner(len(swapped), "reflect", is_lemma=False, is_uniform=False, num_controls=1)
     return swapped, replace(encoded, parts=(moved,)), runner

@@ -13,10 +13,10 @@ from qiskit_rank1.evolution.planning.pruning import Pairs, all_pairs, fewest_pai
 from qiskit_rank1.evolution.planning.schedule import Schedule
 from qiskit_rank1.evolution.planning.search import least_steps
 from qiskit_rank1.functions.grid import Values
-from qiskit_rank1.functions.signal import Signal
+from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.methods.filtering.controlled_model import doubling_runs
 from qiskit_rank1.methods.filtering.model import FilterModel, Mixture, state_of
-from qiskit_rank1.oracles.planning.value_encoding import Readout
+from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.validation import OutOfReach
 
 SUCCESS_TOLERANCE = 0.02
@@ -44,23 +44,23 @@ class ControlledRuns:
 
 @dataclass(frozen=True, eq=False)
 class FilterTask:
-    """Take ``start`` to within ``infidelity`` of ``target``, by evolving under a real ``signal``.
+    """Take ``start`` to within ``infidelity`` of ``target``, by evolving under a real ``sampled``.
 
     Attributes:
         given: The oracle, if it is not the compiler's to choose.
     """
 
-    signal: Signal
-    given: Readout | None
+    sampled: SampledFunction
+    given: ValueEncoding | None
     start: Mixture
     target: Values
     infidelity: float
     num_controls: int
 
 
-def step_options(signal: Signal, oracle: str) -> StepOptions:
+def step_options(sampled: SampledFunction, oracle: str) -> StepOptions:
     """On a few qubits rotations cost about the least, and keep to what dense simulators hold."""
-    return StepOptions("rotations" if oracle == "auto" and sum(signal.bits) <= 4 else oracle)
+    return StepOptions("rotations" if oracle == "auto" and sum(sampled.bits) <= 4 else oracle)
 
 
 def first_guess(encoded: Encoded, time: float) -> int:
@@ -74,9 +74,9 @@ def plan_filter(
     """The filter of fewest CX, and the state that it lets through."""
 
     def with_share(share: float) -> tuple[ControlledRuns, Mixture]:
-        budget = share * task.signal.spendable(task.infidelity)
+        budget = share * task.sampled.spendable(task.infidelity)
         return _Search(
-            task, encode(task.signal, budget, options, step_cost, given=task.given)
+            task, encode(task.sampled, budget, options, step_cost, given=task.given)
         ).cheapest()
 
     plans = [with_share(_ORACLE_SHARES[0])]
@@ -89,11 +89,11 @@ def plan_filter(
 class _Search:
     def __init__(self, task: FilterTask, encoded: Encoded) -> None:
         self._task, self._encoded = task, encoded
-        self._model = FilterModel(task.signal, encoded)
-        own = state_of(task.signal, encoded.readout.values)
+        self._model = FilterModel(task.sampled, encoded)
+        own = state_of(task.sampled, encoded.encoding.values)
         self._overlap = max(task.start.fidelity(own), 1e-300)
         self._floor = 0.98 * Mixture(own[:, None]).infidelity(task.target)
-        self._budget = task.signal.spendable(task.infidelity)
+        self._budget = task.sampled.spendable(task.infidelity)
 
     def cheapest(self) -> tuple[ControlledRuns, Mixture]:
         task, encoded = self._task, self._encoded
@@ -107,7 +107,7 @@ class _Search:
             return self._strain(self._model.apply(task.start, runs_of(steps)))
 
         runs = runs_of(least_steps(strain, 1, "reflect", _WAY_OUT, first_guess(encoded, math.pi)))
-        return self._pruned(ControlledRuns(encoded, all_pairs(encoded.readout), runs))
+        return self._pruned(ControlledRuns(encoded, all_pairs(encoded.encoding), runs))
 
     def _strain(self, passed: Mixture) -> float:
         """The larger share used of the two allowances: for infidelity, and for success."""
@@ -119,7 +119,7 @@ class _Search:
         start, encoded, runs = self._task.start, self._encoded, plan.runs
         if len(encoded.nodes) ** 3 * runs[0].steps * len(runs) <= _MAX_EXACT_WORK:
             pairs = fewest_pairs(
-                encoded.readout,
+                encoded.encoding,
                 lambda kept: self._strain(self._model.apply(start, runs, kept)) <= 1,
             )
             return replace(plan, pairs=pairs), self._model.apply(start, runs, pairs)
@@ -129,6 +129,6 @@ class _Search:
         error = max(passed.infidelity(self._task.target), 1e-15)
         room = min(self._task.infidelity / error - 1, 0.05)
         allowed = room / 2 * math.sqrt(error * self._overlap) / math.pi
-        is_uniform = start.infidelity(np.sqrt(self._task.signal.weights)) < 1e-9
+        is_uniform = start.infidelity(np.sqrt(self._task.sampled.weights)) < 1e-9
         pairs = encoded.harmless_pairs(allowed, None if is_uniform else allowed**2)
         return replace(plan, pairs=pairs), passed

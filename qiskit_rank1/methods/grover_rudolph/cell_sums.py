@@ -11,7 +11,7 @@ import numpy as np
 
 from qiskit_rank1.functions.grid import Indices, Reals, Values
 from qiskit_rank1.functions.piecewise import Integers, Piecewise
-from qiskit_rank1.functions.signal import Signal, weighted_sums
+from qiskit_rank1.functions.sampled_function import SampledFunction, weighted_sums
 from qiskit_rank1.numerics.pieces import Pieces
 
 
@@ -26,9 +26,9 @@ class CellSums(NamedTuple):
 class Pyramid:
     """The sums from all the values, for cells that decide ``qubits`` in this order."""
 
-    def __init__(self, signal: Signal, qubits: list[int]) -> None:
+    def __init__(self, sampled: SampledFunction, qubits: list[int]) -> None:
         axes = [len(qubits) - 1 - qubit for qubit in reversed(qubits)]
-        state = signal.values.reshape([2] * len(axes)).transpose(axes).ravel()
+        state = sampled.values.reshape([2] * len(axes)).transpose(axes).ravel()
         state = state / np.linalg.norm(state)
         self._levels = [CellSums(np.abs(state) ** 2, state, state**2)]
         for _ in qubits:

@@ -14,17 +14,17 @@ from qiskit_rank1.methods.grover_rudolph.multi_controlled import (
     Axis,
     Tour,
     apply_tour,
-    spike_rotation,
+    multi_controlled_ry,
 )
 from qiskit_rank1.methods.grover_rudolph.planner import Rotations, choose_rotations
 from qiskit_rank1.numerics.snapping import ROTATION_REACH, snapping_loss
 from qiskit_rank1.numerics.walsh import WalshSeries
-from qiskit_rank1.preparation.candidate import Draft
+from qiskit_rank1.preparation.candidate import Candidate
 
 
-def draft_grover_rudolph(
+def build_grover_rudolph(
     function: GridFunction, infidelity: float, max_cx: float = math.inf
-) -> Draft:
+) -> Candidate:
     """Divide the amplitude between the halves of each cell, from the highest qubit down.
 
     Raises:
@@ -38,7 +38,7 @@ def draft_grover_rudolph(
         writer.divide(series, target)
     writer.program.apply_each(H, writer.uniform_qubits)
     writer.apply_phases(rotations.phases)
-    return Draft(writer.program, "grover_rudolph", rotations.infidelity)
+    return Candidate(writer.program, "grover_rudolph", rotations.infidelity)
 
 
 class _Writer:
@@ -53,22 +53,28 @@ class _Writer:
         self._spare = [*self._order, *self.uniform_qubits][:3]
         self._controlling = set(self._spare)
         for series in every:
-            read = -1 if series.spikes else int(np.bitwise_or.reduce(series.masks))
+            read = -1 if series.multi_controlled else int(np.bitwise_or.reduce(series.masks))
             self._controlling.update(select(self._controls(series), read))
 
     def divide(self, series: WalshSeries, target: int) -> None:
         """Turn ``target`` from 0 by the angle of the series."""
         controls, constant = self._controls(series), float(series.coefficients[0])
-        is_alone = len(series.masks) == 1 and not series.spikes and target not in self._controlling
+        is_alone = (
+            len(series.masks) == 1
+            and not series.multi_controlled
+            and target not in self._controlling
+        )
         if is_alone and abs(math.sin(constant)) > ROTATION_REACH:
             self.program.apply(RYGate(constant), target)
             return
         angles = series.coefficients - np.pi / 2 * (series.masks == 0)
         self._rotate(Tour.through(series.masks, angles, True), RYGate, controls, target, "RY(x)")
-        for value, angle in series.spikes.items():
+        for value, angle in series.multi_controlled.items():
             is_fragile = 16 * snapping_loss(angle / 4, ROTATION_REACH) > self._tolerance
             for part in (angle + 1, -1.0) if is_fragile else (angle,):
-                self.program.apply(spike_rotation(len(controls), value, part), controls, target)
+                self.program.apply(
+                    multi_controlled_ry(len(controls), value, part), controls, target
+                )
 
     def apply_phases(self, series: WalshSeries) -> None:
         """Multiply each basis state by its phase. Each term turns the last qubit of its parity."""

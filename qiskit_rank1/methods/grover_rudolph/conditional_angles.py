@@ -78,7 +78,7 @@ def angle_tree(
         if done < size
     ]
     qubits = [sum(bits[:variable]) + size - 1 for variable, size in splits]
-    source = Pyramid(function.signal, qubits) if fit is None else Boxes(fit, splits)
+    source = Pyramid(function.sampled, qubits) if fit is None else Boxes(fit, splits)
     rng, root = np.random.default_rng(seed), source.sums()
     phase = np.angle(root.squares) / 2
     one, zero = np.ones(1), np.zeros(1, np.intp)

@@ -16,7 +16,7 @@ from qiskit_rank1.circuits.block import Block, LazyBlock
 from qiskit_rank1.circuits.program import Program, select
 from qiskit_rank1.circuits.standard import CX, X
 from qiskit_rank1.functions.grid import Indices, Reals
-from qiskit_rank1.numerics.gray_code import set_bits, visiting_order
+from qiskit_rank1.numerics.gray_code import gray_code_order, set_bits
 from qiskit_rank1.numerics.snapping import BLOCK_REACH, ROTATION_REACH, snapping_loss
 from qiskit_rank1.numerics.walsh import pack
 
@@ -40,7 +40,7 @@ class Tour:
     @classmethod
     def through(cls, masks: Indices, angles: Reals, is_open: bool) -> Tour:
         """A short tour through these terms."""
-        order = visiting_order(masks, is_open)
+        order = gray_code_order(masks, is_open)
         return cls(masks[order], angles[order], is_open)
 
     def protected(self, tolerance: float) -> Tour:
@@ -127,7 +127,7 @@ def _walk(num_qubits: int, changes: Indices, angles: Reals, axis: Axis) -> Progr
     return program
 
 
-def spike_rotation(width: int, value: int, angle: float) -> Block:
+def multi_controlled_ry(width: int, value: int, angle: float) -> Block:
     """RY on a target if ``width`` controls spell ``value``, in about 16 CX a control.
 
     Each half of the controls flips the target in turn, and borrows the other half as it is.

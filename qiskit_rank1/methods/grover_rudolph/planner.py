@@ -47,12 +47,12 @@ class Rotations:
 
 def choose_rotations(function: GridFunction, infidelity: float, max_cx: float) -> Rotations:
     """Few terms that meet ``infidelity``, as judged on cells that they were not fitted to."""
-    if function.fit is None and not function.signal.is_whole:
+    if function.fit is None and not function.sampled.is_whole:
         raise OutOfReach(
             'method="grover_rudolph" needs all values of f or a fit to them, and an oracle on a '
             'grid this large gives neither. Use method="amplified".'
         )
-    budget, misfit = function.signal.spendable(infidelity), fit_error(function, infidelity)
+    budget, misfit = function.sampled.spendable(infidelity), fit_error(function, infidelity)
     for most_cells in _CELLS:
         if rotations := _fit_tree(function, budget - misfit, max_cx, most_cells):
             return replace(rotations, infidelity=rotations.infidelity + misfit)
@@ -201,10 +201,10 @@ def _compare(
     made, deficit = np.ones(1), 0.0
     for depth, series in enumerate(angles):
         cells, children = tree.cells[depth : depth + 2]
-        turns = series(cells.prefixes)
-        misses = 2 * np.sin((turns - tree.angles[depth]) / 4) ** 2
+        made_angles = series(cells.prefixes)
+        misses = 2 * np.sin((made_angles - tree.angles[depth]) / 4) ** 2
         deficit += (cells.multiplicity * cells.norms * made) @ misses
-        halves = np.array([np.cos(turns / 2), np.sin(turns / 2)]) * made
+        halves = np.array([np.cos(made_angles / 2), np.sin(made_angles / 2)]) * made
         made = halves[(children.prefixes >> np.uint64(depth)).astype(np.intp), children.parents]
     leaves = tree.cells[len(angles)]
     misses = leaves.norms - leaves.overlaps * np.exp(-1j * phases(leaves.prefixes))

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg
 
 from qiskit_rank1.functions.grid import Indices, Reals
-from qiskit_rank1.functions.signal import weighted_sums
+from qiskit_rank1.functions.sampled_function import weighted_sums
 from qiskit_rank1.methods.grover_rudolph.conditional_angles import draw_sample, sampling_chances
 from qiskit_rank1.numerics.walsh import WalshSeries, parity_signs, walsh_transform
 
@@ -29,9 +29,14 @@ class Pursuit:
     """
 
     def __init__(
-        self, controls: list[int], cells: Indices, weights: Reals, angles: Reals, has_spikes: bool
+        self,
+        controls: list[int],
+        cells: Indices,
+        weights: Reals,
+        angles: Reals,
+        allows_multi_controlled: bool,
     ) -> None:
-        self.controls, self.has_spikes = controls, has_spikes
+        self.controls, self.allows_multi_controlled = controls, allows_multi_controlled
         self._all = cells, weights, angles
         self.terms: list[Term] = [(0, False)]
         self._trouble = np.zeros(len(cells))
@@ -98,10 +103,21 @@ class Pursuit:
         terms = sorted(set(self.terms) - set(dropped))
         triangle = self._basis @ self._columns(terms).T
         values = scipy.linalg.lstsq(triangle, self._basis @ self._target, lapack_driver="gelsy")[0]
-        is_spike = np.array([term[1] for term in terms])
+        is_multi_controlled = np.array([term[1] for term in terms])
         masks = np.array([term[0] for term in terms], np.uint64)
-        spikes = dict(zip(masks[is_spike].tolist(), values[is_spike].tolist(), strict=True))
-        return WalshSeries(self.controls, masks[~is_spike], values[~is_spike], spikes)
+        multi_controlled = dict(
+            zip(
+                masks[is_multi_controlled].tolist(),
+                values[is_multi_controlled].tolist(),
+                strict=True,
+            )
+        )
+        return WalshSeries(
+            self.controls,
+            masks[~is_multi_controlled],
+            values[~is_multi_controlled],
+            multi_controlled,
+        )
 
     def recheck(self, series: WalshSeries, margin: float) -> bool:
         """Whether ``series`` is as good on all cells as on the sample. If not, sample anew."""
@@ -121,7 +137,9 @@ class Pursuit:
         misses = weights * (angles - fitted) ** 2
         self._trouble = np.maximum(self._trouble, misses / (misses.sum() or 1))
         chances = sampling_chances(weights, self._trouble, size)
-        chances[np.isin(cells, np.array([c for c, spike in self.terms if spike], np.uint64))] = 1
+        chances[
+            np.isin(cells, np.array([c for c, is_cell in self.terms if is_cell], np.uint64))
+        ] = 1
         kept = draw_sample(chances, np.zeros(len(cells), np.intp), np.random.default_rng(size))
         self._size, self._cells, self._is_certain = size, cells[kept], chances[kept] == 1
         self._scales = np.sqrt(weights[kept] / chances[kept])
@@ -137,19 +155,23 @@ class Pursuit:
 
     def _columns(self, terms: list[Term]) -> Reals:
         masks = np.array([term[0] for term in terms], np.uint64)
-        is_spike = np.array([term[1] for term in terms], bool)
+        is_multi_controlled = np.array([term[1] for term in terms], bool)
         columns = parity_signs(masks, self._cells)
-        columns[is_spike] = masks[is_spike, None] == self._cells
+        columns[is_multi_controlled] = masks[is_multi_controlled, None] == self._cells
         columns *= self._scales
         return columns
 
     def _costs(self, terms: list[Term]) -> Reals:
-        return np.array([spike_cx(len(self.controls)) if s else _TERM_CX for _, s in terms], float)
+        return np.array(
+            [multi_controlled_cx(len(self.controls)) if s else _TERM_CX for _, s in terms], float
+        )
 
     def _candidates(self) -> tuple[list[Term], Reals]:
         """The most promising new terms, and the CX that each would add."""
         width, pull = len(self.controls), self._scales * self._residual
-        chosen = np.array([mask for mask, is_spike in self.terms if not is_spike], np.uint64)
+        chosen = np.array(
+            [mask for mask, is_multi_controlled in self.terms if not is_multi_controlled], np.uint64
+        )
         if width <= 12:
             masks = np.arange(2**width, dtype=np.uint64)
             scores = walsh_transform(weighted_sums(self._cells.astype(np.intp), pull, 2**width))
@@ -167,15 +189,17 @@ class Pursuit:
         nearest = np.argsort(np.arange(1, len(masks) + 1) * steps.astype(int) ** 2)[:size]
         pool: list[Term] = [(mask, False) for mask in masks[nearest].tolist()]
         costs = _TERM_CX * steps[nearest]
-        if self.has_spikes:
+        if self.allows_multi_controlled:
             worst = np.argsort(-np.abs(self._residual) * self._is_certain)[
                 : 4 + len(self.terms) // 8
             ]
-            spikes = [(cell, True) for cell in self._cells[worst[self._is_certain[worst]]].tolist()]
-            pool, costs = pool + spikes, np.append(costs, self._costs(spikes))
+            multi_controlled = [
+                (cell, True) for cell in self._cells[worst[self._is_certain[worst]]].tolist()
+            ]
+            pool, costs = pool + multi_controlled, np.append(costs, self._costs(multi_controlled))
         return pool, costs
 
 
-def spike_cx(width: int) -> int:
+def multi_controlled_cx(width: int) -> int:
     """About what a rotation with ``width`` controls costs without ancillas."""
     return max(4, 16 * width - 24)

@@ -25,33 +25,33 @@ MAX_WIDTH = max(_STARTS)
 
 
 @dataclass(frozen=True, eq=False)
-class Ladder:
+class Ansatz:
     """CZ gates, each after a turn of both its qubits, and a last turn of the first qubit.
 
     Attributes:
-        rungs: The lower qubit of each CZ. The other is the next one.
+        entanglers: The lower qubit of each CZ. The other is the next one.
         angles: One row a turn: the angle of an RY, after that of an RZ if the state is complex.
     """
 
     width: int
-    rungs: Integers
+    entanglers: Integers
     angles: Reals
 
     @property
     def cx(self) -> int:
-        return len(self.rungs)
+        return len(self.entanglers)
 
     def apply(self, state: Values) -> Values:
         """The state after the circuit."""
-        batch = _Batch(self.width, self.rungs[None], self.angles.shape[1])
+        batch = _Batch(self.width, self.entanglers[None], self.angles.shape[1])
         result: Values = batch.states(batch.gates(self.angles.reshape(1, -1)), state)[-1, 0]
         return result
 
 
-def fit_ladder(
+def fit_ansatz(
     state: Values, count: int, allowance: float, is_easy: bool, seed: int = 0
-) -> Ladder | None:
-    """A ladder of ``count`` CZ that loses at most ``allowance``, if one is found.
+) -> Ansatz | None:
+    """An ansatz of ``count`` CZ that loses at most ``allowance``, if one is found.
 
     The columns of ``state`` must be orthogonal. An easy fit gets few starts.
     """
@@ -59,84 +59,86 @@ def fit_ladder(
     axes = 2 if np.iscomplexobj(state) else 1
     rng = np.random.default_rng([seed, width, count])
     starts = range(math.ceil(_STARTS[width] / (5 if is_easy else 1)))
-    rungs = np.array([_draw_rungs(width, count, start, rng) for start in starts])
-    angles = rng.uniform(-np.pi, np.pi, (len(rungs), (2 * count + 1) * axes))
+    entanglers = np.array([_draw_entanglers(width, count, start, rng) for start in starts])
+    angles = rng.uniform(-np.pi, np.pi, (len(entanglers), (2 * count + 1) * axes))
     norms = np.linalg.norm(state, axis=0)
     # Columns far above the allowance must all be met almost exactly. Capping their weights at
     # first widens the narrow valleys in which the search would crawl.
     cap, iterations = 3 * math.sqrt(allowance), 12 + 6 * width
     while True:
         capped = state * (np.minimum(norms, cap) / norms)
-        batch = _Batch(width, rungs, axes)
+        batch = _Batch(width, entanglers, axes)
         angles, losses = batch.descend(angles, capped, allowance, iterations)
         if cap >= norms.max():
-            angles = _rounded(rungs, angles, axes)
+            angles = _rounded(entanglers, angles, axes)
             losses = batch.losses(angles, state)
         best = np.argsort(np.maximum(losses, 1e-3 * allowance), kind="stable")[:3]
         best = best[losses[best] <= allowance]
         if not len(best):
             return None
         if cap >= norms.max():
-            return Ladder(width, rungs[best[0]], angles[best[0]].reshape(-1, axes))
-        rungs, angles, cap, iterations = rungs[best], angles[best], 30 * cap, 8
+            return Ansatz(width, entanglers[best[0]], angles[best[0]].reshape(-1, axes))
+        entanglers, angles, cap, iterations = entanglers[best], angles[best], 30 * cap, 8
 
 
-def refit_ladder(ladder: Ladder, state: Values, allowance: float) -> Ladder | None:
+def refit_ansatz(ansatz: Ansatz, state: Values, allowance: float) -> Ansatz | None:
     """The same CZ with angles adjusted to a slightly different state, if that is good enough."""
-    rungs, axes = ladder.rungs[None], ladder.angles.shape[1]
-    batch = _Batch(ladder.width, rungs, axes)
-    angles, _ = batch.descend(ladder.angles.reshape(1, -1), state, allowance, 8)
-    angles = _rounded(rungs, angles, axes)
+    entanglers, axes = ansatz.entanglers[None], ansatz.angles.shape[1]
+    batch = _Batch(ansatz.width, entanglers, axes)
+    angles, _ = batch.descend(ansatz.angles.reshape(1, -1), state, allowance, 8)
+    angles = _rounded(entanglers, angles, axes)
     if batch.losses(angles, state).item() > allowance:
         return None
-    return Ladder(ladder.width, ladder.rungs, angles.reshape(-1, axes))
+    return Ansatz(ansatz.width, ansatz.entanglers, angles.reshape(-1, axes))
 
 
-def lone_turn(vector: Values) -> Ladder:
-    """The ladder on one qubit that takes ``vector`` to 0."""
+def lone_rotation(vector: Values) -> Ansatz:
+    """The ansatz on one qubit that takes ``vector`` to 0."""
     if not np.iscomplexobj(vector):
-        return Ladder(1, np.empty(0, np.intp), np.array([[-2 * np.arctan2(*vector[::-1])]]))
+        return Ansatz(1, np.empty(0, np.intp), np.array([[-2 * np.arctan2(*vector[::-1])]]))
     angles = np.angle(vector[0] * vector[1].conj()), -2 * np.arctan2(*np.abs(vector[::-1]))
-    return Ladder(1, np.empty(0, np.intp), np.array([angles]))
+    return Ansatz(1, np.empty(0, np.intp), np.array([angles]))
 
 
-def shift_ladder(turn: Ladder, width: int) -> Ladder:
+def shift_ansatz(rotation: Ansatz, width: int) -> Ansatz:
     """Apply ``turn`` to the last qubit, and pass its 0 up to the first in 2 CZ a step."""
-    angles = np.zeros((4 * width - 3, turn.angles.shape[1]))
+    angles = np.zeros((4 * width - 3, rotation.angles.shape[1]))
     angles[:, -1] = np.pi / 2 * np.array([0, 0, -1, 1] * (width - 1) + [1])
-    angles[1] = snapped(turn.angles[0], BLOCK_REACH)
+    angles[1] = snapped(rotation.angles[0], BLOCK_REACH)
     angles[1, -1] -= np.pi / 2
-    return Ladder(width, np.arange(width - 2, -1, -1).repeat(2), angles)
+    return Ansatz(width, np.arange(width - 2, -1, -1).repeat(2), angles)
 
 
-def _draw_rungs(width: int, count: int, start: int, rng: np.random.Generator) -> Integers:
+def _draw_entanglers(width: int, count: int, start: int, rng: np.random.Generator) -> Integers:
     """Places for the CZ: regular sweeps for even starts, and a random order for odd ones."""
     if start % 2 == 0 or width == 2:
         return np.arange(count)[::-1] % (width - 1)
-    rungs, runs = [0], np.eye(width - 1)[0]
-    while len(rungs) < count:
+    entanglers, runs = [0], np.eye(width - 1)[0]
+    while len(entanglers) < count:
         # Two CZ on a pair make any real gate on it, so a third would add nothing.
         odds = np.cumsum(np.select([runs == 0, runs == 1], [1, 0.6 if width == 3 else 0.2], 0))
-        rung = int(np.searchsorted(odds, rng.random() * odds[-1]))
-        runs[np.abs(np.arange(width - 1) - rung) == 1] = 0
-        runs[rung] += 1
-        rungs.append(rung)
-    return np.array(rungs[::-1])
+        entangler = int(np.searchsorted(odds, rng.random() * odds[-1]))
+        runs[np.abs(np.arange(width - 1) - entangler) == 1] = 0
+        runs[entangler] += 1
+        entanglers.append(entangler)
+    return np.array(entanglers[::-1])
 
 
-def _turned_qubits(rungs: Integers) -> Integers:
-    pairs = (rungs[:, :, None] + np.arange(2)).reshape(len(rungs), 2 * rungs.shape[1])
+def _rotated_qubits(entanglers: Integers) -> Integers:
+    pairs = (entanglers[:, :, None] + np.arange(2)).reshape(
+        len(entanglers), 2 * entanglers.shape[1]
+    )
     return np.pad(pairs, ((0, 0), (0, 1)))
 
 
-def _rounded(rungs: Integers, angles: Reals, axes: int) -> Reals:
+def _rounded(entanglers: Integers, angles: Reals, axes: int) -> Reals:
     """The angles, made exactly special wherever the transpiler might otherwise do so."""
     angles = snapped(angles, BLOCK_REACH)
     y_angles = angles[:, axes - 1 :: axes]
-    for later in range(1, rungs.shape[1]):
-        is_paired, is_open = np.zeros(len(rungs), bool), np.ones(len(rungs), bool)
+    for later in range(1, entanglers.shape[1]):
+        is_paired, is_open = np.zeros(len(entanglers), bool), np.ones(len(entanglers), bool)
         for earlier in range(later - 1, max(later - 8, -1), -1):
-            distance = np.abs(rungs[:, earlier] - rungs[:, later])
+            distance = np.abs(entanglers[:, earlier] - entanglers[:, later])
             is_paired |= is_open & (distance == 0)
             is_open &= distance > 1
         # Between two CZ on one pair, equal and opposite turns are special too.
@@ -147,14 +149,16 @@ def _rounded(rungs: Integers, angles: Reals, axes: int) -> Reals:
 
 
 class _Batch:
-    """Ladders of one length, as stacks of matrices over (rotation, ladder)."""
+    """Ansatzes of one length, as stacks of matrices over (rotation, ansatz)."""
 
-    def __init__(self, width: int, rungs: Integers, axes: int) -> None:
+    def __init__(self, width: int, entanglers: Integers, axes: int) -> None:
         generators, cz_signs = _operators(width, axes)
-        qubits = _turned_qubits(rungs).T
-        self.generators = generators[qubits].swapaxes(1, 2).reshape(-1, len(rungs), *[2**width] * 2)
+        qubits = _rotated_qubits(entanglers).T
+        self.generators = (
+            generators[qubits].swapaxes(1, 2).reshape(-1, len(entanglers), *[2**width] * 2)
+        )
         signs = np.ones(self.generators.shape[:3])
-        signs[2 * axes - 1 : -1 : 2 * axes] = cz_signs[rungs.T]
+        signs[2 * axes - 1 : -1 : 2 * axes] = cz_signs[entanglers.T]
         self.signs = signs
         self.crossed = signs[..., None] * self.generators
 
@@ -174,13 +178,13 @@ class _Batch:
         return states
 
     def losses(self, angles: Reals, state: Values) -> Reals:
-        """The weight that each ladder loses."""
+        """The weight that each ansatz loses."""
         lost = self.states(self.gates(angles), state)[-1, :, len(state) // 2 :]
         weights: Reals = (np.abs(lost) ** 2).sum(axis=(1, 2))
         return weights
 
     def linearise(self, angles: Reals, state: Values) -> tuple[Reals, Reals]:
-        """The lost amplitudes of each ladder, and their derivative by each angle."""
+        """The lost amplitudes of each ansatz, and their derivative by each angle."""
         gates, half = self.gates(angles), len(state) // 2
         states = self.states(gates, state)
         onward = np.empty((*gates.shape[:2], half, 2 * half), gates.dtype)
@@ -194,7 +198,7 @@ class _Batch:
     def descend(
         self, angles: Reals, state: Values, allowance: float, iterations: int
     ) -> tuple[Reals, Reals]:
-        """Levenberg-Marquardt on all ladders at once. Return their angles and losses."""
+        """Levenberg-Marquardt on all ansatzes at once. Return their angles and losses."""
         lost, slopes = self.linearise(angles, state)
         losses = (lost**2).sum(axis=1)
         damping, floor = np.full(len(angles), 0.1), 1e-13 * np.linalg.norm(state) ** 2

@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qiskit_rank1.methods.mps.ansatz import Ladder
-from qiskit_rank1.methods.mps.sites import turn_site
+from qiskit_rank1.methods.mps.ansatz import Ansatz
+from qiskit_rank1.methods.mps.sites import rotation_site
 from qiskit_rank1.methods.mps.tensor_train import TensorTrain, train_of_cores, train_of_values
 from qiskit_rank1.validation import OutOfReach
 
@@ -24,7 +24,7 @@ _MAX_REORDERED_QUBITS = 20
 
 
 @dataclass(frozen=True, eq=False)
-class Line:
+class Ordering:
     """A train on some of the qubits, in any order.
 
     Attributes:
@@ -34,10 +34,10 @@ class Line:
 
     train: TensorTrain
     positions: list[int]
-    turns: dict[int, Ladder]
+    rotations: dict[int, Ansatz]
 
 
-def lines(train: TensorTrain, bits: Sequence[int], budget: float) -> Iterator[Line]:
+def orderings(train: TensorTrain, bits: Sequence[int], budget: float) -> Iterator[Ordering]:
     """The line without idle qubits: in order, with the last variable reversed, and interleaved."""
     short = _without_idle(train, budget)
     yield short
@@ -54,26 +54,28 @@ def lines(train: TensorTrain, bits: Sequence[int], budget: float) -> Iterator[Li
             continue
         if (error := short.train.error + reordered.error) < 0.9 * budget:
             positions = [short.positions[k] for k in order]
-            yield Line(replace(reordered, error=error), positions, short.turns)
+            yield Ordering(replace(reordered, error=error), positions, short.rotations)
 
 
-def _without_idle(train: TensorTrain, budget: float) -> Line:
+def _without_idle(train: TensorTrain, budget: float) -> Ordering:
     losses = train.entanglements()
     ranked = np.argsort(losses)[:-1]
     allowance = _IDLE_SHARE * (budget - train.error)
-    turns = {}
+    rotations = {}
     for qubit in ranked[np.cumsum(losses[ranked]) <= allowance].tolist():
-        if step := turn_site(train.qubit_state(qubit), 2 * losses[qubit] + 1e-4 * allowance, True):
-            assert isinstance(step.site, Ladder)
-            turns[qubit] = step.site
+        if step := rotation_site(
+            train.qubit_state(qubit), 2 * losses[qubit] + 1e-4 * allowance, True
+        ):
+            assert isinstance(step.site, Ansatz)
+            rotations[qubit] = step.site
     cores, carried = [], np.ones((1, 1))
     for qubit, core in enumerate(train.cores):
         core = np.tensordot(carried, core, 1)
-        if qubit in turns:
-            carried = turns[qubit].apply(np.eye(2))[0] @ core
+        if qubit in rotations:
+            carried = rotations[qubit].apply(np.eye(2))[0] @ core
         else:
             cores.append(core)
             carried = np.eye(core.shape[2])
     cores[-1] = cores[-1] @ carried
-    positions = [qubit for qubit in range(len(train.cores)) if qubit not in turns]
-    return Line(train_of_cores(cores, budget, train.error), positions, turns)
+    positions = [qubit for qubit in range(len(train.cores)) if qubit not in rotations]
+    return Ordering(train_of_cores(cores, budget, train.error), positions, rotations)

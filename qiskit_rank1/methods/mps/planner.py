@@ -16,15 +16,15 @@ from scipy.interpolate import CubicSpline
 
 from qiskit_rank1.functions.grid import Reals, Values, all_indices
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.methods.mps.ansatz import Ladder, lone_turn
-from qiskit_rank1.methods.mps.orderings import lines
+from qiskit_rank1.methods.mps.ansatz import Ansatz, lone_rotation
+from qiskit_rank1.methods.mps.orderings import orderings
 from qiskit_rank1.methods.mps.sites import (
     CosineSine,
     Step,
     find_site,
     likely_cx,
     refit_site,
-    turn_site,
+    rotation_site,
 )
 from qiskit_rank1.methods.mps.tensor_train import (
     MAX_BOND,
@@ -39,7 +39,7 @@ from qiskit_rank1.validation import OutOfReach
 _WIDTHS = range(1, MAX_BOND.bit_length() + 1)
 
 _HURRY_CX = 160
-"""A longer staircase gets a shorter search at each site."""
+"""A longer sequential circuit gets a shorter search at each site."""
 
 _CLOSE_PLAN = 1.5
 """A plan is only a guess, so the qubits' own order is tried too if it is within this factor."""
@@ -48,14 +48,14 @@ _OUTLINE_BITS, _OUTLINE_SAMPLE_BITS = 16, 12
 
 
 @dataclass(frozen=True, eq=False)
-class Staircase:
+class SequentialCircuit:
     """One site for each qubit of a line, the phase that remains, and the weight lost.
 
     Attributes:
         positions: The qubits of the line, counted from the highest.
     """
 
-    sites: list[Ladder | CosineSine]
+    sites: list[Ansatz | CosineSine]
     positions: Sequence[int]
     phase: float
     infidelity: float
@@ -65,7 +65,9 @@ class Staircase:
         return sum(site.cx for site in self.sites)
 
 
-def design_staircase(function: GridFunction, budget: float, max_cx: float = math.inf) -> Staircase:
+def design_sequence(
+    function: GridFunction, budget: float, max_cx: float = math.inf
+) -> SequentialCircuit:
     """Sites with few CX that together lose at most ``budget`` of the function's state.
 
     The search for short sites is sensitive to the last digits of its input. So that adding qubits
@@ -76,23 +78,26 @@ def design_staircase(function: GridFunction, budget: float, max_cx: float = math
     outline = _outline(function, train, budget)
     if outline is not None:
         pattern = _search(outline, 0.96 * budget, max_cx)
-        if staircase := _follow(pattern, train, budget):
-            return staircase
+        if sequence := _follow(pattern, train, budget):
+            return sequence
     return _search(train, budget, max_cx)
 
 
-def design_on_best_line(function: GridFunction, budget: float, max_cx: float) -> Staircase:
+def design_in_best_order(function: GridFunction, budget: float, max_cx: float) -> SequentialCircuit:
     """Like :func:`design_staircase`, on whichever line of the qubits promises the fewest CX."""
 
     def planned_cx(train: TensorTrain) -> float:
         return float(_plan(train, budget - train.error)[1].sum())
 
     train = tensor_train(function, budget)
-    line = min(lines(train, function.grid.bits, budget), key=lambda line: planned_cx(line.train))
-    best = _search(line.train, budget, max_cx)
-    sites = [*best.sites, *line.turns.values()]
-    best = replace(best, sites=sites, positions=[*line.positions, *line.turns])
-    if planned_cx(train) <= _CLOSE_PLAN * planned_cx(line.train):
+    ordering = min(
+        orderings(train, function.grid.bits, budget),
+        key=lambda ordering: planned_cx(ordering.train),
+    )
+    best = _search(ordering.train, budget, max_cx)
+    sites = [*best.sites, *ordering.rotations.values()]
+    best = replace(best, sites=sites, positions=[*ordering.positions, *ordering.rotations])
+    if planned_cx(train) <= _CLOSE_PLAN * planned_cx(ordering.train):
         with contextlib.suppress(OutOfReach):
             best = min(best, _search(train, budget, best.cx), key=lambda rival: rival.cx)
     return best
@@ -102,7 +107,7 @@ class _Sweep:
     """A train whose first qubits have been taken off."""
 
     def __init__(self, train: TensorTrain) -> None:
-        self.sites: list[Ladder | CosineSine] = []
+        self.sites: list[Ansatz | CosineSine] = []
         self.lost = train.error
         self._waiting, self._head = train.cores[::-1], np.ones((1, 1))
 
@@ -113,22 +118,22 @@ class _Sweep:
             self._head = (self._head @ core.reshape(len(core), -1)).reshape(2 * len(self._head), -1)
         return self._head.reshape(2**width, -1)
 
-    def turn(self, allowance: float) -> Step | None:
+    def rotation(self, allowance: float) -> Step | None:
         """Take off the first qubit without a CX, if that loses little enough."""
         is_alone = len(self._head) == 1
-        return turn_site(self.state(1), allowance, is_alone)
+        return rotation_site(self.state(1), allowance, is_alone)
 
     def take(self, step: Step) -> None:
         self.sites.append(step.site)
         self.lost += step.loss
         self._head = step.kept.reshape(len(self._head) // 2, -1)
 
-    def result(self) -> Staircase:
+    def result(self) -> SequentialCircuit:
         phase = float(np.angle(self._head.item()))
-        return Staircase(self.sites, range(len(self.sites)), phase, self.lost)
+        return SequentialCircuit(self.sites, range(len(self.sites)), phase, self.lost)
 
 
-def _search(train: TensorTrain, budget: float, max_cx: float) -> Staircase:
+def _search(train: TensorTrain, budget: float, max_cx: float) -> SequentialCircuit:
     sweep = _Sweep(train)
     shares, costs = _plan(train, budget - train.error)
     for qubit in range(len(costs)):
@@ -139,7 +144,7 @@ def _search(train: TensorTrain, budget: float, max_cx: float) -> Staircase:
         # Few sites use all that they may, so each is offered more than its share.
         share = shares[qubit] / shares[qubit:].sum()
         allowance = (budget - sweep.lost) * min(2 * share, (1 + share) / 2)
-        if step := sweep.turn(allowance):
+        if step := sweep.rotation(allowance):
             sweep.take(step)
             continue
         for width in _WIDTHS[1:]:
@@ -177,7 +182,7 @@ def _plan(train: TensorTrain, budget: float) -> tuple[Reals, Reals]:
 
 def _outline(function: GridFunction, train: TensorTrain, budget: float) -> TensorTrain | None:
     """A spline through a few fixed values of f, if that is all that the budget can tell of it."""
-    bits, signal = function.grid.bits, function.signal
+    bits, sampled = function.grid.bits, function.sampled
     if len(bits) > 1 or bits[0] < _OUTLINE_BITS:
         return None
     if train.spectra[_OUTLINE_BITS - 1][1:].sum() > 0.02 * budget:
@@ -187,22 +192,24 @@ def _outline(function: GridFunction, train: TensorTrain, budget: float) -> Tenso
     if not samples.any():
         return None
     unit = np.abs(samples).max()
-    samples = samples.real / unit if signal.is_real else samples.astype(complex) / unit
+    samples = samples.real / unit if sampled.is_real else samples.astype(complex) / unit
     values = CubicSpline(coarse[:, 0] / len(coarse), samples)(fine[:, 0] / len(fine))
-    actual = signal.evaluate(fine << np.uint64(bits[0] - _OUTLINE_BITS))
+    actual = sampled.evaluate(fine << np.uint64(bits[0] - _OUTLINE_BITS))
     if np.mean(np.abs(values * (unit / function.scale) - actual) ** 2) > 0.02 * budget:
         return None
     return train_of_values(values, budget)
 
 
-def _follow(pattern: Staircase, train: TensorTrain, budget: float) -> Staircase | None:
+def _follow(
+    pattern: SequentialCircuit, train: TensorTrain, budget: float
+) -> SequentialCircuit | None:
     """The CX of ``pattern`` with angles for a nearly equal train, if they meet the budget."""
-    sweep, idle = _Sweep(train), lone_turn(np.ones(2))
+    sweep, idle = _Sweep(train), lone_rotation(np.ones(2))
     for site in pattern.sites + [idle] * (len(train.cores) - len(pattern.sites)):
-        if not isinstance(site, Ladder):
+        if not isinstance(site, Ansatz):
             return None
         left = budget - sweep.lost
-        step = refit_site(site, sweep.state(site.width), left) if site.cx else sweep.turn(left)
+        step = refit_site(site, sweep.state(site.width), left) if site.cx else sweep.rotation(left)
         if step is None:
             return None
         sweep.take(step)

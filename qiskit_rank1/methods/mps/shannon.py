@@ -22,7 +22,7 @@ from qiskit_rank1.numerics.snapping import ROTATION_REACH, snapping_loss
 from qiskit_rank1.numerics.walsh import walsh_transform
 
 
-class LineWriter:
+class ShannonWriter:
     """Appends gates to a program, of which the transpiler can spoil at most ``tolerance`` each."""
 
     def __init__(self, program: Program, tolerance: float) -> None:
@@ -72,21 +72,23 @@ class LineWriter:
         """
         width = len(qubits) - 1
         # A step adds the parity of the nearest few controls, and the nearest steps come most often.
-        reaches = [(step & -step).bit_length() for step in range(1, 2**width)]
-        flips = [2**width - 2 ** (width - reach) for reach in reaches]
+        spans = [(step & -step).bit_length() for step in range(1, 2**width)]
+        flips = [2**width - 2 ** (width - span) for span in spans]
         masks = np.bitwise_xor.accumulate([0, *flips])[::-1]
-        turns = walsh_transform(angles)[masks] / 2**width
-        turns[-1] -= from_zero * np.pi / 2
+        rotations = walsh_transform(angles)[masks] / 2**width
+        rotations[-1] -= from_zero * np.pi / 2
         if from_zero:
             self.program.apply(RYGate(np.pi / 2), qubits[0])
-        tours = [turns]
-        if snapping_loss(turns, ROTATION_REACH).sum() > self.tolerance:
-            offsets = self._rng.uniform(0.3, 1.2, len(turns))
-            tours = [turns + offsets, -offsets]
-        for tour in tours:
-            for reach, turn in zip([0 if from_zero else width, *reaches], tour, strict=True):
-                self._add_parity(qubits[: reach + 1])
-                self.program.apply(axis(turn), qubits[0])
+        passes = [rotations]
+        if snapping_loss(rotations, ROTATION_REACH).sum() > self.tolerance:
+            offsets = self._rng.uniform(0.3, 1.2, len(rotations))
+            passes = [rotations + offsets, -offsets]
+        for angles_of_pass in passes:
+            for span, rotation in zip(
+                [0 if from_zero else width, *spans], angles_of_pass, strict=True
+            ):
+                self._add_parity(qubits[: span + 1])
+                self.program.apply(axis(rotation), qubits[0])
             from_zero = False
 
     def _add_parity(self, qubits: Sequence[int]) -> None:

@@ -1,4 +1,4 @@
-"""Find a cheap block that returns the first of a few qubits to 0: one *site* of a staircase."""
+"""Find a cheap block that returns the first of a few qubits to 0: one *site* of a sequential circuit."""
 
 from __future__ import annotations
 
@@ -11,11 +11,11 @@ import scipy.linalg
 from qiskit_rank1.functions.grid import Reals, Values
 from qiskit_rank1.methods.mps.ansatz import (
     MAX_WIDTH,
-    Ladder,
-    fit_ladder,
-    lone_turn,
-    refit_ladder,
-    shift_ladder,
+    Ansatz,
+    fit_ansatz,
+    lone_rotation,
+    refit_ansatz,
+    shift_ansatz,
 )
 from qiskit_rank1.methods.mps.tensor_train import left_singular, tails
 from qiskit_rank1.numerics.snapping import ROTATION_REACH, snapped
@@ -46,13 +46,13 @@ class CosineSine:
 class Step(NamedTuple):
     """A site, the state that it leaves on the other qubits, and the weight that it loses."""
 
-    site: Ladder | CosineSine
+    site: Ansatz | CosineSine
     kept: Values
     loss: float
 
 
 def likely_cx(width: int, rank: int) -> int:
-    """What a site costs for this many Schmidt vectors: for a ladder, a CZ for two conditions."""
+    """What a site costs for this many Schmidt vectors: for an ansatz, a CZ for two conditions."""
     return rank * 2 ** (width - 1) // 2 if width <= MAX_WIDTH else _COSINE_SINE_CX[width]
 
 
@@ -69,8 +69,8 @@ def find_site(state: Values, allowance: float, is_widest: bool, is_hurried: bool
     if width <= MAX_WIDTH:
         columns = max(1, int(np.count_nonzero(lost > 1e-3 * allowance)))
         weighted = vectors[:, :columns] * values[:columns]
-        if ladder := _shortest_ladder(weighted, rank, allowance - lost[columns], is_hurried):
-            return _applied(ladder, state)
+        if ansatz := _shortest_ansatz(weighted, rank, allowance - lost[columns], is_hurried):
+            return _applied(ansatz, state)
         if width < 4 and not is_widest:
             return None
     blocks, angles, _ = scipy.linalg.cossin(vectors, p=half, q=half, separate=True)
@@ -79,40 +79,40 @@ def find_site(state: Values, allowance: float, is_widest: bool, is_hurried: bool
     return Step(CosineSine(2 * angles, blocks), isometry.conj().T @ state, loss)
 
 
-def turn_site(state: Values, allowance: float, is_alone: bool) -> Step | None:
+def rotation_site(state: Values, allowance: float, is_alone: bool) -> Step | None:
     """A site on one qubit, which ``is_alone`` if no CX touches it, if that is good enough."""
-    turn = lone_turn(left_singular(state)[0][:, 0])
+    rotation = lone_rotation(left_singular(state)[0][:, 0])
     # What the transpiler might round is rounded here, so that the loss is known.
     if is_alone:
-        turn.angles[0, -1] = snapped(turn.angles[0, -1], ROTATION_REACH, np.pi)
+        rotation.angles[0, -1] = snapped(rotation.angles[0, -1], ROTATION_REACH, np.pi)
     else:
-        turn.angles[:] = snapped(turn.angles, ROTATION_REACH)
-    step = _applied(turn, state)
+        rotation.angles[:] = snapped(rotation.angles, ROTATION_REACH)
+    step = _applied(rotation, state)
     if step.loss <= allowance:
         return step
-    return _applied(lone_turn(state[:, 0]), state) if state.size == 2 else None
+    return _applied(lone_rotation(state[:, 0]), state) if state.size == 2 else None
 
 
-def refit_site(ladder: Ladder, state: Values, allowance: float) -> Step | None:
-    """The CZ of ``ladder`` with new angles, if they lose at most ``allowance`` of ``state``."""
-    refitted = refit_ladder(ladder, state, allowance)
+def refit_site(ansatz: Ansatz, state: Values, allowance: float) -> Step | None:
+    """The CZ of ``ansatz`` with new angles, if they lose at most ``allowance`` of ``state``."""
+    refitted = refit_ansatz(ansatz, state, allowance)
     return None if refitted is None else _applied(refitted, state)
 
 
-def _applied(ladder: Ladder, state: Values) -> Step:
-    kept, lost = np.split(ladder.apply(state), 2)
-    return Step(ladder, kept, float(np.linalg.norm(lost) ** 2))
+def _applied(ansatz: Ansatz, state: Values) -> Step:
+    kept, lost = np.split(ansatz.apply(state), 2)
+    return Step(ansatz, kept, float(np.linalg.norm(lost) ** 2))
 
 
 def _shift(state: Values, allowance: float) -> Step | None:
     """Carry the bond past the last qubit if that is unentangled, as low bits of a variable are."""
     last = state.reshape(len(state) // 2, 2, -1).swapaxes(0, 1).reshape(2, -1)
-    turn = lone_turn(left_singular(last)[0][:, 0])
-    step = _applied(shift_ladder(turn, len(state).bit_length() - 1), state)
+    rotation = lone_rotation(left_singular(last)[0][:, 0])
+    step = _applied(shift_ansatz(rotation, len(state).bit_length() - 1), state)
     return step if step.loss <= allowance else None
 
 
-def _shortest_ladder(state: Values, rank: int, allowance: float, is_hurried: bool) -> Ladder | None:
+def _shortest_ansatz(state: Values, rank: int, allowance: float, is_hurried: bool) -> Ansatz | None:
     """Search from the likely length: downwards while fits succeed, or else upwards."""
     width = len(state).bit_length() - 1
     likely = likely_cx(width, rank)
@@ -120,15 +120,15 @@ def _shortest_ladder(state: Values, rank: int, allowance: float, is_hurried: boo
     # With a few angles to spare, the first try converges, and soon.
     is_generous = width == MAX_WIDTH or (is_hurried and width > 2)
     count = likely + stride if is_generous else max(1, likely - 1)
-    best = fit_ladder(state, count, allowance, is_generous)
+    best = fit_ansatz(state, count, allowance, is_generous)
     if best is None:
         for seed in range(1, 6):
             longer = min(count + seed * stride, 2 if width == 2 else 2 * likely + 2)
-            if best := fit_ladder(state, longer, allowance, is_generous, seed):
+            if best := fit_ansatz(state, longer, allowance, is_generous, seed):
                 break
         return best
     while not is_generous and (count := count - stride) >= 1:
-        shorter = fit_ladder(state, count, allowance, is_generous)
+        shorter = fit_ansatz(state, count, allowance, is_generous)
         if shorter is None:
             break
         best = shorter

@@ -70,9 +70,9 @@ class TensorTrain:
 
 def tensor_train(function: GridFunction, infidelity: float) -> TensorTrain:
     """The function's state, far more accurate than ``infidelity`` unless its bonds forbid that."""
-    signal, fit = function.signal, function.fit
-    if signal.is_whole:
-        return train_of_values(signal.values, infidelity)
+    sampled, fit = function.sampled, function.fit
+    if sampled.is_whole:
+        return train_of_values(sampled.values, infidelity)
     if fit is None:
         raise OutOfReach(
             'method="mps" needs all values of f or a fit to them, and an oracle on a grid this '
@@ -211,7 +211,7 @@ def _tabulable_fit(
     if size <= (_QUICK_TABLE if degree else MAX_TABLE):
         return fit, fit_error(function, infidelity)
     for share in _COARSE_SHARES if degree else ():
-        fit = fit_mean_error(function.signal, degree, share * infidelity, _COARSE_SEGMENTS)
+        fit = fit_mean_error(function.sampled, degree, share * infidelity, _COARSE_SEGMENTS)
         if (size := math.prod(_table_shape(fit))) <= MAX_TABLE:
             fresh = function.resurveyed(seed=1)
             return fit, fresh.infidelity(fit(fresh.indices)) + fit_error(function, infidelity)

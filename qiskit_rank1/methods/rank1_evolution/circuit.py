@@ -21,7 +21,7 @@ from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.intake import read_function
 from qiskit_rank1.functions.phases import split_phase
 from qiskit_rank1.methods.rank1_evolution.planner import plan_evolution
-from qiskit_rank1.oracles.loader import FunctionPhaseGate, cheapest_angle
+from qiskit_rank1.oracles.loader import EncodedPhaseGate, cheapest_angle
 from qiskit_rank1.preparation.compiled import CompiledCircuit
 from qiskit_rank1.validation import check_choice, check_infidelity, check_integer, check_real
 
@@ -35,7 +35,7 @@ class Evolution:
 
     plan: Plan
     runner: Runner
-    phase: FunctionPhaseGate | None
+    phase: EncodedPhaseGate | None
     infidelity: float
 
     def write(self, program: Program, index: Sequence[int], controls: Sequence[int] = ()) -> None:
@@ -59,18 +59,18 @@ def design_evolution(
     options: StepOptions,
 ) -> Evolution:
     """Plan the evolution under the function rescaled to mean square 1."""
-    signal, phase, phase_error = function.signal, None, 0.0
-    bits = sum(signal.bits)
-    if not (signal.is_real or options.is_lemma):
-        signal, angle = split_phase(signal)
+    sampled, phase, phase_error = function.sampled, None, 0.0
+    bits = sum(sampled.bits)
+    if not (sampled.is_real or options.is_lemma):
+        sampled, angle = split_phase(sampled)
         reach = max(min(abs(time), 2), 1e-3)
-        readout = cheapest_angle(angle, infidelity * (_PHASE_SHARE / reach) ** 2)
-        phase = FunctionPhaseGate(readout, bits)
-        phase_error = reach * math.sqrt(readout.error(angle))
+        encoding = cheapest_angle(angle, infidelity * (_PHASE_SHARE / reach) ** 2)
+        phase = EncodedPhaseGate(encoding, bits)
+        phase_error = reach * math.sqrt(encoding.error(angle))
     runner = Runner(bits, ancillas, options.is_lemma, is_uniform=False)
     budget = (math.sqrt(infidelity) - phase_error) ** 2
     plan = plan_evolution(
-        signal, time, ancillas, budget, steps, options, runner.step_cost, function.oracle
+        sampled, time, ancillas, budget, steps, options, runner.step_cost, function.oracle
     )
     return Evolution(
         plan, runner, phase, min(1.0, (math.sqrt(plan.prediction.infidelity) + phase_error) ** 2)
@@ -149,8 +149,8 @@ class Rank1Evolution(CompiledCircuit):
         self.infidelity = evolution.infidelity
         self.infidelity_is_estimate = not function.is_known_whole
         self.success_probability = plan.prediction.success_probability
-        self.steps, self.value_bits = plan.schedule.steps, plan.encoded.readout.value_bits
-        self.oracle = plan.encoded.readout.oracle
+        self.steps, self.value_bits = plan.schedule.steps, plan.encoded.encoding.value_bits
+        self.oracle = plan.encoded.encoding.oracle
 
     def control(
         self,

@@ -15,8 +15,8 @@ from qiskit_rank1.evolution.planning.prediction import Prediction
 from qiskit_rank1.evolution.planning.schedule import Schedule
 from qiskit_rank1.evolution.planning.search import least_steps
 from qiskit_rank1.functions.grid import Values
-from qiskit_rank1.functions.signal import Signal
-from qiskit_rank1.oracles.planning.value_encoding import Readout
+from qiskit_rank1.functions.sampled_function import SampledFunction
+from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.validation import OutOfReach
 
 _ORACLE_SHARE = {"reset": 0.08, "postselect": 0.08, "reflect": 0.3}
@@ -27,26 +27,32 @@ _WAY_OUT = 'Use ancillas="reflect", a shorter time, or a larger infidelity.'
 
 
 def plan_evolution(
-    signal: Signal,
+    sampled: SampledFunction,
     time: float,
     ancillas: str,
     infidelity: float,
     steps: int | None,
     options: StepOptions,
     step_cost: StepCost,
-    given: Readout | None = None,
+    given: ValueEncoding | None = None,
 ) -> Plan:
-    """Plan the evolution under a signal of mean square 1.
+    """Plan the evolution under a function of mean square 1.
 
     The predicted infidelity bounds the squared distance from the exact result, phase included, for
     every input. With ``steps`` given, ``infidelity`` only sets the precision of the oracle.
     """
-    allowed = math.sqrt(signal.spendable(infidelity))
+    allowed = math.sqrt(sampled.spendable(infidelity))
     turns = max(abs(time), 1e-3)
     budget = (_ORACLE_SHARE[ancillas] * allowed / (1.5 * turns)) ** 2
-    is_exact = steps is not None and sum(signal.bits) <= EXACT_BITS
+    is_exact = steps is not None and sum(sampled.bits) <= EXACT_BITS
     encoded = encode(
-        signal, min(budget, 0.01), options, step_cost, given=given, is_exact=is_exact, rescale=False
+        sampled,
+        min(budget, 0.01),
+        options,
+        step_cost,
+        given=given,
+        is_exact=is_exact,
+        rescale=False,
     )
     pruning = 0 if is_exact or options.is_lemma else _PRUNING_SHARE * allowed
     pairs = encoded.harmless_pairs(pruning / turns)

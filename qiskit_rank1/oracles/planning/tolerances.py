@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from qiskit_rank1.functions.fitting import fit_max_error
-from qiskit_rank1.functions.signal import Signal
+from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.oracles.planning.fixed_point import FixedPointFit, to_fixed_point
 from qiskit_rank1.validation import OutOfReach
 
@@ -19,12 +19,12 @@ def max_error(design: FixedPointFit, is_whole: bool) -> float:
 
 
 def fewest_toffolis(
-    signal: Signal, value_bits: int, peak: float, method: str, limit: int | None = None
+    sampled: SampledFunction, value_bits: int, peak: float, method: str, limit: int | None = None
 ) -> FixedPointFit:
     """The cheapest ``"table"`` or ``"arithmetic"`` design within ``2**(1 - value_bits) * peak``."""
     allowed = 2.0 ** (1 - value_bits) * peak
     # Horner's rule costs about bits**2 a stage, and a stage divides the segments by a power.
-    highest = min(1 + value_bits // 5, 7 if len(signal.bits) == 1 else 4)
+    highest = min(1 + value_bits // 5, 7 if len(sampled.bits) == 1 else 4)
     best, least, failure = None, math.inf, None
     for degree in range(highest, 0, -1) if method == "arithmetic" else [0]:
         for bits in (value_bits, value_bits + 1, value_bits + 2):
@@ -32,13 +32,13 @@ def fewest_toffolis(
             if rounding >= allowed:
                 continue
             try:
-                fit = fit_max_error(signal, degree, (allowed - rounding) / 1.05, limit)
+                fit = fit_max_error(sampled, degree, (allowed - rounding) / 1.05, limit)
             except OutOfReach as error:
                 failure = failure or error
                 continue
             design = to_fixed_point(fit, bits, peak)
             cost = design.estimated_cost(per_toffoli=1, per_cx=0.001)
-            if cost < least and max_error(design, signal.is_whole) <= allowed:
+            if cost < least and max_error(design, sampled.is_whole) <= allowed:
                 best, least = design, cost
                 # Each segment takes at least two Toffolis, and twice that in arithmetic.
                 limit = int(cost / (4 if degree else 2)) + 1

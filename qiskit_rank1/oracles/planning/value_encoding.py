@@ -13,14 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_rank1.functions.grid import Reals
-from qiskit_rank1.functions.signal import Signal
+from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.numerics.walsh import parity_signs
 
 Words = NDArray[np.uint64]
 
 
 @dataclass(frozen=True, eq=False)
-class Readout:
+class ValueEncoding:
     """The value ``constant + sum(coefficients[p] * (-1)**parity(word & masks[p]))``.
 
     Attributes:
@@ -29,8 +29,8 @@ class Readout:
         loader: What fills the value register: a fixed-point fit or the user's gate. If it is None,
             the word is made of the bits read.
         width: The bits in a word.
-        words: The word at each survey point.
-        values: The value at each survey point.
+        words: The word at each sample point.
+        values: The value at each sample point.
     """
 
     oracle: str
@@ -54,7 +54,7 @@ class Readout:
         """What its lowest bit adds."""
         return -2 * float(self.coefficients[0])
 
-    def scaled(self, factor: float) -> Readout:
+    def scaled(self, factor: float) -> ValueEncoding:
         return replace(
             self,
             constant=self.constant * factor,
@@ -66,12 +66,12 @@ class Readout:
         """The sign of each term, one row a word."""
         return parity_signs(words, np.array(self.masks, np.uint64))
 
-    def error(self, signal: Signal) -> float:
-        """The mean squared error against the signal, weighted by its importance."""
-        return float(signal.error_weights @ (self.values - signal.values) ** 2)
+    def error(self, sampled: SampledFunction) -> float:
+        """The mean squared error against the function, weighted by its importance."""
+        return float(sampled.error_weights @ (self.values - sampled.values) ** 2)
 
 
-def register_readout(
+def register_encoding(
     oracle: str,
     read: tuple[int, ...],
     loader: Any,
@@ -80,12 +80,12 @@ def register_readout(
     unit: float,
     codes: NDArray[Any],
     value_bits: int,
-) -> Readout:
-    """The readout of a register that stands for ``offset + unit * code``."""
+) -> ValueEncoding:
+    """The encoding of a register that stands for ``offset + unit * code``."""
     weights = unit * 2.0 ** np.arange(width) / 2
     masks = tuple(1 << bit for bit in range(width))
     constant, values = offset + float(weights.sum()), offset + unit * codes
     words = codes.astype(np.uint64)
-    return Readout(
+    return ValueEncoding(
         oracle, read, loader, width, constant, masks, -weights, words, values, value_bits
     )

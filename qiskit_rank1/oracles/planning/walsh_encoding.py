@@ -7,9 +7,9 @@ import bisect
 import numpy as np
 
 from qiskit_rank1.functions.grid import Reals
-from qiskit_rank1.functions.signal import Signal, share_bits, top_positions
+from qiskit_rank1.functions.sampled_function import SampledFunction, share_bits, top_positions
 from qiskit_rank1.numerics.walsh import pack, walsh_transform
-from qiskit_rank1.oracles.planning.value_encoding import Readout
+from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.validation import OutOfReach
 
 MAX_READ_BITS = 16
@@ -19,15 +19,17 @@ MAX_TERMS = 1024
 _ROUND_OFF = 1e-14
 
 
-def walsh_readout(signal: Signal, budget: float, most_terms: int = MAX_TERMS) -> Readout:
+def walsh_encoding(
+    sampled: SampledFunction, budget: float, most_terms: int = MAX_TERMS
+) -> ValueEncoding:
     """The fewest terms whose mean squared error is within ``budget``."""
-    top_bits = share_bits(signal.bits, MAX_READ_BITS)
-    spectrum = walsh_transform(signal.cell_means(top_bits)) / 2 ** sum(top_bits)
+    top_bits = share_bits(sampled.bits, MAX_READ_BITS)
+    spectrum = walsh_transform(sampled.cell_means(top_bits)) / 2 ** sum(top_bits)
     # Rounding lets terms of equal size tie, and then the one on higher bits wins.
-    size = np.round(np.abs(spectrum) / (_ROUND_OFF * max(signal.peak, 1)))
+    size = np.round(np.abs(spectrum) / (_ROUND_OFF * max(sampled.peak, 1)))
     size[0] = 0
     ranked = np.lexsort((-np.arange(len(size)), -size))[: min(most_terms, np.count_nonzero(size))]
-    cell, weights = signal.cell_of(signal.indices, top_bits), signal.error_weights
+    cell, weights = sampled.cell_of(sampled.indices, top_bits), sampled.error_weights
 
     def values_with(count: int) -> Reals:
         terms = np.append(ranked[:count], 0)
@@ -39,7 +41,7 @@ def walsh_readout(signal: Signal, budget: float, most_terms: int = MAX_TERMS) ->
         return values
 
     def is_enough(count: int) -> bool:
-        return bool(weights @ (values_with(count) - signal.values) ** 2 <= max(budget, 1e-24))
+        return bool(weights @ (values_with(count) - sampled.values) ** 2 <= max(budget, 1e-24))
 
     if not is_enough(len(ranked)):
         raise OutOfReach(
@@ -49,8 +51,8 @@ def walsh_readout(signal: Signal, budget: float, most_terms: int = MAX_TERMS) ->
     count = bisect.bisect_left(range(len(ranked)), True, key=is_enough)
     terms = ranked[:count].astype(np.uint64)
     used = [bit for bit in range(sum(top_bits)) if (terms >> bit & 1).any()]
-    positions = top_positions(signal.bits, top_bits)
-    return Readout(
+    positions = top_positions(sampled.bits, top_bits)
+    return ValueEncoding(
         oracle="rotations",
         read=tuple(positions[bit] for bit in used),
         loader=None,

@@ -5,13 +5,15 @@ from qiskit_rank1.evolution.planning.model import run_model
 from qiskit_rank1.evolution.planning.nodes import Nodes, group_points
 from qiskit_rank1.evolution.planning.plan import predict, predict_settled
 from qiskit_rank1.evolution.planning.schedule import Schedule
-from qiskit_rank1.functions.signal import Signal
+from qiskit_rank1.functions.sampled_function import SampledFunction
 from tests.reference import points, slater
 
 
 def nodes_of(values):
     values = values / np.sqrt(np.mean(np.abs(values) ** 2))
-    return group_points(Signal.whole([len(values).bit_length() - 1], values), values, values)[0]
+    return group_points(
+        SampledFunction.whole([len(values).bit_length() - 1], values), values, values
+    )[0]
 
 
 def step_by_step(nodes, schedule):

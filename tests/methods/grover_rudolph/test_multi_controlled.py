@@ -6,7 +6,11 @@ from qiskit.circuit.library import RYGate, RZGate
 from qiskit.quantum_info import Operator, Statevector
 
 from qiskit_rank1.circuits.program import Program
-from qiskit_rank1.methods.grover_rudolph.multi_controlled import Tour, apply_tour, spike_rotation
+from qiskit_rank1.methods.grover_rudolph.multi_controlled import (
+    Tour,
+    apply_tour,
+    multi_controlled_ry,
+)
 from qiskit_rank1.resources import count_resources
 
 
@@ -40,6 +44,6 @@ def test_long_open_tour():
 @pytest.mark.parametrize(("width", "value"), [(0, 0), (1, 0), (3, 5), (8, 77)])
 def test_spike_turns_one_cell_alone(width, value):
     state = np.random.default_rng(0).normal(size=(2, 2**width))
-    actual = Statevector(state.ravel()).evolve(spike_rotation(width, value, 0.8)).data
+    actual = Statevector(state.ravel()).evolve(multi_controlled_ry(width, value, 0.8)).data
     state[:, value] = RYGate(0.8).to_matrix().real @ state[:, value]
     np.testing.assert_allclose(actual, state.ravel(), atol=1e-12)

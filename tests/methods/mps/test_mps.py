@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from qiskit_rank1.methods.mps.circuit import draft_mps
+from qiskit_rank1.methods.mps.circuit import build_mps
 from qiskit_rank1.validation import OutOfReach
 from tests.methods.ancilla_free import (
     DELICATE,
@@ -30,67 +30,67 @@ CEILINGS = {
 
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_state_and_cost(name):
-    assert assert_keeps_promise(draft_mps, FUNCTIONS[name], 12, 1e-6).cx <= CEILINGS[name]
+    assert assert_keeps_promise(build_mps, FUNCTIONS[name], 12, 1e-6).cx <= CEILINGS[name]
 
 
 @pytest.mark.parametrize("name", ["normal", "lognormal"])
 def test_cost_is_the_same_on_every_fine_grid(name):
-    coarse, fine = (make(draft_mps, FUNCTIONS[name], n, 1e-6).cx for n in (16, 64))
+    coarse, fine = (make(build_mps, FUNCTIONS[name], n, 1e-6).cx for n in (16, 64))
     assert coarse == fine <= CEILINGS[name]
 
 
 @pytest.mark.parametrize(("name", "infidelity"), [("slater", 1e-6), ("normal", 0.3)])
 def test_state_from_a_fit(name, infidelity):
-    assert_keeps_promise(draft_mps, FUNCTIONS[name], 17, infidelity)
+    assert_keeps_promise(build_mps, FUNCTIONS[name], 17, infidelity)
 
 
 def test_narrow_peak_on_a_large_grid():
     def peak(x):
         return np.exp(-((x - 0.37) ** 2) / 2e-12)
 
-    draft = assert_keeps_promise_within(draft_mps, peak, 40, 1e-6, (0.37 - 8e-6, 0.37 + 8e-6))
-    assert draft.cx <= 48
+    candidate = assert_keeps_promise_within(build_mps, peak, 40, 1e-6, (0.37 - 8e-6, 0.37 + 8e-6))
+    assert candidate.cx <= 48
 
 
 def test_two_variables():
-    assert assert_keeps_promise(draft_mps, correlated_normal, (10, 7), 1e-4).cx <= 200
+    assert assert_keeps_promise(build_mps, correlated_normal, (10, 7), 1e-4).cx <= 200
 
 
 @pytest.mark.parametrize("name", DELICATE)
 def test_transpiling_costs_no_accuracy(name):
-    assert_keeps_promise(draft_mps, DELICATE[name], 6, 1e-12, levels=(2, 3))
+    assert_keeps_promise(build_mps, DELICATE[name], 6, 1e-12, levels=(2, 3))
 
 
 @pytest.mark.parametrize(("n", "kind"), [(1, float), (1, complex), (2, complex), (10, float)])
 def test_arrays_with_cx_between_neighbours_only(n, kind):
-    draft = assert_keeps_promise(draft_mps, noise(n, kind), n, 1e-12)
-    circuit = transpiled(draft)
+    candidate = assert_keeps_promise(build_mps, noise(n, kind), n, 1e-12)
+    circuit = transpiled(candidate)
     pairs = [[circuit.find_bit(q).index for q in step.qubits] for step in circuit.data]
-    assert [abs(pair[0] - pair[1]) for pair in pairs if len(pair) > 1] == [1] * draft.cx
+    assert [abs(pair[0] - pair[1]) for pair in pairs if len(pair) > 1] == [1] * candidate.cx
 
 
 def test_product_states_need_no_cx():
-    assert assert_keeps_promise(draft_mps, lambda x: np.exp((3 + 40j) * x), 8, 1e-12).cx == 0
+    assert assert_keeps_promise(build_mps, lambda x: np.exp((3 + 40j) * x), 8, 1e-12).cx == 0
 
 
 def test_same_circuit_every_time():
-    first, second = (transpiled(make(draft_mps, np.sqrt, 8, 1e-5)) for _ in range(2))
+    first, second = (transpiled(make(build_mps, np.sqrt, 8, 1e-5)) for _ in range(2))
     assert first == second
 
 
 def test_limits():
     with pytest.raises(OutOfReach, match=r"limit of 64.*grover_rudolph"):
-        make(draft_mps, noise(16), 16, 1e-3)
+        make(build_mps, noise(16), 16, 1e-3)
     with pytest.raises(OutOfReach, match="more than 1,000 CX"):
-        make(draft_mps, noise(12), 12, 1e-3, max_cx=1000)
-    cx = make(draft_mps, noise(6), 6, 1e-3).cx
-    assert make(draft_mps, noise(6), 6, 1e-3, max_cx=cx).cx == cx
+        make(build_mps, noise(12), 12, 1e-3, max_cx=1000)
+    cx = make(build_mps, noise(6), 6, 1e-3).cx
+    assert make(build_mps, noise(6), 6, 1e-3, max_cx=cx).cx == cx
 
 
 def test_small_normal_is_shallow_enough_for_hardware():
-    assert assert_keeps_promise(draft_mps, FUNCTIONS["normal"], 5, 1e-3).cx <= 10
+    assert assert_keeps_promise(build_mps, FUNCTIONS["normal"], 5, 1e-3).cx <= 10
 
 
 def test_refuses_a_function_known_only_from_samples():
     with pytest.raises(OutOfReach, match="amplified"):
-        draft_mps(surveyed_only(), 1e-3)
+        build_mps(surveyed_only(), 1e-3)

@@ -16,10 +16,10 @@ ESTIMATE_MARGIN = 0.93
 
 
 @dataclass(frozen=True, eq=False)
-class Signal:
-    """A function of the grid index, and its *survey*: sample points, weights and values.
+class SampledFunction:
+    """A function of the grid index, and its *quadrature sample*: sample points, weights and values.
 
-    A mean over the grid is the weighted sum over the survey. A small grid is surveyed whole and
+    A mean over the grid is the weighted sum over the quadrature sample. A small grid is sampled whole and
     in order, and then such means are exact.
 
     Attributes:
@@ -37,8 +37,8 @@ class Signal:
     importance: Callable[[Indices], Reals] | None = None
 
     @classmethod
-    def whole(cls, bits: Sequence[int], values: Values) -> Signal:
-        """The signal with these values, in the order of the basis states."""
+    def whole(cls, bits: Sequence[int], values: Values) -> SampledFunction:
+        """The function with these values, in the order of the basis states."""
         weights = np.full(len(values), 1 / len(values))
         table = Samples(tuple(bits), values)
         return cls(tuple(bits), table, all_indices(bits), weights, values, is_whole=True)
@@ -53,27 +53,27 @@ class Signal:
 
     @property
     def error_weights(self) -> Reals:
-        """The weight of a squared error at each survey point."""
+        """The weight of a squared error at each sample point."""
         if self.importance is None:
             return self.weights
         return self.weights * self.importance(self.indices)
 
     def mean(self, at_survey: Values) -> Any:
-        """The grid's mean of a quantity that is known at the survey points."""
+        """The grid's mean of a quantity that is known at the sample points."""
         return self.weights @ at_survey
 
     def spendable(self, infidelity: float) -> float:
-        """The error to aim for on the survey, so that the true one is at most ``infidelity``."""
+        """The error to aim for on the quadrature sample, so that the true one is at most ``infidelity``."""
         # Fine grids all keep the margin, so that adding qubits does not change the circuit.
         is_small = self.is_whole and sum(self.bits) <= 5
         return infidelity * (0.98 if is_small else ESTIMATE_MARGIN)
 
     def left_after(self, lost: float, infidelity: float) -> float:
-        """What remains of ``infidelity`` once the survey shows that ``lost`` is spent."""
+        """What remains of ``infidelity`` once the quadrature sample shows that ``lost`` is spent."""
         return infidelity * (1 - lost / self.spendable(infidelity))
 
     def infidelity(self, amplitudes: Values) -> float:
-        """The infidelity of the state that is proportional to ``amplitudes`` at the survey."""
+        """The infidelity of the state that is proportional to ``amplitudes`` at the quadrature sample."""
         norm = self.mean(np.abs(amplitudes) ** 2)
         if norm == 0:
             return 1.0
@@ -81,12 +81,12 @@ class Signal:
         residual = self.values - amplitudes * (self.mean(np.conj(amplitudes) * self.values) / norm)
         return float(self.mean(np.abs(residual) ** 2) / self.mean(np.abs(self.values) ** 2))
 
-    def mapped(self, transform: Callable[[Values], Values]) -> Signal:
-        """The signal with ``transform`` applied to every value."""
+    def mapped(self, transform: Callable[[Values], Values]) -> SampledFunction:
+        """The function with ``transform`` applied to every value."""
         return self.derived(lambda values, _: transform(values))
 
-    def derived(self, transform: Callable[[Values, Indices], Values]) -> Signal:
-        """The signal with ``transform(values, indices)`` in place of the values."""
+    def derived(self, transform: Callable[[Values, Indices], Values]) -> SampledFunction:
+        """The function with ``transform(values, indices)`` in place of the values."""
         return replace(
             self,
             evaluate=lambda indices: transform(self.evaluate(indices), indices),
@@ -105,7 +105,7 @@ class Signal:
         means: Values = weighted_sums(cell, self.weights * self.values, count) * count
         if self.is_whole:
             return means
-        # Cells that are finer than the survey are small enough to judge by their centres.
+        # Cells that are finer than the quadrature sample are small enough to judge by their centres.
         is_covered = np.isclose(np.bincount(cell, self.weights, count) * count, 1, rtol=1e-9)
         fine = ~is_covered | (np.bincount(cell, minlength=count) < 2)
         if fine.any():
