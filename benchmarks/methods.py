@@ -3,7 +3,7 @@
 from benchmarks.functions import ALL
 from benchmarks.report import table
 from qiskit_rank1 import compare
-from qiskit_rank1.methods.state_prep import METHODS
+from qiskit_rank1.methods.table import METHODS
 
 
 def tables():

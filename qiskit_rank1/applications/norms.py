@@ -117,7 +117,7 @@ def _probe(
         initial = read_initial("initial", circuit, function.grid)
     if not sampled.is_real and initial is not None:
         sampled, angle = split_phase(sampled)
-        initial = initial.unturned(cheapest_angle(angle, _PHASE_ERROR))
+        initial = initial.dephased(cheapest_angle(angle, _PHASE_ERROR), _PHASE_ERROR)
     elif initial is None and given is None:
         sampled = sampled.mapped(np.abs)
     return Probe(executor, sampled, bound / function.scale, given, initial)

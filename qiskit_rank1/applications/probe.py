@@ -14,7 +14,7 @@ from qiskit_rank1.evolution.planning.encoded import Encoded, encode
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.methods.filtering.initial import Initial
 from qiskit_rank1.methods.filtering.phase_circuit import (
-    controlled_step_cost,
+    controlled_step_counter,
     write_phase_estimation,
 )
 from qiskit_rank1.methods.filtering.planner import step_options
@@ -52,7 +52,7 @@ class Probe:
 
     def choose_oracle(self, rtol: float) -> float:
         """Use an oracle whose mean square is within ``rtol``, and return how close it is."""
-        sampled, cost = self._sampled, controlled_step_cost(self._initial.shaped)
+        sampled, cost = self._sampled, controlled_step_counter(self._initial.shaped)
         options = step_options(sampled, "auto")
         unseen = 0 if sampled.is_whole or self._given else _SURVEY_BIAS * rtol
         # Errors mostly cancel in the mean square, so a coarse oracle is tried first.

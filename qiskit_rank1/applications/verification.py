@@ -19,7 +19,7 @@ from qiskit_rank1.functions.intake import read_function
 from qiskit_rank1.functions.phases import split_phase
 from qiskit_rank1.methods.filtering.initial import Initial, read_initial
 from qiskit_rank1.methods.filtering.phase_circuit import (
-    controlled_step_cost,
+    controlled_step_counter,
     write_phase_estimation,
 )
 from qiskit_rank1.methods.filtering.planner import step_options
@@ -116,8 +116,8 @@ def _hadamard_test(
         infidelity /= 2
         sampled, angle = split_phase(sampled)
         readout = cheapest_angle(angle, infidelity)
-        initial, turn = initial.unturned(readout), np.exp(1j * readout.values)
-    options, cost = step_options(sampled, "auto"), controlled_step_cost(initial.shaped)
+        initial, turn = initial.dephased(readout, infidelity), np.exp(1j * readout.values)
+    options, cost = step_options(sampled, "auto"), controlled_step_counter(initial.shaped)
     encoded = encode(sampled, infidelity, options, cost, given=function.oracle)
     # A mean square that was only sampled detunes the test, by three standard errors at most.
     detuning = math.pi / 2 * 3 * math.sqrt(function.norm_variance)

@@ -1,4 +1,4 @@
-"""Table lookup by unary iteration over a binary tree of the index bits."""
+"""Table lookup by unary iteration (Babbush et al., arXiv:1805.03662) over a tree of index bits."""
 
 from __future__ import annotations
 

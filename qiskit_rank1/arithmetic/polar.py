@@ -11,7 +11,7 @@ from qiskit_rank1.circuits.standard import CX, X
 
 
 class PolarGate(Block):
-    """Turn the point ``(x, y)`` onto the positive real axis, and record the turns.
+    """Rotate the point ``(x, y)`` onto the positive real axis, and record each step's direction.
 
     Maps ``|x>|y>|0>`` to ``|r>|e>|d>``. All but ``d`` are in two's complement, and the magnitude
     must be below ``2**(bits - 2)``. Then ``r`` is the magnitude and ``e`` is near 0, both to within
@@ -25,10 +25,10 @@ class PolarGate(Block):
         self.phase_weights = [math.pi, *(-2 * angle for angle in angles)]
         self._adder = AdderGate(bits)
         program = Program()
-        x, y, (is_left, *turns) = program.registers(bits, bits, 1 + len(angles))
+        x, y, (is_left, *directions) = program.registers(bits, bits, 1 + len(angles))
         program.apply(CX, x[-1], is_left)
         program.apply_each(CX, [is_left] * 2 * bits, x + y)
-        for shift, is_below in enumerate(turns, start=1):
+        for shift, is_below in enumerate(directions, start=1):
             program.apply(CX, y[-1], is_below)
             # Three shears rotate in place and keep the length. With t = 2**-shift the outer two are
             # by t, and the middle one is by 2t / (1 + t**2), a geometric series of shifts.

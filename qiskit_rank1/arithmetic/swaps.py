@@ -24,18 +24,18 @@ class RegisterSwapGate(CountedBlock):
 
 
 class BarrelShiftGate(Block):
-    """Bring ``line[amount : amount + kept]`` to the front of a line of ``kept + most`` qubits.
+    """Bring ``row[amount : amount + kept]`` to the front of a row of ``kept + most`` qubits.
 
-    The registers are the amount, which is at most ``most``, and the line. The rest of the line is
+    The registers are the amount, which is at most ``most``, and the row. The rest of the row is
     scrambled and basis states gain phases, so the gate must be undone after use.
     """
 
     def __init__(self, kept: int, most: int) -> None:
         program = Program()
-        amount, line = program.registers(most.bit_length(), kept + most)
+        amount, row = program.registers(most.bit_length(), kept + most)
         for bit in reversed(range(len(amount))):
             stride = 2**bit
-            for near, far in list(zip(line, line[stride:], strict=False))[: kept + stride - 1]:
+            for near, far in list(zip(row, row[stride:], strict=False))[: kept + stride - 1]:
                 with program.scope():
                     program.compute(CX, far, near)
                     program.apply(RCCX, amount[bit], near, far)

@@ -46,6 +46,14 @@ class Block(Gate):
         """The inverse gate, which shares its parts with this one."""
         return super().inverse(annotated=True) if annotated else self._inverse
 
+    def reverse_ops(self) -> Block:
+        """The gate with its parts in reverse order. Qiskit's would keep this one's program."""
+        program = Program()
+        program.register(self.num_qubits)
+        program.global_phase = self._program.global_phase
+        program.operations = [(gate.reverse_ops(), q) for gate, q in self._program.operations[::-1]]
+        return Block(f"{self.name}_reverse", program)
+
     @cached_property
     def _inverse(self) -> Block:
         return InverseBlock(self)

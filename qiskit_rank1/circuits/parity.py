@@ -1,136 +1,201 @@
-"""Rotations whose angle is a sum of terms, each with the sign of a parity of other qubits."""
+"""Rotations whose angle is a sum of terms, each with the sign of a parity of other qubits.
+
+This is the multiplexed rotation of Möttönen et al. (arXiv:quant-ph/0407010), with only some of its
+Walsh terms, as in Welch et al. (arXiv:1306.3991).
+"""
 
 from __future__ import annotations
 
-import itertools
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from qiskit.circuit.library import RZGate
+from qiskit.circuit.library import RYGate, RZGate
 
 from qiskit_rank1.circuits.block import LazyBlock
-from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.circuits.program import Program, select
 from qiskit_rank1.circuits.standard import CX
 from qiskit_rank1.functions.grid import Reals
-from qiskit_rank1.numerics.gray_code import gray_code_order, set_bits
-from qiskit_rank1.numerics.snapping import BLOCK_REACH
+from qiskit_rank1.functions.piecewise import Integers
+from qiskit_rank1.numerics.gray_code import Masks, gray_code_order, set_bits
+from qiskit_rank1.numerics.snapping import share_tolerance, snapping_loss, split_offsets
+from qiskit_rank1.numerics.walsh import pack
 
-_DROPPED_ANGLE = 4e-6
-"""Between CX gates from different qubits, the transpiler drops rotations below about 2.4e-6."""
+_AXES = {"y": RYGate, "z": RZGate}
 
-_GOLDEN = 0.6180339887
+_FEWEST_SPLIT_TERMS = 3
+"""Any three parities differ in two controls, so no two-qubit block holds both halves of one."""
+
+_CHUNK = 256
+"""A long sequence is cut into blocks of this many rotations. Those of equal cost count once."""
 
 
-class ParityWalk:
-    """A short tour through parities of ``width`` qubits, from none and back, at one CX a change.
+class ParitySequence:
+    """A short sequence of CX that puts each of some parities of ``width`` controls on a target.
 
-    The transpiler drops tiny rotations, and no rewriting of one gate hides them. So the tour has a
-    second lap through the ``split`` terms, whose angles are each the difference of two large ones.
+    A second pass goes through the ``split`` terms, whose angles are then each the difference of two
+    large ones. That keeps the transpiler from dropping a small rotation.
 
     Attributes:
         masks: The parities, as bit masks.
+        from_zero: Whether the target starts at 0 and is rotated about Y. It is first taken to
+            ``|+>``, on which a CX does nothing, so the sequence can start at any parity.
     """
 
-    def __init__(self, masks: Sequence[int], width: int, split: ArrayLike = False) -> None:
-        self.masks, self.width = list(masks), width
+    def __init__(
+        self, masks: ArrayLike, width: int, split: ArrayLike = False, from_zero: bool = False
+    ) -> None:
+        self.masks: Masks = np.asarray(masks, np.uint64 if width <= 64 else object)
+        self.width, self.from_zero = width, from_zero
         self.split: NDArray[np.bool_] = np.broadcast_to(np.asarray(split, bool), len(self.masks))
 
     @cached_property
-    def order(self) -> list[int]:
-        """The positions in :attr:`masks`, in the order of the first lap."""
-        masks = np.array(self.masks, np.uint64 if self.width <= 64 else object)
-        return list(map(int, gray_code_order(masks)))
+    def order(self) -> Integers:
+        """The positions in :attr:`masks`, in the order of the first pass."""
+        return gray_code_order(self.masks, self.from_zero)
 
     @cached_property
-    def stops(self) -> list[int]:
-        """The positions in :attr:`masks` along both laps."""
-        return self.order + [term for term in self.order if self.split[term]]
+    def changes(self) -> Masks:
+        """The controls to toggle before each rotation of both passes, and after the last."""
+        none = np.zeros(1, self.masks.dtype)
+        visited = self.masks[np.append(self.order, self.order[self.split[self.order]])]
+        first = visited[:1] if self.from_zero else none
+        changes: Masks = np.append(first, visited) ^ np.append(visited, none)
+        return changes
 
-    @cached_property
-    def toggles(self) -> list[list[int]]:
-        """The qubits to toggle before each stop, and after the last.
+    def rotations(self, angles: ArrayLike) -> Reals:
+        """The angle of each rotation, given that of each term. Terms beyond them have none."""
+        offsets = self.split * split_offsets(len(self.masks))
+        terms = np.pad(np.asarray(angles, float), (0, len(offsets) - np.size(angles)))
+        rotations = np.append((terms + offsets)[self.order], -offsets[self.order])
+        rotations[0:1] += self.from_zero * math.pi / 2
+        return rotations[np.append(np.ones(len(offsets), bool), self.split[self.order])]
 
-        Where it can, a move does not begin with the qubit that the last one ended on. The two CX
-        would form a block, in which the transpiler drops much larger rotations.
-        """
-        moves = [set_bits(change) for change in self._changes()]
-        for before, move, after in zip([[], *moves], moves, [*moves[1:], []], strict=False):
-            move.sort(key=lambda bit: ([bit] == before[-1:]) * 2 - ([bit] == after))
-        return moves
+    def splitting(self, is_fragile: NDArray[np.bool_]) -> ParitySequence:
+        """The same sequence with these terms split, and as many others as that takes."""
+        if not is_fragile.any() or self.width < 2:
+            return self
+        masks, split = self.masks, is_fragile.copy()
+        if split.sum() < _FEWEST_SPLIT_TERMS:
+            # The parities of the first two controls are the cheapest to add, with no angle.
+            fillers = np.setdiff1d(np.arange(4).astype(masks.dtype), masks[split])
+            fillers = fillers[: _FEWEST_SPLIT_TERMS - split.sum()]
+            masks = np.append(masks, np.setdiff1d(fillers, masks))
+            split = np.pad(split, (0, len(masks) - len(split))) | np.isin(masks, fillers)
+        sequence = ParitySequence(masks, self.width, split, self.from_zero)
+        if len(masks) == len(self.masks):
+            sequence.order = self.order
+        return sequence
 
-    @property
-    def cx(self) -> int:
-        """The length of the tour."""
-        return sum(map(int.bit_count, self._changes()))
+    def protected(self, angles: ArrayLike, tolerance: float) -> ParitySequence:
+        """The same sequence, to whose infidelity the transpiler can add at most ``tolerance``."""
+        losses = snapping_loss(angles)
+        by_loss, is_fragile = np.argsort(losses), np.empty(len(losses), bool)
+        is_fragile[by_loss] = np.cumsum(losses[by_loss]) > tolerance
+        return self.splitting(is_fragile)
 
-    @property
-    def reach(self) -> Reals:
-        """For each term, the size of angle that the transpiler may drop."""
-        reach = np.full(len(self.masks), _DROPPED_ANGLE)
-        pairs = zip(self.order, itertools.pairwise(self.toggles), strict=False)
-        reach[[term for term, (to, away) in pairs if to and to[-1:] == away[:1]]] = BLOCK_REACH
-        return reach
-
-    def splitting(self, split: ArrayLike) -> ParityWalk:
-        """The same tour with these terms split."""
-        walk = ParityWalk(self.masks, self.width, split)
-        walk.order = self.order
-        return walk
-
-    def protecting(self, angles: ArrayLike) -> ParityWalk:
-        """The same tour with every term split that the transpiler could drop."""
-        return self.splitting(np.abs(angles) < self.reach)
-
-    def controlled(self) -> ParityWalk:
-        """The walk with each parity twice: without and with a new lowest qubit."""
-        shifted = [mask << 1 for mask in self.masks]
+    def controlled(self) -> ParitySequence:
+        """The sequence with each parity twice: without and with a new lowest control."""
+        shifted = [mask << 1 for mask in self.masks.tolist()]
         masks = shifted + [mask | 1 for mask in shifted]
-        return ParityWalk(masks, self.width + 1, np.tile(self.split, 2))
-
-    def _changes(self) -> list[int]:
-        return [a ^ b for a, b in itertools.pairwise([0, *(self.masks[k] for k in self.stops), 0])]
+        return ParitySequence(masks, self.width + 1, np.tile(self.split, 2))
 
 
 class ParityRotationGate(LazyBlock):
-    """Rotate a target about Z by an angle that depends on the other qubits.
+    """Rotate a target about ``axis``, ``"y"`` or ``"z"``, by an angle that depends on the controls.
 
-    Maps ``|x>|t>`` to ``|x> RZ(sum of angles[k] * (-1)**parity(x & masks[k])) |t>``.
+    Maps ``|x>|t>`` to ``|x> R(sum of angles[k] * (-1)**parity(x & masks[k])) |t>``. For a sequence
+    ``from_zero`` the angle is a right angle more.
     """
 
-    def __init__(self, walk: ParityWalk, angles: ArrayLike, label: str | None = None) -> None:
-        super().__init__("parity_rotation", walk.width + 1, label)
-        self._walk, self._angles = walk, np.asarray(angles, float)
-        self._shape = walk
+    def __init__(
+        self, sequence: ParitySequence, angles: ArrayLike, label: str | None = None, axis: str = "z"
+    ) -> None:
+        super().__init__("parity_rotation", sequence.width + 1, label)
+        self._sequence, self._angles, self._axis = sequence, np.asarray(angles, float), axis
 
     def _write(self) -> Program:
-        walk, program = self._walk, Program()
-        sources, (target,) = program.registers(walk.width, 1)
-        toggles = [(CX, (source, target)) for source in sources]
-        offsets = walk.split * (0.3 + 0.9 * (_GOLDEN * np.arange(len(walk.masks)) % 1))
-        angles = [*(self._angles + offsets)[walk.order], *-offsets[walk.stops[len(walk.order) :]]]
-        for move, angle in itertools.zip_longest(walk.toggles, angles):
-            program.operations += [toggles[bit] for bit in move]
-            if angle is not None:
-                program.operations.append((RZGate(float(angle)), (target,)))
+        changes, width = self._sequence.changes, self.num_qubits
+        angles = np.append(self._sequence.rotations(self._angles), 0.0)
+        if len(angles) <= 4 * _CHUNK:
+            return _toggle_and_rotate(width, changes, angles, self._axis)
+        program = Program()
+        qubits = program.register(width)
+        for at in range(0, len(angles), _CHUNK):
+            part = slice(at, at + _CHUNK)
+            program.apply(_Chunk(width, changes[part], angles[part], self._axis), qubits)
         return program
 
 
+class _Chunk(LazyBlock):
+    def __init__(self, num_qubits: int, changes: Masks, angles: Reals, axis: str) -> None:
+        super().__init__("parity_chunk", num_qubits)
+        self._changes, self._angles, self._axis = changes, angles, axis
+        self._shape = self.name, int(np.bitwise_count(changes).sum()), np.count_nonzero(angles)
+
+    def _write(self) -> Program:
+        return _toggle_and_rotate(self.num_qubits, self._changes, self._angles, self._axis)
+
+
+def _toggle_and_rotate(num_qubits: int, changes: Masks, angles: Reals, axis: str) -> Program:
+    program, rotation = Program(), _AXES[axis]
+    controls, (target,) = program.registers(num_qubits - 1, 1)
+    toggles = [(CX, (control, target)) for control in controls]
+    for change, angle in zip(changes.tolist(), angles.tolist(), strict=True):
+        program.operations += [toggles[bit] for bit in set_bits(change)]
+        if angle:
+            program.operations.append((rotation(angle), (target,)))
+    return program
+
+
 def controlled_angles(angles: ArrayLike) -> Reals:
-    """The angles for :meth:`ParityWalk.controlled` that rotate only when the new qubit is 1."""
+    """The angles for :meth:`ParitySequence.controlled` that rotate only if the new control is 1."""
     halves: Reals = np.concatenate([angles, np.negative(angles)]) / 2
     return halves
 
 
-def apply_phases(
-    program: Program, qubits: Sequence[int], masks: Sequence[int], phases: Sequence[float]
+def apply_rotation(
+    program: Program,
+    masks: ArrayLike,
+    angles: ArrayLike,
+    controls: Sequence[int],
+    target: int,
+    tolerance: float,
+    label: str,
+    from_zero: bool = False,
 ) -> None:
-    """Multiply ``|x>`` by ``exp(i * sum of phases[k] * (-1)**parity(x & masks[k]))``."""
-    by_top_bit: dict[int, list[int]] = {}
-    for term, mask in enumerate(masks):
-        by_top_bit.setdefault(mask.bit_length() - 1, []).append(term)
-    for top, terms in by_top_bit.items():
-        angles = [-2 * phases[term] for term in terms]
-        walk = ParityWalk([masks[term] ^ 1 << top for term in terms], top).protecting(angles)
-        program.apply(ParityRotationGate(walk, angles, "phase"), qubits[: top + 1])
+    """Append a protected :class:`ParityRotationGate` on only the controls that it reads.
+
+    The axis is Y if ``from_zero``, and otherwise Z. With too few controls to protect an angle,
+    other qubits of the program serve, in whatever state they are.
+    """
+    spare = [q for q in range(min(program.num_qubits, 4)) if q != target and q not in controls]
+    controls = [*controls, *spare][: max(len(controls), 2)]
+    sequence = ParitySequence(masks, len(controls), from_zero=from_zero)
+    sequence = sequence.protected(angles, tolerance)
+    read = select(range(len(controls)), int(np.bitwise_or.reduce(sequence.masks)))
+    narrow = ParitySequence(pack(sequence.masks, read), len(read), sequence.split, from_zero)
+    narrow.order = sequence.order
+    gate = ParityRotationGate(narrow, angles, label, "y" if from_zero else "z")
+    if read:
+        program.apply(gate, [controls[bit] for bit in read], target)
+    else:
+        program.include(gate._program, [target])
+
+
+def apply_phases(
+    program: Program, qubits: Sequence[int], masks: ArrayLike, phases: Reals, tolerance: float
+) -> None:
+    """Multiply ``|x>`` by ``exp(i * sum of phases[k] * (-1)**parity(x & masks[k]))``.
+
+    Each term rotates the highest qubit of its parity. One with no parity is left to the caller.
+    """
+    words = np.asarray(masks, np.uint64)
+    groups = [words >> np.uint64(top) == 1 for top in range(len(qubits))]
+    shares = share_tolerance([2 * phases[is_here] for is_here in groups], tolerance)
+    for top, (is_here, share) in enumerate(zip(groups, shares, strict=True)):
+        if is_here.any():
+            lower, angles = words[is_here] ^ np.uint64(1 << top), -2 * phases[is_here]
+            apply_rotation(program, lower, angles, qubits[:top], qubits[top], share, "phase")

@@ -80,7 +80,7 @@ def evolve_one_sparse(
         program.compute(entry_oracle, system, partner, size, angle)
         program.compute(EqualityGate(bits), system, partner, is_diagonal)
         if angle:
-            # Turning the flag by the entry's phase makes the entry real.
+            # Rotating the flag by the entry's phase makes the entry real.
             program.compute(RegisterRZGate(phase.weights, 0.5), angle, is_larger)
         for rotation, state in ((RegisterRXGate, 0), (RegisterRZGate, 1)):
             gate = rotation(amplitude.weights, time, [1] * len(controls) + [state])

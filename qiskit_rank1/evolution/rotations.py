@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from qiskit_rank1.circuits.block import Block
-from qiskit_rank1.circuits.parity import ParityRotationGate, ParityWalk, controlled_angles
+from qiskit_rank1.circuits.parity import ParityRotationGate, ParitySequence, controlled_angles
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import H, X
 from qiskit_rank1.validation import check_real
@@ -41,12 +41,14 @@ class RegisterRXGate(Block):
 def _rotation(
     weights: Sequence[float], time: float, control_states: Sequence[int], about_x: bool
 ) -> Program:
-    # A bit is (1 - Z) / 2, and RZ turns by half its angle.
+    # A bit is (1 - Z) / 2, and RZ rotates by half its angle.
     angles = check_real("time", time) * np.array([sum(weights), *np.negative(weights)])
-    # The low bits of an entry turn by very little, so every angle is split to protect it.
-    walk = ParityWalk([0, *(1 << bit for bit in range(len(weights)))], len(weights), split=True)
+    # The low bits of an entry rotate by very little, so every angle is split to protect it.
+    sequence = ParitySequence(
+        [0, *(1 << bit for bit in range(len(weights)))], len(weights), split=True
+    )
     for _ in control_states:
-        walk, angles = walk.controlled(), controlled_angles(angles)
+        sequence, angles = sequence.controlled(), controlled_angles(angles)
     program = Program()
     controls, register, target = program.registers(len(control_states), len(weights), 1)
     with program.scope():
@@ -54,5 +56,5 @@ def _rotation(
             X, [q for q, state in zip(controls, control_states, strict=True) if not state]
         )
         program.compute_each(H, target if about_x else [])
-        program.apply(ParityRotationGate(walk, angles), controls, register, target)
+        program.apply(ParityRotationGate(sequence, angles), controls, register, target)
     return program

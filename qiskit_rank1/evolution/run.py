@@ -20,7 +20,7 @@ from qiskit_rank1.evolution.planning.pruning import Pairs
 from qiskit_rank1.evolution.planning.schedule import Schedule
 from qiskit_rank1.evolution.tuned_step import TunedSteps
 from qiskit_rank1.oracles.outer_product import OuterProduct
-from qiskit_rank1.resources import count_resources
+from qiskit_rank1.resources import Resources, count_resources
 
 _LEMMA_PRECISION = 3e-3
 """The lemma's rounding as a part of the error norm, too small to sway the prediction."""
@@ -48,10 +48,10 @@ class Runner:
     num_controls: int = 0
     envelope: Envelope = field(default_factory=Envelope)
 
-    def step_cost(self, encoded: Encoded, pairs: Pairs) -> float:
-        """The CX of one step."""
+    def count_step(self, encoded: Encoded, pairs: Pairs) -> Resources:
+        """The gates of one step."""
         steps = self._steps(encoded, pairs, start=1.0, precision=1e-3)
-        return count_resources(steps.step(0.5, 1.0)).cx
+        return count_resources(steps.step(0.5, 1.0))
 
     def write(
         self,

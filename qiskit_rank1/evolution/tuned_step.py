@@ -14,15 +14,19 @@ from functools import cached_property
 import numpy as np
 
 from qiskit_rank1.circuits.block import Block, LazyBlock
-from qiskit_rank1.circuits.parity import ParityRotationGate, ParityWalk, controlled_angles
+from qiskit_rank1.circuits.parity import ParityRotationGate, ParitySequence, controlled_angles
 from qiskit_rank1.circuits.program import Program, Register
 from qiskit_rank1.circuits.standard import CCX, CX, H
 from qiskit_rank1.evolution.envelope import Envelope
 from qiskit_rank1.evolution.planning.pruning import Pairs
 from qiskit_rank1.evolution.planning.schedule import Schedule
 from qiskit_rank1.functions.grid import Reals
+from qiskit_rank1.numerics.snapping import snapping_distance
 from qiskit_rank1.oracles.loader import Loader
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
+
+_EXAMINED_STEPS = 32
+"""The angles change slowly along a run, so these few steps stand for all."""
 
 
 class TunedSteps:
@@ -60,7 +64,7 @@ class TunedSteps:
         self._first, self._second = np.nonzero(np.pad(pairs, (1, 0), constant_values=True))
         masks = [0, *encoding.masks]
         # During the rotations the ancilla's word holds its XOR with the main word.
-        self._walk = ParityWalk(
+        self._sequence = ParitySequence(
             [
                 masks[p] ^ masks[q] | masks[q] << encoding.width
                 for p, q in zip(self._first.tolist(), self._second.tolist(), strict=True)
@@ -68,7 +72,7 @@ class TunedSteps:
             2 * encoding.width,
         )
         for _ in range(num_controls):
-            self._walk = self._walk.controlled()
+            self._sequence = self._sequence.controlled()
 
     def load(self, program: Program, index: Sequence[int]) -> Register:
         """Compute the main value, and borrow the ancillas'. They last until the scope ends."""
@@ -109,11 +113,12 @@ class TunedSteps:
         A dropped pair of terms shifts the state along one of them, by its angle times the state's
         overlap with the other. ``overlaps`` bounds that for each term.
         """
-        picked = np.linspace(0, schedule.steps - 1, min(schedule.steps, 32)).astype(int)
-        reach, lost = self._walk.reach, np.zeros(len(self._walk.masks))
+        picked = np.linspace(0, schedule.steps - 1, min(schedule.steps, _EXAMINED_STEPS)).astype(
+            int
+        )
+        lost = np.zeros(len(self._sequence.masks))
         for s, duration in zip(schedule.fractions[picked], schedule.durations[picked], strict=True):
-            angles = np.abs(self._angles(s, duration))
-            lost += np.where(angles < reach, angles, 0) * schedule.steps / len(picked) / 2
+            lost += snapping_distance(self._angles(s, duration)) * schedule.steps / len(picked) / 2
         sides = np.array([np.resize(side, len(lost)) for side in (self._first, self._second)])
         seen = np.append(1, overlaps)[sides]
         shifts = lost * seen.max(axis=0)
@@ -124,7 +129,7 @@ class TunedSteps:
             return bool(np.linalg.norm(np.bincount(along, shifts * (shifts <= cut))) / 2 <= allowed)
 
         cuts = np.unique(np.append(shifts, 0))[::-1]
-        self._walk = self._walk.splitting(
+        self._sequence = self._sequence.splitting(
             shifts > cuts[bisect.bisect_left(cuts, True, key=is_safe)]
         )
 
@@ -140,7 +145,7 @@ class TunedSteps:
         return angles
 
     def _rotation(self, s: float, duration: float) -> ParityRotationGate:
-        gate = ParityRotationGate(self._walk, self._angles(s, duration), "f_j f_k")
+        gate = ParityRotationGate(self._sequence, self._angles(s, duration), "f_j f_k")
         gate._is_oracle = self._loader.gate is None
         return gate
 

@@ -6,7 +6,8 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from qiskit_rank1.functions.intake import read_function
-from qiskit_rank1.methods.state_prep import METHODS, StatePrep
+from qiskit_rank1.methods.state_prep import StatePrep
+from qiskit_rank1.methods.table import METHODS
 from qiskit_rank1.validation import OutOfReach
 
 

@@ -5,6 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from qiskit_rank1.circuits.block import Block
+from qiskit_rank1.cost_model import (
+    CX_COUNT,
+)
 from qiskit_rank1.evolution.envelope import Envelope
 from qiskit_rank1.functions.grid import Reals
 from qiskit_rank1.functions.intake import read_function
@@ -13,6 +16,7 @@ from qiskit_rank1.methods.grover_rudolph.circuit import build_grover_rudolph
 from qiskit_rank1.validation import MIN_INFIDELITY
 
 _EXACT = 1e-20
+"""The planners take the envelope as exact, so its circuit may have only round-off."""
 
 
 def make_envelope(bits: Sequence[int], top_bits: Sequence[int], amplitudes: Reals) -> Envelope:
@@ -20,5 +24,5 @@ def make_envelope(bits: Sequence[int], top_bits: Sequence[int], amplitudes: Real
     if not any(top_bits):
         return Envelope()
     coarse = read_function(amplitudes, sum(top_bits), infidelity=MIN_INFIDELITY)
-    gate = Block("envelope", build_grover_rudolph(coarse, _EXACT).program, "envelope")
+    gate = Block("envelope", build_grover_rudolph(coarse, _EXACT, CX_COUNT).program, "envelope")
     return Envelope(tuple(top_positions(bits, top_bits)), gate)

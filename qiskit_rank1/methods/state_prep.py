@@ -2,23 +2,17 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.cost_model import (
+    read_objective,
+)
 from qiskit_rank1.functions.intake import read_function
-from qiskit_rank1.methods.adiabatic.circuit import build_unitary_run
-from qiskit_rank1.methods.amplified.circuit import build_amplified
-from qiskit_rank1.methods.grover_rudolph.circuit import build_grover_rudolph
-from qiskit_rank1.methods.mps.circuit import build_mps, build_reordered_mps
+from qiskit_rank1.methods.table import build_cheapest, read_methods
 from qiskit_rank1.preparation.base import Preparation
-from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.preparation.products import by_register
-from qiskit_rank1.validation import OutOfReach, check_choice, check_infidelity
-
-_OVERHEAD_CX = {"amplified": 40, "adiabatic": 400}
-"""What the oracle methods spend on reflections and swaps. ``"auto"`` does not try them below it."""
+from qiskit_rank1.validation import check_infidelity
 
 
 class StatePrep(Preparation):
@@ -49,8 +43,9 @@ class StatePrep(Preparation):
         window: Any = None,
         infidelity: float = 1e-4,
         method: str = "auto",
+        optimize: str = "cx",
     ) -> None:
-        check_choice("method", method, ("auto", *METHODS))
+        methods, cost = read_methods(method), read_objective(optimize)
         infidelity = check_infidelity(infidelity)
         function = read_function(
             f,
@@ -62,38 +57,6 @@ class StatePrep(Preparation):
             grid_map=grid_map,
             window=window,
         )
-        build = _draft_cheapest if method == "auto" else _DRAFTERS[method]
+        build = partial(build_cheapest, cost=cost, methods=methods)
         candidate = by_register(function, infidelity, build).require(infidelity)
         super().__init__("state_prep", function, candidate)
-
-
-_DRAFTERS: dict[str, Callable[..., Candidate]] = {
-    "mps": build_mps,
-    "grover_rudolph": build_grover_rudolph,
-    "amplified": build_amplified,
-    "adiabatic": build_unitary_run,
-}
-METHODS = tuple(_DRAFTERS)
-
-
-def _draft_cheapest(function: GridFunction, infidelity: float) -> Candidate:
-    # A fault in f itself would stop every method alike, so let it show first.
-    function.sampled  # noqa: B018
-    rivals = _DRAFTERS | ({"mps": build_reordered_mps} if len(function.grid.axes) > 1 else {})
-    best, reasons = None, []
-    for method, build in rivals.items():
-        if best is not None and best.cx <= _OVERHEAD_CX.get(method, 0):
-            break
-        if method == "adiabatic" and best is not None and best.method != "amplified":
-            break  # It calls the same oracles more often.
-        try:
-            candidate = build(function, infidelity, math.inf if best is None else best.cx - 1)
-            candidate.require(infidelity)
-        except OutOfReach as error:
-            reasons.append(f"{method}: {error}")
-            continue
-        if best is None or candidate.cx < best.cx:
-            best = candidate
-    if best is None:
-        raise OutOfReach("No method can prepare f. " + " ".join(reasons))
-    return best

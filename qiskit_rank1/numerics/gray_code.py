@@ -1,4 +1,4 @@
-"""A short order in which to visit parities, when each bit that changes costs one CX."""
+"""A Gray code for a few parities: an order in which few bits change, as each change is a CX."""
 
 from __future__ import annotations
 
@@ -12,12 +12,12 @@ from qiskit_rank1.functions.piecewise import Integers
 Masks = NDArray[Any]
 """Parities as bit masks: 64-bit words, or Python integers if they are wider."""
 
-_MAX_GREEDY_STOPS = 3000
-_MAX_UNTANGLED_STOPS = 600
+_MAX_GREEDY_STOPS, _MAX_UNTANGLED_STOPS = 3000, 600
+"""The searches are quadratic and cubic, and take a fraction of a second at these sizes."""
 
 
 def gray_code_order(masks: Masks, is_open: bool = False) -> Integers:
-    """A short tour that ends at no parity, and starts there too unless it is open."""
+    """A short order that ends at no parity, and starts there too unless it is open."""
     orders = [_by_gray_code(masks)]
     if 1 < len(masks) <= _MAX_GREEDY_STOPS:
         orders.append(_nearest_first(masks, orders[0]))
@@ -55,7 +55,7 @@ def _nearest_first(masks: Masks, candidates: Integers) -> Integers:
 
 
 def _untangled(masks: Masks, is_open: bool) -> Integers:
-    """Reverse whichever stretch of the tour shortens it most, until none does."""
+    """2-opt: reverse whichever stretch shortens the sequence most, until none does."""
     stops = _closed(masks)
     distances = np.bitwise_count(stops[:, None] ^ stops).astype(np.int16)
     distances[0] *= not is_open

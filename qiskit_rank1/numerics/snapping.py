@@ -1,34 +1,67 @@
 """What an optimising transpiler may do to angles that are nearly, but not quite, special.
 
-It drops a rotation that is nearly trivial, and rounds two CX on one pair of qubits to a simpler
-block. It also moves Clifford gates about, so that any multiple of a right angle can turn into
-zero, and no rewriting of a single rotation hides it. Only angles that are not close are safe.
+At levels 2 and 3 it drops a rotation that is nearly trivial, and rounds two CX on one pair of
+qubits to a simpler block. It also moves Clifford gates about, so that any multiple of a right angle
+can become zero, and no rewriting of a single rotation hides it. So an angle that is close is either
+*snapped* in advance, which makes the loss known, or *split* into two that are not close.
 """
 
 from __future__ import annotations
+
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qiskit_rank1.functions.grid import Reals
 
-ROTATION_REACH = 2e-5
-"""How far a rotation may be moved on a lone qubit, or between CX from different controls."""
+ROTATION_THRESHOLD = 1.3e-4
+"""How far one rotation may be moved: ``CommutativeCancellation`` drops an RZ below 4e-5 pi."""
 
-BLOCK_REACH = 2e-4
-"""How far a rotation may be moved where a two-qubit block around it is made anew."""
+BLOCK_THRESHOLD = 2e-4
+"""How far a rotation may be moved in a two-qubit block with other angles, which is made anew."""
+
+TRANSPILER_SHARE = 0.04
+"""The part of its predicted infidelity by which snapping may at worst make a circuit worse."""
+
+_OFFSET_RANGE = 0.3, 1.2
+"""Well clear of both 0 and a right angle."""
+
+_GOLDEN_RATIO = 0.6180339887
+"""Its multiples spread evenly, so that no two offsets are nearly equal."""
 
 
-def snapped(angles: ArrayLike, reach: ArrayLike, period: float = np.pi / 2) -> Reals:
-    """The angles, rounded to a multiple of ``period`` wherever that is within ``reach``.
+def snapped(angles: ArrayLike, threshold: ArrayLike, period: float = np.pi / 2) -> Reals:
+    """The angles, rounded to a multiple of ``period`` wherever that is within ``threshold``.
 
-    >>> snapped([1e-6, 0.5], ROTATION_REACH)
+    >>> snapped([1e-6, 0.5], ROTATION_THRESHOLD)
     array([0. , 0.5])
     """
     nearest = period * np.round(np.divide(angles, period))
-    return np.where(np.abs(nearest - np.asarray(angles)) < np.asarray(reach), nearest, angles)
+    return np.where(np.abs(nearest - np.asarray(angles)) < np.asarray(threshold), nearest, angles)
 
 
-def snapping_loss(angles: ArrayLike, reach: ArrayLike) -> Reals:
+def snapping_distance(angles: ArrayLike) -> Reals:
+    """How far the transpiler may move each angle."""
+    distances: Reals = np.abs(np.asarray(angles, float) - snapped(angles, ROTATION_THRESHOLD))
+    return distances
+
+
+def snapping_loss(angles: ArrayLike) -> Reals:
     """The most infidelity that each angle adds if it is snapped."""
-    return (np.asarray(angles, float) - snapped(angles, reach)) ** 2 / 4
+    return snapping_distance(angles) ** 2 / 4
+
+
+def split_offsets(count: int) -> Reals:
+    """What to add to each of ``count`` angles in one pass, and take off again in a second."""
+    low, high = _OFFSET_RANGE
+    return low + round(high - low, 9) * (_GOLDEN_RATIO * np.arange(count) % 1)
+
+
+def share_tolerance(groups: Sequence[Reals], tolerance: float) -> list[float]:
+    """Divide ``tolerance`` among groups of angles, so that the fewest need be split."""
+    losses = [snapping_loss(angles) for angles in groups]
+    ranked = np.sort(np.concatenate([[], *losses]))
+    least_split = np.append(ranked, np.inf)[np.searchsorted(np.cumsum(ranked), tolerance, "right")]
+    # The margin covers round-off, as the sums are taken again in another order.
+    return [float(each[each < least_split].sum()) * (1 + 1e-9) for each in losses]

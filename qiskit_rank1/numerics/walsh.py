@@ -16,7 +16,7 @@ class WalshSeries:
     """An angle for each prefix, of which it reads only the bits in ``controls``.
 
     With those bits packed into ``x``, the angle is the sum of
-    ``coefficients[k] * (-1)**parity(x & masks[k])``, plus ``spikes[x]`` if there is one.
+    ``coefficients[k] * (-1)**parity(x & masks[k])``, plus ``multi_controlled[x]`` if there is one.
     """
 
     controls: list[int]

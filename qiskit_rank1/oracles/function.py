@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,19 +10,21 @@ from qiskit.circuit import Gate, QuantumCircuit
 from qiskit_rank1.arithmetic.hashing import HashGate
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.cost_model import (
+    TOFFOLI_COUNT,
+)
 from qiskit_rank1.functions.grid import INDEX_BITS, Grid
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.intake import read_function
-from qiskit_rank1.functions.sampled_function import SampledFunction
-from qiskit_rank1.oracles.planning.fixed_point import FixedPointFit
-from qiskit_rank1.oracles.planning.tolerances import fewest_toffolis, max_error
-from qiskit_rank1.oracles.polynomial import PolynomialGate
+from qiskit_rank1.oracles.loader import Loader
+from qiskit_rank1.oracles.planning.search import ranked_encodings
+from qiskit_rank1.oracles.planning.tolerances import MaxError
+from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.oracles.user_circuit import Moments, ValueFormat, learn_function, standard_program
-from qiskit_rank1.resources import CountedBlock, count_resources
+from qiskit_rank1.resources import CountedBlock, Resources, count_resources
 from qiskit_rank1.validation import (
     MAX_VALUE_BITS,
     MIN_INFIDELITY,
-    OutOfReach,
     check_choice,
     check_flag,
     check_integer,
@@ -86,21 +87,25 @@ class FunctionOracle(CountedBlock):
         sampled, scale = function.checked_sample, function.scale
         parts = [sampled] if sampled.is_real else [sampled.mapped(np.real), sampled.mapped(np.imag)]
         bits = self.value_bits + len(parts) - 1
-        designs, gates = zip(
-            *(_cheapest(part, bits, sampled.peak, method) for part in parts), strict=True
-        )
+        tolerances = [MaxError(part, bits, sampled.peak) for part in parts]
+        oracles = ("arithmetic", "table") if method == "auto" else (method,)
+        encodings = [
+            ranked_encodings(tolerance, oracles, TOFFOLI_COUNT, _count_loader)[0][1]
+            for tolerance in tolerances
+        ]
+        designs = [encoding.loader for encoding in encodings]
 
         program = Program()
         index = program.register(function.grid.num_qubits)
         indexed = [index[qubit] for register in function.grid.registers for qubit in register]
         values = program.registers(*(design.width for design in designs))
-        for design, gate, value in zip(designs, gates, values, strict=True):
-            program.apply(gate, [indexed[position] for position in design.read], value)
+        for loader, value in zip(map(Loader, encodings), values, strict=True):
+            program.apply(loader.gate, loader.read_qubits(indexed), value)
         self._describe(
             program,
             len(index),
             [ValueFormat(d.width, d.offset * scale, d.unit * scale) for d in designs],
-            scale * float(np.hypot.reduce([max_error(d, sampled.is_whole) for d in designs])),
+            scale * float(np.hypot.reduce(list(map(MaxError.bound, tolerances, encodings)))),
             "arithmetic" if method == "arithmetic" or any(d.products for d in designs) else "table",
         )
         self._oracle_grid = function.grid
@@ -199,16 +204,5 @@ class FunctionOracle(CountedBlock):
         )
 
 
-def _cheapest(
-    sampled: SampledFunction, value_bits: int, peak: float, method: str
-) -> tuple[FixedPointFit, PolynomialGate]:
-    design = fewest_toffolis(
-        sampled, value_bits, peak, "table" if method == "table" else "arithmetic"
-    )
-    rivals = [(design, PolynomialGate(design))]
-    if method == "auto":
-        with suppress(OutOfReach):
-            limit = count_resources(rivals[0][1]).toffoli + 4
-            table = fewest_toffolis(sampled, value_bits, peak, "table", limit)
-            rivals.insert(0, (table, PolynomialGate(table)))
-    return min(rivals, key=lambda rival: count_resources(rival[1]).toffoli)
+def _count_loader(encoding: ValueEncoding) -> Resources:
+    return count_resources(Loader(encoding).gate)

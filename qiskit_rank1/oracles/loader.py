@@ -2,19 +2,29 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from weakref import WeakKeyDictionary
 
 from qiskit_rank1.circuits.block import Block
-from qiskit_rank1.circuits.parity import ParityWalk, apply_phases
+from qiskit_rank1.circuits.parity import (
+    ParityRotationGate,
+    ParitySequence,
+    apply_phases,
+)
 from qiskit_rank1.circuits.program import Program, Register
+from qiskit_rank1.cost_model import (
+    CX_COUNT,
+    CostModel,
+)
 from qiskit_rank1.functions.sampled_function import SampledFunction
+from qiskit_rank1.numerics.snapping import TRANSPILER_SHARE
 from qiskit_rank1.oracles.planning.fixed_point import FixedPointFit
 from qiskit_rank1.oracles.planning.search import ORACLES, ranked_encodings
+from qiskit_rank1.oracles.planning.tolerances import MeanSquareError
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
+from qiskit_rank1.oracles.planning.walsh_encoding import MAX_READ_BITS
 from qiskit_rank1.oracles.polynomial import PolynomialGate
-from qiskit_rank1.resources import count_resources
+from qiskit_rank1.resources import Resources, count_resources
 
 _BUILT: WeakKeyDictionary[FixedPointFit, PolynomialGate] = WeakKeyDictionary()
 """The planner counts a design's gates several times before they are used."""
@@ -45,26 +55,36 @@ class Loader:
 
 
 class EncodedPhaseGate(Block):
-    """Maps ``|j>`` to ``exp(i * value(j)) |j>``, for a value encoding of an angle."""
+    """Maps ``|j>`` to ``exp(i * value(j)) |j>``, for the encoding of an angle.
 
-    def __init__(self, encoding: ValueEncoding, index_bits: int) -> None:
+    Args:
+        budget: The mean squared error that the encoding was allowed.
+    """
+
+    def __init__(self, encoding: ValueEncoding, index_bits: int, budget: float) -> None:
         program = Program()
         index = program.register(index_bits)
         with program.scope():
             word = Loader(encoding).load(program, index)
-            apply_phases(program, word, encoding.masks, encoding.coefficients.tolist())
+            tolerance = TRANSPILER_SHARE * budget
+            apply_phases(program, word, encoding.masks, encoding.coefficients, tolerance)
         program.global_phase = encoding.constant
         super().__init__("function_phase", program, "arg f")
 
 
 def cheapest_angle(
-    sampled: SampledFunction, budget: float, max_cx: float = math.inf
+    sampled: SampledFunction, budget: float, cost: CostModel = CX_COUNT
 ) -> ValueEncoding:
     """The encoding that costs least to rotate by, within a weighted mean squared error."""
 
-    def cost(encoding: ValueEncoding) -> float:
-        gate = Loader(encoding).gate
-        loading = 0 if gate is None else 2 * count_resources(gate).cx + encoding.width
-        return loading + ParityWalk(encoding.masks, encoding.width).cx
+    def count(encoding: ValueEncoding) -> Resources:
+        program = Program()
+        index, target = program.registers(sum(sampled.bits), 1)
+        sequence = ParitySequence(encoding.masks, encoding.width)
+        with program.scope():
+            word = Loader(encoding).load(program, index)
+            program.apply(ParityRotationGate(sequence, encoding.coefficients), word, target)
+        return count_resources(program)
 
-    return ranked_encodings(sampled, budget, ORACLES, cost, most_terms=2**16, max_cx=max_cx)[0][1]
+    tolerance = MeanSquareError(sampled, budget)
+    return ranked_encodings(tolerance, ORACLES, cost, count, 2**MAX_READ_BITS)[0][1]

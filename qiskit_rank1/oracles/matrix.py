@@ -22,6 +22,7 @@ from qiskit_rank1.resources import CountedBlock
 from qiskit_rank1.validation import check_integer, check_real, check_value_bits
 
 _NOTABLE_DRIFT = 0.05
+"""In radians. A phase that is off by this much can cost an infidelity of over 1e-3."""
 
 
 @dataclass(frozen=True)

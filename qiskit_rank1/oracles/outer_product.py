@@ -74,7 +74,7 @@ class OuterProduct:
         dropped = max(0, size - size.bit_length() - 1)
         width, unit = 2 * size - dropped, (s * self._unit) ** 2 * 2**dropped
         weights = [unit * 2**bit for bit in range(width)]
-        turns: list[float] = (
+        angles: list[float] = (
             self._shared(PolarGate, layout.bits).phase_weights if self._is_complex else []
         )
         has_sign = layout.is_signed and not self._is_complex
@@ -83,18 +83,18 @@ class OuterProduct:
 
         program = Program()
         row, column = program.registers(self._index_bits, self._index_bits)
-        product, sign, *phases = program.registers(width, has_sign, len(turns), len(turns))
+        product, sign, *phases = program.registers(width, has_sign, len(angles), len(angles))
         with program.scope():
-            (left, left_turns), (right, right_turns) = (
+            (left, left_angle), (right, right_angle) = (
                 self._magnitude(program, index, s, layout) for index in (row, column)
             )
             multiplier = self._shared(TruncatedMultiplierGate, size, size, dropped)
             program.apply(multiplier, left[:size], right[:size], product)
-            program.apply_each(CX, left_turns + right_turns, phases[0] + phases[1])
+            program.apply_each(CX, left_angle + right_angle, phases[0] + phases[1])
             if has_sign:
                 program.apply_each(CX, [left[-1], right[-1]], sign * 2)
                 program.apply_each(CX, sign * width, product)
-        phase = LinearCode((*turns, *np.negative(turns).tolist()))
+        phase = LinearCode((*angles, *np.negative(angles).tolist()))
         return EntryOracle._of(program, self._index_bits, LinearCode(tuple(weights)), phase)
 
     def _constants(self, s: float) -> list[int]:
@@ -117,11 +117,11 @@ class OuterProduct:
             self._add_multiple(program, value, ratio, parts[-1])
         if self._is_complex:
             polar = self._shared(PolarGate, layout.bits)
-            turns = program.borrow(len(polar.phase_weights))
-            program.compute(polar, *parts, turns)
+            angle_bits = program.borrow(len(polar.phase_weights))
+            program.compute(polar, *parts, angle_bits)
             # Rounding can leave a tiny magnitude just below zero.
             program.compute_each(CX, parts[0][-1:] * (layout.bits - 1), parts[0][:-1])
-            return parts[0], turns
+            return parts[0], angle_bits
         if layout.is_signed:
             program.compute_each(CX, parts[0][-1:] * (layout.bits - 1), parts[0][:-1])
         return parts[0], []

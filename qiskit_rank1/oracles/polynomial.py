@@ -34,18 +34,18 @@ def _horner(program: Program, design: FixedPointFit, index: Register, value: Reg
     amounts = [program.borrow(design.most_shift(v).bit_length()) for v in variables]
     lookup = _lookup(design, widths, [len(amount) for amount in amounts])
     program.compute(lookup, index, *registers.values(), *amounts)
-    lines = [_position(program, design, v, index, amounts[v]) for v in variables]
+    positions = [_position(program, design, v, index, amounts[v]) for v in variables]
 
     *inner, last = design.products
     for product in inner:
         scaled = program.borrow(product.width)
-        fraction = lines[product.variable][: product.rows][::-1]
+        fraction = positions[product.variable][: product.rows][::-1]
         multiplier = CentredMultiplierGate(product.width, product.rows)
         program.compute(multiplier, registers[product.term], fraction, scaled)
         adder = AdderGate(product.width, widths[product.parent])
         program.compute(adder, scaled, registers[product.parent])
     # The last product goes straight into the output, so it is never undone.
-    fraction = lines[last.variable][: last.rows][::-1]
+    fraction = positions[last.variable][: last.rows][::-1]
     multiplier = CentredMultiplierGate(last.width, last.rows)
     program.apply(multiplier, registers[last.term], fraction, value[: last.width])
     program.apply(AdderGate(design.width), registers[0], value)
@@ -55,12 +55,12 @@ def _position(
     program: Program, design: FixedPointFit, variable: int, index: Register, amount: Register
 ) -> Register:
     """Compute the top bits of the position within the segment, the highest first."""
-    line = [index[design.read.index(position)] for position in design.line(variable)]
+    bits = [index[design.read.index(position)] for position in design.position_bits(variable)]
     if amount:
         rows, most = design.rows(variable), design.most_shift(variable)
-        line += program.borrow(rows + most - len(line))
-        program.compute(BarrelShiftGate(rows, most), amount, line)
-    return line
+        bits += program.borrow(rows + most - len(bits))
+        program.compute(BarrelShiftGate(rows, most), amount, bits)
+    return bits
 
 
 def _lookup(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from qiskit_rank1.circuits.program import Program
-from qiskit_rank1.resources import count_resources
+from qiskit_rank1.resources import Resources, count_resources
 from qiskit_rank1.validation import OutOfReach
 
 
@@ -28,7 +28,7 @@ class Candidate:
     oracle: str | None = None
 
     def after_losing(self, lost: float) -> Candidate:
-        """The same candidate, for a target from which its own differs by the infidelity ``lost``."""
+        """The same circuit, for a target from which its own differs by the infidelity ``lost``."""
         return replace(self, infidelity=lost + (1 - lost) * self.infidelity)
 
     def require(self, infidelity: float) -> Candidate:
@@ -41,5 +41,5 @@ class Candidate:
         return self
 
     @cached_property
-    def cx(self) -> int:
-        return count_resources(self.program).cx
+    def resources(self) -> Resources:
+        return count_resources(self.program)

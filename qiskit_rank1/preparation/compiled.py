@@ -2,24 +2,32 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterable, Sequence
-from typing import Any, NoReturn
+import hashlib
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
+from typing import Any, NoReturn, TypeAlias
 
 from qiskit.circuit import (
     AncillaRegister,
     ClassicalRegister,
     Gate,
     Instruction,
+    Parameter,
     QuantumCircuit,
     QuantumRegister,
+    Qubit,
 )
 from qiskit.circuit.exceptions import CircuitError
 from qiskit.qasm2 import QASM2ExportError
 
-from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.circuits.composable import ComposableCircuit, unused_name
+from qiskit_rank1.circuits.program import Operation, Program
 from qiskit_rank1.circuits.registers import POSTSELECT
 from qiskit_rank1.resources import Resources, count_resources
+
+Qubits: TypeAlias = "int | Qubit | slice | QuantumRegister | Iterable[Qubits]"
+"""Qubits of a circuit, as indices, qubits or registers."""
 
 
 class NotUnitaryError(CircuitError, ValueError):
@@ -37,7 +45,7 @@ class _NonUnitaryInstruction(Instruction):
         )
 
 
-class CompiledCircuit(QuantumCircuit):
+class CompiledCircuit(ComposableCircuit):
     """A circuit written from a program.
 
     Resets and measurements stay at its top level, where OpenQASM can express them.
@@ -62,46 +70,77 @@ class CompiledCircuit(QuantumCircuit):
         super().__init__(*(register for register in registers if register.size), name=name)
         program.write_to(self)
         self._compiled = len(self.data), self.num_qubits, self.global_phase
+        self._fingerprint = _fingerprint(program.operations)
 
     def resources(self) -> Resources:
         """The cost, counted from the hierarchy of gates without flattening it."""
         return count_resources(self)
 
-    def append_to(self, circuit: QuantumCircuit, qubits: Iterable[Any] | None = None) -> None:
+    def append_to(
+        self, circuit: QuantumCircuit, qubits: Qubits | None = None, ancillas: Qubits | None = None
+    ) -> None:
         """Append onto ``qubits`` of ``circuit``, and add the ancillas and clbits that this needs.
 
         Args:
-            qubits: The state qubits, lowest first, as indices, qubits or registers. The default is
-                the first ones of ``circuit``.
+            circuit: The circuit to change.
+            qubits: The state qubits, lowest first. The default is the first ones of ``circuit``.
+            ancillas: Qubits of ``circuit`` in the state 0, to use in place of new ones. There may
+                be more than are needed. They end at 0, but for a leak that counts in
+                ``infidelity``. Preparations that share them are within the square of the sum of
+                the roots of their infidelities.
+
+        Raises:
+            TypeError: If ``circuit`` is not a circuit.
+            ValueError: If the qubits are too few, repeated, or not the circuit's. The circuit is
+                then unchanged.
+
+        >>> from qiskit_rank1 import StatePrep
+        >>> prep = StatePrep(lambda x: 1 + x, 3, method="amplified")
+        >>> circuit = QuantumCircuit(6 + prep.num_ancillas)
+        >>> for qubits in (range(3), range(3, 6)):
+        ...     prep.append_to(circuit, qubits, ancillas=circuit.qubits[6:])
         """
         if not isinstance(circuit, QuantumCircuit):
             raise TypeError(f"circuit must be a QuantumCircuit, not {type(circuit).__name__}.")
-        chosen = _find_qubits(circuit, range(self.num_state_qubits) if qubits is None else qubits)
-        if len(chosen) != self.num_state_qubits or len(set(chosen)) != len(chosen):
+        size, needed = self.num_state_qubits, self.num_qubits - self.num_state_qubits
+        chosen = _find_qubits("qubits", circuit, range(size) if qubits is None else qubits)
+        if len(chosen) != size or len(set(chosen)) != size:
             raise ValueError(
-                f"qubits must be {self.num_state_qubits} different qubits, one for each state "
-                f"qubit, but names {len(set(chosen))} in {len(chosen)} entries."
+                f"qubits must be {size} different qubits, one for each state qubit, but names "
+                f"{len(set(chosen))} in {len(chosen)} entries."
             )
-        ancillas = AncillaRegister(self.num_qubits - len(chosen), _unused_name(circuit, "ancilla"))
+        if ancillas is None:
+            spare = AncillaRegister(needed, unused_name("ancilla", circuit))
+            if needed:
+                circuit.add_register(spare)
+        else:
+            spare = _find_qubits("ancillas", circuit, ancillas)
+            if (usable := len(set(spare) - set(chosen))) < max(needed, len(spare)):
+                raise ValueError(
+                    f"ancillas must be at least {needed} different qubits, none of them in qubits, "
+                    f"but names {usable} such in {len(spare)} entries. Leave it out for new ones."
+                )
         clbits: list[Any] = []
-        if ancillas.size:
-            circuit.add_register(ancillas)
         for own in self.cregs:
-            circuit.add_register(ClassicalRegister(own.size, _unused_name(circuit, own.name)))
+            circuit.add_register(ClassicalRegister(own.size, unused_name(own.name, circuit)))
             clbits += circuit.cregs[-1]
-        circuit.compose(self, [*chosen, *ancillas], clbits, inplace=True)
+        circuit.compose(self, [*chosen, *list(spare)[:needed]], clbits, inplace=True)
 
     def inverse(self, annotated: bool = False) -> QuantumCircuit:
         """The inverse circuit. Only a unitary circuit has one."""
         self._require_unitary("an inverse")
         return super().inverse(annotated=annotated)
 
-    def to_gate(self, parameter_map: Any = None, label: str | None = None) -> Gate:
+    def to_gate(
+        self, parameter_map: Mapping[Parameter, Parameter] | None = None, label: str | None = None
+    ) -> Gate:
         """The circuit as one gate. It must be unitary."""
         self._require_unitary("a form as a gate")
         return super().to_gate(parameter_map, label)
 
-    def to_instruction(self, parameter_map: Any = None, label: str | None = None) -> Instruction:
+    def to_instruction(
+        self, parameter_map: Mapping[Parameter, Parameter] | None = None, label: str | None = None
+    ) -> Instruction:
         """The circuit as one instruction, as ``append`` makes it.
 
         If it is unitary this is a gate, so the outer circuit can be controlled and exported.
@@ -129,7 +168,21 @@ class CompiledCircuit(QuantumCircuit):
         return super().control(num_ctrl_qubits, label, ctrl_state, annotated=bool(annotated))
 
     def _is_as_compiled(self) -> bool:
-        return bool(self._compiled == (len(self.data), self.num_qubits, self.global_phase))
+        """Whether the predictions still describe this circuit."""
+        return len(self.data) == self._compiled[0] and self._is_compiled_then_measured()
+
+    def _is_compiled_then_measured(self) -> bool:
+        """Whether they describe it up to the barriers and measurements that were added last."""
+        length, *shape = self._compiled
+        if shape != [self.num_qubits, self.global_phase] or any(
+            step.name not in ("barrier", "measure") for step in self.data[length:]
+        ):
+            return False
+        place = {qubit: index for index, qubit in enumerate(self.qubits)}
+        return self._fingerprint == _fingerprint(
+            (step.operation, tuple(map(place.__getitem__, step.qubits)))
+            for step in self.data[:length]
+        )
 
     def _non_unitary_names(self) -> list[str]:
         return sorted({"reset", "measure"} & set(self.count_ops()))
@@ -142,15 +195,31 @@ class CompiledCircuit(QuantumCircuit):
             )
 
 
-def _find_qubits(circuit: QuantumCircuit, qubits: Iterable[Any]) -> list[Any]:
-    try:
-        entries = list(qubits) if isinstance(qubits, Iterable) else [qubits]
-        return [qubit for entry in entries for qubit in circuit._qbit_argument_conversion(entry)]
-    except CircuitError as error:
-        raise ValueError(f"qubits must all belong to circuit: {error.message}") from None
+def _find_qubits(name: str, circuit: QuantumCircuit, qubits: Qubits) -> list[Qubit]:
+    """The qubits that the argument ``name`` gives, in any of the forms that Qiskit takes."""
+    if isinstance(qubits, Qubit) and qubits in circuit.qubits:
+        return [qubits]
+    if isinstance(qubits, numbers.Integral) and abs(int(qubits) + 0.5) < circuit.num_qubits:
+        return [circuit.qubits[int(qubits)]]
+    if isinstance(qubits, slice):
+        return list(circuit.qubits[qubits])
+    if isinstance(qubits, Iterable | QuantumRegister) and not isinstance(qubits, str):
+        return [qubit for entry in qubits for qubit in _find_qubits(name, circuit, entry)]
+    raise ValueError(
+        f"{name} must all belong to circuit, which has {circuit.num_qubits} qubits and not "
+        f"{qubits!r}."
+    )
 
 
-def _unused_name(circuit: QuantumCircuit, stem: str) -> str:
-    taken = {register.name for register in (*circuit.qregs, *circuit.cregs)}
-    names = itertools.chain([stem], (f"{stem}{k}" for k in itertools.count(1)))
-    return next(name for name in names if name not in taken)
+def _fingerprint(operations: Iterable[Operation]) -> bytes:
+    """A digest of the names, angles and qubits of these operations, in order."""
+
+    @cache
+    def text(name: str, qubits: tuple[int, ...]) -> str:
+        return f"{name}{qubits}"
+
+    parts = [
+        text(gate.name, qubits) + (repr(gate.params) if getattr(gate, "params", None) else "")
+        for gate, qubits in operations
+    ]
+    return hashlib.blake2b("".join(parts).encode(), digest_size=16).digest()

@@ -2,26 +2,39 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
+from qiskit_rank1.cost_model import (
+    CostModel,
+)
 from qiskit_rank1.functions.phases import split_phase
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.oracles.loader import EncodedPhaseGate, cheapest_angle
 from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.preparation.windowing import SampledMethod
 
+_LOSS_MARGIN, _SPARE = 1.2, 0.01
+"""The errors of the phase and of the modulus are not quite orthogonal, so some room is kept."""
+
 
 def with_phase(
-    sampled: SampledFunction, infidelity: float, method: SampledMethod, share: float
+    sampled: SampledFunction,
+    infidelity: float,
+    method: SampledMethod,
+    share: float,
+    cost: CostModel,
 ) -> Candidate:
-    """Apply ``method``, which needs a real function. The phase may take ``share`` of the budget."""
+    """Apply ``method``, which needs a real function. The phase gets ``share`` of the budget."""
     if sampled.is_real:
         return method(sampled, infidelity)
     real, angle = split_phase(sampled)
-    encoding = cheapest_angle(angle, share * infidelity)
+    encoding = cheapest_angle(angle, share * infidelity, cost.within(math.inf))
     lost = sampled.infidelity(real.values * np.exp(1j * encoding.values))
-    candidate = method(real, infidelity - 1.2 * lost - 0.01 * share * infidelity)
+    candidate = method(real, infidelity - _LOSS_MARGIN * lost - _SPARE * share * infidelity)
     program = candidate.program
-    program.apply(EncodedPhaseGate(encoding, sum(sampled.bits)), range(sum(sampled.bits)))
+    bits = sum(sampled.bits)
+    program.apply(EncodedPhaseGate(encoding, bits, share * infidelity), range(bits))
     program.global_phase -= float(angle.error_weights @ (encoding.values - angle.values))
     return candidate.after_losing(lost)

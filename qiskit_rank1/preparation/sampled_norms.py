@@ -11,13 +11,17 @@ from qiskit_rank1.preparation.windowing import SampledMethod
 from qiskit_rank1.validation import OutOfReach
 
 STANDARD_ERRORS = 3
+"""A sampled norm is further off than this in 3 cases out of 1,000."""
+
+_MOST_SHARE = 0.8
+"""The part of the budget that the norms may take. The method needs the rest."""
 
 
 def with_sampled_norms(
     function: GridFunction, infidelity: float, method: SampledMethod, variance: float
 ) -> Candidate:
     """Apply ``method``, and add the infidelity that norms of this ``variance`` could cause."""
-    most = 0.8 * infidelity
+    most = _MOST_SHARE * infidelity
     allowance = STANDARD_ERRORS**2 * variance + function.check_unseen_mass(most)
     if allowance > most:
         raise OutOfReach(

@@ -20,6 +20,9 @@ SampledMethod = Callable[[SampledFunction, float], Candidate]
 _LOSS_SHARE = 0.25
 """The part of the budget that a window may leave out. Halving the window is worth that much."""
 
+_LEAST_SHARE = 0.01
+"""The part of the budget that a user's window must leave to the method."""
+
 
 def in_best_window(function: GridFunction, infidelity: float, method: SampledMethod) -> Candidate:
     """Apply ``method`` in the window that the user named, or else in the smallest that will do."""
@@ -29,7 +32,7 @@ def in_best_window(function: GridFunction, infidelity: float, method: SampledMet
     if part is sampled:
         return method(sampled, infidelity)
     spare = sampled.left_after(lost, infidelity)
-    if spare <= 0.01 * infidelity:
+    if spare <= _LEAST_SHARE * infidelity:
         raise OutOfReach(
             f"window leaves out {lost:.2g} of the probability, and infidelity is {infidelity:g}. "
             "Widen the window, or leave it out."

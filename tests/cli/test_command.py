@@ -15,7 +15,7 @@ from qiskit_rank1.cli.arguments import read_arguments
 from qiskit_rank1.cli.problem import read_problem
 from qiskit_rank1.evolution.planning.schedule import ANCILLAS, SCHEDULES
 from qiskit_rank1.functions.encodings import ENCODINGS
-from qiskit_rank1.methods.state_prep import METHODS
+from qiskit_rank1.methods.table import METHODS
 
 
 @pytest.fixture(autouse=True)

@@ -8,6 +8,7 @@ import scipy.special
 from qiskit import QuantumCircuit, transpile
 from qiskit_aer import AerSimulator
 
+from qiskit_rank1.cost_model import CX_COUNT
 from qiskit_rank1.functions.grid_function import Analysis
 from qiskit_rank1.functions.intake import read_function
 
@@ -43,14 +44,15 @@ def noise(num_qubits, kind=float):
     return parts[0] if kind is float else parts[0] + 1j * parts[1]
 
 
-def surveyed_only():
+def sampled_only():
     """A function with neither all its values nor a fit, as a user's oracle on a large grid is."""
     function = read_function(np.exp, 30, infidelity=1e-3)
     return replace(function, known=Analysis(function.sampled, function.scale))
 
 
-def make(method, f, sizes, infidelity, **options):
-    return method(read_function(f, sizes, infidelity=infidelity), infidelity, **options)
+def make(method, f, sizes, infidelity, limit=np.inf):
+    function = read_function(f, sizes, infidelity=infidelity)
+    return method(function, infidelity, CX_COUNT.within(limit))
 
 
 def transpiled(candidate, level=0, entangler="cx"):

@@ -7,6 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qiskit_rank1.alerts import warn
+from qiskit_rank1.cost_model import (
+    CX_COUNT,
+    CostModel,
+    Counts,
+)
 from qiskit_rank1.evolution.planning.nodes import Nodes, group_points
 from qiskit_rank1.evolution.planning.pruning import (
     Pairs,
@@ -18,19 +24,29 @@ from qiskit_rank1.evolution.planning.pruning import (
 from qiskit_rank1.functions.grid import Reals
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.oracles.planning.search import ORACLES, ranked_encodings
+from qiskit_rank1.oracles.planning.tolerances import MeanSquareError
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding, Words
 from qiskit_rank1.oracles.planning.walsh_encoding import MAX_TERMS
 from qiskit_rank1.validation import check_choice, check_value_bits
 
 SYNTHESES = ("auto", "lemma")
 
-StepCost = Callable[["Encoded", Pairs], float]
-"""The counted CX of one step."""
+StepCounter = Callable[["Encoded", Pairs], Counts]
+"""Builds one step and counts its gates."""
 
 EXACT_BITS = 6
 """A run whose steps the user fixes reads a grid this small exactly."""
 
 _MAX_DROPPED_MASS = 3e-4
+"""The most of the squared matrix that pruning drops without a model of the leak that follows."""
+
+_PRUNING_SHARE = 0.1
+"""The part of the oracle's error norm by which steps are pruned when oracles are compared."""
+
+_FEW_TERMS, _FEW_TERMS_LEEWAY, _LEEWAY = 64, 2.5, 1.15
+"""An oracle within a factor of the best may still win once its run is planned. The factor is larger
+for a few Walsh terms, which the exact model prunes far more than the comparison does."""
+
 _MAX_RIVAL_TERMS = 256
 """With more terms than this, rotations lose to the other oracles, so they are not even counted."""
 
@@ -42,6 +58,7 @@ class StepOptions:
     oracle: str = "auto"
     synthesis: str = "auto"
     value_bits: int | None = None
+    cost: CostModel = CX_COUNT
 
     def __post_init__(self) -> None:
         check_choice("oracle", self.oracle, ("auto", *ORACLES))
@@ -55,9 +72,14 @@ class StepOptions:
             )
 
     def check_against(self, given: ValueEncoding | None) -> None:
-        """Refuse choices of an oracle if the user brought one."""
+        """Refuse choices of an oracle if the user brought one, and warn of any without effect."""
         if given is not None and (self.oracle != "auto" or self.value_bits is not None):
             raise ValueError("f is itself an oracle, so leave out oracle and value_bits.")
+        if self.oracle == "rotations" and self.value_bits is not None:
+            warn(
+                f'value_bits={self.value_bits} is ignored, as oracle="rotations" has no value '
+                'register. Leave it out, or use oracle="table" or "arithmetic".'
+            )
 
     @property
     def is_lemma(self) -> bool:
@@ -131,7 +153,7 @@ def encode(
     sampled: SampledFunction,
     budget: float,
     options: StepOptions,
-    step_cost: StepCost,
+    count_step: StepCounter,
     *,
     given: ValueEncoding | None = None,
     is_exact: bool = False,
@@ -140,7 +162,7 @@ def encode(
     """The oracles of the cheapest step within a mean squared error, unless one is ``given``."""
     return next(
         rival_encodings(
-            sampled, budget, options, step_cost, given=given, is_exact=is_exact, rescale=rescale
+            sampled, budget, options, count_step, given=given, is_exact=is_exact, rescale=rescale
         )
     )
 
@@ -149,7 +171,7 @@ def rival_encodings(
     sampled: SampledFunction,
     budget: float,
     options: StepOptions,
-    step_cost: StepCost,
+    count_step: StepCounter,
     *,
     given: ValueEncoding | None = None,
     is_exact: bool = False,
@@ -160,25 +182,23 @@ def rival_encodings(
         yield Encoded.of(sampled, (given,), rescale=rescale)
         return
 
-    def cost(encoding: ValueEncoding) -> float:
+    def count(encoding: ValueEncoding) -> Counts:
         alone = Encoded.of(sampled, (encoding,), rescale=False)
-        return step_cost(alone, alone.harmless_pairs(0 if is_exact else 0.1 * budget**0.5))
+        allowed = 0 if is_exact else _PRUNING_SHARE * budget**0.5
+        return count_step(alone, alone.harmless_pairs(allowed))
 
     parts = [sampled] if sampled.is_real else [sampled.mapped(np.real), sampled.mapped(np.imag)]
     first, *others = (
         ranked_encodings(
-            part,
-            budget / len(parts),
+            MeanSquareError(part, budget / len(parts), options.value_bits, is_exact),
             options.oracles,
-            cost,
-            value_bits=options.value_bits,
-            is_exact=is_exact,
+            options.cost,
+            count,
             most_terms=MAX_TERMS if options.oracle == "rotations" else _MAX_RIVAL_TERMS,
         )
         for part in parts
     )
     for spent, encoding in first:
-        # Few terms can be pruned by the exact model, which drops far more than this count does.
-        reach = 2.5 if encoding.loader is None and len(encoding.masks) < 64 else 1.15
-        if spent <= reach * first[0][0]:
+        has_few_terms = encoding.loader is None and len(encoding.masks) < _FEW_TERMS
+        if spent <= (_FEW_TERMS_LEEWAY if has_few_terms else _LEEWAY) * first[0][0]:
             yield Encoded.of(sampled, (encoding, *(rest[0][1] for rest in others)), rescale=rescale)

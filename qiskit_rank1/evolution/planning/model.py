@@ -9,7 +9,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +16,10 @@ from qiskit_rank1.evolution.planning.nodes import Nodes
 from qiskit_rank1.evolution.planning.schedule import Schedule
 from qiskit_rank1.functions.grid import Reals, Values
 
+_Stage = tuple[Reals, Values, Values, Values]
+
 _CHUNK_ENTRIES = 2**16
+"""Step matrices are made in batches that fit in the processor's cache."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,24 +66,28 @@ def run_model(
     state = state[:, :, None] * (state[:, None, :].conj() if is_mixed else 1)
     success = np.ones(len(state))
 
-    def turned(state: Values, unitary: Values) -> Values:
+    def evolved(state: Values, unitary: Values) -> Values:
         result: Values = unitary @ state @ unitary.conj().mT if is_mixed else unitary @ state
         return result
 
-    def staged(state: Values, cosine: Reals, sine: Values, one: Values, side: Values) -> Values:
+    def staged(state: Values, stage: _Stage) -> Values:
+        cosine, sine, one, side = stage
+
         # The stage's exact evolution, plus one step's deviation from it for each of its steps.
         # That deviation is taken half way through the stage, by the midpoint rule.
         def deviation(state: Values) -> Values:
-            return turned(step(state, cosine, sine, root), one.conj().mT) - state
+            return evolved(step(state, cosine, sine, root), one.conj().mT) - state
 
-        state = turned(state, side)
+        state = evolved(state, side)
         halfway = state + (repeats - 1) / 2 * deviation(state)
-        return turned(state + repeats * deviation(halfway), side @ one)
+        return evolved(state + repeats * deviation(halfway), side @ one)
 
     moves: Iterator[Callable[[Values], Values]]
     if most_stages and schedule.steps > 3 * most_stages:
         repeats = schedule.steps / most_stages
-        moves = (partial(staged, **stage) for stage in _stages(nodes, schedule, times, most_stages))
+        moves = (
+            partial(staged, stage=stage) for stage in _stages(nodes, schedule, times, most_stages)
+        )
     else:
         moves = (
             partial(step, cosine=c, sine=s, root=root) for c, s in _steps(nodes, schedule, times)
@@ -128,7 +134,7 @@ def _steps(nodes: Nodes, schedule: Schedule, times: Reals) -> Iterator[tuple[Rea
         yield from matrices(slice(at, at + chunk))
 
 
-def _stages(nodes: Nodes, schedule: Schedule, times: Reals, count: int) -> Iterator[dict[str, Any]]:
+def _stages(nodes: Nodes, schedule: Schedule, times: Reals, count: int) -> Iterator[_Stage]:
     """For each stage: its middle step, that step's ideal, and the ideal evolution either side."""
     is_linear = schedule.kind == "linear"
     middles = (np.arange(count) + 0.5) / count + 0.5 / schedule.steps
@@ -139,8 +145,7 @@ def _stages(nodes: Nodes, schedule: Schedule, times: Reals, count: int) -> Itera
     for matrix, energy, basis in zip(entries, energies, bases, strict=True):
         cosine, sine = step_matrices(matrix, duration)
         one, side = (basis * np.exp(1j * spans * energy)) @ basis.conj().T
-        stage = {"cosine": cosine, "sine": sine, "one": one, "side": side}
-        yield from [stage] * (1 if is_linear else count)
+        yield from [(cosine, sine, one, side)] * (1 if is_linear else count)
 
 
 def _postselected_step(state: Values, cosine: Reals, sine: Values, root: Reals) -> Values:

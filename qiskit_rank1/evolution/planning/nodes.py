@@ -103,8 +103,8 @@ def _clustered(nodes: Nodes, count: int) -> Nodes:
         halves = [clusters[widest][side], clusters[widest][~side]]
         clusters[widest : widest + 1], shapes[widest : widest + 1] = halves, map(spread, halves)
 
-    turns = 2 * np.pi * np.arange(3) / 3
-    corners = np.sqrt(2) * np.array([np.cos(turns), np.sin(turns)])
+    directions = 2 * np.pi * np.arange(3) / 3
+    corners = np.sqrt(2) * np.array([np.cos(directions), np.sin(directions)])
     values = np.concatenate([centre + axes @ corners for _, centre, axes, _ in shapes])
     uniform = np.repeat([np.sqrt(shape[0] / 3) for shape in shapes], 3)
     # The oracle's error is taken to lie outside the span of the nodes.

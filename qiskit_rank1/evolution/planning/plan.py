@@ -15,11 +15,19 @@ from qiskit_rank1.evolution.planning.schedule import Schedule
 from qiskit_rank1.methods.adiabatic.request import Request
 
 _REAL_NODES, _COMPLEX_NODES = (14, 20, 40, 80, 160), (20, 32)
+"""The sizes of model that are tried in turn."""
+
 _SETTLED = 3e-3
 """The part by which a prediction may change with more nodes, and still count as settled."""
 
 _MAX_EXACT_WORK = 1.5e6
 """The model holds every distinct value if a run then takes about this many operations or fewer."""
+
+_STEP_OVERHEAD = 2000
+"""What NumPy spends on a step of any size, in the same operations."""
+
+_UNMODELLED_SHARE = 0.04
+"""The most by which pruning that is not modelled may change the infidelity."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +52,11 @@ def predict(nodes: Nodes, schedule: Schedule) -> Prediction:
 def predict_settled(nodes: Nodes, schedule: Schedule) -> Prediction:
     """Predict on ever more nodes, until that makes no difference.
 
-    Few suffice unless a step turns the peak by more than a radian. Then the error oscillates in the
+    Few suffice unless a step rotates the peak by over a radian. Then the error oscillates in the
     value of f, and two coarse models can agree by chance.
     """
-    turn = np.abs(nodes.values).max() ** 2 * abs(schedule.total_time) / max(schedule.steps, 1)
-    is_wild = turn > (4 if schedule.kind == "resonant" else 1)
+    peak_angle = np.abs(nodes.values).max() ** 2 * abs(schedule.total_time) / max(schedule.steps, 1)
+    is_wild = peak_angle > (4 if schedule.kind == "resonant" else 1)
     if np.iscomplexobj(nodes.values):
         return predict(nodes.compressed(_COMPLEX_NODES[bool(is_wild)]), schedule)
     last = math.inf
@@ -71,7 +79,7 @@ def prune(plan: Plan, budget: float, request: Request) -> Plan:
     moves = (
         schedule.steps if schedule.ancillas == "reflect" else min(schedule.steps, 3 * FINE_STAGES)
     )
-    if moves * (size**2 * (1 + is_reset * size / 8) + 2000) <= _MAX_EXACT_WORK:
+    if moves * (size**2 * (1 + is_reset * size / 8) + _STEP_OVERHEAD) <= _MAX_EXACT_WORK:
 
         def predict_with(pairs: Pairs) -> Prediction:
             return predict(encoded.pruned_nodes(pairs), schedule)
@@ -80,7 +88,7 @@ def prune(plan: Plan, budget: float, request: Request) -> Plan:
         return Plan(encoded, pairs, schedule, predict_with(pairs))
 
     # These pairs are not modelled, so they may use half of the margin and a few per cent at most.
-    room = min(((budget + request.infidelity) / 2 - error) / max(error, 1e-15), 0.04)
+    room = min(((budget + request.infidelity) / 2 - error) / max(error, 1e-15), _UNMODELLED_SHARE)
     if is_reset and encoded.encoding.loader is None:
         # Their error is orthogonal to that of the missing Walsh terms, and the rest is incoherent.
         pairs = encoded.harmless_pairs(math.sqrt(room * error / 2), mass=room / 10)

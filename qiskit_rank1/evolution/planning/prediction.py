@@ -99,9 +99,9 @@ def _minimise(score: Callable[[Reals], Reals], points: Reals) -> tuple[float, fl
         around, known = points[best - 1 : best + 2], scores[best - 1 : best + 2]
         curvature, slope, _ = np.polyfit(around - around[1], known, 2)
         vertex = around[1] - slope / (2 * curvature)
-        reach = (around[2] - around[0]) / 12
+        spacing = (around[2] - around[0]) / 12
         fresh = np.setdiff1d(
-            np.clip(vertex + reach * np.arange(-1, 2), around[0], around[2]), around
+            np.clip(vertex + spacing * np.arange(-1, 2), around[0], around[2]), around
         )
         if fresh.size == 0:
             break

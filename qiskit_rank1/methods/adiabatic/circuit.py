@@ -9,6 +9,10 @@ from typing import Any
 
 from qiskit_rank1.alerts import warn
 from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.cost_model import (
+    CX_COUNT,
+    CostModel,
+)
 from qiskit_rank1.evolution.envelope import Envelope
 from qiskit_rank1.evolution.planning.encoded import StepOptions
 from qiskit_rank1.evolution.run import Runner
@@ -38,8 +42,8 @@ _DEFAULT_INFIDELITY = _Default(1e-2)
 _TINY_GRID = 4
 """On so few qubits a window would leave next to nothing of the run that the user came to see."""
 
-_FEW_STEPS = 16
-"""In so short a run, a slightly smaller support may not save a whole step."""
+_FEW_STEPS, _NEARLY_ALL = 16, 0.7
+"""In so short a run, a support of so many of the cells may not save a whole step."""
 
 _PHASE_SHARE = 0.002
 """The phase is paid for once, so it can be precise enough to leave the steps' error alone."""
@@ -156,22 +160,25 @@ def build_adiabatic(function: GridFunction, infidelity: float, request: Request)
     method: SampledMethod = run
     if not request.step.is_lemma:
         share = _PHASE_SHARE * (1e-3 if request.is_fixed else 1)
-        method = partial(with_phase, method=run, share=share)
+        method = partial(with_phase, method=run, share=share, cost=request.step.cost)
     if may_focus or function.window is not None:
         return in_best_window(function, infidelity, method)
     return method(function.sampled, infidelity)
 
 
 def build_unitary_run(
-    function: GridFunction, infidelity: float, max_cx: float = math.inf
+    function: GridFunction, infidelity: float, cost: CostModel = CX_COUNT
 ) -> Candidate:
-    """Build the unitary run of fewest steps. It has no early way out at ``max_cx``."""
-    return build_adiabatic(function, infidelity, Request(infidelity, "resonant", "reflect"))
+    """Build the unitary run of fewest steps. It does not give up at the limit of ``cost``."""
+    options = StepOptions(cost=cost.within(math.inf))
+    return build_adiabatic(
+        function, infidelity, Request(infidelity, "resonant", "reflect", step=options)
+    )
 
 
 def _build_on_support(sampled: SampledFunction, request: Request) -> Candidate:
     """Run on only the cells where the function lives, if that is cheaper."""
-    support = find_support(sampled, request.infidelity)
+    support = find_support(sampled, request.infidelity, request.step.cost)
     if support is None:
         return _build_run(sampled, request)
     part, lost = support.restrict(sampled)
@@ -181,8 +188,12 @@ def _build_on_support(sampled: SampledFunction, request: Request) -> Candidate:
         envelope=make_envelope(sampled.bits, support.top_bits, support.cells.astype(float)),
     )
     candidate = candidate.after_losing(lost)
-    if candidate.steps and candidate.steps <= _FEW_STEPS and support.cells.mean() > 0.7:
-        return min(_build_run(sampled, request), candidate, key=lambda rival: rival.cx)
+    if candidate.steps and candidate.steps <= _FEW_STEPS and support.cells.mean() > _NEARLY_ALL:
+        return min(
+            _build_run(sampled, request),
+            candidate,
+            key=lambda rival: request.step.cost.of(rival.resources),
+        )
     return candidate
 
 
@@ -194,7 +205,7 @@ def _build_run(
 ) -> Candidate:
     envelope = envelope or Envelope()
     runner = Runner(sum(sampled.bits), request.ancillas, request.step.is_lemma, True, 0, envelope)
-    plan = plan_run(sampled, request, runner.step_cost, given)
+    plan = plan_run(sampled, request, runner.count_step, given)
     program = Program()
     index = program.register(runner.index_bits)
     envelope.prepare(program.apply, dict(enumerate(index)))

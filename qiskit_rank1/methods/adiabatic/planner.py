@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import cmath
+import logging
 import math
 from contextlib import suppress
 from dataclasses import replace
@@ -13,7 +14,7 @@ import numpy as np
 from qiskit_rank1.evolution.planning.encoded import (
     EXACT_BITS,
     Encoded,
-    StepCost,
+    StepCounter,
     encode,
     rival_encodings,
 )
@@ -28,6 +29,8 @@ from qiskit_rank1.oracles.planning.fixed_point import FixedPointFit
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.validation import OutOfReach
 
+_logger = logging.getLogger(__name__)
+
 MAX_PEAK = 4096
 """The most that ``|f|**2`` may exceed its mean where it matters. The steps grow in proportion."""
 
@@ -35,19 +38,31 @@ _ORACLE_SHARE = {"reset": 0.15, "postselect": 0.2, "reflect": 0.35}
 """The oracle's part of the budget. It is larger where halving the steps' error is cheap."""
 
 _SEARCH_NODES = 10
+"""The size of the model while searching. The plan that is found is predicted again on more."""
+
+_FIXED_RUN_CHANGE = 4e-3
+"""The part by which the oracle may change the infidelity of a run that the user fixed."""
+
+_RETRY_GAIN = 1.15
+"""A coarser oracle is worth planning if it may have this many times the error."""
+
+_LARGE_TABLE = 2**13
+"""An oracle of more segments takes seconds to build, so it is planned only once."""
 
 
 def plan_run(
     sampled: SampledFunction,
     request: Request,
-    step_cost: StepCost,
+    count_step: StepCounter,
     given: ValueEncoding | None = None,
 ) -> Plan:
     """Plan the preparation of ``sampled``, through the ``given`` oracle if there is one."""
-    planner = _Planner(sampled, request, step_cost, given)
+    planner = _Planner(sampled, request, count_step, given)
     if request.steps and request.total_time:
         return planner.fixed_run(request.steps, request.total_time)
-    return planner.cheapest_run()
+    plan = planner.cheapest_run()
+    _logger.info("%s, with the %s oracle", plan.schedule, plan.encoded.encoding.oracle)
+    return plan
 
 
 class _Planner:
@@ -55,12 +70,12 @@ class _Planner:
         self,
         sampled: SampledFunction,
         request: Request,
-        step_cost: StepCost,
+        count_step: StepCounter,
         given: ValueEncoding | None,
     ) -> None:
-        self._sampled, self._request, self._step_cost = sampled, request, step_cost
+        self._sampled, self._request, self._count_step = sampled, request, count_step
         self._given = given
-        self._encode = partial(encode, sampled, step_cost=step_cost, given=given)
+        self._encode = partial(encode, sampled, count_step=count_step, given=given)
         start = starting_function(sampled, request.schedule)
         self._outline = Schedule(
             request.schedule, request.ancillas, 0, request.total_time or 0, start
@@ -74,22 +89,22 @@ class _Planner:
         ideal_nodes, _ = group_points(sampled, sampled.values, sampled.values)
         ideal = predict_settled(ideal_nodes, schedule)
         is_exact = sum(sampled.bits) <= EXACT_BITS
-        budget = max(2e-3 * ideal.infidelity, 1e-15)
+        budget = max(_FIXED_RUN_CHANGE / 2 * ideal.infidelity, 1e-15)
         for _ in range(8):
             plan = Plan.unpruned(self._encode(budget, options, is_exact=is_exact), schedule)
             change = abs(plan.prediction.infidelity - ideal.infidelity)
-            if options.value_bits or change <= 4e-3 * ideal.infidelity + 1e-14:
+            if options.value_bits or change <= _FIXED_RUN_CHANGE * ideal.infidelity + 1e-14:
                 break
             budget /= 6
         allowed = 0 if is_exact or options.is_lemma else 1e-3 * math.sqrt(ideal.infidelity)
         return replace(plan, pairs=plan.encoded.harmless_pairs(allowed))
 
     def cheapest_run(self) -> Plan:
-        """The run of fewest CX within the budget."""
+        """The cheapest run within the budget."""
         request = self._request
         oracle_budget = _ORACLE_SHARE[request.ancillas] * self._budget
         rivals = rival_encodings(
-            self._sampled, oracle_budget, request.step, self._step_cost, given=self._given
+            self._sampled, oracle_budget, request.step, self._count_step, given=self._given
         )
         plans = [self._run_with(next(rivals), oracle_budget)]
         for encoded in rivals:
@@ -113,7 +128,7 @@ class _Planner:
         spare = 0.9 * (self._budget - max(error - encoded.infidelity, 0))
         if error > self._budget:
             spare = max(spare / 2, 0.01 * self._budget)
-        is_worthwhile = spare > 1.15 * oracle_budget and not _is_large(encoded.encoding)
+        is_worthwhile = spare > _RETRY_GAIN * oracle_budget and not _is_large(encoded.encoding)
         if (error > self._budget or is_worthwhile) and steps and self._given is None:
             with suppress(OutOfReach):
                 same = replace(request.step, oracle=encoded.encoding.oracle)
@@ -124,7 +139,10 @@ class _Planner:
         passing = [plan for plan in plans if plan.prediction.infidelity <= self._budget]
         if len(passing) < 2:
             return min(plans, key=lambda plan: plan.prediction.infidelity)
-        return min(passing, key=lambda p: p.schedule.steps * self._step_cost(p.encoded, p.pairs))
+        cost = self._request.step.cost
+        return min(
+            passing, key=lambda p: p.schedule.steps * cost.of(self._count_step(p.encoded, p.pairs))
+        )
 
     def _find_schedule(self, encoded: Encoded) -> Plan:
         request = self._request
@@ -161,7 +179,7 @@ class _Planner:
             aim *= 0.99 * (self._budget - floor) / (plan.prediction.infidelity - floor)
 
     def _fewest_conceivable_steps(self, encoded: Encoded) -> int:
-        """A step must turn the peak by less than a radian or so."""
+        """A step must rotate the peak by less than a radian or so."""
         heights = np.abs(encoded.nodes.values) ** 2
         order = np.argsort(-heights)
         mass_above = np.cumsum((encoded.nodes.uniform**2 * heights)[order])
@@ -186,11 +204,11 @@ class _Planner:
 
 def _is_large(encoding: ValueEncoding) -> bool:
     """Whether the oracle takes seconds to build."""
-    return isinstance(encoding.loader, FixedPointFit) and len(encoding.loader.fit) > 2**13
+    return isinstance(encoding.loader, FixedPointFit) and len(encoding.loader.fit) > _LARGE_TABLE
 
 
 def starting_function(sampled: SampledFunction, schedule: str) -> complex:
-    """The constant ``f_0``, turned towards the mean of f so that the gap stays open."""
+    """The constant ``f_0``, rotated towards the mean of f so that the gap stays open."""
     mean = sampled.error_weights @ sampled.values
     if sampled.is_real:
         return -1.0 if mean < -1e-12 else 1.0

@@ -7,15 +7,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from qiskit_rank1.cost_model import (
+    CostModel,
+    Gates,
+)
 from qiskit_rank1.functions.grid import Indices, Reals
 from qiskit_rank1.functions.sampled_function import SampledFunction, share_bits
 
 _MAX_BITS = 12
-_MAX_LOSS_SHARE = 0.5
+"""Finer cells cost more to prepare in every step than they save."""
 
-# A rough law for the cost of a rank-1 run, which only has to rank the choices.
-_FILLING_POWER, _BUDGET_POWER, _CX_OF_A_STEP = 1.5, 1.2, 300
+_MAX_LOSS_SHARE = 0.5
+"""The part of the budget that may lie in the cells left out."""
+
+_FILLING_POWER, _BUDGET_POWER, _STEP = 1.5, 1.2, Gates(cx=300, rotations=200)
+"""A rough law for the cost of a rank-1 run, which only has to rank the choices."""
+
 _WORTHWHILE = 0.85
+"""The law is rough, so a support must promise at most this part of the whole grid's cost."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +52,7 @@ class Support:
         return replace(sampled.mapped(lambda values: values / rms), importance=importance), lost
 
 
-def find_support(sampled: SampledFunction, infidelity: float) -> Support | None:
+def find_support(sampled: SampledFunction, infidelity: float, cost: CostModel) -> Support | None:
     """The cells on which a rank-1 run should cost least, or None if that is the whole grid."""
     mass = sampled.weights * np.abs(sampled.values) ** 2
     best, least = None, _WORTHWHILE
@@ -63,8 +72,9 @@ def find_support(sampled: SampledFunction, infidelity: float) -> Support | None:
         if not np.allclose(np.bincount(cell, sampled.weights, count)[cells] * count, 1, rtol=1e-9):
             break  # These cells are finer than the quadrature sample.
         # Each step makes the uniform state on the cells anew, and swaps their bits.
-        edges = np.count_nonzero(np.diff(cells))
-        overhead = 2 * min(count, edges * total) + 6 * total
-        if (score := scores.min() * (1 + overhead / _CX_OF_A_STEP)) < least:
+        edges = int(np.count_nonzero(np.diff(cells)))
+        terms = 2 * min(count, edges * total)
+        overhead = cost.estimate(Gates(cx=terms, toffoli=2 * total, rotations=terms))
+        if (score := scores.min() * (1 + overhead / cost.estimate(_STEP))) < least:
             best, least = Support(top_bits, cells), score
     return best

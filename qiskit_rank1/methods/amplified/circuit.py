@@ -1,25 +1,29 @@
 """Rotate a flag by f through an oracle, and amplify the flag exactly.
 
-The number of loads depends on neither the accuracy nor, with an envelope, the filling ratio.
+The number of oracle calls depends on neither the accuracy nor, with an envelope, the filling ratio.
 """
 
 from __future__ import annotations
 
-import math
+import logging
 from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from qiskit_rank1.arithmetic.comparison import ZeroReflectionGate
-from qiskit_rank1.circuits.parity import ParityRotationGate, ParityWalk
+from qiskit_rank1.circuits.parity import ParityRotationGate, ParitySequence
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import SDG, H, X, Z
+from qiskit_rank1.cost_model import (
+    CostModel,
+)
 from qiskit_rank1.functions.grid import Indices, Reals
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.methods.amplified.planner import Amplification, plan_amplification
 from qiskit_rank1.methods.envelope import make_envelope
+from qiskit_rank1.numerics.snapping import TRANSPILER_SHARE
 from qiskit_rank1.oracles.loader import Loader, cheapest_angle
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.preparation.candidate import Candidate
@@ -27,38 +31,47 @@ from qiskit_rank1.preparation.phasing import with_phase
 from qiskit_rank1.preparation.sampled_norms import with_sampled_norms
 from qiskit_rank1.preparation.windowing import in_best_window
 
+_logger = logging.getLogger(__name__)
+
 _PHASE_SHARE = 0.3
+"""The phase of a complex f is applied once and the modulus thrice, so it gets the smaller part."""
+
+_NORM_SENSITIVITY = 0.8
+"""The infidelity, at most, for each unit of relative variance in the mean square."""
 
 
-def build_amplified(
-    function: GridFunction, infidelity: float, max_cx: float = math.inf
-) -> Candidate:
-    """Build the amplified preparation. Its ``steps`` are the loads of the flag.
+def build_amplified(function: GridFunction, infidelity: float, cost: CostModel) -> Candidate:
+    """Build the amplified preparation. Its ``steps`` are the oracle calls of plain amplification.
 
-    It gives up early if the oracle alone would pass ``max_cx``.
+    It gives up early if the oracle alone would pass the limit of ``cost``.
     """
-    amplify = partial(_amplify, max_cx=max_cx)
+    amplify = partial(_amplify, cost=cost)
     if function.oracle is None:
-        method = partial(with_phase, method=amplify, share=_PHASE_SHARE)
+        method = partial(with_phase, method=amplify, share=_PHASE_SHARE, cost=cost)
         return in_best_window(function, infidelity, method)
     method = partial(amplify, given=function.oracle)
-    return with_sampled_norms(function, infidelity, method, 0.8 * function.norm_variance)
+    return with_sampled_norms(
+        function, infidelity, method, _NORM_SENSITIVITY * function.norm_variance
+    )
 
 
 def _amplify(
-    sampled: SampledFunction, infidelity: float, max_cx: float, given: ValueEncoding | None = None
+    sampled: SampledFunction, infidelity: float, cost: CostModel, given: ValueEncoding | None = None
 ) -> Candidate:
-    plan = plan_amplification(sampled, with_envelope=given is None)
+    plan = plan_amplification(sampled, cost, with_envelope=given is None)
     angle = plan.sampled_angle() if given is None else _angle_of_word(plan, given)
     budget = sampled.spendable(infidelity)
     while True:
-        encoding = cheapest_angle(angle, budget, max_cx / (plan.rounds + 1))
+        encoding = cheapest_angle(angle, budget, cost.within(cost.limit / (plan.rounds + 1)))
         factor, error = plan.calibrate(encoding.values)
         if error <= sampled.spendable(infidelity):
             break
         budget /= 2
     loaders = [Loader(part) for part in (given, encoding) if part is not None]
-    program = _write(plan, loaders, encoding.scaled(factor))
+    _logger.info("%d rounds, with the %s oracle", plan.rounds, encoding.oracle)
+    # An error in the flag's angle is amplified along with the flag.
+    tolerance = TRANSPILER_SHARE * infidelity * plan.flag_amplitude**2
+    program = _write(plan, loaders, encoding.scaled(factor), tolerance)
     source = given or encoding
     return Candidate(
         program,
@@ -86,17 +99,19 @@ def _angle_of_word(plan: Amplification, given: ValueEncoding) -> SampledFunction
     )
 
 
-def _write(plan: Amplification, loaders: Sequence[Loader], angle: ValueEncoding) -> Program:
+def _write(
+    plan: Amplification, loaders: Sequence[Loader], angle: ValueEncoding, tolerance: float
+) -> Program:
     program = Program()
     index, (flag,) = program.registers(sum(plan.sampled.bits), 1)
     envelope = make_envelope(plan.sampled.bits, plan.top_bits, plan.envelope)
     active = {position: index[position] for position in envelope.with_bits(loaders[0].read)}
     program.apply_each(H, [qubit for qubit in index if qubit not in active.values()])
-    walk = ParityWalk([0, *angle.masks], angle.width)
+    sequence = ParitySequence([0, *angle.masks], angle.width)
 
-    def load_flag(times: int) -> None:
+    def rotate_flag(times: int) -> None:
         angles = 2 * times * np.append(angle.constant, angle.coefficients)
-        rotation = ParityRotationGate(walk.protecting(angles), angles, "arcsin f")
+        rotation = ParityRotationGate(sequence.protected(angles, tolerance), angles, "arcsin f")
         rotation._is_oracle = all(loader.gate is None for loader in loaders)
         with program.scope():
             word = index
@@ -110,12 +125,12 @@ def _write(plan: Amplification, loaders: Sequence[Loader], angle: ValueEncoding)
         start = len(program.operations)
         with program.scope():
             envelope.prepare(program.compute, active)
-            # A load, the flag's sign flip and an unload are together one load of twice the angle.
-            load_flag(2)
+            # The rotation, a sign flip and the inverse rotation make one of twice the angle.
+            rotate_flag(2)
             program.apply(Z, flag)
         program.apply(ZeroReflectionGate(len(active) + 1), list(active.values()), flag)
         program.operations += program.operations[start:] * (plan.rounds - 1)
     envelope.prepare(program.apply, active)
-    load_flag(1)
+    rotate_flag(1)
     program.apply(X, flag)
     return program

@@ -7,6 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qiskit_rank1.cost_model import (
+    CostModel,
+    Gates,
+)
 from qiskit_rank1.functions.grid import Indices, Reals, Values
 from qiskit_rank1.functions.sampled_function import SampledFunction, share_bits
 from qiskit_rank1.validation import OutOfReach
@@ -14,13 +18,24 @@ from qiskit_rank1.validation import OutOfReach
 MAX_ROUNDS = 10_000
 
 _MAX_ENVELOPE_BITS = 10
-_CX_OF_A_LOAD = 1500
-"""Only to weigh a finer envelope against more rounds."""
+"""A finer envelope would cost as much as the oracle call that it saves."""
+
+_ORACLE_CALL = Gates(cx=900, toffoli=200, rotations=20)
+"""A typical one, only to weigh a finer envelope against more rounds."""
+
+_ENVELOPE_CELL = Gates(cx=2, rotations=2)
+"""Each round prepares the envelope and undoes it."""
+
+_MAX_SINE = 0.98
+"""The arcsine is steep near 1, so the flag's amplitude stays below this."""
+
+_NEWTON_STEPS, _MAX_NEWTON_STEP = 6, 0.2
+"""The calibration starts close, and is at round-off after these."""
 
 
 @dataclass(frozen=True, eq=False)
 class Amplification:
-    """Start from an envelope of ``|f|``, turn a flag by ``arcsin(f / envelope)``, and amplify it.
+    """Start from an envelope of ``|f|``, rotate a flag by ``arcsin(f / envelope)``, and amplify.
 
     Attributes:
         top_bits: The bits of each variable on which the envelope depends.
@@ -65,22 +80,26 @@ class Amplification:
         def flagged(factor: float) -> float:
             return float(sampled.mean((heights * np.sin(factor * angles)) ** 2))
 
-        for _ in range(6 if self.rounds else 0):
+        for _ in range(_NEWTON_STEPS if self.rounds else 0):
             slope = sampled.mean(heights**2 * angles * np.sin(2 * factor * angles))
-            factor -= np.clip((flagged(factor) - self.flag_amplitude**2) / slope, -0.2, 0.2)
-        turned = (2 * self.rounds + 1) * math.asin(math.sqrt(min(flagged(factor), 1)))
+            step = (flagged(factor) - self.flag_amplitude**2) / slope
+            factor -= np.clip(step, -_MAX_NEWTON_STEP, _MAX_NEWTON_STEP)
+        final_angle = (2 * self.rounds + 1) * math.asin(math.sqrt(min(flagged(factor), 1)))
         wrong_shape = sampled.infidelity(heights * np.sin(factor * angles))
-        return factor, math.cos(turned) ** 2 + math.sin(turned) ** 2 * wrong_shape
+        return factor, math.cos(final_angle) ** 2 + math.sin(final_angle) ** 2 * wrong_shape
 
 
-def plan_amplification(sampled: SampledFunction, *, with_envelope: bool) -> Amplification:
+def plan_amplification(
+    sampled: SampledFunction, cost: CostModel, *, with_envelope: bool
+) -> Amplification:
     """The coarsest envelope that needs one round, or else the one that costs least."""
     plans = []
     for total in range(min(sum(sampled.bits), _MAX_ENVELOPE_BITS if with_envelope else 0) + 1):
         plans.append(_with_envelope(sampled, share_bits(sampled.bits, total)))
         if plans[-1].rounds <= 1:
             return plans[-1]
-    plan = min(plans, key=lambda p: (p.rounds + 1) * (_CX_OF_A_LOAD + 2 * len(p.envelope)))
+    call, cell = cost.estimate(_ORACLE_CALL), cost.estimate(_ENVELOPE_CELL)
+    plan = min(plans, key=lambda p: (p.rounds + 1) * (call + cell * len(p.envelope)))
     if plan.rounds > MAX_ROUNDS:
         raise OutOfReach(
             f"f is too peaked: its filling ratio calls for {plan.rounds:,} rounds of "
@@ -96,6 +115,5 @@ def _with_envelope(sampled: SampledFunction, top_bits: list[int]) -> Amplificati
     excess = math.sqrt(np.mean(envelope**2))
     rounds = 0
     if excess > 1 + 1e-13:
-        # The arcsine is steep near 1, so leave it some room.
-        rounds = math.ceil(math.pi / (4 * math.asin(0.98 / excess)) - 0.5)
+        rounds = math.ceil(math.pi / (4 * math.asin(_MAX_SINE / excess)) - 0.5)
     return Amplification(sampled, top_bits, envelope / excess, rounds)

@@ -17,7 +17,7 @@ from qiskit_rank1.methods.filtering.initial import Initial, read_initial
 from qiskit_rank1.methods.filtering.initial_state import learn_start, on_sample
 from qiskit_rank1.methods.filtering.model import Mixture, state_of
 from qiskit_rank1.methods.filtering.phase_circuit import (
-    controlled_step_cost,
+    controlled_step_counter,
     write_phase_estimation,
 )
 from qiskit_rank1.methods.filtering.planner import (
@@ -42,6 +42,7 @@ _DETOUR_INFIDELITY = 0.02
 """The second stage removes the first one's error, which only costs a few successes."""
 
 _PHASE_SHARE = 0.05
+"""The phase of a complex f is cheap beside the steps, so it gets little of the budget."""
 
 
 class Filter(Preparation):
@@ -93,14 +94,18 @@ def _build(whole: FilterTask, initial: Initial | None, oracle: str) -> Candidate
     program = Program()
     index = program.register(sum(sampled.bits))
 
-    # A complex f is filtered as a real one, in a frame that turns with its phase.
+    # A complex f is filtered as a real one, in a frame that rotates with its phase.
     if not sampled.is_real:
         sampled, angle = split_phase(sampled)
-        encoding = cheapest_angle(angle, _PHASE_SHARE * whole.infidelity)
-        phase, dephasing = EncodedPhaseGate(encoding, len(index)), np.exp(-1j * encoding.values)
+        budget = _PHASE_SHARE * whole.infidelity
+        encoding = cheapest_angle(angle, budget)
+        phase, dephasing = (
+            EncodedPhaseGate(encoding, len(index), budget),
+            np.exp(-1j * encoding.values),
+        )
         target = target * dephasing
         if initial is not None:
-            initial = initial.dephased(encoding)
+            initial = initial.dephased(encoding, budget)
             state = replace(state, factor=dephasing[:, None] * state.factor)
 
     initial = initial or Initial.uniform(len(index))
@@ -109,7 +114,9 @@ def _build(whole: FilterTask, initial: Initial | None, oracle: str) -> Candidate
     for task in [*_detour(last), last]:
         _require_overlap(state.fidelity(task.target), "The start")
         plan, state = plan_filter(
-            replace(task, start=state), step_options(sampled, oracle), controlled_step_cost(shaped)
+            replace(task, start=state),
+            step_options(sampled, oracle),
+            controlled_step_counter(shaped),
         )
         _write_stage(program, plan, shaped)
         shaped |= set(plan.encoded.encoding.read)

@@ -37,12 +37,12 @@ class Initial:
         program.apply_each(H, program.register(num_state_qubits))
         return cls(program, num_state_qubits)
 
-    def dephased(self, angle: ValueEncoding) -> Initial:
+    def dephased(self, angle: ValueEncoding, budget: float) -> Initial:
         """This state with a phase removed, so that it overlaps the real function that is left."""
-        turn = Program()
-        index = turn.register(self.num_state_qubits)
-        turn.apply(EncodedPhaseGate(angle, len(index)).inverse(), index)
-        program, places = self.followed_by(turn)
+        dephasing = Program()
+        index = dephasing.register(self.num_state_qubits)
+        dephasing.apply(EncodedPhaseGate(angle, len(index), budget).inverse(), index)
+        program, places = self.followed_by(dephasing)
         clean = tuple(dict.fromkeys([*self.clean, *places[len(index) :]]))
         return Initial(program, len(index), self.shaped | set(angle.read), clean)
 

@@ -26,8 +26,15 @@ _MAX_STEPPED_QUBITS = 8
 """Each qubit that steps shape has an ancilla, so one more takes four times as long to simulate."""
 
 _MAX_MEMORY = 2**30
+
 _SAMPLE_BITS = 16
-_SAME_FUNCTION, _MIN_TRUSTED_FIDELITY, _PREDICTION_MARGIN = 1e-5, 0.05, 1.1
+"""The quadrature sample lists every value of this many bits."""
+
+_SAME_FUNCTION = 1e-5
+"""A preparation whose target is this close in infidelity counts as one of the same f."""
+
+_MIN_TRUSTED_FIDELITY, _PREDICTION_MARGIN = 0.05, 1.1
+"""A predicted infidelity is right to 10 %, which says too little of a fidelity near 0."""
 
 
 def learn_start(
@@ -103,7 +110,7 @@ def on_sample(encoding: ValueEncoding, sampled: SampledFunction) -> ValueEncodin
 
 
 def _resampled(sampled: SampledFunction, shaped: list[int]) -> SampledFunction:
-    """A quadrature sample with every value of the shaped bits and of the top bits, and the rest at random."""
+    """A sample with every value of the shaped bits and the top bits, and the rest at random."""
     listed = list(shaped)
     for total in range(_SAMPLE_BITS + 1):
         top = top_positions(sampled.bits, share_bits(sampled.bits, total))

@@ -19,6 +19,7 @@ from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.methods.filtering.controlled_model import Response, respond, with_weightless
 
 _GAUSS_NODES, _CHEBYSHEV_NODES = 14, 18
+"""The values on which a run is modelled, and those between which its response is interpolated."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,11 +72,11 @@ class FilterModel:
         self._few, self._interpolation = nodes, None
         if len(nodes) > _GAUSS_NODES + _CHEBYSHEV_NODES:
             low, high = nodes.values.min(), nodes.values.max()
-            middle, reach = (low + high) / 2, (high - low) / 2 or 1.0
+            middle, radius = (low + high) / 2, (high - low) / 2 or 1.0
             knots, degree = chebyshev.chebpts2(_CHEBYSHEV_NODES), _CHEBYSHEV_NODES - 1
-            self._few = with_weightless(nodes.compressed(_GAUSS_NODES), middle + reach * knots)
+            self._few = with_weightless(nodes.compressed(_GAUSS_NODES), middle + radius * knots)
             self._interpolation = chebyshev.chebvander(
-                (nodes.values - middle) / reach, degree
+                (nodes.values - middle) / radius, degree
             ) @ np.linalg.inv(chebyshev.chebvander(knots, degree))
 
     def apply(

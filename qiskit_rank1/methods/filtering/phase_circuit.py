@@ -10,12 +10,13 @@ from qiskit.circuit.library import CPhaseGate
 
 from qiskit_rank1.circuits.program import Program, Register
 from qiskit_rank1.circuits.standard import H
-from qiskit_rank1.evolution.planning.encoded import Encoded, StepCost
+from qiskit_rank1.evolution.planning.encoded import Encoded, StepCounter
 from qiskit_rank1.evolution.planning.plan import Plan
 from qiskit_rank1.evolution.planning.prediction import Prediction
 from qiskit_rank1.evolution.planning.pruning import Pairs
 from qiskit_rank1.evolution.run import Runner
 from qiskit_rank1.methods.filtering.planner import ControlledRuns
+from qiskit_rank1.resources import Resources
 
 
 def write_phase_estimation(
@@ -42,14 +43,14 @@ def write_phase_estimation(
     return phase, ancillas
 
 
-def controlled_step_cost(shaped: Collection[int]) -> StepCost:
-    """The CX of one controlled step."""
+def controlled_step_counter(shaped: Collection[int]) -> StepCounter:
+    """What counts the gates of one controlled step."""
 
-    def cost(encoded: Encoded, pairs: Pairs) -> float:
+    def count(encoded: Encoded, pairs: Pairs) -> Resources:
         _, narrow, runner = _narrowed(encoded, shaped)
-        return runner.step_cost(narrow, pairs)
+        return runner.count_step(narrow, pairs)
 
-    return cost
+    return count
 
 
 def _narrowed(encoded: Encoded, shaped: Collection[int]) -> tuple[Register, Encoded, Runner]:

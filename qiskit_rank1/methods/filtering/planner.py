@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qiskit_rank1.evolution.planning.encoded import Encoded, StepCost, StepOptions, encode
+from qiskit_rank1.evolution.planning.encoded import Encoded, StepCounter, StepOptions, encode
 from qiskit_rank1.evolution.planning.pruning import Pairs, all_pairs, fewest_pairs
 from qiskit_rank1.evolution.planning.schedule import Schedule
 from qiskit_rank1.evolution.planning.search import least_steps
@@ -19,10 +20,20 @@ from qiskit_rank1.methods.filtering.model import FilterModel, Mixture, state_of
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.validation import OutOfReach
 
+_logger = logging.getLogger(__name__)
+
 SUCCESS_TOLERANCE = 0.02
 """How far, relatively, the steps may move the success probability from the overlap."""
 
 _ORACLE_SHARES = (0.3, 0.7)
+"""The oracle's parts of the budget that are tried. The steps get the rest."""
+
+_FEW_QUBITS = 4
+"""Up to here rotations cost about the least, and keep to what dense simulators hold."""
+
+_UNMODELLED_SHARE = 0.05
+"""The most by which pruning that is not modelled may change the infidelity."""
+
 _MAX_EXACT_WORK = 2e7
 """Pruning is modelled exactly if a run on every distinct value takes about this many operations."""
 
@@ -59,31 +70,35 @@ class FilterTask:
 
 
 def step_options(sampled: SampledFunction, oracle: str) -> StepOptions:
-    """On a few qubits rotations cost about the least, and keep to what dense simulators hold."""
-    return StepOptions("rotations" if oracle == "auto" and sum(sampled.bits) <= 4 else oracle)
+    """The options of a controlled step."""
+    is_small = oracle == "auto" and sum(sampled.bits) <= _FEW_QUBITS
+    return StepOptions("rotations" if is_small else oracle)
 
 
 def first_guess(encoded: Encoded, time: float) -> int:
-    """Steps that turn the bulk of the state by about two radians each."""
+    """Steps that rotate the bulk of the state by about two radians each."""
     return max(1, int(time * (encoded.nodes.uniform**2 @ encoded.nodes.values**4) / 2))
 
 
 def plan_filter(
-    task: FilterTask, options: StepOptions, step_cost: StepCost
+    task: FilterTask, options: StepOptions, count_step: StepCounter
 ) -> tuple[ControlledRuns, Mixture]:
-    """The filter of fewest CX, and the state that it lets through."""
+    """The cheapest filter, and the state that it lets through."""
 
     def with_share(share: float) -> tuple[ControlledRuns, Mixture]:
         budget = share * task.sampled.spendable(task.infidelity)
         return _Search(
-            task, encode(task.sampled, budget, options, step_cost, given=task.given)
+            task, encode(task.sampled, budget, options, count_step, given=task.given)
         ).cheapest()
 
     plans = [with_share(_ORACLE_SHARES[0])]
     for share in _ORACLE_SHARES[1:] if task.given is None else ():
         with suppress(OutOfReach):
             plans.append(with_share(share))
-    return min(plans, key=lambda plan: plan[0].steps * step_cost(plan[0].encoded, plan[0].pairs))
+    costs = [p.steps * options.cost.of(count_step(p.encoded, p.pairs)) for p, _ in plans]
+    plan, passed = plans[int(np.argmin(costs))]
+    _logger.info("%d steps, with the %s oracle", plan.steps, plan.encoded.encoding.oracle)
+    return plan, passed
 
 
 class _Search:
@@ -127,7 +142,7 @@ class _Search:
         # These pairs are not modelled, so they may change the error by a few per cent at most.
         passed = self._model.apply(start, runs)
         error = max(passed.infidelity(self._task.target), 1e-15)
-        room = min(self._task.infidelity / error - 1, 0.05)
+        room = min(self._task.infidelity / error - 1, _UNMODELLED_SHARE)
         allowed = room / 2 * math.sqrt(error * self._overlap) / math.pi
         is_uniform = start.infidelity(np.sqrt(self._task.sampled.weights)) < 1e-9
         pairs = encoded.harmless_pairs(allowed, None if is_uniform else allowed**2)

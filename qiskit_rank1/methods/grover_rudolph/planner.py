@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+import logging
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from qiskit_rank1.cost_model import (
+    CostModel,
+    Gates,
+)
 from qiskit_rank1.functions.grid import Reals
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.methods.grover_rudolph.conditional_angles import (
@@ -26,11 +31,42 @@ from qiskit_rank1.numerics.walsh import (
 )
 from qiskit_rank1.validation import OutOfReach
 
+_logger = logging.getLogger(__name__)
+
 MAX_TERMS = 1024
 """The most terms for one qubit, unless all the cells above it can be listed."""
 
 _CELLS = 2**12, 2**15, 2**17
 """How many cells stand for a level of a fit: at first, and if that proves too few."""
+
+_UNIFORM_SHARE = 2e-3
+"""The part of the budget that may be lost by leaving all lower qubits uniform."""
+
+_UNREAD_SHARE = 1e-3
+"""A control that is constant but for this part of the budget is not read."""
+
+_LEAST_SHARE = 0.05
+"""The part of the budget that the finest detail of f must leave for the rotations."""
+
+_OVERSHOOT = 0.8
+"""Terms are added until the error is this part of the goal, so that pruning has a choice."""
+
+_WELL_SPENT = 0.6
+"""With this part of the budget spent, another attempt would save next to nothing."""
+
+_NOISE_TERMS, _NOISE_FLOOR = 40, 0.3
+"""Angles that keep this part of their error after so many terms are noise, and are tabulated."""
+
+_SMALL_TABLE_BITS = 6
+"""Up to here the pursuit is quick enough to run to its end."""
+
+_PRUNED_PURSUIT, _PRUNED_TABLE = 0.5, 0.5
+"""Pruning seldom leaves less than these parts of a level's cost."""
+
+_TABLE_ENTRY = Gates(cx=1, rotations=1)
+
+_HEAD_START = Gates(cx=8, rotations=7)
+"""Counted with every level, so that one with no terms yet is not infinitely attractive."""
 
 _OTHER_METHODS = 'Ask for a lower accuracy, or use method="mps" or "amplified".'
 
@@ -45,7 +81,7 @@ class Rotations:
     infidelity: float
 
 
-def choose_rotations(function: GridFunction, infidelity: float, max_cx: float) -> Rotations:
+def choose_rotations(function: GridFunction, infidelity: float, cost: CostModel) -> Rotations:
     """Few terms that meet ``infidelity``, as judged on cells that they were not fitted to."""
     if function.fit is None and not function.sampled.is_whole:
         raise OutOfReach(
@@ -54,7 +90,8 @@ def choose_rotations(function: GridFunction, infidelity: float, max_cx: float) -
         )
     budget, misfit = function.sampled.spendable(infidelity), fit_error(function, infidelity)
     for most_cells in _CELLS:
-        if rotations := _fit_tree(function, budget - misfit, max_cx, most_cells):
+        if rotations := _fit_tree(function, budget - misfit, cost, most_cells):
+            _logger.info("terms on each qubit: %s", [len(each.masks) for each in rotations.angles])
             return replace(rotations, infidelity=rotations.infidelity + misfit)
     raise OutOfReach(
         f'The angles of f are too irregular for method="grover_rudolph" to learn from the limit of '
@@ -63,25 +100,25 @@ def choose_rotations(function: GridFunction, infidelity: float, max_cx: float) -
 
 
 def _fit_tree(
-    function: GridFunction, budget: float, max_cx: float, most_cells: int
+    function: GridFunction, budget: float, cost: CostModel, most_cells: int
 ) -> Rotations | None:
     """The rotations, unless those that suit one sample of cells fail on another."""
-    tree = angle_tree(function, 2e-3 * budget, most_cells, seed=0)
+    tree = angle_tree(function, _UNIFORM_SHARE * budget, most_cells, seed=0)
     leaves = tree.cells[-1]
     goal = 0.99 * (budget - leaves.roughness.sum())
-    if goal <= 0.05 * abs(budget):
+    if goal <= _LEAST_SHARE * abs(budget):
         raise OutOfReach(
             f'f has finer detail than method="grover_rudolph" can follow with the limit of '
             f"{MAX_LEVELS} qubits that are not uniform. {_OTHER_METHODS}"
         )
     levels = [
-        _Level(cells, depth, angles, budget, is_phase=False)
+        _Level(cells, depth, angles, budget, cost, is_phase=False)
         for depth, (cells, angles) in enumerate(zip(tree.cells, tree.angles, strict=False))
     ]
-    levels.append(_Level(leaves, len(tree.qubits), leaves.phases, budget, is_phase=True))
+    levels.append(_Level(leaves, len(tree.qubits), leaves.phases, budget, cost, is_phase=True))
     judge, best = tree if leaves.is_complete else None, None
     for attempt in range(8):
-        *angles, phases = _select(levels, goal, max_cx)
+        *angles, phases = _select(levels, goal, cost)
         judge = judge or angle_tree(function, 0.0, 2 * most_cells, 1, depth=len(tree.qubits))
         error, phase = _compare(judge, angles, phases)
         if error <= budget:
@@ -90,7 +127,9 @@ def _fit_tree(
         elif error > budget + _compare(tree, angles, phases)[0]:
             break
         # The sum of squared angles can be far too cautious, and then more terms may go.
-        if best is not None and (error > 0.6 * budget or error < 1e-3 * budget or attempt >= 2):
+        if best is not None and (
+            error > _WELL_SPENT * budget or error < 1e-3 * budget or attempt >= 2
+        ):
             break
         goal *= min(3, max(0.2, 0.97 * (budget / error) ** (1.5 if best is None else 0.7)))
     return best
@@ -99,8 +138,17 @@ def _fit_tree(
 class _Level:
     """The angles of one level: a pursuit of few terms, or else a table of all of them."""
 
-    def __init__(self, cells: Cells, depth: int, angles: Reals, budget: float, is_phase: bool):
-        self.controls = informative_bits(cells.prefixes, cells.probabilities, depth, 1e-3 * budget)
+    def __init__(
+        self,
+        cells: Cells,
+        depth: int,
+        angles: Reals,
+        budget: float,
+        cost: CostModel,
+        is_phase: bool,
+    ):
+        self.entry_cost, unread = cost.estimate(_TABLE_ENTRY), _UNREAD_SHARE * budget
+        self.controls = informative_bits(cells.prefixes, cells.probabilities, depth, unread)
         if np.ptp(angles) == 0:
             self.controls = []
         self.cells, self.angles = pack(cells.prefixes, self.controls), angles
@@ -108,18 +156,23 @@ class _Level:
         self.weight = 1.0 if is_phase else 0.25
         self.can_tabulate = cells.is_complete and len(self.controls) <= MAX_TABLE_BITS
         self.weights = self.weight * cells.probabilities
-        self.pursuit = Pursuit(self.controls, self.cells, self.weights, angles, not is_phase)
-        self.noise_floor = 0.3 * self.pursuit.error
+        self.pursuit = Pursuit(self.controls, self.cells, self.weights, angles, not is_phase, cost)
+        self.noise_floor = _NOISE_FLOOR * self.pursuit.error
         self.table: Reals | None = None
 
     def grow(self) -> None:
         before = len(self.pursuit.terms)
         self.pursuit.grow()
         count, width = len(self.pursuit.terms), len(self.controls)
-        is_noise = count > 40 and self.pursuit.error > self.noise_floor and self.pursuit.is_diffuse
-        is_futile = is_noise or count > MAX_TERMS // 2 or self.pursuit.cx > 1.2 * 2**width
+        is_noise = (
+            count > _NOISE_TERMS
+            and self.pursuit.error > self.noise_floor
+            and self.pursuit.is_diffuse
+        )
+        is_dearer = self.pursuit.cost > 2**width * self.entry_cost
+        is_futile = is_noise or count > MAX_TERMS // 2 or is_dearer
         is_spent = count == before
-        if self.can_tabulate and (is_spent or (is_futile and width > 6)):
+        if self.can_tabulate and (is_spent or (is_futile and width > _SMALL_TABLE_BITS)):
             table = np.full(2 ** len(self.controls), np.median(self.angles))
             # Where cells differ only in bits that are not read, the heaviest is written last.
             order = np.argsort(self.weights)
@@ -128,17 +181,18 @@ class _Level:
         elif is_spent or count > MAX_TERMS:
             raise _too_many_terms()
 
-    def least_cx(self, goal: float) -> float:
+    def least_cost(self, goal: float) -> float:
         """A cautious estimate of what this level will cost."""
         if self.table is None:
-            return 0.4 * self.pursuit.cx
-        return 0.5 * float(np.count_nonzero(self.weight * self.table**2 > goal))
+            return _PRUNED_PURSUIT * self.pursuit.cost
+        needed = float(np.count_nonzero(self.weight * self.table**2 > goal))
+        return _PRUNED_TABLE * needed * self.entry_cost
 
 
-def _select(levels: list[_Level], goal: float, max_cx: float) -> list[WalshSeries]:
+def _select(levels: list[_Level], goal: float, cost: CostModel) -> list[WalshSeries]:
     """Few terms for each level, with errors that sum to ``goal``."""
     for _ in range(5):
-        _grow(levels, 0.8 * goal, max_cx)
+        _grow(levels, _OVERSHOOT * goal, cost)
         chosen = _prune(levels, goal)
         verdicts = [
             level.pursuit.recheck(series, 0.02 * goal)
@@ -150,16 +204,16 @@ def _select(levels: list[_Level], goal: float, max_cx: float) -> list[WalshSerie
     return chosen
 
 
-def _grow(levels: list[_Level], goal: float, max_cx: float) -> None:
+def _grow(levels: list[_Level], goal: float, cost: CostModel) -> None:
     """Add terms wherever they are the best buy, until the levels' errors sum to ``goal``."""
+    head_start = cost.estimate(_HEAD_START)
     while True:
-        if sum(level.least_cx(goal) for level in levels) > max_cx:
-            raise OutOfReach(f'method="grover_rudolph" needs more than {max_cx:,.0f} CX.')
+        cost.give_up_beyond_limit(sum(level.least_cost(goal) for level in levels), "grover_rudolph")
         growing = [level for level in levels if level.table is None]
         if sum(level.pursuit.error for level in growing) <= goal:
             return
         # Errors fall about as a power of the number of terms, which gives the worth of one more.
-        level = max(growing, key=lambda each: each.pursuit.error / (each.pursuit.cx + 10))
+        level = max(growing, key=lambda each: each.pursuit.error / (each.pursuit.cost + head_start))
         level.grow()
 
 
@@ -173,7 +227,10 @@ def _prune(levels: list[_Level], goal: float) -> list[WalshSeries]:
             order, loss, saved = level.pursuit.eliminations()
         else:
             order = np.argsort(np.abs(level.table[1:])) + 1
-            loss, saved = level.weight * level.table[order] ** 2, np.ones(len(order))
+            loss, saved = (
+                level.weight * level.table[order] ** 2,
+                np.full(len(order), level.entry_cost),
+            )
         orders.append(order)
         losses.append(loss)
         prices.append(np.maximum.accumulate(loss / saved))

@@ -5,17 +5,35 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg
 
+from qiskit_rank1.cost_model import (
+    CostModel,
+    Gates,
+)
 from qiskit_rank1.functions.grid import Indices, Reals
 from qiskit_rank1.functions.sampled_function import weighted_sums
 from qiskit_rank1.methods.grover_rudolph.conditional_angles import draw_sample, sampling_chances
 from qiskit_rank1.numerics.walsh import WalshSeries, parity_signs, walsh_transform
 
-_TERM_CX = 1.5
-"""What a parity next to one already chosen adds to the tour, on average."""
+_CX_OF_A_CHANGED_BIT = 1.2
+"""What a parity adds to the CNOT sequence on average, for each bit from the nearest chosen one."""
 
 _POOL = 64
-_FIRST_SAMPLE, _MAX_SAMPLE = 768, 6144
-_CELLS_A_TERM = 6
+"""How many candidates are weighed for a batch, beyond one for each term already chosen."""
+
+_FIRST_SAMPLE, _MAX_SAMPLE, _CELLS_A_TERM = 768, 6144, 6
+"""The fit works on a sample of the cells, which grows to keep this many for each term."""
+
+_MAX_TRANSFORMED_BITS = 12
+"""Up to here every parity is scored. Beyond, only the neighbours of those chosen are."""
+
+_DREGS = 0.01
+"""A batch ends at this part of its best offer, as the next pool may well hold better."""
+
+_DIFFUSE = 0.03
+"""An error that is spread over this part of the cells is not worth mending cell by cell."""
+
+_SAMPLE_MARGIN = 1.25
+"""How much worse than on its sample a fit may be on all cells."""
 
 Term = tuple[int, bool]
 """A mask, or else a cell with an angle of its own, and which of the two it is."""
@@ -25,7 +43,7 @@ class Pursuit:
     """Weighted least squares by forward selection, then backward elimination.
 
     Under peaked weights the parities are far from orthogonal, so each is judged by what it adds
-    to those already chosen. A *spike* turns one cell alone, as a step in f calls for.
+    to those already chosen. A multi-controlled rotation changes one cell, as a jump calls for.
     """
 
     def __init__(
@@ -34,9 +52,11 @@ class Pursuit:
         cells: Indices,
         weights: Reals,
         angles: Reals,
-        allows_multi_controlled: bool,
+        allows_cells: bool,
+        cost: CostModel,
     ) -> None:
-        self.controls, self.allows_multi_controlled = controls, allows_multi_controlled
+        self.controls, self.allows_cells = controls, allows_cells
+        self._cost = cost
         self._all = cells, weights, angles
         self.terms: list[Term] = [(0, False)]
         self._trouble = np.zeros(len(cells))
@@ -47,16 +67,16 @@ class Pursuit:
         return float(self._residual @ self._residual)
 
     @property
-    def cx(self) -> float:
+    def cost(self) -> float:
         return float(self._costs(self.terms[1:]).sum())
 
     @property
     def is_diffuse(self) -> bool:
-        """Whether the error is spread over many cells, where no spike will help."""
-        return bool(self.error**2 > 0.03 * len(self._cells) * np.sum(self._residual**4))
+        """Whether the error is spread over many cells, too many to mend one by one."""
+        return bool(self.error**2 > _DIFFUSE * len(self._cells) * np.sum(self._residual**4))
 
     def grow(self) -> None:
-        """Add a batch of terms, those that remove the most error for each CX."""
+        """Add a batch of terms, those that remove the most error for their cost."""
         pool, costs = self._candidates()
         columns = self._columns(pool)
         columns -= (columns @ self._basis.T) @ self._basis
@@ -69,8 +89,7 @@ class Pursuit:
             offers = np.where(norms > floor, gains**2 / np.maximum(norms, floor), 0) / costs
             best = int(np.argmax(offers))
             record = max(record, offers[best])
-            # The next pool may well hold something better than the dregs of this one.
-            if offers[best] <= 0.01 * record:
+            if offers[best] <= _DREGS * record:
                 break
             picks.append(best)
             shadow = gram[best] / norms[best]
@@ -82,7 +101,7 @@ class Pursuit:
             self._resample(min(3 * self._size, _MAX_SAMPLE), self.series([]).at(self._all[0]))
 
     def eliminations(self) -> tuple[list[Term], Reals, Reals]:
-        """The terms in the order in which to drop them, with the error added and the CX saved."""
+        """The terms in the order in which to drop them, with the error added and the cost saved."""
         triangle = self._basis @ self._columns(self.terms).T
         root = scipy.linalg.pinv(triangle, rtol=1e-12)
         coefficients, inverse = root @ (self._basis @ self._target), root @ root.T
@@ -103,19 +122,19 @@ class Pursuit:
         terms = sorted(set(self.terms) - set(dropped))
         triangle = self._basis @ self._columns(terms).T
         values = scipy.linalg.lstsq(triangle, self._basis @ self._target, lapack_driver="gelsy")[0]
-        is_multi_controlled = np.array([term[1] for term in terms])
+        is_cell = np.array([term[1] for term in terms])
         masks = np.array([term[0] for term in terms], np.uint64)
         multi_controlled = dict(
             zip(
-                masks[is_multi_controlled].tolist(),
-                values[is_multi_controlled].tolist(),
+                masks[is_cell].tolist(),
+                values[is_cell].tolist(),
                 strict=True,
             )
         )
         return WalshSeries(
             self.controls,
-            masks[~is_multi_controlled],
-            values[~is_multi_controlled],
+            masks[~is_cell],
+            values[~is_cell],
             multi_controlled,
         )
 
@@ -126,7 +145,7 @@ class Pursuit:
             return True
         misses = weights * (series.at(cells) - angles) ** 2
         seen = np.sum((self._scales * series.at(self._cells) - self._target) ** 2)
-        if misses.sum() <= 1.25 * seen + margin:
+        if misses.sum() <= _SAMPLE_MARGIN * seen + margin:
             return True
         self._resample(min(3 * self._size // 2, _MAX_SAMPLE), series.at(cells))
         return False
@@ -155,24 +174,22 @@ class Pursuit:
 
     def _columns(self, terms: list[Term]) -> Reals:
         masks = np.array([term[0] for term in terms], np.uint64)
-        is_multi_controlled = np.array([term[1] for term in terms], bool)
+        is_cell = np.array([term[1] for term in terms], bool)
         columns = parity_signs(masks, self._cells)
-        columns[is_multi_controlled] = masks[is_multi_controlled, None] == self._cells
+        columns[is_cell] = masks[is_cell, None] == self._cells
         columns *= self._scales
         return columns
 
     def _costs(self, terms: list[Term]) -> Reals:
-        return np.array(
-            [multi_controlled_cx(len(self.controls)) if s else _TERM_CX for _, s in terms], float
-        )
+        parity = self._cost.estimate(parity_gates(1))
+        cell = self._cost.estimate(multi_controlled_gates(len(self.controls)))
+        return np.array([cell if is_cell else parity for _, is_cell in terms], float)
 
     def _candidates(self) -> tuple[list[Term], Reals]:
-        """The most promising new terms, and the CX that each would add."""
+        """The most promising new terms, and the cost that each would add."""
         width, pull = len(self.controls), self._scales * self._residual
-        chosen = np.array(
-            [mask for mask, is_multi_controlled in self.terms if not is_multi_controlled], np.uint64
-        )
-        if width <= 12:
+        chosen = np.array([mask for mask, is_cell in self.terms if not is_cell], np.uint64)
+        if width <= _MAX_TRANSFORMED_BITS:
             masks = np.arange(2**width, dtype=np.uint64)
             scores = walsh_transform(weighted_sums(self._cells.astype(np.intp), pull, 2**width))
         else:
@@ -188,8 +205,8 @@ class Pursuit:
         steps = np.bitwise_count(masks[:, None] ^ chosen).min(axis=1)
         nearest = np.argsort(np.arange(1, len(masks) + 1) * steps.astype(int) ** 2)[:size]
         pool: list[Term] = [(mask, False) for mask in masks[nearest].tolist()]
-        costs = _TERM_CX * steps[nearest]
-        if self.allows_multi_controlled:
+        costs = np.array([self._cost.estimate(parity_gates(k)) for k in steps[nearest].tolist()])
+        if self.allows_cells:
             worst = np.argsort(-np.abs(self._residual) * self._is_certain)[
                 : 4 + len(self.terms) // 8
             ]
@@ -200,6 +217,15 @@ class Pursuit:
         return pool, costs
 
 
-def multi_controlled_cx(width: int) -> int:
-    """About what a rotation with ``width`` controls costs without ancillas."""
-    return max(4, 16 * width - 24)
+def parity_gates(distance: int) -> Gates:
+    """What a Walsh term adds, if its parity is this many bits from the nearest chosen one."""
+    return Gates(cx=_CX_OF_A_CHANGED_BIT * distance, rotations=1)
+
+
+def multi_controlled_gates(width: int) -> Gates:
+    """The gates of a rotation with ``width`` controls: each half of them flips the target twice."""
+    halves = width // 2, width - width // 2
+    toffoli = sum(max(2 * controls - 2, 0) for controls in halves)
+    # Qiskit has shorter circuits for up to three controls.
+    cx = sum((0, 1, 6, 14)[controls] if controls < 4 else 8 * controls - 6 for controls in halves)
+    return Gates(cx=2 * cx - 6 * toffoli, toffoli=2 * toffoli, rotations=4)

@@ -1,4 +1,4 @@
-"""Fit a short circuit of CZ between neighbours that returns the first of a few qubits to 0.
+"""Fit a nearest-neighbour ansatz of CZ gates that returns the first of a few qubits to 0.
 
 The qubits' state is a matrix: its rows are their basis states, the first qubit most significant,
 and its columns are their weighted Schmidt vectors. What stays in the lower half of the rows is
@@ -16,7 +16,7 @@ import numpy as np
 
 from qiskit_rank1.functions.grid import Reals, Values
 from qiskit_rank1.functions.piecewise import Integers
-from qiskit_rank1.numerics.snapping import BLOCK_REACH, snapped
+from qiskit_rank1.numerics.snapping import BLOCK_THRESHOLD, snapped
 
 _STARTS = {2: 6, 3: 20, 4: 3, 5: 1}
 """How many random circuits are tried side by side, for each number of qubits."""
@@ -26,11 +26,11 @@ MAX_WIDTH = max(_STARTS)
 
 @dataclass(frozen=True, eq=False)
 class Ansatz:
-    """CZ gates, each after a turn of both its qubits, and a last turn of the first qubit.
+    """CZ gates, each after a rotation of both its qubits, and a last rotation of the first qubit.
 
     Attributes:
         entanglers: The lower qubit of each CZ. The other is the next one.
-        angles: One row a turn: the angle of an RY, after that of an RZ if the state is complex.
+        angles: One row a rotation: that of an RY, after that of an RZ if the state is complex.
     """
 
     width: int
@@ -101,10 +101,10 @@ def lone_rotation(vector: Values) -> Ansatz:
 
 
 def shift_ansatz(rotation: Ansatz, width: int) -> Ansatz:
-    """Apply ``turn`` to the last qubit, and pass its 0 up to the first in 2 CZ a step."""
+    """Apply ``rotation`` to the last qubit, and pass its 0 up to the first in 2 CZ a step."""
     angles = np.zeros((4 * width - 3, rotation.angles.shape[1]))
     angles[:, -1] = np.pi / 2 * np.array([0, 0, -1, 1] * (width - 1) + [1])
-    angles[1] = snapped(rotation.angles[0], BLOCK_REACH)
+    angles[1] = snapped(rotation.angles[0], BLOCK_THRESHOLD)
     angles[1, -1] -= np.pi / 2
     return Ansatz(width, np.arange(width - 2, -1, -1).repeat(2), angles)
 
@@ -133,7 +133,7 @@ def _rotated_qubits(entanglers: Integers) -> Integers:
 
 def _rounded(entanglers: Integers, angles: Reals, axes: int) -> Reals:
     """The angles, made exactly special wherever the transpiler might otherwise do so."""
-    angles = snapped(angles, BLOCK_REACH)
+    angles = snapped(angles, BLOCK_THRESHOLD)
     y_angles = angles[:, axes - 1 :: axes]
     for later in range(1, entanglers.shape[1]):
         is_paired, is_open = np.zeros(len(entanglers), bool), np.ones(len(entanglers), bool)
@@ -141,10 +141,10 @@ def _rounded(entanglers: Integers, angles: Reals, axes: int) -> Reals:
             distance = np.abs(entanglers[:, earlier] - entanglers[:, later])
             is_paired |= is_open & (distance == 0)
             is_open &= distance > 1
-        # Between two CZ on one pair, equal and opposite turns are special too.
+        # Between two CZ on one pair, equal and opposite rotations are special too.
         a, b = y_angles[:, 2 * later], y_angles[:, 2 * later + 1]
         for sign in (1, -1) if is_paired.any() else ():
-            b[:] = snapped(b + sign * a, BLOCK_REACH * is_paired, np.pi) - sign * a
+            b[:] = snapped(b + sign * a, BLOCK_THRESHOLD * is_paired, np.pi) - sign * a
     return angles
 
 

@@ -10,6 +10,9 @@ from qiskit.circuit.library import RYGate, UGate
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import CX
+from qiskit_rank1.cost_model import (
+    CostModel,
+)
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.methods.mps.ansatz import Ansatz
 from qiskit_rank1.methods.mps.planner import (
@@ -21,23 +24,20 @@ from qiskit_rank1.methods.mps.shannon import ShannonWriter
 from qiskit_rank1.methods.mps.sites import CosineSine
 from qiskit_rank1.preparation.candidate import Candidate
 
+_SITE_TOLERANCE = 1e-4
+"""What the transpiler may add to one multiplexor of a wide site, as a part of the request."""
 
-def build_mps(function: GridFunction, infidelity: float, max_cx: float = math.inf) -> Candidate:
-    """A sequential circuit of small blocks from the lowest qubit up, each of which adds one qubit.
+
+def build_mps(function: GridFunction, infidelity: float, cost: CostModel) -> Candidate:
+    """A sequence of small blocks along an ordering of the qubits, each of which adds one qubit.
+
+    For one variable the order is that of the qubits' numbers.
 
     Raises:
-        OutOfReach: If the bonds pass their limit, or it is clear that the CX pass ``max_cx``.
+        OutOfReach: If the bonds pass their limit, or the cost is sure to pass its own.
     """
-    budget = function.sampled.spendable(infidelity)
-    return _write(design_sequence(function, budget, max_cx), infidelity)
-
-
-def build_reordered_mps(
-    function: GridFunction, infidelity: float, max_cx: float = math.inf
-) -> Candidate:
-    """The same for several variables, along a line that need not follow the qubits' numbers."""
-    budget = function.sampled.spendable(infidelity)
-    return _write(design_in_best_order(function, budget, max_cx), infidelity)
+    design = design_sequence if len(function.grid.axes) == 1 else design_in_best_order
+    return _write(design(function, function.sampled.spendable(infidelity), cost), infidelity)
 
 
 def _write(plan: SequentialCircuit, infidelity: float) -> Candidate:
@@ -49,7 +49,7 @@ def _write(plan: SequentialCircuit, infidelity: float) -> Candidate:
         if isinstance(site, Ansatz):
             part = _write_ansatz(site)
         else:
-            part = _write_cosine_sine(site, 1e-6 * infidelity)
+            part = write_cosine_sine(site, _SITE_TOLERANCE * infidelity)
         if site.width == 1:
             program.include(part, [qubits[first]])
         else:
@@ -59,7 +59,7 @@ def _write(plan: SequentialCircuit, infidelity: float) -> Candidate:
 
 
 def _write_ansatz(ansatz: Ansatz) -> Program:
-    """The inverse of the ansatz. Each CZ is a CX between quarter turns of its target."""
+    """The inverse of the ansatz. Each CZ is a CX between right-angle rotations of its target."""
     program = Program()
     program.register(ansatz.width)
     owed = np.zeros((ansatz.width, 2))
@@ -87,7 +87,8 @@ def _write_ansatz(ansatz: Ansatz) -> Program:
     return program
 
 
-def _write_cosine_sine(site: CosineSine, tolerance: float) -> Program:
+def write_cosine_sine(site: CosineSine, tolerance: float) -> Program:
+    """The gates of a site in closed form."""
     program = Program()
     qubits, writer = program.register(site.width), ShannonWriter(program, tolerance)
     writer.rotate(RYGate, site.angles, qubits, from_zero=True)

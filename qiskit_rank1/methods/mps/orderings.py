@@ -1,7 +1,8 @@
-"""Other lines of qubits for the tensor train of several variables.
+"""Other orderings of the qubits for the tensor train of several variables.
 
 In the order of the qubits, whatever links two variables must be carried past all the low bits of
-one. A line that leaves out idle bits, or brings the top bits together, has narrower bonds.
+one. An ordering that leaves out idle bits, or brings the top bits together, has
+narrower bonds.
 """
 
 from __future__ import annotations
@@ -17,10 +18,10 @@ from qiskit_rank1.methods.mps.tensor_train import TensorTrain, train_of_cores, t
 from qiskit_rank1.validation import OutOfReach
 
 _IDLE_SHARE = 0.3
-"""The part of the budget that may be lost by leaving qubits out of the line."""
+"""The part of the budget that may be lost by leaving qubits out of the train."""
 
 _MAX_REORDERED_QUBITS = 20
-"""Reordering goes through a vector on the qubits of the line."""
+"""Reordering goes through a vector on the qubits of the train."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,7 @@ class Ordering:
 
     Attributes:
         positions: The qubit of each core, counted from the highest.
-        turns: For each other qubit, the turn that takes it to 0.
+        rotations: For each other qubit, the rotation that takes it to 0.
     """
 
     train: TensorTrain
@@ -38,7 +39,7 @@ class Ordering:
 
 
 def orderings(train: TensorTrain, bits: Sequence[int], budget: float) -> Iterator[Ordering]:
-    """The line without idle qubits: in order, with the last variable reversed, and interleaved."""
+    """The train without idle qubits: in order, with the last variable reversed, and interleaved."""
     short = _without_idle(train, budget)
     yield short
     if len(short.positions) > _MAX_REORDERED_QUBITS:

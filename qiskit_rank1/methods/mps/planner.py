@@ -7,13 +7,16 @@ fails to return is projected away, so the infidelity is exactly the sum of those
 from __future__ import annotations
 
 import contextlib
-import math
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from qiskit_rank1.cost_model import (
+    CostModel,
+)
 from qiskit_rank1.functions.grid import Reals, Values, all_indices
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.methods.mps.ansatz import Ansatz, lone_rotation
@@ -22,9 +25,10 @@ from qiskit_rank1.methods.mps.sites import (
     CosineSine,
     Step,
     find_site,
-    likely_cx,
+    likely_entanglers,
     refit_site,
     rotation_site,
+    site_gates,
 )
 from qiskit_rank1.methods.mps.tensor_train import (
     MAX_BOND,
@@ -36,23 +40,35 @@ from qiskit_rank1.methods.mps.tensor_train import (
 )
 from qiskit_rank1.validation import OutOfReach
 
+_logger = logging.getLogger(__name__)
+
 _WIDTHS = range(1, MAX_BOND.bit_length() + 1)
 
-_HURRY_CX = 160
-"""A longer sequential circuit gets a shorter search at each site."""
+_LONG_CIRCUIT = 160
+"""A circuit of more entanglers gets a shorter search at each site."""
 
 _CLOSE_PLAN = 1.5
 """A plan is only a guess, so the qubits' own order is tried too if it is within this factor."""
 
 _OUTLINE_BITS, _OUTLINE_SAMPLE_BITS = 16, 12
+"""The outline is a spline on the first many qubits, through the grid of the second many."""
+
+_OUTLINE_SHARE = 0.02
+"""The part of the budget for each of the outline's two errors: the spline, and the lower qubits."""
+
+_PLANNED_SHARE = 0.8
+"""The part of the budget for truncating bonds. The rest lets the fitted sites cut corners."""
+
+_WIDE_SITE, _WIDE_SITE_LUCK = 8, 0.6
+"""Sites of more entanglers hardly ever come to less than this part of their plan."""
 
 
 @dataclass(frozen=True, eq=False)
 class SequentialCircuit:
-    """One site for each qubit of a line, the phase that remains, and the weight lost.
+    """One site for each qubit, the phase that remains, and the weight lost.
 
     Attributes:
-        positions: The qubits of the line, counted from the highest.
+        positions: The qubits in the order of the sites, counted from the highest.
     """
 
     sites: list[Ansatz | CosineSine]
@@ -65,10 +81,8 @@ class SequentialCircuit:
         return sum(site.cx for site in self.sites)
 
 
-def design_sequence(
-    function: GridFunction, budget: float, max_cx: float = math.inf
-) -> SequentialCircuit:
-    """Sites with few CX that together lose at most ``budget`` of the function's state.
+def design_sequence(function: GridFunction, budget: float, cost: CostModel) -> SequentialCircuit:
+    """Cheap sites that together lose at most ``budget`` of the function's state.
 
     The search for short sites is sensitive to the last digits of its input. So that adding qubits
     does not change the CX, it runs on an outline of f that is the same for every fine grid, and
@@ -77,29 +91,32 @@ def design_sequence(
     train = tensor_train(function, budget)
     outline = _outline(function, train, budget)
     if outline is not None:
-        pattern = _search(outline, 0.96 * budget, max_cx)
+        pattern = _search(outline, (1 - 2 * _OUTLINE_SHARE) * budget, cost)
         if sequence := _follow(pattern, train, budget):
             return sequence
-    return _search(train, budget, max_cx)
+    return _search(train, budget, cost)
 
 
-def design_in_best_order(function: GridFunction, budget: float, max_cx: float) -> SequentialCircuit:
-    """Like :func:`design_staircase`, on whichever line of the qubits promises the fewest CX."""
+def design_in_best_order(
+    function: GridFunction, budget: float, cost: CostModel
+) -> SequentialCircuit:
+    """Like :func:`design_sequence`, in whichever ordering of the qubits promises to cost least."""
 
-    def planned_cx(train: TensorTrain) -> float:
+    def planned_cost(train: TensorTrain) -> float:
         return float(_plan(train, budget - train.error)[1].sum())
 
     train = tensor_train(function, budget)
     ordering = min(
         orderings(train, function.grid.bits, budget),
-        key=lambda ordering: planned_cx(ordering.train),
+        key=lambda ordering: planned_cost(ordering.train),
     )
-    best = _search(ordering.train, budget, max_cx)
+    best = _search(ordering.train, budget, cost)
     sites = [*best.sites, *ordering.rotations.values()]
     best = replace(best, sites=sites, positions=[*ordering.positions, *ordering.rotations])
-    if planned_cx(train) <= _CLOSE_PLAN * planned_cx(ordering.train):
+    if planned_cost(train) <= _CLOSE_PLAN * planned_cost(ordering.train):
+        within_best = cost.within(cost.estimate(site_gates(best.cx)))
         with contextlib.suppress(OutOfReach):
-            best = min(best, _search(train, budget, best.cx), key=lambda rival: rival.cx)
+            best = min(best, _search(train, budget, within_best), key=lambda rival: rival.cx)
     return best
 
 
@@ -133,14 +150,13 @@ class _Sweep:
         return SequentialCircuit(self.sites, range(len(self.sites)), phase, self.lost)
 
 
-def _search(train: TensorTrain, budget: float, max_cx: float) -> SequentialCircuit:
+def _search(train: TensorTrain, budget: float, cost: CostModel) -> SequentialCircuit:
     sweep = _Sweep(train)
     shares, costs = _plan(train, budget - train.error)
     for qubit in range(len(costs)):
-        # Small sites often beat their parameter count by far, and wide ones hardly ever.
         ahead = costs[qubit:]
-        if sum(site.cx for site in sweep.sites) + 0.6 * ahead[ahead > 8].sum() > max_cx:
-            raise OutOfReach(f'method="mps" needs more than {max_cx:,.0f} CX.')
+        least = sum(s.cx for s in sweep.sites) + _WIDE_SITE_LUCK * ahead[ahead > _WIDE_SITE].sum()
+        cost.give_up_beyond_limit(cost.estimate(site_gates(least)), "mps")
         # Few sites use all that they may, so each is offered more than its share.
         share = shares[qubit] / shares[qubit:].sum()
         allowance = (budget - sweep.lost) * min(2 * share, (1 + share) / 2)
@@ -149,16 +165,19 @@ def _search(train: TensorTrain, budget: float, max_cx: float) -> SequentialCircu
             continue
         for width in _WIDTHS[1:]:
             is_widest = width in (_WIDTHS[-1], len(ahead))
-            if step := find_site(sweep.state(width), allowance, is_widest, costs.sum() > _HURRY_CX):
+            if step := find_site(
+                sweep.state(width), allowance, is_widest, costs.sum() > _LONG_CIRCUIT
+            ):
                 sweep.take(step)
                 break
             if is_widest:
                 raise too_entangled(budget)
+    _logger.info("entanglers of each site: %s", [site.cx for site in sweep.sites])
     return sweep.result()
 
 
 def _plan(train: TensorTrain, budget: float) -> tuple[Reals, Reals]:
-    """Each site's share of the error and its likely CX, at one price of error for all of them."""
+    """Each site's share of the error and its likely entanglers, at one price of error for all."""
     spectra = train.spectra
     options = [(width, rank + 1) for width in _WIDTHS for rank in range(2 ** (width - 1))]
     widths, ranks = np.array(options).T
@@ -168,13 +187,13 @@ def _plan(train: TensorTrain, budget: float) -> tuple[Reals, Reals]:
     lasts = np.minimum(np.arange(len(spectra))[:, None] + widths - 1, len(spectra) - 1)
     # A site either fits its Schmidt vectors, or shifts them past a last qubit that it cuts loose.
     errors = np.hstack([lost[lasts, ranks], lost[lasts, ranks] + train.entanglements()[lasts]])
-    costs = np.array([*(likely_cx(*option) for option in options), *(2 * widths - 2)])
+    costs = np.array([*(likely_entanglers(*option) for option in options), *(2 * widths - 2)])
     for price in budget * 0.8 ** np.arange(100):
         chosen = np.argmin(errors + price * costs, axis=1)
         planned = errors[np.arange(len(spectra)), chosen]
-        if planned.sum() <= 0.8 * budget:
+        if planned.sum() <= _PLANNED_SHARE * budget:
             break
-    # The rest lets the fitted sites cut corners. Qubits that need no CX have little use for it.
+    # Qubits that need no CX have little use for the rest.
     use = np.where(costs[chosen] > 0, 1.0, 1e-3)
     spare = max(budget - planned.sum(), 0.01 * budget)
     return planned + spare * use / use.sum(), costs[chosen]
@@ -185,7 +204,7 @@ def _outline(function: GridFunction, train: TensorTrain, budget: float) -> Tenso
     bits, sampled = function.grid.bits, function.sampled
     if len(bits) > 1 or bits[0] < _OUTLINE_BITS:
         return None
-    if train.spectra[_OUTLINE_BITS - 1][1:].sum() > 0.02 * budget:
+    if train.spectra[_OUTLINE_BITS - 1][1:].sum() > _OUTLINE_SHARE * budget:
         return None
     coarse, fine = all_indices([_OUTLINE_SAMPLE_BITS]), all_indices([_OUTLINE_BITS])
     samples = function.source(coarse << np.uint64(bits[0] - _OUTLINE_SAMPLE_BITS))
@@ -195,7 +214,7 @@ def _outline(function: GridFunction, train: TensorTrain, budget: float) -> Tenso
     samples = samples.real / unit if sampled.is_real else samples.astype(complex) / unit
     values = CubicSpline(coarse[:, 0] / len(coarse), samples)(fine[:, 0] / len(fine))
     actual = sampled.evaluate(fine << np.uint64(bits[0] - _OUTLINE_BITS))
-    if np.mean(np.abs(values * (unit / function.scale) - actual) ** 2) > 0.02 * budget:
+    if np.mean(np.abs(values * (unit / function.scale) - actual) ** 2) > _OUTLINE_SHARE * budget:
         return None
     return train_of_values(values, budget)
 

@@ -1,6 +1,7 @@
 """Any unitary from CX between neighbours on a line, by cosine-sine and Shannon decomposition.
 
-Qubits are listed with the most significant first.
+That is the method of Shende, Bullock and Markov (arXiv:quant-ph/0406176). Qubits are listed with
+the most significant first.
 """
 
 from __future__ import annotations
@@ -18,7 +19,7 @@ from qiskit.synthesis import OneQubitEulerDecomposer, TwoQubitBasisDecomposer
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import CX
 from qiskit_rank1.functions.grid import Reals, Values
-from qiskit_rank1.numerics.snapping import ROTATION_REACH, snapping_loss
+from qiskit_rank1.numerics.snapping import snapping_loss, split_offsets
 from qiskit_rank1.numerics.walsh import walsh_transform
 
 
@@ -80,15 +81,13 @@ class ShannonWriter:
         if from_zero:
             self.program.apply(RYGate(np.pi / 2), qubits[0])
         passes = [rotations]
-        if snapping_loss(rotations, ROTATION_REACH).sum() > self.tolerance:
-            offsets = self._rng.uniform(0.3, 1.2, len(rotations))
+        if snapping_loss(rotations).sum() > self.tolerance:
+            offsets = split_offsets(len(rotations))
             passes = [rotations + offsets, -offsets]
-        for angles_of_pass in passes:
-            for span, rotation in zip(
-                [0 if from_zero else width, *spans], angles_of_pass, strict=True
-            ):
+        for angles_now in passes:
+            for span, angle in zip([0 if from_zero else width, *spans], angles_now, strict=True):
                 self._add_parity(qubits[: span + 1])
-                self.program.apply(axis(rotation), qubits[0])
+                self.program.apply(axis(angle), qubits[0])
             from_zero = False
 
     def _add_parity(self, qubits: Sequence[int]) -> None:

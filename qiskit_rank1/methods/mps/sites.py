@@ -1,4 +1,4 @@
-"""Find a cheap block that returns the first of a few qubits to 0: one *site* of a sequential circuit."""
+"""Find a cheap block that returns the first of a few qubits to 0: one *site* of the circuit."""
 
 from __future__ import annotations
 
@@ -8,6 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
+from qiskit_rank1.cost_model import (
+    Gates,
+)
 from qiskit_rank1.functions.grid import Reals, Values
 from qiskit_rank1.methods.mps.ansatz import (
     MAX_WIDTH,
@@ -18,16 +21,20 @@ from qiskit_rank1.methods.mps.ansatz import (
     shift_ansatz,
 )
 from qiskit_rank1.methods.mps.tensor_train import left_singular, tails
-from qiskit_rank1.numerics.snapping import ROTATION_REACH, snapped
+from qiskit_rank1.numerics.snapping import ROTATION_THRESHOLD, snapped
 
-_COSINE_SINE_CX = {2: 3, 3: 19, 4: 107, 5: 493, 6: 2099, 7: 8645}
+_NEGLIGIBLE_SHARE = 1e-3
+"""Schmidt vectors that together hold this part of the allowance are left out of the fit."""
+
+_RETRIES = 5
+"""How many longer ansatzes are tried before the site is widened."""
 
 
 @dataclass(frozen=True, eq=False)
 class CosineSine:
     """A site in closed form, in the direction that prepares.
 
-    The first qubit is turned by ``RY(angles[j])``, where the others spell ``j``. They then undergo
+    The first qubit is rotated by ``RY(angles[j])``, where the others spell ``j``. They then undergo
     ``blocks[0]`` or ``blocks[1]``, as the first is 0 or 1.
     """
 
@@ -40,7 +47,7 @@ class CosineSine:
 
     @property
     def cx(self) -> int:
-        return _COSINE_SINE_CX[self.width]
+        return cosine_sine_cx(self.width)
 
 
 class Step(NamedTuple):
@@ -51,9 +58,29 @@ class Step(NamedTuple):
     loss: float
 
 
-def likely_cx(width: int, rank: int) -> int:
-    """What a site costs for this many Schmidt vectors: for an ansatz, a CZ for two conditions."""
-    return rank * 2 ** (width - 1) // 2 if width <= MAX_WIDTH else _COSINE_SINE_CX[width]
+def cosine_sine_cx(width: int) -> int:
+    """The CX of a site in closed form: a multiplexed rotation from 0, and a pair of unitaries."""
+
+    def multiplexor(controls: int) -> int:
+        return int(3 * 2**controls - 4)
+
+    def pair(qubits: int) -> int:
+        return 2 * unitary(qubits - 1) + multiplexor(qubits - 1)
+
+    def unitary(qubits: int) -> int:
+        return 3 * (qubits - 1) if qubits <= 2 else 2 * pair(qubits) + multiplexor(qubits - 1)
+
+    return multiplexor(width - 1) - (2 * width - 3) + pair(width)
+
+
+def site_gates(entanglers: float) -> Gates:
+    """The gates of sites with this many CX, each of which follows a rotation of both its qubits."""
+    return Gates(cx=entanglers, rotations=2 * entanglers)
+
+
+def likely_entanglers(width: int, rank: int) -> int:
+    """The CX of a site for this many Schmidt vectors: in an ansatz, one for two conditions."""
+    return rank * 2 ** (width - 1) // 2 if width <= MAX_WIDTH else cosine_sine_cx(width)
 
 
 def find_site(state: Values, allowance: float, is_widest: bool, is_hurried: bool) -> Step | None:
@@ -67,7 +94,7 @@ def find_site(state: Values, allowance: float, is_widest: bool, is_hurried: bool
     if width > 2 and rank > 2 and (shift := _shift(state, allowance)):
         return shift
     if width <= MAX_WIDTH:
-        columns = max(1, int(np.count_nonzero(lost > 1e-3 * allowance)))
+        columns = max(1, int(np.count_nonzero(lost > _NEGLIGIBLE_SHARE * allowance)))
         weighted = vectors[:, :columns] * values[:columns]
         if ansatz := _shortest_ansatz(weighted, rank, allowance - lost[columns], is_hurried):
             return _applied(ansatz, state)
@@ -84,9 +111,9 @@ def rotation_site(state: Values, allowance: float, is_alone: bool) -> Step | Non
     rotation = lone_rotation(left_singular(state)[0][:, 0])
     # What the transpiler might round is rounded here, so that the loss is known.
     if is_alone:
-        rotation.angles[0, -1] = snapped(rotation.angles[0, -1], ROTATION_REACH, np.pi)
+        rotation.angles[0, -1] = snapped(rotation.angles[0, -1], ROTATION_THRESHOLD, np.pi)
     else:
-        rotation.angles[:] = snapped(rotation.angles, ROTATION_REACH)
+        rotation.angles[:] = snapped(rotation.angles, ROTATION_THRESHOLD)
     step = _applied(rotation, state)
     if step.loss <= allowance:
         return step
@@ -115,14 +142,14 @@ def _shift(state: Values, allowance: float) -> Step | None:
 def _shortest_ansatz(state: Values, rank: int, allowance: float, is_hurried: bool) -> Ansatz | None:
     """Search from the likely length: downwards while fits succeed, or else upwards."""
     width = len(state).bit_length() - 1
-    likely = likely_cx(width, rank)
+    likely = likely_entanglers(width, rank)
     stride = max(1, likely // 8)
     # With a few angles to spare, the first try converges, and soon.
     is_generous = width == MAX_WIDTH or (is_hurried and width > 2)
     count = likely + stride if is_generous else max(1, likely - 1)
     best = fit_ansatz(state, count, allowance, is_generous)
     if best is None:
-        for seed in range(1, 6):
+        for seed in range(1, _RETRIES + 1):
             longer = min(count + seed * stride, 2 if width == 2 else 2 * likely + 2)
             if best := fit_ansatz(state, longer, allowance, is_generous, seed):
                 break

@@ -20,7 +20,7 @@ from qiskit_rank1.evolution.run import Runner
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.intake import read_function
 from qiskit_rank1.functions.phases import split_phase
-from qiskit_rank1.methods.rank1_evolution.planner import plan_evolution
+from qiskit_rank1.methods.rank1_evolution.planner import SHORT_TIME, plan_evolution
 from qiskit_rank1.oracles.loader import EncodedPhaseGate, cheapest_angle
 from qiskit_rank1.preparation.compiled import CompiledCircuit
 from qiskit_rank1.validation import check_choice, check_infidelity, check_integer, check_real
@@ -63,14 +63,16 @@ def design_evolution(
     bits = sum(sampled.bits)
     if not (sampled.is_real or options.is_lemma):
         sampled, angle = split_phase(sampled)
-        reach = max(min(abs(time), 2), 1e-3)
-        encoding = cheapest_angle(angle, infidelity * (_PHASE_SHARE / reach) ** 2)
-        phase = EncodedPhaseGate(encoding, bits)
-        phase_error = reach * math.sqrt(encoding.error(angle))
+        # An error in the phase moves the state in proportion to |exp(-i time) - 1|.
+        sensitivity = max(min(abs(time), 2), SHORT_TIME)
+        budget = infidelity * (_PHASE_SHARE / sensitivity) ** 2
+        encoding = cheapest_angle(angle, budget, options.cost)
+        phase = EncodedPhaseGate(encoding, bits, budget)
+        phase_error = sensitivity * math.sqrt(encoding.error(angle))
     runner = Runner(bits, ancillas, options.is_lemma, is_uniform=False)
     budget = (math.sqrt(infidelity) - phase_error) ** 2
     plan = plan_evolution(
-        sampled, time, ancillas, budget, steps, options, runner.step_cost, function.oracle
+        sampled, time, ancillas, budget, steps, options, runner.count_step, function.oracle
     )
     return Evolution(
         plan, runner, phase, min(1.0, (math.sqrt(plan.prediction.infidelity) + phase_error) ** 2)

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from qiskit_rank1.evolution.planning.encoded import EXACT_BITS, StepCost, StepOptions, encode
+from qiskit_rank1.evolution.planning.encoded import EXACT_BITS, StepCounter, StepOptions, encode
 from qiskit_rank1.evolution.planning.model import run_model, step_matrices
 from qiskit_rank1.evolution.planning.nodes import Nodes
 from qiskit_rank1.evolution.planning.plan import Plan
@@ -23,6 +23,17 @@ _ORACLE_SHARE = {"reset": 0.08, "postselect": 0.08, "reflect": 0.3}
 """The oracle's part of the error norm. Worst cases can align, so norms add, not their squares."""
 
 _PRUNING_SHARE = 0.03
+"""The part of the error norm for dropped pairs of terms."""
+
+_MATRIX_ERROR = 1.5
+"""About the spectral error of ``A / N`` for each unit of root-mean-square error in f."""
+
+_COARSEST_ORACLE = 0.01
+"""Beyond this mean squared error the first-order estimates fail."""
+
+SHORT_TIME = 1e-3
+"""Shorter times get the precision of this one, so that no budget is infinite."""
+
 _WAY_OUT = 'Use ancillas="reflect", a shorter time, or a larger infidelity.'
 
 
@@ -33,7 +44,7 @@ def plan_evolution(
     infidelity: float,
     steps: int | None,
     options: StepOptions,
-    step_cost: StepCost,
+    count_step: StepCounter,
     given: ValueEncoding | None = None,
 ) -> Plan:
     """Plan the evolution under a function of mean square 1.
@@ -42,20 +53,20 @@ def plan_evolution(
     every input. With ``steps`` given, ``infidelity`` only sets the precision of the oracle.
     """
     allowed = math.sqrt(sampled.spendable(infidelity))
-    turns = max(abs(time), 1e-3)
-    budget = (_ORACLE_SHARE[ancillas] * allowed / (1.5 * turns)) ** 2
+    duration = max(abs(time), SHORT_TIME)
+    budget = (_ORACLE_SHARE[ancillas] * allowed / (_MATRIX_ERROR * duration)) ** 2
     is_exact = steps is not None and sum(sampled.bits) <= EXACT_BITS
     encoded = encode(
         sampled,
-        min(budget, 0.01),
+        min(budget, _COARSEST_ORACLE),
         options,
-        step_cost,
+        count_step,
         given=given,
         is_exact=is_exact,
         rescale=False,
     )
     pruning = 0 if is_exact or options.is_lemma else _PRUNING_SHARE * allowed
-    pairs = encoded.harmless_pairs(pruning / turns)
+    pairs = encoded.harmless_pairs(pruning / duration)
     other_errors = abs(time) * _matrix_error(encoded.nodes) + pruning
 
     nodes = _with_lone_points(encoded.nodes)
@@ -111,7 +122,7 @@ def _kept_operator(nodes: Nodes, schedule: Schedule) -> Values:
 def _worst_distance(nodes: Nodes, schedule: Schedule) -> float:
     state = nodes.target
     norm = float(np.vdot(state, state).real) or 1.0
-    turn = np.exp(1j * schedule.total_time * norm) - 1
-    exact = np.eye(len(nodes)) + turn * np.outer(state, state.conj()) / norm
+    shift = np.exp(1j * schedule.total_time * norm) - 1
+    exact = np.eye(len(nodes)) + shift * np.outer(state, state.conj()) / norm
     agreement = exact.conj().T @ _kept_operator(nodes, schedule)
     return math.sqrt(max(0.0, 2 - np.linalg.eigvalsh(agreement + agreement.conj().T)[0]))

@@ -10,10 +10,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from qiskit_rank1.cost_model import (
+    Gates,
+)
 from qiskit_rank1.functions.grid import Indices, Reals, low_mask
 from qiskit_rank1.functions.piecewise import Integers, Piecewise, term_parents
 
 Codes = NDArray[np.int64]
+
+_CHANGING_BITS = 0.35
+"""The part of a word's bits that the lookup flips for each entry, on a smooth function."""
 
 
 class Product(NamedTuple):
@@ -58,8 +64,8 @@ class FixedPointFit:
     def most_shift(self, variable: int) -> int:
         return int(self.shifts[:, variable].max()) if self.rows(variable) else 0
 
-    def line(self, variable: int) -> list[int]:
-        """The index bits that can reach the multipliers, from the top, by position in the index."""
+    def position_bits(self, variable: int) -> list[int]:
+        """The index bits that the multipliers may read, from the top, by position in the index."""
         top = sum(self.fit.bits[:variable]) + self.spans[variable]
         length = min(self.rows(variable) + self.most_shift(variable), self.spans[variable])
         return list(range(top - 1, top - 1 - length, -1))
@@ -71,7 +77,7 @@ class FixedPointFit:
         for variable, bits in enumerate(self.fit.bits):
             start = sum(self.fit.bits[:variable])
             positions.update(range(start + int(self.fit.sizes[:, variable].min()), start + bits))
-            positions.update(self.line(variable))
+            positions.update(self.position_bits(variable))
         return tuple(sorted(positions))
 
     def codes(self, indices: Indices, segments: Integers) -> Codes:
@@ -91,10 +97,10 @@ class FixedPointFit:
         output: Integers = registers[0] % 2**self.width
         return output
 
-    def estimated_cost(self, per_toffoli: float, per_cx: float) -> float:
-        """A quick measure of the gates, for choosing among degrees before any is built."""
+    def estimated_gates(self) -> Gates:
+        """About the gates of the circuit, for choosing among degrees before any is built."""
         word_bits = self.width + sum(product.width for product in self.products)
-        lookup = len(self.fit) * (2 * per_toffoli + (1 + 0.35 * word_bits) * per_cx)
+        lookup = Gates(len(self.fit) * (1 + _CHANGING_BITS * word_bits), 2 * len(self.fit))
         if not self.products:
             return lookup
         additions = [p.rows * (p.width - (p.rows + 1) / 2) + p.width + 2 for p in self.products]
@@ -102,13 +108,9 @@ class FixedPointFit:
             self.most_shift(v).bit_length() * self.rows(v) + self.most_shift(v)
             for v in range(len(self.spans))
         )
-        # All but the last product is undone.
+        # All but the last product is undone. An added bit is 2 Toffolis and 5 CX, a swap 1 and 2.
         added = 2 * sum(additions) - additions[-1]
-        return (
-            2 * lookup
-            + added * (2 * per_toffoli + 5 * per_cx)
-            + 2 * swaps * (per_toffoli + 2 * per_cx)
-        )
+        return Gates(2 * lookup.cx + 5 * added + 4 * swaps, 2 * (lookup.toffoli + added + swaps))
 
 
 def to_fixed_point(fit: Piecewise, value_bits: int, peak: float) -> FixedPointFit:
@@ -120,19 +122,19 @@ def to_fixed_point(fit: Piecewise, value_bits: int, peak: float) -> FixedPointFi
     shifts = np.where(varies, spans - fit.sizes, 0)
     coefficients = _recentred(fit, np.ldexp(1.0, -fit.sizes) - np.ldexp(1.0, -np.array(spans)))
     parents = term_parents(fit.exponents)
-    reach = np.abs(coefficients)
-    reach[:, 0] = 0
+    extent = np.abs(coefficients)
+    extent[:, 0] = 0
     for term, (parent, _) in reversed(list(enumerate(parents, start=1))):
-        reach[:, parent] += reach[:, term]
-    low = float((coefficients[:, 0] - reach[:, 0]).min())
-    high = float((coefficients[:, 0] + reach[:, 0]).max())
+        extent[:, parent] += extent[:, term]
+    low = float((coefficients[:, 0] - extent[:, 0]).min())
+    high = float((coefficients[:, 0] + extent[:, 0]).max())
 
     products: list[Product] = []
     if varies.any():
         allowed, error, unit = peak * 2.0**-value_bits, 0.5, math.inf
         while error * unit > allowed:
             unit = 0.999 * allowed / error
-            products, error = _size_registers(reach.max(axis=0) / unit, parents, spans)
+            products, error = _size_registers(extent.max(axis=0) / unit, parents, spans)
         offset = low - error * unit
         width = max(
             [math.ceil((high - low) / unit + 2 * error).bit_length(), *(p.width for p in products)]
@@ -153,16 +155,16 @@ def to_fixed_point(fit: Piecewise, value_bits: int, peak: float) -> FixedPointFi
 
 
 def _size_registers(
-    reach: Reals, parents: list[tuple[int, int]], spans: tuple[int, ...]
+    extent: Reals, parents: list[tuple[int, int]], spans: tuple[int, ...]
 ) -> tuple[list[Product], float]:
     """The products, innermost first, and the worst rounding error. Magnitudes are in units."""
-    errors = np.full(len(reach), 0.5)
+    errors = np.full(len(extent), 0.5)
     products: list[Product] = []
     for term, (parent, variable) in reversed(list(enumerate(parents, start=1))):
-        if reach[term] <= 1:
-            errors[parent] += reach[term]
+        if extent[term] <= 1:
+            errors[parent] += extent[term]
             continue
-        width = math.ceil(2 * (reach[term] + errors[term])).bit_length()
+        width = math.ceil(2 * (extent[term] + errors[term])).bit_length()
         rows = min(width - 1, spans[variable])
         # Each row loses up to half a unit, and the unread bits of t up to one.
         errors[parent] += errors[term] + rows / 2 + (rows < spans[variable])

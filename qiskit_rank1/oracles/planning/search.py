@@ -1,125 +1,112 @@
-"""Find the cheapest encoding of a function within a mean squared error."""
+"""Find the cheapest way to encode a function's values within a tolerance."""
 
 from __future__ import annotations
 
-import math
+import logging
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 
-from qiskit_rank1.functions.fitting import fit_mean_error
-from qiskit_rank1.functions.sampled_function import SampledFunction
-from qiskit_rank1.oracles.planning.fixed_point import to_fixed_point
-from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding, register_encoding
+from qiskit_rank1.cost_model import CostModel, Counts, Gates
+from qiskit_rank1.oracles.planning.tolerances import MeanSquareError, Tolerance
+from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.oracles.planning.walsh_encoding import MAX_TERMS, walsh_encoding
-from qiskit_rank1.validation import MAX_VALUE_BITS, OutOfReach
+from qiskit_rank1.validation import OutOfReach
+
+_logger = logging.getLogger(__name__)
 
 ORACLES = ("arithmetic", "table", "rotations")
 """In the order tried. Arithmetic grows slowest, so its cost lets the others give up early."""
 
-_FIT_SHARE = 0.75
-"""The part of the budget for the fit. One more value bit is cheap, so rounding gets the less."""
+_SEGMENT = Gates(cx=2, toffoli=2)
+"""The least that a segment adds to a lookup."""
 
-_CX_PER_VALUE_QUBIT = 10
+_TERM = Gates(cx=1, rotations=1)
+"""The least that a Walsh term adds."""
+
+_VALUE_QUBIT = Gates(cx=10)
+"""About what a value qubit costs those who use it."""
+
+_ESTIMATE_RATIO, _ESTIMATE_SLACK = 2, Gates(cx=40, toffoli=20)
+"""An estimate can be off by this factor and these gates, so any oracle that close is counted."""
+
+_FEW_SEGMENTS = 8
+"""With fewer, the table is a small part of the cost, and a higher degree does not pay."""
+
+_LEAST_COMPRESSION = 8
+"""Arithmetic with fewer grid points in a segment loses to the plain table."""
+
+_NO_LIMIT = 2.0**40
 
 
 def ranked_encodings(
-    sampled: SampledFunction,
-    budget: float,
+    tolerance: Tolerance,
     oracles: Sequence[str],
-    cost: Callable[[ValueEncoding], float],
-    *,
-    value_bits: int | None = None,
-    is_exact: bool = False,
+    cost: CostModel,
+    count: Callable[[ValueEncoding], Counts],
     most_terms: int = MAX_TERMS,
-    max_cx: float = math.inf,
 ) -> list[tuple[float, ValueEncoding]]:
-    """Each of ``oracles`` that can compete, with its ``cost`` in CX, the cheapest first.
+    """Each of ``oracles`` that can compete, with its cost, the cheapest first.
 
-    With ``value_bits`` the rounding is fixed, and may pass ``budget``. With ``is_exact`` rounding
-    is the only error allowed. An oracle that is sure to pass ``max_cx`` is given up early.
+    Args:
+        count: Builds the gates that use an encoding, and counts them.
+        most_terms: The limit for the ``"rotations"`` oracle.
     """
-    fit_budget = 1e-24 if is_exact else budget
     found: list[ValueEncoding] = []
-    failure = None
+    failure, sampled = None, tolerance.sampled
     for oracle in oracles:
-        ceiling = min([max_cx, 2.0**40, *(2 * _estimated_cx(encoding) for encoding in found)])
-        # A term takes a CX at the very least, and a segment several.
-        most_segments = int(ceiling / 8) + 2
+        rivals = (_ESTIMATE_RATIO * _estimate(encoding, cost) for encoding in found)
+        ceiling = min([cost.limit, _NO_LIMIT, *rivals])
+        most_segments = int(ceiling / cost.estimate(_SEGMENT)) + 2
         try:
             if oracle == "rotations":
-                found.append(walsh_encoding(sampled, fit_budget, min(int(ceiling) + 8, most_terms)))
+                assert isinstance(tolerance, MeanSquareError)
+                terms = min(int(ceiling / cost.estimate(_TERM)) + 8, most_terms)
+                found.append(walsh_encoding(sampled, tolerance.fit_budget, terms))
             elif oracle == "table":
-                found.append(_register(sampled, 0, budget, fit_budget, value_bits, most_segments))
+                found.append(_best_degree(tolerance, [0], cost, most_segments))
             else:
                 if sampled.is_whole and "table" in oracles:
-                    # Arithmetic that compresses less than this loses to the plain table.
-                    most_segments = min(most_segments, len(sampled.values) // 8 + 2)
-                found.append(_arithmetic(sampled, budget, fit_budget, value_bits, most_segments))
+                    most_segments = min(
+                        most_segments, len(sampled.values) // _LEAST_COMPRESSION + 2
+                    )
+                found.append(_best_degree(tolerance, tolerance.degrees, cost, most_segments))
         except OutOfReach as error:
             failure = failure or error
     if failure is not None and not found:
         raise failure
     # Counting means building, which is slow for a large table.
-    least = min((_estimated_cx(r) for r in found if r.loader is not None), default=0)
-    close = [r for r in reversed(found) if r.loader is None or _estimated_cx(r) <= 2 * least + 100]
-    return sorted(((cost(r) if len(close) > 1 else 0, r) for r in close), key=lambda pair: pair[0])
+    least = min((_estimate(each, cost) for each in found if each.loader is not None), default=0)
+    bar = _ESTIMATE_RATIO * least + cost.estimate(_ESTIMATE_SLACK)
+    close = [e for e in reversed(found) if e.loader is None or _estimate(e, cost) <= bar]
+    costs = [cost.of(count(each)) if len(close) > 1 else 0 for each in close]
+    _logger.debug("oracles: %s", {e.oracle: c for e, c in zip(close, costs, strict=True)})
+    return sorted(zip(costs, close, strict=True), key=lambda pair: pair[0])
 
 
-def _estimated_cx(encoding: ValueEncoding) -> float:
-    gates: float = encoding.loader.estimated_cost(per_toffoli=3, per_cx=1)
-    return gates + _CX_PER_VALUE_QUBIT * encoding.width
+def _estimate(encoding: ValueEncoding, cost: CostModel) -> float:
+    gates = encoding.loader.estimated_gates()
+    return cost.estimate(gates) + encoding.width * cost.estimate(_VALUE_QUBIT)
 
 
-def _arithmetic(
-    sampled: SampledFunction,
-    budget: float,
-    fit_budget: float,
-    value_bits: int | None,
-    most_segments: int,
+def _best_degree(
+    tolerance: Tolerance, degrees: Sequence[int], cost: CostModel, most_segments: int
 ) -> ValueEncoding:
-    def of_degree(degree: int, limit: int) -> ValueEncoding:
-        return _register(sampled, degree, budget, fit_budget, value_bits, limit)
-
-    highest = 5 if len(sampled.bits) == 1 else 3
-    try:
-        degree, best = 1, of_degree(1, most_segments)
-    except OutOfReach:
-        degree, best = 3, of_degree(3, most_segments)
-    # A higher degree pays only while the table of coefficients is a large part of the cost.
-    with suppress(OutOfReach):
-        while degree < highest and len(best.loader.fit) >= 8:
-            rival = of_degree(degree + 1, len(best.loader.fit))
-            if _estimated_cx(rival) >= _estimated_cx(best):
+    """The encoding of least estimated cost. The degree rises only while that pays."""
+    best, best_degree, failure = None, 0, None
+    for degree in degrees:
+        if best is not None:
+            segments = len(best.loader.fit)
+            if degree > best_degree + 1 or (degree > best_degree and segments < _FEW_SEGMENTS):
                 break
-            degree, best = degree + 1, rival
+            # Arithmetic looks its coefficients up twice.
+            affordable = int(_estimate(best, cost) / cost.estimate(_SEGMENT) / 2) + 1
+            most_segments = segments if degree > best_degree else affordable
+        try:
+            for encoding in tolerance.encodings(degree, most_segments):
+                if best is None or _estimate(encoding, cost) < _estimate(best, cost):
+                    best, best_degree = encoding, degree
+        except OutOfReach as error:
+            failure = failure or error
+    if best is None:
+        assert failure is not None
+        raise failure
     return best
-
-
-def _register(
-    sampled: SampledFunction,
-    degree: int,
-    budget: float,
-    fit_budget: float,
-    value_bits: int | None,
-    limit: int | None,
-) -> ValueEncoding:
-    """A fit of this degree, rounded to ``value_bits`` or to the fewest that meet the budget."""
-    fit = fit_mean_error(sampled, degree, _FIT_SHARE * fit_budget, limit)
-    segments, peak = fit.locate(sampled.indices), sampled.peak or 1.0
-    # A table of a few distinct values may be exact in a bit or two. Arithmetic never is.
-    hopeless = 0 if degree == 0 else int(math.log2(peak / math.sqrt(budget))) - 3
-    for bits in [value_bits] if value_bits else range(max(hopeless, 1), MAX_VALUE_BITS + 1):
-        design = to_fixed_point(fit, bits, peak)
-        encoding = register_encoding(
-            "arithmetic" if degree else "table",
-            design.read,
-            design,
-            design.width,
-            design.offset,
-            design.unit,
-            design.codes(sampled.indices, segments),
-            bits,
-        )
-        if value_bits or encoding.error(sampled) <= budget:
-            return encoding
-    raise OutOfReach(f"This accuracy needs more than {MAX_VALUE_BITS} value bits; ask for less.")

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from qiskit_rank1.functions.grid import Reals
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.numerics.walsh import parity_signs
+from qiskit_rank1.oracles.planning.fixed_point import FixedPointFit
 
 Words = NDArray[np.uint64]
 
@@ -88,4 +89,14 @@ def register_encoding(
     words = codes.astype(np.uint64)
     return ValueEncoding(
         oracle, read, loader, width, constant, masks, -weights, words, values, value_bits
+    )
+
+
+def fixed_point_encoding(
+    design: FixedPointFit, degree: int, codes: NDArray[Any], value_bits: int
+) -> ValueEncoding:
+    """The encoding by a table or by arithmetic, which gives ``codes`` at the sample points."""
+    oracle = "arithmetic" if degree else "table"
+    return register_encoding(
+        oracle, design.read, design, design.width, design.offset, design.unit, codes, value_bits
     )

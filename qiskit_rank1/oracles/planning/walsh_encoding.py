@@ -9,14 +9,18 @@ import numpy as np
 from qiskit_rank1.functions.grid import Reals
 from qiskit_rank1.functions.sampled_function import SampledFunction, share_bits, top_positions
 from qiskit_rank1.numerics.walsh import pack, walsh_transform
+from qiskit_rank1.oracles.planning.tolerances import EXACT_BUDGET
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.validation import OutOfReach
 
 MAX_READ_BITS = 16
+"""The Walsh transform is taken over this many top bits of the index."""
+
 MAX_TERMS = 1024
 """A step rotates once for each pair of terms."""
 
 _ROUND_OFF = 1e-14
+"""Terms that differ by less, relative to the peak, are equal."""
 
 
 def walsh_encoding(
@@ -41,7 +45,9 @@ def walsh_encoding(
         return values
 
     def is_enough(count: int) -> bool:
-        return bool(weights @ (values_with(count) - sampled.values) ** 2 <= max(budget, 1e-24))
+        return bool(
+            weights @ (values_with(count) - sampled.values) ** 2 <= max(budget, EXACT_BUDGET)
+        )
 
     if not is_enough(len(ranked)):
         raise OutOfReach(

@@ -11,7 +11,7 @@ from qiskit_rank1 import (
     PhaseEstimationStatePrep,
     simulate,
 )
-from qiskit_rank1.preparation import initial_state
+from qiskit_rank1.methods.filtering import initial_state
 from tests.applications.cases import bump, chirp, uniform, unit, wave, zero_mean_oracle
 from tests.reference import points
 

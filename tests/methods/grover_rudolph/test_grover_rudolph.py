@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from qiskit_rank1.cost_model import CX_COUNT
 from qiskit_rank1.methods.grover_rudolph.circuit import build_grover_rudolph
 from qiskit_rank1.validation import OutOfReach
 from tests.methods.ancilla_free import (
@@ -11,7 +12,7 @@ from tests.methods.ancilla_free import (
     correlated_normal,
     make,
     noise,
-    surveyed_only,
+    sampled_only,
     transpiled,
 )
 
@@ -23,7 +24,7 @@ def test_state(name):
 
 @pytest.mark.parametrize(("name", "ceiling"), [("normal", 90), ("lognormal", 100), ("packet", 95)])
 def test_cost(name, ceiling):
-    assert make(build_grover_rudolph, FUNCTIONS[name], 64, 1e-6).cx <= ceiling
+    assert make(build_grover_rudolph, FUNCTIONS[name], 64, 1e-6).resources.cx <= ceiling
 
 
 @pytest.mark.parametrize(("name", "infidelity"), [("normal", 1e-6), ("packet", 0.3)])
@@ -36,11 +37,16 @@ def test_narrow_peak_on_a_large_grid():
         return np.exp(-((x - 0.37) ** 2) / 2e-12)
 
     ends = 0.37 - 8e-6, 0.37 + 8e-6
-    assert assert_keeps_promise_within(build_grover_rudolph, peak, 40, 1e-6, ends).cx <= 100
+    assert (
+        assert_keeps_promise_within(build_grover_rudolph, peak, 40, 1e-6, ends).resources.cx <= 100
+    )
 
 
 def test_two_variables():
-    assert assert_keeps_promise(build_grover_rudolph, correlated_normal, (10, 7), 1e-4).cx <= 230
+    assert (
+        assert_keeps_promise(build_grover_rudolph, correlated_normal, (10, 7), 1e-4).resources.cx
+        <= 230
+    )
 
 
 @pytest.mark.parametrize("name", DELICATE)
@@ -51,8 +57,8 @@ def test_transpiling_costs_no_accuracy(name):
 @pytest.mark.parametrize(("n", "kind"), [(1, float), (1, complex), (6, complex), (9, float)])
 def test_noise_costs_no_more_than_plain_multiplexors(n, kind):
     candidate = assert_keeps_promise(build_grover_rudolph, noise(n, kind), n, 1e-6)
-    assert candidate.cx == transpiled(candidate).count_ops().get("cx", 0)
-    assert candidate.cx <= 2**n - n - 1 + (kind is complex) * (2**n - 2)
+    assert candidate.resources.cx == transpiled(candidate).count_ops().get("cx", 0)
+    assert candidate.resources.cx <= 2**n - n - 1 + (kind is complex) * (2**n - 2)
 
 
 def test_same_circuit_every_time():
@@ -62,11 +68,11 @@ def test_same_circuit_every_time():
 
 def test_refuses_a_function_known_only_from_samples():
     with pytest.raises(OutOfReach, match="amplified"):
-        build_grover_rudolph(surveyed_only(), 1e-3)
+        build_grover_rudolph(sampled_only(), 1e-3, CX_COUNT)
 
 
 def test_gives_up_only_when_too_costly():
     with pytest.raises(OutOfReach, match="more than 100 CX"):
-        make(build_grover_rudolph, noise(14), 14, 1e-3, max_cx=100)
-    cx = make(build_grover_rudolph, np.sqrt, 12, 1e-4).cx
-    assert make(build_grover_rudolph, np.sqrt, 12, 1e-4, max_cx=cx).cx == cx
+        make(build_grover_rudolph, noise(14), 14, 1e-3, limit=100)
+    cx = make(build_grover_rudolph, np.sqrt, 12, 1e-4).resources.cx
+    assert make(build_grover_rudolph, np.sqrt, 12, 1e-4, limit=cx).resources.cx == cx

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from qiskit_rank1.cost_model import CX_COUNT
 from qiskit_rank1.methods.mps.circuit import build_mps
 from qiskit_rank1.validation import OutOfReach
 from tests.methods.ancilla_free import (
@@ -11,7 +12,7 @@ from tests.methods.ancilla_free import (
     correlated_normal,
     make,
     noise,
-    surveyed_only,
+    sampled_only,
     transpiled,
 )
 
@@ -30,12 +31,12 @@ CEILINGS = {
 
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_state_and_cost(name):
-    assert assert_keeps_promise(build_mps, FUNCTIONS[name], 12, 1e-6).cx <= CEILINGS[name]
+    assert assert_keeps_promise(build_mps, FUNCTIONS[name], 12, 1e-6).resources.cx <= CEILINGS[name]
 
 
 @pytest.mark.parametrize("name", ["normal", "lognormal"])
 def test_cost_is_the_same_on_every_fine_grid(name):
-    coarse, fine = (make(build_mps, FUNCTIONS[name], n, 1e-6).cx for n in (16, 64))
+    coarse, fine = (make(build_mps, FUNCTIONS[name], n, 1e-6).resources.cx for n in (16, 64))
     assert coarse == fine <= CEILINGS[name]
 
 
@@ -49,11 +50,11 @@ def test_narrow_peak_on_a_large_grid():
         return np.exp(-((x - 0.37) ** 2) / 2e-12)
 
     candidate = assert_keeps_promise_within(build_mps, peak, 40, 1e-6, (0.37 - 8e-6, 0.37 + 8e-6))
-    assert candidate.cx <= 48
+    assert candidate.resources.cx <= 48
 
 
 def test_two_variables():
-    assert assert_keeps_promise(build_mps, correlated_normal, (10, 7), 1e-4).cx <= 200
+    assert assert_keeps_promise(build_mps, correlated_normal, (10, 7), 1e-4).resources.cx <= 200
 
 
 @pytest.mark.parametrize("name", DELICATE)
@@ -66,11 +67,15 @@ def test_arrays_with_cx_between_neighbours_only(n, kind):
     candidate = assert_keeps_promise(build_mps, noise(n, kind), n, 1e-12)
     circuit = transpiled(candidate)
     pairs = [[circuit.find_bit(q).index for q in step.qubits] for step in circuit.data]
-    assert [abs(pair[0] - pair[1]) for pair in pairs if len(pair) > 1] == [1] * candidate.cx
+    assert [abs(pair[0] - pair[1]) for pair in pairs if len(pair) > 1] == [
+        1
+    ] * candidate.resources.cx
 
 
 def test_product_states_need_no_cx():
-    assert assert_keeps_promise(build_mps, lambda x: np.exp((3 + 40j) * x), 8, 1e-12).cx == 0
+    assert (
+        assert_keeps_promise(build_mps, lambda x: np.exp((3 + 40j) * x), 8, 1e-12).resources.cx == 0
+    )
 
 
 def test_same_circuit_every_time():
@@ -82,15 +87,15 @@ def test_limits():
     with pytest.raises(OutOfReach, match=r"limit of 64.*grover_rudolph"):
         make(build_mps, noise(16), 16, 1e-3)
     with pytest.raises(OutOfReach, match="more than 1,000 CX"):
-        make(build_mps, noise(12), 12, 1e-3, max_cx=1000)
-    cx = make(build_mps, noise(6), 6, 1e-3).cx
-    assert make(build_mps, noise(6), 6, 1e-3, max_cx=cx).cx == cx
+        make(build_mps, noise(12), 12, 1e-3, limit=1000)
+    cx = make(build_mps, noise(6), 6, 1e-3).resources.cx
+    assert make(build_mps, noise(6), 6, 1e-3, limit=cx).resources.cx == cx
 
 
 def test_small_normal_is_shallow_enough_for_hardware():
-    assert assert_keeps_promise(build_mps, FUNCTIONS["normal"], 5, 1e-3).cx <= 10
+    assert assert_keeps_promise(build_mps, FUNCTIONS["normal"], 5, 1e-3).resources.cx <= 10
 
 
 def test_refuses_a_function_known_only_from_samples():
     with pytest.raises(OutOfReach, match="amplified"):
-        build_mps(surveyed_only(), 1e-3)
+        build_mps(sampled_only(), 1e-3, CX_COUNT)
