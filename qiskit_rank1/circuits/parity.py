@@ -20,7 +20,7 @@ from qiskit_rank1.circuits.standard import CX
 from qiskit_rank1.functions.grid import Reals
 from qiskit_rank1.functions.piecewise import Integers
 from qiskit_rank1.numerics.gray_code import Masks, gray_code_order, set_bits
-from qiskit_rank1.numerics.snapping import share_tolerance, snapping_loss, split_offsets
+from qiskit_rank1.numerics.snapping import riskiest, share_tolerance, snapping_loss, split_offsets
 from qiskit_rank1.numerics.walsh import pack
 
 _AXES = {"y": RYGate, "z": RZGate}
@@ -91,10 +91,7 @@ class ParitySequence:
 
     def protected(self, angles: ArrayLike, tolerance: float) -> ParitySequence:
         """The same sequence, to whose infidelity the transpiler can add at most ``tolerance``."""
-        losses = snapping_loss(angles)
-        by_loss, is_fragile = np.argsort(losses), np.empty(len(losses), bool)
-        is_fragile[by_loss] = np.cumsum(losses[by_loss]) > tolerance
-        return self.splitting(is_fragile)
+        return self.splitting(riskiest(snapping_loss(angles), tolerance))
 
     def controlled(self) -> ParitySequence:
         """The sequence with each parity twice: without and with a new lowest control."""

@@ -5,6 +5,7 @@ from qiskit.circuit import Instruction, Measure, Reset, library
 X = library.XGate()
 Z = library.ZGate()
 H = library.HGate()
+S = library.SGate()
 SDG = library.SdgGate()
 CX = library.CXGate()
 CZ = library.CZGate()

@@ -8,8 +8,10 @@ from qiskit_rank1.circuits.block import Block, LazyBlock
 from qiskit_rank1.circuits.program import Program, Register
 from qiskit_rank1.circuits.standard import CX, H
 from qiskit_rank1.evolution.one_sparse import evolve_one_sparse
+from qiskit_rank1.oracles.difference import difference_oracle
 from qiskit_rank1.oracles.matrix import ColumnOracle, EntryOracle
 from qiskit_rank1.oracles.outer_product import Layout, OuterProduct
+from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.resources import CountedBlock
 from qiskit_rank1.validation import check_real
 
@@ -69,13 +71,33 @@ class LemmaSteps:
         return _LemmaStep(self, s, duration, layout, self._widths[layout])
 
     def write(self, s: float, duration: float) -> Program:
-        program = Program()
-        controls, main, ancillas = program.registers(self._num_controls, *[len(self.swapped)] * 2)
-        with program.scope():
-            program.compute_each(H, ancillas)
-            oracles = _swap_oracles(self._matrix.oracle(s))
-            evolve_one_sparse(program, main + ancillas, *oracles, -duration, controls)
-        return program
+        return _write_step(self._matrix.oracle(s), duration, self._num_controls)
+
+
+class CounterdiabaticLemmaSteps:
+    """The same for the counterdiabatic matrix, which has imaginary entries and no ``s``."""
+
+    ancilla_value_qubits = 0
+
+    def __init__(self, encoding: ValueEncoding, index_bits: int) -> None:
+        self._oracle = difference_oracle(encoding, index_bits)
+        self.swapped: Sequence[int] = range(index_bits)
+
+    def load(self, program: Program, index: Sequence[int]) -> Register:
+        """Nothing is carried from step to step."""
+        return []
+
+    def step(self, s: float, duration: float) -> Block:
+        return Block("rank1_step", _write_step(self._oracle, duration, 0), "step")
+
+
+def _write_step(entries: EntryOracle, duration: float, num_controls: int) -> Program:
+    program = Program()
+    controls, main, ancillas = program.registers(num_controls, *[entries.num_index_qubits] * 2)
+    with program.scope():
+        program.compute_each(H, ancillas)
+        evolve_one_sparse(program, main + ancillas, *_swap_oracles(entries), -duration, controls)
+    return program
 
 
 class _LemmaStep(LazyBlock):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
 
@@ -12,13 +13,15 @@ from qiskit_rank1.arithmetic.comparison import ZeroReflectionGate
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Operation, Program, Register
 from qiskit_rank1.circuits.standard import MEASURE, RESET
+from qiskit_rank1.evolution.counterdiabatic_step import SwappingSteps, write_without_swaps
 from qiskit_rank1.evolution.envelope import Envelope
-from qiskit_rank1.evolution.lemma_step import LemmaSteps
+from qiskit_rank1.evolution.lemma_step import CounterdiabaticLemmaSteps, LemmaSteps
 from qiskit_rank1.evolution.planning.encoded import Encoded
 from qiskit_rank1.evolution.planning.plan import Plan
-from qiskit_rank1.evolution.planning.pruning import Pairs
+from qiskit_rank1.evolution.planning.pruning import Pairs, all_pairs
 from qiskit_rank1.evolution.planning.schedule import Schedule
 from qiskit_rank1.evolution.tuned_step import TunedSteps
+from qiskit_rank1.numerics.snapping import TRANSPILER_SHARE
 from qiskit_rank1.oracles.outer_product import OuterProduct
 from qiskit_rank1.resources import Resources, count_resources
 
@@ -28,6 +31,24 @@ _LEMMA_PRECISION = 3e-3
 _TRANSPILER_SHARE = {"reset": 0.06, "postselect": 0.008, "reflect": 0.008}
 """The part of the error norm that the transpiler may add by dropping small rotations. The error of
 resets is incoherent, so there the two add in squares."""
+
+
+class Steps(Protocol):
+    """Makes the steps of one run."""
+
+    @property
+    def swapped(self) -> Sequence[int]:
+        """The index bits that get an ancilla."""
+
+    @property
+    def ancilla_value_qubits(self) -> int:
+        """The size of each of the two value registers that last from step to step."""
+
+    def load(self, program: Program, index: Sequence[int]) -> Register:
+        """Those registers, the main one computed."""
+
+    def step(self, s: float, duration: float) -> Block:
+        """A step on the controls, the swapped bits, their ancillas and the value registers."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +69,7 @@ class Runner:
     num_controls: int = 0
     envelope: Envelope = field(default_factory=Envelope)
 
-    def count_step(self, encoded: Encoded, pairs: Pairs) -> Resources:
+    def count_step(self, encoded: Encoded, pairs: Pairs | None) -> Resources:
         """The gates of one step."""
         steps = self._steps(encoded, pairs, start=1.0, precision=1e-3)
         return count_resources(steps.step(0.5, 1.0))
@@ -65,22 +86,20 @@ class Runner:
 
         After reflections the register is left with the small leak that the plan predicts.
         """
-        schedule = plan.schedule
+        schedule, encoding = plan.schedule, plan.encoded.encoding
         if schedule.steps == 0:
             return
-        error = math.sqrt(max(plan.prediction.infidelity, 1e-14))
-        finest = (
-            min(abs(float(part.coefficients[0])) for part in plan.encoded.parts)
-            if self.is_lemma
-            else 0
-        )
-        precision = min(_LEMMA_PRECISION * error / max(1, abs(schedule.total_time) / 8), finest)
-        steps = self._steps(plan.encoded, plan.pairs, schedule.start, precision)
-        if isinstance(steps, TunedSteps):
-            # Any other start may overlap a term fully.
-            terms = len(plan.encoded.encoding.masks)
-            overlaps = plan.encoded.term_overlaps() if self.is_uniform else np.ones(terms)
-            steps.protect(schedule, overlaps, _TRANSPILER_SHARE[self.ancillas] * error)
+        tolerance = TRANSPILER_SHARE * plan.prediction.infidelity
+        steps: Steps
+        if schedule.kind != "counterdiabatic":
+            steps = self._product_steps(plan)
+        elif self.is_lemma:
+            steps = CounterdiabaticLemmaSteps(encoding.scaled(schedule.start.real), self.index_bits)
+        elif encoding.loader is not None or schedule.ancillas != "reflect":
+            steps = SwappingSteps(encoding, schedule, self.envelope, tolerance)
+        else:
+            write_without_swaps(program, index, encoding, schedule, self.envelope, tolerance)
+            return
         main = [index[position] for position in steps.swapped]
         ancillas = program.register(len(main)) if ancillas is None else ancillas[: len(main)]
         with program.scope():
@@ -97,8 +116,22 @@ class Runner:
             if schedule.ancillas == "reflect" and between:
                 program.operations.pop()
 
+    def _product_steps(self, plan: Plan) -> Steps:
+        """The steps under ``f_s f_s†``, as precise as the plan's error calls for."""
+        schedule, encoded = plan.schedule, plan.encoded
+        error = math.sqrt(max(plan.prediction.infidelity, 1e-14))
+        finest = min(abs(part.unit) / 2 for part in encoded.parts) if self.is_lemma else 0
+        precision = min(_LEMMA_PRECISION * error / max(1, abs(schedule.total_time) / 8), finest)
+        steps = self._steps(encoded, plan.pairs, schedule.start, precision)
+        if isinstance(steps, TunedSteps):
+            # Any other start may overlap a term fully.
+            terms = len(encoded.encoding.masks)
+            overlaps = encoded.term_overlaps() if self.is_uniform else np.ones(terms)
+            steps.protect(schedule, overlaps, _TRANSPILER_SHARE[self.ancillas] * error)
+        return steps
+
     def _steps(
-        self, encoded: Encoded, pairs: Pairs, start: complex, precision: float
+        self, encoded: Encoded, pairs: Pairs | None, start: complex, precision: float
     ) -> LemmaSteps | TunedSteps:
         if self.is_lemma:
             matrix = OuterProduct(encoded, self.index_bits, start, precision)
@@ -106,7 +139,7 @@ class Runner:
         encoding = encoded.encoding
         return TunedSteps(
             encoding,
-            pairs,
+            all_pairs(encoding) if pairs is None else pairs,
             start.real,
             self.envelope.with_bits(encoding.read) if self.is_uniform else range(self.index_bits),
             is_reset=self.ancillas == "reset",

@@ -76,9 +76,7 @@ class TunedSteps:
 
     def load(self, program: Program, index: Sequence[int]) -> Register:
         """Compute the main value, and borrow the ancillas'. They last until the scope ends."""
-        if not self.ancilla_value_qubits:
-            return []
-        return self._loader.load(program, index) + program.borrow(self.ancilla_value_qubits)
+        return self._loader.load_pair(program, index)
 
     def step(self, s: float, duration: float) -> Block:
         return _TunedStep(self, s, duration, self._width)

@@ -11,7 +11,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from qiskit_rank1.functions.grid import Reals
 
@@ -65,3 +65,10 @@ def share_tolerance(groups: Sequence[Reals], tolerance: float) -> list[float]:
     least_split = np.append(ranked, np.inf)[np.searchsorted(np.cumsum(ranked), tolerance, "right")]
     # The margin covers round-off, as the sums are taken again in another order.
     return [float(each[each < least_split].sum()) * (1 + 1e-9) for each in losses]
+
+
+def riskiest(losses: Reals, tolerance: float) -> NDArray[np.bool_]:
+    """The fewest to split, so that the losses of the rest sum to at most ``tolerance``."""
+    by_loss, is_split = np.argsort(losses), np.empty(len(losses), bool)
+    is_split[by_loss] = np.cumsum(losses[by_loss]) > tolerance
+    return is_split

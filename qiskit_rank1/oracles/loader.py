@@ -53,6 +53,12 @@ class Loader:
         program.compute(self.gate, self.read_qubits(index), value)
         return value
 
+    def load_pair(self, program: Program, index: Sequence[int]) -> Register:
+        """The value register of ``index`` and an empty one, if the oracle has such registers."""
+        if self.gate is None:
+            return []
+        return self.load(program, index) + program.borrow(self.value_qubits)
+
 
 class EncodedPhaseGate(Block):
     """Maps ``|j>`` to ``exp(i * value(j)) |j>``, for the encoding of an angle.

@@ -31,7 +31,7 @@ from qiskit_rank1.validation import check_choice, check_value_bits
 
 SYNTHESES = ("auto", "lemma")
 
-StepCounter = Callable[["Encoded", Pairs], Counts]
+StepCounter = Callable[["Encoded", Pairs | None], Counts]
 """Builds one step and counts its gates."""
 
 EXACT_BITS = 6

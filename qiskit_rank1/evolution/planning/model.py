@@ -83,7 +83,7 @@ def run_model(
         return evolved(state + repeats * deviation(halfway), side @ one)
 
     moves: Iterator[Callable[[Values], Values]]
-    if most_stages and schedule.steps > 3 * most_stages:
+    if most_stages and not schedule.lengths and schedule.steps > 3 * most_stages:
         repeats = schedule.steps / most_stages
         moves = (
             partial(staged, stage=stage) for stage in _stages(nodes, schedule, times, most_stages)
@@ -109,10 +109,13 @@ def step_matrices(entries: Values, duration: Reals | float) -> tuple[Reals, Valu
     return np.cos(angle), 1j * duration * entries * np.sinc(angle / np.pi)
 
 
-def _entries(nodes: Nodes, start: complex, fractions: Reals) -> Values:
+def _entries(nodes: Nodes, schedule: Schedule, fractions: Reals) -> Values:
     """``A(s)`` between the nodes, for each ``s``."""
+    if schedule.kind == "counterdiabatic":
+        differences = np.subtract.outer(nodes.values, nodes.values)
+        return np.tile(-1j * schedule.start * differences, (len(fractions), 1, 1))
     s = fractions[:, None]
-    f_s = (1 - s) * start + s * nodes.values
+    f_s = (1 - s) * schedule.start + s * nodes.values
     entries: Values = f_s[:, :, None] * f_s[:, None, :].conj()
     return entries if nodes.dropped is None else entries - s[..., None] ** 2 * nodes.dropped
 
@@ -121,11 +124,11 @@ def _steps(nodes: Nodes, schedule: Schedule, times: Reals) -> Iterator[tuple[Rea
     fractions, shares = schedule.fractions, schedule.shares
 
     def matrices(part: slice) -> Iterator[tuple[Reals, Values]]:
-        entries = _entries(nodes, schedule.start, fractions[part])
+        entries = _entries(nodes, schedule, fractions[part])
         durations = np.outer(shares[part], times)[..., None, None]
         return zip(*step_matrices(entries[:, None], durations), strict=True)
 
-    if schedule.kind != "linear" and schedule.steps > 2:
+    if schedule.kind != "linear" and schedule.steps > 2 and not schedule.lengths:
         end, middle = matrices(slice(2))
         yield from [end, *[middle] * (schedule.steps - 2), end]
         return
@@ -138,7 +141,7 @@ def _stages(nodes: Nodes, schedule: Schedule, times: Reals, count: int) -> Itera
     """For each stage: its middle step, that step's ideal, and the ideal evolution either side."""
     is_linear = schedule.kind == "linear"
     middles = (np.arange(count) + 0.5) / count + 0.5 / schedule.steps
-    entries = _entries(nodes, schedule.start, middles if is_linear else schedule.fractions[:1])
+    entries = _entries(nodes, schedule, middles if is_linear else schedule.fractions[:1])
     energies, bases = np.linalg.eigh(entries * np.outer(nodes.uniform, nodes.uniform))
     duration = times[:, None, None] / schedule.steps
     spans = np.array([duration, (times[:, None, None] / count - duration) / 2])

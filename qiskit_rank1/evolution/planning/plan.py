@@ -10,7 +10,7 @@ import numpy as np
 from qiskit_rank1.evolution.planning.encoded import Encoded
 from qiskit_rank1.evolution.planning.nodes import Nodes
 from qiskit_rank1.evolution.planning.prediction import FINE_STAGES, Prediction, Predictor
-from qiskit_rank1.evolution.planning.pruning import Pairs, all_pairs, fewest_pairs
+from qiskit_rank1.evolution.planning.pruning import Pairs, fewest_pairs
 from qiskit_rank1.evolution.planning.schedule import Schedule
 from qiskit_rank1.methods.adiabatic.request import Request
 
@@ -32,17 +32,20 @@ _UNMODELLED_SHARE = 0.04
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Everything that the compiler chose for a run, and what it expects of it."""
+    """Everything that the compiler chose for a run, and what it expects of it.
+
+    Attributes:
+        pairs: The products of terms that a step keeps, or None for all."""
 
     encoded: Encoded
-    pairs: Pairs
+    pairs: Pairs | None
     schedule: Schedule
     prediction: Prediction
 
     @classmethod
     def unpruned(cls, encoded: Encoded, schedule: Schedule) -> Plan:
         prediction = predict_settled(encoded.nodes, schedule)
-        return cls(encoded, all_pairs(encoded.encoding), schedule, prediction)
+        return cls(encoded, None, schedule, prediction)
 
 
 def predict(nodes: Nodes, schedule: Schedule) -> Prediction:
@@ -55,7 +58,8 @@ def predict_settled(nodes: Nodes, schedule: Schedule) -> Prediction:
     Few suffice unless a step rotates the peak by over a radian. Then the error oscillates in the
     value of f, and two coarse models can agree by chance.
     """
-    peak_angle = np.abs(nodes.values).max() ** 2 * abs(schedule.total_time) / max(schedule.steps, 1)
+    entry = np.abs(nodes.values).max() ** (1 if schedule.kind == "counterdiabatic" else 2)
+    peak_angle = entry * abs(schedule.total_time) / max(schedule.steps, 1)
     is_wild = peak_angle > (4 if schedule.kind == "resonant" else 1)
     if np.iscomplexobj(nodes.values):
         return predict(nodes.compressed(_COMPLEX_NODES[bool(is_wild)]), schedule)

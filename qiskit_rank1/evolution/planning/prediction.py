@@ -48,6 +48,8 @@ class Predictor:
         if schedule.kind == "resonant":
             gap = nodes.uniform**2 @ np.abs((schedule.start + nodes.values) / 2) ** 2
             self._times = math.pi / gap * np.linspace(0.6, 1.4, 21)
+        elif schedule.kind == "counterdiabatic":
+            self._times = schedule.total_time * np.linspace(0.5, 1.3, 9)
 
     def predict(self, steps: int, time: float) -> Prediction:
         """The result of one run."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from qiskit_rank1.functions.grid import Reals
 
-SCHEDULES = ("linear", "resonant")
+SCHEDULES = ("linear", "resonant", "counterdiabatic")
 ANCILLAS = ("reset", "postselect", "reflect")
 
 _HELD_AT = {"resonant": 0.5, "constant": 1.0}
@@ -19,9 +19,11 @@ class Schedule:
     """A run, whose step ``k`` is ``exp(+i durations[k] S_A)`` for ``f_s`` at ``fractions[k]``.
 
     Attributes:
-        kind: ``"linear"``, ``"resonant"``, or ``"constant"`` for evolution under f itself.
+        kind: ``"linear"``, ``"resonant"``, ``"counterdiabatic"``, whose matrix is the same all the
+            way, or ``"constant"`` for evolution under f itself.
         ancillas: What happens to the ancilla register after each step.
         start: The constant function ``f_0``.
+        lengths: The steps' relative durations, if they were fitted.
     """
 
     kind: str
@@ -29,11 +31,15 @@ class Schedule:
     steps: int
     total_time: float
     start: complex = 1.0
+    lengths: tuple[float, ...] = ()
 
     @property
     def fractions(self) -> Reals:
+        """Each step's ``s``. A counterdiabatic run only tells its first step from the rest."""
         if self.kind == "linear":
             return np.arange(1, self.steps + 1) / self.steps
+        if self.kind == "counterdiabatic":
+            return np.arange(self.steps).clip(max=1.0)
         return np.full(self.steps, _HELD_AT[self.kind])
 
     @property
@@ -42,8 +48,8 @@ class Schedule:
 
         With reflections the first and last steps are half as long, which cancels the leading leak.
         """
-        lengths = np.ones(self.steps)
-        if self.ancillas == "reflect" and self.steps:
+        lengths = np.array(self.lengths) if self.lengths else np.ones(self.steps)
+        if self.ancillas == "reflect" and self.steps and not self.lengths:
             lengths[[0, -1]] = 0.5
         shares: Reals = lengths / lengths.sum()
         return shares

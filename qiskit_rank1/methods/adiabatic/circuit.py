@@ -15,10 +15,12 @@ from qiskit_rank1.cost_model import (
 )
 from qiskit_rank1.evolution.envelope import Envelope
 from qiskit_rank1.evolution.planning.encoded import StepOptions
+from qiskit_rank1.evolution.planning.plan import Plan
 from qiskit_rank1.evolution.run import Runner
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.intake import read_function
 from qiskit_rank1.functions.sampled_function import SampledFunction
+from qiskit_rank1.methods.adiabatic.counterdiabatic import plan_counterdiabatic
 from qiskit_rank1.methods.adiabatic.planner import plan_run
 from qiskit_rank1.methods.adiabatic.request import Request
 from qiskit_rank1.methods.adiabatic.supports import find_support
@@ -30,6 +32,7 @@ from qiskit_rank1.preparation.phasing import with_phase
 from qiskit_rank1.preparation.products import by_register
 from qiskit_rank1.preparation.sampled_norms import with_sampled_norms
 from qiskit_rank1.preparation.windowing import SampledMethod, in_best_window
+from qiskit_rank1.resources import count_resources
 from qiskit_rank1.validation import check_infidelity
 
 
@@ -158,7 +161,7 @@ def build_adiabatic(function: GridFunction, infidelity: float, request: Request)
         variance = 2 * function.mean_variance + function.norm_variance
         return with_sampled_norms(function, infidelity, run, variance)
     method: SampledMethod = run
-    if not request.step.is_lemma:
+    if request.is_counterdiabatic or not request.step.is_lemma:
         share = _PHASE_SHARE * (1e-3 if request.is_fixed else 1)
         method = partial(with_phase, method=run, share=share, cost=request.step.cost)
     if may_focus or function.window is not None:
@@ -172,7 +175,7 @@ def build_unitary_run(
     """Build the unitary run of fewest steps. It does not give up at the limit of ``cost``."""
     options = StepOptions(cost=cost.within(math.inf))
     return build_adiabatic(
-        function, infidelity, Request(infidelity, "resonant", "reflect", step=options)
+        function, infidelity, Request(infidelity, "counterdiabatic", "reflect", step=options)
     )
 
 
@@ -188,7 +191,8 @@ def _build_on_support(sampled: SampledFunction, request: Request) -> Candidate:
         envelope=make_envelope(sampled.bits, support.top_bits, support.cells.astype(float)),
     )
     candidate = candidate.after_losing(lost)
-    if candidate.steps and candidate.steps <= _FEW_STEPS and support.cells.mean() > _NEARLY_ALL:
+    is_short = candidate.steps and candidate.steps <= _FEW_STEPS
+    if is_short and (request.is_counterdiabatic or support.cells.mean() > _NEARLY_ALL):
         return min(
             _build_run(sampled, request),
             candidate,
@@ -205,14 +209,21 @@ def _build_run(
 ) -> Candidate:
     envelope = envelope or Envelope()
     runner = Runner(sum(sampled.bits), request.ancillas, request.step.is_lemma, True, 0, envelope)
-    plan = plan_run(sampled, request, runner.count_step, given)
-    program = Program()
-    index = program.register(runner.index_bits)
-    envelope.prepare(program.apply, dict(enumerate(index)))
-    runner.write(program, plan, index)
-    program.global_phase = -plan.prediction.phase
+
+    def written(plan: Plan) -> Program:
+        program = Program()
+        index = program.register(runner.index_bits)
+        runner.envelope.prepare(program.apply, dict(enumerate(index)))
+        runner.write(program, plan, index)
+        program.global_phase = -plan.prediction.phase
+        return program
+
+    if request.is_counterdiabatic:
+        plan = plan_counterdiabatic(sampled, request, lambda p: count_resources(written(p)), given)
+    else:
+        plan = plan_run(sampled, request, runner.count_step, given)
     return Candidate(
-        program,
+        written(plan),
         method="adiabatic",
         infidelity=plan.prediction.infidelity,
         success_probability=plan.prediction.success_probability,

@@ -18,7 +18,7 @@ from qiskit_rank1.evolution.planning.encoded import (
     encode,
     rival_encodings,
 )
-from qiskit_rank1.evolution.planning.nodes import group_points
+from qiskit_rank1.evolution.planning.nodes import Nodes, group_points
 from qiskit_rank1.evolution.planning.plan import Plan, predict_settled, prune
 from qiskit_rank1.evolution.planning.prediction import ROUGH_STAGES, Predictor
 from qiskit_rank1.evolution.planning.schedule import Schedule
@@ -40,7 +40,7 @@ _ORACLE_SHARE = {"reset": 0.15, "postselect": 0.2, "reflect": 0.35}
 _SEARCH_NODES = 10
 """The size of the model while searching. The plan that is found is predicted again on more."""
 
-_FIXED_RUN_CHANGE = 4e-3
+FIXED_RUN_CHANGE = 4e-3
 """The part by which the oracle may change the infidelity of a run that the user fixed."""
 
 _RETRY_GAIN = 1.15
@@ -89,11 +89,11 @@ class _Planner:
         ideal_nodes, _ = group_points(sampled, sampled.values, sampled.values)
         ideal = predict_settled(ideal_nodes, schedule)
         is_exact = sum(sampled.bits) <= EXACT_BITS
-        budget = max(_FIXED_RUN_CHANGE / 2 * ideal.infidelity, 1e-15)
+        budget = max(FIXED_RUN_CHANGE / 2 * ideal.infidelity, 1e-15)
         for _ in range(8):
             plan = Plan.unpruned(self._encode(budget, options, is_exact=is_exact), schedule)
             change = abs(plan.prediction.infidelity - ideal.infidelity)
-            if options.value_bits or change <= _FIXED_RUN_CHANGE * ideal.infidelity + 1e-14:
+            if options.value_bits or change <= FIXED_RUN_CHANGE * ideal.infidelity + 1e-14:
                 break
             budget /= 6
         allowed = 0 if is_exact or options.is_lemma else 1e-3 * math.sqrt(ideal.infidelity)
@@ -164,7 +164,8 @@ class _Planner:
 
         floor = 0.98 * encoded.infidelity
         aim = 0.99 * (self._budget - floor)
-        steps = self._outline.steps or self._fewest_conceivable_steps(encoded)
+        # A step must rotate the peak by less than a radian or so.
+        steps = self._outline.steps or max(1, int(checked_peak(encoded.nodes, self._budget) / 2))
         while True:
             steps = least_steps(
                 lambda r: max(error(r) - floor, 0), aim, request.ancillas, request.way_out, steps
@@ -178,20 +179,6 @@ class _Planner:
             # The search's few nodes were too hopeful.
             aim *= 0.99 * (self._budget - floor) / (plan.prediction.infidelity - floor)
 
-    def _fewest_conceivable_steps(self, encoded: Encoded) -> int:
-        """A step must rotate the peak by less than a radian or so."""
-        heights = np.abs(encoded.nodes.values) ** 2
-        order = np.argsort(-heights)
-        mass_above = np.cumsum((encoded.nodes.uniform**2 * heights)[order])
-        peak = heights[order][np.searchsorted(mass_above, min(2 * self._budget, 0.5))]
-        if peak > MAX_PEAK:
-            raise OutOfReach(
-                f"f is too peaked for the rank-1 method: |f|**2 reaches {peak:.3g} times its mean, "
-                f"and the limit on this inverse filling ratio is {MAX_PEAK:,}. Narrow the domain, "
-                "or use StatePrep."
-            )
-        return max(1, int(peak / 2))
-
     def _retimed(self, encoded: Encoded, steps: int) -> Plan:
         time = self._request.total_time
         if time is None:
@@ -200,6 +187,21 @@ class _Planner:
 
     def _rough_predictor(self, encoded: Encoded) -> Predictor:
         return Predictor(encoded.nodes.compressed(_SEARCH_NODES), self._outline, ROUGH_STAGES)
+
+
+def checked_peak(nodes: Nodes, budget: float) -> float:
+    """The largest ``|f|**2``, but for values that hold too little probability to matter."""
+    heights = np.abs(nodes.values) ** 2
+    order = np.argsort(-heights)
+    mass_above = np.cumsum((nodes.uniform**2 * heights)[order])
+    peak = float(heights[order][np.searchsorted(mass_above, min(2 * budget, 0.5))])
+    if peak > MAX_PEAK:
+        raise OutOfReach(
+            f"f is too peaked for the rank-1 method: |f|**2 reaches {peak:.3g} times its mean, "
+            f"and the limit on this inverse filling ratio is {MAX_PEAK:,}. Narrow the domain, "
+            "or use StatePrep."
+        )
+    return peak
 
 
 def _is_large(encoding: ValueEncoding) -> bool:

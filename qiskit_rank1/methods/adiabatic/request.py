@@ -31,6 +31,10 @@ class Request:
             object.__setattr__(self, "total_time", check_positive("total_time", self.total_time))
 
     @property
+    def is_counterdiabatic(self) -> bool:
+        return self.schedule == "counterdiabatic"
+
+    @property
     def is_fixed(self) -> bool:
         """Whether the user chose the whole schedule."""
         return self.steps is not None and self.total_time is not None
@@ -45,6 +49,6 @@ class Request:
         """What to change when the accuracy is out of reach."""
         if self.total_time is not None:
             return f"Leave out total_time={self.total_time:g}, or allow a larger infidelity."
-        if (self.schedule, self.ancillas) == ("resonant", "reflect"):
+        if (self.schedule, self.ancillas) == ("counterdiabatic", "reflect"):
             return "Allow a larger infidelity, or use StatePrep."
-        return 'Use schedule="resonant" with ancillas="reflect", or allow a larger infidelity.'
+        return 'Use schedule="counterdiabatic" with ancillas="reflect", or allow more infidelity.'

@@ -46,7 +46,7 @@ def write_phase_estimation(
 def controlled_step_counter(shaped: Collection[int]) -> StepCounter:
     """What counts the gates of one controlled step."""
 
-    def count(encoded: Encoded, pairs: Pairs) -> Resources:
+    def count(encoded: Encoded, pairs: Pairs | None) -> Resources:
         _, narrow, runner = _narrowed(encoded, shaped)
         return runner.count_step(narrow, pairs)
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import bisect
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -68,4 +70,34 @@ def walsh_encoding(
         coefficients=spectrum[terms],
         words=pack(cell.astype(np.uint64), used),
         values=values_with(count),
+    )
+
+
+def with_correction(
+    register: ValueEncoding, weights: Reals, correction: Callable[[Reals], Reals], budget: float
+) -> ValueEncoding:
+    """A value register that stands for its value plus a small smooth function of that value.
+
+    The function becomes a few more terms in the register's top bits.
+
+    Args:
+        weights: Those of the sample points, for the mean squared error ``budget``.
+    """
+    top = min(register.width, MAX_READ_BITS)
+    low = register.width - top
+    cell = (register.words >> np.uint64(low)).astype(np.intp)
+    centres = register.lowest + register.unit * (np.arange(2**top) * 2.0**low + (2**low - 1) / 2)
+    density = np.bincount(cell, weights, 2**top) * 2**top
+    table = SampledFunction.whole([top], correction(centres))
+    extra = walsh_encoding(replace(table, importance=lambda at: density[at[:, 0]]), budget, 2**top)
+    terms = dict(zip(register.masks, register.coefficients.tolist(), strict=True))
+    for packed, coefficient in zip(extra.masks, extra.coefficients.tolist(), strict=True):
+        mask = sum(1 << low + bit for place, bit in enumerate(extra.read) if packed >> place & 1)
+        terms[mask] = terms.get(mask, 0.0) + coefficient
+    return replace(
+        register,
+        constant=register.constant + extra.constant,
+        masks=tuple(terms),
+        coefficients=np.array(list(terms.values())),
+        values=register.values + extra.values[cell],
     )
