@@ -111,7 +111,7 @@ def test_each_draws_on_the_given_axes_and_refuses_other_things(plot):
         (lambda: plot_morphing(StatePrep(wave, 2), [2]), "from 0 to 1"),
         (lambda: plot_error([StatePrep(wave, 2)]), "no steps"),
         (lambda: plot_cost([]), "empty"),
-        (lambda: plot_cost([StatePrep(wave, 2)], "depth"), "toffoli"),
+        (lambda: plot_cost([StatePrep(wave, 2)], "width"), "toffoli"),
     ],
 )
 def test_bad_input_is_refused_before_a_figure_opens(draw, message):

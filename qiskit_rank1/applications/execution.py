@@ -4,25 +4,36 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from contextlib import ExitStack
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, transpile
-from qiskit.primitives import BaseSamplerV2, StatevectorSampler
-from qiskit.transpiler import Target
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit.primitives import BaseSamplerV2, DataBin
+from qiskit.transpiler import PassManager
 
+from qiskit_rank1.alerts import warn
 from qiskit_rank1.applications.postselection import keep_successful
-from qiskit_rank1.applications.progress import Progress
+from qiskit_rank1.applications.samplers import CircuitAdapter, reseeded
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.registers import POSTSELECT
+from qiskit_rank1.hardware import limits
+from qiskit_rank1.progress import ProgressBar, progress_bar
 from qiskit_rank1.resources import count_resources
 from qiskit_rank1.simulation import ExactSampler
 
+Seed: TypeAlias = int | np.random.Generator | None
+"""A non-negative integer, a NumPy generator, or None for fresh entropy."""
+
 MAX_SHOTS = 10**8
-MAX_STATEVECTOR_QUBITS = 24
-_BATCH_SHOTS = 2**20
-_STANDARD_GATES = ["u", "rz", "h", "x", "z", "cx", "cz", "ccx"]
+"""The outcomes of more shots than this would fill a workstation's memory."""
+
+_EXACT_JOB_SHOTS = 2**20
+"""The exact sampler's table of this many shots is well within its default memory."""
+
+_CHANCE_REPEAT = 1e-9
+"""Two jobs that agree in every shot, against lower odds than this, share a seed."""
 
 
 class Executor:
@@ -34,7 +45,12 @@ class Executor:
     """
 
     def __init__(
-        self, task: str, sampler: Any, pass_manager: Any, seed: Any, max_shots: float = math.inf
+        self,
+        task: str,
+        sampler: BaseSamplerV2 | None,
+        pass_manager: PassManager | None,
+        seed: Seed,
+        max_shots: float = math.inf,
     ) -> None:
         if not (sampler is None or isinstance(sampler, BaseSamplerV2)):
             raise TypeError(
@@ -48,16 +64,18 @@ class Executor:
         except (TypeError, ValueError) as error:
             raise type(error)(f"seed must be a non-negative integer, not {seed!r}.") from None
         self._sampler = ExactSampler(seed=self._rng) if sampler is None else sampler
-        self._task, self._pass_manager, self._max_shots = task, pass_manager, max_shots
-        self._progress = Progress(task)
+        self._adapter = CircuitAdapter(self._sampler, pass_manager, self._rng)
+        self._task, self._max_shots = task, max_shots
+        self._progress, self._exits = ProgressBar(), ExitStack()
         self.shots = self.oracle_calls = 0
 
     def __enter__(self) -> Executor:
-        self._progress.start()
+        self._progress = self._exits.enter_context(progress_bar(self._task))
+        self._progress.set_status("compiling")
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._progress.stop()
+        self._exits.close()
 
     def require_shots(self, shots: float, advice: str) -> None:
         """Refuse to go on if this many more shots would pass the limit."""
@@ -76,59 +94,30 @@ class Executor:
         program.write_to(circuit)
         circuit.measure(list(qubits), readout)
         resources = count_resources(program)
-        self._progress.status = f"{self.shots:,} shots done, now {shots:,} of {resources.cx:,} CX"
-        circuit, rows = self._accepted(circuit), []
-        # Other samplers start again from their seed in each run, so batches would be copies.
-        batch = _BATCH_SHOTS if isinstance(self._sampler, ExactSampler) else shots
-        for done in range(0, shots, batch):
-            result = self._sampler.run([circuit], shots=min(shots - done, batch)).result()
-            kept = keep_successful(result, registers=[flags.name] if flags.size else [])
+        status = f"{self.shots:,} shots done, now {shots:,} of {resources.cx:,} CX"
+        self._progress.set_status(status)
+        circuit = self._adapter.adapt(circuit)
+        is_exact = isinstance(self._sampler, ExactSampler)
+        most, rows = _EXACT_JOB_SHOTS if is_exact else limits.MAX_JOB_SHOTS, []
+        for job, done in enumerate(range(0, shots, most)):
+            with reseeded(self._sampler, job):
+                result = self._sampler.run([circuit], shots=min(shots - done, most)).result()
+            kept: DataBin = keep_successful(result, registers=[flags.name] if flags.size else [])
             packed = kept.readout.array[:, ::-1]
             rows.append(np.unpackbits(packed, axis=1, count=len(qubits), bitorder="little"))
+        if len(rows) > 1 and _is_repeat(*rows[:2]):
+            warn(
+                "The sampler gave the same shots in two jobs, so they are not independent. Leave "
+                f"out its seed, or take at most {most:,} shots."
+            )
         self.shots += shots
         self.oracle_calls += shots * resources.oracle_calls
         return np.concatenate(rows).astype(bool)
 
-    def _accepted(self, circuit: QuantumCircuit) -> QuantumCircuit:
-        """The circuit in a form that the sampler runs correctly."""
-        if isinstance(self._sampler, StatevectorSampler):
-            _check_statevector_can_run(circuit)
-        if self._pass_manager is not None:
-            return self._pass_manager.run(circuit)
-        if isinstance(self._sampler, ExactSampler):
-            return circuit
-        target = _target_of(self._sampler)
-        # Higher optimisation levels drop the small rotations that the steps are made of.
-        if target is not None:
-            seed = int(self._rng.integers(2**31))
-            return transpile(circuit, target=target, optimization_level=1, seed_transpiler=seed)
-        return transpile(circuit, basis_gates=_STANDARD_GATES, optimization_level=0)
 
-
-def _target_of(sampler: BaseSamplerV2) -> Target | None:
-    backend = getattr(sampler, "backend", None)
-    target = getattr(backend() if callable(backend) else backend, "target", None)
-    if target is None:
-        # Aer's sampler hides its backend, which matters only if it imitates a device.
-        target = getattr(getattr(sampler, "_backend", None), "target", None)
-        if isinstance(target, Target) and target.build_coupling_map() is None:
-            return None
-    return target if isinstance(target, Target) else None
-
-
-def _check_statevector_can_run(circuit: QuantumCircuit) -> None:
-    fault, measured = None, set[Any]()
-    if circuit.num_qubits > MAX_STATEVECTOR_QUBITS:
-        fault = f"{circuit.num_qubits} qubits, beyond the limit of {MAX_STATEVECTOR_QUBITS}"
-    for instruction in circuit.data:
-        if instruction.name == "reset":
-            fault = "resets, of which it would follow only one outcome"
-        elif measured.intersection(instruction.qubits):
-            fault = "measurements before its end"
-        elif instruction.name == "measure":
-            measured.update(instruction.qubits)
-    if fault:
-        raise ValueError(
-            f"StatevectorSampler cannot run this circuit, which has {fault}. Leave sampler out, or "
-            "use ExactSampler."
-        )
+def _is_repeat(first: NDArray[np.uint8], second: NDArray[np.uint8]) -> bool:
+    count = min(len(first), len(second))
+    if not count or not np.array_equal(first[:count], second[:count]):
+        return False
+    ones = first[:count].mean(axis=0)
+    return bool((ones**2 + (1 - ones) ** 2).min() ** count < _CHANCE_REPEAT)

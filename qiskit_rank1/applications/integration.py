@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from qiskit.primitives import BaseSamplerV2
+from qiskit.transpiler import PassManager
 
+from qiskit_rank1.aliases import Domain, FunctionLike, Sizes
 from qiskit_rank1.applications.estimate import Estimate, check_confidence
-from qiskit_rank1.applications.execution import Executor
-from qiskit_rank1.applications.norm_meter import METHODS, MIN_RTOL, NormMeter
-from qiskit_rank1.applications.norms import DEFAULT_MAX_SHOTS, check_rtol
+from qiskit_rank1.applications.execution import Executor, Seed
+from qiskit_rank1.applications.norm_meter import MAX_EIGENVALUE, METHODS, MIN_RTOL, NormMeter
+from qiskit_rank1.applications.norms import DEFAULT_MAX_SHOTS, MAX_READING_INFIDELITY, check_rtol
 from qiskit_rank1.applications.probe import Probe
 from qiskit_rank1.functions.distributions import is_distribution
 from qiskit_rank1.functions.grid_function import root_mean_square
@@ -22,28 +24,64 @@ from qiskit_rank1.validation import check_choice, check_integer, check_real
 MAX_CANCELLATION = 100
 """Without ``atol``, the parts of f may add up to at most this many times the integral."""
 
+_NEGLIGIBLE_SHARE = 0.05
+"""The share of the tolerance below which a part's bound costs less than measuring it."""
+
+_AIM = 0.97
+"""Aim just inside a tolerance, so that a round seldom has to be repeated."""
+
+_CLEAR_OF_ZERO = 1.5
+"""A sum of this many errors is known well enough to set the next round's precision."""
+
+_BLIND_RTOL, _BLIND_SHRINK = 0.02, 1 / 3
+"""Until then, a round reaches this part of the total size, and cuts the error by this factor."""
+
+_LOOSEST_RTOL, _ROUND_SHRINK = 0.1, 0.9
+"""Every round improves on the search and on the round before, so that the rounds end."""
+
 
 def integrate(
-    f: Any,
-    num_state_qubits: Any,
+    f: FunctionLike,
+    num_state_qubits: Sizes,
     *,
-    domain: Any = None,
+    domain: Domain | None = None,
     method: str = "qpe",
     rtol: float = 0.02,
     atol: float = 0.0,
     confidence: float = 0.95,
     max_shots: int = DEFAULT_MAX_SHOTS,
-    sampler: Any = None,
-    pass_manager: Any = None,
-    seed: Any = None,
-) -> Estimate[Any]:
+    sampler: BaseSamplerV2 | None = None,
+    pass_manager: PassManager | None = None,
+    seed: Seed = None,
+) -> Estimate[float] | Estimate[complex]:
     """Estimate the integral of f as its sum over the grid, times the volume of a cell.
 
     f may be signed or complex, and have several variables. A distribution stands for its density.
-    The other arguments are as for :func:`estimate_norm`.
 
     Args:
+        f: A callable with one argument for each variable, an array of samples, a SciPy distribution
+            or a `FunctionOracle`.
+        num_state_qubits: The qubits of the grid, or a sequence of them with one for each variable.
+        domain: The interval ``(a, b)``, or one for each variable. The default is ``(0, 1)``, or for
+            a distribution an interval that holds nearly all of its mass.
+        method: ``"qpe"`` for phase estimation, or ``"hadamard"`` to fit the Hadamard test's signal.
+        rtol: The relative error that the whole interval must meet, from 1e-4 to below 1.
         atol: An absolute error that is also acceptable. An integral close to zero needs one.
+        confidence: The least chance that the interval holds the true value, from 0.5 to 0.999999.
+        max_shots: The most shots to take in all.
+        sampler: Any ``SamplerV2``. The default is an `ExactSampler`.
+        pass_manager: Turns each circuit into one that ``sampler`` accepts. By default circuits are
+            fitted to its backend, or to the gates of its noise model, or to standard gates.
+        seed: Seeds the default sampler and the transpiler.
+
+    Returns:
+        An `Estimate` of the integral, complex if f is.
+
+    Raises:
+        TypeError: If an argument is of the wrong type.
+        ValueError: If an argument is out of range, or the sampler cannot run the circuit.
+        RuntimeError: If ``max_shots`` would be passed, the shots are too noisy, or the parts of f
+            cancel too far for ``rtol``.
 
     >>> round(integrate(lambda x: x, 2, domain=(0, 4), seed=1).value)
     6
@@ -54,7 +92,9 @@ def integrate(
         raise ValueError(f"atol must not be negative, but is {atol}.")
     max_shots = check_integer("max_shots", max_shots)
     with Executor("integrate", sampler, pass_manager, seed, max_shots) as executor:
-        function = read_function(f, num_state_qubits, infidelity=min(rtol**2, 1e-4), domain=domain)
+        function = read_function(
+            f, num_state_qubits, infidelity=min(rtol**2, MAX_READING_INFIDELITY), domain=domain
+        )
         if any(axis.endpoint or axis.grid_map for axis in function.grid.axes):
             raise ValueError("f is an oracle with endpoint or grid_map; build it without them.")
         function.require_derivable()  # Its roots need oracles of their own.
@@ -109,7 +149,10 @@ def _total(parts: list[_Part]) -> tuple[complex, complex, complex]:
     """The sum, and the corners of its interval."""
     value = low = high = 0j
     for part in parts:
-        ends = [part.direction * part.low, part.direction * min(part.high, 1.1 * part.bound)]
+        ends = [
+            part.direction * part.low,
+            part.direction * min(part.high, MAX_EIGENVALUE * part.bound),
+        ]
         least, most = sorted(ends, key=lambda end: end.real + end.imag)
         value, low, high = value + part.direction * part.value, low + least, high + most
     return value, low, high
@@ -126,20 +169,20 @@ def _measure(parts: list[_Part], rtol: float, atol: float) -> None:
         if size and error <= max(atol, rtol * (abs(value) - error)):
             return
         # A part whose very bound is negligible is never measured.
-        negligible = 0.05 * max(atol, rtol * abs(value))
+        negligible = _NEGLIGIBLE_SHARE * max(atol, rtol * abs(value))
         unseen = [
             part for part in parts if not part.value and (part.bound > negligible or not size)
         ]
         if unseen:
             max(unseen, key=lambda part: part.bound).tighten(rtol)
             continue
-        if abs(value) > 1.5 * error:
-            aim = 0.97 * rtol * abs(value) / (1 + rtol)
+        if abs(value) > _CLEAR_OF_ZERO * error:
+            aim = _AIM * rtol * abs(value) / (1 + rtol)
         else:
             # While the sum may still be zero, there is no telling how precise it must be.
-            aim = min(0.02 * size, error / 3)
-        spare = max(aim, 0.97 * atol) - sum(part.bound for part in parts if not part.value)
-        needed = min(spare / _joint_size(parts), 0.9 * needed, 0.1)
+            aim = min(_BLIND_RTOL * size, _BLIND_SHRINK * error)
+        spare = max(aim, _AIM * atol) - sum(part.bound for part in parts if not part.value)
+        needed = min(spare / _joint_size(parts), _ROUND_SHRINK * needed, _LOOSEST_RTOL)
         if needed < MIN_RTOL / 2 or (not atol and size > MAX_CANCELLATION * most):
             raise RuntimeError(
                 f"The parts of f cancel: the integral is at most {most / size:.1e} of their sum, "

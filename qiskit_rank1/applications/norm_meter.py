@@ -16,18 +16,43 @@ from qiskit_rank1.applications.phase_fit import Fit, Readings, fit_eigenvalue
 from qiskit_rank1.applications.probe import Probe
 
 MIN_RTOL = 1e-4
+"""A finer error would take more shots and steps than can be simulated."""
+
 MIN_EIGENVALUE = 1e-9
 """The search gives up where the mean square is below this part of the squared bound."""
 
-_FIRST_TIME = 0.6 * math.pi
-_MAX_EIGENVALUE = 1.1
-_GUARANTEED_OVERLAP = 0.8
-"""``|+>`` overlaps ``|f|`` by the eigenvalue at least. These two leave room for the oracle."""
+MAX_EIGENVALUE = 1.1
+"""The eigenvalue is at most 1, but for the oracle's error."""
 
-_SEARCH_SHOTS, _SEARCH_SIGMAS, _SEARCH_RTOL, _SEARCH_BIAS = 256, 4.0, 0.01, 1.0
+_GUARANTEED_OVERLAP = 0.8
+"""``|+>`` overlaps ``|f|`` by the eigenvalue at least, less room for the oracle's error."""
+
+_FIRST_TIME = 0.6 * math.pi
+"""Short enough that the largest eigenvalue's phase cannot wrap round."""
+
+_SEARCH_SHOTS, _SEARCH_SIGMAS = 256, 4.0
+"""The search only brackets the eigenvalue, but must hardly ever miss it."""
+
+_SEARCH_RTOL, _SEARCH_BIAS = 0.01, 1.0
+"""So its oracle may be coarse, and its steps' error as large as the shot noise."""
+
+_SHOT_GROWTH = 1.4
+"""More shots at each doubling of the time, as the guaranteed overlap falls with the eigenvalue."""
 
 _CLEAR_PHASE = 0.1
+"""A phase above this many radians has been seen, and is not noise."""
+
+_BRACKET_MARGIN = 0.05
+"""Widens the search's interval, so that the final fit does not end on its edge."""
+
+_FINAL_RISK = 0.9
+"""The final shots' share of the chance of failing. The search has the rest."""
+
+_SHOT_MARGIN, _RETRY_MARGIN, _MOST_RETRY_GROWTH = 1.15, 1.3, 8
+"""Spare shots make a repeat rare, and one poor fit must not run the next far too long."""
+
 _MOST_MISSES = 3
+"""So many fits outside the search's interval are not chance."""
 
 _ORACLE_SHARE, _STEP_BIAS = 0.15, 0.5
 """The oracle's part of ``rtol``, and the steps' error in units of the shot noise."""
@@ -57,7 +82,7 @@ class Method:
 
 
 METHODS = {
-    # A third of a turn lies between two readings, where they say most, for any register.
+    # A phase of 2 pi / 3 lies between two readings, where they say most, for any register.
     "qpe": Method(2, 1.5 * math.pi, 1.7, (2 * math.pi / 3,), 0.95),
     # Opposite slopes, on either side of the signal's first zero, separate out the overlap.
     "hadamard": Method(1, 2.5 * math.pi, 1.4, (2 * math.pi - 1.2, 2 * math.pi + 1.2), 0.65),
@@ -81,7 +106,7 @@ class NormMeter:
         sigmas = max(_SEARCH_SIGMAS, _sigmas(1 - (1 - self._confidence) / 100))
         oracle_bias = probe.choose_oracle(_SEARCH_RTOL)
         times, shots, data = [_FIRST_TIME], _SEARCH_SHOTS, self._seen
-        pending, ceiling = times[:], _MAX_EIGENVALUE
+        pending, ceiling = times[:], MAX_EIGENVALUE
         while True:
             seen = any(entry.counts[1:].any() for entry in data)
             advice = "Raise max_shots, or start from an initial state close to f."
@@ -107,8 +132,7 @@ class NormMeter:
             highest = fit.high if fit.low * times[-1] > _CLEAR_PHASE else hopeful.high
             if 2 * times[-1] * highest <= method.most_phase:
                 times.append(2 * times[-1])
-                # The overlap that is guaranteed falls as the eigenvalue does.
-                pending, shots = times[-1:], math.ceil(1.4 * shots)
+                pending, shots = times[-1:], math.ceil(_SHOT_GROWTH * shots)
             else:
                 # Another start has no guaranteed overlap, so the short times too may have missed.
                 shots *= 4
@@ -118,13 +142,14 @@ class NormMeter:
         """An interval whose every point is within ``rtol`` of the value, from shots of its own."""
         probe, method, found = self._probe, self._method, self.search()
         oracle_bias = probe.choose_oracle(_ORACLE_SHARE * rtol)
-        limits = _widened(found, oracle_bias + 0.05)
-        # The search's own chance of failing comes out of the confidence.
-        sigmas = _sigmas(1 - 0.9 * (1 - self._confidence))
+        limits = _widened(found, oracle_bias + _BRACKET_MARGIN)
+        sigmas = _sigmas(1 - _FINAL_RISK * (1 - self._confidence))
         qubits, phases = method.final_qubits(rtol), np.array(method.final_phases)
         information = method.efficiency * found.overlap * (4**qubits - 1) / 3 * (phases @ phases)
         spare = rtol / (1 + rtol) - oracle_bias
-        shots = max(1.15 * ((sigmas + _STEP_BIAS) / spare) ** 2 / information, _SEARCH_SHOTS)
+        shots = max(
+            _SHOT_MARGIN * ((sigmas + _STEP_BIAS) / spare) ** 2 / information, _SEARCH_SHOTS
+        )
         aim, misses = found.value, 0
         while True:
             probe.executor.require_shots(shots * len(phases), "Raise max_shots or rtol.")
@@ -137,7 +162,9 @@ class NormMeter:
                 error = max(fit.value / fit.low - 1, 1 - fit.value / fit.high)
                 if error <= rtol:
                     return fit
-                shots *= min(1.3 * ((error - oracle_bias) / spare) ** 2, 8)
+                shots *= min(
+                    _RETRY_MARGIN * ((error - oracle_bias) / spare) ** 2, _MOST_RETRY_GROWTH
+                )
             elif (misses := misses + 1) == _MOST_MISSES:
                 raise _misfit()
             # A poor aim leaves two eigenvalues that fit. All the shots together tell them apart.

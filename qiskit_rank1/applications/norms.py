@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import sys
-from typing import Any
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
+from qiskit.primitives import BaseSamplerV2
+from qiskit.transpiler import PassManager
 
+from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes
 from qiskit_rank1.applications.estimate import Estimate, check_confidence
-from qiskit_rank1.applications.execution import Executor
-from qiskit_rank1.applications.norm_meter import METHODS, MIN_RTOL, NormMeter
+from qiskit_rank1.applications.execution import Executor, Seed
+from qiskit_rank1.applications.norm_meter import METHODS, MIN_EIGENVALUE, MIN_RTOL, NormMeter
 from qiskit_rank1.applications.probe import Probe
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.intake import read_function
@@ -21,44 +23,72 @@ from qiskit_rank1.oracles.loader import cheapest_angle
 from qiskit_rank1.validation import check_choice, check_integer, check_positive, check_real
 
 DEFAULT_MAX_SHOTS = 10**7
+"""One full job on IBM's service."""
+
+MAX_READING_INFIDELITY = 1e-4
+"""However loose ``rtol`` is, f is read as closely as for a default ``StatePrep``."""
+
+_UNSEEN_MASS_SHARE = 0.05
+"""The part of ``rtol`` that mass which sampling f may have missed can take."""
+
+_BOUND_SLACK = 0.99
+"""``max_value`` may be a rounded maximum."""
+
+_START_INFIDELITY = 0.2
+"""A start need only overlap f well, and a crude one is short."""
 
 _PHASE_ERROR = 0.01
 """An error in the phase of f only lowers the overlap with the start, by about this much."""
 
 
 def estimate_norm(
-    f: Any,
-    num_state_qubits: Any,
+    f: FunctionLike,
+    num_state_qubits: Sizes,
     *,
-    domain: Any = None,
+    domain: Domain | None = None,
     encoding: str = "pointwise",
     endpoint: bool = False,
-    grid_map: Any = None,
+    grid_map: GridMap | None = None,
     method: str = "qpe",
     rtol: float = 0.02,
     confidence: float = 0.95,
     max_value: float | None = None,
     initial: QuantumCircuit | None = None,
     max_shots: int = DEFAULT_MAX_SHOTS,
-    sampler: Any = None,
-    pass_manager: Any = None,
-    seed: Any = None,
+    sampler: BaseSamplerV2 | None = None,
+    pass_manager: PassManager | None = None,
+    seed: Seed = None,
 ) -> Estimate[float]:
     """Estimate ``mean|f|**2`` over the grid, which is the one nonzero eigenvalue of ``A / N``.
 
-    f and the grid are as for :class:`AdiabaticStatePrep`.
-
     Args:
+        f: A callable with one argument for each variable, an array of samples, a SciPy distribution
+            or a `FunctionOracle`.
+        num_state_qubits: The qubits of the grid, or a sequence of them with one for each variable.
+        domain: The interval ``(a, b)``, or one for each variable. The default is ``(0, 1)``, or for
+            a distribution an interval that holds nearly all of its mass.
+        encoding: ``"pointwise"`` for the values at the grid points, or ``"integral"`` for the root
+            of the mass of a density in each cell.
+        endpoint: Whether b is the last grid point.
+        grid_map: A map ``x = q(u)`` from the uniform grid to the points, or one for each variable.
         method: ``"qpe"`` for phase estimation, or ``"hadamard"`` to fit the Hadamard test's signal.
-        rtol: The relative error that the whole interval must meet.
-        confidence: The least chance that the interval holds the true value.
+        rtol: The relative error that the whole interval must meet, from 1e-4 to below 1.
+        confidence: The least chance that the interval holds the true value, from 0.5 to 0.999999.
         max_value: A bound on ``|f|``, from which the search starts. The default is its maximum.
         initial: A circuit that prepares a state close to f, so that more shots show the phase.
-        max_shots: Rather than take more shots than this, raise ``RuntimeError``.
-        sampler: Any ``SamplerV2``. The default is an :class:`ExactSampler`.
+        max_shots: The most shots to take in all.
+        sampler: Any ``SamplerV2``. The default is an `ExactSampler`.
         pass_manager: Turns each circuit into one that ``sampler`` accepts. By default circuits are
-            transpiled for its backend, or to standard gates if it has none.
+            fitted to its backend, or to the gates of its noise model, or to standard gates.
         seed: Seeds the default sampler and the transpiler.
+
+    Returns:
+        An `Estimate` of the mean square.
+
+    Raises:
+        TypeError: If an argument is of the wrong type.
+        ValueError: If an argument is out of range, or the sampler cannot run the circuit.
+        RuntimeError: If ``max_shots`` would be passed, no phase is seen, or noise swamps it.
 
     >>> round(estimate_norm(lambda x: 1 + x, 2, seed=1).value, 1)
     2.0
@@ -70,13 +100,13 @@ def estimate_norm(
         function = read_function(
             f,
             num_state_qubits,
-            infidelity=min(rtol**2, 1e-4),
+            infidelity=min(rtol**2, MAX_READING_INFIDELITY),
             domain=domain,
             encoding=encoding,
             endpoint=endpoint,
             grid_map=grid_map,
         )
-        function.check_unseen_mass(rtol / 20)
+        function.check_unseen_mass(_UNSEEN_MASS_SHARE * rtol)
         bound = _read_bound(function, max_value)
         probe = _probe(executor, function, bound, initial)
         fit = NormMeter(probe, method, confidence).measure(rtol)
@@ -97,9 +127,9 @@ def check_rtol(value: object) -> float:
 def _read_bound(function: GridFunction, max_value: float | None) -> float:
     peak = function.sampled.peak * function.scale
     bound = peak if max_value is None else check_positive("max_value", max_value)
-    if bound < 0.99 * peak:
+    if bound < _BOUND_SLACK * peak:
         raise ValueError(f"max_value={max_value} is not a bound: |f| reaches {peak:.6g}.")
-    if not sys.float_info.min * 1e9 < bound * bound < sys.float_info.max / 2:
+    if not sys.float_info.min / MIN_EIGENVALUE < bound * bound < sys.float_info.max / 2:
         raise ValueError(f"The square of {bound:.3g} is beyond the range of a double; rescale f.")
     return bound
 
@@ -111,7 +141,7 @@ def _probe(
     if circuit is None and given is not None and sampled.values.min() < 0 < sampled.values.max():
         # A user's oracle keeps its signs, and then the uniform state may not overlap it at all.
         circuit = AdiabaticStatePrep(
-            function, None, infidelity=0.2, schedule="resonant", ancillas="reflect"
+            function, None, infidelity=_START_INFIDELITY, schedule="resonant", ancillas="reflect"
         )
     if circuit is not None:
         initial = read_initial("initial", circuit, function.grid)

@@ -15,8 +15,11 @@ from qiskit_rank1.circuits.registers import POSTSELECT, is_named
 
 
 def keep_successful(
-    result: Any, circuit: QuantumCircuit | None = None, *, registers: Iterable[str] | None = None
-) -> Any:
+    result: PrimitiveResult | PubResult | DataBin | Mapping[str, int],
+    circuit: QuantumCircuit | None = None,
+    *,
+    registers: Iterable[str] | None = None,
+) -> DataBin | dict[str, int]:
     """Keep the shots in which the clbits of postselection all read 0.
 
     Args:
@@ -29,6 +32,11 @@ def keep_successful(
         For a sampler's result, a ``DataBin`` of the other registers. For counts, the counts of the
         other clbits.
 
+    Raises:
+        TypeError: If ``result`` is of another type, or is counts without ``circuit``.
+        ValueError: If ``result`` is of several circuits, the registers are not there, or nothing
+            else was measured.
+
     >>> from qiskit_rank1 import ExactSampler, HadamardTestStatePrep
     >>> circuit = HadamardTestStatePrep([0, 1], 1, infidelity=1e-6).measure_all(inplace=False)
     >>> kept = keep_successful(ExactSampler(seed=1).run([circuit]).result())
@@ -38,7 +46,7 @@ def keep_successful(
     if isinstance(result, PrimitiveResult):
         if len(result) != 1:
             raise ValueError(f"result is of {len(result)} circuits; pass one, as in result[0].")
-        result = result[0]
+        (result,) = result
     data = result.data if isinstance(result, PubResult) else result
     if isinstance(data, DataBin):
         return _successful_data(data, _flag_names(list(data.keys()), registers))

@@ -22,7 +22,15 @@ from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.validation import OutOfReach
 
 _MAX_OVERSHOOT = 2.0
-_SURVEY_BIAS = 0.2
+"""A sound search stays within half of this many times the evolution that it needs."""
+
+_COARSEST_ORACLE, _ORACLE_TRIALS = 3e-3, 6
+"""Errors mostly cancel in the mean square, so a few oracles are tried from this infidelity down."""
+
+_SURPLUS_MARGIN = 1.25
+"""Spare shots, so that postselection seldom leaves too few a second time."""
+
+_SAMPLING_BIAS = 0.2
 """The allowance for judging an oracle on a sample of the grid, as a part of the bias allowed."""
 
 
@@ -54,9 +62,10 @@ class Probe:
         """Use an oracle whose mean square is within ``rtol``, and return how close it is."""
         sampled, cost = self._sampled, controlled_step_counter(self._initial.shaped)
         options = step_options(sampled, "auto")
-        unseen = 0 if sampled.is_whole or self._given else _SURVEY_BIAS * rtol
-        # Errors mostly cancel in the mean square, so a coarse oracle is tried first.
-        for budget in np.geomspace(min(rtol / 2, 3e-3), (rtol / 4) ** 2, 6):
+        unseen = 0 if sampled.is_whole or self._given else _SAMPLING_BIAS * rtol
+        for budget in np.geomspace(
+            min(rtol / 2, _COARSEST_ORACLE), (rtol / 4) ** 2, _ORACLE_TRIALS
+        ):
             self._encoded = encode(
                 sampled, float(budget), options, cost, given=self._given, rescale=False
             )
@@ -66,10 +75,7 @@ class Probe:
         raise OutOfReach("No oracle for f is precise enough; raise rtol.")
 
     def can_reach(self, time: float) -> bool:
-        """Whether the compiler will build this long an evolution.
-
-        A sound search stays within half of this limit. It only ends one that has missed the phase.
-        """
+        """Whether the compiler will build this long an evolution. It ends a search that missed."""
         return time * self._unit <= _MAX_OVERSHOOT
 
     def read(self, time: float, phase_qubits: int, shots: int, bias: float) -> Readings:
@@ -89,6 +95,6 @@ class Probe:
             if len(bits) >= shots:
                 break
             # A seeded sampler would repeat these shots, so a short run is replaced, not topped up.
-            self._surplus = 1.25 * taken / max(len(bits), 1)
+            self._surplus = _SURPLUS_MARGIN * taken / max(len(bits), 1)
         readings = bits[:shots] @ (1 << np.arange(phase_qubits))
         return Readings(time, np.bincount(readings, minlength=2**phase_qubits), distance)

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+from qiskit.primitives import BaseSamplerV2
+from qiskit.transpiler import PassManager
 
-from qiskit_rank1.applications.execution import MAX_SHOTS, Executor
+from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes
+from qiskit_rank1.applications.execution import MAX_SHOTS, Executor, Seed
 from qiskit_rank1.functions.distributions import is_distribution
 from qiskit_rank1.functions.encodings import Pointwise, bounds
 from qiskit_rank1.functions.evaluation import describe_point
@@ -18,49 +21,80 @@ from qiskit_rank1.methods.adiabatic.circuit import build_unitary_run
 from qiskit_rank1.preparation.products import by_register
 from qiskit_rank1.validation import check_infidelity, check_integer, check_positive
 
+_INFIDELITY_PER_SHOT, _MAX_DEFAULT_INFIDELITY = 0.1, 1e-3
+"""By default all the shots together expect a tenth of one wrong draw."""
+
+_SEARCH_INFIDELITY = 1e-2
+"""A search for the maximum needs only the rough shape, since f is evaluated at each draw."""
+
+_ROUND_OFF = 1e-12
+"""A density may be negative by this part of its maximum."""
+
 
 @dataclass(frozen=True)
 class Maximum:
-    """The best of the grid points that were drawn.
+    """The best of the grid points that were drawn, as `find_maximum` returns it.
 
     Attributes:
         x: The point, as a tuple for several variables.
         value: f at that point.
+        shots: The number of draws.
+        oracle_calls: The oracle calls of all those shots together.
+
+    >>> best = find_maximum([1, 2, 5, 3], 2, seed=1)
+    >>> best.x, best.value
+    (0.5, 5.0)
     """
 
-    x: Any
-    value: Any
+    x: float | tuple[float, ...]
+    value: float | complex
     shots: int
     oracle_calls: int
 
 
 def sample(
-    pdf: Any,
-    num_state_qubits: Any,
+    pdf: FunctionLike,
+    num_state_qubits: Sizes,
     shots: int,
     *,
-    domain: Any = None,
+    domain: Domain | None = None,
     encoding: str = "pointwise",
     endpoint: bool = False,
-    grid_map: Any = None,
+    grid_map: GridMap | None = None,
     infidelity: float | None = None,
-    sampler: Any = None,
-    pass_manager: Any = None,
-    seed: Any = None,
-) -> Values:
+    sampler: BaseSamplerV2 | None = None,
+    pass_manager: PassManager | None = None,
+    seed: Seed = None,
+) -> NDArray[np.float64]:
     """Draw grid points from a density, by measuring the state of its square root.
 
-    The circuit is that of :class:`AdiabaticStatePrep` with ``schedule="resonant"`` and
-    ``ancillas="reflect"``, and the grid is as for it. The last three arguments are as for
-    :func:`estimate_norm`.
+    The circuit is that of `AdiabaticStatePrep` with ``schedule="resonant"`` and
+    ``ancillas="reflect"``.
 
     Args:
-        pdf: A callable, an array or a distribution. It need not be normalised.
+        pdf: A callable, an array or a SciPy distribution. It need not be normalised, but it must
+            not be negative or complex.
+        num_state_qubits: The qubits of the grid, or a sequence of them with one for each variable.
+        shots: The number of draws, up to 100 million.
+        domain: The interval ``(a, b)``, or one for each variable. The default is ``(0, 1)``, or for
+            a distribution an interval that holds nearly all of its mass.
+        encoding: ``"pointwise"`` for the values at the grid points, or ``"integral"`` for the root
+            of the mass of a density in each cell.
+        endpoint: Whether b is the last grid point.
+        grid_map: A map ``x = q(u)`` from the uniform grid to the points, or one for each variable.
         infidelity: That of the state. The default, ``0.1 / shots`` but at most 0.001, is too small
             for this many shots to reveal.
+        sampler: Any ``SamplerV2``. The default is an `ExactSampler`.
+        pass_manager: Turns each circuit into one that ``sampler`` accepts. By default circuits are
+            fitted to its backend, or to the gates of its noise model, or to standard gates.
+        seed: Seeds the default sampler and the transpiler.
 
     Returns:
         The x of each shot, with one column for each variable if there are several.
+
+    Raises:
+        TypeError: If an argument is of the wrong type.
+        ValueError: If an argument is out of range, or the sampler cannot run the circuit.
 
     >>> sorted(set(sample([0, 1, 0, 3], 2, 100, domain=(0, 8), seed=1).tolist()))
     [2.0, 6.0]
@@ -83,19 +117,42 @@ def sample(
 
 
 def importance_sample(
-    f: Any,
-    num_state_qubits: Any,
+    f: FunctionLike,
+    num_state_qubits: Sizes,
     shots: int,
     *,
-    domain: Any = None,
+    domain: Domain | None = None,
     endpoint: bool = False,
-    grid_map: Any = None,
+    grid_map: GridMap | None = None,
     infidelity: float | None = None,
-    sampler: Any = None,
-    pass_manager: Any = None,
-    seed: Any = None,
-) -> Values:
-    """Draw grid points in proportion to ``|f|**2``. The rest is as for :func:`sample`.
+    sampler: BaseSamplerV2 | None = None,
+    pass_manager: PassManager | None = None,
+    seed: Seed = None,
+) -> NDArray[np.float64]:
+    """Draw grid points in proportion to ``|f|**2``, by measuring the adiabatic circuit for f.
+
+    Args:
+        f: A callable with one argument for each variable, an array of samples, a SciPy distribution
+            or a `FunctionOracle`.
+        num_state_qubits: The qubits of the grid, or a sequence of them with one for each variable.
+        shots: The number of draws, up to 100 million.
+        domain: The interval ``(a, b)``, or one for each variable. The default is ``(0, 1)``, or for
+            a distribution an interval that holds nearly all of its mass.
+        endpoint: Whether b is the last grid point.
+        grid_map: A map ``x = q(u)`` from the uniform grid to the points, or one for each variable.
+        infidelity: That of the state. The default, ``0.1 / shots`` but at most 0.001, is too small
+            for this many shots to reveal.
+        sampler: Any ``SamplerV2``. The default is an `ExactSampler`.
+        pass_manager: Turns each circuit into one that ``sampler`` accepts. By default circuits are
+            fitted to its backend, or to the gates of its noise model, or to standard gates.
+        seed: Seeds the default sampler and the transpiler.
+
+    Returns:
+        The x of each shot, with one column for each variable if there are several.
+
+    Raises:
+        TypeError: If an argument is of the wrong type.
+        ValueError: If an argument is out of range, or the sampler cannot run the circuit.
 
     >>> sorted(set(importance_sample([0, -1, 0, 2j], 2, 100, seed=1).tolist()))
     [0.25, 0.75]
@@ -116,25 +173,44 @@ def importance_sample(
 
 
 def find_maximum(
-    f: Any,
-    num_state_qubits: Any,
+    f: FunctionLike,
+    num_state_qubits: Sizes,
     *,
     power: float = 4,
     shots: int = 256,
-    domain: Any = None,
+    domain: Domain | None = None,
     endpoint: bool = False,
-    grid_map: Any = None,
-    sampler: Any = None,
-    pass_manager: Any = None,
-    seed: Any = None,
+    grid_map: GridMap | None = None,
+    sampler: BaseSamplerV2 | None = None,
+    pass_manager: PassManager | None = None,
+    seed: Seed = None,
 ) -> Maximum:
     """Look for the maximum of f, or of ``|f|`` if it is complex, by sampling a power of it.
 
-    f is evaluated at each point drawn, and the best is returned. The rest is as for :func:`sample`.
+    f is evaluated at each point drawn, and the best is returned. It may miss the maximum.
 
     Args:
+        f: A callable with one argument for each variable, an array of samples, a SciPy distribution
+            or a `FunctionOracle`.
+        num_state_qubits: The qubits of the grid, or a sequence of them with one for each variable.
         power: The amplitudes are ``f**power``, after f is shifted to a minimum of 0. A higher
             power finds the maximum in fewer shots, of a longer circuit.
+        shots: The number of draws, up to 100 million.
+        domain: The interval ``(a, b)``, or one for each variable. The default is ``(0, 1)``, or for
+            a distribution an interval that holds nearly all of its mass.
+        endpoint: Whether b is the last grid point.
+        grid_map: A map ``x = q(u)`` from the uniform grid to the points, or one for each variable.
+        sampler: Any ``SamplerV2``. The default is an `ExactSampler`.
+        pass_manager: Turns each circuit into one that ``sampler`` accepts. By default circuits are
+            fitted to its backend, or to the gates of its noise model, or to standard gates.
+        seed: Seeds the default sampler and the transpiler.
+
+    Returns:
+        A `Maximum`: the best point drawn, and f there.
+
+    Raises:
+        TypeError: If an argument is of the wrong type.
+        ValueError: If an argument is out of range, or the sampler cannot run the circuit.
 
     >>> find_maximum(lambda x: x * (1.25 - x), 3, seed=1).x
     0.625
@@ -144,7 +220,7 @@ def find_maximum(
         function = read_function(
             f,
             num_state_qubits,
-            infidelity=1e-2,
+            infidelity=_SEARCH_INFIDELITY,
             domain=domain,
             endpoint=endpoint,
             grid_map=grid_map,
@@ -163,7 +239,7 @@ def find_maximum(
         peaked = function.derived(sharpened)
         # Left to find a window, the compiler would locate the peak before any shot was taken.
         whole = replace(peaked, window_ends=bounds(function.grid))
-        drawn = np.unique(_draw(executor, whole, shots, 1e-2), axis=0)
+        drawn = np.unique(_draw(executor, whole, shots, _SEARCH_INFIDELITY), axis=0)
     values = function.values_at(drawn)
     best = int(np.argmax(height(values)))
     x = _points(function.grid, drawn[best : best + 1])[0].tolist()
@@ -174,11 +250,13 @@ def find_maximum(
 
 def _read_accuracy(shots: int, infidelity: float | None) -> tuple[int, float]:
     count = check_integer("shots", shots, 1, MAX_SHOTS)
-    return count, min(1e-3, 0.1 / count) if infidelity is None else check_infidelity(infidelity)
+    if infidelity is None:
+        return count, min(_MAX_DEFAULT_INFIDELITY, _INFIDELITY_PER_SHOT / count)
+    return count, check_infidelity(infidelity)
 
 
 def _root(grid: Grid, density: Values, indices: Indices) -> Values:
-    round_off = 1e-12 * np.abs(density).max(initial=0)
+    round_off = _ROUND_OFF * np.abs(density).max(initial=0)
     if (is_wrong := (density.real < -round_off) | (density.imag != 0)).any():
         first = int(np.argmax(is_wrong))
         point = describe_point([x[0] for x in grid.points(indices[first : first + 1])])

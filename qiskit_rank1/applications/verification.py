@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
-from qiskit.circuit import AncillaQubit, QuantumCircuit
-from scipy.special import betaincinv
+from qiskit.circuit import QuantumCircuit
+from qiskit.primitives import BaseSamplerV2
+from qiskit.transpiler import PassManager
+from scipy.stats import binomtest
 
+from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes
 from qiskit_rank1.applications.estimate import Estimate, check_confidence
-from qiskit_rank1.applications.execution import MAX_SHOTS, Executor
+from qiskit_rank1.applications.execution import MAX_SHOTS, Executor, Seed
 from qiskit_rank1.applications.probe_plan import plan_test
+from qiskit_rank1.circuits.layout import state_positions
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.evolution.planning.encoded import encode
 from qiskit_rank1.functions.grid_function import GridFunction
@@ -30,34 +33,57 @@ from qiskit_rank1.validation import check_integer
 _ORACLE_ANGLE, _STEP_BIAS = 0.25, 0.05
 """The test's own errors, in units of ``1 / sqrt(shots)``. Shot noise is at most 0.5."""
 
+_UNSEEN_MASS_SHARE = 0.1
+"""Mass that sampling f may have missed stays well below the steps' error."""
+
 
 def verify(
     circuit: QuantumCircuit,
-    f: Any,
-    num_state_qubits: Any = None,
+    f: FunctionLike,
+    num_state_qubits: Sizes | None = None,
     *,
-    domain: Any = None,
+    domain: Domain | None = None,
     encoding: str | None = None,
     endpoint: bool | None = None,
-    grid_map: Any = None,
+    grid_map: GridMap | None = None,
     shots: int = 4096,
     confidence: float = 0.95,
-    sampler: Any = None,
-    pass_manager: Any = None,
-    seed: Any = None,
+    sampler: BaseSamplerV2 | None = None,
+    pass_manager: PassManager | None = None,
+    seed: Seed = None,
 ) -> Estimate[float]:
     """Estimate the fidelity of a circuit's first qubits with f, by the Hadamard test.
 
-    f and the grid are as for :class:`AdiabaticStatePrep`, and the last three arguments as for
-    :func:`estimate_norm`.
+    For a preparation, the grid defaults to its own. Once it is transpiled, or inside a circuit of
+    yours, you must repeat ``domain``, ``encoding``, ``endpoint`` and ``grid_map``.
 
     Args:
         circuit: Any circuit. Its ancillas are traced out, and its measurements are postselected
             on 0.
-        num_state_qubits: By default, all the qubits that are not ancillas.
-        domain: Like ``encoding``, ``endpoint`` and ``grid_map``, by default that of a preparation.
-            Once it is transpiled, or inside a circuit of yours, you must repeat them.
+        f: A callable with one argument for each variable, an array of samples, a SciPy distribution
+            or a `FunctionOracle`.
+        num_state_qubits: The qubits of the grid, or one number for each variable. The default is
+            all the qubits that are not ancillas.
+        domain: The interval ``(a, b)``, or one for each variable. The default is ``(0, 1)``, or for
+            a distribution an interval that holds nearly all of its mass.
+        encoding: ``"pointwise"`` for the values at the grid points, or ``"integral"`` for the root
+            of the mass of a density in each cell.
+        endpoint: Whether b is the last grid point.
+        grid_map: A map ``x = q(u)`` from the uniform grid to the points, or one for each variable.
         shots: The shots to take. The test itself is made precise enough to match.
+        confidence: The least chance that the interval holds the true value, from 0.5 to 0.999999.
+        sampler: Any ``SamplerV2``. The default is an `ExactSampler`.
+        pass_manager: Turns each circuit into one that ``sampler`` accepts. By default circuits are
+            fitted to its backend, or to the gates of its noise model, or to standard gates.
+        seed: Seeds the default sampler and the transpiler.
+
+    Returns:
+        An `Estimate` of the fidelity.
+
+    Raises:
+        TypeError: If an argument is of the wrong type.
+        ValueError: If an argument is out of range, or the sampler cannot run the circuit.
+        RuntimeError: If the circuit's postselection fails in every shot.
 
     >>> from qiskit import QuantumCircuit
     >>> uniform = QuantumCircuit(3)
@@ -70,7 +96,7 @@ def verify(
         raise TypeError(f"circuit must be a QuantumCircuit, not {type(circuit).__name__}.")
     own = circuit._function if isinstance(circuit, Preparation) else None
     if num_state_qubits is None:
-        num_state_qubits = own.grid.sizes if own else _count_state_qubits(circuit)
+        num_state_qubits = own.grid.sizes if own else len(state_positions(circuit))
     if encoding is None:
         encoding = own.encoding if own else "pointwise"
     with Executor("verify", sampler, pass_manager, seed) as executor:
@@ -85,7 +111,7 @@ def verify(
             defaults=own.grid if own else None,
         )
         bias = _STEP_BIAS / math.sqrt(shots)
-        function.check_unseen_mass(bias / 10)
+        function.check_unseen_mass(_UNSEEN_MASS_SHARE * bias)
         initial = read_initial("circuit", circuit, function.grid)
         program, control, angle = _hadamard_test(initial, function, _ORACLE_ANGLE**2 / shots, bias)
         readings = executor.measure(program, [control], shots)
@@ -94,29 +120,24 @@ def verify(
             f"The circuit's postselection failed in all {shots:,} shots, so there is no state to "
             "verify. Take more shots."
         )
-    low, high = _clopper_pearson(int(readings.sum()), len(readings), confidence)
-    interval = _turned(low - bias, -angle), _turned(high + bias, angle)
+    low, high = binomtest(int(readings.sum()), len(readings)).proportion_ci(confidence, "exact")
+    interval = _rotated(low - bias, -angle), _rotated(high + bias, angle)
     return Estimate(float(readings.mean()), interval, confidence, shots, executor.oracle_calls)
-
-
-def _count_state_qubits(circuit: QuantumCircuit) -> int:
-    qubits = circuit.qubits
-    if circuit.layout:
-        width = len(circuit.layout.final_index_layout())
-        qubits = [qubit for qubit, at in circuit.layout.input_qubit_mapping.items() if at < width]
-    return sum(not isinstance(qubit, AncillaQubit) for qubit in qubits)
 
 
 def _hadamard_test(
     initial: Initial, function: GridFunction, infidelity: float, bias: float
 ) -> tuple[Program, int, float]:
     """The program, its control qubit, and the angle between f and the state that it tests for."""
-    sampled, turn = function.sampled, np.ones(1)
+    sampled, phases = function.sampled, np.ones(1)
     if not sampled.is_real:
         infidelity /= 2
         sampled, angle = split_phase(sampled)
-        readout = cheapest_angle(angle, infidelity)
-        initial, turn = initial.dephased(readout, infidelity), np.exp(1j * readout.values)
+        angle_encoding = cheapest_angle(angle, infidelity)
+        initial, phases = (
+            initial.dephased(angle_encoding, infidelity),
+            np.exp(1j * angle_encoding.values),
+        )
     options, cost = step_options(sampled, "auto"), controlled_step_counter(initial.shaped)
     encoded = encode(sampled, infidelity, options, cost, given=function.oracle)
     # A mean square that was only sampled detunes the test, by three standard errors at most.
@@ -124,19 +145,12 @@ def _hadamard_test(
     test = Program()
     test.register(initial.num_state_qubits)
     (control,), _ = write_phase_estimation(test, plan_test(encoded, bias), initial.shaped)
-    missed = function.sampled.infidelity(encoded.encoding.values * turn) / sampled.spendable(1)
+    missed = function.sampled.infidelity(encoded.encoding.values * phases) / sampled.spendable(1)
     program, places = initial.followed_by(test)
     return program, places[control], math.asin(math.sqrt(min(missed, 1))) + detuning
 
 
-def _clopper_pearson(ones: int, shots: int, confidence: float) -> tuple[float, float]:
-    tail = (1 - confidence) / 2
-    low = betaincinv(ones, shots - ones + 1, tail) if ones else 0
-    high = betaincinv(ones + 1, shots - ones, 1 - tail) if ones < shots else 1
-    return float(low), float(high)
-
-
-def _turned(fidelity: float, angle: float) -> float:
+def _rotated(fidelity: float, angle: float) -> float:
     """The fidelity with a state that is closer by ``angle``."""
     closeness = math.asin(math.sqrt(min(max(fidelity, 0), 1))) + angle
     return math.sin(min(max(closeness, 0), math.pi / 2)) ** 2

@@ -6,6 +6,7 @@ Walsh terms, as in Welch et al. (arXiv:1306.3991).
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 from functools import cached_property
@@ -65,6 +66,17 @@ class ParitySequence:
         changes: Masks = np.append(first, visited) ^ np.append(visited, none)
         return changes
 
+    @cached_property
+    def toggles(self) -> list[list[int]]:
+        """The same as lists. Where it can, one does not begin with the control that ended the last.
+
+        The two CX would form a block, in which the transpiler is sure to drop a small rotation.
+        """
+        moves = [set_bits(change) for change in self.changes.tolist()]
+        for before, move, after in zip([[], *moves], moves, [*moves[1:], []], strict=False):
+            move.sort(key=lambda bit: ([bit] == before[-1:]) * 2 - ([bit] == after))
+        return moves
+
     def rotations(self, angles: ArrayLike) -> Reals:
         """The angle of each rotation, given that of each term. Terms beyond them have none."""
         offsets = self.split * split_offsets(len(self.masks))
@@ -114,15 +126,18 @@ class ParityRotationGate(LazyBlock):
         self._sequence, self._angles, self._axis = sequence, np.asarray(angles, float), axis
 
     def _write(self) -> Program:
-        changes, width = self._sequence.changes, self.num_qubits
-        angles = np.append(self._sequence.rotations(self._angles), 0.0)
-        if len(angles) <= 4 * _CHUNK:
-            return _toggle_and_rotate(width, changes, angles, self._axis)
+        angles = self._sequence.rotations(self._angles)
+        return _toggle_and_rotate(self.num_qubits, self._sequence.toggles, angles, self._axis)
+
+
+class _LongRotation(ParityRotationGate):
+    def _write(self) -> Program:
+        changes, angles = self._sequence.changes, self._sequence.rotations(self._angles)
         program = Program()
-        qubits = program.register(width)
-        for at in range(0, len(angles), _CHUNK):
+        qubits = program.register(self.num_qubits)
+        for at in range(0, len(changes), _CHUNK):
             part = slice(at, at + _CHUNK)
-            program.apply(_Chunk(width, changes[part], angles[part], self._axis), qubits)
+            program.apply(_Chunk(len(qubits), changes[part], angles[part], self._axis), qubits)
         return program
 
 
@@ -130,19 +145,22 @@ class _Chunk(LazyBlock):
     def __init__(self, num_qubits: int, changes: Masks, angles: Reals, axis: str) -> None:
         super().__init__("parity_chunk", num_qubits)
         self._changes, self._angles, self._axis = changes, angles, axis
-        self._shape = self.name, int(np.bitwise_count(changes).sum()), np.count_nonzero(angles)
+        self._shape = self.name, int(np.bitwise_count(changes).sum()), len(angles)
 
     def _write(self) -> Program:
-        return _toggle_and_rotate(self.num_qubits, self._changes, self._angles, self._axis)
+        toggles = list(map(set_bits, self._changes.tolist()))
+        return _toggle_and_rotate(self.num_qubits, toggles, self._angles, self._axis)
 
 
-def _toggle_and_rotate(num_qubits: int, changes: Masks, angles: Reals, axis: str) -> Program:
+def _toggle_and_rotate(
+    num_qubits: int, toggles: list[list[int]], angles: Reals, axis: str
+) -> Program:
     program, rotation = Program(), _AXES[axis]
     controls, (target,) = program.registers(num_qubits - 1, 1)
-    toggles = [(CX, (control, target)) for control in controls]
-    for change, angle in zip(changes.tolist(), angles.tolist(), strict=True):
-        program.operations += [toggles[bit] for bit in set_bits(change)]
-        if angle:
+    gates = [(CX, (control, target)) for control in controls]
+    for move, angle in itertools.zip_longest(toggles, angles.tolist()):
+        program.operations += [gates[bit] for bit in move]
+        if angle is not None:
             program.operations.append((rotation(angle), (target,)))
     return program
 
@@ -175,10 +193,11 @@ def apply_rotation(
     read = select(range(len(controls)), int(np.bitwise_or.reduce(sequence.masks)))
     narrow = ParitySequence(pack(sequence.masks, read), len(read), sequence.split, from_zero)
     narrow.order = sequence.order
-    gate = ParityRotationGate(narrow, angles, label, "y" if from_zero else "z")
+    kind = _LongRotation if len(narrow.masks) > 4 * _CHUNK else ParityRotationGate
+    gate = kind(narrow, angles, label, "y" if from_zero else "z")
     if read:
         program.apply(gate, [controls[bit] for bit in read], target)
-    else:
+    elif narrow.rotations(angles).any():
         program.include(gate._program, [target])
 
 

@@ -13,6 +13,7 @@ from qiskit_rank1.cli.arguments import PROGRAM, UsageError, in_shell_terms, read
 __all__ = ["main"]
 
 _FAILED, _MISUSED, _INTERRUPTED = 1, 2, 130
+"""The exit statuses that shells expect."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -9,6 +9,8 @@ from typing import NoReturn
 
 from qiskit_rank1 import __version__
 from qiskit_rank1.cli.words import attach_values
+from qiskit_rank1.evolution.planning.schedule import ANCILLAS, SCHEDULES
+from qiskit_rank1.functions.encodings import ENCODINGS
 
 PROGRAM = "qiskit-rank1"
 
@@ -110,7 +112,7 @@ def _make_parser() -> _Parser:
     add("-n", "--qubits", required=True, metavar="N", help="for each variable: N, or N,M")
     add("--domain", action="append", metavar="A B", help="or A,B; one pair or one each (0 1)")
     add("--endpoint", action="store_true", help="make B the last grid point")
-    add("--encoding", choices=["pointwise", "integral"], help="f, or the root of each cell's mass")
+    add("--encoding", choices=ENCODINGS, help="f, or the root of each cell's mass")
     add("--window", action="append", metavar="A B", help="where f lives, if it is too thin to find")
     add("--infidelity", metavar="EPS", help="the accuracy (1e-2 for adiabatic, else 1e-4)")
     add(
@@ -121,8 +123,8 @@ def _make_parser() -> _Parser:
     )
 
     add = parser.add_argument_group("the adiabatic method (defaults come first)").add_argument
-    add("--schedule", choices=["linear", "resonant"], help="resonant needs fewer steps")
-    add("--ancillas", choices=["reset", "postselect", "reflect"], help="reflect is unitary")
+    add("--schedule", choices=SCHEDULES, help="resonant needs fewer steps")
+    add("--ancillas", choices=ANCILLAS, help="reflect is unitary")
     add("--oracle", choices=["auto", "arithmetic", "table", "rotations"], help="how f is loaded")
     add("--synthesis", choices=["auto", "lemma"], help="the tuned step, or the paper's own")
     add("--steps", type=int, metavar="R", help="the number of steps")

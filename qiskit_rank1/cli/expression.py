@@ -23,6 +23,7 @@ MAX_DEPTH = 50
 """The deepest nesting of brackets, signs and powers."""
 
 MAX_EXPONENT = 100_000
+"""A larger power overflows or vanishes nearly everywhere, and is probably a slip."""
 
 _CLOSERS = {"(": ")", "[": "]", "{": "}", "|": "|"}
 

@@ -6,7 +6,7 @@ import io
 import os
 import shutil
 import tempfile
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,9 @@ from qiskit_rank1.cli.arguments import UsageError
 
 CIRCUIT_FORMATS = (".qpy", ".qasm")
 PICTURE_FORMATS = (".png", ".pdf", ".svg")
+
+_DOTS_PER_INCH = 150
+"""Sharp on a screen or a slide."""
 
 
 def check_destination(flag: str, name: str, formats: Collection[str]) -> Path:
@@ -34,10 +37,16 @@ def check_destination(flag: str, name: str, formats: Collection[str]) -> Path:
     return path
 
 
-def circuit_bytes(circuit: QuantumCircuit, path: Path) -> bytes:
-    """The circuit in the format that ``path`` ends in."""
+def circuit_bytes(circuit: QuantumCircuit, path: Path, state_qubits: Sequence[int] = ()) -> bytes:
+    """The circuit in the format that ``path`` ends in, naming any physical ``state_qubits``."""
     if path.suffix.lower() == ".qasm":
-        return str(qasm3.dumps(circuit)).encode()
+        version, rest = str(qasm3.dumps(circuit)).split("\n", 1)
+        names = ", ".join(f"${qubit}" for qubit in state_qubits)
+        comment = [f"// State qubits at the end, least significant first: {names}"] if names else []
+        return "\n".join([version, *comment, rest]).encode()
+    if state_qubits:
+        circuit = circuit.copy()
+        circuit.metadata = {**circuit.metadata, "state_qubits": list(state_qubits)}
     buffer = io.BytesIO()
     qpy.dump(circuit, buffer)
     return buffer.getvalue()
@@ -46,7 +55,7 @@ def circuit_bytes(circuit: QuantumCircuit, path: Path) -> bytes:
 def picture_bytes(figure: Any, path: Path) -> bytes:
     """The figure in the format that ``path`` ends in."""
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=path.suffix[1:].lower(), dpi=150)
+    figure.savefig(buffer, format=path.suffix[1:].lower(), dpi=_DOTS_PER_INCH)
     return buffer.getvalue()
 
 

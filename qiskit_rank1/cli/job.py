@@ -25,7 +25,7 @@ from qiskit_rank1.methods.state_prep import StatePrep
 from qiskit_rank1.plotting import plot_amplitudes
 from qiskit_rank1.preparation.base import Preparation
 
-_FIXED = {"adiabatic": {"schedule": "resonant", "ancillas": "reflect", "synthesis": "auto"}}
+_FIXED = {"adiabatic": {"schedule": "counterdiabatic", "ancillas": "reflect", "synthesis": "auto"}}
 """The options that a method of ``StatePrep`` settles for itself."""
 
 
@@ -76,7 +76,8 @@ def run_job(arguments: Namespace) -> tuple[Report, str]:
     report["files"] = {"circuit": arguments.output, "plot": arguments.plot}
     contents = {}
     if output is not None:
-        contents[output] = files.circuit_bytes(circuit, output)
+        state_qubits = hardware.state_qubits if hardware else ()
+        contents[output] = files.circuit_bytes(circuit, output, state_qubits)
     if plot is not None:
         plot_amplitudes(preparation, ax=figure.add_subplot())
         contents[plot] = files.picture_bytes(figure, plot)

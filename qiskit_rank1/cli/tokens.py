@@ -13,6 +13,7 @@ MAX_LENGTH = 10_000
 """The most characters in an expression."""
 
 _CONTEXT = 24
+"""The characters quoted on each side of a fault, so that the error fits one line."""
 
 # One character for another, so that positions stay those of what was typed.
 _PLAIN = str.maketrans(

@@ -11,12 +11,12 @@ from qiskit_rank1.engine import operations, slices
 from qiskit_rank1.engine.compiler import compile_circuit
 from qiskit_rank1.engine.execution import execute
 from qiskit_rank1.engine.machine import Machine
-from qiskit_rank1.engine.memory import DEFAULT_MAX_MEMORY, TooLargeError, check_max_memory
+from qiskit_rank1.engine.memory import DEFAULT_MAX_MEMORY, SimulationTooLargeError, check_max_memory
 from qiskit_rank1.engine.program import Program
 from qiskit_rank1.engine.slices import Amplitudes
 from qiskit_rank1.engine.state import SparseState
 
-_STRAY_AMPLITUDE = 1e-9
+_STRAY_AMPLITUDE = 1e-9  # above the round-off of long circuits, and 1e-18 in probability
 
 
 def map_basis_states(
@@ -68,7 +68,7 @@ def _map(
                 _drop_strays(state)
                 if state.rows > count:
                     break
-    except TooLargeError:
+    except SimulationTooLargeError:
         if count == 1:
             raise
     else:

@@ -7,8 +7,7 @@ from typing import Any
 from qiskit import QuantumCircuit, circuit
 from qiskit.circuit import library
 
-from qiskit_rank1.engine import frames, operations, tape
-from qiskit_rank1.engine.network import Element, build_network
+from qiskit_rank1.engine import frames, meanings, operations, tape
 from qiskit_rank1.engine.program import (
     Call,
     Measure,
@@ -20,14 +19,14 @@ from qiskit_rank1.engine.program import (
     Step,
     Transform,
 )
+from qiskit_rank1.engine.transpiled.network import Element, build_network
 
 # An operation with its exact class, its qubits and its clbits.
 _Item = tuple[Any, Any, list[int], list[int]]
 _Cache = dict[int, tuple[Any, Program]]
 
-_IDLE = (circuit.Barrier, circuit.Delay, library.IGate)
 _PHASE_GATES = (library.RZGate, library.PhaseGate)
-_MIN_NETWORK_GATES = 48
+_MIN_NETWORK_GATES = 48  # fewer gates cannot add enough rows to repay building a graph
 
 
 def compile_circuit(source: QuantumCircuit) -> Program:
@@ -63,7 +62,7 @@ def _items(source: QuantumCircuit) -> list[_Item]:
     for instruction in source.data:
         operation = instruction.operation
         kind = operations.class_of(operation)
-        if kind not in _IDLE:
+        if kind not in operations.IDLE:
             wires = [qubits[bit] for bit in instruction.qubits]
             items.append((operation, kind, wires, [clbits[bit] for bit in instruction.clbits]))
     return items
@@ -148,7 +147,7 @@ class _Builder:
 
     def _program_of(self, operation: Any) -> Program:
         if id(operation) not in self._cache:
-            meaning = operations.meaning(operation)
+            meaning = meanings.meaning(operation)
             if isinstance(meaning, QuantumCircuit):
                 if meaning.num_qubits != operation.num_qubits:
                     raise ValueError(

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from qiskit_rank1.engine import tape
 from qiskit_rank1.engine.machine import Machine
 from qiskit_rank1.engine.program import Call, Measure, Permute, Program, Reset, Rotate, Transform
-from qiskit_rank1.engine.scheduler import run_network
+from qiskit_rank1.engine.transpiled.scheduler import run_network
 
 
 def execute(

@@ -14,7 +14,7 @@ from qiskit_rank1.engine.machine import Machine
 from qiskit_rank1.engine.slices import Amplitudes
 from qiskit_rank1.engine.state import SparseState, row_weights
 
-_DENSE_COPIES = 2
+_DENSE_COPIES = 2  # a dense result is copied once while frames are applied to it
 
 
 def run(

@@ -2,12 +2,15 @@
 
 from numbers import Real
 
-DEFAULT_MAX_MEMORY = 2**31
-AMPLITUDE_BYTES = 16
+DEFAULT_MAX_MEMORY = 2**31  # bytes that a laptop can spare
+AMPLITUDE_BYTES = 16  # a complex double
 
 
-class TooLargeError(ValueError):
-    """A state or a result would take more than ``max_memory`` bytes."""
+class SimulationTooLargeError(ValueError):
+    """A simulated state, or a result read from it, would take more than ``max_memory`` bytes.
+
+    The message gives the size needed. Pass a larger ``max_memory``, or ask for fewer qubits.
+    """
 
 
 def check_max_memory(max_memory: float) -> None:
@@ -20,7 +23,7 @@ def require(size: int, max_memory: float, what: str, way_out: str) -> None:
     """Refuse ``what`` if its ``size`` in bytes is above the limit."""
     if size > max_memory:
         needed = f"{size:.3g}" if size < 2**1000 else f"2**{size.bit_length() - 1}"
-        raise TooLargeError(
+        raise SimulationTooLargeError(
             f"{what} needs about {needed} bytes, more than max_memory={max_memory:.3g}. "
             f"Pass a larger max_memory, or {way_out}."
         )

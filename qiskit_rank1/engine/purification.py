@@ -8,8 +8,8 @@ from qiskit_rank1.engine.slices import Amplitudes, Indices
 from qiskit_rank1.engine.state import SparseState
 
 _RANK_TOLERANCE = 1e-13  # on amplitudes, so 1e-26 on probabilities
-_BATCH_ENTRIES = 2**20
-_SMALL_STATE_ENTRIES = 2**12
+_BATCH_ENTRIES = 2**20  # 16 MB of amplitudes are factorised at a time
+_SMALL_STATE_ENTRIES = 2**12  # so small a state is traced out even if that enlarges it
 
 
 def reduce(state: SparseState, kept: Indices, traced: Indices) -> Amplitudes:

@@ -15,11 +15,11 @@ from qiskit_rank1.engine.slices import Amplitudes, Indices
 CANCELLATION = 1e-12
 AMPLITUDE_FLOOR = 1e-20
 
-_NORM_TOLERANCE = 1e-7
-_MAX_PENDING_ANGLES = 512
-_WORKING_COPIES = 3
+_NORM_TOLERANCE = 1e-7  # above the round-off of a billion gates
+_MAX_PENDING_ANGLES = 512  # each holds a slice, so this bounds their memory
+_WORKING_COPIES = 3  # the old rows, the gathered block and the new rows
 _ROW_OVERHEAD_BYTES = 112  # sort keys, labels and one unpacked batch of slices
-_PHASE_TABLE_ENTRIES = 2**21
+_PHASE_TABLE_ENTRIES = 2**21  # slices are unpacked into 16 MB of doubles at a time
 
 
 def row_weights(amplitudes: Amplitudes) -> NDArray[np.float64]:
@@ -40,7 +40,7 @@ class SparseState:
         bits: One slice a qubit. Slices past the circuit's qubits belong to its surroundings.
         ones: The slice that is 1 in every row.
         angles: Phases not yet applied: the rows in which a slice is 1 gain its angle.
-        eighths: More such phases: the three slices of a count of eighth turns.
+        eighths: More such phases: the three slices of a count of multiples of pi/4.
         phase: A factor not yet applied to any row.
     """
 

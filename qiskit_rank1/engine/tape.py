@@ -10,7 +10,7 @@ Tape = list[Entry]
 
 CX, RCCX, X, CCX, PHASE, CALL, S, SDG, Z, CZ, T, CSWAP, SWAP, CPHASE, MCX = range(15)
 
-_MAX_PENDING_BITS = 2**27
+_MAX_PENDING_BITS = 2**27  # 16 MB of slices may wait for their phases
 
 
 def play(tape: Tape, bits: list[int], state: SparseState) -> None:

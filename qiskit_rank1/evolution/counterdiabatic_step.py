@@ -20,11 +20,11 @@ from qiskit_rank1.evolution.envelope import Envelope
 from qiskit_rank1.evolution.planning.schedule import Schedule
 from qiskit_rank1.numerics.snapping import riskiest, snapping_distance
 from qiskit_rank1.numerics.walsh import pack
-from qiskit_rank1.oracles.loader import Loader
+from qiskit_rank1.oracles.loader import Loader, with_indicators
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 
 _MOSTLY_EVEN = 0.2
-"""Folding pays if at most this part of the terms are odd. Half are, in a function with no symmetry."""
+"""Folding pays if at most this part of the terms are odd. Without symmetry, half are."""
 
 
 class FlagRotations:
@@ -38,6 +38,7 @@ class FlagRotations:
         self, sequence: ParitySequence, encoding: ValueEncoding, run: Schedule, tolerance: float
     ) -> None:
         self._sequence, self._is_oracle = sequence, encoding.loader is None
+        self._cells = encoding.cells
         self._rates = -2 * run.start.real * encoding.coefficients
         durations, counts = np.unique(run.durations, return_counts=True)
         # A term that is dropped in every step is missing from the state.
@@ -52,20 +53,23 @@ class FlagRotations:
         sequence = self._sequence.splitting(self._is_fragile & (snapping_distance(angles) > 0))
         gate = ParityRotationGate(sequence, angles, "g", axis="y")
         gate._is_oracle = self._is_oracle
-        program.apply(gate, main, flag)
-        program.apply(gate.inverse(), ancillas, flag)
+        for rotation, word in ((gate, main), (gate.inverse(), ancillas)):
+            with program.scope():
+                program.apply(rotation, with_indicators(program, word, self._cells), flag)
 
 
 class SwappingSteps:
     """Steps that each swap the registers and swap them back, for any oracle and kind of ancillas.
 
-    Values are swapped along with their indices, so the main value lasts from first step to last.
+    Values, and any garbage of the oracle, are swapped along with their indices. So the main value
+    lasts from the first step to the last.
     """
 
     def __init__(
         self, encoding: ValueEncoding, run: Schedule, envelope: Envelope, tolerance: float
     ) -> None:
-        self._loader, self._envelope, self._run = Loader(encoding), envelope, run
+        self._loader = Loader(encoding, may_leave_garbage=True)
+        self._envelope, self._run = envelope, run
         self.swapped = envelope.with_bits(encoding.read)
         self.ancilla_value_qubits = self._loader.value_qubits
         sequence = ParitySequence(encoding.masks, encoding.width)
@@ -82,8 +86,8 @@ class SwappingSteps:
             bits, bits, value_bits, value_bits
         )
         read = [self.swapped.index(position) for position in self._loader.read]
-        main_word = main_value or [main[place] for place in read]
-        ancilla_word = ancilla_value or [ancillas[place] for place in read]
+        main_word = main_value[: self._loader.width] or [main[place] for place in read]
+        ancilla_word = ancilla_value[: self._loader.width] or [ancillas[place] for place in read]
         with program.scope():
             enter = program.apply if self._run.ancillas == "reset" else program.compute
             self._envelope.prepare(enter, dict(zip(self.swapped, ancillas, strict=True)))
@@ -111,9 +115,9 @@ def write_without_swaps(
     """Append a run with reflections, for an oracle that has no value register.
 
     Swapping back, reflecting the ancillas and swapping again is the same as reflecting whichever
-    register the flag points to. So the flag stays in use throughout, and only the last swap is left.
+    register the flag points to. So the flag stays in use throughout, and one swap is left.
     """
-    pivot, sequence, read = _best_basis(encoding, may_fold=envelope.gate is None)
+    pivot, sequence, read = _best_basis(encoding, may_fold=not (envelope.gate or encoding.cells))
     rotations = FlagRotations(sequence, encoding, run, tolerance)
     swapped = envelope.with_bits(read)
     main = [index[position] for position in swapped]
@@ -159,7 +163,7 @@ def _starting_state(envelope: Envelope, swapped: Sequence[int]) -> Block:
 
 
 def _reflection_by_flag(start: Block) -> Block:
-    """Reflect about the starting state: the ancillas if the flag is 0, and else the main register."""
+    """Reflect about the starting state: the ancillas if the flag is 0, else the main register."""
     program = Program()
     main, ancillas, flag = program.registers(start.num_qubits, start.num_qubits, 1)
     about_zero = ZeroReflectionGate(start.num_qubits + 1)

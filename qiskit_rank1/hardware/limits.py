@@ -1,10 +1,11 @@
-"""What IBM's service accepts in one circuit, from its guide "Job limits"."""
+"""What IBM's service accepts in one circuit or job, from its guide "Job limits"."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 
 MAX_TWO_QUBIT_GATES = 5_000_000
+MAX_JOB_SHOTS = 10_000_000
 MAX_RZ_GATES = 30_000_000
 MAX_SX_GATES = 20_000_000
 MAX_CONTROL_INSTRUCTIONS = 26_800_000

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from weakref import WeakKeyDictionary
 
@@ -12,6 +13,7 @@ from qiskit_rank1.circuits.parity import (
     apply_phases,
 )
 from qiskit_rank1.circuits.program import Program, Register
+from qiskit_rank1.circuits.standard import CX, RCCX
 from qiskit_rank1.cost_model import (
     CX_COUNT,
     CostModel,
@@ -21,7 +23,7 @@ from qiskit_rank1.numerics.snapping import TRANSPILER_SHARE
 from qiskit_rank1.oracles.planning.fixed_point import FixedPointFit
 from qiskit_rank1.oracles.planning.search import ORACLES, ranked_encodings
 from qiskit_rank1.oracles.planning.tolerances import MeanSquareError
-from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
+from qiskit_rank1.oracles.planning.value_encoding import Cell, ValueEncoding
 from qiskit_rank1.oracles.planning.walsh_encoding import MAX_READ_BITS
 from qiskit_rank1.oracles.polynomial import PolynomialGate
 from qiskit_rank1.resources import Resources, count_resources
@@ -30,17 +32,37 @@ _BUILT: WeakKeyDictionary[FixedPointFit, PolynomialGate] = WeakKeyDictionary()
 """The planner counts a design's gates several times before they are used."""
 
 
-class Loader:
-    """Puts a value encoding's word where rotations can see it."""
+_WORTHWHILE_SAVING = 0.25
+"""Garbage takes qubits, so it is left only if that saves this part of the oracle's CX."""
 
-    def __init__(self, encoding: ValueEncoding) -> None:
-        self.read = encoding.read
+
+class Loader:
+    """Puts a value encoding's word where rotations can see it.
+
+    Args:
+        may_leave_garbage: Whether the word is undone before the index is used again. The gate may
+            then skip its own uncomputation, and leave the index and its work qubits changed.
+
+    Attributes:
+        value_qubits: The qubits that the gate leaves changed besides the index: the word first.
+    """
+
+    def __init__(self, encoding: ValueEncoding, may_leave_garbage: bool = False) -> None:
+        self.read, self.cells, self.width = encoding.read, encoding.cells, encoding.width
         self.gate: Block | None = encoding.loader
         if isinstance(encoding.loader, FixedPointFit):
             if encoding.loader not in _BUILT:
                 _BUILT[encoding.loader] = PolynomialGate(encoding.loader)
             self.gate = _BUILT[encoding.loader]
         self.value_qubits = 0 if self.gate is None else encoding.width
+        if may_leave_garbage and self.gate is not None:
+            value = range(len(self.read), len(self.read) + self.width)
+            short = _without_uncomputation(self.gate, value)
+            if (
+                count_resources(short).cx
+                <= (1 - _WORTHWHILE_SAVING) * count_resources(self.gate).cx
+            ):
+                self.gate, self.value_qubits = short, short.num_qubits - len(self.read)
 
     def read_qubits(self, index: Sequence[int]) -> Register:
         return [index[position] for position in self.read]
@@ -48,16 +70,52 @@ class Loader:
     def load(self, program: Program, index: Sequence[int]) -> Register:
         """The qubits that hold the word until the program's current scope ends."""
         if self.gate is None:
-            return self.read_qubits(index)
+            return with_indicators(program, self.read_qubits(index), self.cells)
         value = program.borrow(self.value_qubits)
         program.compute(self.gate, self.read_qubits(index), value)
-        return value
+        return value[: self.width]
 
     def load_pair(self, program: Program, index: Sequence[int]) -> Register:
         """The value register of ``index`` and an empty one, if the oracle has such registers."""
         if self.gate is None:
             return []
-        return self.load(program, index) + program.borrow(self.value_qubits)
+        main = program.borrow(self.value_qubits)
+        program.compute(self.gate, self.read_qubits(index), main)
+        return main + program.borrow(self.value_qubits)
+
+
+def _without_uncomputation(oracle: Block, value: range) -> Block:
+    """Only those of the oracle's operations that can affect the ``value`` qubits."""
+    program, needed = Program(), set(value)
+    program.register(oracle.num_qubits)
+    for operation, qubits in reversed(oracle._program.operations):
+        if not needed.isdisjoint(qubits):
+            needed.update(qubits)
+            program.operations.append((operation, qubits))
+    program.operations.reverse()
+    gate = Block("value_with_garbage", program, oracle.label)
+    gate._is_oracle = True
+    return gate
+
+
+def with_indicators(program: Program, read: Register, cells: Sequence[Cell]) -> Register:
+    """The qubits read, and then one computed for each cell, which is 1 exactly on that cell."""
+    if not cells:
+        return read
+
+    def divide(cell: Cell, inside: int) -> Register:
+        if cell in cells:
+            return [inside]
+        (upper,), bit = program.borrow(1), read[-1 - cell.depth]
+        if cell.depth:
+            program.compute(RCCX, inside, bit, upper)
+        else:
+            program.compute(CX, bit, upper)
+        program.compute(CX, upper, inside)
+        halves = (Cell(cell.depth + 1, 2 * cell.prefix + side) for side in (0, 1))
+        return [*itertools.chain(*map(divide, halves, (inside, upper)))]
+
+    return read + divide(Cell(0, 0), *program.constant(1, 1))
 
 
 class EncodedPhaseGate(Block):
@@ -71,7 +129,7 @@ class EncodedPhaseGate(Block):
         program = Program()
         index = program.register(index_bits)
         with program.scope():
-            word = Loader(encoding).load(program, index)
+            word = Loader(encoding, may_leave_garbage=True).load(program, index)
             tolerance = TRANSPILER_SHARE * budget
             apply_phases(program, word, encoding.masks, encoding.coefficients, tolerance)
         program.global_phase = encoding.constant
@@ -88,9 +146,9 @@ def cheapest_angle(
         index, target = program.registers(sum(sampled.bits), 1)
         sequence = ParitySequence(encoding.masks, encoding.width)
         with program.scope():
-            word = Loader(encoding).load(program, index)
+            word = Loader(encoding, may_leave_garbage=True).load(program, index)
             program.apply(ParityRotationGate(sequence, encoding.coefficients), word, target)
         return count_resources(program)
 
     tolerance = MeanSquareError(sampled, budget)
-    return ranked_encodings(tolerance, ORACLES, cost, count, 2**MAX_READ_BITS)[0][1]
+    return ranked_encodings(tolerance, ORACLES, cost, count, 2**MAX_READ_BITS, in_cells=True)[0][1]

@@ -160,9 +160,11 @@ def _unsigned(gate: Block, format: ValueFormat, index_bits: int) -> Block:
         return gate
     program = Program()
     qubits = program.register(gate.num_qubits)
-    program.apply(gate, qubits)
+    program.include(gate._program, qubits)
     program.apply(X, qubits[index_bits + format.width - 1])
-    return Block("unsigned_value", program, "f")
+    unsigned = Block("unsigned_value", program, "f")
+    unsigned._is_oracle = True
+    return unsigned
 
 
 def _sample(runner: _Runner, moments: Moments, infidelity: float) -> Analysis:

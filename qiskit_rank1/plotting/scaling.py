@@ -21,8 +21,11 @@ if TYPE_CHECKING:
 Series = Iterable[Preparation] | Mapping[str, Iterable[Preparation]]
 """Preparations, or several sets of them by label."""
 
-_GATES = {"cx": "CX gates", "toffoli": "Toffoli gates"}
+_GATES = {"cx": "CX gates", "toffoli": "Toffoli gates", "depth": "CX layers", "t": "T gates"}
 _MARKERS = "osD^v"
+
+_LOG_SCALE_RATIO = 10
+"""Counts that span more than this factor get a logarithmic axis."""
 
 
 def plot_error(preparations: Series, *, simulated: bool = True, ax: Axes | None = None) -> Figure:
@@ -31,6 +34,21 @@ def plot_error(preparations: Series, *, simulated: bool = True, ax: Axes | None 
     Args:
         preparations: Runs with different ``steps``, or a dictionary of such lists by label.
         simulated: Whether to run each circuit. Turn it off for circuits too large for that.
+        ax: The axes to draw on. By default a new figure is made.
+
+    Returns:
+        The figure, which is not shown.
+
+    Raises:
+        TypeError: If an argument is of the wrong type.
+        ValueError: If there is no preparation, or one has no steps.
+        ModuleNotFoundError: If matplotlib, from the ``plot`` extra, is not installed.
+
+    >>> from matplotlib.figure import Figure
+    >>> from qiskit_rank1 import AdiabaticStatePrep
+    >>> runs = [AdiabaticStatePrep([1, 2], 1, steps=steps, total_time=4) for steps in (4, 8)]
+    >>> plot_error(runs, ax=Figure().add_subplot()).axes[0].get_ylabel()
+    'infidelity'
     """
     simulated = check_flag("simulated", simulated)
     series = _read_series(preparations, _steps, default_label=lambda _: "")
@@ -57,19 +75,34 @@ def plot_cost(preparations: Series, resource: str = "cx", *, ax: Axes | None = N
     Args:
         preparations: Preparations of different sizes, which get one line for each method, or a
             dictionary of such lists by label.
-        resource: ``"cx"``, ``"toffoli"``, ``"qubits"`` or any other field of ``resources()``.
+        resource: ``"cx"``, ``"toffoli"``, ``"depth"``, ``"t"`` or any other count of `Resources`.
+        ax: The axes to draw on. By default a new figure is made.
+
+    Returns:
+        The figure, which is not shown.
+
+    Raises:
+        TypeError: If an argument is of the wrong type.
+        ValueError: If there is no preparation, or one does not have this count.
+        ModuleNotFoundError: If matplotlib, from the ``plot`` extra, is not installed.
+
+    >>> from matplotlib.figure import Figure
+    >>> from qiskit_rank1 import StatePrep
+    >>> preparations = [StatePrep(lambda x: 1 + x, n) for n in (2, 3)]
+    >>> plot_cost(preparations, "depth", ax=Figure().add_subplot()).axes[0].get_ylabel()
+    'CX layers, counted'
     """
-    check_choice("resource", resource, [field.name for field in fields(Resources)])
+    check_choice("resource", resource, [*(field.name for field in fields(Resources)), "depth", "t"])
     series = _read_series(preparations, lambda p: p.num_state_qubits, lambda p: p.method)
     counts = {
-        label: np.array([(p.num_state_qubits, getattr(p.resources(), resource)) for p in members])
+        label: np.array([(p.num_state_qubits, _count(p, resource)) for p in members])
         for label, members in series.items()
     }
     figure, ax = canvas(ax)
     for number, (label, points) in enumerate(counts.items()):
         ax.plot(*points.T, marker=_MARKERS[number % len(_MARKERS)], ms=4, label=label)
     values = np.concatenate(list(counts.values()))[:, 1]
-    if values.max() > 10 * max(values.min(), 1):
+    if values.max() > _LOG_SCALE_RATIO * max(values.min(), 1):
         ax.set_yscale("log" if values.all() else "symlog")
     else:
         ax.set_ylim(0, 1.1 * max(values.max(), 1))
@@ -79,6 +112,16 @@ def plot_cost(preparations: Series, resource: str = "cx", *, ax: Axes | None = N
     ax.grid(alpha=0.25)
     ax.legend(frameon=False, fontsize="small")
     return figure
+
+
+def _count(preparation: Preparation, resource: str) -> int:
+    count: int | None = getattr(preparation.resources(), resource)
+    if count is None:
+        raise ValueError(
+            f"A preparation by {preparation.method} has rotations by free angles, so it has no T "
+            'count. Use resource="rotations" or "toffoli".'
+        )
+    return count
 
 
 def _steps(preparation: Preparation) -> int:

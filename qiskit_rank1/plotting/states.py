@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 _MAX_MARKERS = 128
 """With more grid points than this, the simulated amplitudes are a line."""
 
-_CURVE_POINTS = 1024
+_CURVE_BITS = 10
+"""A curve of 2**10 points is smooth at the width of a figure."""
 
 
 def plot_amplitudes(
@@ -31,10 +32,25 @@ def plot_amplitudes(
     """Draw the target amplitudes and those that the gates prepare.
 
     Resets leave a mixed state, which has no amplitudes, so then the roots of its probabilities are
-    drawn against the target's magnitudes. So they are for two variables, as a map with contours.
+    drawn against the target's magnitudes. Two variables are drawn so too, as a map with contours.
 
     Args:
+        preparation: Any preparation of up to 24 state qubits.
         result: A simulation of the circuit, or of its transpiled form. By default one is run.
+        ax: The axes to draw on. By default a new figure is made.
+
+    Returns:
+        The figure, which is not shown.
+
+    Raises:
+        TypeError: If an argument is of the wrong type.
+        ValueError: If the state is too large to evaluate or simulate.
+        ModuleNotFoundError: If matplotlib, from the ``plot`` extra, is not installed.
+
+    >>> from matplotlib.figure import Figure
+    >>> from qiskit_rank1 import StatePrep
+    >>> plot_amplitudes(StatePrep([1, 2], 1), ax=Figure().add_subplot()).axes[0].get_ylabel()
+    'amplitude'
     """
     target = check_preparation("preparation", preparation).target_state().data
     if not isinstance(result, SimulationResult | None):
@@ -82,7 +98,23 @@ def plot_morphing(
     is complex, ``|f_s|`` is drawn.
 
     Args:
+        preparation: Any preparation of one variable.
         fractions: The values of s, from 0 to 1.
+        ax: The axes to draw on. By default a new figure is made.
+
+    Returns:
+        The figure, which is not shown.
+
+    Raises:
+        TypeError: If an argument is of the wrong type.
+        ValueError: If f has several variables, or a fraction is out of range.
+        ModuleNotFoundError: If matplotlib, from the ``plot`` extra, is not installed.
+
+    >>> from matplotlib.figure import Figure
+    >>> from qiskit_rank1 import StatePrep
+    >>> figure = plot_morphing(StatePrep([1, 2], 1), [0, 0.5, 1], ax=Figure().add_subplot())
+    >>> len(figure.axes[0].lines)
+    3
     """
     function = check_preparation("preparation", preparation)._function
     if len(function.grid.axes) != 1:
@@ -94,10 +126,10 @@ def plot_morphing(
     if not fractions or not all(0 <= s <= 1 for s in fractions):
         raise ValueError(f"fractions must be values of s from 0 to 1, not {fractions}.")
     sampled, (axis,) = function.sampled, function.grid.axes
-    # The compiler's own survey is dense where f is narrow, which even spacing would miss.
-    even = all_indices([min(axis.bits, 10)]) << np.uint64(max(0, axis.bits - 10))
-    surveyed = np.sort(sampled.indices, axis=0)[:: max(1, len(sampled.indices) // _CURVE_POINTS)]
-    indices = np.unique(np.concatenate([even, surveyed]), axis=0)
+    # The compiler's quadrature sample is dense where f is narrow, which even spacing would miss.
+    even = all_indices([min(axis.bits, _CURVE_BITS)]) << np.uint64(max(0, axis.bits - _CURVE_BITS))
+    sampled = np.sort(sampled.indices, axis=0)[:: max(1, len(sampled.indices) >> _CURVE_BITS)]
+    indices = np.unique(np.concatenate([even, sampled]), axis=0)
     x, f = axis.points(indices[:, 0]), sampled.evaluate(indices)
     start = starting_function(sampled, "linear")
 

@@ -7,6 +7,8 @@ from typing import TypeAlias
 from qiskit import QuantumCircuit, QuantumRegister
 from qiskit.circuit import Qubit
 
+from qiskit_rank1.circuits.layout import final_positions
+
 Qubits: TypeAlias = int | Qubit | QuantumRegister | Iterable[int | Qubit]
 
 
@@ -14,15 +16,10 @@ class QubitFinder:
     """Maps the qubits of a circuit, as they were before any layout, to their final positions."""
 
     def __init__(self, circuit: QuantumCircuit) -> None:
-        layout = circuit.layout
-        self._of_index: list[int] = list(range(circuit.num_qubits))
-        self._of_qubit = {qubit: index for index, qubit in enumerate(circuit.qubits)}
-        if layout is not None:
-            self._of_index = layout.final_index_layout()
-            # A qubit from before transpiling may equal a device qubit, and then takes precedence.
-            for qubit, index in layout.input_qubit_mapping.items():
-                if index < len(self._of_index):
-                    self._of_qubit[qubit] = self._of_index[index]
+        positions = final_positions(circuit)
+        self._of_index = list(positions.values())
+        # A qubit from before transpiling may equal a device qubit, and then takes precedence.
+        self._of_qubit = {qubit: index for index, qubit in enumerate(circuit.qubits)} | positions
 
     def __len__(self) -> int:
         return len(self._of_index)

@@ -9,12 +9,14 @@ from qiskit.circuit import Clbit
 from qiskit.quantum_info import DensityMatrix, Statevector
 
 from qiskit_rank1.alerts import warn
+from qiskit_rank1.circuits.layout import warn_if_layout_is_lost
 from qiskit_rank1.circuits.registers import POSTSELECT, READOUT, is_named
 from qiskit_rank1.engine import DEFAULT_MAX_MEMORY, FinalState, memory, run
 from qiskit_rank1.simulation.qubits import QubitFinder, Qubits
 from qiskit_rank1.validation import check_flag
 
 _TARGET_NORM_TOLERANCE = 1e-8
+"""Qiskit's own tolerance for a valid ``Statevector``."""
 
 
 def simulate(
@@ -28,12 +30,21 @@ def simulate(
     The cost follows the number of nonzero amplitudes, not the number of qubits.
 
     Args:
-        circuit: Any circuit without control flow or unbound parameters.
+        circuit: Any circuit without control flow or unbound parameters. A ``PauliEvolutionGate``
+            is the exact exponential, on up to 10 qubits unless its terms commute.
         postselect: Whether to condition on every measurement reading 0. If not, outcomes are
             averaged over, as those in the register ``meas`` of ``measure_all`` always are. The
             default is true, with a warning if the circuit seems to end in an ordinary readout.
-        max_memory: The bytes that the state, or a dense result, may take. Beyond it a
-            ``ValueError`` is raised.
+        max_memory: The bytes that the state, or a dense result, may take.
+
+    Returns:
+        A `SimulationResult`, from which to read amplitudes, probabilities and infidelities.
+
+    Raises:
+        TypeError: If an argument is of the wrong type.
+        ValueError: If the circuit has control flow, an unbound parameter or an opaque gate, or if
+            its postselection cannot succeed.
+        SimulationTooLargeError: If the state would take more than ``max_memory``.
 
     >>> circuit = QuantumCircuit(200)
     >>> _ = circuit.h(0), circuit.cx(0, range(1, 200)), circuit.reset(0)
@@ -66,7 +77,7 @@ def _reads_first_qubit(circuit: QuantumCircuit, readout: set[Clbit]) -> bool:
         return False
     on_first = (step for step in reversed(circuit.data) if circuit.qubits[0] in step.qubits)
     last = next(on_first, None)
-    return last is not None and last.name == "measure" and last.clbits[0] not in understood
+    return last is not None and last.name.startswith("measure") and not understood >= {*last.clbits}
 
 
 def _is_preparation(candidate: object) -> bool:
@@ -76,14 +87,19 @@ def _is_preparation(candidate: object) -> bool:
 class SimulationResult:
     """The final state of a circuit, as `simulate` returns it.
 
-    ``qubits`` is a register, or integers or ``Qubit`` objects, the least significant first. It
-    defaults to the state qubits of a preparation, and otherwise to all qubits. For a transpiled
-    circuit, the integers and the default mean the qubits as they were before transpiling.
+    For a transpiled circuit, qubits are numbered as they were before transpiling. OpenQASM 3 does
+    not keep that, so in a circuit read from it they are the physical qubits.
+
+    >>> from qiskit_rank1 import StatePrep
+    >>> result = simulate(StatePrep([3, 4], 1))
+    >>> result.probabilities().round(2), result.infidelity < 1e-4
+    (array([0.36, 0.64]), True)
     """
 
     def __init__(self, circuit: QuantumCircuit, state: FinalState, max_memory: float) -> None:
         self._state = state
         self._max_memory = max_memory
+        self._circuit = circuit
         self._finder = QubitFinder(circuit)
         self._preparation = circuit if _is_preparation(circuit) else None
         self._default = range(
@@ -103,7 +119,11 @@ class SimulationResult:
 
     @cached_property
     def infidelity(self) -> float:
-        """For a preparation, the infidelity to its own target: see `infidelity_to`."""
+        """For a preparation, ``1 - <target|rho|target>`` with its own target state.
+
+        Raises:
+            ValueError: If the circuit is not a preparation. Use `infidelity_to`.
+        """
         if self._preparation is None:
             raise ValueError(
                 "The circuit is not a preparation, so it has no target of its own (transpiling "
@@ -116,10 +136,21 @@ class SimulationResult:
     ) -> float:
         """Return 1 - <target|rho|target>, for a preparation's target state or a statevector.
 
-        By default the target is on the first qubits and, if the circuit has neither resets nor
-        measurements, includes all other qubits being 0. Given ``qubits``, the others are traced
-        out.
+        Args:
+            target: A preparation, a ``Statevector``, or an array of 2**n amplitudes with norm 1.
+            qubits: The qubits to compare, the least significant first; the others are traced out.
+                By default the target is on the first qubits and, if the circuit has neither resets
+                nor measurements, includes all other qubits being 0.
+
+        Returns:
+            The infidelity, from 0 to 1.
+
+        Raises:
+            TypeError: If ``target`` is none of those.
+            ValueError: If ``target`` is not normalised, or does not match ``qubits`` in size.
         """
+        if qubits is None:
+            warn_if_layout_is_lost("The circuit", self._circuit, "Name them with qubits=[...].")
         vector = _amplitudes_of(target)
         width = len(vector).bit_length() - 1
         positions = self._finder.find(
@@ -134,7 +165,19 @@ class SimulationResult:
         return self._state.infidelity(vector, positions, others_zero=others_zero)
 
     def density_matrix(self, qubits: Qubits | None = None) -> DensityMatrix:
-        """Return the state of some qubits, with the others traced out."""
+        """Return the state of some qubits, with the others traced out.
+
+        Args:
+            qubits: A register, or integers or ``Qubit`` objects, the least significant first. The
+                default is the state qubits of a preparation, and otherwise all qubits.
+
+        Returns:
+            The reduced ``DensityMatrix``.
+
+        Raises:
+            ValueError: If a qubit is repeated or not in the circuit.
+            SimulationTooLargeError: If the result would take more than ``max_memory``.
+        """
         positions = self._find(qubits)
         memory.require(
             memory.AMPLITUDE_BYTES << 2 * len(positions),
@@ -146,14 +189,35 @@ class SimulationResult:
         return DensityMatrix(factor @ factor.conj().T)
 
     def probabilities(self, qubits: Qubits | None = None) -> NDArray[np.float64]:
-        """Return the probability of each value of some qubits."""
+        """Return the probability of each value of some qubits.
+
+        Args:
+            qubits: A register, or integers or ``Qubit`` objects, the least significant first. The
+                default is the state qubits of a preparation, and otherwise all qubits.
+
+        Returns:
+            An array of ``2**len(qubits)`` probabilities.
+
+        Raises:
+            ValueError: If a qubit is repeated or not in the circuit.
+            SimulationTooLargeError: If the result would take more than ``max_memory``.
+        """
         return self._state.probabilities(self._find(qubits))
 
     def statevector(self, qubits: Qubits | None = None) -> Statevector:
         """Return the amplitudes on some qubits with every other qubit at 0, global phase included.
 
-        They are not renormalised, so a norm below 1 shows that other qubits are not clean. A
-        mixed state raises ``ValueError``.
+        Args:
+            qubits: A register, or integers or ``Qubit`` objects, the least significant first. The
+                default is the state qubits of a preparation, and otherwise all qubits.
+
+        Returns:
+            A ``Statevector`` that is not renormalised, so a norm below 1 shows that other qubits
+            are not clean.
+
+        Raises:
+            ValueError: If a qubit is repeated or not in the circuit, or the state is mixed.
+            SimulationTooLargeError: If the result would take more than ``max_memory``.
         """
         return Statevector(self._state.amplitudes(self._find(qubits)))
 

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 from qiskit.primitives import (
+    BasePrimitiveJob,
     BaseSamplerV2,
     BitArray,
     DataBin,
-    PrimitiveJob,
     PrimitiveResult,
     SamplerPubLike,
     SamplerPubResult,
@@ -16,6 +16,7 @@ from qiskit.primitives.containers.sampler_pub import SamplerPub
 
 from qiskit_rank1.alerts import warn
 from qiskit_rank1.engine import DEFAULT_MAX_MEMORY, memory, sample
+from qiskit_rank1.simulation.job import ThreadJob
 from qiskit_rank1.validation import check_integer
 
 
@@ -29,6 +30,9 @@ class ExactSampler(BaseSamplerV2):
         default_shots: The shots of a pub for which neither it nor `run` gives a number.
         seed: Fixes the sequence of results. Successive runs still differ from each other.
         max_memory: The bytes that the state may take.
+
+    Raises:
+        TypeError, ValueError: If ``default_shots`` or ``max_memory`` is not a positive number.
 
     >>> from qiskit import QuantumCircuit
     >>> circuit = QuantumCircuit(2)
@@ -54,17 +58,27 @@ class ExactSampler(BaseSamplerV2):
         """The shots of a pub for which neither it nor `run` gives a number."""
         return self._default_shots
 
-    def run(self, pubs: Iterable[SamplerPubLike], *, shots: int | None = None) -> PrimitiveJob:
-        """Start a job that samples each pub."""
+    def run(self, pubs: Iterable[SamplerPubLike], *, shots: int | None = None) -> BasePrimitiveJob:
+        """Start a job that samples each pub.
+
+        Args:
+            pubs: Circuits, or tuples of a circuit, its parameter values and perhaps its shots.
+            shots: The shots of each pub that gives no number. The default is `default_shots`.
+
+        Returns:
+            A job, whose ``result()`` has one ``SamplerPubResult`` for each pub. It raises
+            ``ValueError`` for control flow, and `SimulationTooLargeError` beyond ``max_memory``.
+
+        Raises:
+            TypeError, ValueError: If a pub or ``shots`` is not valid.
+        """
         shots = self._default_shots if shots is None else shots
         coerced = [SamplerPub.coerce(pub, shots) for pub in pubs]
         if any(not pub.circuit.cregs for pub in coerced):
             warn("A circuit has no classical register, so its result is empty. Add measurements.")
         # Jobs run in threads: a generator each keeps results independent of their timing.
         rng = np.random.default_rng(self._rng.integers(2**63, size=4))
-        job = PrimitiveJob(self._sample_pubs, coerced, rng)
-        job._submit()
-        return job
+        return ThreadJob(lambda: self._sample_pubs(coerced, rng))
 
     def _sample_pubs(self, pubs: list[SamplerPub], rng: np.random.Generator) -> PrimitiveResult:
         return PrimitiveResult([self._sample(pub, rng) for pub in pubs], metadata={"version": 2})

@@ -3,15 +3,29 @@ import threading
 
 import numpy as np
 import pytest
-from qiskit.primitives import BackendSamplerV2, StatevectorSampler
+from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
 from qiskit.providers.fake_provider import GenericBackendV2
-from qiskit.transpiler import generate_preset_pass_manager
-from qiskit_aer.noise import NoiseModel, ReadoutError
+from qiskit.transpiler import InstructionProperties, generate_preset_pass_manager
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
-from qiskit_rank1 import AdiabaticStatePrep, ExactSampler, estimate_norm, sample, verify
-from qiskit_rank1.applications import execution, progress
+from qiskit_rank1 import (
+    AdiabaticStatePrep,
+    ExactSampler,
+    StatePrep,
+    estimate_norm,
+    progress,
+    sample,
+    verify,
+)
+from qiskit_rank1.applications import execution
+from qiskit_rank1.hardware import limits
 from tests.applications.cases import uniform
+
+
+def on_aer(seed, **options):
+    return BackendSamplerV2(backend=AerSimulator(**options), options={"seed_simulator": seed})
 
 
 @pytest.mark.parametrize("make", [AerSampler, StatevectorSampler])
@@ -67,7 +81,7 @@ def test_progress_shows_while_the_sampler_runs_and_only_on_a_terminal(is_termina
             return is_terminal
 
         def write(self, text):
-            if "sample: 0 shots done" in text:
+            if "0 shots done" in text:
                 has_shown.set()
             return super().write(text)
 
@@ -78,13 +92,15 @@ def test_progress_shows_while_the_sampler_runs_and_only_on_a_terminal(is_termina
 
     monkeypatch.setattr("sys.stderr", stream := Terminal())
     monkeypatch.setattr(progress, "_TICK_SECONDS", 0.01)
+    monkeypatch.setattr(progress, "DELAY_SECONDS", 0.01)
     sample([1, 2], 1, 10, sampler=SlowSampler())
-    assert has_shown.is_set() == stream.getvalue().endswith("\x1b[K") == is_terminal
+    assert has_shown.is_set() == stream.getvalue().endswith("\r") == is_terminal
 
 
-@pytest.mark.parametrize("make", [AerSampler, StatevectorSampler, ExactSampler])
+@pytest.mark.parametrize("make", [AerSampler, StatevectorSampler, ExactSampler, on_aer])
 def test_a_seeded_sampler_does_not_repeat_its_shots(make, monkeypatch):
-    monkeypatch.setattr(execution, "_BATCH_SHOTS", 500)
+    monkeypatch.setattr(execution, "_EXACT_JOB_SHOTS", 500)
+    monkeypatch.setattr(limits, "MAX_JOB_SHOTS", 500)
     first, second = sample([1, 3], 1, 1000, sampler=make(seed=1)).reshape(2, -1)
     assert np.mean(first == second) == pytest.approx(10 / 16, abs=0.1)
 
@@ -94,3 +110,69 @@ def test_aers_imitation_of_a_device_gets_that_devices_instructions():
     line = [[0, 1], [1, 2], [2, 3]]
     sampler = AerSampler.from_backend(GenericBackendV2(4, coupling_map=line, seed=1), seed=1)
     assert 0.3 < verify(uniform(1), [1, 0], shots=200, sampler=sampler, seed=1).value < 0.7
+
+
+class Recorder(BaseSamplerV2):
+    """Keeps what it is sent, and runs it without noise, from the same seed each time."""
+
+    def __init__(self, backend=None):
+        self.backend, self.circuits, self.shots = backend, [], []
+
+    def run(self, pubs, *, shots=None):
+        self.circuits += pubs
+        self.shots.append(shots)
+        return ExactSampler(seed=1).run(pubs, shots=shots)
+
+
+def test_shots_are_split_into_jobs_and_repeats_are_noticed(monkeypatch):
+    assert limits.MAX_JOB_SHOTS == 10**7
+    monkeypatch.setattr(limits, "MAX_JOB_SHOTS", 400)
+    sampler = Recorder()
+    with pytest.warns(UserWarning, match="same shots in two jobs"):
+        assert len(sample([1, 3], 1, 1000, sampler=sampler)) == 1000
+    assert sampler.shots == [400, 400, 200]
+
+
+@pytest.mark.parametrize("gate", ["ecr", "cz", "cx"])
+@pytest.mark.parametrize("way", ["backend_options", "run_options", "from_backend", "backend"])
+def test_noise_reaches_the_circuit_whatever_gate_carries_it(gate, way):
+    noise = NoiseModel()
+    noise.add_all_qubit_quantum_error(depolarizing_error(0.2, 2), gate)
+    if way == "from_backend":
+        sampler = AerSampler.from_backend(AerSimulator(noise_model=noise), seed=1)
+    elif way == "backend":
+        sampler = on_aer(1, noise_model=noise)
+    else:
+        sampler = AerSampler(seed=1, options={way: {"noise_model": noise}})
+    # So much noise leaves the control qubit at random.
+    estimate = verify(StatePrep([1, 2], 1), [1, 2], shots=200, sampler=sampler, seed=1)
+    assert estimate.value == pytest.approx(0.5, abs=0.12)
+
+
+def test_noise_on_particular_couplers_needs_a_coupling_map():
+    noise = NoiseModel()
+    noise.add_quantum_error(depolarizing_error(0.2, 2), "cx", [0, 1])
+    sampler = AerSampler(seed=1, options={"backend_options": {"noise_model": noise}})
+    with pytest.warns(UserWarning, match="no coupling map"):
+        verify(uniform(1), [1, 0], shots=10, sampler=sampler)
+
+
+def test_circuits_avoid_broken_couplers():
+    ring = [(q, (q + 1) % 7) for q in range(7)]
+    backend = GenericBackendV2(7, coupling_map=ring + [pair[::-1] for pair in ring], seed=1)
+    for pair in (0, 1), (1, 0):
+        backend.target.update_instruction_properties("cx", pair, InstructionProperties(error=1))
+    sampler = Recorder(backend)
+    assert set(sample([0, 0, 1, 2, 0, 0, 3, 0], 3, 30, sampler=sampler, seed=1) * 8) <= {2, 3, 6}
+    (isa,) = sampler.circuits
+    pairs = [{isa.find_bit(qubit).index for qubit in step.qubits} for step in isa.data]
+    assert {1, 2} in pairs
+    assert {0, 1} not in pairs
+
+
+@pytest.mark.parametrize("has_pass_manager", [True, False])
+def test_too_small_a_backend_is_named(has_pass_manager):
+    backend = GenericBackendV2(3, seed=1)
+    manager = generate_preset_pass_manager(1, backend) if has_pass_manager else None
+    with pytest.raises(ValueError, match=r"generic_backend_3q has only 3.*num_state_qubits"):
+        verify(uniform(3), np.exp, sampler=Recorder(backend), pass_manager=manager)

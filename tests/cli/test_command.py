@@ -99,7 +99,7 @@ def test_the_json_keys_are_kept(report):
         "predicted": "infidelity success_probability is_estimate",
         "simulated": "infidelity success_probability simulator",
         "hardware": "backend qubits two_qubit_gates depth duration expected_fidelity "
-        "exceeded_limits",
+        "exceeded_limits state_qubits",
         "files": "circuit plot",
         "warnings": None,
     }
@@ -251,3 +251,19 @@ def test_a_failure_while_saving_leaves_the_files_as_they_were(run, monkeypatch, 
     found, _, error = run("1+x -n 2 --method mps -o a.qpy --plot a.svg")
     assert (found, error.count("\n")) == (status, 1)
     assert {path.name: path.read_text() for path in Path().iterdir()} == {"a.qpy": "precious"}
+
+
+@pytest.mark.parametrize("name", ["k.qasm", "k.qpy"])
+def test_the_physical_state_qubits_are_named_everywhere(run, report, name):
+    line = f"'exp(-9x)' -n 4 --method auto --backend FakeManilaV2 -o {name}"
+    qubits = report(line)["hardware"]["state_qubits"]
+    assert f"state on qubits      {str(qubits)[1:-1]}" in run(line)[1]
+    if name.endswith("qpy"):
+        with open(name, "rb") as file:
+            (circuit,) = qpy.load(file)
+        assert circuit.metadata["state_qubits"] == qubits == circuit.layout.final_index_layout()
+        return
+    text = Path(name).read_text()
+    assert "first: " + ", ".join(f"${qubit}" for qubit in qubits) in text
+    values = np.exp(-9 * np.arange(16) / 16)
+    assert simulate(qasm3.loads(text)).infidelity_to(values / np.linalg.norm(values), qubits) < 1e-4

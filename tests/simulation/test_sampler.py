@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
@@ -86,3 +88,11 @@ def test_bad_input():
         ExactSampler(0)
     with pytest.warns(UserWarning, match="no classical register"):
         ExactSampler().run([QuantumCircuit(1)]).result()
+
+
+def test_a_job_reports_its_end_and_can_be_pickled():
+    circuit = QuantumCircuit(1)
+    circuit.measure_all()
+    job = pickle.loads(pickle.dumps(ExactSampler().run([circuit], shots=3)))
+    assert job.result()[0].data.meas.get_counts() == {"0": 3}
+    assert (job.done(), job.in_final_state(), job.running()) == (True, True, False)

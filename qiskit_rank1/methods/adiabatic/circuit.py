@@ -51,6 +51,12 @@ _FEW_STEPS, _NEARLY_ALL = 16, 0.7
 _PHASE_SHARE = 0.002
 """The phase is paid for once, so it can be precise enough to leave the steps' error alone."""
 
+_FIXED_RUN_PHASE_SHARE = 2e-6
+"""A run that the user fixed may be far better than ``infidelity``, which is not enforced."""
+
+_COUNTERDIABATIC_PHASE_SHARE = 0.1
+"""In so short a run the phase is a fair part of the cost, so it gets more of the budget."""
+
 
 class AdiabaticStatePrep(Preparation):
     """Prepare amplitudes proportional to f by the rank-1 method of Rattew and Koczor.
@@ -162,7 +168,8 @@ def build_adiabatic(function: GridFunction, infidelity: float, request: Request)
         return with_sampled_norms(function, infidelity, run, variance)
     method: SampledMethod = run
     if request.is_counterdiabatic or not request.step.is_lemma:
-        share = _PHASE_SHARE * (1e-3 if request.is_fixed else 1)
+        share = _COUNTERDIABATIC_PHASE_SHARE if request.is_counterdiabatic else _PHASE_SHARE
+        share = _FIXED_RUN_PHASE_SHARE if request.is_fixed else share
         method = partial(with_phase, method=run, share=share, cost=request.step.cost)
     if may_focus or function.window is not None:
         return in_best_window(function, infidelity, method)

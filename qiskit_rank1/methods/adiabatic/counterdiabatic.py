@@ -183,4 +183,6 @@ class _Planner:
         tolerance = MeanSquareError(
             sampled.mapped(shape), budget, request.step.value_bits, is_exact
         )
-        return ranked_encodings(tolerance, oracles, request.step.cost, count, _MAX_TERMS)[0][1]
+        return ranked_encodings(
+            tolerance, oracles, request.step.cost, count, _MAX_TERMS, in_cells=True
+        )[0][1]

@@ -32,7 +32,7 @@ _ROUGHNESS_PRICE = 1e-3
 """A unit of mean squared change to f counts as this part of the error that the steps may have."""
 
 _SUCCESS_MARGIN = 1.2
-"""The fit keeps this far above the least chance of postselection, as the oracle changes it a bit."""
+"""The fit keeps this far above the least chance of postselection, which the oracle changes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +45,7 @@ class Shape:
 
     def correction(self, values: Reals) -> Reals:
         """Beyond the range, where f has no weight, it stays at its last value."""
-        correction: Reals = chebyshev.chebval(self.position(values), self.coefficients)
-        return correction
+        return np.asarray(chebyshev.chebval(self.position(values), self.coefficients), float)
 
     def position(self, values: Reals) -> Reals:
         """The values as points of [-1, 1]."""
@@ -93,7 +92,7 @@ class _Model:
     ) -> None:
         self._nodes, self._outline, self._is_time_fixed = nodes, outline, is_time_fixed
         self._roughness = math.sqrt(_ROUGHNESS_PRICE * goal)
-        # Corrections are orthonormal, and orthogonal to 1 and f, so that the time keeps its meaning.
+        # Corrections are orthonormal, and orthogonal to 1 and f, so the time keeps its meaning.
         powers = chebyshev.chebvander(identity.position(nodes.values), min(_DEGREE, len(nodes) - 1))
         triangle = np.linalg.qr(nodes.uniform[:, None] * powers, mode="r")
         self.basis = np.linalg.pinv(triangle, rcond=1e-7)[:, 2:]

@@ -67,7 +67,9 @@ def _amplify(
         if error <= sampled.spendable(infidelity):
             break
         budget /= 2
-    loaders = [Loader(part) for part in (given, encoding) if part is not None]
+    loaders = [
+        Loader(part, may_leave_garbage=True) for part in (given, encoding) if part is not None
+    ]
     _logger.info("%d rounds, with the %s oracle", plan.rounds, encoding.oracle)
     # An error in the flag's angle is amplified along with the flag.
     tolerance = TRANSPILER_SHARE * infidelity * plan.flag_amplitude**2

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from qiskit.circuit import ControlFlowOp, Gate, Instruction, QuantumCircuit
 
 from qiskit_rank1.circuits.block import Block
+from qiskit_rank1.circuits.layout import final_positions, warn_if_layout_is_lost
 from qiskit_rank1.circuits.program import Operation, Program
 from qiskit_rank1.circuits.registers import READOUT, is_named
 from qiskit_rank1.circuits.standard import MEASURE, RESET, H
@@ -63,8 +64,8 @@ def read_initial(name: str, circuit: QuantumCircuit, grid: Grid) -> Initial:
     size = grid.num_qubits
     if size > sum(grid.bits):
         raise ValueError(f"With {name}, a variable may have at most {INDEX_BITS} qubits.")
-    layout = circuit.layout
-    order = list(range(circuit.num_qubits)) if layout is None else layout.final_index_layout()
+    warn_if_layout_is_lost(name, circuit, "QPY keeps the layout.")
+    order = list(final_positions(circuit).values())
     if (own := getattr(circuit, "num_state_qubits", len(order))) < size or (
         own > size and hasattr(circuit, "target_state")
     ):

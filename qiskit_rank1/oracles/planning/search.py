@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 from qiskit_rank1.cost_model import CostModel, Counts, Gates
 from qiskit_rank1.oracles.planning.tolerances import MeanSquareError, Tolerance
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.oracles.planning.walsh_encoding import MAX_TERMS, walsh_encoding
+from qiskit_rank1.oracles.planning.walsh_packets import packet_encoding
 from qiskit_rank1.validation import OutOfReach
 
 _logger = logging.getLogger(__name__)
@@ -34,6 +36,9 @@ _FEW_SEGMENTS = 8
 _LEAST_COMPRESSION = 8
 """Arithmetic with fewer grid points in a segment loses to the plain table."""
 
+_FEW_TERMS = 48
+"""A shorter Walsh series costs no more than the indicators of a few cells."""
+
 _NO_LIMIT = 2.0**40
 
 
@@ -43,12 +48,14 @@ def ranked_encodings(
     cost: CostModel,
     count: Callable[[ValueEncoding], Counts],
     most_terms: int = MAX_TERMS,
+    in_cells: bool = False,
 ) -> list[tuple[float, ValueEncoding]]:
     """Each of ``oracles`` that can compete, with its cost, the cheapest first.
 
     Args:
         count: Builds the gates that use an encoding, and counts them.
         most_terms: The limit for the ``"rotations"`` oracle.
+        in_cells: Whether that oracle may spend qubits on indicating cells.
     """
     found: list[ValueEncoding] = []
     failure, sampled = None, tolerance.sampled
@@ -60,7 +67,7 @@ def ranked_encodings(
             if oracle == "rotations":
                 assert isinstance(tolerance, MeanSquareError)
                 terms = min(int(ceiling / cost.estimate(_TERM)) + 8, most_terms)
-                found.append(walsh_encoding(sampled, tolerance.fit_budget, terms))
+                found += _series(tolerance, terms, cost, in_cells)
             elif oracle == "table":
                 found.append(_best_degree(tolerance, [0], cost, most_segments))
             else:
@@ -80,6 +87,25 @@ def ranked_encodings(
     costs = [cost.of(count(each)) if len(close) > 1 else 0 for each in close]
     _logger.debug("oracles: %s", {e.oracle: c for e, c in zip(close, costs, strict=True)})
     return sorted(zip(costs, close, strict=True), key=lambda pair: pair[0])
+
+
+def _series(
+    tolerance: MeanSquareError, most_terms: int, cost: CostModel, in_cells: bool
+) -> list[ValueEncoding]:
+    """The Walsh series of the whole domain and of its best cells, if they are short enough."""
+    sampled, budget, found = tolerance.sampled, tolerance.fit_budget, []
+    try:
+        found.append(walsh_encoding(sampled, budget, most_terms))
+    except OutOfReach as error:
+        failure = error
+    if in_cells and not (found and len(found[0].masks) < _FEW_TERMS):
+        with suppress(OutOfReach):
+            pieces = packet_encoding(sampled, budget, cost)
+            if len(pieces.masks) < (len(found[0].masks) if found else most_terms):
+                found.append(pieces)
+    if not found:
+        raise failure
+    return found
 
 
 def _estimate(encoding: ValueEncoding, cost: CostModel) -> float:

@@ -7,7 +7,7 @@ oracles. The qubits are the index itself for ``"rotations"``, and otherwise a va
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,13 @@ from qiskit_rank1.numerics.walsh import parity_signs
 from qiskit_rank1.oracles.planning.fixed_point import FixedPointFit
 
 Words = NDArray[np.uint64]
+
+
+class Cell(NamedTuple):
+    """The indices whose top ``depth`` bits, of those that are read, spell ``prefix``."""
+
+    depth: int
+    prefix: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +39,7 @@ class ValueEncoding:
         width: The bits in a word.
         words: The word at each sample point.
         values: The value at each sample point.
+        cells: A partition of the indices, in order. A bit for each cell follows the bits read.
     """
 
     oracle: str
@@ -44,6 +52,7 @@ class ValueEncoding:
     words: Words
     values: Reals
     value_bits: int | None = None
+    cells: tuple[Cell, ...] = ()
 
     @property
     def lowest(self) -> float:

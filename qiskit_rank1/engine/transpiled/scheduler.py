@@ -9,14 +9,15 @@ import heapq
 import math
 from collections.abc import Sequence
 
-from qiskit_rank1.engine import bases, frames
+from qiskit_rank1.engine import frames
 from qiskit_rank1.engine.frames import IDENTITY
 from qiskit_rank1.engine.machine import Machine
 from qiskit_rank1.engine.program import Measure, Network, Node, Reset, Transform
+from qiskit_rank1.engine.transpiled import bases
 
 _MERGE_ATTEMPTS = 6  # gates after a branch; a qubit still superposed then is meant to be
-_SWEEP_GROWTH = 4
-_MIN_SWEEP_ROWS = 256
+_SWEEP_GROWTH = 4  # one Toffoli in progress doubles the rows, so that alone is no cause
+_MIN_SWEEP_ROWS = 256  # with fewer rows, a sweep costs more than it can save
 
 
 def run_network(

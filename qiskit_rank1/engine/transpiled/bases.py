@@ -17,8 +17,8 @@ from qiskit_rank1.engine.state import row_weights
 
 _FAINT = 1e-7  # a row with less of its pair's weight is kept, but has no say in the basis
 _WORTHWHILE = 0.7  # the share of the rows that a new basis may leave
-_SAMPLE = 12
-_MAX_DENSE_TRIAL_ROWS = 2**12
+_SAMPLE = 12  # pairs enough for the commonest basis to win a vote
+_MAX_DENSE_TRIAL_ROWS = 2**12  # a larger dense state is not copied for a trial
 
 
 def couple(machine: Machine, angle: float, first: int, second: int) -> bool:
@@ -85,13 +85,13 @@ def try_to_merge(machine: Machine, qubit: int) -> bool:
     basis = _commonest_basis(block)
     if basis is None:
         return False
-    turned = (frames.to_matrix(frames.adjoint(basis)) @ block.reshape(2, -1)).reshape(block.shape)
-    before, after = row_weights(block), row_weights(turned)
+    rotated = (frames.to_matrix(frames.adjoint(basis)) @ block.reshape(2, -1)).reshape(block.shape)
+    before, after = row_weights(block), row_weights(rotated)
     totals = before[0] + before[1]
     remaining = np.count_nonzero(after > _FAINT * totals)
     if remaining > _WORTHWHILE * np.count_nonzero(before > _FAINT * totals):
         return False
-    state.scatter([qubit], rest, turned, after > NOISE**2 * totals)
+    state.scatter([qubit], rest, rotated, after > NOISE**2 * totals)
     frame = frames.multiply(machine.frames.get(qubit, IDENTITY), basis)
     machine.frames[qubit] = frames.snapped(frame)
     return bool(remaining == len(totals))

@@ -10,15 +10,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from qiskit_rank1.engine import frames, two_qubit
+from qiskit_rank1.engine import frames
 from qiskit_rank1.engine.frames import IDENTITY, Frame
 from qiskit_rank1.engine.program import Measure, Network, Node, Reset, Rotate, Transform
 from qiskit_rank1.engine.slices import Amplitudes
+from qiskit_rank1.engine.transpiled import two_qubit
 
 Element = Rotate | Transform | Reset | Measure
 
 _MAX_FUSED_GATES = 7  # a swap on either side of a gate
-_TOFFOLI_EVIDENCE = 16
+_TOFFOLI_EVIDENCE = 16  # outweighs the plain gates of one Toffoli
 
 
 @dataclass

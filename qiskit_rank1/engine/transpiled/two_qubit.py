@@ -15,7 +15,7 @@ from qiskit_rank1.engine.slices import Amplitudes
 SWAPPED = [0, 2, 1, 3]
 
 _HADAMARD = np.array([[1, 1], [1, -1]]) / math.sqrt(2)
-_TOLERANCE = 2e-13
+_TOLERANCE = 2e-13  # the round-off of a Weyl decomposition
 
 
 class ControlledPhase(NamedTuple):

@@ -4,15 +4,16 @@ from functools import cache
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import Parameter, library
+from qiskit.circuit import ForLoopOp, IfElseOp, Parameter, library
+from qiskit.circuit.classical import expr
 from qiskit.providers.fake_provider import GenericBackendV2
-from qiskit.quantum_info import Clifford, hellinger_fidelity
+from qiskit.quantum_info import Clifford, SparsePauliOp, Statevector, hellinger_fidelity
 from qiskit.transpiler import InstructionProperties, QubitProperties, Target
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, device
 from scipy import stats
 
-from qiskit_rank1 import AdiabaticStatePrep, StatePrep, fit_to_backend, simulate
+from qiskit_rank1 import AdiabaticStatePrep, ExactSampler, StatePrep, fit_to_backend, simulate
 from qiskit_rank1.hardware import limits
 
 fake_provider = pytest.importorskip("qiskit_ibm_runtime.fake_provider")
@@ -130,7 +131,7 @@ def test_a_users_circuit_is_measured_on_all_but_its_ancillas():
     ],
 )
 def test_what_cannot_run_is_refused_before_transpiling(build, backend, way_out, monkeypatch):
-    monkeypatch.delattr("qiskit_rank1.hardware.fitting.transpile")
+    monkeypatch.delattr("qiskit_rank1.hardware.fitting.lossless_pass_manager")
     monkeypatch.setattr(limits, "MAX_TWO_QUBIT_GATES", 1000)
     with pytest.raises(ValueError, match=way_out):
         fit_to_backend(build(), fake(backend))
@@ -195,7 +196,7 @@ def test_a_five_qubit_normal_survives_the_noise_of_kingston():
 def test_an_edited_preparation_is_reported_like_any_circuit():
     prep = AdiabaticStatePrep(ramp, 1, steps=1, total_time=1)
     edited = prep.copy()
-    edited.barrier()
+    edited.rz(0.1, 0)
     own, plain = (fit_to_backend(c, fake("FakeFez"))[1].expected_fidelity for c in (prep, edited))
     assert own == pytest.approx(plain * (1 - prep.infidelity), rel=0.02)
 
@@ -205,3 +206,95 @@ def test_abstract_operations_are_counted_by_their_gates():
     bell.cx(0, 1)
     prep.append(Clifford(bell), [0, 1])
     assert prep.resources().cx == 1
+
+
+@pytest.mark.parametrize("inplace", [True, False])
+def test_a_measured_preparation_keeps_its_own_error(inplace):
+    prep = AdiabaticStatePrep(np.exp, 1, steps=1, total_time=1)
+    measured = prep.measure_all(inplace=inplace) or prep
+    plain = QuantumCircuit(*measured.qregs, *measured.cregs).compose(measured)
+    own, other = (
+        fit_to_backend(c, fake("FakeFez"))[1].expected_fidelity for c in (measured, plain)
+    )
+    assert prep.infidelity > 0.01
+    assert own == pytest.approx(other * (1 - prep.infidelity))
+
+
+@pytest.mark.parametrize("second", ["FakeManilaV2", "FakeKingston"])
+@pytest.mark.parametrize(("first", "layout"), [("FakeManilaV2", [4, 0, 2]), ("FakeFez", [9, 7, 5])])
+def test_a_transpiled_circuit_keeps_its_qubits(first, layout, second):
+    prep = StatePrep([0, 3, 0, 0, 1, 0, 2, 1], 3, infidelity=1e-10)
+    routed = transpile(prep, fake(first), initial_layout=layout, seed_transpiler=0)
+    isa, report = fit_to_backend(routed, fake(second))
+    assert simulate(isa).infidelity_to(prep) < 1e-8
+    assert list(report.state_qubits) == isa.layout.final_index_layout()
+    assert SparsePauliOp("ZII").apply_layout(isa.layout).num_qubits == isa.num_qubits
+    isa, _ = fit_to_backend(routed, fake(second), measure=True)
+    counts = ExactSampler(seed=0).run([isa]).result()[0].data.meas.get_counts()
+    assert set(counts) == {"001", "100", "110", "111"}
+
+
+def test_a_transpiled_circuits_ancillas_stay_unmeasured():
+    prep = AdiabaticStatePrep(ramp, 1, steps=1, total_time=1)
+    backend = fake("FakeManilaV2")
+    routed = transpile(prep, backend, seed_transpiler=0, scheduling_method="alap")
+    assert fit_to_backend(routed, backend, measure=True)[0].num_clbits == 1
+
+
+def test_gates_inside_control_flow_are_counted():
+    backend = line([0.01])
+    backend.target.add_instruction(IfElseOp, name="if_else")
+    backend.target.add_instruction(ForLoopOp, name="for_loop")
+    circuit = QuantumCircuit(2, 1)
+    circuit.measure(0, 0)
+    flag = circuit.add_var("flag", expr.lift(circuit.clbits[0]))
+    with circuit.if_test(flag) as otherwise:
+        circuit.cz(0, 1)
+    with otherwise, circuit.for_loop(range(50)):
+        circuit.cz(0, 1)
+        circuit.cz(0, 1)
+    _, report = fit_to_backend(circuit, backend, optimization_level=0)
+    assert (report.two_qubit_gates, report.depth) == (100, 101)
+    assert report.expected_fidelity == pytest.approx(0.98 * 0.99**100)
+    assert report.duration == pytest.approx(101e-6)
+    with pytest.raises(ValueError, match=r"cannot run.*if_else"):
+        fit_to_backend(circuit, line([0.01]))
+
+
+@pytest.mark.parametrize("level", range(4))
+def test_angle_bounds_survive_a_broken_coupler(level):
+    validations = pytest.importorskip("qiskit_ibm_runtime.utils.validations")
+    backend = fake_provider.FakeFractionalBackend()
+    for name in ("cx", "rzz"):
+        for pair in {(0, 1), (1, 0)} & set(backend.target[name]):
+            backend.target.update_instruction_properties(name, pair, InstructionProperties(error=1))
+    circuit = QuantumCircuit(3)
+    circuit.h(range(3))
+    circuit.rzz(-2.3, 0, 1)
+    circuit.rzz(2.9, 1, 2)
+    isa, _ = fit_to_backend(circuit, backend, optimization_level=level)
+    validations.validate_isa_circuits([isa], backend.target)
+    assert "rzz" in isa.count_ops()
+    assert simulate(isa).infidelity_to(Statevector(circuit)) < 1e-14
+
+
+def test_a_delay_of_unknown_length_leaves_the_duration_unknown():
+    circuit = QuantumCircuit(2)
+    circuit.cx(0, 1)
+    circuit.delay(Parameter("wait"), 0)
+    _, report = fit_to_backend(circuit, GenericBackendV2(2, seed=0))
+    assert (report.duration, report.two_qubit_gates) == (None, 1)
+    with pytest.raises(ValueError, match="delay has an unbound parameter"):
+        fit_to_backend(circuit, fake("FakeManilaV2"))  # It must align its delays.
+
+
+def test_ibms_mid_circuit_measurement_is_a_measurement():
+    circuit = QuantumCircuit(2, 1)
+    circuit.h(0)
+    circuit.cx(0, 1)
+    circuit.append(pytest.importorskip("qiskit_ibm_runtime.circuit").MidCircuitMeasure(), [1], [0])
+    isa, report = fit_to_backend(circuit, fake("FakeKingston"))
+    assert 0.5 < report.expected_fidelity < 1
+    assert simulate(isa, postselect=True).success_probability == pytest.approx(0.5)
+    with pytest.raises(ValueError, match="measure_2"):
+        fit_to_backend(circuit, fake("FakeManilaV2"))

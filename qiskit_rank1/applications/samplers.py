@@ -1,0 +1,163 @@
+"""What a sampler needs of a circuit, and of a series of jobs, to give the right shots."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.primitives import BaseSamplerV2, StatevectorSampler
+from qiskit.transpiler import PassManager, Target
+
+from qiskit_rank1.alerts import warn
+from qiskit_rank1.hardware.fitting import require_width, transpile_exactly
+from qiskit_rank1.hardware.lossless import lossless_pass_manager
+from qiskit_rank1.hardware.report import assess
+from qiskit_rank1.hardware.targets import restricted, without_dead_couplers
+from qiskit_rank1.qiskit_private import hidden_backend, seed_attribute
+from qiskit_rank1.simulation import ExactSampler
+
+MAX_STATEVECTOR_QUBITS = 24
+"""Beyond this, ``StatevectorSampler`` takes seconds for each gate."""
+
+_SIMULATOR_GATES = {"u", "rz", "h", "x", "z", "cx", "cz", "ccx"}
+"""Every simulator has these, and a Toffoli stays one gate."""
+
+_ENTANGLERS = {"cx", "cy", "cz", "ecr", "iswap", "rxx", "ryy", "rzz", "rzx"}
+"""The two-qubit gates of which any one can stand in for the others."""
+
+_NARROWER = "That includes ancillas: lower num_state_qubits, or use a larger backend"
+
+
+class CircuitAdapter:
+    """Puts circuits in a form that one sampler runs correctly, with all of its noise."""
+
+    def __init__(
+        self, sampler: BaseSamplerV2, pass_manager: PassManager | None, rng: np.random.Generator
+    ) -> None:
+        self._sampler, self._pass_manager, self._rng = sampler, pass_manager, rng
+        backend = getattr(sampler, "backend", None)
+        self._backend = (backend() if callable(backend) else backend) or hidden_backend(sampler)
+        self._name = getattr(self._backend, "name", "the sampler")
+
+    def adapt(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """The circuit to send, or a ``ValueError`` that says why the sampler cannot run it."""
+        if isinstance(self._sampler, StatevectorSampler):
+            _check_statevector_can_run(circuit)
+        if self._device is not None:
+            require_width(circuit, self._device, self._name, _NARROWER)
+        if self._pass_manager is not None:
+            return self._pass_manager.run(circuit)
+        if isinstance(self._sampler, ExactSampler) and self._device is None:
+            return circuit
+        if self._device is None:
+            return lossless_pass_manager(self._simulator, 0, 0).run(circuit)
+        isa = transpile_exactly(
+            circuit, self._device, self._name, 1, int(self._rng.integers(2**31))
+        )
+        if exceeded := assess(isa, self._device, self._name, 0.0).exceeded_limits:
+            raise ValueError(
+                f"After routing for {self._name}, the circuit has {'; '.join(exceeded)}. Ask for "
+                "less accuracy, or lower num_state_qubits."
+            )
+        return isa
+
+    @cached_property
+    def _device(self) -> Target | None:
+        """The working part of the backend's target, unless the backend is a plain simulator."""
+        target = getattr(self._backend, "target", None)
+        if not isinstance(target, Target):
+            return None
+        # Aer runs any standard gate, and with some methods more qubits than its target has.
+        is_aer = hasattr(getattr(self._backend, "options", None), "noise_model")
+        if is_aer and target.build_coupling_map() is None:
+            return None
+        target = without_dead_couplers(target)
+        if noiseless := self._noiseless(set(target.operation_names)):
+            return restricted(target, lambda name, _: name not in noiseless)
+        return target
+
+    @cached_property
+    def _simulator(self) -> Target:
+        """A target without couplers. Aer attaches noise by name, so its model sets the gates."""
+        gates, noise = _SIMULATOR_GATES, self._noise_model
+        if noise is not None:
+            gates = set(noise.basis_gates) & set(get_standard_gate_name_mapping())
+            gates -= self._noiseless(gates)
+            if gates.isdisjoint({"u", "u3"}):
+                gates |= {"rz"} if gates & {"sx", "rx"} else {"rz", "sx"}
+            if gates.isdisjoint(_ENTANGLERS):
+                gates |= {"cx"}
+            _warn_if_noise_needs_couplers(noise)
+        return Target.from_configuration(sorted(gates | {"measure", "reset"}))
+
+    @cached_property
+    def _noise_model(self) -> Any:
+        options = getattr(self._sampler, "options", None)
+        models = (
+            (getattr(options, "run_options", None) or {}).get("noise_model"),
+            getattr(getattr(options, "simulator", None), "noise_model", None),
+            getattr(getattr(self._backend, "options", None), "noise_model", None),
+        )
+        return next((model for model in models if hasattr(model, "noise_instructions")), None)
+
+    def _noiseless(self, gates: set[str]) -> set[str]:
+        """The two-qubit gates by which a circuit would slip past the noise on the others."""
+        noisy = set(getattr(self._noise_model, "noise_instructions", ())) & _ENTANGLERS & gates
+        return gates & _ENTANGLERS - noisy if noisy else set()
+
+
+@contextmanager
+def reseeded(sampler: BaseSamplerV2, job: int) -> Iterator[None]:
+    """Give a seeded simulator another seed for each later job, or it would repeat its shots."""
+    options = getattr(sampler, "options", None)
+    places = [
+        (sampler, seed_attribute(sampler)),
+        (options, "seed_simulator"),
+        (getattr(options, "simulator", None), "seed_simulator"),
+    ]
+    seeds = [
+        (owner, name, seed)
+        for owner, name in places
+        if job and name and isinstance(seed := getattr(owner, name, None), Integral)
+    ]
+    for owner, name, seed in seeds:
+        setattr(owner, name, int(np.random.default_rng([int(seed), job]).integers(2**31)))
+    try:
+        yield
+    finally:
+        for owner, name, seed in seeds:
+            setattr(owner, name, seed)
+
+
+def _warn_if_noise_needs_couplers(noise: Any) -> None:
+    errors = noise.to_dict()["errors"] if noise.noise_qubits else []
+    if any(len(qubits) == 2 for error in errors for qubits in error.get("gate_qubits", ())):
+        warn(
+            "The noise model is for particular pairs of qubits, but the sampler has no coupling "
+            "map, so gates on other pairs run without noise. Use SamplerV2.from_backend, or give "
+            "a pass_manager."
+        )
+
+
+def _check_statevector_can_run(circuit: QuantumCircuit) -> None:
+    fault, measured = None, set[Any]()
+    if circuit.num_qubits > MAX_STATEVECTOR_QUBITS:
+        fault = f"{circuit.num_qubits} qubits, beyond the limit of {MAX_STATEVECTOR_QUBITS}"
+    for instruction in circuit.data:
+        if instruction.name == "reset":
+            fault = "resets, of which it would follow only one outcome"
+        elif measured.intersection(instruction.qubits):
+            fault = "measurements before its end"
+        elif instruction.name == "measure":
+            measured.update(instruction.qubits)
+    if fault:
+        raise ValueError(
+            f"StatevectorSampler cannot run this circuit, which has {fault}. Leave sampler out, or "
+            "use ExactSampler."
+        )

@@ -1,0 +1,1 @@
+"""Run transpiled circuits, whose reversible gates are spread over changing bases."""

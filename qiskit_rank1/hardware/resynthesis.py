@@ -1,0 +1,148 @@
+"""Resynthesise two-qubit blocks, without ever rounding one to a nearby special one."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction, Gate, Qubit
+from qiskit.circuit.library import UnitaryGate
+from qiskit.converters import circuit_to_dag
+from qiskit.dagcircuit import DAGCircuit, DAGOpNode
+from qiskit.quantum_info import Operator
+from qiskit.transpiler import Target, TransformationPass, passes
+
+_Matrix = NDArray[np.complex128]
+_Gates = Sequence[DAGOpNode | CircuitInstruction]
+
+_ROUND_OFF = 1e-12
+"""The most by which an entry of an exact synthesis differs. In fidelity that is 1e-24."""
+
+_SWAPPED = np.ix_([0, 2, 1, 3], [0, 2, 1, 3])
+
+
+class ResynthesiseExactly(TransformationPass):
+    """Replace runs of gates on two qubits by Qiskit's synthesis, where it is cheaper and equal.
+
+    Args:
+        target: The device, for a circuit on its qubits. Without it, runs are written in CX.
+    """
+
+    def __init__(self, target: Target | None) -> None:
+        super().__init__()
+        self._target = target
+
+    def run(self, dag: DAGCircuit) -> DAGCircuit:
+        blocks: dict[object, _Block] = {}
+        runs = []
+        for run in dag.collect_2q_runs():
+            entangling = [node for node in run if node.num_qubits == 2]
+            # One fixed gate is as cheap as it can be.
+            if len(entangling) == 1 and not entangling[0].params:
+                continue
+            pair = entangling[0].qargs
+            wires = (dag.find_bit(pair[0]).index, dag.find_bit(pair[1]).index)
+            matrix = _matrix(run, pair[0])
+            key = wires, matrix.tobytes()
+            blocks.setdefault(key, _Block(matrix, wires))
+            runs.append((run, pair, key))
+        circuits = dict(zip(blocks, _synthesised([*blocks.values()], self._target), strict=True))
+        for run, pair, key in runs:
+            circuit = circuits[key]
+            if circuit is not None and self._is_cheaper(circuit.data, run):
+                placeholder = UnitaryGate(blocks[key].matrix, check_input=False)
+                order = {qubit: place for place, qubit in enumerate(pair)}
+                node = dag.replace_block_with_op(run, placeholder, order, cycle_check=False)
+                dag.substitute_node_with_dag(node, circuit_to_dag(circuit))
+        return dag
+
+    def _is_cheaper(self, new: _Gates, old: _Gates) -> bool:
+        if self._target is None:  # Before translation, one-qubit gates say nothing of the cost.
+            return _cost(new)[0] < _cost(old)[0]
+        return _cost(new) < _cost(old)
+
+
+class PackBlocks(TransformationPass):
+    """Make each run of gates on two qubits one gate, which that run defines.
+
+    Layout and routing then see what they would after ``ConsolidateBlocks``.
+    """
+
+    def run(self, dag: DAGCircuit) -> DAGCircuit:
+        for run in dag.collect_2q_runs():
+            if len(run) > 1:
+                pair = next(node.qargs for node in run if node.num_qubits == 2)
+                order = {qubit: place for place, qubit in enumerate(pair)}
+                block, definition = Gate("rank1_block", 2, []), QuantumCircuit(2)
+                for node in run:
+                    definition.append(node.op, [order[q] for q in node.qargs], copy=False)
+                block.definition = definition
+                dag.replace_block_with_op(run, block, order, cycle_check=False)
+        return dag
+
+
+class _Block(NamedTuple):
+    matrix: _Matrix
+    wires: tuple[int, int]
+
+
+def _synthesised(blocks: list[_Block], target: Target | None) -> list[QuantumCircuit | None]:
+    """Qiskit's circuit for each block, or None where that is not exact."""
+    if not blocks:
+        return []
+    # One call serves all blocks, with barriers to tell them apart.
+    batch = QuantumCircuit(1 + max(max(block.wires) for block in blocks))
+    for matrix, wires in blocks:
+        batch.append(UnitaryGate(matrix, check_input=False), wires, copy=False)
+        batch.barrier(range(batch.num_qubits))
+    basis = ["cx", "u"] if target is None else None
+    batch = passes.UnitarySynthesis(basis_gates=basis, target=target)(batch)
+    steps, circuits = iter(batch.data), list[QuantumCircuit | None]()
+    for matrix, wires in blocks:
+        circuit = QuantumCircuit(2)
+        place = {batch.qubits[wire]: q for wire, q in zip(wires, circuit.qubits, strict=True)}
+        while (step := next(steps)).name != "barrier":
+            circuit.append(step.replace(qubits=[place[q] for q in step.qubits]), copy=False)
+        is_done = "unitary" not in circuit.count_ops()
+        circuits.append(circuit if is_done and _match_phase(circuit, matrix) else None)
+    return circuits
+
+
+def _match_phase(circuit: QuantumCircuit, matrix: _Matrix) -> bool:
+    """Give a circuit the global phase of a matrix, and tell whether they are then equal."""
+    own = _matrix(circuit.data, circuit.qubits[0])
+    circuit.global_phase = phase = float(np.angle(np.vdot(own, matrix)))
+    return bool(np.abs(own * np.exp(1j * phase) - matrix).max() <= _ROUND_OFF)
+
+
+def _matrix(gates: _Gates, low: Qubit) -> _Matrix:
+    product = np.eye(4, dtype=np.complex128)
+    for gate in gates:
+        qubits, matrix = _qubits(gate), gate.matrix
+        if matrix is None:
+            matrix = Operator(gate.op if isinstance(gate, DAGOpNode) else gate.operation).data
+        if len(qubits) == 2:
+            product = (matrix if qubits[0] == low else matrix[_SWAPPED]) @ product
+        else:
+            product = (matrix @ product.reshape((2, 2, 4) if qubits[0] == low else (2, 8))).reshape(
+                4, 4
+            )
+    return product
+
+
+def _cost(gates: _Gates) -> tuple[int, int, int]:
+    """Two-qubit gates, then pulses, which RZ is not, then all gates."""
+    names = [gate.name for gate in gates]
+    return (
+        sum(len(_qubits(gate)) == 2 for gate in gates),
+        len(names) - names.count("rz"),
+        len(names),
+    )
+
+
+def _qubits(gate: DAGOpNode | CircuitInstruction) -> Sequence[Qubit]:
+    qubits: Sequence[Qubit] = gate.qargs if isinstance(gate, DAGOpNode) else gate.qubits
+    return qubits
