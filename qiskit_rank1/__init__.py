@@ -12,7 +12,7 @@ from qiskit_rank1.evolution.one_sparse import OneSparseGate
 from qiskit_rank1.functions.aliasing import CoarseGridWarning
 from qiskit_rank1.functions.intake import filling_ratio
 from qiskit_rank1.hardware import fit_to_backend
-from qiskit_rank1.methods.adiabatic.circuit import AdiabaticStatePrep
+from qiskit_rank1.methods.adiabatic.state_prep import AdiabaticStatePrep
 from qiskit_rank1.methods.comparison import compare
 from qiskit_rank1.methods.filtering.hadamard_test import HadamardTestStatePrep
 from qiskit_rank1.methods.filtering.phase_estimation import PhaseEstimationStatePrep

@@ -61,3 +61,6 @@ GridMap: TypeAlias = Callable[[Any], Any] | Sequence[Callable[[Any], Any] | None
 
 Window: TypeAlias = Sequence[float] | Sequence[Sequence[float]] | NDArray[Any]
 """The interval ``(a, b)`` of x in which f has its weight, or one such pair for each variable."""
+
+Matrix: TypeAlias = ArrayLike | SparseVector
+"""A square matrix, dense or of ``scipy.sparse``."""

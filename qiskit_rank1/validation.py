@@ -72,4 +72,12 @@ def check_value_bits(value: object) -> int:
 
 
 class OutOfReach(ValueError):
-    """One way of building a circuit would pass a stated limit. Another way may still work."""
+    """One way of building a circuit would pass a stated limit. Another way may still work.
+
+    The message names the limit and a way out.
+
+    >>> from qiskit_rank1 import AdiabaticStatePrep
+    >>> AdiabaticStatePrep([1, 2], 1, infidelity=1e-8)
+    Traceback (most recent call last):
+    qiskit_rank1.OutOfReach: This accuracy would take more than the limit of 250,000 steps...
+    """

@@ -17,7 +17,7 @@ from qiskit_rank1.applications.probe import Probe
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.intake import read_function
 from qiskit_rank1.functions.phases import split_phase
-from qiskit_rank1.methods.adiabatic.circuit import AdiabaticStatePrep
+from qiskit_rank1.methods.adiabatic.state_prep import AdiabaticStatePrep
 from qiskit_rank1.methods.filtering.initial import read_initial
 from qiskit_rank1.oracles.loader import cheapest_angle
 from qiskit_rank1.validation import check_choice, check_integer, check_positive, check_real
@@ -141,7 +141,11 @@ def _probe(
     if circuit is None and given is not None and sampled.values.min() < 0 < sampled.values.max():
         # A user's oracle keeps its signs, and then the uniform state may not overlap it at all.
         circuit = AdiabaticStatePrep(
-            function, None, infidelity=_START_INFIDELITY, schedule="resonant", ancillas="reflect"
+            function,
+            None,
+            infidelity=_START_INFIDELITY,
+            schedule="counterdiabatic",
+            ancillas="reflect",
         )
     if circuit is not None:
         initial = read_initial("initial", circuit, function.grid)

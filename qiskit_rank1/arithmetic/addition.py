@@ -12,6 +12,17 @@ class AdderGate(CountedBlock):
     """Add one register to another, at two Toffolis and ten CX a bit.
 
     Maps ``|a>|b>`` to ``|a>|a + b mod 2**target_bits>``. The target may be the wider one.
+
+    Args:
+        addend_bits: The size of ``a``.
+        target_bits: The size of ``b``, by default the same.
+
+    Raises:
+        TypeError: If an argument is not an integer.
+        ValueError: If it is out of range.
+
+    >>> AdderGate(8).resources().toffoli
+    14
     """
 
     def __init__(self, addend_bits: int, target_bits: int | None = None) -> None:
@@ -22,6 +33,17 @@ class SubtractorGate(CountedBlock):
     """Subtract one register from another.
 
     Maps ``|a>|b>`` to ``|a>|b - a mod 2**target_bits>``. The target may be the wider one.
+
+    Args:
+        addend_bits: The size of ``a``.
+        target_bits: The size of ``b``, by default the same.
+
+    Raises:
+        TypeError: If an argument is not an integer.
+        ValueError: If it is out of range.
+
+    >>> SubtractorGate(8).resources().toffoli
+    14
     """
 
     def __init__(self, addend_bits: int, target_bits: int | None = None) -> None:

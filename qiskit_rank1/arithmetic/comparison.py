@@ -16,6 +16,16 @@ class GreaterThanGate(CountedBlock):
     """The lemma's CMP, on two unsigned registers of ``bits`` qubits and a flag.
 
     The registers ``x`` and ``y`` keep their values, and the flag is toggled if ``x > y``.
+
+    Args:
+        bits: The size of each register.
+
+    Raises:
+        TypeError: If an argument is not an integer.
+        ValueError: If it is out of range.
+
+    >>> GreaterThanGate(8).resources().toffoli
+    16
     """
 
     def __init__(self, bits: int) -> None:
@@ -33,6 +43,16 @@ class EqualityGate(CountedBlock):
     """Flip a flag when two registers are equal: the lemma's EQ.
 
     Maps ``|x>|y>|b>`` to ``|x>|y>|b XOR (x == y)>``.
+
+    Args:
+        bits: The size of each register.
+
+    Raises:
+        TypeError: If an argument is not an integer.
+        ValueError: If it is out of range.
+
+    >>> EqualityGate(8).resources().toffoli
+    14
     """
 
     def __init__(self, bits: int) -> None:
@@ -58,7 +78,7 @@ class ZeroReflectionGate(Block):
             program.global_phase = math.pi
             with program.scope():
                 program.compute_each(X, register)
-                program.apply(CZ, register if bits == 2 else _two_halves(program, register))
+                program.apply(CZ, register if bits == 2 else two_halves(program, register))
         super().__init__("zero_reflection", program, "reflect")
 
 
@@ -72,7 +92,7 @@ def conjunction(program: Program, qubits: Register) -> int:
     return result
 
 
-def _two_halves(program: Program, qubits: Register) -> Register:
+def two_halves(program: Program, qubits: Register) -> Register:
     """Compute two qubits that are both 1 exactly when all of these are.
 
     Once a pair has been tested, the result only matters if both were 1. So they can serve as

@@ -27,6 +27,17 @@ class LookupGate(CountedBlock):
 
     Maps ``|j>|v>`` to ``|j>|v XOR table[j]>``, with 0 past the end of the table. It takes at most
     two Toffolis an entry, and none for the inside of an aligned run of equal words.
+
+    Args:
+        table: The words, as unsigned integers.
+        word_bits: The size of ``v``.
+
+    Raises:
+        TypeError: If an argument is not an integer.
+        ValueError: If it is out of range.
+
+    >>> LookupGate([3, 0, 1, 2], 2).resources().toffoli
+    4
     """
 
     def __init__(self, table: Iterable[int], word_bits: int) -> None:

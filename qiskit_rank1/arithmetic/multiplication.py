@@ -17,6 +17,18 @@ class TruncatedMultiplierGate(CountedBlock):
     is the sum of ``(a << i) >> dropped_bits`` over the set bits ``i`` of ``b``. With nothing
     dropped, that is ``a * b``. Otherwise it is less than ``a * b / 2**dropped_bits`` by under
     ``min(b_bits, dropped_bits)``.
+
+    Args:
+        a_bits: The size of ``a``.
+        b_bits: The size of ``b``.
+        dropped_bits: How many low bits of the product to leave out.
+
+    Raises:
+        TypeError: If an argument is not an integer.
+        ValueError: If it is out of range.
+
+    >>> TruncatedMultiplierGate(8, 8).resources().cx
+    906
     """
 
     def __init__(self, a_bits: int, b_bits: int, dropped_bits: int = 0) -> None:

@@ -13,6 +13,16 @@ class RegisterSwapGate(CountedBlock):
     """Exchange two registers when a flag is set: the lemma's CSWAP.
 
     Maps ``|x>|y>|1>`` to ``|y>|x>|1>``, and leaves ``|x>|y>|0>`` alone.
+
+    Args:
+        bits: The size of each register.
+
+    Raises:
+        TypeError: If an argument is not an integer.
+        ValueError: If it is out of range.
+
+    >>> RegisterSwapGate(8).resources().toffoli
+    8
     """
 
     def __init__(self, bits: int) -> None:

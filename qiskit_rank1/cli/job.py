@@ -19,7 +19,7 @@ from qiskit_rank1.cli.simulators import run_exactly
 from qiskit_rank1.cli.text import Report, describe, describe_comparison
 from qiskit_rank1.extras import import_extra
 from qiskit_rank1.hardware import fit_to_backend
-from qiskit_rank1.methods.adiabatic.circuit import AdiabaticStatePrep
+from qiskit_rank1.methods.adiabatic.state_prep import AdiabaticStatePrep
 from qiskit_rank1.methods.comparison import compare
 from qiskit_rank1.methods.state_prep import StatePrep
 from qiskit_rank1.plotting import plot_amplitudes

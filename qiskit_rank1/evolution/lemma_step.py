@@ -23,6 +23,17 @@ class Rank1StepGate(CountedBlock):
     ancillas in ``|+>`` and discard them afterwards: the main register has then evolved by
     ``exp(-i time A / N)``, up to an error of order ``(time * max|A|)**2``. That is useful when
     ``A`` has low rank, so that ``A / N`` is not small.
+
+    Args:
+        entry_oracle: Gives the entries of ``A``.
+        time: The length of the step, of either sign.
+
+    Raises:
+        TypeError: If ``entry_oracle`` is of another class.
+        ValueError: If ``time`` is not finite.
+
+    >>> Rank1StepGate(EntryOracle.from_matrix([[1, 2], [2, 4]]), 0.1).resources().oracle_calls
+    4
     """
 
     def __init__(self, entry_oracle: EntryOracle, time: float) -> None:

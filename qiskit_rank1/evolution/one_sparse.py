@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
-
+from qiskit_rank1.aliases import Matrix
 from qiskit_rank1.arithmetic.comparison import EqualityGate, GreaterThanGate
 from qiskit_rank1.arithmetic.swaps import RegisterSwapGate
 from qiskit_rank1.circuits.program import Program
@@ -23,6 +22,14 @@ class OneSparseGate(CountedBlock):
     Args:
         column_oracle: Finds each row's entry.
         entry_oracle: Gives its value.
+        time: The evolution time, of either sign.
+
+    Attributes:
+        num_state_qubits: The number of system qubits.
+
+    Raises:
+        TypeError: If the oracles are of other classes.
+        ValueError: If their sizes differ, or ``time`` is not finite.
 
     >>> gate = OneSparseGate.from_matrix([[0, 1], [1, 0]], time=0.5)
     >>> [instruction.label for instruction in gate.definition][:7]
@@ -48,8 +55,21 @@ class OneSparseGate(CountedBlock):
         self.num_state_qubits = len(system)
 
     @classmethod
-    def from_matrix(cls, H: Any, time: float, *, value_bits: int = 16) -> OneSparseGate:
-        """The gate of a dense or SciPy sparse matrix, with entries rounded to ``value_bits``."""
+    def from_matrix(cls, H: Matrix, time: float, *, value_bits: int = 16) -> OneSparseGate:
+        """The gate of a matrix, with both oracles as tables.
+
+        Args:
+            H: Dense or SciPy sparse.
+            time: The evolution time, of either sign.
+            value_bits: The precision of the entries.
+
+        Returns:
+            The gate.
+
+        Raises:
+            TypeError: If the matrix is not an array of numbers.
+            ValueError: If it is not Hermitian and 1-sparse with 2**n rows, for n up to 20.
+        """
         return cls(
             ColumnOracle.from_matrix(H), EntryOracle.from_matrix(H, value_bits=value_bits), time
         )

@@ -3,23 +3,39 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
-from qiskit_rank1.functions.intake import read_function
+from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes, Window
+from qiskit_rank1.cost_model import read_objective
+from qiskit_rank1.functions.intake import DEFAULT_ENDPOINT, read_function
 from qiskit_rank1.methods.state_prep import StatePrep
 from qiskit_rank1.methods.table import METHODS
+from qiskit_rank1.progress import progress
 from qiskit_rank1.validation import OutOfReach
 
 
 class Comparison(Mapping[str, StatePrep]):
-    """The preparation of each method that can do the job, the fewest CX first. Prints as a table.
+    """What :func:`compare` returns: a mapping from methods to circuits that prints as a table.
+
+    Args:
+        preparations: The circuit of each method that can do the job. The cheapest comes first.
+        refused: Why each other method cannot.
+        optimize: The cost by which they are ranked.
 
     Attributes:
-        refused: Why each other method cannot.
+        refused: The same.
+
+    >>> list(compare([1, 2, 3, 4], 2))[-1]
+    'adiabatic'
     """
 
-    def __init__(self, preparations: Mapping[str, StatePrep], refused: Mapping[str, str]) -> None:
-        ranked = sorted(preparations, key=lambda method: preparations[method].resources().cx)
+    def __init__(
+        self,
+        preparations: Mapping[str, StatePrep],
+        refused: Mapping[str, str],
+        optimize: str = "cx",
+    ) -> None:
+        cost = read_objective(optimize)
+        ranked = sorted(preparations, key=lambda method: cost.of(preparations[method].resources()))
         self._preparations = {method: preparations[method] for method in ranked}
         self.refused = dict(refused)
 
@@ -43,17 +59,43 @@ class Comparison(Mapping[str, StatePrep]):
 
 
 def compare(
-    f: Any,
-    num_state_qubits: Any,
+    f: FunctionLike,
+    num_state_qubits: Sizes,
     *,
-    domain: Any = None,
+    domain: Domain | None = None,
     encoding: str = "pointwise",
-    endpoint: bool = False,
-    grid_map: Any = None,
-    window: Any = None,
+    endpoint: bool = DEFAULT_ENDPOINT,
+    grid_map: GridMap | None = None,
+    window: Window | None = None,
+    pad: bool = False,
     infidelity: float = 1e-4,
+    optimize: str = "cx",
 ) -> Comparison:
-    """Compile f by every method of :class:`StatePrep`, whose other arguments this takes.
+    """Compile f by every method of :class:`StatePrep`.
+
+    Args:
+        f: A callable with one argument for each variable, an array of ``2**n`` samples, an
+            ``{index: amplitude}`` dictionary, a SciPy sparse vector, a ``scipy.stats``
+            distribution, or a :class:`FunctionOracle`.
+        num_state_qubits: ``n``, or one size for each variable, the first on the lowest qubits.
+        domain: ``(a, b)``, or one pair for each variable. The default is ``(0, 1)``, or for a
+            distribution all but a negligible tail.
+        encoding: ``"pointwise"`` for amplitudes ``f(x_j)``, or ``"integral"`` for the root of the
+            mass of f in each cell.
+        endpoint: Whether the last grid point is ``b``.
+        grid_map: A map ``x = q(u)`` from the uniform grid on ``domain`` to the real points.
+        window: The interval of x outside which f is negligible. By default the compiler finds it.
+        pad: Whether to fill a short array with zeros along each axis.
+        infidelity: The most that each state may differ from the ideal one.
+        optimize: What to minimise: ``"cx"``.
+
+    Returns:
+        A :class:`Comparison`, which maps each method to its circuit and prints as a table.
+
+    Raises:
+        TypeError: If an argument has the wrong type.
+        ValueError: If an argument is out of range, or f is zero or not finite on the grid.
+        OutOfReach: If every method would pass a stated limit. It is a ``ValueError``.
 
     >>> costs = compare(lambda x: 1 + x**2, 8)
     >>> costs["mps"].resources().cx < costs["adiabatic"].resources().cx
@@ -68,15 +110,16 @@ def compare(
         endpoint=endpoint,
         grid_map=grid_map,
         window=window,
+        pad=pad,
     )
     preparations, refused, failure = {}, {}, None
-    for method in METHODS:
+    for method in progress(METHODS, "comparing methods"):
         try:
             preparations[method] = StatePrep(
-                function, num_state_qubits, infidelity=infidelity, method=method
+                function, num_state_qubits, infidelity=infidelity, method=method, optimize=optimize
             )
         except OutOfReach as error:
             refused[method], failure = str(error), error
     if failure is not None and not preparations:
         raise failure
-    return Comparison(preparations, refused)
+    return Comparison(preparations, refused, optimize)

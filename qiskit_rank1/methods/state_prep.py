@@ -3,27 +3,52 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
 
+from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes, Window
 from qiskit_rank1.cost_model import (
     read_objective,
 )
-from qiskit_rank1.functions.intake import read_function
+from qiskit_rank1.functions.intake import DEFAULT_ENDPOINT, read_function
 from qiskit_rank1.methods.table import build_cheapest, read_methods
 from qiskit_rank1.preparation.base import Preparation
 from qiskit_rank1.preparation.products import by_register
+from qiskit_rank1.progress import progress_bar
 from qiskit_rank1.validation import check_infidelity
 
 
 class StatePrep(Preparation):
-    """Prepare amplitudes proportional to f with the fewest CX gates. The circuit is unitary.
-
-    f, the grid and ``window`` are as for :class:`AdiabaticStatePrep`.
+    """The cheapest unitary circuit that prepares amplitudes proportional to f.
 
     Args:
+        f: A callable with one argument for each variable, an array of ``2**n`` samples, an
+            ``{index: amplitude}`` dictionary, a SciPy sparse vector, a ``scipy.stats``
+            distribution, or a :class:`FunctionOracle`.
+        num_state_qubits: ``n``, or one size for each variable, the first on the lowest qubits.
+        domain: ``(a, b)``, or one pair for each variable. The default is ``(0, 1)``, or for a
+            distribution all but a negligible tail.
+        encoding: ``"pointwise"`` for amplitudes ``f(x_j)``, or ``"integral"`` for the root of the
+            mass of f in each cell.
+        endpoint: Whether the last grid point is ``b``.
+        grid_map: A map ``x = q(u)`` from the uniform grid on ``domain`` to the real points.
+        window: The interval of x outside which f is negligible. By default the compiler finds it.
+        pad: Whether to fill a short array with zeros along each axis.
         infidelity: The most that the state may differ from the ideal one.
         method: ``"mps"`` or ``"grover_rudolph"``, which need no ancillas; ``"amplified"`` or
-            ``"adiabatic"``, which use an oracle; or ``"auto"`` for the cheapest.
+            ``"adiabatic"``, which use an oracle; several joined by ``+`` for the cheapest of
+            those; or ``"auto"`` for the cheapest of all.
+        optimize: What to minimise: ``"cx"``.
+
+    Attributes:
+        num_state_qubits: How many of the first qubits hold the state. Ancillas follow.
+        infidelity: The predicted ``1 - <target|state|target>``, from all causes but noise.
+        infidelity_is_estimate: Whether that rests on a sample of a grid too large to evaluate.
+        success_probability: The chance that postselection succeeds, or 1 if there is none.
+        method, oracle, steps, total_time, value_bits: What the compiler chose, or None.
+
+    Raises:
+        TypeError: If an argument has the wrong type.
+        ValueError: If an argument is out of range, or f is zero or not finite on the grid.
+        OutOfReach: If the circuit would pass a stated limit. It is a ``ValueError``.
 
     >>> from scipy import stats
     >>> prep = StatePrep(stats.lognorm(0.4), 20)
@@ -33,14 +58,15 @@ class StatePrep(Preparation):
 
     def __init__(
         self,
-        f: Any,
-        num_state_qubits: Any,
+        f: FunctionLike,
+        num_state_qubits: Sizes,
         *,
-        domain: Any = None,
+        domain: Domain | None = None,
         encoding: str = "pointwise",
-        endpoint: bool = False,
-        grid_map: Any = None,
-        window: Any = None,
+        endpoint: bool = DEFAULT_ENDPOINT,
+        grid_map: GridMap | None = None,
+        window: Window | None = None,
+        pad: bool = False,
         infidelity: float = 1e-4,
         method: str = "auto",
         optimize: str = "cx",
@@ -56,7 +82,9 @@ class StatePrep(Preparation):
             endpoint=endpoint,
             grid_map=grid_map,
             window=window,
+            pad=pad,
         )
         build = partial(build_cheapest, cost=cost, methods=methods)
-        candidate = by_register(function, infidelity, build).require(infidelity)
+        with progress_bar("compiling"):
+            candidate = by_register(function, infidelity, build).require(infidelity)
         super().__init__("state_prep", function, candidate)

@@ -21,6 +21,10 @@ ROTATION_THRESHOLD = 1.3e-4
 BLOCK_THRESHOLD = 2e-4
 """How far a rotation may be moved in a two-qubit block with other angles, which is made anew."""
 
+TRANSPILER_FLOOR = 1e-8
+"""Angles that the transpiler adds up can be nearly special by chance, about once in 10,000 gates.
+Each time costs up to 4e-9, so no lower infidelity is safe from it."""
+
 TRANSPILER_SHARE = 0.04
 """The part of its predicted infidelity by which snapping may at worst make a circuit worse."""
 

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from qiskit.circuit import Gate, QuantumCircuit
 
+from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes
 from qiskit_rank1.arithmetic.hashing import HashGate
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
@@ -15,7 +14,7 @@ from qiskit_rank1.cost_model import (
 )
 from qiskit_rank1.functions.grid import INDEX_BITS, Grid
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.functions.intake import read_function
+from qiskit_rank1.functions.intake import DEFAULT_ENDPOINT, read_function
 from qiskit_rank1.oracles.loader import Loader
 from qiskit_rank1.oracles.planning.search import ranked_encodings
 from qiskit_rank1.oracles.planning.tolerances import MaxError
@@ -40,18 +39,34 @@ class FunctionOracle(CountedBlock):
     The qubits are the index, the value, and then work qubits that return to 0.
 
     Args:
-        f: A callable, an array of samples or a distribution, as for a preparation.
-        num_state_qubits: The bits of the index, or one count for each variable.
+        f: A callable with one argument for each variable, an array of ``2**n`` samples, an
+            ``{index: amplitude}`` dictionary, a SciPy sparse vector, a ``scipy.stats``
+            distribution, or a :class:`FunctionOracle`.
+        num_state_qubits: ``n``, or one size for each variable, the first on the lowest qubits.
+        domain: ``(a, b)``, or one pair for each variable. The default is ``(0, 1)``, or for a
+            distribution all but a negligible tail.
+        encoding: ``"pointwise"`` for amplitudes ``f(x_j)``, or ``"integral"`` for the root of the
+            mass of f in each cell.
+        endpoint: Whether the last grid point is ``b``.
+        grid_map: A map ``x = q(u)`` from the uniform grid on ``domain`` to the real points.
         value_bits: Asks for ``max_error <= 2**(1 - value_bits) * max|f|``. The value register may
             have a few more qubits than this.
         method: ``"arithmetic"`` for piecewise polynomials, ``"table"`` for a lookup, or ``"auto"``
             for the one with fewer Toffolis.
 
     Attributes:
+        num_state_qubits: The size of the index register.
         num_value_qubits: The size of the value register.
-        max_error: A bound on ``|decode(value) - f(x_j)|``. On a grid of more than 2^16 points it
+        value_bits, method: What was given or chosen.
+        max_error: A bound on ``|decode(value) - f(x_j)|``. On a grid too large to evaluate, it
             rests on the points where the fit was checked.
 
+    Raises:
+        TypeError: If an argument has the wrong type.
+        ValueError: If an argument is out of range, or f is zero or not finite on the grid.
+        OutOfReach: If the circuit would pass a stated limit. It is a ``ValueError``.
+
+    >>> import numpy as np
     >>> oracle = FunctionOracle(np.sin, 32, value_bits=12)
     >>> oracle.max_error <= 2**-11, oracle.method
     (True, 'arithmetic')
@@ -63,13 +78,13 @@ class FunctionOracle(CountedBlock):
 
     def __init__(
         self,
-        f: Any,
-        num_state_qubits: Any,
+        f: FunctionLike,
+        num_state_qubits: Sizes,
         *,
-        domain: Any = None,
+        domain: Domain | None = None,
         encoding: str = "pointwise",
-        endpoint: bool = False,
-        grid_map: Any = None,
+        endpoint: bool = DEFAULT_ENDPOINT,
+        grid_map: GridMap | None = None,
         value_bits: int,
         method: str = "auto",
     ) -> None:
@@ -127,11 +142,27 @@ class FunctionOracle(CountedBlock):
 
         Args:
             circuit: Maps ``|j>|0>|0>`` to ``|j>|v>|0>`` on the index, value and any work qubits.
-            scale: With ``offset``, the meaning of the value: ``f = offset + scale * v``.
+            num_state_qubits: The size of the index register.
+            num_value_qubits: The size of the value register.
+            scale: The meaning of the value is ``f = offset + scale * v``.
+            offset: See ``scale``.
             signed: Whether ``v`` is in two's complement.
             mean_square: The mean of ``f**2`` over the grid. Without it, a grid too large to run
                 whole is sampled, and the uncertainty is added to the predicted infidelity.
             mean: The mean of f. Give it with ``mean_square`` for the adiabatic method.
+
+        Returns:
+            The oracle, in standard gates.
+
+        Raises:
+            TypeError: If ``circuit`` is neither a circuit nor a gate.
+            ValueError: If it is too narrow, not unitary, or has unbound parameters.
+
+        >>> from qiskit import QuantumCircuit
+        >>> parity = QuantumCircuit(3)
+        >>> _ = parity.cx([0, 1], 2)
+        >>> FunctionOracle.from_circuit(parity, 2, 1, scale=2, offset=1).decode(1)
+        3.0
         """
         index_bits = check_integer("num_state_qubits", num_state_qubits)
         width = check_integer("num_value_qubits", num_value_qubits, 1, MAX_VALUE_BITS)
@@ -153,6 +184,20 @@ class FunctionOracle(CountedBlock):
         """The paper's example of a mapping that cannot be compressed: a hash of the index.
 
         The values are spread evenly between -1 and 1, so their norms are known exactly.
+
+        Args:
+            num_state_qubits: The size of the index register, from 2 to 64.
+            value_bits: The size of the value register, at most that of the index.
+            seed: Chooses the hash.
+
+        Returns:
+            The oracle.
+
+        Raises:
+            ValueError: If a size is out of range.
+
+        >>> FunctionOracle.pseudo_random(32).num_value_qubits
+        8
         """
         bits = check_integer("num_state_qubits", num_state_qubits, 2, INDEX_BITS)
         width = min(check_value_bits(value_bits), bits)
@@ -167,7 +212,17 @@ class FunctionOracle(CountedBlock):
         )
 
     def decode(self, value: int) -> float | complex:
-        """The number that the value register stands for when it reads ``value``."""
+        """The number that the value register stands for.
+
+        Args:
+            value: The register as an unsigned integer, its first qubit lowest.
+
+        Returns:
+            A float, or a complex number if f is complex.
+
+        Raises:
+            ValueError: If the register cannot hold ``value``.
+        """
         code = check_integer("value", value, 0, 2**self.num_value_qubits - 1)
         parts = []
         for field in self._fields:

@@ -11,6 +11,7 @@ import numpy as np
 from qiskit.circuit import Gate, QuantumCircuit
 
 from qiskit_rank1.alerts import warn
+from qiskit_rank1.aliases import Matrix
 from qiskit_rank1.arithmetic.lookup import Entry, TreeLookupGate
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
@@ -42,13 +43,22 @@ class ColumnOracle(CountedBlock):
     """The lemma's O_f: maps ``|x>|0>`` to ``|x>|column of the entry in row x>``.
 
     An empty row gives its own index. Make one with :meth:`from_matrix` or :meth:`from_circuit`.
+
+    Attributes:
+        num_index_qubits: The size of each of the two registers.
+
+    Raises:
+        TypeError: If the class itself is called.
+
+    >>> ColumnOracle.from_matrix([[0, 1], [1, 0]]).num_index_qubits
+    1
     """
 
     _is_oracle = True
 
     num_index_qubits: int
 
-    def __init__(self, *_: Any, **__: Any) -> None:
+    def __init__(self, *_: object, **__: object) -> None:
         raise TypeError("Make a ColumnOracle with its from_matrix or from_circuit.")
 
     @classmethod
@@ -59,8 +69,19 @@ class ColumnOracle(CountedBlock):
         return oracle
 
     @classmethod
-    def from_matrix(cls, matrix: Any) -> ColumnOracle:
-        """The oracle of a dense or SciPy sparse matrix, which must be Hermitian and 1-sparse."""
+    def from_matrix(cls, matrix: Matrix) -> ColumnOracle:
+        """Look the columns up in a table.
+
+        Args:
+            matrix: Dense or SciPy sparse.
+
+        Returns:
+            The oracle.
+
+        Raises:
+            TypeError: If the matrix is not an array of numbers.
+            ValueError: If it is not Hermitian and 1-sparse with 2**n rows, for n up to 20.
+        """
         columns = partner_columns(read_hermitian(matrix))
         bits = (len(columns) - 1).bit_length()
         program = Program()
@@ -72,7 +93,19 @@ class ColumnOracle(CountedBlock):
 
     @classmethod
     def from_circuit(cls, circuit: QuantumCircuit | Gate, num_index_qubits: int) -> ColumnOracle:
-        """Your own circuit, on a row register, a column register and any work qubits."""
+        """Use your own circuit.
+
+        Args:
+            circuit: Acts on a row register, a column register and any work qubits.
+            num_index_qubits: The size of each register.
+
+        Returns:
+            The oracle, in standard gates.
+
+        Raises:
+            TypeError: If ``circuit`` is neither a circuit nor a gate.
+            ValueError: If it is too narrow, not unitary, or has unbound parameters.
+        """
         bits = check_integer("num_index_qubits", num_index_qubits)
         return cls._of(standard_program(circuit, 2 * bits), bits)
 
@@ -82,6 +115,16 @@ class EntryOracle(CountedBlock):
 
     The entry is a real amplitude times ``exp(i * phase)``. The amplitude's qubits come first, and a
     real matrix has none for the phase. Make one with :meth:`from_matrix` or :meth:`from_circuit`.
+
+    Attributes:
+        num_index_qubits: The size of the row register, and of the column register.
+        num_value_qubits: The size of the amplitude and the phase together.
+
+    Raises:
+        TypeError: If the class itself is called.
+
+    >>> EntryOracle.from_matrix([[0, 0.5], [0.5, 0]]).decode(1)
+    0.5
     """
 
     _is_oracle = True
@@ -92,7 +135,7 @@ class EntryOracle(CountedBlock):
     _phase: LinearCode
     _rounding = 0.0
 
-    def __init__(self, *_: Any, **__: Any) -> None:
+    def __init__(self, *_: object, **__: object) -> None:
         raise TypeError("Make an EntryOracle with its from_matrix or from_circuit.")
 
     @classmethod
@@ -107,11 +150,20 @@ class EntryOracle(CountedBlock):
         return oracle
 
     @classmethod
-    def from_matrix(cls, matrix: Any, *, value_bits: int = 16) -> EntryOracle:
-        """The oracle of any Hermitian matrix, dense or SciPy sparse.
+    def from_matrix(cls, matrix: Matrix, *, value_bits: int = 16) -> EntryOracle:
+        """Look the entries up in a table.
 
-        Each entry is right to ``2**(1 - value_bits)`` of the largest. Real entries that fit in
-        ``value_bits`` binary digits are exact.
+        Args:
+            matrix: Dense or SciPy sparse.
+            value_bits: Each entry is right to ``2**(1 - value_bits)`` of the largest. Real entries
+                that fit in this many binary digits are exact.
+
+        Returns:
+            The oracle.
+
+        Raises:
+            TypeError: If the matrix is not an array of numbers.
+            ValueError: If it is not Hermitian with 2**n rows, for n up to 20.
         """
         value_bits = check_value_bits(value_bits)
         entries = read_hermitian(matrix)
@@ -151,9 +203,20 @@ class EntryOracle(CountedBlock):
         weights: Sequence[float],
         phase_weights: Sequence[float] = (),
     ) -> EntryOracle:
-        """Your own circuit, on row, column, amplitude, phase and work qubits.
+        """Use your own circuit.
 
-        The amplitude and the phase are the sums of the weights of their set bits.
+        Args:
+            circuit: Acts on row, column, amplitude, phase and work qubits.
+            num_index_qubits: The size of the row register, and of the column register.
+            weights: The amplitude is the sum of those of its set bits.
+            phase_weights: The same for the phase, in radians.
+
+        Returns:
+            The oracle, in standard gates.
+
+        Raises:
+            TypeError: If ``circuit`` is neither a circuit nor a gate.
+            ValueError: If it is too narrow, not unitary, or has unbound parameters.
         """
         bits = check_integer("num_index_qubits", num_index_qubits)
         amplitude, phase = (
@@ -164,7 +227,17 @@ class EntryOracle(CountedBlock):
         return cls._of(program, bits, amplitude, phase)
 
     def decode(self, value: int) -> float | complex:
-        """The entry that the value register stands for when it reads ``value``."""
+        """The entry that the value register stands for.
+
+        Args:
+            value: The register as an unsigned integer, its first qubit lowest.
+
+        Returns:
+            A float, or a complex number if the matrix is complex.
+
+        Raises:
+            ValueError: If the register cannot hold ``value``.
+        """
         code = check_integer("value", value, 0, 2**self.num_value_qubits - 1)
         amplitude = self._amplitude.decode(code)
         if not self._phase:

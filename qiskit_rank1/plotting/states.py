@@ -128,8 +128,8 @@ def plot_morphing(
     sampled, (axis,) = function.sampled, function.grid.axes
     # The compiler's quadrature sample is dense where f is narrow, which even spacing would miss.
     even = all_indices([min(axis.bits, _CURVE_BITS)]) << np.uint64(max(0, axis.bits - _CURVE_BITS))
-    sampled = np.sort(sampled.indices, axis=0)[:: max(1, len(sampled.indices) >> _CURVE_BITS)]
-    indices = np.unique(np.concatenate([even, sampled]), axis=0)
+    dense = np.sort(sampled.indices, axis=0)[:: max(1, len(sampled.indices) >> _CURVE_BITS)]
+    indices = np.unique(np.concatenate([even, dense]), axis=0)
     x, f = axis.points(indices[:, 0]), sampled.evaluate(indices)
     start = starting_function(sampled, "linear")
 

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from qiskit.quantum_info import Statevector
 
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import H
-from qiskit_rank1.functions.grid import Grid, all_indices
+from qiskit_rank1.functions.grid import Grid, Reals, all_indices
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.preparation.candidate import Candidate
-from qiskit_rank1.preparation.compiled import CompiledCircuit
+from qiskit_rank1.preparation.compiled import CompiledCircuit, warn_below_transpiler_floor
 
 
 class Preparation(CompiledCircuit):
@@ -40,12 +38,16 @@ class Preparation(CompiledCircuit):
         self.method, self.oracle = candidate.method, candidate.oracle
         self.steps, self.value_bits = candidate.steps, candidate.value_bits
         self.total_time = None if candidate.total_time is None else float(candidate.total_time)
+        warn_below_transpiler_floor(function.infidelity)
 
-    def grid(self) -> Any:
-        """The x of each basis state: an array, or a tuple of one for each variable.
+    def grid(self) -> Reals | tuple[Reals, ...]:
+        """The x of each basis state.
 
-        So ``f(*prep.grid())`` lines up with the state for several variables. The limit is 24
-        qubits.
+        Returns:
+            An array, or one for each variable, so that ``f(*prep.grid())`` matches the state.
+
+        Raises:
+            ValueError: Beyond 24 qubits.
         """
         grid = self._function.grid
         grid.require_dense("The grid")
@@ -53,7 +55,14 @@ class Preparation(CompiledCircuit):
         return points[0] if len(points) == 1 else tuple(points)
 
     def target_state(self) -> Statevector:
-        """The ideal state. The limit is 24 qubits."""
+        """The ideal state, from f itself.
+
+        Returns:
+            The normalised amplitudes on the state qubits.
+
+        Raises:
+            ValueError: Beyond 24 qubits.
+        """
         return Statevector(np.asarray(self._function.amplitudes(), complex))
 
 

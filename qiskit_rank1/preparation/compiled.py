@@ -21,9 +21,11 @@ from qiskit.circuit import (
 from qiskit.circuit.exceptions import CircuitError
 from qiskit.qasm2 import QASM2ExportError
 
+from qiskit_rank1.alerts import warn
 from qiskit_rank1.circuits.composable import ComposableCircuit, unused_name
 from qiskit_rank1.circuits.program import Operation, Program
 from qiskit_rank1.circuits.registers import POSTSELECT
+from qiskit_rank1.numerics.snapping import TRANSPILER_FLOOR
 from qiskit_rank1.resources import Resources, count_resources
 
 Qubits: TypeAlias = "int | Qubit | slice | QuantumRegister | Iterable[Qubits]"
@@ -31,7 +33,13 @@ Qubits: TypeAlias = "int | Qubit | slice | QuantumRegister | Iterable[Qubits]"
 
 
 class NotUnitaryError(CircuitError, ValueError):
-    """A circuit with resets or measurements was asked for something that only a unitary has."""
+    """A circuit with resets or measurements was asked for something that only a unitary has.
+
+    >>> from qiskit_rank1 import AdiabaticStatePrep
+    >>> AdiabaticStatePrep([1, 2], 1).inverse()
+    Traceback (most recent call last):
+    qiskit_rank1.NotUnitaryError: 'This circuit contains reset instructions, ...'
+    """
 
 
 class _NonUnitaryInstruction(Instruction):
@@ -73,7 +81,11 @@ class CompiledCircuit(ComposableCircuit):
         self._fingerprint = _fingerprint(program.operations)
 
     def resources(self) -> Resources:
-        """The cost, counted from the hierarchy of gates without flattening it."""
+        """Count the gates from their hierarchy, without flattening it.
+
+        Returns:
+            The :class:`Resources` of the circuit as it stands.
+        """
         return count_resources(self)
 
     def append_to(
@@ -127,14 +139,35 @@ class CompiledCircuit(ComposableCircuit):
         circuit.compose(self, [*chosen, *list(spare)[:needed]], clbits, inplace=True)
 
     def inverse(self, annotated: bool = False) -> QuantumCircuit:
-        """The inverse circuit. Only a unitary circuit has one."""
+        """The inverse circuit.
+
+        Args:
+            annotated: Whether to mark each gate as inverted, and leave the rest to the transpiler.
+
+        Returns:
+            A plain circuit on the same qubits.
+
+        Raises:
+            NotUnitaryError: If the circuit has resets or measurements.
+        """
         self._require_unitary("an inverse")
         return super().inverse(annotated=annotated)
 
     def to_gate(
         self, parameter_map: Mapping[Parameter, Parameter] | None = None, label: str | None = None
     ) -> Gate:
-        """The circuit as one gate. It must be unitary."""
+        """The circuit as one gate.
+
+        Args:
+            parameter_map: New parameters for any that you added to the circuit.
+            label: The name under which it is drawn.
+
+        Returns:
+            A gate on all the qubits, ancillas included.
+
+        Raises:
+            NotUnitaryError: If the circuit has resets or measurements.
+        """
         self._require_unitary("a form as a gate")
         return super().to_gate(parameter_map, label)
 
@@ -143,7 +176,12 @@ class CompiledCircuit(ComposableCircuit):
     ) -> Instruction:
         """The circuit as one instruction, as ``append`` makes it.
 
-        If it is unitary this is a gate, so the outer circuit can be controlled and exported.
+        Args:
+            parameter_map: New parameters for any that you added to the circuit.
+            label: The name under which it is drawn.
+
+        Returns:
+            A gate if the circuit is unitary, so that the outer one can be controlled and exported.
         """
         if not self.num_clbits and all(isinstance(step.operation, Gate) for step in self.data):
             return self.to_gate(parameter_map, label)
@@ -163,7 +201,20 @@ class CompiledCircuit(ComposableCircuit):
         ctrl_state: str | int | None = None,
         annotated: bool | None = None,
     ) -> QuantumCircuit:
-        """The controlled circuit, global phase included. It must be unitary."""
+        """The controlled circuit, global phase included.
+
+        Args:
+            num_ctrl_qubits: The number of controls.
+            label: The name under which it is drawn.
+            ctrl_state: The value that they must spell, as a number or digits. By default all are 1.
+            annotated: Whether to leave the synthesis to the transpiler.
+
+        Returns:
+            A plain circuit with the controls in front.
+
+        Raises:
+            NotUnitaryError: If the circuit has resets or measurements.
+        """
         self._require_unitary("a controlled form")
         return super().control(num_ctrl_qubits, label, ctrl_state, annotated=bool(annotated))
 
@@ -193,6 +244,16 @@ class CompiledCircuit(ComposableCircuit):
                 f"This circuit contains {' and '.join(found)} instructions, so it does not have "
                 f"{what}. {self._unitary_alternative}"
             )
+
+
+def warn_below_transpiler_floor(infidelity: float) -> None:
+    """Warn of a request that plain transpiling cannot be relied on to keep."""
+    if infidelity < TRANSPILER_FLOOR:
+        warn(
+            f"infidelity={infidelity:g} is below {TRANSPILER_FLOOR:g}, where Qiskit's optimization "
+            "levels 2 and 3 now and then round a rotation away. The circuit itself meets it. "
+            "Transpile with optimization_level=1, or use fit_to_backend, which is exact."
+        )
 
 
 def _find_qubits(name: str, circuit: QuantumCircuit, qubits: Qubits) -> list[Qubit]:

@@ -5,9 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
-from qiskit_rank1.alerts import warn
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.cost_model import (
     CX_COUNT,
@@ -18,7 +16,6 @@ from qiskit_rank1.evolution.planning.encoded import StepOptions
 from qiskit_rank1.evolution.planning.plan import Plan
 from qiskit_rank1.evolution.run import Runner
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.functions.intake import read_function
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.methods.adiabatic.counterdiabatic import plan_counterdiabatic
 from qiskit_rank1.methods.adiabatic.planner import plan_run
@@ -26,21 +23,11 @@ from qiskit_rank1.methods.adiabatic.request import Request
 from qiskit_rank1.methods.adiabatic.supports import find_support
 from qiskit_rank1.methods.envelope import make_envelope
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
-from qiskit_rank1.preparation.base import Preparation
 from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.preparation.phasing import with_phase
-from qiskit_rank1.preparation.products import by_register
 from qiskit_rank1.preparation.sampled_norms import with_sampled_norms
 from qiskit_rank1.preparation.windowing import SampledMethod, in_best_window
 from qiskit_rank1.resources import count_resources
-from qiskit_rank1.validation import check_infidelity
-
-
-class _Default(float):
-    """Tells a default from the same number given by the user."""
-
-
-_DEFAULT_INFIDELITY = _Default(1e-2)
 
 _TINY_GRID = 4
 """On so few qubits a window would leave next to nothing of the run that the user came to see."""
@@ -56,94 +43,6 @@ _FIXED_RUN_PHASE_SHARE = 2e-6
 
 _COUNTERDIABATIC_PHASE_SHARE = 0.1
 """In so short a run the phase is a fair part of the cost, so it gets more of the budget."""
-
-
-class AdiabaticStatePrep(Preparation):
-    """Prepare amplitudes proportional to f by the rank-1 method of Rattew and Koczor.
-
-    The cost depends on the shape of f and on the accuracy, and not on the number of grid points.
-
-    Args:
-        f: A callable with one argument for each variable, an array of ``2**n`` samples, a frozen
-            ``scipy.stats`` distribution, or a :class:`FunctionOracle`.
-        num_state_qubits: ``n``, or one size for each variable, the first on the lowest qubits.
-        domain: ``(a, b)``, or one pair for each variable. The default is ``(0, 1)``, or for a
-            distribution all but a negligible tail.
-        encoding: ``"pointwise"`` for amplitudes ``f(x_j)``, or ``"integral"`` for the root of the
-            mass of f in each cell.
-        endpoint: Whether the last grid point is ``b``.
-        grid_map: A map ``x = q(u)`` from the uniform grid on ``domain`` to the real points.
-        window: The interval of x outside which f is negligible. By default the compiler finds it.
-        infidelity: The accuracy that whatever is left as None must meet.
-        steps: The number of steps. With ``total_time`` too, exactly that run is built and
-            ``infidelity`` is not enforced.
-        total_time: The total evolution time.
-        value_bits: The precision of the oracle's value register.
-        schedule: ``"linear"``, or ``"resonant"``, which holds s at 1/2 and needs fewer steps.
-        ancillas: ``"reset"``, ``"postselect"``, or ``"reflect"``, which makes the circuit unitary
-            and needs by far the fewest steps.
-        oracle: ``"arithmetic"``, ``"table"``, ``"rotations"``, or ``"auto"`` for the fewest CX.
-        synthesis: ``"auto"`` for the tuned step, or ``"lemma"`` for the paper's, block for block.
-
-    >>> import numpy as np
-    >>> prep = AdiabaticStatePrep(lambda x: np.exp(-((x - 0.5) ** 2) / 0.02), 3, infidelity=1e-2)
-    >>> prep.num_state_qubits, prep.infidelity <= 1e-2
-    (3, True)
-    """
-
-    def __init__(
-        self,
-        f: Any,
-        num_state_qubits: Any,
-        *,
-        domain: Any = None,
-        encoding: str = "pointwise",
-        endpoint: bool = False,
-        grid_map: Any = None,
-        window: Any = None,
-        infidelity: float = _DEFAULT_INFIDELITY,
-        steps: int | None = None,
-        total_time: float | None = None,
-        value_bits: int | None = None,
-        schedule: str = "linear",
-        ancillas: str = "reset",
-        oracle: str = "auto",
-        synthesis: str = "auto",
-    ) -> None:
-        options = StepOptions(oracle, synthesis, value_bits)
-        request = Request(
-            check_infidelity(infidelity), schedule, ancillas, steps, total_time, options
-        )
-        function = read_function(
-            f,
-            num_state_qubits,
-            infidelity=min(request.infidelity, 1e-6) if request.is_fixed else request.infidelity,
-            domain=domain,
-            encoding=encoding,
-            endpoint=endpoint,
-            grid_map=grid_map,
-            window=window,
-        )
-        options.check_against(function.oracle)
-        if request.is_open:
-            candidate = by_register(
-                function, request.infidelity, partial(build_adiabatic, request=request)
-            )
-        else:
-            candidate = build_adiabatic(function, request.infidelity, request)
-        if steps is None:
-            candidate.require(request.infidelity)
-        elif candidate.infidelity > request.infidelity and not request.is_fixed:
-            shortfall = (
-                f"steps={steps} reaches infidelity {candidate.infidelity:.3g} at best, not "
-                f"{request.infidelity:g}. Use more steps, or leave steps out, which also lets the "
-                "run skip where f is negligible. To accept this run, "
-                f"also give total_time={candidate.total_time:.4g}."
-            )
-            if infidelity is not _DEFAULT_INFIDELITY:
-                raise ValueError(shortfall)
-            warn(shortfall)
-        super().__init__("adiabatic_state_prep", function, candidate)
 
 
 def build_adiabatic(function: GridFunction, infidelity: float, request: Request) -> Candidate:

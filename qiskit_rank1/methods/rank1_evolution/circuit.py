@@ -2,130 +2,118 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
-
 from qiskit.circuit import QuantumCircuit
 
+from qiskit_rank1.alerts import warn
+from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes
 from qiskit_rank1.arithmetic.comparison import conjunction
 from qiskit_rank1.circuits.program import Program, select
 from qiskit_rank1.circuits.standard import X
-from qiskit_rank1.evolution.planning.encoded import StepOptions
-from qiskit_rank1.evolution.planning.plan import Plan
+from qiskit_rank1.cost_model import read_objective
+from qiskit_rank1.evolution.planning.encoded import SYNTHESES, StepOptions
 from qiskit_rank1.evolution.planning.schedule import ANCILLAS
 from qiskit_rank1.evolution.planning.search import MAX_STEPS
-from qiskit_rank1.evolution.run import Runner
-from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.functions.intake import read_function
-from qiskit_rank1.functions.phases import split_phase
-from qiskit_rank1.methods.rank1_evolution.planner import SHORT_TIME, plan_evolution
-from qiskit_rank1.oracles.loader import EncodedPhaseGate, cheapest_angle
-from qiskit_rank1.preparation.compiled import CompiledCircuit
-from qiskit_rank1.validation import check_choice, check_infidelity, check_integer, check_real
-
-_PHASE_SHARE = 0.1
-"""The part of the error norm for the phase of a complex function."""
-
-
-@dataclass(frozen=True, eq=False)
-class Evolution:
-    """A planned ``exp(-i time A / N)``. For a complex f, ``phase`` conjugates that of ``|f|``."""
-
-    plan: Plan
-    runner: Runner
-    phase: EncodedPhaseGate | None
-    infidelity: float
-
-    def write(self, program: Program, index: Sequence[int], controls: Sequence[int] = ()) -> None:
-        """Append the evolution."""
-        runner = replace(self.runner, num_controls=len(controls))
-        with program.scope():
-            if self.phase is not None:
-                program.compute(self.phase.inverse(), index)
-            runner.write(program, self.plan, index, controls)
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> Evolution:
-        return self
+from qiskit_rank1.functions.intake import DEFAULT_ENDPOINT, read_function
+from qiskit_rank1.methods.rank1_evolution.evolution import ControlledEvolution
+from qiskit_rank1.methods.rank1_evolution.projector import MAX_SENSITIVITY, design_projector
+from qiskit_rank1.methods.rank1_evolution.steps import design_steps
+from qiskit_rank1.preparation.compiled import CompiledCircuit, warn_below_transpiler_floor
+from qiskit_rank1.progress import progress_bar
+from qiskit_rank1.validation import (
+    MIN_INFIDELITY,
+    check_choice,
+    check_infidelity,
+    check_integer,
+    check_real,
+)
 
 
-def design_evolution(
-    function: GridFunction,
-    time: float,
-    infidelity: float,
-    ancillas: str,
-    steps: int | None,
-    options: StepOptions,
-) -> Evolution:
-    """Plan the evolution under the function rescaled to mean square 1."""
-    sampled, phase, phase_error = function.sampled, None, 0.0
-    bits = sum(sampled.bits)
-    if not (sampled.is_real or options.is_lemma):
-        sampled, angle = split_phase(sampled)
-        # An error in the phase moves the state in proportion to |exp(-i time) - 1|.
-        sensitivity = max(min(abs(time), 2), SHORT_TIME)
-        budget = infidelity * (_PHASE_SHARE / sensitivity) ** 2
-        encoding = cheapest_angle(angle, budget, options.cost)
-        phase = EncodedPhaseGate(encoding, bits, budget)
-        phase_error = sensitivity * math.sqrt(encoding.error(angle))
-    runner = Runner(bits, ancillas, options.is_lemma, is_uniform=False)
-    budget = (math.sqrt(infidelity) - phase_error) ** 2
-    plan = plan_evolution(
-        sampled, time, ancillas, budget, steps, options, runner.count_step, function.oracle
-    )
-    return Evolution(
-        plan, runner, phase, min(1.0, (math.sqrt(plan.prediction.infidelity) + phase_error) ** 2)
-    )
+class _Default(str):
+    """Tells a default from the same word given by the user."""
+
+
+_DEFAULT_ANCILLAS = _Default("reset")
 
 
 class Rank1Evolution(CompiledCircuit):
     """``exp(-i time A / N)`` with ``A[j, k] = f(x_j) * conj(f(x_k))``. f is not rescaled.
 
     The state with amplitudes f gains the phase ``-time * mean|f|**2``, and all orthogonal to it
-    are left alone. The other arguments are those of :class:`AdiabaticStatePrep`.
+    are left alone.
 
     Args:
-        steps: The number of steps. By default, the fewest that meet ``infidelity``.
+        f: A callable with one argument for each variable, an array of ``2**n`` samples, an
+            ``{index: amplitude}`` dictionary, a SciPy sparse vector, a ``scipy.stats``
+            distribution, or a :class:`FunctionOracle`.
+        num_state_qubits: ``n``, or one size for each variable, the first on the lowest qubits.
+        domain: ``(a, b)``, or one pair for each variable. The default is ``(0, 1)``, or for a
+            distribution all but a negligible tail.
+        encoding: ``"pointwise"`` for amplitudes ``f(x_j)``, or ``"integral"`` for the root of the
+            mass of f in each cell.
+        endpoint: Whether the last grid point is ``b``.
+        grid_map: A map ``x = q(u)`` from the uniform grid on ``domain`` to the real points.
+        time: The evolution time, of either sign.
         infidelity: The most squared distance from the exact result, for the worst input. With
             ``steps`` given it only sets the precision of the oracle.
+        synthesis: ``"projector"`` for a phase between a preparation's inverse and itself, which is
+            unitary, by far the cheapest, and takes none of the next four arguments. ``"auto"`` is
+            for tuned steps, and ``"lemma"`` for the paper's.
+        steps: The number of steps. By default, the fewest that meet ``infidelity``.
+        ancillas: ``"reset"``, ``"postselect"`` or ``"reflect"``, after each step.
+        oracle: ``"arithmetic"``, ``"table"``, ``"rotations"``, or ``"auto"`` for the cheapest.
+        value_bits: The precision of the oracle's value register.
+        optimize: What to minimise: ``"cx"``.
 
     Attributes:
-        infidelity: The predicted bound on that distance.
+        num_state_qubits: How many of the first qubits evolve. Ancillas follow, and start at 0.
+        infidelity: The predicted bound on the squared distance.
         infidelity_is_estimate: Whether it rests on a sample of a grid too large to evaluate.
-        success_probability: With postselection, the least over all inputs.
+        success_probability: With postselection, the least over all inputs. Otherwise 1.
+        time, steps, oracle, value_bits: What was given or chosen, or None.
 
-    >>> evolution = Rank1Evolution(lambda x: 1 + x, 3, time=0.5, ancillas="reflect")
-    >>> evolution.infidelity < 1e-3
-    True
+    Raises:
+        TypeError: If an argument has the wrong type.
+        ValueError: If an argument is out of range, or f is zero or not finite on the grid.
+        OutOfReach: If the circuit would pass a stated limit. It is a ``ValueError``.
+
+    >>> evolution = Rank1Evolution(lambda x: 1 + x, 10, time=10, synthesis="projector")
+    >>> evolution.infidelity < 1e-3, evolution.resources().cx < 100
+    (True, True)
     """
 
     def __init__(
         self,
-        f: Any,
-        num_state_qubits: Any,
+        f: FunctionLike,
+        num_state_qubits: Sizes,
         time: float,
         *,
         steps: int | None = None,
-        ancillas: str = "reset",
+        ancillas: str = _DEFAULT_ANCILLAS,
         infidelity: float = 1e-3,
-        domain: Any = None,
+        domain: Domain | None = None,
         encoding: str = "pointwise",
-        endpoint: bool = False,
-        grid_map: Any = None,
+        endpoint: bool = DEFAULT_ENDPOINT,
+        grid_map: GridMap | None = None,
         value_bits: int | None = None,
         oracle: str = "auto",
         synthesis: str = "auto",
+        optimize: str = "cx",
     ) -> None:
         self.time = check_real("time", time)
         check_choice("ancillas", ancillas, ANCILLAS)
-        options = StepOptions(oracle, synthesis, value_bits)
+        is_projector = (
+            check_choice("synthesis", synthesis, (*SYNTHESES, "projector")) == "projector"
+        )
+        cost, infidelity = read_objective(optimize), check_infidelity(infidelity)
+        options = StepOptions(oracle, "auto" if is_projector else synthesis, value_bits, cost)
+        if is_projector:
+            _check_no_steps(steps, ancillas, options)
         if steps is not None:
             steps = check_integer("steps", steps, 1, MAX_STEPS[ancillas])
         function = read_function(
             f,
             num_state_qubits,
-            infidelity=check_infidelity(infidelity),
+            infidelity=max(infidelity / MAX_SENSITIVITY ** (2 * is_projector), MIN_INFIDELITY),
             domain=domain,
             encoding=encoding,
             endpoint=endpoint,
@@ -136,23 +124,21 @@ class Rank1Evolution(CompiledCircuit):
         options.check_against(function.oracle)
         function.check_unseen_mass(infidelity / 2)
         phase = self.time * function.scale * function.scale
-        if not abs(phase) <= MAX_STEPS["reset"]:
-            raise ValueError(
-                f"time * mean|f|**2 is {phase:.3g}, which no number of steps within the limit of "
-                f"{MAX_STEPS['reset']:,} can follow. Shorten time, or scale f down."
-            )
-        evolution = design_evolution(function, phase, infidelity, ancillas, steps, options)
+        with progress_bar("compiling"):
+            if is_projector:
+                evolution = design_projector(function, phase, infidelity, cost)
+            else:
+                evolution = design_steps(function, phase, infidelity, str(ancillas), steps, options)
         self._sizes = function.grid.sizes
-        self._evolution = evolution
+        self._controlled = ControlledEvolution(evolution.write, sum(self._sizes))
         program = Program()
-        evolution.write(program, program.register(sum(self._sizes)))
+        evolution.write(program, program.register(sum(self._sizes)), ())
         super().__init__("rank1_evolution", self._sizes, program)
-        plan = evolution.plan
-        self.infidelity = evolution.infidelity
+        self.infidelity = max(evolution.infidelity, function.resolution)
         self.infidelity_is_estimate = not function.is_known_whole
-        self.success_probability = plan.prediction.success_probability
-        self.steps, self.value_bits = plan.schedule.steps, plan.encoded.encoding.value_bits
-        self.oracle = plan.encoded.encoding.oracle
+        self.success_probability, self.steps = evolution.success_probability, evolution.steps
+        self.oracle, self.value_bits = evolution.oracle, evolution.value_bits
+        warn_below_transpiler_floor(infidelity)
 
     def control(
         self,
@@ -164,6 +150,18 @@ class Rank1Evolution(CompiledCircuit):
         """The evolution with control qubits in front. They act on its rotations, not its oracles.
 
         Unlike Qiskit's own ``control``, this also works with resets and postselection.
+
+        Args:
+            num_ctrl_qubits: The number of controls.
+            label: The name of the new circuit.
+            ctrl_state: The value that they must spell, as a number or digits. By default all are 1.
+            annotated: Passed to Qiskit, if the circuit has been changed since it was compiled.
+
+        Returns:
+            A circuit on the controls, the state qubits and the ancillas.
+
+        Raises:
+            ValueError: If ``ctrl_state`` does not fit the controls.
         """
         count = check_integer("num_ctrl_qubits", num_ctrl_qubits)
         if not self._is_as_compiled():
@@ -178,6 +176,16 @@ class Rank1Evolution(CompiledCircuit):
         controls, index = program.registers(count, sum(self._sizes))
         with program.scope():
             program.compute_each(X, select(controls, ~state))
-            all_set = [conjunction(program, controls)]
-            self._evolution.write(program, index, all_set)
+            inner, qubits = self._controlled.program, [conjunction(program, controls), *index]
+            program.include(inner, qubits + program.register(inner.num_qubits - len(qubits)))
         return CompiledCircuit(label or f"c_{self.name}", self._sizes, program, num_controls=count)
+
+
+def _check_no_steps(steps: int | None, ancillas: str, options: StepOptions) -> None:
+    if steps is not None or options.value_bits is not None or options.oracle != "auto":
+        raise ValueError(
+            'synthesis="projector" has no steps and chooses its own preparation, so leave out '
+            "steps, oracle and value_bits."
+        )
+    if ancillas is not _DEFAULT_ANCILLAS and ancillas != "reflect":
+        warn(f'ancillas="{ancillas}" is ignored, as synthesis="projector" is unitary.')

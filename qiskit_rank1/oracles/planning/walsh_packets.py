@@ -51,8 +51,7 @@ def packet_encoding(sampled: SampledFunction, budget: float, cost: CostModel) ->
 
     def values(price: float) -> Reals:
         series = packets.best(price * budget).values()
-        table: Reals = np.concatenate([walsh_transform(terms) for terms in series])
-        return np.take(table, point)
+        return np.asarray(np.concatenate([walsh_transform(terms) for terms in series])[point])
 
     def is_enough(price: float) -> bool:
         return bool(weights @ (values(price) - sampled.values) ** 2 <= budget)

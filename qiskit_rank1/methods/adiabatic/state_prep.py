@@ -1,0 +1,135 @@
+"""The public class of the paper's method."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from qiskit_rank1.alerts import warn
+from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes, Window
+from qiskit_rank1.cost_model import (
+    read_objective,
+)
+from qiskit_rank1.evolution.planning.encoded import StepOptions
+from qiskit_rank1.functions.intake import DEFAULT_ENDPOINT, read_function
+from qiskit_rank1.methods.adiabatic.circuit import build_adiabatic
+from qiskit_rank1.methods.adiabatic.request import Request
+from qiskit_rank1.preparation.base import Preparation
+from qiskit_rank1.preparation.products import by_register
+from qiskit_rank1.progress import progress_bar
+from qiskit_rank1.validation import check_infidelity
+
+
+class _Default(float):
+    """Tells a default from the same number given by the user."""
+
+
+_DEFAULT_INFIDELITY = _Default(1e-2)
+
+
+class AdiabaticStatePrep(Preparation):
+    """Prepare amplitudes proportional to f by the rank-1 method of Rattew and Koczor.
+
+    The cost depends on the shape of f and on the accuracy, and not on the number of grid points.
+    The defaults are those of the paper (arXiv:2205.00519).
+
+    Args:
+        f: A callable with one argument for each variable, an array of ``2**n`` samples, an
+            ``{index: amplitude}`` dictionary, a SciPy sparse vector, a ``scipy.stats``
+            distribution, or a :class:`FunctionOracle`.
+        num_state_qubits: ``n``, or one size for each variable, the first on the lowest qubits.
+        domain: ``(a, b)``, or one pair for each variable. The default is ``(0, 1)``, or for a
+            distribution all but a negligible tail.
+        encoding: ``"pointwise"`` for amplitudes ``f(x_j)``, or ``"integral"`` for the root of the
+            mass of f in each cell.
+        endpoint: Whether the last grid point is ``b``.
+        grid_map: A map ``x = q(u)`` from the uniform grid on ``domain`` to the real points.
+        window: The interval of x outside which f is negligible. By default the compiler finds it.
+        pad: Whether to fill a short array with zeros along each axis.
+        infidelity: The accuracy that whatever is left as None must meet.
+        steps: The number of steps. With ``total_time`` too, exactly that run is built and
+            ``infidelity`` is not enforced.
+        total_time: The total evolution time.
+        value_bits: The precision of the oracle's value register.
+        schedule: ``"linear"``; ``"resonant"``, which holds s at 1/2 and needs fewer steps; or
+            ``"counterdiabatic"``, which needs by far the fewest, and the cheapest.
+        ancillas: ``"reset"``, ``"postselect"``, or ``"reflect"``, which makes the circuit unitary
+            and needs far fewer steps than resets.
+        oracle: ``"arithmetic"``, ``"table"``, ``"rotations"``, or ``"auto"`` for the cheapest.
+        synthesis: ``"auto"`` for the tuned step, or ``"lemma"`` for the paper's, block for block.
+        optimize: What to minimise: ``"cx"``.
+
+    Attributes:
+        num_state_qubits: How many of the first qubits hold the state. Ancillas follow.
+        infidelity: The predicted ``1 - <target|state|target>``, from all causes but noise.
+        infidelity_is_estimate: Whether that rests on a sample of a grid too large to evaluate.
+        success_probability: The chance that postselection succeeds, or 1 if there is none.
+        method, oracle, steps, total_time, value_bits: What the compiler chose, or None.
+
+    Raises:
+        TypeError: If an argument has the wrong type.
+        ValueError: If an argument is out of range, or f is zero or not finite on the grid.
+        OutOfReach: If the circuit would pass a stated limit. It is a ``ValueError``.
+
+    >>> import numpy as np
+    >>> bell = lambda x: np.exp(-((x - 0.5) ** 2) / 0.02)
+    >>> prep = AdiabaticStatePrep(bell, 32, schedule="counterdiabatic", ancillas="reflect")
+    >>> prep.steps <= 4, prep.infidelity <= 1e-2
+    (True, True)
+    """
+
+    def __init__(
+        self,
+        f: FunctionLike,
+        num_state_qubits: Sizes,
+        *,
+        domain: Domain | None = None,
+        encoding: str = "pointwise",
+        endpoint: bool = DEFAULT_ENDPOINT,
+        grid_map: GridMap | None = None,
+        window: Window | None = None,
+        pad: bool = False,
+        infidelity: float = _DEFAULT_INFIDELITY,
+        steps: int | None = None,
+        total_time: float | None = None,
+        value_bits: int | None = None,
+        schedule: str = "linear",
+        ancillas: str = "reset",
+        oracle: str = "auto",
+        synthesis: str = "auto",
+        optimize: str = "cx",
+    ) -> None:
+        options = StepOptions(oracle, synthesis, value_bits, read_objective(optimize))
+        request = Request(
+            check_infidelity(infidelity), schedule, ancillas, steps, total_time, options
+        )
+        function = read_function(
+            f,
+            num_state_qubits,
+            infidelity=min(request.infidelity, 1e-6) if request.is_fixed else request.infidelity,
+            domain=domain,
+            encoding=encoding,
+            endpoint=endpoint,
+            grid_map=grid_map,
+            window=window,
+            pad=pad,
+        )
+        options.check_against(function.oracle)
+        build = partial(build_adiabatic, request=request)
+        with progress_bar("compiling"):
+            if request.is_open:
+                candidate = by_register(function, request.infidelity, build)
+            else:
+                candidate = build(function, request.infidelity)
+        if steps is None:
+            candidate.require(request.infidelity)
+        elif candidate.infidelity > request.infidelity and not request.is_fixed:
+            shortfall = (
+                f"steps={steps} reaches infidelity {candidate.infidelity:.3g} at best, not "
+                f"{request.infidelity:g}. Use more steps, or leave steps out, which also lets the "
+                "run skip where f is negligible. To accept this run, "
+                f"also give total_time={candidate.total_time:.4g}."
+            )
+            if infidelity is not _DEFAULT_INFIDELITY:
+                raise ValueError(shortfall)
+            warn(shortfall)
+        super().__init__("adiabatic_state_prep", function, candidate)

@@ -1,0 +1,46 @@
+"""What either synthesis of the evolution hands back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.stored import Storable
+
+Writer = Callable[[Program, Sequence[int], Sequence[int]], None]
+"""Appends the evolution on an index register, under no control qubit or one."""
+
+
+@dataclass(frozen=True, eq=False)
+class Evolution:
+    """A way to write ``exp(-i time A / N)``, and what is predicted of it."""
+
+    write: Writer
+    infidelity: float
+    success_probability: float = 1.0
+    steps: int | None = None
+    oracle: str | None = None
+    value_bits: int | None = None
+
+
+class ControlledEvolution(Storable, kind="controlled_evolution"):
+    """The evolution on a control qubit and then the index. It is written when first needed."""
+
+    def __init__(self, write: Writer, index_bits: int) -> None:
+        self._write, self._index_bits = write, index_bits
+
+    @cached_property
+    def program(self) -> Program:
+        program = Program()
+        control, index = program.registers(1, self._index_bits)
+        self._write(program, index, control)
+        return program
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"program": self.program}
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> ControlledEvolution:
+        return self
