@@ -9,8 +9,8 @@ from qiskit_rank1.applications.sampling import find_maximum, importance_sample, 
 from qiskit_rank1.applications.verification import verify
 from qiskit_rank1.evolution.lemma_step import Rank1StepGate
 from qiskit_rank1.evolution.one_sparse import OneSparseGate
-from qiskit_rank1.functions.aliasing import CoarseGridWarning
-from qiskit_rank1.functions.intake import filling_ratio
+from qiskit_rank1.functions.sampling.aliasing import CoarseGridWarning
+from qiskit_rank1.functions.reading.filling import filling_ratio
 from qiskit_rank1.hardware import fit_to_backend
 from qiskit_rank1.methods.adiabatic.state_prep import AdiabaticStatePrep
 from qiskit_rank1.methods.comparison import compare

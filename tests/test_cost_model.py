@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit
 from qiskit_rank1 import StatePrep, simulate
 from qiskit_rank1.circuits.parity import ParityRotationGate, ParitySequence
 from qiskit_rank1.cost_model import CX_COUNT, OBJECTIVES, Gates
-from qiskit_rank1.functions.intake import read_function
+from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.methods.grover_rudolph.multi_controlled import multi_controlled_ry
 from qiskit_rank1.methods.grover_rudolph.planner import choose_rotations
 from qiskit_rank1.methods.grover_rudolph.walsh_pursuit import multi_controlled_gates, parity_gates

@@ -15,9 +15,9 @@ from qiskit_rank1.applications.execution import Executor, Seed
 from qiskit_rank1.applications.norm_meter import MAX_EIGENVALUE, METHODS, MIN_RTOL, NormMeter
 from qiskit_rank1.applications.norms import DEFAULT_MAX_SHOTS, MAX_READING_INFIDELITY, check_rtol
 from qiskit_rank1.applications.probe import Probe
-from qiskit_rank1.functions.distributions import is_distribution
-from qiskit_rank1.functions.grid_function import root_mean_square
-from qiskit_rank1.functions.intake import read_function
+from qiskit_rank1.functions.reading.distributions import is_distribution
+from qiskit_rank1.functions.sampling.analysis import root_mean_square
+from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.validation import check_choice, check_integer, check_real
 

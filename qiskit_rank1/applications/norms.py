@@ -15,7 +15,7 @@ from qiskit_rank1.applications.execution import Executor, Seed
 from qiskit_rank1.applications.norm_meter import METHODS, MIN_EIGENVALUE, MIN_RTOL, NormMeter
 from qiskit_rank1.applications.probe import Probe
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.functions.intake import read_function
+from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, read_function
 from qiskit_rank1.functions.phases import split_phase
 from qiskit_rank1.methods.adiabatic.state_prep import AdiabaticStatePrep
 from qiskit_rank1.methods.filtering.initial import read_initial
@@ -47,7 +47,7 @@ def estimate_norm(
     *,
     domain: Domain | None = None,
     encoding: str = "pointwise",
-    endpoint: bool = False,
+    endpoint: bool = DEFAULT_ENDPOINT,
     grid_map: GridMap | None = None,
     method: str = "qpe",
     rtol: float = 0.02,

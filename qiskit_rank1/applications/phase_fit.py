@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import chdtri, xlogy
 
 from qiskit_rank1.functions.grid import Reals
-from qiskit_rank1.functions.piecewise import Integers
+from qiskit_rank1.functions.fitting.piecewise import Integers
 
 _POINTS = 400
 _MISFIT_CHANCE = 1e-9

@@ -11,12 +11,13 @@ from qiskit.transpiler import PassManager
 
 from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes
 from qiskit_rank1.applications.execution import MAX_SHOTS, Executor, Seed
-from qiskit_rank1.functions.distributions import is_distribution
-from qiskit_rank1.functions.encodings import Pointwise, bounds
+from qiskit_rank1.functions.reading.distributions import is_distribution
+from qiskit_rank1.functions.encoding.sources import Pointwise
+from qiskit_rank1.functions.encoding.sources import bounds
 from qiskit_rank1.functions.evaluation import describe_point
 from qiskit_rank1.functions.grid import Grid, Indices, Values
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.functions.intake import read_function
+from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, read_function
 from qiskit_rank1.methods.adiabatic.circuit import build_unitary_run
 from qiskit_rank1.preparation.products import by_register
 from qiskit_rank1.validation import check_infidelity, check_integer, check_positive
@@ -59,7 +60,7 @@ def sample(
     *,
     domain: Domain | None = None,
     encoding: str = "pointwise",
-    endpoint: bool = False,
+    endpoint: bool = DEFAULT_ENDPOINT,
     grid_map: GridMap | None = None,
     infidelity: float | None = None,
     sampler: BaseSamplerV2 | None = None,
@@ -122,7 +123,7 @@ def importance_sample(
     shots: int,
     *,
     domain: Domain | None = None,
-    endpoint: bool = False,
+    endpoint: bool = DEFAULT_ENDPOINT,
     grid_map: GridMap | None = None,
     infidelity: float | None = None,
     sampler: BaseSamplerV2 | None = None,
@@ -179,7 +180,7 @@ def find_maximum(
     power: float = 4,
     shots: int = 256,
     domain: Domain | None = None,
-    endpoint: bool = False,
+    endpoint: bool = DEFAULT_ENDPOINT,
     grid_map: GridMap | None = None,
     sampler: BaseSamplerV2 | None = None,
     pass_manager: PassManager | None = None,

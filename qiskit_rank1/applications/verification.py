@@ -18,7 +18,7 @@ from qiskit_rank1.circuits.layout import state_positions
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.evolution.planning.encoded import encode
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.functions.intake import read_function
+from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.functions.phases import split_phase
 from qiskit_rank1.methods.filtering.initial import Initial, read_initial
 from qiskit_rank1.methods.filtering.phase_circuit import (

@@ -19,7 +19,7 @@ from qiskit_rank1.circuits.block import LazyBlock
 from qiskit_rank1.circuits.program import Program, select
 from qiskit_rank1.circuits.standard import CX
 from qiskit_rank1.functions.grid import Reals
-from qiskit_rank1.functions.piecewise import Integers
+from qiskit_rank1.functions.fitting.piecewise import Integers
 from qiskit_rank1.numerics.gray_code import Masks, gray_code_order, set_bits
 from qiskit_rank1.numerics.snapping import riskiest, share_tolerance, snapping_loss, split_offsets
 from qiskit_rank1.numerics.walsh import pack

@@ -10,7 +10,7 @@ from typing import NoReturn
 from qiskit_rank1 import __version__
 from qiskit_rank1.cli.words import attach_values
 from qiskit_rank1.evolution.planning.schedule import ANCILLAS, SCHEDULES
-from qiskit_rank1.functions.encodings import ENCODINGS
+from qiskit_rank1.functions.encoding.sources import ENCODINGS
 
 PROGRAM = "qiskit-rank1"
 

@@ -18,35 +18,59 @@ Points = Sequence[NDArray[np.float64]]
 Bounds = Sequence[tuple[float, float]]
 
 _PROBES = 128
+"""Enough points to meet each branch of an ordinary formula, and few enough for a slow one."""
+
+_ROUND_OFF = 1e-5
+"""Values that differ by less than this part of the largest are equal, as f may use float32."""
+
+_NATIVE_TYPES = (int, float, complex, np.generic, np.ndarray)
 
 
-class Manner(NamedTuple):
+class VectorisationMode(NamedTuple):
     """How a function is called.
 
     Attributes:
         is_local: Whether the value at a point is repeatable and independent of the other points
             in the same call.
         is_ambiguous: Whether arrays are accepted too, but give another function.
+        is_multiprecision: Whether it returns the numbers of a library such as mpmath or SymPy.
     """
 
     takes_arrays: bool
     is_local: bool = True
     is_ambiguous: bool = False
+    is_multiprecision: bool = False
 
 
-def find_manner(function: Callable[..., Any], bounds: Bounds) -> Manner:
+def find_mode(function: Callable[..., Any], bounds: Bounds) -> VectorisationMode:
     """Try the function on points all over the domain, together and alone."""
-    strides = np.exp(np.arange(1, len(bounds) + 1) / 2.3)
+    # Irrational strides spread the points evenly. They start over before they lose their fractions.
+    repeats, places = np.divmod(np.arange(len(bounds)), 32)
+    strides = np.exp((places + 1) / 2.3) + repeats * np.sqrt(2)
     fractions = np.outer(strides, np.arange(_PROBES)) % 1
     probe = [low + (high - low) * row for (low, high), row in zip(bounds, fractions, strict=True)]
     # Like a grid, the probe starts at the lowest corner: np.vectorize takes its type from there.
     for points in (probe, [x[1:] for x in probe]):
         if (values := on_arrays(function, points)) is not None:
             return judge(function, points, values, _PROBES)
-    return Manner(takes_arrays=False)
+    return scalar_mode(function, bounds)
 
 
-def judge(function: Callable[..., Any], points: Points, values: NDArray[Any], count: int) -> Manner:
+def scalar_mode(function: Callable[..., Any], bounds: Bounds) -> VectorisationMode:
+    """The mode of a function that is called point by point."""
+    try:
+        with quietly():
+            value = function(*(low + (high - low) / np.e for low, high in bounds))
+    except Exception:
+        return VectorisationMode(takes_arrays=False)
+    return VectorisationMode(
+        takes_arrays=False, is_multiprecision=not isinstance(value, _NATIVE_TYPES)
+    )
+
+
+def judge(
+    function: Callable[..., Any], points: Points, values: NDArray[Any], count: int
+) -> VectorisationMode:
     """Compare the ``values`` of one call on arrays with about ``count`` of its points alone."""
     spread = np.linspace(0, len(values) - 1, count).astype(int)
     picked = np.union1d(spread, np.argmax(np.nan_to_num(np.abs(values), posinf=0)))
@@ -54,16 +78,16 @@ def judge(function: Callable[..., Any], points: Points, values: NDArray[Any], co
     alone = _on_scalars(function, some)
     if alone is None:
         fewer = on_arrays(function, [x[1::2] for x in some])
-        return Manner(True, is_local=fewer is None or _agree(together[1::2], fewer))
+        return VectorisationMode(True, is_local=fewer is None or _agree(together[1::2], fewer))
     if _agree(together, alone):
-        return Manner(takes_arrays=True)
+        return VectorisationMode(takes_arrays=True)
     if count < _PROBES:
         return judge(function, points, values, _PROBES)
     again = _on_scalars(function, some)
     is_random = again is None or not _agree(alone, again)
     if is_random or _is_normalised(together, alone) or _sums_over_points(function, some):
-        return Manner(takes_arrays=True, is_local=False)
-    return Manner(takes_arrays=False, is_ambiguous=True)
+        return VectorisationMode(takes_arrays=True, is_local=False)
+    return VectorisationMode(takes_arrays=False, is_ambiguous=True)
 
 
 def on_arrays(function: Callable[..., Any], points: Points) -> NDArray[Any] | None:
@@ -85,6 +109,16 @@ def as_numbers(value: Any) -> NDArray[Any]:
     if array.dtype.kind not in "biufc":
         raise TypeError(f"expected numbers, not {array.dtype}")
     return array.astype(complex if array.dtype.kind == "c" else float)
+
+
+def is_symbolic(value: Any) -> bool:
+    """Whether ``value`` is or holds an expression with unbound parameters, Qiskit's or SymPy's."""
+    try:
+        entries = np.asarray(value, dtype=object).flat
+    except ValueError:
+        return False
+    names = ("parameters", "free_symbols")
+    return any(getattr(entry, name, None) for entry in entries for name in names)
 
 
 @contextmanager
@@ -138,5 +172,5 @@ def _sums_over_points(function: Callable[..., Any], points: Points) -> bool:
 def _agree(first: NDArray[Any], second: NDArray[Any]) -> bool:
     """Whether two sets of values are equal, to the precision of a float32."""
     with quietly():
-        round_off = 1e-5 * np.abs(first[np.isfinite(first)]).max(initial=0)
+        round_off = _ROUND_OFF * np.abs(first[np.isfinite(first)]).max(initial=0)
         return bool(np.allclose(first, second, rtol=0, atol=round_off, equal_nan=True))

@@ -13,14 +13,17 @@ from numpy.typing import NDArray
 from qiskit_rank1.alerts import warn
 from qiskit_rank1.functions.calling import (
     Bounds,
-    Manner,
     Points,
+    VectorisationMode,
     as_numbers,
-    find_manner,
+    find_mode,
+    is_symbolic,
     judge,
     on_arrays,
     quietly,
+    scalar_mode,
 )
+from qiskit_rank1.progress import progress
 
 MAX_MAGNITUDE = 1e300
 """Sums of larger values would overflow."""
@@ -29,6 +32,11 @@ _CHUNK = 2**14
 """The most points in one call, since f may make large arrays of its own from them."""
 
 _APPROACH = 0.5 ** np.arange(200)
+"""The distances at which a limit is sought. So many halvings let even ``x**0.1`` settle."""
+
+_SETTLED, _UNSETTLED = 1e-9, 1e-5
+"""A limit is taken once three steps change it by less than the first, and refused if they never
+change it by less than the second."""
 
 
 class Evaluator:
@@ -41,28 +49,35 @@ class Evaluator:
         self._function, self._name = function, name
         if isinstance(function, np.vectorize) and not (function.otypes or function.signature):
             # Left to np.vectorize, a first value of 0 would make them all integers.
-            self._function, self._manner = function.pyfunc, Manner(takes_arrays=False)
+            self._function = function.pyfunc
+            self._mode = scalar_mode(self._function, bounds)
         else:
-            self._adopt(find_manner(function, bounds))
+            self._adopt(find_mode(function, bounds))
 
     @property
     def takes_arrays(self) -> bool:
         """Whether the function is called on many points at once."""
-        return self._manner.takes_arrays
+        return self._mode.takes_arrays
 
     @property
     def is_local(self) -> bool:
         """Whether a value is repeatable, and independent of the other points in the same call."""
-        return self._manner.is_local
+        return self._mode.is_local
+
+    @property
+    def is_multiprecision(self) -> bool:
+        """Whether the function computes in a library such as mpmath, which is slow."""
+        return self._mode.is_multiprecision
 
     def __call__(self, points: Points, excused: NDArray[np.bool_] | None = None) -> NDArray[Any]:
         """The values at ``points``. An arithmetic error at an ``excused`` point gives NaN."""
         count = len(points[0])
-        manner, size = self._manner, _CHUNK if self.is_local else max(count, 1)
+        mode, size = self._mode, _CHUNK if self.is_local else max(count, 1)
         parts = [slice(at, at + size) for at in range(0, max(count, 1), size)]
         excused = np.zeros(count, bool) if excused is None else excused
-        values = np.concatenate([self._call([x[at] for x in points], excused[at]) for at in parts])
-        if manner != self._manner:
+        shown = progress(parts, f"evaluating {self._name.lower()}") if len(parts) > 2 else parts
+        values = np.concatenate([self._call([x[at] for x in points], excused[at]) for at in shown])
+        if mode != self._mode:
             return self(points, excused)
         return values.real.copy() if np.iscomplexobj(values) and not values.imag.any() else values
 
@@ -89,7 +104,7 @@ class Evaluator:
         return values.real.copy() if np.iscomplexobj(values) and not values.imag.any() else values
 
     def _limits(self, points: Points, steps: NDArray[Any], scale: float) -> NDArray[Any]:
-        """Walk towards each point in halving steps, and stop where the values first settle.
+        """Approach each point in halving steps, and stop where the values first settle.
 
         Going further would reach the cancellation in formulas like (1 - cos x) / x**2.
         """
@@ -101,9 +116,9 @@ class Evaluator:
             size = np.fmax(np.abs(values[:, :1]), max(scale, np.finfo(float).tiny))
             change = np.nan_to_num(np.abs(np.diff(values)) / size, nan=np.inf)
         unrest = np.lib.stride_tricks.sliding_window_view(change, 3, axis=1).max(axis=2)
-        settled = np.argmin(np.maximum(unrest, 1e-9), axis=1)
+        settled = np.argmin(np.maximum(unrest, _SETTLED), axis=1)
         rows = np.arange(len(settled))
-        restless = np.flatnonzero(unrest[rows, settled] > 1e-5)
+        restless = np.flatnonzero(unrest[rows, settled] > _UNSETTLED)
         if restless.size:
             raise self._not_finite([x[restless[:1]] for x in points])
         limits: NDArray[Any] = values[rows, settled + 3]
@@ -118,9 +133,9 @@ class Evaluator:
             'singularity can use encoding="integral".'
         )
 
-    def _adopt(self, manner: Manner) -> None:
-        self._manner = manner
-        if manner.is_ambiguous:
+    def _adopt(self, mode: VectorisationMode) -> None:
+        self._mode = mode
+        if mode.is_ambiguous:
             warn(
                 f"{self._name} gives other values on an array than on its points alone, so it is "
                 "called point by point. If it sums over a list of terms, give that sum axis=0. If "
@@ -162,12 +177,17 @@ class Evaluator:
     def _at(self, point: Sequence[float]) -> Any:
         if self.takes_arrays:
             return self._function(*(np.array([x]) for x in point))
-        return self._function(*(map(np.float64, point) if self._manner.is_ambiguous else point))
+        return self._function(*(map(np.float64, point) if self._mode.is_ambiguous else point))
 
     def _one_number(self, value: Any, point: Sequence[float]) -> complex:
         try:
             number: complex = as_numbers(value).item()
         except (TypeError, ValueError, OverflowError):
+            if is_symbolic(value):
+                raise TypeError(
+                    f"{self._name} must have numeric values, but returned {value!r:.60}. Bind its "
+                    "parameters first."
+                ) from None
             raise TypeError(
                 f"{self._name} must return one number for each point, but at x = "
                 f"{describe_point(point)} it returned {value!r:.80}, of the wrong type or shape."

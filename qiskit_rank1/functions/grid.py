@@ -30,6 +30,12 @@ MAX_DENSE_QUBITS = 24
 INDEX_BITS = 64
 """A double cannot tell points apart past this many bits, so lower qubits stay uniform."""
 
+_MAP_PROBES = 17
+"""Two maps that a person wrote and that agree at so many points are the same."""
+
+_CELL_SLOPE_BITS, _POINT_SLOPE_BITS = 26, 20
+"""A map's slope is taken over at least 2**-this of the domain, so that it is not round-off."""
+
 
 @dataclass(frozen=True)
 class Axis:
@@ -72,14 +78,14 @@ class Axis:
             width[(index == 0) | (index == 2**self.bits - 1)] = 0.5
         low, high = self._edges(left), self._edges(left + 1)
         # Across a very fine cell the difference would be round-off, so take a wider slope.
-        width *= self.stretch(left + 0.5, max(0.5, 2.0 ** (self.bits - 26)))
+        width *= self.stretch(left + 0.5, max(0.5, 2.0 ** (self.bits - _CELL_SLOPE_BITS)))
         return np.minimum(low, high), np.maximum(low, high), width
 
-    def stretch(self, position: Reals, reach: float) -> Reals:
-        """How much the map widens the grid within ``reach`` indices of each position."""
+    def stretch(self, position: Reals, radius: float) -> Reals:
+        """How much the map widens the grid within ``radius`` indices of each position."""
         if self.grid_map is None:
             return np.ones(len(position))
-        low, high = (self._uniform_edges(position + side * reach) for side in (-1, 1))
+        low, high = (self._uniform_edges(position + side * radius) for side in (-1, 1))
         return np.abs((self._mapped(high) - self._mapped(low)) / (high - low))
 
     def index_of(self, x: float) -> int:
@@ -94,6 +100,12 @@ class Axis:
             else:
                 high = middle - 1
         return low
+
+    def has_map_of(self, other: Axis) -> bool:
+        """Whether the two maps agree on the ends and on some points between."""
+        index = np.linspace(0, 2.0**self.bits - 1, _MAP_PROBES)
+        mapped = replace(self, grid_map=other.grid_map).points(index)
+        return bool(np.allclose(self.points(index), mapped, rtol=1e-12, atol=0))
 
     def _uniform_edges(self, position: Reals) -> Reals:
         return np.clip(self.start + position * self.spacing, self.start, self.stop)
@@ -142,7 +154,9 @@ class Grid:
         """The volume in x that each point stands for, over that on the uniform grid."""
         volume = np.ones(len(indices))
         for column, axis in enumerate(self.axes):
-            volume *= axis.stretch(indices[:, column].astype(float), 2.0 ** (axis.bits - 20))
+            volume *= axis.stretch(
+                indices[:, column].astype(float), 2.0 ** (axis.bits - _POINT_SLOPE_BITS)
+            )
         return volume
 
     def require_dense(self, what: str) -> None:
@@ -162,13 +176,15 @@ def all_indices(bits: Sequence[int]) -> Indices:
 def split_index(joint: NDArray[np.uint64], bits: Sequence[int]) -> Indices:
     """Cut basis-state numbers into one index for each variable."""
     shifts = np.cumsum([0, *bits[:-1]]).astype(np.uint64)
-    return (joint[:, None] >> shifts) & low_mask(np.array(bits))
+    indices: Indices = joint[:, None] >> shifts
+    indices &= low_mask(np.array(bits))
+    return indices
 
 
 def join_index(indices: Indices, bits: Sequence[int]) -> NDArray[np.uint64]:
     """The basis-state number of each point, for a grid of at most 64 qubits."""
     shifts = np.cumsum([0, *bits[:-1]]).astype(np.uint64)
-    joint: NDArray[np.uint64] = np.bitwise_or.reduce(indices << shifts, axis=1)
+    joint: NDArray[np.uint64] = indices @ (np.uint64(1) << shifts)
     return joint
 
 

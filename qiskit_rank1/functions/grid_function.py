@@ -9,54 +9,30 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_rank1.functions.aliasing import warn_if_too_coarse
-from qiskit_rank1.functions.exploration import (
-    Source,
-    Surrogate,
-    explore,
-    random_words,
-    stratified_survey,
-)
-from qiskit_rank1.functions.grid import Grid, Indices, Values, all_indices, low_mask
-from qiskit_rank1.functions.piecewise import Piecewise
-from qiskit_rank1.functions.products import find_factors
+from qiskit_rank1.functions.encoding.sources import Source
+from qiskit_rank1.functions.fitting.piecewise import Piecewise
+from qiskit_rank1.functions.grid import Grid, Indices, Values, low_mask
 from qiskit_rank1.functions.sampled_function import SampledFunction
-from qiskit_rank1.functions.sizing import evaluate_whole
-from qiskit_rank1.functions.spikes import refuse_spike, refuse_unresolved_pole
+from qiskit_rank1.functions.sampling.analysis import Analysis, Scaled, analyse_samples
+from qiskit_rank1.functions.sampling.budget import Budget
+from qiskit_rank1.functions.sampling.inspection import Inspection
+from qiskit_rank1.functions.sampling.products import factors_of_whole, find_factors
+from qiskit_rank1.functions.sampling.resolution import (
+    least_resolved,
+)
+from qiskit_rank1.functions.sampling.scanning import random_words
+from qiskit_rank1.functions.sampling.stratification import quadrature_sample
 from qiskit_rank1.functions.windows import Window, window_covering
+from qiskit_rank1.progress import progress_bar
 from qiskit_rank1.validation import OutOfReach
 
-MAX_FALLBACK_QUBITS = 20
-"""A function that defies fitting is still evaluated whole up to this size."""
+_CHECKED_POINTS, _CHECKED_PER_SEGMENT = 4096, 8
+"""How much of the quadrature sample is evaluated again from f itself, which may be slow."""
 
+_WORST_SEGMENTS, _POINTS_IN_WORST = 64, 128
+"""The segments that fit worst get random points besides, since a cusp or jump lies inside them."""
 
-@dataclass(frozen=True, eq=False)
-class Scaled:
-    """A source divided by a constant, and made real if the whole function is."""
-
-    source: Source
-    scale: float
-    is_real: bool
-
-    def __call__(self, indices: Indices) -> Values:
-        values = self.source(indices) / self.scale
-        return values.real if self.is_real else values.astype(complex)
-
-
-@dataclass(frozen=True, eq=False)
-class Analysis:
-    """What evaluating a function taught: its function with mean square 1, and the scale removed.
-
-    The variances are those of the function's mean and mean square, if random samples gave them.
-    ``unseen_mass`` then bounds the probability that rare values beyond theirs may hold.
-    """
-
-    sampled: SampledFunction
-    scale: float
-    fit: Piecewise | None = None
-    mean_variance: float = 0.0
-    norm_variance: float = 0.0
-    unseen_mass: float = 0.0
+_FULL_BUDGET = Budget()
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +44,9 @@ class GridFunction:
         infidelity: The finest accuracy that will be asked of this object.
         window_ends: Where the user says that f lives, as one ``(a, b)`` for each variable.
         known: The analysis, if the amplitudes came with one.
-        oracle: The readout of the user's own gate, if that is how f was given.
+        oracle: The value encoding of the user's own gate, if that is how f was given.
+        budget: How many points of f may be evaluated.
+        marginals: One source for each variable, if f is known to be their product.
     """
 
     grid: Grid
@@ -78,6 +56,8 @@ class GridFunction:
     known: Analysis | None = None
     oracle: Any = field(default=None, repr=False)
     encoding: str = "pointwise"
+    budget: Budget = _FULL_BUDGET
+    marginals: tuple[Source, ...] = ()
 
     @property
     def sampled(self) -> SampledFunction:
@@ -110,6 +90,11 @@ class GridFunction:
         known = self.known or self._whole or self.__dict__.get("_analysis")
         return known is not None and known.sampled.is_whole
 
+    @property
+    def resolution(self) -> float:
+        """The least infidelity that may be reported: 0 unless it rests on a sample."""
+        return 0.0 if self.is_known_whole else least_resolved(self.infidelity)
+
     @cached_property
     def window(self) -> Window | None:
         """The window that the user named."""
@@ -120,16 +105,31 @@ class GridFunction:
         """One function for each variable if this is their product, and otherwise nothing."""
         if len(self.grid.axes) == 1 or self.oracle is not None:
             return ()
-        whole = self.known or self._whole
-        source = self.source if whole is None else whole.sampled.evaluate
-        slices = find_factors(
-            source, self.grid, None if whole is None else whole.sampled, self._hints
-        )
-        windows: Sequence[tuple[float, float] | None] = self.window_ends or [None] * len(slices)
-        share = self.infidelity / len(self.grid.axes)
+        count, budget = len(self.grid.axes), self.budget
+        parts: list[Source] = list(self.marginals)
+        if parts:
+            budget = Budget(is_density=True)
+        elif (whole := self.known or self._whole) is not None:
+            parts += factors_of_whole(whole.sampled)
+        else:
+            with progress_bar("looking for factors of f"):
+                parts += find_factors(
+                    self.source, self.grid, budget, self._inspection.hints, self._inspection.box
+                )
+            if parts:
+                budget.warn_if_cut_short(self.grid)
+            budget = budget.for_factors(count)
+        windows: Sequence[tuple[float, float] | None] = self.window_ends or [None] * count
         return tuple(
-            GridFunction(Grid((axis,)), part, share, ends and [ends], encoding=self.encoding)
-            for axis, part, ends in zip(self.grid.axes, slices, windows, strict=False)
+            GridFunction(
+                Grid((axis,)),
+                part,
+                self.infidelity / count,
+                ends and [ends],
+                encoding=self.encoding,
+                budget=budget,
+            )
+            for axis, part, ends in zip(self.grid.axes, parts, windows, strict=False)
         )
 
     @property
@@ -138,15 +138,15 @@ class GridFunction:
         if self.fit is None:
             return self.sampled
         evaluate = Scaled(self.source, self.scale, self.sampled.is_real)
-        # Each segment's share of the quadrature sample is thinned evenly, as f may be slow.
+        # Each segment's share of the sample is thinned evenly, as f may be slow.
         order = np.argsort(self.fit.locate(self.sampled.indices), kind="stable")
         extreme = np.argmax(np.abs(self.sampled.values))
-        indices = self.sampled.indices[
-            np.append(order[:: max(1, len(order) // (4096 + 8 * len(self.fit)))], extreme)
-        ]
+        stride = max(1, len(order) // (_CHECKED_POINTS + _CHECKED_PER_SEGMENT * len(self.fit)))
+        indices = self.sampled.indices[np.append(order[::stride], extreme)]
         # Cusps and jumps lie at the corners of segments, or inside those that fit worst.
-        worst = np.argsort(-self.fit.errors)[:64]
-        worst = np.repeat(worst[self.fit.errors[worst] > self.infidelity**0.5 / 32], 128)
+        worst = np.argsort(-self.fit.errors)[:_WORST_SEGMENTS]
+        is_poor = self.fit.errors[worst] > self.infidelity**0.5 / 32
+        worst = np.repeat(worst[is_poor], _POINTS_IN_WORST)
         inside = random_words(np.random.default_rng(0), self.fit.starts[worst].shape)
         inside = self.fit.starts[worst] | inside & low_mask(self.fit.sizes[worst])
         indices = np.concatenate([indices, self.fit.corners, inside])
@@ -155,14 +155,14 @@ class GridFunction:
             self.grid.bits, evaluate, indices, weights, evaluate(indices), is_whole=False
         )
 
-    def resurveyed(self, seed: int) -> SampledFunction:
+    def resampled(self, seed: int) -> SampledFunction:
         """The function with a fresh quadrature sample.
 
         Whatever was fitted to :attr:`sampled` can be judged on it without bias.
         """
         if self.fit is None:
             return self.sampled
-        indices, weights = stratified_survey(self.fit, self._survey_level, seed)
+        indices, weights = quadrature_sample(self.fit, self._inspection.sample_level, seed)
         values = self.sampled.evaluate(indices)
         return replace(self.sampled, indices=indices, weights=weights, values=values)
 
@@ -193,7 +193,7 @@ class GridFunction:
             return change(self.values_at(indices), indices)
 
         known = analyse_samples(sampled.bits, source(sampled.indices)) if sampled.is_whole else None
-        return GridFunction(self.grid, source, self.infidelity, known=known)
+        return GridFunction(self.grid, source, self.infidelity, known=known, budget=self.budget)
 
     def values_at(self, indices: Indices) -> Values:
         """The amplitudes in the units of f, also if f only makes sense on the whole grid."""
@@ -208,7 +208,7 @@ class GridFunction:
         if whole is not None and whole.sampled.is_whole:
             values = whole.sampled.values
         else:
-            values = self.source(all_indices(self.grid.bits))
+            values = self._inspection.whole_box.evaluate(self.source)
         values = values / np.abs(values).max()
         state: Values = values / np.linalg.norm(values)
         return state
@@ -217,74 +217,14 @@ class GridFunction:
         return self
 
     @property
-    def _hints(self) -> list[Indices]:
-        return [] if self.window is None else [self.window.spread()]
-
-    @property
-    def _survey_level(self) -> int:
-        return 12 if self.infidelity >= 1e-4 and len(self.grid.axes) == 1 else 13
+    def _inspection(self) -> Inspection:
+        task = self.grid, self.source, self.infidelity, self.encoding, self.budget
+        return Inspection(*task, self.window_ends, self.window)
 
     @cached_property
     def _whole(self) -> Analysis | None:
-        values = evaluate_whole(self.source, self.grid)
-        return None if values is None else self._analyse_whole(values)
+        return self._inspection.analyse_if_small()
 
     @cached_property
     def _analysis(self) -> Analysis:
-        analysis = self.known or self._whole
-        if analysis is not None:
-            return analysis
-        try:
-            surrogate = explore(self.source, self.grid, self.infidelity, self._hints)
-        except OutOfReach:
-            if self.grid.num_qubits > MAX_FALLBACK_QUBITS:
-                raise
-            return self._analyse_whole(self.source(all_indices(self.grid.bits)))
-        return self._analyse_fit(surrogate)
-
-    def _analyse_whole(self, values: Values) -> Analysis:
-        sampled = SampledFunction.whole(self.grid.bits, values)
-        warn_if_too_coarse(self.source, self.grid, sampled)
-        return analyse_samples(self.grid.bits, values)
-
-    def _analyse_fit(self, surrogate: Surrogate) -> Analysis:
-        fit = surrogate.fit
-        if not fit.coefficients.any():
-            raise ValueError(
-                "f is zero at every point that was tried, so there is no state to prepare. If it "
-                "is a very narrow spike, its filling ratio is too small to find it: narrow the "
-                "domain, or give window=(a, b) to StatePrep or AdiabaticStatePrep."
-            )
-        indices, weights = stratified_survey(fit, self._survey_level, seed=0)
-        raw = SampledFunction(
-            self.grid.bits, surrogate, indices, weights, surrogate(indices), False
-        )
-        scale = root_mean_square(raw)
-        evaluate = Scaled(surrogate, scale, raw.is_real)
-        sampled = replace(raw, evaluate=evaluate, values=raw.values / scale)
-        if self.window is None:
-            refuse_spike(self.grid, sampled)
-        if self.encoding == "integral":
-            refuse_unresolved_pole(self.grid, sampled, self.infidelity)
-        warn_if_too_coarse(self.source, self.grid, raw)
-        scaled_fit = replace(fit, coefficients=fit.coefficients / scale, errors=fit.errors / scale)
-        return Analysis(sampled, scale, scaled_fit)
-
-
-def analyse_samples(bits: Sequence[int], values: Values) -> Analysis:
-    """The analysis of amplitudes that are all known."""
-    if np.iscomplexobj(values) and not values.imag.any():
-        values = values.real
-    scale = root_mean_square(SampledFunction.whole(bits, values))
-    return Analysis(SampledFunction.whole(bits, values / scale), scale)
-
-
-def root_mean_square(sampled: SampledFunction) -> float:
-    """The function's scale, which neither overflows nor underflows. It must not be zero."""
-    peak = sampled.peak
-    if peak == 0:
-        raise ValueError(
-            "f is zero at every grid point, so there is no state to prepare. Check the domain, or "
-            "use more qubits if f lives between the points."
-        )
-    return peak * float(np.sqrt(sampled.mean((np.abs(sampled.values) / peak) ** 2)))
+        return self.known or self._whole or self._inspection.analyse_large()

@@ -10,6 +10,10 @@ from qiskit_rank1.functions.grid import Indices, Reals, Values
 from qiskit_rank1.functions.sampled_function import SampledFunction, share_bits
 
 _GUIDE_BITS = 14
+"""The angle is unwrapped on 2**this cells, which follows thousands of windings."""
+
+_ROUND_OFF = 1e-12
+"""An imaginary part below this share of the peak is what removing a constant phase leaves."""
 
 
 def split_phase(sampled: SampledFunction) -> tuple[SampledFunction, SampledFunction]:
@@ -19,9 +23,11 @@ def split_phase(sampled: SampledFunction) -> tuple[SampledFunction, SampledFunct
     """
     # A real function times a constant phase keeps its signs, and needs no jumps in the angle.
     constant = float(np.angle(sampled.mean(sampled.values**2))) / 2
-    turned = sampled.mapped(lambda values: values * np.exp(-1j * constant))
-    if np.abs(turned.values.imag).max() <= 1e-12 * sampled.peak:
-        return turned.mapped(np.real), sampled.mapped(lambda values: np.full(len(values), constant))
+    rotated = sampled.mapped(lambda values: values * np.exp(-1j * constant))
+    if np.abs(rotated.values.imag).max() <= _ROUND_OFF * sampled.peak:
+        return rotated.mapped(np.real), sampled.mapped(
+            lambda values: np.full(len(values), constant)
+        )
 
     top_bits = share_bits(sampled.bits, _GUIDE_BITS)
     guide = np.angle(sampled.cell_means(top_bits)).reshape([2**bits for bits in reversed(top_bits)])

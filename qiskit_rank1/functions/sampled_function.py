@@ -8,19 +8,26 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_rank1.functions.encodings import Samples
+from qiskit_rank1.functions.encoding.sources import Samples
 from qiskit_rank1.functions.grid import Indices, Reals, Values, all_indices, join_index
 
 ESTIMATE_MARGIN = 0.93
-"""The part of an error budget that may be spent when errors are measured on a sample."""
+"""The part of an error budget that may be spent when errors are measured on a sample.
+
+A planner picks whatever looks best on the sample, so the true error tends to be a little larger.
+The 7 % held back covers that, and what the transpiler adds by rounding small angles.
+"""
+
+_EXACT_MARGIN, _EXACT_MARGIN_BITS = 0.98, 5
+"""On so few qubits errors are exact and each gate counts, so only the transpiler is allowed for."""
 
 
 @dataclass(frozen=True, eq=False)
 class SampledFunction:
-    """A function of the grid index, and its *quadrature sample*: sample points, weights and values.
+    """A function of the grid index, and its quadrature sample: points, weights and values.
 
-    A mean over the grid is the weighted sum over the quadrature sample. A small grid is sampled whole and
-    in order, and then such means are exact.
+    A mean over the grid is the weighted sum over the sample. Of a small grid that is
+    every point in order, and then such means are exact.
 
     Attributes:
         bits: The index bits of each variable.
@@ -58,22 +65,22 @@ class SampledFunction:
             return self.weights
         return self.weights * self.importance(self.indices)
 
-    def mean(self, at_survey: Values) -> Any:
+    def mean(self, at_sample: Values) -> Any:
         """The grid's mean of a quantity that is known at the sample points."""
-        return self.weights @ at_survey
+        return self.weights @ at_sample
 
     def spendable(self, infidelity: float) -> float:
-        """The error to aim for on the quadrature sample, so that the true one is at most ``infidelity``."""
+        """The error to aim for on the sample, so that the true one is at most ``infidelity``."""
         # Fine grids all keep the margin, so that adding qubits does not change the circuit.
-        is_small = self.is_whole and sum(self.bits) <= 5
-        return infidelity * (0.98 if is_small else ESTIMATE_MARGIN)
+        is_small = self.is_whole and sum(self.bits) <= _EXACT_MARGIN_BITS
+        return infidelity * (_EXACT_MARGIN if is_small else ESTIMATE_MARGIN)
 
     def left_after(self, lost: float, infidelity: float) -> float:
-        """What remains of ``infidelity`` once the quadrature sample shows that ``lost`` is spent."""
+        """What remains of ``infidelity`` once the sample shows that ``lost`` is spent."""
         return infidelity * (1 - lost / self.spendable(infidelity))
 
     def infidelity(self, amplitudes: Values) -> float:
-        """The infidelity of the state that is proportional to ``amplitudes`` at the quadrature sample."""
+        """The infidelity of the state that is proportional to ``amplitudes`` at the sample."""
         norm = self.mean(np.abs(amplitudes) ** 2)
         if norm == 0:
             return 1.0
@@ -105,7 +112,7 @@ class SampledFunction:
         means: Values = weighted_sums(cell, self.weights * self.values, count) * count
         if self.is_whole:
             return means
-        # Cells that are finer than the quadrature sample are small enough to judge by their centres.
+        # Cells that are finer than the sample are small enough to judge by their centres.
         is_covered = np.isclose(np.bincount(cell, self.weights, count) * count, 1, rtol=1e-9)
         fine = ~is_covered | (np.bincount(cell, minlength=count) < 2)
         if fine.any():
@@ -127,6 +134,8 @@ def weighted_sums(group: Any, values: Values, count: int) -> Values:
 
 def share_bits(bits: Sequence[int], total: int) -> list[int]:
     """Deal ``total`` bits evenly among the variables, none getting more than it has."""
+    if len(bits) == 1:
+        return [min(bits[0], total)]
     shares = [0] * len(bits)
     for _ in range(min(total, sum(bits))):
         unfilled = [axis for axis, most in enumerate(bits) if shares[axis] < most]

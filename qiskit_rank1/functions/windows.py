@@ -14,6 +14,12 @@ from qiskit_rank1.functions.sampled_function import SampledFunction, share_bits
 ALIGNMENT_BITS = 4
 """A window starts at a multiple of 2**-this of its length, so that the shift is a short sum."""
 
+_LISTED_BITS = 12
+"""A window is first looked at on 2**this points, and one with no more is kept whole."""
+
+_PERIOD_SHARE = 1 / 16
+"""The part of the allowed loss that each halving of a period may take, as there can be many."""
+
 
 @dataclass(frozen=True)
 class Window:
@@ -36,7 +42,7 @@ class Window:
 
     def spread(self) -> Indices:
         """Evenly spaced points in the window."""
-        top = share_bits(self.sizes, 12)
+        top = share_bits(self.sizes, _LISTED_BITS)
         return self.to_grid(all_indices(top) << np.subtract(self.sizes, top).astype(np.uint64))
 
     def restrict(self, sampled: SampledFunction) -> tuple[SampledFunction, float]:
@@ -48,7 +54,7 @@ class Window:
         kept = np.where(inside, sampled.values, 0)
         if self.periods != sampled.bits:
             kept[inside] = sampled.evaluate(self.to_grid(local[inside]))
-        if sampled.is_whole or sum(self.sizes) <= 12:
+        if sampled.is_whole or sum(self.sizes) <= _LISTED_BITS:
             values = sampled.evaluate(self.to_grid(all_indices(self.sizes)))
             part = SampledFunction.whole(self.sizes, values)
         else:
@@ -64,9 +70,9 @@ class Window:
         return part.mapped(lambda values: values / (rms or 1)), sampled.infidelity(kept)
 
     def _weights(self, sampled: SampledFunction, inside: NDArray[np.bool_]) -> Reals:
-        """The quadrature sample's weights within the window, summing to 1."""
+        """The sample's weights within the window, summing to 1."""
         weights = sampled.weights[inside] * 2.0 ** (sum(self.periods) - sum(self.sizes))
-        # The window's edge can cut through the quadrature sample's boxes. It lies where f is smallest, so
+        # The window's edge can cut through the sample's boxes. It lies where f is smallest, so
         # those points make up the difference and the norms stay as they are.
         order = np.argsort(np.abs(sampled.values[inside]))
         lowest = order[: 1 + np.searchsorted(np.cumsum(weights[order]), weights.sum() - 0.75)]
@@ -76,7 +82,14 @@ class Window:
 
 def window_covering(grid: Grid, ends: Sequence[tuple[float, float]]) -> Window:
     """The smallest window that holds the given interval of each variable."""
-    spans = []
+    ranges = zip(index_ranges(grid, ends), grid.bits, strict=True)
+    starts, sizes = zip(*(_aligned_span(*span, bits) for span, bits in ranges), strict=True)
+    return Window(starts, sizes, grid.bits)
+
+
+def index_ranges(grid: Grid, ends: Sequence[tuple[float, float]]) -> list[tuple[int, int]]:
+    """The first and last index of the given interval of each variable."""
+    ranges = []
     for axis, (low, high) in zip(grid.axes, ends, strict=True):
         if axis.grid_map is None and (high <= axis.start or low > axis.stop):
             raise ValueError(
@@ -84,16 +97,17 @@ def window_covering(grid: Grid, ends: Sequence[tuple[float, float]]) -> Window:
                 f"({axis.start:g}, {axis.stop:g}); give it in the units of x."
             )
         first, last = sorted(axis.index_of(x) for x in (low, np.nextafter(high, low)))
-        spans.append(_aligned_span(first, last, axis.bits))
-    starts, sizes = zip(*spans, strict=True)
-    return Window(starts, sizes, grid.bits)
+        ranges.append((first, last))
+    return ranges
 
 
 def find_window(sampled: SampledFunction, allowed_loss: float) -> Window:
     """The smallest window that leaves out at most ``allowed_loss`` of the probability."""
     mass = sampled.weights * np.abs(sampled.values) ** 2
     allowed = allowed_loss * mass.sum() / len(sampled.bits)
-    periods = [_period(sampled, variable, allowed / 16) for variable in range(len(sampled.bits))]
+    periods = [
+        _period(sampled, variable, allowed * _PERIOD_SHARE) for variable in range(len(sampled.bits))
+    ]
     spans = [
         _densest_span(sampled.indices[:, variable], mass, period, allowed)
         for variable, period in enumerate(periods)

@@ -6,7 +6,8 @@ from collections.abc import Iterator, Mapping
 
 from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes, Window
 from qiskit_rank1.cost_model import read_objective
-from qiskit_rank1.functions.intake import DEFAULT_ENDPOINT, read_function
+from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT
+from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.methods.state_prep import StatePrep
 from qiskit_rank1.methods.table import METHODS
 from qiskit_rank1.progress import progress

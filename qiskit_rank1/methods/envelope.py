@@ -10,7 +10,7 @@ from qiskit_rank1.cost_model import (
 )
 from qiskit_rank1.evolution.envelope import Envelope
 from qiskit_rank1.functions.grid import Reals
-from qiskit_rank1.functions.intake import read_function
+from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.functions.sampled_function import top_positions
 from qiskit_rank1.methods.grover_rudolph.circuit import build_grover_rudolph
 from qiskit_rank1.validation import MIN_INFIDELITY

@@ -8,7 +8,8 @@ from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes, Window
 from qiskit_rank1.cost_model import (
     read_objective,
 )
-from qiskit_rank1.functions.intake import DEFAULT_ENDPOINT, read_function
+from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT
+from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.methods.table import build_cheapest, read_methods
 from qiskit_rank1.preparation.base import Preparation
 from qiskit_rank1.preparation.products import by_register

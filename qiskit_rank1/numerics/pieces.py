@@ -11,7 +11,8 @@ import numpy as np
 
 from qiskit_rank1.functions.grid import INDEX_BITS, Indices, Reals, Values
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.functions.piecewise import Integers, Piecewise
+from qiskit_rank1.functions.fitting.piecewise import Integers
+from qiskit_rank1.functions.fitting.piecewise import Piecewise
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +74,7 @@ def fit_error(function: GridFunction, infidelity: float) -> float:
     fit = function.fit
     if fit is None or fit.volumes @ fit.errors**2 < 1e-4 * infidelity:
         return 0.0
-    fresh = function.resurveyed(seed=1)
+    fresh = function.resampled(seed=1)
     return fresh.infidelity(fit(fresh.indices))
 
 

@@ -14,7 +14,8 @@ from qiskit_rank1.cost_model import (
 )
 from qiskit_rank1.functions.grid import INDEX_BITS, Grid
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.functions.intake import DEFAULT_ENDPOINT, read_function
+from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT
+from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.oracles.loader import Loader
 from qiskit_rank1.oracles.planning.search import ranked_encodings
 from qiskit_rank1.oracles.planning.tolerances import MaxError

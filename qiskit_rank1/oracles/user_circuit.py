@@ -15,17 +15,15 @@ from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import X
 from qiskit_rank1.engine import map_basis_states
-from qiskit_rank1.functions.exploration import random_words
+from qiskit_rank1.functions.sampling.scanning import random_words
 from qiskit_rank1.functions.grid import Grid, Indices, Reals, all_indices, low_mask
-from qiskit_rank1.functions.grid_function import (
-    Analysis,
-    GridFunction,
-    Scaled,
-    analyse_samples,
-    root_mean_square,
-)
+from qiskit_rank1.functions.sampling.analysis import Analysis
+from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.functions.sampling.analysis import Scaled
+from qiskit_rank1.functions.sampling.analysis import analyse_samples
+from qiskit_rank1.functions.sampling.analysis import root_mean_square
 from qiskit_rank1.functions.sampled_function import SampledFunction
-from qiskit_rank1.functions.sizing import WHOLE_QUBITS
+from qiskit_rank1.functions.sampling.budget import WHOLE_QUBITS
 from qiskit_rank1.oracles.planning.value_encoding import register_encoding
 from qiskit_rank1.validation import check_infidelity, check_positive, check_real
 

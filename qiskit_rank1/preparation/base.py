@@ -32,7 +32,7 @@ class Preparation(CompiledCircuit):
             name, function.grid.sizes, _on_all_qubits(candidate.program, function.grid)
         )
         self._function = function
-        self.infidelity = float(candidate.infidelity)
+        self.infidelity = max(float(candidate.infidelity), function.resolution)
         self.infidelity_is_estimate = not function.is_known_whole
         self.success_probability = float(candidate.success_probability)
         self.method, self.oracle = candidate.method, candidate.oracle

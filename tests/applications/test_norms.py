@@ -9,7 +9,7 @@ from qiskit_rank1 import AdiabaticStatePrep, estimate_norm
 from qiskit_rank1.applications.execution import Executor
 from qiskit_rank1.applications.phase_fit import fit_eigenvalue
 from qiskit_rank1.applications.probe import Probe
-from qiskit_rank1.functions.intake import read_function
+from qiskit_rank1.functions.reading.intake import read_function
 from tests.applications.cases import assert_covers, bump, chirp, uniform, wave, zero_mean_oracle
 from tests.reference import points
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from qiskit_rank1 import CoarseGridWarning, StatePrep, sample
-from qiskit_rank1.functions.intake import read_function
+from qiskit_rank1.functions.reading.intake import read_function
 from tests.reference import assert_promise, normalised, points
 
 ODD = 2**-0.5
@@ -68,11 +68,9 @@ def test_a_default_domain_takes_its_upper_end_from_the_upper_tail():
 
 @pytest.mark.parametrize(
     ("f", "cause"),
-    [(stats.norm([0, 1], 1), "one number"), (stats.Binomial(n=9, p=0.4), "discrete")]
-    if hasattr(stats, "Binomial")
-    else [(stats.norm([0, 1], 1), "one number")],
+    [(stats.norm([0, 1], 1), "one number"), (stats.binom, "freeze"), (stats.dirichlet, "freeze")],
 )
-def test_what_is_not_one_density_is_refused(f, cause):
+def test_what_is_not_one_distribution_is_refused(f, cause):
     with pytest.raises((TypeError, ValueError), match=cause):
         StatePrep(f, 3)
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 from qiskit_rank1 import CoarseGridWarning, filling_ratio
-from qiskit_rank1.functions.intake import read_function
+from qiskit_rank1.functions.reading.intake import read_function
 from tests.reference import gaussian, lognormal, normal, normalised, points, slater
 
 
@@ -95,7 +95,6 @@ def fails_late(x):
         (np.exp, (3, 3), {}, TypeError, "2 argument"),
         (lambda x: [x, x], 3, {}, TypeError, "one number"),
         (lambda x: None, 3, {}, TypeError, "one number"),
-        (stats.binom(4, 0.5), 3, {}, TypeError, "discrete"),
         (stats.norm(), (3, 3), {}, ValueError, "1 variable"),
         (np.exp, 0, {}, ValueError, "num_state_qubits"),
         (np.exp, 2.5, {}, TypeError, "num_state_qubits"),

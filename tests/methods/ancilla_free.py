@@ -9,8 +9,8 @@ from qiskit import QuantumCircuit, transpile
 from qiskit_aer import AerSimulator
 
 from qiskit_rank1.cost_model import CX_COUNT
-from qiskit_rank1.functions.grid_function import Analysis
-from qiskit_rank1.functions.intake import read_function
+from qiskit_rank1.functions.sampling.analysis import Analysis
+from qiskit_rank1.functions.reading.intake import read_function
 
 FUNCTIONS = {
     "normal": lambda x: np.exp(-((x - 0.5) ** 2) / 0.02),

@@ -109,7 +109,8 @@ def test_an_oracle_of_ours_keeps_its_grid_unless_another_is_given():
         np.exp, 2, domain=(0, 3), endpoint=True, grid_map=np.square, value_bits=6
     )
     np.testing.assert_allclose(StatePrep(oracle, 2).grid(), [0, 1, 4, 9])
-    np.testing.assert_allclose(StatePrep(oracle, 2, domain=(1, 4)).grid(), [1, 4, 9, 16])
+    with pytest.warns(UserWarning, match="another grid"):
+        np.testing.assert_allclose(StatePrep(oracle, 2, domain=(1, 4)).grid(), [1, 4, 9, 16])
 
 
 def all_ones(bits, **meaning):

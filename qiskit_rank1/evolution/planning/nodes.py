@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
 from qiskit_rank1.functions.grid import Reals, Values
-from qiskit_rank1.functions.piecewise import Integers
+from qiskit_rank1.functions.fitting.piecewise import Integers
 from qiskit_rank1.functions.sampled_function import SampledFunction, weighted_sums
 
 

@@ -10,7 +10,8 @@ from qiskit_rank1.cost_model import (
     read_objective,
 )
 from qiskit_rank1.evolution.planning.encoded import StepOptions
-from qiskit_rank1.functions.intake import DEFAULT_ENDPOINT, read_function
+from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT
+from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.methods.adiabatic.circuit import build_adiabatic
 from qiskit_rank1.methods.adiabatic.request import Request
 from qiskit_rank1.preparation.base import Preparation

@@ -10,7 +10,8 @@ from qiskit.circuit import QuantumCircuit
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import MEASURE, X
 from qiskit_rank1.evolution.planning.encoded import StepOptions
-from qiskit_rank1.functions.grid_function import GridFunction, root_mean_square
+from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.functions.sampling.analysis import root_mean_square
 from qiskit_rank1.functions.phases import split_phase
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.methods.filtering.initial import Initial, read_initial

@@ -5,7 +5,8 @@ from __future__ import annotations
 from qiskit.circuit import QuantumCircuit
 
 from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes
-from qiskit_rank1.functions.intake import DEFAULT_ENDPOINT, read_function
+from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT
+from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.methods.filtering.circuit import Filter
 from qiskit_rank1.validation import check_infidelity
 

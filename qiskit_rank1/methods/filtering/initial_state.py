@@ -10,7 +10,7 @@ from qiskit.circuit import QuantumCircuit
 
 from qiskit_rank1 import engine
 from qiskit_rank1.circuits.program import Program
-from qiskit_rank1.functions.exploration import random_words
+from qiskit_rank1.functions.sampling.scanning import random_words
 from qiskit_rank1.functions.grid import Indices, low_mask
 from qiskit_rank1.functions.sampled_function import SampledFunction, share_bits, top_positions
 from qiskit_rank1.methods.filtering.initial import Initial

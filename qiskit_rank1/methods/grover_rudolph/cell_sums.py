@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_rank1.functions.grid import Indices, Reals, Values
-from qiskit_rank1.functions.piecewise import Integers, Piecewise
+from qiskit_rank1.functions.fitting.piecewise import Integers
+from qiskit_rank1.functions.fitting.piecewise import Piecewise
 from qiskit_rank1.functions.sampled_function import SampledFunction, weighted_sums
 from qiskit_rank1.numerics.pieces import Pieces
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from qiskit_rank1.functions.grid import Indices, Reals, Values
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.functions.piecewise import Integers
+from qiskit_rank1.functions.fitting.piecewise import Integers
 from qiskit_rank1.methods.grover_rudolph.cell_sums import Boxes, CellSums, Pyramid, bit_at
 
 MAX_LEVELS = 64

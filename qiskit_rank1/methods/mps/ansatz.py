@@ -15,7 +15,7 @@ from functools import cache, reduce
 import numpy as np
 
 from qiskit_rank1.functions.grid import Reals, Values
-from qiskit_rank1.functions.piecewise import Integers
+from qiskit_rank1.functions.fitting.piecewise import Integers
 from qiskit_rank1.numerics.snapping import BLOCK_THRESHOLD, snapped
 
 _STARTS = {2: 6, 3: 20, 4: 3, 5: 1}

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from qiskit_rank1.functions.fitting import fit_mean_error
+from qiskit_rank1.functions.fitting.segments import fit_mean_error
 from qiskit_rank1.functions.grid import Indices, Reals, Values
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.functions.piecewise import Integers, Piecewise
+from qiskit_rank1.functions.fitting.piecewise import Integers
+from qiskit_rank1.functions.fitting.piecewise import Piecewise
 from qiskit_rank1.numerics.pieces import Pieces, fit_error, restrictions
 from qiskit_rank1.validation import OutOfReach
 
@@ -213,7 +214,7 @@ def _tabulable_fit(
     for share in _COARSE_SHARES if degree else ():
         fit = fit_mean_error(function.sampled, degree, share * infidelity, _COARSE_SEGMENTS)
         if (size := math.prod(_table_shape(fit))) <= MAX_TABLE:
-            fresh = function.resurveyed(seed=1)
+            fresh = function.resampled(seed=1)
             return fit, fresh.infidelity(fit(fresh.indices)) + fit_error(function, infidelity)
     raise OutOfReach(
         f'The fit to f is too detailed for method="mps": it takes {size:,} coefficients, and the '

@@ -13,7 +13,8 @@ from qiskit_rank1.cost_model import read_objective
 from qiskit_rank1.evolution.planning.encoded import SYNTHESES, StepOptions
 from qiskit_rank1.evolution.planning.schedule import ANCILLAS
 from qiskit_rank1.evolution.planning.search import MAX_STEPS
-from qiskit_rank1.functions.intake import DEFAULT_ENDPOINT, read_function
+from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT
+from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.methods.rank1_evolution.evolution import ControlledEvolution
 from qiskit_rank1.methods.rank1_evolution.projector import MAX_SENSITIVITY, design_projector
 from qiskit_rank1.methods.rank1_evolution.steps import design_steps

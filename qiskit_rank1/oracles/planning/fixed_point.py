@@ -14,7 +14,9 @@ from qiskit_rank1.cost_model import (
     Gates,
 )
 from qiskit_rank1.functions.grid import Indices, Reals, low_mask
-from qiskit_rank1.functions.piecewise import Integers, Piecewise, term_parents
+from qiskit_rank1.functions.fitting.piecewise import Integers
+from qiskit_rank1.functions.fitting.piecewise import Piecewise
+from qiskit_rank1.functions.fitting.piecewise import term_parents
 
 Codes = NDArray[np.int64]
 

@@ -7,7 +7,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from qiskit_rank1.functions.fitting import fit_max_error, fit_mean_error
+from qiskit_rank1.functions.fitting.segments import fit_max_error
+from qiskit_rank1.functions.fitting.segments import fit_mean_error
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.oracles.planning.fixed_point import to_fixed_point
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding, fixed_point_encoding

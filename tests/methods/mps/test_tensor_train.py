@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from qiskit_rank1.functions.intake import read_function
+from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.methods.mps.tensor_train import tensor_train
 
 

@@ -14,6 +14,7 @@ from qiskit_rank1.functions.grid import Indices, Reals, Values, low_mask
 Integers = NDArray[np.intp]
 
 _CHUNK = 2**14
+"""The monomials of so many points stay in the processor's cache."""
 
 
 @dataclass(frozen=True, eq=False)

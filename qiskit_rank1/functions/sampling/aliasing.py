@@ -5,18 +5,42 @@ from __future__ import annotations
 import numpy as np
 
 from qiskit_rank1.alerts import warn
-from qiskit_rank1.functions.encodings import Integral, Pointwise
-from qiskit_rank1.functions.exploration import Source
+from qiskit_rank1.functions.encoding.sources import Integral, Pointwise, Source
 from qiskit_rank1.functions.grid import Grid
-from qiskit_rank1.functions.products import Slice
 from qiskit_rank1.functions.sampled_function import SampledFunction
+from qiskit_rank1.functions.sampling.products import Slice
 
 _TRIALS = 512
+"""So many points between the grid's give the mismatch to a few percent."""
+
+_TOLERANCE = 0.05
+"""The squared gap to the interpolating line that about four points to a period leave."""
+
+_FINEST_BITS = 50
+"""On a finer grid a double cannot stand between two points."""
+
 _ENOUGH_BITS, _COLLAPSED_SHARE = 4, 0.95
+"""Of 2**4 cells or more, two that hold this much of the mass cannot show its shape."""
 
 
 class CoarseGridWarning(UserWarning):
-    """The grid is too coarse for f. The state matches f at the grid points, but not between."""
+    """The grid is too coarse for f: the state matches f at the grid points, but not between them.
+
+    Whatever takes a callable or a continuous distribution may warn with it. The circuit still meets
+    its infidelity, which is defined on the grid. Use more qubits or a narrower ``domain``, or
+    filter the warning if only the grid points matter.
+
+    Args:
+        *args: The message, as for any warning.
+
+    >>> import warnings
+    >>> import numpy as np
+    >>> from qiskit_rank1 import StatePrep
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     prep = StatePrep(lambda x: np.cos(200 * x), 5)
+    >>> caught[0].category.__name__
+    'CoarseGridWarning'
+    """
 
 
 def warn_if_too_coarse(source: Source, grid: Grid, sampled: SampledFunction) -> None:
@@ -24,13 +48,13 @@ def warn_if_too_coarse(source: Source, grid: Grid, sampled: SampledFunction) -> 
     formula = source.source if isinstance(source, Slice) else source
     if isinstance(formula, Integral):
         _warn_if_collapsed(sampled)
-    if not isinstance(formula, Pointwise) or not formula.function.is_local:
+    if not isinstance(formula, Pointwise) or formula.is_discrete or not formula.function.is_local:
         return
     rng = np.random.default_rng(0)
     for variable, bits in enumerate(grid.bits):
         # A few points never follow a curve closely, and the user who asks for them knows it.
-        tolerance = max(0.05, 2.0 ** (1 - bits))
-        if bits < 50 and _mismatch(source, sampled, variable, rng) > tolerance:
+        tolerance = max(_TOLERANCE, 2.0 ** (1 - bits))
+        if bits < _FINEST_BITS and _mismatch(source, sampled, variable, rng) > tolerance:
             warn(
                 f"A grid of 2**{bits} points is too coarse for f: between the points, f is far "
                 "from what they suggest. Use more qubits or a narrower domain.",

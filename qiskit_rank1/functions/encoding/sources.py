@@ -2,17 +2,29 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from qiskit_rank1.functions.calling import Bounds
+from qiskit_rank1.functions.encoding.quadrature import NODES_PER_AXIS, cell_means
 from qiskit_rank1.functions.evaluation import Evaluator
 from qiskit_rank1.functions.grid import Grid, Indices, Reals, Values, join_index
-from qiskit_rank1.functions.quadrature import cell_means
+
+Source = Callable[[Indices], Values]
+"""Gives the unnormalised amplitudes at any grid points."""
 
 ENCODINGS = ("pointwise", "integral")
+
+MAX_QUADRATURE_VARIABLES, _MAX_QUADRATURE_NODES = 6, 2**27
+"""A cell's nodes grow exponentially with the variables. More are only taken on so small a grid
+that all its nodes stay within the second limit."""
+
+_CDF_PRECISION = 1e-7
+"""A difference of the CDF below this part of its value keeps under nine digits."""
 
 _QUADRATURE_BITS, _QUICK_QUADRATURE_BITS = 14, 17
 """Quadrature starts from at least 2**this pieces over the domain, however coarse the grid. The
@@ -37,6 +49,7 @@ class Pointwise:
     grid: Grid
     function: Evaluator
     is_density: bool = False
+    is_discrete: bool = False
 
     def __call__(self, indices: Indices) -> Values:
         spacing = [axis.spacing if axis.grid_map is None else np.inf for axis in self.grid.axes]
@@ -79,9 +92,20 @@ class Integral:
         if self.survival is not None and upper.any():
             before[upper], after[upper] = self.survival([high[upper]]), self.survival([low[upper]])
         mass = after - before
-        precise = mass > 1e-7 * after
+        precise = mass > _CDF_PRECISION * after
         means[precise] = mass[precise] / (high - low)[precise]
         return means
+
+
+@dataclass(frozen=True)
+class Product:
+    """The product of one source for each variable."""
+
+    factors: tuple[Source, ...]
+
+    def __call__(self, indices: Indices) -> Values:
+        values = (factor(indices[:, [variable]]) for variable, factor in enumerate(self.factors))
+        return np.asarray(math.prod(values))
 
 
 def bounds(grid: Grid) -> list[tuple[float, float]]:
@@ -126,6 +150,13 @@ def encode_density(
 def _integral(
     grid: Grid, density: Evaluator, window: Bounds | None, *tails: Evaluator | None
 ) -> Integral:
+    nodes = 2**grid.num_qubits * NODES_PER_AXIS ** len(grid.axes)
+    if len(grid.axes) > MAX_QUADRATURE_VARIABLES and nodes > _MAX_QUADRATURE_NODES:
+        raise ValueError(
+            f'f has {len(grid.axes)} variables, but the limit for encoding="integral" is '
+            f'{MAX_QUADRATURE_VARIABLES}. Use encoding="pointwise", or prepare independent '
+            "variables one by one."
+        )
     for axis in grid.axes:
         if axis.grid_map is not None:
             steps = np.diff(axis.points(np.linspace(0, 2.0**axis.bits - 1, 4097)))

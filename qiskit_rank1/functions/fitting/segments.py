@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
+from qiskit_rank1.functions.fitting.piecewise import Integers, Piecewise
+from qiskit_rank1.functions.fitting.refinement import Refinement
 from qiskit_rank1.functions.grid import Reals
-from qiskit_rank1.functions.piecewise import Integers, Piecewise
-from qiskit_rank1.functions.refinement import Refinement
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.validation import OutOfReach
 
 MAX_SEGMENTS = 2**16
 """The most segments in an oracle for a grid that is not known whole."""
+
+_NEAR_WORST = 6
+"""Segments within this factor of the worst are split in the same round, which saves rounds."""
 
 
 def fit_max_error(
@@ -39,7 +42,7 @@ def fit_mean_error(
 
 def largest_errors(errors: Reals, budget: float) -> Integers:
     """The segments to split next: the worst, and no more than could close the gap to ``budget``."""
-    candidates = np.flatnonzero(errors >= errors.max() / 6)
+    candidates = np.flatnonzero(errors >= errors.max() / _NEAR_WORST)
     order = candidates[np.argsort(-errors[candidates], kind="stable")]
     enough = np.searchsorted(np.cumsum(errors[order]), errors.sum() - 0.99 * budget)
     return order[: enough + 1]

@@ -51,19 +51,19 @@ def singular_mean(
     return sum(masses) / (high - low)
 
 
-def _mass_beside(density: Evaluator, pole: float, reach: float) -> float:
-    """The mass between ``pole`` and ``pole + reach``.
+def _mass_beside(density: Evaluator, pole: float, extent: float) -> float:
+    """The mass between ``pole`` and ``pole + extent``.
 
     Doubles are too sparse to follow a pole all the way in, so the last stretch is a power law.
     """
     from scipy.integrate import quad  # Slow to import, and seldom needed.
 
     def weighted(log_distance: float) -> float:
-        x = pole + math.copysign(math.exp(log_distance), reach)
+        x = pole + math.copysign(math.exp(log_distance), extent)
         return abs(x - pole) * float(np.nan_to_num(density_values(density, np.array([[x]]))[0]))
 
-    far = math.log(abs(reach))
-    near = math.log(max(abs(pole) * _NEAREST, abs(reach) * 2.0**-200))
+    far = math.log(abs(extent))
+    near = math.log(max(abs(pole) * _NEAREST, abs(extent) * 2.0**-200))
     inner, outer = weighted(near), weighted(near + 1)
     growth = math.log(outer / inner) if inner and outer else 1.0
     if growth < 1 - _MAX_POWER:

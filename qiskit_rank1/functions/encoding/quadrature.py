@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_rank1.functions.calling import Bounds
-from qiskit_rank1.functions.densities import density_values, diverges, singular_mean
+from qiskit_rank1.functions.encoding.densities import density_values, diverges, singular_mean
 from qiskit_rank1.functions.evaluation import Evaluator, describe_point
 from qiskit_rank1.functions.grid import Reals, all_indices, outer_weights
 
@@ -18,11 +18,22 @@ _NODES = 0.5 + 0.5 * np.array([-1, -np.sqrt(3 / 7), 0, np.sqrt(3 / 7), 1])
 _LOBATTO = np.array([9, 49, 64, 49, 9]) / 180
 _SIMPSON = np.array([1, 0, 4, 0, 1]) / 6
 
+NODES_PER_AXIS = len(_NODES)
+
 _TOLERANCE = 1e-9
+"""The relative error of a cell's mass. Its square is far below the least infidelity."""
+
 _MAX_HALVINGS = 60
+"""By then a piece is narrower than a double can tell."""
+
 _MAX_POINTS, _POINTS_AT_ONCE = 2**22, 2**17
+"""The nodes of one round of halving, and of one call of f, which bound time and memory."""
+
 _WINDOW_BITS = 8
+"""The part of a cell within a window starts as 2**this pieces, since a peak is there."""
+
 _MAX_UNRESOLVED = 1e-3
+"""If more of the mass than this is in doubt when halving stops, the integral is refused."""
 
 
 def cell_means(
@@ -46,14 +57,14 @@ def cell_means(
 
 def _cut(low: Reals, high: Reals, window: Bounds) -> tuple[NDArray[np.intp], Reals, Reals, Reals]:
     """The boxes cut at the window's edges: each part's box, its corners, and its share of it."""
-    owner, share = np.arange(len(low)), np.ones(len(low))
+    owner: NDArray[np.intp] = np.arange(len(low))
+    share: Reals = np.ones(len(low))
     for axis, edges in enumerate(window):
         for edge in edges:
             cut = np.flatnonzero((low[:, axis] < edge) & (edge < high[:, axis]))
             upper, width = len(low) + np.arange(len(cut)), high[cut, axis] - low[cut, axis]
-            owner, low, high, share = (
-                np.concatenate([a, a[cut]]) for a in (owner, low, high, share)
-            )
+            owner = np.concatenate([owner, owner[cut]])
+            low, high, share = (np.concatenate([a, a[cut]]) for a in (low, high, share))
             high[cut, axis] = low[upper, axis] = edge
             for part in (cut, upper):
                 share[part] *= (high[part, axis] - low[part, axis]) / width

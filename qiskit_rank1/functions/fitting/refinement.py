@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from qiskit_rank1.functions.grid import Indices, Reals, Values, outer_weights
-from qiskit_rank1.functions.piecewise import (
+from qiskit_rank1.functions.fitting.piecewise import (
     Integers,
     Piecewise,
     evaluate_segments,
@@ -17,10 +17,18 @@ from qiskit_rank1.functions.piecewise import (
     monomials,
     volumes,
 )
+from qiskit_rank1.functions.grid import Indices, Reals, Values, outer_weights
 from qiskit_rank1.functions.sampled_function import SampledFunction
+from qiskit_rank1.validation import OutOfReach
 
 _BATCH = 2**19
 """About so many nodes are evaluated at once, which bounds the memory."""
+
+_MAX_BASIS = 2**24
+"""The most nodes times terms for one segment. Both grow steeply with the variables."""
+
+_EXACT_WEIGHTS_BITS = 8
+"""In a shorter segment the nodes are too far from Chebyshev's for an interpolating rule."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +46,8 @@ class Refinement:
     """A growing piecewise fit of a function.
 
     Each segment is fitted to its own Chebyshev nodes, and checked on them and on the function's
-    quadrature sample, to which it was not fitted. Magnitudes are stored unsquared, so any scale is safe.
+    quadrature sample, to which it was not fitted. Magnitudes are stored unsquared, so any scale
+    is safe.
 
     Attributes:
         worst: The largest error seen in each segment.
@@ -48,6 +57,7 @@ class Refinement:
 
     def __init__(self, sampled: SampledFunction, degree: int, *, minimax: bool = False) -> None:
         dimension = len(sampled.bits)
+        _check_size(sampled.bits, degree)
         self._sampled, self._degree, self._minimax = sampled, degree, minimax
         self.exponents = exponents_up_to(degree, dimension)
         self.starts: Indices = np.zeros((1, dimension), np.uint64)
@@ -182,10 +192,10 @@ class Refinement:
         squares = np.bincount(
             owners, self._check_weights[inside] * (miss / unit[owners]) ** 2, len(self)
         )
-        surveyed = (np.sqrt(squares / self.volumes) * unit)[segments]
+        sampled = (np.sqrt(squares / self.volumes) * unit)[segments]
         is_exact = self._sampled.is_whole
         self.typical[segments] = (
-            surveyed if is_exact else np.maximum(self.typical[segments], surveyed)
+            sampled if is_exact else np.maximum(self.typical[segments], sampled)
         )
         is_point = ~self.sizes.any(axis=1)
         self.worst[is_point] = self.typical[is_point] = 0
@@ -211,10 +221,24 @@ def _roughest_variable(residual: Values, stencil: _Stencil, sizes: Integers) -> 
     return chosen
 
 
+def _check_size(sizes: tuple[int, ...], degree: int) -> None:
+    nodes = math.prod(map(len, _node_lines(sizes, degree)))
+    if nodes * (len(sizes) + math.comb(len(sizes) + degree, degree)) > _MAX_BASIS:
+        raise OutOfReach(
+            f"A fit of degree {degree} in {len(sizes)} variables takes {nodes:,} values for one "
+            'segment, which is beyond the limit. Use fewer variables, or method="mps" of StatePrep.'
+        )
+
+
+def _node_lines(sizes: tuple[int, ...], degree: int) -> list[Indices]:
+    """More nodes along each variable than the degree needs, so the residual shows the error."""
+    count = 2 * degree + 5 if len(sizes) == 1 else degree + (3 if len(sizes) < 4 else 2)
+    return [_chebyshev_offsets(size, count) for size in sizes]
+
+
 @lru_cache(maxsize=4096)
 def _stencil(sizes: tuple[int, ...], degree: int, minimax: bool) -> _Stencil:
-    count = 2 * degree + 5 if len(sizes) == 1 else degree + (3 if len(sizes) < 4 else 2)
-    lines = [_chebyshev_offsets(size, count) for size in sizes]
+    lines = _node_lines(sizes, degree)
     offsets = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, len(sizes))
     weights = outer_weights(map(_cell_widths, lines, sizes))
     exponents = exponents_up_to(degree, len(sizes))
@@ -238,7 +262,7 @@ def _chebyshev_offsets(size: int, count: int) -> Indices:
 def _cell_widths(offsets: Indices, size: int) -> Reals:
     """Quadrature weights: exact for polynomials where that keeps them positive."""
     t = local_coordinates(offsets, np.array(size))
-    if size < 8:
+    if size < _EXACT_WEIGHTS_BITS:
         return np.diff(np.concatenate([[-1], (t[1:] + t[:-1]) / 2, [1]])) / 2
     moments = np.eye(len(t))[0]
     weights: Reals = np.linalg.solve(np.polynomial.legendre.legvander(t, len(t) - 1).T, moments)

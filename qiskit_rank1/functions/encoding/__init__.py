@@ -1,0 +1,1 @@
+"""The amplitude at each grid point: the value of f, or the root of its mass in a cell."""

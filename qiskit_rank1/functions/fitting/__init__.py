@@ -1,0 +1,1 @@
+"""Piecewise polynomials on a binary tree over the grid."""

@@ -1,0 +1,1 @@
+"""Check each form in which a user may give f, with its grid."""

@@ -1,0 +1,152 @@
+"""Read listed amplitudes: an array, a dictionary or a sparse vector."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from qiskit_rank1.functions.calling import as_numbers, is_symbolic
+from qiskit_rank1.functions.evaluation import MAX_MAGNITUDE, describe_point, is_huge
+from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS, Grid, Values, split_index
+
+
+def read_samples(f: Any, grid: Grid, encoding: str, pad: bool) -> Values:
+    """The amplitudes in the order of the basis states. ``f[i, j]`` is f(x_i, y_j)."""
+    samples = _from_mapping(f, grid) if is_dictionary(f) else _from_array(f, grid, pad)
+    _refuse_samples(~np.isfinite(samples), samples, grid, "every sample must be finite")
+    _refuse_samples(is_huge(samples), samples, grid, f"rescale it to below {MAX_MAGNITUDE:g}")
+    if encoding == "pointwise":
+        return samples
+    need = 'encoding="integral" takes cell masses, which cannot be negative or complex'
+    _refuse_samples((samples.real < 0) | (samples.imag != 0), samples, grid, need)
+    # As for a callable, the values are roots of the mean density in each cell.
+    roots: Values = np.sqrt(samples.real) / math.prod(axis.spacing**0.5 for axis in grid.axes)
+    return roots
+
+
+def is_sparse(f: Any) -> bool:
+    """Whether ``f`` is an array or a matrix of ``scipy.sparse``."""
+    return hasattr(f, "tocoo")
+
+
+def is_dictionary(f: Any) -> bool:
+    """Whether ``f`` maps indices to amplitudes, and is not SciPy's sparse format that does."""
+    return isinstance(f, Mapping) and not is_sparse(f)
+
+
+def read_numbers(f: Any) -> Values:
+    """``f`` as an array of real or complex doubles, or an error that says why it is none."""
+    try:
+        if (samples := as_numbers(f)).ndim:
+            return samples
+    except OverflowError:
+        raise ValueError(f"f has a sample beyond {MAX_MAGNITUDE:g}; rescale it.") from None
+    except (TypeError, ValueError):
+        pass
+    if hasattr(f, "num_qubits"):
+        hint = "A circuit goes through FunctionOracle.from_circuit. "
+    elif is_symbolic(f):
+        raise TypeError(
+            f"f must have numeric values, but {f!r:.60} holds unbound parameters. The gates "
+            "depend on the values, so bind them first, and build one circuit for each set."
+        )
+    elif isinstance(f, list | tuple | np.ndarray):
+        hint = "An array must have numeric values, in rows of equal length. "
+    else:
+        hint = ""
+    raise TypeError(
+        "f must be a callable, an array of samples, a dictionary, a sparse vector, a scipy.stats "
+        f"distribution or a FunctionOracle. {hint}Got {type(f).__name__}: {f!r:.60}"
+    )
+
+
+def _from_array(f: Any, grid: Grid, pad: bool) -> Values:
+    given = f if is_sparse(f) else read_numbers(f)
+    shape, full = _match_shape(tuple(map(int, given.shape)), grid, pad)
+    _require_listable(grid)
+    samples = (as_numbers(f.toarray()) if is_sparse(f) else given).reshape(shape)
+    if shape != full:
+        samples = np.pad(samples, [(0, end - at) for at, end in zip(shape, full, strict=True)])
+    return samples.ravel(order="F")
+
+
+def _match_shape(
+    given: tuple[int, ...], grid: Grid, pad: bool
+) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """The shape to read the array in, and the shape to pad that to."""
+    full, flat = tuple(2**size for size in grid.sizes), (2**grid.num_qubits,)
+    squeezed = tuple(length for length in given if length != 1) or (1,)
+    if squeezed in (full, flat):
+        return squeezed, squeezed
+    shape = given if len(given) == len(full) else squeezed
+    is_short = len(shape) == len(full) and all(map(int.__le__, shape, full))
+    if is_short and pad:
+        return shape, full
+    fitting = tuple(max(length - 1, 1).bit_length() for length in shape)
+    sizes = f"num_state_qubits={fitting[0] if len(fitting) == 1 else fitting}"
+    if any(2**size != length for size, length in zip(fitting, shape, strict=True)):
+        sizes += " with pad=True"
+    if is_short:
+        way_out = "Give pad=True to fill it up with zeros, or resample it"
+    elif len(full) == 1 < len(shape):
+        way_out = f"Flatten it with np.ravel(f), or give one size for each axis: {sizes}"
+    else:
+        way_out = f"Reshape or resample it, or give {sizes}"
+    needed = f"2**{grid.num_qubits}" + f", of shape {full}" * (grid.num_qubits <= MAX_DENSE_QUBITS)
+    raise ValueError(
+        f"f has {math.prod(given)} samples of shape {given}, but {grid.num_qubits} qubits need "
+        f"{needed}. {way_out}."
+    )
+
+
+def _from_mapping(f: Mapping[Any, Any], grid: Grid) -> Values:
+    _require_listable(grid)
+    states = [_basis_state(key, grid) for key in f]
+    values = read_numbers(list(f.values()))
+    if values.ndim != 1:
+        raise TypeError(f"f must map each index to one number, but is {f!r:.60}.")
+    if len(set(states)) < len(states):
+        raise ValueError("f names a basis state twice, as a number and as a tuple; keep one.")
+    samples = np.zeros(2**grid.num_qubits, values.dtype)
+    samples[states] = values
+    return samples
+
+
+def _basis_state(key: Any, grid: Grid) -> int:
+    parts, sizes = (key, grid.sizes) if isinstance(key, tuple) else ((key,), (grid.num_qubits,))
+    is_integral = all(type(at) is not bool and isinstance(at, numbers.Integral) for at in parts)
+    if not is_integral or len(parts) != len(sizes):
+        raise TypeError(
+            f"f has the key {key!r}, but a key must be an integer, or a tuple of one for each "
+            "variable. For a string of bits, use int(key, 2)."
+        )
+    if not all(0 <= at < 2**size for at, size in zip(parts, sizes, strict=True)):
+        raise ValueError(
+            f"f has the key {key}, but an index must be from 0 to "
+            f"{', '.join(str(2**size - 1) for size in sizes)}. Change it, or use more qubits."
+        )
+    return sum(int(at) << sum(sizes[:variable]) for variable, at in enumerate(parts))
+
+
+def _require_listable(grid: Grid) -> None:
+    if grid.num_qubits > MAX_DENSE_QUBITS:
+        raise ValueError(
+            f"num_state_qubits is {grid.num_qubits}, but the limit for an array, a dictionary or a "
+            f"sparse vector is {MAX_DENSE_QUBITS}. Use fewer qubits, or pass f as a callable."
+        )
+
+
+def _refuse_samples(is_wrong: Values, samples: Values, grid: Grid, need: str) -> None:
+    if is_wrong.any():
+        first = np.flatnonzero(is_wrong)[:1]
+        point = grid.points(split_index(first.astype(np.uint64), grid.bits))
+        value = samples[first[0]]
+        shown = "NaN" if np.isnan(value) else "infinite" if np.isinf(value) else f"{value:g}"
+        raise ValueError(
+            f"f is {shown} at sample {first[0]} (x = {describe_point([x[0] for x in point])}); "
+            f"{need}."
+        )

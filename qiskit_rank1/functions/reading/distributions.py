@@ -1,0 +1,180 @@
+"""Read the continuous distributions of ``scipy.stats``, without importing it for any other f."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from qiskit_rank1.functions.calling import Bounds
+from qiskit_rank1.functions.encoding.sources import Integral, Pointwise, encode_density
+from qiskit_rank1.functions.grid import Grid, Reals
+from qiskit_rank1.functions.sampling.budget import LEAST_BITS, Budget
+
+DEFAULT_TAIL = 1e-7
+"""The probability that a default domain leaves out on each side of each variable."""
+
+_NEAR_EDGE = 0.05
+"""A support that ends within this part of the domain's width lends the domain its rounder edge."""
+
+_NUMERICAL_CDF = {"genhyperbolic", "geninvgauss"}
+"""SciPy integrates these cell by cell. Quadrature of the density does the same on whole arrays."""
+
+_NUMERICAL_PDF = {"kstwo", "levy_stable", "studentized_range"}
+"""Smooth families that cost SciPy an integral or a long series at each point."""
+
+_KERNEL_BITS = 26
+"""One pass over a kernel density estimate evaluates at most 2**this kernels."""
+
+
+def is_distribution(f: Any) -> bool:
+    """Whether ``f`` has a density or a mass function."""
+    return hasattr(f, "pdf") or hasattr(f, "pmf")
+
+
+def is_discrete(f: Any) -> bool:
+    """Whether ``f`` is a distribution of integers. SciPy's newer classes have both methods."""
+    return hasattr(f, "pmf") and (not hasattr(f, "pdf") or is_kind(f, "DiscreteDistribution"))
+
+
+def is_kind(distribution: Any, name: str) -> bool:
+    """Whether the distribution is of the class with this name."""
+    return any(kind.__name__ == name for kind in type(distribution).__mro__)
+
+
+def num_variables(distribution: Any) -> int:
+    """How many variables the distribution has. A component that the others fix is none."""
+    if is_kind(distribution, "gaussian_kde"):
+        return int(distribution.d)
+    if is_kind(distribution, "dirichlet_frozen"):
+        return len(distribution.alpha) - 1
+    if is_kind(distribution, "multinomial_frozen"):
+        return len(distribution.p) - 1
+    if is_kind(distribution, "multi_rv_frozen") and is_discrete(distribution):
+        return int(np.size(distribution.mean()))
+    return int(getattr(distribution, "dim", 1))
+
+
+def check_distribution(distribution: Any, count: int) -> None:
+    """Refuse what is not one distribution of ``count`` variables."""
+    is_family = isinstance(distribution, type) or is_kind(distribution, "multi_rv_generic")
+    if is_family or getattr(distribution, "numargs", None):
+        raise TypeError("f is a family of distributions; freeze it by giving its parameters.")
+    dimension = num_variables(distribution)
+    if count != dimension + (count > dimension and is_kind(distribution, "multinomial_frozen")):
+        fixed = " (the others fix its last component)" * is_kind(distribution, "dirichlet_frozen")
+        raise ValueError(
+            f"f is read as a distribution of {dimension} variable(s){fixed}, but num_state_qubits "
+            f"has {count} size(s). Give one size for each variable, or pass a callable for the "
+            "root of the density."
+        )
+
+
+def default_domain(distribution: Any) -> list[tuple[float, float]]:
+    """A domain that holds all but a negligible tail."""
+    deviations = -NormalDist().inv_cdf(DEFAULT_TAIL)
+    if is_kind(distribution, "gaussian_kde"):
+        margin, data = deviations * np.sqrt(np.diag(distribution.covariance)), distribution.dataset
+        return list(zip(data.min(axis=1) - margin, data.max(axis=1) + margin, strict=True))
+    if is_kind(distribution, "dirichlet_frozen"):
+        return [(0.0, 1.0)] * num_variables(distribution)
+    if hasattr(distribution, "dim"):
+        if not hasattr(distribution, "cov"):
+            raise ValueError("This distribution has no default domain; give domain=.")
+        margin = deviations * np.sqrt(np.diag(distribution.cov))
+        return list(zip(distribution.mean - margin, distribution.mean + margin, strict=True))
+    return [_between_quantiles(distribution)]
+
+
+def encode_distribution(
+    distribution: Any, grid: Grid, encoding: str, window: Bounds | None
+) -> Pointwise | Integral:
+    """The amplitudes whose measurement follows ``distribution``."""
+    if (joint := _joint_density(distribution)) is not None:
+        return encode_density(grid, encoding, window, joint)
+    cdf, survival = _method(distribution, "cdf"), _method(distribution, "sf", "ccdf")
+    if _has_numerical_cdf(distribution):
+        cdf = survival = None
+    return encode_density(grid, encoding, window, distribution.pdf, cdf, survival)
+
+
+def independent_marginals(distribution: Any) -> list[Any]:
+    """The distribution of each variable, if there are several and they are plainly independent."""
+    if not is_kind(distribution, "multivariate_normal_frozen") or distribution.dim == 1:
+        return []
+    variances = np.diag(distribution.cov)
+    if not variances.all() or np.count_nonzero(distribution.cov) > len(variances):
+        return []
+    from scipy.stats import norm  # The user has imported it already.
+
+    return list(map(norm, distribution.mean, np.sqrt(variances)))
+
+
+def within_cost(distribution: Any, budget: Budget) -> Budget:
+    """The budget, lowered for a smooth density whose every value is a long sum."""
+    if is_kind(distribution, "gaussian_kde"):
+        return replace(budget.at_most(_KERNEL_BITS - math.log2(distribution.n)), is_smooth=True)
+    if _family(distribution) in _NUMERICAL_PDF:
+        return replace(budget.at_most(LEAST_BITS), is_smooth=True)
+    return budget
+
+
+def _between_quantiles(distribution: Any) -> tuple[float, float]:
+    quantile = _method(distribution, "ppf", "icdf")
+    if quantile is None:
+        raise ValueError("This distribution has no quantile function; give domain=.")
+    from_above = _method(distribution, "isf", "iccdf") or (lambda tail: quantile(1 - tail))
+    try:
+        ends = [float(side(tail)) for side in (quantile, from_above) for tail in (0, DEFAULT_TAIL)]
+    except Exception as error:
+        raise ValueError(
+            f"The distribution's quantiles failed with {type(error).__name__}: {error}. Give it "
+            "one number for each parameter, or give domain=."
+        ) from error
+    if np.isnan(ends).any():
+        raise ValueError("The distribution's parameters are not valid: its quantiles are NaN.")
+    least, low, most, high = ends
+    near = _NEAR_EDGE * (high - low)
+    return least if low - least < near else low, most if most - high < near else high
+
+
+def _joint_density(distribution: Any) -> Callable[..., Any] | None:
+    """The density with one argument for each variable. SciPy's classes stack them differently."""
+    if is_kind(distribution, "gaussian_kde"):
+        return lambda *x: distribution.pdf(np.reshape(x, (len(x), -1))).reshape(np.shape(x[0]))
+    if is_kind(distribution, "dirichlet_frozen"):
+        return lambda *x: _dirichlet_density(distribution.alpha, np.array([*x, 1 - sum(x)]))
+    if hasattr(distribution, "dim"):
+        return lambda *x: np.reshape(distribution.pdf(np.stack(x, axis=-1)), np.shape(x[0]))
+    return None
+
+
+def _dirichlet_density(alpha: Reals, parts: Reals) -> Any:
+    """Zero off the simplex, where SciPy's own density raises an error."""
+    from scipy.special import gammaln, xlogy  # Slow to import, and seldom needed.
+
+    powers = sum(xlogy(a - 1, np.maximum(x, 0)) for a, x in zip(alpha, parts, strict=True))
+    density = np.exp(powers + gammaln(alpha.sum()) - gammaln(alpha).sum())
+    return np.where((parts >= 0).all(axis=0), density, 0)
+
+
+def _has_numerical_cdf(distribution: Any) -> bool:
+    """A subclass of ``rv_continuous`` gives a closed form by overriding ``_cdf``."""
+    kinds = type(getattr(distribution, "dist", distribution)).__mro__
+    owner = next((kind.__name__ for kind in kinds if "_cdf" in vars(kind)), None)
+    return owner == "rv_continuous" or _family(distribution) in _NUMERICAL_CDF
+
+
+def _family(distribution: Any) -> str | None:
+    return getattr(getattr(distribution, "dist", None), "name", None)
+
+
+def _method(distribution: Any, *names: str) -> Any:
+    """The first of these methods that exists. SciPy's two interfaces name them differently."""
+    return next(
+        (getattr(distribution, name) for name in names if hasattr(distribution, name)), None
+    )

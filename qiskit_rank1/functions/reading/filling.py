@@ -1,0 +1,88 @@
+"""The filling ratio, on which the cost of the oracle methods depends."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from qiskit_rank1.alerts import warn
+from qiskit_rank1.aliases import Domain, FunctionLike
+from qiskit_rank1.functions.grid import Values
+from qiskit_rank1.functions.reading import distributions
+from qiskit_rank1.functions.reading.arrays import is_dictionary, is_sparse, read_numbers
+from qiskit_rank1.functions.reading.intake import read_function
+
+_CONTINUUM_QUBITS = 48
+"""A grid this fine stands for the continuum, and a double still tells its points apart."""
+
+_INFIDELITY = 1e-3
+"""The fit is far more precise than this, and gives the ratio to about four digits."""
+
+
+def filling_ratio(f: FunctionLike, domain: Domain | None = None) -> float:
+    """``mean|f| / max|f|``: how much of its bounding box f fills.
+
+    The methods that use an oracle cost more as it falls.
+
+    Args:
+        f: A callable, a continuous distribution for its density, an array of samples, a sparse
+            vector or a :class:`FunctionOracle`.
+        domain: ``(a, b)``, or one pair for each variable, which also says how many a callable has.
+            The default is ``(0, 1)``, or for a distribution all but a negligible tail. Samples and
+            oracles have no use for it, and it gives a warning with them.
+
+    Returns:
+        A number above 0 and at most 1. For a callable or a distribution it is an estimate, from a
+        quadrature sample.
+
+    Raises:
+        TypeError: If f is none of these. A dictionary or a discrete distribution has no length of
+            its own to take the mean over.
+        ValueError: If f is zero everywhere, is not finite, is too rough to fit, or has more than
+            6 variables.
+
+    >>> round(filling_ratio(lambda x: x**2), 4)
+    0.3333
+    >>> filling_ratio([1, -1, 0, 2])
+    0.5
+    """
+    if distributions.is_discrete(f) or is_dictionary(f):
+        raise TypeError(
+            "f is a dictionary or a discrete distribution, so its filling ratio depends on the "
+            "number of qubits. Pass its 2**n values as an array."
+        )
+    if not hasattr(f, "_as_grid_function") and (callable(f) or distributions.is_distribution(f)):
+        return _of_function(f, domain)
+    if domain is not None:
+        warn("domain has no effect on the filling ratio of samples or of an oracle; leave it out.")
+    values, count = _listed(f)
+    magnitudes = np.abs(values)
+    if not (np.isfinite(magnitudes).all() and magnitudes.any()):
+        raise ValueError("The samples of f must be finite and not all zero.")
+    return float((magnitudes / magnitudes.max()).sum() / count)
+
+
+def _listed(f: Any) -> tuple[Values, int]:
+    """The values that may be nonzero, and the number of all."""
+    if is_sparse(f):
+        entries = f.tocoo(copy=True)
+        entries.sum_duplicates()
+        return read_numbers(entries.data), math.prod(f.shape)
+    if hasattr(f, "_as_grid_function"):
+        f = read_function(f, f.num_state_qubits, infidelity=_INFIDELITY).sampled.values
+    values = read_numbers(f)
+    return values, values.size
+
+
+def _of_function(f: Any, domain: Any) -> float:
+    is_density = distributions.is_distribution(f)
+    count = len(domain) if np.ndim(domain) == 2 else distributions.num_variables(f)
+    function = read_function(f, [_CONTINUUM_QUBITS] * count, domain=domain, infidelity=_INFIDELITY)
+    sampled = function.sampled.mapped(np.square) if is_density else function.sampled
+    peak = sampled.peak
+    if (fit := function.fit) is not None:
+        # Ends and cusps lie at the corners of segments, which the sample only comes close to.
+        peak = max(peak, float(np.abs(sampled.evaluate(fit.corners)).max()))
+    return float(sampled.mean(np.abs(sampled.values))) / peak

@@ -1,0 +1,162 @@
+"""Turn f, as the user wrote it, into a :class:`GridFunction`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, cast
+
+from qiskit_rank1.alerts import warn
+from qiskit_rank1.functions.calling import Bounds
+from qiskit_rank1.functions.encoding.sources import (
+    ENCODINGS,
+    Product,
+    Samples,
+    Source,
+    encode_callable,
+)
+from qiskit_rank1.functions.grid import (
+    INDEX_BITS,
+    MAX_DENSE_QUBITS,
+    Grid,
+    amend_grid,
+    make_grid,
+    read_intervals,
+    read_sizes,
+)
+from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.functions.reading import distributions
+from qiskit_rank1.functions.reading.arrays import read_samples
+from qiskit_rank1.functions.reading.discrete import encode_discrete, lowest_values
+from qiskit_rank1.functions.sampling.analysis import analyse_samples
+from qiskit_rank1.functions.sampling.budget import budget_for
+from qiskit_rank1.validation import check_choice, check_flag, check_infidelity
+
+
+class _DefaultFalse(int):
+    def __repr__(self) -> str:
+        return "False"
+
+
+DEFAULT_ENDPOINT = cast(bool, _DefaultFalse(0))
+"""The default of every public ``endpoint``. It equals and prints as False, but unlike the user's
+own False it leaves the choice to an oracle's grid."""
+
+
+def read_function(
+    f: Any,
+    num_state_qubits: Any,
+    *,
+    infidelity: float,
+    domain: Any = None,
+    encoding: str = "pointwise",
+    endpoint: bool | None = DEFAULT_ENDPOINT,
+    grid_map: Any = None,
+    window: Any = None,
+    pad: bool = False,
+    defaults: Grid | None = None,
+) -> GridFunction:
+    """Check f in any of its forms, with its grid and encoding.
+
+    A grid of the same sizes in ``defaults``, or the one that an oracle was built on, supplies what
+    is left as None. ``pad`` fills a short array with zeros along each axis.
+    """
+    if isinstance(f, GridFunction):
+        return f
+    sizes, pad = read_sizes(num_state_qubits), check_flag("pad", pad)
+    check_choice("encoding", encoding, ENCODINGS)
+    is_distribution, is_oracle = distributions.is_distribution(f), hasattr(f, "_as_grid_function")
+    if is_distribution:
+        distributions.check_distribution(f, len(sizes))
+    if isinstance(endpoint, _DefaultFalse):
+        endpoint = None
+    grid = _read_grid(f, sizes, domain, endpoint, grid_map, defaults)
+    ends = None if window is None else read_intervals("window", window, len(sizes))
+    if pad and (is_distribution or is_oracle or callable(f)):
+        warn("pad=True has no effect: it fills up a short array, and f is not an array.")
+    if is_oracle:
+        if encoding != "pointwise" or ends is not None:
+            raise ValueError("An oracle is loaded as it is: leave out encoding and window.")
+        function: GridFunction = f._as_grid_function(grid, infidelity)
+        return function
+    infidelity = check_infidelity(infidelity)
+    if distributions.is_discrete(f):
+        masses = encode_discrete(f, grid)
+        # A domain of the user's own cuts the distribution off on purpose.
+        lowest = lowest_values(masses, infidelity) if domain is None else None
+        if grid.num_qubits > MAX_DENSE_QUBITS:
+            ends = ends or lowest
+        function = _of_source(masses, grid, infidelity, ends, encoding)
+    elif is_distribution:
+        function = _of_distribution(f, grid, infidelity, ends, encoding)
+    elif callable(f):
+        source = encode_callable(f, grid, encoding, ends)
+        function = _of_source(source, grid, infidelity, ends, encoding)
+    else:
+        samples = Samples(grid.bits, read_samples(f, grid, encoding, pad))
+        known = analyse_samples(grid.bits, samples.values)
+        function = GridFunction(grid, samples, infidelity, ends, known, encoding=encoding)
+    function.window  # noqa: B018  A wrong one is refused even by a method that has no use for it.
+    return function
+
+
+def _read_grid(
+    f: Any,
+    sizes: tuple[int, ...],
+    domain: Any,
+    endpoint: bool | None,
+    grid_map: Any,
+    defaults: Grid | None,
+) -> Grid:
+    closed = endpoint is not None and check_flag("endpoint", endpoint)
+    own = getattr(f, "_oracle_grid", None)
+    if own is not None and own.sizes == sizes:
+        grid = amend_grid(own, domain, closed or None, grid_map)
+        _warn_of_conflict(own, grid, endpoint, grid_map)
+        return grid
+    if own is None and defaults is not None and defaults.sizes == sizes:
+        return amend_grid(defaults, domain, endpoint, grid_map)
+    if domain is None and distributions.is_discrete(f):
+        domain = [(0, 2.0 ** min(size, INDEX_BITS) - closed) for size in sizes]
+    elif domain is None and grid_map is None and distributions.is_distribution(f):
+        domain = distributions.default_domain(f)
+    return make_grid(sizes, domain, closed, grid_map)
+
+
+def _warn_of_conflict(own: Grid, grid: Grid, endpoint: bool | None, grid_map: Any) -> None:
+    """An oracle's values were fixed on its own grid, and no other can change them."""
+    pairs = list(zip(own.axes, grid.axes, strict=True))
+    conflicts = {
+        f"endpoint={endpoint}": endpoint is not None and endpoint != own.axes[0].endpoint,
+        "domain": any((a.start, a.stop) != (b.start, b.stop) for a, b in pairs),
+        "grid_map": grid_map is not None and not all(a.has_map_of(b) for a, b in pairs),
+    }
+    if names := [name for name, differs in conflicts.items() if differs]:
+        warn(
+            f"f is an oracle that was built on another grid, so {' and '.join(names)} cannot "
+            "change its values. Leave that out, or build the oracle on the grid that you want."
+        )
+
+
+def _of_source(
+    source: Source, grid: Grid, infidelity: float, ends: Bounds | None, encoding: str
+) -> GridFunction:
+    budget = budget_for(source, grid)
+    return GridFunction(grid, source, infidelity, ends, encoding=encoding, budget=budget)
+
+
+def _of_distribution(
+    f: Any, grid: Grid, infidelity: float, ends: Bounds | None, encoding: str
+) -> GridFunction:
+    marginals = tuple(
+        distributions.encode_distribution(
+            marginal, Grid((grid.axes[variable],)), encoding, ends and [ends[variable]]
+        )
+        for variable, marginal in enumerate(distributions.independent_marginals(f))
+    )
+    if marginals and encoding == "integral":
+        source: Source = Product(marginals)  # Their CDFs need no quadrature in many variables.
+    else:
+        source = distributions.encode_distribution(f, grid, encoding, ends)
+    function = _of_source(source, grid, infidelity, ends, encoding)
+    budget = distributions.within_cost(f, replace(function.budget, is_density=True))
+    return replace(function, budget=budget, marginals=marginals)

@@ -1,0 +1,1 @@
+"""Learn a function by evaluating it, within a budget of evaluations."""

@@ -1,0 +1,149 @@
+"""Decide where f is evaluated, and refuse or warn of what that cannot vouch for."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from qiskit_rank1.functions.encoding.sources import Integral, Pointwise, Source
+from qiskit_rank1.functions.grid import Grid, Indices, Values, all_indices
+from qiskit_rank1.functions.sampled_function import SampledFunction
+from qiskit_rank1.functions.sampling.aliasing import warn_if_too_coarse
+from qiskit_rank1.functions.sampling.analysis import (
+    Analysis,
+    Scaled,
+    analyse_samples,
+    root_mean_square,
+)
+from qiskit_rank1.functions.sampling.budget import MAX_FIT_VARIABLES, WHOLE_QUBITS, Budget
+from qiskit_rank1.functions.sampling.exhaustive import Box
+from qiskit_rank1.functions.sampling.exploration import Surrogate, explore
+from qiskit_rank1.functions.sampling.resolution import (
+    refuse_isolated_points,
+    refuse_thin_peak,
+    refuse_unresolved_pole,
+    warn_of_narrow_features,
+)
+from qiskit_rank1.functions.sampling.stratification import quadrature_sample
+from qiskit_rank1.functions.windows import Window, index_ranges
+from qiskit_rank1.progress import progress_bar
+from qiskit_rank1.validation import OutOfReach
+
+_FALLBACK_QUBITS, _CHECKED_FALLBACK_QUBITS = 20, 22
+"""An f that defies fitting is kept whole on so many qubits. The second limit is for one that the
+budget covers and a fit was tried on. Planning on 2**22 rough values takes about 1.5 GB."""
+
+_SAMPLE_LEVEL, _COARSE_INFIDELITY = 13, 1e-4
+"""The quadrature sample has about 2**13 boxes. Half as many do for one variable at a coarse
+request, whose errors vary slowly."""
+
+
+@dataclass(frozen=True, eq=False)
+class Inspection:
+    """The evaluation of one function within its budget. The fields are those of GridFunction."""
+
+    grid: Grid
+    source: Source
+    infidelity: float
+    encoding: str
+    budget: Budget
+    window_ends: Sequence[tuple[float, float]] | None
+    window: Window | None
+
+    @property
+    def hints(self) -> list[Indices]:
+        """Points of the window, which the scan starts with."""
+        return [] if self.window is None else [self.window.spread()]
+
+    @property
+    def sample_level(self) -> int:
+        return _SAMPLE_LEVEL - (self.infidelity >= _COARSE_INFIDELITY and len(self.grid.axes) == 1)
+
+    @property
+    def whole_box(self) -> Box:
+        return Box((0,) * len(self.grid.axes), tuple(2**bits for bits in self.grid.bits))
+
+    @property
+    def box(self) -> Box | None:
+        """Where every point is checked: the grid or else the window, if the budget covers it."""
+        boxes = filter(None, [self.whole_box, self._named])
+        return next((box for box in boxes if self.budget.covers(box.size)), None)
+
+    @property
+    def _named(self) -> Box | None:
+        """The points of the user's window."""
+        if self.window_ends is None:
+            return None
+        first, last = zip(*index_ranges(self.grid, self.window_ends), strict=True)
+        return Box(first, tuple(b - a + 1 for a, b in zip(first, last, strict=True)))
+
+    def analyse_if_small(self) -> Analysis | None:
+        """Every value, if the grid is small enough to keep whole."""
+        is_small = self.grid.num_qubits <= WHOLE_QUBITS
+        is_local = not isinstance(self.source, Pointwise) or self.source.function.is_local
+        if isinstance(self.source, Integral) and not self.source.density.is_local:
+            raise _not_a_function()
+        if not is_local and not is_small:
+            raise _not_a_function()
+        if not is_small or (is_local and self.grid.num_qubits > self.budget.bits):
+            return None
+        with progress_bar("sampling f"):
+            return self._analyse_whole(self.source(all_indices(self.grid.bits)))
+
+    def analyse_large(self) -> Analysis:
+        """A fit that is checked as far as the budget goes, or every value if there is no fit."""
+        grid, budget, box, whole = self.grid, self.budget, self.box, self.whole_box
+        scan_bits = budget.scan_bits(grid)
+        unscanned = box if scan_bits < grid.num_qubits else None
+        with progress_bar("fitting f"):
+            try:
+                fitted = explore(
+                    self.source, grid, self.infidelity, scan_bits, self.hints, unscanned
+                )
+            except OutOfReach:
+                is_checked = box == whole and len(grid.axes) <= MAX_FIT_VARIABLES
+                if grid.num_qubits > (_CHECKED_FALLBACK_QUBITS if is_checked else _FALLBACK_QUBITS):
+                    raise
+                return self._analyse_whole(whole.evaluate(self.source))
+            analysis = self._analyse_fit(fitted)
+        if box != whole and not budget.is_density:
+            refuse_isolated_points(grid, analysis.sampled, self.infidelity, box)
+            warn_of_narrow_features(grid, analysis.sampled, self.infidelity, scan_bits, self._named)
+        if box is None:
+            budget.warn_if_cut_short(grid)
+        return analysis
+
+    def _analyse_whole(self, values: Values) -> Analysis:
+        warn_if_too_coarse(self.source, self.grid, SampledFunction.whole(self.grid.bits, values))
+        return analyse_samples(self.grid.bits, values)
+
+    def _analyse_fit(self, surrogate: Surrogate) -> Analysis:
+        fit = surrogate.fit
+        if not fit.coefficients.any():
+            raise ValueError(
+                "f is zero at every point that was tried, so there is no state to prepare. If it "
+                "is a very narrow spike, its filling ratio is too small to find it: narrow the "
+                "domain, or give window=(a, b) to StatePrep or AdiabaticStatePrep."
+            )
+        indices, weights = quadrature_sample(fit, self.sample_level, seed=0)
+        raw = SampledFunction(
+            self.grid.bits, surrogate, indices, weights, surrogate(indices), False
+        )
+        scale = root_mean_square(raw)
+        evaluate = Scaled(surrogate, scale, raw.is_real)
+        sampled = replace(raw, evaluate=evaluate, values=raw.values / scale)
+        if self.window is None:
+            refuse_thin_peak(self.grid, sampled)
+        if self.encoding == "integral":
+            refuse_unresolved_pole(self.grid, sampled, self.infidelity)
+        warn_if_too_coarse(self.source, self.grid, raw)
+        scaled_fit = replace(fit, coefficients=fit.coefficients / scale, errors=fit.errors / scale)
+        return Analysis(sampled, scale, scaled_fit)
+
+
+def _not_a_function() -> ValueError:
+    return ValueError(
+        "f gives different values at the same x: it is random noise, or it depends on the whole "
+        "array of points. No fit can follow it. Make it a function of x alone (it needs no "
+        "normalising), or pass an array of samples."
+    )

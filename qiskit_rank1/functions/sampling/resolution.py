@@ -1,0 +1,138 @@
+"""What samples of a large grid can vouch for, and the refusal of what they cannot."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from qiskit_rank1.alerts import warn
+from qiskit_rank1.functions.encoding.sources import Source
+from qiskit_rank1.functions.evaluation import describe_point
+from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS, Grid, Indices, Reals
+from qiskit_rank1.functions.sampled_function import SampledFunction, share_bits
+from qiskit_rank1.functions.sampling.exhaustive import Box
+from qiskit_rank1.validation import MIN_INFIDELITY
+
+MIN_FILLING_RATIO = 1e-9
+"""On a grid that is not evaluated whole, a narrower f could as well hide other peaks."""
+
+ISOLATED_POINTS = 16
+"""A feature that leaves no trace this many points away counts as isolated points."""
+
+_NARROW_BITS = 4
+"""A feature that leaves no trace 2**-this of a cell of the scan away was found by luck."""
+
+_FLAT = 1e-3
+"""Surroundings are flat if they vary by this part of their level and of the feature's height."""
+
+_NEGLIGIBLE_SHARE = 0.1
+"""Features that hold less than this part of the infidelity leave room for more like them."""
+
+_FLOOR_SHARE = 0.01
+"""At the finest requests the floor stays this far below them, so as not to sway a prediction."""
+
+_POLE_BLUR = 2.0**-37
+"""Relative to x, the width of the cells below which a double cannot share out a pole's mass."""
+
+
+def least_resolved(infidelity: float) -> float:
+    """The least infidelity that is reported from samples taken for a request of ``infidelity``."""
+    return min(MIN_INFIDELITY, _FLOOR_SHARE * infidelity)
+
+
+def refuse_isolated_points(
+    grid: Grid, sampled: SampledFunction, infidelity: float, seen: Box | None
+) -> None:
+    """Refuse weight in isolated points outside ``seen``: if luck found some, it missed others."""
+    distances = [ISOLATED_POINTS] * len(grid.axes)
+    if point := _heaviest_feature(grid, sampled, infidelity, distances, seen):
+        raise ValueError(
+            f"f has weight in isolated points, such as x = {point}, and on a grid this large "
+            "others cannot be found. Give window=(a, b) to StatePrep or AdiabaticStatePrep. It is "
+            f"evaluated whole if it holds at most 2**{MAX_DENSE_QUBITS} points and f takes NumPy "
+            "arrays."
+        )
+
+
+def warn_of_narrow_features(
+    grid: Grid, sampled: SampledFunction, infidelity: float, scan_bits: int, named: Box | None
+) -> None:
+    """Warn of weight outside ``named`` in features that the scan could as well have missed."""
+    cells = np.subtract(grid.bits, share_bits(grid.bits, scan_bits))
+    distances = [2 ** max(int(bits) - _NARROW_BITS, 0) for bits in cells]
+    if point := _heaviest_feature(grid, sampled, infidelity, distances, named):
+        warn(
+            f"f has a feature at x = {point} that is narrower than the gaps between the points "
+            "checked, so the state may lack others like it. Name where they lie with "
+            "window=(a, b), or narrow the domain."
+        )
+
+
+def is_isolated_peak(source: Source, grid: Grid, point: Indices) -> bool:
+    """Whether f stands out from flat surroundings at ``point``, along every variable."""
+    if min(grid.bits) <= ISOLATED_POINTS.bit_length() + 1:
+        return False
+    return bool(_isolated_heights(source, grid, point[None], [ISOLATED_POINTS] * len(point)).all())
+
+
+def _heaviest_feature(
+    grid: Grid,
+    sampled: SampledFunction,
+    infidelity: float,
+    distances: list[int],
+    excused: Box | None,
+) -> str | None:
+    """Where a feature lies that is no wider than ``distances``, if such features matter."""
+    heights = _isolated_heights(sampled.evaluate, grid, sampled.indices, distances)
+    masses = sampled.weights * heights.max(axis=0) ** 2
+    if excused is not None:
+        masses[excused.holds(sampled.indices)] = 0
+    if masses.sum() <= _NEGLIGIBLE_SHARE * infidelity:
+        return None
+    return describe_point([x[0] for x in grid.points(sampled.indices[[np.argmax(masses)]])])
+
+
+def _isolated_heights(source: Source, grid: Grid, points: Indices, distances: list[int]) -> Reals:
+    """For each variable and point, how far f stands out from flat surroundings on both sides."""
+    values, heights = source(points), np.zeros(points.shape[::-1])
+    for variable, (bits, distance) in enumerate(zip(grid.bits, distances, strict=True)):
+        if distance < ISOLATED_POINTS or 2**bits <= 4 * distance:
+            continue
+        index, sides = points[:, variable], []
+        step, last = np.uint64(distance), np.uint64(2**bits - 1)
+        # At an end of the grid, the one side that there is stands for both.
+        for is_up in (index < 2 * step, index <= last - 2 * step):
+            near, far = points.copy(), points.copy()
+            near[:, variable] = np.where(is_up, index + step, index - step)
+            far[:, variable] = np.where(is_up, index + 2 * step, index - 2 * step)
+            level = source(near)
+            height, slope = np.abs(values - level), np.abs(source(far) - level)
+            sides.append(height * (slope <= _FLAT * np.minimum(height, np.abs(level))))
+        heights[variable] = np.minimum(*sides)
+    return heights
+
+
+def refuse_thin_peak(grid: Grid, sampled: SampledFunction) -> None:
+    """Refuse a filling ratio below the limit."""
+    ratio = float(sampled.mean(np.abs(sampled.values))) / sampled.peak
+    if ratio < MIN_FILLING_RATIO:
+        peak = grid.points(sampled.indices[[np.argmax(np.abs(sampled.values))]])
+        raise ValueError(
+            f"f is a spike or has a pole near x = {', '.join(f'{x[0]:.12g}' for x in peak)}: its "
+            f"filling ratio is {ratio:.1e}, below the limit of {MIN_FILLING_RATIO:g}. Narrow the "
+            "domain, or give window=(a, b) to StatePrep or AdiabaticStatePrep."
+        )
+
+
+def refuse_unresolved_pole(grid: Grid, sampled: SampledFunction, infidelity: float) -> None:
+    """Cells only a few thousand doubles wide cannot share out the mass of a strong pole."""
+    masses = sampled.weights * sampled.values**2
+    for axis, x in zip(grid.axes, grid.points(sampled.indices), strict=True):
+        pole = x[np.argmax(sampled.values)]
+        blur = abs(pole) * _POLE_BLUR
+        is_near = np.abs(x - pole) < blur
+        is_pole = sampled.peak > 2 * sampled.values[~is_near].max(initial=0) > 0
+        if axis.spacing < blur and is_pole and masses[is_near].sum() > 10 * infidelity:
+            raise ValueError(
+                f"f has so much mass at x = {pole:.12g} that a double cannot divide it among cells "
+                "this narrow. Use fewer qubits, or shift x so that the point is 0."
+            )
