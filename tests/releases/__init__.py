@@ -1,0 +1,1 @@
+"""The check that today's code keeps what each release promised: ``python -m tests.releases``."""
