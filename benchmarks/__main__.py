@@ -2,11 +2,12 @@
 
 import argparse
 import importlib
-import os
 import platform
 import re
 from importlib.metadata import version
 from pathlib import Path
+
+from benchmarks.functions import FORMULAS
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 PAGE = DOCS / "performance.md"
@@ -27,13 +28,15 @@ INTRODUCTION = """\
 
 `python -m benchmarks` writes this page, after `pip install -e ".[benchmark]"`. Name sections, as in
 `python -m benchmarks rank1`, to measure only those. [Which method](methods.md#measured-costs) has
-the cost of each method of `StatePrep`.
+the cost of each method of `StatePrep`. To show that a change makes no circuit here costlier, run
+`python -m benchmarks.counts --save FILE` before it, and `--against FILE` after.
 
 {contents}
 
 CX gates are counted in the basis `cx`, `rz`, `sx`, `x` without optimisation or routing. An
-infidelity is *simulated* when the gates were run, and otherwise *predicted*. A time is that of
-planning and building, after the imports. Memory is the peak of a fresh process, imports included.
+infidelity is *simulated* when the gates were run, and otherwise *predicted*. A time is the
+processor time of planning and building, after the imports. Memory is the peak of a fresh process,
+imports included.
 
 | name | f on [0, 1) |
 |---|---|
@@ -44,8 +47,6 @@ Measured on {processor}, one thread, with Python {python}, {packages}.
 
 
 def main() -> None:
-    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"):
-        os.environ[variable] = "1"
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     known = [*SECTIONS, "methods"]
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(known)}")
@@ -70,8 +71,6 @@ def read_sections() -> dict[str, str]:
 
 
 def write_page(bodies: dict[str, str]) -> None:
-    from benchmarks.functions import FORMULAS  # NumPy must load after the threads are set.
-
     titles = [title for title in SECTIONS.values() if title in bodies]
     introduction = INTRODUCTION.format(
         contents=" ·\n".join(f"[{title}](#{anchor(title)})" for title in titles),

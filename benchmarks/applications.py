@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -42,6 +43,11 @@ CALLS: dict[str, Callable[[int], object]] = {
     "`importance_sample(f, n, 10_000)`": lambda n: importance_sample(normal, n, 10_000, seed=0),
     "`find_maximum(f, n)`": lambda n: find_maximum(normal, n, seed=0),
 }
+
+
+def circuits():
+    kinds = (HadamardTestStatePrep, PhaseEstimationStatePrep, StatePrep)
+    return {(kind.__name__, n): partial(kind, normal, n) for kind in kinds for n in SIZES}
 
 
 def tables() -> dict[str, str]:

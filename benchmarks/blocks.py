@@ -1,14 +1,43 @@
 """Our oracles and arithmetic, beside Qiskit's."""
 
+from functools import partial
+
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import ModularAdderGate, MultiplierGate, PiecewiseChebyshevGate
+from qiskit.circuit import CircuitInstruction
+from qiskit.circuit.library import (
+    HGate,
+    ModularAdderGate,
+    MultiplierGate,
+    PiecewiseChebyshevGate,
+    UCRYGate,
+)
+from qiskit.transpiler.passes import HLSConfig
 
 from benchmarks.functions import ALL, grid, normal
 from benchmarks.measuring import count_cx, flatten, timed
 from benchmarks.report import power, table
 from qiskit_rank1 import FunctionOracle, simulate
 from qiskit_rank1.arithmetic import AdderGate, TruncatedMultiplierGate
+
+WIDTHS = (8, 16)
+# Qiskit's syntheses of each block. Its QFT multiplier grows as the cube of the width.
+SYNTHESES = {
+    "ModularAdder": ("modular_v17", "qft_d00", "ripple_c04", "ripple_v95"),
+    "Multiplier": ("cumulative_h18",),
+}
+POLYNOMIAL_QUBITS = 8
+DEGREES_AND_PIECES = ((1, 16), (1, 32), (2, 8), (2, 16))
+
+
+def circuits():
+    oracle = partial(partial, FunctionOracle, method="arithmetic")
+    return {
+        **{("oracle", name): oracle(f, 32, value_bits=16) for name, f in ALL.items()},
+        **{("adder", bits): partial(AdderGate, bits) for bits in WIDTHS},
+        **{("multiplier", bits): partial(TruncatedMultiplierGate, bits, bits) for bits in WIDTHS},
+        ("polynomial", POLYNOMIAL_QUBITS): oracle(normal, POLYNOMIAL_QUBITS, value_bits=8),
+    }
 
 
 def tables():
@@ -19,16 +48,23 @@ def tables():
     }
 
 
-def _cost(gate):
-    circuit = QuantumCircuit(gate.num_qubits)
-    circuit.append(gate, circuit.qubits)
-    return [count_cx(flatten(circuit)), gate.num_qubits]
+def _cheapest(gate, qubits):
+    """The gate in CX gates, by its best synthesis and level, in a circuit with spare qubits."""
+    circuit = QuantumCircuit(qubits)
+    circuit.append(gate, range(gate.num_qubits))
+    configs = [None, *(HLSConfig(**{gate.name: [way]}) for way in SYNTHESES.get(gate.name, ()))]
+    forms = [flatten(circuit, level, hls_config=config) for config in configs for level in (0, 3)]
+    return min(forms, key=count_cx)
+
+
+def _cost(flat):
+    return [count_cx(flat), len({qubit for step in flat.data for qubit in step.qubits})]
 
 
 def _oracles():
     rows = []
-    for name, f in ALL.items():
-        oracle, seconds = timed(FunctionOracle, f, 32, value_bits=16, method="arithmetic")
+    for name in ALL:
+        oracle, seconds = timed(circuits()["oracle", name])
         cost = oracle.resources()
         rows.append([name, cost.toffoli, cost.cx, cost.qubits, power(oracle.max_error), seconds])
     return table(
@@ -41,40 +77,55 @@ def _oracles():
 
 def _arithmetic():
     rows = []
-    for bits in (8, 16):
-        rows.append([f"{bits}-bit adder", *_cost(AdderGate(bits)), *_cost(ModularAdderGate(bits))])
-        ours, theirs = TruncatedMultiplierGate(bits, bits), MultiplierGate(bits)
-        rows.append([f"{bits}-bit multiplier, full product", *_cost(ours), *_cost(theirs)])
+    for bits in WIDTHS:
+        for kind, note, theirs in (
+            ("adder", "", ModularAdderGate(bits)),
+            ("multiplier", ", full product", MultiplierGate(bits)),
+        ):
+            ours = circuits()[kind, bits]()
+            forms = [_cheapest(gate, ours.num_qubits) for gate in (ours, theirs)]
+            rows.append([f"{bits}-bit {kind}{note}", *_cost(forms[0]), *_cost(forms[1])])
     return table(
         "`AdderGate` and `TruncatedMultiplierGate` beside Qiskit's `ModularAdderGate` and "
-        "`MultiplierGate`, all transpiled.",
+        "`MultiplierGate`. Qiskit's may use as many qubits as ours, and get their cheapest "
+        "synthesis. All are transpiled at level 0 or 3, whichever is cheaper.",
         ["block", "CX", "qubits", "Qiskit's CX", "Qiskit's qubits"],
         rows,
     )
 
 
-def _piecewise(n=8):
-    size = 2**n
-    values = normal(grid(n))
-    theirs = PiecewiseChebyshevGate(lambda j: normal(j / size), n, 2, list(range(0, size + 1, 32)))
-    ours = FunctionOracle(normal, n, value_bits=8, method="arithmetic")
-    angles = np.arcsin(np.sqrt(_outputs(theirs, n, 1)[1]))
-    decoded = [ours.decode(int(v)) for v in _outputs(ours, n, ours.num_value_qubits).argmax(axis=0)]
+def _piecewise(n=POLYNOMIAL_QUBITS):
+    size, values = 2**n, normal(grid(n))
+    ours = circuits()["polynomial", n]()
+    flat = _cheapest(ours, ours.num_qubits)
+    decoded = [ours.decode(int(v)) for v in _outputs(flat, n, ours.num_value_qubits).argmax(axis=0)]
+    rows = [["`FunctionOracle`", *_cost(flat), power(np.abs(decoded - values).max())]]
+
+    rivals = {
+        f"`PiecewiseChebyshevGate`, degree {degree} on {pieces} pieces": PiecewiseChebyshevGate(
+            lambda j: normal(j / size), n, degree, list(range(0, size + 1, size // pieces))
+        )
+        for degree, pieces in DEGREES_AND_PIECES
+    }
+    lookup = QuantumCircuit(n + 1)
+    lookup.append(UCRYGate(list(2 * values)), [n, *range(n)])
+    for name, gate in (rivals | {"`UCRYGate`, of up to 2^n CX": lookup.to_gate()}).items():
+        flat = _cheapest(gate, ours.num_qubits)
+        angles = np.arcsin(np.sqrt(_outputs(flat, n, 1)[1]))
+        rows.append([name, *_cost(flat), power(np.abs(angles - values).max())])
     return table(
-        f"The normal on {n} qubits. Qiskit's gate, of degree 2 on 8 pieces, turns a qubit by f, "
-        "while ours writes f to a register. The largest error in f is simulated over all inputs.",
+        f"The normal on {n} qubits, transpiled in the same way and with the same spare qubits. "
+        "Qiskit's gates turn a qubit by f, while ours writes f to a register. The largest error in "
+        "f is simulated over all inputs.",
         ["gate", "CX", "qubits", "error"],
-        [
-            ["`FunctionOracle`", *_cost(ours), power(np.abs(decoded - values).max())],
-            ["`PiecewiseChebyshevGate`", *_cost(theirs), power(np.abs(angles - values).max())],
-        ],
+        rows,
     )
 
 
-def _outputs(gate, n, output_qubits):
+def _outputs(flat, n, output_qubits):
     """The chance of each output, by row, for each input, by column."""
-    circuit = QuantumCircuit(gate.num_qubits)
-    circuit.h(range(n))
-    circuit.append(gate, circuit.qubits)
+    circuit = flat.copy()
+    for qubit in range(n):
+        circuit.data.insert(0, CircuitInstruction(HGate(), [circuit.qubits[qubit]]))
     joint = simulate(circuit).probabilities(range(n + output_qubits))
     return joint.reshape(-1, 2**n) * 2**n

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 UNITARY = {"schedule": "resonant", "ancillas": "reflect"}
+METHODS = ("mps", "grover_rudolph", "amplified", "adiabatic")
 
 
 def normal(x):

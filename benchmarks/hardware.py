@@ -1,6 +1,6 @@
 """What survives under a fake IBM backend's noise."""
 
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
@@ -56,16 +56,16 @@ def as_read(state: DensityMatrix, qubits: list[int], backend: FakeKingston) -> n
 
 def rows(preparations: dict[str, QuantumCircuit]) -> dict[str, list[str]]:
     backend = FakeKingston()
-    circuits, fits = [], []
+    jobs, fits = [], []
     for preparation in preparations.values():
         isa, report = fit_to_backend(preparation, backend)
         qubits = isa.layout.final_index_layout()[: preparation.num_state_qubits]
-        circuits.append(with_waits(isa, backend))
-        circuits[-1].save_density_matrix(qubits)
+        jobs.append(with_waits(isa, backend))
+        jobs[-1].save_density_matrix(qubits)
         fits.append((report, qubits))
     # One job, as handing Aer the noise of 156 qubits takes longer than most of these runs.
     simulator = AerSimulator.from_backend(backend, method="density_matrix")
-    result = simulator.run(circuits, shots=1).result()
+    result = simulator.run(jobs, shots=1).result()
 
     lines = {}
     for number, (label, preparation) in enumerate(preparations.items()):
@@ -82,27 +82,31 @@ def rows(preparations: dict[str, QuantumCircuit]) -> dict[str, list[str]]:
     return lines
 
 
+def circuits():
+    jobs = {}
+    for f, n, options in ((lognormal, 2, UNITARY), (normal, 3, UNITARY), (normal, 3, {})):
+        kind = "resonant, reflect" if options else "linear, reset"
+        for infidelity in (1e-1, 1e-2):
+            label = f"{f.__name__}, n = {n}, {kind}, infidelity {infidelity:g}"
+            jobs["adiabatic", label] = partial(
+                AdiabaticStatePrep, f, n, infidelity=infidelity, **options
+            )
+    for method in ("auto", "grover_rudolph", "amplified"):
+        jobs["loader", method] = partial(
+            StatePrep, stats.norm(0.5, 0.1), 5, domain=(0, 1), infidelity=1e-3, method=method
+        )
+    return jobs
+
+
 def tables() -> dict[str, str]:
     """The Markdown of each table, by title."""
-    adiabatic = {}
-    for f, n, infidelity, options in (
-        (lognormal, 2, 1e-1, UNITARY),
-        (lognormal, 2, 1e-2, UNITARY),
-        (normal, 3, 1e-1, UNITARY),
-        (normal, 3, 1e-2, UNITARY),
-        (normal, 3, 1e-1, {}),
-        (normal, 3, 1e-2, {}),
-    ):
-        kind = "resonant, reflect" if options else "linear, reset"
-        prep = AdiabaticStatePrep(f, n, infidelity=infidelity, **options)
-        label = f"{f.__name__}, n = {n}, {kind}, infidelity {infidelity:g}, r = {prep.steps}"
-        adiabatic[label] = prep
-    loaders = {
-        f"`{method}`": StatePrep(
-            stats.norm(0.5, 0.1), 5, domain=(0, 1), infidelity=1e-3, method=method
-        )
-        for method in ("auto", "grover_rudolph", "amplified")
-    }
+    adiabatic, loaders = {}, {}
+    for (kind, label), build in circuits().items():
+        prep = build()
+        if kind == "adiabatic":
+            adiabatic[f"{label}, r = {prep.steps}"] = prep
+        else:
+            loaders[f"`{label}`"] = prep
     lines = rows(adiabatic | loaders)
     return {
         "The smallest adiabatic circuits under noise": table(

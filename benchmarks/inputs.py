@@ -1,14 +1,66 @@
 """Narrow peaks, several variables, incompressible mappings and large arrays."""
 
-from functools import partial
+from functools import cache, partial
+from itertools import product
 
 import numpy as np
 from scipy import stats
 
-from benchmarks.functions import UNITARY, grid, normal, peak
+from benchmarks.functions import METHODS, UNITARY, grid, normal, peak
 from benchmarks.measuring import compiled
 from benchmarks.report import table
 from qiskit_rank1 import AdiabaticStatePrep, FunctionOracle, StatePrep
+
+SIGMAS = (0.1, 0.01, 0.001)
+ARRAY_QUBITS = (14, 16, 18, 20)
+SAMPLES = {
+    "normal": lambda n: normal(grid(n)),
+    "noise": lambda n: np.random.default_rng(0).random(2**n),
+}
+LOADERS = {"`StatePrep`": StatePrep, "rank-1": partial(AdiabaticStatePrep, **UNITARY)}
+
+
+def _orbital(x, y, z):
+    return np.exp(-np.sqrt(x * x + y * y + z * z))
+
+
+def _disc(x, y):
+    return x * x + y * y < 36
+
+
+def _hashed(n, **options):
+    return StatePrep(FunctionOracle.pseudo_random(n), n, **options)
+
+
+CORRELATED = stats.multivariate_normal([0, 0], [[1, 0.6], [0.6, 1]])
+BASKET = stats.multivariate_normal(np.zeros(4), 0.3 + 0.7 * np.eye(4))
+SLOW = {
+    "hydrogen 1s orbital on [-8, 8)": (_orbital, (16,) * 3, (-8, 8)),
+    "normal with correlations 0.3": (BASKET, (8,) * 4, None),
+    "disc of radius 6 on [-8, 8)": (_disc, (12,) * 2, (-8, 8)),
+}
+MAPPINGS = list(product(("amplified", "adiabatic"), (6, 32)))
+
+
+@cache
+def circuits():
+    jobs = {}
+    for sigma in SIGMAS:
+        f = partial(peak, sigma=sigma)
+        jobs["peak", sigma, "rank-1"] = partial(LOADERS["rank-1"], f, 32, infidelity=1e-3)
+        for method in ("amplified", "auto"):
+            jobs["peak", sigma, method] = partial(StatePrep, f, 32, infidelity=1e-6, method=method)
+    for method in ("auto", *METHODS):
+        jobs["correlated", method] = partial(
+            StatePrep, CORRELATED, (16, 16), infidelity=1e-3, method=method
+        )
+    for name, (f, sizes, domain) in SLOW.items():
+        jobs["slow", name] = partial(StatePrep, f, sizes, domain=domain)
+    for method, n in MAPPINGS:
+        jobs["mapping", method, n] = partial(_hashed, n, infidelity=1e-3, method=method)
+    for kind, name, n in product(SAMPLES, LOADERS, ARRAY_QUBITS):
+        jobs["array", kind, name, n] = partial(LOADERS[name], SAMPLES[kind](n), n, infidelity=1e-3)
+    return jobs
 
 
 def tables():
@@ -21,24 +73,29 @@ def tables():
     }
 
 
-def _peaks(n=32):
+def _run(*key):
+    return compiled(circuits()[key])
+
+
+def _peaks():
     rows = []
-    for sigma in (0.1, 0.01, 0.001):
-        f = partial(peak, sigma=sigma)
-        rank1 = compiled(AdiabaticStatePrep, f, n, infidelity=1e-3, **UNITARY)
-        amplified = compiled(StatePrep, f, n, infidelity=1e-6, method="amplified")
-        auto = compiled(StatePrep, f, n, infidelity=1e-6)
+    for sigma in SIGMAS:
+        rank1, amplified, auto = (
+            _run("peak", sigma, way) for way in ("rank-1", "amplified", "auto")
+        )
         rows.append([f"{sigma}", rank1.cost.cx, amplified.cost.cx, amplified.steps, auto.cost.cx])
     return table(
-        f"A normal centred at 0.37, at n = {n}. The infidelity is met by prediction.",
+        "A normal centred at 0.37, at n = 32. The infidelity is met by prediction.",
         ["sigma", "rank-1 CX, 1e-3", "`amplified` CX, 1e-6", "its loads", "`auto` CX, 1e-6"],
         rows,
     )
 
 
-def _by_method(f, n, methods, **options):
-    runs = {method: compiled(StatePrep, f, n, method=method, **options) for method in methods}
-    return (
+def _two_variables():
+    runs = {method: _run("correlated", method) for method in ("auto", *METHODS)}
+    return table(
+        "`StatePrep` of a normal distribution with correlation 0.6, on 16 + 16 qubits at "
+        "infidelity 1e-3.",
         ["method", "CX", "qubits", "infidelity", "s", "MB"],
         [
             [f"`{method}`", r.cost.cx, r.cost.qubits, r.infidelity, r.seconds, r.megabytes]
@@ -47,33 +104,10 @@ def _by_method(f, n, methods, **options):
     )
 
 
-def _two_variables():
-    correlated = stats.multivariate_normal([0, 0], [[1, 0.6], [0.6, 1]])
-    methods = ("auto", "mps", "grover_rudolph", "amplified", "adiabatic")
-    return table(
-        "`StatePrep` of a normal distribution with correlation 0.6, on 16 + 16 qubits at "
-        "infidelity 1e-3.",
-        *_by_method(correlated, (16, 16), methods, infidelity=1e-3),
-    )
-
-
-def _orbital(x, y, z):
-    return np.exp(-np.sqrt(x * x + y * y + z * z))
-
-
-def _disc(x, y):
-    return x * x + y * y < 36
-
-
 def _slow_cases():
-    basket = stats.multivariate_normal(np.zeros(4), 0.3 + 0.7 * np.eye(4))
     rows = []
-    for name, f, sizes, domain in (
-        ("hydrogen 1s orbital on [-8, 8)", _orbital, (16,) * 3, (-8, 8)),
-        ("normal with correlations 0.3", basket, (8,) * 4, None),
-        ("disc of radius 6 on [-8, 8)", _disc, (12,) * 2, (-8, 8)),
-    ):
-        run = compiled(StatePrep, f, sizes, domain=domain)
+    for name, (_, sizes, _) in SLOW.items():
+        run = _run("slow", name)
         size = " + ".join(map(str, sizes))
         rows.append(
             [name, size, f"`{run.method}`", run.cost.cx, run.infidelity, run.seconds, run.megabytes]
@@ -86,16 +120,11 @@ def _slow_cases():
     )
 
 
-def _hashed(n, **options):
-    return StatePrep(FunctionOracle.pseudo_random(n), n, **options)
-
-
 def _mapping():
     rows = []
-    for method in ("amplified", "adiabatic"):
-        for n in (6, 32):
-            run = compiled(_hashed, n, infidelity=1e-3, method=method)
-            rows.append([f"`{method}`", n, run.cost.cx, run.cost.qubits, run.infidelity])
+    for method, n in MAPPINGS:
+        run = _run("mapping", method, n)
+        rows.append([f"`{method}`", n, run.cost.cx, run.cost.qubits, run.infidelity])
     return table(
         "`StatePrep` of `FunctionOracle.pseudo_random(n)` at infidelity 1e-3. The methods without "
         "an oracle would need about 2^n gates.",
@@ -104,20 +133,13 @@ def _mapping():
     )
 
 
-def _arrays(sizes=(14, 16, 18, 20)):
-    kinds = {"normal": lambda n: normal(grid(n)), "noise": _noise}
-    loaders = {"`StatePrep`": (StatePrep, {}), "rank-1": (AdiabaticStatePrep, UNITARY)}
+def _arrays():
     rows = []
-    for kind, samples in kinds.items():
-        for name, (loader, options) in loaders.items():
-            runs = [compiled(loader, samples(n), n, infidelity=1e-3, **options) for n in sizes]
-            rows.append([kind, name, *(f"{r.seconds:.1f} s, {r.megabytes} MB" for r in runs)])
+    for kind, name in product(SAMPLES, LOADERS):
+        runs = [_run("array", kind, name, n) for n in ARRAY_QUBITS]
+        rows.append([kind, name, *(f"{r.seconds:.1f} s, {r.megabytes} MB" for r in runs)])
     return table(
         "Time and memory at infidelity 1e-3, for samples of the normal and for uniform noise.",
-        ["samples", "loader", *(f"2^{n}" for n in sizes)],
+        ["samples", "loader", *(f"2^{n}" for n in ARRAY_QUBITS)],
         rows,
     )
-
-
-def _noise(n):
-    return np.random.default_rng(0).random(2**n)

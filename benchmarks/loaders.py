@@ -1,16 +1,24 @@
 """``StatePrep`` beside the other loaders that a Qiskit user can have."""
 
+from functools import cache, partial
 from importlib.metadata import version
 
-from qiskit.transpiler import TranspilerError
-
 from benchmarks import peers
-from benchmarks.functions import ALL, normal
+from benchmarks.functions import ALL
 from benchmarks.measuring import compiled, in_fresh_process
 from benchmarks.report import power, table
 from qiskit_rank1 import StatePrep
 
-PEERS = {"mps-to-circuit": peers.by_mps_to_circuit, "PennyLane": peers.by_pennylane}
+INFIDELITY = 1e-6
+SIZES = (8, 16, 24, 64)
+
+
+def circuits():
+    return {
+        (name, n): partial(StatePrep, f, n, infidelity=INFIDELITY)
+        for name, f in ALL.items()
+        for n in SIZES
+    }
 
 
 def tables():
@@ -21,71 +29,78 @@ def tables():
     }
 
 
+@cache
+def _ours(name, n):
+    return compiled(circuits()[name, n])
+
+
+@cache
+def _best(peer, name, n, tuned=True):
+    return peers.best(peer, ALL[name], n, INFIDELITY, tuned)
+
+
 def _loaded(loaded):
     if loaded is None:
-        return "misses"
-    return f"{loaded.cx:,} ({', '.join(filter(None, [power(loaded.infidelity), loaded.setting]))})"
-
-
-def _dense_or_failure(f, n, infidelity, tuned):
-    try:
-        return _loaded(in_fresh_process(peers.best_dense, f, n, infidelity, tuned))
-    except TranspilerError:
         return "fails"
+    return f"{loaded.cx:,} ({', '.join(filter(None, [power(loaded.infidelity), loaded.note]))})"
 
 
-def _against_peers(n=16, infidelity=1e-6):
+def _against_peers(n=16):
+    columns = {
+        f"{peer}{suffix}": (peer, tuned)
+        for peer in peers.MPS_LOADERS
+        for suffix, tuned in (("", False), (", tuned", True))
+    } | {"Qiskit, tuned": ("Qiskit", True)}
     rows = []
-    for name, f in ALL.items():
-        ours = compiled(StatePrep, f, n, infidelity=infidelity)
+    for name in ALL:
+        ours = _ours(name, n)
         row = [name, f"**{ours.cost.cx}** ({ours.infidelity.removesuffix(' simulated')})"]
-        for loader in PEERS.values():
-            row += [_loaded(peers.best_mps(loader, f, n, infidelity, t)) for t in (False, True)]
-        rows.append([*row, _dense_or_failure(f, n, infidelity, tuned=True)])
+        rows.append(
+            row + [_loaded(_best(peer, name, n, tuned)) for peer, tuned in columns.values()]
+        )
     return table(
-        f"CX for infidelity {power(infidelity)} at n = {n}, with the simulated infidelity in "
+        f"CX for infidelity {power(INFIDELITY)} at n = {n}, with the simulated infidelity in "
         f"brackets. mps-to-circuit {version('mps-to-circuit')} and the `MPSPrep` of PennyLane "
         f"{version('pennylane')} get the least bond that is enough, and their unitaries are "
-        "synthesised by Qiskit at level 0 or 3, whichever is cheaper. *Tuned* also loads only the "
-        "top qubits, with Hadamard gates on the rest, and searches for a cutoff that narrows each "
-        "bond.",
-        [
-            "f",
-            "`StatePrep`",
-            *(name + kind for name in PEERS for kind in ("", ", tuned")),
-            "Qiskit, top qubits",
-        ],
+        "synthesised by Qiskit at level 0 or 3, whichever is cheaper. mps-to-circuit is random, "
+        f"and gets the best of {len(peers.SEEDS)} seeds. *Tuned* loads only the top qubits, from "
+        f"the mean of f at {2**peers.BITS_IN_A_CELL} points of each cell, with Hadamard gates on "
+        "the rest. It searches over their number, the order of the bits, a cutoff that narrows "
+        "each bond, and the layers of mps-to-circuit's approximate method.",
+        ["f", "`StatePrep`", *columns],
         rows,
     )
 
 
-def _compile_cost(sizes=(8, 16, 24, 64)):
-    def cell(cost):
-        return f"{cost[0]:.2f} s, {cost[1]:,} MB"
+def _compile_cost():
+    def cell(seconds, megabytes, cx):
+        return f"{seconds:.2f} s, {megabytes:,} MB, {cx:,} CX"
 
     rows = []
-    for name, f in ALL.items():
-        runs = [compiled(StatePrep, f, n, infidelity=1e-6) for n in sizes]
-        cells = [f"{cell((run.seconds, run.megabytes))}, {run.cost.cx} CX" for run in runs]
-        rows.append([f"`StatePrep`, {name}", *cells])
-    for name, loader in PEERS.items():
-        costs = [in_fresh_process(peers.compile_cost, loader, normal, n) for n in sizes[:-1]]
-        rows.append([f"{name}, normal", *map(cell, costs), "needs 2^64 samples"])
+    for name in ALL:
+        runs = [_ours(name, n) for n in SIZES]
+        rows.append(
+            [f"`StatePrep`, {name}", *(cell(r.seconds, r.megabytes, r.cost.cx) for r in runs)]
+        )
+    for peer in peers.MPS_LOADERS:
+        found = [_best(peer, "normal", n) for n in SIZES]
+        cells = [cell(*in_fresh_process(peers.compile_cost, best.build), best.cx) for best in found]
+        rows.append([f"{peer}, tuned, normal", *cells])
     return table(
-        '`method="auto"` at infidelity 1e-6. The peers are timed at bond 4, from sampling f '
-        "through the singular value decompositions to CX gates.",
-        ["loader", *(f"n = {n}" for n in sizes)],
+        f'`method="auto"` at infidelity {power(INFIDELITY)}. A peer is timed with its best '
+        "setting, from sampling f through the singular value decompositions to CX gates. The "
+        "search for that setting and a first call are not timed, while `StatePrep`'s time includes "
+        f"both. Above n = {peers.REFERENCE_QUBITS}, a peer's simulated state is checked "
+        f"against 2^{peers.REFERENCE_QUBITS} midpoints.",
+        ["loader", *(f"n = {n}" for n in SIZES)],
         rows,
     )
 
 
 def _dense(sizes=(4, 8, 12, 16)):
-    def cell(f, n):
-        return _dense_or_failure(f, n, 1e-6, tuned=False)
-
     return table(
         "CX of Qiskit's `StatePreparation` on all qubits, with the simulated infidelity in "
         "brackets. Where it fails, `transpile` raises that it cannot synthesise the gate.",
         ["f", *(f"n = {n}" for n in sizes)],
-        [[name, *(cell(f, n) for n in sizes)] for name, f in ALL.items()],
+        [[name, *(_loaded(_best("Qiskit", name, n, False)) for n in sizes)] for name in ALL],
     )

@@ -8,12 +8,11 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from qiskit import transpile
 
 from benchmarks.report import power
-from qiskit_rank1 import simulate
-from qiskit_rank1.resources import Resources
 
 BASIS = ["cx", "rz", "sx", "x"]
 
@@ -26,7 +25,7 @@ _SIMULATED_CX = 30_000
 class Compiled:
     """What compiling a preparation gave and took."""
 
-    cost: Resources
+    cost: Any
     method: str
     oracle: str | None
     steps: int | None
@@ -41,10 +40,15 @@ def in_fresh_process(job, *args, **kwargs):
 
 
 def timed(job, *args, **kwargs):
-    """The job's result and its seconds."""
-    started = time.perf_counter()
+    """The job's result and its seconds of processor time, which other work does not lengthen."""
+    started = _processor_time()
     result = job(*args, **kwargs)
-    return result, time.perf_counter() - started
+    return result, _processor_time() - started
+
+
+def _processor_time():
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
 
 
 def peak_megabytes():
@@ -55,13 +59,15 @@ def peak_megabytes():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit // 10**6
 
 
-def compiled(constructor, *args, **kwargs):
+def compiled(build):
     """Build a preparation in a fresh process, and simulate it if that is quick."""
-    return in_fresh_process(_compile, constructor, *args, **kwargs)
+    return in_fresh_process(_compile, build)
 
 
-def _compile(constructor, *args, **kwargs):
-    prep, seconds = timed(constructor, *args, **kwargs)
+def _compile(build):
+    from qiskit_rank1 import simulate  # A peer's memory must not include our package.
+
+    prep, seconds = timed(build)
     megabytes, cost = peak_megabytes(), prep.resources()
     if prep.num_state_qubits <= _SIMULATED_STATE_QUBITS and cost.cx <= _SIMULATED_CX:
         infidelity = f"{power(simulate(prep).infidelity)} simulated"
@@ -70,8 +76,10 @@ def _compile(constructor, *args, **kwargs):
     return Compiled(cost, prep.method, prep.oracle, prep.steps, infidelity, seconds, megabytes)
 
 
-def flatten(circuit, level=0):
-    return transpile(circuit, basis_gates=BASIS, optimization_level=level, seed_transpiler=0)
+def flatten(circuit, level=0, **options):
+    return transpile(
+        circuit, basis_gates=BASIS, optimization_level=level, seed_transpiler=0, **options
+    )
 
 
 def count_cx(flat):

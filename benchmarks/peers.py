@@ -1,25 +1,35 @@
 """Other loaders, each given its best settings and simulated."""
 
 import itertools
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import StatePreparation
-from qiskit.quantum_info import Statevector
+from qiskit.exceptions import QiskitError
 
-from benchmarks.functions import grid
 from benchmarks.measuring import count_cx, flatten, peak_megabytes, timed
 
 BONDS = (2, 4, 8, 16)
-CUTOFFS = (0, 1e-4, 2e-4, 3e-4, 5e-4, 7e-4)
+CUTOFFS = (0, *np.geomspace(5e-5, 1e-3, 14))
+LAYERS = (1, 2, 3, 4)
+# mps-to-circuit completes its unitaries at random, which moves their cost by a few CX.
+SEEDS = range(12)
+# A cell's mean is its best value, and 2^4 midpoints come close enough to that.
+BITS_IN_A_CELL = 4
+# A finer grid changes the infidelity of a dozen top qubits in its fifth digit.
+REFERENCE_QUBITS = 20
 
 
 @dataclass(frozen=True)
 class Loaded:
     cx: int
     infidelity: float
-    setting: str
+    note: str
+    build: Callable[[], QuantumCircuit]
 
 
 def tensor_train(vector, bond, cutoff=0.0):
@@ -35,10 +45,11 @@ def tensor_train(vector, bond, cutoff=0.0):
     return [*tensors, rest.reshape(-1, 2, 1) / np.linalg.norm(rest)]
 
 
-def by_mps_to_circuit(tensors):
+def by_mps_to_circuit(tensors, seed=0, **options):
     from mps_to_circuit import mps_to_circuit
 
-    return mps_to_circuit(_without_end_bonds(tensors), shape="lpr").reverse_bits()
+    np.random.seed(seed)  # noqa: NPY002 (it draws from the global generator)
+    return mps_to_circuit(_without_end_bonds(tensors), shape="lpr", **options).reverse_bits()
 
 
 def by_pennylane(tensors):
@@ -59,83 +70,127 @@ def _without_end_bonds(tensors):
     return [tensors[0][0], *tensors[1:-1], tensors[-1][..., 0]]
 
 
-def by_qiskit(vector):
-    circuit = QuantumCircuit(len(vector).bit_length() - 1)
-    circuit.append(StatePreparation(vector), circuit.qubits)
-    return circuit
+MPS_LOADERS = {"mps-to-circuit": by_mps_to_circuit, "PennyLane": by_pennylane}
 
 
-def target(f, n):
-    values = f(grid(n))
+def midpoints(f, n, top):
+    """The state of f at the middle of each run of grid points that share their top bits."""
+    values = f((np.arange(2**top) + (1 - 2.0 ** (top - n)) / 2) / 2**top)
     return values / np.linalg.norm(values)
 
 
-def on_top(state, top):
-    """The best state of the top qubits, if the rest are left in |+>, and its infidelity."""
-    sums = state.reshape(2**top, -1).sum(axis=1) / np.sqrt(len(state) / 2**top)
-    return sums / np.linalg.norm(sums), 1 - np.linalg.norm(sums) ** 2
+def cell_means(f, n, top):
+    """The best state of the top qubits if the rest are left in |+>, at a cost that ignores n."""
+    sums = midpoints(f, n, min(top + BITS_IN_A_CELL, n)).reshape(2**top, -1).sum(axis=1)
+    return sums / np.linalg.norm(sums)
 
 
-def best_mps(loader, f, n, infidelity, tuned):
-    """The fewest CX over the bond and, if ``tuned``, the top qubits and a cutoff for each bond."""
-    state, found = target(f, n), []
-    tops = _enough_top_qubits(state, infidelity)[:3] if tuned else [n]
-    for top, cutoff in itertools.product(tops, CUTOFFS if tuned else [0]):
-        coarse, lost = on_top(state, top)
-        trains = [tensor_train(coarse, bond, cutoff) for bond in BONDS]
-        enough = [t for t in trains if lost + _infidelity(t, coarse) <= infidelity]
-        for tensors in enough[:2]:  # The second is for when the first circuit misses.
-            setting = f"bond {max(map(len, tensors))}" + (f", top {top}" if tuned else "")
-            found.append((_cheapest_form(loader(tensors)), top, setting))
-    for flat, top, setting in sorted(found, key=lambda entry: count_cx(entry[0])):
-        if (simulated := _simulate(flat, top, state)) <= infidelity:
-            return Loaded(count_cx(flat), simulated, setting)
+def dense_circuit(f, n, top, flipped):
+    circuit = QuantumCircuit(top)
+    gate = StatePreparation(_ordered(cell_means(f, n, top), flipped))
+    circuit.append(gate, circuit.qubits[:: -1 if flipped else 1])
+    return circuit
+
+
+def mps_circuit(loader, f, n, top, flipped, bond, cutoff):
+    circuit = loader(tensor_train(_ordered(cell_means(f, n, top), flipped), bond, cutoff))
+    wires = [*range(top)[:: -1 if flipped else 1], *range(top, circuit.num_qubits)]
+    return QuantumCircuit(circuit.num_qubits).compose(circuit, wires)
+
+
+def best(peer, f, n, infidelity, tuned):
+    """The peer's circuit of fewest CX whose simulation meets the infidelity, or None."""
+    tops = [n]
+    if tuned:
+        sizes = range(2, min(n, REFERENCE_QUBITS) + 1)
+        enough = (top for top in sizes if _infidelity(cell_means(f, n, top), f, n) <= infidelity)
+        tops = list(itertools.islice(enough, 2))
+    found = []
+    for top in tops:
+        for build, note in _settings(peer, f, n, top, infidelity, tuned):
+            notes = ", ".join(filter(None, [note, f"top {top}" if tuned else ""]))
+            circuit = build()
+            # Level 3 is slow on the dense loader's thousands of gates, and saves none of its CX.
+            for level in (0,) if peer == "Qiskit" else (0, 3):
+                with suppress(QiskitError):  # Its synthesis fails on some unitaries.
+                    found.append(
+                        (flatten(circuit, level), top, notes, partial(_flat, build, level))
+                    )
+        if peer == "Qiskit" and found:
+            break  # Each further qubit doubles its cost.
+    for flat, top, notes, build in sorted(found, key=lambda entry: count_cx(entry[0])):
+        if (simulated := _infidelity(_simulate(flat)[: 2**top], f, n)) <= infidelity:
+            return Loaded(count_cx(flat), simulated, notes, build)
     return None
 
 
-def best_dense(f, n, infidelity, tuned):
-    """Qiskit's loader on all qubits, or on the fewest top ones. It may raise."""
-    state = target(f, n)
-    top = _enough_top_qubits(state, infidelity)[0] if tuned else n
-    flat = flatten(by_qiskit(on_top(state, top)[0]))
-    return Loaded(count_cx(flat), _simulate(flat, top, state), f"top {top}" if tuned else "")
+def compile_cost(build):
+    """The seconds and megabytes from f to a circuit of CX gates."""
+    build()  # Imports and first calls are not timed.
+    return timed(build)[1], peak_megabytes()
 
 
-def compile_cost(loader, f, n):
-    """The seconds and megabytes from f to a circuit of CX gates, at bond 4."""
+def _settings(peer, f, n, top, infidelity, tuned):
+    """The ways worth trying on these top qubits, each as a builder and a note."""
+    loader, state = MPS_LOADERS.get(peer), cell_means(f, n, top)
+    for flipped in (False, True) if tuned else (False,):
+        if peer == "Qiskit":
+            yield partial(dense_circuit, f, n, top, flipped), ""
+            continue
+        enough = {}
+        for bond, cutoff in itertools.product(BONDS, CUTOFFS if tuned else [0]):
+            tensors = tensor_train(_ordered(state, flipped), bond, cutoff)
+            if _infidelity(_ordered(_contracted(tensors), flipped), f, n) <= infidelity:
+                enough.setdefault(tuple(map(len, tensors)), (bond, cutoff))
+        # The second narrowest is for when the first circuit misses.
+        narrowest = sorted(enough, key=lambda bonds: np.square(bonds).sum())
+        for bonds, loaders in zip(narrowest, [_with_each_seed(loader), [loader]], strict=False):
+            for seeded in loaders:
+                build = partial(mps_circuit, seeded, f, n, top, flipped, *enough[bonds])
+                yield build, f"bond {max(bonds)}"
+        for layers in LAYERS if tuned and loader is by_mps_to_circuit else ():
+            layered = partial(loader, method="approximate", num_layers=layers, cutoff=1e-14)
+            yield partial(mps_circuit, layered, f, n, top, flipped, 8, 0), f"{layers} layers"
 
-    def build(size):
-        return flatten(loader(tensor_train(target(f, size), 4)))
 
-    build(4)  # Imports and first calls are not timed.
-    return timed(build, n)[1], peak_megabytes()
+def _with_each_seed(loader):
+    return [partial(loader, seed=k) for k in SEEDS] if loader is by_mps_to_circuit else [loader]
 
 
-def _enough_top_qubits(state, infidelity):
-    sizes = range(2, len(state).bit_length())
-    return [top for top in sizes if on_top(state, top)[1] <= infidelity]
+def _flat(build, level):
+    return flatten(build(), level)
 
 
-def _infidelity(tensors, state):
+def _ordered(state, flipped):
+    return state.reshape([2] * (len(state).bit_length() - 1)).T.ravel() if flipped else state
+
+
+def _contracted(tensors):
     vector = np.ones((1, 1))
     for tensor in tensors:
         vector = np.tensordot(vector, tensor, 1).reshape(-1, tensor.shape[2])
-    return 1 - abs(np.vdot(state, vector[:, 0])) ** 2
+    return vector[:, 0]
 
 
-def _cheapest_form(circuit):
-    return min(flatten(circuit, 0), flatten(circuit, 3), key=count_cx)
+@cache
+def _projection(f, n, size):
+    """The part of the target that has |+> on all but the top qubits."""
+    target = midpoints(f, n, min(n, REFERENCE_QUBITS))
+    return target.reshape(size, -1).sum(axis=1) / np.sqrt(len(target) / size)
 
 
-def _simulate(flat, top, state):
+def _infidelity(top_state, f, n):
+    return max(1 - abs(np.vdot(_projection(f, n, len(top_state)), top_state)) ** 2, 0.0)
+
+
+def _simulate(flat):
     from qiskit_aer import AerSimulator
 
     circuit = flat.copy()
     circuit.save_statevector()
-    output = AerSimulator(method="statevector").run(circuit).result().get_statevector()
-    if flat.layout is not None:  # The optimiser may have replaced swaps by a relabelling.
-        order = flat.layout.final_index_layout()
-        axes = [flat.num_qubits - 1 - qubit for qubit in reversed(order)]
-        output = Statevector(output.data.reshape([2] * flat.num_qubits).transpose(axes).ravel())
-    coarse, lost = on_top(state, top)
-    return max(1 - (1 - lost) * abs(np.vdot(coarse, output.data[: 2**top])) ** 2, 0.0)
+    output = AerSimulator(method="statevector").run(circuit).result().get_statevector().data
+    if flat.layout is None:
+        return output
+    # The optimiser may have replaced swaps by a relabelling.
+    axes = [flat.num_qubits - 1 - qubit for qubit in reversed(flat.layout.final_index_layout())]
+    return output.reshape([2] * flat.num_qubits).transpose(axes).ravel()

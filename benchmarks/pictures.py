@@ -1,5 +1,6 @@
 """Redraw the pictures of the manual: ``python -m benchmarks.pictures``."""
 
+from functools import partial
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -17,26 +18,48 @@ def packet(x):
     return np.exp(-((x - 0.5) ** 2) / 0.06) * np.cos(14 * x)
 
 
+def circuits():
+    """The builder of each circuit, by its picture, its series and its place in that."""
+    adiabatic = partial(partial, AdiabaticStatePrep)
+    jobs = {
+        ("amplitudes", "packet", 6): adiabatic(packet, 6, infidelity=1e-3, **UNITARY),
+        ("morphing", "normal", 16): adiabatic(normal, 16),
+    }
+    for label, options in {
+        "linear, reset": {"total_time": 8},
+        "linear, postselect": {"total_time": 8, "ancillas": "postselect"},
+        "resonant, reflect": {"total_time": resonant_time(), **UNITARY},
+    }.items():
+        for steps in (16, 32, 64, 128, 256):
+            jobs["error", label, steps] = adiabatic(normal, 4, steps=steps, **options)
+    for label, loader in {
+        "adiabatic, linear, reset": AdiabaticStatePrep,
+        "adiabatic, resonant, reflect": adiabatic(**UNITARY),
+        **{m: partial(StatePrep, method=m) for m in ("amplified", "grover_rudolph", "mps")},
+    }.items():
+        for n in (3, 4, 6, 8, 12, 16, 24, 32):
+            jobs["cost", label, n] = partial(loader, normal, n, infidelity=1e-3)
+    return jobs
+
+
+def series(picture):
+    found = {}
+    for (name, label, _), build in circuits().items():
+        if name == picture:
+            found.setdefault(label, []).append(build())
+    return found
+
+
 def amplitudes() -> Figure:
-    return plot_amplitudes(AdiabaticStatePrep(packet, 6, infidelity=1e-3, **UNITARY))
+    return plot_amplitudes(*series("amplitudes")["packet"])
 
 
 def morphing() -> Figure:
-    return plot_morphing(AdiabaticStatePrep(normal, 16))
+    return plot_morphing(*series("morphing")["normal"])
 
 
 def error() -> Figure:
-    def runs(**options):
-        steps = (16, 32, 64, 128, 256)
-        return [AdiabaticStatePrep(normal, 4, steps=r, **options) for r in steps]
-
-    return plot_error(
-        {
-            "linear, reset": runs(total_time=8),
-            "linear, postselect": runs(total_time=8, ancillas="postselect"),
-            "resonant, reflect": runs(total_time=resonant_time(), **UNITARY),
-        }
-    )
+    return plot_error(series("error"))
 
 
 def resonant_time() -> float:
@@ -46,18 +69,7 @@ def resonant_time() -> float:
 
 
 def cost() -> Figure:
-    sizes = (3, 4, 6, 8, 12, 16, 24, 32)
-    series = {
-        "adiabatic, linear, reset": [AdiabaticStatePrep(normal, n, infidelity=1e-3) for n in sizes],
-        "adiabatic, resonant, reflect": [
-            AdiabaticStatePrep(normal, n, infidelity=1e-3, **UNITARY) for n in sizes
-        ],
-        **{
-            method: [StatePrep(normal, n, infidelity=1e-3, method=method) for n in sizes]
-            for method in ("amplified", "grover_rudolph", "mps")
-        },
-    }
-    figure = plot_cost(series)
+    figure = plot_cost(series("cost"))
     (ax,) = figure.axes
     ax.legend(frameon=False, fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))
     ax.set_title(r"A normal of $\sigma = 0.1$ at infidelity $10^{-3}$", fontsize="medium")

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from functools import partial
 
 from benchmarks.functions import UNITARY, normal
 from benchmarks.measuring import compiled, in_fresh_process, timed
@@ -11,9 +12,21 @@ from qiskit_rank1 import AdiabaticStatePrep, simulate
 COMMAND = ["exp(-(x-0.5)**2/0.02)", "--qubits", "3", "--simulate"]
 
 
+def circuits():
+    job = partial(partial, AdiabaticStatePrep, normal)
+    arithmetic = {"infidelity": 1e-3, "oracle": "arithmetic", **UNITARY}
+    lemma = {"synthesis": "lemma", "oracle": "arithmetic", "value_bits": 24}
+    return {
+        ("command", 3): job(3),
+        ("default", 32): job(32, infidelity=1e-3),
+        **{("simulated", n): job(n, **arithmetic) for n in (6, 16)},
+        ("counted", 32): job(32, steps=20_000, total_time=8, **lemma),
+    }
+
+
 def tables():
     command = [sys.executable, "-m", "qiskit_rank1", *COMMAND]
-    built = compiled(AdiabaticStatePrep, normal, 32, infidelity=1e-3)
+    built = compiled(circuits()["default", 32])
     rows = [
         [
             "The README's command, imports included",
@@ -32,21 +45,13 @@ def tables():
 
 
 def _simulation(n):
-    prep = AdiabaticStatePrep(normal, n, infidelity=1e-3, oracle="arithmetic", **UNITARY)
+    prep = circuits()["simulated", n]()
     seconds = timed(lambda: simulate(prep).infidelity)[1]
     size = f"{prep.num_qubits} qubits, {prep.resources().cx:,} CX"
     return [f"`simulate`, resonant with the arithmetic oracle at n = {n} and 1e-3: {size}", seconds]
 
 
 def _count():
-    prep = AdiabaticStatePrep(
-        normal,
-        32,
-        steps=20_000,
-        total_time=8,
-        value_bits=24,
-        synthesis="lemma",
-        oracle="arithmetic",
-    )
+    prep = circuits()["counted", 32]()
     cost, seconds = timed(prep.resources)
     return [f"`resources()` of a circuit with {cost.cx:,} CX", seconds]
