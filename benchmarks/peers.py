@@ -95,7 +95,21 @@ def dense_circuit(f, n, top, flipped):
 def mps_circuit(loader, f, n, top, flipped, bond, cutoff):
     circuit = loader(tensor_train(_ordered(cell_means(f, n, top), flipped), bond, cutoff))
     wires = [*range(top)[:: -1 if flipped else 1], *range(top, circuit.num_qubits)]
-    return QuantumCircuit(circuit.num_qubits).compose(circuit, wires)
+    return QuantumCircuit(circuit.num_qubits).compose(_as_rotations(circuit), wires)
+
+
+def _as_rotations(circuit):
+    """Give real two-qubit gates determinant 1 where it is free, so that two CX do for three."""
+    turned, used = QuantumCircuit(circuit.qubits), set()
+    for step in circuit.data:
+        matrix = step.operation.to_matrix().copy()
+        # A gate on a fresh qubit never meets the state in which all its qubits are 1.
+        is_free = len(step.qubits) == 2 and not used.issuperset(step.qubits)
+        if is_free and np.isclose(np.linalg.det(matrix), -1):
+            matrix[:, -1] *= -1
+        turned.unitary(matrix, step.qubits)
+        used.update(step.qubits)
+    return turned
 
 
 def best(peer, f, n, infidelity, tuned):

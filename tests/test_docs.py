@@ -62,8 +62,38 @@ def test_the_api_page_lists_every_public_name(module):
     assert set(module.__all__) <= set(re.findall(r"`(\w+)", text("api.md")))
 
 
+def table(name, title):
+    """The rows of the table under a heading, each by the names of its columns."""
+    section = re.split(r"^#+ ", text(name).partition(f"# {title}\n")[2], flags=re.MULTILINE)[0]
+    header, _, *rows = (line[2:-2].split(" | ") for line in re.findall(r"^\|.*", section, re.M))
+    return [dict(zip(header, row, strict=True)) for row in rows]
+
+
+def measured(title, column, **cells):
+    """The infidelity that a table of measurements asks for, and the CX in one of its cells."""
+    (row,) = [row for row in table("performance.md", title) if cells.items() <= row.items()]
+    cx = re.search(r"([\d,]+) CX", row[column]) or re.search(r"([\d,]+)", row[column])
+    method = text("performance.md").partition(f"# {title}\n")[2].partition("|")[0]
+    return re.search(r"infidelity\s(1e-\d+)", method)[1], cx[1]
+
+
 def test_the_readme_repeats_only_measured_figures():
-    rows = [line for line in text("README.md").splitlines() if re.search(r"\| 1e-\d \|", line)]
-    figures = re.findall(r"\| ([\d,]+)(?= \|)", "\n".join(rows))
-    assert len(figures) >= len(rows) > 0
-    assert set(figures) <= set(re.findall(r"\| \**([\d,]+)[ *]", text("performance.md")))
+    def loader(name):
+        return {n: measured("Time and memory", f"n = {n}", loader=name) for n in (16, 64)}
+
+    sources = {
+        "rank-1, as the paper builds it": {
+            16: measured("Against the paper's construction", "CX", f="normal", circuit="paper"),
+            64: ("1e-3", "not measured"),
+        },
+        'rank-1, `schedule="resonant", ancillas="reflect"`': {
+            n: measured("Against n", "CX", f="normal", n=str(n)) for n in (16, 64)
+        },
+        "`StatePrep`": loader("`StatePrep`, normal"),
+        "mps-to-circuit, tuned": loader("mps-to-circuit, tuned, normal"),
+    }
+    claimed = {
+        row["circuit"]: {n: (row["infidelity"], row[f"n = {n}"]) for n in (16, 64)}
+        for row in table("README.md", "What it costs")
+    }
+    assert claimed == sources
