@@ -16,9 +16,9 @@ from qiskit_rank1.applications.norm_meter import MAX_EIGENVALUE, METHODS, MIN_RT
 from qiskit_rank1.applications.norms import DEFAULT_MAX_SHOTS, MAX_READING_INFIDELITY, check_rtol
 from qiskit_rank1.applications.probe import Probe
 from qiskit_rank1.functions.reading.distributions import is_distribution
-from qiskit_rank1.functions.sampling.analysis import root_mean_square
 from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.functions.sampled_function import SampledFunction
+from qiskit_rank1.functions.sampling.analysis import root_mean_square
 from qiskit_rank1.validation import check_choice, check_integer, check_real
 
 MAX_CANCELLATION = 100

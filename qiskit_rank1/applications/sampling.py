@@ -11,12 +11,11 @@ from qiskit.transpiler import PassManager
 
 from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes
 from qiskit_rank1.applications.execution import MAX_SHOTS, Executor, Seed
-from qiskit_rank1.functions.reading.distributions import is_distribution
-from qiskit_rank1.functions.encoding.sources import Pointwise
-from qiskit_rank1.functions.encoding.sources import bounds
+from qiskit_rank1.functions.encoding.sources import Pointwise, bounds
 from qiskit_rank1.functions.evaluation import describe_point
 from qiskit_rank1.functions.grid import Grid, Indices, Values
 from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.functions.reading.distributions import is_distribution
 from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, read_function
 from qiskit_rank1.methods.adiabatic.circuit import build_unitary_run
 from qiskit_rank1.preparation.products import by_register

@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from qiskit_rank1.functions.fitting.piecewise import Integers, Piecewise
 from qiskit_rank1.functions.grid import INDEX_BITS, Indices, Reals, Values
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.functions.fitting.piecewise import Integers
-from qiskit_rank1.functions.fitting.piecewise import Piecewise
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,11 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
+from qiskit_rank1.functions.fitting.piecewise import Integers, Piecewise
 from qiskit_rank1.functions.fitting.segments import fit_mean_error
 from qiskit_rank1.functions.grid import Indices, Reals, Values
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.functions.fitting.piecewise import Integers
-from qiskit_rank1.functions.fitting.piecewise import Piecewise
 from qiskit_rank1.numerics.pieces import Pieces, fit_error, restrictions
 from qiskit_rank1.validation import OutOfReach
 
