@@ -2,25 +2,36 @@
 
 from importlib.metadata import version as _version
 
+from qiskit_rank1 import migration as _migration  # noqa: F401
+from qiskit_rank1.applications.estimate import Estimate
 from qiskit_rank1.applications.integration import integrate
 from qiskit_rank1.applications.norms import estimate_norm
 from qiskit_rank1.applications.postselection import keep_successful
-from qiskit_rank1.applications.sampling import find_maximum, importance_sample, sample
+from qiskit_rank1.applications.sampling import Maximum, find_maximum, importance_sample, sample
 from qiskit_rank1.applications.verification import verify
 from qiskit_rank1.evolution.lemma_step import Rank1StepGate
 from qiskit_rank1.evolution.one_sparse import OneSparseGate
 from qiskit_rank1.functions.reading.filling import filling_ratio
 from qiskit_rank1.functions.sampling.aliasing import CoarseGridWarning
-from qiskit_rank1.hardware import fit_to_backend
+from qiskit_rank1.hardware import HardwareReport, fit_to_backend
 from qiskit_rank1.methods.adiabatic.state_prep import AdiabaticStatePrep
-from qiskit_rank1.methods.comparison import compare
+from qiskit_rank1.methods.comparison import Comparison, compare
 from qiskit_rank1.methods.filtering.hadamard_test import HadamardTestStatePrep
 from qiskit_rank1.methods.filtering.phase_estimation import PhaseEstimationStatePrep
 from qiskit_rank1.methods.rank1_evolution.circuit import Rank1Evolution
 from qiskit_rank1.methods.state_prep import StatePrep
 from qiskit_rank1.oracles.function import FunctionOracle
 from qiskit_rank1.oracles.matrix import ColumnOracle, EntryOracle
-from qiskit_rank1.simulation import ExactSampler, simulate
+from qiskit_rank1.preparation.compiled import NotUnitaryError
+from qiskit_rank1.resources import Resources
+from qiskit_rank1.simulation import (
+    ExactSampler,
+    SimulationResult,
+    SimulationTooLargeError,
+    simulate,
+)
+from qiskit_rank1.stored import Stored
+from qiskit_rank1.validation import OutOfReach
 
 __version__ = _version("qiskit-rank1")
 
@@ -28,15 +39,25 @@ __all__ = [
     "AdiabaticStatePrep",
     "CoarseGridWarning",
     "ColumnOracle",
+    "Comparison",
     "EntryOracle",
+    "Estimate",
     "ExactSampler",
     "FunctionOracle",
     "HadamardTestStatePrep",
+    "HardwareReport",
+    "Maximum",
+    "NotUnitaryError",
     "OneSparseGate",
+    "OutOfReach",
     "PhaseEstimationStatePrep",
     "Rank1Evolution",
     "Rank1StepGate",
+    "Resources",
+    "SimulationResult",
+    "SimulationTooLargeError",
     "StatePrep",
+    "Stored",
     "compare",
     "estimate_norm",
     "filling_ratio",

@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any, ClassVar
 
-_KINDS: dict[str, type[Storable]] = {}
+KINDS: dict[str, type[Storable]] = {}
+
+UPGRADES: dict[type, Callable[[Any], None]] = {}
+"""For a class, what brings the fields of an earlier format up to date. ``migration`` fills it."""
 
 
 class Stored:
@@ -22,14 +27,16 @@ class Stored:
     False
     """
 
+    __module__ = "qiskit_rank1"
+
     def __new__(cls, kind: str) -> Any:
-        if kind not in _KINDS:
+        if kind not in KINDS:
             raise ValueError(f"This pickle holds a {kind!r} of a later qiskit-rank1; upgrade it.")
-        return object.__new__(_KINDS[kind])
+        return object.__new__(KINDS[kind])
 
 
 class Storable:
-    """A class that is pickled as its ``kind`` and its fields.
+    """A class that is pickled as its ``kind`` and its fields, but for cached properties.
 
     The kind and the names of the fields are then part of the format. ``tests/stored.txt`` records
     them, and a change needs an entry in ``migration``.
@@ -40,19 +47,31 @@ class Storable:
     def __init_subclass__(cls, kind: str | None = None) -> None:
         super().__init_subclass__()
         if kind is not None:
-            cls._kind, _KINDS[kind] = kind, cls
+            cls._kind, KINDS[kind] = kind, cls
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # A public class, or a user's subclass of one, stands under its own name.
-        if not type(self).__module__.startswith(f"{__package__}.") or self._is_public():
+        if self._is_users_class():
             return object.__new__, (type(self),), self.__getstate__()
         return Stored, (self._kind,), self.__getstate__()
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if not isinstance(getattr(type(self), name, None), cached_property)
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        for base in type(self).__mro__:
+            if base in UPGRADES:
+                UPGRADES[base](self)
+
     def __copy__(self) -> Any:
-        """With all the fields, where a pickle leaves out those that can be made again."""
+        """With all the fields, which is quicker than by way of a pickle's."""
         copy = object.__new__(type(self))
         vars(copy).update(vars(self))
         return copy
 
-    def _is_public(self) -> bool:
-        return type(self).__module__ == f"{__package__}.arithmetic"
+    def _is_users_class(self) -> bool:
+        return type(self).__module__.partition(".")[0] != __package__

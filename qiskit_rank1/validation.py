@@ -81,3 +81,5 @@ class OutOfReach(ValueError):
     Traceback (most recent call last):
     qiskit_rank1.OutOfReach: This accuracy would take more than the limit of 250,000 steps...
     """
+
+    __module__ = "qiskit_rank1"

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
+from qiskit_rank1.stored import Storable
 from qiskit_rank1.validation import check_real
 
 Number = TypeVar("Number", float, complex)
@@ -14,7 +15,7 @@ MIN_CONFIDENCE, MAX_CONFIDENCE = 0.5, 0.999999
 
 
 @dataclass(frozen=True)
-class Estimate(Generic[Number]):
+class Estimate(Storable, Generic[Number], kind="Estimate"):
     """A number that was estimated from measured shots, as `verify` and the estimators return it.
 
     Attributes:

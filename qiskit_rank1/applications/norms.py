@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from typing import cast
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
@@ -141,8 +142,8 @@ def _probe(
     if circuit is None and given is not None and sampled.values.min() < 0 < sampled.values.max():
         # A user's oracle keeps its signs, and then the uniform state may not overlap it at all.
         circuit = AdiabaticStatePrep(
-            function,
-            None,
+            cast(FunctionLike, function),
+            function.grid.sizes,
             infidelity=_START_INFIDELITY,
             schedule="counterdiabatic",
             ancillas="reflect",

@@ -19,6 +19,7 @@ from qiskit_rank1.functions.reading.distributions import is_distribution
 from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, read_function
 from qiskit_rank1.methods.adiabatic.circuit import build_unitary_run
 from qiskit_rank1.preparation.products import by_register
+from qiskit_rank1.stored import Storable
 from qiskit_rank1.validation import check_infidelity, check_integer, check_positive
 
 _INFIDELITY_PER_SHOT, _MAX_DEFAULT_INFIDELITY = 0.1, 1e-3
@@ -32,7 +33,7 @@ _ROUND_OFF = 1e-12
 
 
 @dataclass(frozen=True)
-class Maximum:
+class Maximum(Storable, kind="Maximum"):
     """The best of the grid points that were drawn, as `find_maximum` returns it.
 
     Attributes:

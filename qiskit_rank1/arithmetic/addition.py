@@ -8,7 +8,7 @@ from qiskit_rank1.resources import CountedBlock
 from qiskit_rank1.validation import check_integer
 
 
-class AdderGate(CountedBlock):
+class AdderGate(CountedBlock, kind="AdderGate"):
     """Add one register to another, at two Toffolis and ten CX a bit.
 
     Maps ``|a>|b>`` to ``|a>|a + b mod 2**target_bits>``. The target may be the wider one.
@@ -29,7 +29,7 @@ class AdderGate(CountedBlock):
         super().__init__("ripple_add", _addition(addend_bits, target_bits), "+")
 
 
-class SubtractorGate(CountedBlock):
+class SubtractorGate(CountedBlock, kind="SubtractorGate"):
     """Subtract one register from another.
 
     Maps ``|a>|b>`` to ``|a>|b - a mod 2**target_bits>``. The target may be the wider one.

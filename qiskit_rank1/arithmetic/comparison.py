@@ -12,7 +12,7 @@ from qiskit_rank1.resources import CountedBlock
 from qiskit_rank1.validation import check_integer
 
 
-class GreaterThanGate(CountedBlock):
+class GreaterThanGate(CountedBlock, kind="GreaterThanGate"):
     """The lemma's CMP, on two unsigned registers of ``bits`` qubits and a flag.
 
     The registers ``x`` and ``y`` keep their values, and the flag is toggled if ``x > y``.
@@ -39,7 +39,7 @@ class GreaterThanGate(CountedBlock):
         super().__init__("greater_than", program, "CMP")
 
 
-class EqualityGate(CountedBlock):
+class EqualityGate(CountedBlock, kind="EqualityGate"):
     """Flip a flag when two registers are equal: the lemma's EQ.
 
     Maps ``|x>|y>|b>`` to ``|x>|y>|b XOR (x == y)>``.

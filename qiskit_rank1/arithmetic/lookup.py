@@ -22,7 +22,7 @@ class Entry(NamedTuple):
     word: int
 
 
-class LookupGate(CountedBlock):
+class LookupGate(CountedBlock, kind="LookupGate"):
     """Read a word from a classical table.
 
     Maps ``|j>|v>`` to ``|j>|v XOR table[j]>``, with 0 past the end of the table. It takes at most

@@ -10,7 +10,7 @@ from qiskit_rank1.resources import CountedBlock
 from qiskit_rank1.validation import check_integer
 
 
-class TruncatedMultiplierGate(CountedBlock):
+class TruncatedMultiplierGate(CountedBlock, kind="TruncatedMultiplierGate"):
     """Multiply two unsigned registers into a third, which must start at 0.
 
     Maps ``|a>|b>|0>`` to ``|a>|b>|p>``, where ``p`` has ``a_bits + b_bits - dropped_bits`` bits and

@@ -9,7 +9,7 @@ from qiskit_rank1.resources import CountedBlock
 from qiskit_rank1.validation import check_integer
 
 
-class RegisterSwapGate(CountedBlock):
+class RegisterSwapGate(CountedBlock, kind="RegisterSwapGate"):
     """Exchange two registers when a flag is set: the lemma's CSWAP.
 
     Maps ``|x>|y>|1>`` to ``|y>|x>|1>``, and leaves ``|x>|y>|0>`` alone.

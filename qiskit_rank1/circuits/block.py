@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from functools import cached_property
+from typing import Any
 
 from qiskit.circuit import Gate, QuantumCircuit
 
 from qiskit_rank1.circuits.naming import digest
 from qiskit_rank1.circuits.program import Program, inverted
+from qiskit_rank1.stored import Storable
 
 
-class Block(Gate):
+class Block(Storable, Gate, kind="block"):
     """A gate made of smaller gates. Its registers come first, then work qubits that return to 0.
 
     Gate names and class names must differ from Qiskit's own, which the transpiler and QPY would
@@ -58,6 +60,22 @@ class Block(Gate):
     def _inverse(self) -> Block:
         return InverseBlock(self)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A class that has no kind of its own is stored as a plain block, by its program."""
+        gate = {"gate": (self.name, self.num_qubits, self.label)}
+        if self._kind == Block._kind:
+            return gate | {"_program": self._program, "_is_oracle": self._is_oracle}
+        qiskits = vars(Gate(self.name, self.num_qubits, []))
+        return gate | {
+            key: value for key, value in super().__getstate__().items() if key not in qiskits
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "gate" in state:
+            name, num_qubits, label = state["gate"]
+            Gate.__init__(self, name, num_qubits, [], label=label)
+        super().__setstate__({key: value for key, value in state.items() if key != "gate"})
+
 
 class _ExportedBlock(Block):
     """A block whose name stands for its content, so the exporter need not compare definitions."""
@@ -80,12 +98,15 @@ class LazyBlock(Block):
         raise NotImplementedError
 
 
-class InverseBlock(LazyBlock):
+class InverseBlock(LazyBlock, kind="inverse"):
     def __init__(self, block: Block) -> None:
         super().__init__(f"{block.name}_dg", block.num_qubits, block.label and f"{block.label}†")
         self._inverse = block
         self._is_oracle = block._is_oracle
         self._shape = block._shape
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_inverse": self._inverse}
 
     def _write(self) -> Program:
         program = Program()

@@ -6,8 +6,10 @@ import itertools
 
 from qiskit.circuit import QuantumCircuit
 
+from qiskit_rank1.stored import Storable
 
-class ComposableCircuit(QuantumCircuit):
+
+class ComposableCircuit(Storable, QuantumCircuit, kind="circuit"):
     """A circuit whose tensor product renames registers, where Qiskit's would refuse."""
 
     def tensor(self, other: QuantumCircuit, inplace: bool = False) -> QuantumCircuit | None:

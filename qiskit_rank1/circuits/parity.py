@@ -10,6 +10,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -23,6 +24,7 @@ from qiskit_rank1.functions.grid import Reals
 from qiskit_rank1.numerics.gray_code import Masks, gray_code_order, set_bits
 from qiskit_rank1.numerics.snapping import riskiest, share_tolerance, snapping_loss, split_offsets
 from qiskit_rank1.numerics.walsh import pack
+from qiskit_rank1.stored import Storable
 
 _AXES = {"y": RYGate, "z": RZGate}
 
@@ -33,7 +35,7 @@ _CHUNK = 256
 """A long sequence is cut into blocks of this many rotations. Those of equal cost count once."""
 
 
-class ParitySequence:
+class ParitySequence(Storable, kind="parity_sequence"):
     """A short sequence of CX that puts each of some parities of ``width`` controls on a target.
 
     A second pass goes through the ``split`` terms, whose angles are then each the difference of two
@@ -105,6 +107,10 @@ class ParitySequence:
         """The same sequence, to whose infidelity the transpiler can add at most ``tolerance``."""
         return self.splitting(riskiest(snapping_loss(angles), tolerance))
 
+    def __getstate__(self) -> dict[str, Any]:
+        # A later search for the order may find another one.
+        return super().__getstate__() | {"order": self.order}
+
     def controlled(self) -> ParitySequence:
         """The sequence with each parity twice: without and with a new lowest control."""
         shifted = [mask << 1 for mask in self.masks.tolist()]
@@ -112,7 +118,7 @@ class ParitySequence:
         return ParitySequence(masks, self.width + 1, np.tile(self.split, 2))
 
 
-class ParityRotationGate(LazyBlock):
+class ParityRotationGate(LazyBlock, kind="parity_rotation"):
     """Rotate a target about ``axis``, ``"y"`` or ``"z"``, by an angle that depends on the controls.
 
     Maps ``|x>|t>`` to ``|x> R(sum of angles[k] * (-1)**parity(x & masks[k])) |t>``. For a sequence
@@ -130,7 +136,7 @@ class ParityRotationGate(LazyBlock):
         return _toggle_and_rotate(self.num_qubits, self._sequence.toggles, angles, self._axis)
 
 
-class _LongRotation(ParityRotationGate):
+class _LongRotation(ParityRotationGate, kind="long_parity_rotation"):
     def _write(self) -> Program:
         changes, angles = self._sequence.changes, self._sequence.rotations(self._angles)
         program = Program()

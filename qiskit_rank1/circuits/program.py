@@ -8,13 +8,14 @@ from contextlib import contextmanager
 from qiskit.circuit import CircuitInstruction, Instruction, QuantumCircuit
 
 from qiskit_rank1.circuits.standard import MEASURE, X, inverse_of
+from qiskit_rank1.stored import Storable
 
 Register = list[int]
 Operand = int | Sequence[int]
 Operation = tuple[Instruction, tuple[int, ...]]
 
 
-class Program:
+class Program(Storable, kind="program"):
     """A list of operations on numbered qubits, which grows as qubits are asked for.
 
     Inside a :meth:`scope`, whatever is done by :meth:`compute` is undone in reverse at its end,

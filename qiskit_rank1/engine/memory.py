@@ -12,6 +12,8 @@ class SimulationTooLargeError(ValueError):
     The message gives the size needed. Pass a larger ``max_memory``, or ask for fewer qubits.
     """
 
+    __module__ = "qiskit_rank1"
+
 
 def check_max_memory(max_memory: float) -> None:
     """Refuse a limit that is not a positive number of bytes."""

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.standard import H
+from qiskit_rank1.stored import Storable
 
 
 @dataclass(frozen=True)
-class Envelope:
+class Envelope(Storable, kind="envelope"):
     """What ``gate`` makes on the index bits at ``positions``, with ``|+>`` on the rest."""
 
     positions: tuple[int, ...] = ()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 
 from qiskit_rank1.circuits.block import Block, LazyBlock
 from qiskit_rank1.circuits.program import Program, Register
@@ -13,10 +14,11 @@ from qiskit_rank1.oracles.matrix import ColumnOracle, EntryOracle
 from qiskit_rank1.oracles.outer_product import Layout, OuterProduct
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.resources import CountedBlock
+from qiskit_rank1.stored import Storable
 from qiskit_rank1.validation import check_real
 
 
-class Rank1StepGate(CountedBlock):
+class Rank1StepGate(CountedBlock, kind="Rank1StepGate"):
     """``exp(-i time S_A)``, where ``S_A |k>|j> = A[j, k] |j>|k>``, for any Hermitian ``A``.
 
     The qubits are the main register ``k``, the ancilla register ``j`` and work qubits. Start the
@@ -61,7 +63,7 @@ def _swap_oracles(entry_oracle: EntryOracle) -> tuple[ColumnOracle, EntryOracle]
     return ColumnOracle._of(exchange, 2 * bits), EntryOracle._of(lifted, 2 * bits, *codes)
 
 
-class LemmaSteps:
+class LemmaSteps(Storable, kind="lemma_steps"):
     """The steps of one run, each on the controls, the whole index and as many ancillas."""
 
     ancilla_value_qubits = 0
@@ -69,7 +71,10 @@ class LemmaSteps:
     def __init__(self, matrix: OuterProduct, index_bits: int, num_controls: int) -> None:
         self._matrix, self._num_controls = matrix, num_controls
         self.swapped: Sequence[int] = range(index_bits)
-        self._widths: dict[Layout, int] = {}
+
+    @cached_property
+    def _widths(self) -> dict[Layout, int]:
+        return {}
 
     def load(self, program: Program, index: Sequence[int]) -> Register:
         """Nothing is carried from step to step."""
@@ -111,13 +116,13 @@ def _write_step(entries: EntryOracle, duration: float, num_controls: int) -> Pro
     return program
 
 
-class _LemmaStep(LazyBlock):
+class _LemmaStep(LazyBlock, kind="lemma_step"):
     def __init__(
         self, steps: LemmaSteps, s: float, duration: float, layout: Layout, width: int
     ) -> None:
         super().__init__("rank1_step", width, "step")
         self._steps, self._s, self._length = steps, s, duration
-        self._shape = steps, layout
+        self._shape = steps, *layout
 
     def _write(self) -> Program:
         return self._steps.write(self._s, self._length)

@@ -12,7 +12,7 @@ from qiskit_rank1.resources import CountedBlock
 from qiskit_rank1.validation import check_real
 
 
-class OneSparseGate(CountedBlock):
+class OneSparseGate(CountedBlock, kind="OneSparseGate"):
     """``exp(-i time H)`` for a Hermitian ``H`` with at most one entry in each row.
 
     This is Lemma 1 of Rattew and Koczor (arXiv:2205.00519), with complex entries added. The system

@@ -134,7 +134,7 @@ class Runner:
         self, encoded: Encoded, pairs: Pairs | None, start: complex, precision: float
     ) -> LemmaSteps | TunedSteps:
         if self.is_lemma:
-            matrix = OuterProduct(encoded, self.index_bits, start, precision)
+            matrix = OuterProduct(encoded.parts, self.index_bits, start, precision)
             return LemmaSteps(matrix, self.index_bits, self.num_controls)
         encoding = encoded.encoding
         return TunedSteps(

@@ -24,12 +24,13 @@ from qiskit_rank1.functions.grid import Reals
 from qiskit_rank1.numerics.snapping import snapping_distance
 from qiskit_rank1.oracles.loader import Loader
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
+from qiskit_rank1.stored import Storable
 
 _EXAMINED_STEPS = 32
 """The angles change slowly along a run, so these few steps stand for all."""
 
 
-class TunedSteps:
+class TunedSteps(Storable, kind="tuned_steps"):
     """The steps of one run. They share one oracle, because ``s`` only changes their angles.
 
     A step acts on the controls, the swapped index bits, as many ancillas, and the main and ancilla
@@ -148,7 +149,7 @@ class TunedSteps:
         return gate
 
 
-class _TunedStep(LazyBlock):
+class _TunedStep(LazyBlock, kind="tuned_step"):
     def __init__(self, steps: TunedSteps, s: float, duration: float, width: int) -> None:
         super().__init__("rank1_step", width, "step")
         self._steps, self._s, self._length = steps, s, duration

@@ -24,6 +24,7 @@ from qiskit_rank1.functions.calling import (
     scalar_mode,
 )
 from qiskit_rank1.progress import progress
+from qiskit_rank1.stored import Storable
 
 MAX_MAGNITUDE = 1e300
 """Sums of larger values would overflow."""
@@ -39,7 +40,7 @@ _SETTLED, _UNSETTLED = 1e-9, 1e-5
 change it by less than the second."""
 
 
-class Evaluator:
+class Evaluator(Storable, kind="evaluator"):
     """A user's callable that takes arrays, returns doubles and says at which x it fails."""
 
     def __init__(self, function: Callable[..., Any], bounds: Bounds, name: str = "f") -> None:
@@ -195,17 +196,32 @@ class Evaluator:
         return number
 
     def __getstate__(self) -> dict[str, Any]:
-        # Plain pickle refuses lambdas. The circuit never calls f again, so even a function that
-        # dill cannot store must not stop it from being saved.
-        try:
-            with quietly():
-                stored = dill.dumps(self._function, recurse=True)
-        except Exception:
-            stored = dill.dumps(_lost)
-        return {**self.__dict__, "_function": stored}
+        stored = store_function(self._function, self._name, "grid() and target_state()")
+        return {"stored": stored, "_name": self._name, "mode": tuple(self._mode)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, _function=dill.loads(state["_function"]))
+        super().__setstate__(state)
+        self._function = load_function(vars(self).pop("stored"))
+        self._mode = VectorisationMode(*vars(self).pop("mode"))
+
+
+def store_function(function: object, name: str, what_needs_it: str | None) -> bytes | None:
+    """The bytes of a function, a lambda too. One that cannot be stored does not stop the saving."""
+    try:
+        with quietly():
+            return bytes(dill.dumps(function, recurse=True))
+    except Exception as error:
+        loss = f"{what_needs_it} will fail" if what_needs_it else "only its values are kept"
+        warn(
+            f"{name} cannot be pickled ({type(error).__name__}: {error}). The gates are saved, but "
+            f"after loading {loss}."
+        )
+        return None
+
+
+def load_function(stored: bytes | None) -> Any:
+    """What :func:`store_function` stored, or else a function that says that it was lost."""
+    return _lost if stored is None else dill.loads(stored)
 
 
 def is_huge(values: NDArray[Any]) -> NDArray[np.bool_]:

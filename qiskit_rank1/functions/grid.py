@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_rank1.functions.evaluation import Evaluator
+from qiskit_rank1.stored import Storable
 from qiskit_rank1.validation import check_flag, check_integer, check_real
 
 Indices = NDArray[np.uint64]
@@ -38,7 +39,7 @@ _CELL_SLOPE_BITS, _POINT_SLOPE_BITS = 26, 20
 
 
 @dataclass(frozen=True)
-class Axis:
+class Axis(Storable, kind="axis"):
     """One variable: ``2**num_qubits`` points from ``start`` towards ``stop``, then mapped."""
 
     num_qubits: int
@@ -123,7 +124,7 @@ class Axis:
 
 
 @dataclass(frozen=True)
-class Grid:
+class Grid(Storable, kind="grid"):
     """One axis for each variable, the first on the lowest qubits."""
 
     axes: tuple[Axis, ...]

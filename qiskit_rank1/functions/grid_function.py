@@ -47,6 +47,7 @@ class GridFunction:
         oracle: The value encoding of the user's own gate, if that is how f was given.
         budget: How many points of f may be evaluated.
         marginals: One source for each variable, if f is known to be their product.
+        given: f as the user gave it, unless that was a list of its values.
     """
 
     grid: Grid
@@ -58,6 +59,7 @@ class GridFunction:
     encoding: str = "pointwise"
     budget: Budget = _FULL_BUDGET
     marginals: tuple[Source, ...] = ()
+    given: Any = field(default=None, repr=False)
 
     @property
     def sampled(self) -> SampledFunction:

@@ -15,10 +15,11 @@ from qiskit_rank1.circuits.layout import state_positions
 from qiskit_rank1.hardware import limits
 from qiskit_rank1.resources.counting import costliest_branch
 from qiskit_rank1.resources.hierarchy import repetitions
+from qiskit_rank1.stored import Storable
 
 
 @dataclass(frozen=True)
-class HardwareReport:
+class HardwareReport(Storable, kind="HardwareReport"):
     """What to expect of an ISA circuit, as `fit_to_backend` returns it. It prints as a table.
 
     Control flow counts as its costliest branch, a ``for`` loop as all its iterations, and a

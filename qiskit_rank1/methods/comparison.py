@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from typing import cast
 
 from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes, Window
 from qiskit_rank1.cost_model import read_objective
@@ -10,10 +11,11 @@ from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, read_functio
 from qiskit_rank1.methods.state_prep import StatePrep
 from qiskit_rank1.methods.table import METHODS
 from qiskit_rank1.progress import progress
+from qiskit_rank1.stored import Storable
 from qiskit_rank1.validation import OutOfReach
 
 
-class Comparison(Mapping[str, StatePrep]):
+class Comparison(Storable, Mapping[str, StatePrep], kind="Comparison"):
     """What :func:`compare` returns: a mapping from methods to circuits that prints as a table.
 
     Args:
@@ -116,7 +118,11 @@ def compare(
     for method in progress(METHODS, "comparing methods"):
         try:
             preparations[method] = StatePrep(
-                function, num_state_qubits, infidelity=infidelity, method=method, optimize=optimize
+                cast(FunctionLike, function),
+                num_state_qubits,
+                infidelity=infidelity,
+                method=method,
+                optimize=optimize,
             )
         except OutOfReach as error:
             refused[method], failure = str(error), error

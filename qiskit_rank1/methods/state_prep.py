@@ -16,7 +16,7 @@ from qiskit_rank1.progress import progress_bar
 from qiskit_rank1.validation import check_infidelity
 
 
-class StatePrep(Preparation):
+class StatePrep(Preparation, kind="StatePrep"):
     """The cheapest unitary circuit that prepares amplitudes proportional to f.
 
     Args:

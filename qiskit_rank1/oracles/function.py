@@ -33,7 +33,7 @@ from qiskit_rank1.validation import (
 )
 
 
-class FunctionOracle(CountedBlock):
+class FunctionOracle(CountedBlock, kind="FunctionOracle"):
     """Evaluate a function: maps ``|j>|0>`` to ``|j>|f(x_j)>``, with no phase.
 
     The qubits are the index, the value, and then work qubits that return to 0.
@@ -225,7 +225,7 @@ class FunctionOracle(CountedBlock):
         """
         code = check_integer("value", value, 0, 2**self.num_value_qubits - 1)
         parts = []
-        for field in self._fields:
+        for field in map(ValueFormat._make, self._fields):
             parts.append(field.offset + field.unit * (code % 2**field.width ^ field.flipped))
             code >>= field.width
         return parts[0] if len(parts) == 1 else complex(*parts)
@@ -241,7 +241,7 @@ class FunctionOracle(CountedBlock):
         Block.__init__(self, "function_oracle", program, "f")
         self.num_state_qubits, self.max_error, self.method = index_bits, error, method
         self.num_value_qubits = sum(field.width for field in fields)
-        self._fields = fields
+        self._fields = [tuple(field) for field in fields]
         self._moments = Moments()
 
     def _as_grid_function(self, grid: Grid, infidelity: float) -> GridFunction:
@@ -255,7 +255,12 @@ class FunctionOracle(CountedBlock):
         if len(self._fields) > 1:
             raise ValueError("An oracle of a complex function cannot be loaded; pass f itself.")
         return learn_function(
-            self, self._as_written, self._fields[0], self._moments, grid, infidelity
+            self,
+            self._as_written,
+            ValueFormat._make(self._fields[0]),
+            self._moments,
+            grid,
+            infidelity,
         )
 
 

@@ -27,6 +27,7 @@ from qiskit_rank1.oracles.planning.value_encoding import Cell, ValueEncoding
 from qiskit_rank1.oracles.planning.walsh_encoding import MAX_READ_BITS
 from qiskit_rank1.oracles.polynomial import PolynomialGate
 from qiskit_rank1.resources import Resources, count_resources
+from qiskit_rank1.stored import Storable
 
 _BUILT: WeakKeyDictionary[FixedPointFit, PolynomialGate] = WeakKeyDictionary()
 """The planner counts a design's gates several times before they are used."""
@@ -36,7 +37,7 @@ _WORTHWHILE_SAVING = 0.25
 """Garbage takes qubits, so it is left only if that saves this part of the oracle's CX."""
 
 
-class Loader:
+class Loader(Storable, kind="loader"):
     """Puts a value encoding's word where rotations can see it.
 
     Args:

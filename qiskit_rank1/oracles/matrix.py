@@ -20,6 +20,7 @@ from qiskit_rank1.functions.grid import Reals
 from qiskit_rank1.oracles.hermitian import partner_columns, read_hermitian
 from qiskit_rank1.oracles.user_circuit import standard_program
 from qiskit_rank1.resources import CountedBlock
+from qiskit_rank1.stored import Storable
 from qiskit_rank1.validation import check_integer, check_real, check_value_bits
 
 _NOTABLE_DRIFT = 0.05
@@ -27,7 +28,7 @@ _NOTABLE_DRIFT = 0.05
 
 
 @dataclass(frozen=True)
-class LinearCode:
+class LinearCode(Storable, kind="linear_code"):
     """A register that stands for the sum of the ``weights`` of its set bits."""
 
     weights: tuple[float, ...] = ()
@@ -39,7 +40,7 @@ class LinearCode:
         return sum(w for bit, w in enumerate(self.weights) if code >> bit & 1)
 
 
-class ColumnOracle(CountedBlock):
+class ColumnOracle(CountedBlock, kind="ColumnOracle"):
     """The lemma's O_f: maps ``|x>|0>`` to ``|x>|column of the entry in row x>``.
 
     An empty row gives its own index. Make one with :meth:`from_matrix` or :meth:`from_circuit`.
@@ -110,7 +111,7 @@ class ColumnOracle(CountedBlock):
         return cls._of(standard_program(circuit, 2 * bits), bits)
 
 
-class EntryOracle(CountedBlock):
+class EntryOracle(CountedBlock, kind="EntryOracle"):
     """The lemma's O_H: maps ``|x>|y>|0>`` to ``|x>|y>|H[x, y]>``.
 
     The entry is a real amplitude times ``exp(i * phase)``. The amplitude's qubits come first, and a

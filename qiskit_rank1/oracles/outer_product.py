@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,9 +15,10 @@ from qiskit_rank1.arithmetic.polar import PolarGate
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program, Register
 from qiskit_rank1.circuits.standard import CX
-from qiskit_rank1.evolution.planning.encoded import Encoded
 from qiskit_rank1.oracles.loader import Loader
 from qiskit_rank1.oracles.matrix import EntryOracle, LinearCode
+from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
+from qiskit_rank1.stored import Storable
 
 
 class Layout(NamedTuple):
@@ -25,7 +28,7 @@ class Layout(NamedTuple):
     is_signed: bool
 
 
-class OuterProduct:
+class OuterProduct(Storable, kind="outer_product"):
     """Makes the oracle of ``A(s)[j, k] = f_s(j) * conj(f_s(k))`` for any ``s``.
 
     Since ``f_s = s * (f + f_0 * (1 - s) / s)``, the interpolation is the addition of a constant,
@@ -35,21 +38,24 @@ class OuterProduct:
         precision: The rounding error allowed in ``f_s``, beyond that of the function oracle.
     """
 
-    def __init__(self, encoded: Encoded, index_bits: int, start: complex, precision: float) -> None:
+    def __init__(
+        self, parts: Sequence[ValueEncoding], index_bits: int, start: complex, precision: float
+    ) -> None:
         self._index_bits, self._start = index_bits, complex(start)
-        self._loaders = [Loader(part) for part in encoded.parts]
+        self._loaders = [Loader(part) for part in parts]
         self._is_complex = len(self._loaders) > 1
-        steps = [part.unit for part in encoded.parts]
-        self._lows = [part.lowest for part in encoded.parts]
-        self._spans = [
-            step * (2**part.width - 1) for step, part in zip(steps, encoded.parts, strict=True)
-        ]
+        steps = [part.unit for part in parts]
+        self._lows = [part.lowest for part in parts]
+        self._spans = [step * (2**part.width - 1) for step, part in zip(steps, parts, strict=True)]
         # CORDIC loses a unit or so in each of its many additions.
         fine = precision / (8 if self._is_complex else 1)
         self._unit = steps[0] / 2 ** max(0, math.ceil(math.log2(steps[0] / fine)))
         # The parts have unrelated units, so the later ones are multiplied up with spare digits.
         self._ratios = [step / self._unit for step in steps]
-        self._gates: dict[tuple[object, ...], Block] = {}
+
+    @cached_property
+    def _gates(self) -> dict[tuple[object, ...], Block]:
+        return {}
 
     def layout(self, s: float) -> Layout:
         """The size of the arithmetic at ``s``. Oracles of equal layout have equal cost."""

@@ -27,6 +27,7 @@ from qiskit_rank1.functions.sampling.analysis import (
 from qiskit_rank1.functions.sampling.budget import WHOLE_QUBITS
 from qiskit_rank1.functions.sampling.scanning import random_words
 from qiskit_rank1.oracles.planning.value_encoding import register_encoding
+from qiskit_rank1.stored import Storable
 from qiskit_rank1.validation import check_infidelity, check_positive, check_real
 
 MAX_SAMPLED_INPUTS = 2**20
@@ -44,7 +45,7 @@ class ValueFormat(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Moments:
+class Moments(Storable, kind="moments"):
     """What the user knows of the mean square and the mean of f."""
 
     mean_square: float | None = None

@@ -11,6 +11,7 @@ from qiskit_rank1.functions.grid import Grid, Reals, all_indices
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.preparation.compiled import CompiledCircuit, warn_below_transpiler_floor
+from qiskit_rank1.preparation.target import Target
 
 
 class Preparation(CompiledCircuit):
@@ -31,7 +32,7 @@ class Preparation(CompiledCircuit):
         super().__init__(
             name, function.grid.sizes, _on_all_qubits(candidate.program, function.grid)
         )
-        self._function = function
+        self._target = Target(function)
         self.infidelity = max(float(candidate.infidelity), function.resolution)
         self.infidelity_is_estimate = not function.is_known_whole
         self.success_probability = float(candidate.success_probability)
@@ -39,6 +40,10 @@ class Preparation(CompiledCircuit):
         self.steps, self.value_bits = candidate.steps, candidate.value_bits
         self.total_time = None if candidate.total_time is None else float(candidate.total_time)
         warn_below_transpiler_floor(function.infidelity)
+
+    @property
+    def _function(self) -> GridFunction:
+        return self._target.function
 
     def grid(self) -> Reals | tuple[Reals, ...]:
         """The x of each basis state.
@@ -49,7 +54,7 @@ class Preparation(CompiledCircuit):
         Raises:
             ValueError: Beyond 24 qubits.
         """
-        grid = self._function.grid
+        grid = self._target.grid
         grid.require_dense("The grid")
         points = grid.points(all_indices(grid.bits))
         return points[0] if len(points) == 1 else tuple(points)

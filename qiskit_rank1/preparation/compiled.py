@@ -27,6 +27,7 @@ from qiskit_rank1.circuits.program import Operation, Program
 from qiskit_rank1.circuits.registers import POSTSELECT
 from qiskit_rank1.numerics.snapping import TRANSPILER_FLOOR
 from qiskit_rank1.resources import Resources, count_resources
+from qiskit_rank1.stored import Storable
 
 Qubits: TypeAlias = "int | Qubit | slice | QuantumRegister | Iterable[Qubits]"
 """Qubits of a circuit, as indices, qubits or registers."""
@@ -41,8 +42,10 @@ class NotUnitaryError(CircuitError, ValueError):
     qiskit_rank1.NotUnitaryError: 'This circuit contains reset instructions, ...'
     """
 
+    __module__ = "qiskit_rank1"
 
-class _NonUnitaryInstruction(Instruction):
+
+class _NonUnitaryInstruction(Storable, Instruction, kind="non_unitary_instruction"):
     """What ``append`` makes of a circuit with resets or measurements."""
 
     def _qasm_decomposition(self) -> NoReturn:
@@ -53,7 +56,7 @@ class _NonUnitaryInstruction(Instruction):
         )
 
 
-class CompiledCircuit(ComposableCircuit):
+class CompiledCircuit(ComposableCircuit, kind="compiled_circuit"):
     """A circuit written from a program.
 
     Resets and measurements stay at its top level, where OpenQASM can express them.
@@ -229,8 +232,11 @@ class CompiledCircuit(ComposableCircuit):
             step.name not in ("barrier", "measure") for step in self.data[length:]
         ):
             return False
+        return self._fingerprint == self._fingerprint_of_first(length)
+
+    def _fingerprint_of_first(self, length: int) -> bytes:
         place = {qubit: index for index, qubit in enumerate(self.qubits)}
-        return self._fingerprint == _fingerprint(
+        return _fingerprint(
             (step.operation, tuple(map(place.__getitem__, step.qubits)))
             for step in self.data[:length]
         )

@@ -16,6 +16,7 @@ from qiskit_rank1.resources.counting import count_gates
 from qiskit_rank1.resources.depth import MAX_DEPTH_CX, cx_depth
 from qiskit_rank1.resources.hierarchy import Body, body_of, in_cx_basis
 from qiskit_rank1.resources.t_count import t_count
+from qiskit_rank1.stored import Storable
 
 __all__ = ["CountedBlock", "Resources", "count_resources"]
 
@@ -31,7 +32,7 @@ class _OnDemand:
 
 
 @dataclass(frozen=True)
-class Resources(_OnDemand):
+class Resources(Storable, _OnDemand, kind="Resources"):
     """What a circuit costs, as ``resources()`` returns it.
 
     Control flow counts as its costliest branch, a ``for`` loop as all its iterations, and a

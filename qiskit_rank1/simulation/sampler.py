@@ -17,10 +17,11 @@ from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit_rank1.alerts import warn
 from qiskit_rank1.engine import DEFAULT_MAX_MEMORY, memory, sample
 from qiskit_rank1.simulation.job import ThreadJob
+from qiskit_rank1.stored import Storable
 from qiskit_rank1.validation import check_integer
 
 
-class ExactSampler(BaseSamplerV2):
+class ExactSampler(Storable, BaseSamplerV2, kind="ExactSampler"):
     """Draw shots from a circuit's exact distribution, at any width.
 
     Resets are averaged over in one run, and shots are shared among the outcomes of mid-circuit

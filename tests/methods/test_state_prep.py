@@ -8,7 +8,7 @@ from qiskit_aer.primitives import SamplerV2
 from qiskit_algorithms import EstimationProblem, IterativeAmplitudeEstimation
 from scipy import stats
 
-from qiskit_rank1 import FunctionOracle, StatePrep, compare
+from qiskit_rank1 import AdiabaticStatePrep, FunctionOracle, StatePrep, compare
 from tests.reference import (
     assert_promise,
     gaussian,
@@ -16,6 +16,7 @@ from tests.reference import (
     normal,
     normalised,
     points,
+    slater,
     transpiled_cx,
 )
 
@@ -97,12 +98,27 @@ SEVERAL = {
 
 
 @pytest.mark.parametrize("name", SEVERAL)
-def test_auto_finds_a_cheaper_line_for_two_variables(name):
+def test_naming_the_method_of_two_variables_gives_the_same_circuit(name):
     f, options = SEVERAL[name], {"domain": (-6, 6), "infidelity": 3e-3}
     prep = StatePrep(f, (9, 8), **options)
     x, y = np.meshgrid(points(9, -6, 6), points(8, -6, 6))
     assert_promise(prep, f(x, y).ravel(), 3e-3)
-    assert prep.resources().cx < StatePrep(f, (9, 8), method="mps", **options).resources().cx
+    assert prep == StatePrep(f, (9, 8), method=prep.method, **options)
+    assert prep.resources().cx <= {"bond": 90, "ridge": 180, "vortex": 65}[name]
+
+
+def test_naming_the_methods_of_a_product_gives_the_same_circuit():
+    def f(x, y):
+        return normal(x) * slater(y)
+
+    prep = StatePrep(f, (32, 32), infidelity=1e-6)
+    assert prep.method == "mps+grover_rudolph"
+    assert prep == StatePrep(f, (32, 32), infidelity=1e-6, method=prep.method)
+
+
+def test_an_unused_precision_is_warned_of():
+    with pytest.warns(UserWarning, match="value_bits=4 is ignored"):
+        AdiabaticStatePrep([1, 2], 1, oracle="rotations", value_bits=4)
 
 
 def test_cost_is_flat_in_n_for_two_variables():

@@ -12,6 +12,7 @@ from tempfile import TemporaryDirectory
 
 from qiskit import QuantumCircuit, qasm3, qpy
 
+from tests.instances import INSTANCES
 from tests.releases import command
 from tests.releases.observing import flattened, probes, state_of
 from tests.releases.records import difference, plain, require_same
@@ -51,8 +52,11 @@ def check_pickle(file):
             raise
         faults += [fault] if fault else []
     assert not faults, "; ".join(faults)
-    # What was loaded must be fit to save again.
-    pickle.loads(pickle.dumps(subject))
+    # What was loaded must be fit to save again, in the format of today.
+    again = pickle.dumps(subject)
+    assert b"qiskit_rank1." not in again, "it names an internal module when saved again"
+    if "gates" in found:
+        require_same(record_of(file)["gates"], probes(pickle.loads(again))["gates"]())
 
 
 def check_qpy(file):
@@ -75,6 +79,11 @@ FILE_CHECKS = {
 
 def check_signature(line):
     """Every call that the recorded signature allows must mean the same today."""
+    if "()." in line:
+        kind, attribute = line.rpartition("qiskit_rank1.")[2].split("().")
+        fields = getattr(pkgutil.resolve_name(line.partition("(")[0]), "__dataclass_fields__", ())
+        assert attribute in fields or hasattr(INSTANCES[kind](), attribute)
+        return
     name, bracket, arguments = line.partition("(")
     subject = pkgutil.resolve_name(name)
     if not bracket:

@@ -12,7 +12,6 @@ from qiskit_rank1.evolution.planning.nodes import Nodes
 from qiskit_rank1.evolution.planning.prediction import FINE_STAGES, Prediction, Predictor
 from qiskit_rank1.evolution.planning.pruning import Pairs, fewest_pairs
 from qiskit_rank1.evolution.planning.schedule import Schedule
-from qiskit_rank1.methods.adiabatic.request import Request
 
 _REAL_NODES, _COMPLEX_NODES = (14, 20, 40, 80, 160), (20, 32)
 """The sizes of model that are tried in turn."""
@@ -74,10 +73,14 @@ def predict_settled(nodes: Nodes, schedule: Schedule) -> Prediction:
     return prediction
 
 
-def prune(plan: Plan, budget: float, request: Request) -> Plan:
-    """Drop pairs: all that ``budget`` allows where the model is exact, else only harmless ones."""
+def prune(plan: Plan, budget: float, infidelity: float) -> Plan:
+    """Drop pairs: all that ``budget`` allows where the model is exact, else only harmless ones.
+
+    Args:
+        infidelity: The request, which is ``budget`` plus a margin.
+    """
     encoded, schedule, error = plan.encoded, plan.schedule, plan.prediction.infidelity
-    if request.step.is_lemma or error > budget or schedule.steps == 0:
+    if error > budget or schedule.steps == 0:
         return plan
     size, is_reset = len(encoded.nodes), schedule.ancillas == "reset"
     moves = (
@@ -92,7 +95,7 @@ def prune(plan: Plan, budget: float, request: Request) -> Plan:
         return Plan(encoded, pairs, schedule, predict_with(pairs))
 
     # These pairs are not modelled, so they may use half of the margin and a few per cent at most.
-    room = min(((budget + request.infidelity) / 2 - error) / max(error, 1e-15), _UNMODELLED_SHARE)
+    room = min(((budget + infidelity) / 2 - error) / max(error, 1e-15), _UNMODELLED_SHARE)
     if is_reset and encoded.encoding.loader is None:
         # Their error is orthogonal to that of the missing Walsh terms, and the rest is incoherent.
         pairs = encoded.harmless_pairs(math.sqrt(room * error / 2), mass=room / 10)

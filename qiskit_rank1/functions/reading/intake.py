@@ -77,7 +77,7 @@ def read_function(
         if encoding != "pointwise" or ends is not None:
             raise ValueError("An oracle is loaded as it is: leave out encoding and window.")
         function: GridFunction = f._as_grid_function(grid, infidelity)
-        return function
+        return replace(function, given=f)
     infidelity = check_infidelity(infidelity)
     if distributions.is_discrete(f):
         masses = encode_discrete(f, grid)
@@ -95,6 +95,8 @@ def read_function(
         samples = Samples(grid.bits, read_samples(f, grid, encoding, pad))
         known = analyse_samples(grid.bits, samples.values)
         function = GridFunction(grid, samples, infidelity, ends, known, encoding=encoding)
+    if function.known is None:
+        function = replace(function, given=f)
     function.window  # noqa: B018  A wrong one is refused even by a method that has no use for it.
     return function
 

@@ -42,6 +42,8 @@ class CoarseGridWarning(UserWarning):
     'CoarseGridWarning'
     """
 
+    __module__ = "qiskit_rank1"
+
 
 def warn_if_too_coarse(source: Source, grid: Grid, sampled: SampledFunction) -> None:
     """Compare f between neighbouring points with the straight line that joins them."""

@@ -133,7 +133,9 @@ class _Planner:
             with suppress(OutOfReach):
                 same = replace(request.step, oracle=encoded.encoding.oracle)
                 plans.append(self._retimed(self._encode(spare, same), steps))
-        return self._cheapest([prune(plan, self._budget, request) for plan in plans])
+        if not request.step.is_lemma:
+            plans = [prune(plan, self._budget, request.infidelity) for plan in plans]
+        return self._cheapest(plans)
 
     def _cheapest(self, plans: list[Plan]) -> Plan:
         passing = [plan for plan in plans if plan.prediction.infidelity <= self._budget]

@@ -26,7 +26,7 @@ class _Default(float):
 _DEFAULT_INFIDELITY = _Default(1e-2)
 
 
-class AdiabaticStatePrep(Preparation):
+class AdiabaticStatePrep(Preparation, kind="AdiabaticStatePrep"):
     """Prepare amplitudes proportional to f by the rank-1 method of Rattew and Koczor.
 
     The cost depends on the shape of f and on the accuracy, and not on the number of grid points.

@@ -10,7 +10,7 @@ from qiskit_rank1.methods.filtering.circuit import Filter
 from qiskit_rank1.validation import check_infidelity
 
 
-class HadamardTestStatePrep(Filter):
+class HadamardTestStatePrep(Filter, kind="HadamardTestStatePrep"):
     """Filter amplitudes proportional to f out of another state, with one control qubit.
 
     The controlled evolution negates the target and nothing else, so a Hadamard test tells them

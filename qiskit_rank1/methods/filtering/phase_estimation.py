@@ -12,7 +12,7 @@ from qiskit_rank1.validation import check_infidelity, check_integer
 MAX_PHASE_QUBITS = 8
 
 
-class PhaseEstimationStatePrep(Filter):
+class PhaseEstimationStatePrep(Filter, kind="PhaseEstimationStatePrep"):
     """Filter amplitudes proportional to f out of another state, by phase estimation.
 
     The time is set so that the target's phase reads exactly 1, and all other states read 0. The

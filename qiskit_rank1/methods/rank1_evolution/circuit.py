@@ -35,7 +35,7 @@ class _Default(str):
 _DEFAULT_ANCILLAS = _Default("reset")
 
 
-class Rank1Evolution(CompiledCircuit):
+class Rank1Evolution(CompiledCircuit, kind="Rank1Evolution"):
     """``exp(-i time A / N)`` with ``A[j, k] = f(x_j) * conj(f(x_k))``. f is not rescaled.
 
     The state with amplitudes f gains the phase ``-time * mean|f|**2``, and all orthogonal to it

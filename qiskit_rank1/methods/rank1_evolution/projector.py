@@ -27,7 +27,7 @@ from qiskit_rank1.preparation.sampled_norms import STANDARD_ERRORS
 from qiskit_rank1.validation import OutOfReach
 
 MAX_SENSITIVITY = 2.0
-"""The most that ``|exp(-i phase) - 1|`` can be. The preparation's error norm is multiplied by it."""
+"""The largest ``|exp(-i phase) - 1|``, by which the preparation's error norm is multiplied."""
 
 _COARSEST_PREPARATION = 0.1
 """However little the evolution does, the state is prepared at least this well."""
@@ -46,9 +46,9 @@ def design_projector(
     drift, allowed = abs(phase) * _norm_uncertainty(function), math.sqrt(infidelity)
     if not drift <= _NORM_SHARE * allowed:
         raise OutOfReach(
-            f'synthesis="projector" needs the norm of f, whose uncertainty would shift the phase by '
-            f"{drift:.1e} over this time. Shorten time, allow a larger infidelity, or for an oracle "
-            "give mean_square to FunctionOracle.from_circuit."
+            f'synthesis="projector" needs the norm of f, whose uncertainty would shift the phase '
+            f"by {drift:.1e} over this time. Shorten time, allow a larger infidelity, or for an "
+            "oracle give mean_square to FunctionOracle.from_circuit."
         )
     # Two projectors whose states have the infidelity e differ by sqrt(e) in the spectral norm.
     sensitivity = MAX_SENSITIVITY * abs(math.sin(phase / 2))

@@ -64,7 +64,8 @@ def test_transpiling_costs_no_accuracy(name):
 
 @pytest.mark.parametrize(("n", "kind"), [(1, float), (1, complex), (2, complex), (10, float)])
 def test_arrays_with_cx_between_neighbours_only(n, kind):
-    candidate = assert_keeps_promise(build_mps, noise(n, kind), n, 1e-12)
+    candidate = assert_keeps_promise(build_mps, noise(n, kind), n, 1e-12, levels=(1,))
+    assert_keeps_promise(build_mps, noise(n, kind), n, 1e-8)  # The floor for level 2.
     circuit = transpiled(candidate)
     pairs = [[circuit.find_bit(q).index for q in step.qubits] for step in circuit.data]
     assert [abs(pair[0] - pair[1]) for pair in pairs if len(pair) > 1] == [

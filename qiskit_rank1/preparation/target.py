@@ -1,0 +1,60 @@
+"""The function that a preparation is of, in a form that outlasts the process."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+from qiskit.circuit import Gate
+
+from qiskit_rank1.functions.encoding.sources import Samples
+from qiskit_rank1.functions.evaluation import load_function, store_function
+from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.functions.reading.intake import read_function
+from qiskit_rank1.functions.sampling.analysis import analyse_samples
+from qiskit_rank1.functions.sampling.budget import WHOLE_QUBITS
+from qiskit_rank1.stored import Storable
+
+
+class Target(Storable, kind="target"):
+    """It is pickled as the user's own arguments, and read from them again when it is first needed.
+
+    Values that are few, or that nothing else could give, are stored too.
+    """
+
+    def __init__(self, function: GridFunction) -> None:
+        self.grid, self.function = function.grid, function
+        self._stored: dict[str, Any] | None = None
+
+    @cached_property
+    def function(self) -> GridFunction:
+        assert self._stored is not None
+        f, values, keywords = (self._stored[key] for key in ("f", "values", "keywords"))
+        if values is not None:
+            source, known = Samples(self.grid.bits, values), analyse_samples(self.grid.bits, values)
+            infidelity, encoding = keywords["infidelity"], keywords["encoding"]
+            return GridFunction(self.grid, source, infidelity, known=known, encoding=encoding)
+        if f is None:
+            raise ValueError("f could not be pickled with this circuit, so its target is lost.")
+        given = f if isinstance(f, Gate) else load_function(f)
+        return read_function(given, self.grid.sizes, defaults=self.grid, **keywords)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"grid": self.grid, "_stored": self._stored or _as_data(self.function)}
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Target:
+        return self
+
+
+def _as_data(function: GridFunction) -> dict[str, Any]:
+    f, values = function.given, None
+    if not (f is None or isinstance(f, Gate)):
+        f = store_function(f, "f", None if function.is_known_whole else "target_state()")
+    if function.is_known_whole and (f is None or function.grid.num_qubits <= WHOLE_QUBITS):
+        values = function.sampled.values * function.scale
+    keywords = {
+        "infidelity": function.infidelity,
+        "encoding": function.encoding,
+        "window": function.window_ends,
+    }
+    return {"f": f, "values": values, "keywords": keywords}
