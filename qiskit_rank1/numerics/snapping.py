@@ -28,6 +28,12 @@ Each time costs up to 4e-9, so no lower infidelity is safe from it."""
 TRANSPILER_SHARE = 0.04
 """The part of its predicted infidelity by which snapping may at worst make a circuit worse."""
 
+_UNNOTICED_SHARE = 1e-4
+"""What the transpiler may add to a circuit that is otherwise exact, as a part of the request."""
+
+_ROUND_OFF = 1e-10
+"""An angle this close to a special one is that one."""
+
 _OFFSET_RANGE = 0.3, 1.2
 """Well clear of both 0 and a right angle."""
 
@@ -54,6 +60,16 @@ def snapping_distance(angles: ArrayLike) -> Reals:
 def snapping_loss(angles: ArrayLike) -> Reals:
     """The most infidelity that each angle adds if it is snapped."""
     return snapping_distance(angles) ** 2 / 4
+
+
+def is_nearly_special(angles: ArrayLike, period: float = np.pi / 2) -> NDArray[np.bool_]:
+    """Which angles the transpiler may round to a multiple of ``period`` that they are not."""
+    return np.asarray(np.abs(angles - snapped(angles, BLOCK_THRESHOLD, period)) > _ROUND_OFF)
+
+
+def transpiler_tolerance(predicted: float, infidelity: float) -> float:
+    """What the transpiler may add: it must fit in the budget, and hardly move the prediction."""
+    return min(infidelity - predicted, TRANSPILER_SHARE * predicted + _UNNOTICED_SHARE * infidelity)
 
 
 def split_offsets(count: int) -> Reals:

@@ -4,28 +4,41 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from qiskit_rank1.functions.calling import as_numbers, is_symbolic
 from qiskit_rank1.functions.evaluation import MAX_MAGNITUDE, describe_point, is_huge
-from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS, Grid, Values, split_index
+from qiskit_rank1.functions.grid import INDEX_BITS, MAX_DENSE_QUBITS, Grid, Values, split_index
+from qiskit_rank1.functions.sparse_function import Entries
 
 
 def read_samples(f: Any, grid: Grid, encoding: str, pad: bool) -> Values:
-    """The amplitudes in the order of the basis states. ``f[i, j]`` is f(x_i, y_j)."""
-    samples = _from_mapping(f, grid) if is_dictionary(f) else _from_array(f, grid, pad)
-    _refuse_samples(~np.isfinite(samples), samples, grid, "every sample must be finite")
-    _refuse_samples(is_huge(samples), samples, grid, f"rescale it to below {MAX_MAGNITUDE:g}")
-    if encoding == "pointwise":
-        return samples
-    need = 'encoding="integral" takes cell masses, which cannot be negative or complex'
-    _refuse_samples((samples.real < 0) | (samples.imag != 0), samples, grid, need)
-    # As for a callable, the values are roots of the mean density in each cell.
-    roots: Values = np.sqrt(samples.real) / math.prod(axis.spacing**0.5 for axis in grid.axes)
-    return roots
+    """An array's amplitudes in the order of the basis states. ``f[i, j]`` is f(x_i, y_j)."""
+    given = read_numbers(f)
+    shape, full = _match_shape(given.shape, grid, pad)
+    if grid.num_qubits > MAX_DENSE_QUBITS:
+        raise ValueError(
+            f"num_state_qubits is {grid.num_qubits}, but the limit for an array is "
+            f"{MAX_DENSE_QUBITS}. Use fewer qubits, or pass f as a callable or a sparse vector."
+        )
+    samples = given.reshape(shape)
+    if shape != full:
+        samples = np.pad(samples, [(0, end - at) for at, end in zip(shape, full, strict=True)])
+    return _amplitudes(samples.ravel(order="F"), range(samples.size), grid, encoding)
+
+
+def read_entries(f: Any, grid: Grid, encoding: str, pad: bool) -> Entries:
+    """The nonzero amplitudes of a dictionary or a sparse vector, by rising basis state."""
+    states, values = _from_mapping(f, grid) if is_dictionary(f) else _from_sparse(f, grid, pad)
+    values = _amplitudes(values, states, grid, encoding)
+    order = sorted(np.flatnonzero(values).tolist(), key=states.__getitem__)
+    if not order:
+        raise ValueError("f is zero at every grid point; give it at least one nonzero entry.")
+    return Entries(grid.sizes, [states[k] for k in order], values[order])
 
 
 def is_sparse(f: Any) -> bool:
@@ -64,14 +77,32 @@ def read_numbers(f: Any) -> Values:
     )
 
 
-def _from_array(f: Any, grid: Grid, pad: bool) -> Values:
-    given = f if is_sparse(f) else read_numbers(f)
-    shape, full = _match_shape(tuple(map(int, given.shape)), grid, pad)
-    _require_listable(grid)
-    samples = (as_numbers(f.toarray()) if is_sparse(f) else given).reshape(shape)
-    if shape != full:
-        samples = np.pad(samples, [(0, end - at) for at, end in zip(shape, full, strict=True)])
-    return samples.ravel(order="F")
+def _amplitudes(samples: Values, states: Sequence[int], grid: Grid, encoding: str) -> Values:
+    refuse = partial(_refuse_samples, samples, states, grid)
+    refuse(~np.isfinite(samples), "every sample must be finite")
+    refuse(is_huge(samples), f"rescale it to below {MAX_MAGNITUDE:g}")
+    if encoding == "pointwise":
+        return samples
+    need = 'encoding="integral" takes cell masses, which cannot be negative or complex'
+    refuse((samples.real < 0) | (samples.imag != 0), need)
+    roots: Values = np.sqrt(samples.real)
+    if grid.num_qubits > MAX_DENSE_QUBITS:
+        return roots  # Only the state is made of these, and a cell's volume may underflow.
+    # As for a callable, the values are roots of the mean density in each cell.
+    return roots / math.prod(axis.spacing**0.5 for axis in grid.axes)
+
+
+def _from_sparse(f: Any, grid: Grid, pad: bool) -> tuple[list[int], Values]:
+    shape, full = _match_shape(tuple(map(int, f.shape)), grid, pad)
+    listed = f.tocoo(copy=True)
+    listed.sum_duplicates()
+    axes = zip(listed.coords, f.shape, strict=True)
+    places = [at.tolist() for at, length in axes if length > 1 or len(shape) == f.ndim]
+    strides = [math.prod(full[:axis]) for axis in range(len(places))]
+    states = [0] * listed.nnz
+    for along, stride in zip(places, strides, strict=True):
+        states = [state + at * stride for state, at in zip(states, along, strict=True)]
+    return states, as_numbers(listed.data)
 
 
 def _match_shape(
@@ -103,17 +134,14 @@ def _match_shape(
     )
 
 
-def _from_mapping(f: Mapping[Any, Any], grid: Grid) -> Values:
-    _require_listable(grid)
+def _from_mapping(f: Mapping[Any, Any], grid: Grid) -> tuple[list[int], Values]:
     states = [_basis_state(key, grid) for key in f]
     values = read_numbers(list(f.values()))
     if values.ndim != 1:
         raise TypeError(f"f must map each index to one number, but is {f!r:.60}.")
     if len(set(states)) < len(states):
         raise ValueError("f names a basis state twice, as a number and as a tuple; keep one.")
-    samples = np.zeros(2**grid.num_qubits, values.dtype)
-    samples[states] = values
-    return samples
+    return states, values
 
 
 def _basis_state(key: Any, grid: Grid) -> int:
@@ -125,28 +153,22 @@ def _basis_state(key: Any, grid: Grid) -> int:
             "variable. For a string of bits, use int(key, 2)."
         )
     if not all(0 <= at < 2**size for at, size in zip(parts, sizes, strict=True)):
+        ends = (f"2**{size} - 1" if size > INDEX_BITS else str(2**size - 1) for size in sizes)
         raise ValueError(
-            f"f has the key {key}, but an index must be from 0 to "
-            f"{', '.join(str(2**size - 1) for size in sizes)}. Change it, or use more qubits."
+            f"f has the key {key}, but an index must be from 0 to {', '.join(ends)}. Change it, "
+            "or use more qubits."
         )
     return sum(int(at) << sum(sizes[:variable]) for variable, at in enumerate(parts))
 
 
-def _require_listable(grid: Grid) -> None:
-    if grid.num_qubits > MAX_DENSE_QUBITS:
-        raise ValueError(
-            f"num_state_qubits is {grid.num_qubits}, but the limit for an array, a dictionary or a "
-            f"sparse vector is {MAX_DENSE_QUBITS}. Use fewer qubits, or pass f as a callable."
-        )
-
-
-def _refuse_samples(is_wrong: Values, samples: Values, grid: Grid, need: str) -> None:
+def _refuse_samples(
+    samples: Values, states: Sequence[int], grid: Grid, is_wrong: Values, need: str
+) -> None:
     if is_wrong.any():
-        first = np.flatnonzero(is_wrong)[:1]
-        point = grid.points(split_index(first.astype(np.uint64), grid.bits))
-        value = samples[first[0]]
+        first = int(np.argmax(is_wrong))
+        value, where = samples[first], f"sample {states[first]}"
+        if grid.num_qubits <= INDEX_BITS:
+            point = grid.points(split_index(np.array([states[first]], np.uint64), grid.bits))
+            where += f" (x = {describe_point([x[0] for x in point])})"
         shown = "NaN" if np.isnan(value) else "infinite" if np.isinf(value) else f"{value:g}"
-        raise ValueError(
-            f"f is {shown} at sample {first[0]} (x = {describe_point([x[0] for x in point])}); "
-            f"{need}."
-        )
+        raise ValueError(f"f is {shown} at {where}; {need}.")

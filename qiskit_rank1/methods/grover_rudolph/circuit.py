@@ -11,12 +11,12 @@ from qiskit_rank1.cost_model import CostModel
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.methods.grover_rudolph.multi_controlled import multi_controlled_ry
 from qiskit_rank1.methods.grover_rudolph.planner import choose_rotations
-from qiskit_rank1.numerics.snapping import TRANSPILER_SHARE, share_tolerance, snapping_loss
+from qiskit_rank1.numerics.snapping import share_tolerance, snapping_loss, transpiler_tolerance
 from qiskit_rank1.numerics.walsh import WalshSeries
 from qiskit_rank1.preparation.candidate import Candidate
 
 _UNNOTICED_SHARE = 1e-4
-"""What the transpiler may add to a circuit that is otherwise exact, as a part of the request."""
+"""The part of the transpiler's tolerance that one multi-controlled rotation may take."""
 
 
 def build_grover_rudolph(function: GridFunction, infidelity: float, cost: CostModel) -> Candidate:
@@ -26,11 +26,7 @@ def build_grover_rudolph(function: GridFunction, infidelity: float, cost: CostMo
         OutOfReach: If a qubit needs too many rotations, or the cost is sure to pass its limit.
     """
     plan = choose_rotations(function, infidelity, cost)
-    # What the transpiler may add must fit in the budget, and hardly move the prediction.
-    slack = min(
-        infidelity - plan.infidelity,
-        TRANSPILER_SHARE * plan.infidelity + _UNNOTICED_SHARE * infidelity,
-    )
+    slack = transpiler_tolerance(plan.infidelity, infidelity)
     angles = [each.coefficients - math.pi / 2 * (each.masks == 0) for each in plan.angles]
     phases = plan.phases
     *tolerances, for_phases = share_tolerance([*angles, 2 * phases.coefficients], slack)

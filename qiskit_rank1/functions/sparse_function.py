@@ -1,0 +1,104 @@
+"""A function that is given by its nonzero entries, on a grid too large to list for so few."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS, Axis, Grid, Indices, Values, join_index
+from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.functions.sampling.analysis import Analysis, analyse_samples
+from qiskit_rank1.functions.sampling.budget import WHOLE_QUBITS
+from qiskit_rank1.validation import OutOfReach
+
+Bits = NDArray[np.bool_]
+"""Basis states: one row a state, one column a qubit, the lowest first."""
+
+_MOST_ZEROS = 32
+"""With no more zeros than this for each entry, listing them too costs little."""
+
+
+@dataclass(frozen=True)
+class ExactAxis(Axis, kind="exact_axis"):
+    """An axis whose indices are Python integers, so that none of its qubits is left uniform."""
+
+    @property
+    def bits(self) -> int:
+        return self.num_qubits
+
+
+@dataclass(frozen=True, eq=False)
+class Entries:
+    """The nonzero amplitudes on variables of these sizes, by the numbers of their basis states."""
+
+    sizes: tuple[int, ...]
+    states: Sequence[int]
+    values: Values
+
+    @property
+    def is_worth_listing(self) -> bool:
+        """Whether the whole vector is short, or not much longer than its entries."""
+        size = sum(self.sizes)
+        is_full = size <= MAX_DENSE_QUBITS and 2**size <= _MOST_ZEROS * len(self.states)
+        return size <= WHOLE_QUBITS or is_full
+
+    @cached_property
+    def listed(self) -> Values:
+        """All the amplitudes, in the order of the basis states."""
+        if (size := sum(self.sizes)) > MAX_DENSE_QUBITS:
+            raise OutOfReach(
+                f"f is a sparse vector on {size} qubits, and the limit for listing it is "
+                f"{MAX_DENSE_QUBITS}. Use fewer qubits, or StatePrep, which needs only its entries."
+            )
+        samples = np.zeros(2**size, self.values.dtype)
+        samples[list(self.states)] = self.values
+        return samples
+
+    def __call__(self, indices: Indices) -> Values:
+        values: Values = self.listed[join_index(indices, self.sizes)]
+        return values
+
+
+@dataclass(frozen=True, eq=False)
+class SparseFunction(GridFunction):
+    """Its zeros are listed only for a use that needs them, which is refused beyond 24 qubits."""
+
+    entries: Entries = field(kw_only=True)
+
+    @classmethod
+    def of(cls, entries: Entries, grid: Grid, infidelity: float, encoding: str) -> SparseFunction:
+        """The function with these entries. A copy of them stands for what the user gave."""
+        exact = Grid(tuple(ExactAxis(**vars(axis)) for axis in grid.axes))
+        values = entries.values
+        if encoding == "integral":
+            values = (values / values.max()) ** 2
+        given = dict(zip(entries.states, values.tolist(), strict=True))
+        return cls(exact, entries, infidelity, encoding=encoding, given=given, entries=entries)
+
+    @property
+    def is_known_whole(self) -> bool:
+        return True
+
+    @cached_property
+    def factors(self) -> tuple[GridFunction, ...]:
+        return ()
+
+    @cached_property
+    def _whole(self) -> Analysis:
+        return analyse_samples(self.entries.sizes, self.entries.listed)
+
+
+def bits_of(states: Sequence[int], num_qubits: int) -> Bits:
+    """The binary digits of these numbers."""
+    length = (num_qubits + 7) // 8
+    octets = np.frombuffer(b"".join(state.to_bytes(length, "little") for state in states), np.uint8)
+    return np.unpackbits(octets.reshape(-1, length), 1, num_qubits, "little").astype(bool)
+
+
+def states_of(bits: Bits) -> list[int]:
+    """The numbers with these binary digits."""
+    return [int.from_bytes(row.tobytes(), "little") for row in np.packbits(bits, 1, "little")]

@@ -1,0 +1,1 @@
+"""A vector of few nonzero entries, in gates that follow their number and not 2^n."""
