@@ -11,6 +11,7 @@ from qiskit_rank1.cost_model import (
 from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, read_function
 from qiskit_rank1.methods.table import build_cheapest, read_methods
 from qiskit_rank1.preparation.base import Preparation
+from qiskit_rank1.preparation.distinct_qubits import on_distinct_qubits
 from qiskit_rank1.preparation.products import by_register
 from qiskit_rank1.progress import progress_bar
 from qiskit_rank1.validation import check_infidelity
@@ -33,9 +34,9 @@ class StatePrep(Preparation, kind="StatePrep"):
         window: The interval of x outside which f is negligible. By default the compiler finds it.
         pad: Whether to fill a short array with zeros along each axis.
         infidelity: The most that the state may differ from the ideal one.
-        method: ``"mps"`` or ``"grover_rudolph"``, which need no ancillas; ``"amplified"`` or
-            ``"adiabatic"``, which use an oracle; several joined by ``+`` for the cheapest of
-            those; or ``"auto"`` for the cheapest of all.
+        method: ``"mps"``, ``"grover_rudolph"`` or ``"schmidt"``, which need no ancillas;
+            ``"sparse"``; ``"amplified"`` or ``"adiabatic"``, which use an oracle; several joined
+            by ``+`` for the cheapest of those; or ``"auto"`` for the cheapest of all.
         optimize: What to minimise: ``"cx"``.
 
     Attributes:
@@ -85,6 +86,7 @@ class StatePrep(Preparation, kind="StatePrep"):
             pad=pad,
         )
         build = partial(build_cheapest, cost=cost, methods=methods)
+        build = partial(on_distinct_qubits, method=build)
         with progress_bar("compiling"):
             candidate = by_register(function, infidelity, build).require(infidelity)
         super().__init__("state_prep", function, candidate)

@@ -8,10 +8,13 @@ from dataclasses import dataclass, field
 
 from qiskit_rank1.cost_model import CostModel, Gates
 from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.functions.sparse_function import SparseFunction
 from qiskit_rank1.methods.adiabatic.circuit import build_unitary_run
 from qiskit_rank1.methods.amplified.circuit import build_amplified
 from qiskit_rank1.methods.grover_rudolph.circuit import build_grover_rudolph
 from qiskit_rank1.methods.mps.circuit import build_mps
+from qiskit_rank1.methods.schmidt.circuit import build_schmidt, is_unstructured
+from qiskit_rank1.methods.sparse.circuit import build_sparse, is_scattered
 from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.progress import progress
 from qiskit_rank1.validation import OutOfReach, check_choice
@@ -28,12 +31,14 @@ class Method:
         build: Takes the function, the infidelity and the cost model, or raises ``OutOfReach``.
         overhead: What it spends whatever f is. It is not tried against a rival that costs less.
         only_against: It is tried only if this method is the best so far, or none has succeeded.
+        is_favourite: Tells quickly, from f and the infidelity, whether to try it before the rest.
     """
 
     name: str
     build: Callable[[GridFunction, float, CostModel], Candidate]
     overhead: Gates = field(default_factory=Gates)
     only_against: str | None = None
+    is_favourite: Callable[[GridFunction, float], bool] = lambda function, infidelity: False
 
     def may_beat(self, rival: Candidate, cost: CostModel) -> bool:
         """Whether it is worth the time to build this method's circuit."""
@@ -46,6 +51,8 @@ METHODS = {
     for method in (
         Method("mps", build_mps),
         Method("grover_rudolph", build_grover_rudolph),
+        Method("sparse", build_sparse, is_favourite=is_scattered),
+        Method("schmidt", build_schmidt, is_favourite=is_unstructured),
         Method("amplified", build_amplified, Gates(cx=16, toffoli=8)),
         # It calls the same oracles as amplitude amplification, and more often.
         Method("adiabatic", build_unitary_run, Gates(cx=160, toffoli=80), "amplified"),
@@ -65,10 +72,18 @@ def build_cheapest(
     function: GridFunction, infidelity: float, cost: CostModel, methods: Sequence[Method]
 ) -> Candidate:
     """The candidate of least cost among those of ``methods`` that meet ``infidelity``."""
+    if isinstance(function, SparseFunction):
+        if METHODS["sparse"] not in methods:
+            raise OutOfReach(
+                f"f is a sparse vector whose entries differ in {function.grid.num_qubits} qubits, "
+                'and this method would list all its zeros. Use method="sparse".'
+            )
+        methods = [METHODS["sparse"]]
     if len(methods) == 1:
         return methods[0].build(function, infidelity, cost)
     # A fault in f itself would stop every method alike, so let it show first.
     function.sampled  # noqa: B018
+    methods = sorted(methods, key=lambda method: not method.is_favourite(function, infidelity))
     best, reasons = None, []
     for method in progress(methods, "trying methods"):
         if best is not None and not method.may_beat(best, cost):

@@ -25,10 +25,16 @@ from qiskit_rank1.functions.grid import (
 )
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.reading import distributions
-from qiskit_rank1.functions.reading.arrays import read_samples
+from qiskit_rank1.functions.reading.arrays import (
+    is_dictionary,
+    is_sparse,
+    read_entries,
+    read_samples,
+)
 from qiskit_rank1.functions.reading.discrete import encode_discrete, lowest_values
 from qiskit_rank1.functions.sampling.analysis import analyse_samples
 from qiskit_rank1.functions.sampling.budget import budget_for
+from qiskit_rank1.functions.sparse_function import SparseFunction
 from qiskit_rank1.validation import check_choice, check_flag, check_infidelity
 
 
@@ -92,7 +98,13 @@ def read_function(
         source = encode_callable(f, grid, encoding, ends)
         function = _of_source(source, grid, infidelity, ends, encoding)
     else:
-        samples = Samples(grid.bits, read_samples(f, grid, encoding, pad))
+        entries = read_entries(f, grid, encoding, pad) if is_dictionary(f) or is_sparse(f) else None
+        if entries and not entries.is_worth_listing:
+            if ends is not None:
+                raise ValueError("A sparse vector says itself where f lives: leave out window.")
+            return SparseFunction.of(entries, grid, infidelity, encoding)
+        values = entries.listed if entries else read_samples(f, grid, encoding, pad)
+        samples = Samples(grid.bits, values)
         known = analyse_samples(grid.bits, samples.values)
         function = GridFunction(grid, samples, infidelity, ends, known, encoding=encoding)
     if function.known is None:
