@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from qiskit_rank1.functions.encoding.sources import Integral, Pointwise, Source
 from qiskit_rank1.functions.grid import Grid, Indices, Values, all_indices
 from qiskit_rank1.functions.sampled_function import SampledFunction
@@ -54,6 +56,14 @@ class Inspection:
     def hints(self) -> list[Indices]:
         """Points of the window, which the scan starts with."""
         return [] if self.window is None else [self.window.spread()]
+
+    def points_in_window(self, count: int, rng: np.random.Generator) -> list[Indices]:
+        """Its centre and random points. Of many variables, the hints reach only the first few."""
+        if (named := self._named) is None:
+            return []
+        fractions = np.vstack([np.full(len(named.shape), 0.5), rng.random((count, len(named.shape)))])
+        offsets = (fractions * np.array(named.shape, float)).astype(np.uint64)
+        return [np.array(named.first, np.uint64) + offsets]
 
     @property
     def sample_level(self) -> int:
@@ -106,12 +116,23 @@ class Inspection:
                     raise
                 return self._analyse_whole(whole.evaluate(self.source))
             analysis = self._analyse_fit(fitted)
-        if box != whole and not budget.is_density:
-            refuse_isolated_points(grid, analysis.sampled, self.infidelity, box)
-            warn_of_narrow_features(grid, analysis.sampled, self.infidelity, scan_bits, self._named)
+        self.vouch_for(analysis.sampled, analysis.scale)
+        return analysis
+
+    def vouch_for(self, sampled: SampledFunction, scale: float) -> None:
+        """Refuse or warn of what a fit's sample shows, and the checks could have missed."""
+        grid, budget, box = self.grid, self.budget, self.box
+        if self.window is None and len(grid.axes) <= MAX_FIT_VARIABLES:
+            refuse_thin_peak(grid, sampled)
+        if self.encoding == "integral":
+            refuse_unresolved_pole(grid, sampled, self.infidelity)
+        warn_if_too_coarse(self.source, grid, sampled.mapped(lambda values: values * scale))
+        if box != self.whole_box and not budget.is_density:
+            refuse_isolated_points(grid, sampled, self.infidelity, box)
+            scan_bits = budget.scan_bits(grid)
+            warn_of_narrow_features(grid, sampled, self.infidelity, scan_bits, self._named)
         if box is None:
             budget.warn_if_cut_short(grid)
-        return analysis
 
     def _analyse_whole(self, values: Values) -> Analysis:
         warn_if_too_coarse(self.source, self.grid, SampledFunction.whole(self.grid.bits, values))
@@ -132,11 +153,6 @@ class Inspection:
         scale = root_mean_square(raw)
         evaluate = Scaled(surrogate, scale, raw.is_real)
         sampled = replace(raw, evaluate=evaluate, values=raw.values / scale)
-        if self.window is None:
-            refuse_thin_peak(self.grid, sampled)
-        if self.encoding == "integral":
-            refuse_unresolved_pole(self.grid, sampled, self.infidelity)
-        warn_if_too_coarse(self.source, self.grid, raw)
         scaled_fit = replace(fit, coefficients=fit.coefficients / scale, errors=fit.errors / scale)
         return Analysis(sampled, scale, scaled_fit)
 

@@ -1,0 +1,99 @@
+"""Interpolate, check, and add what the check found, until a comb is far better than requested."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from qiskit_rank1.functions.cross.checking import Survey, Trial
+from qiskit_rank1.functions.cross.comb import Comb
+from qiskit_rank1.functions.cross.interpolation import MAX_BOND, Interpolation, RankTooHigh
+from qiskit_rank1.functions.cross.ordering import couplings, linear_order
+from qiskit_rank1.functions.cross.peaks import find_peaks, uniform_points, walk
+from qiskit_rank1.functions.grid import Indices
+from qiskit_rank1.functions.sampling.inspection import Inspection
+from qiskit_rank1.validation import OutOfReach
+
+_logger = logging.getLogger(__name__)
+
+_SHARES = (0.002, 0.004, 0.008, 0.016, 0.03, 0.03, 0.03, 0.03, 0.03, 0.03)
+"""The part of the infidelity that the comb may have in each round. Any more could sway the
+prediction, as its error and the circuit's need not be orthogonal."""
+
+_BOND_SHARE, _TIGHTENING = 2e-4, 0.4
+"""The part that all bonds together may lose in the first round, and its factor in each other."""
+
+_SAMPLES = 64
+"""Each round adds so many columns, and two for each unit of the rank."""
+
+_WORK_BITS, _ALGEBRA = 29, 20
+"""All rounds may compute 2**this coordinates. A point's linear algebra counts for so many more."""
+
+_SEARCH_BITS = 24
+"""The search for peaks, and the measurement of couplings, each compute 2**this coordinates."""
+
+_PASSES_BITS = 4
+"""A slow f is evaluated at most 2**this times as often as in one pass of its budget."""
+
+_SEEDS, _SEED_BITS = 8, 12
+"""Climbs start from the highest few of 2**this random points too, and of those in a window."""
+
+
+def fit_comb(task: Inspection) -> Comb:
+    """The comb of f, with the error that fresh samples show.
+
+    Raises:
+        OutOfReach: If the rank is too high, or f is not found.
+    """
+    source, bits, rng = task.source, task.grid.bits, np.random.default_rng(0)
+    count = len(bits)
+    search = min(2**_SEARCH_BITS // count, 2**task.budget.bits)
+    peaks = find_peaks(source, bits, _seeds(task, rng), search, rng)
+    if not len(peaks):
+        raise OutOfReach(
+            "f is zero at every point that was tried. Narrow the domain, or give window=(a, b)."
+        )
+    samples = walk(source, bits, peaks[np.append(0, rng.choice(len(peaks), _SAMPLES - 1))], rng)
+    pairs = max(2 * search // count**2, 1)
+    order = linear_order(couplings(source, samples[: 2 * pairs])) if count > 2 else range(count)
+    evaluations = min(2**_WORK_BITS // (count + _ALGEBRA), 2 ** (task.budget.bits + _PASSES_BITS))
+    interpolation = Interpolation(source, bits, order, task.infidelity, evaluations)
+    weights, anchors, survey = np.ones(len(samples)), peaks[:0], Survey(task)
+    tolerance, error = _BOND_SHARE * task.infidelity / (sum(bits) + count), 1.0
+    with contextlib.suppress(RankTooHigh):
+        for done, share in enumerate(_SHARES):
+            columns = np.append(weights / weights.sum(), np.full(len(anchors), 1 / len(weights)))
+            comb = interpolation.comb(np.vstack([samples, anchors]), columns, tolerance)
+            trial, allowed = Trial.of(comb, task, rng), share * task.infidelity
+            error, missed = float(trial.errors.sum()), trial.missed_peaks(task, peaks, allowed, rng)
+            _logger.info("rank %d: error %.1e, %d missed peaks", comb.rank, error, len(missed))
+            if error <= allowed and not len(missed):
+                surveyed, missed = survey(trial, allowed)
+                if (error := max(error, surveyed)) <= allowed:
+                    task.vouch_for(trial.sampled, trial.scale)
+                    return replace(comb, error=error)
+            fresh, fresh_weights = trial.resample(_SAMPLES + 2 * comb.rank, rng)
+            kept = slice(None if done else 0)  # The walk's points are not weighted by their mass.
+            samples = np.vstack([samples[kept], fresh])
+            weights = np.append(weights[kept], fresh_weights)
+            anchors, tolerance = np.vstack([anchors, missed]), tolerance * _TIGHTENING
+    reached = f", where its error is {error:.1e}" if error < 1 else ""
+    raise OutOfReach(
+        f"The rank of f is too high for infidelity {task.infidelity:.2g}: cross interpolation in "
+        f"{count} variable(s) reached rank {interpolation.rank}{reached}. The limits are bonds of "
+        f"{MAX_BOND} and {evaluations:,} evaluations. Allow a larger infidelity, use fewer qubits "
+        "or variables, or change to variables that are less correlated."
+    )
+
+
+def _seeds(task: Inspection, rng: np.random.Generator) -> Indices:
+    count = 2 ** min(_SEED_BITS, task.budget.bits - 3)
+    groups = [uniform_points(task.grid.bits, count, rng), *task.points_in_window(count, rng)]
+    highest = (
+        points[np.argsort(-np.abs(task.source(points)), kind="stable")[:_SEEDS]]
+        for points in groups
+    )
+    return np.vstack(list(highest))
