@@ -29,7 +29,7 @@ class Stored:
 
     __module__ = "qiskit_rank1"
 
-    def __new__(cls, kind: str) -> Any:
+    def __new__(cls, kind: str) -> Storable:  # type: ignore[misc]
         if kind not in KINDS:
             raise ValueError(f"This pickle holds a {kind!r} of a later qiskit-rank1; upgrade it.")
         return object.__new__(KINDS[kind])

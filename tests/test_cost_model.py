@@ -52,9 +52,15 @@ def test_the_walsh_terms_of_a_qubit(f):
         )
         for each in plan.angles
     ]
-    terms = sum(len(each.masks) - 1 for each in plan.angles)
-    estimate = terms * CX_COUNT.estimate(parity_gates(1))
-    assert estimate == pytest.approx(sum(map(counted_cx, gates)), rel=0.25)
+    distances = [
+        np.bitwise_count(mask ^ each.masks[:count]).min()
+        for each in plan.angles
+        for count, mask in enumerate(each.masks)
+        if count
+    ]
+    estimate = sum(CX_COUNT.estimate(parity_gates(int(distance))) for distance in distances)
+    # The way back from the last term is not priced, and is longest for an even function.
+    assert 2 / 3 <= estimate / sum(map(counted_cx, gates)) <= 1.25
 
 
 @pytest.mark.parametrize("f", [normal, np.sqrt])

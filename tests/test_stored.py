@@ -17,6 +17,7 @@ from qiskit_rank1.stored import KINDS, Storable
 from tests.reference import normalised, points
 from tests.releases.cases import RELEASES, cases_of
 from tests.releases.observing import as_circuit, flattened
+from tests.releases.records import plain, require_same
 
 RECORD = Path(__file__).with_name("stored.txt")
 CASES = cases_of(list(RELEASES)[-1])
@@ -65,7 +66,7 @@ def test_pickles_name_nothing_internal_and_keep_their_format():
         assert b"qiskit_rank1." not in data, name
         assert type(loaded) is type(subject) or type(loaded) is KINDS["block"], name
         if hasattr(subject, "num_qubits"):
-            assert flattened(as_circuit(loaded)) == flattened(as_circuit(subject)), name
+            require_same(plain(flattened(as_circuit(subject))), flattened(as_circuit(loaded)))
         if hasattr(subject, "resources"):
             assert loaded.resources() == subject.resources(), name
         if hasattr(subject, "target_state") and subject.num_state_qubits <= 17:

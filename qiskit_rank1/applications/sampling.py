@@ -69,7 +69,7 @@ def sample(
 ) -> NDArray[np.float64]:
     """Draw grid points from a density, by measuring the state of its square root.
 
-    The circuit is that of `AdiabaticStatePrep` with ``schedule="resonant"`` and
+    The circuit is that of `AdiabaticStatePrep` with ``schedule="counterdiabatic"`` and
     ``ancillas="reflect"``.
 
     Args:

@@ -45,11 +45,19 @@ class Block(Storable, Gate, kind="block"):
         return _ExportedBlock(f"{self.name}_{digest(self._program)}", self._program)
 
     def inverse(self, annotated: bool = False) -> Gate:
-        """The inverse gate, which shares its parts with this one."""
+        """The inverse gate.
+
+        Args:
+            annotated: Whether to only mark it as inverted, and leave the rest to the transpiler.
+
+        Returns:
+            A gate that shares its parts with this one.
+        """
         return super().inverse(annotated=True) if annotated else self._inverse
 
     def reverse_ops(self) -> Block:
-        """The gate with its parts in reverse order. Qiskit's would keep this one's program."""
+        """Return the gate with its parts in reverse order."""
+        # Qiskit's own would make a copy that keeps this one's program.
         program = Program()
         program.register(self.num_qubits)
         program.global_phase = self._program.global_phase

@@ -13,7 +13,15 @@ class ComposableCircuit(Storable, QuantumCircuit, kind="circuit"):
     """A circuit whose tensor product renames registers, where Qiskit's would refuse."""
 
     def tensor(self, other: QuantumCircuit, inplace: bool = False) -> QuantumCircuit | None:
-        """The circuit beside ``other``, which takes the lowest qubits."""
+        """The two circuits side by side.
+
+        Args:
+            other: It takes the lowest qubits.
+            inplace: Whether to change this circuit.
+
+        Returns:
+            A plain circuit, or None if ``inplace``.
+        """
         if isinstance(other, QuantumCircuit):
             other = _with_other_names(other, self)
         product = super().tensor(other, inplace)
@@ -23,7 +31,11 @@ class ComposableCircuit(Storable, QuantumCircuit, kind="circuit"):
         return _composable(other).tensor(self)
 
     def reverse_ops(self) -> QuantumCircuit:
-        """The gates in reverse order, as a plain circuit of which nothing is predicted."""
+        """The gates in reverse order.
+
+        Returns:
+            A plain circuit, of which nothing is predicted.
+        """
         return _composable(super().reverse_ops())
 
 

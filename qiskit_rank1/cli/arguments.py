@@ -33,7 +33,7 @@ expressions:
 
 examples:
   {PROGRAM} "exp(-(x-0.5)**2/0.02)" --qubits 3 --simulate
-  {PROGRAM} "e^(-|x|)" --qubits 20 --domain -4 4 --schedule resonant --ancillas reflect
+  {PROGRAM} "e^(-|x|)" --qubits 20 --schedule counterdiabatic --ancillas reflect
   {PROGRAM} "x^2 (1-x)" --qubits 8 --compare
   {PROGRAM} "cos(x - y)" --qubits 3,4 --domain 0,pi -1,1 --method auto --output wave.qasm
   {PROGRAM} "1 + x" --qubits 5 --method mps --backend FakeKingston --json
@@ -123,7 +123,7 @@ def _make_parser() -> _Parser:
     )
 
     add = parser.add_argument_group("the adiabatic method (defaults come first)").add_argument
-    add("--schedule", choices=SCHEDULES, help="resonant needs fewer steps")
+    add("--schedule", choices=SCHEDULES, help="counterdiabatic needs the fewest steps")
     add("--ancillas", choices=ANCILLAS, help="reflect is unitary")
     add("--oracle", choices=["auto", "arithmetic", "table", "rotations"], help="how f is loaded")
     add("--synthesis", choices=["auto", "lemma"], help="the tuned step, or the paper's own")

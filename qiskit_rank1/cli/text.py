@@ -38,7 +38,7 @@ def describe(report: Report, hardware: HardwareReport | None) -> str:
 def describe_comparison(report: Report, comparison: Comparison) -> str:
     """The table of all methods."""
     title = f"Unitary circuits within infidelity {report['requested']['infidelity']:g}"
-    note = "Here adiabatic means --schedule resonant --ancillas reflect."
+    note = "Here adiabatic means --schedule counterdiabatic --ancillas reflect."
     table = in_shell_terms(str(comparison)).splitlines()
     return _join({"State": _state(report), title: [*table, note]})
 

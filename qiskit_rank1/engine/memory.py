@@ -10,6 +10,11 @@ class SimulationTooLargeError(ValueError):
     """A simulated state, or a result read from it, would take more than ``max_memory`` bytes.
 
     The message gives the size needed. Pass a larger ``max_memory``, or ask for fewer qubits.
+
+    >>> from qiskit_rank1 import StatePrep, simulate
+    >>> simulate(StatePrep(lambda x: 1 + x, 40)).statevector()
+    Traceback (most recent call last):
+    qiskit_rank1.SimulationTooLargeError: ...
     """
 
     __module__ = "qiskit_rank1"

@@ -110,7 +110,8 @@ def transpile_exactly(
     if cost.cx > limits.MAX_TWO_QUBIT_GATES:
         raise ValueError(
             f"The circuit has {cost.cx:,} CX gates before routing, and IBM's service limit is "
-            f'{limits.MAX_TWO_QUBIT_GATES:,}. Use schedule="resonant" with ancillas="reflect", a '
+            f'{limits.MAX_TWO_QUBIT_GATES:,}. Use schedule="counterdiabatic" with '
+            'ancillas="reflect", a '
             "larger infidelity, or StatePrep."
         )
     try:

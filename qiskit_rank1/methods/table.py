@@ -48,7 +48,7 @@ METHODS = {
         Method("grover_rudolph", build_grover_rudolph),
         Method("amplified", build_amplified, Gates(cx=16, toffoli=8)),
         # It calls the same oracles as amplitude amplification, and more often.
-        Method("adiabatic", build_unitary_run, Gates(cx=160, toffoli=80), "amplified"),
+        Method("adiabatic", build_unitary_run, Gates(cx=16, toffoli=8), "amplified"),
     )
 }
 """In the order tried. The likeliest winners come first, so that the rest can give up early."""

@@ -158,8 +158,8 @@ def test_noise_on_particular_couplers_needs_a_coupling_map():
 
 
 def test_circuits_avoid_broken_couplers():
-    ring = [(q, (q + 1) % 7) for q in range(7)]
-    backend = GenericBackendV2(7, coupling_map=ring + [pair[::-1] for pair in ring], seed=1)
+    ring = [(q, (q + 1) % 8) for q in range(8)]
+    backend = GenericBackendV2(8, coupling_map=ring + [pair[::-1] for pair in ring], seed=1)
     for pair in (0, 1), (1, 0):
         backend.target.update_instruction_properties("cx", pair, InstructionProperties(error=1))
     sampler = Recorder(backend)

@@ -100,7 +100,8 @@ def test_a_check_that_is_cut_short_is_warned_of(exp, n, bits):
 def test_only_a_figure_from_samples_has_a_floor():
     assert StatePrep(lambda x: 1 + 0 * x, 10).infidelity < 1e-20
     assert StatePrep(lambda x: 1 + 0 * x, 40).infidelity == 1e-12
-    assert 1e-14 <= StatePrep(np.exp, 64, infidelity=1e-12).infidelity <= 1e-12
+    with pytest.warns(UserWarning, match="use fit_to_backend"):
+        assert 1e-14 <= StatePrep(np.exp, 64, infidelity=1e-12).infidelity <= 1e-12
 
 
 def bell(*x):

@@ -79,7 +79,7 @@ def test_a_reversed_evolution_is_a_plain_circuit():
 
 def test_the_own_error_counts_only_while_the_gates_are_those_compiled():
     backend = GenericBackendV2(4, seed=0)
-    prep = StatePrep(np.exp, 4, infidelity=0.2)
+    prep = StatePrep(np.sqrt, 4, infidelity=0.2)
     altered = prep.copy()
     altered.data[0] = CircuitInstruction(XGate(), altered.data[0].qubits[:1])
 

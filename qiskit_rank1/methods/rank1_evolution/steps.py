@@ -35,7 +35,8 @@ def design_steps(
     if not abs(time) <= MAX_STEPS["reset"]:
         raise ValueError(
             f"time * mean|f|**2 is {time:.3g}, which no number of steps within the limit of "
-            f'{MAX_STEPS["reset"]:,} can follow. Shorten time, or use synthesis="projector".'
+            f"{MAX_STEPS['reset']:,} can follow. Shorten time, scale f down, or use "
+            'synthesis="projector".'
         )
     sampled, phase, phase_error = function.sampled, None, 0.0
     bits = sum(sampled.bits)

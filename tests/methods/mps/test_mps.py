@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from qiskit.quantum_info import Statevector
 
 from qiskit_rank1.cost_model import CX_COUNT
 from qiskit_rank1.methods.mps.circuit import build_mps
@@ -9,6 +10,7 @@ from tests.methods.ancilla_free import (
     FUNCTIONS,
     assert_keeps_promise,
     assert_keeps_promise_within,
+    compare,
     correlated_normal,
     make,
     noise,
@@ -65,7 +67,8 @@ def test_transpiling_costs_no_accuracy(name):
 @pytest.mark.parametrize(("n", "kind"), [(1, float), (1, complex), (2, complex), (10, float)])
 def test_arrays_with_cx_between_neighbours_only(n, kind):
     candidate = assert_keeps_promise(build_mps, noise(n, kind), n, 1e-12, levels=(1,))
-    assert_keeps_promise(build_mps, noise(n, kind), n, 1e-8)  # The floor for level 2.
+    # Level 2 has a floor, as among thousands of angles one can be nearly special by chance.
+    assert compare(Statevector(transpiled(candidate, 2, "cz")).data, noise(n, kind))[0] <= 1e-8
     circuit = transpiled(candidate)
     pairs = [[circuit.find_bit(q).index for q in step.qubits] for step in circuit.data]
     assert [abs(pair[0] - pair[1]) for pair in pairs if len(pair) > 1] == [
