@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from functools import reduce
 from typing import Any
 
 from qiskit import QuantumCircuit, circuit
@@ -70,6 +71,13 @@ def _items(source: QuantumCircuit) -> list[_Item]:
 
 def _compile(source: QuantumCircuit, items: list[_Item], cache: _Cache) -> Program:
     phase = operations.number(source.global_phase, "global_phase")
+    is_plain = (operations.is_standard(kind) and len(qubits) == 1 for _, kind, qubits, _ in items)
+    if source.num_qubits == 1 and items and all(is_plain):
+        # A synthesised rotation is a hundred gates, of which each H would pass over the state.
+        gates = (frames.from_matrix(operations.standard_matrix(item[0])) for item in items[::-1])
+        builder = _Builder(cache, phase)
+        builder.rotate(frames.normalised(reduce(frames.multiply, gates)), 0)
+        return builder.finish()
     network = _as_network(items, source.num_qubits)
     if network is not None:
         return Program([network], phase)
@@ -137,7 +145,7 @@ class _Builder:
         elif kind is circuit.Measure:
             self._append(Measure(qubits[0], clbits[0]))
         elif len(qubits) == 1 and operations.is_standard(kind):
-            self._rotate(frames.from_matrix(operations.standard_matrix(operation)), qubits[0])
+            self.rotate(frames.from_matrix(operations.standard_matrix(operation)), qubits[0])
         else:
             self._call(self._program_of(operation), qubits, clbits)
 
@@ -173,7 +181,7 @@ class _Builder:
             case _:
                 self._append(Call(program, qubits, clbits))
 
-    def _rotate(self, frame: frames.Frame, qubit: int) -> None:
+    def rotate(self, frame: frames.Frame, qubit: int) -> None:
         if frames.is_monomial(frame):
             entries, phase = frames.to_tape(frame, qubit)
             self._phases.append(phase)
