@@ -8,7 +8,14 @@ from dataclasses import dataclass, replace
 from operator import attrgetter
 from typing import NamedTuple, Protocol
 
-from qiskit_rank1.validation import OutOfReach, check_choice
+from qiskit_rank1.validation import OutOfReach, check_choice, check_integer
+
+
+class TCount(NamedTuple):
+    """The T gates of a circuit, and the free angles that are yet to become more."""
+
+    t: int
+    angles: int
 
 
 class Counts(Protocol):
@@ -25,6 +32,9 @@ class Counts(Protocol):
 
     @property
     def rotations(self) -> int: ...
+
+    @property
+    def _t_and_angles(self) -> TCount: ...
 
 
 class Gates(NamedTuple):
@@ -50,12 +60,16 @@ class CostModel:
         of: The cost of a circuit that was built and counted.
         prices: The cost of one gate of each kind, for estimates before anything is built.
         limit: The cost of the best rival so far. A planner that is sure to pass it gives up.
+        is_clifford_t: Whether rotations are to be synthesised, so that no free angle remains.
+        max_ancillas: The most qubits that a preparation may use besides those of the state.
     """
 
     unit: str
     of: Callable[[Counts], float]
     prices: Gates
     limit: float = math.inf
+    is_clifford_t: bool = False
+    max_ancillas: float = math.inf
 
     def estimate(self, gates: Gates) -> float:
         """The likely cost of these gates, in the unit of :attr:`of`."""
@@ -64,6 +78,16 @@ class CostModel:
     def within(self, limit: float) -> CostModel:
         """The same model with another :attr:`limit`."""
         return replace(self, limit=limit)
+
+    def at(self, infidelity: float) -> CostModel:
+        """The same model for a circuit of this accuracy, on which a rotation's T count depends."""
+        if not self.is_clifford_t:
+            return self
+        return replace(t_model(infidelity), limit=self.limit, max_ancillas=self.max_ancillas)
+
+    def before_synthesis(self, infidelity: float) -> float:
+        """The part of ``infidelity`` that a method may spend. Its rotations' words get the rest."""
+        return _METHOD_SHARE * infidelity if self.is_clifford_t else infidelity
 
     def give_up_beyond_limit(self, least_cost: float, method: str) -> None:
         """Raise :class:`OutOfReach` if ``method`` cannot beat its rival."""
@@ -76,10 +100,31 @@ CX_COUNT = CostModel("CX", attrgetter("cx"), Gates(cx=1, toffoli=3))
 TOFFOLI_COUNT = CostModel("Toffolis", attrgetter("toffoli"), Gates(cx=0.001, toffoli=1))
 """What ``FunctionOracle`` minimises. The CX only break ties."""
 
-OBJECTIVES = {"cx": CX_COUNT}
+_METHOD_SHARE = 0.6
+"""Halving the words' share costs 1.5 T gates each, and halving the method's a tenth more words."""
+
+_WORD_SHARE = 0.003
+"""About the part of the infidelity that one word may add."""
+
+
+def t_model(infidelity: float) -> CostModel:
+    """T gates, with each free rotation at the length of its likely word. The CX only break ties."""
+    word = 1.5 * math.log2(1 / (_WORD_SHARE * infidelity))
+
+    def of(counts: Counts) -> float:
+        t, angles = counts._t_and_angles
+        return t + word * angles
+
+    return CostModel("T gates", of, Gates(cx=0.001, toffoli=4, rotations=word), is_clifford_t=True)
+
+
+OBJECTIVES = {"cx": CX_COUNT, "t": t_model(1e-4)}
 """The model for each value of ``optimize``."""
 
 
-def read_objective(optimize: object) -> CostModel:
+def read_objective(optimize: object, max_ancillas: int | None = None) -> CostModel:
     """The cost model that the argument ``optimize`` names."""
-    return OBJECTIVES[check_choice("optimize", optimize, OBJECTIVES)]
+    cost = OBJECTIVES[check_choice("optimize", optimize, OBJECTIVES)]
+    if max_ancillas is None:
+        return cost
+    return replace(cost, max_ancillas=check_integer("max_ancillas", max_ancillas, least=0))

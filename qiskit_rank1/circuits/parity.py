@@ -131,9 +131,26 @@ class ParityRotationGate(LazyBlock, kind="parity_rotation"):
         super().__init__("parity_rotation", sequence.width + 1, label)
         self._sequence, self._angles, self._axis = sequence, np.asarray(angles, float), axis
 
+    @property
+    def is_split(self) -> bool:
+        return bool(self._sequence.split.any())
+
+    def rotations(self) -> Reals:
+        """The angle of each rotation, in order."""
+        return self._sequence.rotations(self._angles)
+
+    def unsplit(self) -> ParityRotationGate:
+        """The same gate with one rotation for each term, for when no transpiler will round it."""
+        if not self.is_split:
+            return self
+        old = self._sequence
+        sequence = ParitySequence(old.masks, old.width, from_zero=old.from_zero)
+        sequence.order = old.order
+        return type(self)(sequence, self._angles, self.label, self._axis)
+
     def _write(self) -> Program:
-        angles = self._sequence.rotations(self._angles)
-        return _toggle_and_rotate(self.num_qubits, self._sequence.toggles, angles, self._axis)
+        toggles = self._sequence.toggles
+        return _toggle_and_rotate(self.num_qubits, toggles, self.rotations(), self._axis)
 
 
 class _LongRotation(ParityRotationGate, kind="long_parity_rotation"):

@@ -13,6 +13,7 @@ from qiskit_rank1.methods.amplified.circuit import build_amplified
 from qiskit_rank1.methods.grover_rudolph.circuit import build_grover_rudolph
 from qiskit_rank1.methods.mps.circuit import build_mps
 from qiskit_rank1.preparation.candidate import Candidate
+from qiskit_rank1.preparation.fault_tolerant import in_clifford_t
 from qiskit_rank1.progress import progress
 from qiskit_rank1.validation import OutOfReach, check_choice
 
@@ -65,6 +66,14 @@ def build_cheapest(
     function: GridFunction, infidelity: float, cost: CostModel, methods: Sequence[Method]
 ) -> Candidate:
     """The candidate of least cost among those of ``methods`` that meet ``infidelity``."""
+    cost = cost.at(infidelity)
+    best = _cheapest(function, cost.before_synthesis(infidelity), cost, methods)
+    return in_clifford_t(best, function, infidelity) if cost.is_clifford_t else best
+
+
+def _cheapest(
+    function: GridFunction, infidelity: float, cost: CostModel, methods: Sequence[Method]
+) -> Candidate:
     if len(methods) == 1:
         return methods[0].build(function, infidelity, cost)
     # A fault in f itself would stop every method alike, so let it show first.

@@ -39,7 +39,7 @@ class Preparation(CompiledCircuit):
         self.method, self.oracle = candidate.method, candidate.oracle
         self.steps, self.value_bits = candidate.steps, candidate.value_bits
         self.total_time = None if candidate.total_time is None else float(candidate.total_time)
-        warn_below_transpiler_floor(function.infidelity)
+        warn_below_transpiler_floor(function.infidelity, candidate.program)
 
     @property
     def _function(self) -> GridFunction:

@@ -27,6 +27,8 @@ from qiskit_rank1.circuits.program import Operation, Program
 from qiskit_rank1.circuits.registers import POSTSELECT
 from qiskit_rank1.numerics.snapping import TRANSPILER_FLOOR
 from qiskit_rank1.resources import Resources, count_resources
+from qiskit_rank1.resources.hierarchy import body_of
+from qiskit_rank1.resources.t_count import t_count
 from qiskit_rank1.stored import Storable
 
 Qubits: TypeAlias = "int | Qubit | slice | QuantumRegister | Iterable[Qubits]"
@@ -252,9 +254,9 @@ class CompiledCircuit(ComposableCircuit, kind="compiled_circuit"):
             )
 
 
-def warn_below_transpiler_floor(infidelity: float) -> None:
+def warn_below_transpiler_floor(infidelity: float, program: Program) -> None:
     """Warn of a request that plain transpiling cannot be relied on to keep."""
-    if infidelity < TRANSPILER_FLOOR:
+    if infidelity < TRANSPILER_FLOOR and t_count(body_of(program)) is None:
         warn(
             f"infidelity={infidelity:g} is below {TRANSPILER_FLOOR:g}, where Qiskit's optimization "
             "levels 2 and 3 now and then round a rotation away. The circuit itself meets it. "

@@ -12,10 +12,11 @@ from qiskit.transpiler import TranspilerError
 
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.cost_model import TCount
 from qiskit_rank1.resources.counting import count_gates
 from qiskit_rank1.resources.depth import MAX_DEPTH_CX, cx_depth
 from qiskit_rank1.resources.hierarchy import Body, body_of, in_cx_basis
-from qiskit_rank1.resources.t_count import t_count
+from qiskit_rank1.resources.t_count import t_and_angles, t_count
 from qiskit_rank1.stored import Storable
 
 __all__ = ["CountedBlock", "Resources", "count_resources"]
@@ -82,6 +83,11 @@ class Resources(Storable, _OnDemand, kind="Resources"):
         has one, and by an even multiple none.
         """
         count: int | None = self._computed("t", t_count)
+        return count
+
+    @property
+    def _t_and_angles(self) -> TCount:
+        count: TCount = self._computed("t_and_angles", t_and_angles)
         return count
 
     def __getstate__(self) -> dict[str, Any]:

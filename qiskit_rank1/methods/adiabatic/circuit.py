@@ -24,6 +24,7 @@ from qiskit_rank1.methods.adiabatic.supports import find_support
 from qiskit_rank1.methods.envelope import make_envelope
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.preparation.candidate import Candidate
+from qiskit_rank1.preparation.fault_tolerant import with_fine_words
 from qiskit_rank1.preparation.phasing import with_phase
 from qiskit_rank1.preparation.sampled_norms import with_sampled_norms
 from qiskit_rank1.preparation.windowing import SampledMethod, in_best_window
@@ -43,6 +44,9 @@ _FIXED_RUN_PHASE_SHARE = 2e-6
 
 _COUNTERDIABATIC_PHASE_SHARE = 0.1
 """In so short a run the phase is a fair part of the cost, so it gets more of the budget."""
+
+_BEFORE_WORDS = 0.95
+"""The rest covers the words' own error, and the little of it that lines up with the run's."""
 
 
 def build_adiabatic(function: GridFunction, infidelity: float, request: Request) -> Candidate:
@@ -73,6 +77,11 @@ def build_adiabatic(function: GridFunction, infidelity: float, request: Request)
     if may_focus or function.window is not None:
         return in_best_window(function, infidelity, method)
     return method(function.sampled, infidelity)
+
+
+def build_in_clifford_t(function: GridFunction, infidelity: float, request: Request) -> Candidate:
+    """The same with words for its rotations. A run's error is dear, so they get little of it."""
+    return with_fine_words(build_adiabatic(function, _BEFORE_WORDS * infidelity, request))
 
 
 def build_unitary_run(

@@ -11,7 +11,7 @@ from qiskit_rank1.cost_model import (
 )
 from qiskit_rank1.evolution.planning.encoded import StepOptions
 from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, read_function
-from qiskit_rank1.methods.adiabatic.circuit import build_adiabatic
+from qiskit_rank1.methods.adiabatic.circuit import build_adiabatic, build_in_clifford_t
 from qiskit_rank1.methods.adiabatic.request import Request
 from qiskit_rank1.preparation.base import Preparation
 from qiskit_rank1.preparation.products import by_register
@@ -98,7 +98,8 @@ class AdiabaticStatePrep(Preparation, kind="AdiabaticStatePrep"):
         synthesis: str = "auto",
         optimize: str = "cx",
     ) -> None:
-        options = StepOptions(oracle, synthesis, value_bits, read_objective(optimize))
+        cost = read_objective(optimize).at(check_infidelity(infidelity))
+        options = StepOptions(oracle, synthesis, value_bits, cost)
         request = Request(
             check_infidelity(infidelity), schedule, ancillas, steps, total_time, options
         )
@@ -114,7 +115,9 @@ class AdiabaticStatePrep(Preparation, kind="AdiabaticStatePrep"):
             pad=pad,
         )
         options.check_against(function.oracle)
-        build = partial(build_adiabatic, request=request)
+        build = partial(
+            build_in_clifford_t if cost.is_clifford_t else build_adiabatic, request=request
+        )
         with progress_bar("compiling"):
             if request.is_open:
                 candidate = by_register(function, request.infidelity, build)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from qiskit.circuit import QuantumCircuit
 
 from qiskit_rank1.alerts import warn
@@ -33,6 +35,9 @@ class _Default(str):
 
 
 _DEFAULT_ANCILLAS = _Default("reset")
+
+_WORD_SHARE = 0.1, 0.02
+"""The part of the error norm for words: of the steps' many rotations, or the projector's few."""
 
 
 class Rank1Evolution(CompiledCircuit, kind="Rank1Evolution"):
@@ -104,7 +109,8 @@ class Rank1Evolution(CompiledCircuit, kind="Rank1Evolution"):
         is_projector = (
             check_choice("synthesis", synthesis, (*SYNTHESES, "projector")) == "projector"
         )
-        cost, infidelity = read_objective(optimize), check_infidelity(infidelity)
+        infidelity = check_infidelity(infidelity)
+        cost = read_objective(optimize).at(infidelity)
         options = StepOptions(oracle, "auto" if is_projector else synthesis, value_bits, cost)
         if is_projector:
             _check_no_steps(steps, ancillas, options)
@@ -124,11 +130,15 @@ class Rank1Evolution(CompiledCircuit, kind="Rank1Evolution"):
         options.check_against(function.oracle)
         function.check_unseen_mass(infidelity / 2)
         phase = self.time * function.scale * function.scale
+        for_words = cost.is_clifford_t * _WORD_SHARE[is_projector] * math.sqrt(infidelity)
+        budget = (math.sqrt(infidelity) - for_words) ** 2 if for_words else infidelity
         with progress_bar("compiling"):
             if is_projector:
-                evolution = design_projector(function, phase, infidelity, cost)
+                evolution = design_projector(function, phase, budget, cost)
             else:
-                evolution = design_steps(function, phase, infidelity, str(ancillas), steps, options)
+                evolution = design_steps(function, phase, budget, str(ancillas), steps, options)
+        if cost.is_clifford_t:
+            evolution = evolution.in_clifford_t(for_words)
         self._sizes = function.grid.sizes
         self._controlled = ControlledEvolution(evolution.write, sum(self._sizes))
         program = Program()
@@ -138,7 +148,7 @@ class Rank1Evolution(CompiledCircuit, kind="Rank1Evolution"):
         self.infidelity_is_estimate = not function.is_known_whole
         self.success_probability, self.steps = evolution.success_probability, evolution.steps
         self.oracle, self.value_bits = evolution.oracle, evolution.value_bits
-        warn_below_transpiler_floor(infidelity)
+        warn_below_transpiler_floor(infidelity, program)
 
     def control(
         self,

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.clifford_t.synthesis import within_max_error
 from qiskit_rank1.stored import Storable
 
 Writer = Callable[[Program, Sequence[int], Sequence[int]], None]
@@ -24,6 +26,19 @@ class Evolution:
     steps: int | None = None
     oracle: str | None = None
     value_bits: int | None = None
+
+    def in_clifford_t(self, max_error: float) -> Evolution:
+        """The same with words for its rotations, which add ``max_error`` to the distance."""
+
+        def write(program: Program, index: Sequence[int], controls: Sequence[int]) -> None:
+            own, given = Program(), [*controls, *index]
+            own_controls, own_index = own.registers(len(controls), len(index))
+            self.write(own, own_index, own_controls)
+            own = within_max_error(own, max_error).program
+            program.include(own, given + program.register(own.num_qubits - len(given)))
+
+        bound = min(1.0, (math.sqrt(self.infidelity) + max_error) ** 2)
+        return replace(self, write=write, infidelity=bound)
 
 
 class ControlledEvolution(Storable, kind="controlled_evolution"):

@@ -1,0 +1,126 @@
+"""Words of H and T gates that are close to a rotation about Z.
+
+They come from Qiskit's ``gridsynth_rz`` (Ross and Selinger, arXiv:1403.2975).
+"""
+
+from __future__ import annotations
+
+import cmath
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+from qiskit.synthesis import gridsynth_rz
+
+EIGHTH = math.pi / 4
+"""The angle of a T gate."""
+
+_DIGITS = 14
+"""Angles that agree to so many decimals differ only by round-off, and share a word."""
+
+_POWERS = {"t": 1, "s": 2, "z": 4, "sdg": 6, "tdg": 7, "id": 0}
+
+
+class Word(NamedTuple):
+    """Powers of T, with an H between each two. Up to a phase it is ``[[a, -b*], [b, a*]]``."""
+
+    powers: tuple[int, ...]
+    a: complex
+    b: complex
+
+    @classmethod
+    def of(cls, powers: tuple[int, ...]) -> Word:
+        a, b = 1 + 0j, 0j
+        for place, power in enumerate(powers):
+            if place:
+                a, b = 1j * (a + b), 1j * (a - b)
+            a, b = a * _half_turn(-power), b * _half_turn(power)
+        norm = math.hypot(abs(a), abs(b))
+        return cls(powers, a / norm, b / norm)
+
+    @property
+    def t(self) -> int:
+        return sum(power % 2 for power in self.powers)
+
+    def distance(self, angle: float) -> float:
+        """The spectral distance from ``RZ(angle)``, at the best global phase."""
+        along = self.a * cmath.exp(0.5j * angle)
+        return math.hypot(1 - abs(along.real), along.imag, abs(self.b))
+
+    def inverse(self) -> Word:
+        return Word(tuple(-power % 8 for power in self.powers[::-1]), self.a.conjugate(), -self.b)
+
+    def transpose(self) -> Word:
+        return Word(self.powers[::-1], self.a, -self.b.conjugate())
+
+    def between(self, before: int, after: int) -> Word:
+        """The word with these powers of T before and after it."""
+        powers = list(self.powers)
+        powers[0] = (powers[0] + before) % 8
+        powers[-1] = (powers[-1] + after) % 8
+        a, b = self.a * _half_turn(-before - after), self.b * _half_turn(after - before)
+        return Word(tuple(powers), a, b)
+
+    def moved_to(self, angle: float) -> Word:
+        """From the word for ``reduced(angle)``, that for ``angle``."""
+        eighths = round(angle / EIGHTH)
+        word = self if angle >= eighths * EIGHTH else self.inverse()
+        return min(word.between(eighths, 0), word.between(0, eighths), key=lambda each: each.t)
+
+    def variants(self) -> list[Word]:
+        """The words that are as close to the same rotation, with the error in other directions."""
+        return [word.between(k, -k) for word in (self, self.transpose()) for k in range(8)]
+
+
+IDENTITY = Word((0,), 1, 0)
+
+
+def _half_turn(eighths: int) -> complex:
+    return cmath.exp(0.5j * EIGHTH * eighths)
+
+
+def reduced(angle: float) -> float:
+    """The distance to the nearest multiple of pi/4. Angles that share it share their word."""
+    return round(abs(math.remainder(angle, EIGHTH)), _DIGITS)
+
+
+def approximate(angle: float, error: float, is_odd: bool = False) -> Word:
+    """A short word within the spectral distance ``error`` of ``RZ(angle)``.
+
+    Gridsynth looks among half of all words, those whose determinant is 1. With ``is_odd`` it looks
+    among the rest.
+
+    >>> word = approximate(0.3, 1e-4)
+    >>> word.distance(0.3) <= 1e-4, word.t < 45
+    (True, True)
+    """
+    return _near_zero(reduced(angle), error, is_odd).moved_to(angle)
+
+
+@lru_cache(maxsize=4096)
+def _near_zero(angle: float, error: float, is_odd: bool) -> Word:
+    if IDENTITY.distance(angle) <= error:
+        return IDENTITY
+    # Gridsynth's epsilon is twice the distance that it keeps.
+    for epsilon in (2 * error, error):
+        powers = [0]
+        for step in gridsynth_rz(angle + is_odd * EIGHTH, epsilon).data:
+            if step.name in _POWERS:
+                powers[-1] += _POWERS[step.name]
+            else:
+                powers += {"h": [0], "x": [4, 0]}[step.name]
+        word = Word.of(simplified([*powers[:-1], powers[-1] - is_odd]))
+        if word.distance(angle) <= error:
+            return min(word.variants()[:2], key=lambda each: each.t)
+    raise RuntimeError(f"gridsynth_rz({angle!r}, {error!r}) is not within its epsilon.")
+
+
+def simplified(powers: list[int]) -> tuple[int, ...]:
+    """The same word without any two H that cancel."""
+    kept: list[int] = []
+    for power in powers:
+        if len(kept) > 1 and kept[-1] == 0:
+            kept[-2:] = [(kept[-2] + power) % 8]
+        else:
+            kept.append(power % 8)
+    return tuple(kept)
