@@ -28,7 +28,7 @@ _ONE_CIRCUIT_OPTIONS = ("method", *ADIABATIC_OPTIONS, "simulate", "backend", "ou
 
 _EPILOG = f"""\
 expressions:
-  + - * / % ^ and |x|; 2x for 2*x; x, y, z; pi, e; i or j; 0.2 < x < 0.6 for a step;
+  + - * / % ^ and |x|; 2x for 2*x; x, y, z or x1, x2, ...; pi, e; i or j; 0.2 < x < 0.6 for a step;
   exp, ln, sqrt, sin, cosh, atan, erf, gamma, zeta, min, max, where and the like
 
 examples:
@@ -132,7 +132,7 @@ def _make_parser() -> _Parser:
     add("--value-bits", type=int, metavar="D", help="the precision of the oracle")
 
     add = parser.add_argument_group("what to do").add_argument
-    add("--simulate", action="store_true", help="run the gates exactly and give the infidelity")
+    add("--simulate", action="store_true", help="run the gates and give the infidelity")
     add("--compare", action="store_true", help="print what every unitary method costs")
     add("--backend", metavar="NAME", help="fit to a fake IBM backend, such as FakeKingston")
     add("-o", "--output", metavar="FILE", help="save the circuit: .qpy, or .qasm (OpenQASM 3)")

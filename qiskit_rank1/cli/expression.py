@@ -17,6 +17,7 @@ from qiskit_rank1.cli.vocabulary import (
     OPERATORS,
     VARIABLES,
     Function,
+    place_of,
 )
 
 MAX_DEPTH = 50
@@ -34,7 +35,10 @@ class _Call(NamedTuple):
 
 
 class _Slot(NamedTuple):
-    """A value that depends on the variables: one of them, or the result of an earlier call."""
+    """A value that depends on the variables: the result of an earlier call, or one of them.
+
+    The variables have the places -1, -2 and so on.
+    """
 
     place: int
 
@@ -47,7 +51,7 @@ class Expression:
     """A parsed formula, to be called with one array for each variable.
 
     Attributes:
-        variables: Those of x, y and z that it uses.
+        variables: The names of those that it uses.
 
     >>> parse("2x^2 - |x|")(np.array([-1.0, 3.0]))
     array([ 1., 15.])
@@ -58,22 +62,28 @@ class Expression:
     _result: _Value
 
     def __call__(self, *points: Any) -> Any:
-        slots = [*points, *[None] * (len(VARIABLES) - len(points))]
+        results: list[Any] = []
 
         def read(value: _Value) -> Any:
-            return slots[value.place] if isinstance(value, _Slot) else value
+            if not isinstance(value, _Slot):
+                return value
+            return points[~value.place] if value.place < 0 else results[value.place]
 
         for function, arguments in self._calls:
-            slots.append(function(*map(read, arguments)))
-        return np.broadcast_to(read(self._result), np.broadcast(*points).shape).copy()
+            results.append(function(*map(read, arguments)))
+        return np.broadcast_to(read(self._result), np.broadcast_shapes(*set(map(np.shape, points)))).copy()
 
 
 def parse(text: str) -> Expression:
-    """Parse a function of x, y and z, or raise an error that points at the fault."""
+    """Parse a function of x, y and z or of x1, x2 and so on, or raise an error that points at the fault."""
     parser = _Parser(text)
     result = parser.whole()
-    used = frozenset(token.kind for token in parser.tokens if token.kind in VARIABLES)
-    return Expression(used, tuple(parser.calls), result)
+    used = [token for token in parser.tokens if place_of(token.kind) is not None]
+    for token in used:
+        if (token.kind in VARIABLES) != (used[0].kind in VARIABLES):
+            fault = "use x, y and z, or else x1, x2 and so on; a power is written x^2"
+            raise ExpressionError(text, token.start, fault)
+    return Expression(frozenset(token.kind for token in used), tuple(parser.calls), result)
 
 
 def parse_real(text: str) -> float:
@@ -156,8 +166,9 @@ class _Parser:
             return self._finite(token, token.value)
         if self._take(*CONSTANTS):
             return CONSTANTS[token.kind]
-        if self._take(*VARIABLES):
-            return _Slot(VARIABLES.index(token.kind))
+        if (place := place_of(token.kind)) is not None:
+            self._take(token.kind)
+            return _Slot(~place)
         if self._take(*FUNCTIONS):
             function, count = FUNCTIONS[token.kind]
             if self._next.kind not in _CLOSERS:
@@ -193,7 +204,8 @@ class _Parser:
         kind = self._next.kind
         if kind == "|":
             return [opener for opener in self._open if opener in _CLOSERS][-1:] != ["|"]
-        return any(kind in names for names in (VARIABLES, CONSTANTS, FUNCTIONS, _CLOSERS))
+        is_named = any(kind in names for names in (CONSTANTS, FUNCTIONS, _CLOSERS))
+        return is_named or place_of(kind) is not None
 
     @property
     def _factor_touches(self) -> bool:
@@ -216,7 +228,7 @@ class _Parser:
     def _call(self, token: Token, function: Function, *arguments: _Value) -> _Value:
         if any(isinstance(argument, _Slot) for argument in arguments):
             self.calls.append(_Call(function, arguments))
-            return _Slot(len(VARIABLES) + len(self.calls) - 1)
+            return _Slot(len(self.calls) - 1)
         try:
             with np.errstate(all="ignore"):
                 return self._finite(token, np.asarray(function(*arguments)).item())

@@ -8,7 +8,7 @@ from typing import Any
 
 from qiskit_rank1.cli.arguments import ADIABATIC_OPTIONS, UsageError
 from qiskit_rank1.cli.expression import Expression, parse, parse_real
-from qiskit_rank1.cli.vocabulary import VARIABLES
+from qiskit_rank1.cli.vocabulary import VARIABLES, place_of
 from qiskit_rank1.cli.words import split_at_commas
 
 
@@ -34,14 +34,19 @@ def _read_sizes(text: str, f: Expression) -> list[int]:
         raise UsageError(f"--qubits takes whole numbers, as in 5 or 3,4, not {text!r:.40}.")
     sizes = [int(entry) for entry in entries]
     # One size serves all variables, unless that would bring in one that f never mentions.
-    if len(sizes) == 1 and f.variables == set(VARIABLES[: len(f.variables)]):
-        return sizes * max(1, len(f.variables))
-    if len(sizes) > len(VARIABLES):
-        raise UsageError(f"--qubits has {len(sizes)} sizes, but the variables are x, y and z.")
-    if missing := sorted(f.variables - set(VARIABLES[: len(sizes)])):
+    names = {place_of(name) or 0: name for name in f.variables}
+    if len(sizes) == 1 and names.keys() == set(range(len(names))):
+        return sizes * max(1, len(names))
+    is_lettered = f.variables <= set(VARIABLES)
+    if len(sizes) > len(VARIABLES) and is_lettered and f.variables:
+        raise UsageError(
+            f"--qubits has {len(sizes)} sizes, but the variables are x, y and z. For more, call "
+            "them x1, x2 and so on."
+        )
+    if missing := [names[place] for place in sorted(names) if place >= len(sizes)]:
         raise UsageError(
             f"the expression uses {missing[0]}, but --qubits {text} has no size for it. The "
-            "variables are x, y and z, in that order."
+            f"variables are {'x, y and z' if is_lettered else 'x1, x2 and so on'}, in that order."
         )
     return sizes
 

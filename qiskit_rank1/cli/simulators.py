@@ -1,4 +1,4 @@
-"""Run a preparation exactly: on Aer where that is quick, and otherwise on the sparse simulator."""
+"""Run a preparation's gates on whichever simulator suits its size."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.library import UnitaryGate
 from qiskit_aer import AerSimulator
 
+from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS
 from qiskit_rank1.preparation.base import Preparation
 from qiskit_rank1.simulation import simulate
 
@@ -24,7 +25,7 @@ MAX_AER_CX = 100_000
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a run on ``aer_density_matrix``, ``aer_statevector`` or ``sparse`` gave."""
+    """What a run on ``aer_density_matrix``, ``aer_statevector``, ``aer_mps`` or ``sparse`` gave."""
 
     infidelity: float
     success_probability: float
@@ -33,6 +34,8 @@ class Outcome:
 
 def run_exactly(preparation: Preparation) -> Outcome:
     """Simulate every gate, averaging over resets and conditioning on postselection."""
+    if preparation.num_state_qubits > MAX_DENSE_QUBITS:
+        return Outcome(simulate(preparation).infidelity, 1.0, "aer_mps")
     target = preparation.target_state().data
     cost = preparation.resources()
     entries = 2 ** (cost.qubits * (2 if cost.resets else 1))

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from qiskit_rank1.cli.arguments import in_shell_terms
-from qiskit_rank1.cli.vocabulary import VARIABLES
+from qiskit_rank1.cli.vocabulary import variable_names
 from qiskit_rank1.hardware import HardwareReport
 from qiskit_rank1.methods.comparison import Comparison
 
@@ -14,9 +14,10 @@ Report = dict[str, Any]
 """What ``--json`` prints."""
 
 _SIMULATORS = {
-    "aer_density_matrix": "Aer, density matrix",
-    "aer_statevector": "Aer, statevector",
-    "sparse": "qiskit_rank1.simulate, as Aer would be slow or run out of memory",
+    "aer_density_matrix": "Aer, density matrix; exact",
+    "aer_statevector": "Aer, statevector; exact",
+    "aer_mps": "Aer, matrix product state; compared with f on a sample",
+    "sparse": "qiskit_rank1.simulate, as Aer would be slow or run out of memory; exact",
 }
 _COST_LABELS = {"cx": "CX", "toffoli": "Toffoli"}
 
@@ -46,10 +47,13 @@ def describe_comparison(report: Report, comparison: Comparison) -> str:
 def _state(report: Report) -> list[str]:
     grid = report["grid"]
     closer = "]" if grid["endpoint"] else ")"
+    names = variable_names(len(grid["qubits"]))
     axes = {
         name: f"{size} qubit{'s' * (size > 1)} on [{low:g}, {high:g}{closer}"
-        for name, size, (low, high) in zip(VARIABLES, grid["qubits"], grid["domain"], strict=False)
+        for name, size, (low, high) in zip(names, grid["qubits"], grid["domain"], strict=True)
     }
+    if len(axes) > 3 and len(set(axes.values())) == 1:
+        axes = {f"{names[0]} to {names[-1]}": axes[names[0]]}
     return _rows({"f": report["expression"], **axes, "encoding": grid["encoding"]})
 
 
@@ -65,7 +69,7 @@ def _accuracy(report: Report) -> list[str]:
         "simulated success": simulated["success_probability"]
         if simulated and postselects
         else None,
-        "simulator": simulated and f"{_SIMULATORS[simulated['simulator']]}; exact, without noise",
+        "simulator": simulated and f"{_SIMULATORS[simulated['simulator']]}, without noise",
     }
     return _rows(rows)
 

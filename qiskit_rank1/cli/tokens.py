@@ -7,7 +7,7 @@ import re
 from typing import NamedTuple
 
 from qiskit_rank1.cli.arguments import UsageError
-from qiskit_rank1.cli.vocabulary import CONSTANTS, FUNCTIONS, VARIABLES
+from qiskit_rank1.cli.vocabulary import CONSTANTS, FUNCTIONS, NUMBERED, VARIABLES
 
 MAX_LENGTH = 10_000
 """The most characters in an expression."""
@@ -84,11 +84,14 @@ def _names_in(text: str, start: int, stop: int) -> list[Token]:
     """The names that a word runs together, as in ``xy`` or ``xexp``."""
     word, tokens, done = text[start:stop].lower(), [], 0
     while done < len(word):
-        name = next((name for name in _NAMES if word.startswith(name, done)), None)
+        numbered = NUMBERED.match(word, done)
+        known = (name for name in _NAMES if word.startswith(name, done))
+        name = numbered[0] if numbered else next(known, None)
         # Only the last name can be a function or e: "sinx" is ambiguous, and "ex" is a slip.
         if name is None or (done + len(name) < len(word) and (name in FUNCTIONS or name == "e")):
             close = difflib.get_close_matches(word, FUNCTIONS, 1, cutoff=0.7)
-            hint = f"the nearest is {close[0]}(...)" if close else "the variables are x, y and z"
+            variables = "the variables are x, y and z, or x1, x2 and so on"
+            hint = f"the nearest is {close[0]}(...)" if close else variables
             raise ExpressionError(text, start, f"{text[start:stop]!r:.40} is unknown; {hint}")
         tokens.append(Token(name, start + done, start + done + len(name)))
         done += len(name)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -22,7 +23,22 @@ def _on_reals(function: Function) -> Function:
     return checked
 
 
+def variable_names(count: int) -> list[str]:
+    """What the report calls so many variables."""
+    return [*VARIABLES[:count]] if count <= len(VARIABLES) else [f"x{k + 1}" for k in range(count)]
+
+
+def place_of(name: str) -> int | None:
+    """Which argument of f a name stands for, if it is that of a variable."""
+    if numbered := NUMBERED.fullmatch(name):
+        return int(numbered[1]) - 1
+    return VARIABLES.index(name) if name in VARIABLES else None
+
+
 VARIABLES = ("x", "y", "z")
+
+NUMBERED = re.compile(r"x([1-9][0-9]{0,2})(?![0-9])")
+"""The other way to name variables, from x1 to x999."""
 
 CONSTANTS: dict[str, complex] = {"pi": np.pi, "e": np.e, "i": 1j, "j": 1j}
 

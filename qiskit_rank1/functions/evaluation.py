@@ -84,10 +84,9 @@ class Evaluator(Storable, kind="evaluator"):
 
     def finite(self, points: Points, bounds: Bounds, spacing: Sequence[float]) -> NDArray[Any]:
         """The values at ``points``, or the limit where a formula fails at an end of ``bounds``."""
-        inward = np.array(
-            [(x == low) * 1.0 - (x == high) for x, (low, high) in zip(points, bounds, strict=True)]
-        )
-        values = self(points, np.count_nonzero(inward, axis=0) > 0)
+        stacked, (lows, highs) = np.array(points), np.array(bounds).T[..., None]
+        inward = (stacked == lows).astype(np.int8) - (stacked == highs)
+        values = self(points, inward.any(axis=0))
         failed = np.flatnonzero(~np.isfinite(values))
         if failed.size == 0:
             return values

@@ -155,9 +155,9 @@ class Grid(Storable, kind="grid"):
         """The volume in x that each point stands for, over that on the uniform grid."""
         volume = np.ones(len(indices))
         for column, axis in enumerate(self.axes):
-            volume *= axis.stretch(
-                indices[:, column].astype(float), 2.0 ** (axis.bits - _POINT_SLOPE_BITS)
-            )
+            if axis.grid_map is not None:
+                radius = 2.0 ** (axis.bits - _POINT_SLOPE_BITS)
+                volume *= axis.stretch(indices[:, column].astype(float), radius)
         return volume
 
     def require_dense(self, what: str) -> None:

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, TypeVar
 
 import numpy as np
 
+from qiskit_rank1.functions.carrier import Carrier, Envelope, find_carrier
+from qiskit_rank1.functions.cross.comb import Comb
+from qiskit_rank1.functions.cross.rounds import fit_comb
 from qiskit_rank1.functions.encoding.sources import Source
 from qiskit_rank1.functions.fitting.piecewise import Piecewise
 from qiskit_rank1.functions.grid import Grid, Indices, Values, low_mask
-from qiskit_rank1.functions.sampled_function import SampledFunction
+from qiskit_rank1.functions.sampled_function import ESTIMATE_MARGIN, SampledFunction
 from qiskit_rank1.functions.sampling.analysis import Analysis, Scaled, analyse_samples
-from qiskit_rank1.functions.sampling.budget import Budget
+from qiskit_rank1.functions.sampling.budget import SCALAR_BITS, Budget
 from qiskit_rank1.functions.sampling.inspection import Inspection
 from qiskit_rank1.functions.sampling.products import factors_of_whole, find_factors
 from qiskit_rank1.functions.sampling.resolution import (
@@ -32,7 +35,12 @@ _CHECKED_POINTS, _CHECKED_PER_SEGMENT = 4096, 8
 _WORST_SEGMENTS, _POINTS_IN_WORST = 64, 128
 """The segments that fit worst get random points besides, since a cusp or jump lies inside them."""
 
+_CROSS_VARIABLES = 3
+"""From so many variables on, cross interpolation is tried before boxes, whose number explodes."""
+
 _FULL_BUDGET = Budget()
+
+_Fit = TypeVar("_Fit")
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,8 +97,8 @@ class GridFunction:
     @property
     def is_known_whole(self) -> bool:
         """Whether every value was evaluated, so that no figure rests on a sample."""
-        known = self.known or self._whole or self.__dict__.get("_analysis")
-        return known is not None and known.sampled.is_whole
+        known = self.known or self._whole or self.__dict__.get("_on_boxes")
+        return isinstance(known, Analysis) and known.sampled.is_whole
 
     @property
     def resolution(self) -> float:
@@ -133,6 +141,52 @@ class GridFunction:
             )
             for axis, part, ends in zip(self.grid.axes, parts, windows, strict=False)
         )
+
+    @cached_property
+    def comb(self) -> Comb | None:
+        """The fit by cross interpolation, where that serves better than :attr:`fit`.
+
+        Raises:
+            OutOfReach: If there is neither.
+        """
+        if self.known or self._whole:
+            return None
+        is_preferred = len(self.grid.axes) >= _CROSS_VARIABLES and self.budget.bits >= SCALAR_BITS
+        if not is_preferred and isinstance(self._on_boxes, Analysis):
+            return None
+        if isinstance(self._on_comb, Comb):
+            return self._on_comb
+        if isinstance(self._on_boxes, Analysis):
+            return None
+        is_few = len(self.grid.axes) < _CROSS_VARIABLES
+        raise OutOfReach(f"{self._on_boxes} {self._on_comb}" if is_few else str(self._on_comb))
+
+    @property
+    def spendable_share(self) -> float:
+        """The part of an error budget that a planner may aim for."""
+        return ESTIMATE_MARGIN if self.comb else self.sampled.spendable(1.0)
+
+    @cached_property
+    def carrier(self) -> Carrier | None:
+        """The phase of f, if a polynomial follows it."""
+        whole = self.known or self._whole
+        if self.oracle is not None or (whole is not None and whole.sampled.is_real):
+            return None
+        source = self.source if whole is None else whole.sampled.evaluate
+        return find_carrier(source, self.grid.bits, self._inspection.hints)
+
+    @cached_property
+    def envelope(self) -> GridFunction | None:
+        """f without its :attr:`carrier`, if it has one."""
+        if self.carrier is None:
+            return None
+        whole = self.known or self._whole
+        own = self.source if whole is None else whole.sampled.evaluate
+        source = Envelope(own, self.carrier, self.infidelity)
+        known = whole and analyse_samples(self.grid.bits, source(whole.sampled.indices))
+        envelope = replace(self, source=source, known=known, given=None)
+        vars(envelope)["carrier"] = None
+        return envelope
 
     @property
     def checked_sample(self) -> SampledFunction:
@@ -227,6 +281,26 @@ class GridFunction:
     def _whole(self) -> Analysis | None:
         return self._inspection.analyse_if_small()
 
-    @cached_property
+    @property
     def _analysis(self) -> Analysis:
-        return self.known or self._whole or self._inspection.analyse_large()
+        analysis = self.known or self._whole or self._on_boxes
+        if isinstance(analysis, str):
+            raise OutOfReach(analysis)
+        return analysis
+
+    @cached_property
+    def _on_boxes(self) -> Analysis | str:
+        return _or_refusal(self._inspection.analyse_large)
+
+    @cached_property
+    def _on_comb(self) -> Comb | str:
+        with progress_bar("fitting f"):
+            return _or_refusal(partial(fit_comb, self._inspection))
+
+
+def _or_refusal(fit: Callable[[], _Fit]) -> _Fit | str:
+    """A refusal is kept like a result, so that each method need not wait for it again."""
+    try:
+        return fit()
+    except OutOfReach as error:
+        return str(error)

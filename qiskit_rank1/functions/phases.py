@@ -1,4 +1,4 @@
-"""Split a complex function into its magnitude and an angle that is as smooth as can be."""
+"""Split a complex function into a real one and an angle that is as smooth as can be."""
 
 from __future__ import annotations
 
@@ -11,6 +11,10 @@ from qiskit_rank1.functions.sampled_function import SampledFunction, share_bits
 
 _GUIDE_BITS = 14
 """The angle is unwrapped on 2**this cells, which follows thousands of windings."""
+
+_ALIGNED, _RARE = 0.7, 0.25
+"""A step keeps or reverses the direction if its cosine passes the first. The second is the most
+that reversals may make up of all steps."""
 
 _ROUND_OFF = 1e-12
 """An imaginary part below this share of the peak is what removing a constant phase leaves."""
@@ -30,17 +34,37 @@ def split_phase(sampled: SampledFunction) -> tuple[SampledFunction, SampledFunct
         )
 
     top_bits = share_bits(sampled.bits, _GUIDE_BITS)
-    guide = np.angle(sampled.cell_means(top_bits)).reshape([2**bits for bits in reversed(top_bits)])
+    means = sampled.cell_means(top_bits).reshape([2**bits for bits in reversed(top_bits)])
+    period = np.pi if _changes_sign(means) else 2 * np.pi
+    # An exact zero has no angle of its own, so it takes that of the cell before it.
+    known = np.where(means.ravel() != 0, np.arange(means.size), np.argmax(means.ravel() != 0))
+    guide = np.angle(means.ravel()[np.maximum.accumulate(known)]).reshape(means.shape)
     for axis in range(guide.ndim):
-        guide = np.unwrap(guide, axis=axis)
+        guide = np.unwrap(guide, axis=axis, period=period)
 
     def angle(values: Values, indices: Indices) -> Reals:
         near = guide.ravel()[sampled.cell_of(indices, top_bits)]
-        unwrapped: Reals = near + np.angle(values * np.exp(-1j * near))
+        offset = np.angle(values * np.exp(-1j * near))
+        unwrapped: Reals = near + offset - period * np.round(offset / period)
         return unwrapped
+
+    def real(values: Values, indices: Indices) -> Reals:
+        signed: Reals = (values * np.exp(-1j * angle(values, indices))).real
+        return signed
 
     def importance(indices: Indices) -> Reals:
         weights: Reals = np.abs(sampled.evaluate(indices)) ** 2
         return weights
 
-    return sampled.mapped(np.abs), replace(sampled.derived(angle), importance=importance)
+    modulus = sampled.derived(real) if period == np.pi else sampled.mapped(np.abs)
+    return modulus, replace(sampled.derived(angle), importance=importance)
+
+
+def _changes_sign(values: Values) -> bool:
+    """Whether the angle jumps by pi here and there, as it does where f passes through zero."""
+    angles = np.where(np.abs(values) > _ROUND_OFF * np.abs(values).max(), np.angle(values), np.nan)
+    lines = (np.moveaxis(angles, axis, -1).reshape(-1, n) for axis, n in enumerate(angles.shape))
+    steps = np.cos(np.concatenate([np.diff(line[~np.isnan(line)]) for part in lines for line in part]))
+    jumps = np.count_nonzero(steps < -_ALIGNED)
+    # Round a vortex, and in a phase too fast to follow, steps of every size occur.
+    return bool(0 < jumps < _RARE * len(steps) and np.count_nonzero(abs(steps) < _ALIGNED) == 0)

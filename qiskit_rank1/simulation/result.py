@@ -12,7 +12,11 @@ from qiskit_rank1.alerts import warn
 from qiskit_rank1.circuits.layout import warn_if_layout_is_lost
 from qiskit_rank1.circuits.registers import POSTSELECT, READOUT, is_named
 from qiskit_rank1.engine import DEFAULT_MAX_MEMORY, FinalState, memory, run
+from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS
+from qiskit_rank1.preparation.base import Preparation
+from qiskit_rank1.resources import count_resources
 from qiskit_rank1.simulation.qubits import QubitFinder, Qubits
+from qiskit_rank1.simulation.sampled import sampled_infidelity
 from qiskit_rank1.validation import check_flag
 
 _TARGET_NORM_TOLERANCE = 1e-8
@@ -27,7 +31,8 @@ def simulate(
 ) -> "SimulationResult":
     """Run a circuit exactly, gate by gate, averaging over the outcomes of its resets.
 
-    The cost follows the number of nonzero amplitudes, not the number of qubits.
+    The cost follows the number of nonzero amplitudes, not the number of qubits. A unitary
+    preparation of over 24 state qubits is only run when something is read from the result.
 
     Args:
         circuit: Any circuit without control flow or unbound parameters. A ``PauliEvolutionGate``
@@ -62,8 +67,8 @@ def simulate(
             "The final measurement of qubit 0 is postselected on 0, like all others. To average "
             "over the outcomes, pass postselect=False, or measure into a register named meas."
         )
-    state = run(circuit, postselect=clbits, max_memory=max_memory)
-    return SimulationResult(circuit, state, max_memory)
+    memory.check_max_memory(max_memory)
+    return SimulationResult(circuit, clbits, max_memory)
 
 
 def _clbits_of(circuit: QuantumCircuit, stem: str) -> set[Clbit]:
@@ -84,6 +89,15 @@ def _is_preparation(candidate: object) -> bool:
     return hasattr(candidate, "num_state_qubits") and hasattr(candidate, "target_state")
 
 
+def _is_wide(circuit: QuantumCircuit) -> bool:
+    """Whether this is a preparation whose target state is too large to list."""
+    return isinstance(circuit, Preparation) and circuit.num_state_qubits > MAX_DENSE_QUBITS
+
+
+def _is_unitary(circuit: QuantumCircuit) -> bool:
+    return not (circuit.num_clbits or count_resources(circuit).resets)
+
+
 class SimulationResult:
     """The final state of a circuit, as `simulate` returns it.
 
@@ -96,8 +110,8 @@ class SimulationResult:
     (array([0.36, 0.64]), True)
     """
 
-    def __init__(self, circuit: QuantumCircuit, state: FinalState, max_memory: float) -> None:
-        self._state = state
+    def __init__(self, circuit: QuantumCircuit, postselect: list[int], max_memory: float) -> None:
+        self._postselect = postselect
         self._max_memory = max_memory
         self._circuit = circuit
         self._finder = QubitFinder(circuit)
@@ -105,6 +119,15 @@ class SimulationResult:
         self._default = range(
             len(self._finder) if self._preparation is None else circuit.num_state_qubits
         )
+        self._is_deferred = _is_wide(circuit) and _is_unitary(circuit)
+        if _is_wide(circuit):
+            self._circuit = circuit.copy()  # It is read later, when the user may have changed it.
+        if not self._is_deferred:
+            self._state  # noqa: B018  A fault in the circuit shows at once.
+
+    @cached_property
+    def _state(self) -> FinalState:
+        return run(self._circuit, postselect=self._postselect, max_memory=self._max_memory)
 
     def __repr__(self) -> str:
         return (
@@ -115,14 +138,19 @@ class SimulationResult:
     @property
     def success_probability(self) -> float:
         """The chance that every postselected measurement reads 0, or 1 if there is none."""
-        return self._state.success_probability
+        return 1.0 if self._is_deferred else self._state.success_probability
 
     @cached_property
     def infidelity(self) -> float:
         """For a preparation, ``1 - <target|rho|target>`` with its own target state.
 
+        It is exact on up to 24 state qubits. On more, the gates run on Aer's matrix product state
+        and are compared with f on a sample, to a standard error of about 2 %.
+
         Raises:
-            ValueError: If the circuit is not a preparation. Use `infidelity_to`.
+            ValueError: If the circuit is not a preparation: use `infidelity_to`. Beyond 24 state
+                qubits, also if it has resets or measurements.
+            SimulationTooLargeError: If the state would take more than ``max_memory``.
         """
         if self._preparation is None:
             raise ValueError(
@@ -151,8 +179,11 @@ class SimulationResult:
         """
         if qubits is None:
             warn_if_layout_is_lost("The circuit", self._circuit, "Name them with qubits=[...].")
-        vector = _amplitudes_of(target)
-        width = len(vector).bit_length() - 1
+        if isinstance(target, Preparation) and _is_wide(target):
+            width = target.num_state_qubits
+        else:
+            vector = _amplitudes_of(target)
+            width = len(vector).bit_length() - 1
         positions = self._finder.find(
             range(min(width, len(self._finder))) if qubits is None else qubits
         )
@@ -161,6 +192,15 @@ class SimulationResult:
                 f"target is a state of {width} qubits, but is compared with {len(positions)}. "
                 "Pass as many qubits as it has."
             )
+        if isinstance(target, Preparation) and _is_wide(target):
+            is_traced = qubits is not None and width < len(self._finder)
+            if is_traced or not _is_unitary(self._circuit):
+                raise ValueError(
+                    f"Beyond {MAX_DENSE_QUBITS} state qubits the infidelity is sampled, which needs "
+                    "a pure state: a circuit without resets or measurements, and no qubits traced "
+                    'out. Use StatePrep or ancillas="reflect", or fewer qubits.'
+                )
+            return sampled_infidelity(self._circuit, target._function, positions, self._max_memory)
         others_zero = qubits is None and self._state.is_unitary
         return self._state.infidelity(vector, positions, others_zero=others_zero)
 

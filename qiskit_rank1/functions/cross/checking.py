@@ -9,10 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from qiskit_rank1.functions.cross.comb import Comb
+from qiskit_rank1.functions.cross.edges import CELL_BITS, roughest_points
 from qiskit_rank1.functions.cross.peaks import log_volumes, uniform_points
 from qiskit_rank1.functions.grid import Indices, Reals, Values
 from qiskit_rank1.functions.sampled_function import SampledFunction
-from qiskit_rank1.functions.sampling.budget import MAX_FIT_VARIABLES
+from qiskit_rank1.functions.sampling.budget import LEAST_BITS, MAX_FIT_VARIABLES
 from qiskit_rank1.functions.sampling.inspection import Inspection
 from qiskit_rank1.functions.sampling.scanning import scan
 
@@ -21,6 +22,9 @@ _SAMPLE_BITS = 12
 
 _BATCH_BITS, _MISFITS = 14, 32
 """The points of the scan that are evaluated at once, and the worst ones that are kept."""
+
+_LINES = 16
+"""Jumps are looked for on so many lines along each variable."""
 
 _MISSED, _WEIGHED_PEAKS = 0.3, 128
 """A peak is missed if the comb is off by this part of its height. So many of those are weighed."""
@@ -98,7 +102,7 @@ class Trial:
 
 
 class Survey:
-    """The check for narrow features that every fit must pass: the scan, and every point of a box."""
+    """The check for narrow features that every fit must pass: the scan, jumps, and a whole box."""
 
     def __init__(self, task: Inspection) -> None:
         self._task = task
@@ -107,13 +111,16 @@ class Survey:
         """The infidelity that these points show, and the worst of them."""
         box, found = self._task.box, []
         if box != self._task.whole_box:
-            found.append(self._of_scan(trial, allowed))
+            found += [self._of_scan(trial, allowed), self._of_edges(trial, allowed)]
         if box is not None:
-            misses = trial.misses(self._in_box, trial.comb.on_box(box.first, box.shape))
+            fitted = trial.comb.on_box(box.first, box.shape)
+            parts = (slice(at, at + 2**_BATCH_BITS) for at in range(0, box.size, 2**_BATCH_BITS))
+            misses = np.concatenate([trial.misses(self._in_box[at], fitted[at]) for at in parts])
             worst = np.unravel_index(_largest(misses), box.shape, order="F")
             points = np.array(worst, np.uint64).T + np.array(box.first, np.uint64)
             found.append((float(np.ldexp(misses.sum(), -sum(self._task.grid.bits))), points))
-        return max(found, key=lambda pair: pair[0])
+        worst_points = [points for error, points in found if error > allowed]
+        return max(error for error, _ in found), np.vstack([found[0][1][:0], *worst_points])
 
     @cached_property
     def _in_box(self) -> Values:
@@ -131,6 +138,24 @@ class Survey:
             kept.append((points[matters][worst], misses[worst]))
         points, misses = map(np.concatenate, zip(*kept, strict=True))
         return total / count, points[_largest(misses)]
+
+    def _of_edges(self, trial: Trial, allowed: float) -> tuple[float, Indices]:
+        sampled, rng = trial.sampled, np.random.default_rng(0)
+        masses = sampled.weights * np.abs(sampled.values) ** 2
+        count = min(_LINES, 2 ** (self._task.budget.bits - LEAST_BITS))
+        anchors = sampled.indices[rng.choice(len(masses), count, p=masses / masses.sum())]
+        total, found = 0.0, [anchors[:0]]
+        for variable in np.flatnonzero(np.array(sampled.bits) > CELL_BITS).tolist():
+            points, values, weights = roughest_points(
+                sampled.evaluate, sampled.bits, anchors, variable
+            )
+            fitted = trial.comb(np.vstack(list(points))).reshape(values.shape)
+            errors = (weights * trial.misses(values * trial.scale, fitted)).sum(axis=0)
+            total += errors.sum()
+            # The last point of a bisection lies in all the cells before it.
+            worst = _largest(errors)
+            found.append(points[-1, worst[errors[worst] > _PEAK_MARGIN * allowed]])
+        return total, np.vstack(found)
 
     def _scan(self) -> Iterator[tuple[Indices, Values]]:
         grid, source = self._task.grid, self._task.source

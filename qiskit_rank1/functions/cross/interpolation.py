@@ -111,7 +111,9 @@ class Interpolation:
         if self._left < 0:
             raise RankTooHigh
         parts = np.array_split(rows, min(len(rows), 1 + len(rows) * columns.size // _BATCH))
-        batches = ((part[:, None] | columns).reshape(-1, rows.shape[1]) for part in parts)
+        # Each variable's indices are contiguous, which makes their points several times faster.
+        crosses = (np.bitwise_or(p.T[..., None], columns.T[:, None], order="C") for p in parts)
+        batches = (cross.reshape(len(cross), -1).T for cross in crosses)
         return np.concatenate(list(map(self._source, batches))).reshape(len(rows), -1)
 
 

@@ -19,6 +19,9 @@ from qiskit_rank1.validation import OutOfReach
 
 _logger = logging.getLogger(__name__)
 
+MAX_VARIABLES = 100
+"""Each point has a coordinate for each, so the work grows as their square."""
+
 _SHARES = (0.002, 0.004, 0.008, 0.016, 0.03, 0.03, 0.03, 0.03, 0.03, 0.03)
 """The part of the infidelity that the comb may have in each round. Any more could sway the
 prediction, as its error and the circuit's need not be orthogonal."""
@@ -38,6 +41,9 @@ _SEARCH_BITS = 24
 _PASSES_BITS = 4
 """A slow f is evaluated at most 2**this times as often as in one pass of its budget."""
 
+_LISTING_BITS = 2
+"""Beyond 2**this times the points of the grid, it is better to evaluate them all."""
+
 _SEEDS, _SEED_BITS = 8, 12
 """Climbs start from the highest few of 2**this random points too, and of those in a window."""
 
@@ -49,7 +55,11 @@ def fit_comb(task: Inspection) -> Comb:
         OutOfReach: If the rank is too high, or f is not found.
     """
     source, bits, rng = task.source, task.grid.bits, np.random.default_rng(0)
-    count = len(bits)
+    if (count := len(bits)) > MAX_VARIABLES:
+        raise OutOfReach(
+            f"f has {count} variables and is not their product, for which the limit is "
+            f"{MAX_VARIABLES}. Prepare independent groups of variables one by one."
+        )
     search = min(2**_SEARCH_BITS // count, 2**task.budget.bits)
     peaks = find_peaks(source, bits, _seeds(task, rng), search, rng)
     if not len(peaks):
@@ -59,7 +69,8 @@ def fit_comb(task: Inspection) -> Comb:
     samples = walk(source, bits, peaks[np.append(0, rng.choice(len(peaks), _SAMPLES - 1))], rng)
     pairs = max(2 * search // count**2, 1)
     order = linear_order(couplings(source, samples[: 2 * pairs])) if count > 2 else range(count)
-    evaluations = min(2**_WORK_BITS // (count + _ALGEBRA), 2 ** (task.budget.bits + _PASSES_BITS))
+    passes = 2 ** min(task.budget.bits + _PASSES_BITS, sum(bits) + _LISTING_BITS)
+    evaluations = min(2**_WORK_BITS // (count + _ALGEBRA), passes)
     interpolation = Interpolation(source, bits, order, task.infidelity, evaluations)
     weights, anchors, survey = np.ones(len(samples)), peaks[:0], Survey(task)
     tolerance, error = _BOND_SHARE * task.infidelity / (sum(bits) + count), 1.0

@@ -80,8 +80,8 @@ def explore(
     if len(grid.axes) > MAX_FIT_VARIABLES:
         raise OutOfReach(
             f"f has {len(grid.axes)} variables, and on a grid this large the limit is "
-            f"{MAX_FIT_VARIABLES}. Only a product of one-variable functions may have more, and "
-            "only in a preparation that can be built register by register. Use 20 qubits or fewer."
+            f'{MAX_FIT_VARIABLES}. Use StatePrep with method="mps", or 20 qubits or fewer. Any '
+            "preparation also takes a product of one-variable functions."
         )
     rounds = list(scan(source, grid, scan_bits, hints))
     indices, values = rounds[0]

@@ -1,0 +1,97 @@
+"""Prepare a function as its envelope, and then apply its polynomial phase."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from qiskit_rank1.circuits.parity import apply_rotation
+from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.cost_model import CostModel, Gates
+from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.functions.proposals import any_sample
+from qiskit_rank1.numerics.phase_polynomial import PhaseTerms, phase_terms
+from qiskit_rank1.numerics.snapping import TRANSPILER_SHARE, share_tolerance
+from qiskit_rank1.preparation.candidate import Candidate
+from qiskit_rank1.preparation.products import by_register
+from qiskit_rank1.validation import OutOfReach
+
+Build = Callable[[GridFunction, float, CostModel], Candidate]
+
+_PHASE_SHARE = 0.4
+"""The part of the budget for the phase. Both costs grow as the log of their accuracy."""
+
+_SURE_DEGREE, _FEW_QUBITS = 3, 10
+"""A fast carrier up to this degree is sure to pay, unless the qubits are so few that no rank is
+high. Any other is weighed against preparing f as it is."""
+
+_MAX_CONTROLS = 64
+"""The parities of one rotation are held in 64 bits."""
+
+
+def with_carrier(
+    function: GridFunction, infidelity: float, cost: CostModel, build: Build
+) -> Candidate:
+    """Apply ``build`` to f, or to its envelope if that and the carrier cost less."""
+    carrier, split = function.carrier, None
+    if carrier is not None:
+        with contextlib.suppress(OutOfReach):
+            split = _split(function, infidelity, cost, build).require(infidelity)
+    if carrier is None or split is None:
+        return build(function, infidelity, cost)
+    is_sure = carrier.degree == 1 or (carrier.is_fast and carrier.degree <= _SURE_DEGREE)
+    if is_sure and function.grid.num_qubits > _FEW_QUBITS:
+        return split
+    spent = cost.of(split.resources)
+    with contextlib.suppress(OutOfReach):
+        plain = build(function, infidelity, cost.within(min(spent, cost.limit)))
+        if plain.infidelity <= infidelity and cost.of(plain.resources) < spent:
+            return plain
+    return split
+
+
+def _split(function: GridFunction, infidelity: float, cost: CostModel, build: Build) -> Candidate:
+    carrier, envelope = function.carrier, function.envelope
+    assert carrier is not None
+    assert envelope is not None
+    sample, are_rotations_free = any_sample(envelope), not cost.estimate(Gates(rotations=1))
+    terms = phase_terms(carrier, sample, _PHASE_SHARE * infidelity, are_rotations_free)
+    cost.give_up_beyond_limit(cost.estimate(Gates(rotations=len(terms.phases))), "phase")
+    candidate = by_register(
+        envelope,
+        sample.left_after(terms.error, infidelity),
+        partial(_build_within, build, cost.within(math.inf)),
+    )
+    program = Program()
+    program.include(candidate.program, program.register(candidate.program.num_qubits))
+    _apply_terms(program, terms, TRANSPILER_SHARE * _PHASE_SHARE * infidelity)
+    return replace(candidate, program=program).after_losing(terms.error)
+
+
+def _build_within(
+    build: Build, cost: CostModel, function: GridFunction, infidelity: float
+) -> Candidate:
+    return build(function, infidelity, cost)
+
+
+def _apply_terms(program: Program, terms: PhaseTerms, tolerance: float) -> None:
+    """Each term rotates its highest qubit. Terms share a rotation as far as its controls go."""
+    groups: dict[int, list[tuple[set[int], list[int]]]] = defaultdict(lambda: [(set(), [])])
+    for number, (*lower, top) in enumerate(terms.qubits):
+        if len(groups[top][-1][0].union(lower)) > _MAX_CONTROLS:
+            groups[top].append((set(), []))
+        groups[top][-1][0].update(lower)
+        groups[top][-1][1].append(number)
+    rotations = [(top, sorted(c), numbers) for top in sorted(groups) for c, numbers in groups[top]]
+    angles = [-2 * terms.phases[numbers] for *_, numbers in rotations]
+    shares = share_tolerance(angles, tolerance)
+    for (top, controls, numbers), own, share in zip(rotations, angles, shares, strict=True):
+        masks = [sum(1 << controls.index(q) for q in terms.qubits[k][:-1]) for k in numbers]
+        apply_rotation(program, np.array(masks, np.uint64), own, controls, top, share, "phase")
+    program.global_phase += terms.constant

@@ -1,0 +1,120 @@
+"""The state of a wide unitary circuit, from Aer's matrix product state."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from qiskit import QuantumCircuit, transpile
+
+from qiskit_rank1.engine.memory import AMPLITUDE_BYTES, SimulationTooLargeError
+from qiskit_rank1.functions.grid import Reals, Values
+
+Bits = NDArray[np.bool_]
+"""Basis states: one row a qubit, one column a state."""
+
+MAX_BOND = 256
+"""A gate on a wider bond takes Aer most of a second."""
+
+_SLIPS = 1.0
+"""In so many qubits of a sample, on average, a coin decides, which leads it into the tails."""
+
+_TRUNCATION = 1e-24
+"""The weight that Aer may drop at each gate. All together stay far below the least infidelity."""
+
+
+class _Gate(NamedTuple):
+    name: str
+    qubits: list[int]
+    angles: list[float]
+
+
+class MatrixProductState:
+    """Amplitudes of a circuit's final state, and samples of it, without its global phase.
+
+    Gates at the end that only permute basis states and change their phases are applied to each
+    basis state instead, since a fast phase has a vast bond.
+
+    Args:
+        order: All the circuit's qubits, in the order of the chain. Rows of bits follow it.
+    """
+
+    def __init__(self, circuit: QuantumCircuit, order: Sequence[int], max_memory: float) -> None:
+        from qiskit_aer import AerSimulator  # Slow to import.
+
+        flat = transpile(circuit, basis_gates=["cx", "u", "rz", "x"], optimization_level=0)
+        places = {flat.qubits[qubit]: place for place, qubit in enumerate(order)}
+        head, self._tail, mixed = [], list[_Gate](), set[int]()
+        for step in reversed(flat.data):
+            qubits = [places[qubit] for qubit in step.qubits]
+            if step.name in ("cx", "rz", "x") and mixed.isdisjoint(qubits):
+                self._tail.append(_Gate(step.name, qubits, step.params))
+            elif step.name != "barrier":
+                head.append((step.operation, qubits))
+                mixed.update(qubits)
+        chain = QuantumCircuit(len(order))
+        for operation, qubits in reversed(head):
+            chain.append(operation, qubits)
+        chain.save_matrix_product_state(label="state")
+        limit = min(MAX_BOND, math.isqrt(int(min(max_memory, 2**62)) // AMPLITUDE_BYTES // len(order)))
+        simulator = AerSimulator(
+            method="matrix_product_state",
+            matrix_product_state_max_bond_dimension=limit + 1,
+            matrix_product_state_truncation_threshold=_TRUNCATION,
+            enable_truncation=False,
+        )
+        gammas, lambdas = simulator.run(chain, shots=1).result().data()["state"]
+        if max(map(len, lambdas)) > limit:
+            raise SimulationTooLargeError(
+                f"The matrix product state needs bonds beyond {limit}, which is the limit for "
+                f"max_memory={max_memory:.3g}, and is never above {MAX_BOND}. Use fewer qubits."
+            )
+        self._cores = [
+            np.hstack([np.asarray(matrix) * values for matrix in pair])
+            for pair, values in zip(gammas, [*lambdas, np.ones(1)], strict=True)
+        ]
+
+    def draw(self, count: int, rng: np.random.Generator) -> Bits:
+        """Outcomes of measuring the state, with a few slips."""
+        bits = np.zeros((len(self._cores), count), bool)
+        self._sweep(bits, rng)
+        _permute(bits, self._tail[::-1])
+        return bits
+
+    def evaluate(self, bits: Bits) -> tuple[Values, Reals]:
+        """The complex log of each amplitude, and the log of its chance in :meth:`draw`."""
+        before = bits.copy()
+        phases = _permute(before, self._tail)
+        amplitudes, chances = self._sweep(before)
+        return amplitudes + 1j * phases, chances
+
+    def _sweep(self, bits: Bits, rng: np.random.Generator | None = None) -> tuple[Values, Reals]:
+        """Go along the chain. With ``rng``, fill in the bits on the way."""
+        count, slip = bits.shape[1], _SLIPS / len(bits)
+        bond, rows = np.ones((count, 1), complex), np.arange(count)
+        amplitudes, chances, tiny = np.zeros(count), np.zeros(count), np.finfo(float).tiny
+        for core, bit in zip(self._cores, bits, strict=True):
+            halves = (bond @ core).reshape(count, 2, -1)
+            weights = np.square(halves.view(float)).sum(axis=2) + tiny
+            odds = (1 - slip) * weights / weights.sum(axis=1, keepdims=True) + slip / 2
+            if rng is not None:
+                bit[:] = rng.random(count) < odds[:, 1]
+            taken = rows, bit.astype(np.intp)
+            bond = halves[taken] / np.sqrt(weights[taken])[:, None]
+            amplitudes += np.log(weights[taken]) / 2
+            chances += np.log(odds[taken])
+        return amplitudes + 1j * np.angle(bond[:, 0]), chances
+
+
+def _permute(bits: Bits, gates: Sequence[_Gate]) -> Reals:
+    """Apply the gates to basis states, in place, and return the phases that they give."""
+    phases = np.zeros(bits.shape[1])
+    for name, qubits, angles in gates:
+        if name == "rz":
+            phases += angles[0] * (bits[qubits[0]] - 0.5)
+        else:
+            bits[qubits[-1]] ^= bits[qubits[0]] if name == "cx" else True
+    return phases
