@@ -41,6 +41,11 @@ class Ansatz:
     def cx(self) -> int:
         return len(self.entanglers)
 
+    @property
+    def pairs(self) -> Integers:
+        """The two qubits of each CZ."""
+        return self.entanglers[:, None] + np.arange(2)
+
     def apply(self, state: Values) -> Values:
         """The state after the circuit."""
         batch = _Batch(self.width, self.entanglers[None], self.angles.shape[1])
@@ -79,17 +84,6 @@ def fit_ansatz(
         if cap >= norms.max():
             return Ansatz(width, entanglers[best[0]], angles[best[0]].reshape(-1, axes))
         entanglers, angles, cap, iterations = entanglers[best], angles[best], 30 * cap, 8
-
-
-def refit_ansatz(ansatz: Ansatz, state: Values, allowance: float) -> Ansatz | None:
-    """The same CZ with angles adjusted to a slightly different state, if that is good enough."""
-    entanglers, axes = ansatz.entanglers[None], ansatz.angles.shape[1]
-    batch = _Batch(ansatz.width, entanglers, axes)
-    angles, _ = batch.descend(ansatz.angles.reshape(1, -1), state, allowance, 8)
-    angles = _rounded(entanglers, angles, axes)
-    if batch.losses(angles, state).item() > allowance:
-        return None
-    return Ansatz(ansatz.width, ansatz.entanglers, angles.reshape(-1, axes))
 
 
 def lone_rotation(vector: Values) -> Ansatz:

@@ -15,11 +15,9 @@ from qiskit_rank1.cost_model import (
 )
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.methods.mps.ansatz import Ansatz
-from qiskit_rank1.methods.mps.planner import (
-    SequentialCircuit,
-    design_in_best_order,
-    design_sequence,
-)
+from qiskit_rank1.methods.mps.disentangler import Disentangler
+from qiskit_rank1.methods.mps.planner import design_in_best_order, design_sequence
+from qiskit_rank1.methods.mps.sequence import SequentialCircuit
 from qiskit_rank1.methods.mps.shannon import ShannonWriter
 from qiskit_rank1.methods.mps.sites import CosineSine
 from qiskit_rank1.preparation.candidate import Candidate
@@ -37,32 +35,31 @@ def build_mps(function: GridFunction, infidelity: float, cost: CostModel) -> Can
         OutOfReach: If the bonds pass their limit, or the cost is sure to pass its own.
     """
     design = design_sequence if len(function.grid.axes) == 1 else design_in_best_order
-    return _write(design(function, function.sampled.spendable(infidelity), cost), infidelity)
+    plan = design(function, function.sampled.spendable(infidelity), cost)
+    return write_sequence(plan, infidelity)
 
 
-def _write(plan: SequentialCircuit, infidelity: float) -> Candidate:
+def write_sequence(plan: SequentialCircuit, infidelity: float) -> Candidate:
+    """The gates that prepare the state which ``plan`` takes apart."""
     program = Program()
-    from_highest = program.register(len(plan.sites))[::-1]
-    qubits = [from_highest[position] for position in plan.positions]
+    from_highest = program.register(plan.num_qubits)[::-1]
     program.global_phase = plan.phase
-    for first, site in reversed(list(enumerate(plan.sites))):
-        if isinstance(site, Ansatz):
-            part = _write_ansatz(site)
-        else:
+    for site, qubits in plan.on(from_highest).parts[::-1]:
+        if isinstance(site, CosineSine):
             part = write_cosine_sine(site, _SITE_TOLERANCE * infidelity)
-        if site.width == 1:
-            program.include(part, [qubits[first]])
+            program.apply(Block("mps_site", part, f"site {qubits[0]}"), qubits)
         else:
-            block = Block("mps_site", part, f"site {qubits[first]}")
-            program.apply(block, qubits[first : first + site.width])
+            program.include(write_inverse(site), qubits)
     return Candidate(program, "mps", plan.infidelity)
 
 
-def _write_ansatz(ansatz: Ansatz) -> Program:
-    """The inverse of the ansatz. Each CZ is a CX between right-angle rotations of its target."""
+def write_inverse(circuit: Ansatz | Disentangler) -> Program:
+    """The gates that undo these. Each CZ is a CX between right-angle rotations of its target."""
+    pairs, angles, axes = circuit.pairs, circuit.angles, circuit.angles.shape[1]
+    last = angles[2 * len(pairs) :]
     program = Program()
-    program.register(ansatz.width)
-    owed = np.zeros((ansatz.width, 2))
+    qubits = program.register(max(len(last), int(pairs.max(initial=0)) + 1))
+    owed = np.zeros((len(qubits), 2))
 
     def settle(qubit: int, quarter: float = 0.0) -> None:
         z, y = owed[qubit].tolist()
@@ -74,15 +71,14 @@ def _write_ansatz(ansatz: Ansatz) -> Program:
         if y + quarter:
             program.apply(RYGate(y + quarter), qubit)
 
-    axes = ansatz.angles.shape[1]
-    owed[0, -axes:] = -ansatz.angles[-1]
-    for step, lower in reversed(list(enumerate(ansatz.entanglers.tolist()))):
-        settle(lower + 1)
-        settle(lower, math.pi / 2)
-        program.apply(CX, lower + 1, lower)
-        owed[lower : lower + 2, -axes:] = -ansatz.angles[2 * step : 2 * step + 2]
-        owed[lower, 1] -= math.pi / 2
-    for qubit in range(ansatz.width):
+    owed[: len(last), -axes:] = -last
+    for step, (target, control) in reversed(list(enumerate(pairs.tolist()))):
+        settle(control)
+        settle(target, math.pi / 2)
+        program.apply(CX, control, target)
+        owed[[target, control], -axes:] = -angles[2 * step : 2 * step + 2]
+        owed[target, 1] -= math.pi / 2
+    for qubit in qubits:
         settle(qubit)
     return program
 

@@ -17,7 +17,6 @@ from qiskit_rank1.methods.mps.ansatz import (
     Ansatz,
     fit_ansatz,
     lone_rotation,
-    refit_ansatz,
     shift_ansatz,
 )
 from qiskit_rank1.methods.mps.tensor_train import left_singular, tails
@@ -118,12 +117,6 @@ def rotation_site(state: Values, allowance: float, is_alone: bool) -> Step | Non
     if step.loss <= allowance:
         return step
     return _applied(lone_rotation(state[:, 0]), state) if state.size == 2 else None
-
-
-def refit_site(ansatz: Ansatz, state: Values, allowance: float) -> Step | None:
-    """The CZ of ``ansatz`` with new angles, if they lose at most ``allowance`` of ``state``."""
-    refitted = refit_ansatz(ansatz, state, allowance)
-    return None if refitted is None else _applied(refitted, state)
 
 
 def _applied(ansatz: Ansatz, state: Values) -> Step:
