@@ -28,12 +28,12 @@ _ONE_CIRCUIT_OPTIONS = ("method", *ADIABATIC_OPTIONS, "simulate", "backend", "ou
 
 _EPILOG = f"""\
 expressions:
-  + - * / % ^ and |x|; 2x for 2*x; x, y, z; pi, e; i or j; 0.2 < x < 0.6 for a step;
+  + - * / % ^ and |x|; 2x for 2*x; x, y, z or x1, x2, ...; pi, e; i or j; 0.2 < x < 0.6 for a step;
   exp, ln, sqrt, sin, cosh, atan, erf, gamma, zeta, min, max, where and the like
 
 examples:
   {PROGRAM} "exp(-(x-0.5)**2/0.02)" --qubits 3 --simulate
-  {PROGRAM} "e^(-|x|)" --qubits 20 --domain -4 4 --schedule resonant --ancillas reflect
+  {PROGRAM} "e^(-|x|)" --qubits 20 --schedule counterdiabatic --ancillas reflect
   {PROGRAM} "x^2 (1-x)" --qubits 8 --compare
   {PROGRAM} "cos(x - y)" --qubits 3,4 --domain 0,pi -1,1 --method auto --output wave.qasm
   {PROGRAM} "1 + x" --qubits 5 --method mps --backend FakeKingston --json
@@ -123,7 +123,7 @@ def _make_parser() -> _Parser:
     )
 
     add = parser.add_argument_group("the adiabatic method (defaults come first)").add_argument
-    add("--schedule", choices=SCHEDULES, help="resonant needs fewer steps")
+    add("--schedule", choices=SCHEDULES, help="counterdiabatic needs the fewest steps")
     add("--ancillas", choices=ANCILLAS, help="reflect is unitary")
     add("--oracle", choices=["auto", "arithmetic", "table", "rotations"], help="how f is loaded")
     add("--synthesis", choices=["auto", "lemma"], help="the tuned step, or the paper's own")
@@ -132,7 +132,7 @@ def _make_parser() -> _Parser:
     add("--value-bits", type=int, metavar="D", help="the precision of the oracle")
 
     add = parser.add_argument_group("what to do").add_argument
-    add("--simulate", action="store_true", help="run the gates exactly and give the infidelity")
+    add("--simulate", action="store_true", help="run the gates and give the infidelity")
     add("--compare", action="store_true", help="print what every unitary method costs")
     add("--backend", metavar="NAME", help="fit to a fake IBM backend, such as FakeKingston")
     add("-o", "--output", metavar="FILE", help="save the circuit: .qpy, or .qasm (OpenQASM 3)")
