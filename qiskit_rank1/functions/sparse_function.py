@@ -88,6 +88,14 @@ class SparseFunction(GridFunction):
         return ()
 
     @cached_property
+    def comb(self) -> None:
+        return None
+
+    @cached_property
+    def carrier(self) -> None:
+        return None
+
+    @cached_property
     def _whole(self) -> Analysis:
         return analyse_samples(self.entries.sizes, self.entries.listed)
 

@@ -62,9 +62,9 @@ def snapping_loss(angles: ArrayLike) -> Reals:
     return snapping_distance(angles) ** 2 / 4
 
 
-def is_nearly_special(angles: ArrayLike, period: float = np.pi / 2) -> NDArray[np.bool_]:
-    """Which angles the transpiler may round to a multiple of ``period`` that they are not."""
-    return np.asarray(np.abs(angles - snapped(angles, BLOCK_THRESHOLD, period)) > _ROUND_OFF)
+def is_nearly_special(angle: float) -> bool:
+    """Whether the transpiler may move this angle by more than round-off."""
+    return bool(snapping_distance(angle) > _ROUND_OFF)
 
 
 def transpiler_tolerance(predicted: float, infidelity: float) -> float:

@@ -7,7 +7,6 @@ Levenberg-Marquardt method finds them from a random start. Qubit 0 is the most s
 
 from __future__ import annotations
 
-import itertools
 import math
 from typing import NamedTuple
 
@@ -22,11 +21,11 @@ _ROUND_OFF = 1e-22
 _SPARE_ANGLES = 0.04
 """With this part more angles than conditions, the first start nearly always converges, and soon."""
 
-_STARTS = 3
-"""How many starts fail before the brickwork gets one more CZ."""
+_EXTRA_SIZES = 0, 0, 1, 2
+"""The CZ that each start adds. Near a product, all may fail, as the fit is ill-conditioned."""
 
-_PATIENCE, _LEAST_GAIN = 12, 0.8
-"""A start has failed when so many steps leave more than this part of the distance."""
+_MOST_STEPS, _PATIENCE, _LEAST_GAIN = 80, 12, 0.8
+"""A start fails after the first many steps, or if the second many leave this part of the error."""
 
 
 class Brickwork(NamedTuple):
@@ -46,8 +45,8 @@ def brickwork_size(width: int, inputs: int, up_to_unitary: bool) -> int:
     """The CZ for an isometry from ``inputs`` qubits to ``width``, up to a diagonal or a unitary."""
     conditions = count_conditions(width, inputs, up_to_unitary)
     free = 2 * (width - inputs * up_to_unitary)
-    # A CZ on a qubit in the state 0 brings fewer angles, and a state has many such.
-    wasted = inputs == 0 and width > 3
+    # A CZ on a qubit in the state 0 brings fewer angles, and here most qubits start so.
+    wasted = width > 3 and inputs < 2
     return math.ceil((conditions - free) * (1 + _SPARE_ANGLES) / 4) + wasted
 
 
@@ -57,22 +56,22 @@ def count_conditions(width: int, inputs: int, up_to_unitary: bool) -> int:
     return 2 * columns * (rows - columns) + (0 if up_to_unitary else columns * (columns - 1))
 
 
-def fit_brickwork(isometry: Values, up_to_unitary: bool, rng: np.random.Generator) -> Brickwork:
-    """A brickwork that takes ``isometry`` to a diagonal, or any unitary, in its first rows."""
+def fit_brickwork(
+    isometry: Values, up_to_unitary: bool, rng: np.random.Generator
+) -> Brickwork | None:
+    """A brickwork that takes ``isometry`` to a diagonal, or any unitary, if one is found."""
     width, inputs = (size.bit_length() - 1 for size in isometry.shape)
+    if width == 1:
+        gates = special_unitaries(isometry[0, :1].conj(), -isometry[1, :1])
+        return Brickwork([], gates, (gates[0] @ isometry)[: 2**inputs])
     size = brickwork_size(width, inputs, up_to_unitary)
-    for attempt in itertools.count():
+    for extra in _EXTRA_SIZES:
         # It ends on the first qubit, since a last CZ that is far from it would be wasted.
-        pairs = [step % (width - 1) for step in reversed(range(size + attempt // _STARTS))]
-        start = random_gates(rng, 2 * len(pairs) + width)
+        pairs = [step % (width - 1) for step in reversed(range(size + extra))]
+        start = special_unitaries(*(rng.normal(size=(2, 2 * len(pairs) + width, 2)) @ [1, 1j]))
         if found := _Fit(isometry, pairs, up_to_unitary).descend(start):
-            break
-    return found
-
-
-def random_gates(rng: np.random.Generator, count: int) -> Values:
-    """Matrices drawn evenly from SU(2)."""
-    return special_unitaries(*(rng.normal(size=(2, count, 2)) @ [1, 1j]))
+            return found
+    return None
 
 
 def special_unitaries(top: Values, bottom: Values) -> Values:
@@ -110,10 +109,8 @@ class _Fit:
 
     def descend(self, gates: Values) -> Brickwork | None:
         point, damping = self._evaluate(gates), 0.1
-        distances = [point.distance]
-        while point.distance > _ROUND_OFF:
-            if len(distances) > _PATIENCE and point.distance > _LEAST_GAIN * distances[-_PATIENCE]:
-                return None
+        distances = [math.inf] * _PATIENCE
+        for _ in range(_MOST_STEPS):
             jacobian, residual = self._linearise(point)
             gram, identity = jacobian.T @ jacobian, np.eye(len(residual))
             for _ in range(_PATIENCE):
@@ -126,8 +123,12 @@ class _Fit:
                     point, damping = trial, damping / 2
                     break
                 damping *= 4
+            if point.distance <= _ROUND_OFF:
+                return Brickwork(self.pairs, point.gates, point.remainder)
+            if point.distance > _LEAST_GAIN * distances[-_PATIENCE]:
+                break
             distances.append(point.distance)
-        return Brickwork(self.pairs, point.gates, point.remainder)
+        return None
 
     def _evaluate(self, gates: Values) -> _Point:
         count, matrix = len(self.pairs), self.unitary

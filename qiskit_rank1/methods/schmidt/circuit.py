@@ -24,8 +24,8 @@ _ROUND_OFF = 1e-12
 
 
 def is_unstructured(function: GridFunction, infidelity: float) -> bool:
-    """Whether f is listed and so entangled that this method is the likeliest to win."""
-    return function.sampled.is_whole and has_high_rank(function.sampled.values, infidelity)
+    """Whether f is listed and so entangled that a sequential circuit is long, and slow to find."""
+    return function.listed is not None and has_high_rank(function.listed, infidelity)
 
 
 def build_schmidt(function: GridFunction, infidelity: float, cost: CostModel) -> Candidate:
@@ -34,19 +34,18 @@ def build_schmidt(function: GridFunction, infidelity: float, cost: CostModel) ->
     Raises:
         OutOfReach: If f is not known at every point, or the cost would pass its limit.
     """
-    sampled = function.sampled
-    if not sampled.is_whole:
+    if (values := function.listed) is None:
         raise OutOfReach(
             'method="schmidt" needs every value of f, and this grid is only sampled. Pass f as an '
             f"array, on up to {MAX_DENSE_QUBITS} qubits, or use another method."
         )
-    state, phase = _without_phase(sampled.values / norm(sampled.values))
-    plan = choose_cuts(state, sampled.spendable(infidelity), cost)
+    state, phase = _without_phase(values / norm(values))
+    plan = choose_cuts(state, function.sampled.spendable(infidelity), cost)
     with progress_bar("fitting gates") as bar:
         circuit = Decomposition(bar)
         phase += _decompose(circuit, plan, plan.stays_real(cost))
-    tolerance = transpiler_tolerance(plan.lost, infidelity)
-    program = write_steps(circuit.steps, sum(sampled.bits), tolerance)
+    tolerance = math.inf if cost.is_clifford_t else transpiler_tolerance(plan.lost, infidelity)
+    program = write_steps(circuit.steps, function.grid.num_qubits, tolerance)
     program.global_phase = (program.global_phase + phase) % math.tau
     return Candidate(program, "schmidt", plan.lost)
 

@@ -81,16 +81,23 @@ class Decomposition:
         self.steps: list[object] = []
         self.rng, self._bar = np.random.default_rng(0), bar
 
+    def fit(self, matrix: Values, qubits: Sequence[int], up_to_unitary: bool) -> Values | None:
+        """Like :meth:`isometry` in one piece, if ``matrix`` is small and a fit is found."""
+        if not _is_fitted(len(qubits), matrix.shape[1].bit_length() - 1, up_to_unitary):
+            return None
+        if (brickwork := fit_brickwork(matrix, up_to_unitary, self.rng)) is None:
+            return None
+        self.steps.append(Fitted(brickwork, qubits))
+        self._bar.update()
+        return brickwork.remainder
+
     def isometry(
         self, matrix: Values, qubits: Sequence[int], up_to_unitary: bool = False
     ) -> Values:
         """Add ``matrix``, but for a diagonal or a unitary before it, which is returned."""
+        if (remainder := self.fit(matrix, qubits, up_to_unitary)) is not None:
+            return remainder
         width, inputs = (size.bit_length() - 1 for size in matrix.shape)
-        if _is_fitted(width, inputs, up_to_unitary):
-            brickwork = fit_brickwork(matrix, up_to_unitary, self.rng)
-            self.steps.append(Fitted(brickwork, qubits))
-            self._bar.update()
-            return brickwork.remainder
         half, columns = len(matrix) // 2, min(len(matrix) // 2, matrix.shape[1])
         unitary = completed(matrix).astype(complex)
         after, angles, before = scipy.linalg.cossin(unitary, p=half, q=columns, separate=True)

@@ -25,7 +25,7 @@ _BEAM = 5
 """How many plans are followed for each size of the core, from the cheapest to the most accurate."""
 
 _SHORT_RIVAL = Gates(cx=150, rotations=300)
-"""A rival this short has fitted its gates to the budget, which whole Schmidt vectors cannot beat."""
+"""A rival this short has fitted its gates to the budget, which exact isometries cannot beat."""
 
 _LOW_RANK = 16
 """Beyond this rank a sequential circuit has sites of hundreds of CX."""
@@ -47,7 +47,7 @@ class Cut(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Some cuts, their cost, the weight that they lose, and the core that they leave on ``legs``."""
+    """Some cuts, their cost, the weight that they lose, and the core that is left on ``legs``."""
 
     core: Values
     legs: tuple[Leg, ...]

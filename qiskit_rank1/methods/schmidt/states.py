@@ -70,8 +70,8 @@ def _multiplexor_gates(controls: int) -> Gates:
 def add_complex_state(circuit: Decomposition, state: Values, qubits: Sequence[int]) -> float:
     """Add the Schmidt splitting of Plesch and Brukner (arXiv:1003.5760), and return its phase."""
     size, half = len(qubits), len(qubits) // 2
-    if size <= MAX_FITTED_WIDTH:
-        return float(np.angle(circuit.isometry(state[:, None], qubits).item()))
+    if (phase := circuit.fit(state[:, None], qubits, up_to_unitary=True)) is not None:
+        return float(np.angle(phase.item()))
     if size > 2 * MAX_WIDTH:
         gates, rest = disentangle_last(state, circuit.rng)
         circuit.steps.append(Multiplexor(gates, qubits, None))

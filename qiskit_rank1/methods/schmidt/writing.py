@@ -68,7 +68,7 @@ def _brickwork_block(step: Fitted) -> Block:
     gates = []
     for qubit in qubits:
         angles, phase = _inverse_angles(step.brickwork.gates[places == qubit])
-        gates.append((UGate(*each) for each in angles.tolist()))
+        gates.append(UGate(*each) for each in angles.tolist())
         program.global_phase += phase
         program.apply(next(gates[qubit]), qubit)
     for first in reversed(pairs):

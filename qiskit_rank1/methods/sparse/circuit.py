@@ -4,25 +4,17 @@ from __future__ import annotations
 
 import logging
 import math
-from functools import cache
 
 import numpy as np
-from qiskit.circuit.library import PhaseGate, RYGate, RZGate
 
-from qiskit_rank1.circuits.block import Block
-from qiskit_rank1.circuits.program import Program
-from qiskit_rank1.circuits.standard import CX, RCCX, H, S, X
 from qiskit_rank1.cost_model import CostModel, Gates
 from qiskit_rank1.functions.grid import Values
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.sparse_function import Bits, SparseFunction, bits_of
-from qiskit_rank1.methods.sparse.merging import Merging, merge_entries
-from qiskit_rank1.methods.sparse.tree import Branch, grow_tree, marks_second, tree_gates
-from qiskit_rank1.numerics.snapping import (
-    BLOCK_THRESHOLD,
-    is_nearly_special,
-    transpiler_tolerance,
-)
+from qiskit_rank1.methods.sparse.merging import merge_entries
+from qiskit_rank1.methods.sparse.tree import grow_tree, tree_gates
+from qiskit_rank1.methods.sparse.writing import write_merges, write_tree
+from qiskit_rank1.numerics.snapping import transpiler_tolerance
 from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.validation import OutOfReach
 
@@ -43,17 +35,14 @@ _LEAST_PER_ENTRY = Gates(cx=1, rotations=1)
 _MOSTLY_ZERO, _LONGEST_RUNS = 8, 4
 """Entries are scattered if one in the first many is nonzero, in runs of at most the second."""
 
-_STANDARD = {"x": X, "h": H}
-_ROTATIONS = {"ry": RYGate, "rz": RZGate}
 
-
-def is_scattered(function: GridFunction, infidelity: float) -> bool:
-    """Whether f has a few isolated entries, so that this method is the likeliest to win."""
-    if not function.sampled.is_whole:
-        return False
-    is_entry = np.abs(function.sampled.values) ** 2 > infidelity
+def is_contiguous(function: GridFunction, infidelity: float) -> bool:
+    """Whether f is more than a few isolated entries, so that this method is unlikely to win."""
+    if function.listed is None:
+        return True
+    is_entry = np.abs(function.listed) ** 2 > infidelity
     count, runs = np.count_nonzero(is_entry), np.count_nonzero(is_entry[1:] > is_entry[:-1])
-    return bool(count <= min(len(is_entry) / _MOSTLY_ZERO, _LONGEST_RUNS * (runs + 1)))
+    return bool(count > min(len(is_entry) / _MOSTLY_ZERO, _LONGEST_RUNS * (runs + 1)))
 
 
 def build_sparse(function: GridFunction, infidelity: float, cost: CostModel) -> Candidate:
@@ -65,15 +54,22 @@ def build_sparse(function: GridFunction, infidelity: float, cost: CostModel) -> 
     bits, amplitudes, lost = _largest_entries(function, infidelity, cost)
     branches = grow_tree(bits, amplitudes)
     by_tree = cost.estimate(tree_gates(branches))
-    merging = None
+    if 1 + max(branch.depth for branch in branches) > cost.max_ancillas:
+        by_tree = math.inf
     if len(bits) * bits.size <= _MAX_MERGING_WORK:
-        merging = merge_entries(bits, amplitudes, cost.within(min(cost.limit, by_tree)))
-    if merging and _rounding_loss(merging) <= transpiler_tolerance(lost, infidelity):
-        _logger.info("merging %d entries", len(bits))
-        return Candidate(_write_merges(merging), "sparse", lost)
+        tolerance = math.inf if cost.is_clifford_t else transpiler_tolerance(lost, infidelity)
+        rival = cost.within(min(cost.limit, by_tree))
+        if merging := merge_entries(bits, amplitudes, tolerance, rival):
+            _logger.info("merging %d entries", len(bits))
+            return Candidate(write_merges(merging), "sparse", lost)
     cost.give_up_beyond_limit(by_tree, "sparse")
+    if math.isinf(by_tree):
+        raise OutOfReach(
+            f'f has {len(bits):,} entries that matter, too many for method="sparse" with '
+            f"max_ancillas={cost.max_ancillas}. Allow more ancillas, or a larger infidelity."
+        )
     _logger.info("a tree of %d entries", len(bits))
-    return Candidate(_write_tree(branches), "sparse", lost)
+    return Candidate(write_tree(branches), "sparse", lost)
 
 
 def _largest_entries(
@@ -82,8 +78,8 @@ def _largest_entries(
     """The bits and amplitudes of the entries to prepare, and the weight of the others."""
     if isinstance(function, SparseFunction):
         values = function.entries.values
-    elif function.sampled.is_whole:
-        values = function.sampled.values
+    elif function.listed is not None:
+        values = function.listed
     else:
         raise OutOfReach(
             'method="sparse" needs every nonzero value of f, and this grid is only sampled. Pass f '
@@ -105,76 +101,3 @@ def _largest_entries(
         [function.entries.states[k] for k in kept] if isinstance(function, SparseFunction) else kept
     )
     return bits_of(states, size), values[kept], float(ranked[:dropped].sum())
-
-
-def _rounding_loss(merging: Merging) -> float:
-    """The most that the transpiler may add, if it rounds every angle that is nearly special."""
-    angles = [s.argument for m in merging.merges for s in m.steps if s.name in _ROTATIONS]
-    # A merge's phase can meet a rotation by 45 degrees.
-    return float(np.count_nonzero(is_nearly_special(angles, math.pi / 4)) * BLOCK_THRESHOLD**2)
-
-
-def _write_merges(merging: Merging) -> Program:
-    program = Program()
-    program.register(len(merging.last))
-    program.global_phase = merging.phase
-    program.apply_each(X, np.flatnonzero(merging.last).tolist())
-    for target, aligned, steps in reversed(merging.merges):
-        for name, argument in reversed(steps):
-            if name == "cx":
-                program.apply(CX, argument, target)
-            elif name in _STANDARD:
-                program.apply(_STANDARD[name], target)
-            elif argument:
-                program.apply(_ROTATIONS[name](-argument), target)
-        _fan_out(program, target, aligned)
-    return program
-
-
-def _write_tree(branches: list[Branch]) -> Program:
-    program, root = Program(), branches[0]
-    _, marks = program.registers(len(root.pattern), 1 + max(each.depth for each in branches))
-    program.global_phase = root.phase
-    program.apply_each(X, [*root.changes, marks[0]])
-    # A stack, since the tree can be deeper than Python recurses.
-    pending = [(root, 0)] if root.children else []
-    while pending:
-        branch, done = pending.pop()
-        parent, mark = marks[branch.depth : branch.depth + 2]
-        first, second = branch.children
-        if done == 0:
-            angle = math.atan2(second.norm, first.norm)
-            program.apply(RYGate(angle), mark)
-            program.apply(CX, parent, mark)
-            program.apply(RYGate(-angle), mark)
-        elif done == 1 and marks_second(branch):
-            program.apply(CX, parent, mark)
-        else:
-            with program.scope():
-                if not branch.children[done - 1].pattern[branch.bit]:
-                    program.compute(X, branch.bit)
-                program.apply(S, mark)  # It makes up for the phase of the Toffoli.
-                program.apply(RCCX, parent, branch.bit, mark)
-            continue
-        child = branch.children[done]
-        if child.phase != branch.phase:
-            program.apply(PhaseGate(child.phase - branch.phase), mark)
-        _fan_out(program, mark, child.changes)
-        pending += [(branch, done + 1), (child, 0)] if child.children else [(branch, done + 1)]
-    program.apply(X, marks[0])
-    return program
-
-
-def _fan_out(program: Program, control: int, targets: list[int]) -> None:
-    if len(targets) > 1:
-        program.apply(_fan_out_gate(len(targets)), control, targets)
-    elif targets:
-        program.apply(CX, control, targets)
-
-
-@cache
-def _fan_out_gate(size: int) -> Block:
-    program = Program()
-    (control,), targets = program.registers(1, size)
-    program.apply_each(CX, [control] * size, targets)
-    return Block(f"fan_out_{size}", program)

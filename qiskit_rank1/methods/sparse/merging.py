@@ -24,6 +24,7 @@ from qiskit_rank1.methods.sparse.reflections import (
     apply_steps,
     controlled_reflection,
     reflection_gates,
+    rounding_loss,
 )
 
 _FEW_ENTRIES = 24
@@ -45,10 +46,9 @@ class Merge(NamedTuple):
 
 
 class Merging(NamedTuple):
-    """The merges, their cost, and the one entry that they leave."""
+    """The merges, and the one entry that they leave."""
 
     merges: list[Merge]
-    spent: float
     last: Bits
     phase: float
 
@@ -60,9 +60,15 @@ class _Choice(NamedTuple):
     controls: list[int]
 
 
-def merge_entries(bits: Bits, amplitudes: Values, cost: CostModel) -> Merging | None:
-    """Take the cheapest merge each time, or give up once the cost is bound to pass its limit."""
-    bits, amplitudes = bits.copy(), amplitudes.astype(complex)
+def merge_entries(
+    bits: Bits, amplitudes: Values, tolerance: float, cost: CostModel
+) -> Merging | None:
+    """Take the cheapest merge each time, or give up once the cost is bound to pass its limit.
+
+    The transpiler may add ``tolerance``. A pair for which it could add more is first mixed by a
+    reflection at random, after which its angles are no longer nearly special.
+    """
+    bits, amplitudes, rng = bits.copy(), amplitudes.astype(complex), np.random.default_rng(0)
     merges: list[Merge] = []
     spent = 0.0
     while len(bits) > 1:
@@ -77,14 +83,19 @@ def merge_entries(bits: Bits, amplitudes: Values, cost: CostModel) -> Merging | 
         bits[bits[:, target]] ^= difference
         condition = [(qubit, bool(bits[zero, qubit])) for qubit in controls]
         steps = controlled_reflection(condition, amplitudes[zero], amplitudes[one])
+        if is_merged := (loss := rounding_loss(steps)) <= tolerance:
+            tolerance -= loss
+        else:
+            steps = controlled_reflection(condition, 1, complex(*rng.normal(size=2)))
         merges.append(Merge(target, np.flatnonzero(difference).tolist(), steps))
-        vectors = np.eye(2)[bits[:, target].astype(int)] * amplitudes[:, None]
-        vectors[zero] += vectors[one]
-        vectors, bits = (np.delete(each, one, axis=0) for each in (vectors, bits))
-        vectors = apply_steps(steps, vectors, bits)
+        vectors = apply_steps(steps, np.eye(2)[bits[:, target] * 1] * amplitudes[:, None], bits)
+        both = vectors[zero] + vectors[one]
+        vectors[[zero, one]] = [both, both] if is_merged else np.diag(both)
         bits[:, target] = np.abs(vectors[:, 1]) > np.abs(vectors[:, 0])
         amplitudes = np.where(bits[:, target], vectors[:, 1], vectors[:, 0])
-    return Merging(merges, spent, bits[0], float(np.angle(amplitudes[0])))
+        if is_merged:
+            bits, amplitudes = np.delete(bits, one, axis=0), np.delete(amplitudes, one)
+    return Merging(merges, bits[0], float(np.angle(amplitudes[0])))
 
 
 def _choose(bits: Bits, cost: CostModel) -> _Choice:

@@ -17,6 +17,7 @@ import numpy as np
 from qiskit_rank1.cost_model import Gates
 from qiskit_rank1.functions.grid import Values
 from qiskit_rank1.functions.sparse_function import Bits
+from qiskit_rank1.numerics.snapping import BLOCK_THRESHOLD, snapped
 
 Condition = Sequence[tuple[int, bool]]
 """Qubits, and the value that each must have."""
@@ -53,6 +54,13 @@ def reflection_gates(controls: int) -> Gates:
         return Gates(cx=controls, rotations=1 + controls)
     outer = _outer_controls(controls)
     return Gates(cx=2 * _flip_cx(outer) + _flip_cx(controls - outer), rotations=4)
+
+
+def rounding_loss(steps: Sequence[Step]) -> float:
+    """The most infidelity that the transpiler may add, by rounding nearly special angles."""
+    angles = np.array([argument for name, argument in steps if name in ("ry", "rz")])
+    # The phase can be added to a rotation by 45 degrees.
+    return float(np.abs(angles - snapped(angles, BLOCK_THRESHOLD, math.pi / 4)).sum() / 2) ** 2
 
 
 def apply_steps(steps: Sequence[Step], vectors: Values, bits: Bits) -> Values:

@@ -66,7 +66,7 @@ def grow_tree(bits: Bits, amplitudes: Values) -> list[Branch]:
         first, second = branch.children
         branch.norm = math.hypot(first.norm, second.norm)
         # The transpiler would drop a phase that is nearly special, so both get a large one.
-        branch.phase = second.phase + _OFFSET * bool(is_nearly_special(first.phase - second.phase))
+        branch.phase = second.phase + _OFFSET * is_nearly_special(first.phase - second.phase)
     return branches
 
 
