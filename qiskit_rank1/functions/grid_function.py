@@ -101,6 +101,11 @@ class GridFunction:
         return isinstance(known, Analysis) and known.sampled.is_whole
 
     @property
+    def listed(self) -> Values | None:
+        """All of :attr:`sampled` in the order of the basis states, if all of it is known."""
+        return None if self.comb or not self.sampled.is_whole else self.sampled.values
+
+    @property
     def resolution(self) -> float:
         """The least infidelity that may be reported: 0 unless it rests on a sample."""
         return 0.0 if self.is_known_whole else least_resolved(self.infidelity)

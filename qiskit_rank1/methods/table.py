@@ -8,10 +8,13 @@ from dataclasses import dataclass, field
 
 from qiskit_rank1.cost_model import CostModel, Gates
 from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.functions.sparse_function import SparseFunction
 from qiskit_rank1.methods.adiabatic.circuit import build_unitary_run
 from qiskit_rank1.methods.amplified.circuit import build_amplified
 from qiskit_rank1.methods.grover_rudolph.circuit import build_grover_rudolph
 from qiskit_rank1.methods.mps.circuit import build_mps
+from qiskit_rank1.methods.schmidt.circuit import build_schmidt, is_unstructured
+from qiskit_rank1.methods.sparse.circuit import build_sparse, is_contiguous
 from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.preparation.fault_tolerant import in_clifford_t
 from qiskit_rank1.progress import progress
@@ -29,15 +32,19 @@ class Method:
         build: Takes the function, the infidelity and the cost model, or raises ``OutOfReach``.
         overhead: What it spends whatever f is. It is not tried against a rival that costs less.
         only_against: It is tried only if this method is the best so far, or none has succeeded.
+        is_postponed: Tells quickly, from f and the infidelity, whether the others go first.
     """
 
     name: str
     build: Callable[[GridFunction, float, CostModel], Candidate]
     overhead: Gates = field(default_factory=Gates)
     only_against: str | None = None
+    is_postponed: Callable[[GridFunction, float], bool] = lambda function, infidelity: False
 
     def may_beat(self, rival: Candidate, cost: CostModel) -> bool:
         """Whether it is worth the time to build this method's circuit."""
+        if self.overhead.toffoli and rival.method == "sparse":
+            return False  # An oracle would list the same entries, and be called several times.
         is_contender = self.only_against in (None, rival.method)
         return is_contender and cost.estimate(self.overhead) < cost.of(rival.resources)
 
@@ -45,11 +52,14 @@ class Method:
 METHODS = {
     method.name: method
     for method in (
-        Method("mps", build_mps),
+        Method("sparse", build_sparse, is_postponed=is_contiguous),
+        Method("mps", build_mps, is_postponed=is_unstructured),
         Method("grover_rudolph", build_grover_rudolph),
         Method("amplified", build_amplified, Gates(cx=16, toffoli=8)),
         # It calls the same oracles as amplitude amplification, and more often.
         Method("adiabatic", build_unitary_run, Gates(cx=16, toffoli=8), "amplified"),
+        # It knows its cost long before its gates, so it builds only what will win.
+        Method("schmidt", build_schmidt),
     )
 }
 """In the order tried. The likeliest winners come first, so that the rest can give up early."""
@@ -62,11 +72,23 @@ def read_methods(method: object) -> list[Method]:
     return [row for name, row in METHODS.items() if chosen & {"auto", name}]
 
 
+def _in_order(function: GridFunction, infidelity: float, methods: Sequence[Method]) -> list[Method]:
+    """Those of ``methods`` that can take this function, in the order to try them."""
+    if not isinstance(function, SparseFunction):
+        return sorted(methods, key=lambda method: method.is_postponed(function, infidelity))
+    if METHODS["sparse"] not in methods:
+        raise OutOfReach(
+            f"f is a sparse vector whose entries differ in {function.grid.num_qubits} qubits, and "
+            'this method would list all its zeros. Use method="sparse".'
+        )
+    return [METHODS["sparse"]]
+
+
 def build_cheapest(
     function: GridFunction, infidelity: float, cost: CostModel, methods: Sequence[Method]
 ) -> Candidate:
     """The candidate of least cost among those of ``methods`` that meet ``infidelity``."""
-    cost = cost.at(infidelity)
+    cost, methods = cost.at(infidelity), _in_order(function, infidelity, methods)
     best = _cheapest(function, cost.before_synthesis(infidelity), cost, methods)
     return in_clifford_t(best, function, infidelity) if cost.is_clifford_t else best
 

@@ -21,6 +21,7 @@ from qiskit_rank1.engine.memory import AMPLITUDE_BYTES, SimulationTooLargeError
 from qiskit_rank1.functions.grid import Values
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.sampled_function import SampledFunction, weighted_sums
+from qiskit_rank1.functions.sparse_function import SparseFunction
 from qiskit_rank1.preparation.candidate import Candidate
 
 _logger = logging.getLogger(__name__)
@@ -47,7 +48,8 @@ def in_clifford_t(candidate: Candidate, function: GridFunction, infidelity: floa
     rotations = count_uses(program).total()
     if not rotations:
         return replace(candidate, program=program)
-    groups = split_into_groups(program) if rotations <= _MAX_SWEPT_ROTATIONS else None
+    is_swept = rotations <= _MAX_SWEPT_ROTATIONS and not isinstance(function, SparseFunction)
+    groups = split_into_groups(program) if is_swept else None
     if groups is not None:
         spare = function.sampled.spendable(infidelity) - candidate.infidelity
         if spare > 0 and (swept := _swept(candidate, program, groups, function.sampled, spare)):
