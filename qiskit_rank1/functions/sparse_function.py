@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -57,6 +57,12 @@ class Entries:
         samples = np.zeros(2**size, self.values.dtype)
         samples[list(self.states)] = self.values
         return samples
+
+    def infidelity(self, amplitudes: Mapping[int, complex]) -> float:
+        """The infidelity of a normalised state, of which these amplitudes are a part."""
+        target = self.values / np.abs(self.values).max()
+        overlap = np.vdot(target, [amplitudes.get(state, 0) for state in self.states])
+        return max(0.0, 1 - float(abs(overlap) / np.linalg.norm(target)) ** 2)
 
     def __call__(self, indices: Indices) -> Values:
         values: Values = self.listed[join_index(indices, self.sizes)]
