@@ -98,6 +98,16 @@ class FinalState:
             vector[slices.values(state.split(qubits)[0], state.rows)] = state.amplitudes
         return frames.apply_each([machine.frames.get(qubit) for qubit in qubits], vector)[:, 0]
 
+    def nonzero_amplitudes(self, qubits: Sequence[int]) -> dict[int, complex]:
+        """Like `amplitudes` for a unitary circuit, by basis state, on any number of qubits."""
+        machine = self._machine.copy()
+        if not machine.project_others_on_zero(qubits):
+            return {}
+        machine.flush(qubits)
+        state = machine.state
+        states = slices.transpose([state.bits[qubit] for qubit in qubits], state.rows)
+        return dict(zip(states, state.amplitudes[:, 0].tolist(), strict=True))
+
     def infidelity(self, target: Amplitudes, qubits: Sequence[int], *, others_zero: bool) -> float:
         """Return 1 - <target|rho|target>, the other qubits being traced out or required at 0."""
         self._reserve(qubits, 1)

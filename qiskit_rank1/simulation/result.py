@@ -13,6 +13,7 @@ from qiskit_rank1.circuits.layout import warn_if_layout_is_lost
 from qiskit_rank1.circuits.registers import POSTSELECT, READOUT, is_named
 from qiskit_rank1.engine import DEFAULT_MAX_MEMORY, FinalState, memory, run
 from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS
+from qiskit_rank1.functions.sparse_function import SparseFunction
 from qiskit_rank1.preparation.base import Preparation
 from qiskit_rank1.resources import count_resources
 from qiskit_rank1.simulation.qubits import QubitFinder, Qubits
@@ -144,8 +145,8 @@ class SimulationResult:
     def infidelity(self) -> float:
         """For a preparation, ``1 - <target|rho|target>`` with its own target state.
 
-        It is exact on up to 24 state qubits. On more, the gates run on Aer's matrix product state
-        and are compared with f on a sample, to a standard error of about 2 %.
+        It is exact on up to 24 state qubits, and for a sparse vector. Otherwise the gates run on
+        Aer's matrix product state and are compared with f on a sample, to an error of about 2 %.
 
         Raises:
             ValueError: If the circuit is not a preparation: use `infidelity_to`. Beyond 24 state
@@ -200,6 +201,8 @@ class SimulationResult:
                     "a pure state: a circuit without resets or measurements, and no qubits traced "
                     'out. Use StatePrep or ancillas="reflect", or fewer qubits.'
                 )
+            if isinstance(sparse := target._function, SparseFunction):
+                return sparse.entries.infidelity(self._state.nonzero_amplitudes(positions))
             return sampled_infidelity(self._circuit, target._function, positions, self._max_memory)
         others_zero = qubits is None and self._state.is_unitary
         return self._state.infidelity(vector, positions, others_zero=others_zero)
