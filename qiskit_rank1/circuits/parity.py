@@ -22,7 +22,15 @@ from qiskit_rank1.circuits.standard import CX
 from qiskit_rank1.functions.fitting.piecewise import Integers
 from qiskit_rank1.functions.grid import Reals
 from qiskit_rank1.numerics.gray_code import Masks, gray_code_order, set_bits
-from qiskit_rank1.numerics.snapping import riskiest, share_tolerance, snapping_loss, split_offsets
+from qiskit_rank1.numerics.snapping import (
+    ALWAYS_DROPPED,
+    ROUTING_EXPOSURE,
+    riskiest,
+    share_tolerance,
+    snapping_distance,
+    snapping_loss,
+    split_offsets,
+)
 from qiskit_rank1.numerics.walsh import pack
 from qiskit_rank1.stored import Storable
 
@@ -86,6 +94,17 @@ class ParitySequence(Storable, kind="parity_sequence"):
         rotations = np.append((terms + offsets)[self.order], -offsets[self.order])
         rotations[0:1] += self.from_zero * math.pi / 2
         return rotations[np.append(np.ones(len(offsets), bool), self.split[self.order])]
+
+    def mean_shifts(self, angles: Reals) -> Reals:
+        """How far the transpiler moves each term on average, if the sequence is used many times."""
+        is_enclosed = np.zeros(len(self.masks), bool)
+        moves = itertools.pairwise(self.toggles)
+        is_enclosed[self.order] = [
+            bool(to) and to[-1:] == away[:1]
+            for _, (to, away) in zip(self.order, moves, strict=False)
+        ]
+        shifts = snapping_distance(angles)
+        return shifts * np.where(is_enclosed | (shifts < ALWAYS_DROPPED), 1, ROUTING_EXPOSURE)
 
     def splitting(self, is_fragile: NDArray[np.bool_]) -> ParitySequence:
         """The same sequence with these terms split, and as many others as that takes."""

@@ -28,7 +28,7 @@ from qiskit_rank1.resources import Resources, count_resources
 _LEMMA_PRECISION = 3e-3
 """The lemma's rounding as a part of the error norm, too small to sway the prediction."""
 
-_TRANSPILER_SHARE = {"reset": 0.06, "postselect": 0.008, "reflect": 0.008}
+_TRANSPILER_SHARE = {"reset": 0.13, "postselect": 0.008, "reflect": 0.008}
 """The part of the error norm that the transpiler may add by dropping small rotations. The error of
 resets is incoherent, so there the two add in squares."""
 

@@ -21,7 +21,6 @@ from qiskit_rank1.evolution.envelope import Envelope
 from qiskit_rank1.evolution.planning.pruning import Pairs
 from qiskit_rank1.evolution.planning.schedule import Schedule
 from qiskit_rank1.functions.grid import Reals
-from qiskit_rank1.numerics.snapping import snapping_distance
 from qiskit_rank1.oracles.loader import Loader
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.stored import Storable
@@ -115,9 +114,8 @@ class TunedSteps(Storable, kind="tuned_steps"):
         picked = np.linspace(0, schedule.steps - 1, min(schedule.steps, _EXAMINED_STEPS)).astype(
             int
         )
-        lost = np.zeros(len(self._sequence.masks))
-        for s, duration in zip(schedule.fractions[picked], schedule.durations[picked], strict=True):
-            lost += snapping_distance(self._angles(s, duration)) * schedule.steps / len(picked) / 2
+        angles = list(map(self._angles, schedule.fractions[picked], schedule.durations[picked]))
+        lost = self._sequence.mean_shifts(np.array(angles)).mean(axis=0) * schedule.steps / 2
         sides = np.array([np.resize(side, len(lost)) for side in (self._first, self._second)])
         seen = np.append(1, overlaps)[sides]
         shifts = lost * seen.max(axis=0)

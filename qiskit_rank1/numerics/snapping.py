@@ -21,6 +21,13 @@ ROTATION_THRESHOLD = 1.3e-4
 BLOCK_THRESHOLD = 2e-4
 """How far a rotation may be moved in a two-qubit block with other angles, which is made anew."""
 
+ALWAYS_DROPPED = 4e-6
+"""Between CX from different controls, only a rotation below about 2.4e-6 is dropped everywhere."""
+
+ROUTING_EXPOSURE = 0.3
+"""A larger one is only dropped beside some of the swaps of routing. On a line of qubits, the worst
+case, a long run then moves by under this part of what dropping them all would do."""
+
 TRANSPILER_FLOOR = 1e-8
 """Angles that the transpiler adds up can be nearly special by chance, about once in 10,000 gates.
 Each time costs up to 4e-9, so no lower infidelity is safe from it."""

@@ -15,7 +15,12 @@ from qiskit_rank1.cost_model import Counts
 from qiskit_rank1.evolution.planning.encoded import EXACT_BITS, Encoded
 from qiskit_rank1.evolution.planning.nodes import group_points
 from qiskit_rank1.evolution.planning.plan import Plan, predict_settled
-from qiskit_rank1.evolution.planning.prediction import ROUGH_STAGES, Prediction, Predictor
+from qiskit_rank1.evolution.planning.prediction import (
+    MIN_SUCCESS_PROBABILITY,
+    ROUGH_STAGES,
+    Prediction,
+    Predictor,
+)
 from qiskit_rank1.evolution.planning.schedule import Schedule
 from qiskit_rank1.evolution.planning.search import least_steps
 from qiskit_rank1.functions.sampled_function import SampledFunction
@@ -51,6 +56,9 @@ _NODES, _NODES_A_PEAK = 14, 2.5
 
 _AIM, _CLOSE_ENOUGH, _TRIES = 0.99, 0.9, 5
 """The oracle's budget is corrected until the run has spent most of its own."""
+
+_MOST_GROWTH = 4
+"""An oracle that was far better than it had to be was so by luck."""
 
 _PATIENCE = 6
 """An error that so many more steps do not lower is not the steps' fault."""
@@ -94,11 +102,12 @@ class _Planner:
             return self._run_of(request.steps)
         steps = self._fewest_steps()
         plans = [self._run_of(steps)]
-        is_cramped = self._fitted(steps)[2] > _WORTH_ANOTHER_STEP * self._budget
-        if is_cramped and steps and request.ancillas != "reset" and self._given is None:
+        is_cramped = self._error(steps) > _WORTH_ANOTHER_STEP * self._budget
+        is_tradable = steps > 0 and request.ancillas != "reset" and self._given is None
+        if (is_cramped and is_tradable) or not self._passes(plans[0]):
             with suppress(OutOfReach):
-                plans.append(self._run_of(steps + 1))
-        passing = [plan for plan in plans if plan.prediction.infidelity <= self._budget]
+                plans.append(self._run_of(steps + 1 + steps // 12))
+        passing = list(filter(self._passes, plans))
         if not passing and request.step.value_bits:
             raise OutOfReach(
                 f"With value_bits={request.step.value_bits} the run has infidelity "
@@ -109,16 +118,20 @@ class _Planner:
             return (passing or plans)[0]
         return min(passing, key=lambda plan: request.step.cost.of(self._count_run(plan)))
 
+    def _passes(self, plan: Plan) -> bool:
+        is_likely = plan.prediction.success_probability >= MIN_SUCCESS_PROBABILITY
+        return is_likely and plan.prediction.infidelity <= self._budget
+
     def _fewest_steps(self) -> int:
         request = self._request
         allowed = _STEP_SHARE[request.ancillas] * self._budget
-        if request.total_time is None and self._fitted(0)[2] <= self._budget:
+        if request.total_time is None and self._error(0) <= self._budget:
             return 0
         if request.ancillas == "reset":
-            return least_steps(lambda r: self._fitted(r)[2], allowed, "reset", request.way_out)
+            return least_steps(self._error, allowed, "reset", request.way_out)
         # The error falls slowly until there is about a step for each unit of the peak.
         steps, errors = max(1, int(self._peak / 2)), []
-        while (error := self._fitted(steps)[2]) > allowed:
+        while (error := self._error(steps)) > allowed:
             errors.append(error)
             has_stalled = len(errors) > _PATIENCE and min(errors[:-_PATIENCE]) <= min(errors)
             if steps >= MAX_FITTED_STEPS or has_stalled:
@@ -129,8 +142,14 @@ class _Planner:
             steps += 1 + steps // 12
         return steps
 
-    def _fit(self, steps: int) -> tuple[Schedule, Shape, float]:
-        """The best run of this many steps, and its infidelity with an exact oracle."""
+    def _error(self, steps: int) -> float:
+        """The infidelity of the best run of this many steps, or 1 if it too seldom succeeds."""
+        prediction = self._fitted(steps)[2]
+        is_likely = prediction.success_probability >= MIN_SUCCESS_PROBABILITY
+        return prediction.infidelity if is_likely else 1.0
+
+    def _fit(self, steps: int) -> tuple[Schedule, Shape, Prediction]:
+        """The best run of this many steps, and what it does with an exact oracle."""
         schedule, shape = replace(self._outline, steps=steps), self._identity
         is_time_fixed = self._request.total_time is not None
         if steps == 0:
@@ -142,12 +161,12 @@ class _Planner:
             time, _ = Predictor(self._nodes, schedule, ROUGH_STAGES).best_time(steps)
             schedule = replace(schedule, total_time=time)
         shaped = replace(self._exact, values=shape(self._exact.values))
-        return schedule, shape, predict_settled(shaped, schedule).infidelity
+        return schedule, shape, predict_settled(shaped, schedule)
 
     def _run_of(self, steps: int) -> Plan:
         """These steps, with the cheapest oracle that they leave room for."""
-        schedule, shape, error = self._fitted(steps)
-        goal = self._budget
+        schedule, shape, ideal = self._fitted(steps)
+        error, goal = ideal.infidelity, self._budget
         if self._request.is_fixed or error >= goal:
             goal = (1 + FIXED_RUN_CHANGE) * error + 1e-15
         options, budget, plans = self._request.step, _AIM * (goal - error), []
@@ -160,7 +179,10 @@ class _Planner:
             is_tunable = encoding.loader is None and spent > 0 and not self._request.is_fixed
             if options.value_bits or _CLOSE_ENOUGH * is_tunable <= abs(spent) <= 1:
                 break
-            budget *= min(_AIM / abs(spent), 4)
+            # Errors of the steps and of the oracle may add in amplitude, so each retry cuts deeper.
+            budget *= (
+                _AIM / spent / len(plans) if spent > 1 else min(_AIM / abs(spent), _MOST_GROWTH)
+            )
             options = options if self._given else replace(options, oracle=encoding.oracle)
         passing = [plan for plan in plans if plan.prediction.infidelity <= goal]
         return max(passing, key=lambda plan: plan.prediction.infidelity, default=plans[-1])

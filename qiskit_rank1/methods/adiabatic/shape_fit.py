@@ -19,8 +19,9 @@ from qiskit_rank1.evolution.planning.prediction import MIN_SUCCESS_PROBABILITY
 from qiskit_rank1.evolution.planning.schedule import Schedule
 from qiskit_rank1.functions.grid import Reals
 
-_DEGREE = 5
-"""Of the polynomial. A higher one saves no step, and makes g rougher and so dearer to load."""
+_DEGREES = {"reflect": 5, "postselect": 12}
+"""Of the polynomial. With reflections a higher one saves no step. With postselection the run only
+bends the amplitudes, which a polynomial of high degree can undo."""
 
 _FREE_STEPS = 6
 """This many steps at each end have a duration of their own. Those between share one."""
@@ -93,7 +94,8 @@ class _Model:
         self._nodes, self._outline, self._is_time_fixed = nodes, outline, is_time_fixed
         self._roughness = math.sqrt(_ROUGHNESS_PRICE * goal)
         # Corrections are orthonormal, and orthogonal to 1 and f, so the time keeps its meaning.
-        powers = chebyshev.chebvander(identity.position(nodes.values), min(_DEGREE, len(nodes) - 1))
+        degree = min(_DEGREES[outline.ancillas], len(nodes) - 1)
+        powers = chebyshev.chebvander(identity.position(nodes.values), degree)
         triangle = np.linalg.qr(nodes.uniform[:, None] * powers, mode="r")
         self.basis = np.linalg.pinv(triangle, rcond=1e-7)[:, 2:]
         self._corrections = (powers @ self.basis).T

@@ -55,7 +55,10 @@ class Pursuit:
         allows_cells: bool,
         cost: CostModel,
     ) -> None:
-        self.controls, self.allows_cells = controls, allows_cells
+        # On a few controls, all the parities together cost less than one such rotation.
+        table = cost.estimate(Gates(cx=1, rotations=1)) * 2 ** len(controls)
+        is_cheaper = cost.estimate(multi_controlled_gates(len(controls))) < table
+        self.controls, self.allows_cells = controls, allows_cells and is_cheaper
         self._cost = cost
         self._all = cells, weights, angles
         self.terms: list[Term] = [(0, False)]
