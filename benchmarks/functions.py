@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import special
 
-UNITARY = {"schedule": "resonant", "ancillas": "reflect"}
+UNITARY = {"schedule": "counterdiabatic", "ancillas": "reflect"}
+RESONANT = UNITARY | {"schedule": "resonant"}
 METHODS = ("mps", "grover_rudolph", "amplified", "adiabatic")
 
 

@@ -85,8 +85,8 @@ def rows(preparations: dict[str, QuantumCircuit]) -> dict[str, list[str]]:
 def circuits():
     jobs = {}
     for f, n, options in ((lognormal, 2, UNITARY), (normal, 3, UNITARY), (normal, 3, {})):
-        kind = "resonant, reflect" if options else "linear, reset"
-        for infidelity in (1e-1, 1e-2):
+        kind = "counterdiabatic, reflect" if options else "linear, reset"
+        for infidelity in (1e-1, 1e-2) if options else (1e-1,):
             label = f"{f.__name__}, n = {n}, {kind}, infidelity {infidelity:g}"
             jobs["adiabatic", label] = partial(
                 AdiabaticStatePrep, f, n, infidelity=infidelity, **options
@@ -110,9 +110,7 @@ def tables() -> dict[str, str]:
     lines = rows(adiabatic | loaders)
     return {
         "The smallest adiabatic circuits under noise": table(
-            "`AdiabaticStatePrep` of the lognormal and the normal, in r steps. The first row is "
-            "the smallest that is of any use, and from the third on nothing of the state is left. "
-            + METHOD,
+            "`AdiabaticStatePrep` of the lognormal and the normal, in r steps. " + METHOD,
             COLUMNS,
             [lines[label] for label in adiabatic],
         ),

@@ -19,6 +19,7 @@ BASIS = ["cx", "rz", "sx", "x"]
 # Beyond these a row's simulation takes minutes, and the prediction is reported instead.
 _SIMULATED_STATE_QUBITS = 16
 _SIMULATED_CX = 30_000
+_SIMULATED_SWAPPED_BITS = 10
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,9 @@ def _compile(build):
 
     prep, seconds = timed(build)
     megabytes, cost = peak_megabytes(), prep.resources()
-    if prep.num_state_qubits <= _SIMULATED_STATE_QUBITS and cost.cx <= _SIMULATED_CX:
+    is_small = prep.num_state_qubits <= _SIMULATED_STATE_QUBITS and cost.cx <= _SIMULATED_CX
+    swapped = min(prep.num_state_qubits, prep.num_ancillas - 2) * (prep.method == "adiabatic")
+    if is_small and (swapped <= _SIMULATED_SWAPPED_BITS or prep.infidelity > 1e-4):
         infidelity = f"{power(simulate(prep).infidelity)} simulated"
     else:
         infidelity = f"{power(prep.infidelity)} predicted"

@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks.functions import UNITARY, normal
+from benchmarks.functions import RESONANT, UNITARY, normal
 from qiskit_rank1 import AdiabaticStatePrep, StatePrep
 from qiskit_rank1.plotting import plot_amplitudes, plot_cost, plot_error, plot_morphing
 
@@ -28,13 +28,17 @@ def circuits():
     for label, options in {
         "linear, reset": {"total_time": 8},
         "linear, postselect": {"total_time": 8, "ancillas": "postselect"},
-        "resonant, reflect": {"total_time": resonant_time(), **UNITARY},
+        "resonant, reflect": {"total_time": resonant_time(), **RESONANT},
     }.items():
-        for steps in (16, 32, 64, 128, 256):
+        for steps in (8, 16, 32, 64, 128):
             jobs["error", label, steps] = adiabatic(normal, 4, steps=steps, **options)
+    for steps in range(2, 9):
+        jobs["error", "counterdiabatic, reflect", steps] = adiabatic(
+            normal, 4, steps=steps, total_time=1.167, **UNITARY
+        )
     for label, loader in {
         "adiabatic, linear, reset": AdiabaticStatePrep,
-        "adiabatic, resonant, reflect": adiabatic(**UNITARY),
+        "adiabatic, counterdiabatic, reflect": adiabatic(**UNITARY),
         **{m: partial(StatePrep, method=m) for m in ("amplified", "grover_rudolph", "mps")},
     }.items():
         for n in (3, 4, 6, 8, 12, 16, 24, 32):

@@ -1,49 +1,53 @@
-"""What the adiabatic circuit costs, beside the paper's own construction."""
+"""What the rank-1 circuits cost, beside the paper's own construction."""
 
 from functools import partial
 
-from benchmarks.functions import REAL, UNITARY, normal
+from benchmarks.functions import ALL, RESONANT, UNITARY, normal
 from benchmarks.measuring import compiled
 from benchmarks.report import power, table
-from qiskit_rank1 import AdiabaticStatePrep
+from qiskit_rank1 import AdiabaticStatePrep, Rank1Evolution
 
-PAPER = {"synthesis": "lemma", "oracle": "arithmetic"}
-WHOLE_GRID = {"window": (0, 1)}
+ARITHMETIC = {"oracle": "arithmetic", "window": (0, 1)}
 
 CHANGES = {
-    "tuned step": {"oracle": "arithmetic"},
-    "postselection, which may fail": {"oracle": "arithmetic", "ancillas": "postselect"},
-    "reflections": {"oracle": "arithmetic", "ancillas": "reflect"},
-    "resonant schedule": {"oracle": "arithmetic", **UNITARY},
-    "cheapest oracle": UNITARY,
+    "the paper's circuit": {"synthesis": "lemma", "oracle": "arithmetic"},
+    "tuned step": ARITHMETIC,
+    "reflections": ARITHMETIC | {"ancillas": "reflect"},
+    "resonant schedule": ARITHMETIC | RESONANT,
+    "cheapest oracle, where f lives": RESONANT,
+    "counterdiabatic schedule": UNITARY,
 }
-SIZES = (4, 8, 16, 32, 64)
-INFIDELITIES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
+ACCURACIES = [(16, 1e-3), (64, 1e-3), (10, 1e-6), (16, 1e-6), (64, 1e-6), (16, 1e-10), (64, 1e-10)]
+EVOLUTIONS = {
+    '`ancillas="reflect"`': {"ancillas": "reflect"},
+    '`synthesis="projector"`': {"synthesis": "projector"},
+}
 
-COLUMNS = ["steps", "oracle", "calls", "CX", "Toffoli", "qubits", "infidelity", "s", "MB"]
+COLUMNS = ["steps", "oracle", "CX", "Toffoli", "qubits", "infidelity", "s", "MB"]
 
 
 def circuits():
-    def job(f, n, infidelity, **options):
+    def job(f, n, infidelity, options):
         return partial(AdiabaticStatePrep, f, n, infidelity=infidelity, **options)
 
-    jobs = {
-        ("change", name): job(normal, 16, 1e-3, **WHOLE_GRID, **options)
-        for name, options in CHANGES.items()
-    }
-    for name, f in REAL.items():
-        jobs["paper", name] = job(f, 16, 1e-3, **PAPER)
-        jobs |= {("tuned", name, n, 1e-3): job(f, n, 1e-3, **UNITARY) for n in SIZES}
-        jobs |= {("tuned", name, 64, eps): job(f, 64, eps, **UNITARY) for eps in INFIDELITIES}
+    jobs = {("change", name): job(normal, 16, 1e-3, options) for name, options in CHANGES.items()}
+    jobs |= {("normal", n, eps): job(normal, n, eps, UNITARY) for n, eps in ACCURACIES}
+    for name, f in ALL.items():
+        jobs["resonant", name] = job(f, 64, 1e-6, RESONANT)
+        jobs["counterdiabatic", name] = job(f, 64, 1e-6, UNITARY)
+    for name, options in EVOLUTIONS.items():
+        jobs["evolution", name] = partial(
+            Rank1Evolution, normal, 10, 10, infidelity=1e-6, **options
+        )
     return jobs
 
 
 def tables():
     return {
-        "Against the paper's construction": _against_the_paper(),
-        "Where the saving comes from": _savings(),
-        "Against n": _against_size(),
-        "Against the infidelity": _against_accuracy(),
+        "From the paper's construction to ours": _savings(),
+        "The counterdiabatic schedule": _against_accuracy(),
+        "Other functions": _other_functions(),
+        "The evolution": _evolution(),
     }
 
 
@@ -52,50 +56,52 @@ def _run(*key):
 
 
 def _cells(run):
-    cost = run.cost
-    counts = [cost.oracle_calls, cost.cx, cost.toffoli, cost.qubits]
+    counts = [run.cost.cx, run.cost.toffoli, run.cost.qubits]
     return [run.steps, run.oracle, *counts, run.infidelity, run.seconds, run.megabytes]
 
 
-def _against_the_paper():
-    rows = []
-    for name in REAL:
-        paper, tuned = _run("paper", name), _run("tuned", name, 16, 1e-3)
-        rows.append([name, "paper", *_cells(paper), None])
-        rows.append([name, "tuned", *_cells(tuned), paper.cost.cx // tuned.cost.cx])
-    return table(
-        'At n = 16 and infidelity 1e-3. The paper\'s circuit is `synthesis="lemma"` and '
-        '`oracle="arithmetic"` with the linear schedule, resets and its best total time. The tuned '
-        'one is `schedule="resonant"` with `ancillas="reflect"`. Calls are oracle calls.',
-        ["f", "circuit", *COLUMNS, "times fewer CX"],
-        rows,
-    )
-
-
 def _savings():
+    runs = {name: _run("change", name) for name in CHANGES}
+    paper = runs["the paper's circuit"].cost.cx
     return table(
-        "The normal of the table above, changing one thing a row, from the paper's circuit towards "
-        "the tuned one. The last change, not made here, is to run only where f is not negligible.",
-        ["change", *COLUMNS],
-        [[name, *_cells(_run("change", name))] for name in CHANGES],
-    )
-
-
-def _against_size():
-    return table(
-        "Resonant with reflections, at infidelity 1e-3.",
-        ["f", "n", *COLUMNS],
-        [[name, n, *_cells(_run("tuned", name, n, 1e-3))] for name in REAL for n in SIZES],
+        "The normal at n = 16 and infidelity 1e-3, changing one thing a row. The paper's circuit "
+        'is `synthesis="lemma"` and `oracle="arithmetic"`, with the linear schedule, resets and its '
+        "best total time.",
+        ["change", *COLUMNS, "times fewer CX"],
+        [[name, *_cells(run), paper // run.cost.cx] for name, run in runs.items()],
     )
 
 
 def _against_accuracy():
     return table(
-        "Resonant with reflections, at n = 64.",
-        ["f", "asked", *COLUMNS],
+        "The normal, with reflections. The cost is flat in n once the grid is finer than the "
+        "accuracy can tell.",
+        ["asked", "n", *COLUMNS],
+        [[power(eps), n, *_cells(_run("normal", n, eps))] for n, eps in ACCURACIES],
+    )
+
+
+def _other_functions():
+    rows = []
+    for name in ALL:
+        slow, fast = (circuits()[schedule, name]() for schedule in ("resonant", "counterdiabatic"))
+        before, after = slow.resources().cx, fast.resources().cx
+        rows.append([name, slow.steps, before, fast.steps, after, before // after])
+    return table(
+        "With reflections at n = 64 and infidelity 1e-6, which is predicted.",
+        ["f", "resonant: steps", "CX", "counterdiabatic: steps", "CX", "times fewer CX"],
+        rows,
+    )
+
+
+def _evolution():
+    built = {name: circuits()["evolution", name]() for name in EVOLUTIONS}
+    return table(
+        "`Rank1Evolution` of the normal at n = 10, for the time 10 and infidelity 1e-6. That is "
+        "predicted, for the worst input.",
+        ["option", "steps", "CX", "qubits", "infidelity"],
         [
-            [name, power(infidelity), *_cells(_run("tuned", name, 64, infidelity))]
-            for name in REAL
-            for infidelity in INFIDELITIES
+            [name, each.steps, each.resources().cx, each.num_qubits, power(each.infidelity)]
+            for name, each in built.items()
         ],
     )

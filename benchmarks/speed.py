@@ -48,7 +48,10 @@ def _simulation(n):
     prep = circuits()["simulated", n]()
     seconds = timed(lambda: simulate(prep).infidelity)[1]
     size = f"{prep.num_qubits} qubits, {prep.resources().cx:,} CX"
-    return [f"`simulate`, resonant with the arithmetic oracle at n = {n} and 1e-3: {size}", seconds]
+    return [
+        f"`simulate`, counterdiabatic with the arithmetic oracle at n = {n} and 1e-3: {size}",
+        seconds,
+    ]
 
 
 def _count():

@@ -1,12 +1,23 @@
-"""The private names of Qiskit and Aer for which no public one serves. A test watches each."""
+"""The private names of Qiskit and Aer for which no public one serves. A test watches each.
+
+Two more are hooks that our gates override: ``_define``, and ``_qasm_decomposition``, which the
+OpenQASM 2 exporter calls.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction
 from qiskit.primitives import BaseSamplerV2
 from qiskit.providers import BackendV2
+
+
+def unchecked_append(circuit: QuantumCircuit) -> Callable[[CircuitInstruction], object]:
+    """The way to append operands that are known good. The public one is several times slower."""
+    return circuit._append  # type: ignore[no-any-return]
 
 
 def hidden_backend(sampler: BaseSamplerV2) -> BackendV2 | None:

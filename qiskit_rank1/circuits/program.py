@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from qiskit.circuit import CircuitInstruction, Instruction, QuantumCircuit
 
 from qiskit_rank1.circuits.standard import MEASURE, X, inverse_of
+from qiskit_rank1.qiskit_private import unchecked_append
 from qiskit_rank1.stored import Storable
 
 Register = list[int]
@@ -111,7 +112,7 @@ class Program(Storable, kind="program"):
 
     def write_to(self, circuit: QuantumCircuit) -> None:
         """Append to an empty circuit of the right size. Each measurement takes the next clbit."""
-        qubits, clbits = circuit.qubits, iter(circuit.clbits)
+        qubits, clbits, append = circuit.qubits, iter(circuit.clbits), unchecked_append(circuit)
         made: dict[tuple[int, tuple[int, ...]], CircuitInstruction] = {}
         for operation, positions in self.operations:
             instruction = made.get((id(operation), positions))
@@ -120,8 +121,7 @@ class Program(Storable, kind="program"):
                 made[id(operation), positions] = instruction
             if operation is MEASURE:
                 instruction = instruction.replace(clbits=[next(clbits)])
-            # The checked `append` is several times slower, and these operands are known good.
-            circuit._append(instruction)
+            append(instruction)
         circuit.global_phase = self.global_phase
 
     def _scratch(self, size: int) -> Register:

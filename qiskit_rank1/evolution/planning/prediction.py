@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from qiskit_rank1.evolution.planning.model import Outcome, run_model
 from qiskit_rank1.evolution.planning.nodes import Nodes
@@ -21,6 +22,9 @@ _LINEAR_TIMES = (0.5, 18.0)
 
 ROUGH_STAGES, FINE_STAGES = 48, 192
 """How finely a long run is modelled: while searching, and for the prediction that is reported."""
+
+_TIME_PRECISION, _FLAT = 1e-4, 1.1
+"""The best time is refined to the first, unless its neighbours' errors are within the second."""
 
 _SETTLED_STEPS = 48
 """Beyond this many steps the best time moves little, so the search looks near the last one."""
@@ -89,26 +93,15 @@ class Predictor:
 
 
 def _minimise(score: Callable[[Reals], Reals], points: Reals) -> tuple[float, float]:
-    """Zoom in on the best of ``points`` until its neighbours are nearly as good."""
+    """The best of ``points``, refined between its neighbours."""
     scores = score(points)
-    for _ in range(12):
-        best = int(np.argmin(scores))
-        if (
-            best in (0, len(points) - 1)
-            or max(scores[best - 1], scores[best + 1]) <= 1.1 * scores[best]
-        ):
-            break
-        around, known = points[best - 1 : best + 2], scores[best - 1 : best + 2]
-        curvature, slope, _ = np.polyfit(around - around[1], known, 2)
-        vertex = around[1] - slope / (2 * curvature)
-        spacing = (around[2] - around[0]) / 12
-        fresh = np.setdiff1d(
-            np.clip(vertex + spacing * np.arange(-1, 2), around[0], around[2]), around
-        )
-        if fresh.size == 0:
-            break
-        points, scores = np.append(around, fresh), np.append(known, score(fresh))
-        order = np.argsort(points)
-        points, scores = points[order], scores[order]
     best = int(np.argmin(scores))
-    return float(points[best]), float(scores[best])
+    if not 0 < best < len(points) - 1 or scores[[best - 1, best + 1]].max() <= _FLAT * scores[best]:
+        return float(points[best]), float(scores[best])
+    found = minimize_scalar(
+        lambda point: score(np.array([point]))[0],
+        bounds=(points[best - 1], points[best + 1]),
+        options={"xatol": _TIME_PRECISION},
+    )
+    refined, coarse = (float(found.x), float(found.fun)), (float(points[best]), float(scores[best]))
+    return min(refined, coarse, key=lambda pair: pair[1])
