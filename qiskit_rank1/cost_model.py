@@ -79,6 +79,11 @@ class CostModel:
         """The same model with another :attr:`limit`."""
         return replace(self, limit=limit)
 
+    @property
+    def uncertainty(self) -> float:
+        """The factor by which the costs of two circuits may yet change against each other."""
+        return _WORD_UNCERTAINTY if self.is_clifford_t else 1
+
     def at(self, infidelity: float) -> CostModel:
         """The same model for a circuit of this accuracy, on which a rotation's T count depends."""
         if not self.is_clifford_t:
@@ -102,6 +107,9 @@ TOFFOLI_COUNT = CostModel("Toffolis", attrgetter("toffoli"), Gates(cx=0.001, tof
 
 _METHOD_SHARE = 0.6
 """Halving the words' share costs 1.5 T gates each, and halving the method's a tenth more words."""
+
+_WORD_UNCERTAINTY = 1.5
+"""Refitting can round a third of a circuit's rotations away."""
 
 _WORD_SHARE = 0.003
 """About the part of the infidelity that one word may add."""

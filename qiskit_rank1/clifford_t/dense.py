@@ -1,9 +1,15 @@
-"""The state of a program, as one dense vector for each group of qubits that its gates connect."""
+"""The state of a program, as one dense vector for each group of qubits that its gates connect.
+
+A qubit joins the vector only when a gate first entangles or rotates it, so most gates of a
+preparation act on few amplitudes.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 from qiskit.circuit import Gate
@@ -12,37 +18,61 @@ from scipy.cluster.hierarchy import DisjointSet
 from qiskit_rank1.circuits.program import Operation, Program
 from qiskit_rank1.clifford_t.gates import ROTATIONS
 from qiskit_rank1.clifford_t.lowering import flattened
-from qiskit_rank1.functions.grid import Values
+from qiskit_rank1.functions.grid import Reals, Values
 
-_MAX_GATES = 20_000
-"""Each gate is visited in Python, some tens of times."""
+_MAX_GATES, _MAX_QUBITS, _MAX_WORK = 20_000, 21, 2**26
+"""One pass over a program within these limits takes about half a second."""
 
-_MAX_WORK = 2**26
-"""Gates times amplitudes. One pass over so many takes about half a second."""
+_STEP_WORK = 2**11
+"""Python's own time for a gate, as a number of amplitudes."""
+
+TO_AXIS = {
+    "rx": np.array([[1, 1], [1, -1]]) / np.sqrt(2),
+    "ry": np.array([[1, 1], [1j, -1j]]) / np.sqrt(2),
+    "rz": np.eye(2),
+}
+"""The change of basis that takes a rotation about Z to each axis."""
+
+PAULIS = {axis: basis * [1, -1] @ basis.conj().T for axis, basis in TO_AXIS.items()}
 
 
-@dataclass(frozen=True, eq=False)
-class Group:
-    """Qubits that no gate links to any other, and their gates.
+class Step(NamedTuple):
+    """A gate on these ``places`` of a vector of ``size`` amplitudes.
 
-    Attributes:
-        gates: Each gate with its positions in ``qubits``.
-        rotations: For each of its rotations, the number among those of the whole program.
+    It is rotation number ``slot`` of its group if it has one, else ``matrix``, and else a CX.
     """
 
-    qubits: list[int]
-    gates: list[Operation]
-    rotations: list[int]
+    places: tuple[int, ...]
+    size: int
+    matrix: Values | None = None
+    slot: int | None = None
+
+
+@dataclass(eq=False)
+class Group:
+    """Qubits that no gate links to any other, in the order of their first use, and their gates.
+
+    Attributes:
+        numbers: For each of its rotations, the position among those of the whole program.
+    """
+
+    qubits: list[int] = field(default_factory=list)
+    steps: list[Step] = field(default_factory=list)
+    axes: list[str] = field(default_factory=list)
+    angles: list[float] = field(default_factory=list)
+    numbers: list[int] = field(default_factory=list)
 
     @property
     def work(self) -> int:
-        return len(self.gates) << len(self.qubits)
+        return sum(step.size + _STEP_WORK for step in self.steps)
 
-    def state(self) -> Values:
-        state = np.zeros(2 ** len(self.qubits), complex)
-        state[0] = 1
-        for gate, places in self.gates:
-            state = applied(gate, state, places)
+    def state(self, angles: Reals | list[float]) -> Values:
+        """What the gates prepare with these angles."""
+        state = np.ones(1, complex)
+        for places, size, matrix, slot in self.steps:
+            if slot is not None:
+                matrix = rotation(self.axes[slot], angles[slot])
+            state = applied(matrix, widened(state, size), places)
         return state
 
 
@@ -55,36 +85,67 @@ def split_into_groups(program: Program) -> list[Group] | None:
     for first, *others in {qubits for _, qubits in gates}:
         for other in others:
             linked.merge(first, other)
-    groups = [Group(sorted(qubits), [], []) for qubits in linked.subsets()]
-    owner = {qubit: group for group in groups for qubit in group.qubits}
-    count = 0
-    for gate, qubits in gates:
-        group = owner[qubits[0]]
-        group.gates.append((gate, tuple(map(group.qubits.index, qubits))))
-        if gate.name in ROTATIONS:
-            group.rotations.append(count)
+    if max(map(len, linked.subsets())) > _MAX_QUBITS:
+        return None
+    groups, count = {linked[qubit]: Group() for qubit in range(program.num_qubits)}, 0
+    for gate, qubits in _fused(gates, program.num_qubits):
+        group = groups[linked[qubits[0]]]
+        group.qubits += [qubit for qubit in qubits if qubit not in group.qubits]
+        step = Step(tuple(map(group.qubits.index, qubits)), 2 ** len(group.qubits))
+        if not isinstance(gate, Gate):
+            step = step._replace(matrix=gate)
+        elif gate.name in ROTATIONS:
+            step = step._replace(slot=len(group.axes))
+            group.axes.append(gate.name)
+            group.angles.append(gate.params[0])
+            group.numbers.append(count)
             count += 1
-    return groups if sum(group.work for group in groups) <= _MAX_WORK else None
+        elif gate.name != "cx":
+            step = step._replace(matrix=gate.to_matrix())
+        group.steps.append(step)
+    return list(groups.values()) if sum(g.work for g in groups.values()) <= _MAX_WORK else None
 
 
-def applied(gate: Gate, states: Values, places: tuple[int, ...], inverse: bool = False) -> Values:
-    """The gate applied to one state, or to each row of several. They may be overwritten."""
-    if gate.name == "cx":
-        (control, target), low, high = places, min(places), max(places)
+def _fused(gates: list[Operation], width: int) -> Iterator[tuple[Gate | Values, tuple[int, ...]]]:
+    """The gates, with each run of fixed ones on one qubit as a matrix, as late as it can be."""
+    pending: dict[int, Values] = {}
+    for gate, qubits in gates:
+        if len(qubits) == 1 and gate.name not in ROTATIONS:
+            pending[qubits[0]] = gate.to_matrix() @ pending.get(qubits[0], np.eye(2))
+        else:
+            yield from ((pending.pop(qubit), (qubit,)) for qubit in qubits if qubit in pending)
+            yield gate, qubits
+    unused = set(range(width)).difference(*(qubits for _, qubits in gates))
+    yield from ((pending.get(qubit, np.eye(2)), (qubit,)) for qubit in sorted({*pending, *unused}))
+
+
+def rotation(axis: str, angle: float) -> Values:
+    matrix: Values = np.cos(angle / 2) * np.eye(2) - 1j * np.sin(angle / 2) * PAULIS[axis]
+    return matrix
+
+
+def widened(states: Values, size: int) -> Values:
+    """One state, or each row of several, with new highest qubits in the state 0."""
+    if states.shape[-1] == size:
+        return states
+    wider = np.zeros((*states.shape[:-1], size), complex)
+    wider[..., : states.shape[-1]] = states
+    return wider
+
+
+def applied(matrix: Values | None, states: Values, places: tuple[int, ...]) -> Values:
+    """A matrix, or else a CX, applied to one state or to rows. They may be overwritten."""
+    low, high = min(places), max(places)
+    if matrix is None:
         view = states.reshape(-1, 2, 2 ** (high - low - 1), 2, 2**low)
-        if control > target:
+        if places[0] == high:
             view[:, 1] = view[:, 1, :, ::-1].copy()
         else:
             view[:, :, :, 1] = view[:, ::-1, :, 1].copy()
-        return states
-    matrix = gate.to_matrix()
-    return transformed(matrix.conj().T if inverse else matrix, states, places)
-
-
-def transformed(matrix: Values, states: Values, places: tuple[int, ...]) -> Values:
-    """The same for a matrix, in Qiskit's order of qubits."""
-    top = max(places) + 1
-    axes, front = [top - place for place in reversed(places)], range(len(places))
-    moved = np.moveaxis(states.reshape(-1, *[2] * top), axes, front)
+        return view.reshape(states.shape)
+    if low == high >= 4:
+        return (matrix @ states.reshape(-1, 2, 2**low)).reshape(states.shape)
+    axes, front = [high + 1 - place for place in reversed(places)], range(len(places))
+    moved = np.moveaxis(states.reshape(-1, *[2] * (high + 1)), axes, front)
     product = (matrix @ moved.reshape(len(matrix), -1)).reshape(moved.shape)
     return np.ascontiguousarray(np.moveaxis(product, front, axes)).reshape(states.shape)

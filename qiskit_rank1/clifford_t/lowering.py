@@ -51,12 +51,6 @@ def flattened(program: Program) -> Iterator[Operation]:
             yield gate, qubits
 
 
-def total_phase(program: Program) -> float:
-    """The global phase that :func:`flattened` leaves out."""
-    blocks = (gate for gate, _ in program.operations if isinstance(gate, Block))
-    return program.global_phase + sum(total_phase(block._program) for block in blocks)
-
-
 def with_words(program: Program, word_for: Callable[[float], Word], *, is_shared: bool) -> Program:
     """A lowered program with a word in place of each rotation.
 
@@ -73,7 +67,7 @@ def with_words(program: Program, word_for: Callable[[float], Word], *, is_shared
 
     def finish(gate: Instruction) -> Instruction:
         if gate.name in ROTATIONS:
-            return word_gate(gate.name, gate.params[0], word_for(gate.params[0]))
+            return word_gate(gate.name, word_for(gate.params[0]))
         if not _is_unfinished(gate):
             return gate
         if not is_shared:
@@ -101,7 +95,7 @@ class _Lowering:
             if abs(math.remainder(angle, EIGHTH)) > ANGLE_ROUND_OFF:
                 program.apply(ROTATIONS[axis](angle), qubit)
             else:
-                exact = word_gate(axis, angle, approximate(angle, ANGLE_ROUND_OFF))
+                exact = word_gate(axis, approximate(angle, ANGLE_ROUND_OFF))
                 program.include(exact._program, [qubit])
 
         for gate, qubits in source.operations:

@@ -8,33 +8,34 @@ refits the angle to the errors of all the others, and favours errors that the st
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_rank1.clifford_t.dense import Group, applied, transformed
-from qiskit_rank1.clifford_t.gates import ROTATIONS
-from qiskit_rank1.clifford_t.words import EIGHTH, IDENTITY, Word, approximate
+from qiskit_rank1.clifford_t.dense import Group, applied, widened
+from qiskit_rank1.clifford_t.pruning import pruned_angles
+from qiskit_rank1.clifford_t.slots import Slot
+from qiskit_rank1.clifford_t.words import Word
 from qiskit_rank1.functions.grid import Values
 
 _ERROR_AT_UNIT_PRICE = 1.5 / math.log(2)
 """A word has 1.5 log2(1 / e) T gates for the squared error e, so the best e is this / price."""
 
-_TRIES, _MOST_TRIES_A_SWEEP = 800, 3
-"""Calls of gridsynth for a whole circuit, and for one rotation in one sweep."""
+_TRIES, _FEWEST_TRIES, _MOST_TRIES = 2000, 2, 12
+"""Calls of gridsynth for a whole circuit, and for one rotation. Twice as many save under one T."""
 
-_SWEEPS, _FEWEST_SWEEPS, _WORK = 24, 5, 2**27
-"""Large states get fewer sweeps, so that gates times amplitudes stay near the last number."""
+_SEARCHES, _MOST_SWEEPS, _LAST_SWEEPS = 4, 30, 5
+"""The first sweeps find words, the next get within the budget, and the last spend what is left."""
 
-_WIDEST_REFIT = 30
-"""How far, in units of a word's usual error, an angle that hardly matters is moved."""
+_PRICE_STEP = 1.2
+"""By this the price rises until the budget is met, and then falls."""
 
-_TO_AXIS = {
-    "rx": np.array([[1, 1], [1, -1]]) / math.sqrt(2),
-    "ry": np.array([[1, 1], [1j, -1j]]) / math.sqrt(2),
-    "rz": np.eye(2),
-}
+_HOPELESS = 1.15
+"""Further sweeps never shorten the words by more than this factor."""
+
+_PRUNING_SHARE = 0.5
+"""The most of the budget that rounding whole rotations away may take."""
 
 
 class Choice(NamedTuple):
@@ -49,106 +50,57 @@ class Choice(NamedTuple):
         return sum(word.t for word in self.words)
 
 
-def choose_words(
-    groups: Sequence[Group], states: Sequence[Values], misses: Sequence[Values], budget: float
-) -> Choice | None:
+def choose_words(misses: Mapping[Group, Values], budget: float, limit: float) -> Choice | None:
     """Short words that add at most ``budget`` to the infidelity, if the sweeps find them.
 
     Args:
-        states: What each group prepares with exact rotations.
-        misses: Each of those minus what it should be.
+        misses: For each group with rotations, what it prepares minus what it should.
+        limit: A T count to beat. The search gives up once that is hopeless.
     """
-    parts = [_Part(*each) for each in zip(groups, states, misses, strict=True) if each[0].rotations]
-    order = np.argsort([number for part in parts for number in part.group.rotations])
-    sweeps = min(max(_WORK // sum(part.group.work for part in parts), _FEWEST_SWEEPS), _SWEEPS)
-    tries = max(_TRIES // len(order), 2)
-    price, best = _ERROR_AT_UNIT_PRICE * len(order) / budget, None
+    order = np.argsort([number for group in misses for number in group.numbers])
+    price = _ERROR_AT_UNIT_PRICE * len(order) / budget
+    worth, most = 1.5 * math.log2(price) / price, _PRUNING_SHARE * budget / len(order)
+    parts = [_Part(group, miss, worth, most * len(group.angles)) for group, miss in misses.items()]
+    slots = [slot for part in parts for slot in part.slots]
+    free, floor = sum(slot.is_free for slot in slots) or 1, sum(part.added for part in parts)
+    price = _ERROR_AT_UNIT_PRICE * free / (budget - floor)
+    tries = min(max(_TRIES // free, _FEWEST_TRIES), _MOST_TRIES)
     rng = np.random.default_rng(0)
-    for sweep in range(2 * _SWEEPS):
-        now = min(tries, max(_MOST_TRIES_A_SWEEP, tries // (sweeps - 2)))
-        tries -= now
+
+    def sweep(price: float, tries: int, most: float = math.inf) -> Choice:
         for part in parts:
-            part.sweep(price, now if sweep < sweeps or best else 1, rng)
-        added = sum(part.added for part in parts)
-        words = [slot.word for part in parts for slot in part.slots]
-        choice = Choice([words[k] for k in order], added, sum(part.phase for part in parts))
-        if added <= budget and (best is None or choice.t < best.t):
-            best = choice
-        if best is not None and sweep + 1 >= sweeps:
+            part.sweep(price, tries, most - sum(each.added for each in parts), rng)
+        added, phase = sum(part.added for part in parts), sum(part.phase for part in parts)
+        return Choice([slots[k].word for k in order], added, phase)
+
+    for count in range(_MOST_SWEEPS):
+        is_searching = count < _SEARCHES
+        choice = sweep(price, (tries + _SEARCHES - 1 - count) // _SEARCHES if is_searching else 1)
+        if choice.added <= budget and not is_searching:
             break
-        change = min(max(added / budget, 0.5), 4)
-        price *= change * (1.1 if best is None and sweep + 2 >= sweeps else 1)
-    return best
-
-
-class _Slot:
-    """One rotation: the words found for it so far, and the gate that stands in its place."""
-
-    def __init__(self, axis: str, angle: float) -> None:
-        self._basis, self._angle = _TO_AXIS[axis], angle
-        self.word, self.matrix = IDENTITY, ROTATIONS[axis](angle).to_matrix()
-        self._words: dict[tuple[int, ...], Word] = {}
-        self._matrices, self._lengths = np.empty((0, 2, 2), complex), np.empty(0)
-        below = math.floor(angle / EIGHTH)
-        self._add([IDENTITY.between(below + k, 0) for k in range(-1, 3)])
-
-    def choose(self, pair: Values, price: float, tries: int, rng: np.random.Generator) -> None:
-        """Take the best word, given the state and its miss just before this gate.
-
-        Args:
-            pair: The 4 by 4 inner products of their halves, in which this qubit is 0 and 1.
-        """
-        usual = math.sqrt(_ERROR_AT_UNIT_PRICE / price)
-        centre, width = self._refit(pair, usual)
-        for _ in range(tries):
-            shift, size, kind = rng.random(3)
-            angle = centre + (2 * shift - 1) * width
-            word = approximate(angle, min(usual * 2 ** (2 * size - 0.3), 0.2), bool(kind < 0.5))
-            if word.powers not in self._words:
-                self._add(word.variants())
-        best = int(np.argmin(self._lengths + price * self._losses(pair, self._matrices)))
-        self.word, self.matrix = list(self._words.values())[best], self._matrices[best]
-
-    def _refit(self, pair: Values, usual: float) -> tuple[float, float]:
-        """The best exact angle, and how far from it the usual error is reached."""
-        reach = min(_WIDEST_REFIT * usual, 0.5)
-        phases = np.exp(0.5j * np.outer(self._angle + reach * np.arange(-1, 2), [-1, 1]))
-        low, middle, high = self._losses(pair, self._basis * phases[:, None] @ self._basis.conj().T)
-        curvature = max((low + high) / 2 - middle, usual**2)
-        shift = np.clip((low - high) / (4 * curvature), -1, 1)
-        return float(self._angle + reach * shift), reach * usual / math.sqrt(curvature)
-
-    def _losses(self, pair: Values, matrices: Values) -> Values:
-        """The infidelity with each of these in place of the gate, but for a constant."""
-        change = self.matrix.conj().T @ matrices - np.eye(2)
-        own, mixed = pair[:2, :2], pair[2:, :2]
-        towards = np.einsum("kij,ij->k", change, mixed)
-        size = np.einsum("kij,kil,jl->k", change.conj(), change, own).real
-        along = np.trace(mixed).conj() + np.einsum("kij,ij->k", change, own) + towards.conj() + size
-        losses: Values = 2 * towards.real + size - np.abs(along) ** 2
-        return losses
-
-    def _add(self, words: list[Word]) -> None:
-        new = list({w.powers: w for w in words if w.powers not in self._words}.values())
-        a, b = np.array([(word.a, word.b) for word in new]).T
-        signs = np.where((a * np.exp(0.5j * self._angle)).real < 0, -1, 1)
-        matrices = (signs * np.array([[a, -b.conj()], [b, a.conj()]])).transpose(2, 0, 1)
-        self._words |= {word.powers: word for word in new}
-        self._matrices = np.append(self._matrices, self._basis @ matrices @ self._basis.conj().T, 0)
-        self._lengths = np.append(self._lengths, [word.t for word in new])
+        if choice.t > _HOPELESS * limit and choice.added > (budget + floor) / 2:
+            return None
+        # The error can be twice as steep in the price as it is on average, so steps are short.
+        excess = min(max((choice.added - floor) / (budget - floor), 0.25), 16)
+        price *= math.sqrt(excess) * (1 if count + 1 < _SEARCHES else _PRICE_STEP)
+    else:
+        return None
+    for count in range(1, _LAST_SWEEPS + 1):
+        choice = sweep(price / _PRICE_STEP**count, 0, budget)
+    return choice
 
 
 class _Part:
     """A group's state and its miss, which keeps the digits that an overlap near 1 would lose."""
 
-    def __init__(self, group: Group, state: Values, miss: Values) -> None:
-        self.group, self._both = group, np.array([state, miss])
-        self._gates = [
-            (_Slot(gate.name, gate.params[0]) if gate.name in ROTATIONS else gate, places)
-            for gate, places in group.gates
-        ]
-        self.slots = [gate for gate, _ in self._gates if isinstance(gate, _Slot)]
+    def __init__(self, group: Group, miss: Values, worth: float, most: float) -> None:
+        state = group.state(group.angles)
+        self.group, self._both, target = group, np.array([state, miss]), state - miss
         self._start = self._infidelity(), self._phase()
+        angles = pruned_angles(group, target, worth, most)
+        self.slots = list(map(Slot, group.axes, angles.tolist()))
+        state = group.state(angles)
+        self._both = np.array([state, state - target])
 
     @property
     def added(self) -> float:
@@ -158,22 +110,31 @@ class _Part:
     def phase(self) -> float:
         return self._phase() - self._start[1]
 
-    def sweep(self, price: float, tries: int, rng: np.random.Generator) -> None:
-        miss = self._both[1].copy()
-        for gate, places in reversed(self._gates):
-            if isinstance(gate, _Slot):
-                miss = transformed(gate.matrix.conj().T, miss, places)
-            else:
-                miss = applied(gate, miss, places, inverse=True)
-        both = np.array([np.arange(len(miss)) == 0, miss])
-        for gate, places in self._gates:
-            if not isinstance(gate, _Slot):
-                both = applied(gate, both, places)
+    def sweep(self, price: float, tries: int, room: float, rng: np.random.Generator) -> None:
+        """Carry the miss back to the start, and then forward with the state, choosing words."""
+        miss, aside = self._both[1].copy(), {}
+        for places, size, matrix, slot in reversed(self.group.steps):
+            if size < len(miss):  # No earlier gate changes the part where a later qubit is 1.
+                miss, aside[size] = miss[:size], miss[size:]
+            matrix = matrix if slot is None else self.slots[slot].matrix
+            miss = applied(None if matrix is None else matrix.conj().T, miss, places)
+        both = np.array([widened(np.ones(1, complex), len(miss)), miss])
+        for places, size, matrix, slot in self.group.steps:
+            if (known := both.shape[1]) < size:
+                both = widened(both, size)
+                both[1, known:] = aside[known]
+            if slot is None:
+                both = applied(matrix, both, places)
                 continue
             halves = both.reshape(2, -1, 2, 2 ** places[0]).swapaxes(1, 2)
-            rows, old = halves.reshape(4, -1), gate.matrix
-            gate.choose(rows.conj() @ rows.T, price, tries, rng)
-            step = np.kron(np.eye(2), old) + np.kron([[1, 0], [1, 0]], gate.matrix - old)
+            rows, gate = halves.reshape(4, -1), self.slots[slot]
+            step = np.zeros((4, 4), complex)
+            step[2:, 2:] = gate.matrix
+            products = rows.conj() @ rows.T
+            if tries and gate.is_free:
+                gate.search(products, math.sqrt(_ERROR_AT_UNIT_PRICE / price), tries, rng)
+            room -= gate.choose(products, price, room)
+            step[:2, :2], step[2:, :2] = gate.matrix, gate.matrix - step[2:, 2:]
             both = (step @ rows).reshape(halves.shape).swapaxes(1, 2).reshape(2, -1)
         self._both = both
 

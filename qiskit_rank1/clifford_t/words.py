@@ -22,7 +22,7 @@ _POWERS = {"t": 1, "s": 2, "z": 4, "sdg": 6, "tdg": 7, "id": 0}
 
 
 class Word(NamedTuple):
-    """Powers of T, with an H between each two. Up to a phase it is ``[[a, -b*], [b, a*]]``."""
+    """Powers of T, with an H between each two. With a phase it is ``[[a, -b*], [b, a*]]``."""
 
     powers: tuple[int, ...]
     a: complex
@@ -47,6 +47,11 @@ class Word(NamedTuple):
         along = self.a * cmath.exp(0.5j * angle)
         return math.hypot(1 - abs(along.real), along.imag, abs(self.b))
 
+    def aligned(self, angle: float) -> Word:
+        """With the sign that is nearer to ``RZ(angle)``."""
+        is_near = (self.a * cmath.exp(0.5j * angle)).real >= 0
+        return self if is_near else Word(self.powers, -self.a, -self.b)
+
     def inverse(self) -> Word:
         return Word(tuple(-power % 8 for power in self.powers[::-1]), self.a.conjugate(), -self.b)
 
@@ -65,7 +70,8 @@ class Word(NamedTuple):
         """From the word for ``reduced(angle)``, that for ``angle``."""
         eighths = round(angle / EIGHTH)
         word = self if angle >= eighths * EIGHTH else self.inverse()
-        return min(word.between(eighths, 0), word.between(0, eighths), key=lambda each: each.t)
+        either = word.between(eighths, 0), word.between(0, eighths)
+        return min(either, key=lambda each: each.t).aligned(angle)
 
     def variants(self) -> list[Word]:
         """The words that are as close to the same rotation, with the error in other directions."""

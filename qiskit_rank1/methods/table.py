@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from operator import itemgetter
 
 from qiskit_rank1.cost_model import CostModel, Gates
 from qiskit_rank1.functions.grid_function import GridFunction
@@ -13,7 +14,7 @@ from qiskit_rank1.methods.amplified.circuit import build_amplified
 from qiskit_rank1.methods.grover_rudolph.circuit import build_grover_rudolph
 from qiskit_rank1.methods.mps.circuit import build_mps
 from qiskit_rank1.preparation.candidate import Candidate
-from qiskit_rank1.preparation.fault_tolerant import in_clifford_t
+from qiskit_rank1.preparation.fault_tolerant import fewest_t_gates
 from qiskit_rank1.progress import progress
 from qiskit_rank1.validation import OutOfReach, check_choice
 
@@ -67,23 +68,26 @@ def build_cheapest(
 ) -> Candidate:
     """The candidate of least cost among those of ``methods`` that meet ``infidelity``."""
     cost = cost.at(infidelity)
-    best = _cheapest(function, cost.before_synthesis(infidelity), cost, methods)
-    return in_clifford_t(best, function, infidelity) if cost.is_clifford_t else best
+    ranked = _contenders(function, cost.before_synthesis(infidelity), cost, methods)
+    return fewest_t_gates(ranked, function, infidelity) if cost.is_clifford_t else ranked[0]
 
 
-def _cheapest(
+def _contenders(
     function: GridFunction, infidelity: float, cost: CostModel, methods: Sequence[Method]
-) -> Candidate:
+) -> list[Candidate]:
+    """The cheapest candidate, then any that is too close to it for an estimate to tell."""
     if len(methods) == 1:
-        return methods[0].build(function, infidelity, cost)
+        return [methods[0].build(function, infidelity, cost).require_width(function, cost)]
     # A fault in f itself would stop every method alike, so let it show first.
     function.sampled  # noqa: B018
-    best, reasons = None, []
+    found: list[tuple[float, Candidate]] = []
+    reasons = []
     for method in progress(methods, "trying methods"):
-        if best is not None and not method.may_beat(best, cost):
+        if found and not method.may_beat(found[0][1], cost):
             continue
         try:
             candidate = method.build(function, infidelity, cost).require(infidelity)
+            candidate.require_width(function, cost)
         except OutOfReach as error:
             _logger.info("%s gives up: %s", method.name, error)
             reasons.append(f"{method.name}: {error}")
@@ -91,7 +95,8 @@ def _cheapest(
         spent = cost.of(candidate.resources)
         _logger.info("%s costs %.0f %s", method.name, spent, cost.unit)
         if spent <= cost.limit:
-            best, cost = candidate, cost.within(spent - 1)
-    if best is None:
+            found = sorted([*found, (spent, candidate)], key=itemgetter(0))
+            cost = cost.within(cost.uncertainty * found[0][0] - 1)
+    if not found:
         raise OutOfReach("No method can prepare f. " + " ".join(reasons))
-    return best
+    return [found[0][1], *(rival for spent, rival in found[1:2] if spent <= cost.limit)]

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.cost_model import CostModel
+from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.resources import Resources, count_resources
 from qiskit_rank1.validation import OutOfReach
 
@@ -37,6 +39,17 @@ class Candidate:
             raise OutOfReach(
                 f'Method "{self.method}" reaches infidelity {self.infidelity:.3g} for this f, not '
                 f"{infidelity:g}. Allow a larger one, or use another method."
+            )
+        return self
+
+    def require_width(self, function: GridFunction, cost: CostModel) -> Candidate:
+        """This candidate, if its ancillas are within ``max_ancillas``."""
+        ancillas = self.program.num_qubits - sum(function.grid.bits)
+        if ancillas > cost.max_ancillas:
+            raise OutOfReach(
+                f'Method "{self.method}" needs {ancillas} ancillas for this f, and max_ancillas '
+                f'leaves it {cost.max_ancillas:g}. Allow more, or use method="mps" or '
+                '"grover_rudolph", which need none.'
             )
         return self
 

@@ -41,7 +41,24 @@ _MAX_SWEPT_ROTATIONS = 2000
 """A sweep takes a third of a millisecond for each."""
 
 
-def in_clifford_t(candidate: Candidate, function: GridFunction, infidelity: float) -> Candidate:
+def fewest_t_gates(
+    finalists: Sequence[Candidate], function: GridFunction, infidelity: float
+) -> Candidate:
+    """Finish each of these in turn, and return the one with the fewest T gates."""
+    best, limit = finalists[0], math.inf
+    for candidate in finalists:
+        finished = _in_clifford_t(candidate, function, infidelity, limit)
+        count = finished.resources.t
+        assert count is not None
+        _logger.info("%s has %d T gates", candidate.method, count)
+        if count < limit:
+            best, limit = finished, count
+    return best
+
+
+def _in_clifford_t(
+    candidate: Candidate, function: GridFunction, infidelity: float, limit: float
+) -> Candidate:
     """The candidate with words for its rotations, which spend what it left of ``infidelity``."""
     program = lowered(candidate.program)
     rotations = count_uses(program).total()
@@ -50,7 +67,9 @@ def in_clifford_t(candidate: Candidate, function: GridFunction, infidelity: floa
     groups = split_into_groups(program) if rotations <= _MAX_SWEPT_ROTATIONS else None
     if groups is not None:
         spare = function.sampled.spendable(infidelity) - candidate.infidelity
-        if spare > 0 and (swept := _swept(candidate, program, groups, function.sampled, spare)):
+        if spare > 0 and (
+            swept := _swept(candidate, program, groups, function.sampled, spare, limit)
+        ):
             return swept
     if candidate.infidelity > _NEARLY_EXACT * infidelity:
         return with_fine_words(candidate)
@@ -77,13 +96,12 @@ def _swept(
     groups: Sequence[Group],
     sampled: SampledFunction,
     spare: float,
+    limit: float,
 ) -> Candidate | None:
-    states = [group.state() for group in groups]
-    kept = 1 - candidate.infidelity
-    choice = choose_words(groups, states, _misses(groups, states, sampled), spare * kept)
+    kept, misses = 1 - candidate.infidelity, _misses(groups, sampled)
+    choice = choose_words(misses, spare * kept, limit)
     if choice is None:
         return None
-    _logger.info("%d rotations take %d T gates", len(choice.words), choice.t)
     words = iter(choice.words)
     finished = with_words(program, lambda _: next(words), is_shared=False)
     finished.global_phase -= choice.phase
@@ -91,30 +109,28 @@ def _swept(
     return replace(candidate, program=finished, infidelity=error)
 
 
-def _misses(
-    groups: Sequence[Group], states: Sequence[Values], sampled: SampledFunction
-) -> list[Values]:
-    """For each group, the circuit's state minus the target, projected on all the other groups."""
+def _misses(groups: Sequence[Group], sampled: SampledFunction) -> dict[Group, Values]:
+    """For each group with rotations: the state minus the target, projected on all other groups."""
     bits = [(variable, bit) for variable, size in enumerate(sampled.bits) for bit in range(size)]
-    cells, factors = [], []
-    for group, state in zip(groups, states, strict=True):
-        cell, own = (
-            np.zeros(len(sampled.values), np.intp),
-            [q for q in group.qubits if q < len(bits)],
-        )
-        for place, (variable, bit) in enumerate(bits[qubit] for qubit in own):
-            cell |= (sampled.indices[:, variable] >> np.uint64(bit) & 1).astype(np.intp) << place
-        cells.append((cell, 2 ** len(own)))
-        factors.append(state[cell] * math.sqrt(2 ** len(own)))
+    parts = []
+    for group in groups:
+        state, cell, ancillas = group.state(group.angles), np.zeros(len(sampled.values), np.intp), 0
+        for place, qubit in enumerate(group.qubits):
+            if qubit < len(bits):
+                variable, bit = bits[qubit]
+                cell |= (sampled.indices[:, variable] >> np.uint64(bit) & 1).astype(int) << place
+            else:
+                ancillas |= 1 << place
+        parts.append((state, cell, ancillas, math.sqrt(len(state) >> ancillas.bit_count())))
+    factors = [state[cell] * root for state, cell, _, root in parts]
     made = math.prod(factors, start=np.ones(1))
     scale = sampled.mean(sampled.values.conj() * made) / sampled.mean(np.abs(sampled.values) ** 2)
-    residual = sampled.weights * (made - scale * sampled.values)
-    misses = [state.copy() for state in states]  # Whatever is on an ancilla is all miss.
-    for number, (group, (cell, size)) in enumerate(zip(groups, cells, strict=True)):
-        if group.rotations:
+    residual, misses = sampled.weights * (made - scale * sampled.values), {}
+    for number, (state, cell, ancillas, root) in enumerate(parts):
+        if groups[number].angles:
             others = math.prod(factors[:number] + factors[number + 1 :], start=np.ones(1))
-            sums = weighted_sums(cell, others.conj() * residual, size)
-            misses[number][:size] = sums * math.sqrt(size)
+            sums = root * weighted_sums(cell, others.conj() * residual, len(state))
+            misses[groups[number]] = np.where(np.arange(len(state)) & ancillas, state, sums)
     return misses
 
 

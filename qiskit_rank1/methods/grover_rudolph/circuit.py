@@ -46,7 +46,8 @@ def build_grover_rudolph(function: GridFunction, infidelity: float, cost: CostMo
         apply_rotation(
             program, series.masks, own, controls(series), target, tolerance, "RY(x)", True
         )
-        _rotate_cells(program, series, controls(series), target, _UNNOTICED_SHARE * slack)
+        for_cells = math.inf if cost.is_clifford_t else _UNNOTICED_SHARE * slack
+        _rotate_cells(program, series, controls(series), target, for_cells)
     program.apply_each(H, sorted(set(index) - set(plan.qubits)))
     program.global_phase += float(phases.coefficients[0])
     apply_phases(program, controls(phases), phases.masks, phases.coefficients, for_phases)

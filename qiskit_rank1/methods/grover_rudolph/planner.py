@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import logging
+import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -48,8 +50,12 @@ _UNREAD_SHARE = 1e-3
 _LEAST_SHARE = 0.05
 """The part of the budget that the finest detail of f must leave for the rotations."""
 
-_OVERSHOOT = 0.8
-"""Terms are added until the error is this part of the goal, so that pruning has a choice."""
+_OVERSHOOT, _OVERSHOOT_FOR_T = 0.8, 0.1
+"""Terms are added until the error is this part of the goal, so that pruning has a choice. Where
+every term is a long word, a wider choice is worth its time."""
+
+_FEW_TERMS = 300
+"""With more, the wider choice is slow and saves little."""
 
 _WELL_SPENT = 0.6
 """With this part of the budget spent, another attempt would save next to nothing."""
@@ -193,6 +199,9 @@ def _select(levels: list[_Level], goal: float, cost: CostModel) -> list[WalshSer
     """Few terms for each level, with errors that sum to ``goal``."""
     for _ in range(5):
         _grow(levels, _OVERSHOOT * goal, cost)
+        if cost.is_clifford_t and sum(len(each.pursuit.terms) for each in levels) < _FEW_TERMS:
+            with suppress(OutOfReach):
+                _grow(levels, _OVERSHOOT_FOR_T * goal, cost.within(math.inf))
         chosen = _prune(levels, goal)
         verdicts = [
             level.pursuit.recheck(series, 0.02 * goal)
