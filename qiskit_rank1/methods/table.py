@@ -12,6 +12,7 @@ from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.methods.adiabatic.circuit import build_unitary_run
 from qiskit_rank1.methods.amplified.circuit import build_amplified
 from qiskit_rank1.methods.grover_rudolph.circuit import build_grover_rudolph
+from qiskit_rank1.methods.lookup.circuit import build_lookup
 from qiskit_rank1.methods.mps.circuit import build_mps
 from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.preparation.fault_tolerant import fewest_t_gates
@@ -30,12 +31,17 @@ class Method:
         build: Takes the function, the infidelity and the cost model, or raises ``OutOfReach``.
         overhead: What it spends whatever f is. It is not tried against a rival that costs less.
         only_against: It is tried only if this method is the best so far, or none has succeeded.
+        is_only_for_t: Whether it is left out unless T gates are minimised, or it is named.
     """
 
     name: str
     build: Callable[[GridFunction, float, CostModel], Candidate]
     overhead: Gates = field(default_factory=Gates)
     only_against: str | None = None
+    is_only_for_t: bool = False
+
+    def suits(self, cost: CostModel) -> bool:
+        return cost.is_clifford_t or not self.is_only_for_t
 
     def may_beat(self, rival: Candidate, cost: CostModel) -> bool:
         """Whether it is worth the time to build this method's circuit."""
@@ -48,6 +54,7 @@ METHODS = {
     for method in (
         Method("mps", build_mps),
         Method("grover_rudolph", build_grover_rudolph),
+        Method("lookup", build_lookup, is_only_for_t=True),
         Method("amplified", build_amplified, Gates(cx=16, toffoli=8)),
         # It calls the same oracles as amplitude amplification, and more often.
         Method("adiabatic", build_unitary_run, Gates(cx=16, toffoli=8), "amplified"),
@@ -83,7 +90,7 @@ def _contenders(
     found: list[tuple[float, Candidate]] = []
     reasons = []
     for method in progress(methods, "trying methods"):
-        if found and not method.may_beat(found[0][1], cost):
+        if not method.suits(cost) or (found and not method.may_beat(found[0][1], cost)):
             continue
         try:
             candidate = method.build(function, infidelity, cost).require(infidelity)

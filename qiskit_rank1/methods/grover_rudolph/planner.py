@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,7 +15,7 @@ from qiskit_rank1.cost_model import (
     CostModel,
     Gates,
 )
-from qiskit_rank1.functions.grid import Reals
+from qiskit_rank1.functions.grid import Indices, Reals
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.methods.grover_rudolph.conditional_angles import (
     MAX_LEVELS,
@@ -34,6 +35,9 @@ from qiskit_rank1.numerics.walsh import (
 from qiskit_rank1.validation import OutOfReach
 
 _logger = logging.getLogger(__name__)
+
+AnglesAt = Callable[[Indices], Reals]
+"""The angle at each of some prefixes."""
 
 MAX_TERMS = 1024
 """The most terms for one qubit, unless all the cells above it can be listed."""
@@ -126,11 +130,11 @@ def _fit_tree(
     for attempt in range(8):
         *angles, phases = _select(levels, goal, cost)
         judge = judge or angle_tree(function, 0.0, 2 * most_cells, 1, depth=len(tree.qubits))
-        error, phase = _compare(judge, angles, phases)
+        error, phase = compare_with_tree(judge, angles, phases)
         if error <= budget:
             phases.coefficients[0] += phase
             best = Rotations(tree.qubits, angles, phases, error)
-        elif error > budget + _compare(tree, angles, phases)[0]:
+        elif error > budget + compare_with_tree(tree, angles, phases)[0]:
             break
         # The sum of squared angles can be far too cautious, and then more terms may go.
         if best is not None and (
@@ -257,8 +261,8 @@ def _prune(levels: list[_Level], goal: float) -> list[WalshSeries]:
     return chosen
 
 
-def _compare(
-    tree: AngleTree, angles: list[WalshSeries], phases: WalshSeries
+def compare_with_tree(
+    tree: AngleTree, angles: Sequence[AnglesAt], phases: AnglesAt
 ) -> tuple[float, float]:
     """The infidelity of the prepared state, and the global phase that it lacks.
 

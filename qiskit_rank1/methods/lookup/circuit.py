@@ -1,0 +1,71 @@
+"""Prepare any data in about the square root of its length in T gates, with as many ancillas."""
+
+from __future__ import annotations
+
+import logging
+import math
+
+from qiskit_rank1.arithmetic.phase_gradient import compute_gradient, phase_by_word
+from qiskit_rank1.arithmetic.split_lookup import SplitLookupGate, extend_products
+from qiskit_rank1.circuits.program import Program, Register
+from qiskit_rank1.circuits.standard import H, S
+from qiskit_rank1.cost_model import CostModel
+from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.methods.lookup.planner import Lookups, plan_lookups
+from qiskit_rank1.preparation.candidate import Candidate
+from qiskit_rank1.validation import OutOfReach
+
+_logger = logging.getLogger(__name__)
+
+_LUCK = 0.7
+"""A table with structure costs less than the estimate, but seldom less than this part of it."""
+
+
+def build_lookup(function: GridFunction, infidelity: float, cost: CostModel) -> Candidate:
+    """For each qubit in turn: look up its angle, add that into a phase gradient, and uncompute.
+
+    Raises:
+        OutOfReach: If the tables pass their limit, or the cost is sure to pass its own.
+    """
+    if not cost.is_clifford_t:
+        raise OutOfReach('method="lookup" saves T gates and nothing else. Give optimize="t" too.')
+    plan = plan_lookups(function, infidelity)
+    low_bits = plan.best_low_bits(cost)
+    cost.give_up_beyond_limit(_LUCK * cost.estimate(plan.gates(low_bits)), "lookup")
+    _logger.info("words of %d bits, and products of %d index bits", plan.gradient_bits, low_bits)
+    program = write_lookups(plan, sum(function.grid.bits), low_bits)
+    return Candidate(
+        program, "lookup", plan.infidelity, value_bits=plan.gradient_bits or None, oracle="table"
+    )
+
+
+def write_lookups(plan: Lookups, index_bits: int, low_bits: int) -> Program:
+    """The gates, with the products of the first ``low_bits`` qubits held to the end."""
+    program = Program()
+    program.apply_each(H, program.register(index_bits))
+    program.global_phase = plan.phase
+    products: Register = []
+
+    def shift_phase(level: int, sign: int | None) -> None:
+        table = plan.tables[level]
+        lookup = SplitLookupGate(table.words, min(level, low_bits), table.bits)
+        with program.scope():
+            word = program.borrow(table.bits)
+            program.compute(lookup, products, plan.qubits[low_bits:level], word)
+            phase_by_word(program, word, gradient, sign)
+
+    with program.scope():
+        gradient = compute_gradient(program, plan.gradient_bits) if plan.used else []
+        for level, qubit in enumerate(plan.qubits):
+            if plan.tables[level].words.any():
+                # On |+>, this is a rotation about Y by the angle that is applied about Z.
+                program.apply(S, qubit)
+                shift_phase(level, qubit)
+                program.apply(H, qubit)
+                program.apply(S, qubit)
+                program.global_phase -= math.pi / 4
+            if level < low_bits:
+                products = extend_products(program, products, qubit)
+        if plan.tables[-1].words.any():
+            shift_phase(len(plan.qubits), None)
+    return program
