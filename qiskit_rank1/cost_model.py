@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from operator import attrgetter
 from typing import NamedTuple, Protocol
@@ -62,6 +62,7 @@ class CostModel:
         limit: The cost of the best rival so far. A planner that is sure to pass it gives up.
         is_clifford_t: Whether rotations are to be synthesised, so that no free angle remains.
         max_ancillas: The most qubits that a preparation may use besides those of the state.
+        shunned: The wide constructions that are ruled out, so as to keep that bound.
     """
 
     unit: str
@@ -70,6 +71,7 @@ class CostModel:
     limit: float = math.inf
     is_clifford_t: bool = False
     max_ancillas: float = math.inf
+    shunned: tuple[str, ...] = ()
 
     def estimate(self, gates: Gates) -> float:
         """The likely cost of these gates, in the unit of :attr:`of`."""
@@ -84,11 +86,28 @@ class CostModel:
         """The factor by which the costs of two circuits may yet change against each other."""
         return _WORD_UNCERTAINTY if self.is_clifford_t else 1
 
+    @property
+    def may_hold_products(self) -> bool:
+        """Whether a table may be read in the root of its Toffolis, on as many more qubits."""
+        return self.is_clifford_t and "products" not in self.shunned
+
     def at(self, infidelity: float) -> CostModel:
         """The same model for a circuit of this accuracy, on which a rotation's T count depends."""
         if not self.is_clifford_t:
             return self
-        return replace(t_model(infidelity), limit=self.limit, max_ancillas=self.max_ancillas)
+        model = t_model(infidelity)
+        return replace(self, of=model.of, prices=model.prices)
+
+    def narrower(self) -> Iterator[CostModel]:
+        """Models that rule out more and more of the oracles that take many qubits."""
+        first = 1 if self.is_clifford_t else 2
+        return (replace(self, shunned=_WIDE[:count]) for count in range(first, len(_WIDE) + 1))
+
+    def for_one_of(self, registers: int) -> CostModel:
+        """The model for one factor of a product, which gets ancillas of its own."""
+        if registers < 2 or math.isinf(self.max_ancillas):
+            return self
+        return replace(self, max_ancillas=self.max_ancillas // registers)
 
     def before_synthesis(self, infidelity: float) -> float:
         """The part of ``infidelity`` that a method may spend. Its rotations' words get the rest."""
@@ -105,7 +124,10 @@ CX_COUNT = CostModel("CX", attrgetter("cx"), Gates(cx=1, toffoli=3))
 TOFFOLI_COUNT = CostModel("Toffolis", attrgetter("toffoli"), Gates(cx=0.001, toffoli=1))
 """What ``FunctionOracle`` minimises. The CX only break ties."""
 
-_METHOD_SHARE = 0.6
+_WIDE = "products", "arithmetic", "table", "cells"
+"""What oracles spend qubits on, the widest first."""
+
+_METHOD_SHARE = 0.7
 """Halving the words' share costs 1.5 T gates each, and halving the method's a tenth more words."""
 
 _WORD_UNCERTAINTY = 1.5

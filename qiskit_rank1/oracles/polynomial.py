@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from qiskit_rank1.arithmetic.addition import AdderGate
 from qiskit_rank1.arithmetic.lookup import Entry, TreeLookupGate
 from qiskit_rank1.arithmetic.multiplication import CentredMultiplierGate
+from qiskit_rank1.arithmetic.split_lookup import SplitLookupGate, extend_products
 from qiskit_rank1.arithmetic.swaps import BarrelShiftGate
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program, Register
@@ -12,7 +15,10 @@ from qiskit_rank1.oracles.planning.fixed_point import FixedPointFit
 
 
 class PolynomialGate(Block):
-    """Maps ``|j>|0>`` to ``|j>|code of j>``, on only the index bits that the design reads."""
+    """Maps ``|j>|0>`` to ``|j>|code of j>``, on only the index bits that the design reads.
+
+    With ``held_bits`` each j also gains a phase, so the gate must be undone after use.
+    """
 
     _is_oracle = True
 
@@ -22,6 +28,9 @@ class PolynomialGate(Block):
         if design.products:
             with program.scope():
                 _horner(program, design, index, value)
+        elif design.held_bits:
+            with program.scope():
+                _split_lookup(program, design, index, value)
         else:
             program.apply(_lookup(design, {0: design.width}, []), index, value)
         super().__init__("function_value", program, "f")
@@ -51,6 +60,22 @@ def _horner(program: Program, design: FixedPointFit, index: Register, value: Reg
     program.apply(AdderGate(design.width), registers[0], value)
 
 
+def _split_lookup(
+    program: Program, design: FixedPointFit, index: Register, value: Register
+) -> None:
+    table, every = np.zeros(2 ** len(index), np.intp), np.arange(2 ** len(index))
+    masks, patterns, words = np.array(_entries(design, {0: design.width}, [])).T
+    for mask in np.unique(masks):
+        at_corners = np.zeros_like(table)
+        at_corners[patterns[masks == mask]] = words[masks == mask]
+        table |= at_corners[every & mask]
+    products: Register = []
+    for qubit in index[: design.held_bits]:
+        products = extend_products(program, products, qubit)
+    lookup = SplitLookupGate(table, design.held_bits, design.width)
+    program.apply(lookup, products, index[design.held_bits :], value)
+
+
 def _position(
     program: Program, design: FixedPointFit, variable: int, index: Register, amount: Register
 ) -> Register:
@@ -66,6 +91,11 @@ def _position(
 def _lookup(
     design: FixedPointFit, widths: dict[int, int], shift_widths: list[int]
 ) -> TreeLookupGate:
+    bits = sum(widths.values()) + sum(shift_widths)
+    return TreeLookupGate(_entries(design, widths, shift_widths), len(design.read), bits)
+
+
+def _entries(design: FixedPointFit, widths: dict[int, int], shift_widths: list[int]) -> list[Entry]:
     """The table of each segment's coefficients and shifts, packed into one word."""
     fit = design.fit
     # The bits read are the top ones of each variable, so the packed index has them in order.
@@ -86,4 +116,4 @@ def _lookup(
         for number, width in zip(reversed(numbers), reversed(field_widths), strict=True):
             word = word << width | number % 2**width
         entries.append(Entry(mask, pattern, word))
-    return TreeLookupGate(entries, len(design.read), sum(field_widths))
+    return entries

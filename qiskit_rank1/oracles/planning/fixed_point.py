@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,12 +11,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_rank1.cost_model import (
+    CostModel,
     Gates,
 )
 from qiskit_rank1.functions.fitting.piecewise import Integers, Piecewise, term_parents
 from qiskit_rank1.functions.grid import Indices, Reals, low_mask
 
 Codes = NDArray[np.int64]
+
+MAX_SPLIT_BITS = 16
+"""A lookup through held products has a CX for half of all the bits of its full table."""
 
 _CHANGING_BITS = 0.35
 """The part of a word's bits that the lookup flips for each entry, on a smooth function."""
@@ -45,6 +49,7 @@ class FixedPointFit:
         spans: For each variable, the size of the longest segment that depends on it.
         shifts: How far each segment's own bits lie below the top of that span.
         rounding: The most that the output can differ from the polynomial.
+        held_bits: If not 0, a plain table is read through the products of this many index bits.
     """
 
     fit: Piecewise
@@ -56,6 +61,7 @@ class FixedPointFit:
     spans: tuple[int, ...]
     shifts: Integers
     rounding: float
+    held_bits: int = 0
 
     def rows(self, variable: int) -> int:
         """How many bits of the position within a segment the multipliers read."""
@@ -99,6 +105,11 @@ class FixedPointFit:
 
     def estimated_gates(self) -> Gates:
         """About the gates of the circuit, for choosing among degrees before any is built."""
+        if self.held_bits:
+            high = len(self.read) - self.held_bits
+            held, visited = (2**bits - bits - 1 for bits in (self.held_bits, high))
+            toffoli = 2 * (held + visited) + (2**high - 1) * self.width
+            return Gates(2 ** len(self.read) * self.width / 2, toffoli)
         word_bits = self.width + sum(product.width for product in self.products)
         lookup = Gates(len(self.fit) * (1 + _CHANGING_BITS * word_bits), 2 * len(self.fit))
         if not self.products:
@@ -111,6 +122,13 @@ class FixedPointFit:
         # All but the last product is undone. An added bit is 2 Toffolis and 5 CX, a swap 1 and 2.
         added = 2 * sum(additions) - additions[-1]
         return Gates(2 * lookup.cx + 5 * added + 4 * swaps, 2 * (lookup.toffoli + added + swaps))
+
+    def cheapest_lookup(self, cost: CostModel) -> FixedPointFit:
+        """The same design, with a plain table read in the way that costs least."""
+        if self.products or not cost.may_hold_products or len(self.read) > MAX_SPLIT_BITS:
+            return self
+        splits = [replace(self, held_bits=bits) for bits in range(2, len(self.read) + 1)]
+        return min([self, *splits], key=lambda design: cost.estimate(design.estimated_gates()))
 
 
 def to_fixed_point(fit: Piecewise, value_bits: int, peak: float) -> FixedPointFit:
