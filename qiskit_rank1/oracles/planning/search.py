@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from qiskit_rank1.cost_model import CostModel, Counts, Gates
 from qiskit_rank1.oracles.planning.tolerances import MeanSquareError, Tolerance
@@ -39,6 +40,9 @@ _LEAST_COMPRESSION = 8
 _FEW_TERMS = 48
 """A shorter Walsh series costs no more than the indicators of a few cells."""
 
+_ROOT_FACTOR = 4
+"""Through held products, N entries cost as much as this many times sqrt(N) do without them."""
+
 _NO_LIMIT = 2.0**40
 
 
@@ -59,7 +63,8 @@ def ranked_encodings(
     """
     found: list[ValueEncoding] = []
     failure, sampled = None, tolerance.sampled
-    for oracle in oracles:
+    in_cells = in_cells and "cells" not in cost.shunned
+    for oracle in [each for each in oracles if each not in cost.shunned]:
         rivals = (_ESTIMATE_RATIO * _estimate(encoding, cost) for encoding in found)
         ceiling = min([cost.limit, _NO_LIMIT, *rivals])
         most_segments = int(ceiling / cost.estimate(_SEGMENT)) + 2
@@ -69,7 +74,10 @@ def ranked_encodings(
                 terms = min(int(ceiling / cost.estimate(_TERM)) + 8, most_terms)
                 found += _series(tolerance, terms, cost, in_cells)
             elif oracle == "table":
-                found.append(_best_degree(tolerance, [0], cost, most_segments))
+                if cost.may_hold_products:  # Its cost then grows as the root of the segments.
+                    most_segments = max(most_segments, int(most_segments / _ROOT_FACTOR) ** 2)
+                table = _best_degree(tolerance, [0], cost, min(most_segments, int(_NO_LIMIT)))
+                found.append(replace(table, loader=table.loader.cheapest_lookup(cost)))
             else:
                 if sampled.is_whole and "table" in oracles:
                     most_segments = min(
