@@ -73,7 +73,9 @@ def test_a_table_or_arithmetic(f, degree, budget):
     assert CX_COUNT.estimate(estimate) == pytest.approx(counted.cx, rel=0.15)
 
 
-@pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
+@pytest.mark.parametrize(
+    "method", [row for row in METHODS.values() if row.suits(CX_COUNT)], ids=attrgetter("name")
+)
 def test_a_method_spends_at_least_its_overhead(method):
     cost = StatePrep(normal, 8, method=method.name, infidelity=1e-3).resources().cx
     assert CX_COUNT.estimate(method.overhead) <= cost

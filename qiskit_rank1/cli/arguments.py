@@ -9,6 +9,7 @@ from typing import NoReturn
 
 from qiskit_rank1 import __version__
 from qiskit_rank1.cli.words import attach_values
+from qiskit_rank1.cost_model import OBJECTIVES
 from qiskit_rank1.evolution.planning.schedule import ANCILLAS, SCHEDULES
 from qiskit_rank1.functions.encoding.sources import ENCODINGS
 
@@ -59,6 +60,8 @@ def read_arguments(argv: Sequence[str]) -> argparse.Namespace:
     arguments = parser.parse_args([*words, "--", *loose[:1]] if loose else words)
     if len(loose) > 1:
         parser.error(f"got {loose[0]!r:.40} and {loose[1]!r:.40}, but takes one quoted expression")
+    if not arguments.compare and arguments.method in (None, "adiabatic"):
+        _refuse(arguments, ["max_ancillas"], "needs --compare, or a --method other than adiabatic")
     if arguments.compare:
         _refuse(arguments, _ONE_CIRCUIT_OPTIONS, "does not go with --compare")
     elif arguments.method not in (None, "adiabatic"):
@@ -73,7 +76,7 @@ def read_arguments(argv: Sequence[str]) -> argparse.Namespace:
 def in_shell_terms(message: str) -> str:
     """Reword a message of the library, which names Python arguments, to name the options."""
     keywords = "|".join(
-        [*ADIABATIC_OPTIONS, "infidelity", "encoding", "method", "domain", "window"]
+        [*ADIABATIC_OPTIONS, "infidelity", "encoding", "method", "domain", "window", "optimize"]
     )
     for pattern, replacement in (
         (r"StatePrep with (?=method=)", ""),
@@ -83,6 +86,8 @@ def in_shell_terms(message: str) -> str:
         (r"\b(domain|window)=\(([^(),]+), ([^(),]+)\)", r"--\1 \2,\3"),
         (rf"\b({keywords})=(?:[\"']([^\"']*)[\"'])?", r"--\1 \2"),
         (r"(--)?\btotal_time\b", "--total-time"),
+        (r"\bmax_ancillas=", "--max-ancillas "),
+        (r"\bmax_ancillas\b", "--max-ancillas"),
         (r"(--)?\bvalue_bits\b", "--value-bits"),
     ):
         message = re.sub(pattern, replacement, message)
@@ -118,9 +123,11 @@ def _make_parser() -> _Parser:
     add(
         "--method",
         type=lambda name: name.replace("-", "_"),
-        choices=["adiabatic", "auto", "mps", "grover_rudolph", "amplified"],
-        help="the paper's adiabatic circuit is the default; auto takes the fewest CX",
+        choices=["adiabatic", "auto", "mps", "grover_rudolph", "amplified", "lookup"],
+        help="the paper's adiabatic circuit is the default; auto takes the cheapest",
     )
+    add("--optimize", choices=OBJECTIVES, help="what to minimise (cx); t gives Clifford+T gates")
+    add("--max-ancillas", type=int, metavar="M", help="the most qubits besides the state's")
 
     add = parser.add_argument_group("the adiabatic method (defaults come first)").add_argument
     add("--schedule", choices=SCHEDULES, help="counterdiabatic needs the fewest steps")

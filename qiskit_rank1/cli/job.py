@@ -24,6 +24,7 @@ from qiskit_rank1.methods.comparison import compare
 from qiskit_rank1.methods.state_prep import StatePrep
 from qiskit_rank1.plotting import plot_amplitudes
 from qiskit_rank1.preparation.base import Preparation
+from qiskit_rank1.resources import quick_depth
 
 _FIXED = {"adiabatic": {"schedule": "counterdiabatic", "ancillas": "reflect", "synthesis": "auto"}}
 """The options that a method of ``StatePrep`` settles for itself."""
@@ -45,7 +46,11 @@ def run_job(arguments: Namespace) -> tuple[Report, str]:
             "encoding": settings["encoding"],
             "window": settings["window"],
         },
-        "requested": {"infidelity": None if is_fixed else float(settings["infidelity"])},
+        "requested": {
+            "infidelity": None if is_fixed else float(settings["infidelity"]),
+            "optimize": settings["optimize"],
+            "max_ancillas": settings.get("max_ancillas"),
+        },
     }
     if arguments.compare:
         comparison = compare(f, sizes, **keywords)
@@ -92,14 +97,14 @@ def _defaults(constructor: Callable[..., Any]) -> dict[str, Any]:
 
 
 def _facts(preparation: Preparation, settings: dict[str, Any]) -> Report:
-    chosen = ("oracle", "steps", "total_time", "value_bits")
+    chosen, cost = ("oracle", "steps", "total_time", "value_bits"), preparation.resources()
     return {
         "plan": {
             "method": preparation.method,
             **{name: settings.get(name) for name in ("schedule", "ancillas", "synthesis")},
             **{name: getattr(preparation, name) for name in chosen},
         },
-        "resources": asdict(preparation.resources()),
+        "resources": asdict(cost) | {"depth": quick_depth(cost), "t": cost.t},
         "predicted": {
             "infidelity": float(preparation.infidelity),
             "success_probability": float(preparation.success_probability),

@@ -16,9 +16,10 @@ def read_problem(arguments: Namespace) -> tuple[Expression, list[int], dict[str,
     """The function, the qubits of each variable, and the keywords that the user gave."""
     f = parse(arguments.expression)
     sizes = _read_sizes(arguments.qubits, f)
+    grid, goals = ("domain", "window", "endpoint", "encoding"), ("optimize", "max_ancillas")
     keywords = {
         name: value
-        for name in ("domain", "window", "endpoint", "encoding", "infidelity", *ADIABATIC_OPTIONS)
+        for name in (*grid, "infidelity", *goals, *ADIABATIC_OPTIONS)
         if (value := getattr(arguments, name)) is not None
     }
     for name in keywords.keys() & {"infidelity", "total_time"}:

@@ -18,7 +18,7 @@ _SIMULATORS = {
     "aer_statevector": "Aer, statevector",
     "sparse": "qiskit_rank1.simulate, as Aer would be slow or run out of memory",
 }
-_COST_LABELS = {"cx": "CX", "toffoli": "Toffoli"}
+_COST_LABELS = {"cx": "CX", "toffoli": "Toffoli", "depth": "CX depth", "t": "T"}
 
 
 def describe(report: Report, hardware: HardwareReport | None) -> str:

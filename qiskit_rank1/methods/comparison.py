@@ -11,6 +11,7 @@ from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, read_functio
 from qiskit_rank1.methods.state_prep import StatePrep
 from qiskit_rank1.methods.table import METHODS
 from qiskit_rank1.progress import progress
+from qiskit_rank1.resources import quick_depth
 from qiskit_rank1.stored import Storable
 from qiskit_rank1.validation import OutOfReach
 
@@ -51,10 +52,12 @@ class Comparison(Storable, Mapping[str, StatePrep], kind="Comparison"):
         return len(self._preparations)
 
     def __repr__(self) -> str:
-        lines = [f"{'method':<16}{'CX':>12}{'Toffoli':>10}{'qubits':>8}  predicted infidelity"]
+        header = f"{'CX':>12}{'depth':>12}{'Toffoli':>10}{'T':>11}{'qubits':>8}"
+        lines = [f"{'method':<16}{header}  predicted infidelity"]
         for method, prep in self.items():
             cost = prep.resources()
-            counts = f"{cost.cx:>12,}{cost.toffoli:>10,}{cost.qubits:>8}"
+            depth, t = ("-" if n is None else f"{n:,}" for n in (quick_depth(cost), cost.t))
+            counts = f"{cost.cx:>12,}{depth:>12}{cost.toffoli:>10,}{t:>11}{cost.qubits:>8}"
             lines.append(f"{method:<16}{counts}  {prep.infidelity:.2e}")
         lines += [f"{method:<16}{reason}" for method, reason in self.refused.items()]
         return "\n".join(lines)
@@ -72,6 +75,7 @@ def compare(
     pad: bool = False,
     infidelity: float = 1e-4,
     optimize: str = "cx",
+    max_ancillas: int | None = None,
 ) -> Comparison:
     """Compile f by every method of :class:`StatePrep`.
 
@@ -89,7 +93,9 @@ def compare(
         window: The interval of x outside which f is negligible. By default the compiler finds it.
         pad: Whether to fill a short array with zeros along each axis.
         infidelity: The most that each state may differ from the ideal one.
-        optimize: What to minimise: ``"cx"``.
+        optimize: What to minimise: ``"cx"``, or ``"t"`` for a circuit of Clifford and T gates only,
+            whose ``infidelity`` includes the synthesis of its rotations.
+        max_ancillas: The most qubits to use besides those of the state. By default, any number.
 
     Returns:
         A :class:`Comparison`, which maps each method to its circuit and prints as a table.
@@ -103,6 +109,8 @@ def compare(
     >>> costs["mps"].resources().cx < costs["adiabatic"].resources().cx
     True
     """
+    cost = read_objective(optimize, max_ancillas)
+    methods = [name for name, method in METHODS.items() if method.suits(cost)]
     function = read_function(
         f,
         num_state_qubits,
@@ -115,7 +123,7 @@ def compare(
         pad=pad,
     )
     preparations, refused, failure = {}, {}, None
-    for method in progress(METHODS, "comparing methods"):
+    for method in progress(methods, "comparing methods"):
         try:
             preparations[method] = StatePrep(
                 cast(FunctionLike, function),
@@ -123,6 +131,7 @@ def compare(
                 infidelity=infidelity,
                 method=method,
                 optimize=optimize,
+                max_ancillas=max_ancillas,
             )
         except OutOfReach as error:
             refused[method], failure = str(error), error

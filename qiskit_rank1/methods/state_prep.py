@@ -34,9 +34,11 @@ class StatePrep(Preparation, kind="StatePrep"):
         pad: Whether to fill a short array with zeros along each axis.
         infidelity: The most that the state may differ from the ideal one.
         method: ``"mps"`` or ``"grover_rudolph"``, which need no ancillas; ``"amplified"`` or
-            ``"adiabatic"``, which use an oracle; several joined by ``+`` for the cheapest of
-            those; or ``"auto"`` for the cheapest of all.
-        optimize: What to minimise: ``"cx"``.
+            ``"adiabatic"``, which use an oracle; ``"lookup"``, for few T gates on any data;
+            several joined by ``+`` for the cheapest of those; or ``"auto"`` for the cheapest of all.
+        optimize: What to minimise: ``"cx"``, or ``"t"`` for a circuit of Clifford and T gates only,
+            whose ``infidelity`` includes the synthesis of its rotations.
+        max_ancillas: The most qubits to use besides those of the state. By default, any number.
 
     Attributes:
         num_state_qubits: How many of the first qubits hold the state. Ancillas follow.
@@ -70,8 +72,9 @@ class StatePrep(Preparation, kind="StatePrep"):
         infidelity: float = 1e-4,
         method: str = "auto",
         optimize: str = "cx",
+        max_ancillas: int | None = None,
     ) -> None:
-        methods, cost = read_methods(method), read_objective(optimize)
+        methods, cost = read_methods(method), read_objective(optimize, max_ancillas)
         infidelity = check_infidelity(infidelity)
         function = read_function(
             f,
@@ -84,7 +87,9 @@ class StatePrep(Preparation, kind="StatePrep"):
             window=window,
             pad=pad,
         )
-        build = partial(build_cheapest, cost=cost, methods=methods)
+        build = partial(
+            build_cheapest, cost=cost.for_one_of(len(function.factors)), methods=methods
+        )
         with progress_bar("compiling"):
             candidate = by_register(function, infidelity, build).require(infidelity)
         super().__init__("state_prep", function, candidate)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from operator import itemgetter
 
@@ -48,6 +49,17 @@ class Method:
         is_contender = self.only_against in (None, rival.method)
         return is_contender and cost.estimate(self.overhead) < cost.of(rival.resources)
 
+    def build_within(self, function: GridFunction, infidelity: float, cost: CostModel) -> Candidate:
+        """Its candidate, with a narrower oracle if that is what ``max_ancillas`` takes."""
+        candidate = self.build(function, infidelity, cost)
+        for narrower in cost.narrower() if candidate.oracle else ():
+            if candidate.ancillas(function) <= cost.max_ancillas:
+                break
+            with suppress(OutOfReach):
+                rival = self.build(function, infidelity, narrower)
+                candidate = min(candidate, rival, key=lambda each: each.ancillas(function))
+        return candidate.require_width(function, cost)
+
 
 METHODS = {
     method.name: method
@@ -84,7 +96,7 @@ def _contenders(
 ) -> list[Candidate]:
     """The cheapest candidate, then any that is too close to it for an estimate to tell."""
     if len(methods) == 1:
-        return [methods[0].build(function, infidelity, cost).require_width(function, cost)]
+        return [methods[0].build_within(function, infidelity, cost)]
     # A fault in f itself would stop every method alike, so let it show first.
     function.sampled  # noqa: B018
     found: list[tuple[float, Candidate]] = []
@@ -93,8 +105,7 @@ def _contenders(
         if not method.suits(cost) or (found and not method.may_beat(found[0][1], cost)):
             continue
         try:
-            candidate = method.build(function, infidelity, cost).require(infidelity)
-            candidate.require_width(function, cost)
+            candidate = method.build_within(function, infidelity, cost).require(infidelity)
         except OutOfReach as error:
             _logger.info("%s gives up: %s", method.name, error)
             reasons.append(f"{method.name}: {error}")

@@ -42,10 +42,12 @@ class Candidate:
             )
         return self
 
+    def ancillas(self, function: GridFunction) -> int:
+        return self.program.num_qubits - sum(function.grid.bits)
+
     def require_width(self, function: GridFunction, cost: CostModel) -> Candidate:
         """This candidate, if its ancillas are within ``max_ancillas``."""
-        ancillas = self.program.num_qubits - sum(function.grid.bits)
-        if ancillas > cost.max_ancillas:
+        if (ancillas := self.ancillas(function)) > cost.max_ancillas:
             raise OutOfReach(
                 f'Method "{self.method}" needs {ancillas} ancillas for this f, and max_ancillas '
                 f'leaves it {cost.max_ancillas:g}. Allow more, or use method="mps" or '

@@ -37,7 +37,7 @@ _FELT = 0.75
 _MAX_MEASURED_WORK = 2**28
 """Rotations times amplitudes, which the sparse simulator gets through in seconds."""
 
-_MAX_SWEPT_ROTATIONS = 2000
+_MAX_SWEPT_ROTATIONS = 1500
 """A sweep takes a third of a millisecond for each."""
 
 

@@ -19,7 +19,7 @@ from qiskit_rank1.resources.hierarchy import Body, body_of, in_cx_basis
 from qiskit_rank1.resources.t_count import t_and_angles, t_count
 from qiskit_rank1.stored import Storable
 
-__all__ = ["CountedBlock", "Resources", "count_resources"]
+__all__ = ["CountedBlock", "Resources", "count_resources", "quick_depth"]
 
 _QUICK_CX = 10**6
 """Up to this many CX, transpiling a circuit or finding its depth takes seconds at most."""
@@ -131,6 +131,11 @@ def count_resources(circuit: QuantumCircuit | Program | Instruction) -> Resource
     )
     object.__setattr__(resources, "_memo", {"body": body})
     return resources
+
+
+def quick_depth(resources: Resources) -> int | None:
+    """The depth for a report that did not ask for it, or None if it would be slow to find."""
+    return resources.depth if resources.cx <= _QUICK_CX else None
 
 
 class CountedBlock(Block):

@@ -81,7 +81,8 @@ def test_the_report_matches_the_library(report, options, simulator):
         "simulator": simulator,
     }
     assert found["predicted"]["infidelity"] == pytest.approx(preparation.infidelity)
-    assert found["resources"] == vars(preparation.resources())
+    cost = preparation.resources()
+    assert found["resources"] == vars(cost) | {"depth": cost.depth, "t": cost.t}
     assert found["requested"] == {"infidelity": None}
 
 
@@ -95,7 +96,7 @@ def test_the_json_keys_are_kept(report):
         "grid": "qubits domain endpoint encoding window",
         "requested": "infidelity",
         "plan": "method schedule ancillas synthesis oracle steps total_time value_bits",
-        "resources": "qubits cx toffoli rotations resets oracle_calls",
+        "resources": "qubits cx toffoli rotations resets oracle_calls depth t",
         "predicted": "infidelity success_probability is_estimate",
         "simulated": "infidelity success_probability simulator",
         "hardware": "backend qubits two_qubit_gates depth duration expected_fidelity "

@@ -56,7 +56,8 @@ class AdiabaticStatePrep(Preparation, kind="AdiabaticStatePrep"):
             and needs far fewer steps than resets.
         oracle: ``"arithmetic"``, ``"table"``, ``"rotations"``, or ``"auto"`` for the cheapest.
         synthesis: ``"auto"`` for the tuned step, or ``"lemma"`` for the paper's, block for block.
-        optimize: What to minimise: ``"cx"``.
+        optimize: What to minimise: ``"cx"``, or ``"t"`` for a circuit of Clifford and T gates only,
+            whose ``infidelity`` includes the synthesis of its rotations.
 
     Attributes:
         num_state_qubits: How many of the first qubits hold the state. Ancillas follow.

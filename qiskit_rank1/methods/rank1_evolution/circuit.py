@@ -67,7 +67,8 @@ class Rank1Evolution(CompiledCircuit, kind="Rank1Evolution"):
         ancillas: ``"reset"``, ``"postselect"`` or ``"reflect"``, after each step.
         oracle: ``"arithmetic"``, ``"table"``, ``"rotations"``, or ``"auto"`` for the cheapest.
         value_bits: The precision of the oracle's value register.
-        optimize: What to minimise: ``"cx"``.
+        optimize: What to minimise: ``"cx"``, or ``"t"`` for a circuit of Clifford and T gates only,
+            whose ``infidelity`` includes the synthesis of its rotations.
 
     Attributes:
         num_state_qubits: How many of the first qubits evolve. Ancillas follow, and start at 0.
