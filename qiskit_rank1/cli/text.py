@@ -19,7 +19,7 @@ _SIMULATORS = {
     "aer_mps": "Aer, matrix product state; compared with f on a sample",
     "sparse": "qiskit_rank1.simulate, as Aer would be slow or run out of memory; exact",
 }
-_COST_LABELS = {"cx": "CX", "toffoli": "Toffoli"}
+_COST_LABELS = {"cx": "CX", "toffoli": "Toffoli", "depth": "CX depth", "t": "T"}
 
 
 def describe(report: Report, hardware: HardwareReport | None) -> str:

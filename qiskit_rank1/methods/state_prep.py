@@ -35,9 +35,12 @@ class StatePrep(Preparation, kind="StatePrep"):
         pad: Whether to fill a short array with zeros along each axis.
         infidelity: The most that the state may differ from the ideal one.
         method: ``"mps"``, ``"grover_rudolph"`` or ``"schmidt"``, which need no ancillas;
-            ``"sparse"``; ``"amplified"`` or ``"adiabatic"``, which use an oracle; several joined
-            by ``+`` for the cheapest of those; or ``"auto"`` for the cheapest of all.
-        optimize: What to minimise: ``"cx"``.
+            ``"sparse"``; ``"amplified"`` or ``"adiabatic"``, which use an oracle; ``"lookup"``, for
+            few T gates on any data; several joined by ``+`` for the cheapest of those; or
+            ``"auto"`` for the cheapest of all.
+        optimize: What to minimise: ``"cx"``, or ``"t"`` for a circuit of Clifford and T gates only,
+            whose ``infidelity`` includes the synthesis of its rotations.
+        max_ancillas: The most qubits to use besides those of the state. By default, any number.
 
     Attributes:
         num_state_qubits: How many of the first qubits hold the state. Ancillas follow.
@@ -71,8 +74,9 @@ class StatePrep(Preparation, kind="StatePrep"):
         infidelity: float = 1e-4,
         method: str = "auto",
         optimize: str = "cx",
+        max_ancillas: int | None = None,
     ) -> None:
-        methods, cost = read_methods(method), read_objective(optimize)
+        methods, cost = read_methods(method), read_objective(optimize, max_ancillas)
         infidelity = check_infidelity(infidelity)
         function = read_function(
             f,
@@ -85,7 +89,9 @@ class StatePrep(Preparation, kind="StatePrep"):
             window=window,
             pad=pad,
         )
-        build = partial(build_cheapest, cost=cost, methods=methods)
+        build = partial(
+            build_cheapest, cost=cost.for_one_of(len(function.factors)), methods=methods
+        )
         build = partial(on_distinct_qubits, method=build)
         with progress_bar("compiling"):
             candidate = by_register(function, infidelity, build).require(infidelity)
