@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from operator import attrgetter
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 from qiskit_rank1.validation import OutOfReach, check_choice, check_integer
+
+_Design = TypeVar("_Design")
 
 
 class TCount(NamedTuple):
@@ -26,6 +29,9 @@ class Counts(Protocol):
 
     @property
     def cx(self) -> int: ...
+
+    @property
+    def depth(self) -> int: ...
 
     @property
     def toffoli(self) -> int: ...
@@ -62,6 +68,7 @@ class CostModel:
         limit: The cost of the best rival so far. A planner that is sure to pass it gives up.
         is_clifford_t: Whether rotations are to be synthesised, so that no free angle remains.
         max_ancillas: The most qubits that a preparation may use besides those of the state.
+        is_depth: Whether gates that run side by side count as one.
     """
 
     unit: str
@@ -70,6 +77,7 @@ class CostModel:
     limit: float = math.inf
     is_clifford_t: bool = False
     max_ancillas: float = math.inf
+    is_depth: bool = False
 
     def estimate(self, gates: Gates) -> float:
         """The likely cost of these gates, in the unit of :attr:`of`."""
@@ -89,6 +97,20 @@ class CostModel:
         """The part of ``infidelity`` that a method may spend. Its rotations' words get the rest."""
         return _METHOD_SHARE * infidelity if self.is_clifford_t else infidelity
 
+    def best_design(
+        self, design: Callable[[CostModel], _Design], count: Callable[[_Design], Counts]
+    ) -> _Design:
+        """What ``design`` makes for this model, or for the CX count if that has less depth.
+
+        Planners add up the costs of their parts, which depth does not do, so they can be misled.
+        """
+        if not self.is_depth:
+            return design(self)
+        rivals = [design(replace(CX_COUNT, max_ancillas=self.max_ancillas))]
+        with contextlib.suppress(OutOfReach):
+            rivals.append(design(self))
+        return min(rivals, key=lambda rival: (self.of(counts := count(rival)), counts.cx))
+
     def give_up_beyond_limit(self, least_cost: float, method: str) -> None:
         """Raise :class:`OutOfReach` if ``method`` cannot beat its rival."""
         if least_cost > self.limit:
@@ -99,6 +121,17 @@ CX_COUNT = CostModel("CX", attrgetter("cx"), Gates(cx=1, toffoli=3))
 
 TOFFOLI_COUNT = CostModel("Toffolis", attrgetter("toffoli"), Gates(cx=0.001, toffoli=1))
 """What ``FunctionOracle`` minimises. The CX only break ties."""
+
+MAX_DEPTH_CX = 50_000_000
+"""The most CX for which the depth is computed. Each is visited, at some millions a second."""
+
+CX_DEPTH = CostModel(
+    "layers of CX",
+    lambda counts: counts.depth if counts.cx <= MAX_DEPTH_CX else counts.cx,
+    Gates(cx=1 / 3, toffoli=1),
+    is_depth=True,
+)
+"""Its estimates take three CX to a layer, which few circuits pass, so none gives up too soon."""
 
 _METHOD_SHARE = 0.6
 """Halving the words' share costs 1.5 T gates each, and halving the method's a tenth more words."""
@@ -118,7 +151,7 @@ def t_model(infidelity: float) -> CostModel:
     return CostModel("T gates", of, Gates(cx=0.001, toffoli=4, rotations=word), is_clifford_t=True)
 
 
-OBJECTIVES = {"cx": CX_COUNT, "t": t_model(1e-4)}
+OBJECTIVES = {"cx": CX_COUNT, "depth": CX_DEPTH, "t": t_model(1e-4)}
 """The model for each value of ``optimize``."""
 
 

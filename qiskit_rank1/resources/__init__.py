@@ -12,9 +12,9 @@ from qiskit.transpiler import TranspilerError
 
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
-from qiskit_rank1.cost_model import TCount
+from qiskit_rank1.cost_model import MAX_DEPTH_CX, TCount
 from qiskit_rank1.resources.counting import count_gates
-from qiskit_rank1.resources.depth import MAX_DEPTH_CX, cx_depth
+from qiskit_rank1.resources.depth import cx_depth
 from qiskit_rank1.resources.hierarchy import Body, body_of, in_cx_basis
 from qiskit_rank1.resources.t_count import t_and_angles, t_count
 from qiskit_rank1.stored import Storable

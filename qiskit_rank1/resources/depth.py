@@ -20,9 +20,6 @@ from qiskit_rank1.resources.hierarchy import (
     synthesis_of,
 )
 
-MAX_DEPTH_CX = 50_000_000
-"""Every CX is visited, at some millions a second."""
-
 _Wiring = list[tuple[Any, Any]]
 """Each entry is the two wires of a CX, or a wiring with its wires, or None with wires to align."""
 

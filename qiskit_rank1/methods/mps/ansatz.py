@@ -18,10 +18,14 @@ from qiskit_rank1.functions.fitting.piecewise import Integers
 from qiskit_rank1.functions.grid import Reals, Values
 from qiskit_rank1.numerics.snapping import BLOCK_THRESHOLD, snapped
 
-_STARTS = {2: 6, 3: 20, 4: 3, 5: 1}
-"""How many random circuits are tried side by side, for each number of qubits."""
+_STARTS = {2: (6, 2), 3: (64, 4), 4: (3, 1), 5: (1, 1)}
+"""For each number of qubits, the random circuits tried side by side: usually, and if it is easy."""
 
 MAX_WIDTH = max(_STARTS)
+
+DAMPING = 0.06
+"""Of a Gauss-Newton step, as a part of the loss. A step that raises the loss is taken too: the
+valleys are narrow and curved, and a search that only descends needs several times as many."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +67,7 @@ def fit_ansatz(
     width = len(state).bit_length() - 1
     axes = 2 if np.iscomplexobj(state) else 1
     rng = np.random.default_rng([seed, width, count])
-    starts = range(math.ceil(_STARTS[width] / (5 if is_easy else 1)))
+    starts = range(_STARTS[width][is_easy])
     entanglers = np.array([_draw_entanglers(width, count, start, rng) for start in starts])
     angles = rng.uniform(-np.pi, np.pi, (len(entanglers), (2 * count + 1) * axes))
     norms = np.linalg.norm(state, axis=0)
@@ -192,27 +196,23 @@ class _Batch:
     def descend(
         self, angles: Reals, state: Values, allowance: float, iterations: int
     ) -> tuple[Reals, Reals]:
-        """Levenberg-Marquardt on all ansatzes at once. Return their angles and losses."""
-        lost, slopes = self.linearise(angles, state)
-        losses = (lost**2).sum(axis=1)
-        damping, floor = np.full(len(angles), 0.1), 1e-13 * np.linalg.norm(state) ** 2
-        angles, history = angles.copy(), [losses.min()]
-        for _ in range(iterations):
-            normal = slopes @ slopes.swapaxes(1, 2)
-            np.einsum("...ii->...i", normal)[...] += (damping * losses + floor)[:, None]
-            trial = angles - np.linalg.solve(normal, slopes @ lost[..., None])[..., 0]
-            new_lost, new_slopes = self.linearise(trial, state)
-            new_losses = (new_lost**2).sum(axis=1)
-            won = new_losses < losses
-            angles[won], losses[won] = trial[won], new_losses[won]
-            lost[won], slopes[won] = new_lost[won], new_slopes[won]
-            damping *= np.where(won, 0.5, 5)
-            history.append(losses.min())
+        """Damped Gauss-Newton on all ansatzes at once. Return their best angles and losses."""
+        best, least = angles.copy(), np.full(len(angles), np.inf)
+        floor, history = 1e-13 * np.linalg.norm(state) ** 2, []
+        for _ in range(iterations + 1):
+            lost, slopes = self.linearise(angles, state)
+            losses = (lost**2).sum(axis=1)
+            won = losses < least
+            best[won], least[won] = angles[won], losses[won]
+            history.append(least.min())
             is_settled = len(history) > 2 and history[-1] > 0.9 * history[-3]
             is_stuck = len(history) > 5 and history[-1] > max(0.8 * history[-6], 2 * allowance)
             if history[-1] < allowance * (1 if is_settled else 1e-3) or is_stuck:
                 break
-        return angles, losses
+            normal = slopes @ slopes.swapaxes(1, 2)
+            np.einsum("...ii->...i", normal)[...] += (DAMPING * losses + floor)[:, None]
+            angles = angles - np.linalg.solve(normal, slopes @ lost[..., None])[..., 0]
+        return best, least
 
 
 @cache

@@ -116,6 +116,12 @@ def layers(gates: Iterable[Sequence[int]]) -> list[int]:
     return found
 
 
+def is_critical(gates: Sequence[Sequence[int]]) -> list[bool]:
+    """Which of the gates on these qubits lie on a longest chain."""
+    lengths = np.add(layers(gates), layers(gates[::-1])[::-1])
+    return [bool(length == lengths.max()) for length in lengths]
+
+
 def is_clifford(angles: Reals) -> np.typing.NDArray[np.bool_]:
     """Which of the angles are multiples of a right angle."""
     return np.asarray(np.abs(angles - snapped(angles, np.inf)) < _ROUND_OFF)

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import logging
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -11,7 +14,7 @@ from scipy.interpolate import CubicSpline
 from qiskit_rank1.cost_model import CostModel
 from qiskit_rank1.functions.grid import all_indices
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.methods.mps.disentangler import Disentangler
+from qiskit_rank1.methods.mps.folding import folded, folded_order
 from qiskit_rank1.methods.mps.orderings import orderings
 from qiskit_rank1.methods.mps.refit import WORK, refit
 from qiskit_rank1.methods.mps.sequence import Part, SequentialCircuit, Sweep, plan_sites
@@ -19,8 +22,13 @@ from qiskit_rank1.methods.mps.sites import site_gates
 from qiskit_rank1.methods.mps.tensor_train import TensorTrain, tensor_train, train_of_values
 from qiskit_rank1.validation import OutOfReach
 
+_logger = logging.getLogger(__name__)
+
 _CLOSE_PLAN = 1.5
 """A plan is only a guess, so the qubits' own order is tried too if it is within this factor."""
+
+_BOLDNESS = 1.4
+"""A sweep seldom spends all its budget, so one that is given this much more often still fits."""
 
 _OUTLINE_BITS, _OUTLINE_SAMPLE_BITS = 16, 12
 """The outline is a spline on the first many qubits, through the grid of the second many."""
@@ -39,11 +47,9 @@ def design_sequence(function: GridFunction, budget: float, cost: CostModel) -> S
     train = tensor_train(function, budget)
     outline = _outline(function, train, budget)
     if outline is not None:
-        pattern = design_train(outline, (1 - 2 * _OUTLINE_SHARE) * budget, cost).joined()
-        if pattern and (
-            fit := _refitted(pattern.widened(len(train.cores)), train, budget, cost, 0)
-        ):
-            return fit
+        pattern = design_train(outline, (1 - 2 * _OUTLINE_SHARE) * budget, cost)
+        if sequence := _refitted(pattern, train, budget, cost, work=0):
+            return sequence
     return design_train(train, budget, cost)
 
 
@@ -66,23 +72,58 @@ def design_in_best_order(
     if planned_cost(train) <= _CLOSE_PLAN * planned_cost(ordering.train):
         within_best = cost.within(cost.estimate(site_gates(best.cx)))
         with contextlib.suppress(OutOfReach):
-            best = min(best, design_train(train, budget, within_best), key=lambda rival: rival.cx)
+            best = min(
+                best, design_train(train, budget, within_best), key=partial(_rank, cost=cost)
+            )
     return best
 
 
 def design_train(train: TensorTrain, budget: float, cost: CostModel) -> SequentialCircuit:
     """A cheap circuit for a train, with CX between neighbours in the order of its cores."""
-    sequence = Sweep(train, budget, cost).finish()
-    circuit = sequence.joined()
-    return (circuit and _refitted(circuit, train, budget, cost, WORK)) or sequence
+    best = min(_sweeps(train, budget, cost), key=partial(_rank, cost=cost))
+    _logger.info("entanglers of each site: %s", [part.site.cx for part in best.parts])
+    return _refitted(best, train, budget, cost, WORK) or best
+
+
+def _sweeps(train: TensorTrain, budget: float, cost: CostModel) -> Iterator[SequentialCircuit]:
+    """Circuits that meet the budget: from near the middle of the entanglers, and from one end."""
+    plain = Sweep(train, budget, cost)
+    planned = np.cumsum(plain.costs)
+    middle = 1 + int(np.searchsorted(planned, planned[-1] / 2))
+    if plain.is_long:
+        sweeps, turns = [plain], [middle] if cost.is_depth else []
+    else:
+        sweeps = [plain, Sweep(train, min(_BOLDNESS * budget, 1), cost)]
+        turns = [middle - 1, middle, middle + 1] if cost.is_depth else [middle]
+    for sweep in sweeps:
+        for turn in turns:
+            with contextlib.suppress(OutOfReach):
+                if 0 < turn < len(planned) and (circuit := sweep.turn(turn)).infidelity <= budget:
+                    yield circuit
+    yield plain.finish()
+
+
+def _rank(circuit: SequentialCircuit, cost: CostModel) -> tuple[int, int]:
+    return (circuit.depth, circuit.cx) if cost.is_depth else (circuit.cx, circuit.depth)
 
 
 def _refitted(
-    circuit: Disentangler, train: TensorTrain, budget: float, cost: CostModel, work: float
+    sequence: SequentialCircuit, train: TensorTrain, budget: float, cost: CostModel, work: float
 ) -> SequentialCircuit | None:
-    fit = refit(circuit, train, budget, cost, work)
-    parts = fit and [Part(fit.circuit, range(circuit.num_qubits))]
-    return SequentialCircuit(parts, fit.phase, fit.infidelity) if fit and parts else None
+    """The circuit after the joint refit to a train, which may have more qubits at its end."""
+    circuit, count = sequence.joined(), len(train.cores)
+    if circuit is None:
+        return None
+    order = folded_order(count, sequence.crease or count)
+    try:
+        train = folded(train, sequence.crease or count, budget)
+    except OutOfReach:
+        return None
+    fit = refit(circuit.widened(count).reordered(order), train, budget, cost, work)
+    if fit is None:
+        return None
+    whole = Part(fit.circuit.reordered(np.argsort(order).tolist()), range(count))
+    return SequentialCircuit([whole], fit.phase, fit.infidelity, sequence.crease)
 
 
 def _outline(function: GridFunction, train: TensorTrain, budget: float) -> TensorTrain | None:

@@ -15,20 +15,29 @@ from qiskit_rank1.cost_model import CostModel, Gates
 from qiskit_rank1.functions.fitting.piecewise import Integers
 from qiskit_rank1.functions.grid import Values
 from qiskit_rank1.methods.mps.contraction import CZ_SIGNS, Segment, schedule
-from qiskit_rank1.methods.mps.disentangler import Disentangler, Gate, is_clifford, rotations
+from qiskit_rank1.methods.mps.disentangler import (
+    Disentangler,
+    Gate,
+    is_clifford,
+    is_critical,
+    rotations,
+)
 from qiskit_rank1.methods.mps.segment_fit import Mask, SegmentFit, Variants
-from qiskit_rank1.methods.mps.tensor_train import TensorTrain
+from qiskit_rank1.methods.mps.tensor_train import TensorTrain, train_of_cores
 
 _logger = logging.getLogger(__name__)
 
-WORK = 4e8
-"""What the search for gates to remove may spend, as segments count it. It takes about a second."""
+WORK = 2e8
+"""What the search for gates to remove may spend, as segments count it: about half a second."""
 
 _STRIDE = 20
 """A segment has twice this many steps, and shares half of them with the next."""
 
 _MAX_HEAD = 2**13
 """With more entries in the head, even one pass takes too long."""
+
+_COARSENING = 1e4
+"""The search uses a train made for this many times the budget, whose bonds are narrower."""
 
 _ROUNDINGS = 3
 """How often angles are rounded and the others refitted, which may bring new ones near rounding."""
@@ -55,20 +64,23 @@ def refit(
     """
     if max(step.size for step in schedule(circuit.pairs, train.cores)) > _MAX_HEAD:
         return None
-    search = _Search(circuit, train, budget)
+    coarse = train_of_cores(train.cores, _COARSENING * budget, train.error)
+    search = _Search(circuit, coarse, budget)
     search.polish()
     if search.slack < 0:
         return None
     history, is_searching = [search.circuit()], work > 0
-    while work > 0:
-        search = _Search(history[-1], train, budget)
-        work -= search.remove_entanglers(work)
-        if search.is_present.all():
-            break
-        history.append(search.circuit())
+    # The budget goes first to the gates that hold up the others, if the depth is what counts.
+    for only_critical in (True, False) if cost.is_depth else (False,):
+        while work > 0:
+            search = _Search(history[-1], coarse, budget)
+            work -= search.remove_entanglers(work, only_critical)
+            if search.is_present.all():
+                break
+            history.append(search.circuit())
     _logger.info("entanglers after each pass of the refit: %s", [each.cx for each in history])
     if is_searching and cost.estimate(Gates(rotations=1)):
-        search = _Search(history[-1], train, budget)
+        search = _Search(history[-1], coarse, budget)
         search.remove_rotations()
         history.append(search.circuit())
     fits = (_rounded(each, train, budget) for each in reversed(history))
@@ -116,11 +128,11 @@ class _Search:
         for _ in self._segments():
             pass
 
-    def remove_entanglers(self, work: float) -> float:
+    def remove_entanglers(self, work: float, only_critical: bool) -> float:
         """Make one pass, with the work shared out evenly. Return what was spent."""
         spent = 0.0
         for fit, allowance, progress in self._segments():
-            while len(choices := self._choices(fit)):
+            while len(choices := self._choices(fit, only_critical)):
                 if not fit.remove_entanglers(choices, allowance, work * progress - spent):
                     break
             spent += fit.work
@@ -144,9 +156,13 @@ class _Search:
         last = [(matrix, [qubit]) for qubit, matrix in enumerate(matrices)]
         return Disentangler.of_gates(gates + last, len(last), self.angles.shape[1])
 
-    def _choices(self, fit: SegmentFit) -> Integers:
+    def _choices(self, fit: SegmentFit, only_critical: bool) -> Integers:
         """The places in a segment of what is worth removing: one CZ, or two that may cancel."""
-        present = np.flatnonzero(fit.setting.signs[0].prod(axis=1) < 0)
+        self.signs[fit.segment.entanglers] = fit.setting.signs[0]
+        is_wanted = self.is_present
+        if only_critical:
+            is_wanted[is_wanted.copy()] = is_critical(self.pairs[is_wanted].tolist())
+        present = np.flatnonzero(is_wanted[fit.segment.entanglers])
         places = np.full(len(self.pairs), -1)
         places[fit.segment.entanglers[present]] = present
         choices = np.concatenate([places[self._repeats], np.column_stack([present, present])])

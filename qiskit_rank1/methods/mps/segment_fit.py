@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 
 from qiskit_rank1.functions.fitting.piecewise import Integers
 from qiskit_rank1.functions.grid import Reals
+from qiskit_rank1.methods.mps.ansatz import DAMPING
 from qiskit_rank1.methods.mps.contraction import Segment
 from qiskit_rank1.numerics.snapping import snapped
 
 Mask = NDArray[np.bool_]
 
-_DAMPING, _LEAST_DAMPING = 0.06, 1e-14
-"""Of the Gauss-Newton steps: a part of the loss, and a floor for angles that do nothing."""
+_LEAST_DAMPING = 1e-14
+"""It keeps the steps finite for angles that do nothing."""
 
 _STAND_INS = np.array([[1.0, 1, 1, 1], [1, -1, 1, -1], [1, 1, -1, -1], [1, -1, -1, 1]])
 """What may take the place of a CZ: nothing, or Z on either qubit or both."""
@@ -97,11 +98,7 @@ class SegmentFit:
         return self._try(variants, allowance, np.inf)
 
     def _try(self, variants: Variants, allowance: float, work: float) -> bool:
-        """Fit a few variants at a time, and adopt the first that comes within ``allowance``.
-
-        Steps that raise the loss are taken too. The valleys are narrow and curved, and a search
-        that only descends needs several times as many steps to follow them.
-        """
+        """Fit a few variants at a time, and adopt the first that comes within ``allowance``."""
         records = np.full(len(variants.angles), np.inf)
         patience = np.full(len(records), _PATIENCE)
         while patience.any() and self.work < work:
@@ -144,5 +141,5 @@ class SegmentFit:
             lost[:, :, 1:] *= variants.is_free.reshape(len(lost), 1, -1)
         products = lost.swapaxes(1, 2) @ lost
         losses, curvature = products[:, 0, 0], products[:, 1:, 1:]
-        np.einsum("...ii->...i", curvature)[...] += (_DAMPING * losses + _LEAST_DAMPING)[:, None]
+        np.einsum("...ii->...i", curvature)[...] += (DAMPING * losses + _LEAST_DAMPING)[:, None]
         return losses, curvature, products[:, 1:, :1]

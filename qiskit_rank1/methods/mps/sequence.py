@@ -8,9 +8,8 @@ its two sides in parallel.
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -35,12 +34,10 @@ from qiskit_rank1.methods.mps.tensor_train import (
     train_of_cores,
 )
 
-_logger = logging.getLogger(__name__)
-
 _WIDTHS = range(1, MAX_BOND.bit_length() + 1)
 
 _LONG_CIRCUIT = 160
-"""A circuit of more entanglers gets a shorter search at each site."""
+"""A circuit of more entanglers gets fewer sweeps, and a shorter search at each site."""
 
 _PLANNED_SHARE = 0.8
 """The part of the budget for truncating bonds. The rest lets the fitted sites cut corners."""
@@ -61,11 +58,15 @@ class SequentialCircuit:
     """Parts that take a state to 0, the phase that remains, and the weight lost.
 
     The qubits are counted from the highest.
+
+    Attributes:
+        crease: If the sweep turns, how many qubits it has touched by then.
     """
 
     parts: list[Part]
     phase: float
     infidelity: float
+    crease: int | None = None
 
     @property
     def cx(self) -> int:
@@ -87,7 +88,7 @@ class SequentialCircuit:
     def on(self, qubits: Sequence[int]) -> SequentialCircuit:
         """The same circuit with ``qubits[k]`` in the place of qubit ``k``."""
         parts = [Part(site, [qubits[qubit] for qubit in own]) for site, own in self.parts]
-        return SequentialCircuit(parts, self.phase, self.infidelity)
+        return replace(self, parts=parts)
 
     def joined(self) -> Disentangler | None:
         """The sites as one circuit, unless one is in closed form."""
@@ -103,49 +104,53 @@ class Sweep:
     def __init__(self, train: TensorTrain, budget: float, cost: CostModel) -> None:
         self._budget, self._cost = budget, cost
         self._shares, self.costs = plan_sites(train, budget - train.error)
+        self.is_long = bool(self.costs.sum() > _LONG_CIRCUIT)
         self._waiting, self._head = train.cores[::-1], np.ones((1, 1))
-        self.parts: list[Part] = []
+        self._parts: list[Part] = []
         self._lost = train.error
-
-    def advance(self, count: int) -> None:
-        """Go on until ``count`` qubits are off."""
-        for qubit in range(len(self.parts), count):
-            step = self._next_site(qubit)
-            self.parts.append(Part(step.site, range(qubit, qubit + step.site.width)))
-            self._lost += step.loss
-            self._head = step.kept.reshape(len(self._head) // 2, -1)
 
     def finish(self) -> SequentialCircuit:
         """The circuit that goes on to the end."""
-        self.advance(len(self.costs))
-        _logger.info("entanglers of each site: %s", [part.site.cx for part in self.parts])
-        return SequentialCircuit(self.parts, float(np.angle(self._head.item())), self._lost)
+        self._advance(len(self.costs))
+        return SequentialCircuit(self._parts, float(np.angle(self._head.item())), self._lost)
 
-    def turn(self) -> SequentialCircuit:
-        """The circuit that takes off the remaining qubits from the other end."""
+    def turn(self, count: int) -> SequentialCircuit:
+        """The circuit that takes off ``count`` qubits, and the others from the far end."""
+        self._advance(count)
         head = self._state(1).reshape(len(self._head), -1)
         cores = [np.eye(2 << k).reshape(1 << k, 2, -1) for k in range(len(head).bit_length() - 1)]
         cores[-1] = cores[-1] @ head / np.linalg.norm(head)
         mirrored = [core.T for core in (*self._waiting, *cores[::-1])]
         spare = (self._budget - self._lost) / (1 - self._lost)
         rest = Sweep(train_of_cores(mirrored, spare, 0), spare, self._cost).finish()
-        parts = self.parts + rest.on(range(len(self.costs))[::-1]).parts
-        return SequentialCircuit(parts, rest.phase, self._lost + (1 - self._lost) * rest.infidelity)
+        parts = self._parts + rest.on(range(len(self.costs))[::-1]).parts
+        lost = self._lost + (1 - self._lost) * rest.infidelity
+        return SequentialCircuit(parts, rest.phase, lost, self._touched)
+
+    @property
+    def _touched(self) -> int:
+        return max((part.qubits[-1] + 1 for part in self._parts), default=0)
+
+    def _advance(self, count: int) -> None:
+        """Go on until ``count`` qubits are off."""
+        for qubit in range(len(self._parts), count):
+            step = self._next_site(qubit)
+            self._parts.append(Part(step.site, range(qubit, qubit + step.site.width)))
+            self._lost += step.loss
+            self._head = step.kept.reshape(len(self._head) // 2, -1)
 
     def _next_site(self, qubit: int) -> Step:
         ahead, cost = self.costs[qubit:], self._cost
-        least = sum(part.site.cx for part in self.parts) + ahead[ahead > _WIDE_SITE].sum()
+        least = sum(part.site.cx for part in self._parts) + ahead[ahead > _WIDE_SITE].sum()
         cost.give_up_beyond_limit(cost.estimate(site_gates(_LUCK * least)), "mps")
         # Few sites use all that they may, so each is offered more than its share.
         share = self._shares[qubit] / self._shares[qubit:].sum()
         allowance = (self._budget - self._lost) * min(2 * share, (1 + share) / 2)
-        is_alone = not self.parts or max(part.qubits[-1] for part in self.parts) < qubit
-        if step := rotation_site(self._state(1), allowance, is_alone):
+        if step := rotation_site(self._state(1), allowance, is_alone=self._touched <= qubit):
             return step
         for width in _WIDTHS[1 : len(ahead)]:
             is_widest = width in (_WIDTHS[-1], len(ahead))
-            is_hurried = self.costs.sum() > _LONG_CIRCUIT
-            if step := find_site(self._state(width), allowance, is_widest, is_hurried):
+            if step := find_site(self._state(width), allowance, is_widest, self.is_long):
                 return step
         raise too_entangled(self._budget)
 
