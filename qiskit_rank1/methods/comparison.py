@@ -89,7 +89,7 @@ def compare(
         window: The interval of x outside which f is negligible. By default the compiler finds it.
         pad: Whether to fill a short array with zeros along each axis.
         infidelity: The most that each state may differ from the ideal one.
-        optimize: What to minimise: ``"cx"``.
+        optimize: What to minimise: ``"cx"``, or ``"depth"`` for the layers of CX.
 
     Returns:
         A :class:`Comparison`, which maps each method to its circuit and prints as a table.

@@ -6,11 +6,13 @@ from functools import partial
 
 from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes, Window
 from qiskit_rank1.cost_model import (
+    CostModel,
     read_objective,
 )
 from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, read_function
 from qiskit_rank1.methods.table import build_cheapest, read_methods
 from qiskit_rank1.preparation.base import Preparation
+from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.preparation.products import by_register
 from qiskit_rank1.progress import progress_bar
 from qiskit_rank1.validation import check_infidelity
@@ -36,7 +38,7 @@ class StatePrep(Preparation, kind="StatePrep"):
         method: ``"mps"`` or ``"grover_rudolph"``, which need no ancillas; ``"amplified"`` or
             ``"adiabatic"``, which use an oracle; several joined by ``+`` for the cheapest of
             those; or ``"auto"`` for the cheapest of all.
-        optimize: What to minimise: ``"cx"``.
+        optimize: What to minimise: ``"cx"``, or ``"depth"`` for the layers of CX.
 
     Attributes:
         num_state_qubits: How many of the first qubits hold the state. Ancillas follow.
@@ -84,7 +86,11 @@ class StatePrep(Preparation, kind="StatePrep"):
             window=window,
             pad=pad,
         )
-        build = partial(build_cheapest, cost=cost, methods=methods)
+
+        def design(cost: CostModel) -> Candidate:
+            build = partial(build_cheapest, cost=cost, methods=methods)
+            return by_register(function, infidelity, build).require(infidelity)
+
         with progress_bar("compiling"):
-            candidate = by_register(function, infidelity, build).require(infidelity)
+            candidate = cost.best_design(design, lambda candidate: candidate.resources)
         super().__init__("state_prep", function, candidate)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 
 from qiskit_rank1.alerts import warn
 from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes, Window
 from qiskit_rank1.cost_model import (
+    CostModel,
     read_objective,
 )
 from qiskit_rank1.evolution.planning.encoded import StepOptions
@@ -14,6 +16,7 @@ from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, read_functio
 from qiskit_rank1.methods.adiabatic.circuit import build_adiabatic, build_in_clifford_t
 from qiskit_rank1.methods.adiabatic.request import Request
 from qiskit_rank1.preparation.base import Preparation
+from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.preparation.products import by_register
 from qiskit_rank1.progress import progress_bar
 from qiskit_rank1.validation import check_infidelity
@@ -56,7 +59,7 @@ class AdiabaticStatePrep(Preparation, kind="AdiabaticStatePrep"):
             and needs far fewer steps than resets.
         oracle: ``"arithmetic"``, ``"table"``, ``"rotations"``, or ``"auto"`` for the cheapest.
         synthesis: ``"auto"`` for the tuned step, or ``"lemma"`` for the paper's, block for block.
-        optimize: What to minimise: ``"cx"``.
+        optimize: What to minimise: ``"cx"``, or ``"depth"`` for the layers of CX.
 
     Attributes:
         num_state_qubits: How many of the first qubits hold the state. Ancillas follow.
@@ -115,14 +118,22 @@ class AdiabaticStatePrep(Preparation, kind="AdiabaticStatePrep"):
             pad=pad,
         )
         options.check_against(function.oracle)
-        build = partial(
-            build_in_clifford_t if cost.is_clifford_t else build_adiabatic, request=request
-        )
-        with progress_bar("compiling"):
+
+        def design(cost: CostModel) -> Candidate:
+            build = partial(
+                build_in_clifford_t if cost.is_clifford_t else build_adiabatic,
+                request=replace(request, step=replace(options, cost=cost)),
+            )
             if request.is_open:
                 candidate = by_register(function, request.infidelity, build)
             else:
                 candidate = build(function, request.infidelity)
+            # Less depth is no reason to miss the request.
+            is_optional = cost.is_depth and not request.is_fixed
+            return candidate.require(request.infidelity) if is_optional else candidate
+
+        with progress_bar("compiling"):
+            candidate = cost.best_design(design, lambda candidate: candidate.resources)
         if steps is None:
             candidate.require(request.infidelity)
         elif candidate.infidelity > request.infidelity and not request.is_fixed:

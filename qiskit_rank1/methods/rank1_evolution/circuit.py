@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 from qiskit.circuit import QuantumCircuit
 
@@ -11,16 +12,17 @@ from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes
 from qiskit_rank1.arithmetic.comparison import conjunction
 from qiskit_rank1.circuits.program import Program, select
 from qiskit_rank1.circuits.standard import X
-from qiskit_rank1.cost_model import read_objective
+from qiskit_rank1.cost_model import CostModel, read_objective
 from qiskit_rank1.evolution.planning.encoded import SYNTHESES, StepOptions
 from qiskit_rank1.evolution.planning.schedule import ANCILLAS
 from qiskit_rank1.evolution.planning.search import MAX_STEPS
 from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, read_function
-from qiskit_rank1.methods.rank1_evolution.evolution import ControlledEvolution
+from qiskit_rank1.methods.rank1_evolution.evolution import ControlledEvolution, Evolution
 from qiskit_rank1.methods.rank1_evolution.projector import MAX_SENSITIVITY, design_projector
 from qiskit_rank1.methods.rank1_evolution.steps import design_steps
 from qiskit_rank1.preparation.compiled import CompiledCircuit, warn_below_transpiler_floor
 from qiskit_rank1.progress import progress_bar
+from qiskit_rank1.resources import count_resources
 from qiskit_rank1.validation import (
     MIN_INFIDELITY,
     check_choice,
@@ -67,7 +69,7 @@ class Rank1Evolution(CompiledCircuit, kind="Rank1Evolution"):
         ancillas: ``"reset"``, ``"postselect"`` or ``"reflect"``, after each step.
         oracle: ``"arithmetic"``, ``"table"``, ``"rotations"``, or ``"auto"`` for the cheapest.
         value_bits: The precision of the oracle's value register.
-        optimize: What to minimise: ``"cx"``.
+        optimize: What to minimise: ``"cx"``, or ``"depth"`` for the layers of CX.
 
     Attributes:
         num_state_qubits: How many of the first qubits evolve. Ancillas follow, and start at 0.
@@ -132,17 +134,25 @@ class Rank1Evolution(CompiledCircuit, kind="Rank1Evolution"):
         phase = self.time * function.scale * function.scale
         for_words = cost.is_clifford_t * _WORD_SHARE[is_projector] * math.sqrt(infidelity)
         budget = (math.sqrt(infidelity) - for_words) ** 2 if for_words else infidelity
-        with progress_bar("compiling"):
+        self._sizes = function.grid.sizes
+
+        def design(cost: CostModel) -> Evolution:
             if is_projector:
-                evolution = design_projector(function, phase, budget, cost)
-            else:
-                evolution = design_steps(function, phase, budget, str(ancillas), steps, options)
+                return design_projector(function, phase, budget, cost)
+            own = replace(options, cost=cost)
+            return design_steps(function, phase, budget, str(ancillas), steps, own)
+
+        def written(evolution: Evolution) -> Program:
+            program = Program()
+            evolution.write(program, program.register(sum(self._sizes)), ())
+            return program
+
+        with progress_bar("compiling"):
+            evolution = cost.best_design(design, lambda each: count_resources(written(each)))
         if cost.is_clifford_t:
             evolution = evolution.in_clifford_t(for_words)
-        self._sizes = function.grid.sizes
         self._controlled = ControlledEvolution(evolution.write, sum(self._sizes))
-        program = Program()
-        evolution.write(program, program.register(sum(self._sizes)), ())
+        program = written(evolution)
         super().__init__("rank1_evolution", self._sizes, program)
         self.infidelity = max(evolution.infidelity, function.resolution)
         self.infidelity_is_estimate = not function.is_known_whole
