@@ -66,8 +66,7 @@ def fit_to_backend(
     """
     if not isinstance(circuit, QuantumCircuit):
         raise TypeError(f"circuit must be a QuantumCircuit, not {type(circuit).__name__}.")
-    if not isinstance(backend, BackendV2):
-        raise TypeError(f"backend must be a backend object like FakeKingston(), not {backend!r}.")
+    check_backend(backend)
     level = check_integer("optimization_level", optimization_level, 0, 3)
     seed = None if seed is None else check_integer("seed", seed, 0)
     # Once gates are added to a preparation, its prediction no longer describes it.
@@ -86,6 +85,13 @@ def fit_to_backend(
         narrow_layout(isa, num_input_qubits)
         rivals.append((isa, assess(isa, backend.target, backend.name, infidelity)))
     return min(rivals, key=lambda fit: (fit[1].two_qubit_gates, -(fit[1].expected_fidelity or 0)))
+
+
+def check_backend(backend: object) -> BackendV2:
+    """The argument ``backend``, if it is one."""
+    if not isinstance(backend, BackendV2):
+        raise TypeError(f"backend must be a backend object like FakeKingston(), not {backend!r}.")
+    return backend
 
 
 def require_width(circuit: QuantumCircuit, target: Target, name: str, way_out: str) -> None:
