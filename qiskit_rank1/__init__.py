@@ -13,7 +13,7 @@ from qiskit_rank1.evolution.lemma_step import Rank1StepGate
 from qiskit_rank1.evolution.one_sparse import OneSparseGate
 from qiskit_rank1.functions.reading.filling import filling_ratio
 from qiskit_rank1.functions.sampling.aliasing import CoarseGridWarning
-from qiskit_rank1.hardware import HardwareReport, fit_to_backend
+from qiskit_rank1.hardware import HardwareReport, best_for_backend, fit_to_backend
 from qiskit_rank1.methods.adiabatic.state_prep import AdiabaticStatePrep
 from qiskit_rank1.methods.comparison import Comparison, compare
 from qiskit_rank1.methods.filtering.hadamard_test import HadamardTestStatePrep
@@ -58,6 +58,7 @@ __all__ = [
     "SimulationTooLargeError",
     "StatePrep",
     "Stored",
+    "best_for_backend",
     "compare",
     "estimate_norm",
     "filling_ratio",
