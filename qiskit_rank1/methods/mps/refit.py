@@ -33,6 +33,9 @@ WORK = 2e8
 _STRIDE = 20
 """A segment has twice this many steps, and shares half of them with the next."""
 
+_LEAST_STEPS = 100
+"""A search of fewer steps of one variant hardly ever removes a gate."""
+
 _MAX_HEAD = 2**13
 """With more entries in the head, even one pass takes too long."""
 
@@ -132,9 +135,11 @@ class _Search:
         """Make one pass, with the work shared out evenly. Return what was spent."""
         spent = 0.0
         for fit, allowance, progress in self._segments():
-            while len(choices := self._choices(fit, only_critical)):
-                if not fit.remove_entanglers(choices, allowance, work * progress - spent):
-                    break
+            # What is too little for one segment is saved up for a later one.
+            allowed = work * progress - spent
+            is_going = allowed > _LEAST_STEPS * fit.step_work
+            while is_going and len(choices := self._choices(fit, only_critical)):
+                is_going = fit.remove_entanglers(choices, allowance, allowed)
             spent += fit.work
         return spent
 

@@ -57,6 +57,7 @@ class SegmentFit:
         loss: The weight that is lost in the segment and after it.
         first_loss: The same before polishing.
         work: What has been spent on it, as a count that is in proportion to the time.
+        step_work: The same for one step of one variant.
     """
 
     def __init__(self, segment: Segment, setting: Variants) -> None:
