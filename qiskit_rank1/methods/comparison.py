@@ -93,8 +93,8 @@ def compare(
         window: The interval of x outside which f is negligible. By default the compiler finds it.
         pad: Whether to fill a short array with zeros along each axis.
         infidelity: The most that each state may differ from the ideal one.
-        optimize: What to minimise: ``"cx"``, or ``"t"`` for a circuit of Clifford and T gates only,
-            whose ``infidelity`` includes the synthesis of its rotations.
+        optimize: What to minimise: ``"cx"``; ``"depth"``, the layers of CX; or ``"t"``, for
+            Clifford and T gates only, with the synthesis of rotations included in ``infidelity``.
         max_ancillas: The most qubits to use besides those of the state. By default, any number.
 
     Returns:
