@@ -78,7 +78,7 @@ def special_unitaries(top: Values, bottom: Values) -> Values:
     """The matrices of SU(2) whose first columns are proportional to these."""
     norm = np.hypot(np.abs(top), np.abs(bottom))
     entries = np.stack([top, -bottom.conj(), bottom, top.conj()], axis=-1) / norm[:, None]
-    return entries.reshape(-1, 2, 2)
+    return np.reshape(entries, (-1, 2, 2))
 
 
 class _Point(NamedTuple):

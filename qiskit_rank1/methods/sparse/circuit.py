@@ -42,7 +42,7 @@ def is_contiguous(function: GridFunction, infidelity: float) -> bool:
         return True
     is_entry = np.abs(function.listed) ** 2 > infidelity
     count, runs = np.count_nonzero(is_entry), np.count_nonzero(is_entry[1:] > is_entry[:-1])
-    return bool(count > min(len(is_entry) / _MOSTLY_ZERO, _LONGEST_RUNS * (runs + 1)))
+    return bool(_MOSTLY_ZERO * count > len(is_entry) or count > _LONGEST_RUNS * (runs + 1))
 
 
 def build_sparse(function: GridFunction, infidelity: float, cost: CostModel) -> Candidate:
@@ -61,7 +61,7 @@ def build_sparse(function: GridFunction, infidelity: float, cost: CostModel) -> 
         rival = cost.within(min(cost.limit, by_tree))
         if merging := merge_entries(bits, amplitudes, tolerance, rival):
             _logger.info("merging %d entries", len(bits))
-            return Candidate(write_merges(merging), "sparse", lost)
+            return Candidate(write_merges(merging, cost), "sparse", lost)
     cost.give_up_beyond_limit(by_tree, "sparse")
     if math.isinf(by_tree):
         raise OutOfReach(
@@ -69,7 +69,7 @@ def build_sparse(function: GridFunction, infidelity: float, cost: CostModel) -> 
             f"max_ancillas={cost.max_ancillas}. Allow more ancillas, or a larger infidelity."
         )
     _logger.info("a tree of %d entries", len(bits))
-    return Candidate(write_tree(branches), "sparse", lost)
+    return Candidate(write_tree(branches, cost), "sparse", lost)
 
 
 def _largest_entries(

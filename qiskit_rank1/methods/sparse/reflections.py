@@ -51,9 +51,9 @@ def controlled_reflection(condition: Condition, zero: complex, one: complex) -> 
 def reflection_gates(controls: int) -> Gates:
     """The gates of :func:`controlled_reflection`. Its other rotations are by 45 degrees."""
     if controls < 2:
-        return Gates(cx=controls, rotations=1 + controls)
+        return Gates(cx=controls, rotations=2 + controls)
     outer = _outer_controls(controls)
-    return Gates(cx=2 * _flip_cx(outer) + _flip_cx(controls - outer), rotations=4)
+    return Gates(cx=2 * _flip_cx(outer) + _flip_cx(controls - outer), rotations=5)
 
 
 def rounding_loss(steps: Sequence[Step]) -> float:

@@ -71,12 +71,12 @@ def grow_tree(bits: Bits, amplitudes: Values) -> list[Branch]:
 
 
 def tree_gates(branches: list[Branch]) -> Gates:
-    """The gates of the circuit."""
+    """The gates of the circuit, with the rotations that it has for Clifford+T."""
     splits = [branch for branch in branches if branch.children]
     changes = sum(len(branch.changes) for branch in branches[1:])
     cx = changes + len(splits) + sum(map(marks_second, splits))
-    phases = sum(child.phase % math.pi != 0 for branch in splits for child in branch.children[:1])
-    return Gates(cx=cx, toffoli=len(splits), rotations=2 * len(splits) + phases)
+    phases = sum((branch.children[0].phase - branch.phase) % math.pi != 0 for branch in splits)
+    return Gates(cx=cx, toffoli=len(splits), rotations=2 * (len(splits) + phases))
 
 
 def marks_second(branch: Branch) -> bool:

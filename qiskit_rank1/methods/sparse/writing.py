@@ -11,6 +11,7 @@ from qiskit.circuit.library import PhaseGate, RYGate, RZGate
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import CX, RCCX, H, S, X
+from qiskit_rank1.cost_model import CostModel
 from qiskit_rank1.methods.sparse.merging import Merging
 from qiskit_rank1.methods.sparse.tree import Branch, marks_second
 
@@ -18,7 +19,7 @@ _STANDARD = {"x": X, "h": H}
 _ROTATIONS = {"ry": RYGate, "rz": RZGate}
 
 
-def write_merges(merging: Merging) -> Program:
+def write_merges(merging: Merging, cost: CostModel) -> Program:
     """The inverse of the merges, from their last entry."""
     program = Program()
     program.register(len(merging.last))
@@ -32,11 +33,11 @@ def write_merges(merging: Merging) -> Program:
                 program.apply(_STANDARD[name], target)
             elif argument:
                 program.apply(_ROTATIONS[name](-argument), target)
-        _fan_out(program, target, aligned)
+        _fan_out(program, target, aligned, cost)
     return program
 
 
-def write_tree(branches: list[Branch]) -> Program:
+def write_tree(branches: list[Branch], cost: CostModel) -> Program:
     """Visit the branches depth first. The ancilla of each depth is 1 in the branch at hand."""
     program, root = Program(), branches[0]
     _, marks = program.registers(len(root.pattern), 1 + max(each.depth for each in branches))
@@ -47,14 +48,13 @@ def write_tree(branches: list[Branch]) -> Program:
     while pending:
         branch, done = pending.pop()
         parent, mark = marks[branch.depth : branch.depth + 2]
-        first, second = branch.children
+        second = branch.children[1]
         if done == 0:
-            angle = math.atan2(second.norm, first.norm)
-            program.apply(RYGate(angle), mark)
-            program.apply(CX, parent, mark)
-            program.apply(RYGate(-angle), mark)
+            _divide(program, branch, parent, mark, cost)
         elif done == 1 and marks_second(branch):
             program.apply(CX, parent, mark)
+            if second.phase != branch.phase:
+                program.apply(PhaseGate(second.phase - branch.phase), mark)
         else:
             with program.scope():
                 if not branch.children[done - 1].pattern[branch.bit]:
@@ -63,24 +63,48 @@ def write_tree(branches: list[Branch]) -> Program:
                 program.apply(RCCX, parent, branch.bit, mark)
             continue
         child = branch.children[done]
-        if child.phase != branch.phase:
-            program.apply(PhaseGate(child.phase - branch.phase), mark)
-        _fan_out(program, mark, child.changes)
+        _fan_out(program, mark, child.changes, cost)
         pending += [(branch, done + 1), (child, 0)] if child.children else [(branch, done + 1)]
     program.apply(X, marks[0])
     return program
 
 
-def _fan_out(program: Program, control: int, targets: list[int]) -> None:
+def _divide(program: Program, branch: Branch, parent: int, mark: int, cost: CostModel) -> None:
+    """Set ``mark`` for the first child's part of the amplitude, and give that its phase."""
+    first, second = branch.children
+    turn, phase = RYGate(math.atan2(second.norm, first.norm)), first.phase - branch.phase
+    if cost.is_clifford_t:
+        # The words of a block and its inverse cancel exactly, so no other branch feels their error.
+        basis = Program()
+        qubit = basis.register(1)
+        basis.apply(RZGate(-phase), qubit)
+        basis.apply(turn, qubit)
+        turn, phase = Block("branch_basis", basis), 0
+    program.apply(turn, mark)
+    program.apply(CX, parent, mark)
+    program.apply(turn.inverse(), mark)
+    if phase:
+        program.apply(PhaseGate(phase), mark)
+
+
+def _fan_out(program: Program, control: int, targets: list[int], cost: CostModel) -> None:
     if len(targets) > 1:
-        program.apply(_fan_out_gate(len(targets)), control, targets)
+        is_doubling = cost.is_depth and 2 * (len(targets) - 1).bit_length() + 1 < len(targets)
+        program.apply(_fan_out_gate(len(targets), is_doubling), control, targets)
     elif targets:
         program.apply(CX, control, targets)
 
 
 @cache
-def _fan_out_gate(size: int) -> Block:
+def _fan_out_gate(size: int, is_doubling: bool) -> Block:
+    """A CX to each of many targets. Doubling takes twice the CX, in logarithmic depth."""
     program = Program()
     (control,), targets = program.registers(1, size)
-    program.apply_each(CX, [control] * size, targets)
-    return Block(f"fan_out_{size}", program)
+    if not is_doubling:
+        program.apply_each(CX, [control] * size, targets)
+        return Block(f"fan_out_{size}", program)
+    with program.scope():
+        for place in reversed(range(1, size)):
+            program.compute(CX, targets[place - 2 ** (place.bit_length() - 1)], targets[place])
+        program.apply(CX, control, targets[0])
+    return Block(f"shallow_fan_out_{size}", program)

@@ -113,7 +113,7 @@ def test_the_simulator_sees_a_wrong_wide_state():
 
 def test_the_smallest_entries_are_left_out():
     large = entries(10, 100)
-    target = large | {key: 3e-3 for key in entries(40, 100)}
+    target = large | dict.fromkeys(entries(40, 100), 3e-3)
     prep = StatePrep(target, 100, infidelity=1e-4)
     assert 0 < prep.infidelity == pytest.approx(infidelity_of(prep, target))
     assert prep.resources().cx < StatePrep(target, 100, infidelity=1e-8).resources().cx / 2
@@ -184,6 +184,25 @@ def test_qiskit_habits():
         assert simulate(loaded).infidelity_to(small) == pytest.approx(small.infidelity, abs=1e-12)
 
 
+@pytest.mark.parametrize("kind", ["real", "complex"])
+@pytest.mark.parametrize("max_ancillas", [None, 0])
+def test_clifford_t(kind, max_ancillas):
+    target = entries(24 if max_ancillas is None else 9, 40 if max_ancillas is None else 12, kind)
+    n = max(target).bit_length()
+    prep = StatePrep(target, n, optimize="t", max_ancillas=max_ancillas, method="sparse")
+    assert bool(prep.num_ancillas) == (max_ancillas is None)
+    assert prep.resources().t > 0
+    assert prep.infidelity == pytest.approx(simulate(prep).infidelity, rel=0.1)
+    assert prep.infidelity <= 1e-4
+
+
+def test_depth():
+    target = entries(12, 300)
+    usual, shallow = (StatePrep(target, 300, optimize=goal) for goal in ("cx", "depth"))
+    assert shallow.resources().depth < usual.resources().depth / 2
+    assert infidelity_of(shallow, target) <= 1e-4
+
+
 def test_other_methods_refuse():
     costs = compare(entries(40, 200), 200)
     assert list(costs) == ["sparse"]
@@ -219,7 +238,10 @@ def test_limits(monkeypatch):
 def test_the_formulas_count_the_gates():
     target = entries(50, 20)
     branches = grow_tree(bits_of(list(target), 20), np.array(list(target.values())))
-    assert CX_COUNT.estimate(tree_gates(branches)) == count_resources(write_tree(branches)).cx
+    assert (
+        CX_COUNT.estimate(tree_gates(branches))
+        == count_resources(write_tree(branches, CX_COUNT)).cx
+    )
     for count in range(12):
         steps = controlled_reflection([(qubit, True) for qubit in range(count)], 1, 2j)
         assert reflection_gates(count).cx == sum(step.name == "cx" for step in steps)
