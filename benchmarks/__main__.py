@@ -15,6 +15,7 @@ METHODS_PAGE, METHODS_HEADING = DOCS / "methods.md", "## Measured costs\n"
 
 SECTIONS = {
     "loaders": "`StatePrep` and other loaders",
+    "vectors": "Dense and sparse vectors",
     "rank1": "The rank-1 circuit",
     "blocks": "Oracles and arithmetic",
     "inputs": "Harder inputs",

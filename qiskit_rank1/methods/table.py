@@ -108,7 +108,7 @@ def build_cheapest(
     function: GridFunction, infidelity: float, cost: CostModel, methods: Sequence[Method]
 ) -> Candidate:
     """The candidate of least cost among those of ``methods`` that meet ``infidelity``."""
-    cost, methods = cost.at(infidelity), _in_order(function, infidelity, methods)
+    cost = cost.at(infidelity)
     ranked = _contenders(function, cost.before_synthesis(infidelity), cost, methods)
     return fewest_t_gates(ranked, function, infidelity) if cost.is_clifford_t else ranked[0]
 
@@ -117,6 +117,7 @@ def _contenders(
     function: GridFunction, infidelity: float, cost: CostModel, methods: Sequence[Method]
 ) -> list[Candidate]:
     """The cheapest candidate, then any that is too close to it for an estimate to tell."""
+    methods = _in_order(function, infidelity, methods)
     if len(methods) == 1:
         return [methods[0].build_within(function, infidelity, cost)]
     # A fault in f itself would stop every method alike, so let it show first.

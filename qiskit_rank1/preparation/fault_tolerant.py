@@ -76,6 +76,11 @@ def _in_clifford_t(
     if candidate.infidelity > _NEARLY_EXACT * infidelity:
         return with_fine_words(candidate)
     finished, error = within_mean_square(program, _EXACT_SHARE * infidelity)
+    if candidate.method == "sparse":
+        # Its branches feel only their own words, and it stays sparse only if it is not undone.
+        measured = _simulated_infidelity(finished, function, _MAX_MEASURED_WORK // rotations)
+        if measured is not None and measured <= infidelity:
+            return replace(candidate, program=finished, infidelity=measured)
     measured = _infidelity_between(program, finished, _MAX_MEASURED_WORK // rotations)
     while measured is not None and measured > 2 * _EXACT_SHARE * infidelity:
         finished, error = within_mean_square(program, error / 4)
@@ -134,6 +139,21 @@ def _misses(groups: Sequence[Group], sampled: SampledFunction) -> dict[Group, Va
             sums = root * weighted_sums(cell, others.conj() * residual, len(state))
             misses[groups[number]] = np.where(np.arange(len(state)) & ancillas, state, sums)
     return misses
+
+
+def _simulated_infidelity(
+    program: Program, function: GridFunction, most_amplitudes: int
+) -> float | None:
+    """By running the program of a listed or sparse function, if its state stays sparse."""
+    circuit, qubits = QuantumCircuit(program.num_qubits), range(function.grid.num_qubits)
+    program.write_to(circuit)
+    try:
+        state = engine.run(circuit, max_memory=AMPLITUDE_BYTES * most_amplitudes)
+        if isinstance(function, SparseFunction):
+            return function.entries.infidelity(state.nonzero_amplitudes(qubits))
+        return state.infidelity(function.amplitudes(), qubits, others_zero=True)
+    except SimulationTooLargeError:
+        return None
 
 
 def _infidelity_between(exact: Program, finished: Program, most_amplitudes: int) -> float | None:
