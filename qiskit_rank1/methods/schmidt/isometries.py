@@ -25,8 +25,8 @@ from qiskit_rank1.methods.schmidt.brickwork import (
 )
 from qiskit_rank1.progress import ProgressBar
 
-MAX_FITTED_WIDTH, _MAX_CONDITIONS = 6, 256
-"""Up to a state of six qubits or a unitary on four, a fit takes hundredths of a second."""
+MAX_FITTED_WIDTH, _MAX_CONDITIONS = 5, 256
+"""Up to a state of five qubits or a unitary on four, a fit takes hundredths of a second."""
 
 
 class Fitted(NamedTuple):

@@ -23,6 +23,9 @@ _logger = logging.getLogger(__name__)
 MAX_ENTRIES, MAX_BITS = 2**17, 2**24
 """The most entries, and entries times qubits. Either takes some ten seconds and a gigabyte."""
 
+_ANY_VECTOR = 2**10
+"""With more entries than this, a vector must be mostly zeros, or other methods are sure to win."""
+
 _MAX_MERGING_WORK = 2**31
 """The most entries squared times qubits for merging, which reads every entry for each one."""
 
@@ -91,7 +94,8 @@ def _largest_entries(
     dropped = np.cumsum(ranked).searchsorted(_SPENDABLE * infidelity, "right")
     count, size = len(values) - int(dropped), function.grid.num_qubits
     cost.give_up_beyond_limit((count - 2) * cost.estimate(_LEAST_PER_ENTRY), "sparse")
-    if count > (most := min(MAX_ENTRIES, MAX_BITS // size)):
+    most = min(MAX_ENTRIES, MAX_BITS // size, max(_ANY_VECTOR, 2**size // _MOSTLY_ZERO))
+    if count > most:
         raise OutOfReach(
             f'f has {count:,} entries that matter, and the limit of method="sparse" on {size:,} '
             f"qubits is {most:,}. Allow a larger infidelity, or use another method."

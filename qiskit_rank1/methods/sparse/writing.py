@@ -6,7 +6,7 @@ import math
 from functools import cache
 
 import numpy as np
-from qiskit.circuit.library import PhaseGate, RYGate, RZGate
+from qiskit.circuit.library import PhaseGate, RXGate, RYGate, RZGate
 
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
@@ -72,13 +72,15 @@ def write_tree(branches: list[Branch], cost: CostModel) -> Program:
 def _divide(program: Program, branch: Branch, parent: int, mark: int, cost: CostModel) -> None:
     """Set ``mark`` for the first child's part of the amplitude, and give that its phase."""
     first, second = branch.children
-    turn, phase = RYGate(math.atan2(second.norm, first.norm)), first.phase - branch.phase
+    angle, phase = math.atan2(second.norm, first.norm), first.phase - branch.phase
+    turn = RYGate(angle)
     if cost.is_clifford_t:
         # The words of a block and its inverse cancel exactly, so no other branch feels their error.
         basis = Program()
         qubit = basis.register(1)
-        basis.apply(RZGate(-phase), qubit)
-        basis.apply(turn, qubit)
+        # This is RZ and then RY, without the tiny amplitude whose round-off would slow a simulator.
+        for gate in RYGate(math.pi / 2), RXGate(-phase), RYGate(angle - math.pi / 2):
+            basis.apply(gate, qubit)
         turn, phase = Block("branch_basis", basis), 0
     program.apply(turn, mark)
     program.apply(CX, parent, mark)

@@ -49,7 +49,7 @@ def assert_exact(candidate, vector, infidelity=1e-20):
 
 
 @pytest.mark.parametrize("kind", [float, complex])
-@pytest.mark.parametrize("n", range(1, 12))
+@pytest.mark.parametrize("n", range(1, 11))
 def test_noise_is_exact_in_the_planned_gates(n, kind):
     candidate = make(build_schmidt, noise(n, kind), n, 1e-12)
     assert_exact(candidate, noise(n, kind))

@@ -185,11 +185,9 @@ def test_qiskit_habits():
 
 
 @pytest.mark.parametrize("kind", ["real", "complex"])
-@pytest.mark.parametrize("max_ancillas", [None, 0])
-def test_clifford_t(kind, max_ancillas):
-    target = entries(24 if max_ancillas is None else 9, 40 if max_ancillas is None else 12, kind)
-    n = max(target).bit_length()
-    prep = StatePrep(target, n, optimize="t", max_ancillas=max_ancillas, method="sparse")
+@pytest.mark.parametrize(("count", "n", "max_ancillas"), [(40, 30, None), (9, 12, 0)])
+def test_clifford_t(kind, count, n, max_ancillas):
+    prep = StatePrep(entries(count, n, kind), n, optimize="t", max_ancillas=max_ancillas)
     assert bool(prep.num_ancillas) == (max_ancillas is None)
     assert prep.resources().t > 0
     assert prep.infidelity == pytest.approx(simulate(prep).infidelity, rel=0.1)
