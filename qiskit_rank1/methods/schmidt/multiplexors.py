@@ -6,10 +6,19 @@ All its gates are kept in SU(2), where each step has a closed form that no degen
 
 from __future__ import annotations
 
+from itertools import accumulate
+from typing import Any
+
 import numpy as np
 
 from qiskit_rank1.functions.grid import Values
 from qiskit_rank1.methods.schmidt.brickwork import special_unitaries
+
+_FEW_LANES = 8
+"""Up to this many independent sequences, plain numbers are quicker than arrays."""
+
+_NEGLIGIBLE = 1e-100
+"""A smaller entry has no phase that matters, and dividing by it could overflow."""
 
 
 def disentangle_last(state: Values, rng: np.random.Generator) -> tuple[Values, Values]:
@@ -21,9 +30,7 @@ def disentangle_last(state: Values, rng: np.random.Generator) -> tuple[Values, V
     norms = np.hypot(np.abs(zero), np.abs(one))
     # These phases are free. Random ones keep the angles of a structured state from being special.
     phases = np.exp(2j * np.pi * rng.random(len(norms)))
-    # An exact division keeps the direction of pairs whose squares would underflow.
-    is_empty = norms < np.finfo(float).tiny
-    zero, one = (part / (norms + is_empty) for part in (zero + is_empty, one))
+    zero = zero + (norms < _NEGLIGIBLE)
     gates = _dagger(special_unitaries(zero * phases.conj(), one * phases.conj()))[None]
     rest = norms * phases
     while gates.shape[1] > 1:
@@ -42,10 +49,12 @@ def _split(multiplexors: Values) -> tuple[Values, Values]:
     """
     if_zero, if_one = np.split(multiplexors, 2, axis=1)
     overlaps = if_zero[..., 0, :] * if_one[..., 0, :].conj()
-    squares = np.ones((len(overlaps) + 1, overlaps.shape[1]), complex)
-    for step, (first, second) in enumerate(overlaps.swapaxes(1, 2)):
-        corner = first * squares[step] + second * squares[step].conj()
-        squares[step + 1] = 1j * np.exp(1j * np.arctan2(corner.imag, corner.real))
+    if overlaps.shape[1] > _FEW_LANES:
+        start = np.ones(overlaps.shape[1])
+        squares = np.array([*accumulate(overlaps.swapaxes(1, 2), _next_square, initial=start)])
+    else:
+        lanes = overlaps.swapaxes(0, 1).tolist()
+        squares = np.array([[*accumulate(lane, _next_square, initial=1)] for lane in lanes]).T
     roots = np.sqrt(squares)
     diagonals = np.stack([roots, roots.conj()], axis=-1)
     received, passed_on = diagonals[:-1, :, None, :], diagonals[1:, :, :, None]
@@ -55,6 +64,13 @@ def _split(multiplexors: Values) -> tuple[Values, Values]:
     after = special_unitaries(1 + 1j * top, 1j * bottom).reshape(if_zero.shape)
     halves = np.stack([_dagger(after) @ if_zero, after], axis=1)
     return halves.reshape(-1, *after.shape[1:]), roots[-1]
+
+
+def _next_square(square: Any, overlaps: Any) -> Any:
+    """The square of the phase that a multiplexor passes on, from that of the one it receives."""
+    corner = overlaps[0] * square + overlaps[1] * square.conjugate()
+    corner += abs(corner) < _NEGLIGIBLE
+    return 1j * corner / abs(corner)
 
 
 def _dagger(matrices: Values) -> Values:

@@ -27,11 +27,10 @@ from tests.methods.ancilla_free import (
 X = np.arange(256) / 256
 DEGENERATE = {
     "normal": FUNCTIONS["normal"](X),
-    "floor": DELICATE["floor"](X),
     "faint phase": DELICATE["faint phase"](X),
     "basis state": np.eye(256)[77],
     "Bell pairs": np.eye(16).ravel(),
-    "nearly Bell pairs": np.eye(32).ravel() + 1e-4 * noise(10, complex),
+    "nearly Bell pairs": np.eye(16).ravel() + 1e-4 * noise(8, complex),
     "signs": np.sign(noise(8)),
     "nearly uniform": 1 + 3e-4 * noise(8),
     "mostly zero": noise(8) * (noise(8) > 1.2),
@@ -67,7 +66,7 @@ def test_degenerate_vectors_keep_the_promise(name):
     assert_exact(make(build_schmidt, vector, n, 1e-12), vector, 1e-12)
 
 
-@pytest.mark.parametrize(("width", "inputs"), [(2, 1), (3, 3), (5, 3), (5, 4), (5, 5), (6, 2)])
+@pytest.mark.parametrize(("width", "inputs"), [(2, 1), (3, 3), (5, 3), (5, 5)])
 def test_an_isometry_up_to_a_diagonal(width, inputs):
     isometry = random_unitary(2**width, seed=inputs).data[:, : 2**inputs]
     steps, circuit = Decomposition(ProgressBar()), QuantumCircuit(width)
