@@ -12,6 +12,7 @@ from qiskit_rank1.cli.words import attach_values
 from qiskit_rank1.cost_model import OBJECTIVES
 from qiskit_rank1.evolution.planning.schedule import ANCILLAS, SCHEDULES
 from qiskit_rank1.functions.encoding.sources import ENCODINGS
+from qiskit_rank1.methods.table import METHODS
 
 PROGRAM = "qiskit-rank1"
 
@@ -123,7 +124,7 @@ def _make_parser() -> _Parser:
     add(
         "--method",
         type=lambda name: name.replace("-", "_"),
-        choices=["adiabatic", "auto", "mps", "grover_rudolph", "amplified", "lookup"],
+        choices=["auto", *METHODS],
         help="the paper's adiabatic circuit is the default; auto takes the cheapest",
     )
     add("--optimize", choices=OBJECTIVES, help="what to minimise (cx); t gives Clifford+T gates")

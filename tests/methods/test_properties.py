@@ -30,7 +30,9 @@ ADIABATIC = st.fixed_dictionaries(
 )
 UNITARY = st.fixed_dictionaries(
     {
-        "method": st.sampled_from(["auto", "adiabatic", "amplified", "mps", "grover_rudolph"]),
+        "method": st.sampled_from(
+            ["auto", "adiabatic", "amplified", "mps", "grover_rudolph", "schmidt", "sparse"]
+        ),
         "infidelity": st.sampled_from([1e-2, 1e-4, 1e-6]),
     }
 )

@@ -24,7 +24,7 @@ from tests.reference import (
 @pytest.mark.parametrize("f", [normal, np.sqrt, lambda x: np.exp(9j * x) / (1 + x)])
 def test_auto_is_the_cheapest_method(f):
     costs = compare(f, 8, infidelity=1e-3)
-    assert set(costs) == {"adiabatic", "amplified", "grover_rudolph", "mps"}
+    assert set(costs) == {"adiabatic", "amplified", "grover_rudolph", "mps", "schmidt", "sparse"}
     assert all(prep.resources().cx == transpiled_cx(prep) for prep in costs.values())
     prep = StatePrep(f, 8, infidelity=1e-3)
     assert prep.resources().cx == min(other.resources().cx for other in costs.values())
