@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 from qiskit_rank1.cost_model import CostModel, Gates
 from qiskit_rank1.functions.grid_function import GridFunction
@@ -13,11 +14,15 @@ from qiskit_rank1.methods.amplified.circuit import build_amplified
 from qiskit_rank1.methods.grover_rudolph.circuit import build_grover_rudolph
 from qiskit_rank1.methods.mps.circuit import build_mps
 from qiskit_rank1.preparation.candidate import Candidate
+from qiskit_rank1.preparation.carriers import with_carrier
 from qiskit_rank1.preparation.fault_tolerant import in_clifford_t
 from qiskit_rank1.progress import progress
 from qiskit_rank1.validation import OutOfReach, check_choice
 
 _logger = logging.getLogger(__name__)
+
+_GOOD_CX_PER_QUBIT = 50
+"""A circuit from a comb with no more than this is not worth the other methods' fit on boxes."""
 
 
 @dataclass(frozen=True)
@@ -67,8 +72,14 @@ def build_cheapest(
 ) -> Candidate:
     """The candidate of least cost among those of ``methods`` that meet ``infidelity``."""
     cost = cost.at(infidelity)
-    best = _cheapest(function, cost.before_synthesis(infidelity), cost, methods)
+    build = partial(_cheapest, methods=methods)
+    best = with_carrier(function, cost.before_synthesis(infidelity), cost, build)
     return in_clifford_t(best, function, infidelity) if cost.is_clifford_t else best
+
+
+def _needs_no_rival(best: Candidate, function: GridFunction) -> bool:
+    most = _GOOD_CX_PER_QUBIT * function.grid.num_qubits
+    return function.comb is not None and best.resources.cx <= most
 
 
 def _cheapest(
@@ -77,9 +88,11 @@ def _cheapest(
     if len(methods) == 1:
         return methods[0].build(function, infidelity, cost)
     # A fault in f itself would stop every method alike, so let it show first.
-    function.sampled  # noqa: B018
+    function.comb  # noqa: B018
     best, reasons = None, []
     for method in progress(methods, "trying methods"):
+        if best is not None and _needs_no_rival(best, function):
+            break
         if best is not None and not method.may_beat(best, cost):
             continue
         try:

@@ -20,6 +20,7 @@ from qiskit_rank1.clifford_t.synthesis import within_mean_square
 from qiskit_rank1.engine.memory import AMPLITUDE_BYTES, SimulationTooLargeError
 from qiskit_rank1.functions.grid import Values
 from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.functions.proposals import any_sample
 from qiskit_rank1.functions.sampled_function import SampledFunction, weighted_sums
 from qiskit_rank1.preparation.candidate import Candidate
 
@@ -49,8 +50,9 @@ def in_clifford_t(candidate: Candidate, function: GridFunction, infidelity: floa
         return replace(candidate, program=program)
     groups = split_into_groups(program) if rotations <= _MAX_SWEPT_ROTATIONS else None
     if groups is not None:
-        spare = function.sampled.spendable(infidelity) - candidate.infidelity
-        if spare > 0 and (swept := _swept(candidate, program, groups, function.sampled, spare)):
+        sampled = any_sample(function)
+        spare = sampled.spendable(infidelity) - candidate.infidelity
+        if spare > 0 and (swept := _swept(candidate, program, groups, sampled, spare)):
             return swept
     if candidate.infidelity > _NEARLY_EXACT * infidelity:
         return with_fine_words(candidate)

@@ -16,7 +16,8 @@ from qiskit_rank1.cost_model import (
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.methods.mps.ansatz import Ansatz
 from qiskit_rank1.methods.mps.disentangler import Disentangler
-from qiskit_rank1.methods.mps.planner import design_in_best_order, design_sequence
+from qiskit_rank1.methods.mps.layouts import design_layout
+from qiskit_rank1.methods.mps.planner import design_sequence
 from qiskit_rank1.methods.mps.sequence import SequentialCircuit
 from qiskit_rank1.methods.mps.shannon import ShannonWriter
 from qiskit_rank1.methods.mps.sites import CosineSine
@@ -34,8 +35,9 @@ def build_mps(function: GridFunction, infidelity: float, cost: CostModel) -> Can
     Raises:
         OutOfReach: If the bonds pass their limit, or the cost is sure to pass its own.
     """
-    design = design_sequence if len(function.grid.axes) == 1 else design_in_best_order
-    plan = design(function, function.sampled.spendable(infidelity), cost)
+    is_plain = len(function.grid.axes) == 1 and function.comb is None
+    design = design_sequence if is_plain else design_layout
+    plan = design(function, function.spendable_share * infidelity, cost)
     return write_sequence(plan, infidelity)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -40,24 +41,21 @@ def design_sequence(function: GridFunction, budget: float, cost: CostModel) -> S
     outline = _outline(function, train, budget)
     if outline is not None:
         pattern = design_train(outline, (1 - 2 * _OUTLINE_SHARE) * budget, cost).joined()
-        if pattern and (
-            fit := _refitted(pattern.widened(len(train.cores)), train, budget, cost, 0)
-        ):
+        if pattern and (fit := refitted(pattern.widened(len(train.cores)), train, budget, cost, 0)):
             return fit
     return design_train(train, budget, cost)
 
 
 def design_in_best_order(
-    function: GridFunction, budget: float, cost: CostModel
+    train: TensorTrain, bits: Sequence[int], budget: float, cost: CostModel
 ) -> SequentialCircuit:
-    """Like :func:`design_sequence`, in whichever ordering of the qubits promises to cost least."""
+    """Like :func:`design_train`, in whichever ordering of the qubits promises to cost least."""
 
     def planned_cost(train: TensorTrain) -> float:
         return float(plan_sites(train, budget - train.error)[1].sum())
 
-    train = tensor_train(function, budget)
     ordering = min(
-        orderings(train, function.grid.bits, budget),
+        orderings(train, bits, budget),
         key=lambda ordering: planned_cost(ordering.train),
     )
     best = design_train(ordering.train, budget, cost).on(ordering.positions)
@@ -74,12 +72,13 @@ def design_train(train: TensorTrain, budget: float, cost: CostModel) -> Sequenti
     """A cheap circuit for a train, with CX between neighbours in the order of its cores."""
     sequence = Sweep(train, budget, cost).finish()
     circuit = sequence.joined()
-    return (circuit and _refitted(circuit, train, budget, cost, WORK)) or sequence
+    return (circuit and refitted(circuit, train, budget, cost, WORK)) or sequence
 
 
-def _refitted(
+def refitted(
     circuit: Disentangler, train: TensorTrain, budget: float, cost: CostModel, work: float
 ) -> SequentialCircuit | None:
+    """The joint refit of ``circuit``, if it meets the budget."""
     fit = refit(circuit, train, budget, cost, work)
     parts = fit and [Part(fit.circuit, range(circuit.num_qubits))]
     return SequentialCircuit(parts, fit.phase, fit.infidelity) if fit and parts else None

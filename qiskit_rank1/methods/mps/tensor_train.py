@@ -9,6 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
+from qiskit_rank1.functions.cross.comb import tails as tails
+from qiskit_rank1.functions.cross.interpolation import MAX_BOND as MAX_BOND
 from qiskit_rank1.functions.fitting.piecewise import Integers, Piecewise
 from qiskit_rank1.functions.fitting.segments import fit_mean_error
 from qiskit_rank1.functions.grid import Indices, Reals, Values
@@ -16,7 +18,6 @@ from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.numerics.pieces import Pieces, fit_error, restrictions
 from qiskit_rank1.validation import OutOfReach
 
-MAX_BOND = 64
 MAX_TABLE = 2**22
 """The most coefficients once the segments of a fit in several variables are cut to line up."""
 
@@ -98,13 +99,18 @@ def train_of_values(values: Values, infidelity: float) -> TensorTrain:
     return builder.finish(rest.item())
 
 
-def train_of_cores(cores: Sequence[Values], infidelity: float, error: float) -> TensorTrain:
-    """The train of any product of cores. What its squared norm lacks of 1 adds to ``error``."""
+def train_of_cores(
+    cores: Sequence[Values], infidelity: float, error: float, tolerance: float = 0.0
+) -> TensorTrain:
+    """The train of any product of cores. What its squared norm lacks of 1 adds to ``error``.
+
+    Each bond may lose ``tolerance`` besides.
+    """
     columns, rest = [], np.ones((1, 1))
     for core in cores:
         column, rest = np.linalg.qr(np.tensordot(rest, core, 1).reshape(2 * len(rest), -1))
         columns.append(column)
-    builder, norm = _Builder(infidelity), abs(rest.item())
+    builder, norm = _Builder(infidelity, tolerance), abs(rest.item())
     builder.lose(error + max(1 - norm**2, 0))
     rest = rest / norm
     for column in reversed(columns):
@@ -122,11 +128,6 @@ def left_singular(matrix: Values) -> tuple[Values, Reals]:
     return vectors, values
 
 
-def tails(weights: Reals) -> Reals:
-    """What is lost by keeping the first 0, 1, ..., all of these weights."""
-    return np.append(np.cumsum(weights[::-1])[::-1], 0.0)
-
-
 def _condensed(rows: Values) -> Values:
     """At most a square of rows with the same inner products between their columns."""
     return np.asarray(np.linalg.qr(rows, mode="r")) if len(rows) > rows.shape[1] else rows
@@ -135,7 +136,8 @@ def _condensed(rows: Values) -> Values:
 class _Builder:
     """Splits off one core after another, from the lowest qubit up."""
 
-    def __init__(self, infidelity: float) -> None:
+    def __init__(self, infidelity: float, tolerance: float = 0.0) -> None:
+        self.tolerance = max(tolerance, _NEGLIGIBLE * infidelity)
         self.infidelity, self.error = infidelity, 0.0
         self.cores: list[Values] = []
         self.spectra: list[Reals] = []
@@ -151,7 +153,7 @@ class _Builder:
         lost = tails(values**2)
         if lost[min(MAX_BOND, len(values))] > self.infidelity:
             raise too_entangled(self.infidelity)
-        rank = int(np.clip(np.count_nonzero(lost > _NEGLIGIBLE * self.infidelity), 1, 2 * MAX_BOND))
+        rank = int(np.clip(np.count_nonzero(lost > self.tolerance), 1, 2 * MAX_BOND))
         self.lose(lost[rank])
         self.cores.append(vectors[:, :rank].T.reshape(rank, 2, -1))
         self.spectra.append(values[:rank] ** 2)
