@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qiskit_rank1.functions.cross.peaks import find_peaks, uniform_points, walk
+from qiskit_rank1.functions.cross.peaks import climb, uniform_points, walk
 from qiskit_rank1.functions.encoding.sources import Source
 from qiskit_rank1.functions.fitting.piecewise import Integers, exponents_up_to, monomials
 from qiskit_rank1.functions.grid import Indices, Reals, Values, low_mask
@@ -92,7 +92,7 @@ def find_carrier(source: Source, bits: Sequence[int], hints: Sequence[Indices]) 
     degrees = [d for d in range(1, _MAX_DEGREE + 1) if math.comb(len(bits) + d, d) <= _MAX_TERMS]
     if not (degrees and np.iscomplexobj(values) and values.imag.any()):
         return None
-    centre = find_peaks(source, bits, probes[[np.argmax(np.abs(values))]], 0, rng)[0]
+    centre = climb(source, bits, probes[[np.argmax(np.abs(values))]])[0]
     exponents = exponents_up_to(degrees[-1], len(bits))
     carrier = Carrier(bits, centre, exponents[:1], np.angle(source(centre[None])))
     for points, radii in _neighbourhoods(bits, centre, _POINTS_PER_TERM * len(exponents), rng):

@@ -11,7 +11,8 @@ import numpy as np
 
 from qiskit_rank1.functions.carrier import Carrier, Envelope, find_carrier
 from qiskit_rank1.functions.cross.comb import Comb
-from qiskit_rank1.functions.cross.rounds import fit_comb
+from qiskit_rank1.functions.cross.peaks import find_peaks
+from qiskit_rank1.functions.cross.rounds import MAX_VARIABLES, fit_comb
 from qiskit_rank1.functions.encoding.sources import Source
 from qiskit_rank1.functions.fitting.piecewise import Piecewise
 from qiskit_rank1.functions.grid import Grid, Indices, Values, low_mask
@@ -19,7 +20,7 @@ from qiskit_rank1.functions.sampled_function import ESTIMATE_MARGIN, SampledFunc
 from qiskit_rank1.functions.sampling.analysis import Analysis, Scaled, analyse_samples
 from qiskit_rank1.functions.sampling.budget import SCALAR_BITS, Budget
 from qiskit_rank1.functions.sampling.inspection import Inspection
-from qiskit_rank1.functions.sampling.products import factors_of_whole, find_factors
+from qiskit_rank1.functions.sampling.products import factors_of_whole, find_factors, holds_at
 from qiskit_rank1.functions.sampling.resolution import (
     least_resolved,
 )
@@ -56,6 +57,7 @@ class GridFunction:
         budget: How many points of f may be evaluated.
         marginals: One source for each variable, if f is known to be their product.
         given: f as the user gave it, unless that was a list of its values.
+        draw: Gives grid points that follow f, if it is a distribution that can be sampled.
     """
 
     grid: Grid
@@ -68,6 +70,7 @@ class GridFunction:
     budget: Budget = _FULL_BUDGET
     marginals: tuple[Source, ...] = ()
     given: Any = field(default=None, repr=False)
+    draw: Callable[[], Indices] | None = None
 
     @property
     def sampled(self) -> SampledFunction:
@@ -126,6 +129,10 @@ class GridFunction:
                 parts += find_factors(
                     self.source, self.grid, budget, self._inspection.hints, self._inspection.box
                 )
+                is_unseen = self._inspection.box != self._inspection.whole_box
+                # A mode of many variables can hide from every scan.
+                if parts and is_unseen and _CROSS_VARIABLES <= count <= MAX_VARIABLES:
+                    parts = parts if holds_at(parts, self.source, self._peaks) else []
             if parts:
                 budget.warn_if_cut_short(self.grid)
             budget = budget.for_factors(count)
@@ -294,8 +301,19 @@ class GridFunction:
 
     @cached_property
     def _on_comb(self) -> Comb | str:
+        if (count := len(self.grid.axes)) > MAX_VARIABLES:
+            return (
+                f"f has {count} variables and is not their product, for which the limit is "
+                f"{MAX_VARIABLES}. Prepare independent groups of variables one by one."
+            )
         with progress_bar("fitting f"):
-            return _or_refusal(partial(fit_comb, self._inspection))
+            return _or_refusal(partial(fit_comb, self._inspection, self._peaks))
+
+    @cached_property
+    def _peaks(self) -> Indices:
+        """The ends of climbs, and a distribution's own samples, which show its modes."""
+        peaks = find_peaks(self._inspection)
+        return peaks if self.draw is None else np.vstack([peaks, self.draw()])
 
 
 def _or_refusal(fit: Callable[[], _Fit]) -> _Fit | str:

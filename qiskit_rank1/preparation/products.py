@@ -2,16 +2,24 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+
+import numpy as np
 
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.sampled_function import ESTIMATE_MARGIN
 from qiskit_rank1.preparation.candidate import Candidate
+from qiskit_rank1.progress import progress
+from qiskit_rank1.validation import OutOfReach
 
 Method = Callable[[GridFunction, float], Candidate]
 """Builds the preparation of a function within an infidelity."""
+
+_EQUAL_DIGITS = 9
+"""Values that agree so far differ by an infidelity far below the least."""
 
 
 def by_register(function: GridFunction, infidelity: float, method: Method) -> Candidate:
@@ -20,13 +28,18 @@ def by_register(function: GridFunction, infidelity: float, method: Method) -> Ca
         return method(function, infidelity)
     program = Program()
     registers = program.registers(*function.grid.bits)
-    candidates: list[Candidate] = []
-    for register, factor in zip(registers, function.factors, strict=True):
-        # What one register leaves unspent goes to the next.
-        spare = infidelity - sum(candidate.infidelity / ESTIMATE_MARGIN for candidate in candidates)
-        remaining = len(registers) - len(candidates)
-        candidates.append(method(factor, max(spare / remaining, infidelity / len(registers))))
-        own = candidates[-1].program
+    keys = list(map(_fingerprint, function.factors))
+    built: dict[Hashable, Candidate] = {}
+    spare, remaining = infidelity, len(keys)
+    for key, factor in progress(list(zip(keys, function.factors, strict=True)), "registers"):
+        if key not in built:
+            # What one factor leaves unspent goes to the next.
+            built[key] = method(factor, max(spare / remaining, infidelity / len(keys)))
+            spare -= keys.count(key) * built[key].infidelity / ESTIMATE_MARGIN
+            remaining -= keys.count(key)
+    candidates = [built[key] for key in keys]
+    for register, candidate in zip(registers, candidates, strict=True):
+        own = candidate.program
         # Each gets its own ancillas, since a leak from one run would disturb the next.
         program.include(own, register + program.register(own.num_qubits - len(register)))
 
@@ -48,3 +61,14 @@ def by_register(function: GridFunction, infidelity: float, method: Method) -> Ca
         value_bits=int(max(gathered("value_bits"), default=0)) or None,
         oracle=distinct("oracle"),
     )
+
+
+def _fingerprint(factor: GridFunction) -> Hashable:
+    """What factors share that are equal up to round-off, so that one circuit serves them all."""
+    try:
+        sampled = factor.sampled
+    except OutOfReach:
+        return factor
+    digest = hashlib.blake2b(sampled.indices.tobytes())
+    digest.update((np.round(sampled.values, _EQUAL_DIGITS) + 0.0).tobytes())
+    return sampled.bits, factor.window, digest.digest()

@@ -8,12 +8,26 @@ import numpy as np
 
 from qiskit_rank1.functions.encoding.sources import Source
 from qiskit_rank1.functions.grid import Indices, Reals, low_mask
+from qiskit_rank1.functions.sampling.inspection import Inspection
 from qiskit_rank1.functions.sampling.scanning import random_words
 
 _STRIDES = (3, 3, 3, 4, 4, 5, 5, 6, 7, 9)
 """A climb's steps are 2**-these of the domain. Longer ones would leap from one mode to another."""
 
-_MOST_CLIMBS, _LEAST_CLIMBS = 4096, 16
+SEARCH_BITS = 24
+"""The climbs compute about 2**this coordinates, and so does the search for further slopes."""
+
+_MOST_CLIMBS = 2048
+
+_SEEDS, _SEED_BITS = 8, 12
+"""Climbs start from the highest few of 2**this random points too, and of those in a window."""
+
+_SCREEN_BITS, _BATCH = 8, 2**14
+"""Slopes are looked for at up to 2**this points, times four for each variable, so many at once."""
+
+_KNOWN, _APPROACH, _FALL = 32, 0.2, 1.1
+"""A point goes this part of the way to the nearest of so many peaks, and f must fall by this."""
+
 _DIAGONAL_BITS = 6
 """The diagonal, where formulas often put their modes, is tried at 2**this points."""
 
@@ -29,21 +43,31 @@ def uniform_points(bits: Sequence[int], count: int, rng: np.random.Generator) ->
     return random_words(rng, (count, len(bits))) & low_mask(np.array(bits))
 
 
-def find_peaks(
-    source: Source, bits: Sequence[int], seeds: Indices, evaluations: int, rng: np.random.Generator
-) -> Indices:
-    """The distinct ends of climbs from ``seeds`` and from all over the grid, the highest first.
+def find_peaks(task: Inspection) -> Indices:
+    """The distinct ends of climbs from all over the grid, the highest first.
 
     The faintest tail leads to its mode, wherever it is not drowned by that of another.
     """
-    count = int(
-        np.clip(evaluations // (2 * len(_STRIDES) * len(bits)), _LEAST_CLIMBS, _MOST_CLIMBS)
-    )
-    along = (np.arange(2**_DIAGONAL_BITS)[:, None] + 0.5) / 2**_DIAGONAL_BITS
-    diagonal = np.ldexp(along, np.array(bits)).astype(np.uint64)
-    on_diagonal = np.pad(np.abs(source(diagonal)), 1)
-    is_summit = (on_diagonal[1:-1] > on_diagonal[:-2]) & (on_diagonal[1:-1] >= on_diagonal[2:])
-    points = np.vstack([seeds, diagonal[is_summit], uniform_points(bits, count, rng)])
+    source, bits, rng = task.source, task.grid.bits, np.random.default_rng(0)
+    evaluations = min(2**SEARCH_BITS // len(bits), 2**task.budget.bits)
+    count = min(evaluations // (4 * len(_STRIDES) * len(bits)) + _SEEDS, _MOST_CLIMBS)
+    tried = min(evaluations // 8, 2**_SEED_BITS)
+    starts = [uniform_points(bits, count, rng), _diagonal_summits(source, bits)]
+    for points in (uniform_points(bits, tried, rng), *task.points_in_window(tried, rng)):
+        starts.append(points[np.argsort(-np.abs(source(points)), kind="stable")[:_SEEDS]])
+    peaks = climb(source, bits, np.vstack(starts))
+    if not len(peaks):
+        return peaks
+    screened = min(evaluations // 2, 2 ** (_SCREEN_BITS + 2 * len(bits)))
+    strays = _strays(source, bits, peaks, screened, rng)[: count // 4 + _SEEDS]
+    return _distinct(source, np.vstack([peaks, climb(source, bits, strays)]))
+
+
+def climb(source: Source, bits: Sequence[int], starts: Indices) -> Indices:
+    """The distinct points, the highest first, to which steps along one variable at a time lead."""
+    if not len(starts):
+        return starts
+    points = starts.copy()
     heights = np.abs(source(points))
     for stride in _STRIDES:
         for variable, size in enumerate(bits):
@@ -53,8 +77,7 @@ def find_peaks(
             won = np.flatnonzero(found.max(axis=0) > heights)
             side = found.argmax(axis=0)[won]
             points[won], heights[won] = trials[side, won], found[side, won]
-    points, first = np.unique(points[heights > 0], axis=0, return_index=True)
-    return points[np.argsort(-heights[heights > 0][first], kind="stable")]
+    return _distinct(source, points)
 
 
 def walk(source: Source, bits: Sequence[int], starts: Indices, rng: np.random.Generator) -> Indices:
@@ -82,6 +105,47 @@ def log_volumes(source: Source, bits: Sequence[int], peaks: Indices) -> Reals:
         doublings = np.cumprod(is_high, axis=1).sum(axis=1)
         logs += np.log(np.minimum((2.0**doublings).mean(axis=0) * steps[0] / 2.0**size, 1))
     return logs
+
+
+def _distinct(source: Source, points: Indices) -> Indices:
+    points = np.unique(points, axis=0)
+    heights = np.abs(source(points))
+    return points[np.argsort(-heights, kind="stable")[: np.count_nonzero(heights)]]
+
+
+def _diagonal_summits(source: Source, bits: Sequence[int]) -> Indices:
+    diagonal = _at((np.arange(2**_DIAGONAL_BITS)[:, None] + 0.5) / 2**_DIAGONAL_BITS, bits)
+    heights = np.pad(np.abs(source(diagonal)), 1)
+    return diagonal[(heights[1:-1] > heights[:-2]) & (heights[1:-1] >= heights[2:])]
+
+
+def _strays(
+    source: Source, bits: Sequence[int], peaks: Indices, count: int, rng: np.random.Generator
+) -> Indices:
+    """Points from which f falls on the way to the nearest known peak, the highest first.
+
+    They lie on the slope of another. The test takes two values, and a climb takes hundreds.
+    """
+    known = np.ldexp(peaks.astype(float), np.negative(bits))
+    known = known[np.sort(np.unique(np.round(4 * known), axis=0, return_index=True)[1])[:_KNOWN]]
+    size, found, heights = min(count, _BATCH), [], []
+    for _ in range(count // size):
+        # In many variables, points near the diagonals of the domain cover the most directions.
+        radii, spreads = rng.random((2, size, 1))
+        offsets = radii + spreads * (rng.random((size, len(bits))) - 0.5)
+        here = (1 + np.where(rng.random(offsets.shape) < 0.5, offsets, -offsets)) / 2 % 1
+        nearest = known[np.argmin((known**2).sum(axis=1) - 2 * here @ known.T, axis=1)]
+        points = _at(here, bits)
+        own = np.abs(source(points))
+        is_stray = own > _FALL * np.abs(source(_at(here + _APPROACH * (nearest - here), bits)))
+        highest = np.argsort(-own * is_stray, kind="stable")[: min(is_stray.sum(), _MOST_CLIMBS)]
+        found.append(points[highest])
+        heights.append(own[highest])
+    return np.vstack(found)[np.argsort(-np.concatenate(heights), kind="stable")]
+
+
+def _at(fractions: Reals, bits: Sequence[int]) -> Indices:
+    return np.ldexp(np.minimum(fractions, 1 - 2.0**-53), np.array(bits)).astype(np.uint64)
 
 
 def _moved(points: Indices, variable: int, size: int, step: object, is_up: object) -> Indices:

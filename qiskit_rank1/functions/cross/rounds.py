@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import contextlib
 import logging
+import math
 from dataclasses import replace
 
 import numpy as np
 
+from qiskit_rank1.alerts import warn
 from qiskit_rank1.functions.cross.checking import Survey, Trial
 from qiskit_rank1.functions.cross.comb import Comb
 from qiskit_rank1.functions.cross.interpolation import MAX_BOND, Interpolation, RankTooHigh
 from qiskit_rank1.functions.cross.ordering import couplings, linear_order
-from qiskit_rank1.functions.cross.peaks import find_peaks, uniform_points, walk
+from qiskit_rank1.functions.cross.peaks import SEARCH_BITS, walk
+from qiskit_rank1.functions.encoding.sources import Pointwise
 from qiskit_rank1.functions.grid import Indices
 from qiskit_rank1.functions.sampling.inspection import Inspection
 from qiskit_rank1.validation import OutOfReach
@@ -35,39 +38,31 @@ _SAMPLES = 64
 _WORK_BITS, _ALGEBRA = 29, 20
 """All rounds may compute 2**this coordinates. A point's linear algebra counts for so many more."""
 
-_SEARCH_BITS = 24
-"""The search for peaks, and the measurement of couplings, each compute 2**this coordinates."""
-
 _PASSES_BITS = 4
 """A slow f is evaluated at most 2**this times as often as in one pass of its budget."""
 
 _LISTING_BITS = 2
 """Beyond 2**this times the points of the grid, it is better to evaluate them all."""
 
-_SEEDS, _SEED_BITS = 8, 12
-"""Climbs start from the highest few of 2**this random points too, and of those in a window."""
+_EDGE, _BEYOND_EDGE, _EDGE_SAMPLES = 1 / 16, 10, 4096
+"""A tail beyond the domain is at most so many times the mass within this part of its edges, which
+so many samples tell."""
 
 
-def fit_comb(task: Inspection) -> Comb:
-    """The comb of f, with the error that fresh samples show.
+def fit_comb(task: Inspection, peaks: Indices) -> Comb:
+    """The comb of f, with the error that fresh samples show. It has all the ``peaks`` that matter.
 
     Raises:
         OutOfReach: If the rank is too high, or f is not found.
     """
     source, bits, rng = task.source, task.grid.bits, np.random.default_rng(0)
-    if (count := len(bits)) > MAX_VARIABLES:
-        raise OutOfReach(
-            f"f has {count} variables and is not their product, for which the limit is "
-            f"{MAX_VARIABLES}. Prepare independent groups of variables one by one."
-        )
-    search = min(2**_SEARCH_BITS // count, 2**task.budget.bits)
-    peaks = find_peaks(source, bits, _seeds(task, rng), search, rng)
+    count = len(bits)
     if not len(peaks):
         raise OutOfReach(
             "f is zero at every point that was tried. Narrow the domain, or give window=(a, b)."
         )
     samples = walk(source, bits, peaks[np.append(0, rng.choice(len(peaks), _SAMPLES - 1))], rng)
-    pairs = max(2 * search // count**2, 1)
+    pairs = max(min(2**SEARCH_BITS // count, 2**task.budget.bits) // count**2, 1)
     order = linear_order(couplings(source, samples[: 2 * pairs])) if count > 2 else range(count)
     passes = 2 ** min(task.budget.bits + _PASSES_BITS, sum(bits) + _LISTING_BITS)
     evaluations = min(2**_WORK_BITS // (count + _ALGEBRA), passes)
@@ -85,6 +80,7 @@ def fit_comb(task: Inspection) -> Comb:
                 surveyed, missed = survey(trial, allowed)
                 if (error := max(error, surveyed)) <= allowed:
                     task.vouch_for(trial.sampled, trial.scale)
+                    _warn_of_missing_mass(task, trial, rng)
                     return replace(comb, error=error)
             fresh, fresh_weights = trial.resample(_SAMPLES + 2 * comb.rank, rng)
             kept = slice(None if done else 0)  # The walk's points are not weighted by their mass.
@@ -100,11 +96,18 @@ def fit_comb(task: Inspection) -> Comb:
     )
 
 
-def _seeds(task: Inspection, rng: np.random.Generator) -> Indices:
-    count = 2 ** min(_SEED_BITS, task.budget.bits - 3)
-    groups = [uniform_points(task.grid.bits, count, rng), *task.points_in_window(count, rng)]
-    highest = (
-        points[np.argsort(-np.abs(task.source(points)), kind="stable")[:_SEEDS]]
-        for points in groups
-    )
-    return np.vstack(list(highest))
+def _warn_of_missing_mass(task: Inspection, trial: Trial, rng: np.random.Generator) -> None:
+    """A distribution has mass 1, which shows a missed mode if the domain's edges do not."""
+    if not (isinstance(task.source, Pointwise) and task.source.is_density):
+        return
+    volume = sum(math.log(axis.spacing) + axis.bits * math.log(2) for axis in task.grid.axes)
+    mass = math.exp(min(2 * math.log(abs(trial.gain)) + volume, 0))
+    places = np.ldexp(trial.comb.draw(_EDGE_SAMPLES, rng) + 0.5, np.negative(task.grid.bits))
+    rim = np.maximum(_EDGE, np.exp2(np.negative(task.grid.bits)))
+    at_edges = (np.minimum(places, 1 - places) < rim).any(axis=1).sum() + 1
+    if 1 - mass > task.infidelity + _BEYOND_EDGE * at_edges / _EDGE_SAMPLES:
+        warn(
+            f"Only {mass:.2%} of the distribution's mass was found on the grid. If the rest lies in "
+            "the domain, the state lacks a mode: name where it is with window=(a, b), or give the "
+            "distribution an rvs method."
+        )

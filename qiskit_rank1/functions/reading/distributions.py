@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,7 +13,7 @@ import numpy as np
 
 from qiskit_rank1.functions.calling import Bounds
 from qiskit_rank1.functions.encoding.sources import Integral, Pointwise, encode_density
-from qiskit_rank1.functions.grid import Grid, Reals
+from qiskit_rank1.functions.grid import Grid, Indices, Reals
 from qiskit_rank1.functions.sampling.budget import LEAST_BITS, Budget
 
 DEFAULT_TAIL = 1e-7
@@ -100,6 +101,21 @@ def encode_distribution(
     if _has_numerical_cdf(distribution):
         cdf = survival = None
     return encode_density(grid, encoding, window, distribution.pdf, cdf, survival)
+
+
+def draw_points(distribution: Any, grid: Grid, count: int) -> Indices:
+    """The grid points nearest to seeded samples of the distribution, if it can give any."""
+    rng, points = np.random.default_rng(0), np.empty((0, len(grid.axes)))
+    # They only add to the search for modes, which must also do without them.
+    with contextlib.suppress(Exception):
+        if is_kind(distribution, "gaussian_kde"):
+            points = distribution.resample(count, seed=rng).T
+        elif all(axis.grid_map is None for axis in grid.axes):
+            points = distribution.rvs(size=count, random_state=rng).reshape(count, -1)
+    starts, spacings = np.array([(axis.start, axis.spacing) for axis in grid.axes]).T
+    places = np.round((points[:, : len(starts)] - starts) / spacings)
+    inside: Indices = places[((places >= 0) & (places < np.exp2(grid.bits))).all(axis=1)]
+    return inside.astype(np.uint64)
 
 
 def independent_marginals(distribution: Any) -> list[Any]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, cast
 
 from qiskit_rank1.alerts import warn
@@ -30,6 +31,10 @@ from qiskit_rank1.functions.reading.discrete import encode_discrete, lowest_valu
 from qiskit_rank1.functions.sampling.analysis import analyse_samples
 from qiskit_rank1.functions.sampling.budget import budget_for
 from qiskit_rank1.validation import check_choice, check_flag, check_infidelity
+
+
+_DRAW_BITS = 13
+"""So many samples of a distribution show every mode of a thousandth of its mass."""
 
 
 class _DefaultFalse(int):
@@ -161,4 +166,5 @@ def _of_distribution(
         source = distributions.encode_distribution(f, grid, encoding, ends)
     function = _of_source(source, grid, infidelity, ends, encoding)
     budget = distributions.within_cost(f, replace(function.budget, is_density=True))
-    return replace(function, budget=budget, marginals=marginals)
+    draw = partial(distributions.draw_points, f, grid, 2 ** min(_DRAW_BITS, budget.bits - 4))
+    return replace(function, budget=budget, marginals=marginals, draw=draw)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -66,6 +67,15 @@ def find_factors(
     is_seen = budget.is_density or (box is not None and box.holds(anchor[None])[0])
     # One isolated point is a product, but others like it would not have been found.
     return slices if is_seen or not is_isolated_peak(source, grid, anchor) else []
+
+
+def holds_at(factors: Sequence[Source], source: Source, points: Indices) -> bool:
+    """Whether the product of the factors is ``source`` at each point, however small it is there."""
+    if not len(points):
+        return True
+    lines = (np.unique(column, return_inverse=True) for column in points.T)
+    values = (part(line[:, None])[at] for part, (line, at) in zip(factors, lines, strict=True))
+    return bool(np.allclose(math.prod(values), source(points), _TOLERANCE**0.5, _UNDERFLOW))
 
 
 def _slices(source: Source, anchor: Indices) -> list[Slice]:
