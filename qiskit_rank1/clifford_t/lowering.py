@@ -179,8 +179,8 @@ def _like(source: Program) -> Program:
 
 def _renewed(kind: type[Block], gate: Instruction, program: Program) -> Block:
     """A block in the place of ``gate``. Qiskit would swap one of a standard name for its own."""
-    is_ours = isinstance(gate, Block)
-    block = kind(gate.name if is_ours else f"{gate.name}_opened", program, gate.label)
+    is_ours, label = isinstance(gate, Block), getattr(gate, "label", None)
+    block = kind(gate.name if is_ours else f"{gate.name}_opened", program, label)
     block._is_oracle = is_ours and gate._is_oracle
     return block
 

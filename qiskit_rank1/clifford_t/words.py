@@ -7,10 +7,14 @@ from __future__ import annotations
 
 import cmath
 import math
+import threading
 from functools import lru_cache
 from typing import NamedTuple
 
+from qiskit.circuit import QuantumCircuit
+from qiskit.converters import circuit_to_dag
 from qiskit.synthesis import gridsynth_rz
+from qiskit.transpiler.passes import SynthesizeRZRotations
 
 EIGHTH = math.pi / 4
 """The angle of a T gate."""
@@ -19,6 +23,8 @@ _DIGITS = 14
 """Angles that agree to so many decimals differ only by round-off, and share a word."""
 
 _POWERS = {"t": 1, "s": 2, "z": 4, "sdg": 6, "tdg": 7, "id": 0}
+
+_GRIDSYNTH_LOCK = threading.Lock()
 
 
 class Word(NamedTuple):
@@ -110,15 +116,28 @@ def _near_zero(angle: float, error: float, is_odd: bool) -> Word:
     # Gridsynth's epsilon is twice the distance that it keeps.
     for epsilon in (2 * error, error):
         powers = [0]
-        for step in gridsynth_rz(angle + is_odd * EIGHTH, epsilon).data:
-            if step.name in _POWERS:
-                powers[-1] += _POWERS[step.name]
+        for name in _gridsynth(angle + is_odd * EIGHTH, epsilon):
+            if name in _POWERS:
+                powers[-1] += _POWERS[name]
             else:
-                powers += {"h": [0], "x": [4, 0]}[step.name]
+                powers += {"h": [0], "x": [4, 0]}[name]
         word = Word.of(simplified([*powers[:-1], powers[-1] - is_odd]))
         if word.distance(angle) <= error:
             return min(word.variants()[:2], key=lambda each: each.t)
     raise RuntimeError(f"gridsynth_rz({angle!r}, {error!r}) is not within its epsilon.")
+
+
+def _gridsynth(angle: float, epsilon: float) -> list[str]:
+    """The names of the gates, which depend on nothing that was synthesised before.
+
+    Gridsynth keeps tables for the whole process, and they change a third of its answers. Running
+    Qiskit's pass is the one public way to empty them.
+    """
+    with _GRIDSYNTH_LOCK:
+        trivial = QuantumCircuit(1)
+        trivial.rz(0.1, 0)
+        SynthesizeRZRotations(approximation_degree=0.0).run(circuit_to_dag(trivial))
+        return [step.name for step in gridsynth_rz(angle, epsilon).data]
 
 
 def simplified(powers: list[int]) -> tuple[int, ...]:

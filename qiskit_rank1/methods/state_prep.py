@@ -35,7 +35,8 @@ class StatePrep(Preparation, kind="StatePrep"):
         infidelity: The most that the state may differ from the ideal one.
         method: ``"mps"`` or ``"grover_rudolph"``, which need no ancillas; ``"amplified"`` or
             ``"adiabatic"``, which use an oracle; ``"lookup"``, for few T gates on any data;
-            several joined by ``+`` for the cheapest of those; or ``"auto"`` for the cheapest of all.
+            several joined by ``+`` for the cheapest of those; or ``"auto"`` for the cheapest of
+            all.
         optimize: What to minimise: ``"cx"``, or ``"t"`` for a circuit of Clifford and T gates only,
             whose ``infidelity`` includes the synthesis of its rotations.
         max_ancillas: The most qubits to use besides those of the state. By default, any number.

@@ -12,7 +12,6 @@ from qiskit.circuit import QuantumCircuit
 
 from qiskit_rank1 import engine
 from qiskit_rank1.circuits.program import Program, inverted
-from qiskit_rank1.circuits.standard import MEASURE, RESET
 from qiskit_rank1.clifford_t.dense import Group, split_into_groups
 from qiskit_rank1.clifford_t.lowering import count_uses, lowered, with_words
 from qiskit_rank1.clifford_t.sweeps import choose_words
@@ -73,13 +72,7 @@ def _in_clifford_t(
             return swept
     if candidate.infidelity > _NEARLY_EXACT * infidelity:
         return with_fine_words(candidate)
-    finished, error = within_mean_square(program, _EXACT_SHARE * infidelity)
-    measured = _infidelity_between(program, finished, _MAX_MEASURED_WORK // rotations)
-    while measured is not None and measured > 2 * _EXACT_SHARE * infidelity:
-        finished, error = within_mean_square(program, error / 4)
-        measured = _infidelity_between(program, finished, _MAX_MEASURED_WORK // rotations)
-    added = _FELT * error if measured is None else measured
-    return replace(candidate, program=finished).after_losing(added)
+    return _measured(candidate, program, infidelity, _MAX_MEASURED_WORK // rotations)
 
 
 def with_fine_words(candidate: Candidate) -> Candidate:
@@ -134,15 +127,30 @@ def _misses(groups: Sequence[Group], sampled: SampledFunction) -> dict[Group, Va
     return misses
 
 
-def _infidelity_between(exact: Program, finished: Program, most_amplitudes: int) -> float | None:
-    """By running one and undoing the other, if they are unitary and their states stay sparse."""
-    if any(gate is RESET or gate is MEASURE for gate, _ in exact.operations):
-        return None
+def _measured(
+    candidate: Candidate, program: Program, infidelity: float, most_amplitudes: int
+) -> Candidate:
+    """For a method so exact that the words are all the error: simulate them, if that is quick."""
+    budget = _EXACT_SHARE * infidelity
+    while True:
+        finished, error = within_mean_square(program, budget)
+        overlap = _overlap(program, finished, most_amplitudes)
+        added, phase = overlap or (_FELT * error, 0.0)
+        if added <= 2 * _EXACT_SHARE * infidelity:
+            finished.global_phase -= phase
+            return replace(candidate, program=finished).after_losing(added)
+        budget /= 4
+
+
+def _overlap(exact: Program, finished: Program, most_amplitudes: int) -> tuple[float, float] | None:
+    """The infidelity and phase between two unitary programs, if their states stay sparse."""
     both, circuit = Program(), QuantumCircuit(exact.num_qubits)
     both.operations = finished.operations + inverted(exact.operations)
+    both.global_phase = finished.global_phase - exact.global_phase
     both.write_to(circuit)
     try:
         state = engine.run(circuit, max_memory=AMPLITUDE_BYTES * most_amplitudes)
+        lost = state.infidelity(np.ones(1, complex), [], others_zero=True)
+        return lost, float(np.angle(state.amplitudes([])[0]))
     except SimulationTooLargeError:
         return None
-    return state.infidelity(np.ones(1, complex), [], others_zero=True)

@@ -94,7 +94,7 @@ def test_the_json_keys_are_kept(report):
         "version": None,
         "expression": None,
         "grid": "qubits domain endpoint encoding window",
-        "requested": "infidelity",
+        "requested": "infidelity optimize max_ancillas",
         "plan": "method schedule ancillas synthesis oracle steps total_time value_bits",
         "resources": "qubits cx toffoli rotations resets oracle_calls depth t",
         "predicted": "infidelity success_probability is_estimate",
@@ -105,6 +105,18 @@ def test_the_json_keys_are_kept(report):
         "warnings": None,
     }
     assert found["simulated"]["infidelity"] <= found["requested"]["infidelity"] == 1e-4
+
+
+def test_optimize_and_max_ancillas(run, report):
+    line = "1+x^2 -n 2 --infidelity 1e-2 --optimize t"
+    found = report(f"{line} --method auto --max-ancillas 0 --simulate")
+    assert found["resources"]["t"] > 0 == found["resources"]["rotations"]
+    assert found["simulated"]["infidelity"] <= 1e-2
+    assert "\n  T  " in run(f"{line} --schedule counterdiabatic")[1]
+    for method in "adiabatic", "amplified":
+        status, _, error = run(f"{line} --method {method} --max-ancillas 0")
+        assert status
+        assert "--max-ancillas" in error
 
 
 def test_compare_shows_the_librarys_table(run, report):

@@ -72,10 +72,11 @@ class Lookups:
 
     def gates(self, low_bits: int) -> Gates:
         """The Toffolis and rotations, if the products of this many index bits are held."""
-        toffoli = 2 * (2**low_bits - low_bits - 1)
+        toffoli: float = 2 * (2**low_bits - low_bits - 1)
         for table in self.used:
             high = max(table.index_bits - low_bits, 0)
-            mixed = (2**high - 1) * table.distinct_bits * (low_bits > 0)
+            # A sum of few products is often empty, and then takes no Toffoli.
+            mixed = (2**high - 1) * table.distinct_bits * (1 - 0.5 ** (2**low_bits - 1))
             toffoli += 2 * (mixed + 2 * (2**high - high - 1)) + 2 * (table.bits - 1)
         return Gates(toffoli=toffoli, rotations=2 * max(self.gradient_bits - 3, 0))
 
