@@ -46,11 +46,7 @@ def run_job(arguments: Namespace) -> tuple[Report, str]:
             "encoding": settings["encoding"],
             "window": settings["window"],
         },
-        "requested": {
-            "infidelity": None if is_fixed else float(settings["infidelity"]),
-            "optimize": settings["optimize"],
-            "max_ancillas": settings.get("max_ancillas"),
-        },
+        "requested": {"infidelity": None if is_fixed else float(settings["infidelity"])},
     }
     if arguments.compare:
         comparison = compare(f, sizes, **keywords)

@@ -94,7 +94,7 @@ def test_the_json_keys_are_kept(report):
         "version": None,
         "expression": None,
         "grid": "qubits domain endpoint encoding window",
-        "requested": "infidelity optimize max_ancillas",
+        "requested": "infidelity",
         "plan": "method schedule ancillas synthesis oracle steps total_time value_bits",
         "resources": "qubits cx toffoli rotations resets oracle_calls depth t",
         "predicted": "infidelity success_probability is_estimate",
