@@ -6,11 +6,14 @@ from functools import partial
 
 from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes, Window
 from qiskit_rank1.cost_model import (
+    CostModel,
     read_objective,
 )
 from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, read_function
 from qiskit_rank1.methods.table import build_cheapest, read_methods
 from qiskit_rank1.preparation.base import Preparation
+from qiskit_rank1.preparation.candidate import Candidate
+from qiskit_rank1.preparation.distinct_qubits import on_distinct_qubits
 from qiskit_rank1.preparation.products import by_register
 from qiskit_rank1.progress import progress_bar
 from qiskit_rank1.validation import check_infidelity
@@ -33,12 +36,12 @@ class StatePrep(Preparation, kind="StatePrep"):
         window: The interval of x outside which f is negligible. By default the compiler finds it.
         pad: Whether to fill a short array with zeros along each axis.
         infidelity: The most that the state may differ from the ideal one.
-        method: ``"mps"`` or ``"grover_rudolph"``, which need no ancillas; ``"amplified"`` or
-            ``"adiabatic"``, which use an oracle; ``"lookup"``, for few T gates on any data;
-            several joined by ``+`` for the cheapest of those; or ``"auto"`` for the cheapest of
-            all.
-        optimize: What to minimise: ``"cx"``, or ``"t"`` for a circuit of Clifford and T gates only,
-            whose ``infidelity`` includes the synthesis of its rotations.
+        method: ``"mps"``, ``"grover_rudolph"`` or ``"schmidt"``, which need no ancillas;
+            ``"sparse"``; ``"amplified"`` or ``"adiabatic"``, which use an oracle; ``"lookup"``, for
+            few T gates on any data; several joined by ``+`` for the cheapest of those; or
+            ``"auto"`` for the cheapest of all.
+        optimize: What to minimise: ``"cx"``; ``"depth"``, the layers of CX; or ``"t"``, for
+            Clifford and T gates only, with the synthesis of rotations included in ``infidelity``.
         max_ancillas: The most qubits to use besides those of the state. By default, any number.
 
     Attributes:
@@ -88,9 +91,13 @@ class StatePrep(Preparation, kind="StatePrep"):
             window=window,
             pad=pad,
         )
-        build = partial(
-            build_cheapest, cost=cost.for_one_of(len(function.factors)), methods=methods
-        )
+
+        def design(cost: CostModel) -> Candidate:
+            cost = cost.for_one_of(len(function.factors))
+            build = partial(build_cheapest, cost=cost, methods=methods)
+            build = partial(on_distinct_qubits, method=build)
+            return by_register(function, infidelity, build).require(infidelity)
+
         with progress_bar("compiling"):
-            candidate = by_register(function, infidelity, build).require(infidelity)
+            candidate = cost.best_design(design, lambda candidate: candidate.resources)
         super().__init__("state_prep", function, candidate)
