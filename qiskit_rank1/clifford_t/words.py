@@ -7,10 +7,14 @@ from __future__ import annotations
 
 import cmath
 import math
+import threading
 from functools import lru_cache
 from typing import NamedTuple
 
+from qiskit.circuit import QuantumCircuit
+from qiskit.converters import circuit_to_dag
 from qiskit.synthesis import gridsynth_rz
+from qiskit.transpiler.passes import SynthesizeRZRotations
 
 EIGHTH = math.pi / 4
 """The angle of a T gate."""
@@ -20,9 +24,11 @@ _DIGITS = 14
 
 _POWERS = {"t": 1, "s": 2, "z": 4, "sdg": 6, "tdg": 7, "id": 0}
 
+_GRIDSYNTH_LOCK = threading.Lock()
+
 
 class Word(NamedTuple):
-    """Powers of T, with an H between each two. Up to a phase it is ``[[a, -b*], [b, a*]]``."""
+    """Powers of T, with an H between each two. With a phase it is ``[[a, -b*], [b, a*]]``."""
 
     powers: tuple[int, ...]
     a: complex
@@ -47,6 +53,11 @@ class Word(NamedTuple):
         along = self.a * cmath.exp(0.5j * angle)
         return math.hypot(1 - abs(along.real), along.imag, abs(self.b))
 
+    def aligned(self, angle: float) -> Word:
+        """With the sign that is nearer to ``RZ(angle)``."""
+        is_near = (self.a * cmath.exp(0.5j * angle)).real >= 0
+        return self if is_near else Word(self.powers, -self.a, -self.b)
+
     def inverse(self) -> Word:
         return Word(tuple(-power % 8 for power in self.powers[::-1]), self.a.conjugate(), -self.b)
 
@@ -65,7 +76,8 @@ class Word(NamedTuple):
         """From the word for ``reduced(angle)``, that for ``angle``."""
         eighths = round(angle / EIGHTH)
         word = self if angle >= eighths * EIGHTH else self.inverse()
-        return min(word.between(eighths, 0), word.between(0, eighths), key=lambda each: each.t)
+        either = word.between(eighths, 0), word.between(0, eighths)
+        return min(either, key=lambda each: each.t).aligned(angle)
 
     def variants(self) -> list[Word]:
         """The words that are as close to the same rotation, with the error in other directions."""
@@ -104,15 +116,28 @@ def _near_zero(angle: float, error: float, is_odd: bool) -> Word:
     # Gridsynth's epsilon is twice the distance that it keeps.
     for epsilon in (2 * error, error):
         powers = [0]
-        for step in gridsynth_rz(angle + is_odd * EIGHTH, epsilon).data:
-            if step.name in _POWERS:
-                powers[-1] += _POWERS[step.name]
+        for name in _gridsynth(angle + is_odd * EIGHTH, epsilon):
+            if name in _POWERS:
+                powers[-1] += _POWERS[name]
             else:
-                powers += {"h": [0], "x": [4, 0]}[step.name]
+                powers += {"h": [0], "x": [4, 0]}[name]
         word = Word.of(simplified([*powers[:-1], powers[-1] - is_odd]))
         if word.distance(angle) <= error:
             return min(word.variants()[:2], key=lambda each: each.t)
     raise RuntimeError(f"gridsynth_rz({angle!r}, {error!r}) is not within its epsilon.")
+
+
+def _gridsynth(angle: float, epsilon: float) -> list[str]:
+    """The names of the gates, which depend on nothing that was synthesised before.
+
+    Gridsynth keeps tables for the whole process, and they change a third of its answers. Running
+    Qiskit's pass is the one public way to empty them.
+    """
+    with _GRIDSYNTH_LOCK:
+        trivial = QuantumCircuit(1)
+        trivial.rz(0.1, 0)
+        SynthesizeRZRotations(approximation_degree=0.0).run(circuit_to_dag(trivial))
+        return [step.name for step in gridsynth_rz(angle, epsilon).data]
 
 
 def simplified(powers: list[int]) -> tuple[int, ...]:

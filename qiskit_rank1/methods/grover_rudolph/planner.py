@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import logging
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +15,7 @@ from qiskit_rank1.cost_model import (
     CostModel,
     Gates,
 )
-from qiskit_rank1.functions.grid import Reals
+from qiskit_rank1.functions.grid import Indices, Reals
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.methods.grover_rudolph.conditional_angles import (
     MAX_LEVELS,
@@ -33,6 +36,9 @@ from qiskit_rank1.validation import OutOfReach
 
 _logger = logging.getLogger(__name__)
 
+AnglesAt = Callable[[Indices], Reals]
+"""The angle at each of some prefixes."""
+
 MAX_TERMS = 1024
 """The most terms for one qubit, unless all the cells above it can be listed."""
 
@@ -48,8 +54,12 @@ _UNREAD_SHARE = 1e-3
 _LEAST_SHARE = 0.05
 """The part of the budget that the finest detail of f must leave for the rotations."""
 
-_OVERSHOOT = 0.8
-"""Terms are added until the error is this part of the goal, so that pruning has a choice."""
+_OVERSHOOT, _OVERSHOOT_FOR_T = 0.8, 0.1
+"""Terms are added until the error is this part of the goal, so that pruning has a choice. Where
+every term is a long word, a wider choice is worth its time."""
+
+_FEW_TERMS = 300
+"""With more, the wider choice is slow and saves little."""
 
 _WELL_SPENT = 0.6
 """With this part of the budget spent, another attempt would save next to nothing."""
@@ -120,11 +130,11 @@ def _fit_tree(
     for attempt in range(8):
         *angles, phases = _select(levels, goal, cost)
         judge = judge or angle_tree(function, 0.0, 2 * most_cells, 1, depth=len(tree.qubits))
-        error, phase = _compare(judge, angles, phases)
+        error, phase = compare_with_tree(judge, angles, phases)
         if error <= budget:
             phases.coefficients[0] += phase
             best = Rotations(tree.qubits, angles, phases, error)
-        elif error > budget + _compare(tree, angles, phases)[0]:
+        elif error > budget + compare_with_tree(tree, angles, phases)[0]:
             break
         # The sum of squared angles can be far too cautious, and then more terms may go.
         if best is not None and (
@@ -193,6 +203,9 @@ def _select(levels: list[_Level], goal: float, cost: CostModel) -> list[WalshSer
     """Few terms for each level, with errors that sum to ``goal``."""
     for _ in range(5):
         _grow(levels, _OVERSHOOT * goal, cost)
+        if cost.is_clifford_t and sum(len(each.pursuit.terms) for each in levels) < _FEW_TERMS:
+            with suppress(OutOfReach):
+                _grow(levels, _OVERSHOOT_FOR_T * goal, cost.within(math.inf))
         chosen = _prune(levels, goal)
         verdicts = [
             level.pursuit.recheck(series, 0.02 * goal)
@@ -248,8 +261,8 @@ def _prune(levels: list[_Level], goal: float) -> list[WalshSeries]:
     return chosen
 
 
-def _compare(
-    tree: AngleTree, angles: list[WalshSeries], phases: WalshSeries
+def compare_with_tree(
+    tree: AngleTree, angles: Sequence[AnglesAt], phases: AnglesAt
 ) -> tuple[float, float]:
     """The infidelity of the prepared state, and the global phase that it lacks.
 
