@@ -13,6 +13,7 @@ from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, read_functio
 from qiskit_rank1.methods.table import build_cheapest, read_methods
 from qiskit_rank1.preparation.base import Preparation
 from qiskit_rank1.preparation.candidate import Candidate
+from qiskit_rank1.preparation.distinct_qubits import on_distinct_qubits
 from qiskit_rank1.preparation.products import by_register
 from qiskit_rank1.progress import progress_bar
 from qiskit_rank1.validation import check_infidelity
@@ -35,10 +36,13 @@ class StatePrep(Preparation, kind="StatePrep"):
         window: The interval of x outside which f is negligible. By default the compiler finds it.
         pad: Whether to fill a short array with zeros along each axis.
         infidelity: The most that the state may differ from the ideal one.
-        method: ``"mps"`` or ``"grover_rudolph"``, which need no ancillas; ``"amplified"`` or
-            ``"adiabatic"``, which use an oracle; several joined by ``+`` for the cheapest of
-            those; or ``"auto"`` for the cheapest of all.
-        optimize: What to minimise: ``"cx"``, or ``"depth"`` for the layers of CX.
+        method: ``"mps"``, ``"grover_rudolph"`` or ``"schmidt"``, which need no ancillas;
+            ``"sparse"``; ``"amplified"`` or ``"adiabatic"``, which use an oracle; ``"lookup"``, for
+            few T gates on any data; several joined by ``+`` for the cheapest of those; or
+            ``"auto"`` for the cheapest of all.
+        optimize: What to minimise: ``"cx"``; ``"depth"``, the layers of CX; or ``"t"``, for
+            Clifford and T gates only, with the synthesis of rotations included in ``infidelity``.
+        max_ancillas: The most qubits to use besides those of the state. By default, any number.
 
     Attributes:
         num_state_qubits: How many of the first qubits hold the state. Ancillas follow.
@@ -72,8 +76,9 @@ class StatePrep(Preparation, kind="StatePrep"):
         infidelity: float = 1e-4,
         method: str = "auto",
         optimize: str = "cx",
+        max_ancillas: int | None = None,
     ) -> None:
-        methods, cost = read_methods(method), read_objective(optimize)
+        methods, cost = read_methods(method), read_objective(optimize, max_ancillas)
         infidelity = check_infidelity(infidelity)
         function = read_function(
             f,
@@ -88,7 +93,9 @@ class StatePrep(Preparation, kind="StatePrep"):
         )
 
         def design(cost: CostModel) -> Candidate:
+            cost = cost.for_one_of(len(function.factors))
             build = partial(build_cheapest, cost=cost, methods=methods)
+            build = partial(on_distinct_qubits, method=build)
             return by_register(function, infidelity, build).require(infidelity)
 
         with progress_bar("compiling"):

@@ -4,16 +4,22 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from operator import itemgetter
 
 from qiskit_rank1.cost_model import CostModel, Gates
 from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.functions.sparse_function import SparseFunction
 from qiskit_rank1.methods.adiabatic.circuit import build_unitary_run
 from qiskit_rank1.methods.amplified.circuit import build_amplified
 from qiskit_rank1.methods.grover_rudolph.circuit import build_grover_rudolph
+from qiskit_rank1.methods.lookup.circuit import build_lookup
 from qiskit_rank1.methods.mps.circuit import build_mps
+from qiskit_rank1.methods.schmidt.circuit import build_schmidt, is_unstructured
+from qiskit_rank1.methods.sparse.circuit import build_sparse, is_contiguous
 from qiskit_rank1.preparation.candidate import Candidate
-from qiskit_rank1.preparation.fault_tolerant import in_clifford_t
+from qiskit_rank1.preparation.fault_tolerant import fewest_t_gates
 from qiskit_rank1.progress import progress
 from qiskit_rank1.validation import OutOfReach, check_choice
 
@@ -29,27 +35,51 @@ class Method:
         build: Takes the function, the infidelity and the cost model, or raises ``OutOfReach``.
         overhead: What it spends whatever f is. It is not tried against a rival that costs less.
         only_against: It is tried only if this method is the best so far, or none has succeeded.
+        is_postponed: Tells quickly, from f and the infidelity, whether the others go first.
+        is_only_for_t: Whether it is left out unless T gates are minimised, or it is named.
     """
 
     name: str
     build: Callable[[GridFunction, float, CostModel], Candidate]
     overhead: Gates = field(default_factory=Gates)
     only_against: str | None = None
+    is_postponed: Callable[[GridFunction, float], bool] = lambda function, infidelity: False
+    is_only_for_t: bool = False
+
+    def suits(self, cost: CostModel) -> bool:
+        return cost.is_clifford_t or not self.is_only_for_t
 
     def may_beat(self, rival: Candidate, cost: CostModel) -> bool:
         """Whether it is worth the time to build this method's circuit."""
+        if self.overhead.toffoli and rival.method == "sparse":
+            return False  # An oracle would list the same entries, and be called several times.
         is_contender = self.only_against in (None, rival.method)
         return is_contender and cost.estimate(self.overhead) < cost.of(rival.resources)
+
+    def build_within(self, function: GridFunction, infidelity: float, cost: CostModel) -> Candidate:
+        """Its candidate, with a narrower oracle if that is what ``max_ancillas`` takes."""
+        candidate = self.build(function, infidelity, cost)
+        for narrower in cost.narrower() if candidate.oracle else ():
+            if candidate.ancillas(function) <= cost.max_ancillas:
+                break
+            with suppress(OutOfReach):
+                rival = self.build(function, infidelity, narrower)
+                candidate = min(candidate, rival, key=lambda each: each.ancillas(function))
+        return candidate.require_width(function, cost)
 
 
 METHODS = {
     method.name: method
     for method in (
-        Method("mps", build_mps),
+        Method("sparse", build_sparse, is_postponed=is_contiguous),
+        Method("mps", build_mps, is_postponed=is_unstructured),
         Method("grover_rudolph", build_grover_rudolph),
+        Method("lookup", build_lookup, is_only_for_t=True),
         Method("amplified", build_amplified, Gates(cx=16, toffoli=8)),
         # It calls the same oracles as amplitude amplification, and more often.
         Method("adiabatic", build_unitary_run, Gates(cx=16, toffoli=8), "amplified"),
+        # It knows its cost long before its gates, so it builds only what will win.
+        Method("schmidt", build_schmidt),
     )
 }
 """In the order tried. The likeliest winners come first, so that the rest can give up early."""
@@ -62,28 +92,42 @@ def read_methods(method: object) -> list[Method]:
     return [row for name, row in METHODS.items() if chosen & {"auto", name}]
 
 
+def _in_order(function: GridFunction, infidelity: float, methods: Sequence[Method]) -> list[Method]:
+    """Those of ``methods`` that can take this function, in the order to try them."""
+    if not isinstance(function, SparseFunction):
+        return sorted(methods, key=lambda method: method.is_postponed(function, infidelity))
+    if METHODS["sparse"] not in methods:
+        raise OutOfReach(
+            f"f is a sparse vector whose entries differ in {function.grid.num_qubits} qubits, and "
+            'this method would list all its zeros. Use method="sparse".'
+        )
+    return [METHODS["sparse"]]
+
+
 def build_cheapest(
     function: GridFunction, infidelity: float, cost: CostModel, methods: Sequence[Method]
 ) -> Candidate:
     """The candidate of least cost among those of ``methods`` that meet ``infidelity``."""
-    cost = cost.at(infidelity)
-    best = _cheapest(function, cost.before_synthesis(infidelity), cost, methods)
-    return in_clifford_t(best, function, infidelity) if cost.is_clifford_t else best
+    cost, methods = cost.at(infidelity), _in_order(function, infidelity, methods)
+    ranked = _contenders(function, cost.before_synthesis(infidelity), cost, methods)
+    return fewest_t_gates(ranked, function, infidelity) if cost.is_clifford_t else ranked[0]
 
 
-def _cheapest(
+def _contenders(
     function: GridFunction, infidelity: float, cost: CostModel, methods: Sequence[Method]
-) -> Candidate:
+) -> list[Candidate]:
+    """The cheapest candidate, then any that is too close to it for an estimate to tell."""
     if len(methods) == 1:
-        return methods[0].build(function, infidelity, cost)
+        return [methods[0].build_within(function, infidelity, cost)]
     # A fault in f itself would stop every method alike, so let it show first.
     function.sampled  # noqa: B018
-    best, reasons = None, []
+    found: list[tuple[float, Candidate]] = []
+    reasons = []
     for method in progress(methods, "trying methods"):
-        if best is not None and not method.may_beat(best, cost):
+        if not method.suits(cost) or (found and not method.may_beat(found[0][1], cost)):
             continue
         try:
-            candidate = method.build(function, infidelity, cost).require(infidelity)
+            candidate = method.build_within(function, infidelity, cost).require(infidelity)
         except OutOfReach as error:
             _logger.info("%s gives up: %s", method.name, error)
             reasons.append(f"{method.name}: {error}")
@@ -91,7 +135,8 @@ def _cheapest(
         spent = cost.of(candidate.resources)
         _logger.info("%s costs %.0f %s", method.name, spent, cost.unit)
         if spent <= cost.limit:
-            best, cost = candidate, cost.within(spent - 1)
-    if best is None:
+            found = sorted([*found, (spent, candidate)], key=itemgetter(0))
+            cost = cost.within(cost.uncertainty * found[0][0] - 1)
+    if not found:
         raise OutOfReach("No method can prepare f. " + " ".join(reasons))
-    return best
+    return [found[0][1], *(rival for spent, rival in found[1:2] if spent <= cost.limit)]

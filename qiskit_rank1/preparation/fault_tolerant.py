@@ -12,7 +12,6 @@ from qiskit.circuit import QuantumCircuit
 
 from qiskit_rank1 import engine
 from qiskit_rank1.circuits.program import Program, inverted
-from qiskit_rank1.circuits.standard import MEASURE, RESET
 from qiskit_rank1.clifford_t.dense import Group, split_into_groups
 from qiskit_rank1.clifford_t.lowering import count_uses, lowered, with_words
 from qiskit_rank1.clifford_t.sweeps import choose_words
@@ -21,6 +20,7 @@ from qiskit_rank1.engine.memory import AMPLITUDE_BYTES, SimulationTooLargeError
 from qiskit_rank1.functions.grid import Values
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.sampled_function import SampledFunction, weighted_sums
+from qiskit_rank1.functions.sparse_function import SparseFunction
 from qiskit_rank1.preparation.candidate import Candidate
 
 _logger = logging.getLogger(__name__)
@@ -37,30 +37,44 @@ _FELT = 0.75
 _MAX_MEASURED_WORK = 2**28
 """Rotations times amplitudes, which the sparse simulator gets through in seconds."""
 
-_MAX_SWEPT_ROTATIONS = 2000
+_MAX_SWEPT_ROTATIONS = 1500
 """A sweep takes a third of a millisecond for each."""
 
 
-def in_clifford_t(candidate: Candidate, function: GridFunction, infidelity: float) -> Candidate:
+def fewest_t_gates(
+    finalists: Sequence[Candidate], function: GridFunction, infidelity: float
+) -> Candidate:
+    """Finish each of these in turn, and return the one with the fewest T gates."""
+    best, limit = finalists[0], math.inf
+    for candidate in finalists:
+        finished = _in_clifford_t(candidate, function, infidelity, limit)
+        count = finished.resources.t
+        assert count is not None
+        _logger.info("%s has %d T gates", candidate.method, count)
+        if count < limit:
+            best, limit = finished, count
+    return best
+
+
+def _in_clifford_t(
+    candidate: Candidate, function: GridFunction, infidelity: float, limit: float
+) -> Candidate:
     """The candidate with words for its rotations, which spend what it left of ``infidelity``."""
     program = lowered(candidate.program)
     rotations = count_uses(program).total()
     if not rotations:
         return replace(candidate, program=program)
-    groups = split_into_groups(program) if rotations <= _MAX_SWEPT_ROTATIONS else None
+    is_swept = rotations <= _MAX_SWEPT_ROTATIONS and not isinstance(function, SparseFunction)
+    groups = split_into_groups(program) if is_swept else None
     if groups is not None:
         spare = function.sampled.spendable(infidelity) - candidate.infidelity
-        if spare > 0 and (swept := _swept(candidate, program, groups, function.sampled, spare)):
+        if spare > 0 and (
+            swept := _swept(candidate, program, groups, function.sampled, spare, limit)
+        ):
             return swept
     if candidate.infidelity > _NEARLY_EXACT * infidelity:
         return with_fine_words(candidate)
-    finished, error = within_mean_square(program, _EXACT_SHARE * infidelity)
-    measured = _infidelity_between(program, finished, _MAX_MEASURED_WORK // rotations)
-    while measured is not None and measured > 2 * _EXACT_SHARE * infidelity:
-        finished, error = within_mean_square(program, error / 4)
-        measured = _infidelity_between(program, finished, _MAX_MEASURED_WORK // rotations)
-    added = _FELT * error if measured is None else measured
-    return replace(candidate, program=finished).after_losing(added)
+    return _measured(candidate, program, infidelity, _MAX_MEASURED_WORK // rotations)
 
 
 def with_fine_words(candidate: Candidate) -> Candidate:
@@ -77,13 +91,12 @@ def _swept(
     groups: Sequence[Group],
     sampled: SampledFunction,
     spare: float,
+    limit: float,
 ) -> Candidate | None:
-    states = [group.state() for group in groups]
-    kept = 1 - candidate.infidelity
-    choice = choose_words(groups, states, _misses(groups, states, sampled), spare * kept)
+    kept, misses = 1 - candidate.infidelity, _misses(groups, sampled)
+    choice = choose_words(misses, spare * kept, limit)
     if choice is None:
         return None
-    _logger.info("%d rotations take %d T gates", len(choice.words), choice.t)
     words = iter(choice.words)
     finished = with_words(program, lambda _: next(words), is_shared=False)
     finished.global_phase -= choice.phase
@@ -91,42 +104,55 @@ def _swept(
     return replace(candidate, program=finished, infidelity=error)
 
 
-def _misses(
-    groups: Sequence[Group], states: Sequence[Values], sampled: SampledFunction
-) -> list[Values]:
-    """For each group, the circuit's state minus the target, projected on all the other groups."""
+def _misses(groups: Sequence[Group], sampled: SampledFunction) -> dict[Group, Values]:
+    """For each group with rotations: the state minus the target, projected on all other groups."""
     bits = [(variable, bit) for variable, size in enumerate(sampled.bits) for bit in range(size)]
-    cells, factors = [], []
-    for group, state in zip(groups, states, strict=True):
-        cell, own = (
-            np.zeros(len(sampled.values), np.intp),
-            [q for q in group.qubits if q < len(bits)],
-        )
-        for place, (variable, bit) in enumerate(bits[qubit] for qubit in own):
-            cell |= (sampled.indices[:, variable] >> np.uint64(bit) & 1).astype(np.intp) << place
-        cells.append((cell, 2 ** len(own)))
-        factors.append(state[cell] * math.sqrt(2 ** len(own)))
+    parts = []
+    for group in groups:
+        state, cell, ancillas = group.state(group.angles), np.zeros(len(sampled.values), np.intp), 0
+        for place, qubit in enumerate(group.qubits):
+            if qubit < len(bits):
+                variable, bit = bits[qubit]
+                cell |= (sampled.indices[:, variable] >> np.uint64(bit) & 1).astype(int) << place
+            else:
+                ancillas |= 1 << place
+        parts.append((state, cell, ancillas, math.sqrt(len(state) >> ancillas.bit_count())))
+    factors = [state[cell] * root for state, cell, _, root in parts]
     made = math.prod(factors, start=np.ones(1))
     scale = sampled.mean(sampled.values.conj() * made) / sampled.mean(np.abs(sampled.values) ** 2)
-    residual = sampled.weights * (made - scale * sampled.values)
-    misses = [state.copy() for state in states]  # Whatever is on an ancilla is all miss.
-    for number, (group, (cell, size)) in enumerate(zip(groups, cells, strict=True)):
-        if group.rotations:
+    residual, misses = sampled.weights * (made - scale * sampled.values), {}
+    for number, (state, cell, ancillas, root) in enumerate(parts):
+        if groups[number].angles:
             others = math.prod(factors[:number] + factors[number + 1 :], start=np.ones(1))
-            sums = weighted_sums(cell, others.conj() * residual, size)
-            misses[number][:size] = sums * math.sqrt(size)
+            sums = root * weighted_sums(cell, others.conj() * residual, len(state))
+            misses[groups[number]] = np.where(np.arange(len(state)) & ancillas, state, sums)
     return misses
 
 
-def _infidelity_between(exact: Program, finished: Program, most_amplitudes: int) -> float | None:
-    """By running one and undoing the other, if they are unitary and their states stay sparse."""
-    if any(gate is RESET or gate is MEASURE for gate, _ in exact.operations):
-        return None
+def _measured(
+    candidate: Candidate, program: Program, infidelity: float, most_amplitudes: int
+) -> Candidate:
+    """For a method so exact that the words are all the error: simulate them, if that is quick."""
+    budget = _EXACT_SHARE * infidelity
+    while True:
+        finished, error = within_mean_square(program, budget)
+        overlap = _overlap(program, finished, most_amplitudes)
+        added, phase = overlap or (_FELT * error, 0.0)
+        if added <= 2 * _EXACT_SHARE * infidelity:
+            finished.global_phase -= phase
+            return replace(candidate, program=finished).after_losing(added)
+        budget /= 4
+
+
+def _overlap(exact: Program, finished: Program, most_amplitudes: int) -> tuple[float, float] | None:
+    """The infidelity and phase between two unitary programs, if their states stay sparse."""
     both, circuit = Program(), QuantumCircuit(exact.num_qubits)
     both.operations = finished.operations + inverted(exact.operations)
+    both.global_phase = finished.global_phase - exact.global_phase
     both.write_to(circuit)
     try:
         state = engine.run(circuit, max_memory=AMPLITUDE_BYTES * most_amplitudes)
+        lost = state.infidelity(np.ones(1, complex), [], others_zero=True)
+        return lost, float(np.angle(state.amplitudes([])[0]))
     except SimulationTooLargeError:
         return None
-    return state.infidelity(np.ones(1, complex), [], others_zero=True)

@@ -59,7 +59,8 @@ class AdiabaticStatePrep(Preparation, kind="AdiabaticStatePrep"):
             and needs far fewer steps than resets.
         oracle: ``"arithmetic"``, ``"table"``, ``"rotations"``, or ``"auto"`` for the cheapest.
         synthesis: ``"auto"`` for the tuned step, or ``"lemma"`` for the paper's, block for block.
-        optimize: What to minimise: ``"cx"``, or ``"depth"`` for the layers of CX.
+        optimize: What to minimise: ``"cx"``; ``"depth"``, the layers of CX; or ``"t"``, for
+            Clifford and T gates only, with the synthesis of rotations included in ``infidelity``.
 
     Attributes:
         num_state_qubits: How many of the first qubits hold the state. Ancillas follow.

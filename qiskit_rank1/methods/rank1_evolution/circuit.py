@@ -69,7 +69,8 @@ class Rank1Evolution(CompiledCircuit, kind="Rank1Evolution"):
         ancillas: ``"reset"``, ``"postselect"`` or ``"reflect"``, after each step.
         oracle: ``"arithmetic"``, ``"table"``, ``"rotations"``, or ``"auto"`` for the cheapest.
         value_bits: The precision of the oracle's value register.
-        optimize: What to minimise: ``"cx"``, or ``"depth"`` for the layers of CX.
+        optimize: What to minimise: ``"cx"``; ``"depth"``, the layers of CX; or ``"t"``, for
+            Clifford and T gates only, with the synthesis of rotations included in ``infidelity``.
 
     Attributes:
         num_state_qubits: How many of the first qubits evolve. Ancillas follow, and start at 0.
