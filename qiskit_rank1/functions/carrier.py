@@ -111,6 +111,9 @@ def find_carrier(source: Source, bits: Sequence[int], hints: Sequence[Indices]) 
         misses.append(math.sqrt(np.average((fit(points) - phases) ** 2, weights=heights**2)))
         if misses[-1] < _EXACT:
             break
+    # Some polynomial passes through any few points.
+    if len(np.unique(points[heights > 0], axis=0)) < 2 * len(fit.exponents):
+        return None
     is_useful = misses[-1] < _EXACT or (misses[-1] < _SLOW and misses[0] > _FAST)
     return Carrier(bits, centre, fit.exponents, fit.coefficients, misses[0]) if is_useful else None
 

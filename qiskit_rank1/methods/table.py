@@ -6,6 +6,7 @@ import logging
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from operator import itemgetter
 
 from qiskit_rank1.cost_model import CostModel, Gates
@@ -19,11 +20,15 @@ from qiskit_rank1.methods.mps.circuit import build_mps
 from qiskit_rank1.methods.schmidt.circuit import build_schmidt, is_unstructured
 from qiskit_rank1.methods.sparse.circuit import build_sparse, is_contiguous
 from qiskit_rank1.preparation.candidate import Candidate
+from qiskit_rank1.preparation.carriers import with_carrier
 from qiskit_rank1.preparation.fault_tolerant import fewest_t_gates
 from qiskit_rank1.progress import progress
 from qiskit_rank1.validation import OutOfReach, check_choice
 
 _logger = logging.getLogger(__name__)
+
+_GOOD_CX_PER_QUBIT = 50
+"""A circuit from a comb with no more than this is not worth the other methods' fit on boxes."""
 
 
 @dataclass(frozen=True)
@@ -94,6 +99,8 @@ def read_methods(method: object) -> list[Method]:
 
 def _in_order(function: GridFunction, infidelity: float, methods: Sequence[Method]) -> list[Method]:
     """Those of ``methods`` that can take this function, in the order to try them."""
+    if len(methods) == 1 and not isinstance(function, SparseFunction):
+        return list(methods)
     if not isinstance(function, SparseFunction):
         return sorted(methods, key=lambda method: method.is_postponed(function, infidelity))
     if METHODS["sparse"] not in methods:
@@ -108,22 +115,31 @@ def build_cheapest(
     function: GridFunction, infidelity: float, cost: CostModel, methods: Sequence[Method]
 ) -> Candidate:
     """The candidate of least cost among those of ``methods`` that meet ``infidelity``."""
-    cost, methods = cost.at(infidelity), _in_order(function, infidelity, methods)
-    ranked = _contenders(function, cost.before_synthesis(infidelity), cost, methods)
+    cost = cost.at(infidelity)
+    build = partial(_contenders, methods=methods)
+    ranked = with_carrier(function, cost.before_synthesis(infidelity), cost, build)
     return fewest_t_gates(ranked, function, infidelity) if cost.is_clifford_t else ranked[0]
+
+
+def _needs_no_rival(best: Candidate, function: GridFunction) -> bool:
+    most = _GOOD_CX_PER_QUBIT * function.grid.num_qubits
+    return function.comb is not None and best.resources.cx <= most
 
 
 def _contenders(
     function: GridFunction, infidelity: float, cost: CostModel, methods: Sequence[Method]
 ) -> list[Candidate]:
     """The cheapest candidate, then any that is too close to it for an estimate to tell."""
+    methods = _in_order(function, infidelity, methods)
     if len(methods) == 1:
         return [methods[0].build_within(function, infidelity, cost)]
     # A fault in f itself would stop every method alike, so let it show first.
-    function.sampled  # noqa: B018
+    function.comb  # noqa: B018
     found: list[tuple[float, Candidate]] = []
     reasons = []
     for method in progress(methods, "trying methods"):
+        if found and _needs_no_rival(found[0][1], function):
+            break
         if not method.suits(cost) or (found and not method.may_beat(found[0][1], cost)):
             continue
         try:

@@ -7,7 +7,6 @@ import math
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -22,7 +21,8 @@ from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.preparation.products import by_register
 from qiskit_rank1.validation import OutOfReach
 
-Build = Callable[[GridFunction, float, CostModel], Candidate]
+Build = Callable[[GridFunction, float, CostModel], list[Candidate]]
+"""Gives the preparations of a function within an infidelity, the cheapest first."""
 
 _PHASE_SHARE = 0.4
 """The part of the budget for the phase. Both costs grow as the log of their accuracy."""
@@ -37,7 +37,7 @@ _MAX_CONTROLS = 64
 
 def with_carrier(
     function: GridFunction, infidelity: float, cost: CostModel, build: Build
-) -> Candidate:
+) -> list[Candidate]:
     """Apply ``build`` to f, or to its envelope if that and the carrier cost less."""
     carrier, split = function.carrier, None
     if carrier is not None:
@@ -47,13 +47,13 @@ def with_carrier(
         return build(function, infidelity, cost)
     is_sure = carrier.degree == 1 or (carrier.is_fast and carrier.degree <= _SURE_DEGREE)
     if is_sure and function.grid.num_qubits > _FEW_QUBITS:
-        return split
+        return [split]
     spent = cost.of(split.resources)
     with contextlib.suppress(OutOfReach):
         plain = build(function, infidelity, cost.within(min(spent, cost.limit)))
-        if plain.infidelity <= infidelity and cost.of(plain.resources) < spent:
+        if plain[0].infidelity <= infidelity and cost.of(plain[0].resources) < spent:
             return plain
-    return split
+    return [split]
 
 
 def _split(function: GridFunction, infidelity: float, cost: CostModel, build: Build) -> Candidate:
@@ -62,22 +62,17 @@ def _split(function: GridFunction, infidelity: float, cost: CostModel, build: Bu
     assert envelope is not None
     sample, are_rotations_free = any_sample(envelope), not cost.estimate(Gates(rotations=1))
     terms = phase_terms(carrier, sample, _PHASE_SHARE * infidelity, are_rotations_free)
-    cost.give_up_beyond_limit(cost.estimate(Gates(rotations=len(terms.phases))), "phase")
     candidate = by_register(
         envelope,
         sample.left_after(terms.error, infidelity),
-        partial(_build_within, build, cost.within(math.inf)),
+        lambda part, share: build(part, share, cost.within(math.inf))[0],
     )
     program = Program()
     program.include(candidate.program, program.register(candidate.program.num_qubits))
     _apply_terms(program, terms, TRANSPILER_SHARE * _PHASE_SHARE * infidelity)
-    return replace(candidate, program=program).after_losing(terms.error)
-
-
-def _build_within(
-    build: Build, cost: CostModel, function: GridFunction, infidelity: float
-) -> Candidate:
-    return build(function, infidelity, cost)
+    return (
+        replace(candidate, program=program).after_losing(terms.error).require_width(function, cost)
+    )
 
 
 def _apply_terms(program: Program, terms: PhaseTerms, tolerance: float) -> None:

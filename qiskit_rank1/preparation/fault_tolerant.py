@@ -19,6 +19,7 @@ from qiskit_rank1.clifford_t.synthesis import within_mean_square
 from qiskit_rank1.engine.memory import AMPLITUDE_BYTES, SimulationTooLargeError
 from qiskit_rank1.functions.grid import Values
 from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.functions.proposals import any_sample
 from qiskit_rank1.functions.sampled_function import SampledFunction, weighted_sums
 from qiskit_rank1.functions.sparse_function import SparseFunction
 from qiskit_rank1.preparation.candidate import Candidate
@@ -67,10 +68,9 @@ def _in_clifford_t(
     is_swept = rotations <= _MAX_SWEPT_ROTATIONS and not isinstance(function, SparseFunction)
     groups = split_into_groups(program) if is_swept else None
     if groups is not None:
-        spare = function.sampled.spendable(infidelity) - candidate.infidelity
-        if spare > 0 and (
-            swept := _swept(candidate, program, groups, function.sampled, spare, limit)
-        ):
+        sampled = any_sample(function)
+        spare = sampled.spendable(infidelity) - candidate.infidelity
+        if spare > 0 and (swept := _swept(candidate, program, groups, sampled, spare, limit)):
             return swept
     if candidate.infidelity > _NEARLY_EXACT * infidelity:
         return with_fine_words(candidate)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from qiskit_rank1.functions.encoding.sources import Source
 from qiskit_rank1.functions.grid import Indices, Reals, low_mask
@@ -25,8 +27,14 @@ _SEEDS, _SEED_BITS = 8, 12
 _SCREEN_BITS, _BATCH = 8, 2**14
 """Slopes are looked for at up to 2**this points, times four for each variable, so many at once."""
 
-_KNOWN, _APPROACH, _FALL = 32, 0.2, 1.1
-"""A point goes this part of the way to the nearest of so many peaks, and f must fall by this."""
+_KNOWN, _APPROACH = 32, 0.4
+"""A point goes this part of the way to the nearest of so many peaks."""
+
+_FALL, _PEERS = 0.1, 8
+"""The least change of log f that counts, and the points of like height on each side."""
+
+_TINY = 1e-150
+"""The density that a smaller amplitude is the root of underflows."""
 
 _DIAGONAL_BITS = 6
 """The diagonal, where formulas often put their modes, is tried at 2**this points."""
@@ -59,7 +67,8 @@ def find_peaks(task: Inspection) -> Indices:
     if not len(peaks):
         return peaks
     screened = min(evaluations // 2, 2 ** (_SCREEN_BITS + 2 * len(bits)))
-    strays = _strays(source, bits, peaks, screened, rng)[: count // 4 + _SEEDS]
+    suspects = _strays(source, bits, peaks, screened, rng)
+    strays = np.vstack([points[: count // 8 + _SEEDS] for points in suspects])
     return _distinct(source, np.vstack([peaks, climb(source, bits, strays)]))
 
 
@@ -121,27 +130,39 @@ def _diagonal_summits(source: Source, bits: Sequence[int]) -> Indices:
 
 def _strays(
     source: Source, bits: Sequence[int], peaks: Indices, count: int, rng: np.random.Generator
-) -> Indices:
-    """Points from which f falls on the way to the nearest known peak, the highest first.
+) -> Iterator[Indices]:
+    """Points that seem to lie on the slope of an unknown peak, by two tests, the likeliest first.
 
-    They lie on the slope of another. The test takes two values, and a climb takes hundreds.
+    Each is compared with the point part of the way to the nearest known peak. That takes two
+    values, and a climb takes hundreds. Either f falls on that way, or it rises by much more or less
+    than from other points at the same height.
     """
     known = np.ldexp(peaks.astype(float), np.negative(bits))
     known = known[np.sort(np.unique(np.round(4 * known), axis=0, return_index=True)[1])[:_KNOWN]]
-    size, found, heights = min(count, _BATCH), [], []
+    size, falling, unusual = min(count, _BATCH), [], []
     for _ in range(count // size):
         # In many variables, points near the diagonals of the domain cover the most directions.
         radii, spreads = rng.random((2, size, 1))
         offsets = radii + spreads * (rng.random((size, len(bits))) - 0.5)
         here = (1 + np.where(rng.random(offsets.shape) < 0.5, offsets, -offsets)) / 2 % 1
         nearest = known[np.argmin((known**2).sum(axis=1) - 2 * here @ known.T, axis=1)]
-        points = _at(here, bits)
-        own = np.abs(source(points))
-        is_stray = own > _FALL * np.abs(source(_at(here + _APPROACH * (nearest - here), bits)))
-        highest = np.argsort(-own * is_stray, kind="stable")[: min(is_stray.sum(), _MOST_CLIMBS)]
-        found.append(points[highest])
-        heights.append(own[highest])
-    return np.vstack(found)[np.argsort(-np.concatenate(heights), kind="stable")]
+        points, nearer = _at(here, bits), _at(here + _APPROACH * (nearest - here), bits)
+        own, further = (np.log(np.maximum(np.abs(source(x)), _TINY)) for x in (points, nearer))
+        by_height = np.argsort(further, kind="stable")
+        points, own, further = points[by_height], own[by_height], further[by_height]
+        windows = sliding_window_view(np.pad(own - further, _PEERS, "reflect"), 2 * _PEERS + 1)
+        usual = np.median(windows, axis=1)
+        surprise = (own - further - usual) / (1 + np.abs(usual)) * (own > math.log(_TINY))
+        falling.append(_best(points, np.where(own > further + _FALL, own, -np.inf)))
+        unusual.append(_best(points, np.where(abs(surprise) > _FALL, abs(surprise), -np.inf)))
+    for found in (falling, unusual):
+        yield _best(*map(np.concatenate, zip(*found, strict=True)))[0]
+
+
+def _best(points: Indices, scores: Reals) -> tuple[Indices, Reals]:
+    count = min(np.count_nonzero(np.isfinite(scores)), _MOST_CLIMBS)
+    order = np.argsort(-scores, kind="stable")[:count]
+    return points[order], scores[order]
 
 
 def _at(fractions: Reals, bits: Sequence[int]) -> Indices:

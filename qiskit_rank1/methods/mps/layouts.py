@@ -16,7 +16,7 @@ from qiskit_rank1.functions.cross.ordering import couplings, linear_order
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.methods.mps.conversions import comb_of_train, train_of_comb
 from qiskit_rank1.methods.mps.orderings import orderings
-from qiskit_rank1.methods.mps.planner import design_in_best_order, design_train, refitted
+from qiskit_rank1.methods.mps.planner import design_in_best_order, design_train, rank, refitted
 from qiskit_rank1.methods.mps.refit import WORK
 from qiskit_rank1.methods.mps.sequence import SequentialCircuit, plan_sites
 from qiskit_rank1.methods.mps.teeth import CombPlan
@@ -37,6 +37,10 @@ _CLOSE_PLAN, _SHORT_CIRCUIT = 1.3, 200
 """A plan is only a guess. So a layout within this factor of the best is built too, if it has at
 most so many entanglers."""
 
+_COMB_LUCK = 0.7
+"""A comb comes to this part of what a line of the same plan does, as each tooth's plan sets some
+of its budget aside for qubits that it leaves to the spine."""
+
 _VARIABLES_PER_WORK = 3
 """The refit's work grows with the variables, by its usual amount for each so many."""
 
@@ -45,6 +49,7 @@ _COUPLING_SAMPLES = 64
 
 class _Layout(NamedTuple):
     planned: float
+    is_comb: bool
     design: Callable[[], SequentialCircuit]
 
 
@@ -54,10 +59,11 @@ def design_layout(function: GridFunction, budget: float, cost: CostModel) -> Seq
         assert function.comb is not None
         return design_train(train_of_comb(function.comb, budget, is_upwards=False), budget, cost)
     layouts = sorted(_layouts(function, budget, cost), key=lambda layout: layout.planned)
-    _logger.info("planned entanglers of the layouts: %s", [each.planned for each in layouts])
+    _logger.info("planned entanglers of the layouts: %s", [int(each.planned) for each in layouts])
     circuits, refusal = list[SequentialCircuit](), too_entangled(budget)
-    for planned, design in layouts:
-        if circuits and planned > min(_CLOSE_PLAN * layouts[0].planned, _SHORT_CIRCUIT):
+    for planned, is_comb, design in layouts:
+        is_close = planned <= min(_CLOSE_PLAN * layouts[0].planned, _SHORT_CIRCUIT)
+        if circuits and not is_close and not (cost.is_depth and is_comb):
             break
         try:
             circuits.append(design())
@@ -65,7 +71,7 @@ def design_layout(function: GridFunction, budget: float, cost: CostModel) -> Seq
             refusal = error
     if not circuits:
         raise refusal
-    return min(circuits, key=lambda circuit: circuit.cx)
+    return min(circuits, key=partial(rank, cost=cost))
 
 
 def _layouts(function: GridFunction, budget: float, cost: CostModel) -> Iterator[_Layout]:
@@ -86,12 +92,16 @@ def _layouts(function: GridFunction, budget: float, cost: CostModel) -> Iterator
             planned = min(plan_sites(line, budget - line.error)[1].sum() for line in lines)
             downwards = [qubit for register in registers for qubit in register]
             yield _Layout(
-                planned, lambda: design_in_best_order(train, sizes, budget, cost).on(downwards)
+                planned,
+                False,
+                lambda: design_in_best_order(train, sizes, budget, cost).on(downwards),
             )
     if plans := list(_comb_plans(comb, budget)):
         plan = min(plans, key=lambda plan: plan.costs.sum())
         upwards = [qubit for register in registers for qubit in register[::-1]]
-        yield _Layout(plan.costs.sum(), partial(_design_comb, plan, upwards, budget, cost))
+        yield _Layout(
+            _COMB_LUCK * plan.costs.sum(), True, partial(_design_comb, plan, upwards, budget, cost)
+        )
 
 
 def _comb_plans(comb: Comb, budget: float) -> Iterator[CombPlan]:
@@ -103,13 +113,13 @@ def _comb_plans(comb: Comb, budget: float) -> Iterator[CombPlan]:
 def _design_comb(
     plan: CombPlan, qubits: Sequence[int], budget: float, cost: CostModel
 ) -> SequentialCircuit:
-    sequence = plan.sweep(budget, cost)
+    sequence = plan.sweep(budget, cost, from_middle=cost.is_depth)
     _logger.info("the comb has %d entanglers, and tops of %s qubits", sequence.cx, plan.tops)
     with contextlib.suppress(OutOfReach):
-        if circuit := sequence.joined():
+        if sequence.joined():
             train = train_of_comb(plan.comb, budget, is_upwards=True)
             work = WORK * max(1, len(plan.tops) / _VARIABLES_PER_WORK)
-            sequence = refitted(circuit, train, budget, cost, work) or sequence
+            sequence = refitted(sequence, train, budget, cost, work) or sequence
     return sequence.on(qubits)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -48,22 +48,21 @@ def design_sequence(function: GridFunction, budget: float, cost: CostModel) -> S
     outline = _outline(function, train, budget)
     if outline is not None:
         pattern = design_train(outline, (1 - 2 * _OUTLINE_SHARE) * budget, cost)
-        if sequence := _refitted(pattern, train, budget, cost, work=0):
+        if sequence := refitted(pattern, train, budget, cost, work=0):
             return sequence
     return design_train(train, budget, cost)
 
 
 def design_in_best_order(
-    function: GridFunction, budget: float, cost: CostModel
+    train: TensorTrain, bits: Sequence[int], budget: float, cost: CostModel
 ) -> SequentialCircuit:
-    """Like :func:`design_sequence`, in whichever ordering of the qubits promises to cost least."""
+    """Like :func:`design_train`, in whichever ordering of the qubits promises to cost least."""
 
     def planned_cost(train: TensorTrain) -> float:
         return float(plan_sites(train, budget - train.error)[1].sum())
 
-    train = tensor_train(function, budget)
     ordering = min(
-        orderings(train, function.grid.bits, budget),
+        orderings(train, bits, budget),
         key=lambda ordering: planned_cost(ordering.train),
     )
     best = design_train(ordering.train, budget, cost).on(ordering.positions)
@@ -72,17 +71,15 @@ def design_in_best_order(
     if planned_cost(train) <= _CLOSE_PLAN * planned_cost(ordering.train):
         within_best = cost.within(cost.estimate(site_gates(best.cx)))
         with contextlib.suppress(OutOfReach):
-            best = min(
-                best, design_train(train, budget, within_best), key=partial(_rank, cost=cost)
-            )
+            best = min(best, design_train(train, budget, within_best), key=partial(rank, cost=cost))
     return best
 
 
 def design_train(train: TensorTrain, budget: float, cost: CostModel) -> SequentialCircuit:
     """A cheap circuit for a train, with CX between neighbours in the order of its cores."""
-    best = min(_sweeps(train, budget, cost), key=partial(_rank, cost=cost))
+    best = min(_sweeps(train, budget, cost), key=partial(rank, cost=cost))
     _logger.info("entanglers of each site: %s", [part.site.cx for part in best.parts])
-    return _refitted(best, train, budget, cost, WORK) or best
+    return refitted(best, train, budget, cost, WORK) or best
 
 
 def _sweeps(train: TensorTrain, budget: float, cost: CostModel) -> Iterator[SequentialCircuit]:
@@ -103,11 +100,12 @@ def _sweeps(train: TensorTrain, budget: float, cost: CostModel) -> Iterator[Sequ
     yield plain.finish()
 
 
-def _rank(circuit: SequentialCircuit, cost: CostModel) -> tuple[int, int]:
+def rank(circuit: SequentialCircuit, cost: CostModel) -> tuple[int, int]:
+    """The key by which circuits are compared."""
     return (circuit.depth, circuit.cx) if cost.is_depth else (circuit.cx, circuit.depth)
 
 
-def _refitted(
+def refitted(
     sequence: SequentialCircuit, train: TensorTrain, budget: float, cost: CostModel, work: float
 ) -> SequentialCircuit | None:
     """The circuit after the joint refit to a train, which may have more qubits at its end."""

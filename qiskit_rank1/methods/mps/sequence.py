@@ -114,6 +114,11 @@ class Sweep:
         self._advance(len(self.costs))
         return SequentialCircuit(self._parts, float(np.angle(self._head.item())), self._lost)
 
+    def stop(self, count: int) -> tuple[list[Part], Values]:
+        """The sites that take off ``count`` qubits, and the state on the others and the last bond."""
+        self._advance(count)
+        return self._parts, self._state(len(self.costs) - count)
+
     def turn(self, count: int) -> SequentialCircuit:
         """The circuit that takes off ``count`` qubits, and the others from the far end."""
         self._advance(count)

@@ -64,22 +64,27 @@ class CombPlan:
         on_spine = plan_sites(spine, budget - spine.error - spare)[1].sum()
         return cls(comb, teeth, tops, np.array([*costs, on_spine], float))
 
-    def sweep(self, budget: float, cost: CostModel) -> SequentialCircuit:
-        """The circuit, on qubits that count along the spine and up each variable's bits."""
+    def sweep(self, budget: float, cost: CostModel, from_middle: bool) -> SequentialCircuit:
+        """The circuit, on qubits that count along the spine and up each variable's bits.
+
+        Args:
+            from_middle: Whether the spine grows both ways at once, which halves its depth.
+        """
         weights = [tooth.spectra[-1] for tooth in self.teeth]
         spare = budget - self.comb.error - sum(1 - kept.sum() for kept in weights)
         parts, folds, on_spine, first = list[Part](), [], list[int](), 0
         for place, (tooth, top) in enumerate(zip(self.teeth, self.tops, strict=True)):
             size, ahead = len(tooth.cores), self.costs[place:] + 1
             sweep = Sweep(tooth, spare * ahead[0] / ahead.sum(), cost.within(np.inf))
-            sweep.advance(size - top)
-            parts += [Part(site, [first + qubit for qubit in own]) for site, own in sweep.parts]
-            folded = sweep.state(top)
+            sites, folded = sweep.stop(size - top)
+            parts += [Part(site, [first + qubit for qubit in own]) for site, own in sites]
             spare -= max(weights[place].sum() - np.linalg.norm(folded) ** 2, 0)
             folds.append(folded / np.sqrt(weights[place]))
             first += size
             on_spine += range(first - top, first)
-        spine = Sweep(_spine(self.comb, folds, budget), budget, cost).finish().on(on_spine)
+        sweep = Sweep(_spine(self.comb, folds, budget), budget, cost)
+        is_turned = from_middle and len(on_spine) > 2
+        spine = (sweep.turn(len(on_spine) // 2) if is_turned else sweep.finish()).on(on_spine)
         return SequentialCircuit(parts + spine.parts, spine.phase, spine.infidelity)
 
 
