@@ -119,6 +119,8 @@ def test_naming_the_methods_of_a_product_gives_the_same_circuit():
 def test_an_unused_precision_is_warned_of():
     with pytest.warns(UserWarning, match="value_bits=4 is ignored"):
         AdiabaticStatePrep([1, 2], 1, oracle="rotations", value_bits=4)
+    with pytest.warns(UserWarning, match="infidelity=1e-06 is ignored"):
+        AdiabaticStatePrep([1, 2], 1, steps=1, total_time=1, infidelity=1e-6)
 
 
 def test_cost_is_flat_in_n_for_two_variables():

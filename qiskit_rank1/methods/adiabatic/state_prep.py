@@ -132,4 +132,9 @@ class AdiabaticStatePrep(Preparation, kind="AdiabaticStatePrep"):
             if infidelity is not _DEFAULT_INFIDELITY:
                 raise ValueError(shortfall)
             warn(shortfall)
+        elif candidate.infidelity > request.infidelity and infidelity is not _DEFAULT_INFIDELITY:
+            warn(
+                f"infidelity={infidelity:g} is ignored, as steps and total_time fix the run. It "
+                f"reaches {candidate.infidelity:.3g}. Leave one of the three out."
+            )
         super().__init__("adiabatic_state_prep", function, candidate)
