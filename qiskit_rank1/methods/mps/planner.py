@@ -48,7 +48,7 @@ def design_sequence(function: GridFunction, budget: float, cost: CostModel) -> S
     outline = _outline(function, train, budget)
     if outline is not None:
         pattern = design_train(outline, (1 - 2 * _OUTLINE_SHARE) * budget, cost)
-        if sequence := _refitted(pattern, train, budget, cost, work=0):
+        if sequence := refitted(pattern, train, budget, cost, work=0):
             return sequence
     return design_train(train, budget, cost)
 
@@ -82,7 +82,7 @@ def design_train(train: TensorTrain, budget: float, cost: CostModel) -> Sequenti
     """A cheap circuit for a train, with CX between neighbours in the order of its cores."""
     best = min(_sweeps(train, budget, cost), key=partial(_rank, cost=cost))
     _logger.info("entanglers of each site: %s", [part.site.cx for part in best.parts])
-    return _refitted(best, train, budget, cost, WORK) or best
+    return refitted(best, train, budget, cost, WORK) or best
 
 
 def _sweeps(train: TensorTrain, budget: float, cost: CostModel) -> Iterator[SequentialCircuit]:
@@ -107,7 +107,7 @@ def _rank(circuit: SequentialCircuit, cost: CostModel) -> tuple[int, int]:
     return (circuit.depth, circuit.cx) if cost.is_depth else (circuit.cx, circuit.depth)
 
 
-def _refitted(
+def refitted(
     sequence: SequentialCircuit, train: TensorTrain, budget: float, cost: CostModel, work: float
 ) -> SequentialCircuit | None:
     """The circuit after the joint refit to a train, which may have more qubits at its end."""

@@ -19,10 +19,10 @@ from tests.methods.ancilla_free import (
 )
 
 CEILINGS = {
-    "normal": 42,
-    "lognormal": 32,
-    "slater": 50,
-    "root": 35,
+    "normal": 33,
+    "lognormal": 26,
+    "slater": 40,
+    "root": 28,
     "mixture": 64,
     "negative sine": 26,
     "box": 50,
