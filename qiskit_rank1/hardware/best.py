@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import logging
+import math
 from typing import cast
 
 from qiskit.circuit import Gate
 from qiskit.providers import BackendV2
 
 from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes, Window
+from qiskit_rank1.cost_model import CX_COUNT
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, read_function
 from qiskit_rank1.hardware.fitting import check_backend, fit_to_backend
@@ -19,6 +21,12 @@ from qiskit_rank1.progress import progress
 from qiskit_rank1.validation import OutOfReach
 
 _logger = logging.getLogger(__name__)
+
+_SEARCHED = (
+    "auto",
+    *(name for name, row in METHODS.items() if row.suits(CX_COUNT) and not row.overhead.toffoli),
+)
+"""A method with more CX may still route better, but not one that needs an oracle's ancillas."""
 
 _ROUGHEST, _FINEST = 0.9, 1e-4
 """The range of infidelities. The finest is ``StatePrep``'s default, so the grid is its grid."""
@@ -92,13 +100,13 @@ def best_for_backend(
             f"{search.width} qubits that are connected and working. Use fewer."
         )
     refusals = []
-    for method in progress(METHODS, "searching methods"):
+    for method in progress(_SEARCHED, "searching methods"):
         try:
             search.try_method(function, method)
         except OutOfReach as error:
-            refusals.append(f"{method}: {error}")
+            refusals.append(error)
     if search.best is None:
-        raise OutOfReach(f"No method can prepare f on {backend.name}. " + " ".join(refusals))
+        raise refusals[0]
     return search.best
 
 
@@ -129,7 +137,7 @@ class _Search:
         request = min(_ROUGHEST, 1 - self._fidelity)
         while request >= _FINEST:
             rivals = [self._compile(function, method, request, "cx")]
-            if self._best_coupler ** rivals[0].resources().cx < self._fidelity:
+            if self._best_coupler ** rivals[0].resources().cx <= self._fidelity:
                 return
             # Depth matters too, as the qubits decay while they wait.
             shallow = self._compile(function, method, request, "depth")
@@ -143,16 +151,15 @@ class _Search:
     def _compile(
         self, function: GridFunction, method: str, infidelity: float, optimize: str
     ) -> StatePrep:
-        prep = StatePrep(
+        spare = self.width - function.grid.num_qubits
+        return StatePrep(
             cast(FunctionLike, function),
             function.grid.sizes,
             infidelity=infidelity,
             method=method,
             optimize=optimize,
+            max_ancillas=None if math.isinf(spare) else int(spare),
         )
-        if prep.num_qubits > self.width:
-            raise OutOfReach(f"It needs {prep.num_qubits} qubits, and there are {self.width}.")
-        return prep
 
     def _survival(self, prep: StatePrep) -> float:
         """Keep ``prep`` if it is the best so far. Return the fidelity that noise alone leaves."""
