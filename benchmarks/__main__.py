@@ -20,6 +20,7 @@ SECTIONS = {
     "inputs": "Harder inputs",
     "speed": "Speed",
     "applications": "Filters and applications",
+    "shallow": "Depth, and the best circuit for a device",
     "hardware": "Under noise",
 }
 

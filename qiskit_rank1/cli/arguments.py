@@ -27,6 +27,15 @@ ADIABATIC_OPTIONS = (
 
 _ONE_CIRCUIT_OPTIONS = ("method", *ADIABATIC_OPTIONS, "simulate", "backend", "output", "plot")
 
+_CHOSEN_BY_BEST = (
+    "method",
+    "infidelity",
+    "optimize",
+    "max_ancillas",
+    "compare",
+    *ADIABATIC_OPTIONS,
+)
+
 _EPILOG = f"""\
 expressions:
   + - * / % ^ and |x|; 2x for 2*x; x, y, z or x1, x2, ...; pi, e; i or j; 0.2 < x < 0.6 for a step;
@@ -60,6 +69,10 @@ def read_arguments(argv: Sequence[str]) -> argparse.Namespace:
     arguments = parser.parse_args([*words, "--", *loose[:1]] if loose else words)
     if len(loose) > 1:
         parser.error(f"got {loose[0]!r:.40} and {loose[1]!r:.40}, but takes one quoted expression")
+    if arguments.best:
+        _refuse(arguments, _CHOSEN_BY_BEST, "does not go with --best, which makes that choice")
+        if arguments.backend is None:
+            raise UsageError("--best needs a device, such as --backend FakeKingston.")
     if not arguments.compare and arguments.method in (None, "adiabatic"):
         _refuse(arguments, ["max_ancillas"], "needs --compare, or a --method other than adiabatic")
     if arguments.compare:
@@ -142,6 +155,7 @@ def _make_parser() -> _Parser:
     add("--simulate", action="store_true", help="run the gates and give the infidelity")
     add("--compare", action="store_true", help="print what every unitary method costs")
     add("--backend", metavar="NAME", help="fit to a fake IBM backend, such as FakeKingston")
+    add("--best", action="store_true", help="find the circuit that keeps most on that backend")
     add("-o", "--output", metavar="FILE", help="save the circuit: .qpy, or .qasm (OpenQASM 3)")
     add("--plot", metavar="FILE", help="draw the simulated amplitudes: .png, .pdf or .svg")
     add("--json", action="store_true", help="print the report as JSON")

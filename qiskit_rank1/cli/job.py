@@ -18,7 +18,7 @@ from qiskit_rank1.cli.problem import read_problem
 from qiskit_rank1.cli.simulators import run_exactly
 from qiskit_rank1.cli.text import Report, describe, describe_comparison
 from qiskit_rank1.extras import import_extra
-from qiskit_rank1.hardware import fit_to_backend
+from qiskit_rank1.hardware import best_for_backend, fit_to_backend
 from qiskit_rank1.methods.adiabatic.state_prep import AdiabaticStatePrep
 from qiskit_rank1.methods.comparison import compare
 from qiskit_rank1.methods.state_prep import StatePrep
@@ -33,9 +33,12 @@ _FIXED = {"adiabatic": {"schedule": "counterdiabatic", "ancillas": "reflect", "s
 def run_job(arguments: Namespace) -> tuple[Report, str]:
     """The report, as data and as text. Files are written last, once all else has worked."""
     f, sizes, keywords = read_problem(arguments)
-    is_adiabatic = not arguments.compare and arguments.method in (None, "adiabatic")
+    is_adiabatic = not (arguments.compare or arguments.best) and arguments.method in (
+        None,
+        "adiabatic",
+    )
     settings = _defaults(AdiabaticStatePrep if is_adiabatic else StatePrep) | keywords
-    is_fixed = {"steps", "total_time"} <= keywords.keys()
+    has_request = not (arguments.best or {"steps", "total_time"} <= keywords.keys())
     report = {
         "version": __version__,
         "expression": arguments.expression,
@@ -46,7 +49,7 @@ def run_job(arguments: Namespace) -> tuple[Report, str]:
             "encoding": settings["encoding"],
             "window": settings["window"],
         },
-        "requested": {"infidelity": None if is_fixed else float(settings["infidelity"])},
+        "requested": {"infidelity": float(settings["infidelity"]) if has_request else None},
     }
     if arguments.compare:
         comparison = compare(f, sizes, **keywords)
@@ -65,11 +68,13 @@ def run_job(arguments: Namespace) -> tuple[Report, str]:
         figure = import_extra("matplotlib.figure", "plot").Figure((7, 4), layout="constrained")
     backend = None if arguments.backend is None else _fake_backend(arguments.backend)
 
-    preparation: Preparation = (
-        AdiabaticStatePrep(f, sizes, **keywords)
-        if is_adiabatic
-        else StatePrep(f, sizes, method=arguments.method, **keywords)
-    )
+    preparation: Preparation
+    if arguments.best:
+        preparation = best_for_backend(f, sizes, backend, **keywords)
+    elif is_adiabatic:
+        preparation = AdiabaticStatePrep(f, sizes, **keywords)
+    else:
+        preparation = StatePrep(f, sizes, method=arguments.method, **keywords)
     circuit, hardware = fit_to_backend(preparation, backend) if backend else (preparation, None)
     report |= _facts(preparation, settings)
     report["simulated"] = asdict(run_exactly(preparation)) if arguments.simulate else None

@@ -119,6 +119,14 @@ def test_optimize_and_max_ancillas(run, report):
         assert "--max-ancillas" in error
 
 
+def test_best_keeps_more_than_the_default_on_the_backend(report):
+    line = "exp(-x^2) -n 5 --domain -3 3 --backend FakeManilaV2"
+    best, usual = report(f"{line} --best --simulate"), report(f"{line} --method auto")
+    assert best["hardware"]["expected_fidelity"] > usual["hardware"]["expected_fidelity"]
+    assert best["simulated"]["infidelity"] == pytest.approx(best["predicted"]["infidelity"])
+    assert best["requested"]["infidelity"] is None
+
+
 def test_compare_shows_the_librarys_table(run, report):
     costs = compare(lambda x: 1 + x, 2, infidelity=1e-2)
     line = "1+x -n 2 --infidelity 1e-2 --compare"
@@ -174,6 +182,10 @@ def test_minus_signs_and_lists_are_read_in_any_order(line, sizes, domain):
         ("x -n 30 --method mps --simulate", 1, "fewer qubits"),
         ("x -n 3 -o a.txt", 2, ".qpy, .qasm"),
         ("x -n 3 -o nowhere/a.qpy", 2, "does not exist"),
+        ("x -n 3 --best", 2, "needs a device"),
+        ("x -n 3 --best --backend FakeManilaV2 --infidelity 0.1", 2, "--infidelity does not go"),
+        ("x -n 3 --best --backend FakeManilaV2 --compare", 2, "--compare does not go"),
+        ("x -n 6 --best --backend FakeManilaV2", 1, "--qubits comes to 6"),
         ("x -n 3 --backend kingstn", 2, "FakeKingston"),
         ("x -n 2 --backend FakeMiami", 1, "--ancillas reflect"),
     ],
