@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import logging
 import math
-from typing import cast
+from contextlib import suppress
+from operator import attrgetter
+from typing import NamedTuple, cast
 
+import numpy as np
 from qiskit.circuit import Gate
 from qiskit.providers import BackendV2
 
@@ -22,14 +25,18 @@ from qiskit_rank1.validation import OutOfReach
 
 _logger = logging.getLogger(__name__)
 
-_SEARCHED = (
-    "auto",
-    *(name for name, row in METHODS.items() if row.suits(CX_COUNT) and not row.overhead.toffoli),
-)
+_ROUTED_METHODS = [
+    name for name, row in METHODS.items() if row.suits(CX_COUNT) and not row.overhead.toffoli
+]
 """A method with more CX may still route better, but not one that needs an oracle's ancillas."""
 
 _ROUGHEST, _FINEST = 0.9, 1e-4
 """The range of infidelities. The finest is ``StatePrep``'s default, so the grid is its grid."""
+
+_PATIENCE = 2
+"""The peak is taken to be passed when this many finer circuits have not improved on it."""
+
+_FIDELITY = attrgetter("fidelity")
 
 _REFINEMENT = 0.6
 """Each request is for this part of the last circuit's ratio of infidelity to fidelity."""
@@ -82,7 +89,7 @@ def best_for_backend(
     >>> fit_to_backend(prep, backend)[1].expected_fidelity > 0.99
     True
     """
-    search = _Search(check_backend(backend))
+    check_backend(backend)
     function = read_function(
         f,
         num_state_qubits,
@@ -94,26 +101,30 @@ def best_for_backend(
         window=window,
         pad=pad,
     )
-    if function.grid.num_qubits > search.width:
-        raise ValueError(
-            f"num_state_qubits comes to {function.grid.num_qubits}, but {backend.name} has only "
-            f"{search.width} qubits that are connected and working. Use fewer."
-        )
-    refusals = []
-    for method in progress(_SEARCHED, "searching methods"):
-        try:
-            search.try_method(function, method)
-        except OutOfReach as error:
-            refusals.append(error)
-    if search.best is None:
-        raise refusals[0]
-    return search.best
+    search = _Search(function, backend)
+    best = search.refine("auto")
+    for method in progress(_ROUTED_METHODS, "searching methods"):
+        if method != best.prep.method:
+            with suppress(OutOfReach):
+                best = search.refine(method, best)
+    # Depth matters a little too, as the qubits decay while they wait.
+    shallow = search.compile(best.method, best.request, "depth")
+    return max(best, search.assess(shallow, best.method, best.request), key=_FIDELITY).prep
+
+
+class _Trial(NamedTuple):
+    """A preparation, the arguments that made it, and its expected fidelity on the backend."""
+
+    prep: StatePrep
+    method: str
+    request: float
+    fidelity: float
 
 
 class _Search:
-    """The best preparation so far, and its expected fidelity."""
+    """Compiles one function for one backend."""
 
-    def __init__(self, backend: BackendV2) -> None:
+    def __init__(self, function: GridFunction, backend: BackendV2) -> None:
         target = without_dead_couplers(backend.target)
         errors = [
             (len(qubits), properties.error)
@@ -127,46 +138,49 @@ class _Search:
                 f"backend {backend.name} gives no error rates, so no circuit is better there than "
                 "an accurate one. Use StatePrep, or a backend such as FakeKingston()."
             )
-        self._backend, self.width = backend, usable_width(target)
+        needed, width = function.grid.num_qubits, usable_width(target)
+        if needed > width:
+            raise ValueError(
+                f"num_state_qubits comes to {needed}, but {backend.name} has only {width} qubits "
+                "that are connected and working. Use fewer."
+            )
+        self._function, self._backend = function, backend
+        self._max_ancillas = None if math.isinf(width) else int(width) - needed
         self._best_coupler = 1 - min((error for size, error in errors if size == 2), default=0)
-        self.best: StatePrep | None = None
-        self._fidelity = 0.0
 
-    def try_method(self, function: GridFunction, method: str) -> None:
-        """Refine from the roughest circuit that could win, until noise alone makes it lose."""
-        request = min(_ROUGHEST, 1 - self._fidelity)
-        while request >= _FINEST:
-            rivals = [self._compile(function, method, request, "cx")]
-            if self._best_coupler ** rivals[0].resources().cx <= self._fidelity:
-                return
-            # Depth matters too, as the qubits decay while they wait.
-            shallow = self._compile(function, method, request, "depth")
-            if shallow.resources().depth < rivals[0].resources().depth:
-                rivals.append(shallow)
-            if max(map(self._survival, rivals)) <= self._fidelity:
-                return
-            reached = max(rival.infidelity for rival in rivals)
+    def refine(self, method: str, rival: _Trial | None = None) -> _Trial:
+        """Go from the roughest circuit that could beat ``rival`` to past the peak of fidelity."""
+        request = max(min(_ROUGHEST, 1 - rival.fidelity), _FINEST) if rival else _ROUGHEST
+        first = self.compile(method, request)
+        if rival and self._best_coupler ** first.resources().cx <= rival.fidelity:
+            return rival
+        trials = [self.assess(first, method, request)]
+        while True:
+            best, last = max(filter(None, [rival, *trials]), key=_FIDELITY), trials[-1]
+            reached = last.prep.infidelity
+            is_too_noisy = last.fidelity <= (1 - reached) * best.fidelity
+            is_past_peak = np.argmax([trial.fidelity for trial in trials]) < len(trials) - _PATIENCE
             request = _REFINEMENT * reached / (1 - (1 - _REFINEMENT) * reached)
+            if is_too_noisy or is_past_peak or request < _FINEST:
+                return best
+            try:
+                trials.append(self.assess(self.compile(method, request), method, request))
+            except OutOfReach:
+                return best
 
-    def _compile(
-        self, function: GridFunction, method: str, infidelity: float, optimize: str
-    ) -> StatePrep:
-        spare = self.width - function.grid.num_qubits
+    def compile(self, method: str, infidelity: float, optimize: str = "cx") -> StatePrep:
         return StatePrep(
-            cast(FunctionLike, function),
-            function.grid.sizes,
+            cast(FunctionLike, self._function),
+            self._function.grid.sizes,
             infidelity=infidelity,
             method=method,
             optimize=optimize,
-            max_ancillas=None if math.isinf(spare) else int(spare),
+            max_ancillas=self._max_ancillas,
         )
 
-    def _survival(self, prep: StatePrep) -> float:
-        """Keep ``prep`` if it is the best so far. Return the fidelity that noise alone leaves."""
+    def assess(self, prep: StatePrep, method: str, request: float) -> _Trial:
         fidelity = fit_to_backend(prep, self._backend)[1].expected_fidelity
         if fidelity is None:  # None of its gates has an error rate, or it has no gates.
             fidelity = 1 - prep.infidelity
         _logger.info("%s at %.2g is expected to keep %.4f", prep.method, prep.infidelity, fidelity)
-        if self.best is None or fidelity > self._fidelity:
-            self.best, self._fidelity = prep, fidelity
-        return fidelity / (1 - prep.infidelity)
+        return _Trial(prep, method, request, fidelity)
