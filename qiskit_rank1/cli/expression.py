@@ -71,9 +71,7 @@ class Expression:
 
         for function, arguments in self._calls:
             results.append(function(*map(read, arguments)))
-        return np.broadcast_to(
-            read(self._result), np.broadcast_shapes(*set(map(np.shape, points)))
-        ).copy()
+        return np.broadcast_to(read(self._result), np.broadcast_shapes(*set(map(np.shape, points)))).copy()
 
 
 def parse(text: str) -> Expression:

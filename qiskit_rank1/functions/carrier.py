@@ -131,9 +131,7 @@ def _neighbourhoods(
 def _unwrapped(source: Source, near: Carrier, points: Indices) -> tuple[Reals, Reals]:
     """The moduli of f, and its phases on the branches that are closest to ``near``."""
     values, predicted = source(points), near(points)
-    return np.abs(values), predicted + (
-        np.angle(values) - predicted + np.pi / 2
-    ) % np.pi - np.pi / 2
+    return np.abs(values), predicted + (np.angle(values) - predicted + np.pi / 2) % np.pi - np.pi / 2
 
 
 def _fitted(

@@ -64,9 +64,7 @@ def _changes_sign(values: Values) -> bool:
     """Whether the angle jumps by pi here and there, as it does where f passes through zero."""
     angles = np.where(np.abs(values) > _ROUND_OFF * np.abs(values).max(), np.angle(values), np.nan)
     lines = (np.moveaxis(angles, axis, -1).reshape(-1, n) for axis, n in enumerate(angles.shape))
-    steps = np.cos(
-        np.concatenate([np.diff(line[~np.isnan(line)]) for part in lines for line in part])
-    )
+    steps = np.cos(np.concatenate([np.diff(line[~np.isnan(line)]) for part in lines for line in part]))
     jumps = np.count_nonzero(steps < -_ALIGNED)
     # Round a vortex, and in a phase too fast to follow, steps of every size occur.
     return bool(0 < jumps < _RARE * len(steps) and np.count_nonzero(abs(steps) < _ALIGNED) == 0)

@@ -59,9 +59,7 @@ class MatrixProductState:
         for operation, qubits in reversed(head):
             chain.append(operation, qubits)
         chain.save_matrix_product_state(label="state")
-        limit = min(
-            MAX_BOND, math.isqrt(int(min(max_memory, 2**62)) // AMPLITUDE_BYTES // len(order))
-        )
+        limit = min(MAX_BOND, math.isqrt(int(min(max_memory, 2**62)) // AMPLITUDE_BYTES // len(order)))
         simulator = AerSimulator(
             method="matrix_product_state",
             matrix_product_state_max_bond_dimension=limit + 1,

@@ -77,9 +77,7 @@ class _Sample:
         indices, is_clean = self._indices_of(bits), ~bits[grid.num_qubits :].any(axis=0)
         made, own_odds = self._state.evaluate(bits)
         uniform = np.where(is_clean, -grid.num_qubits * math.log(2), -np.inf)
-        odds = np.logaddexp(
-            own_odds, uniform + np.logaddexp(0, self._proposal.log_density(indices))
-        )
+        odds = np.logaddexp(own_odds, uniform + np.logaddexp(0, self._proposal.log_density(indices)))
         with np.errstate(divide="ignore"):
             ideal = np.log((self._function.source(indices) * is_clean).astype(complex))
         return np.array([made - odds / 2, ideal - odds / 2])

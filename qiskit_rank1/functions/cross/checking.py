@@ -93,9 +93,7 @@ class Trial:
         values = task.source(peaks)
         misses = self.misses(values, self.comb(peaks))
         least = _PEAK_MARGIN * allowed
-        missed = np.flatnonzero(
-            misses > np.maximum((_MISSED * abs(values) / self.scale) ** 2, least)
-        )
+        missed = np.flatnonzero(misses > np.maximum((_MISSED * abs(values) / self.scale) ** 2, least))
         if not len(missed):
             return peaks[:0]
         missed = np.union1d(missed[:1], rng.permutation(missed)[:_WEIGHED_PEAKS])

@@ -93,9 +93,7 @@ class Comb:
     def flattened(self) -> Comb:
         """A state in which the weak parts of this one, such as tails and minor modes, stand out."""
         power = -0.5 / max(len(self.order), 2)
-        spine = [
-            core * w[:, None] ** power for core, w in zip(self.spine, self.weights, strict=True)
-        ]
+        spine = [core * w[:, None] ** power for core, w in zip(self.spine, self.weights, strict=True)]
         return canonical_comb(self.order, self.teeth, spine)
 
     def _opened(self, place: int, bond: Values) -> Values:
@@ -144,9 +142,7 @@ def canonical_comb(
     return Comb(order, new_teeth, cores, all_weights, error)
 
 
-def leading(
-    matrix: Values, tolerance: float, most: int | None = None
-) -> tuple[Values, Reals, float]:
+def leading(matrix: Values, tolerance: float, most: int | None = None) -> tuple[Values, Reals, float]:
     """The left singular vectors that hold all but ``tolerance``, their weights, and the rest."""
     if matrix.shape[1] > 2 * len(matrix):
         matrix = np.asarray(np.linalg.qr(matrix.T, mode="r")).T

@@ -25,9 +25,7 @@ def couplings(source: Source, samples: Indices) -> Reals:
     for here, there in zip(samples[::2], samples[1::2], strict=False):
         sides = source(np.where(alone, there, here))
         far = source(np.where(alone[first] | alone[second], there, here))
-        corners = np.array(
-            np.broadcast_arrays(source(here[None]), sides[first], sides[second], far)
-        )
+        corners = np.array(np.broadcast_arrays(source(here[None]), sides[first], sides[second], far))
         a, b, c, d = corners / np.maximum(np.abs(corners).max(axis=0), np.finfo(float).tiny)
         strengths[first, second] += np.abs(a * d - b * c) ** 2
     return strengths + strengths.T

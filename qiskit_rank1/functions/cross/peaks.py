@@ -36,9 +36,7 @@ def find_peaks(
 
     The faintest tail leads to its mode, wherever it is not drowned by that of another.
     """
-    count = int(
-        np.clip(evaluations // (2 * len(_STRIDES) * len(bits)), _LEAST_CLIMBS, _MOST_CLIMBS)
-    )
+    count = int(np.clip(evaluations // (2 * len(_STRIDES) * len(bits)), _LEAST_CLIMBS, _MOST_CLIMBS))
     along = (np.arange(2**_DIAGONAL_BITS)[:, None] + 0.5) / 2**_DIAGONAL_BITS
     diagonal = np.ldexp(along, np.array(bits)).astype(np.uint64)
     on_diagonal = np.pad(np.abs(source(diagonal)), 1)

@@ -61,9 +61,7 @@ class Inspection:
         """Its centre and random points. Of many variables, the hints reach only the first few."""
         if (named := self._named) is None:
             return []
-        fractions = np.vstack(
-            [np.full(len(named.shape), 0.5), rng.random((count, len(named.shape)))]
-        )
+        fractions = np.vstack([np.full(len(named.shape), 0.5), rng.random((count, len(named.shape)))])
         offsets = (fractions * np.array(named.shape, float)).astype(np.uint64)
         return [np.array(named.first, np.uint64) + offsets]
 

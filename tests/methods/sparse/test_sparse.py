@@ -113,7 +113,7 @@ def test_the_simulator_sees_a_wrong_wide_state():
 
 def test_the_smallest_entries_are_left_out():
     large = entries(10, 100)
-    target = large | dict.fromkeys(entries(40, 100), 0.003)
+    target = large | {key: 3e-3 for key in entries(40, 100)}
     prep = StatePrep(target, 100, infidelity=1e-4)
     assert 0 < prep.infidelity == pytest.approx(infidelity_of(prep, target))
     assert prep.resources().cx < StatePrep(target, 100, infidelity=1e-8).resources().cx / 2
