@@ -70,6 +70,7 @@ class CostModel:
         max_ancillas: The most qubits that a preparation may use besides those of the state.
         shunned: The wide constructions that are ruled out, so as to keep that bound.
         is_depth: Whether gates that run side by side count as one.
+        is_hurried: Whether the circuit is one of many, so that searches are cut short.
     """
 
     unit: str
@@ -80,6 +81,7 @@ class CostModel:
     max_ancillas: float = math.inf
     shunned: tuple[str, ...] = ()
     is_depth: bool = False
+    is_hurried: bool = False
 
     def estimate(self, gates: Gates) -> float:
         """The likely cost of these gates, in the unit of :attr:`of`."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 
 from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes, Window
@@ -14,7 +15,7 @@ from qiskit_rank1.methods.table import build_cheapest, read_methods
 from qiskit_rank1.preparation.base import Preparation
 from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.preparation.distinct_qubits import on_distinct_qubits
-from qiskit_rank1.preparation.products import by_register
+from qiskit_rank1.preparation.products import by_register, has_many_factors
 from qiskit_rank1.progress import progress_bar
 from qiskit_rank1.validation import check_infidelity
 
@@ -94,6 +95,7 @@ class StatePrep(Preparation, kind="StatePrep"):
 
         def design(cost: CostModel) -> Candidate:
             cost = cost.for_one_of(len(function.factors))
+            cost = replace(cost, is_hurried=has_many_factors(function))
             build = partial(build_cheapest, cost=cost, methods=methods)
             build = partial(on_distinct_qubits, method=build)
             return by_register(function, infidelity, build).require(infidelity)

@@ -18,6 +18,12 @@ from qiskit_rank1.validation import OutOfReach
 Method = Callable[[GridFunction, float], Candidate]
 """Builds the preparation of a function within an infidelity."""
 
+MAX_STEPS = 500_000
+"""The rank-1 steps of all registers together. Each has its own resets, and they fill a gigabyte."""
+
+_FEW_FACTORS = 6
+"""So many different factors can each have a full search, which takes up to a second."""
+
 _EQUAL_DIGITS = 9
 """Values that agree so far differ by an infidelity far below the least."""
 
@@ -30,13 +36,19 @@ def by_register(function: GridFunction, infidelity: float, method: Method) -> Ca
     registers = program.registers(*function.grid.bits)
     keys = list(map(_fingerprint, function.factors))
     built: dict[Hashable, Candidate] = {}
-    spare, remaining = infidelity, len(keys)
+    spare, remaining, steps = infidelity, len(keys), 0
     for key, factor in progress(list(zip(keys, function.factors, strict=True)), "registers"):
         if key not in built:
             # What one factor leaves unspent goes to the next.
             built[key] = method(factor, max(spare / remaining, infidelity / len(keys)))
             spare -= keys.count(key) * built[key].infidelity / ESTIMATE_MARGIN
             remaining -= keys.count(key)
+            steps += keys.count(key) * (built[key].steps or 0)
+            if steps > MAX_STEPS:
+                raise OutOfReach(
+                    f"The {len(keys)} registers of f take more than the limit of {MAX_STEPS:,} steps "
+                    'in all. Allow a larger infidelity, or use ancillas="reflect" or StatePrep.'
+                )
     candidates = [built[key] for key in keys]
     for register, candidate in zip(registers, candidates, strict=True):
         own = candidate.program
@@ -61,6 +73,12 @@ def by_register(function: GridFunction, infidelity: float, method: Method) -> Ca
         value_bits=int(max(gathered("value_bits"), default=0)) or None,
         oracle=distinct("oracle"),
     )
+
+
+def has_many_factors(function: GridFunction) -> bool:
+    """Whether so many different registers must be planned that each search should be short."""
+    factors = function.factors
+    return len(factors) > _FEW_FACTORS and len(set(map(_fingerprint, factors))) > _FEW_FACTORS
 
 
 def _fingerprint(factor: GridFunction) -> Hashable:

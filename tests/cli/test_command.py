@@ -292,3 +292,23 @@ def test_the_physical_state_qubits_are_named_everywhere(run, report, name):
     assert "first: " + ", ".join(f"${qubit}" for qubit in qubits) in text
     values = np.exp(-9 * np.arange(16) / 16)
     assert simulate(qasm3.loads(text)).infidelity_to(values / np.linalg.norm(values), qubits) < 1e-4
+
+
+def test_numbered_variables_are_simulated_at_any_width(run):
+    formula = "exp(-(x1^2 + x2^2 + x3^2 + x4^2 - x1x4/2))"
+    status, out, _ = run(f"'{formula}' -n 7 --domain -3 3 --method mps --infidelity .05 --simulate")
+    rows = {line[:23].strip(): line[23:] for line in out.splitlines()}
+    assert (status, rows["x1 to x4"]) == (0, "7 qubits on [-3, 3)")
+    predicted = float(rows["predicted infidelity"].split()[0])
+    assert float(rows["simulated infidelity"]) == pytest.approx(predicted, rel=0.1)
+    assert "on a sample" in rows["simulator"]
+
+
+@pytest.mark.parametrize(
+    ("line", "fault"),
+    [("x+x2 -n 3", "a power is written"), ("x1+x12 -n 3,3", "uses x12"), ("x0 -n 3", "unknown")],
+)
+def test_faults_in_numbered_variables(run, line, fault):
+    status, _, error = run(line)
+    assert status == 2
+    assert fault in error

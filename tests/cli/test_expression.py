@@ -134,3 +134,7 @@ def test_precedence_is_pythons(text):
         value = eval(numbers, names) + 0 * x
         if np.isfinite(value).all():
             np.testing.assert_allclose(parse(text)(x, y), value, rtol=1e-12)
+
+
+def test_numbered_variables_are_the_arguments_in_order():
+    assert parse("x10 - 2x1x2^2")(*np.arange(2.0, 12.0)) == 11 - 2 * 2 * 3**2

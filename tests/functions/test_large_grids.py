@@ -7,12 +7,15 @@ import time
 import mpmath
 import numpy as np
 import pytest
-from qiskit import transpile
+from qiskit import QuantumCircuit, transpile
 from qiskit_aer import AerSimulator
 from scipy import stats
 
-from qiskit_rank1 import FunctionOracle, StatePrep, compare, filling_ratio
+from qiskit_rank1 import AdiabaticStatePrep, FunctionOracle, StatePrep, filling_ratio, simulate
+from qiskit_rank1.cost_model import CX_COUNT
 from qiskit_rank1.functions.reading.intake import read_function
+from qiskit_rank1.methods.grover_rudolph.circuit import build_grover_rudolph
+from qiskit_rank1.preparation.products import by_register
 from tests.reference import normalised, points
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::qiskit_rank1.CoarseGridWarning")
@@ -118,6 +121,25 @@ def test_the_gates_of_a_product_of_many_variables():
     np.testing.assert_allclose(found, expected, rtol=0.05)
 
 
+def test_equal_factors_share_a_circuit_and_unequal_ones_do_not():
+    built = []
+
+    def method(factor, infidelity):
+        built.append(infidelity)
+        return build_grover_rudolph(factor, infidelity, CX_COUNT)
+
+    function = read_function(bell, (2,) * 7, domain=(-2, 4), infidelity=1e-3)
+    circuit = QuantumCircuit(14)
+    by_register(function, 1e-3, method).program.write_to(circuit)
+    assert len(built) == 3
+    assert simulate(circuit).infidelity_to(function.amplitudes()) <= 1e-3
+
+
+def test_the_steps_of_all_registers_have_a_limit():
+    with pytest.raises(ValueError, match=r"200 registers.*steps"):
+        AdiabaticStatePrep(stats.multivariate_normal(np.zeros(200)), (6,) * 200)
+
+
 @pytest.mark.parametrize("count", [10, 200])
 def test_a_callable_of_many_variables_splits_into_its_factors(count):
     factors = read_function(bell, (4,) * count, domain=(-5, 5), infidelity=1e-4).factors
@@ -135,8 +157,8 @@ def test_a_callable_of_many_variables_splits_into_its_factors(count):
         stats.multivariate_normal(np.zeros(50), 0.1 + np.eye(50)),
     ],
 )
-def test_many_coupled_variables_are_refused(f):
-    for call in (StatePrep, compare, lambda *a, **k: FunctionOracle(*a, value_bits=8, **k)):
+def test_many_coupled_variables_are_refused_where_a_comb_cannot_serve(f):
+    for call in (AdiabaticStatePrep, lambda *a, **k: FunctionOracle(*a, value_bits=8, **k)):
         with pytest.raises(ValueError, match="50 variables"):
             call(f, (6,) * 50, domain=(-5, 5))
     with pytest.raises(ValueError, match="50 variables"):

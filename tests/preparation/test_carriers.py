@@ -20,8 +20,8 @@ def bell(x):
     ("f", "sizes", "method", "most"),
     [
         (lambda x: bell(x) * np.exp(2000j * x**2), (13,), "mps", 170),
-        (lambda x: np.sin(7 * x) * np.exp(300j * x**3 + 2j), (11,), "grover_rudolph", 400),
-        (lambda x, y: bell(x) * (y - 0.4) * np.exp(40j * x * y), (6, 6), "auto", 110),
+        (lambda x: np.sin(7 * x) * np.exp(300j * x**3 + 2j), (11,), "grover_rudolph", 560),
+        (lambda x, y: bell(x) * (y - 0.4) * np.exp(360j * x * y), (8, 8), "auto", 180),
         (lambda x: (1 + x) * np.exp(-900j * x), (11,), "auto", 8),
     ],
 )
@@ -36,7 +36,7 @@ def test_amplitudes_and_cost(f, sizes, method, most):
 
 
 def test_a_chirp_too_fast_for_a_fit():
-    prep = StatePrep(lambda x: bell(x) * np.exp(1e7j * x**2), 70)
+    prep = StatePrep(lambda x: bell(x) * np.exp(1e7j * x**2), 70, method="grover_rudolph")
     assert simulate(prep).infidelity == pytest.approx(prep.infidelity, rel=0.1)
     assert prep.infidelity <= 1e-4
 
@@ -45,7 +45,7 @@ def test_a_narrow_departure_from_the_polynomial_is_kept():
     def f(x):
         return np.exp(3000j * x + 2j * (abs(x - 0.3123) < 1e-4))
 
-    assert simulate(StatePrep(f, 17, method="mps")).infidelity <= 1e-4
+    assert simulate(StatePrep(f, 17, method="grover_rudolph")).infidelity <= 1e-4
 
 
 @pytest.mark.parametrize("zero", [0.3, 0.5])

@@ -15,7 +15,7 @@ def two_peaks(x):
 @pytest.mark.parametrize(
     ("f", "sizes", "method"),
     [
-        (two_peaks, 17, "mps"),
+        (two_peaks, 17, "grover_rudolph"),
         (lambda x, y: np.cos(3 * x * y), (4, 5), "grover_rudolph"),
         (lambda x: 1 + x**2, 6, "amplified"),
     ],

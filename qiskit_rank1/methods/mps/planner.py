@@ -79,7 +79,7 @@ def design_train(train: TensorTrain, budget: float, cost: CostModel) -> Sequenti
     """A cheap circuit for a train, with CX between neighbours in the order of its cores."""
     best = min(_sweeps(train, budget, cost), key=partial(rank, cost=cost))
     _logger.info("entanglers of each site: %s", [part.site.cx for part in best.parts])
-    return refitted(best, train, budget, cost, WORK) or best
+    return best if cost.is_hurried else refitted(best, train, budget, cost, WORK) or best
 
 
 def _sweeps(train: TensorTrain, budget: float, cost: CostModel) -> Iterator[SequentialCircuit]:

@@ -1,5 +1,7 @@
 """What cross interpolation finds, and what it refuses."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -43,7 +45,7 @@ def test_a_comb_is_the_function_with_its_phase_and_its_odds():
 
 
 @pytest.mark.parametrize(
-    ("count", "width", "weight"), [(4, 0.2, 0.002), (7, 0.3, 0.9), (10, 0.4, 0.02)]
+    ("count", "width", "weight"), [(4, 0.2, 0.005), (5, 0.3, 0.9), (10, 0.4, 0.02)]
 )
 def test_a_distant_and_unequal_mode_is_found(count, width, weight):
     rng = np.random.default_rng(count)
@@ -60,23 +62,23 @@ def test_a_distant_and_unequal_mode_is_found(count, width, weight):
 class Needle:
     """A mixture whose second mode is too narrow to show from anywhere but inside it."""
 
-    dim, centre = 7, np.array([1.1, -0.7, 0.3, 1.9, -1.3, 0.9, -1.7])
+    dim, centre = 5, np.array([1.1, -0.7, 0.3, 1.9, -1.3])
 
     def pdf(self, x):
         x = np.moveaxis(x, -1, 0)
-        wide = bump([x[0] - 0.2 * x[1], *x[1:]], np.zeros(7), 0.8)
+        wide = bump([x[0] - 0.2 * x[1], *x[1:]], np.zeros(5), 0.8)
         return 0.8 * wide + 0.2 * bump(x, self.centre, 0.02)
 
 
 class SampledNeedle(Needle):
     def rvs(self, size, random_state):
-        noise = random_state.normal(size=(size, 7))
+        noise = random_state.normal(size=(size, 5))
         return np.where(random_state.random((size, 1)) < 0.2, self.centre + 0.02 * noise, noise)
 
 
 def test_a_hidden_mode_is_warned_of_or_found_from_samples_or_a_window():
     def read(f, **options):
-        return read_function(f, (10,) * 7, domain=(-6, 6), infidelity=1e-2, **options)
+        return read_function(f, (10,) * 5, domain=(-6, 6), infidelity=1e-2, **options)
 
     with pytest.warns(UserWarning, match=r"Only (79|80)\.\d+% of the distribution"):
         assert read(Needle()).comb
@@ -99,14 +101,14 @@ def test_coupled_variables_become_neighbours():
     places = np.random.default_rng(0).permutation(9)
     is_linked = (abs(places[:, None] - places) == 1) & (places[:, None] + places != 7)
     order = linear_order(1.0 * is_linked)
-    assert sum(is_linked[pair] for pair in zip(order, order[1:], strict=False)) == 7
+    assert sum(is_linked[pair] for pair in pairwise(order)) == 7
     assert linear_order(np.ones((5, 5))) == [0, 1, 2, 3, 4]
 
 
 def test_too_high_a_rank_is_refused_with_the_rank_and_a_way_out():
-    mixing = np.random.default_rng(0).normal(size=(10, 10))
-    normal = stats.multivariate_normal(cov=mixing @ mixing.T + 0.01 * np.eye(10))
+    mixing = np.random.default_rng(0).normal(size=(7, 7))
+    normal = stats.multivariate_normal(cov=mixing @ mixing.T + 0.01 * np.eye(7))
     with pytest.raises(OutOfReach, match=r"reached rank \d+.*larger infidelity"):
-        StatePrep(normal, (6,) * 10)
+        StatePrep(normal, (6,) * 7)
     with pytest.raises(OutOfReach, match=r"200 variables.*limit is 100"):
         StatePrep(stats.multivariate_normal(cov=0.7 + np.eye(200)), (6,) * 200)

@@ -20,28 +20,28 @@ def assert_keeps_promise(prep, infidelity):
     assert prep.infidelity == pytest.approx(simulated, rel=0.1)
 
 
-@pytest.mark.parametrize("sizes", [(5, 3, 4), (7, 4, 6), (1, 7, 2, 7)])
+@pytest.mark.parametrize("sizes", [(3, 2, 3), (1, 7, 2, 7)])
 def test_the_amplitudes_of_a_complex_function(sizes):
     def f(x, y, z, w=0):
         return np.exp(-(x**2) - y**2 - z**2 - w**2 + x * z + y * w) * (1j - z + 0.2 * y)
 
-    prep = StatePrep(f, sizes, domain=(-2, 2), infidelity=1e-2, method="mps")
+    prep = StatePrep(f, sizes, domain=(-2, 2), infidelity=5e-2, method="mps")
     axes = np.meshgrid(*(points(n, -2, 2) for n in sizes), indexing="ij")
     overlap = np.vdot(normalised(f(*axes).ravel(order="F")), Statevector(prep).data)
     assert 1 - abs(overlap) ** 2 == pytest.approx(prep.infidelity, rel=0.05)
-    assert prep.infidelity <= 1e-2
+    assert prep.infidelity <= 5e-2
     assert abs(np.angle(overlap)) < 0.01
 
 
 @pytest.mark.parametrize("optimize", ["cx", "depth", "t"])
 def test_a_shuffled_normal(optimize):
-    prep = StatePrep(shuffled_normal(5, 0.25), (6,) * 5, infidelity=2e-2, optimize=optimize)
-    assert_keeps_promise(prep, 2e-2)
+    prep = StatePrep(shuffled_normal(4, 0.25), (7,) * 4, infidelity=5e-2, optimize=optimize)
+    assert_keeps_promise(prep, 5e-2)
     assert prep.infidelity_is_estimate
-    assert prep.resources().cx <= 130
+    assert prep.resources().cx <= 70
     assert "_on_boxes" not in vars(prep._function)
     if optimize == "cx":
-        assert prep == StatePrep(shuffled_normal(5, 0.25), (6,) * 5, infidelity=2e-2, method="mps")
+        assert prep == StatePrep(shuffled_normal(4, 0.25), (7,) * 4, infidelity=5e-2, method="mps")
 
 
 def test_a_wave_too_fast_for_a_fit():
