@@ -18,6 +18,7 @@ SECTIONS = {
     "rank1": "The rank-1 circuit",
     "blocks": "Oracles and arithmetic",
     "inputs": "Harder inputs",
+    "correlated": "Correlated functions",
     "speed": "Speed",
     "applications": "Filters and applications",
     "shallow": "Depth, and the best circuit for a device",

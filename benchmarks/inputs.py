@@ -20,10 +20,6 @@ SAMPLES = {
 LOADERS = {"`StatePrep`": StatePrep, "rank-1": partial(AdiabaticStatePrep, **UNITARY)}
 
 
-def _orbital(x, y, z):
-    return np.exp(-np.sqrt(x * x + y * y + z * z))
-
-
 def _disc(x, y):
     return x * x + y * y < 36
 
@@ -33,10 +29,7 @@ def _hashed(n, **options):
 
 
 CORRELATED = stats.multivariate_normal([0, 0], [[1, 0.6], [0.6, 1]])
-BASKET = stats.multivariate_normal(np.zeros(4), 0.3 + 0.7 * np.eye(4))
 SLOW = {
-    "hydrogen 1s orbital on [-8, 8)": (_orbital, (16,) * 3, (-8, 8)),
-    "normal with correlations 0.3": (BASKET, (8,) * 4, None),
     "disc of radius 6 on [-8, 8)": (_disc, (12,) * 2, (-8, 8)),
 }
 MAPPINGS = list(product(("amplified", "adiabatic"), (6, 32)))
@@ -113,8 +106,8 @@ def _slow_cases():
             [name, size, f"`{run.method}`", run.cost.cx, run.infidelity, run.seconds, run.megabytes]
         )
     return table(
-        "`StatePrep` with its defaults. Three or more variables take longer to fit, and a jump "
-        "along a curve needs a segment for each cell that it crosses.",
+        "`StatePrep` with its defaults. A jump along a curve needs a segment for each cell that it "
+        "crosses.",
         ["f", "n", "method", "CX", "infidelity", "s", "MB"],
         rows,
     )
