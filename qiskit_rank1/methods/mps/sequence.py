@@ -115,14 +115,14 @@ class Sweep:
         return SequentialCircuit(self._parts, float(np.angle(self._head.item())), self._lost)
 
     def stop(self, count: int) -> tuple[list[Part], Values]:
-        """The sites that take off ``count`` qubits, and the state on the others and the last bond."""
+        """The sites that take off ``count`` qubits, and the state on the rest and the last bond."""
         self._advance(count)
         return self._parts, self._state(len(self.costs) - count)
 
     def turn(self, count: int) -> SequentialCircuit:
         """The circuit that takes off ``count`` qubits, and the others from the far end."""
         self._advance(count)
-        head = self.state(1).reshape(len(self._head), -1)
+        head = self._state(1).reshape(len(self._head), -1)
         cores = [np.eye(2 << k).reshape(1 << k, 2, -1) for k in range(len(head).bit_length() - 1)]
         cores[-1] = cores[-1] @ head / np.linalg.norm(head)
         mirrored = [core.T for core in (*self._waiting, *cores[::-1])]
@@ -151,15 +151,15 @@ class Sweep:
         # Few sites use all that they may, so each is offered more than its share.
         share = self._shares[qubit] / self._shares[qubit:].sum()
         allowance = (self._budget - self._lost) * min(2 * share, (1 + share) / 2)
-        if step := rotation_site(self.state(1), allowance, is_alone=self._touched <= qubit):
+        if step := rotation_site(self._state(1), allowance, is_alone=self._touched <= qubit):
             return step
         for width in _WIDTHS[1 : len(ahead)]:
             is_widest = width in (_WIDTHS[-1], len(ahead))
-            if step := find_site(self.state(width), allowance, is_widest, self.is_long):
+            if step := find_site(self._state(width), allowance, is_widest, self.is_long):
                 return step
         raise too_entangled(self._budget)
 
-    def state(self, width: int) -> Values:
+    def _state(self, width: int) -> Values:
         """The state with one row for each value of the first ``width`` qubits."""
         while len(self._head) < 2**width:
             core = self._waiting.pop()
