@@ -96,7 +96,7 @@ class Segment:
         """Over (variant, lost amplitude, column): the amplitude, then its slope by each angle."""
         *lost, head = self._sweep(angles, signs, with_slopes)
         # The later steps keep only the overlap with what they accept, whose norm is below 1.
-        escaping = np.sqrt(max(1 - np.vdot(self._accepted, self._accepted).real, 0))
+        escaping = np.sqrt(max(1 - float(np.linalg.norm(self._accepted)) ** 2, 0))
         overlaps = self._accepted.conj()[None] @ head
         lost.append(head - self._accepted[:, None] / (1 + escaping) * overlaps)
         parts = np.concatenate(lost, axis=1)

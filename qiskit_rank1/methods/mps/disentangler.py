@@ -131,9 +131,9 @@ def rotations(angles: Reals) -> Values:
     """The matrix for each row of angles."""
     cos, sin = np.cos(angles[..., -1] / 2), np.sin(angles[..., -1] / 2)
     matrices: Values = np.stack([cos, -sin, sin, cos], axis=-1).reshape(*cos.shape, 2, 2)
-    if angles.shape[-1] == 1:
-        return matrices
-    return matrices * np.exp(angles[..., :1, None] * np.array([-0.5j, 0.5j]))
+    if angles.shape[-1] > 1:
+        matrices = matrices * np.exp(angles[..., :1, None] * np.array([-0.5j, 0.5j]))
+    return matrices
 
 
 def angles_to_zero(vector: Values, axes: int) -> Reals:

@@ -68,7 +68,8 @@ def design_in_best_order(
     best = design_train(ordering.train, budget, cost).on(ordering.positions)
     idle = [Part(rotation, [qubit]) for qubit, rotation in ordering.rotations.items()]
     best = replace(best, parts=best.parts + idle)
-    if planned_cost(train) <= _CLOSE_PLAN * planned_cost(ordering.train):
+    is_different = ordering.positions != list(range(len(train.cores)))
+    if is_different and planned_cost(train) <= _CLOSE_PLAN * planned_cost(ordering.train):
         within_best = cost.within(cost.estimate(site_gates(best.cx)))
         with contextlib.suppress(OutOfReach):
             best = min(best, design_train(train, budget, within_best), key=partial(rank, cost=cost))

@@ -61,9 +61,9 @@ def refit(
     """The circuit with new angles and fewer gates, if it then meets ``budget``.
 
     Its qubits are numbered as the train's cores, and it need only be nearly right at the start.
-    With no ``work`` only its angles change.
-    A gate may join any two. The time doubles with each qubit that is between its first gate and
-    its last at once, as the cores are taken in order, and beyond a limit the result is None.
+    With no ``work`` only its angles change. A gate may join any two qubits. But as the cores are
+    taken in order, each qubit that waits for a later one doubles the time, and beyond a limit the
+    result is None.
     """
     if max(step.size for step in schedule(circuit.pairs, train.cores)) > _MAX_HEAD:
         return None
@@ -72,19 +72,19 @@ def refit(
     search.polish()
     if search.slack < 0:
         return None
-    history, is_searching = [search.circuit()], work > 0
+    history, left = [search.circuit()], work
     # The budget goes first to the gates that hold up the others, if the depth is what counts.
     for only_critical in (True, False) if cost.is_depth else (False,):
-        while work > 0:
+        while left > 0:
             search = _Search(history[-1], coarse, budget)
-            work -= search.remove_entanglers(work, only_critical)
+            left -= search.remove_entanglers(left, only_critical)
             if search.is_present.all():
                 break
             history.append(search.circuit())
     _logger.info("entanglers after each pass of the refit: %s", [each.cx for each in history])
-    if is_searching and cost.estimate(Gates(rotations=1)):
+    if work and cost.estimate(Gates(rotations=1)):
         search = _Search(history[-1], coarse, budget)
-        search.remove_rotations()
+        search.remove_rotations(work)
         history.append(search.circuit())
     fits = (_rounded(each, train, budget) for each in reversed(history))
     return next(filter(None, fits), None)
@@ -143,11 +143,13 @@ class _Search:
             spent += fit.work
         return spent
 
-    def remove_rotations(self) -> None:
-        self.is_free = ~is_clifford(self.angles)
-        for fit, allowance, _ in self._segments():
-            while fit.remove_rotation(allowance):
+    def remove_rotations(self, work: float) -> None:
+        """Make one pass that pins angles to those of Clifford gates."""
+        self.is_free, spent = ~is_clifford(self.angles), 0
+        for fit, allowance, progress in self._segments():
+            while spent + fit.work < work * progress and fit.remove_rotation(allowance):
                 pass
+            spent += fit.work
 
     def circuit(self) -> Disentangler:
         """The circuit without the CZ that were removed."""
