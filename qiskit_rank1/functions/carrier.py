@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qiskit_rank1.functions.cross.peaks import find_peaks, uniform_points, walk
+from qiskit_rank1.functions.cross.peaks import climb, uniform_points, walk
 from qiskit_rank1.functions.encoding.sources import Source
 from qiskit_rank1.functions.fitting.piecewise import Integers, exponents_up_to, monomials
 from qiskit_rank1.functions.grid import Indices, Reals, Values, low_mask
@@ -92,7 +92,7 @@ def find_carrier(source: Source, bits: Sequence[int], hints: Sequence[Indices]) 
     degrees = [d for d in range(1, _MAX_DEGREE + 1) if math.comb(len(bits) + d, d) <= _MAX_TERMS]
     if not (degrees and np.iscomplexobj(values) and values.imag.any()):
         return None
-    centre = find_peaks(source, bits, probes[[np.argmax(np.abs(values))]], 0, rng)[0]
+    centre = climb(source, bits, probes[[np.argmax(np.abs(values))]])[0]
     exponents = exponents_up_to(degrees[-1], len(bits))
     carrier = Carrier(bits, centre, exponents[:1], np.angle(source(centre[None])))
     for points, radii in _neighbourhoods(bits, centre, _POINTS_PER_TERM * len(exponents), rng):
@@ -111,6 +111,9 @@ def find_carrier(source: Source, bits: Sequence[int], hints: Sequence[Indices]) 
         misses.append(math.sqrt(np.average((fit(points) - phases) ** 2, weights=heights**2)))
         if misses[-1] < _EXACT:
             break
+    # Some polynomial passes through any few points.
+    if len(np.unique(points[heights > 0], axis=0)) < 2 * len(fit.exponents):
+        return None
     is_useful = misses[-1] < _EXACT or (misses[-1] < _SLOW and misses[0] > _FAST)
     return Carrier(bits, centre, fit.exponents, fit.coefficients, misses[0]) if is_useful else None
 
@@ -131,7 +134,9 @@ def _neighbourhoods(
 def _unwrapped(source: Source, near: Carrier, points: Indices) -> tuple[Reals, Reals]:
     """The moduli of f, and its phases on the branches that are closest to ``near``."""
     values, predicted = source(points), near(points)
-    return np.abs(values), predicted + (np.angle(values) - predicted + np.pi / 2) % np.pi - np.pi / 2
+    return np.abs(values), predicted + (
+        np.angle(values) - predicted + np.pi / 2
+    ) % np.pi - np.pi / 2
 
 
 def _fitted(

@@ -12,7 +12,6 @@ from qiskit.circuit import QuantumCircuit
 
 from qiskit_rank1 import engine
 from qiskit_rank1.circuits.program import Program, inverted
-from qiskit_rank1.circuits.standard import MEASURE, RESET
 from qiskit_rank1.clifford_t.dense import Group, split_into_groups
 from qiskit_rank1.clifford_t.lowering import count_uses, lowered, with_words
 from qiskit_rank1.clifford_t.sweeps import choose_words
@@ -20,6 +19,7 @@ from qiskit_rank1.clifford_t.synthesis import within_mean_square
 from qiskit_rank1.engine.memory import AMPLITUDE_BYTES, SimulationTooLargeError
 from qiskit_rank1.functions.grid import Values
 from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.functions.proposals import any_sample
 from qiskit_rank1.functions.sampled_function import SampledFunction, weighted_sums
 from qiskit_rank1.functions.sparse_function import SparseFunction
 from qiskit_rank1.preparation.candidate import Candidate
@@ -68,25 +68,13 @@ def _in_clifford_t(
     is_swept = rotations <= _MAX_SWEPT_ROTATIONS and not isinstance(function, SparseFunction)
     groups = split_into_groups(program) if is_swept else None
     if groups is not None:
-        spare = function.sampled.spendable(infidelity) - candidate.infidelity
-        if spare > 0 and (
-            swept := _swept(candidate, program, groups, function.sampled, spare, limit)
-        ):
+        sampled = any_sample(function)
+        spare = sampled.spendable(infidelity) - candidate.infidelity
+        if spare > 0 and (swept := _swept(candidate, program, groups, sampled, spare, limit)):
             return swept
     if candidate.infidelity > _NEARLY_EXACT * infidelity:
         return with_fine_words(candidate)
-    finished, error = within_mean_square(program, _EXACT_SHARE * infidelity)
-    if candidate.method == "sparse":
-        # Its branches feel only their own words, and it stays sparse only if it is not undone.
-        measured = _simulated_infidelity(finished, function, _MAX_MEASURED_WORK // rotations)
-        if measured is not None and measured <= infidelity:
-            return replace(candidate, program=finished, infidelity=measured)
-    measured = _infidelity_between(program, finished, _MAX_MEASURED_WORK // rotations)
-    while measured is not None and measured > 2 * _EXACT_SHARE * infidelity:
-        finished, error = within_mean_square(program, error / 4)
-        measured = _infidelity_between(program, finished, _MAX_MEASURED_WORK // rotations)
-    added = _FELT * error if measured is None else measured
-    return replace(candidate, program=finished).after_losing(added)
+    return _measured(candidate, program, infidelity, _MAX_MEASURED_WORK // rotations)
 
 
 def with_fine_words(candidate: Candidate) -> Candidate:
@@ -141,30 +129,48 @@ def _misses(groups: Sequence[Group], sampled: SampledFunction) -> dict[Group, Va
     return misses
 
 
-def _simulated_infidelity(
-    program: Program, function: GridFunction, most_amplitudes: int
-) -> float | None:
-    """By running the program of a listed or sparse function, if its state stays sparse."""
-    circuit, qubits = QuantumCircuit(program.num_qubits), range(function.grid.num_qubits)
-    program.write_to(circuit)
-    try:
-        state = engine.run(circuit, max_memory=AMPLITUDE_BYTES * most_amplitudes)
-        if isinstance(function, SparseFunction):
-            return function.entries.infidelity(state.nonzero_amplitudes(qubits))
-        return state.infidelity(function.amplitudes(), qubits, others_zero=True)
-    except SimulationTooLargeError:
-        return None
+def _measured(
+    candidate: Candidate, program: Program, infidelity: float, most_amplitudes: int
+) -> Candidate:
+    """For a method so exact that the words are all the error: simulate them, if that is quick."""
+    budget = _EXACT_SHARE * infidelity
+    compare = _overlap_of_runs if candidate.method == "sparse" else _overlap
+    while True:
+        finished, error = within_mean_square(program, budget)
+        overlap = compare(program, finished, most_amplitudes)
+        added, phase = overlap or (_FELT * error, 0.0)
+        if added <= 2 * _EXACT_SHARE * infidelity:
+            finished.global_phase -= phase
+            return replace(candidate, program=finished).after_losing(added)
+        budget /= 4
 
 
-def _infidelity_between(exact: Program, finished: Program, most_amplitudes: int) -> float | None:
-    """By running one and undoing the other, if they are unitary and their states stay sparse."""
-    if any(gate is RESET or gate is MEASURE for gate, _ in exact.operations):
-        return None
+def _overlap(exact: Program, finished: Program, most_amplitudes: int) -> tuple[float, float] | None:
+    """The infidelity and phase between two unitary programs, if their states stay sparse."""
     both, circuit = Program(), QuantumCircuit(exact.num_qubits)
     both.operations = finished.operations + inverted(exact.operations)
+    both.global_phase = finished.global_phase - exact.global_phase
     both.write_to(circuit)
     try:
         state = engine.run(circuit, max_memory=AMPLITUDE_BYTES * most_amplitudes)
+        lost = state.infidelity(np.ones(1, complex), [], others_zero=True)
+        return lost, float(np.angle(state.amplitudes([])[0]))
     except SimulationTooLargeError:
         return None
-    return state.infidelity(np.ones(1, complex), [], others_zero=True)
+
+
+def _overlap_of_runs(
+    exact: Program, finished: Program, most_amplitudes: int
+) -> tuple[float, float] | None:
+    """The same for programs whose states are sparse, but would spread if one undid the other."""
+    states = []
+    for program in exact, finished:
+        circuit = QuantumCircuit(program.num_qubits)
+        program.write_to(circuit)
+        try:
+            state = engine.run(circuit, max_memory=AMPLITUDE_BYTES * most_amplitudes)
+            states.append(state.nonzero_amplitudes(range(exact.num_qubits)))
+        except SimulationTooLargeError:
+            return None
+    overlap = sum(value.conjugate() * states[1].get(key, 0) for key, value in states[0].items())
+    return max(0.0, 1 - abs(overlap) ** 2), float(np.angle(overlap))
