@@ -16,6 +16,7 @@ METHODS_PAGE, METHODS_HEADING = DOCS / "methods.md", "## Measured costs\n"
 SECTIONS = {
     "loaders": "`StatePrep` and other loaders",
     "rank1": "The rank-1 circuit",
+    "fault_tolerant": "T gates",
     "blocks": "Oracles and arithmetic",
     "inputs": "Harder inputs",
     "speed": "Speed",

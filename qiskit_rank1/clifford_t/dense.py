@@ -20,8 +20,8 @@ from qiskit_rank1.clifford_t.gates import ROTATIONS
 from qiskit_rank1.clifford_t.lowering import flattened
 from qiskit_rank1.functions.grid import Reals, Values
 
-_MAX_GATES, _MAX_QUBITS, _MAX_WORK = 20_000, 21, 2**26
-"""One pass over a program within these limits takes about half a second."""
+_MAX_GATES, _MAX_QUBITS, _MAX_WORK = 20_000, 20, 2**24
+"""One pass over a program within these limits takes a fraction of a second."""
 
 _STEP_WORK = 2**11
 """Python's own time for a gate, as a number of amplitudes."""

@@ -22,7 +22,7 @@ from qiskit_rank1.functions.grid import Values
 _ERROR_AT_UNIT_PRICE = 1.5 / math.log(2)
 """A word has 1.5 log2(1 / e) T gates for the squared error e, so the best e is this / price."""
 
-_TRIES, _FEWEST_TRIES, _MOST_TRIES = 2000, 2, 12
+_TRIES, _FEWEST_TRIES, _MOST_TRIES = 2400, 2, 14
 """Calls of gridsynth for a whole circuit, and for one rotation. Twice as many save under one T."""
 
 _SEARCHES, _MOST_SWEEPS, _LAST_SWEEPS = 4, 30, 5
@@ -75,8 +75,9 @@ def choose_words(misses: Mapping[Group, Values], budget: float, limit: float) ->
 
     for count in range(_MOST_SWEEPS):
         is_searching = count < _SEARCHES
-        choice = sweep(price, (tries + _SEARCHES - 1 - count) // _SEARCHES if is_searching else 1)
-        if choice.added <= budget and not is_searching:
+        share = (tries + _SEARCHES - 1 - count) // _SEARCHES
+        choice = sweep(price, share if is_searching else int(count >= 2 * _SEARCHES))
+        if choice.added <= budget and count + 1 >= _SEARCHES:
             break
         if choice.t > _HOPELESS * limit and choice.added > (budget + floor) / 2:
             return None

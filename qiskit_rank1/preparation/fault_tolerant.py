@@ -44,33 +44,31 @@ _MAX_SWEPT_ROTATIONS = 1500
 def fewest_t_gates(
     finalists: Sequence[Candidate], function: GridFunction, infidelity: float
 ) -> Candidate:
-    """Finish each of these in turn, and return the one with the fewest T gates."""
+    """Finish each of these within ``infidelity``, and return the one with the fewest T gates."""
     best, limit = finalists[0], math.inf
     for candidate in finalists:
-        finished = _in_clifford_t(candidate, function, infidelity, limit)
-        count = finished.resources.t
-        assert count is not None
-        _logger.info("%s has %d T gates", candidate.method, count)
-        if count < limit:
-            best, limit = finished, count
+        if finished := _in_clifford_t(candidate, function, infidelity, limit):
+            count = finished.resources.t
+            assert count is not None
+            _logger.info("%s has %d T gates", candidate.method, count)
+            if count < limit:
+                best, limit = finished, count
     return best
 
 
 def _in_clifford_t(
     candidate: Candidate, function: GridFunction, infidelity: float, limit: float
-) -> Candidate:
-    """The candidate with words for its rotations, which spend what it left of ``infidelity``."""
+) -> Candidate | None:
+    """The candidate with words for its rotations, unless it cannot beat ``limit`` T gates."""
     program = lowered(candidate.program)
     rotations = count_uses(program).total()
     if not rotations:
         return replace(candidate, program=program)
     is_swept = rotations <= _MAX_SWEPT_ROTATIONS and not isinstance(function, SparseFunction)
-    groups = split_into_groups(program) if is_swept else None
-    if groups is not None:
+    if is_swept and (groups := split_into_groups(program)):
         spare = function.sampled.spendable(infidelity) - candidate.infidelity
-        if spare > 0 and (
-            swept := _swept(candidate, program, groups, function.sampled, spare, limit)
-        ):
+        swept = _swept(candidate, program, groups, function.sampled, spare, limit)
+        if swept or limit < math.inf:
             return swept
     if candidate.infidelity > _NEARLY_EXACT * infidelity:
         return with_fine_words(candidate)
@@ -94,7 +92,7 @@ def _swept(
     limit: float,
 ) -> Candidate | None:
     kept, misses = 1 - candidate.infidelity, _misses(groups, sampled)
-    choice = choose_words(misses, spare * kept, limit)
+    choice = choose_words(misses, spare * kept, limit) if spare > 0 else None
     if choice is None:
         return None
     words = iter(choice.words)

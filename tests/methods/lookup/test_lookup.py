@@ -85,7 +85,7 @@ def test_the_state_and_its_phase(values, n):
 def test_the_estimates_of_gates_and_width(low_bits):
     plan = plan_lookups(read_function(NOISE[:256], 8, infidelity=1e-4), 1e-4)
     counted = count_resources(write_lookups(plan, 8, low_bits))
-    assert 0.7 <= counted.toffoli / plan.gates(low_bits).toffoli <= 1
+    assert plan.gates(low_bits).toffoli == pytest.approx(counted.toffoli, rel=0.1)
     assert 0 <= plan.ancillas(low_bits) - (counted.qubits - 8) <= 2
 
 
