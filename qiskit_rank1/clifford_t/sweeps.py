@@ -22,7 +22,7 @@ from qiskit_rank1.functions.grid import Values
 _ERROR_AT_UNIT_PRICE = 1.5 / math.log(2)
 """A word has 1.5 log2(1 / e) T gates for the squared error e, so the best e is this / price."""
 
-_TRIES, _FEWEST_TRIES, _MOST_TRIES = 2400, 2, 14
+_TRIES, _FEWEST_TRIES, _MOST_TRIES = 1900, 2, 12
 """Calls of gridsynth for a whole circuit, and for one rotation. Twice as many save under one T."""
 
 _SEARCHES, _MOST_SWEEPS, _LAST_SWEEPS = 4, 30, 5
@@ -30,6 +30,9 @@ _SEARCHES, _MOST_SWEEPS, _LAST_SWEEPS = 4, 30, 5
 
 _PRICE_STEP = 1.2
 """By this the price rises until the budget is met, and then falls."""
+
+_MOST_SAVED = 12
+"""The T gates by which the sweeps at best shorten the average word, against gridsynth alone."""
 
 _HOPELESS = 1.15
 """Further sweeps never shorten the words by more than this factor."""
@@ -64,6 +67,8 @@ def choose_words(misses: Mapping[Group, Values], budget: float, limit: float) ->
     slots = [slot for part in parts for slot in part.slots]
     free, floor = sum(slot.is_free for slot in slots) or 1, sum(part.added for part in parts)
     price = _ERROR_AT_UNIT_PRICE * free / (budget - floor)
+    if free * (1.5 * math.log2(price / _ERROR_AT_UNIT_PRICE) - _MOST_SAVED) > limit:
+        return None
     tries = min(max(_TRIES // free, _FEWEST_TRIES), _MOST_TRIES)
     rng = np.random.default_rng(0)
 
