@@ -33,6 +33,9 @@ _STALLED, _SLACK = 0.7, 0.1
 _DAMPING = 1.0
 """A move by one radian counts as this part of what a word is worth, which keeps moves short."""
 
+_LEAST_DAMPING = 1e-13
+"""Above the round-off of the Gram matrix."""
+
 
 class _Fit(NamedTuple):
     angles: Reals
@@ -89,7 +92,8 @@ class _Surgeon:
 
     def inverse(self, gram: Reals, is_free: NDArray[np.bool_]) -> Reals:
         free = gram[np.ix_(is_free, is_free)]
-        return np.linalg.inv(free + max(self._damping, 1e-13) * np.eye(len(free)))
+        damping = max(self._damping, _LEAST_DAMPING) * np.eye(len(free))
+        return np.asarray(np.linalg.inv(free + damping), float)
 
     def refit(self, fit: _Fit, is_free: NDArray[np.bool_], enough: float, jacobians: int) -> _Fit:
         """Levenberg-Marquardt on the free angles, until the loss is ``enough`` or stalls."""
@@ -126,4 +130,4 @@ class _Surgeon:
             rows = applied(matrix, rows, places)
         state, slopes = rows[0], rows[1:]
         slopes = (slopes - np.outer(slopes @ state.conj(), state)) * np.vdot(state, self._target)
-        return slopes.view(float)
+        return np.asarray(slopes.view(float))

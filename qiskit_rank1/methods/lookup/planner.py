@@ -111,7 +111,8 @@ def plan_lookups(function: GridFunction, infidelity: float) -> Lookups:
     def rounded(level: int, bits: int) -> tuple[Table, float]:
         cells, table = tree.cells[level], Table(np.zeros(2**level, np.intp), bits)
         table.words[cells.prefixes] = np.round(exact[level] * 2**bits / math.tau)
-        return table, cells.probabilities @ (table.phases(cells.prefixes) - exact[level]) ** 2
+        misses = table.phases(cells.prefixes) - exact[level]
+        return table, float(cells.probabilities @ misses**2)
 
     for bits in range(2, _MAX_WORD_BITS if spare > 0 else 0):
         # The first tables are the smallest, so they are the first to get one more bit.
