@@ -17,6 +17,7 @@ SECTIONS = {
     "loaders": "`StatePrep` and other loaders",
     "vectors": "Dense and sparse vectors",
     "rank1": "The rank-1 circuit",
+    "fault_tolerant": "T gates",
     "blocks": "Oracles and arithmetic",
     "inputs": "Harder inputs",
     "correlated": "Correlated functions",
