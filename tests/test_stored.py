@@ -20,7 +20,7 @@ from tests.releases.observing import as_circuit, flattened
 from tests.releases.records import plain, require_same
 
 RECORD = Path(__file__).with_name("stored.txt")
-CASES = cases_of(list(RELEASES)[-1])
+CASES = cases_of(list(RELEASES)[-1]) | {"sparse": lambda: StatePrep({1: 1, 2**69: 2j}, 70)}
 
 
 class FieldRecorder(pickle.Pickler):
