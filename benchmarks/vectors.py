@@ -18,7 +18,9 @@ EXACT, PICTURE_INFIDELITY = 1e-10, 1e-3
 SPARSE = ((16, 12), (100, 64), (1000, 64))
 
 # Level 3 is slow beyond this many CX, of which it then saves next to none.
-OPTIMISED_CX = 5000
+OPTIMISED_CX = 1000
+# For a thousand entries qclib takes over a minute.
+MERGED_ENTRIES = 100
 
 
 def noise(n, kind):
@@ -74,10 +76,7 @@ def _fewest_cx(*gates):
 def _low_rank(vector, rank=0):
     from qclib.state_preparation import LowRankInitialize
 
-    # With an even split at full rank, it needs no isometry.
-    is_square = not rank and len(vector).bit_length() % 2
-    schemes = ["ccd"] if is_square else ["ccd", "csd"]
-    return [LowRankInitialize(vector, opt_params={"lr": rank, "iso_scheme": s}) for s in schemes]
+    return LowRankInitialize(vector, opt_params={"lr": rank})
 
 
 def _dense():
@@ -87,12 +86,12 @@ def _dense():
         for kind in KINDS:
             cx, _, infidelity, seconds, _ = _measure(circuits()[kind, n])
             vector, worst = noise(n, kind), max(worst, infidelity)
-            row += [cx, _fewest_cx(*_low_rank(vector)), _fewest_cx(StatePreparation(vector))]
+            row += [cx, _fewest_cx(_low_rank(vector)), _fewest_cx(StatePreparation(vector))]
         rows.append([*row, seconds])
     return table(
         f"CX for normally distributed amplitudes at infidelity {power(EXACT)}. Our largest "
-        f"simulated infidelity is {power(worst)}. qclib is its `LowRankInitialize` with the better "
-        "isometry scheme. The peers are counted at the better of optimisation levels 0 and 3, up "
+        f"simulated infidelity is {power(worst)}. qclib is its `LowRankInitialize`. "
+        "The peers are counted at the better of optimisation levels 0 and 3, up "
         f"to {OPTIMISED_CX:,} CX. The time is ours for the complex vector.",
         ["n", "real: ours", "qclib", "Qiskit", "complex: ours", "qclib", "Qiskit", "s"],
         rows,
@@ -110,14 +109,16 @@ def _structured():
     for count, n in SPARSE:
         strings = {f"{state:0{n}b}": value for state, value in entries(count, n).items()}
         peers = MergeInitialize(strings), PivotInitialize(strings, opt_params={"aux": True})
-        rows.append(row(f"{count:,} entries, n = {n}", ("sparse", count, n), peers))
+        tried = peers if count <= MERGED_ENTRIES else ()
+        rows.append(row(f"{count:,} entries, n = {n}", ("sparse", count, n), tried))
     heights = elevation() / np.linalg.norm(elevation())
     weights = np.linalg.svd(heights, compute_uv=False) ** 2
     rank = next(2**k for k in range(9) if weights[2**k :].sum() <= PICTURE_INFIDELITY)
-    rows.append(row("elevation map, 256 by 256", ("picture",), _low_rank(heights.ravel(), rank)))
+    rows.append(row("elevation map, 256 by 256", ("picture",), [_low_rank(heights.ravel(), rank)]))
     return table(
         f"Complex entries at random places, at infidelity {power(EXACT)}, where qclib is the "
-        "better of its merging and its pivoting with ancillas. The picture is the top left of "
+        "better of its merging and its pivoting with ancillas; it is not run on 1,000 entries, for "
+        "which it takes over a minute. The picture is the top left of "
         f"matplotlib's sample elevation map at {power(PICTURE_INFIDELITY)}, where qclib keeps "
         "the least Schmidt rank that will do. The other columns are ours.",
         ["f", "CX", "qclib", "ancillas", "simulated infidelity", "s", "MB"],
