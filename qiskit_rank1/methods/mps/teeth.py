@@ -16,7 +16,10 @@ from qiskit_rank1.cost_model import CostModel
 from qiskit_rank1.functions.cross.comb import Comb, leading, tails
 from qiskit_rank1.functions.grid import Reals, Values
 from qiskit_rank1.methods.mps.sequence import Part, SequentialCircuit, Sweep, plan_sites
-from qiskit_rank1.methods.mps.tensor_train import TensorTrain, train_of_cores
+from qiskit_rank1.methods.mps.tensor_train import TensorTrain, too_entangled, train_of_cores
+
+_MAX_BLOCK_ROWS = 1024
+"""A bond times the states of a top. More, as in a picture, take minutes and thousands of CX."""
 
 _ROUND_OFF = 1e-28
 """A Schmidt vector of less weight is noise."""
@@ -107,6 +110,8 @@ def _spine(comb: Comb, folds: Sequence[Values], budget: float) -> TensorTrain:
     cores = []
     for core, fold in zip(comb.spine, folds, strict=True):
         block, bonds = fold @ core[:, : fold.shape[1]], len(core)
+        if bonds * len(fold) > _MAX_BLOCK_ROWS:
+            raise too_entangled(budget)
         cores += [
             np.eye(bonds << k + 1).reshape(bonds << k, 2, -1)
             for k in range(len(fold).bit_length() - 2)
