@@ -77,7 +77,7 @@ class Expression:
 
 
 def parse(text: str) -> Expression:
-    """Parse a function of x, y and z or of x1, x2 and so on, or raise an error that points at the fault."""
+    """Parse a function of x, y, z or x1, x2, ..., or raise an error that points at the fault."""
     parser = _Parser(text)
     result = parser.whole()
     used = [token for token in parser.tokens if place_of(token.kind) is not None]

@@ -49,7 +49,7 @@ def proposal_for(function: GridFunction) -> Proposal:
 
 
 def any_sample(function: GridFunction) -> SampledFunction:
-    """The function's quadrature sample, or a random one if it is prepared without a fit on boxes."""
+    """The function's quadrature sample, or a random one if it needs no fit on boxes."""
     if function.is_known_whole or not (function.factors or function.envelope or function.comb):
         return function.sampled
     proposal = proposal_for(function)

@@ -102,10 +102,6 @@ class SparseFunction(GridFunction):
         return None
 
     @cached_property
-    def carrier(self) -> None:
-        return None
-
-    @cached_property
     def _whole(self) -> Analysis:
         return analyse_samples(self.entries.sizes, self.entries.listed)
 

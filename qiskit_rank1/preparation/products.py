@@ -46,8 +46,8 @@ def by_register(function: GridFunction, infidelity: float, method: Method) -> Ca
             steps += keys.count(key) * (built[key].steps or 0)
             if steps > MAX_STEPS:
                 raise OutOfReach(
-                    f"The {len(keys)} registers of f take more than the limit of {MAX_STEPS:,} steps "
-                    'in all. Allow a larger infidelity, or use ancillas="reflect" or StatePrep.'
+                    f"The {len(keys)} registers of f take more than the limit of {MAX_STEPS:,} "
+                    'steps in all. Allow a larger infidelity, or use ancillas="reflect" or StatePrep.'
                 )
     candidates = [built[key] for key in keys]
     for register, candidate in zip(registers, candidates, strict=True):

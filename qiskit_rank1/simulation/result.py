@@ -197,9 +197,9 @@ class SimulationResult:
             is_traced = qubits is not None and width < len(self._finder)
             if is_traced or not _is_unitary(self._circuit):
                 raise ValueError(
-                    f"Beyond {MAX_DENSE_QUBITS} state qubits the infidelity is sampled, which needs "
-                    "a pure state: a circuit without resets or measurements, and no qubits traced "
-                    'out. Use StatePrep or ancillas="reflect", or fewer qubits.'
+                    f"Beyond {MAX_DENSE_QUBITS} state qubits the infidelity is sampled, which "
+                    "needs a pure state: a circuit without resets or measurements, and no qubits "
+                    'traced out. Use StatePrep or ancillas="reflect", or fewer qubits.'
                 )
             if isinstance(sparse := target._function, SparseFunction):
                 return sparse.entries.infidelity(self._state.nonzero_amplitudes(positions))

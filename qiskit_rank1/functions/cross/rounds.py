@@ -107,7 +107,7 @@ def _warn_of_missing_mass(task: Inspection, trial: Trial, rng: np.random.Generat
     at_edges = (np.minimum(places, 1 - places) < rim).any(axis=1).sum() + 1
     if 1 - mass > task.infidelity + _BEYOND_EDGE * at_edges / _EDGE_SAMPLES:
         warn(
-            f"Only {mass:.2%} of the distribution's mass was found on the grid. If the rest lies in "
-            "the domain, the state lacks a mode: name where it is with window=(a, b), or give the "
-            "distribution an rvs method."
+            f"Only {mass:.2%} of the distribution's mass was found on the grid. If the rest lies "
+            "in the domain, the state lacks a mode: name where it is with window=(a, b), or give "
+            "the distribution an rvs method."
         )

@@ -38,7 +38,6 @@ from qiskit_rank1.functions.sampling.budget import budget_for
 from qiskit_rank1.functions.sparse_function import SparseFunction
 from qiskit_rank1.validation import check_choice, check_flag, check_infidelity
 
-
 _DRAW_BITS = 13
 """So many samples of a distribution show every mode of a thousandth of its mass."""
 

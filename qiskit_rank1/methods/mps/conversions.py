@@ -31,7 +31,7 @@ def train_of_comb(comb: Comb, budget: float, *, is_upwards: bool) -> TensorTrain
 def comb_of_train(
     train: TensorTrain, order: Sequence[int], bits: Sequence[int], budget: float
 ) -> Comb:
-    """The comb of a train that goes through the variables in ``order``, each from its highest bit."""
+    """The comb of a train that takes the variables in ``order``, each from its highest bit."""
     tolerance, error = _LOSS_SHARE * budget / len(train.cores), train.error
     roots, teeth, spine, end = [np.ones(1), *map(np.sqrt, train.spectra)], [], [], 0
     for variable in order:

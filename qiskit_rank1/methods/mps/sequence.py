@@ -15,6 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_rank1.cost_model import CostModel
+from qiskit_rank1.functions.cross.comb import tails
+from qiskit_rank1.functions.cross.interpolation import MAX_BOND
 from qiskit_rank1.functions.grid import Reals, Values
 from qiskit_rank1.methods.mps.ansatz import Ansatz
 from qiskit_rank1.methods.mps.disentangler import Disentangler, layers
@@ -26,13 +28,7 @@ from qiskit_rank1.methods.mps.sites import (
     rotation_site,
     site_gates,
 )
-from qiskit_rank1.methods.mps.tensor_train import (
-    MAX_BOND,
-    TensorTrain,
-    tails,
-    too_entangled,
-    train_of_cores,
-)
+from qiskit_rank1.methods.mps.tensor_train import TensorTrain, too_entangled, train_of_cores
 
 _WIDTHS = range(1, MAX_BOND.bit_length() + 1)
 

@@ -11,6 +11,7 @@ import scipy.linalg
 from qiskit_rank1.cost_model import (
     Gates,
 )
+from qiskit_rank1.functions.cross.comb import tails
 from qiskit_rank1.functions.grid import Reals, Values
 from qiskit_rank1.methods.mps.ansatz import (
     MAX_WIDTH,
@@ -19,7 +20,7 @@ from qiskit_rank1.methods.mps.ansatz import (
     lone_rotation,
     shift_ansatz,
 )
-from qiskit_rank1.methods.mps.tensor_train import left_singular, tails
+from qiskit_rank1.methods.mps.tensor_train import left_singular
 from qiskit_rank1.numerics.snapping import ROTATION_THRESHOLD, snapped
 
 _NEGLIGIBLE_SHARE = 1e-3

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from qiskit_rank1.functions.cross.comb import tails as tails
-from qiskit_rank1.functions.cross.interpolation import MAX_BOND as MAX_BOND
+from qiskit_rank1.functions.cross.comb import tails
+from qiskit_rank1.functions.cross.interpolation import MAX_BOND
 from qiskit_rank1.functions.fitting.piecewise import Integers, Piecewise
 from qiskit_rank1.functions.fitting.segments import fit_mean_error
 from qiskit_rank1.functions.grid import Indices, Reals, Values
