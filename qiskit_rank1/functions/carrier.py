@@ -94,7 +94,7 @@ def find_carrier(source: Source, bits: Sequence[int], hints: Sequence[Indices]) 
         return None
     centre = climb(source, bits, probes[[np.argmax(np.abs(values))]])[0]
     exponents = exponents_up_to(degrees[-1], len(bits))
-    carrier = Carrier(bits, centre, exponents[:1], np.angle(source(centre[None])))
+    carrier = _tangent(source, bits, centre)
     for points, radii in _neighbourhoods(bits, centre, _POINTS_PER_TERM * len(exponents), rng):
         # A few neighbouring indices cannot tell high powers apart.
         is_told = (exponents <= radii).all(axis=1) & (exponents.sum(axis=1) <= radii.max())
@@ -116,6 +116,18 @@ def find_carrier(source: Source, bits: Sequence[int], hints: Sequence[Indices]) 
         return None
     is_useful = misses[-1] < _EXACT or (misses[-1] < _SLOW and misses[0] > _FAST)
     return Carrier(bits, centre, fit.exponents, fit.coefficients, misses[0]) if is_useful else None
+
+
+def _tangent(source: Source, bits: Sequence[int], centre: Indices) -> Carrier:
+    """The plane wave through the centre and one neighbour along each variable."""
+    steps = np.diag(
+        np.uint64(1) << np.maximum(np.subtract(bits, _FINEST_BITS), 0).astype(np.uint64)
+    )
+    points = np.vstack([centre, centre ^ steps])
+    phases, exponents = np.angle(source(points)), exponents_up_to(1, len(bits))
+    distances = Carrier(bits, centre, exponents, phases).coordinates(points[1:]).diagonal()
+    slopes = np.angle(np.exp(1j * (phases[1:] - phases[0]))) / distances
+    return Carrier(bits, centre, exponents, np.append(phases[0], slopes))
 
 
 def _neighbourhoods(

@@ -47,7 +47,7 @@ def by_register(function: GridFunction, infidelity: float, method: Method) -> Ca
             if steps > MAX_STEPS:
                 raise OutOfReach(
                     f"The {len(keys)} registers of f take more than the limit of {MAX_STEPS:,} "
-                    'steps in all. Allow a larger infidelity, or use ancillas="reflect" or StatePrep.'
+                    'steps in all. Allow a larger infidelity, or use ancillas="reflect".'
                 )
     candidates = [built[key] for key in keys]
     for register, candidate in zip(registers, candidates, strict=True):
