@@ -44,7 +44,7 @@ def test_isolated_points_are_all_found(n, states, window):
 
 def test_a_function_that_defies_fitting_is_kept_whole_only_within_the_limit():
     def f(x):
-        return np.sin(1e15 * x**2)
+        return np.sin(1e15 * x * x)
 
     function = read_function(f, 21, infidelity=1e-4)
     np.testing.assert_allclose(function.sampled.values * function.scale, f(points(21)), atol=1e-12)

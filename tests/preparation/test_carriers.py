@@ -45,7 +45,7 @@ def test_a_narrow_departure_from_the_polynomial_is_kept():
     def f(x):
         return np.exp(3000j * x + 2j * (abs(x - 0.3123) < 1e-4))
 
-    assert simulate(StatePrep(f, 17, method="grover_rudolph")).infidelity <= 1e-4
+    assert simulate(StatePrep(f, 17, method="mps")).infidelity <= 1e-4
 
 
 @pytest.mark.parametrize("zero", [0.3, 0.5])
