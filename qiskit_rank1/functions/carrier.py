@@ -78,7 +78,7 @@ class Envelope:
     infidelity: float
 
     def __call__(self, indices: Indices) -> Values:
-        values = self.source(indices) * np.exp(-1j * self.carrier(indices))
+        values: Values = self.source(indices) * np.exp(-1j * self.carrier(indices))
         round_off = math.sqrt(_ROUND_OFF_SHARE * self.infidelity) * np.abs(values)
         is_real = np.abs(values.imag) <= np.maximum(round_off, np.finfo(float).tiny)
         return values.real if is_real.all() else np.where(is_real, values.real, values)

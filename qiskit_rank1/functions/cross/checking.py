@@ -100,7 +100,8 @@ class Trial:
             return peaks[:0]
         missed = np.union1d(missed[:1], rng.permutation(missed)[:_WEIGHED_PEAKS])
         masses = np.log(misses[missed]) + log_volumes(task.source, task.grid.bits, peaks[missed])
-        return peaks[rng.permutation(missed[masses > np.log(least)])[:_MISFITS]]
+        chosen: Indices = peaks[rng.permutation(missed[masses > np.log(least)])[:_MISFITS]]
+        return chosen
 
 
 class Survey:

@@ -43,7 +43,7 @@ class Comb:
     @property
     def rank(self) -> int:
         """The widest bond."""
-        return max(core.shape[2] for cores in (self.spine, *self.teeth) for core in cores)
+        return max(int(core.shape[2]) for cores in (self.spine, *self.teeth) for core in cores)
 
     def __call__(self, indices: Indices) -> Values:
         """The amplitudes, scaled to mean square 1."""

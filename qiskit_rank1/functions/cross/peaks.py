@@ -166,7 +166,8 @@ def _best(points: Indices, scores: Reals) -> tuple[Indices, Reals]:
 
 
 def _at(fractions: Reals, bits: Sequence[int]) -> Indices:
-    return np.ldexp(np.minimum(fractions, 1 - 2.0**-53), np.array(bits)).astype(np.uint64)
+    places: Reals = np.ldexp(np.minimum(fractions, 1 - 2.0**-53), np.array(bits))
+    return places.astype(np.uint64)
 
 
 def _moved(points: Indices, variable: int, size: int, step: object, is_up: object) -> Indices:
