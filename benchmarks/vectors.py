@@ -73,10 +73,10 @@ def _fewest_cx(*gates):
     return min(counts, default=None)
 
 
-def _low_rank(vector, rank=0):
+def _low_rank(vector):
     from qclib.state_preparation import LowRankInitialize
 
-    return LowRankInitialize(vector, opt_params={"lr": rank})
+    return LowRankInitialize(vector)
 
 
 def _dense():
@@ -111,16 +111,12 @@ def _structured():
         peers = MergeInitialize(strings), PivotInitialize(strings, opt_params={"aux": True})
         tried = peers if count <= MERGED_ENTRIES else ()
         rows.append(row(f"{count:,} entries, n = {n}", ("sparse", count, n), tried))
-    heights = elevation() / np.linalg.norm(elevation())
-    weights = np.linalg.svd(heights, compute_uv=False) ** 2
-    rank = next(2**k for k in range(9) if weights[2**k :].sum() <= PICTURE_INFIDELITY)
-    rows.append(row("elevation map, 256 by 256", ("picture",), [_low_rank(heights.ravel(), rank)]))
+    rows.append(row("elevation map, 256 by 256", ("picture",), ()))
     return table(
-        f"Complex entries at random places, at infidelity {power(EXACT)}, where qclib is the "
-        "better of its merging and its pivoting with ancillas; it is not run on 1,000 entries, for "
-        "which it takes over a minute. The picture is the top left of "
-        f"matplotlib's sample elevation map at {power(PICTURE_INFIDELITY)}, where qclib keeps "
-        "the least Schmidt rank that will do. The other columns are ours.",
+        f"Complex entries at random places, at infidelity {power(EXACT)}, and the top left of "
+        f"matplotlib's sample elevation map at {power(PICTURE_INFIDELITY)}. qclib is the better of "
+        "its merging and its pivoting with ancillas, and is left out where it is slow. The other "
+        "columns are ours.",
         ["f", "CX", "qclib", "ancillas", "simulated infidelity", "s", "MB"],
         rows,
     )
