@@ -159,6 +159,7 @@ def _fitted(
         return near
     weights = heights / heights.max()
     columns = monomials(near.coordinates(points), exponents) * weights
-    norms = np.maximum(np.linalg.norm(columns, axis=1), np.finfo(float).tiny)
+    norms = np.linalg.norm(columns, axis=1)
+    norms[norms == 0] = 1  # Such a term is seen only where f underflows.
     solution = np.linalg.lstsq((columns / norms[:, None]).T, phases * weights)[0]
     return Carrier(near.bits, near.centre, exponents, solution / norms)
