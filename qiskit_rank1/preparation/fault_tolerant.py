@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import logging
 import math
 from collections.abc import Sequence
@@ -11,13 +12,13 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 
 from qiskit_rank1 import engine
-from qiskit_rank1.circuits.program import Program, inverted
+from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.clifford_t.dense import Group, split_into_groups
 from qiskit_rank1.clifford_t.lowering import count_uses, lowered, with_words
 from qiskit_rank1.clifford_t.sweeps import choose_words
 from qiskit_rank1.clifford_t.synthesis import within_mean_square
 from qiskit_rank1.engine.memory import AMPLITUDE_BYTES, SimulationTooLargeError
-from qiskit_rank1.functions.grid import Values
+from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS, Values
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.sampled_function import SampledFunction, weighted_sums
 from qiskit_rank1.functions.sparse_function import SparseFunction
@@ -72,7 +73,8 @@ def _in_clifford_t(
             return swept
     if candidate.infidelity > _NEARLY_EXACT * infidelity:
         return with_fine_words(candidate)
-    return _measured(candidate, program, infidelity, _MAX_MEASURED_WORK // rotations)
+    most_amplitudes = min(_MAX_MEASURED_WORK // rotations, 2**MAX_DENSE_QUBITS)
+    return _measured(candidate, function, infidelity, most_amplitudes)
 
 
 def with_fine_words(candidate: Candidate) -> Candidate:
@@ -128,29 +130,35 @@ def _misses(groups: Sequence[Group], sampled: SampledFunction) -> dict[Group, Va
 
 
 def _measured(
-    candidate: Candidate, program: Program, infidelity: float, most_amplitudes: int
+    candidate: Candidate, function: GridFunction, infidelity: float, most_amplitudes: int
 ) -> Candidate:
     """For a method so exact that the words are all the error: simulate them, if that is quick."""
     budget = _EXACT_SHARE * infidelity
     while True:
-        finished, error = within_mean_square(program, budget)
-        overlap = _overlap(program, finished, most_amplitudes)
-        added, phase = overlap or (_FELT * error, 0.0)
-        if added <= 2 * _EXACT_SHARE * infidelity:
-            finished.global_phase -= phase
-            return replace(candidate, program=finished).after_losing(added)
+        finished, error = within_mean_square(candidate.program, budget)
+        overlap = _overlap(finished, function, most_amplitudes)
+        if overlap is None:
+            return replace(candidate, program=finished).after_losing(_FELT * error)
+        lost = max(0.0, 1 - abs(overlap) ** 2)
+        if lost <= 2 * _EXACT_SHARE * infidelity:
+            finished.global_phase -= cmath.phase(overlap)
+            return replace(candidate, program=finished, infidelity=lost)
         budget /= 4
 
 
-def _overlap(exact: Program, finished: Program, most_amplitudes: int) -> tuple[float, float] | None:
-    """The infidelity and phase between two unitary programs, if their states stay sparse."""
-    both, circuit = Program(), QuantumCircuit(exact.num_qubits)
-    both.operations = finished.operations + inverted(exact.operations)
-    both.global_phase = finished.global_phase - exact.global_phase
-    both.write_to(circuit)
+def _overlap(program: Program, function: GridFunction, most_amplitudes: int) -> complex | None:
+    """That of the target with what the gates prepare, if both can be listed."""
+    circuit, qubits = QuantumCircuit(program.num_qubits), range(sum(function.grid.bits))
+    if not isinstance(function, SparseFunction) and 2 ** len(qubits) > most_amplitudes:
+        return None
+    program.write_to(circuit)
     try:
         state = engine.run(circuit, max_memory=AMPLITUDE_BYTES * most_amplitudes)
-        lost = state.infidelity(np.ones(1, complex), [], others_zero=True)
-        return lost, float(np.angle(state.amplitudes([])[0]))
+        if not isinstance(function, SparseFunction):
+            return complex(np.vdot(function.amplitudes(), state.amplitudes(qubits)))
     except SimulationTooLargeError:
         return None
+    made, entries = state.nonzero_amplitudes(qubits), function.entries
+    target = entries.values / np.abs(entries.values).max()
+    overlap = np.vdot(target, [made.get(index, 0) for index in entries.states])
+    return complex(overlap / np.linalg.norm(target))
