@@ -20,8 +20,10 @@ SECTIONS = {
     "fault_tolerant": "T gates",
     "blocks": "Oracles and arithmetic",
     "inputs": "Harder inputs",
+    "correlated": "Correlated functions",
     "speed": "Speed",
     "applications": "Filters and applications",
+    "shallow": "Depth, and the best circuit for a device",
     "hardware": "Under noise",
 }
 

@@ -119,6 +119,14 @@ def test_optimize_and_max_ancillas(run, report):
         assert "--max-ancillas" in error
 
 
+def test_best_keeps_more_than_the_default_on_the_backend(report):
+    line = "exp(-x^2) -n 5 --domain -3 3 --backend FakeManilaV2"
+    best, usual = report(f"{line} --best --simulate"), report(f"{line} --method auto")
+    assert best["hardware"]["expected_fidelity"] > usual["hardware"]["expected_fidelity"]
+    assert best["simulated"]["infidelity"] == pytest.approx(best["predicted"]["infidelity"])
+    assert best["requested"]["infidelity"] is None
+
+
 def test_compare_shows_the_librarys_table(run, report):
     costs = compare(lambda x: 1 + x, 2, infidelity=1e-2)
     line = "1+x -n 2 --infidelity 1e-2 --compare"
@@ -174,6 +182,10 @@ def test_minus_signs_and_lists_are_read_in_any_order(line, sizes, domain):
         ("x -n 30 --method mps --simulate", 1, "fewer qubits"),
         ("x -n 3 -o a.txt", 2, ".qpy, .qasm"),
         ("x -n 3 -o nowhere/a.qpy", 2, "does not exist"),
+        ("x -n 3 --best", 2, "needs a device"),
+        ("x -n 3 --best --backend FakeManilaV2 --infidelity 0.1", 2, "--infidelity does not go"),
+        ("x -n 3 --best --backend FakeManilaV2 --compare", 2, "--compare does not go"),
+        ("x -n 6 --best --backend FakeManilaV2", 1, "--qubits comes to 6"),
         ("x -n 3 --backend kingstn", 2, "FakeKingston"),
         ("x -n 2 --backend FakeMiami", 1, "--ancillas reflect"),
     ],
@@ -280,3 +292,23 @@ def test_the_physical_state_qubits_are_named_everywhere(run, report, name):
     assert "first: " + ", ".join(f"${qubit}" for qubit in qubits) in text
     values = np.exp(-9 * np.arange(16) / 16)
     assert simulate(qasm3.loads(text)).infidelity_to(values / np.linalg.norm(values), qubits) < 1e-4
+
+
+def test_numbered_variables_are_simulated_at_any_width(run):
+    formula = "exp(-(x1^2 + x2^2 + x3^2 + x4^2 - x1x4/2))"
+    status, out, _ = run(f"'{formula}' -n 7 --domain -3 3 --method mps --infidelity .05 --simulate")
+    rows = {line[:23].strip(): line[23:] for line in out.splitlines()}
+    assert (status, rows["x1 to x4"]) == (0, "7 qubits on [-3, 3)")
+    predicted = float(rows["predicted infidelity"].split()[0])
+    assert float(rows["simulated infidelity"]) == pytest.approx(predicted, rel=0.1)
+    assert "on a sample" in rows["simulator"]
+
+
+@pytest.mark.parametrize(
+    ("line", "fault"),
+    [("x+x2 -n 3", "a power is written"), ("x1+x12 -n 3,3", "uses x12"), ("x0 -n 3", "unknown")],
+)
+def test_faults_in_numbered_variables(run, line, fault):
+    status, _, error = run(line)
+    assert status == 2
+    assert fault in error

@@ -104,7 +104,7 @@ class Sweep:
     def __init__(self, train: TensorTrain, budget: float, cost: CostModel) -> None:
         self._budget, self._cost = budget, cost
         self._shares, self.costs = plan_sites(train, budget - train.error)
-        self.is_long = bool(self.costs.sum() > _LONG_CIRCUIT)
+        self.is_long = cost.is_hurried or bool(self.costs.sum() > _LONG_CIRCUIT)
         self._waiting, self._head = train.cores[::-1], np.ones((1, 1))
         self._parts: list[Part] = []
         self._lost = train.error
@@ -113,6 +113,11 @@ class Sweep:
         """The circuit that goes on to the end."""
         self._advance(len(self.costs))
         return SequentialCircuit(self._parts, float(np.angle(self._head.item())), self._lost)
+
+    def stop(self, count: int) -> tuple[list[Part], Values]:
+        """The sites that take off ``count`` qubits, and the state on the rest and the last bond."""
+        self._advance(count)
+        return self._parts, self._state(len(self.costs) - count)
 
     def turn(self, count: int) -> SequentialCircuit:
         """The circuit that takes off ``count`` qubits, and the others from the far end."""
