@@ -16,6 +16,7 @@ from qiskit_rank1 import AdiabaticStatePrep, StatePrep, simulate
 
 NOISE = np.random.default_rng(0).normal(size=4096)
 SIMULATED_QUBITS = 16
+SIMULATED_ROTATIONS = 1000
 # The part of the budget that a peer's circuit gets before synthesis, as ours does.
 BEFORE_SYNTHESIS = 0.7
 T_IN_A_TOFFOLI = 4
@@ -60,7 +61,7 @@ def _against_peers():
         "The Qiskit columns are our circuit of fewest CX through "
         "`generate_preset_clifford_t_pass_manager`: at its defaults, and for the better of two "
         "methods at the coarsest `rz_synthesis_error` that simulates within the request (* if too "
-        "wide to check). PennyLane's figure is an estimate with no circuit: the lower of `MPSPrep` "
+        "large to check). PennyLane's is an estimate with no circuit: the lower of `MPSPrep` "
         "and `QROMStatePreparation` at its best select-swap depth, on only the qubits and bits "
         "that matter, with 4 T gates for a Toffoli and its phase gradient free.",
         [
@@ -103,8 +104,13 @@ def _by_qiskit(name):
         rivals = [build(f, n, infidelity=budget, **each) for each in options]
     fewest = min(prep.resources().rotations for prep in rivals)
     tuned = [_tuned(p, infidelity) for p in rivals if p.resources().rotations <= 2 * fewest]
-    mark = "*" * (usual.num_qubits > SIMULATED_QUBITS)
+    mark = "" if _is_checked(usual) else "*"
     return _t_count(generate_preset_clifford_t_pass_manager().run(usual)), f"{min(tuned):,}{mark}"
+
+
+def _is_checked(prep):
+    rotations = prep.resources().rotations
+    return prep.num_qubits <= SIMULATED_QUBITS and rotations <= SIMULATED_ROTATIONS
 
 
 def _tuned(prep, infidelity):
@@ -114,7 +120,7 @@ def _tuned(prep, infidelity):
         config = {"rz_synthesis_error": error, "rz_cache_error": 0.0}
         flat = generate_preset_clifford_t_pass_manager(1, rz_synthesis_config=config).run(prep)
         count = _t_count(flat)
-        if prep.num_qubits > SIMULATED_QUBITS or _infidelity(flat, prep) <= infidelity:
+        if not _is_checked(prep) or _infidelity(flat, prep) <= infidelity:
             return count
         error /= math.sqrt(2)
 

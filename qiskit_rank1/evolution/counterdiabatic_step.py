@@ -63,11 +63,21 @@ class SwappingSteps:
 
     Values, and any garbage of the oracle, are swapped along with their indices. So the main value
     lasts from the first step to the last.
+
+    Args:
+        is_flag_exact: Whether the flag returns to exactly 0, so that the oracle may work on it.
+            Synthesised rotations leave a little on it, which the oracle would spread.
     """
 
     def __init__(
-        self, encoding: ValueEncoding, run: Schedule, envelope: Envelope, tolerance: float
+        self,
+        encoding: ValueEncoding,
+        run: Schedule,
+        envelope: Envelope,
+        tolerance: float,
+        is_flag_exact: bool,
     ) -> None:
+        self._is_flag_exact = is_flag_exact
         self._loader = Loader(encoding, may_leave_garbage=True)
         self._envelope, self._run = envelope, run
         self.swapped = envelope.with_bits(encoding.read)
@@ -88,12 +98,13 @@ class SwappingSteps:
         read = [self.swapped.index(position) for position in self._loader.read]
         main_word = main_value[: self._loader.width] or [main[place] for place in read]
         ancilla_word = ancilla_value[: self._loader.width] or [ancillas[place] for place in read]
+        own_flag = [] if self._is_flag_exact else program.register(1)
         with program.scope():
             enter = program.apply if self._run.ancillas == "reset" else program.compute
             self._envelope.prepare(enter, dict(zip(self.swapped, ancillas, strict=True)))
             if self._loader.gate is not None:
                 enter(self._loader.gate, [ancillas[place] for place in read], ancilla_value)
-            (flag,) = program.borrow(1)
+            (flag,) = own_flag or program.borrow(1)
             program.compute(H, flag)
             pairs = [flag] * (bits + value_bits), main + main_value, ancillas + ancilla_value
             # At s = 0 both registers are in the same state, and a swap would do nothing.

@@ -60,6 +60,7 @@ class Runner:
             They then need no ancilla and no swap.
         num_controls: How many qubits control the evolution. They act on the rotations alone.
         envelope: What takes the place of ``|+>`` in the tuned step.
+        is_clifford_t: Whether its rotations will be synthesised.
     """
 
     index_bits: int
@@ -68,6 +69,7 @@ class Runner:
     is_uniform: bool
     num_controls: int = 0
     envelope: Envelope = field(default_factory=Envelope)
+    is_clifford_t: bool = False
 
     def count_step(self, encoded: Encoded, pairs: Pairs | None) -> Resources:
         """The gates of one step."""
@@ -96,7 +98,9 @@ class Runner:
         elif self.is_lemma:
             steps = CounterdiabaticLemmaSteps(encoding.scaled(schedule.start.real), self.index_bits)
         elif encoding.loader is not None or schedule.ancillas != "reflect":
-            steps = SwappingSteps(encoding, schedule, self.envelope, tolerance)
+            steps = SwappingSteps(
+                encoding, schedule, self.envelope, tolerance, not self.is_clifford_t
+            )
         else:
             write_without_swaps(program, index, encoding, schedule, self.envelope, tolerance)
             return

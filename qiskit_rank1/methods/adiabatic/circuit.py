@@ -123,7 +123,15 @@ def _build_run(
     envelope: Envelope | None = None,
 ) -> Candidate:
     envelope = envelope or Envelope()
-    runner = Runner(sum(sampled.bits), request.ancillas, request.step.is_lemma, True, 0, envelope)
+    runner = Runner(
+        sum(sampled.bits),
+        request.ancillas,
+        request.step.is_lemma,
+        True,
+        0,
+        envelope,
+        request.step.cost.is_clifford_t,
+    )
 
     def written(plan: Plan) -> Program:
         program = Program()
