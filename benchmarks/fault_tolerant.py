@@ -152,10 +152,10 @@ def _by_pennylane(name):
     bond = next(2**k for k in range(bits) if _bond_loss(state, 2**k) < infidelity / 2)
     # An angle that is rounded to steps of p adds p**2 / 48 to the infidelity, on each qubit.
     step = math.sqrt(48 * infidelity / bits)
-    loaders = [
-        estimator.QROMStatePreparation(bits, step, True, select_swap_depths=None),
-        estimator.MPSPrep(bits, bond, precision=math.sqrt(infidelity / bits)),
-    ]
+    # Its own choice of depths is far from the best, which is about the root of each table's size.
+    depths = [[2 ** max((level - lag) // 2, 0) for level in range(bits)] for lag in range(8)]
+    loaders = [estimator.QROMStatePreparation(bits, step, True, each) for each in depths]
+    loaders.append(estimator.MPSPrep(bits, bond, precision=math.sqrt(infidelity / bits)))
     counts = [estimator.estimate(loader).gate_counts for loader in loaders]
     return min(int(each["T"] + T_IN_A_TOFFOLI * each["Toffoli"]) for each in counts)
 

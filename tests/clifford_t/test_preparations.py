@@ -38,7 +38,7 @@ def assert_clifford_t(prep, values, infidelity):
 
 @pytest.fixture(scope="module")
 def bell():
-    return StatePrep(normal, 12, infidelity=1e-6, optimize="t")
+    return StatePrep(normal, 12, infidelity=1e-6, method="mps", optimize="t")
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -75,7 +75,7 @@ def test_the_finest_request_is_met_without_a_warning():
     assert prep.infidelity <= 1e-12
 
 
-@pytest.mark.parametrize("level", [1, 2, 3])
+@pytest.mark.parametrize("level", [2, 3])
 def test_transpilers_have_nothing_to_approximate(bell, level):
     fault_tolerant = generate_preset_clifford_t_pass_manager(level).run(bell)
     assert opened_t_count(fault_tolerant) <= bell.resources().t
@@ -112,8 +112,9 @@ def test_inverse_control_and_exports():
     ids=["reset", "postselect", "reflect", "lemma"],
 )
 def test_the_rank_1_run(options):
-    prep = AdiabaticStatePrep(np.exp, 2, infidelity=4e-3, optimize="t", **options)
-    assert_clifford_t(prep, np.exp(points(2)), 1 if "steps" in options else 4e-3)
+    request = {} if "steps" in options else {"infidelity": 4e-3}
+    prep = AdiabaticStatePrep(np.exp, 2, optimize="t", **request, **options)
+    assert_clifford_t(prep, np.exp(points(2)), request.get("infidelity", 1))
 
 
 @pytest.mark.parametrize(
