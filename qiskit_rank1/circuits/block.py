@@ -23,6 +23,9 @@ class Block(Storable, Gate, kind="block"):
     _is_oracle = False
     """Whether each use counts as one oracle call."""
 
+    _calls = 1
+    """For an oracle that is merged with its inverse, the calls that one use stands for."""
+
     _shape: Hashable | None = None
     """Blocks of equal shape differ only in angles, so one count of their gates serves all."""
 

@@ -85,7 +85,7 @@ class _Tally:
             if block._program not in _COUNTED:
                 _COUNTED[block._program] = self.total(block._program.operations)
             counts = _COUNTED[block._program]
-            return counts._replace(oracle_calls=1) if operation._is_oracle else counts
+            return counts._replace(oracle_calls=block._calls) if operation._is_oracle else counts
         if operation.name in _STANDARD:
             return _STANDARD[operation.name]
         if is_rotation(operation):

@@ -117,6 +117,12 @@ def read_function(
     return function
 
 
+def read_grid(f: Any, num_state_qubits: Any, domain: Any, endpoint: bool, grid_map: Any) -> Grid:
+    """Check the grid of f, without evaluating f."""
+    given = None if isinstance(endpoint, _DefaultFalse) else endpoint
+    return _read_grid(f, read_sizes(num_state_qubits), domain, given, grid_map, None)
+
+
 def _read_grid(
     f: Any,
     sizes: tuple[int, ...],
