@@ -3,15 +3,11 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Sequence
 from weakref import WeakKeyDictionary
 
 from qiskit_rank1.circuits.block import Block
-from qiskit_rank1.circuits.parity import (
-    ParityRotationGate,
-    ParitySequence,
-    apply_phases,
-)
 from qiskit_rank1.circuits.program import Program, Register
 from qiskit_rank1.circuits.standard import CX, RCCX
 from qiskit_rank1.cost_model import (
@@ -20,10 +16,11 @@ from qiskit_rank1.cost_model import (
 )
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.numerics.snapping import TRANSPILER_SHARE
+from qiskit_rank1.oracles.angles import Protection, phase_by, rotate_by
 from qiskit_rank1.oracles.planning.fixed_point import FixedPointFit
 from qiskit_rank1.oracles.planning.search import ORACLES, ranked_encodings
 from qiskit_rank1.oracles.planning.tolerances import MeanSquareError
-from qiskit_rank1.oracles.planning.value_encoding import Cell, ValueEncoding
+from qiskit_rank1.oracles.planning.value_encoding import ROOT, Cell, ValueEncoding
 from qiskit_rank1.oracles.planning.walsh_encoding import MAX_READ_BITS
 from qiskit_rank1.oracles.polynomial import PolynomialGate
 from qiskit_rank1.resources import Resources, count_resources
@@ -68,10 +65,16 @@ class Loader(Storable, kind="loader"):
     def read_qubits(self, index: Sequence[int]) -> Register:
         return [index[position] for position in self.read]
 
-    def load(self, program: Program, index: Sequence[int]) -> Register:
-        """The qubits that hold the word until the program's current scope ends."""
+    def load(self, program: Program, index: Sequence[int], indicators: bool = True) -> Register:
+        """The qubits that hold the word until the program's current scope ends.
+
+        Args:
+            indicators: Whether to hold those of all cells at once. That takes a qubit for each, and
+                saves a rotation up to a tenth of its CX over visiting them in turn.
+        """
         if self.gate is None:
-            return with_indicators(program, self.read_qubits(index), self.cells)
+            cells = self.cells if indicators else ()
+            return with_indicators(program, self.read_qubits(index), cells)
         value = program.borrow(self.value_qubits)
         program.compute(self.gate, self.read_qubits(index), value)
         return value[: self.width]
@@ -113,10 +116,9 @@ def with_indicators(program: Program, read: Register, cells: Sequence[Cell]) -> 
         else:
             program.compute(CX, bit, upper)
         program.compute(CX, upper, inside)
-        halves = (Cell(cell.depth + 1, 2 * cell.prefix + side) for side in (0, 1))
-        return [*itertools.chain(*map(divide, halves, (inside, upper)))]
+        return [*itertools.chain(*map(divide, cell.halves, (inside, upper)))]
 
-    return read + divide(Cell(0, 0), *program.constant(1, 1))
+    return read + divide(ROOT, *program.constant(1, 1))
 
 
 class EncodedPhaseGate(Block):
@@ -130,10 +132,8 @@ class EncodedPhaseGate(Block):
         program = Program()
         index = program.register(index_bits)
         with program.scope():
-            word = Loader(encoding, may_leave_garbage=True).load(program, index)
-            tolerance = TRANSPILER_SHARE * budget
-            apply_phases(program, word, encoding.masks, encoding.coefficients, tolerance)
-        program.global_phase = encoding.constant
+            word = Loader(encoding, may_leave_garbage=True).load(program, index, indicators=False)
+            phase_by(program, word, encoding, Protection(TRANSPILER_SHARE * budget))
         super().__init__("function_phase", program, "arg f")
 
 
@@ -145,10 +145,9 @@ def cheapest_angle(
     def count(encoding: ValueEncoding) -> Resources:
         program = Program()
         index, target = program.registers(sum(sampled.bits), 1)
-        sequence = ParitySequence(encoding.masks, encoding.width)
         with program.scope():
             word = Loader(encoding, may_leave_garbage=True).load(program, index)
-            program.apply(ParityRotationGate(sequence, encoding.coefficients), word, target)
+            rotate_by(program, word, target[0], encoding, Protection(math.inf))
         return count_resources(program)
 
     tolerance = MeanSquareError(sampled, budget)

@@ -12,9 +12,9 @@ from functools import partial
 import numpy as np
 
 from qiskit_rank1.arithmetic.comparison import ZeroReflectionGate
-from qiskit_rank1.circuits.parity import ParityRotationGate, ParitySequence
+from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
-from qiskit_rank1.circuits.standard import SDG, H, X, Z
+from qiskit_rank1.circuits.standard import H, X, Z
 from qiskit_rank1.cost_model import (
     CostModel,
 )
@@ -24,6 +24,7 @@ from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.methods.amplified.planner import Amplification, plan_amplification
 from qiskit_rank1.methods.envelope import make_envelope
 from qiskit_rank1.numerics.snapping import TRANSPILER_SHARE
+from qiskit_rank1.oracles.angles import Protection, rotate_by
 from qiskit_rank1.oracles.loader import Loader, cheapest_angle
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.preparation.candidate import Candidate
@@ -109,19 +110,10 @@ def _write(
     envelope = make_envelope(plan.sampled.bits, plan.top_bits, plan.envelope)
     active = {position: index[position] for position in envelope.with_bits(loaders[0].read)}
     program.apply_each(H, [qubit for qubit in index if qubit not in active.values()])
-    sequence = ParitySequence([0, *angle.masks], angle.width)
+    read = loaders[0].read_qubits(index)
 
     def rotate_flag(times: int) -> None:
-        angles = 2 * times * np.append(angle.constant, angle.coefficients)
-        rotation = ParityRotationGate(sequence.protected(angles, tolerance), angles, "arcsin f")
-        rotation._is_oracle = all(loader.gate is None for loader in loaders)
-        with program.scope():
-            word = index
-            for loader in loaders:
-                word = loader.load(program, word)
-            program.compute(SDG, flag)
-            program.compute(H, flag)
-            program.apply(rotation, word, flag)
+        program.apply(_flag_rotation(loaders, angle.scaled(2 * times), tolerance), read, flag)
 
     if plan.rounds:
         start = len(program.operations)
@@ -136,3 +128,19 @@ def _write(
     rotate_flag(1)
     program.apply(X, flag)
     return program
+
+
+def _flag_rotation(loaders: Sequence[Loader], angle: ValueEncoding, tolerance: float) -> Block:
+    """The rotation of the flag, on only the index bits that are read."""
+    program = Program()
+    read, (flag,) = program.registers(len(loaders[0].read), 1)
+    word = [0] * (max(loaders[0].read, default=0) + 1)
+    for position, qubit in zip(loaders[0].read, read, strict=True):
+        word[position] = qubit
+    with program.scope():
+        for loader in loaders:
+            word = loader.load(program, word)
+        rotate_by(program, word, flag, angle, Protection(tolerance))
+    rotation = Block("flag_rotation", program, "arcsin f")
+    rotation._is_oracle = all(loader.gate is None for loader in loaders)
+    return rotation

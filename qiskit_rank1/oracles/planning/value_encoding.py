@@ -6,6 +6,8 @@ oracles. The qubits are the index itself for ``"rotations"``, and otherwise a va
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -25,6 +27,13 @@ class Cell(NamedTuple):
 
     depth: int
     prefix: int
+
+    @property
+    def halves(self) -> tuple[Cell, Cell]:
+        return Cell(self.depth + 1, 2 * self.prefix), Cell(self.depth + 1, 2 * self.prefix + 1)
+
+
+ROOT = Cell(0, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +63,19 @@ class ValueEncoding:
     value_bits: int | None = None
     cells: tuple[Cell, ...] = ()
 
+    @classmethod
+    def of_terms(
+        cls,
+        read: tuple[int, ...],
+        constant: float,
+        masks: tuple[int, ...],
+        coefficients: Reals,
+        cells: tuple[Cell, ...] = (),
+    ) -> ValueEncoding:
+        """The encoding of terms in the index bits, with no sample points."""
+        terms, sample = (constant, masks, coefficients), (np.empty(0, np.uint64), np.empty(0))
+        return cls("rotations", read, None, len(read) + len(cells), *terms, *sample, cells=cells)
+
     @property
     def lowest(self) -> float:
         """What a value register stands for when it reads 0."""
@@ -79,6 +101,21 @@ class ValueEncoding:
     def error(self, sampled: SampledFunction) -> float:
         """The mean squared error against the function, weighted by its importance."""
         return float(sampled.error_weights @ (self.values - sampled.values) ** 2)
+
+
+def cell_terms(series: Sequence[tuple[Iterable[int], Reals]], width: int) -> dict[int, float]:
+    """The coefficient of each mask, given the masks and coefficients of each cell in order."""
+    terms = defaultdict[int, float](float)
+    for number, (masks, coefficients) in enumerate(series):
+        indicator = 1 << width + number
+        for mask, coefficient in zip(masks, coefficients.tolist(), strict=True):
+            if len(series) == 1:
+                terms[mask] += coefficient
+            elif coefficient:
+                # An indicator is (1 - Z) / 2.
+                terms[mask] += coefficient / 2
+                terms[mask | indicator] -= coefficient / 2
+    return terms
 
 
 def register_encoding(

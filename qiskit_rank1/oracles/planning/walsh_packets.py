@@ -8,7 +8,6 @@ cells around it. The cells are the best basis of Coifman and Wickerhauser (IEEE 
 from __future__ import annotations
 
 import bisect
-from collections import defaultdict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +21,7 @@ from qiskit_rank1.functions.sampled_function import (
     weighted_sums,
 )
 from qiskit_rank1.numerics.walsh import pack, walsh_transform
-from qiskit_rank1.oracles.planning.value_encoding import Cell, ValueEncoding
+from qiskit_rank1.oracles.planning.value_encoding import Cell, ValueEncoding, cell_terms
 from qiskit_rank1.oracles.planning.walsh_encoding import MAX_READ_BITS
 from qiskit_rank1.validation import OutOfReach
 
@@ -65,13 +64,8 @@ def packet_encoding(sampled: SampledFunction, budget: float, cost: CostModel) ->
     touched = [np.bitwise_or.reduce(np.flatnonzero(terms)) for terms in chosen.values()]
     first_split = bits - max(cell.depth for cell in chosen)
     used = [b for b in range(bits) if b >= first_split or any(mask >> b & 1 for mask in touched)]
-    # An indicator is (1 - Z) / 2.
-    total = defaultdict[int, float](float)
-    for number, terms in enumerate(chosen.values()):
-        masks = np.flatnonzero(terms).astype(np.uint64)
-        for mask, term in zip(pack(masks, used).tolist(), terms[masks].tolist(), strict=True):
-            total[mask] += term / 2
-            total[mask | 1 << len(used) + number] -= term / 2
+    kept = [(np.flatnonzero(terms).astype(np.uint64), terms) for terms in chosen.values()]
+    total = cell_terms([(pack(at, used).tolist(), terms[at]) for at, terms in kept], len(used))
     sizes = [len(terms) for terms in chosen.values()]
     indicators = np.repeat(
         1 << np.arange(len(used), len(used) + len(sizes), dtype=np.uint64), sizes

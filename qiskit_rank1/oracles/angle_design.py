@@ -1,0 +1,122 @@
+"""Choose how an angle is encoded within an error at every point, and write its gates."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.clifford_t.synthesis import within_max_error
+from qiskit_rank1.cost_model import CostModel
+from qiskit_rank1.functions.grid import Grid, Reals, Values
+from qiskit_rank1.numerics.snapping import ROTATION_THRESHOLD, snapping_distance
+from qiskit_rank1.oracles.angles import Protection, phase_by, rotate_by
+from qiskit_rank1.oracles.loader import Loader
+from qiskit_rank1.oracles.planning.pointwise import PointwiseSearch
+from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
+from qiskit_rank1.oracles.values import FunctionValues
+from qiskit_rank1.resources import Resources, count_resources
+
+MIN_ERROR = 1e-10
+"""Below this, the round-off of thousands of angles shows."""
+
+_MAX_ERROR = 1.0
+"""A looser request saves next to nothing."""
+
+_TRANSPILER_SHARE = 0.1
+"""The part of the error by which the transpiler may move the angles, all in one direction."""
+
+_WORD_SHARE = 0.25
+"""The part for Clifford+T words. Halving it costs 3 T gates a term, and halving the rest more."""
+
+_PROTECTING_QUBITS = 3
+"""A small angle is hidden from the transpiler between the CX of two other qubits."""
+
+
+@dataclass(frozen=True, eq=False)
+class AngleDesign:
+    """An angle as a function of the index, or of the value register of the user's oracle.
+
+    Attributes:
+        tolerance: How far the transpiler may move the angle.
+    """
+
+    grid: Grid
+    is_phase: bool
+    tolerance: float
+    given: ValueEncoding | None
+    encoding: ValueEncoding
+
+    @property
+    def oracle(self) -> str:
+        return (self.given or self.encoding).oracle
+
+    def program(self, times: int = 1) -> Program:
+        """The gates for this multiple of the angle, on the index, any target and work qubits."""
+        program = Program()
+        index, target = program.registers(self.grid.num_qubits, not self.is_phase)
+        angle = self.encoding.scaled(times)
+        # RZ turns a phase by half of its angle.
+        gain = 2 if self.is_phase else 1
+        allowed = gain * times * self.tolerance
+        terms = np.append(gain * angle.coefficients, [angle.constant] * len(target))
+        if snapping_distance(terms).sum() > allowed:
+            program.register(max(_PROTECTING_QUBITS - program.num_qubits, 0))
+        with program.scope():
+            if self.given is None:
+                word = [index[qubit] for register in self.grid.registers for qubit in register]
+            else:
+                word = Loader(self.given, may_leave_garbage=True).load(program, index)
+            word = Loader(angle, may_leave_garbage=True).load(program, word, indicators=False)
+            protection = Protection(allowed, snapping_distance)
+            if self.is_phase:
+                phase_by(program, word, angle, protection)
+            else:
+                rotate_by(program, word, target[0], angle, protection)
+        return program
+
+
+def design_angle(
+    function: FunctionValues, is_phase: bool, max_error: float, cost: CostModel
+) -> AngleDesign:
+    """The cheapest design for a phase, or for a rotation about Y."""
+    max_error = min(max_error, _MAX_ERROR)
+
+    reserved = max_error * (_WORD_SHARE if cost.is_clifford_t else _TRANSPILER_SHARE)
+    tolerance = math.inf if cost.is_clifford_t else reserved
+
+    def design(encoding: ValueEncoding) -> AngleDesign:
+        return AngleDesign(function.grid, is_phase, tolerance, function.oracle, encoding)
+
+    def count(encoding: ValueEncoding) -> Resources:
+        # The user's oracle costs the same whatever follows it.
+        alone = replace(design(encoding), grid=function.values.grid, given=None)
+        return count_resources(alone.program())
+
+    search = PointwiseSearch(
+        function.values.mapped(_real),
+        period=(2 if is_phase else 4) * math.pi,
+        budget=max_error - reserved,
+        fragile=0 if cost.is_clifford_t else ROTATION_THRESHOLD / (2 if is_phase else 1),
+        cost=cost.at(max_error**2),
+        count=count,
+    )
+    return design(search.cheapest())
+
+
+def in_clifford_t(program: Program, is_phase: bool, max_error: float) -> Program:
+    """The gates of a design that was made for this error, with a word for each rotation."""
+    # RY is as far from another as half the difference of their angles.
+    distance = _WORD_SHARE * min(max_error, _MAX_ERROR) / (1 if is_phase else 2)
+    return within_max_error(program, math.sin(distance)).program
+
+
+def _real(values: Values) -> Reals:
+    if np.iscomplexobj(values) and values.imag.any():
+        raise ValueError(
+            f"f must be real, in radians, but reaches {values[np.argmax(values.imag != 0)]:.3g}. "
+            "For the phase of a complex number, take np.angle of it."
+        )
+    return np.asarray(values.real, float)

@@ -1,0 +1,187 @@
+"""A rotation or a phase by a function of the index, within an error at every grid point."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any, ClassVar
+
+from qiskit.circuit import Gate
+
+from qiskit_rank1.alerts import warn
+from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes
+from qiskit_rank1.circuits.block import Block
+from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.cost_model import read_objective
+from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT
+from qiskit_rank1.numerics.snapping import TRANSPILER_FLOOR
+from qiskit_rank1.oracles.angle_control import controlled_rotations
+from qiskit_rank1.oracles.angle_design import MIN_ERROR, design_angle, in_clifford_t
+from qiskit_rank1.oracles.values import named, read_values
+from qiskit_rank1.progress import progress_bar
+from qiskit_rank1.resources import CountedBlock, count_resources
+from qiskit_rank1.validation import check_real
+
+
+class _AngleGate(CountedBlock):
+    _is_oracle = True
+    _argument: ClassVar[str]
+
+    def __init__(
+        self, name: str, f: FunctionLike, sizes: Sizes, max_error: float, optimize: str, **grid: Any
+    ) -> None:
+        cost, self.optimize = read_objective(optimize), optimize
+        self.max_error = check_real("max_error", max_error)
+        if self.max_error < MIN_ERROR:
+            raise ValueError(f"max_error={max_error} is too small; use at least {MIN_ERROR:g}.")
+        with named(self._argument), progress_bar("compiling"):
+            values = read_values(f, sizes, **grid)
+            design = cost.best_design(
+                partial(design_angle, values, self._argument == "phase", self.max_error),
+                lambda design: count_resources(design.program()),
+            )
+            self._with_angles = design.program()
+            program = self._finished(self._with_angles)
+        self.num_state_qubits, self.oracle = design.grid.num_qubits, design.oracle
+        Block.__init__(self, name, program, self._argument)
+        if self.max_error**2 < TRANSPILER_FLOOR * (1 - 1e-9) and not cost.is_clifford_t:
+            warn(
+                f"max_error={max_error:g} is below {TRANSPILER_FLOOR**0.5:g}, where Qiskit's "
+                "optimization levels 2 and 3 now and then round a rotation away. The gate itself "
+                "meets it. Transpile with optimization_level=1, or use fit_to_backend."
+            )
+
+    def control(
+        self,
+        num_ctrl_qubits: int = 1,
+        label: str | None = None,
+        ctrl_state: str | int | None = None,
+        annotated: bool | None = None,
+    ) -> Gate:
+        """The controlled gate. Up to three controls act on the rotations alone.
+
+        Args:
+            num_ctrl_qubits: The number of controls.
+            label: The name under which it is drawn.
+            ctrl_state: The value that they must spell, as a number or digits. By default all are 1.
+            annotated: Whether to leave the synthesis to the transpiler.
+
+        Returns:
+            A gate with the controls in front.
+        """
+        if annotated or num_ctrl_qubits not in (1, 2, 3):
+            return super().control(num_ctrl_qubits, label, ctrl_state, annotated=bool(annotated))
+        program = controlled_rotations(self._with_angles, num_ctrl_qubits, ctrl_state)
+        gate = Block(f"controlled_{self.name}", self._finished(program), label)
+        gate._is_oracle = True
+        return gate
+
+    def _finished(self, program: Program) -> Program:
+        if not read_objective(self.optimize).is_clifford_t:
+            return program
+        return in_clifford_t(program, self._argument == "phase", self.max_error)
+
+
+class FunctionRotation(_AngleGate, kind="FunctionRotation"):
+    """Rotate a qubit by a function: maps ``|j>|t>`` to ``|j> RY(angle(x_j)) |t>``.
+
+    The qubits are the index, the target, and then work qubits that start and end at 0. From 0, the
+    target reads 1 with probability ``sin(angle / 2)**2``.
+
+    Args:
+        angle: In radians. A number, a callable with one argument for each variable, an array of
+            ``2**n`` samples, or any other form of f. A :class:`FunctionOracle` is used by its
+            gates, and stands for the values that it decodes to.
+        num_state_qubits: ``n``, or one size for each variable, the first on the lowest qubits.
+        max_error: The most that the angle may be off at any grid point, also once transpiled.
+        optimize: What to minimise: ``"cx"``, ``"depth"`` or ``"t"``.
+        domain: ``(a, b)``, or one pair for each variable. The default is ``(0, 1)``.
+        encoding: ``"pointwise"`` for the values at the grid points, or ``"integral"`` for the root
+            of the mean of the function in each cell.
+        endpoint: Whether the last grid point is ``b``.
+        grid_map: A map ``x = q(u)`` from the uniform grid on ``domain`` to the real points.
+
+    Attributes:
+        num_state_qubits: The size of the index register, and so the position of the target.
+        max_error, optimize: As given. Beyond 24 qubits the bound rests on the points checked.
+        oracle: What was chosen: ``"rotations"``, ``"table"``, ``"arithmetic"``, or your
+            ``"circuit"``.
+
+    Raises:
+        TypeError: If an argument has the wrong type.
+        ValueError: If an argument is out of range, or the angle is complex or not finite.
+        OutOfReach: If the circuit would pass a stated limit. It is a ``ValueError``.
+
+    >>> import numpy as np
+    >>> FunctionRotation(lambda x: np.maximum(x - 0.3, 0), 40).resources().cx < 300
+    True
+    """
+
+    _argument = "angle"
+
+    def __init__(
+        self,
+        angle: FunctionLike,
+        num_state_qubits: Sizes,
+        *,
+        max_error: float = 1e-3,
+        optimize: str = "cx",
+        domain: Domain | None = None,
+        encoding: str = "pointwise",
+        endpoint: bool = DEFAULT_ENDPOINT,
+        grid_map: GridMap | None = None,
+    ) -> None:
+        grid = {"domain": domain, "encoding": encoding, "endpoint": endpoint, "grid_map": grid_map}
+        super().__init__("function_rotation", angle, num_state_qubits, max_error, optimize, **grid)
+
+
+class FunctionPhase(_AngleGate, kind="FunctionPhase"):
+    """Apply a phase by a function: maps ``|j>`` to ``exp(i phase(x_j)) |j>``.
+
+    The qubits are the index, and then work qubits that start and end at 0. The global phase is
+    kept. A quadratic phase needs no work qubit at any n, also in the order of an FFT.
+
+    Args:
+        phase: In radians. A number, a callable with one argument for each variable, an array of
+            ``2**n`` samples, or any other form of f. A :class:`FunctionOracle` is used by its
+            gates, and stands for the values that it decodes to.
+        num_state_qubits: ``n``, or one size for each variable, the first on the lowest qubits.
+        max_error: The most that the phase may be off at any grid point, also once transpiled.
+        optimize: What to minimise: ``"cx"``, ``"depth"`` or ``"t"``.
+        domain: ``(a, b)``, or one pair for each variable. The default is ``(0, 1)``.
+        encoding: ``"pointwise"`` for the values at the grid points, or ``"integral"`` for the root
+            of the mean of the function in each cell.
+        endpoint: Whether the last grid point is ``b``.
+        grid_map: A map ``x = q(u)`` from the uniform grid on ``domain`` to the real points.
+
+    Attributes:
+        num_state_qubits: The size of the index register.
+        max_error, optimize: As given. Beyond 24 qubits the bound rests on the points checked.
+        oracle: What was chosen: ``"rotations"``, ``"table"``, ``"arithmetic"``, or your
+            ``"circuit"``.
+
+    Raises:
+        TypeError: If an argument has the wrong type.
+        ValueError: If an argument is out of range, or the phase is complex or not finite.
+        OutOfReach: If the circuit would pass a stated limit. It is a ``ValueError``.
+
+    >>> gate = FunctionPhase(lambda x: 1000 * x**2, 16)
+    >>> gate.num_qubits, gate.resources().cx <= 240
+    (16, True)
+    """
+
+    _argument = "phase"
+
+    def __init__(
+        self,
+        phase: FunctionLike,
+        num_state_qubits: Sizes,
+        *,
+        max_error: float = 1e-3,
+        optimize: str = "cx",
+        domain: Domain | None = None,
+        encoding: str = "pointwise",
+        endpoint: bool = DEFAULT_ENDPOINT,
+        grid_map: GridMap | None = None,
+    ) -> None:
+        grid = {"domain": domain, "encoding": encoding, "endpoint": endpoint, "grid_map": grid_map}
+        super().__init__("function_phase", phase, num_state_qubits, max_error, optimize, **grid)

@@ -1,0 +1,57 @@
+"""An angle that is a polynomial of low degree in the index bits, modulo its period.
+
+Such is a quadratic phase at any n and of any size, also with its momenta in the order of an FFT,
+since two's complement is linear in the bits. Finite differences give the coefficients.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import defaultdict
+
+import numpy as np
+
+from qiskit_rank1.functions.grid import Indices
+from qiskit_rank1.oracles.planning.grid_values import GridValues
+from qiskit_rank1.oracles.planning.index_series import Series, centred, coarsest_first, droppable
+
+DEGREES = (2, 3)
+
+_MAX_MONOMIALS = 2**16
+"""Each takes a value of the function. This allows cubes of 64 bits, and squares of 360."""
+
+_MISFIT_MARGIN = 2
+"""Round-off at the points that were not tried may be this much larger."""
+
+
+def bit_polynomial(
+    angle: GridValues, degree: int, period: float, budget: float, checks: Indices
+) -> Series | None:
+    """The fewest Walsh terms within ``budget``, if the angle has this degree at the ``checks``."""
+    order = coarsest_first(angle.grid.bits)
+    if math.comb(len(order), degree) > _MAX_MONOMIALS:
+        return None
+    subsets = [s for k in range(degree + 1) for s in itertools.combinations(order, k)]
+    corners = np.zeros((len(subsets), len(angle.grid.axes)), np.uint64)
+    for corner, subset in zip(corners, subsets, strict=True):
+        for variable, place in subset:
+            corner[variable] |= np.uint64(1 << place)
+
+    at_corner = dict(zip(subsets, centred(angle.source(corners), period).tolist(), strict=True))
+    terms = defaultdict[tuple[tuple[int, int], ...], float](float)
+    for subset in subsets:
+        parts = [p for k in range(len(subset) + 1) for p in itertools.combinations(subset, k)]
+        difference = sum((-1) ** (len(subset) - len(part)) * at_corner[part] for part in parts)
+        # A bit is (1 - Z) / 2.
+        share = math.remainder(difference, period) / len(parts)
+        for part in parts:
+            terms[part] += (-1) ** len(part) * share
+    exact = Series(corners, centred(np.array([terms[subset] for subset in subsets]), period))
+
+    misfit = centred(exact.at(checks) - centred(angle.source(checks), period), period)
+    if (spare := budget - _MISFIT_MARGIN * np.abs(misfit).max()) < 0:
+        return None
+    ranked, count = droppable(np.abs(exact.coefficients[1:]), spare)
+    kept = np.append(0, 1 + np.sort(ranked[count:]))
+    return Series(exact.masks[kept], exact.coefficients[kept])

@@ -1,0 +1,121 @@
+"""Read an angle or a payoff: any form of f, in its own units, and zero if it likes."""
+
+from __future__ import annotations
+
+import numbers
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from qiskit_rank1.functions.encoding.sources import ENCODINGS, Pointwise, Samples, encode_callable
+from qiskit_rank1.functions.grid import Axis, Grid, Values
+from qiskit_rank1.functions.reading.arrays import (
+    is_dictionary,
+    is_sparse,
+    read_entries,
+    read_samples,
+)
+from qiskit_rank1.functions.reading.distributions import is_distribution
+from qiskit_rank1.functions.reading.intake import read_function, read_grid
+from qiskit_rank1.functions.sampling.budget import WHOLE_QUBITS, Budget, budget_for
+from qiskit_rank1.oracles.function import FunctionOracle
+from qiskit_rank1.oracles.planning.grid_values import GridValues
+from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding, register_encoding
+from qiskit_rank1.oracles.user_circuit import ValueFormat
+from qiskit_rank1.validation import MIN_INFIDELITY, check_choice
+
+
+@dataclass(frozen=True, eq=False)
+class FunctionValues:
+    """A function on a grid, as numbers or as the gates of the user's oracle.
+
+    Attributes:
+        values: The function of the index or, with an oracle, of its value register.
+    """
+
+    grid: Grid
+    values: GridValues
+    oracle: ValueEncoding | None = None
+
+    def mapped(self, transform: Callable[[Values], Values]) -> FunctionValues:
+        """The function with ``transform`` applied to every value."""
+        return replace(self, values=self.values.mapped(transform))
+
+    @property
+    def is_real(self) -> bool:
+        return not any(np.iscomplexobj(v) and v.imag.any() for _, v in self.values.rounds)
+
+
+def read_values(
+    f: Any, num_state_qubits: Any, *, domain: Any, encoding: str, endpoint: Any, grid_map: Any
+) -> FunctionValues:
+    """Check f with its grid. An oracle is never run."""
+    check_choice("encoding", encoding, ENCODINGS)
+    if is_distribution(f):
+        given = {"domain": domain, "encoding": encoding, "endpoint": endpoint, "grid_map": grid_map}
+        function = read_function(f, num_state_qubits, infidelity=MIN_INFIDELITY, **given)
+        values = GridValues.of(function.grid, function.source, function.budget)
+        return FunctionValues(function.grid, values)
+    return values_on(f, read_grid(f, num_state_qubits, domain, endpoint, grid_map), encoding)
+
+
+def values_on(f: Any, grid: Grid, encoding: str = "pointwise") -> FunctionValues:
+    """Check a number, a callable, a list of values or an oracle on a grid that is settled."""
+    if isinstance(f, FunctionOracle):
+        if encoding != "pointwise":
+            raise ValueError("An oracle is used as it is: leave out encoding.")
+        return _of_oracle(f, grid)
+    if isinstance(f, numbers.Number) and not isinstance(f, bool):
+        return values_on(lambda *x: np.full(np.shape(x[0]), f), grid, encoding)
+    if is_dictionary(f) or is_sparse(f):
+        if not (f.count_nonzero() if is_sparse(f) else np.any(list(f.values()))):
+            return values_on(0.0, grid)
+        entries = read_entries(f, grid, encoding, pad=False)
+        return FunctionValues(grid, GridValues(grid, entries, Budget()))
+    if not callable(f):
+        samples = Samples(grid.bits, read_samples(f, grid, encoding, pad=False))
+        return FunctionValues(grid, GridValues(grid, samples, Budget()))
+    source = encode_callable(f, grid, encoding, None)
+    evaluator = source.function if isinstance(source, Pointwise) else source.density
+    if not evaluator.is_local and (grid.num_qubits > WHOLE_QUBITS or encoding != "pointwise"):
+        raise ValueError(
+            "f gives different values at the same x: it is random noise, or it depends on the "
+            "whole array of points. Make it a function of x alone, or pass an array of samples."
+        )
+    return FunctionValues(grid, GridValues.of(grid, source, budget_for(source, grid)))
+
+
+@contextmanager
+def named(argument: str) -> Iterator[None]:
+    """Let an error that speaks of f name this argument instead."""
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        if type(error).__module__ in ("builtins", "qiskit_rank1") and len(error.args) == 1:
+            error.args = (re.sub(r"(?<![\w.'])f(?![\w'])", argument, str(error)),)
+        raise
+
+
+def _of_oracle(oracle: FunctionOracle, grid: Grid) -> FunctionValues:
+    if grid.num_qubits != oracle.num_state_qubits:
+        raise ValueError(
+            f"num_state_qubits is {grid.num_qubits}, but the oracle has {oracle.num_state_qubits} "
+            "index qubits. They must be equal."
+        )
+    if len(oracle._fields) > 1:
+        raise ValueError("An oracle of a complex function cannot be used here; pass f itself.")
+    width, offset, unit, flipped = ValueFormat._make(oracle._fields[0])
+    index, no_codes = tuple(range(grid.num_qubits)), np.empty(0, np.int64)
+    register = register_encoding("circuit", index, oracle, width, offset, unit, no_codes, width)
+    words = Grid((Axis(width, 0.0, 2.0**width),))
+    # A function of the word has no narrow features, so a light scan checks it.
+    decoded = GridValues(
+        words,
+        lambda at: offset + unit * (at[:, 0] ^ np.uint64(flipped)),
+        Budget(WHOLE_QUBITS, is_smooth=True),
+    )
+    return FunctionValues(grid, decoded, register)
