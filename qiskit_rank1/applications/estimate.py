@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
+from qiskit.circuit import QuantumCircuit
+
+from qiskit_rank1.resources import Resources
 from qiskit_rank1.stored import Storable
 from qiskit_rank1.validation import check_real
 
@@ -25,6 +28,12 @@ class Estimate(Storable, Generic[Number], kind="Estimate"):
         confidence: The least chance that ``interval`` holds the true value.
         shots: All shots taken, those of any search included.
         oracle_calls: The oracle calls of all those shots together.
+        circuit: After amplitude estimation of a real value, the loader and the payoff gate. It
+            goes to qiskit-algorithms as ``EstimationProblem(circuit, objective_qubit,
+            post_processing=post_processing)``. Otherwise this and the next two are None.
+        objective_qubit: The qubit of ``circuit`` whose chance of reading 1 was estimated.
+        value_range: The values that the chances 0 and 1 stand for.
+        deepest: After amplitude estimation, the `Resources` of the costliest circuit run.
 
     >>> from qiskit_rank1 import estimate_norm
     >>> low, high = estimate_norm([1, 2], 1, seed=1).interval
@@ -37,6 +46,37 @@ class Estimate(Storable, Generic[Number], kind="Estimate"):
     confidence: float
     shots: int
     oracle_calls: int
+    circuit: QuantumCircuit | None = field(default=None, repr=False, compare=False)
+    objective_qubit: int | None = field(default=None, repr=False)
+    value_range: tuple[float, float] | None = field(default=None, repr=False)
+    deepest: Resources | None = field(default=None, repr=False)
+
+    def post_processing(self, probability: float) -> float:
+        """The value that a reading of the objective qubit stands for.
+
+        Args:
+            probability: Its chance of reading 1.
+
+        Returns:
+            The value, in the units of `value`.
+
+        Raises:
+            ValueError: If there is no ``circuit``.
+        """
+        if self.value_range is None:
+            raise ValueError(
+                "This estimate has no objective qubit. Only a real one has, from expectation or "
+                'from method="amplitude".'
+            )
+        low, high = self.value_range
+        return low + (high - low) * probability
+
+
+def check_atol(value: object) -> float:
+    """Return ``value`` if it is an absolute error."""
+    if (number := check_real("atol", value)) < 0:
+        raise ValueError(f"atol must not be negative, but is {number}.")
+    return number
 
 
 def check_confidence(value: object) -> float:

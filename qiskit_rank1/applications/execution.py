@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -67,6 +68,7 @@ class Executor:
         self._adapter = CircuitAdapter(self._sampler, pass_manager, self._rng)
         self._task, self._max_shots = task, max_shots
         self._progress, self._exits = ProgressBar(), ExitStack()
+        self._jobs = itertools.count()
         self.shots = self.oracle_calls = 0
 
     def __enter__(self) -> Executor:
@@ -99,8 +101,8 @@ class Executor:
         circuit = self._adapter.adapt(circuit)
         is_exact = isinstance(self._sampler, ExactSampler)
         most, rows = _EXACT_JOB_SHOTS if is_exact else limits.MAX_JOB_SHOTS, []
-        for job, done in enumerate(range(0, shots, most)):
-            with reseeded(self._sampler, job):
+        for done in range(0, shots, most):
+            with reseeded(self._sampler, next(self._jobs)):
                 result = self._sampler.run([circuit], shots=min(shots - done, most)).result()
             kept: DataBin = keep_successful(result, registers=[flags.name] if flags.size else [])
             packed = kept.readout.array[:, ::-1]

@@ -1,4 +1,4 @@
-"""Integrate a function: each part of one sign is the mean square of its own root."""
+"""Integrate a function. To the phase estimators each part of one sign is a root's mean square."""
 
 from __future__ import annotations
 
@@ -10,16 +10,19 @@ from qiskit.primitives import BaseSamplerV2
 from qiskit.transpiler import PassManager
 
 from qiskit_rank1.aliases import Domain, FunctionLike, Sizes
-from qiskit_rank1.applications.estimate import Estimate, check_confidence
+from qiskit_rank1.applications.amplitude_estimation import estimate_mean
+from qiskit_rank1.applications.estimate import Estimate, check_atol, check_confidence
 from qiskit_rank1.applications.execution import Executor, Seed
 from qiskit_rank1.applications.norm_meter import MAX_EIGENVALUE, METHODS, MIN_RTOL, NormMeter
 from qiskit_rank1.applications.norms import DEFAULT_MAX_SHOTS, MAX_READING_INFIDELITY, check_rtol
 from qiskit_rank1.applications.probe import Probe
+from qiskit_rank1.functions.grid import Grid
 from qiskit_rank1.functions.reading.distributions import is_distribution
-from qiskit_rank1.functions.reading.intake import read_function
+from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, read_function
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.functions.sampling.analysis import root_mean_square
-from qiskit_rank1.validation import check_choice, check_integer, check_real
+from qiskit_rank1.oracles.values import FunctionValues, read_values
+from qiskit_rank1.validation import check_choice, check_integer
 
 MAX_CANCELLATION = 100
 """Without ``atol``, the parts of f may add up to at most this many times the integral."""
@@ -64,7 +67,8 @@ def integrate(
         num_state_qubits: The qubits of the grid, or a sequence of them with one for each variable.
         domain: The interval ``(a, b)``, or one for each variable. The default is ``(0, 1)``, or for
             a distribution an interval that holds nearly all of its mass.
-        method: ``"qpe"`` for phase estimation, or ``"hadamard"`` to fit the Hadamard test's signal.
+        method: ``"amplitude"`` for amplitude estimation, which takes the fewest oracle calls;
+            ``"qpe"`` for phase estimation; or ``"hadamard"`` to fit the Hadamard test's signal.
         rtol: The relative error that the whole interval must meet, from 1e-4 to below 1.
         atol: An absolute error that is also acceptable. An integral close to zero needs one.
         confidence: The least chance that the interval holds the true value, from 0.5 to 0.999999.
@@ -86,22 +90,23 @@ def integrate(
     >>> round(integrate(lambda x: x, 2, domain=(0, 4), seed=1).value)
     6
     """
-    check_choice("method", method, METHODS)
-    rtol, confidence = check_rtol(rtol), check_confidence(confidence)
-    if (atol := check_real("atol", atol)) < 0:
-        raise ValueError(f"atol must not be negative, but is {atol}.")
+    check_choice("method", method, (*METHODS, "amplitude"))
+    rtol, atol, confidence = check_rtol(rtol), check_atol(atol), check_confidence(confidence)
     max_shots = check_integer("max_shots", max_shots)
     with Executor("integrate", sampler, pass_manager, seed, max_shots) as executor:
+        if method == "amplitude":
+            return estimate_mean(
+                executor, _integrand(f, num_state_qubits, domain), rtol, atol, confidence
+            )
         function = read_function(
             f, num_state_qubits, infidelity=min(rtol**2, MAX_READING_INFIDELITY), domain=domain
         )
-        if any(axis.endpoint or axis.grid_map for axis in function.grid.axes):
-            raise ValueError("f is an oracle with endpoint or grid_map; build it without them.")
+        volume = _volume(function.grid)
         function.require_derivable()  # Its roots need oracles of their own.
         sampled, scale = function.sampled, function.scale
         if is_distribution(f):
             sampled, scale = sampled.mapped(np.square), scale**2
-        scale *= math.prod(axis.stop - axis.start for axis in function.grid.axes)
+        scale *= volume
         if not 0 < scale * sampled.peak < math.inf:
             raise ValueError("The integral is beyond the range of a double; rescale f or x.")
         roots = {direction: _root(sampled, direction) for direction in (1, -1, 1j, -1j)}
@@ -114,6 +119,21 @@ def integrate(
         _measure(parts, rtol, atol / scale)
     value, low, high = (scale * (x.real if sampled.is_real else x) for x in _total(parts))
     return Estimate(value, (low, high), confidence, executor.shots, executor.oracle_calls)
+
+
+def _volume(grid: Grid) -> float:
+    if any(axis.endpoint or axis.grid_map for axis in grid.axes):
+        raise ValueError("f is an oracle with endpoint or grid_map; build it without them.")
+    return math.prod(axis.stop - axis.start for axis in grid.axes)
+
+
+def _integrand(f: FunctionLike, sizes: Sizes, domain: Domain | None) -> FunctionValues:
+    """The function whose mean is the integral."""
+    function = read_values(
+        f, sizes, domain=domain, encoding="pointwise", endpoint=DEFAULT_ENDPOINT, grid_map=None
+    )
+    volume, power = _volume(function.grid), 2 if is_distribution(f) else 1
+    return function.mapped(lambda values: volume * values**power)
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""Estimate the mean square of a function from the phase of its evolution."""
+"""Estimate the mean square of a function, from an amplitude or from the phase of its evolution."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from qiskit.primitives import BaseSamplerV2
 from qiskit.transpiler import PassManager
 
 from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes
+from qiskit_rank1.applications.amplitude_estimation import estimate_mean
 from qiskit_rank1.applications.estimate import Estimate, check_confidence
 from qiskit_rank1.applications.execution import Executor, Seed
 from qiskit_rank1.applications.norm_meter import METHODS, MIN_EIGENVALUE, MIN_RTOL, NormMeter
@@ -21,6 +22,7 @@ from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, read_functio
 from qiskit_rank1.methods.adiabatic.state_prep import AdiabaticStatePrep
 from qiskit_rank1.methods.filtering.initial import read_initial
 from qiskit_rank1.oracles.loader import cheapest_angle
+from qiskit_rank1.oracles.values import FunctionValues, read_values
 from qiskit_rank1.validation import check_choice, check_integer, check_positive, check_real
 
 DEFAULT_MAX_SHOTS = 10**7
@@ -72,11 +74,15 @@ def estimate_norm(
             of the mass of a density in each cell.
         endpoint: Whether b is the last grid point.
         grid_map: A map ``x = q(u)`` from the uniform grid to the points, or one for each variable.
-        method: ``"qpe"`` for phase estimation, or ``"hadamard"`` to fit the Hadamard test's signal.
+        method: ``"amplitude"`` for amplitude estimation, which takes the fewest oracle calls;
+            ``"qpe"`` for phase estimation; or ``"hadamard"`` to fit the Hadamard test's signal.
         rtol: The relative error that the whole interval must meet, from 1e-4 to below 1.
         confidence: The least chance that the interval holds the true value, from 0.5 to 0.999999.
         max_value: A bound on ``|f|``, from which the search starts. The default is its maximum.
+            Amplitude estimation never runs an oracle to check it, and without it takes the range of
+            the value register.
         initial: A circuit that prepares a state close to f, so that more shots show the phase.
+            It is not for amplitude estimation.
         max_shots: The most shots to take in all.
         sampler: Any ``SamplerV2``. The default is an `ExactSampler`.
         pass_manager: Turns each circuit into one that ``sampler`` accepts. By default circuits are
@@ -94,10 +100,23 @@ def estimate_norm(
     >>> round(estimate_norm(lambda x: 1 + x, 2, seed=1).value, 1)
     2.0
     """
-    check_choice("method", method, METHODS)
+    check_choice("method", method, (*METHODS, "amplitude"))
     rtol, confidence = check_rtol(rtol), check_confidence(confidence)
     max_shots = check_integer("max_shots", max_shots)
     with Executor("estimate_norm", sampler, pass_manager, seed, max_shots) as executor:
+        if method == "amplitude":
+            if initial is not None:
+                raise ValueError('initial is not for method="amplitude"; leave it out.')
+            values = read_values(
+                f,
+                num_state_qubits,
+                domain=domain,
+                encoding=encoding,
+                endpoint=endpoint,
+                grid_map=grid_map,
+            )
+            squares, bounds = _squares(values, max_value)
+            return estimate_mean(executor, squares, rtol, 0.0, confidence, bounds=bounds)
         function = read_function(
             f,
             num_state_qubits,
@@ -108,7 +127,7 @@ def estimate_norm(
             grid_map=grid_map,
         )
         function.check_unseen_mass(_UNSEEN_MASS_SHARE * rtol)
-        bound = _read_bound(function, max_value)
+        bound = _read_bound(function.sampled.peak * function.scale, max_value)
         probe = _probe(executor, function, bound, initial)
         fit = NormMeter(probe, method, confidence).measure(rtol)
     value, low, high = (bound * bound * x for x in (fit.value, fit.low, fit.high))
@@ -125,8 +144,19 @@ def check_rtol(value: object) -> float:
     return number
 
 
-def _read_bound(function: GridFunction, max_value: float | None) -> float:
-    peak = function.sampled.peak * function.scale
+def _squares(
+    function: FunctionValues, max_value: float | None
+) -> tuple[FunctionValues, tuple[float, float]]:
+    """``|f|**2``, and its range."""
+    least, peak = function.values.mapped(np.abs).extremes()
+    if function.oracle is not None and max_value is not None:
+        peak = max(least, min(peak, check_positive("max_value", max_value)))
+    if peak or max_value is not None:
+        peak = max(peak, _read_bound(peak, max_value))
+    return function.mapped(lambda f: np.minimum(np.abs(f), peak) ** 2), (least**2, peak**2)
+
+
+def _read_bound(peak: float, max_value: float | None) -> float:
     bound = peak if max_value is None else check_positive("max_value", max_value)
     if bound < _BOUND_SLACK * peak:
         raise ValueError(f"max_value={max_value} is not a bound: |f| reaches {peak:.6g}.")

@@ -94,7 +94,7 @@ class Probe:
             bits = self.executor.measure(program, [places[qubit] for qubit in phase], taken)
             if len(bits) >= shots:
                 break
-            # A seeded sampler would repeat these shots, so a short run is replaced, not topped up.
+            # A sampler whose seed we cannot change would repeat its shots, so none are kept.
             self._surplus = _SURPLUS_MARGIN * taken / max(len(bits), 1)
         readings = bits[:shots] @ (1 << np.arange(phase_qubits))
         return Readings(time, np.bincount(readings, minlength=2**phase_qubits), distance)

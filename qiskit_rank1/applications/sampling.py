@@ -10,12 +10,11 @@ from qiskit.primitives import BaseSamplerV2
 from qiskit.transpiler import PassManager
 
 from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes
+from qiskit_rank1.applications.densities import read_density
 from qiskit_rank1.applications.execution import MAX_SHOTS, Executor, Seed
 from qiskit_rank1.functions.encoding.sources import Pointwise, bounds
-from qiskit_rank1.functions.evaluation import describe_point
 from qiskit_rank1.functions.grid import Grid, Indices, Values
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.functions.reading.distributions import is_distribution
 from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, read_function
 from qiskit_rank1.methods.adiabatic.circuit import build_unitary_run
 from qiskit_rank1.preparation.products import by_register
@@ -27,9 +26,6 @@ _INFIDELITY_PER_SHOT, _MAX_DEFAULT_INFIDELITY = 0.1, 1e-3
 
 _SEARCH_INFIDELITY = 1e-2
 """A search for the maximum needs only the rough shape, since f is evaluated at each draw."""
-
-_ROUND_OFF = 1e-12
-"""A density may be negative by this part of its maximum."""
 
 
 @dataclass(frozen=True)
@@ -102,19 +98,9 @@ def sample(
     """
     shots, infidelity = _read_accuracy(shots, infidelity)
     with Executor("sample", sampler, pass_manager, seed) as executor:
-        function = read_function(
-            pdf,
-            num_state_qubits,
-            infidelity=infidelity,
-            domain=domain,
-            encoding=encoding,
-            endpoint=endpoint,
-            grid_map=grid_map,
-        )
-        grid = function.grid
-        if encoding == "pointwise" and not is_distribution(pdf):
-            function = function.derived(lambda values, indices: _root(grid, values, indices))
-        return _points(grid, _draw(executor, function, shots, infidelity))
+        grid = {"domain": domain, "encoding": encoding, "endpoint": endpoint, "grid_map": grid_map}
+        function = read_density("pdf", pdf, num_state_qubits, infidelity, **grid)
+        return _points(function.grid, _draw(executor, function, shots, infidelity))
 
 
 def importance_sample(
@@ -254,19 +240,6 @@ def _read_accuracy(shots: int, infidelity: float | None) -> tuple[int, float]:
     if infidelity is None:
         return count, min(_MAX_DEFAULT_INFIDELITY, _INFIDELITY_PER_SHOT / count)
     return count, check_infidelity(infidelity)
-
-
-def _root(grid: Grid, density: Values, indices: Indices) -> Values:
-    round_off = _ROUND_OFF * np.abs(density).max(initial=0)
-    if (is_wrong := (density.real < -round_off) | (density.imag != 0)).any():
-        first = int(np.argmax(is_wrong))
-        point = describe_point([x[0] for x in grid.points(indices[first : first + 1])])
-        raise ValueError(
-            f"pdf is {density[first]:g} at x = {point}, but a density cannot be negative or "
-            "complex. To draw from |f|**2, use importance_sample."
-        )
-    root: Values = np.sqrt(np.maximum(density.real, 0) * grid.jacobian(indices))
-    return root
 
 
 def _draw(executor: Executor, function: GridFunction, shots: int, infidelity: float) -> Indices:

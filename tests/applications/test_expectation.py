@@ -1,0 +1,218 @@
+import math
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.primitives import StatevectorSampler
+from qiskit_aer.noise import NoiseModel, depolarizing_error
+from qiskit_aer.primitives import SamplerV2
+from qiskit_algorithms import EstimationProblem, IterativeAmplitudeEstimation
+from scipy import stats
+
+from qiskit_rank1 import (
+    Estimate,
+    ExactSampler,
+    FunctionOracle,
+    StatePrep,
+    estimate_norm,
+    expectation,
+    integrate,
+    simulate,
+)
+from qiskit_rank1.applications.amplitude_circuits import AmplitudeCircuits
+from qiskit_rank1.applications.amplitude_estimation import narrow
+from qiskit_rank1.applications.amplitude_meter import AmplitudeMeter
+from qiskit_rank1.resources import count_resources
+from tests.applications.cases import assert_covers, bump, chirp, wave, zero_mean_oracle
+from tests.reference import points
+
+pytestmark = pytest.mark.filterwarnings("ignore::qiskit_rank1.CoarseGridWarning")
+
+PRICE, DOMAIN = stats.lognorm(0.2, scale=100), (50, 200)
+
+
+def call(x):
+    return np.maximum(x - 105, 0)
+
+
+def on_grid(payoff, n):
+    x = points(n, *DOMAIN)
+    return np.average(payoff(x), weights=PRICE.pdf(x))
+
+
+def assert_holds(estimate, truth, rtol=0.02):
+    low, high = estimate.interval
+    assert low <= truth <= high
+    assert all(abs(estimate.value - end) <= rtol * abs(end) for end in (low, high))
+
+
+class Coin:
+    """Ideal shots, of circuits that are off by all that they may be."""
+
+    def __init__(self, mean, seed):
+        self.mean, self.rng, self.calls = mean, np.random.default_rng(seed), 0
+
+    def compile(self, scale, bias):
+        self.angle = scale.angle(self.mean) + bias * self.rng.choice([-1, 1])
+
+    def count_ones(self, calls, shots):
+        self.calls += calls * shots
+        return self.rng.binomial(shots, math.sin(calls * self.angle) ** 2)
+
+
+def tossed(mean, rtol, seed, risk=0.05):
+    coin = Coin(mean, seed)
+    narrow([meter := AmplitudeMeter(coin, 0.0, 1.0, risk)], rtol, 0)
+    return meter, coin.calls
+
+
+@pytest.mark.parametrize("mean", [1e-4, 0.06, 0.25, 0.5, 0.999])
+def test_the_rounds_keep_their_confidence(mean):
+    meters = [tossed(mean, 3e-3, seed, risk=0.2)[0] for seed in range(100)]
+    assert np.mean([meter.low <= mean <= meter.high for meter in meters]) >= 0.8
+    assert all(meter.error <= 3e-3 * meter.low for meter in meters)
+
+
+def test_the_calls_grow_as_the_inverse_of_the_error():
+    coarse, fine = (np.mean([tossed(0.06, r, k)[1] for k in range(30)]) for r in (1e-2, 1e-3))
+    assert 7 < fine / coarse < 14
+
+
+def test_coverage_by_simulated_gates():
+    weights, payoff = [1, 4, 2, 3], [-1, 0.5, 0, 3]
+    truth = np.average(payoff, weights=weights)
+    assert_covers(lambda seed: expectation(payoff, weights, 2, rtol=0.1, seed=seed), truth)
+
+
+def test_the_circuits_are_as_precise_as_the_interval_assumes(monkeypatch):
+    compile_circuits, seen = AmplitudeCircuits.compile, []
+
+    def checked(self, scale, bias):
+        compile_circuits(self, scale, bias)
+        chance = simulate(self.circuit()).probabilities([self.objective_qubit])[1]
+        seen.append(abs(math.asin(chance**0.5) - scale.angle(on_grid(call, 7))) / bias)
+
+    monkeypatch.setattr(AmplitudeCircuits, "compile", checked)
+    assert_holds(
+        expectation(call, PRICE, 7, domain=DOMAIN, rtol=0.05, seed=1), on_grid(call, 7), 0.05
+    )
+    assert 0 < max(seen) <= 1
+
+
+def test_every_call_is_counted():
+    class Counting(ExactSampler):
+        def run(self, pubs, *, shots=None):
+            jobs.append((shots, count_resources(pubs[0])))
+            return super().run(pubs, shots=shots)
+
+    jobs = []
+    result = expectation(call, PRICE, 3, domain=DOMAIN, sampler=Counting(seed=1))
+    assert result.shots == sum(shots for shots, _ in jobs)
+    assert result.oracle_calls == sum(shots * cost.oracle_calls for shots, cost in jobs)
+    assert result.deepest == max((cost for _, cost in jobs), key=lambda cost: cost.cx)
+    assert result.deepest.oracle_calls > 10
+
+
+@pytest.mark.parametrize("sampler", [SamplerV2(seed=1), StatevectorSampler(seed=1)])
+def test_other_samplers(sampler):
+    result = expectation(call, PRICE, 3, domain=DOMAIN, rtol=0.1, sampler=sampler)
+    assert_holds(result, on_grid(call, 3), 0.1)
+
+
+def test_noise_is_noticed():
+    noise = NoiseModel()
+    noise.add_all_qubit_quantum_error(depolarizing_error(0.02, 2), ["cx"])
+    sampler = SamplerV2(seed=1, options={"backend_options": {"noise_model": noise}})
+    with pytest.raises(RuntimeError, match="too noisy"):
+        expectation(call, PRICE, 3, domain=DOMAIN, sampler=sampler)
+
+
+def test_qiskit_algorithms_takes_the_problem():
+    result = pickle.loads(pickle.dumps(expectation(call, PRICE, 3, domain=DOMAIN, seed=1)))
+    problem = EstimationProblem(
+        result.circuit, result.objective_qubit, post_processing=result.post_processing
+    )
+    theirs = IterativeAmplitudeEstimation(0.003, 0.01, sampler=ExactSampler(seed=1))
+    low, high = theirs.estimate(problem).confidence_interval_processed
+    assert low <= on_grid(call, 3) <= high < 1.2 * low
+
+
+def test_an_estimate_without_a_circuit():
+    plain = Estimate(1.0, (0.9, 1.1), 0.95, 10, 10)
+    assert plain.circuit is plain.deepest is None
+    assert repr(replace(plain, objective_qubit=1)) == repr(plain)
+    with pytest.raises(ValueError, match="no objective qubit"):
+        plain.post_processing(0.5)
+
+
+def test_distributions_and_payoffs_of_every_kind():
+    options = {"rtol": 0.05, "seed": 2}
+    assert_holds(expectation(lambda k: -k, stats.binom(7, 0.3), 3, **options), -2.1, 0.05)
+    x = points(3)
+    assert_holds(expectation(wave, bump, 3, **options), np.average(wave(x), weights=bump(x)), 0.05)
+    assert expectation(lambda x: 0 * x, bump, 3, **options).interval == (0, 0)
+    assert expectation(2.5, bump, 3, **options).value == 2.5
+    joint = stats.multivariate_normal([0, 0], [[1, 0.6], [0.6, 1]])
+    grid = np.stack(np.meshgrid(points(2, -2, 2), points(3, -2, 2)), -1).reshape(-1, 2)
+    truth = np.average(grid.prod(axis=1), weights=joint.pdf(grid))
+    assert_holds(expectation(np.multiply, joint, (2, 3), domain=(-2, 2), **options), truth, 0.05)
+
+
+def test_a_wide_oracle_is_used_by_its_gates_alone(monkeypatch):
+    monkeypatch.setattr("qiskit_rank1.oracles.user_circuit.map_basis_states", None)
+    oracle, _ = zero_mean_oracle(40)
+    assert_holds(estimate_norm(oracle, 40, method="amplitude", seed=1), 1.25)
+    low, high = integrate(oracle, 40, method="amplitude", atol=0.02, seed=1).interval
+    assert -0.04 < low <= 0 <= high < 0.04
+    top = QuantumCircuit(42)
+    top.cx([38, 39], [40, 41])
+    payoff = FunctionOracle.from_circuit(top, 40, 2, signed=True)
+    truth = np.diff(stats.beta(2, 1).cdf(np.arange(5) / 4)) @ [0, 1, -2, -1]
+    assert_holds(expectation(payoff, stats.beta(2, 1), 40, rtol=0.3, seed=1), truth, 0.3)
+
+
+def test_a_built_oracle_brings_its_grid():
+    oracle = FunctionOracle(call, 3, domain=DOMAIN, value_bits=9)
+    result = expectation(oracle, PRICE, 3, rtol=0.05, seed=1)
+    assert result.value == pytest.approx(on_grid(call, 3), abs=0.3 + oracle.max_error)
+    with pytest.raises(ValueError, match="payoff is an oracle that was built on another grid"):
+        expectation(oracle, PRICE, 3, domain=(0, 300))
+
+
+def test_norms_and_integrals():
+    options, x = {"method": "amplitude", "seed": 1}, points(4)
+    assert_holds(estimate_norm(chirp, 4, **options), np.mean(abs(chirp(x)) ** 2))
+    assert_holds(estimate_norm(bump, 4, max_value=2, **options), np.mean(bump(x) ** 2))
+    assert_holds(integrate(lambda x: x - 0.6, 40, domain=(0, 2), rtol=0.1, **options), 0.8, 0.1)
+    assert_holds(integrate(stats.norm(), 4, **options), 1)
+    result, truth = integrate(chirp, 4, **options), chirp(x).mean()
+    for part in (np.real, np.imag):
+        assert part(result.interval[0]) <= part(truth) <= part(result.interval[1])
+    assert abs(result.value / truth - 1) <= 0.02
+    assert result.circuit is None
+
+
+@pytest.mark.parametrize(
+    ("run", "error", "message"),
+    [
+        (lambda: expectation(PRICE, call, 3), TypeError, "payoff is a distribution"),
+        (lambda: expectation(call, StatePrep([1, 2], 1), 1), TypeError, "is a circuit"),
+        (lambda: expectation(call, wave, 3), ValueError, "distribution is -"),
+        (lambda: expectation(call, [0, 0], 1), ValueError, "distribution is zero"),
+        (lambda: expectation([1, 2, 3], PRICE, 3), ValueError, "payoff has 3 samples"),
+        (lambda: expectation(call, PRICE, 3, atol=-1), ValueError, "atol"),
+        (lambda: expectation([1, -1], [1, 1], 1, seed=1), RuntimeError, "larger atol"),
+        (lambda: estimate_norm([1, 2], 1, method="amplitude", max_value=1), ValueError, "bound"),
+        (lambda: estimate_norm([1, 2], 1, method="amplitude", max_shots=9), RuntimeError, "shots"),
+        (
+            lambda: estimate_norm([1, 2], 1, method="amplitude", initial=QuantumCircuit(1)),
+            ValueError,
+            "initial is not for",
+        ),
+    ],
+)
+def test_bad_input(run, error, message):
+    with pytest.raises(error, match=message):
+        run()
