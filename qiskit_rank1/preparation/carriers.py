@@ -4,19 +4,17 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
-from qiskit_rank1.circuits.parity import apply_rotation
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.cost_model import CostModel, Gates
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.proposals import any_sample
 from qiskit_rank1.numerics.phase_polynomial import PhaseTerms, phase_terms
-from qiskit_rank1.numerics.snapping import TRANSPILER_SHARE, share_tolerance
+from qiskit_rank1.numerics.snapping import TRANSPILER_SHARE
+from qiskit_rank1.oracles.angles import Protection, phase_by
+from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.preparation.products import by_register
 from qiskit_rank1.validation import OutOfReach
@@ -30,9 +28,6 @@ _PHASE_SHARE = 0.4
 _SURE_DEGREE, _FEW_QUBITS = 3, 10
 """A fast carrier up to this degree is sure to pay, unless the qubits are so few that no rank is
 high. Any other is weighed against preparing f as it is."""
-
-_MAX_CONTROLS = 64
-"""The parities of one rotation are held in 64 bits."""
 
 
 def with_carrier(
@@ -76,17 +71,7 @@ def _split(function: GridFunction, infidelity: float, cost: CostModel, build: Bu
 
 
 def _apply_terms(program: Program, terms: PhaseTerms, tolerance: float) -> None:
-    """Each term rotates its highest qubit. Terms share a rotation as far as its controls go."""
-    groups: dict[int, list[tuple[set[int], list[int]]]] = defaultdict(lambda: [(set(), [])])
-    for number, (*lower, top) in enumerate(terms.qubits):
-        if len(groups[top][-1][0].union(lower)) > _MAX_CONTROLS:
-            groups[top].append((set(), []))
-        groups[top][-1][0].update(lower)
-        groups[top][-1][1].append(number)
-    rotations = [(top, sorted(c), numbers) for top in sorted(groups) for c, numbers in groups[top]]
-    angles = [-2 * terms.phases[numbers] for *_, numbers in rotations]
-    shares = share_tolerance(angles, tolerance)
-    for (top, controls, numbers), own, share in zip(rotations, angles, shares, strict=True):
-        masks = [sum(1 << controls.index(q) for q in terms.qubits[k][:-1]) for k in numbers]
-        apply_rotation(program, np.array(masks, np.uint64), own, controls, top, share, "phase")
-    program.global_phase += terms.constant
+    index = list(range(program.num_qubits))
+    masks = tuple(sum(1 << qubit for qubit in term) for term in terms.qubits)
+    phase = ValueEncoding.of_terms(tuple(index), terms.constant, masks, terms.phases)
+    phase_by(program, index, phase, Protection(tolerance))
