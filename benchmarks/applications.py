@@ -38,6 +38,9 @@ CALLS: dict[str, Callable[[int], object]] = {
     '`estimate_norm(f, n, method="hadamard")`': lambda n: estimate_norm(
         normal, n, method="hadamard", seed=0
     ),
+    '`estimate_norm(f, n, method="amplitude")`': lambda n: estimate_norm(
+        normal, n, method="amplitude", seed=0
+    ),
     "`integrate(f, n)`": lambda n: integrate(normal, n, seed=0),
     "`sample(f, n, 10_000)`": lambda n: sample(normal, n, 10_000, seed=0),
     "`importance_sample(f, n, 10_000)`": lambda n: importance_sample(normal, n, 10_000, seed=0),
