@@ -21,6 +21,7 @@ SECTIONS = {
     "inputs": "Harder inputs",
     "correlated": "Correlated functions",
     "speed": "Speed",
+    "payoffs": "Payoffs, phases and expectations",
     "applications": "Filters and applications",
     "shallow": "Depth, and the best circuit for a device",
     "hardware": "Under noise",

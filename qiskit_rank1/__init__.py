@@ -4,6 +4,7 @@ from importlib.metadata import version as _version
 
 from qiskit_rank1 import migration as _migration  # noqa: F401
 from qiskit_rank1.applications.estimate import Estimate
+from qiskit_rank1.applications.expectation import expectation
 from qiskit_rank1.applications.integration import integrate
 from qiskit_rank1.applications.norms import estimate_norm
 from qiskit_rank1.applications.postselection import keep_successful
@@ -20,6 +21,7 @@ from qiskit_rank1.methods.filtering.hadamard_test import HadamardTestStatePrep
 from qiskit_rank1.methods.filtering.phase_estimation import PhaseEstimationStatePrep
 from qiskit_rank1.methods.rank1_evolution.circuit import Rank1Evolution
 from qiskit_rank1.methods.state_prep import StatePrep
+from qiskit_rank1.oracles.angle_gates import FunctionPhase, FunctionRotation
 from qiskit_rank1.oracles.function import FunctionOracle
 from qiskit_rank1.oracles.matrix import ColumnOracle, EntryOracle
 from qiskit_rank1.preparation.compiled import NotUnitaryError
@@ -44,6 +46,8 @@ __all__ = [
     "Estimate",
     "ExactSampler",
     "FunctionOracle",
+    "FunctionPhase",
+    "FunctionRotation",
     "HadamardTestStatePrep",
     "HardwareReport",
     "Maximum",
@@ -61,6 +65,7 @@ __all__ = [
     "best_for_backend",
     "compare",
     "estimate_norm",
+    "expectation",
     "filling_ratio",
     "find_maximum",
     "fit_to_backend",

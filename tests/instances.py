@@ -12,6 +12,8 @@ INSTANCES = {
     "EntryOracle": lambda: api.EntryOracle.from_matrix(SWAP),
     "ExactSampler": api.ExactSampler,
     "FunctionOracle": lambda: api.FunctionOracle(F, 2, value_bits=3),
+    "FunctionPhase": lambda: api.FunctionPhase(F, 2),
+    "FunctionRotation": lambda: api.FunctionRotation(F, 2),
     "HadamardTestStatePrep": lambda: api.HadamardTestStatePrep(F, 2),
     "OneSparseGate": lambda: api.OneSparseGate.from_matrix(SWAP, 1),
     "PhaseEstimationStatePrep": lambda: api.PhaseEstimationStatePrep(F, 2),

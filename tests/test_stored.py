@@ -15,12 +15,12 @@ from scipy import stats
 from qiskit_rank1 import AdiabaticStatePrep, StatePrep, Stored, simulate
 from qiskit_rank1.stored import KINDS, Storable
 from tests.reference import normalised, points
-from tests.releases.cases import RELEASES, cases_of
+from tests.releases.cases import RELEASES, UNRELEASED, cases_of
 from tests.releases.observing import as_circuit, flattened
 from tests.releases.records import plain, require_same
 
 RECORD = Path(__file__).with_name("stored.txt")
-CASES = cases_of(list(RELEASES)[-1])
+CASES = cases_of(list(RELEASES)[-1]) | UNRELEASED
 
 
 class FieldRecorder(pickle.Pickler):

@@ -227,6 +227,14 @@ RELEASES = {
 }
 
 
+# The cases that no release builds yet.
+UNRELEASED = {
+    "gate.function_rotation": lambda: api.FunctionRotation(lambda x: abs(x - 0.3), 7),
+    "gate.function_phase": lambda: api.FunctionPhase(bowl, 3),
+    "result.expectation": lambda: api.expectation([1, 2], [1, 3], 1, rtol=0.2, seed=1),
+}
+
+
 def cases_of(release):
     """The name and the builder of every case of this release and of those before it."""
     known = list(RELEASES)[: list(RELEASES).index(release) + 1]
