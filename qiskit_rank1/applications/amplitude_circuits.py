@@ -58,11 +58,12 @@ class AmplitudeCircuits:
         # The rotation, a sign flip and the inverse rotation make one of twice the angle.
         step.apply(doubled, index, objective)
         step.apply(Z, objective)
-        step.apply(loader.inverse(), index, ancillas)
+        # As a block of its own, the loader would look transpiled, and be simulated far more slowly.
+        step.include(loader.inverse()._program, index + ancillas)
         # A qubit that meets no other is back at 0 here, and so are the payoff's work qubits.
         reflected = sorted({*objective} | _entangled(step, {}) & {*index, *ancillas})
         step.apply(ZeroReflectionGate(len(reflected)), reflected)
-        step.apply(loader, index, ancillas)
+        step.include(loading, index + ancillas)
         self._step = Block("grover_step", step, "Q")
 
     def count_ones(self, calls: int, shots: int) -> int:
