@@ -70,8 +70,8 @@ def _in_clifford_t(
     if is_swept and (groups := split_into_groups(program)):
         sampled = any_sample(function)
         spare = sampled.spendable(infidelity) - candidate.infidelity
-        swept = _swept(candidate, program, groups, sampled, spare, limit)
-        if swept or limit < math.inf:
+        swept = _swept(candidate, program, groups, sampled, spare, limit) if spare > 0 else None
+        if swept or (spare > 0 and limit < math.inf):
             return swept
     if candidate.infidelity > _NEARLY_EXACT * infidelity:
         return with_fine_words(candidate)
