@@ -33,7 +33,7 @@ _logger = logging.getLogger(__name__)
 _TOP_SHARES = (1.0, 0.5, 0.2, 0.05)
 """What folding a variable into its top qubits may lose, as parts of its share of the budget."""
 
-_CLOSE_PLAN, _SHORT_CIRCUIT = 1.3, 200
+_CLOSE_PLAN, _SHORT_CIRCUIT = 2, 200
 """A plan is only a guess. So a layout within this factor of the best is built too, if it has at
 most so many entanglers."""
 
