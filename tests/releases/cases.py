@@ -229,6 +229,8 @@ RELEASES = {
 
 # The cases that no release builds yet.
 UNRELEASED = {
+    "state_prep.sparse": lambda: api.StatePrep({1: 1, 2**69: 2j}, 70),
+    "state_prep.clifford_t": prep(bowl, 2, optimize="t"),
     "gate.function_rotation": lambda: api.FunctionRotation(lambda x: abs(x - 0.3), 7),
     "gate.function_phase": lambda: api.FunctionPhase(bowl, 3),
     "result.expectation": lambda: api.expectation([1, 2], [1, 3], 1, rtol=0.2, seed=1),
