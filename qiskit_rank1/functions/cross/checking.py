@@ -20,6 +20,9 @@ from qiskit_rank1.functions.sampling.scanning import scan
 _SAMPLE_BITS = 12
 """Each of the three kinds of fresh points has 2**this, which gives the error to some percent."""
 
+_WORK_BITS, _LEAST_SAMPLE_BITS = 29, 9
+"""A large spine gets fewer, so that they take 2**this products, but no fewer than the second."""
+
 _BATCH_BITS, _MISFITS = 14, 32
 """The points of the scan that are evaluated at once, and the worst ones that are kept."""
 
@@ -50,7 +53,9 @@ class Trial:
 
     @classmethod
     def of(cls, comb: Comb, task: Inspection, rng: np.random.Generator) -> Trial:
-        count, flat = 2 ** min(_SAMPLE_BITS, task.budget.bits - 3), comb.flattened()
+        work = sum(core.size for core in comb.spine)
+        most = max(_WORK_BITS - work.bit_length(), _LEAST_SAMPLE_BITS)
+        count, flat = 2 ** min(_SAMPLE_BITS, most, task.budget.bits - 3), comb.flattened()
         kinds = comb.draw(count, rng), flat.draw(count, rng)
         points = np.vstack([*kinds, uniform_points(task.grid.bits, count, rng)])
         values, fitted = task.source(points), comb(points)

@@ -35,7 +35,7 @@ _BOND_SHARE, _TIGHTENING = 2e-4, 0.4
 _SAMPLES = 64
 """Each round adds so many columns, and two for each unit of the rank."""
 
-_WORK_BITS, _ALGEBRA = 29, 20
+_WORK_BITS, _ALGEBRA = 29, 40
 """All rounds may compute 2**this coordinates. A point's linear algebra counts for so many more."""
 
 _PASSES_BITS = 4

@@ -106,9 +106,10 @@ def test_coupled_variables_become_neighbours():
 
 
 def test_too_high_a_rank_is_refused_with_the_rank_and_a_way_out():
-    mixing = np.random.default_rng(0).normal(size=(7, 7))
-    normal = stats.multivariate_normal(cov=mixing @ mixing.T + 0.01 * np.eye(7))
+    def f(*x):
+        return np.cos(900 * (x[0] + x[1] + x[2]) * (x[3] + x[4] + x[5] + x[6]))
+
     with pytest.raises(OutOfReach, match=r"reached rank \d+.*larger infidelity"):
-        StatePrep(normal, (6,) * 7)
+        StatePrep(f, (10,) * 7)
     with pytest.raises(OutOfReach, match=r"200 variables.*limit is 100"):
         StatePrep(stats.multivariate_normal(cov=0.7 + np.eye(200)), (6,) * 200)

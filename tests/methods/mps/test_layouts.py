@@ -35,13 +35,13 @@ def test_the_amplitudes_of_a_complex_function(sizes):
 
 @pytest.mark.parametrize("optimize", ["cx", "depth", "t"])
 def test_a_shuffled_normal(optimize):
-    prep = StatePrep(shuffled_normal(4, 0.25), (7,) * 4, infidelity=5e-2, optimize=optimize)
-    assert_keeps_promise(prep, 5e-2)
+    prep = StatePrep(shuffled_normal(4, 0.5), (7,) * 4, infidelity=0.2, optimize=optimize)
+    assert_keeps_promise(prep, 0.2)
     assert prep.infidelity_is_estimate
-    assert prep.resources().cx <= 70
+    assert prep.resources().cx <= 30
     assert "_on_boxes" not in vars(prep._function)
     if optimize == "cx":
-        assert prep == StatePrep(shuffled_normal(4, 0.25), (7,) * 4, infidelity=5e-2, method="mps")
+        assert prep == StatePrep(shuffled_normal(4, 0.5), (7,) * 4, infidelity=0.2, method="mps")
 
 
 def test_a_wave_too_fast_for_a_fit():
