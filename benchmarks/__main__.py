@@ -15,11 +15,14 @@ METHODS_PAGE, METHODS_HEADING = DOCS / "methods.md", "## Measured costs\n"
 
 SECTIONS = {
     "loaders": "`StatePrep` and other loaders",
+    "vectors": "Dense and sparse vectors",
     "rank1": "The rank-1 circuit",
+    "fault_tolerant": "T gates",
     "blocks": "Oracles and arithmetic",
     "inputs": "Harder inputs",
     "correlated": "Correlated functions",
     "speed": "Speed",
+    "payoffs": "Payoffs, phases and expectations",
     "applications": "Filters and applications",
     "shallow": "Depth, and the best circuit for a device",
     "hardware": "Under noise",

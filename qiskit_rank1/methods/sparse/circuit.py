@@ -23,6 +23,9 @@ _logger = logging.getLogger(__name__)
 MAX_ENTRIES, MAX_BITS = 2**17, 2**24
 """The most entries, and entries times qubits. Either takes some ten seconds and a gigabyte."""
 
+_ANY_VECTOR = 2**10
+"""With more entries than this, a vector must be mostly zeros, or other methods are sure to win."""
+
 _MAX_MERGING_WORK = 2**31
 """The most entries squared times qubits for merging, which reads every entry for each one."""
 
@@ -42,7 +45,7 @@ def is_contiguous(function: GridFunction, infidelity: float) -> bool:
         return True
     is_entry = np.abs(function.listed) ** 2 > infidelity
     count, runs = np.count_nonzero(is_entry), np.count_nonzero(is_entry[1:] > is_entry[:-1])
-    return bool(count > min(len(is_entry) / _MOSTLY_ZERO, _LONGEST_RUNS * (runs + 1)))
+    return bool(_MOSTLY_ZERO * count > len(is_entry) or count > _LONGEST_RUNS * (runs + 1))
 
 
 def build_sparse(function: GridFunction, infidelity: float, cost: CostModel) -> Candidate:
@@ -61,7 +64,7 @@ def build_sparse(function: GridFunction, infidelity: float, cost: CostModel) -> 
         rival = cost.within(min(cost.limit, by_tree))
         if merging := merge_entries(bits, amplitudes, tolerance, rival):
             _logger.info("merging %d entries", len(bits))
-            return Candidate(write_merges(merging), "sparse", lost)
+            return Candidate(write_merges(merging, cost), "sparse", lost)
     cost.give_up_beyond_limit(by_tree, "sparse")
     if math.isinf(by_tree):
         raise OutOfReach(
@@ -69,7 +72,7 @@ def build_sparse(function: GridFunction, infidelity: float, cost: CostModel) -> 
             f"max_ancillas={cost.max_ancillas}. Allow more ancillas, or a larger infidelity."
         )
     _logger.info("a tree of %d entries", len(bits))
-    return Candidate(write_tree(branches), "sparse", lost)
+    return Candidate(write_tree(branches, cost), "sparse", lost)
 
 
 def _largest_entries(
@@ -91,7 +94,8 @@ def _largest_entries(
     dropped = np.cumsum(ranked).searchsorted(_SPENDABLE * infidelity, "right")
     count, size = len(values) - int(dropped), function.grid.num_qubits
     cost.give_up_beyond_limit((count - 2) * cost.estimate(_LEAST_PER_ENTRY), "sparse")
-    if count > (most := min(MAX_ENTRIES, MAX_BITS // size)):
+    most = min(MAX_ENTRIES, MAX_BITS // size, max(_ANY_VECTOR, 2**size // _MOSTLY_ZERO))
+    if count > most:
         raise OutOfReach(
             f'f has {count:,} entries that matter, and the limit of method="sparse" on {size:,} '
             f"qubits is {most:,}. Allow a larger infidelity, or use another method."
