@@ -24,7 +24,7 @@ from qiskit_rank1 import (
 )
 
 SIZES = (3, 6)
-TOLERANCES = (0.1, 0.03, 0.01, 0.003)
+TOLERANCES = (0.03, 0.003)
 SEEDS = range(5)
 
 

@@ -12,12 +12,11 @@ from benchmarks.report import table
 from qiskit_rank1 import AdiabaticStatePrep, FunctionOracle, StatePrep
 
 SIGMAS = (0.1, 0.01, 0.001)
-ARRAY_QUBITS = (14, 16, 18, 20)
+ARRAY_QUBITS = (14, 17, 20)
 SAMPLES = {
     "normal": lambda n: normal(grid(n)),
     "noise": lambda n: np.random.default_rng(0).random(2**n),
 }
-LOADERS = {"`StatePrep`": StatePrep, "rank-1": partial(AdiabaticStatePrep, **UNITARY)}
 
 
 def _disc(x, y):
@@ -40,10 +39,12 @@ def circuits():
     jobs = {}
     for sigma in SIGMAS:
         f = partial(peak, sigma=sigma)
-        jobs["peak", sigma, "rank-1"] = partial(LOADERS["rank-1"], f, 32, infidelity=1e-3)
+        jobs["peak", sigma, "rank-1"] = partial(
+            AdiabaticStatePrep, f, 32, infidelity=1e-3, **UNITARY
+        )
         for method in ("amplified", "auto"):
             jobs["peak", sigma, method] = partial(StatePrep, f, 32, infidelity=1e-6, method=method)
-    for method in ("auto", *METHODS):
+    for method in METHODS:
         jobs["correlated", method] = partial(
             StatePrep, CORRELATED, (16, 16), infidelity=1e-3, method=method
         )
@@ -51,8 +52,8 @@ def circuits():
         jobs["slow", name] = partial(StatePrep, f, sizes, domain=domain)
     for method, n in MAPPINGS:
         jobs["mapping", method, n] = partial(_hashed, n, infidelity=1e-3, method=method)
-    for kind, name, n in product(SAMPLES, LOADERS, ARRAY_QUBITS):
-        jobs["array", kind, name, n] = partial(LOADERS[name], SAMPLES[kind](n), n, infidelity=1e-3)
+    for kind, n in product(SAMPLES, ARRAY_QUBITS):
+        jobs["array", kind, n] = partial(StatePrep, SAMPLES[kind](n), n, infidelity=1e-3)
     return jobs
 
 
@@ -60,7 +61,7 @@ def tables():
     return {
         "Narrow peaks": _peaks(),
         "Two variables": _two_variables(),
-        "Where several variables are slow": _slow_cases(),
+        "A jump along a curve": _slow_cases(),
         "A pseudo-random mapping": _mapping(),
         "Arrays of samples": _arrays(),
     }
@@ -79,13 +80,13 @@ def _peaks():
         rows.append([f"{sigma}", rank1.cost.cx, amplified.cost.cx, amplified.steps, auto.cost.cx])
     return table(
         "A normal centred at 0.37, at n = 32. The infidelity is met by prediction.",
-        ["sigma", "rank-1 CX, 1e-3", "`amplified` CX, 1e-6", "its loads", "`auto` CX, 1e-6"],
+        ["sigma", "rank-1 CX, 1e-3", "`amplified` CX, 1e-6", "its oracle calls", "`auto` CX, 1e-6"],
         rows,
     )
 
 
 def _two_variables():
-    runs = {method: _run("correlated", method) for method in ("auto", *METHODS)}
+    runs = {method: _run("correlated", method) for method in METHODS}
     return table(
         "`StatePrep` of a normal distribution with correlation 0.6, on 16 + 16 qubits at "
         "infidelity 1e-3.",
@@ -128,11 +129,11 @@ def _mapping():
 
 def _arrays():
     rows = []
-    for kind, name in product(SAMPLES, LOADERS):
-        runs = [_run("array", kind, name, n) for n in ARRAY_QUBITS]
-        rows.append([kind, name, *(f"{r.seconds:.1f} s, {r.megabytes} MB" for r in runs)])
+    for kind in SAMPLES:
+        runs = [_run("array", kind, n) for n in ARRAY_QUBITS]
+        rows.append([kind, *(f"{r.seconds:.1f} s, {r.megabytes} MB" for r in runs)])
     return table(
-        "Time and memory at infidelity 1e-3, for samples of the normal and for uniform noise.",
-        ["samples", "loader", *(f"2^{n}" for n in ARRAY_QUBITS)],
+        "`StatePrep` at infidelity 1e-3, for samples of the normal and for uniform noise.",
+        ["samples", *(f"2^{n}" for n in ARRAY_QUBITS)],
         rows,
     )

@@ -10,7 +10,7 @@ from benchmarks.report import power, table
 from qiskit_rank1 import StatePrep
 
 INFIDELITY = 1e-6
-SIZES = (8, 16, 24, 64)
+SIZES = (16, 64)
 
 
 def circuits():
@@ -25,7 +25,6 @@ def tables():
     return {
         "Against other loaders": _against_peers(),
         "Time and memory": _compile_cost(),
-        "Qiskit's dense loader": _dense(),
     }
 
 
@@ -35,8 +34,8 @@ def _ours(name, n):
 
 
 @cache
-def _best(peer, name, n, tuned=True):
-    return peers.best(peer, ALL[name], n, INFIDELITY, tuned)
+def _best(peer, name, n):
+    return peers.best(peer, ALL[name], n, INFIDELITY)
 
 
 def _loaded(loaded):
@@ -46,29 +45,24 @@ def _loaded(loaded):
 
 
 def _against_peers(n=16):
-    columns = {
-        f"{peer}{suffix}": (peer, tuned)
-        for peer in peers.MPS_LOADERS
-        for suffix, tuned in (("", False), (", tuned", True))
-    } | {"Qiskit, tuned": ("Qiskit", True)}
+    columns = [*peers.MPS_LOADERS, "Qiskit"]
     rows = []
     for name in ALL:
         ours = _ours(name, n)
         row = [name, f"**{ours.cost.cx}** ({ours.infidelity.removesuffix(' simulated')})"]
-        rows.append(
-            row + [_loaded(_best(peer, name, n, tuned)) for peer, tuned in columns.values()]
-        )
+        rows.append(row + [_loaded(_best(peer, name, n)) for peer in columns])
     return table(
         f"CX for infidelity {power(INFIDELITY)} at n = {n}, with the simulated infidelity in "
         f"brackets. mps-to-circuit {version('mps-to-circuit')} and the `MPSPrep` of PennyLane "
         f"{version('pennylane')} get the least bond that is enough, and their unitaries are "
         "synthesised by Qiskit at level 0 or 3, whichever is cheaper, with a free sign set so that "
         "a real two-qubit gate takes two CX. mps-to-circuit is random, "
-        f"and gets the best of {len(peers.SEEDS)} seeds. *Tuned* loads only the top qubits, from "
+        f"and gets the best of {len(peers.SEEDS)} seeds. Each peer loads only the top qubits, from "
         f"the mean of f at {2**peers.BITS_IN_A_CELL} points of each cell, with Hadamard gates on "
-        "the rest. It searches over their number, the order of the bits, a cutoff that narrows "
-        "each bond, and the layers of mps-to-circuit's approximate method.",
-        ["f", "`StatePrep`", *columns],
+        "the rest. We search over their number, the order of the bits, a cutoff that narrows "
+        "each bond, and the layers of mps-to-circuit's approximate method. Qiskit's is "
+        "its dense `StatePreparation`, which fails to synthesise some plain Gaussians.",
+        ["f", "`StatePrep`", *(f"{peer}, tuned" for peer in columns)],
         rows,
     )
 
@@ -78,7 +72,7 @@ def _compile_cost():
         return f"{seconds:.2f} s, {megabytes:,} MB, {cx:,} CX"
 
     rows = []
-    for name in ALL:
+    for name in ("normal", "shifted Slater", "zeta"):
         runs = [_ours(name, n) for n in SIZES]
         rows.append(
             [f"`StatePrep`, {name}", *(cell(r.seconds, r.megabytes, r.cost.cx) for r in runs)]
@@ -95,13 +89,4 @@ def _compile_cost():
         f"against 2^{peers.REFERENCE_QUBITS} midpoints.",
         ["loader", *(f"n = {n}" for n in SIZES)],
         rows,
-    )
-
-
-def _dense(sizes=(4, 8, 12, 16)):
-    return table(
-        "CX of Qiskit's `StatePreparation` on all qubits, with the simulated infidelity in "
-        "brackets. Where it fails, `transpile` raises that it cannot synthesise the gate.",
-        ["f", *(f"n = {n}" for n in sizes)],
-        [[name, *(_loaded(_best("Qiskit", name, n, False)) for n in sizes)] for name in ALL],
     )

@@ -112,17 +112,14 @@ def _as_rotations(circuit):
     return turned
 
 
-def best(peer, f, n, infidelity, tuned):
+def best(peer, f, n, infidelity):
     """The peer's circuit of fewest CX whose simulation meets the infidelity, or None."""
-    tops = [n]
-    if tuned:
-        sizes = range(2, min(n, REFERENCE_QUBITS) + 1)
-        enough = (top for top in sizes if _infidelity(cell_means(f, n, top), f, n) <= infidelity)
-        tops = list(itertools.islice(enough, 2))
+    sizes = range(2, min(n, REFERENCE_QUBITS) + 1)
+    enough = (top for top in sizes if _infidelity(cell_means(f, n, top), f, n) <= infidelity)
     found = []
-    for top in tops:
-        for build, note in _settings(peer, f, n, top, infidelity, tuned):
-            notes = ", ".join(filter(None, [note, f"top {top}" if tuned else ""]))
+    for top in itertools.islice(enough, 2):
+        for build, note in _settings(peer, f, n, top, infidelity):
+            notes = ", ".join(filter(None, [note, f"top {top}"]))
             circuit = build()
             # Level 3 is slow on the dense loader's thousands of gates, and saves none of its CX.
             for level in (0,) if peer == "Qiskit" else (0, 3):
@@ -144,15 +141,15 @@ def compile_cost(build):
     return timed(build)[1], peak_megabytes()
 
 
-def _settings(peer, f, n, top, infidelity, tuned):
+def _settings(peer, f, n, top, infidelity):
     """The ways worth trying on these top qubits, each as a builder and a note."""
     loader, state = MPS_LOADERS.get(peer), cell_means(f, n, top)
-    for flipped in (False, True) if tuned else (False,):
+    for flipped in (False, True):
         if peer == "Qiskit":
             yield partial(dense_circuit, f, n, top, flipped), ""
             continue
         enough = {}
-        for bond, cutoff in itertools.product(BONDS, CUTOFFS if tuned else [0]):
+        for bond, cutoff in itertools.product(BONDS, CUTOFFS):
             tensors = tensor_train(_ordered(state, flipped), bond, cutoff)
             if _infidelity(_ordered(_contracted(tensors), flipped), f, n) <= infidelity:
                 enough.setdefault(tuple(map(len, tensors)), (bond, cutoff))
@@ -162,7 +159,7 @@ def _settings(peer, f, n, top, infidelity, tuned):
             for seeded in loaders:
                 build = partial(mps_circuit, seeded, f, n, top, flipped, *enough[bonds])
                 yield build, f"bond {max(bonds)}"
-        for layers in LAYERS if tuned and loader is by_mps_to_circuit else ():
+        for layers in LAYERS if loader is by_mps_to_circuit else ():
             layered = partial(loader, method="approximate", num_layers=layers, cutoff=1e-14)
             yield partial(mps_circuit, layered, f, n, top, flipped, 8, 0), f"{layers} layers"
 

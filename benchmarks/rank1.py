@@ -65,8 +65,8 @@ def _savings():
     paper = runs["the paper's circuit"].cost.cx
     return table(
         "The normal at n = 16 and infidelity 1e-3, changing one thing a row. The paper's circuit "
-        'is `synthesis="lemma"` and `oracle="arithmetic"`, with the linear schedule, resets and its '
-        "best total time.",
+        'is `synthesis="lemma"` and `oracle="arithmetic"`, with the linear schedule, resets and '
+        "its best total time.",
         ["change", *COLUMNS, "times fewer CX"],
         [[name, *_cells(run), paper // run.cost.cx] for name, run in runs.items()],
     )
