@@ -54,6 +54,7 @@ def stored_cases():
     return stored, [f"{kind}: {' '.join(sorted(fields[kind]))}" for kind in sorted(fields)]
 
 
+@pytest.mark.slow
 def test_pickles_name_nothing_internal_and_keep_their_format():
     stored, kinds = stored_cases()
     for name, (subject, data) in stored.items():

@@ -11,7 +11,7 @@ from qiskit.primitives import BaseSamplerV2
 from qiskit.transpiler import PassManager
 
 from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes
-from qiskit_rank1.applications.amplitude_estimation import estimate_mean
+from qiskit_rank1.applications.amplitude.estimation import estimate_mean
 from qiskit_rank1.applications.densities import read_density
 from qiskit_rank1.applications.estimate import Estimate, check_atol, check_confidence
 from qiskit_rank1.applications.execution import Executor, Seed

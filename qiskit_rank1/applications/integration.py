@@ -10,12 +10,12 @@ from qiskit.primitives import BaseSamplerV2
 from qiskit.transpiler import PassManager
 
 from qiskit_rank1.aliases import Domain, FunctionLike, Sizes
-from qiskit_rank1.applications.amplitude_estimation import estimate_mean
+from qiskit_rank1.applications.amplitude.estimation import estimate_mean
 from qiskit_rank1.applications.estimate import Estimate, check_atol, check_confidence
 from qiskit_rank1.applications.execution import Executor, Seed
-from qiskit_rank1.applications.norm_meter import MAX_EIGENVALUE, METHODS, MIN_RTOL, NormMeter
 from qiskit_rank1.applications.norms import DEFAULT_MAX_SHOTS, MAX_READING_INFIDELITY, check_rtol
-from qiskit_rank1.applications.probe import Probe
+from qiskit_rank1.applications.phase.norm_meter import MAX_EIGENVALUE, METHODS, MIN_RTOL, NormMeter
+from qiskit_rank1.applications.phase.probe import Probe
 from qiskit_rank1.functions.grid import Grid
 from qiskit_rank1.functions.reading.distributions import is_distribution
 from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, read_function

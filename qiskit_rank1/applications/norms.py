@@ -11,11 +11,11 @@ from qiskit.primitives import BaseSamplerV2
 from qiskit.transpiler import PassManager
 
 from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes
-from qiskit_rank1.applications.amplitude_estimation import estimate_mean
+from qiskit_rank1.applications.amplitude.estimation import estimate_mean
 from qiskit_rank1.applications.estimate import Estimate, check_confidence
 from qiskit_rank1.applications.execution import Executor, Seed
-from qiskit_rank1.applications.norm_meter import METHODS, MIN_EIGENVALUE, MIN_RTOL, NormMeter
-from qiskit_rank1.applications.probe import Probe
+from qiskit_rank1.applications.phase.norm_meter import METHODS, MIN_EIGENVALUE, MIN_RTOL, NormMeter
+from qiskit_rank1.applications.phase.probe import Probe
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.phases import split_phase
 from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, read_function

@@ -13,7 +13,7 @@ from scipy.stats import binomtest
 from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes
 from qiskit_rank1.applications.estimate import Estimate, check_confidence
 from qiskit_rank1.applications.execution import MAX_SHOTS, Executor, Seed
-from qiskit_rank1.applications.probe_plan import plan_test
+from qiskit_rank1.applications.phase.probe_plan import plan_test
 from qiskit_rank1.circuits.layout import state_positions
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.evolution.planning.encoded import encode

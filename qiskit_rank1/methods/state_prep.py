@@ -6,10 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes, Window
-from qiskit_rank1.cost_model import (
-    CostModel,
-    read_objective,
-)
+from qiskit_rank1.cost_model import CostModel, read_objective
 from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, read_function
 from qiskit_rank1.methods.table import build_cheapest, read_methods
 from qiskit_rank1.preparation.base import Preparation

@@ -27,8 +27,8 @@ from qiskit_rank1.validation import OutOfReach, check_choice
 
 _logger = logging.getLogger(__name__)
 
-_GOOD_CX_PER_QUBIT = 50
-"""A circuit from a comb with no more than this is not worth the other methods' fit on boxes."""
+_GOOD_FOR_A_QUBIT = Gates(cx=50, rotations=100)
+"""A circuit from a comb that costs no more is not worth the other methods' fit on boxes."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,8 @@ class Method:
         only_against: It is tried only if this method is the best so far, or none has succeeded.
         is_postponed: Tells quickly, from f and the infidelity, whether the others go first.
         is_only_for_t: Whether it is left out unless T gates are minimised, or it is named.
+        takes_entries: Whether it works from the nonzero entries alone. No oracle beats it then,
+            as that would list the same entries and be called several times.
     """
 
     name: str
@@ -50,14 +52,15 @@ class Method:
     only_against: str | None = None
     is_postponed: Callable[[GridFunction, float], bool] = lambda function, infidelity: False
     is_only_for_t: bool = False
+    takes_entries: bool = False
 
     def suits(self, cost: CostModel) -> bool:
         return cost.is_clifford_t or not self.is_only_for_t
 
     def may_beat(self, rival: Candidate, cost: CostModel) -> bool:
         """Whether it is worth the time to build this method's circuit."""
-        if self.overhead.toffoli and rival.method == "sparse":
-            return False  # An oracle would list the same entries, and be called several times.
+        if self.overhead.toffoli and METHODS[rival.method].takes_entries:
+            return False
         is_contender = self.only_against in (None, rival.method)
         return is_contender and cost.estimate(self.overhead) < cost.of(rival.resources)
 
@@ -76,7 +79,7 @@ class Method:
 METHODS = {
     method.name: method
     for method in (
-        Method("sparse", build_sparse, is_postponed=is_contiguous),
+        Method("sparse", build_sparse, is_postponed=is_contiguous, takes_entries=True),
         Method("mps", build_mps, is_postponed=is_unstructured),
         Method("grover_rudolph", build_grover_rudolph),
         Method("lookup", build_lookup, is_only_for_t=True),
@@ -103,12 +106,13 @@ def _in_order(function: GridFunction, infidelity: float, methods: Sequence[Metho
         return list(methods)
     if not isinstance(function, SparseFunction):
         return sorted(methods, key=lambda method: method.is_postponed(function, infidelity))
-    if METHODS["sparse"] not in methods:
+    able = [method for method in methods if method.takes_entries]
+    if not able:
         raise OutOfReach(
             f"f is a sparse vector whose entries differ in {function.grid.num_qubits} qubits, and "
             'this method would list all its zeros. Use method="sparse".'
         )
-    return [METHODS["sparse"]]
+    return able
 
 
 def build_cheapest(
@@ -121,9 +125,9 @@ def build_cheapest(
     return fewest_t_gates(ranked, function, infidelity) if cost.is_clifford_t else ranked[0]
 
 
-def _needs_no_rival(best: Candidate, function: GridFunction) -> bool:
-    most = _GOOD_CX_PER_QUBIT * function.grid.num_qubits
-    return function.comb is not None and best.resources.cx <= most
+def _needs_no_rival(best: Candidate, function: GridFunction, cost: CostModel) -> bool:
+    most = cost.estimate(_GOOD_FOR_A_QUBIT) * function.grid.num_qubits
+    return function.comb is not None and cost.of(best.resources) <= most
 
 
 def _contenders(
@@ -138,7 +142,7 @@ def _contenders(
     found: list[tuple[float, Candidate]] = []
     reasons = []
     for method in progress(methods, "trying methods"):
-        if found and _needs_no_rival(found[0][1], function):
+        if found and _needs_no_rival(found[0][1], function, cost):
             break
         if not method.suits(cost) or (found and not method.may_beat(found[0][1], cost)):
             continue

@@ -21,9 +21,9 @@ from qiskit_rank1 import (
     integrate,
     simulate,
 )
-from qiskit_rank1.applications.amplitude_circuits import AmplitudeCircuits
-from qiskit_rank1.applications.amplitude_estimation import narrow
-from qiskit_rank1.applications.amplitude_meter import AmplitudeMeter
+from qiskit_rank1.applications.amplitude.circuits import AmplitudeCircuits
+from qiskit_rank1.applications.amplitude.estimation import narrow
+from qiskit_rank1.applications.amplitude.meter import AmplitudeMeter
 from qiskit_rank1.resources import count_resources
 from tests.applications.cases import assert_covers, bump, chirp, wave, zero_mean_oracle
 from tests.reference import points

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from qiskit_rank1 import FunctionOracle, integrate
-from qiskit_rank1.applications.norm_meter import NormMeter
+from qiskit_rank1.applications.phase.norm_meter import NormMeter
 from tests.applications.cases import assert_covers
 from tests.reference import points
 

@@ -7,8 +7,8 @@ from scipy import stats
 
 from qiskit_rank1 import AdiabaticStatePrep, estimate_norm
 from qiskit_rank1.applications.execution import Executor
-from qiskit_rank1.applications.phase_fit import fit_eigenvalue
-from qiskit_rank1.applications.probe import Probe
+from qiskit_rank1.applications.phase.phase_fit import fit_eigenvalue
+from qiskit_rank1.applications.phase.probe import Probe
 from qiskit_rank1.functions.reading.intake import read_function
 from tests.applications.cases import assert_covers, bump, chirp, uniform, wave, zero_mean_oracle
 from tests.reference import points
@@ -68,6 +68,7 @@ def test_other_starts_and_a_users_oracle():
 
 @both_methods
 @pytest.mark.parametrize("values", [[1, 0.4], [1, 1]])
+@pytest.mark.slow
 def test_intervals_cover_the_truth_at_the_stated_rate(values, method):
     run = functools.partial(estimate_norm, values, 1, method=method, rtol=0.05, confidence=0.8)
     assert_covers(run, np.mean(np.square(values)))
@@ -92,6 +93,7 @@ def test_the_integral_encoding_has_one_scale_however_f_is_given(f):
     check(estimate_norm(f, 2, domain=(0, 8), encoding="integral", seed=1), [8**-0.5])
 
 
+@pytest.mark.slow
 def test_intervals_cover_even_when_the_evolution_is_coarse():
     function = read_function([1, 0.2, 0.1, 0.3], 2, infidelity=1e-4)
     probe = Probe(Executor("test", None, None, 1), function.sampled, 1)

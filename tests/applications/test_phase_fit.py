@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from qiskit_rank1.applications.phase_fit import Readings, fit_eigenvalue, reading_chances
+from qiskit_rank1.applications.phase.phase_fit import Readings, fit_eigenvalue, reading_chances
 
 
 def expected_readings(value, overlap, time, shots, distance=0.0):

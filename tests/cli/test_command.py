@@ -179,7 +179,7 @@ def test_minus_signs_and_lists_are_read_in_any_order(line, sizes, domain):
         ("x -n 3 --steps 2 --total-time 1 --infidelity 0.1", 2, "--infidelity has no effect"),
         ("0x -n 3", 1, "zero at every grid point"),
         ("1/(x-0.5) -n 3", 1, "at x = 0.5"),
-        ("x -n 30 --method mps --simulate", 1, "fewer qubits"),
+        ("x -n 30 --simulate", 1, "unitary"),
         ("x -n 3 -o a.txt", 2, ".qpy, .qasm"),
         ("x -n 3 -o nowhere/a.qpy", 2, "does not exist"),
         ("x -n 3 --best", 2, "needs a device"),
@@ -294,6 +294,7 @@ def test_the_physical_state_qubits_are_named_everywhere(run, report, name):
     assert simulate(qasm3.loads(text)).infidelity_to(values / np.linalg.norm(values), qubits) < 1e-4
 
 
+@pytest.mark.slow
 def test_numbered_variables_are_simulated_at_any_width(run):
     formula = "exp(-(x1^2 + x2^2 + x3^2 + x4^2 - x1x4/2))"
     status, out, _ = run(f"'{formula}' -n 7 --domain -3 3 --method mps --infidelity .05 --simulate")

@@ -39,6 +39,7 @@ def test_the_integral_encoding_in_four_variables():
 
 
 @pytest.mark.parametrize("n", [9, 10])
+@pytest.mark.slow
 def test_a_speck_on_a_product_is_found(n):
     def f(x, y):
         return 1 + 100.0 * ((abs(x - 0.4371) < 0.001) & (abs(y - ODD) < 0.001))

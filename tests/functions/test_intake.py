@@ -39,6 +39,7 @@ def lognormal_pdf(sigma):
         ([1, -1, 0, 2], 0.5),
     ],
 )
+@pytest.mark.slow
 def test_filling_ratios(f, expected):
     assert filling_ratio(f) == pytest.approx(expected, rel=4e-3)
 

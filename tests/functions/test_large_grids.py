@@ -42,6 +42,7 @@ def test_isolated_points_are_all_found(n, states, window):
     assert abs(amplitudes(prep, states).sum()) ** 2 / len(states) > 1 - 1e-4
 
 
+@pytest.mark.slow
 def test_a_function_that_defies_fitting_is_kept_whole_only_within_the_limit():
     def f(x):
         return np.sin(1e15 * x * x)
@@ -135,6 +136,7 @@ def test_equal_factors_share_a_circuit_and_unequal_ones_do_not():
     assert simulate(circuit).infidelity_to(function.amplitudes()) <= 1e-3
 
 
+@pytest.mark.slow
 def test_the_steps_of_all_registers_have_a_limit():
     with pytest.raises(ValueError, match=r"200 registers.*steps"):
         AdiabaticStatePrep(stats.multivariate_normal(np.zeros(200)), (6,) * 200)

@@ -68,6 +68,7 @@ def test_a_preparation_keeps_its_promise(seed, level):
     assert infidelity(isa, values / np.linalg.norm(values)) <= promise
 
 
+@pytest.mark.slow
 def test_a_long_run_of_small_rotations_keeps_its_promise():
     def f(x):
         return np.exp(-4 * (x - 0.4) ** 2)

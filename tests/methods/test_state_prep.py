@@ -98,6 +98,7 @@ SEVERAL = {
 
 
 @pytest.mark.parametrize("name", SEVERAL)
+@pytest.mark.slow
 def test_naming_the_method_of_two_variables_gives_the_same_circuit(name):
     f, options = SEVERAL[name], {"domain": (-6, 6), "infidelity": 3e-3}
     prep = StatePrep(f, (9, 8), **options)
@@ -123,11 +124,13 @@ def test_an_unused_precision_is_warned_of():
         AdiabaticStatePrep([1, 2], 1, steps=1, total_time=1, infidelity=1e-6)
 
 
+@pytest.mark.slow
 def test_cost_is_flat_in_n_for_two_variables():
     small, large = (StatePrep(bond, (n, n), domain=(-6, 6), infidelity=1e-2) for n in (10, 32))
     assert large.resources().cx <= 1.15 * small.resources().cx <= 75
 
 
+@pytest.mark.slow
 def test_an_orbital_in_three_variables_needs_no_oracle():
     def orbital(x, y, z):
         return np.exp(-np.sqrt(x * x + y * y + z * z))
@@ -137,6 +140,7 @@ def test_an_orbital_in_three_variables_needs_no_oracle():
     assert StatePrep(orbital, (16,) * 3, domain=(-8, 8), infidelity=1e-3).resources().cx <= 330
 
 
+@pytest.mark.slow
 def test_four_correlated_variables():
     basket = stats.multivariate_normal(np.zeros(4), 0.3 + 0.7 * np.eye(4))
     prep = StatePrep(basket, (6, 5, 5, 5), infidelity=1e-3, method="grover_rudolph")

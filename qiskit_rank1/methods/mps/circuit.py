@@ -16,9 +16,9 @@ from qiskit_rank1.cost_model import (
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.methods.mps.ansatz import Ansatz
 from qiskit_rank1.methods.mps.disentangler import Disentangler
-from qiskit_rank1.methods.mps.layouts import design_layout
 from qiskit_rank1.methods.mps.planner import design_sequence
 from qiskit_rank1.methods.mps.sequence import SequentialCircuit
+from qiskit_rank1.methods.mps.several.layouts import design_layout
 from qiskit_rank1.methods.mps.shannon import ShannonWriter
 from qiskit_rank1.methods.mps.sites import CosineSine
 from qiskit_rank1.preparation.candidate import Candidate

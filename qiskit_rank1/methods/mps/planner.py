@@ -15,9 +15,9 @@ from qiskit_rank1.cost_model import CostModel
 from qiskit_rank1.functions.grid import all_indices
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.methods.mps.folding import folded, folded_order
-from qiskit_rank1.methods.mps.orderings import orderings
 from qiskit_rank1.methods.mps.refit import WORK, refit
 from qiskit_rank1.methods.mps.sequence import Part, SequentialCircuit, Sweep, plan_sites
+from qiskit_rank1.methods.mps.several.orderings import orderings
 from qiskit_rank1.methods.mps.sites import site_gates
 from qiskit_rank1.methods.mps.tensor_train import TensorTrain, tensor_train, train_of_values
 from qiskit_rank1.validation import OutOfReach

@@ -76,6 +76,7 @@ class SampledNeedle(Needle):
         return np.where(random_state.random((size, 1)) < 0.2, self.centre + 0.02 * noise, noise)
 
 
+@pytest.mark.slow
 def test_a_hidden_mode_is_warned_of_or_found_from_samples_or_a_window():
     def read(f, **options):
         return read_function(f, (10,) * 5, domain=(-6, 6), infidelity=1e-2, **options)
@@ -105,6 +106,7 @@ def test_coupled_variables_become_neighbours():
     assert linear_order(np.ones((5, 5))) == [0, 1, 2, 3, 4]
 
 
+@pytest.mark.slow
 def test_too_high_a_rank_is_refused_with_the_rank_and_a_way_out():
     def f(*x):
         return np.cos(900 * (x[0] + x[1] + x[2]) * (x[3] + x[4] + x[5] + x[6]))

@@ -34,6 +34,7 @@ def test_the_amplitudes_of_a_complex_function(sizes):
 
 
 @pytest.mark.parametrize("optimize", ["cx", "depth", "t"])
+@pytest.mark.slow
 def test_a_shuffled_normal(optimize):
     prep = StatePrep(shuffled_normal(4, 0.5), (7,) * 4, infidelity=0.2, optimize=optimize)
     assert_keeps_promise(prep, 0.2)

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_rank1.applications.amplitude_circuits import AmplitudeCircuits, Load
-from qiskit_rank1.applications.amplitude_meter import AmplitudeMeter
+from qiskit_rank1.applications.amplitude.circuits import AmplitudeCircuits, Load
+from qiskit_rank1.applications.amplitude.meter import AmplitudeMeter
 from qiskit_rank1.applications.estimate import Estimate
 from qiskit_rank1.applications.execution import Executor
 from qiskit_rank1.oracles.values import FunctionValues

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from qiskit.circuit import QuantumCircuit
 
-from qiskit_rank1.applications.amplitude_meter import Scale
+from qiskit_rank1.applications.amplitude.meter import Scale
 from qiskit_rank1.applications.execution import Executor
 from qiskit_rank1.arithmetic.comparison import ZeroReflectionGate
 from qiskit_rank1.circuits.block import Block

@@ -14,12 +14,12 @@ from qiskit_rank1.cost_model import CostModel
 from qiskit_rank1.functions.cross.comb import Comb
 from qiskit_rank1.functions.cross.ordering import couplings, linear_order
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.methods.mps.conversions import comb_of_train, train_of_comb
-from qiskit_rank1.methods.mps.orderings import orderings
 from qiskit_rank1.methods.mps.planner import design_in_best_order, design_train, rank, refitted
 from qiskit_rank1.methods.mps.refit import WORK
 from qiskit_rank1.methods.mps.sequence import SequentialCircuit, plan_sites
-from qiskit_rank1.methods.mps.teeth import CombPlan
+from qiskit_rank1.methods.mps.several.conversions import comb_of_train, train_of_comb
+from qiskit_rank1.methods.mps.several.orderings import orderings
+from qiskit_rank1.methods.mps.several.teeth import CombPlan
 from qiskit_rank1.methods.mps.tensor_train import (
     TensorTrain,
     tensor_train,

@@ -12,8 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
-from qiskit_rank1.applications.phase_fit import Fit, Readings, fit_eigenvalue
-from qiskit_rank1.applications.probe import Probe
+from qiskit_rank1.applications.phase.phase_fit import Fit, Readings, fit_eigenvalue
+from qiskit_rank1.applications.phase.probe import Probe
 
 MIN_RTOL = 1e-4
 """A finer error would take more shots and steps than can be simulated."""

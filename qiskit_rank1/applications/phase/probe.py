@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from qiskit_rank1.applications.execution import Executor
-from qiskit_rank1.applications.phase_fit import Readings
-from qiskit_rank1.applications.probe_plan import plan_estimation
+from qiskit_rank1.applications.phase.phase_fit import Readings
+from qiskit_rank1.applications.phase.probe_plan import plan_estimation
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.evolution.planning.encoded import Encoded, encode
 from qiskit_rank1.functions.sampled_function import SampledFunction

@@ -1,0 +1,1 @@
+"""Iterative amplitude estimation of a mean."""

@@ -1,0 +1,1 @@
+"""Circuits for several variables: the order of the qubits, and the comb."""
