@@ -66,6 +66,8 @@ class Executor:
             raise type(error)(f"seed must be a non-negative integer, not {seed!r}.") from None
         self._sampler = ExactSampler(seed=self._rng) if sampler is None else sampler
         self._adapter = CircuitAdapter(self._sampler, pass_manager, self._rng)
+        if seed is not None and sampler is not None and not self._adapter.is_random:
+            warn("seed is ignored, as it only seeds the default sampler. Seed your own instead.")
         self._task, self._max_shots = task, max_shots
         self._progress, self._exits = ProgressBar(), ExitStack()
         self._jobs = itertools.count()

@@ -45,6 +45,11 @@ class CircuitAdapter:
         self._backend = (backend() if callable(backend) else backend) or hidden_backend(sampler)
         self._name = getattr(self._backend, "name", "the sampler")
 
+    @property
+    def is_random(self) -> bool:
+        """Whether circuits are routed here, which draws random numbers."""
+        return self._pass_manager is None and self._device is not None
+
     def adapt(self, circuit: QuantumCircuit) -> QuantumCircuit:
         """The circuit to send, or a ``ValueError`` that says why the sampler cannot run it."""
         if isinstance(self._sampler, StatevectorSampler):

@@ -58,13 +58,13 @@ class Slot:
 
     def _refit(self, products: Values, usual: float) -> tuple[float, float]:
         """The best exact angle, and how far from it the usual error is reached."""
-        reach = min(_WIDEST_REFIT * usual, _LONGEST_MOVE)
-        phases = np.exp(0.5j * np.outer(self._angle + reach * np.arange(-1, 2), [-1, 1]))
+        radius = min(_WIDEST_REFIT * usual, _LONGEST_MOVE)
+        phases = np.exp(0.5j * np.outer(self._angle + radius * np.arange(-1, 2), [-1, 1]))
         three = self._basis * phases[:, None] @ self._basis.conj().T
         low, middle, high = self._added(products, three)
         curvature = max((low + high) / 2 - middle, usual**2)
         shift = np.clip((low - high) / (4 * curvature), -1, 1)
-        return float(self._angle + reach * shift), reach * usual / math.sqrt(curvature)
+        return float(self._angle + radius * shift), radius * usual / math.sqrt(curvature)
 
     def _added(self, products: Values, matrices: Values) -> Reals:
         """The change in ``|miss|**2 - |<state|miss>|**2`` with each of these for the gate."""

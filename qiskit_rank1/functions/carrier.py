@@ -137,9 +137,9 @@ def _neighbourhoods(
     last = low_mask(np.array(bits))
     for halvings in range(min(max(bits), _FINEST_BITS), -1, -1):
         radii = np.maximum(2.0 ** np.subtract(bits, halvings), 1)
-        reach = low_mask(np.log2(radii).astype(int)) + (halvings > 0)
-        low = centre - np.minimum(centre, reach)
-        high = centre + np.minimum(last - centre, reach)
+        half_width = low_mask(np.log2(radii).astype(int)) + (halvings > 0)
+        low = centre - np.minimum(centre, half_width)
+        high = centre + np.minimum(last - centre, half_width)
         yield rng.integers(low, high, (count, len(bits)), np.uint64, endpoint=True), radii
 
 

@@ -58,7 +58,7 @@ class AngleDesign:
         program = Program()
         index, target = program.registers(self.grid.num_qubits, not self.is_phase)
         angle = self.encoding.scaled(times)
-        # RZ turns a phase by half of its angle.
+        # RZ shifts a phase by half of its angle.
         gain = 2 if self.is_phase else 1
         allowed = gain * times * self.tolerance
         terms = np.append(gain * angle.coefficients, [angle.constant] * len(target))

@@ -1,4 +1,4 @@
-"""Rotate a qubit, or turn a phase, by an encoded value. Every such gate is written here.
+"""Rotate a qubit, or apply a phase, by an encoded value. Every such gate is written here.
 
 If the word lacks the indicators of the encoding's cells, the cells are visited in turn.
 """

@@ -176,3 +176,8 @@ def test_too_small_a_backend_is_named(has_pass_manager):
     manager = generate_preset_pass_manager(1, backend) if has_pass_manager else None
     with pytest.raises(ValueError, match=r"generic_backend_3q has only 3.*num_state_qubits"):
         verify(uniform(3), np.exp, sampler=Recorder(backend), pass_manager=manager)
+
+
+def test_a_seed_that_has_nothing_to_seed_is_warned_of():
+    with pytest.warns(UserWarning, match="seed is ignored"):
+        sample([1, 2], 1, 10, sampler=ExactSampler(), seed=1)

@@ -179,7 +179,7 @@ def test_minus_signs_and_lists_are_read_in_any_order(line, sizes, domain):
         ("x -n 3 --steps 2 --total-time 1 --infidelity 0.1", 2, "--infidelity has no effect"),
         ("0x -n 3", 1, "zero at every grid point"),
         ("1/(x-0.5) -n 3", 1, "at x = 0.5"),
-        ("x -n 30 --simulate", 1, "unitary"),
+        ("x -n 30 --simulate", 1, "needs a pure state"),
         ("x -n 3 -o a.txt", 2, ".qpy, .qasm"),
         ("x -n 3 -o nowhere/a.qpy", 2, "does not exist"),
         ("x -n 3 --best", 2, "needs a device"),

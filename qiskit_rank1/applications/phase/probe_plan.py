@@ -63,8 +63,8 @@ def _fewest_steps(
     @cache
     def error(steps: int) -> float:
         response = respond(nodes, doubling_runs(time, num_controls, steps))
-        turns = np.exp(1j * norm * response.times)[:, None, None] - 1
-        ideal = np.eye(len(nodes)) + turns * np.outer(state, state) / norm
+        shifts = np.exp(1j * norm * response.times)[:, None, None] - 1
+        ideal = np.eye(len(nodes)) + shifts * np.outer(state, state) / norm
         return max(0.0, measure(response.matrices(nodes), ideal, nodes.uniform))
 
     guess = first_guess(encoded, time * 2 ** (num_controls - 1))

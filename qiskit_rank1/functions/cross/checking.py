@@ -109,7 +109,7 @@ class Trial:
         return chosen
 
 
-class Survey:
+class FeatureCheck:
     """The check for narrow features that every fit must pass: the scan, jumps, and a whole box."""
 
     def __init__(self, task: Inspection) -> None:

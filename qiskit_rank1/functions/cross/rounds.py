@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from qiskit_rank1.alerts import warn
-from qiskit_rank1.functions.cross.checking import Survey, Trial
+from qiskit_rank1.functions.cross.checking import FeatureCheck, Trial
 from qiskit_rank1.functions.cross.comb import Comb
 from qiskit_rank1.functions.cross.interpolation import MAX_BOND, Interpolation, RankTooHigh
 from qiskit_rank1.functions.cross.ordering import couplings, linear_order
@@ -67,7 +67,7 @@ def fit_comb(task: Inspection, peaks: Indices) -> Comb:
     passes = 2 ** min(task.budget.bits + _PASSES_BITS, sum(bits) + _LISTING_BITS)
     evaluations = min(2**_WORK_BITS // (count + _ALGEBRA), passes)
     interpolation = Interpolation(source, bits, order, task.infidelity, evaluations)
-    weights, anchors, survey = np.ones(len(samples)), peaks[:0], Survey(task)
+    weights, anchors, check_features = np.ones(len(samples)), peaks[:0], FeatureCheck(task)
     tolerance, error = _BOND_SHARE * task.infidelity / (sum(bits) + count), 1.0
     with contextlib.suppress(RankTooHigh):
         for done, share in enumerate(_SHARES):
@@ -77,8 +77,8 @@ def fit_comb(task: Inspection, peaks: Indices) -> Comb:
             error, missed = float(trial.errors.sum()), trial.missed_peaks(task, peaks, allowed, rng)
             _logger.info("rank %d: error %.1e, %d missed peaks", comb.rank, error, len(missed))
             if error <= allowed and not len(missed):
-                surveyed, missed = survey(trial, allowed)
-                if (error := max(error, surveyed)) <= allowed:
+                of_features, missed = check_features(trial, allowed)
+                if (error := max(error, of_features)) <= allowed:
                     task.vouch_for(trial.sampled, trial.scale)
                     _warn_of_missing_mass(task, trial, rng)
                     return replace(comb, error=error)

@@ -132,8 +132,8 @@ def _children(cells: Cells, level: int, sums: CellSums) -> Cells:
     # nearly zero has no phase or sign worth following, and the parent's stay.
     along = overlaps
     if np.iscomplexobj(overlaps):
-        turn = np.angle(sums.squares * np.exp(-2j * phases)) / 2
-        phases = phases + turn * (np.abs(sums.squares) > 1e-6 * sums.masses)
+        shift = np.angle(sums.squares * np.exp(-2j * phases)) / 2
+        phases = phases + shift * (np.abs(sums.squares) > 1e-6 * sums.masses)
         along = (overlaps * np.exp(-1j * phases)).real
     signs = np.sign(np.where(np.abs(along) > 1e-6 * norms, along, cells.norms[parents]))
     prefixes = np.concatenate([cells.prefixes, cells.prefixes | np.uint64(1 << level)])

@@ -41,13 +41,15 @@ class Step(NamedTuple):
 
 def schedule(pairs: Integers, cores: Sequence[Values]) -> list[Step]:
     """The gates in an order that takes in the cores as late as it can."""
-    reach, latest = list(range(len(cores))), [-1] * len(cores)
+    last_core, latest = list(range(len(cores))), [-1] * len(cores)
     gates: list[tuple[tuple[int, int, int], tuple[int, ...], tuple[int, ...]]] = []
     for index, (a, b) in enumerate(pairs.tolist()):
-        reach[a] = reach[b] = max(reach[a], reach[b])
+        last_core[a] = last_core[b] = max(last_core[a], last_core[b])
         latest[a] = latest[b] = index
-        gates.append(((reach[a], index, 0), (a, b), (2 * index, 2 * index + 1)))
-    gates += [((reach[q], latest[q], 1), (q,), (2 * len(pairs) + q,)) for q in range(len(cores))]
+        gates.append(((last_core[a], index, 0), (a, b), (2 * index, 2 * index + 1)))
+    gates += [
+        ((last_core[q], latest[q], 1), (q,), (2 * len(pairs) + q,)) for q in range(len(cores))
+    ]
     steps, held, taken = [], list[int](), 0
     for (needed, *_), qubits, rows in sorted(gates):
         joining = [core.reshape(len(core), -1).T for core in cores[taken : needed + 1]]

@@ -54,8 +54,8 @@ def _without_phase(state: Values) -> tuple[Values, float]:
     """A real vector and its phase, if the state is one, and otherwise the state."""
     if np.iscomplexobj(state):
         phase = float(np.angle(state @ state)) / 2
-        if norm((turned := state * np.exp(-1j * phase)).imag) <= _ROUND_OFF:
-            return turned.real, phase
+        if norm((dephased := state * np.exp(-1j * phase)).imag) <= _ROUND_OFF:
+            return dephased.real, phase
     return state, 0.0
 
 

@@ -39,12 +39,12 @@ def controlled_reflection(condition: Condition, zero: complex, one: complex) -> 
     if not condition:
         return [*steps, Step("ry", -2 * angle)]
     # Between opposite rotations, an X is the reflection that is needed.
-    turn = math.pi / 2 - angle
+    tilt = math.pi / 2 - angle
     if len(condition) == 1:
-        return [*steps, Step("ry", turn), *_flip(condition), Step("ry", -turn)]
+        return [*steps, Step("ry", tilt), *_flip(condition), Step("ry", -tilt)]
     outer = _outer_controls(len(condition))
     unless = [*_flip(condition[-outer:]), Step("x")]
-    forth, back = Step("ry", turn / 2), Step("ry", -turn / 2)
+    forth, back = Step("ry", tilt / 2), Step("ry", -tilt / 2)
     return [*steps, forth, *unless, forth, *_flip(condition[:-outer]), back, *unless, back]
 
 

@@ -73,7 +73,7 @@ def _divide(program: Program, branch: Branch, parent: int, mark: int, cost: Cost
     """Set ``mark`` for the first child's part of the amplitude, and give that its phase."""
     first, second = branch.children
     angle, phase = math.atan2(second.norm, first.norm), first.phase - branch.phase
-    turn = RYGate(angle)
+    rotation = RYGate(angle)
     if cost.is_clifford_t:
         # The words of a block and its inverse cancel exactly, so no other branch feels their error.
         basis = Program()
@@ -81,10 +81,10 @@ def _divide(program: Program, branch: Branch, parent: int, mark: int, cost: Cost
         # This is RZ and then RY, without the tiny amplitude whose round-off would slow a simulator.
         for gate in RYGate(math.pi / 2), RXGate(-phase), RYGate(angle - math.pi / 2):
             basis.apply(gate, qubit)
-        turn, phase = Block("branch_basis", basis), 0
-    program.apply(turn, mark)
+        rotation, phase = Block("branch_basis", basis), 0
+    program.apply(rotation, mark)
     program.apply(CX, parent, mark)
-    program.apply(turn.inverse(), mark)
+    program.apply(rotation.inverse(), mark)
     if phase:
         program.apply(PhaseGate(phase), mark)
 
