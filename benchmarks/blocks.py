@@ -115,8 +115,8 @@ def _piecewise(n=POLYNOMIAL_QUBITS):
         rows.append([name, *_cost(flat), power(np.abs(angles - values).max())])
     return table(
         f"The normal on {n} qubits, transpiled in the same way and with the same spare qubits. "
-        "Qiskit's gates rotate a qubit by f, while ours writes f to a register. The largest error in "
-        "f is simulated over all inputs.",
+        "Qiskit's gates rotate a qubit by f, while ours writes f to a register. The largest error "
+        "in f is simulated over all inputs.",
         ["gate", "CX", "qubits", "error"],
         rows,
     )

@@ -20,10 +20,13 @@ _ROUND_OFF = 1e-12
 """An imaginary part below this share of the peak is what removing a constant phase leaves."""
 
 
-def split_phase(sampled: SampledFunction) -> tuple[SampledFunction, SampledFunction]:
+def split_phase(
+    sampled: SampledFunction, may_change_sign: bool = True
+) -> tuple[SampledFunction, SampledFunction]:
     """A real function and an angle, with ``function = real * exp(i * angle)``.
 
-    The angle is unwrapped, and its error matters in proportion to ``|f|**2``.
+    The angle is unwrapped, and its error matters in proportion to ``|f|**2``. Where f passes
+    through zero, the real function changes sign if it may, and otherwise the angle jumps.
     """
     # A real function times a constant phase keeps its signs, and needs no jumps in the angle.
     constant = float(np.angle(sampled.mean(sampled.values**2))) / 2
@@ -35,7 +38,7 @@ def split_phase(sampled: SampledFunction) -> tuple[SampledFunction, SampledFunct
 
     top_bits = share_bits(sampled.bits, _GUIDE_BITS)
     means = sampled.cell_means(top_bits).reshape([2**bits for bits in reversed(top_bits)])
-    period = np.pi if _changes_sign(means) else 2 * np.pi
+    period = np.pi if may_change_sign and _changes_sign(means) else 2 * np.pi
     # An exact zero has no angle of its own, so it takes that of the cell before it.
     known = np.where(means.ravel() != 0, np.arange(means.size), np.argmax(means.ravel() != 0))
     guide = np.angle(means.ravel()[np.maximum.accumulate(known)]).reshape(means.shape)

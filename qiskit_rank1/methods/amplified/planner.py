@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -25,6 +26,9 @@ _ORACLE_CALL = Gates(cx=900, toffoli=200, rotations=20)
 
 _ENVELOPE_CELL = Gates(cx=2, rotations=2)
 """Each round prepares the envelope and undoes it."""
+
+_SAME_HEIGHT = 2e-3
+"""Cells of the envelope that agree to this part get one height."""
 
 _MAX_SINE = 0.98
 """The arcsine is steep near 1, so the flag's amplitude stays below this."""
@@ -112,6 +116,10 @@ def plan_amplification(
 def _with_envelope(sampled: SampledFunction, top_bits: list[int]) -> Amplification:
     envelope = np.zeros(2 ** sum(top_bits))
     np.maximum.at(envelope, sampled.cell_of(sampled.indices, top_bits), np.abs(sampled.values))
+    # Heights that are all but equal would only add tiny rotations to the envelope's circuit.
+    for higher, lower in pairwise(np.argsort(-envelope)):
+        if envelope[lower] > (1 - _SAME_HEIGHT) * envelope[higher]:
+            envelope[lower] = envelope[higher]
     excess = math.sqrt(np.mean(envelope**2))
     rounds = 0
     if excess > 1 + 1e-13:

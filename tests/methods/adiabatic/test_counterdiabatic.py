@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from scipy import special
 from scipy.linalg import expm
 
 from qiskit_rank1 import AdiabaticStatePrep, FunctionOracle, OutOfReach, StatePrep, simulate
@@ -137,6 +138,14 @@ def test_the_cost_of_the_normal_is_flat_in_n(infidelity, steps, cx):
     large = StatePrep(normal, 64, infidelity=infidelity, method="adiabatic")
     assert small.steps == large.steps <= steps
     assert small.resources().cx == large.resources().cx <= cx
+
+
+def test_a_function_through_zero_takes_the_cheaper_of_sign_and_phase():
+    def f(x):
+        return special.zeta(0.5 + 20j * x)
+
+    assert run(f, 16, infidelity=1e-6).resources().cx <= 187_811 / 20
+    assert_promise(run(f, 6, infidelity=1e-4), f(points(6)), 1e-4)
 
 
 def test_a_hash_costs_a_dozen_halves_of_its_oracle():
