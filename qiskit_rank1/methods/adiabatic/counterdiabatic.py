@@ -35,7 +35,7 @@ from qiskit_rank1.oracles.planning.search import ranked_encodings
 from qiskit_rank1.oracles.planning.tolerances import MeanSquareError
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.oracles.planning.walsh_encoding import with_correction
-from qiskit_rank1.validation import OutOfReach
+from qiskit_rank1.validation import MIN_INFIDELITY, OutOfReach
 
 _logger = logging.getLogger(__name__)
 
@@ -155,7 +155,8 @@ class _Planner:
         if steps == 0:
             schedule = replace(schedule, total_time=0.0)
         elif schedule.ancillas != "reset":
-            schedule, shape = fit_run(self._nodes, schedule, shape, self._budget, is_time_fixed)
+            goal = MIN_INFIDELITY if self._request.is_fixed else self._budget
+            schedule, shape = fit_run(self._nodes, schedule, shape, goal, is_time_fixed)
         elif not is_time_fixed:
             # What resets lose is incoherent, and no shape or spacing wins it back.
             time, _ = Predictor(self._nodes, schedule, ROUGH_STAGES).best_time(steps)
