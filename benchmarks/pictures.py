@@ -34,7 +34,7 @@ def circuits():
             jobs["error", label, steps] = adiabatic(normal, 4, steps=steps, **options)
     for steps in range(2, 9):
         jobs["error", "counterdiabatic, reflect", steps] = adiabatic(
-            normal, 4, steps=steps, total_time=1.167, **UNITARY
+            normal, 4, steps=steps, total_time=1.165, **UNITARY
         )
     for label, loader in {
         "adiabatic, linear, reset": AdiabaticStatePrep,
@@ -63,7 +63,9 @@ def morphing() -> Figure:
 
 
 def error() -> Figure:
-    return plot_error(series("error"))
+    figure = plot_error(series("error"))
+    figure.axes[0].legend(frameon=False, fontsize="small", loc="lower left")
+    return figure
 
 
 def resonant_time() -> float:

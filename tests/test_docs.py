@@ -70,30 +70,27 @@ def table(name, title):
 
 
 def measured(title, column, **cells):
-    """The infidelity that a table of measurements asks for, and the CX in one of its cells."""
+    """The count of gates in one cell of a table of measurements."""
     (row,) = [row for row in table("performance.md", title) if cells.items() <= row.items()]
-    cx = re.search(r"([\d,]+) CX", row[column]) or re.search(r"([\d,]+)", row[column])
-    method = text("performance.md").partition(f"# {title}\n")[2].partition("|")[0]
-    return re.search(r"infidelity\s(1e-\d+)", method)[1], cx[1]
+    return (re.search(r"([\d,]+) CX", row[column]) or re.search(r"([\d,]+)", row[column]))[1]
 
 
 def test_the_readme_repeats_only_measured_figures():
-    def loader(name):
-        return {n: measured("Time and memory", f"n = {n}", loader=name) for n in (16, 64)}
+    def counterdiabatic(asked):
+        return measured("The counterdiabatic schedule", "CX", asked=asked, n="16")
 
-    sources = {
-        "rank-1, as the paper builds it": {
-            16: measured("Against the paper's construction", "CX", f="normal", circuit="paper"),
-            64: ("1e-3", "not measured"),
-        },
-        'rank-1, `schedule="resonant", ancillas="reflect"`': {
-            n: measured("Against n", "CX", f="normal", n=str(n)) for n in (16, 64)
-        },
-        "`StatePrep`": loader("`StatePrep`, normal"),
-        "mps-to-circuit, tuned": loader("mps-to-circuit, tuned, normal"),
-    }
-    claimed = {
-        row["circuit"]: {n: (row["infidelity"], row[f"n = {n}"]) for n in (16, 64)}
-        for row in table("README.md", "What it costs")
-    }
-    assert claimed == sources
+    def loader(name):
+        return measured("Time and memory", "n = 64", loader=f"{name}, normal")
+
+    def t_count(f, n):
+        return measured("Against other tools", "T", f=f, n=n, asked="1e-6")
+
+    paper = measured("From the paper's construction to ours", "CX", change="the paper's circuit")
+    ours = "rank-1, counterdiabatic"
+    assert [list(row.values()) for row in table("README.md", "What it costs")] == [
+        ["rank-1, as the paper builds it", "1e-3", "16", paper, ""],
+        [ours, "1e-3", "16", counterdiabatic("1e-3"), ""],
+        [ours, "1e-6", "16", counterdiabatic("1e-6"), t_count("normal, rank-1", "16")],
+        ["`StatePrep`", "1e-6", "64", loader("`StatePrep`"), t_count("normal, fine grid", "64")],
+        ["mps-to-circuit, tuned", "1e-6", "64", loader("mps-to-circuit, tuned"), ""],
+    ]
