@@ -7,11 +7,10 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.quantum_info import DensityMatrix, state_fidelity
 from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime.fake_provider import FakeKingston
-from scipy import stats
 
 from benchmarks.functions import UNITARY, lognormal, normal
 from benchmarks.report import table
-from qiskit_rank1 import AdiabaticStatePrep, StatePrep, fit_to_backend
+from qiskit_rank1 import AdiabaticStatePrep, fit_to_backend
 
 METHOD = (
     "Simulated exactly on Aer's density matrix with the noise of `FakeKingston`: gate errors, "
@@ -91,33 +90,17 @@ def circuits():
             jobs["adiabatic", label] = partial(
                 AdiabaticStatePrep, f, n, infidelity=infidelity, **options
             )
-    for method in ("auto", "grover_rudolph", "amplified"):
-        jobs["loader", method] = partial(
-            StatePrep, stats.norm(0.5, 0.1), 5, domain=(0, 1), infidelity=1e-3, method=method
-        )
     return jobs
 
 
 def tables() -> dict[str, str]:
     """The Markdown of each table, by title."""
-    adiabatic, loaders = {}, {}
-    for (kind, label), build in circuits().items():
-        prep = build()
-        if kind == "adiabatic":
-            adiabatic[f"{label}, r = {prep.steps}"] = prep
-        else:
-            loaders[f"`{label}`"] = prep
-    lines = rows(adiabatic | loaders)
+    built = {label: build() for (_, label), build in circuits().items()}
+    lines = rows({f"{label}, r = {prep.steps}": prep for label, prep in built.items()})
     return {
         "The smallest adiabatic circuits under noise": table(
             "`AdiabaticStatePrep` of the lognormal and the normal, in r steps. " + METHOD,
             COLUMNS,
-            [lines[label] for label in adiabatic],
-        ),
-        "A 5-qubit normal distribution under noise": table(
-            "`StatePrep` of `stats.norm(0.5, 0.1)` on [0, 1) at infidelity 1e-3, by method, "
-            "simulated in the same way.",
-            COLUMNS,
-            [lines[label] for label in loaders],
-        ),
+            list(lines.values()),
+        )
     }
