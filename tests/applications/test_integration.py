@@ -58,6 +58,7 @@ def test_without_the_evolution_there_is_no_answer(no_evolution):
         integrate(np.exp, 2, seed=1)
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_at_the_stated_rate():
     assert_covers(functools.partial(integrate, [3, -1], 1, rtol=0.1, confidence=0.8), 1)
 

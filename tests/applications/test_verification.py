@@ -41,6 +41,7 @@ def test_a_wide_register():
     check(verify(uniform(40), lambda x: 2 + x, shots=1000, confidence=0.999, seed=1), 75 / 76)
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_at_the_stated_rate(monkeypatch):
     """One long run is cut into many, so that the circuit is simulated once."""
     runs, shots, batches = 60, 200, []

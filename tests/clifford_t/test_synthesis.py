@@ -100,6 +100,7 @@ def test_a_recurring_angle_is_synthesised_once(monkeypatch):
     assert len(calls) == 2, "one for each kind of word"
 
 
+@pytest.mark.slow
 def test_words_depend_on_neither_the_process_nor_the_order():
     jobs = [(0.0131 * k, 10.0 ** -(2 + k % 9)) for k in range(1, 28)]
     script = (

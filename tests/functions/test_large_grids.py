@@ -37,6 +37,7 @@ def amplitudes(prep, states):
         (40, [10**9 + 5, 10**9 + 77777, 10**9 + 200001], (10**9, 10**9 + 2**18)),
     ],
 )
+@pytest.mark.slow
 def test_isolated_points_are_all_found(n, states, window):
     prep = StatePrep(lambda j: np.isin(j, states), n, domain=(0, 2**n), window=window)
     assert abs(amplitudes(prep, states).sum()) ** 2 / len(states) > 1 - 1e-4

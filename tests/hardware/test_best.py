@@ -19,6 +19,7 @@ def line(error, size=4):
     return backend
 
 
+@pytest.mark.slow
 def test_the_choice_is_the_best_under_simulated_noise():
     backend, target = fake_provider.FakeManilaV2(), normalised(normal(points(5)))
     noisy = AerSimulator.from_backend(backend, method="density_matrix", max_parallel_threads=1)

@@ -44,6 +44,7 @@ def routed(circuit, level, entangler="cz"):
     level=st.sampled_from([2, 3]),
     entangler=st.sampled_from(["cz", "cx", "ecr"]),
 )
+@pytest.mark.slow
 def test_the_promise_holds_or_is_warned_of(family, a, n, method, digits, level, entangler):
     infidelity, n = 10.0**-digits, min(n, 3) if method == "adiabatic" else n
     values = family(a, points(n))

@@ -39,6 +39,7 @@ def test_the_table_says_why_a_method_cannot():
 
 
 @pytest.mark.parametrize("f", [normal, lognormal])
+@pytest.mark.slow
 def test_cost_at_a_millionth_is_low_and_flat_in_n(f):
     small, large = (StatePrep(f, n, infidelity=1e-6) for n in (16, 64))
     assert small.resources().cx == large.resources().cx <= 123
@@ -53,6 +54,7 @@ def test_amplification_takes_three_loads_at_any_width(sigma):
     assert_promise(prep, f(points(13)), 1e-6)
 
 
+@pytest.mark.slow
 def test_amplification_takes_more_rounds_where_no_envelope_helps():
     def f(x):
         return 0.05 + gaussian(0.3, 1e-5)(x) * 30
@@ -108,6 +110,7 @@ def test_naming_the_method_of_two_variables_gives_the_same_circuit(name):
     assert prep.resources().cx <= {"bond": 90, "ridge": 180, "vortex": 65}[name]
 
 
+@pytest.mark.slow
 def test_naming_the_methods_of_a_product_gives_the_same_circuit():
     def f(x, y):
         return normal(x) * slater(y)

@@ -43,6 +43,7 @@ def test_every_input_of_a_small_grid(name, method, n, value_bits):
 @pytest.mark.parametrize(
     ("name", "n"), [*((name, 32) for name in FUNCTIONS), ("jump", 64), ("root", 70)]
 )
+@pytest.mark.slow
 def test_a_large_grid_at_random_and_beside_its_singular_points(name, n):
     f, rng = FUNCTIONS[name], np.random.default_rng(0)
     indices = [int(u * 2**n) for u in rng.random(3000)]

@@ -139,6 +139,7 @@ def test_a_large_value_too_rare_to_sample_is_not_ruled_out(moments):
         lambda oracle, n: verify(QuantumCircuit(n), oracle),
     ],
 )
+@pytest.mark.slow
 def test_nothing_else_rules_it_out_either(use):
     with pytest.raises(ValueError, match="too uncertain"):
         use(all_ones(24, scale=1e4), 24)

@@ -100,6 +100,7 @@ def test_a_spike_on_a_background_is_beyond_the_rank_1_method():
 
 
 @pytest.mark.filterwarnings("ignore::qiskit_rank1.CoarseGridWarning")
+@pytest.mark.slow
 def test_a_singular_density_keeps_the_promise():
     options = {"domain": (0, 14), "encoding": "integral", **FAST}
     masses = np.diff(stats.gamma(0.5).cdf(np.linspace(0, 14, 2**7 + 1)))

@@ -47,6 +47,7 @@ def test_a_comb_is_the_function_with_its_phase_and_its_odds():
 @pytest.mark.parametrize(
     ("count", "width", "weight"), [(4, 0.2, 0.005), (5, 0.3, 0.9), (10, 0.4, 0.02)]
 )
+@pytest.mark.slow
 def test_a_distant_and_unequal_mode_is_found(count, width, weight):
     rng = np.random.default_rng(count)
     centre = rng.choice([-1, 1], count) * rng.uniform(2, 3.5, count)

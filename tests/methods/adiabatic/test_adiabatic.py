@@ -71,6 +71,7 @@ def test_the_promise_at_other_sizes_and_accuracies(f, n, infidelity, options):
         (OTHERS[2], 4, 1e-6, FAST),
     ],
 )
+@pytest.mark.slow
 def test_the_promise_after_transpiling_to_cz(f, n, infidelity, options):
     prep = AdiabaticStatePrep(f, n, infidelity=infidelity, **options)
     flat = transpile(prep, basis_gates=["cz", "rz", "sx", "x"], seed_transpiler=0)

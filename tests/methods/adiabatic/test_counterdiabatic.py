@@ -63,6 +63,7 @@ def test_a_window_and_two_variables():
     assert_promise(prep, np.cos(3 * x * y).ravel(), 1e-5)
 
 
+@pytest.mark.slow
 def test_an_even_function_is_folded_and_a_cusp_gets_cells():
     x = points(8)
     even = run(normal(x + 2**-9), 8, infidelity=1e-4, window=(0, 1))
@@ -140,6 +141,7 @@ def test_the_cost_of_the_normal_is_flat_in_n(infidelity, steps, cx):
     assert small.resources().cx == large.resources().cx <= cx
 
 
+@pytest.mark.slow
 def test_a_function_through_zero_takes_the_cheaper_of_sign_and_phase():
     def f(x):
         return special.zeta(0.5 + 20j * x)

@@ -37,6 +37,7 @@ def test_state_and_cost(name):
 
 
 @pytest.mark.parametrize("name", ["normal", "lognormal"])
+@pytest.mark.slow
 def test_cost_is_the_same_on_every_fine_grid(name):
     coarse, fine = (make(build_mps, FUNCTIONS[name], n, 1e-6).resources.cx for n in (16, 64))
     assert coarse == fine <= CEILINGS[name]
