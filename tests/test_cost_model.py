@@ -65,6 +65,7 @@ def test_the_walsh_terms_of_a_qubit(f):
 
 @pytest.mark.parametrize("f", [normal, np.sqrt])
 @pytest.mark.parametrize(("degree", "budget"), [(0, 1e-4), (1, 1e-6), (2, 1e-8), (3, 1e-11)])
+@pytest.mark.slow
 def test_a_table_or_arithmetic(f, degree, budget):
     sampled = read_function(f, 24, infidelity=budget).sampled
     (encoding,) = MeanSquareError(sampled, budget).encodings(degree, 2**16)
