@@ -114,12 +114,7 @@ def _load(read: Callable[[float], GridFunction], infidelity: float) -> Program:
         warnings.filterwarnings("ignore", "infidelity=.* is below")
         function = read(infidelity)
         prep = StatePrep(function, function.grid.sizes, infidelity=infidelity)  # type: ignore[arg-type]
-    program = Program()
-    program.register(prep.num_qubits)
-    program.global_phase = float(prep.global_phase)
-    for step in prep.data:
-        program.apply(step.operation, [prep.find_bit(qubit).index for qubit in step.qubits])
-    return program
+    return Program.of_circuit(prep)
 
 
 def _is_same(own: Grid, grid: Grid) -> bool:

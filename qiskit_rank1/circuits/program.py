@@ -41,6 +41,16 @@ class Program(Storable, kind="program"):
         self._borrowed: Register = []
         self._computed: list[Operation] = []
 
+    @classmethod
+    def of_circuit(cls, circuit: QuantumCircuit) -> Program:
+        """The top level of a circuit that has no measurements, with its global phase."""
+        program, place = cls(), {qubit: index for index, qubit in enumerate(circuit.qubits)}
+        program.register(circuit.num_qubits)
+        program.global_phase = float(circuit.global_phase)
+        for step in circuit.data:
+            program.apply(step.operation, [place[qubit] for qubit in step.qubits])
+        return program
+
     def register(self, size: int) -> Register:
         """New qubits that stay allocated."""
         self.num_qubits += size

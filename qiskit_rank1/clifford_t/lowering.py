@@ -15,7 +15,7 @@ from qiskit_rank1.circuits.parity import ParityRotationGate
 from qiskit_rank1.circuits.program import Operation, Program
 from qiskit_rank1.clifford_t.gates import ROTATIONS, word_gate
 from qiskit_rank1.clifford_t.words import EIGHTH, Word, approximate
-from qiskit_rank1.resources.hierarchy import body_of, definition_of, is_rotation
+from qiskit_rank1.resources.hierarchy import definition_of, is_rotation
 from qiskit_rank1.resources.t_count import ANGLE_ROUND_OFF, FIXED_T_COUNTS
 
 
@@ -148,11 +148,7 @@ def _program_of(gate: Instruction) -> Program:
             f'optimize="t" cannot open the gate {gate.name!r}. Give it a definition in standard '
             "gates."
         )
-    program = Program()
-    program.register(gate.num_qubits)
-    program.operations = [(part, tuple(wires)) for part, wires in body_of(definition).steps]
-    program.global_phase = float(definition.global_phase)
-    return program
+    return Program.of_circuit(definition)
 
 
 def _about_axes(gate: Gate) -> tuple[list[tuple[str, float]], float]:

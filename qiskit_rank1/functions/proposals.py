@@ -9,12 +9,11 @@ from typing import Protocol
 
 import numpy as np
 
-from qiskit_rank1.functions.cross.peaks import uniform_points
 from qiskit_rank1.functions.fitting.piecewise import Piecewise
 from qiskit_rank1.functions.grid import Indices, Reals, join_index, low_mask
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.sampled_function import SampledFunction
-from qiskit_rank1.functions.sampling.scanning import random_words
+from qiskit_rank1.functions.sampling.scanning import random_words, uniform_points
 
 _SAMPLE = 2**14
 """So many points give a mean square to about a percent."""

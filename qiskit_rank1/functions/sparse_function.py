@@ -58,11 +58,15 @@ class Entries:
         samples[list(self.states)] = self.values
         return samples
 
-    def infidelity(self, amplitudes: Mapping[int, complex]) -> float:
-        """The infidelity of a normalised state, of which these amplitudes are a part."""
+    def overlap(self, amplitudes: Mapping[int, complex]) -> complex:
+        """That of the normalised entries with a state, of which these amplitudes are a part."""
         target = self.values / np.abs(self.values).max()
         overlap = np.vdot(target, [amplitudes.get(state, 0) for state in self.states])
-        return max(0.0, 1 - float(abs(overlap) / np.linalg.norm(target)) ** 2)
+        return complex(overlap / np.linalg.norm(target))
+
+    def infidelity(self, amplitudes: Mapping[int, complex]) -> float:
+        """The infidelity of such a state, if it is normalised."""
+        return max(0.0, 1 - abs(self.overlap(amplitudes)) ** 2)
 
     def __call__(self, indices: Indices) -> Values:
         values: Values = self.listed[join_index(indices, self.sizes)]

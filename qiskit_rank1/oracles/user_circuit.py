@@ -15,7 +15,7 @@ from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import X
 from qiskit_rank1.engine import map_basis_states
-from qiskit_rank1.functions.grid import Grid, Indices, Reals, all_indices, low_mask
+from qiskit_rank1.functions.grid import Grid, Indices, Reals, all_indices
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.functions.sampling.analysis import (
@@ -25,7 +25,7 @@ from qiskit_rank1.functions.sampling.analysis import (
     root_mean_square,
 )
 from qiskit_rank1.functions.sampling.budget import WHOLE_QUBITS
-from qiskit_rank1.functions.sampling.scanning import random_words
+from qiskit_rank1.functions.sampling.scanning import uniform_points
 from qiskit_rank1.oracles.planning.value_encoding import register_encoding
 from qiskit_rank1.stored import Storable
 from qiskit_rank1.validation import check_infidelity, check_positive, check_real
@@ -74,14 +74,8 @@ def standard_program(circuit: QuantumCircuit | Gate, least_qubits: int) -> Progr
         raise ValueError(
             f"circuit must be unitary and fully bound, but has {', '.join(strays) or 'parameters'}."
         )
-    program = Program()
-    program.register(flat.num_qubits)
-    program.global_phase = float(flat.global_phase)
-    for instruction in flat.data:
-        if instruction.name != "barrier":
-            program.apply(
-                instruction.operation, [flat.find_bit(q).index for q in instruction.qubits]
-            )
+    program = Program.of_circuit(flat)
+    program.operations = [(gate, q) for gate, q in program.operations if gate.name != "barrier"]
     return program
 
 
@@ -171,8 +165,7 @@ def _unsigned(gate: Block, format: ValueFormat, index_bits: int) -> Block:
 def _sample(runner: _Runner, moments: Moments, infidelity: float) -> Analysis:
     wanted = _BATCH if moments.mean_square else min(100 / infidelity, MAX_SAMPLED_INPUTS)
     count = max(2 ** math.ceil(math.log2(wanted)), _BATCH)
-    words = random_words(np.random.default_rng(0), (count, len(runner.bits)))
-    indices = words & low_mask(np.array(runner.bits))
+    indices = uniform_points(runner.bits, count, np.random.default_rng(0))
     values, weights = runner(indices), np.full(count, 1 / count)
     scale = root_mean_square(SampledFunction(runner.bits, runner, indices, weights, values, False))
     stated = [(1, moments.mean), (2, moments.mean_square)]

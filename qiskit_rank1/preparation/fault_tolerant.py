@@ -96,7 +96,7 @@ def _swept(
     limit: float,
 ) -> Candidate | None:
     kept, misses = 1 - candidate.infidelity, _misses(groups, sampled)
-    choice = choose_words(misses, spare * kept, limit) if spare > 0 else None
+    choice = choose_words(misses, spare * kept, limit)
     if choice is None:
         return None
     words = iter(choice.words)
@@ -160,7 +160,4 @@ def _overlap(program: Program, function: GridFunction, most_amplitudes: int) -> 
             return complex(np.vdot(function.amplitudes(), state.amplitudes(qubits)))
     except SimulationTooLargeError:
         return None
-    made, entries = state.nonzero_amplitudes(qubits), function.entries
-    target = entries.values / np.abs(entries.values).max()
-    overlap = np.vdot(target, [made.get(index, 0) for index in entries.states])
-    return complex(overlap / np.linalg.norm(target))
+    return function.entries.overlap(state.nonzero_amplitudes(qubits))

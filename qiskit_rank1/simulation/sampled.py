@@ -9,10 +9,10 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qiskit_rank1.engine.memory import SimulationTooLargeError
-from qiskit_rank1.functions.cross.peaks import uniform_points
 from qiskit_rank1.functions.grid import Indices, Values
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.proposals import proposal_for
+from qiskit_rank1.functions.sampling.scanning import uniform_points
 from qiskit_rank1.resources import count_resources
 from qiskit_rank1.simulation.matrix_product import Bits, MatrixProductState
 

@@ -10,12 +10,12 @@ import numpy as np
 
 from qiskit_rank1.functions.cross.comb import Comb
 from qiskit_rank1.functions.cross.edges import CELL_BITS, roughest_points
-from qiskit_rank1.functions.cross.peaks import log_volumes, uniform_points
+from qiskit_rank1.functions.cross.peaks import log_volumes
 from qiskit_rank1.functions.grid import Indices, Reals, Values
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.functions.sampling.budget import LEAST_BITS, MAX_FIT_VARIABLES
 from qiskit_rank1.functions.sampling.inspection import Inspection
-from qiskit_rank1.functions.sampling.scanning import scan
+from qiskit_rank1.functions.sampling.scanning import scan, uniform_points
 
 _SAMPLE_BITS = 12
 """Each of the three kinds of fresh points has 2**this, which gives the error to some percent."""

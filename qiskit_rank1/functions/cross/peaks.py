@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from qiskit_rank1.functions.encoding.sources import Source
 from qiskit_rank1.functions.grid import Indices, Reals, low_mask
 from qiskit_rank1.functions.sampling.inspection import Inspection
-from qiskit_rank1.functions.sampling.scanning import random_words
+from qiskit_rank1.functions.sampling.scanning import random_words, uniform_points
 
 _STRIDES = (3, 3, 3, 4, 4, 5, 5, 6, 7, 9)
 """A climb's steps are 2**-these of the domain. Longer ones would leap from one mode to another."""
@@ -44,11 +44,6 @@ _WALK_SWEEPS = 12
 
 _FINEST_STEP = 24
 """Widths are looked for down to 2**-this of the domain."""
-
-
-def uniform_points(bits: Sequence[int], count: int, rng: np.random.Generator) -> Indices:
-    """Random points of the grid."""
-    return random_words(rng, (count, len(bits))) & low_mask(np.array(bits))
 
 
 def find_peaks(task: Inspection) -> Indices:

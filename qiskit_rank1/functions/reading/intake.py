@@ -77,8 +77,6 @@ def read_function(
     is_distribution, is_oracle = distributions.is_distribution(f), hasattr(f, "_as_grid_function")
     if is_distribution:
         distributions.check_distribution(f, len(sizes))
-    if isinstance(endpoint, _DefaultFalse):
-        endpoint = None
     grid = _read_grid(f, sizes, domain, endpoint, grid_map, defaults)
     ends = None if window is None else read_intervals("window", window, len(sizes))
     if pad and (is_distribution or is_oracle or callable(f)):
@@ -119,8 +117,7 @@ def read_function(
 
 def read_grid(f: Any, num_state_qubits: Any, domain: Any, endpoint: bool, grid_map: Any) -> Grid:
     """Check the grid of f, without evaluating f."""
-    given = None if isinstance(endpoint, _DefaultFalse) else endpoint
-    return _read_grid(f, read_sizes(num_state_qubits), domain, given, grid_map, None)
+    return _read_grid(f, read_sizes(num_state_qubits), domain, endpoint, grid_map, None)
 
 
 def _read_grid(
@@ -131,6 +128,8 @@ def _read_grid(
     grid_map: Any,
     defaults: Grid | None,
 ) -> Grid:
+    if isinstance(endpoint, _DefaultFalse):
+        endpoint = None
     closed = endpoint is not None and check_flag("endpoint", endpoint)
     own = getattr(f, "_oracle_grid", None)
     if own is not None and own.sizes == sizes:

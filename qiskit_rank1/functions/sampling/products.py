@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -73,9 +73,14 @@ def holds_at(factors: Sequence[Source], source: Source, points: Indices) -> bool
     """Whether the product of the factors is ``source`` at each point, however small it is there."""
     if not len(points):
         return True
+    product = math.prod(_factor_values(factors, points))
+    return bool(np.allclose(product, source(points), _TOLERANCE**0.5, _UNDERFLOW))
+
+
+def _factor_values(factors: Sequence[Source], points: Indices) -> Iterator[Values]:
+    """Each factor at the points, from one evaluation for each distinct value of its variable."""
     lines = (np.unique(column, return_inverse=True) for column in points.T)
-    values = (part(line[:, None])[at] for part, (line, at) in zip(factors, lines, strict=True))
-    return bool(np.allclose(math.prod(values), source(points), _TOLERANCE**0.5, _UNDERFLOW))
+    return (part(line[:, None])[at] for part, (line, at) in zip(factors, lines, strict=True))
 
 
 def _slices(source: Source, anchor: Indices) -> list[Slice]:
@@ -93,9 +98,7 @@ def _agree(factors: Iterable[Values], values: Values, scale: float = 0.0) -> boo
 
 
 def _holds(slices: Sequence[Slice], indices: Indices, values: Values) -> bool:
-    lines = (np.unique(column, return_inverse=True) for column in indices.T)
-    factors = (part(line[:, None])[at] for part, (line, at) in zip(slices, lines, strict=True))
-    return _agree(factors, values)
+    return _agree(_factor_values(slices, indices), values)
 
 
 def _holds_in_box(source: Source, slices: Sequence[Slice], box: Box) -> bool:

@@ -53,6 +53,11 @@ def random_words(rng: np.random.Generator, shape: Sequence[int]) -> Indices:
     return rng.integers(0, 2**64, tuple(shape), dtype=np.uint64)
 
 
+def uniform_points(bits: Sequence[int], count: int, rng: np.random.Generator) -> Indices:
+    """Random points of the grid."""
+    return random_words(rng, (count, len(bits))) & low_mask(np.array(bits))
+
+
 def _stratified(bits: Sequence[int], level: int, rng: np.random.Generator) -> Indices:
     top = share_bits(bits, level)
     rest = np.subtract(bits, top)

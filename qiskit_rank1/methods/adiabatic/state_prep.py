@@ -102,11 +102,10 @@ class AdiabaticStatePrep(Preparation, kind="AdiabaticStatePrep"):
         synthesis: str = "auto",
         optimize: str = "cx",
     ) -> None:
-        cost = read_objective(optimize).at(check_infidelity(infidelity))
+        objective, allowed = read_objective(optimize), check_infidelity(infidelity)
+        cost = objective.at(allowed)
         options = StepOptions(oracle, synthesis, value_bits, cost)
-        request = Request(
-            check_infidelity(infidelity), schedule, ancillas, steps, total_time, options
-        )
+        request = Request(allowed, schedule, ancillas, steps, total_time, options)
         function = read_function(
             f,
             num_state_qubits,

@@ -10,9 +10,8 @@ from qiskit.circuit import QuantumCircuit
 
 from qiskit_rank1 import engine
 from qiskit_rank1.circuits.program import Program
-from qiskit_rank1.functions.grid import Indices, low_mask
 from qiskit_rank1.functions.sampled_function import SampledFunction, share_bits, top_positions
-from qiskit_rank1.functions.sampling.scanning import random_words
+from qiskit_rank1.functions.sampling.scanning import uniform_points
 from qiskit_rank1.methods.filtering.initial import Initial
 from qiskit_rank1.methods.filtering.model import Mixture, state_of
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
@@ -116,8 +115,7 @@ def _resampled(sampled: SampledFunction, shaped: list[int]) -> SampledFunction:
         top = top_positions(sampled.bits, share_bits(sampled.bits, total))
         listed += sorted(set(top) - set(listed))[: max(0, _SAMPLE_BITS - len(listed))]
     count = np.arange(2 ** len(listed), dtype=np.uint64)
-    words = random_words(np.random.default_rng(0), (len(count), len(sampled.bits)))
-    indices: Indices = words & low_mask(np.array(sampled.bits))
+    indices = uniform_points(sampled.bits, len(count), np.random.default_rng(0))
     for place, (axis, bit) in enumerate(_axis_and_bit(sampled, position) for position in listed):
         indices[:, axis] ^= ((indices[:, axis] >> bit ^ count >> place) & 1) << bit
     weights = np.full(len(count), 1 / len(count))

@@ -36,9 +36,4 @@ def _flip(width: int) -> Gate:
     """X with ``width`` controls, then the target, then qubits that are borrowed in any state."""
     if width == 0:
         return X
-    circuit, program = synth_mcx_n_dirty_i15(width), Program()
-    program.register(circuit.num_qubits)
-    for step in circuit.data:
-        program.apply(step.operation, [circuit.find_bit(qubit).index for qubit in step.qubits])
-    program.global_phase = circuit.global_phase
-    return Block("dirty_mcx", program)
+    return Block("dirty_mcx", Program.of_circuit(synth_mcx_n_dirty_i15(width)))

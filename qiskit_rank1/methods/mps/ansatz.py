@@ -90,12 +90,17 @@ def fit_ansatz(
         entanglers, angles, cap, iterations = entanglers[best], angles[best], 30 * cap, 8
 
 
+def angles_to_zero(vector: Values, axes: int) -> Reals:
+    """The angles of the rotation that takes one qubit's ``vector`` to 0."""
+    if axes == 1:
+        return np.array([-2 * np.arctan2(*vector.real[::-1])])
+    return np.array([np.angle(vector[0] * vector[1].conj()), -2 * np.arctan2(*abs(vector[::-1]))])
+
+
 def lone_rotation(vector: Values) -> Ansatz:
     """The ansatz on one qubit that takes ``vector`` to 0."""
-    if not np.iscomplexobj(vector):
-        return Ansatz(1, np.empty(0, np.intp), np.array([[-2 * np.arctan2(*vector[::-1])]]))
-    angles = np.angle(vector[0] * vector[1].conj()), -2 * np.arctan2(*np.abs(vector[::-1]))
-    return Ansatz(1, np.empty(0, np.intp), np.array([angles]))
+    angles = angles_to_zero(vector, 2 if np.iscomplexobj(vector) else 1)
+    return Ansatz(1, np.empty(0, np.intp), angles[None])
 
 
 def shift_ansatz(rotation: Ansatz, width: int) -> Ansatz:

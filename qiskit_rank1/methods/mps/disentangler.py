@@ -9,7 +9,7 @@ import numpy as np
 
 from qiskit_rank1.functions.fitting.piecewise import Integers
 from qiskit_rank1.functions.grid import Reals, Values
-from qiskit_rank1.methods.mps.ansatz import Ansatz
+from qiskit_rank1.methods.mps.ansatz import Ansatz, angles_to_zero
 from qiskit_rank1.numerics.snapping import BLOCK_THRESHOLD, ROTATION_THRESHOLD, snapped
 
 Gate = tuple[Values | None, Sequence[int]]
@@ -134,10 +134,3 @@ def rotations(angles: Reals) -> Values:
     if angles.shape[-1] > 1:
         matrices = matrices * np.exp(angles[..., :1, None] * np.array([-0.5j, 0.5j]))
     return matrices
-
-
-def angles_to_zero(vector: Values, axes: int) -> Reals:
-    """The angles of the rotation that takes one qubit's ``vector`` to 0."""
-    if axes == 1:
-        return np.array([-2 * np.arctan2(*vector.real[::-1])])
-    return np.array([np.angle(vector[0] * vector[1].conj()), -2 * np.arctan2(*abs(vector[::-1]))])
