@@ -99,6 +99,7 @@ class FunctionRotation(_AngleGate, kind="FunctionRotation"):
             of the mean of the function in each cell.
         endpoint: Whether the last grid point is ``b``.
         grid_map: A map ``x = q(u)`` from the uniform grid on ``domain`` to the real points.
+        pad: Whether to fill up a short array with zeros.
 
     Attributes:
         num_state_qubits: The size of the index register, and so the position of the target.
@@ -129,9 +130,12 @@ class FunctionRotation(_AngleGate, kind="FunctionRotation"):
         encoding: str = "pointwise",
         endpoint: bool = DEFAULT_ENDPOINT,
         grid_map: GridMap | None = None,
+        pad: bool = False,
     ) -> None:
         grid = {"domain": domain, "encoding": encoding, "endpoint": endpoint, "grid_map": grid_map}
-        super().__init__("function_rotation", angle, num_state_qubits, max_error, optimize, **grid)
+        super().__init__(
+            "function_rotation", angle, num_state_qubits, max_error, optimize, pad=pad, **grid
+        )
 
 
 class FunctionPhase(_AngleGate, kind="FunctionPhase"):
@@ -152,6 +156,7 @@ class FunctionPhase(_AngleGate, kind="FunctionPhase"):
             of the mean of the function in each cell.
         endpoint: Whether the last grid point is ``b``.
         grid_map: A map ``x = q(u)`` from the uniform grid on ``domain`` to the real points.
+        pad: Whether to fill up a short array with zeros.
 
     Attributes:
         num_state_qubits: The size of the index register.
@@ -182,6 +187,9 @@ class FunctionPhase(_AngleGate, kind="FunctionPhase"):
         encoding: str = "pointwise",
         endpoint: bool = DEFAULT_ENDPOINT,
         grid_map: GridMap | None = None,
+        pad: bool = False,
     ) -> None:
         grid = {"domain": domain, "encoding": encoding, "endpoint": endpoint, "grid_map": grid_map}
-        super().__init__("function_phase", phase, num_state_qubits, max_error, optimize, **grid)
+        super().__init__(
+            "function_phase", phase, num_state_qubits, max_error, optimize, pad=pad, **grid
+        )

@@ -49,6 +49,7 @@ class FunctionOracle(CountedBlock, kind="FunctionOracle"):
             mass of f in each cell.
         endpoint: Whether the last grid point is ``b``.
         grid_map: A map ``x = q(u)`` from the uniform grid on ``domain`` to the real points.
+        pad: Whether to fill up a short array with zeros.
         value_bits: Asks for ``max_error <= 2**(1 - value_bits) * max|f|``. The value register may
             have a few more qubits than this.
         method: ``"arithmetic"`` for piecewise polynomials, ``"table"`` for a lookup, or ``"auto"``
@@ -85,6 +86,7 @@ class FunctionOracle(CountedBlock, kind="FunctionOracle"):
         encoding: str = "pointwise",
         endpoint: bool = DEFAULT_ENDPOINT,
         grid_map: GridMap | None = None,
+        pad: bool = False,
         value_bits: int,
         method: str = "auto",
     ) -> None:
@@ -98,6 +100,7 @@ class FunctionOracle(CountedBlock, kind="FunctionOracle"):
             encoding=encoding,
             endpoint=endpoint,
             grid_map=grid_map,
+            pad=pad,
         )
         sampled, scale = function.checked_sample, function.scale
         parts = [sampled] if sampled.is_real else [sampled.mapped(np.real), sampled.mapped(np.imag)]

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from qiskit_rank1.alerts import warn
 from qiskit_rank1.functions.encoding.sources import ENCODINGS, Pointwise, Samples, encode_callable
 from qiskit_rank1.functions.grid import Axis, Grid, Values
 from qiskit_rank1.functions.reading.arrays import (
@@ -26,7 +27,7 @@ from qiskit_rank1.oracles.function import FunctionOracle
 from qiskit_rank1.oracles.planning.grid_values import GridValues
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding, register_encoding
 from qiskit_rank1.oracles.user_circuit import ValueFormat
-from qiskit_rank1.validation import MIN_INFIDELITY, check_choice
+from qiskit_rank1.validation import MIN_INFIDELITY, check_choice, check_flag
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,20 +52,38 @@ class FunctionValues:
 
 
 def read_values(
-    f: Any, num_state_qubits: Any, *, domain: Any, encoding: str, endpoint: Any, grid_map: Any
+    f: Any,
+    num_state_qubits: Any,
+    *,
+    domain: Any,
+    encoding: str,
+    endpoint: Any,
+    grid_map: Any,
+    pad: bool = False,
 ) -> FunctionValues:
-    """Check f with its grid. An oracle is never run."""
+    """Check f with its grid. An oracle is never run, and ``pad`` fills an array with zeros."""
     check_choice("encoding", encoding, ENCODINGS)
     if is_distribution(f):
         given = {"domain": domain, "encoding": encoding, "endpoint": endpoint, "grid_map": grid_map}
-        function = read_function(f, num_state_qubits, infidelity=MIN_INFIDELITY, **given)
+        function = read_function(f, num_state_qubits, infidelity=MIN_INFIDELITY, pad=pad, **given)
         values = GridValues.of(function.grid, function.source, function.budget)
         return FunctionValues(function.grid, values)
-    return values_on(f, read_grid(f, num_state_qubits, domain, endpoint, grid_map), encoding)
+    grid = read_grid(f, num_state_qubits, domain, endpoint, grid_map)
+    is_listed = not (callable(f) or isinstance(f, FunctionOracle | numbers.Number))
+    if check_flag("pad", pad) and not is_listed:
+        warn("pad=True has no effect: it fills up a short array, and the function is not an array.")
+    return values_on(f, grid, encoding, pad=pad)
 
 
-def values_on(f: Any, grid: Grid, encoding: str = "pointwise") -> FunctionValues:
-    """Check a number, a callable, a list of values or an oracle on a grid that is settled."""
+def values_on(
+    f: Any, grid: Grid, encoding: str = "pointwise", *, pad: bool = False
+) -> FunctionValues:
+    """Check a number, a callable, a list of values or an oracle on a grid that is settled.
+
+    ``pad`` fills a short array with zeros. Other forms ignore it without a warning, since the
+    caller may have taken it for another of its arguments.
+    """
+    pad = check_flag("pad", pad)
     if isinstance(f, FunctionOracle):
         if encoding != "pointwise":
             raise ValueError("An oracle is used as it is: leave out encoding.")
@@ -74,10 +93,10 @@ def values_on(f: Any, grid: Grid, encoding: str = "pointwise") -> FunctionValues
     if is_dictionary(f) or is_sparse(f):
         if not (f.count_nonzero() if is_sparse(f) else np.any(list(f.values()))):
             return values_on(0.0, grid)
-        entries = read_entries(f, grid, encoding, pad=False)
+        entries = read_entries(f, grid, encoding, pad)
         return FunctionValues(grid, GridValues(grid, entries, Budget()))
     if not callable(f):
-        samples = Samples(grid.bits, read_samples(f, grid, encoding, pad=False))
+        samples = Samples(grid.bits, read_samples(f, grid, encoding, pad))
         return FunctionValues(grid, GridValues(grid, samples, Budget()))
     source = encode_callable(f, grid, encoding, None)
     evaluator = source.function if isinstance(source, Pointwise) else source.density
