@@ -26,7 +26,7 @@ class Estimate(Storable, Generic[Number], kind="Estimate"):
         interval: Bounds that allow for both shot noise and the circuits' own error. For a complex
             value they are opposite corners of a rectangle.
         confidence: The least chance that ``interval`` holds the true value.
-        shots: All shots taken, those of any search included.
+        shots: All shots that the sampler returned, those of any search included.
         oracle_calls: The oracle calls of all those shots together.
         circuit: After amplitude estimation of a real value, the loader and the payoff gate. It
             goes to qiskit-algorithms as ``EstimationProblem(circuit, objective_qubit,

@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from contextlib import ExitStack
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,7 +41,7 @@ class Executor:
     """A sampler, with whatever it needs to accept our circuits. Use it in a ``with`` block.
 
     Attributes:
-        shots: The shots taken so far.
+        shots: The shots that the sampler has returned so far.
         oracle_calls: The oracle calls in those shots.
     """
 
@@ -90,7 +90,11 @@ class Executor:
             )
 
     def measure(self, program: Program, qubits: Sequence[int], shots: int) -> NDArray[np.bool_]:
-        """The values of ``qubits``, one row for each shot in which postselection succeeds."""
+        """The values of ``qubits``, one row for each shot in which postselection succeeds.
+
+        At least ``shots`` are taken. A sampler may return more than it is asked for, as IBM's does
+        when it twirls, and all of them are kept. If it returns fewer, further jobs take the rest.
+        """
         readout = ClassicalRegister(len(qubits), "readout")
         flags = ClassicalRegister(program.num_measurements, POSTSELECT)
         registers = (QuantumRegister(program.num_qubits, "q"), flags, readout)
@@ -100,23 +104,51 @@ class Executor:
         resources = count_resources(program)
         status = f"{self.shots:,} shots done, now {shots:,} of {resources.cx:,} CX"
         self._progress.set_status(status)
-        circuit = self._adapter.adapt(circuit)
+        before = self.shots
+        rows = self._run_jobs(self._adapter.adapt(circuit), shots)
+        self.oracle_calls += (self.shots - before) * resources.oracle_calls
+        return rows
+
+    def choose_shots(self, rows: NDArray[Any], count: int) -> NDArray[Any]:
+        """Exactly ``count`` of the rows. They are drawn at random, as a sampler may sort them."""
+        if len(rows) == count:
+            return rows
+        # The seed is not the user's, so that a seeded sampler alone fixes the result.
+        rng = np.random.default_rng(self.shots)
+        return rows[rng.choice(len(rows), count, replace=False)]
+
+    def _run_jobs(self, circuit: QuantumCircuit, shots: int) -> NDArray[np.bool_]:
+        """Run jobs until ``shots`` have come back, and return the readouts that are kept."""
         is_exact = isinstance(self._sampler, ExactSampler)
-        most, rows = _EXACT_JOB_SHOTS if is_exact else limits.MAX_JOB_SHOTS, []
-        for done in range(0, shots, most):
-            with reseeded(self._sampler, next(self._jobs)):
-                result = self._sampler.run([circuit], shots=min(shots - done, most)).result()
-            kept: DataBin = keep_successful(result, registers=[flags.name] if flags.size else [])
-            packed = kept.readout.array[:, ::-1]
-            rows.append(np.unpackbits(packed, axis=1, count=len(qubits), bitorder="little"))
+        full_job = min(shots, _EXACT_JOB_SHOTS if is_exact else limits.MAX_JOB_SHOTS)
+        asked, missing, rows = full_job, shots, []
+        while missing > 0:
+            returned, kept = self._run_job(circuit, asked)
+            if not returned and asked == full_job:
+                raise RuntimeError(
+                    f"The sampler returned none of the {asked:,} shots that it was asked for. "
+                    "Check its options, or leave sampler out."
+                )
+            rows.append(kept)
+            missing -= returned
+            # Expect the next job to lose the same part of its shots as this one.
+            expected = math.ceil(missing * max(asked / returned, 1)) if returned else full_job
+            asked = min(expected, full_job)
         if len(rows) > 1 and _is_repeat(*rows[:2]):
             warn(
                 "The sampler gave the same shots in two jobs, so they are not independent. Leave "
-                f"out its seed, or take at most {most:,} shots."
+                "out its seed, or take no more shots than one job returns."
             )
-        self.shots += shots
-        self.oracle_calls += shots * resources.oracle_calls
         return np.concatenate(rows).astype(bool)
+
+    def _run_job(self, circuit: QuantumCircuit, shots: int) -> tuple[int, NDArray[np.uint8]]:
+        """The number of shots that came back, and the readouts of those that pass postselection."""
+        with reseeded(self._sampler, next(self._jobs)):
+            data: DataBin = self._sampler.run([circuit], shots=shots).result()[0].data
+        kept: DataBin = keep_successful(data, registers={POSTSELECT} & set(data.keys()))
+        self.shots += data.readout.num_shots
+        packed, width = kept.readout.array[:, ::-1], data.readout.num_bits
+        return data.readout.num_shots, np.unpackbits(packed, axis=1, count=width, bitorder="little")
 
 
 def _is_repeat(first: NDArray[np.uint8], second: NDArray[np.uint8]) -> bool:

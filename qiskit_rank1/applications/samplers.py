@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cached_property
-from numbers import Integral
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cached_property, partial
+from threading import RLock
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,9 @@ _ENTANGLERS = {"cx", "cy", "cz", "ecr", "iswap", "rxx", "ryy", "rzz", "rzx"}
 
 _NARROWER = "That includes ancillas: lower num_state_qubits, or use a larger backend"
 
+_SEED_LOCK = RLock()
+"""Threads may share a sampler or a backend, and none may take another's seed for the user's."""
+
 
 class CircuitAdapter:
     """Puts circuits in a form that one sampler runs correctly, with all of its noise."""
@@ -41,8 +44,7 @@ class CircuitAdapter:
         self, sampler: BaseSamplerV2, pass_manager: PassManager | None, rng: np.random.Generator
     ) -> None:
         self._sampler, self._pass_manager, self._rng = sampler, pass_manager, rng
-        backend = getattr(sampler, "backend", None)
-        self._backend = (backend() if callable(backend) else backend) or hidden_backend(sampler)
+        self._backend = _backend_of(sampler)
         self._name = getattr(self._backend, "name", "the sampler")
 
     @property
@@ -119,25 +121,42 @@ class CircuitAdapter:
 
 @contextmanager
 def reseeded(sampler: BaseSamplerV2, job: int) -> Iterator[None]:
-    """Give a seeded simulator another seed for each later job, or it would repeat its shots."""
-    options = getattr(sampler, "options", None)
+    """Give a seeded simulator another seed for each later job, or it would repeat its shots.
+
+    The new seed follows from the user's and the job's number. The user's is put back afterwards.
+    """
+    with ExitStack() as exits:
+        if _seeds(sampler):
+            exits.enter_context(_SEED_LOCK)
+        for seed, set_seed in _seeds(sampler) if job else ():
+            exits.callback(set_seed, seed)
+            set_seed(int(np.random.default_rng([abs(seed), job]).integers(2**31)))
+        yield
+
+
+def _seeds(sampler: BaseSamplerV2) -> list[tuple[Any, Callable[[int], None]]]:
+    """Each seed in a sampler, its options or its backend, with the function that replaces it."""
+    options, name = getattr(sampler, "options", None), "seed_simulator"
     places = [
         (sampler, seed_attribute(sampler)),
-        (options, "seed_simulator"),
-        (getattr(options, "simulator", None), "seed_simulator"),
+        (options, name),
+        (getattr(options, "simulator", None), name),
+        (getattr(options, "run_options", None), name),
+        (getattr(_backend_of(sampler), "options", None), name),
     ]
-    seeds = [
-        (owner, name, seed)
-        for owner, name in places
-        if job and name and isinstance(seed := getattr(owner, name, None), Integral)
-    ]
-    for owner, name, seed in seeds:
-        setattr(owner, name, int(np.random.default_rng([int(seed), job]).integers(2**31)))
-    try:
-        yield
-    finally:
-        for owner, name, seed in seeds:
-            setattr(owner, name, seed)
+    found: list[tuple[Any, Callable[[int], None]]] = []
+    for owner, key in places:
+        if isinstance(owner, dict):
+            found.append((owner.get(key), partial(owner.__setitem__, key)))
+        elif key is not None:
+            found.append((getattr(owner, key, None), partial(setattr, owner, key)))
+    return [(seed, set_seed) for seed, set_seed in found if isinstance(seed, int | np.integer)]
+
+
+def _backend_of(sampler: BaseSamplerV2) -> Any:
+    """The backend that a sampler runs on, or None if it shows none."""
+    backend = getattr(sampler, "backend", None)
+    return (backend() if callable(backend) else backend) or hidden_backend(sampler)
 
 
 def _warn_if_noise_needs_couplers(noise: Any) -> None:

@@ -35,7 +35,7 @@ class Maximum(Storable, kind="Maximum"):
     Attributes:
         x: The point, as a tuple for several variables.
         value: f at that point.
-        shots: The number of draws.
+        shots: The shots that the sampler took.
         oracle_calls: The oracle calls of all those shots together.
 
     >>> best = find_maximum([1, 2, 5, 3], 2, seed=1)
@@ -100,7 +100,8 @@ def sample(
     with Executor("sample", sampler, pass_manager, seed) as executor:
         grid = {"domain": domain, "encoding": encoding, "endpoint": endpoint, "grid_map": grid_map}
         function = read_density("pdf", pdf, num_state_qubits, infidelity, **grid)
-        return _points(function.grid, _draw(executor, function, shots, infidelity))
+        drawn = _draw(executor, function, shots, infidelity)
+    return _points(function.grid, executor.choose_shots(drawn, shots))
 
 
 def importance_sample(
@@ -156,7 +157,8 @@ def importance_sample(
         )
         if function.oracle is None:
             function = function.derived(lambda values, _: np.abs(values))
-        return _points(function.grid, _draw(executor, function, shots, infidelity))
+        drawn = _draw(executor, function, shots, infidelity)
+    return _points(function.grid, executor.choose_shots(drawn, shots))
 
 
 def find_maximum(
@@ -230,9 +232,8 @@ def find_maximum(
     values = function.values_at(drawn)
     best = int(np.argmax(height(values)))
     x = _points(function.grid, drawn[best : best + 1])[0].tolist()
-    return Maximum(
-        tuple(x) if isinstance(x, list) else x, values[best].item(), shots, executor.oracle_calls
-    )
+    point = tuple(x) if isinstance(x, list) else x
+    return Maximum(point, values[best].item(), executor.shots, executor.oracle_calls)
 
 
 def _read_accuracy(shots: int, infidelity: float | None) -> tuple[int, float]:
@@ -243,6 +244,7 @@ def _read_accuracy(shots: int, infidelity: float | None) -> tuple[int, float]:
 
 
 def _draw(executor: Executor, function: GridFunction, shots: int, infidelity: float) -> Indices:
+    """The indices in all the shots that come back, which are at least ``shots``."""
     candidate = by_register(function, infidelity, build_unitary_run).require(infidelity)
     sizes = function.grid.bits
     bits = executor.measure(candidate.program, range(sum(sizes)), shots)

@@ -117,12 +117,14 @@ def verify(
         readings = executor.measure(program, [control], shots)
     if not len(readings):
         raise RuntimeError(
-            f"The circuit's postselection failed in all {shots:,} shots, so there is no state to "
-            "verify. Take more shots."
+            f"The circuit's postselection failed in all {executor.shots:,} shots, so there is no "
+            "state to verify. Take more shots."
         )
     low, high = binomtest(int(readings.sum()), len(readings)).proportion_ci(confidence, "exact")
     interval = _rotated(low - bias, -angle), _rotated(high + bias, angle)
-    return Estimate(float(readings.mean()), interval, confidence, shots, executor.oracle_calls)
+    return Estimate(
+        float(readings.mean()), interval, confidence, executor.shots, executor.oracle_calls
+    )
 
 
 def _hadamard_test(

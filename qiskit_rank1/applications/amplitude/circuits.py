@@ -67,14 +67,16 @@ class AmplitudeCircuits:
         self._step = Block("grover_step", step, "Q")
 
     def count_ones(self, calls: int, shots: int) -> int:
-        """Take shots of the objective qubit after this odd number of calls of the payoff."""
+        """The ones in exactly ``shots`` readings, after this odd number of calls of the payoff."""
         self._executor.require_shots(shots, "Raise max_shots or rtol.")
         program = self._program(calls // 2)
         cost = count_resources(program)
         if self.deepest is None or cost.cx >= self.deepest.cx:
             self.deepest = cost
-        self.oracle_calls += calls * shots
-        return int(self._executor.measure(program, [self.objective_qubit], shots).sum())
+        executor, before = self._executor, self._executor.shots
+        readings = executor.measure(program, [self.objective_qubit], shots)
+        self.oracle_calls += calls * (executor.shots - before)
+        return int(executor.choose_shots(readings, shots).sum())
 
     def circuit(self) -> QuantumCircuit:
         """The loader and the payoff gate."""

@@ -96,5 +96,5 @@ class Probe:
                 break
             # A sampler whose seed we cannot change would repeat its shots, so none are kept.
             self._surplus = _SURPLUS_MARGIN * taken / max(len(bits), 1)
-        readings = bits[:shots] @ (1 << np.arange(phase_qubits))
+        readings = self.executor.choose_shots(bits, shots) @ (1 << np.arange(phase_qubits))
         return Readings(time, np.bincount(readings, minlength=2**phase_qubits), distance)
