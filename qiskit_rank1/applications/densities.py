@@ -2,30 +2,82 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
+from qiskit.quantum_info import DensityMatrix, StabilizerState, Statevector
 
 from qiskit_rank1.aliases import FunctionLike, Sizes
+from qiskit_rank1.functions.encoding.sources import ENCODINGS
 from qiskit_rank1.functions.evaluation import describe_point
-from qiskit_rank1.functions.grid import Grid, Indices, Values
+from qiskit_rank1.functions.grid import Grid, Indices, Reals, Values
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.reading.distributions import is_distribution
 from qiskit_rank1.functions.reading.intake import read_function
+from qiskit_rank1.validation import check_choice
 
 _ROUND_OFF = 1e-12
 """A density may be negative by this part of its maximum."""
+
+_STATE_ROUND_OFF = 1e-15
+"""An entry of a state below this part of the largest is what a simulation leaves of a zero."""
+
+_FEW_VARIABLES = 2
+"""With more, the compiler may work from factors or a tensor network, and never fit f on boxes."""
 
 
 def read_density(
     name: str, density: FunctionLike, sizes: Sizes, infidelity: float, **grid: Any
 ) -> GridFunction:
     """The root of the density that the argument ``name`` gives."""
+    if is_state(density):
+        # These are the masses of the points, so neither an encoding nor a grid map reweights them.
+        check_choice("encoding", grid.pop("encoding"), ENCODINGS)
+        roots = np.sqrt(probabilities_of(density))
+        return read_function(roots, sizes, infidelity=infidelity, **grid)
     function = read_function(density, sizes, infidelity=infidelity, **grid)
     if function.encoding != "pointwise" or is_distribution(density):
         return function
-    return function.derived(partial(_root, name, function.grid))
+    return derived(function, partial(_root, name, function.grid))
+
+
+def is_state(f: object) -> bool:
+    """Whether f is one of Qiskit's quantum states."""
+    return isinstance(f, Statevector | DensityMatrix | StabilizerState)
+
+
+def probabilities_of(state: Any) -> Reals:
+    """The chance of each basis state, in their order. The state need not be normalised."""
+    if isinstance(state, StabilizerState):
+        return np.asarray(state.probabilities(), float)
+    is_mixed = isinstance(state, DensityMatrix)
+    entries = state.data.diagonal().real if is_mixed else np.abs(state.data)
+    largest = np.abs(entries).max()
+    if entries.min() < -_ROUND_OFF * largest:
+        raise ValueError(
+            f"f is a DensityMatrix with {entries.min():g} on its diagonal, but a probability "
+            "cannot be negative. Pass a valid state."
+        )
+    entries = np.where(entries < _STATE_ROUND_OFF * largest, 0.0, entries)
+    return entries if is_mixed else entries**2
+
+
+def derived(function: GridFunction, change: Callable[[Values, Indices], Values]) -> GridFunction:
+    """The function with its values changed, point by point.
+
+    On a large grid of many variables the function itself is not fitted first, since that would
+    refuse even a product.
+    """
+    is_few = len(function.grid.axes) <= _FEW_VARIABLES
+    if is_few or function.oracle is not None or function.is_known_whole:
+        return function.derived(change)
+
+    def source(indices: Indices) -> Values:
+        return change(function.source(indices), indices)
+
+    return GridFunction(function.grid, source, function.infidelity, budget=function.budget)
 
 
 def _root(name: str, grid: Grid, density: Values, indices: Indices) -> Values:

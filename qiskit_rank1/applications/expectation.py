@@ -2,27 +2,37 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
+from numbers import Number
 
 from qiskit.circuit import QuantumCircuit
 from qiskit.primitives import BaseSamplerV2
 from qiskit.transpiler import PassManager
 
+from qiskit_rank1.alerts import warn
 from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes
 from qiskit_rank1.applications.amplitude.estimation import estimate_mean
+from qiskit_rank1.applications.constant_payoff import find_constant
 from qiskit_rank1.applications.densities import read_density
 from qiskit_rank1.applications.estimate import Estimate, check_atol, check_confidence
 from qiskit_rank1.applications.execution import Executor, Seed
 from qiskit_rank1.applications.norms import MAX_READING_INFIDELITY, check_rtol
 from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.cost_model import CX_COUNT, CostModel
 from qiskit_rank1.functions.grid import Grid
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.reading.distributions import is_distribution
 from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT
-from qiskit_rank1.methods.state_prep import StatePrep
+from qiskit_rank1.methods.table import build_cheapest, read_methods
+from qiskit_rank1.oracles.function import FunctionOracle
 from qiskit_rank1.oracles.values import named, values_on
+from qiskit_rank1.preparation.base import _on_all_qubits
+from qiskit_rank1.preparation.candidate import Candidate
+from qiskit_rank1.preparation.distinct_qubits import on_distinct_qubits
+from qiskit_rank1.preparation.products import by_register, has_many_factors
+from qiskit_rank1.validation import check_flag
 
 
 def expectation(
@@ -34,6 +44,7 @@ def expectation(
     encoding: str = "pointwise",
     endpoint: bool = DEFAULT_ENDPOINT,
     grid_map: GridMap | None = None,
+    pad: bool = False,
     rtol: float = 0.02,
     atol: float = 0.0,
     confidence: float = 0.95,
@@ -50,7 +61,8 @@ def expectation(
         payoff: A callable with one argument for each variable, an array of samples, or a
             `FunctionOracle`, which is used by its gates alone. It may be signed or complex.
         distribution: A SciPy distribution, or a density as a callable or an array. It need not be
-            normalised.
+            normalised. A ``Statevector`` or a ``DensityMatrix`` stands for the probabilities of
+            its basis states.
         num_state_qubits: The qubits of the grid, or a sequence of them with one for each variable.
         domain: The interval ``(a, b)``, or one for each variable. The default is ``(0, 1)``, or for
             a SciPy distribution an interval that holds nearly all of its mass.
@@ -58,6 +70,8 @@ def expectation(
             in each cell. The payoff is taken at the grid points.
         endpoint: Whether b is the last grid point.
         grid_map: A map ``x = q(u)`` from the uniform grid to the points, or one for each variable.
+        pad: Whether to fill a short array with zeros along each axis, be it the payoff or the
+            distribution.
         rtol: The relative error that the whole interval must meet, from 1e-4 to below 1.
         atol: An absolute error that is also acceptable. A result close to zero needs one.
         confidence: The least chance that the interval holds the true value, from 0.5 to 0.999999.
@@ -87,7 +101,10 @@ def expectation(
             "precisely as rtol needs."
         )
     own: Grid | None = getattr(payoff, "_oracle_grid", None)
+    if check_flag("pad", pad) and not (_is_array(payoff) or _is_array(distribution)):
+        warn("pad=True has no effect: it fills up a short array, and neither argument is an array.")
     grid = {"domain": domain, "encoding": encoding, "endpoint": endpoint, "grid_map": grid_map}
+    grid["pad"] = pad and _is_array(distribution)
 
     def read(infidelity: float) -> GridFunction:
         return read_density(
@@ -99,22 +116,38 @@ def expectation(
             rough = read(MAX_READING_INFIDELITY)
             load = cache(partial(_load, (lambda _: rough) if rough.is_known_whole else read))
         with named("payoff"):
-            values = values_on(payoff, rough.grid)
+            values = values_on(payoff, rough.grid, pad=pad)
             if own is not None and not _is_same(own, rough.grid):
                 raise ValueError(
                     "f is an oracle that was built on another grid. Leave out domain, endpoint and "
                     "grid_map and give its sizes, or build it on the grid that you want."
                 )
-            return estimate_mean(executor, values, rtol, atol, confidence, load)
+            constant = find_constant(values, rough)
+            if constant is None:
+                return estimate_mean(executor, values, rtol, atol, confidence, load)
+            constant.require_within(rtol, atol)
+            flat = values_on(constant.value, rough.grid)
+            return constant.widen(estimate_mean(executor, flat, rtol, atol, confidence, load))
+
+
+def _is_array(f: object) -> bool:
+    return not (callable(f) or is_distribution(f) or isinstance(f, FunctionOracle | Number))
 
 
 def _load(read: Callable[[float], GridFunction], infidelity: float) -> Program:
-    with named("distribution"), warnings.catch_warnings():
-        # The circuits are transpiled without loss.
-        warnings.filterwarnings("ignore", "infidelity=.* is below")
+    """The gates of ``StatePrep``, without its warning of a lossy transpiler, as ours is exact."""
+
+    def design(cost: CostModel) -> Candidate:
+        cost = cost.for_one_of(len(function.factors))
+        cost = replace(cost, is_hurried=has_many_factors(function))
+        build = partial(build_cheapest, cost=cost, methods=read_methods("auto"))
+        build = partial(on_distinct_qubits, method=build)
+        return by_register(function, infidelity, build).require(infidelity)
+
+    with named("distribution"):
         function = read(infidelity)
-        prep = StatePrep(function, function.grid.sizes, infidelity=infidelity)  # type: ignore[arg-type]
-    return Program.of_circuit(prep)
+        candidate = CX_COUNT.best_design(design, lambda candidate: candidate.resources)
+    return _on_all_qubits(candidate.program, function.grid)
 
 
 def _is_same(own: Grid, grid: Grid) -> bool:

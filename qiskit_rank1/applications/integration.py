@@ -48,6 +48,7 @@ def integrate(
     num_state_qubits: Sizes,
     *,
     domain: Domain | None = None,
+    pad: bool = False,
     method: str = "qpe",
     rtol: float = 0.02,
     atol: float = 0.0,
@@ -67,6 +68,7 @@ def integrate(
         num_state_qubits: The qubits of the grid, or a sequence of them with one for each variable.
         domain: The interval ``(a, b)``, or one for each variable. The default is ``(0, 1)``, or for
             a distribution an interval that holds nearly all of its mass.
+        pad: Whether to fill a short array with zeros along each axis. The domain includes them.
         method: ``"amplitude"`` for amplitude estimation, which takes the fewest oracle calls;
             ``"qpe"`` for phase estimation; or ``"hadamard"`` to fit the Hadamard test's signal.
         rtol: The relative error that the whole interval must meet, from 1e-4 to below 1.
@@ -96,10 +98,14 @@ def integrate(
     with Executor("integrate", sampler, pass_manager, seed, max_shots) as executor:
         if method == "amplitude":
             return estimate_mean(
-                executor, _integrand(f, num_state_qubits, domain), rtol, atol, confidence
+                executor, _integrand(f, num_state_qubits, domain, pad), rtol, atol, confidence
             )
         function = read_function(
-            f, num_state_qubits, infidelity=min(rtol**2, MAX_READING_INFIDELITY), domain=domain
+            f,
+            num_state_qubits,
+            infidelity=min(rtol**2, MAX_READING_INFIDELITY),
+            domain=domain,
+            pad=pad,
         )
         volume = _volume(function.grid)
         function.require_derivable()  # Its roots need oracles of their own.
@@ -127,10 +133,16 @@ def _volume(grid: Grid) -> float:
     return math.prod(axis.stop - axis.start for axis in grid.axes)
 
 
-def _integrand(f: FunctionLike, sizes: Sizes, domain: Domain | None) -> FunctionValues:
+def _integrand(f: FunctionLike, sizes: Sizes, domain: Domain | None, pad: bool) -> FunctionValues:
     """The function whose mean is the integral."""
     function = read_values(
-        f, sizes, domain=domain, encoding="pointwise", endpoint=DEFAULT_ENDPOINT, grid_map=None
+        f,
+        sizes,
+        domain=domain,
+        encoding="pointwise",
+        endpoint=DEFAULT_ENDPOINT,
+        grid_map=None,
+        pad=pad,
     )
     volume, power = _volume(function.grid), 2 if is_distribution(f) else 1
     return function.mapped(lambda values: volume * values**power)

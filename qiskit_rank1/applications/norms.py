@@ -12,6 +12,7 @@ from qiskit.transpiler import PassManager
 
 from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes
 from qiskit_rank1.applications.amplitude.estimation import estimate_mean
+from qiskit_rank1.applications.densities import is_state, probabilities_of
 from qiskit_rank1.applications.estimate import Estimate, check_confidence
 from qiskit_rank1.applications.execution import Executor, Seed
 from qiskit_rank1.applications.phase.norm_meter import METHODS, MIN_EIGENVALUE, MIN_RTOL, NormMeter
@@ -52,6 +53,7 @@ def estimate_norm(
     encoding: str = "pointwise",
     endpoint: bool = DEFAULT_ENDPOINT,
     grid_map: GridMap | None = None,
+    pad: bool = False,
     method: str = "qpe",
     rtol: float = 0.02,
     confidence: float = 0.95,
@@ -74,6 +76,7 @@ def estimate_norm(
             of the mass of a density in each cell.
         endpoint: Whether b is the last grid point.
         grid_map: A map ``x = q(u)`` from the uniform grid to the points, or one for each variable.
+        pad: Whether to fill a short array with zeros along each axis.
         method: ``"amplitude"`` for amplitude estimation, which takes the fewest oracle calls;
             ``"qpe"`` for phase estimation; or ``"hadamard"`` to fit the Hadamard test's signal.
         rtol: The relative error that the whole interval must meet, from 1e-4 to below 1.
@@ -103,6 +106,7 @@ def estimate_norm(
     check_choice("method", method, (*METHODS, "amplitude"))
     rtol, confidence = check_rtol(rtol), check_confidence(confidence)
     max_shots = check_integer("max_shots", max_shots)
+    f = probabilities_of(f) if is_state(f) and encoding == "integral" else f
     with Executor("estimate_norm", sampler, pass_manager, seed, max_shots) as executor:
         if method == "amplitude":
             if initial is not None:
@@ -114,6 +118,7 @@ def estimate_norm(
                 encoding=encoding,
                 endpoint=endpoint,
                 grid_map=grid_map,
+                pad=pad,
             )
             squares, bounds = _squares(values, max_value)
             return estimate_mean(executor, squares, rtol, 0.0, confidence, bounds=bounds)
@@ -125,6 +130,7 @@ def estimate_norm(
             encoding=encoding,
             endpoint=endpoint,
             grid_map=grid_map,
+            pad=pad,
         )
         function.check_unseen_mass(_UNSEEN_MASS_SHARE * rtol)
         bound = _read_bound(function.sampled.peak * function.scale, max_value)

@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from qiskit.primitives import BaseSamplerV2
 from qiskit.transpiler import PassManager
 
+from qiskit_rank1.alerts import warn
 from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes
-from qiskit_rank1.applications.densities import read_density
+from qiskit_rank1.applications.densities import derived, is_state, probabilities_of, read_density
 from qiskit_rank1.applications.execution import MAX_SHOTS, Executor, Seed
 from qiskit_rank1.functions.encoding.sources import Pointwise, bounds
 from qiskit_rank1.functions.grid import Grid, Indices, Values
 from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.functions.reading.arrays import is_sparse
+from qiskit_rank1.functions.reading.distributions import is_distribution
 from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, read_function
 from qiskit_rank1.methods.adiabatic.circuit import build_unitary_run
+from qiskit_rank1.oracles.values import named
 from qiskit_rank1.preparation.products import by_register
 from qiskit_rank1.stored import Storable
 from qiskit_rank1.validation import check_infidelity, check_integer, check_positive
@@ -58,6 +63,7 @@ def sample(
     encoding: str = "pointwise",
     endpoint: bool = DEFAULT_ENDPOINT,
     grid_map: GridMap | None = None,
+    pad: bool = False,
     infidelity: float | None = None,
     sampler: BaseSamplerV2 | None = None,
     pass_manager: PassManager | None = None,
@@ -70,7 +76,8 @@ def sample(
 
     Args:
         pdf: A callable, an array or a SciPy distribution. It need not be normalised, but it must
-            not be negative or complex.
+            not be negative or complex. A ``Statevector`` or a ``DensityMatrix`` stands for the
+            probabilities of its basis states.
         num_state_qubits: The qubits of the grid, or a sequence of them with one for each variable.
         shots: The number of draws, up to 100 million.
         domain: The interval ``(a, b)``, or one for each variable. The default is ``(0, 1)``, or for
@@ -79,6 +86,7 @@ def sample(
             of the mass of a density in each cell.
         endpoint: Whether b is the last grid point.
         grid_map: A map ``x = q(u)`` from the uniform grid to the points, or one for each variable.
+        pad: Whether to fill a short array with zeros along each axis.
         infidelity: That of the state. The default, ``0.1 / shots`` but at most 0.001, is too small
             for this many shots to reveal.
         sampler: Any ``SamplerV2``. The default is an `ExactSampler`.
@@ -99,8 +107,9 @@ def sample(
     shots, infidelity = _read_accuracy(shots, infidelity)
     with Executor("sample", sampler, pass_manager, seed) as executor:
         grid = {"domain": domain, "encoding": encoding, "endpoint": endpoint, "grid_map": grid_map}
-        function = read_density("pdf", pdf, num_state_qubits, infidelity, **grid)
-        drawn = _draw(executor, function, shots, infidelity)
+        with named("pdf"):
+            function = read_density("pdf", pdf, num_state_qubits, infidelity, pad=pad, **grid)
+            drawn = _draw(executor, function, shots, infidelity)
     return _points(function.grid, executor.choose_shots(drawn, shots))
 
 
@@ -112,6 +121,7 @@ def importance_sample(
     domain: Domain | None = None,
     endpoint: bool = DEFAULT_ENDPOINT,
     grid_map: GridMap | None = None,
+    pad: bool = False,
     infidelity: float | None = None,
     sampler: BaseSamplerV2 | None = None,
     pass_manager: PassManager | None = None,
@@ -128,6 +138,7 @@ def importance_sample(
             a distribution an interval that holds nearly all of its mass.
         endpoint: Whether b is the last grid point.
         grid_map: A map ``x = q(u)`` from the uniform grid to the points, or one for each variable.
+        pad: Whether to fill a short array with zeros along each axis.
         infidelity: That of the state. The default, ``0.1 / shots`` but at most 0.001, is too small
             for this many shots to reveal.
         sampler: Any ``SamplerV2``. The default is an `ExactSampler`.
@@ -146,6 +157,8 @@ def importance_sample(
     [0.25, 0.75]
     """
     shots, infidelity = _read_accuracy(shots, infidelity)
+    if is_state(f):
+        f = np.sqrt(probabilities_of(f))
     with Executor("importance_sample", sampler, pass_manager, seed) as executor:
         function = read_function(
             f,
@@ -154,9 +167,10 @@ def importance_sample(
             domain=domain,
             endpoint=endpoint,
             grid_map=grid_map,
+            pad=pad,
         )
-        if function.oracle is None:
-            function = function.derived(lambda values, _: np.abs(values))
+        if function.oracle is None and not is_distribution(f):
+            function = derived(function, lambda values, _: np.abs(values))
         drawn = _draw(executor, function, shots, infidelity)
     return _points(function.grid, executor.choose_shots(drawn, shots))
 
@@ -170,6 +184,7 @@ def find_maximum(
     domain: Domain | None = None,
     endpoint: bool = DEFAULT_ENDPOINT,
     grid_map: GridMap | None = None,
+    pad: bool = False,
     sampler: BaseSamplerV2 | None = None,
     pass_manager: PassManager | None = None,
     seed: Seed = None,
@@ -189,6 +204,7 @@ def find_maximum(
             a distribution an interval that holds nearly all of its mass.
         endpoint: Whether b is the last grid point.
         grid_map: A map ``x = q(u)`` from the uniform grid to the points, or one for each variable.
+        pad: Whether to fill a short array with zeros along each axis.
         sampler: Any ``SamplerV2``. The default is an `ExactSampler`.
         pass_manager: Turns each circuit into one that ``sampler`` accepts. By default circuits are
             fitted to its backend, or to the gates of its noise model, or to standard gates.
@@ -213,6 +229,7 @@ def find_maximum(
             domain=domain,
             endpoint=endpoint,
             grid_map=grid_map,
+            pad=pad,
         )
         if isinstance(function.source, Pointwise):  # A distribution stands for its density.
             function = replace(function, source=replace(function.source, is_density=False))
@@ -231,9 +248,18 @@ def find_maximum(
         drawn = np.unique(_draw(executor, whole, shots, _SEARCH_INFIDELITY), axis=0)
     values = function.values_at(drawn)
     best = int(np.argmax(height(values)))
+    if pad and values[best] == 0 and _is_array_without_zeros(f):
+        warn(
+            "The best point is one of the zeros that pad=True added. To search the given values "
+            "alone, subtract a number from f that makes them all positive."
+        )
     x = _points(function.grid, drawn[best : best + 1])[0].tolist()
     point = tuple(x) if isinstance(x, list) else x
     return Maximum(point, values[best].item(), executor.shots, executor.oracle_calls)
+
+
+def _is_array_without_zeros(f: Any) -> bool:
+    return not is_sparse(f) and np.ndim(f) > 0 and bool(np.all(f))
 
 
 def _read_accuracy(shots: int, infidelity: float | None) -> tuple[int, float]:

@@ -11,6 +11,7 @@ from qiskit.transpiler import PassManager
 from scipy.stats import binomtest
 
 from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes
+from qiskit_rank1.applications.densities import is_state, probabilities_of
 from qiskit_rank1.applications.estimate import Estimate, check_confidence
 from qiskit_rank1.applications.execution import MAX_SHOTS, Executor, Seed
 from qiskit_rank1.applications.phase.probe_plan import plan_test
@@ -46,6 +47,7 @@ def verify(
     encoding: str | None = None,
     endpoint: bool | None = None,
     grid_map: GridMap | None = None,
+    pad: bool = False,
     shots: int = 4096,
     confidence: float = 0.95,
     sampler: BaseSamplerV2 | None = None,
@@ -70,6 +72,7 @@ def verify(
             of the mass of a density in each cell.
         endpoint: Whether b is the last grid point.
         grid_map: A map ``x = q(u)`` from the uniform grid to the points, or one for each variable.
+        pad: Whether to fill a short array with zeros along each axis.
         shots: The shots to take. The test itself is made precise enough to match.
         confidence: The least chance that the interval holds the true value, from 0.5 to 0.999999.
         sampler: Any ``SamplerV2``. The default is an `ExactSampler`.
@@ -98,7 +101,9 @@ def verify(
     if num_state_qubits is None:
         num_state_qubits = own.grid.sizes if own else len(state_positions(circuit))
     if encoding is None:
-        encoding = own.encoding if own else "pointwise"
+        # A state lists its amplitudes, however the preparation came by its own.
+        encoding = own.encoding if own and not is_state(f) else "pointwise"
+    f = probabilities_of(f) if is_state(f) and encoding == "integral" else f
     with Executor("verify", sampler, pass_manager, seed) as executor:
         function = read_function(
             f,
@@ -108,6 +113,7 @@ def verify(
             encoding=encoding,
             endpoint=endpoint,
             grid_map=grid_map,
+            pad=pad,
             defaults=own.grid if own else None,
         )
         bias = _STEP_BIAS / math.sqrt(shots)

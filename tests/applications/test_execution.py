@@ -53,7 +53,10 @@ def test_a_backend_gets_its_own_instructions(has_pass_manager):
 
     sampler = StrictSampler(backend=backend, options={"seed_simulator": 1})
     chosen = manager if has_pass_manager else None
-    estimate = verify(uniform(1), [1, 0], shots=500, sampler=sampler, pass_manager=chosen, seed=1)
+    seed = None if has_pass_manager else 1
+    estimate = verify(
+        uniform(1), [1, 0], shots=500, sampler=sampler, pass_manager=chosen, seed=seed
+    )
     assert estimate.value == pytest.approx(0.5, abs=0.08)
 
 
@@ -145,7 +148,7 @@ def test_noise_reaches_the_circuit_whatever_gate_carries_it(gate, way):
     else:
         sampler = AerSampler(seed=1, options={way: {"noise_model": noise}})
     # So much noise leaves the control qubit at random.
-    estimate = verify(StatePrep([1, 2], 1), [1, 2], shots=200, sampler=sampler, seed=1)
+    estimate = verify(StatePrep([1, 2], 1), [1, 2], shots=200, sampler=sampler)
     assert estimate.value == pytest.approx(0.5, abs=0.12)
 
 

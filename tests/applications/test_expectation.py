@@ -1,11 +1,14 @@
 import math
 import pickle
+import warnings
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.primitives import StatevectorSampler
+from qiskit.quantum_info import Statevector
 from qiskit_aer.noise import NoiseModel, depolarizing_error
 from qiskit_aer.primitives import SamplerV2
 from qiskit_algorithms import EstimationProblem, IterativeAmplitudeEstimation
@@ -24,6 +27,8 @@ from qiskit_rank1 import (
 from qiskit_rank1.applications.amplitude.circuits import AmplitudeCircuits
 from qiskit_rank1.applications.amplitude.estimation import narrow
 from qiskit_rank1.applications.amplitude.meter import AmplitudeMeter
+from qiskit_rank1.applications.expectation import _load
+from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.resources import count_resources
 from tests.applications.cases import assert_covers, bump, chirp, wave, zero_mean_oracle
 from tests.reference import points
@@ -73,6 +78,23 @@ def test_the_rounds_keep_their_confidence(mean):
     meters = [tossed(mean, 3e-3, seed, risk=0.2)[0] for seed in range(100)]
     assert np.mean([meter.low <= mean <= meter.high for meter in meters]) >= 0.8
     assert all(meter.error <= 3e-3 * meter.low for meter in meters)
+
+
+@pytest.mark.parametrize("mean", [1e-4, 0.06, 0.5, 0.999])
+def test_the_risks_of_all_rounds_add_up_to_less_than_the_whole(mean, monkeypatch):
+    risks, next_round = [], AmplitudeMeter._next_round
+
+    def recorded(self, aim):
+        calls, shots, risk = next_round(self, aim)
+        risks.append(risk)
+        return calls, shots, risk
+
+    monkeypatch.setattr(AmplitudeMeter, "_next_round", recorded)
+    meter = AmplitudeMeter(Coin(mean, seed=1), 0.0, 1.0, 0.05)
+    # Each tolerance ends in a round that takes most of the risk that is left.
+    for rtol in (0.1, 0.03, 0.01):
+        narrow([meter], rtol, 0)
+    assert 0.04 < sum(risks) < 0.05
 
 
 def test_the_calls_grow_as_the_inverse_of_the_error():
@@ -158,6 +180,58 @@ def test_distributions_and_payoffs_of_every_kind():
     grid = np.stack(np.meshgrid(points(2, -2, 2), points(3, -2, 2)), -1).reshape(-1, 2)
     truth = np.average(grid.prod(axis=1), weights=joint.pdf(grid))
     assert_holds(expectation(np.multiply, joint, (2, 3), domain=(-2, 2), **options), truth, 0.05)
+
+
+def with_round_off():
+    circuit = QuantumCircuit(2)
+    circuit.h(0)
+    circuit.rx(2 * np.pi, 1)
+    return Statevector(circuit)
+
+
+@pytest.mark.parametrize(
+    ("payoff", "distribution", "n", "value"),
+    [
+        (lambda x: x >= 8, stats.binom(7, 0.3), 4, 0),
+        (lambda x: x >= 8, stats.binom(7, 0.3), 17, 0),
+        (lambda x: np.maximum(x, 7), stats.binom(7, 0.3), 4, 7),
+        ([0, 0, -1, 1], [1, 2, 0, 0], 2, 0),
+        ([0, 0, 1j, 1], [1, 2, 0, 0], 2, 0),
+        ([2j, 2j, 0, 1], [1, 2, 0, 0], 2, 2j),
+        ([0, 0, 1, 1], with_round_off(), 2, 0),
+        (lambda x, y: x * y, [[1, 1], [1, 0]], (1, 1), 0),
+    ],
+)
+def test_a_payoff_that_is_constant_where_the_mass_is_takes_one_round(
+    payoff, distribution, n, value
+):
+    result = expectation(payoff, distribution, n, seed=1)
+    assert (result.value, result.interval) == (value, (value, value))
+    assert result.shots == result.oracle_calls < 500
+
+
+def test_a_tail_that_no_loader_resolves_stays_in_the_interval():
+    run = partial(expectation, [0, 0, 0, 1], [1, 2, 1, 4e-20], 2, seed=1)
+    with pytest.raises(RuntimeError, match="such as atol=") as caught:
+        run()
+    atol = float(str(caught.value).split("=")[-1].rstrip("."))
+    low, high = run(atol=atol).interval
+    assert -atol <= low <= 1e-20 <= high <= atol < 1e-18
+
+
+def test_a_light_tail_is_still_measured():
+    assert_holds(expectation([0, 1], [1, 1e-4], 1, rtol=0.3, seed=1), 1e-4 / (1 + 1e-4), 0.3)
+
+
+def test_a_precise_loader_leaves_the_warning_filters_alone(monkeypatch):
+    def refuse(*_, **__):
+        raise AssertionError("The filters are shared by all threads.")
+
+    with warnings.catch_warnings(action="error"), monkeypatch.context() as patch:
+        patch.setattr(warnings, "filterwarnings", refuse)
+        loader = _load(lambda _: read_function([1, 2, 3, 5], 2, infidelity=1e-12), 1e-12)
+    loader.write_to(circuit := QuantumCircuit(2))
+    assert Statevector(circuit).data == pytest.approx(np.array([1, 2, 3, 5]) / 39**0.5)
 
 
 def test_a_wide_oracle_is_used_by_its_gates_alone(monkeypatch):

@@ -1,0 +1,90 @@
+"""Recognise a payoff that is constant wherever the distribution has mass.
+
+Amplitude estimation narrows an interval that starts as the payoff's whole range, so it could never
+confirm a mean of exactly zero to a relative error. With the constant in the payoff's place, the
+range is one point, and the first round of shots is the last.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from qiskit_rank1.applications.estimate import Estimate
+from qiskit_rank1.functions.grid import Indices, Reals, Values
+from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.oracles.values import FunctionValues
+from qiskit_rank1.validation import MIN_INFIDELITY, OutOfReach
+
+
+@dataclass(frozen=True)
+class ConstantPayoff:
+    """A constant that can stand in for a payoff.
+
+    Attributes:
+        radius: A bound on the distance of the mean from ``value``. It comes from tails that are too
+            light for any loader to resolve, and is zero if there are none.
+    """
+
+    value: float | complex
+    radius: float
+
+    def require_within(self, rtol: float, atol: float) -> None:
+        """Refuse a tolerance that the tails exceed."""
+        error = abs(self._corner)
+        if error > max(atol, rtol * (abs(self.value) - error)):
+            raise RuntimeError(
+                f"The result is within {error:.1e} of {self.value:g}, so rtol={rtol:g} is out of "
+                f"reach: no circuit is built that precisely. Give a larger atol, such as "
+                f"atol={2 * error:.0e}."
+            )
+
+    def widen(self, estimate: Estimate[Any]) -> Estimate[Any]:
+        """The estimate for the payoff, from that for the constant."""
+        interval = self.value - self._corner, self.value + self._corner
+        return replace(estimate, value=self.value, interval=interval)
+
+    @property
+    def _corner(self) -> float | complex:
+        return self.radius * (1 + 1j) if isinstance(self.value, complex) else self.radius
+
+
+def find_constant(payoff: FunctionValues, roots: GridFunction) -> ConstantPayoff | None:
+    """The payoff's constant under the distribution with these amplitudes, if it has one.
+
+    The points checked are those at which the payoff gate's error is, and the distribution's own
+    quadrature sample. A user's oracle is never run, so nothing is known of it.
+    """
+    if payoff.oracle is not None:
+        return None
+    try:
+        return _find_constant(payoff, roots)
+    except OutOfReach:
+        return None  # Without a sample of the distribution, there is no telling where its mass is.
+
+
+def _find_constant(payoff: FunctionValues, roots: GridFunction) -> ConstantPayoff | None:
+    amplitudes = roots.values_at if roots.is_known_whole else roots.source
+    indices, values = payoff.values.rounds[0]
+    seen = np.abs(amplitudes(indices))
+    # Nearly every payoff varies at the first points, which spares the fit of the distribution.
+    heavy = values[seen > MIN_INFIDELITY**0.25 * seen.max()]
+    if len(heavy) and np.abs(heavy - heavy[0]).max() > MIN_INFIDELITY * np.abs(values).max():
+        return None
+    sample = roots.sampled.indices
+    on_sample = payoff.values.source(sample)
+    constant = on_sample[np.argmax(np.abs(roots.sampled.values))]
+
+    def deviation(indices: Indices, values: Values) -> Reals:
+        """Its mean over the grid bounds the distance of the expectation from the constant."""
+        weighted: Reals = np.abs(values - constant) * np.abs(amplitudes(indices) / roots.scale) ** 2
+        return weighted
+
+    spread = payoff.values.largest(lambda _, values: np.abs(values - constant))[1][0]
+    radius = max(deviation(sample, on_sample).max(), payoff.values.largest(deviation)[1][0])
+    if not radius <= MIN_INFIDELITY * spread:
+        return None
+    value = float(constant.real) if payoff.is_real else complex(constant)
+    return ConstantPayoff(value, float(radius))
