@@ -114,7 +114,7 @@ def test_a_family_without_a_closed_cdf_has_the_masses_of_its_cells():
         (sparse.csr_array((1, 2**40)), 40, {}, ValueError, "zero at every"),
         ({4: 1}, 2, {}, ValueError, "key 4.*0 to 3"),
         ({-1: 1}, 2, {}, ValueError, "key -1"),
-        ({"01": 1}, 2, {}, TypeError, "key '01'"),
+        ({0.5: 1}, 2, {}, TypeError, "key 0.5"),
         ({1: 1, (1, 0): 2}, (1, 1), {}, ValueError, "twice"),
         ({}, 2, {}, ValueError, "zero at every"),
         ([Parameter("a"), 1], 1, {}, TypeError, "numeric values"),

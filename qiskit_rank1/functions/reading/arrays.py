@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import numbers
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -13,13 +12,17 @@ import numpy as np
 from qiskit_rank1.functions.calling import as_numbers, is_symbolic
 from qiskit_rank1.functions.evaluation import MAX_MAGNITUDE, describe_point, is_huge
 from qiskit_rank1.functions.grid import INDEX_BITS, MAX_DENSE_QUBITS, Grid, Values, split_index
+from qiskit_rank1.functions.reading.keys import read_keys
+from qiskit_rank1.functions.reading.kinds import has_method
+from qiskit_rank1.functions.reading.labels import warn_of_ignored_labels
 from qiskit_rank1.functions.sparse_function import Entries
 
 
 def read_samples(f: Any, grid: Grid, encoding: str, pad: bool) -> Values:
     """An array's amplitudes in the order of the basis states. ``f[i, j]`` is f(x_i, y_j)."""
     given = read_numbers(f)
-    shape, full = _match_shape(given.shape, grid, pad)
+    warn_of_ignored_labels(f)
+    shape, full = _match_shape(given.shape, grid, pad, is_listed=True)
     if grid.num_qubits > MAX_DENSE_QUBITS:
         raise ValueError(
             f"num_state_qubits is {grid.num_qubits}, but the limit for an array is "
@@ -43,7 +46,7 @@ def read_entries(f: Any, grid: Grid, encoding: str, pad: bool) -> Entries:
 
 def is_sparse(f: Any) -> bool:
     """Whether ``f`` is an array or a matrix of ``scipy.sparse``."""
-    return hasattr(f, "tocoo")
+    return has_method(f, "tocoo")
 
 
 def is_dictionary(f: Any) -> bool:
@@ -60,7 +63,7 @@ def read_numbers(f: Any) -> Values:
         raise ValueError(f"f has a sample beyond {MAX_MAGNITUDE:g}; rescale it.") from None
     except (TypeError, ValueError):
         pass
-    if hasattr(f, "num_qubits"):
+    if hasattr(type(f), "num_qubits"):
         hint = "A circuit goes through FunctionOracle.from_circuit. "
     elif is_symbolic(f):
         raise TypeError(
@@ -93,7 +96,7 @@ def _amplitudes(samples: Values, states: Sequence[int], grid: Grid, encoding: st
 
 
 def _from_sparse(f: Any, grid: Grid, pad: bool) -> tuple[list[int], Values]:
-    shape, full = _match_shape(tuple(map(int, f.shape)), grid, pad)
+    shape, full = _match_shape(tuple(map(int, f.shape)), grid, pad, is_listed=False)
     listed = f.tocoo(copy=True)
     listed.sum_duplicates()
     axes = zip(listed.coords, f.shape, strict=True)
@@ -106,7 +109,7 @@ def _from_sparse(f: Any, grid: Grid, pad: bool) -> tuple[list[int], Values]:
 
 
 def _match_shape(
-    given: tuple[int, ...], grid: Grid, pad: bool
+    given: tuple[int, ...], grid: Grid, pad: bool, *, is_listed: bool
 ) -> tuple[tuple[int, ...], tuple[int, ...]]:
     """The shape to read the array in, and the shape to pad that to."""
     full, flat = tuple(2**size for size in grid.sizes), (2**grid.num_qubits,)
@@ -121,10 +124,18 @@ def _match_shape(
     sizes = f"num_state_qubits={fitting[0] if len(fitting) == 1 else fitting}"
     if any(2**size != length for size, length in zip(fitting, shape, strict=True)):
         sizes += " with pad=True"
-    if is_short:
+    if is_short and is_listed and grid.num_qubits > MAX_DENSE_QUBITS:
+        way_out = f"Give {sizes}, or pass f as a dictionary"
+    elif is_short:
         way_out = "Give pad=True to fill it up with zeros, or resample it"
     elif len(full) == 1 < len(shape):
-        way_out = f"Flatten it with np.ravel(f), or give one size for each axis: {sizes}"
+        way_out = f"Give one size for each axis: {sizes}"
+        if math.prod(given) <= flat[0]:
+            flattened = "np.ravel(f)" if is_listed else "f.reshape(1, -1)"
+            padded = " and give pad=True" if math.prod(given) < flat[0] and not pad else ""
+            way_out = (
+                f"Flatten it with {flattened}{padded}, or give one size for each axis: {sizes}"
+            )
     else:
         way_out = f"Reshape or resample it, or give {sizes}"
     needed = f"2**{grid.num_qubits}" + f", of shape {full}" * (grid.num_qubits <= MAX_DENSE_QUBITS)
@@ -135,30 +146,11 @@ def _match_shape(
 
 
 def _from_mapping(f: Mapping[Any, Any], grid: Grid) -> tuple[list[int], Values]:
-    states = [_basis_state(key, grid) for key in f]
+    states = read_keys(f.keys(), grid)
     values = read_numbers(list(f.values()))
     if values.ndim != 1:
         raise TypeError(f"f must map each index to one number, but is {f!r:.60}.")
-    if len(set(states)) < len(states):
-        raise ValueError("f names a basis state twice, as a number and as a tuple; keep one.")
     return states, values
-
-
-def _basis_state(key: Any, grid: Grid) -> int:
-    parts, sizes = (key, grid.sizes) if isinstance(key, tuple) else ((key,), (grid.num_qubits,))
-    is_integral = all(type(at) is not bool and isinstance(at, numbers.Integral) for at in parts)
-    if not is_integral or len(parts) != len(sizes):
-        raise TypeError(
-            f"f has the key {key!r}, but a key must be an integer, or a tuple of one for each "
-            "variable. For a string of bits, use int(key, 2)."
-        )
-    if not all(0 <= at < 2**size for at, size in zip(parts, sizes, strict=True)):
-        ends = (f"2**{size} - 1" if size > INDEX_BITS else str(2**size - 1) for size in sizes)
-        raise ValueError(
-            f"f has the key {key}, but an index must be from 0 to {', '.join(ends)}. Change it, "
-            "or use more qubits."
-        )
-    return sum(int(at) << sum(sizes[:variable]) for variable, at in enumerate(parts))
 
 
 def _refuse_samples(

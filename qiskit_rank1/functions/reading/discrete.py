@@ -2,29 +2,45 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from typing import Any
 
 import numpy as np
 
 from qiskit_rank1.functions.encoding.sources import Pointwise, bounds
 from qiskit_rank1.functions.evaluation import Evaluator
-from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS, Grid, Reals
-from qiskit_rank1.functions.reading.distributions import DEFAULT_TAIL, is_kind
+from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS, Axis, Grid, Reals
+from qiskit_rank1.functions.reading.distributions import DEFAULT_TAIL
+from qiskit_rank1.functions.reading.kinds import has_method, is_kind
 from qiskit_rank1.functions.sampled_function import share_bits
 from qiskit_rank1.functions.sampling.exhaustive import Box
 
 _NEGLIGIBLE = 1e-13
 """Less mass than this is lost in the round-off of its sum."""
 
+_STRAY_MASS = 2 * DEFAULT_TAIL
+"""So much may lie between the integers: it is what a default domain leaves out."""
 
-def encode_discrete(distribution: Any, grid: Grid) -> Pointwise:
-    """The roots of the probabilities, on a grid of consecutive integers."""
-    for axis in grid.axes:
-        if axis.grid_map is not None or axis.spacing != 1 or axis.start % 1:
-            raise ValueError(
-                "f is a discrete distribution, so the grid must be consecutive integers, on at "
-                "most 64 qubits. Leave out domain and grid_map, or give domain=(a, a + 2**n)."
-            )
+_CHECKED_BITS = 16
+"""The CDF of a class that does not list its values is checked on the first 2**this integers."""
+
+
+def encode_discrete(distribution: Any, grid: Grid, *, is_cut_off: bool) -> Pointwise:
+    """The roots of the probabilities, on a grid of consecutive integers.
+
+    With ``is_cut_off``, the user chose the domain, and what lies outside it does not matter.
+    """
+    is_integers = all(
+        axis.grid_map is None and axis.spacing == 1 and axis.start % 1 == 0 for axis in grid.axes
+    )
+    first = grid.axes[0]
+    _refuse_fractional_values(distribution, first if is_cut_off and is_integers else None)
+    if not is_integers:
+        raise ValueError(
+            "f is a discrete distribution, so the grid must be consecutive integers, on at most "
+            "64 qubits. Leave out domain and grid_map, or give domain=(a, a + 2**n) with an "
+            "integer a, and no endpoint."
+        )
 
     def mass(*x: Reals) -> Any:
         if len(x) == 1 and not is_kind(distribution, "multinomial_frozen"):
@@ -32,9 +48,15 @@ def encode_discrete(distribution: Any, grid: Grid) -> Pointwise:
         counts = list(np.rint(x))
         if len(getattr(distribution, "p", ())) == len(x) + 1:
             counts.append(distribution.n - sum(counts))
-        return np.nan_to_num(distribution.pmf(np.stack(counts, axis=-1).astype(np.int64)))
+        stacked = np.stack(counts, axis=-1).astype(np.int64)
+        if is_kind(distribution, "dirichlet_multinomial_frozen"):  # It refuses negative counts.
+            return distribution.pmf(np.abs(stacked)) * (stacked >= 0).all(axis=-1)
+        return np.nan_to_num(distribution.pmf(stacked))
 
     function = Evaluator(mass, bounds(grid), "The probability")
+    is_classic = is_kind(distribution, "rv_discrete", "rv_frozen")
+    if len(grid.axes) == 1 and not is_classic and has_method(distribution, "cdf"):
+        _refuse_steps_between(distribution, function, first)
     return Pointwise(grid, function, is_density=True, is_discrete=True)
 
 
@@ -51,7 +73,59 @@ def lowest_values(source: Pointwise, infidelity: float) -> list[tuple[float, flo
         where = "off the grid" if most == grid.num_qubits else f"past the limit of 2**{most} values"
         raise ValueError(
             f"f has {lost:.3g} of its mass {where}, where basis state j holds the value j. Use "
-            "more qubits, or give domain=(a, a + 2**n) to load the values from a on and cut off "
-            "the rest."
+            "more qubits, or give domain=(a, a + 2**n) and no endpoint, to load the values from a "
+            "on and cut off the rest."
         )
     return [(a.start, a.start + length) for a, length in zip(grid.axes, box.shape, strict=True)]
+
+
+def _refuse_fractional_values(distribution: Any, within: Axis | None) -> None:
+    """Check the listed values and the ``loc`` of an ``rv_discrete``, frozen or not."""
+    if not is_kind(family := getattr(distribution, "dist", distribution), "rv_discrete"):
+        return
+    positional = getattr(distribution, "args", ())[family.numargs :]
+    loc = getattr(distribution, "kwds", {}).get("loc", positional[0] if positional else 0)
+    if np.size(lowest := distribution.support()[0]) > 1:
+        raise ValueError("f is a batch of distributions. Give it one number for each parameter.")
+    if hasattr(family, "xk"):
+        values = family.xk + loc
+        is_stray = values % 1 != 0
+        if within is not None:
+            is_stray &= (within.start < values) & (values < within.stop)
+        if (masses := family.pk * is_stray).sum() > _STRAY_MASS:
+            raise _not_an_integer(f"at the value {float(values[np.argmax(masses)])}")
+    elif loc % 1:
+        value = lowest if np.isfinite(lowest) else distribution.median()
+        raise _not_an_integer(f"at the value {np.asarray(value).item()}, as its loc is {loc}")
+
+
+def _refuse_steps_between(distribution: Any, mass: Evaluator, axis: Axis) -> None:
+    """Check that the CDF rises by no more than the masses of the integers."""
+    count = 2 ** min(axis.bits, _CHECKED_BITS)
+    integers = axis.start + np.arange(count + 1.0)
+    masses = mass([integers[1:]], np.ones(count, bool)).real
+    # What the CDF would be at each integer, if nothing lay between them.
+    expected = distribution.cdf(axis.start) + np.append(0, np.cumsum(masses))
+
+    def has_stray_mass(place: int) -> bool:
+        return bool(distribution.cdf(integers[place]) - expected[place] > _STRAY_MASS)
+
+    if not has_stray_mass(count):
+        return
+    place = bisect_left(range(count), True, lo=1, key=has_stray_mass)
+    low, high = integers[place - 1 : place + 1].tolist()
+    while low < (middle := (low + high) / 2) < high:
+        is_past = distribution.cdf(middle) - expected[place - 1] > _STRAY_MASS
+        low, high = (low, middle) if is_past else (middle, high)
+    # SciPy's newer classes round the CDF's argument down, which hides where the step is.
+    where = f"at the value {high}" if high % 1 else f"between {high - 1:.0f} and {high:.0f}"
+    raise _not_an_integer(where)
+
+
+def _not_an_integer(where: str) -> ValueError:
+    return ValueError(
+        f"f has mass {where}, but a discrete distribution is loaded on a grid of integers, and "
+        "what lies between grid points would be lost. Shift or scale its values to integers. Or "
+        'pass its probabilities as an array with encoding="integral", on a grid that has a point '
+        "at each value."
+    )

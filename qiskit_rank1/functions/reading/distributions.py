@@ -14,6 +14,7 @@ import numpy as np
 from qiskit_rank1.functions.calling import Bounds
 from qiskit_rank1.functions.encoding.sources import Integral, Pointwise, encode_density
 from qiskit_rank1.functions.grid import Grid, Indices, Reals
+from qiskit_rank1.functions.reading.kinds import has_method, is_kind
 from qiskit_rank1.functions.sampling.budget import LEAST_BITS, Budget
 
 DEFAULT_TAIL = 1e-7
@@ -31,20 +32,35 @@ _NUMERICAL_PDF = {"kstwo", "levy_stable", "studentized_range"}
 _KERNEL_BITS = 26
 """One pass over a kernel density estimate evaluates at most 2**this kernels."""
 
+_OF_MATRICES = tuple(
+    f"{family}_frozen"
+    for family in (
+        "invwishart",
+        "matrix_normal",
+        "matrix_t",
+        "ortho_group",
+        "random_correlation",
+        "random_table",
+        "special_ortho_group",
+        "unitary_group",
+        "wishart",
+    )
+)
+"""SciPy's classes whose values are matrices, and so name no variables in any order."""
+
+_OF_DIRECTIONS = ("uniform_direction_frozen", "vonmises_fisher_frozen")
+"""SciPy's classes whose values lie on a sphere, which the points of a grid miss."""
+
 
 def is_distribution(f: Any) -> bool:
-    """Whether ``f`` has a density or a mass function."""
-    return hasattr(f, "pdf") or hasattr(f, "pmf")
+    """Whether ``f`` has a density or a mass function, or is a multivariate class of SciPy."""
+    is_multivariate = is_kind(f, "multi_rv_frozen", "multi_rv_generic")
+    return is_multivariate or has_method(f, "pdf") or has_method(f, "pmf")
 
 
 def is_discrete(f: Any) -> bool:
     """Whether ``f`` is a distribution of integers. SciPy's newer classes have both methods."""
-    return hasattr(f, "pmf") and (not hasattr(f, "pdf") or is_kind(f, "DiscreteDistribution"))
-
-
-def is_kind(distribution: Any, name: str) -> bool:
-    """Whether the distribution is of the class with this name."""
-    return any(kind.__name__ == name for kind in type(distribution).__mro__)
+    return has_method(f, "pmf") and (not has_method(f, "pdf") or is_kind(f, "DiscreteDistribution"))
 
 
 def num_variables(distribution: Any) -> int:
@@ -53,6 +69,8 @@ def num_variables(distribution: Any) -> int:
         return int(distribution.d)
     if is_kind(distribution, "dirichlet_frozen"):
         return len(distribution.alpha) - 1
+    if is_kind(distribution, "normal_inverse_gamma_frozen"):
+        return 2
     if is_kind(distribution, "multinomial_frozen"):
         return len(distribution.p) - 1
     if is_kind(distribution, "multi_rv_frozen") and is_discrete(distribution):
@@ -60,11 +78,13 @@ def num_variables(distribution: Any) -> int:
     return int(getattr(distribution, "dim", 1))
 
 
-def check_distribution(distribution: Any, count: int) -> None:
-    """Refuse what is not one distribution of ``count`` variables."""
+def read_distribution(distribution: Any, count: int) -> Any:
+    """The distribution to load. Refuse what is not one distribution of ``count`` variables."""
     is_family = isinstance(distribution, type) or is_kind(distribution, "multi_rv_generic")
     if is_family or getattr(distribution, "numargs", None):
         raise TypeError("f is a family of distributions; freeze it by giving its parameters.")
+    distribution = _without_matrices(distribution)
+    _require_one_on_a_box(distribution)
     dimension = num_variables(distribution)
     if count != dimension + (count > dimension and is_kind(distribution, "multinomial_frozen")):
         fixed = " (the others fix its last component)" * is_kind(distribution, "dirichlet_frozen")
@@ -73,6 +93,7 @@ def check_distribution(distribution: Any, count: int) -> None:
             f"has {count} size(s). Give one size for each variable, or pass a callable for the "
             "root of the density."
         )
+    return distribution
 
 
 def default_domain(distribution: Any) -> list[tuple[float, float]]:
@@ -83,6 +104,8 @@ def default_domain(distribution: Any) -> list[tuple[float, float]]:
         return list(zip(data.min(axis=1) - margin, data.max(axis=1) + margin, strict=True))
     if is_kind(distribution, "dirichlet_frozen"):
         return [(0.0, 1.0)] * num_variables(distribution)
+    if is_kind(distribution, "normal_inverse_gamma_frozen"):
+        return list(map(_between_quantiles, _normal_inverse_gamma_marginals(distribution)))
     if hasattr(distribution, "dim"):
         if not hasattr(distribution, "cov"):
             raise ValueError("This distribution has no default domain; give domain=.")
@@ -139,6 +162,52 @@ def within_cost(distribution: Any, budget: Budget) -> Budget:
     return budget
 
 
+def _without_matrices(distribution: Any) -> Any:
+    """A Wishart distribution of 1 x 1 matrices is a gamma distribution of their one entry."""
+    if not is_kind(distribution, "wishart_frozen", "invwishart_frozen") or distribution.dim > 1:
+        return distribution
+    from scipy.stats import gamma, invgamma  # The user has imported them already.
+
+    shape, scale = distribution.df / 2, distribution.scale.item()
+    if is_kind(distribution, "wishart_frozen"):
+        return gamma(shape, scale=2 * scale)
+    return invgamma(shape, scale=scale / 2)
+
+
+def _require_one_on_a_box(distribution: Any) -> None:
+    """Refuse values that are not one number for each variable, and batches of distributions."""
+    name = type(distribution).__name__.removesuffix("_frozen")
+    if is_kind(distribution, *_OF_MATRICES):
+        raise ValueError(
+            f"f is a {name} distribution, whose values are matrices. Pass a callable for the root "
+            "of the density, with one argument for each free entry."
+        )
+    if is_kind(distribution, *_OF_DIRECTIONS):
+        raise ValueError(
+            f"f is a {name} distribution, whose values lie on a sphere and not on a grid. Pass a "
+            "callable for the root of the density, with one argument for each angle."
+        )
+    has_counts = is_kind(distribution, "multi_rv_frozen") and is_discrete(distribution)
+    is_pair = is_kind(distribution, "normal_inverse_gamma_frozen")
+    if (has_counts or is_pair) and np.ndim(distribution.mean()) > 1:
+        raise ValueError(
+            f"f is a batch of {name} distributions, as its parameters have an extra axis. Give "
+            "it the parameters of one."
+        )
+
+
+def _normal_inverse_gamma_marginals(distribution: Any) -> list[Any]:
+    """Student's t for the normal variable, and the inverse gamma for its variance."""
+    from scipy.stats import invgamma, t  # The user has imported them already.
+
+    if not hasattr(distribution, "_shapes"):  # SciPy has no public name for the parameters.
+        raise ValueError("This distribution has no default domain; give domain=.")
+    mean, precision, shape, scale = distribution._shapes
+    with np.errstate(all="ignore"):  # Invalid parameters are refused by their quantiles.
+        width = np.sqrt(np.divide(scale, shape * precision))
+    return [t(2 * shape, mean, width), invgamma(shape, scale=scale)]
+
+
 def _between_quantiles(distribution: Any) -> tuple[float, float]:
     quantile = _method(distribution, "ppf", "icdf")
     if quantile is None:
@@ -164,6 +233,8 @@ def _joint_density(distribution: Any) -> Callable[..., Any] | None:
         return lambda *x: distribution.pdf(np.reshape(x, (len(x), -1))).reshape(np.shape(x[0]))
     if is_kind(distribution, "dirichlet_frozen"):
         return lambda *x: _dirichlet_density(distribution.alpha, np.array([*x, 1 - sum(x)]))
+    if is_kind(distribution, "normal_inverse_gamma_frozen"):
+        return lambda x, variance: np.where(variance > 0, distribution.pdf(x, variance), 0)
     if hasattr(distribution, "dim"):
         return lambda *x: np.reshape(distribution.pdf(np.stack(x, axis=-1)), np.shape(x[0]))
     return None

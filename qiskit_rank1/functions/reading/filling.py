@@ -13,6 +13,8 @@ from qiskit_rank1.functions.grid import Values
 from qiskit_rank1.functions.reading import distributions
 from qiskit_rank1.functions.reading.arrays import is_dictionary, is_sparse, read_numbers
 from qiskit_rank1.functions.reading.intake import read_function
+from qiskit_rank1.functions.reading.kinds import is_oracle
+from qiskit_rank1.validation import check_flag
 
 _CONTINUUM_QUBITS = 48
 """A grid this fine stands for the continuum, and a double still tells its points apart."""
@@ -21,7 +23,7 @@ _INFIDELITY = 1e-3
 """The fit is far more precise than this, and gives the ratio to about four digits."""
 
 
-def filling_ratio(f: FunctionLike, domain: Domain | None = None) -> float:
+def filling_ratio(f: FunctionLike, domain: Domain | None = None, *, pad: bool = False) -> float:
     """``mean|f| / max|f|``: how much of its bounding box f fills.
 
     The methods that use an oracle cost more as it falls.
@@ -32,6 +34,7 @@ def filling_ratio(f: FunctionLike, domain: Domain | None = None) -> float:
         domain: ``(a, b)``, or one pair for each variable, which also says how many a callable has.
             The default is ``(0, 1)``, or for a distribution all but a negligible tail. Samples and
             oracles have no use for it, and it gives a warning with them.
+        pad: Whether to count the zeros that fill each axis of an array up to a power of two.
 
     Returns:
         A number above 0 and at most 1. For a callable or a distribution it is an estimate, from a
@@ -47,33 +50,39 @@ def filling_ratio(f: FunctionLike, domain: Domain | None = None) -> float:
     0.3333
     >>> filling_ratio([1, -1, 0, 2])
     0.5
+    >>> filling_ratio([1, -1, 1], pad=True)
+    0.75
     """
     if distributions.is_discrete(f) or is_dictionary(f):
         raise TypeError(
             "f is a dictionary or a discrete distribution, so its filling ratio depends on the "
             "number of qubits. Pass its 2**n values as an array."
         )
-    if not hasattr(f, "_as_grid_function") and (callable(f) or distributions.is_distribution(f)):
+    is_function = callable(f) or distributions.is_distribution(f)
+    if check_flag("pad", pad) and (is_function or is_oracle(f)):
+        warn("pad=True has no effect: it fills up a short array, and f is not an array.")
+    if is_function and not is_oracle(f):
         return _of_function(f, domain)
     if domain is not None:
         warn("domain has no effect on the filling ratio of samples or of an oracle; leave it out.")
-    values, count = _listed(f)
+    values, shape = _listed(f)
+    count = math.prod(2 ** (length - 1).bit_length() if pad else length for length in shape)
     magnitudes = np.abs(values)
     if not (np.isfinite(magnitudes).all() and magnitudes.any()):
         raise ValueError("The samples of f must be finite and not all zero.")
     return float((magnitudes / magnitudes.max()).sum() / count)
 
 
-def _listed(f: Any) -> tuple[Values, int]:
-    """The values that may be nonzero, and the number of all."""
+def _listed(f: Any) -> tuple[Values, tuple[int, ...]]:
+    """The values that may be nonzero, and the shape of all."""
     if is_sparse(f):
         entries = f.tocoo(copy=True)
         entries.sum_duplicates()
-        return read_numbers(entries.data), math.prod(f.shape)
-    if hasattr(f, "_as_grid_function"):
+        return read_numbers(entries.data), tuple(map(int, f.shape))
+    if is_oracle(f):
         f = read_function(f, f.num_state_qubits, infidelity=_INFIDELITY).sampled.values
     values = read_numbers(f)
-    return values, values.size
+    return values, values.shape
 
 
 def _of_function(f: Any, domain: Any) -> float:

@@ -33,6 +33,7 @@ from qiskit_rank1.functions.reading.arrays import (
     read_samples,
 )
 from qiskit_rank1.functions.reading.discrete import encode_discrete, lowest_values
+from qiskit_rank1.functions.reading.kinds import is_oracle
 from qiskit_rank1.functions.sampling.analysis import analyse_samples
 from qiskit_rank1.functions.sampling.budget import budget_for
 from qiskit_rank1.functions.sparse_function import SparseFunction
@@ -74,21 +75,20 @@ def read_function(
         return f
     sizes, pad = read_sizes(num_state_qubits), check_flag("pad", pad)
     check_choice("encoding", encoding, ENCODINGS)
-    is_distribution, is_oracle = distributions.is_distribution(f), hasattr(f, "_as_grid_function")
-    if is_distribution:
-        distributions.check_distribution(f, len(sizes))
+    if is_distribution := distributions.is_distribution(f):
+        f = distributions.read_distribution(f, len(sizes))
     grid = _read_grid(f, sizes, domain, endpoint, grid_map, defaults)
     ends = None if window is None else read_intervals("window", window, len(sizes))
-    if pad and (is_distribution or is_oracle or callable(f)):
+    if pad and (is_distribution or is_oracle(f) or callable(f)):
         warn("pad=True has no effect: it fills up a short array, and f is not an array.")
-    if is_oracle:
+    if is_oracle(f):
         if encoding != "pointwise" or ends is not None:
             raise ValueError("An oracle is loaded as it is: leave out encoding and window.")
         function: GridFunction = f._as_grid_function(grid, infidelity)
         return replace(function, given=f)
     infidelity = check_infidelity(infidelity)
     if distributions.is_discrete(f):
-        masses = encode_discrete(f, grid)
+        masses = encode_discrete(f, grid, is_cut_off=domain is not None)
         # A domain of the user's own cuts the distribution off on purpose.
         lowest = lowest_values(masses, infidelity) if domain is None else None
         if grid.num_qubits > MAX_DENSE_QUBITS:
@@ -117,7 +117,10 @@ def read_function(
 
 def read_grid(f: Any, num_state_qubits: Any, domain: Any, endpoint: bool, grid_map: Any) -> Grid:
     """Check the grid of f, without evaluating f."""
-    return _read_grid(f, read_sizes(num_state_qubits), domain, endpoint, grid_map, None)
+    sizes = read_sizes(num_state_qubits)
+    if distributions.is_distribution(f):
+        f = distributions.read_distribution(f, len(sizes))
+    return _read_grid(f, sizes, domain, endpoint, grid_map, None)
 
 
 def _read_grid(
@@ -131,7 +134,7 @@ def _read_grid(
     if isinstance(endpoint, _DefaultFalse):
         endpoint = None
     closed = endpoint is not None and check_flag("endpoint", endpoint)
-    own = getattr(f, "_oracle_grid", None)
+    own = getattr(f, "_oracle_grid", None) if is_oracle(f) else None
     if own is not None and own.sizes == sizes:
         grid = amend_grid(own, domain, closed or None, grid_map)
         _warn_of_conflict(own, grid, endpoint, grid_map)

@@ -28,6 +28,7 @@ class HadamardTestStatePrep(Filter, kind="HadamardTestStatePrep"):
             mass of f in each cell.
         endpoint: Whether the last grid point is ``b``.
         grid_map: A map ``x = q(u)`` from the uniform grid on ``domain`` to the real points.
+        pad: Whether to fill a short array with zeros along each axis.
         initial: A circuit whose first qubits hold the start, by default ``|+>``. It may have
             ancillas, resets, and measurements that are postselected on 0.
         infidelity: The most that the state may differ from the ideal one, given success.
@@ -62,6 +63,7 @@ class HadamardTestStatePrep(Filter, kind="HadamardTestStatePrep"):
         encoding: str = "pointwise",
         endpoint: bool = DEFAULT_ENDPOINT,
         grid_map: GridMap | None = None,
+        pad: bool = False,
         infidelity: float = 1e-2,
         oracle: str = "auto",
     ) -> None:
@@ -74,5 +76,6 @@ class HadamardTestStatePrep(Filter, kind="HadamardTestStatePrep"):
             encoding=encoding,
             endpoint=endpoint,
             grid_map=grid_map,
+            pad=pad,
         )
         super().__init__("hadamard_test", function, infidelity, initial, 1, oracle)

@@ -30,6 +30,7 @@ class PhaseEstimationStatePrep(Filter, kind="PhaseEstimationStatePrep"):
             mass of f in each cell.
         endpoint: Whether the last grid point is ``b``.
         grid_map: A map ``x = q(u)`` from the uniform grid on ``domain`` to the real points.
+        pad: Whether to fill a short array with zeros along each axis.
         initial: A circuit whose first qubits hold the start, by default ``|+>``. It may have
             ancillas, resets, and measurements that are postselected on 0.
         infidelity: The most that the state may differ from the ideal one, given success.
@@ -65,6 +66,7 @@ class PhaseEstimationStatePrep(Filter, kind="PhaseEstimationStatePrep"):
         encoding: str = "pointwise",
         endpoint: bool = DEFAULT_ENDPOINT,
         grid_map: GridMap | None = None,
+        pad: bool = False,
         infidelity: float = 1e-2,
         oracle: str = "auto",
         num_phase_qubits: int = 2,
@@ -79,5 +81,6 @@ class PhaseEstimationStatePrep(Filter, kind="PhaseEstimationStatePrep"):
             encoding=encoding,
             endpoint=endpoint,
             grid_map=grid_map,
+            pad=pad,
         )
         super().__init__("phase_estimation", function, infidelity, initial, count, oracle)

@@ -59,6 +59,7 @@ class Rank1Evolution(CompiledCircuit, kind="Rank1Evolution"):
             mass of f in each cell.
         endpoint: Whether the last grid point is ``b``.
         grid_map: A map ``x = q(u)`` from the uniform grid on ``domain`` to the real points.
+        pad: Whether to fill a short array with zeros along each axis.
         time: The evolution time, of either sign.
         infidelity: The most squared distance from the exact result, for the worst input. With
             ``steps`` given it only sets the precision of the oracle.
@@ -102,6 +103,7 @@ class Rank1Evolution(CompiledCircuit, kind="Rank1Evolution"):
         encoding: str = "pointwise",
         endpoint: bool = DEFAULT_ENDPOINT,
         grid_map: GridMap | None = None,
+        pad: bool = False,
         value_bits: int | None = None,
         oracle: str = "auto",
         synthesis: str = "auto",
@@ -127,6 +129,7 @@ class Rank1Evolution(CompiledCircuit, kind="Rank1Evolution"):
             encoding=encoding,
             endpoint=endpoint,
             grid_map=grid_map,
+            pad=pad,
         )
         if function.grid.num_qubits > sum(function.grid.bits):
             raise ValueError("Rank1Evolution takes at most 64 qubits for each variable.")
