@@ -6,13 +6,14 @@ point, and quietly sums over the whole grid when it is given arrays.
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from qiskit_rank1.alerts import hidden_warnings
 
 Points = Sequence[NDArray[np.float64]]
 Bounds = Sequence[tuple[float, float]]
@@ -124,8 +125,7 @@ def is_symbolic(value: Any) -> bool:
 @contextmanager
 def quietly() -> Iterator[None]:
     """Hide warnings such as log(0): the values are checked, and a fault gets a real error."""
-    with np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with np.errstate(all="ignore"), hidden_warnings():
         yield
 
 

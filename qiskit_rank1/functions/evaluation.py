@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import threading
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -38,6 +39,9 @@ _APPROACH = 0.5 ** np.arange(200)
 _SETTLED, _UNSETTLED = 1e-9, 1e-5
 """A limit is taken once three steps change it by less than the first, and refused if they never
 change it by less than the second."""
+
+_DILL_LOCK = threading.RLock()
+"""dill swaps the warning filters of the process as it writes, so threads must take turns."""
 
 
 class Evaluator(Storable, kind="evaluator"):
@@ -207,7 +211,7 @@ class Evaluator(Storable, kind="evaluator"):
 def store_function(function: object, name: str, what_needs_it: str | None) -> bytes | None:
     """The bytes of a function, a lambda too. One that cannot be stored does not stop the saving."""
     try:
-        with quietly():
+        with _DILL_LOCK, quietly():
             return bytes(dill.dumps(function, recurse=True))
     except Exception as error:
         loss = f"{what_needs_it} will fail" if what_needs_it else "only its values are kept"
