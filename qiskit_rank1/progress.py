@@ -34,6 +34,14 @@ class ProgressBar:
             self._display.set_postfix_str(status, refresh=False)
 
 
+def _is_on_terminal() -> bool:
+    """Whether standard error is a terminal. It may be None, closed, or a logger's stand-in."""
+    try:
+        return bool(sys.stderr.isatty())
+    except (AttributeError, OSError, ValueError):
+        return False
+
+
 @contextmanager
 def progress_bar(task: str, total: int | None = None) -> Iterator[ProgressBar]:
     """Show ``task`` and its elapsed time, with a bar if ``total`` units of work are expected.
@@ -41,7 +49,7 @@ def progress_bar(task: str, total: int | None = None) -> Iterator[ProgressBar]:
     >>> with progress_bar("fitting") as bar:
     ...     bar.set_status("12 segments")
     """
-    if sys.stderr is None or not sys.stderr.isatty():
+    if not _is_on_terminal():
         yield ProgressBar()
         return
     from tqdm import tqdm  # Only a terminal pays for the import.

@@ -7,6 +7,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 
 from qiskit_rank1.cli.arguments import PROGRAM, UsageError, in_shell_terms, read_arguments
 
@@ -61,4 +62,6 @@ def _run(argv: Sequence[str]) -> None:
 
 
 def _say(kind: str, message: str) -> None:
-    print(f"{PROGRAM}: {kind}: {' '.join(message.split())}", file=sys.stderr)
+    """Write one line to standard error, unless that is missing or closed."""
+    with suppress(AttributeError, OSError, ValueError):
+        sys.stderr.write(f"{PROGRAM}: {kind}: {' '.join(message.split())}\n")
