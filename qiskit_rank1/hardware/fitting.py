@@ -83,7 +83,7 @@ def fit_to_backend(
         own_seed = None if seed is None else seed + attempt
         isa = transpile_exactly(circuit, target, backend.name, level, own_seed)
         narrow_layout(isa, num_input_qubits)
-        rivals.append((isa, assess(isa, backend.target, backend.name, infidelity)))
+        rivals.append((isa, assess(isa, target, backend.name, infidelity)))
     return min(rivals, key=lambda fit: (fit[1].two_qubit_gates, -(fit[1].expected_fidelity or 0)))
 
 

@@ -8,15 +8,15 @@ from collections.abc import Callable
 from qiskit.circuit import Gate
 from qiskit.transpiler import Target
 
+from qiskit_rank1.hardware.calibration import usable_instruction, usable_qubit, usable_time
+
 _SETTINGS = (
     "description",
     "num_qubits",
-    "dt",
     "granularity",
     "min_length",
     "pulse_alignment",
     "acquire_alignment",
-    "qubit_properties",
     "concurrent_measurements",
 )
 
@@ -25,7 +25,12 @@ _TRIAL_ANGLES = [k * math.pi / 8 for k in range(-32, 33)]
 
 
 def without_dead_couplers(target: Target) -> Target:
-    """The target without two-qubit gates that always fail, or that touch a qubit whose gates do."""
+    """The target without two-qubit gates that always fail, or that touch a qubit whose gates do.
+
+    Errors and times that are unusable, such as NaN, are None in it.
+    """
+    if not _has_usable_calibration(target):
+        target = restricted(target, lambda name, qubits: True)
     dead = {
         qubits
         for name in target.operation_names
@@ -41,11 +46,23 @@ def without_dead_couplers(target: Target) -> Target:
 
 
 def restricted(target: Target, keep: Callable[[str, tuple[int, ...] | None], bool]) -> Target:
-    """The target with only the instructions, by name and qubits, that ``keep`` accepts."""
-    part = Target(**{setting: getattr(target, setting) for setting in _SETTINGS})
+    """The target with only the instructions, by name and qubits, that ``keep`` accepts.
+
+    Errors and times that are unusable, such as NaN, are None in it.
+    """
+    coherence = target.qubit_properties
+    part = Target(
+        dt=usable_time(target.dt),
+        qubit_properties=coherence and [usable_qubit(qubit) for qubit in coherence],
+        **{setting: getattr(target, setting) for setting in _SETTINGS},
+    )
     for name in target.operation_names:
         operation = target.operation_from_name(name)
-        kept = {qubits: entry for qubits, entry in target[name].items() if keep(name, qubits)}
+        kept = {
+            qubits: usable_instruction(entry)
+            for qubits, entry in target[name].items()
+            if keep(name, qubits)
+        }
         if isinstance(operation, type):  # Control flow, which has no fixed qubits.
             part.add_instruction(operation, name=name)
         elif kept and not target.gate_has_angle_bounds(name):
@@ -56,6 +73,15 @@ def restricted(target: Target, keep: Callable[[str, tuple[int, ...] | None], boo
                 bounds = [(allowed[0], allowed[-1])]
                 part.add_instruction(operation, kept, name=name, angle_bounds=bounds)
     return part
+
+
+def _has_usable_calibration(target: Target) -> bool:
+    entries = (entry for name in target.operation_names for entry in target[name].values())
+    return (
+        usable_time(target.dt) == target.dt
+        and all(usable_qubit(qubit) is qubit for qubit in target.qubit_properties or ())
+        and all(usable_instruction(entry) is entry for entry in entries)
+    )
 
 
 def usable_width(target: Target) -> float:
