@@ -12,7 +12,7 @@ from qiskit_rank1.circuits.parity import ParityRotationGate, ParitySequence
 from qiskit_rank1.cost_model import CX_COUNT, OBJECTIVES, Gates
 from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.methods.grover_rudolph.multi_controlled import multi_controlled_ry
-from qiskit_rank1.methods.grover_rudolph.planner import choose_rotations
+from qiskit_rank1.methods.grover_rudolph.planner import RotationPlanner
 from qiskit_rank1.methods.grover_rudolph.walsh_pursuit import multi_controlled_gates, parity_gates
 from qiskit_rank1.methods.mps.circuit import write_cosine_sine
 from qiskit_rank1.methods.mps.sites import CosineSine, cosine_sine_cx
@@ -45,7 +45,8 @@ def test_a_multi_controlled_rotation(width):
 
 @pytest.mark.parametrize("f", [normal, lognormal, np.sqrt])
 def test_the_walsh_terms_of_a_qubit(f):
-    plan = choose_rotations(read_function(f, 12, infidelity=1e-7), 1e-7, CX_COUNT)
+    planner = RotationPlanner(read_function(f, 12, infidelity=1e-7), 1e-7)
+    plan = planner.choose(CX_COUNT, allows_multi_controlled=True)
     gates = [
         ParityRotationGate(
             ParitySequence(each.masks, len(each.controls), from_zero=True), each.coefficients

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 
 from qiskit_rank1.circuits.parity import apply_phases, apply_rotation
 from qiskit_rank1.circuits.program import Program
@@ -10,10 +11,11 @@ from qiskit_rank1.circuits.standard import H
 from qiskit_rank1.cost_model import CostModel
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.methods.grover_rudolph.multi_controlled import multi_controlled_ry
-from qiskit_rank1.methods.grover_rudolph.planner import choose_rotations
+from qiskit_rank1.methods.grover_rudolph.planner import RotationPlanner, Rotations
 from qiskit_rank1.numerics.snapping import share_tolerance, snapping_loss, transpiler_tolerance
 from qiskit_rank1.numerics.walsh import WalshSeries
 from qiskit_rank1.preparation.candidate import Candidate
+from qiskit_rank1.validation import OutOfReach
 
 _UNNOTICED_SHARE = 1e-4
 """The part of the transpiler's tolerance that one multi-controlled rotation may take."""
@@ -22,10 +24,36 @@ _UNNOTICED_SHARE = 1e-4
 def build_grover_rudolph(function: GridFunction, infidelity: float, cost: CostModel) -> Candidate:
     """Divide the amplitude between the halves of each cell, from the highest qubit down.
 
+    The search for terms is greedy. A multi-controlled rotation that is the best buy at the time
+    can keep out a few Walsh terms that together do its work for less. So a search that took one up
+    is made again without them, and the cheaper circuit is kept.
+
     Raises:
         OutOfReach: If a qubit needs too many rotations, or the cost is sure to pass its limit.
     """
-    plan = choose_rotations(function, infidelity, cost)
+    planner = RotationPlanner(function, infidelity)
+
+    def build(cost: CostModel, allows_multi_controlled: bool) -> Candidate:
+        return _write(planner.choose(cost, allows_multi_controlled), function, infidelity, cost)
+
+    try:
+        mixed = build(cost, allows_multi_controlled=True)
+    except OutOfReach:
+        if not planner.has_tried_multi_controlled:
+            raise
+        return build(cost, allows_multi_controlled=False)
+    if planner.has_tried_multi_controlled:
+        to_beat = cost.of(mixed.resources)
+        with suppress(OutOfReach):
+            plain = build(cost.within(min(cost.limit, to_beat)), allows_multi_controlled=False)
+            if cost.of(plain.resources) < to_beat:
+                return plain
+    return mixed
+
+
+def _write(
+    plan: Rotations, function: GridFunction, infidelity: float, cost: CostModel
+) -> Candidate:
     slack = transpiler_tolerance(plan.infidelity, infidelity)
     angles = [each.coefficients - math.pi / 2 * (each.masks == 0) for each in plan.angles]
     phases = plan.phases

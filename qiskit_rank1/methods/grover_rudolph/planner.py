@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -91,58 +92,88 @@ class Rotations:
     infidelity: float
 
 
-def choose_rotations(function: GridFunction, infidelity: float, cost: CostModel) -> Rotations:
-    """Few terms that meet ``infidelity``, as judged on cells that they were not fitted to."""
-    if function.fit is None and not function.sampled.is_whole:
+class RotationPlanner:
+    """Chooses few terms that meet ``infidelity``, as judged on cells that they were not fitted to.
+
+    Attributes:
+        has_tried_multi_controlled: Whether any search so far took up a multi-controlled rotation,
+            even one that it dropped again. If none did, a search without them would be the same.
+    """
+
+    def __init__(self, function: GridFunction, infidelity: float) -> None:
+        if function.fit is None and not function.sampled.is_whole:
+            raise OutOfReach(
+                'method="grover_rudolph" needs all values of f or a fit to them, and an oracle on '
+                'a grid this large gives neither. Use method="amplified".'
+            )
+        self._misfit = fit_error(function, infidelity)
+        self._budget = function.sampled.spendable(infidelity) - self._misfit
+        self._angle_tree = cache(partial(angle_tree, function))
+        self.has_tried_multi_controlled = False
+
+    def choose(self, cost: CostModel, allows_multi_controlled: bool) -> Rotations:
+        """The rotations, made of Walsh terms and, if allowed, multi-controlled rotations."""
+        for most_cells in _CELLS:
+            tree = self._angle_tree(_UNIFORM_SHARE * self._budget, most_cells, seed=0)
+            levels = _levels_of(tree, self._budget, cost, allows_multi_controlled)
+            try:
+                rotations = self._fit_tree(tree, levels, cost, most_cells)
+            finally:
+                terms = (term for level in levels for term in level.pursuit.terms)
+                self.has_tried_multi_controlled |= any(is_cell for _, is_cell in terms)
+            if rotations:
+                counts = [len(each.masks) for each in rotations.angles]
+                _logger.info("terms on each qubit: %s", counts)
+                return replace(rotations, infidelity=rotations.infidelity + self._misfit)
         raise OutOfReach(
-            'method="grover_rudolph" needs all values of f or a fit to them, and an oracle on a '
-            'grid this large gives neither. Use method="amplified".'
+            'The angles of f are too irregular for method="grover_rudolph" to learn from the limit '
+            f"of {_CELLS[-1]:,} cells a qubit. {_OTHER_METHODS}"
         )
-    budget, misfit = function.sampled.spendable(infidelity), fit_error(function, infidelity)
-    for most_cells in _CELLS:
-        if rotations := _fit_tree(function, budget - misfit, cost, most_cells):
-            _logger.info("terms on each qubit: %s", [len(each.masks) for each in rotations.angles])
-            return replace(rotations, infidelity=rotations.infidelity + misfit)
-    raise OutOfReach(
-        f'The angles of f are too irregular for method="grover_rudolph" to learn from the limit of '
-        f"{_CELLS[-1]:,} cells a qubit. {_OTHER_METHODS}"
-    )
+
+    def _fit_tree(
+        self, tree: AngleTree, levels: list[_Level], cost: CostModel, most_cells: int
+    ) -> Rotations | None:
+        """The rotations, unless those that suit one sample of cells fail on another."""
+        budget, goal = self._budget, _first_goal(tree, self._budget)
+        judge, best = tree if tree.cells[-1].is_complete else None, None
+        for attempt in range(8):
+            *angles, phases = _select(levels, goal, cost)
+            judge = judge or self._angle_tree(0.0, 2 * most_cells, seed=1, depth=len(tree.qubits))
+            error, phase = compare_with_tree(judge, angles, phases)
+            if error <= budget:
+                phases.coefficients[0] += phase
+                best = Rotations(tree.qubits, angles, phases, error)
+            elif error > budget + compare_with_tree(tree, angles, phases)[0]:
+                break
+            # The sum of squared angles can be far too cautious, and then more terms may go.
+            if best is not None and (
+                error > _WELL_SPENT * budget or error < 1e-3 * budget or attempt >= 2
+            ):
+                break
+            goal *= min(3, max(0.2, 0.97 * (budget / error) ** (1.5 if best is None else 0.7)))
+        return best
 
 
-def _fit_tree(
-    function: GridFunction, budget: float, cost: CostModel, most_cells: int
-) -> Rotations | None:
-    """The rotations, unless those that suit one sample of cells fail on another."""
-    tree = angle_tree(function, _UNIFORM_SHARE * budget, most_cells, seed=0)
-    leaves = tree.cells[-1]
-    goal = 0.99 * (budget - leaves.roughness.sum())
-    if goal <= _LEAST_SHARE * abs(budget):
+def _first_goal(tree: AngleTree, budget: float) -> float:
+    """The error that the rotations may have, after that of the qubits left uniform."""
+    return float(0.99 * (budget - tree.cells[-1].roughness.sum()))
+
+
+def _levels_of(
+    tree: AngleTree, budget: float, cost: CostModel, allows_multi_controlled: bool
+) -> list[_Level]:
+    """One level for each qubit of the tree, and a last one for the phase."""
+    if _first_goal(tree, budget) <= _LEAST_SHARE * abs(budget):
         raise OutOfReach(
             f'f has finer detail than method="grover_rudolph" can follow with the limit of '
             f"{MAX_LEVELS} qubits that are not uniform. {_OTHER_METHODS}"
         )
     levels = [
-        _Level(cells, depth, angles, budget, cost, is_phase=False)
+        _Level(cells, depth, angles, budget, cost, allows_cells=allows_multi_controlled)
         for depth, (cells, angles) in enumerate(zip(tree.cells, tree.angles, strict=False))
     ]
-    levels.append(_Level(leaves, len(tree.qubits), leaves.phases, budget, cost, is_phase=True))
-    judge, best = tree if leaves.is_complete else None, None
-    for attempt in range(8):
-        *angles, phases = _select(levels, goal, cost)
-        judge = judge or angle_tree(function, 0.0, 2 * most_cells, 1, depth=len(tree.qubits))
-        error, phase = compare_with_tree(judge, angles, phases)
-        if error <= budget:
-            phases.coefficients[0] += phase
-            best = Rotations(tree.qubits, angles, phases, error)
-        elif error > budget + compare_with_tree(tree, angles, phases)[0]:
-            break
-        # The sum of squared angles can be far too cautious, and then more terms may go.
-        if best is not None and (
-            error > _WELL_SPENT * budget or error < 1e-3 * budget or attempt >= 2
-        ):
-            break
-        goal *= min(3, max(0.2, 0.97 * (budget / error) ** (1.5 if best is None else 0.7)))
-    return best
+    leaves = tree.cells[-1]
+    return [*levels, _Level(leaves, len(tree.qubits), leaves.phases, budget, cost, is_phase=True)]
 
 
 class _Level:
@@ -155,7 +186,9 @@ class _Level:
         angles: Reals,
         budget: float,
         cost: CostModel,
-        is_phase: bool,
+        *,
+        allows_cells: bool = False,
+        is_phase: bool = False,
     ):
         self.entry_cost, unread = cost.estimate(_TABLE_ENTRY), _UNREAD_SHARE * budget
         self.controls = informative_bits(cells.prefixes, cells.probabilities, depth, unread)
@@ -166,7 +199,7 @@ class _Level:
         self.weight = 1.0 if is_phase else 0.25
         self.can_tabulate = cells.is_complete and len(self.controls) <= MAX_TABLE_BITS
         self.weights = self.weight * cells.probabilities
-        self.pursuit = Pursuit(self.controls, self.cells, self.weights, angles, not is_phase, cost)
+        self.pursuit = Pursuit(self.controls, self.cells, self.weights, angles, allows_cells, cost)
         self.noise_floor = _NOISE_FLOOR * self.pursuit.error
         self.table: Reals | None = None
 

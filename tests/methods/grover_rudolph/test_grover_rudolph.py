@@ -3,6 +3,7 @@ import pytest
 
 from qiskit_rank1.cost_model import CX_COUNT
 from qiskit_rank1.methods.grover_rudolph.circuit import build_grover_rudolph
+from qiskit_rank1.methods.grover_rudolph.planner import RotationPlanner
 from qiskit_rank1.validation import OutOfReach
 from tests.methods.ancilla_free import (
     DELICATE,
@@ -59,6 +60,34 @@ def test_noise_costs_no_more_than_plain_multiplexors(n, kind):
     candidate = assert_keeps_promise(build_grover_rudolph, noise(n, kind), n, 1e-6)
     assert candidate.resources.cx == transpiled(candidate).count_ops().get("cx", 0)
     assert candidate.resources.cx <= 2**n - n - 1 + (kind is complex) * (2**n - 2)
+
+
+@pytest.mark.slow
+def test_a_root_is_cheaper_without_multi_controlled_rotations():
+    cx = assert_keeps_promise(build_grover_rudolph, np.sqrt, 20, 1e-5).resources.cx
+    assert cx <= 137
+    assert make(build_grover_rudolph, np.sqrt, 20, 1e-5, limit=cx).resources.cx == cx
+
+
+@pytest.mark.parametrize(
+    ("f", "infidelity", "rotating_cells_pays"),
+    [(np.sqrt, 1e-5, False), (lambda x: 1 + (x > 0.37), 1e-5, True)],
+)
+def test_more_kinds_of_term_never_cost_more(monkeypatch, f, infidelity, rotating_cells_pays):
+    choose = RotationPlanner.choose
+
+    def cx_with_only(is_allowed):
+        def forced(planner, cost, _):
+            return choose(planner, cost, is_allowed)
+
+        with monkeypatch.context() as patch:
+            patch.setattr(RotationPlanner, "choose", forced)
+            return make(build_grover_rudolph, f, 10, infidelity).resources.cx
+
+    mixed, plain = cx_with_only(True), cx_with_only(False)
+    assert (mixed < plain) if rotating_cells_pays else (plain < mixed)
+    kept = assert_keeps_promise(build_grover_rudolph, f, 10, infidelity)
+    assert kept.resources.cx == min(mixed, plain)
 
 
 def test_same_circuit_every_time():
