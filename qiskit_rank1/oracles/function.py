@@ -15,7 +15,9 @@ from qiskit_rank1.cost_model import (
 from qiskit_rank1.functions.grid import INDEX_BITS, Grid
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, read_function
+from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.oracles.loader import Loader
+from qiskit_rank1.oracles.planning.many_variables import has_many_variables, too_many_variables
 from qiskit_rank1.oracles.planning.search import ranked_encodings
 from qiskit_rank1.oracles.planning.tolerances import MaxError
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
@@ -24,6 +26,7 @@ from qiskit_rank1.resources import CountedBlock, Resources, count_resources
 from qiskit_rank1.validation import (
     MAX_VALUE_BITS,
     MIN_INFIDELITY,
+    OutOfReach,
     check_choice,
     check_flag,
     check_integer,
@@ -102,15 +105,19 @@ class FunctionOracle(CountedBlock, kind="FunctionOracle"):
             grid_map=grid_map,
             pad=pad,
         )
-        sampled, scale = function.checked_sample, function.scale
-        parts = [sampled] if sampled.is_real else [sampled.mapped(np.real), sampled.mapped(np.imag)]
-        bits = self.value_bits + len(parts) - 1
-        tolerances = [MaxError(part, bits, sampled.peak) for part in parts]
         oracles = ("arithmetic", "table") if method == "auto" else (method,)
-        encodings = [
-            ranked_encodings(tolerance, oracles, TOFFOLI_COUNT, _count_loader)[0][1]
-            for tolerance in tolerances
-        ]
+        try:
+            tolerances = _tolerances(function.checked_sample, self.value_bits)
+            encodings = [
+                ranked_encodings(tolerance, oracles, TOFFOLI_COUNT, _count_loader)[0][1]
+                for tolerance in tolerances
+            ]
+        except OutOfReach:
+            if has_many_variables(function.grid.bits):
+                other = 'Leave out method="arithmetic". ' if method == "arithmetic" else ""
+                raise too_many_variables(function.grid.bits, other) from None
+            raise
+        scale = function.scale
         designs = [encoding.loader for encoding in encodings]
 
         program = Program()
@@ -265,6 +272,12 @@ class FunctionOracle(CountedBlock, kind="FunctionOracle"):
             grid,
             infidelity,
         )
+
+
+def _tolerances(sampled: SampledFunction, value_bits: int) -> list[MaxError]:
+    """The error allowed in a real function, or in each part of a complex one."""
+    parts = [sampled] if sampled.is_real else [sampled.mapped(np.real), sampled.mapped(np.imag)]
+    return [MaxError(part, value_bits + len(parts) - 1, sampled.peak) for part in parts]
 
 
 def _count_loader(encoding: ValueEncoding) -> Resources:

@@ -16,8 +16,6 @@ from qiskit_rank1.functions.grid import Indices
 from qiskit_rank1.oracles.planning.grid_values import GridValues
 from qiskit_rank1.oracles.planning.index_series import Series, centred, coarsest_first, droppable
 
-DEGREES = (2, 3)
-
 _MAX_MONOMIALS = 2**16
 """Each takes a value of the function. This allows cubes of 64 bits, and squares of 360."""
 
@@ -25,13 +23,16 @@ _MISFIT_MARGIN = 2
 """Round-off at the points that were not tried may be this much larger."""
 
 
+def degrees_to_try(num_bits: int) -> list[int]:
+    """The degrees whose terms are few enough. A quadratic serves for a linear angle as well."""
+    return [degree for degree in (2, 3) if math.comb(num_bits, degree) <= _MAX_MONOMIALS] or [1]
+
+
 def bit_polynomial(
     angle: GridValues, degree: int, period: float, budget: float, checks: Indices
 ) -> Series | None:
     """The fewest Walsh terms within ``budget``, if the angle has this degree at the ``checks``."""
     order = coarsest_first(angle.grid.bits)
-    if math.comb(len(order), degree) > _MAX_MONOMIALS:
-        return None
     subsets = [s for k in range(degree + 1) for s in itertools.combinations(order, k)]
     corners = np.zeros((len(subsets), len(angle.grid.axes)), np.uint64)
     for corner, subset in zip(corners, subsets, strict=True):

@@ -12,9 +12,11 @@ import numpy as np
 
 from qiskit_rank1.cost_model import CostModel, Gates
 from qiskit_rank1.functions.grid import Indices
+from qiskit_rank1.functions.sampling.scanning import uniform_points
 from qiskit_rank1.oracles.planning.cell_spectrum import CellSampler, Spectrum
 from qiskit_rank1.oracles.planning.grid_values import GridValues
 from qiskit_rank1.oracles.planning.index_series import Series, coarsest_first, is_set
+from qiskit_rank1.oracles.planning.many_variables import has_many_variables
 from qiskit_rank1.oracles.planning.value_encoding import ROOT, Cell
 from qiskit_rank1.validation import OutOfReach
 
@@ -23,6 +25,18 @@ MAX_TERMS = 2**20
 
 _MAX_EVALUATIONS, _LEAST_CHARGE = 2**26, 2**12
 """Some seconds' work. A cell takes at least as long as the second number of values."""
+
+_MAX_CELL_COORDINATES = 2**24
+"""The points of one cell are listed at once, and their number grows with the variables."""
+
+_SURVEYED_CELLS = 24
+"""In many variables, so many random cells tell beforehand whether the search can end in time."""
+
+_SURVEY_EXCESS = 8
+"""They are so small that visiting all of their size would take this many times the limit."""
+
+_MOST_ROUGH_CELLS = 2
+"""If more of them must be halved again, their like and the halves would pass the limit."""
 
 _MAX_TABLE_BITS, _CURVATURE_BITS = 12, 3
 """A line's error falls fourfold with each bit of the table. The second allows for sharp curves."""
@@ -53,25 +67,41 @@ class CellSearch:
     Args:
         budget: The error allowed at every point.
         fragile: A term of the whole grid below this size is applied twice, for the transpiler.
+        most_evaluations: A limit on the values taken, if that is below the usual one.
+
+    Attributes:
+        evaluations: The values taken so far.
     """
 
     def __init__(
-        self, angle: GridValues, period: float, budget: float, fragile: float, cost: CostModel
+        self,
+        angle: GridValues,
+        period: float,
+        budget: float,
+        fragile: float,
+        cost: CostModel,
+        most_evaluations: float = math.inf,
     ) -> None:
         self._angle, self._period, self._budget, self._fragile = angle, period, budget, fragile
         self._term, self._split = cost.estimate(_TERM), cost.estimate(_SPLIT)
         self._order, dimension = coarsest_first(angle.grid.bits), len(angle.grid.axes)
         per_variable = max(math.ceil(-math.log2(budget) / 2), 2) + _CURVATURE_BITS
         table_bits = min(dimension * per_variable, _MAX_TABLE_BITS)
+        # Each box takes a point along every variable.
+        table_bits = min(table_bits, max(int(math.log2(_MAX_CELL_COORDINATES / dimension**2)), 0))
         self._table_bits = len(self._order) if angle.is_whole else table_bits
         self._samplers: dict[int, CellSampler] = {}
-        self._evaluations = 0
+        self.evaluations = 0
+        self._most_evaluations = min(_MAX_EVALUATIONS, most_evaluations)
 
     def partitions(self, checks: Indices, limit: float) -> list[dict[Cell, Series]]:
         """The series of the whole grid and of the best cells, if they may cost below ``limit``."""
         corner = np.zeros(len(self._angle.grid.axes), np.uint64)
         root = self._priced(_Node(ROOT, corner, checks[:0] if self._angle.is_whole else checks))
         limit = min(_OVERESTIMATE * limit, _SHARED_TERMS * root.cost + 1)
+        if has_many_variables(self._angle.grid.bits) and math.isinf(root.cost):
+            self._refuse_if_hopeless()
+            limit = min(limit, _SHARED_TERMS * self._term * MAX_TERMS)
         found = [[root]]
         if root.cost > 2 * self._split:
             found.append(self._best_of(self._halves(root), _PATIENCE, limit))
@@ -80,6 +110,26 @@ class CellSearch:
             for nodes in found
             if self._total(nodes) < limit and sum(node.terms for node in nodes) <= MAX_TERMS
         ]
+
+    def _refuse_if_hopeless(self) -> None:
+        """End the search before it starts, if a sample of small cells shows that it would fail."""
+        bits, too_much = self._angle.grid.bits, _SURVEY_EXCESS * self._most_evaluations
+        depths = range(len(self._order))
+        depth = next((d for d in depths if self._sampler(d).evaluations << d >= too_much), None)
+        if depth is None:
+            return
+        fixed = np.zeros(len(bits), np.uint64)
+        for variable, place in self._order[:depth]:
+            fixed[variable] |= np.uint64(1 << place)
+        corners = uniform_points(bits, _SURVEYED_CELLS, np.random.default_rng(0)) & fixed
+        rough = 0
+        for corner in corners:
+            spectra = self._sampler(depth).spectra(
+                self._angle.source, corner, corners[:0], self._period, self._budget
+            )
+            rough += all(spectrum.spare < 0 for spectrum in spectra)
+            if rough > _MOST_ROUGH_CELLS:
+                raise OutOfReach("The search for cells would pass its limit.")
 
     def _best(self, node: _Node, patience: int, limit: float) -> list[_Node]:
         """The cheapest leaves for a cell, or any that pass ``limit`` if all do."""
@@ -113,18 +163,21 @@ class CellSearch:
         ]
 
     def _priced(self, node: _Node) -> _Node:
-        if self._evaluations > _MAX_EVALUATIONS:
+        if self.evaluations > self._most_evaluations:
             raise OutOfReach("The search for cells passed its limit.")
         return self._spectrum(node)[1]
+
+    def _sampler(self, depth: int) -> CellSampler:
+        if depth not in self._samplers:
+            dimension = len(self._angle.grid.axes)
+            self._samplers[depth] = CellSampler(dimension, self._order[depth:], self._table_bits)
+        return self._samplers[depth]
 
     def _spectrum(self, node: _Node) -> tuple[Spectrum, _Node]:
         """The better spectrum of the node's cell, and the node with its price."""
         depth = node.cell.depth
-        if depth not in self._samplers:
-            free = self._order[depth:]
-            self._samplers[depth] = CellSampler(len(node.corner), free, self._table_bits)
-        sampler, priced = self._samplers[depth], []
-        self._evaluations += max(sampler.evaluations, _LEAST_CHARGE)
+        sampler, priced = self._sampler(depth), []
+        self.evaluations += max(sampler.evaluations, _LEAST_CHARGE)
         for spectrum in sampler.spectra(
             self._angle.source, node.corner, node.checks, self._period, self._budget
         ):

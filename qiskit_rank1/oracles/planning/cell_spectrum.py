@@ -118,7 +118,7 @@ class CellSampler:
         yield spectrum(table[:, 0], rises, checked - table[box, 0])
         if np.ptp(table) > period / 2:
             reduced = centred(table, period)
-            firsts = reduced[:, 0].reshape([2**bits for bits in reversed(self._top_bits)])
+            firsts = reduced[:, 0].reshape([2**bits for bits in self._top_bits[::-1] if bits])
             for axis in range(firsts.ndim):
                 firsts = np.unwrap(firsts, axis=axis, period=period)
             if max(np.ptp(firsts.ravel() - table[:, 0]), np.abs(rises).max()) > period / 2:

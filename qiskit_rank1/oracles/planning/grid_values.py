@@ -14,6 +14,7 @@ from qiskit_rank1.functions.grid import Grid, Indices, Reals, Values, all_indice
 from qiskit_rank1.functions.sampling.budget import SCAN_BITS, WHOLE_QUBITS, Budget
 from qiskit_rank1.functions.sampling.exhaustive import Box
 from qiskit_rank1.functions.sampling.scanning import around, scan
+from qiskit_rank1.oracles.planning.many_variables import has_too_many_landmarks, random_rounds
 
 _KEPT, _LEADERS = 4096, 64
 """A score may have many peaks. So many of its best points are kept, and so many climbed from."""
@@ -53,7 +54,10 @@ class GridValues:
         if self.is_whole:
             indices = all_indices(self.grid.bits)
             return [(indices, self.source(indices))]
-        return list(scan(self.source, self.grid, self.budget.scan_bits(self.grid)))
+        scan_bits = self.budget.scan_bits(self.grid)
+        if has_too_many_landmarks(self.grid.bits):
+            return [(at, self.source(at)) for at in random_rounds(self.grid.bits, scan_bits)]
+        return list(scan(self.source, self.grid, scan_bits))
 
     def mapped(self, transform: Callable[[Values], Values]) -> GridValues:
         """The function with ``transform`` applied to every value."""

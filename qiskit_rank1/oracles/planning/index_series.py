@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_rank1.functions.grid import Indices, Reals
+from qiskit_rank1.functions.grid import INDEX_BITS, Indices, Reals
 from qiskit_rank1.numerics.gray_code import set_bits
 from qiskit_rank1.oracles.planning.value_encoding import ROOT, Cell, ValueEncoding, cell_terms
 
@@ -31,11 +31,12 @@ class Series(NamedTuple):
 
     def at(self, indices: Indices) -> Reals:
         """The values at these points."""
+        masks, indices = _side_by_side(self.masks, indices)
         # Kinks and polynomials alike have few distinct terms but for their lowest bit.
-        variable = (self.masks != 0).argmax(axis=1)
-        lowest = self.masks & -self.masks * (np.arange(self.masks.shape[1]) == variable[:, None])
+        word = (masks != 0).argmax(axis=1)
+        lowest = masks & -masks * (np.arange(masks.shape[1]) == word[:, None])
         (left, row), (right, column) = (
-            np.unique(part, axis=0, return_inverse=True) for part in (self.masks ^ lowest, lowest)
+            np.unique(part, axis=0, return_inverse=True) for part in (masks ^ lowest, lowest)
         )
         matrix = np.zeros((len(left), len(right)))
         np.add.at(matrix, (row.ravel(), column.ravel()), self.coefficients)
@@ -113,6 +114,20 @@ def droppable(sizes: Reals, budget: float) -> tuple[NDArray[np.intp], int]:
     """The terms from the smallest up, and how many of them sum to at most ``budget``."""
     ranked = np.argsort(sizes, kind="stable")
     return ranked, int(np.searchsorted(np.cumsum(sizes[ranked]), budget, "right"))
+
+
+def _side_by_side(masks: Indices, points: Indices) -> tuple[Indices, Indices]:
+    """Both with as many variables in each column as fit, so that parities take fewer steps."""
+    touched = np.bitwise_or.reduce(masks)
+    places = np.zeros((len(touched), len(touched)), np.uint64)
+    word = filled = 0
+    for variable in np.flatnonzero(touched):
+        width = int(touched[variable]).bit_length()
+        if filled + width > INDEX_BITS:
+            word, filled = word + 1, 0
+        places[variable, word] = 1 << filled
+        filled += width
+    return masks @ places[:, : word + 1], (points & touched) @ places[:, : word + 1]
 
 
 def _signs(masks: Indices, points: Indices) -> Reals:

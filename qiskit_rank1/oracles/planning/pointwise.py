@@ -6,7 +6,7 @@ import logging
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from qiskit_rank1.cost_model import CostModel, Counts, Gates
 from qiskit_rank1.functions.encoding.sources import Source
 from qiskit_rank1.functions.grid import Indices, Reals
 from qiskit_rank1.functions.sampled_function import SampledFunction
-from qiskit_rank1.oracles.planning.bit_polynomial import DEGREES, bit_polynomial
+from qiskit_rank1.oracles.planning.bit_polynomial import bit_polynomial, degrees_to_try
 from qiskit_rank1.oracles.planning.cell_search import MAX_TERMS, CellSearch
 from qiskit_rank1.oracles.planning.grid_values import GridValues
 from qiskit_rank1.oracles.planning.index_series import (
@@ -24,6 +24,11 @@ from qiskit_rank1.oracles.planning.index_series import (
     centred,
     series_encoding,
     values_in_cells,
+)
+from qiskit_rank1.oracles.planning.many_variables import (
+    cell_evaluations,
+    has_many_variables,
+    too_many_variables,
 )
 from qiskit_rank1.oracles.planning.search import ranked_encodings
 from qiskit_rank1.oracles.planning.tolerances import MaxError
@@ -57,7 +62,7 @@ class _Plan(NamedTuple):
     cost: float
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class PointwiseSearch:
     """Plans on a few points, checks the cheapest plan on many, and plans again if it fails.
 
@@ -72,6 +77,7 @@ class PointwiseSearch:
     fragile: float
     cost: CostModel
     count: Callable[[ValueEncoding], Counts]
+    _cell_evaluations: int = field(default=0, init=False)
 
     def cheapest(self) -> ValueEncoding:
         """The encoding of least cost that is within the budget wherever it was checked."""
@@ -88,6 +94,11 @@ class PointwiseSearch:
             checks = np.vstack([checks, points[errors > aim]])
             if errors[0] < _NEAR_MISS * self.budget:
                 aim *= _RETREAT * self.budget / errors[0]
+        if has_many_variables(self.angle.grid.bits):
+            raise too_many_variables(
+                self.angle.grid.bits,
+                "If it is a sum of terms in a few variables each, take the terms one at a time. ",
+            )
         raise OutOfReach(
             f"f is too rough, or so large that its round-off shows, to follow at every grid point "
             f"within the limit of {MAX_TERMS:,} terms. Allow a larger error, use 16 qubits or "
@@ -126,15 +137,19 @@ class PointwiseSearch:
             # The points that a plan missed come last.
             spread = np.random.default_rng(0).choice(checks, _FIRST_CHECKS)
             checks = np.vstack([spread, checks[2**self.angle.grid.num_qubits :]])
-        for degree in DEGREES:
+        for degree in degrees_to_try(sum(self.angle.grid.bits)):
             series = bit_polynomial(self.angle, degree, self.period, aim, checks)
             if series is not None:
                 return self._of_series({ROOT: series})
         return None
 
     def _in_cells(self, checks: Indices, aim: float, limit: float) -> Iterator[_Plan]:
-        search = CellSearch(self.angle, self.period, aim, self.fragile, self.cost)
-        yield from map(self._of_series, search.partitions(checks, limit))
+        left = cell_evaluations(self.angle.grid.bits) - self._cell_evaluations
+        search = CellSearch(self.angle, self.period, aim, self.fragile, self.cost, left)
+        try:
+            yield from map(self._of_series, search.partitions(checks, limit))
+        finally:
+            self._cell_evaluations += search.evaluations
 
     def _of_series(self, pieces: dict[Cell, Series]) -> _Plan:
         bits = self.angle.grid.bits

@@ -7,9 +7,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from qiskit_rank1.functions.fitting.segments import fit_max_error, fit_mean_error
+from qiskit_rank1.functions.fitting.segments import fit_mean_error
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.oracles.planning.fixed_point import to_fixed_point
+from qiskit_rank1.oracles.planning.many_variables import fit_within_work
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding, fixed_point_encoding
 from qiskit_rank1.validation import MAX_VALUE_BITS, OutOfReach
 
@@ -104,26 +105,27 @@ class MaxError:
         """A few divisions of the error between the fit and the rounding."""
         allowed = 2.0 ** (1 - self.value_bits) * self.peak
         failure = OutOfReach(f"No oracle reaches value_bits={self.value_bits}; use fewer.")
-        is_found = False
-        for bits in range(self.value_bits, self.value_bits + 3):
+        found = []
+        # The most bits leave the fit the most error. If that fit fails, so would the others.
+        for bits in reversed(range(self.value_bits, self.value_bits + 3)):
             rounding = self.peak / (2**bits - (degree == 0))
             if rounding >= allowed:
                 continue
             try:
-                fit = fit_max_error(
+                fit = fit_within_work(
                     self.sampled, degree, (allowed - rounding) / _FIT_MARGIN, most_segments
                 )
             except OutOfReach as error:
                 failure = error
-                continue
+                break
             design = to_fixed_point(fit, bits, self.peak)
             codes = design.codes(self.sampled.indices, fit.locate(self.sampled.indices))
             encoding = fixed_point_encoding(design, degree, codes, bits)
             if self.bound(encoding) <= allowed:
-                is_found = True
-                yield encoding
-        if not is_found:
+                found.append(encoding)
+        if not found:
             raise failure
+        yield from reversed(found)
 
     def bound(self, encoding: ValueEncoding) -> float:
         """The most that a table or arithmetic can be off."""
