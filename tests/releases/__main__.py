@@ -1,7 +1,8 @@
 """Check that today's code keeps what each release promised. This needs the git history.
 
 Each release stores files with its own code. Today's code must load them to the same gates, states
-and members, run the release's examples, and have its signatures, flags and JSON keys.
+and members, run the release's examples, and have its signatures, flags and JSON keys. A
+release's pickles must hold every kind that it registers.
 """
 
 import argparse
@@ -61,13 +62,15 @@ def main():
     parser.add_argument(
         "--only", metavar="REGEX", default="", help="such as 'pickle' or '^example'"
     )
+    parser.add_argument("--release", choices=list(RELEASES), help="check this release alone")
     parser.add_argument("--trace", action="store_true", help="print the traceback of each failure")
     options = parser.parse_args()
     os.environ["MPLBACKEND"] = "Agg"
     warnings.simplefilter("ignore")
     with TemporaryDirectory() as scratch:
         folder = Path(options.keep or scratch).resolve()
-        return sum(count_failures(commit, folder / commit, options) for commit in RELEASES) > 0
+        commits = [options.release] if options.release else RELEASES
+        return sum(count_failures(commit, folder / commit, options) for commit in commits) > 0
 
 
 if __name__ == "__main__":

@@ -1,4 +1,8 @@
-"""One object of every public kind, for a release to build and store."""
+"""One object of every public kind, for a release to build and store.
+
+A release's code builds these, so they use only the public names that it had. Its pickles refer to
+the functions and classes of this module by name, so those names must stay.
+"""
 
 import math
 from functools import partial
@@ -6,7 +10,7 @@ from functools import partial
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.providers.fake_provider import GenericBackendV2
-from scipy import stats
+from scipy import sparse, stats
 
 import qiskit_rank1 as api
 from qiskit_rank1 import arithmetic
@@ -28,6 +32,22 @@ def spiral(x):
 
 def peak(x):
     return np.exp(-((x - 0.4) ** 2) / 0.004)
+
+
+def kink(x):
+    return abs(x - 0.3)
+
+
+def comb(x):
+    return np.exp(-(((4 * x % 1) - 0.5) ** 2) / 0.002)
+
+
+def noise(n):
+    return np.random.default_rng(n).normal(size=2**n)
+
+
+class OwnPrep(api.StatePrep):
+    """A user's subclass, which a pickle names in place of a kind."""
 
 
 def lookup():
@@ -213,6 +233,93 @@ RESULTS = {
     "warning": lambda: api.CoarseGridWarning("The grid is coarse."),
 }
 
+# What the second release added.
+COUNTERDIABATIC = {"schedule": "counterdiabatic", "infidelity": 0.02}
+IN_T = {"optimize": "t", "infidelity": 0.02}
+PROJECTOR = {"synthesis": "projector"}
+ENTRIES = {1: 1, 6: -2, 11: 2j}
+CORRELATED = stats.multivariate_normal(cov=0.3 ** abs(np.subtract.outer(range(7), range(7))))
+
+STATE_PREPS_2 = {
+    "sparse": prep(ENTRIES, 4, method="sparse"),
+    "sparse_70": prep({1: 1, 2**69: 2j}, 70),
+    "sparse_variables": prep({(0, 1): 1, (3, 2): -1}, (2, 2)),
+    "sparse_vector": lambda: api.StatePrep(sparse.coo_array([[0, 1, 0, 0, 0, 0, 2, 0]]), 3),
+    "schmidt": prep(noise(4), 4, method="schmidt"),
+    "schmidt_complex": prep(spiral, 4, method="schmidt"),
+    "long_rotation": prep(noise(12), 12, method="grover_rudolph"),
+    "depth": prep(peak, 6, optimize="depth", infidelity=1e-2),
+    "no_ancillas": prep(bowl, 3, max_ancillas=0),
+    "padded": prep([3, 1, 2], 2, pad=True),
+    "discrete": prep(stats.binom(7, 0.3), 3),
+    "comb": prep(comb, 7, method="amplified", infidelity=1e-2),
+    "wave_17": prep(lambda x: (1 + x) * np.exp(500j * x**2), 17, infidelity=1e-2),
+    "seven_variables": prep(CORRELATED, (2,) * 7, infidelity=1e-2),
+    "subclass": lambda: OwnPrep(bowl, 2),
+    **{
+        f"{method}_in_t": prep(bowl, 3, method=method, **IN_T)
+        for method in (*METHODS, "lookup", "schmidt")
+    },
+    "sparse_in_t": prep(ENTRIES, 4, method="sparse", **IN_T),
+    "complex_lookup_in_t": prep(spiral, 2, method="lookup", **IN_T),
+    "function_40_in_t": prep(bowl, 40, method="mps", **IN_T),
+}
+
+ADIABATIC_2 = {
+    **{
+        f"counterdiabatic_{ancillas}": adiabatic(bowl, 2, ancillas=ancillas, **COUNTERDIABATIC)
+        for ancillas in ("reset", "postselect", "reflect")
+    },
+    "counterdiabatic_complex": adiabatic(spiral, 2, ancillas="reflect", **COUNTERDIABATIC),
+    "counterdiabatic_table": adiabatic(bowl, 2, oracle="table", **COUNTERDIABATIC),
+    "counterdiabatic_32": adiabatic(stats.norm(), 32, ancillas="reflect", **COUNTERDIABATIC),
+    "counterdiabatic_in_t": adiabatic(bowl, 2, ancillas="reflect", **COUNTERDIABATIC | IN_T),
+    "envelope": adiabatic(stats.norm(), 4, infidelity=0.02, **UNITARY),
+    "depth": adiabatic(bowl, 2, optimize="depth", **SHORT),
+    "reset_in_t": adiabatic(bowl, 2, optimize="t", **SHORT),
+}
+
+EVOLUTIONS_2 = {
+    "projector": lambda: api.Rank1Evolution(spiral, 2, 3, **PROJECTOR),
+    "projector_20": lambda: api.Rank1Evolution(bowl, 20, 3, **PROJECTOR),
+    "projector_in_t": lambda: api.Rank1Evolution(bowl, 2, 3, **PROJECTOR, **IN_T),
+    "steps_in_t": lambda: api.Rank1Evolution(bowl, 1, 0.1, ancillas="reflect", **IN_T),
+    "controlled_projector": lambda: api.Rank1Evolution(bowl, 2, 3, **PROJECTOR).control(2),
+}
+
+DERIVED_2 = {
+    "tensor": lambda: api.StatePrep(bowl, 2).tensor(api.StatePrep(spiral, 2)),
+    "reversed": lambda: AMPLIFIED().reverse_ops(),
+    "reversed_adder": lambda: arithmetic.AdderGate(2).reverse_ops(),
+    "rotation_inverse": lambda: api.FunctionRotation(bowl, 2).inverse(),
+    "controlled_phase": lambda: api.FunctionPhase(bowl, 2).control(2, ctrl_state=1),
+    "best_for_backend": lambda: api.best_for_backend(bowl, 3, GenericBackendV2(3, seed=0)),
+}
+
+GATES_2 = {
+    f"{name}{suffix}": lambda name=name, f=f, n=n, keywords=keywords: getattr(api, name)(
+        f, n, **keywords
+    )
+    for name in ("FunctionRotation", "FunctionPhase")
+    for suffix, f, n, keywords in [
+        ("", bowl, 3, {}),
+        ("_kink", kink, 7, {}),
+        ("_variables", lambda x, y: x * y, (1, 2), {"domain": (1, 2), "optimize": "depth"}),
+        ("_table_in_t", noise(5), 5, {"optimize": "t", "max_error": 0.01}),
+        ("_in_t", bowl, 2, {"optimize": "t", "max_error": 0.01}),
+    ]
+}
+
+RESULTS_2 = {
+    "expectation": lambda: api.expectation([1, 2], [1, 3], 1, rtol=0.2, seed=1),
+    "integral": lambda: api.integrate(bowl, 2, method="amplitude", rtol=0.2, seed=1),
+    "comparison_in_t": lambda: api.compare(bowl, 2, **IN_T),
+    "resources_in_t": lambda: api.StatePrep(bowl, 2, **IN_T).resources(),
+    "out_of_reach": lambda: api.OutOfReach("It is too long."),
+    "not_unitary": lambda: api.NotUnitaryError("It has resets."),
+    "too_large": lambda: api.SimulationTooLargeError("It is too wide."),
+}
+
 # The releases, oldest first, each with the cases that it is the first to build.
 RELEASES = {
     "04c301e": {
@@ -224,25 +331,31 @@ RELEASES = {
         "gate": GATES,
         "result": RESULTS,
     },
+    "b4ef4d8": {
+        "state_prep": STATE_PREPS_2,
+        "adiabatic": ADIABATIC_2,
+        "evolution": EVOLUTIONS_2,
+        "derived": DERIVED_2,
+        "gate": GATES_2,
+        "result": RESULTS_2,
+    },
 }
 
+# The cases that no release builds yet. Each kind that is added needs one.
+UNRELEASED = {}
 
-# The cases that no release builds yet.
-UNRELEASED = {
-    "state_prep.sparse": lambda: api.StatePrep({1: 1, 2**69: 2j}, 70),
-    "state_prep.clifford_t": prep(bowl, 2, optimize="t"),
-    "gate.function_rotation": lambda: api.FunctionRotation(lambda x: abs(x - 0.3), 7),
-    "gate.function_phase": lambda: api.FunctionPhase(bowl, 3),
-    "result.expectation": lambda: api.expectation([1, 2], [1, 3], 1, rtol=0.2, seed=1),
-}
+
+def releases_up_to(release):
+    return list(RELEASES)[: list(RELEASES).index(release) + 1]
 
 
 def cases_of(release):
     """The name and the builder of every case of this release and of those before it."""
-    known = list(RELEASES)[: list(RELEASES).index(release) + 1]
-    return {
-        f"{group}.{name}": build
-        for commit in known
+    named = [
+        (f"{group}.{name}", build)
+        for commit in releases_up_to(release)
         for group, cases in RELEASES[commit].items()
         for name, build in cases.items()
-    }
+    ]
+    assert len(dict(named)) == len(named), "Two cases have one name."
+    return dict(named)

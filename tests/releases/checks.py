@@ -6,7 +6,7 @@ import pickle
 import pkgutil
 import re
 from contextlib import chdir, redirect_stdout
-from functools import partial
+from functools import cache, partial
 from io import StringIO
 from tempfile import TemporaryDirectory
 
@@ -22,8 +22,11 @@ QASM_LOADERS = {"qasm2": QuantumCircuit.from_qasm_str, "qasm3": qasm3.loads}
 
 def all_checks(folder):
     source = folder / "source"
-    for line in (source / "tests/interface.txt").read_text().splitlines():
+    interface = (source / "tests/interface.txt").read_text()
+    for line in interface.splitlines():
         yield f"signature {line.partition('(')[0]}", partial(check_signature, line)
+    if "qiskit_rank1.Stored(" in interface:
+        yield "every kind is stored", partial(check_kinds, folder / "kinds.json")
     for case in sorted((folder / "cases").iterdir()):
         for file in sorted(case.iterdir()):
             if check := FILE_CHECKS.get(file.suffix):
@@ -35,6 +38,13 @@ def all_checks(folder):
             yield f"example {page.name}", partial(run_examples, examples, page.name)
         for line in re.findall(r"(?:^|/)qiskit-rank1 (.*)", "".join(blocks(page, "sh")), re.M):
             yield f"example qiskit-rank1 {line}", partial(command.run, line)
+
+
+def check_kinds(file):
+    kinds = json.loads(file.read_text())
+    assert kinds["registered"], "the release lists no kinds"
+    missing = sorted(set(kinds["registered"]) - set(kinds["stored"]))
+    assert not missing, f"no pickle holds {missing}; add a case for each to cases.py"
 
 
 def record_of(file):
@@ -77,12 +87,17 @@ FILE_CHECKS = {
 }
 
 
+@cache
+def instance_of(kind):
+    return INSTANCES[kind]()
+
+
 def check_signature(line):
-    """Every call that the recorded signature allows must mean the same today."""
+    """Every call that the recorded signature allows must mean the same today. It may take more."""
     if "()." in line:
         kind, attribute = line.rpartition("qiskit_rank1.")[2].split("().")
         fields = getattr(pkgutil.resolve_name(line.partition("(")[0]), "__dataclass_fields__", ())
-        assert attribute in fields or hasattr(INSTANCES[kind](), attribute)
+        assert attribute in fields or hasattr(instance_of(kind), attribute)
         return
     name, bracket, arguments = line.partition("(")
     subject = pkgutil.resolve_name(name)

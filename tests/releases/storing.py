@@ -14,7 +14,8 @@ from qiskit.exceptions import QiskitError
 import qiskit_rank1
 from tests.releases import command
 from tests.releases.cases import cases_of
-from tests.releases.observing import as_circuit, flattened, in_use, is_small, probes
+from tests.releases.kinds import kinds_in, registered_kinds
+from tests.releases.observing import as_circuit, in_use, is_small, probes
 from tests.releases.records import plain
 
 # Qiskit's OpenQASM 3 importer is slow, and the shorter files have the same kinds of gate.
@@ -44,6 +45,13 @@ def export(subject, folder):
             (folder / "in_use.qasm3").write_text(text)
 
 
+def describe_kinds(folder):
+    stored = {
+        kind for file in folder.glob("cases/*/*.pickle") for kind in kinds_in(file.read_bytes())
+    }
+    return {"registered": sorted(registered_kinds()), "stored": sorted(stored)}
+
+
 def store(release, folder):
     assert Path(qiskit_rank1.__file__).is_relative_to(folder), "This is not the release's code."
     subjects = {folder / "cases" / name: build() for name, build in cases_of(release).items()}
@@ -54,11 +62,14 @@ def store(release, folder):
     for case, subject in subjects.items():
         record = observe(subject)
         if isinstance(subject, QuantumCircuit | Instruction):
-            record["gates"] = plain(flattened(as_circuit(subject)))
+            assert "gates" in record, case.name
             export(subject, case)
         (case / "record.json").write_text(json.dumps(record))
-        (case / "opened.pickle").write_bytes(pickle.dumps(subject))
-    (folder / "command.json").write_text(json.dumps(command.describe()))
+        if (opened := pickle.dumps(subject)) != (case / "unopened.pickle").read_bytes():
+            (case / "opened.pickle").write_bytes(opened)
+    if hasattr(qiskit_rank1, "Stored"):  # The first release has no kinds.
+        (folder / "kinds.json").write_text(json.dumps(describe_kinds(folder)))
+    (folder / "command.json").write_text(json.dumps(command.describe(release)))
 
 
 if __name__ == "__main__":
