@@ -10,17 +10,20 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from qiskit import QuantumCircuit
 from scipy import stats
 
 from qiskit_rank1 import AdiabaticStatePrep, StatePrep, Stored, simulate
 from qiskit_rank1.stored import KINDS, Storable
 from tests.reference import normalised, points
 from tests.releases.cases import RELEASES, UNRELEASED, cases_of
+from tests.releases.kinds import registered_kinds
 from tests.releases.observing import as_circuit, flattened
 from tests.releases.records import plain, require_same
 
 RECORD = Path(__file__).with_name("stored.txt")
 CASES = cases_of(list(RELEASES)[-1]) | UNRELEASED
+QISKITS_FIELDS = set(vars(QuantumCircuit(1)))
 
 
 class FieldRecorder(pickle.Pickler):
@@ -31,8 +34,10 @@ class FieldRecorder(pickle.Pickler):
     def reducer_override(self, subject):
         if not isinstance(subject, Storable):
             return NotImplemented
-        reduced = _, (kind,), state = subject.__reduce__()
-        self.fields[kind] |= set(state) - set(vars(as_circuit(StatePrep([1, 2], 1).inverse())))
+        reduced = make, (kind,), state = subject.__reduce__()
+        if make is not Stored:  # A user's subclass has no kind.
+            return reduced
+        self.fields[kind] |= set(state) - QISKITS_FIELDS
         return reduced
 
 
@@ -51,7 +56,13 @@ def stored_cases():
             subject, file = build(), BytesIO()
         FieldRecorder(file, fields).dump(subject)
         stored[name] = subject, file.getvalue()
-    return stored, [f"{kind}: {' '.join(sorted(fields[kind]))}" for kind in sorted(fields)]
+    return stored, [" ".join([f"{kind}:", *sorted(fields[kind])]) for kind in sorted(fields)]
+
+
+def test_every_kind_is_recorded():
+    """A kind enters the record only through a case, so each has one: see ``UNRELEASED``."""
+    recorded = {line.partition(":")[0] for line in RECORD.read_text().splitlines()}
+    assert recorded == registered_kinds()
 
 
 @pytest.mark.slow
