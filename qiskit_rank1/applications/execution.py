@@ -19,10 +19,12 @@ from qiskit_rank1.applications.postselection import keep_successful
 from qiskit_rank1.applications.samplers import CircuitAdapter, reseeded
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.registers import POSTSELECT
+from qiskit_rank1.engine.memory import SimulationTooLargeError
 from qiskit_rank1.hardware import limits
 from qiskit_rank1.progress import ProgressBar, progress_bar
 from qiskit_rank1.resources import count_resources
 from qiskit_rank1.simulation import ExactSampler
+from qiskit_rank1.validation import OutOfReach
 
 Seed: TypeAlias = int | np.random.Generator | None
 """A non-negative integer, a NumPy generator, or None for fresh entropy."""
@@ -37,12 +39,17 @@ _CHANCE_REPEAT = 1e-9
 """Two jobs that agree in every shot, against lower odds than this, share a seed."""
 
 
+class SamplerTooSmallError(OutOfReach, SimulationTooLargeError):
+    """The simulator's own error, with a way out for an application, which has no ``max_memory``."""
+
+
 class Executor:
     """A sampler, with whatever it needs to accept our circuits. Use it in a ``with`` block.
 
     Attributes:
         shots: The shots that the sampler has returned so far.
         oracle_calls: The oracle calls in those shots.
+        has_default_sampler: Whether the user gave none.
     """
 
     def __init__(
@@ -64,6 +71,7 @@ class Executor:
             self._rng = np.random.default_rng(seed)
         except (TypeError, ValueError) as error:
             raise type(error)(f"seed must be a non-negative integer, not {seed!r}.") from None
+        self.has_default_sampler = sampler is None
         self._sampler = ExactSampler(seed=self._rng) if sampler is None else sampler
         self._adapter = CircuitAdapter(self._sampler, pass_manager, self._rng)
         if seed is not None and sampler is not None and not self._adapter.is_random:
@@ -105,7 +113,13 @@ class Executor:
         status = f"{self.shots:,} shots done, now {shots:,} of {resources.cx:,} CX"
         self._progress.set_status(status)
         before = self.shots
-        rows = self._run_jobs(self._adapter.adapt(circuit), shots)
+        try:
+            rows = self._run_jobs(self._adapter.adapt(circuit), shots)
+        except SimulationTooLargeError as error:
+            raise SamplerTooSmallError(
+                f"The sampler has too little memory for the circuit of {self._task}. Use fewer "
+                "variables or qubits, or pass sampler=ExactSampler(max_memory=...) with more bytes."
+            ) from error
         self.oracle_calls += (self.shots - before) * resources.oracle_calls
         return rows
 

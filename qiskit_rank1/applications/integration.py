@@ -13,6 +13,7 @@ from qiskit_rank1.aliases import Domain, FunctionLike, Sizes
 from qiskit_rank1.applications.amplitude.estimation import estimate_mean
 from qiskit_rank1.applications.estimate import Estimate, check_atol, check_confidence
 from qiskit_rank1.applications.execution import Executor, Seed
+from qiskit_rank1.applications.many_variables import require_fit
 from qiskit_rank1.applications.norms import DEFAULT_MAX_SHOTS, MAX_READING_INFIDELITY, check_rtol
 from qiskit_rank1.applications.phase.norm_meter import MAX_EIGENVALUE, METHODS, MIN_RTOL, NormMeter
 from qiskit_rank1.applications.phase.probe import Probe
@@ -108,6 +109,7 @@ def integrate(
             pad=pad,
         )
         volume = _volume(function.grid)
+        require_fit(function, "For a product, multiply the integrals of its factors.")
         function.require_derivable()  # Its roots need oracles of their own.
         sampled, scale = function.sampled, function.scale
         if is_distribution(f):

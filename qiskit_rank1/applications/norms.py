@@ -15,6 +15,7 @@ from qiskit_rank1.applications.amplitude.estimation import estimate_mean
 from qiskit_rank1.applications.densities import is_state, probabilities_of
 from qiskit_rank1.applications.estimate import Estimate, check_confidence
 from qiskit_rank1.applications.execution import Executor, Seed
+from qiskit_rank1.applications.many_variables import require_fit
 from qiskit_rank1.applications.phase.norm_meter import METHODS, MIN_EIGENVALUE, MIN_RTOL, NormMeter
 from qiskit_rank1.applications.phase.probe import Probe
 from qiskit_rank1.functions.grid_function import GridFunction
@@ -132,6 +133,7 @@ def estimate_norm(
             grid_map=grid_map,
             pad=pad,
         )
+        require_fit(function, "For a product, multiply the norms of its factors.")
         function.check_unseen_mass(_UNSEEN_MASS_SHARE * rtol)
         bound = _read_bound(function.sampled.peak * function.scale, max_value)
         probe = _probe(executor, function, bound, initial)

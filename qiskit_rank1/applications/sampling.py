@@ -14,6 +14,7 @@ from qiskit_rank1.alerts import warn
 from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes
 from qiskit_rank1.applications.densities import derived, is_state, probabilities_of, read_density
 from qiskit_rank1.applications.execution import MAX_SHOTS, Executor, Seed
+from qiskit_rank1.applications.many_variables import require_fit
 from qiskit_rank1.functions.encoding.sources import Pointwise, bounds
 from qiskit_rank1.functions.grid import Grid, Indices, Values
 from qiskit_rank1.functions.grid_function import GridFunction
@@ -233,6 +234,7 @@ def find_maximum(
         )
         if isinstance(function.source, Pointwise):  # A distribution stands for its density.
             function = replace(function, source=replace(function.source, is_density=False))
+        require_fit(function, "For a product of positive factors, search each on its own.")
         height = np.real if function.sampled.is_real else np.abs
         known = height(function.sampled.values)
         span = np.ptp(known) or 1.0
@@ -271,6 +273,8 @@ def _read_accuracy(shots: int, infidelity: float | None) -> tuple[int, float]:
 
 def _draw(executor: Executor, function: GridFunction, shots: int, infidelity: float) -> Indices:
     """The indices in all the shots that come back, which are at least ``shots``."""
+    if not function.factors:
+        require_fit(function, "A product of one-variable functions may have any number.")
     candidate = by_register(function, infidelity, build_unitary_run).require(infidelity)
     sizes = function.grid.bits
     bits = executor.measure(candidate.program, range(sum(sizes)), shots)

@@ -14,6 +14,7 @@ from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes
 from qiskit_rank1.applications.densities import is_state, probabilities_of
 from qiskit_rank1.applications.estimate import Estimate, check_confidence
 from qiskit_rank1.applications.execution import MAX_SHOTS, Executor, Seed
+from qiskit_rank1.applications.many_variables import require_fit
 from qiskit_rank1.applications.phase.probe_plan import plan_test
 from qiskit_rank1.circuits.layout import state_positions
 from qiskit_rank1.circuits.program import Program
@@ -116,6 +117,7 @@ def verify(
             pad=pad,
             defaults=own.grid if own else None,
         )
+        require_fit(function, "For a StatePrep, simulate(prep).infidelity needs no evolution.")
         bias = _STEP_BIAS / math.sqrt(shots)
         function.check_unseen_mass(_UNSEEN_MASS_SHARE * bias)
         initial = read_initial("circuit", circuit, function.grid)

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import NDArray
+from qiskit.circuit import Clbit, QuantumCircuit
 from qiskit.primitives import (
     BasePrimitiveJob,
     BaseSamplerV2,
@@ -16,6 +18,7 @@ from qiskit.primitives.containers.sampler_pub import SamplerPub
 
 from qiskit_rank1.alerts import warn
 from qiskit_rank1.engine import DEFAULT_MAX_MEMORY, memory, sample
+from qiskit_rank1.simulation.independent import independent_parts
 from qiskit_rank1.simulation.job import ThreadJob
 from qiskit_rank1.stored import Storable
 from qiskit_rank1.validation import check_integer
@@ -25,7 +28,8 @@ class ExactSampler(Storable, BaseSamplerV2, kind="ExactSampler"):
     """Draw shots from a circuit's exact distribution, at any width.
 
     Resets are averaged over in one run, and shots are shared among the outcomes of mid-circuit
-    measurements. Nothing is postselected: every shot is returned.
+    measurements. Nothing is postselected: every shot is returned. Groups of qubits that no gate
+    connects are simulated one at a time.
 
     Args:
         default_shots: The shots of a pub for which neither it nor `run` gives a number.
@@ -90,13 +94,23 @@ class ExactSampler(Storable, BaseSamplerV2, kind="ExactSampler"):
         for index in np.ndindex(pub.shape):
             # Binding copies the circuit, which is slow for a large one.
             bound = pub.parameter_values.bind(circuit, index) if circuit.parameters else circuit
-            table = sample(bound, pub.shots, rng, max_memory=self._max_memory)
+            outcomes = self._draw(bound, pub.shots, rng)
             for register, array in zip(registers, arrays, strict=True):
                 for place, clbit in enumerate(register):
-                    bits = table[circuit.find_bit(clbit).index]
-                    array[index][:, -1 - place // 8] |= bits << place % 8
+                    if clbit in outcomes:
+                        array[index][:, -1 - place // 8] |= outcomes[clbit] << place % 8
         data = {r.name: BitArray(a, r.size) for r, a in zip(registers, arrays, strict=True)}
         return SamplerPubResult(
             DataBin(**data, shape=pub.shape),
             metadata={"shots": pub.shots, "circuit_metadata": circuit.metadata},
         )
+
+    def _draw(
+        self, circuit: QuantumCircuit, shots: int, rng: np.random.Generator
+    ) -> dict[Clbit, NDArray[np.uint8]]:
+        """The value of each clbit in every shot. One that nothing writes to may be left out."""
+        outcomes: dict[Clbit, NDArray[np.uint8]] = {}
+        for part in independent_parts(circuit):
+            table = sample(part, shots, rng, max_memory=self._max_memory)
+            outcomes.update(zip(part.clbits, table, strict=True))
+        return outcomes

@@ -96,3 +96,32 @@ def test_a_job_reports_its_end_and_can_be_pickled():
     job = pickle.loads(pickle.dumps(ExactSampler().run([circuit], shots=3)))
     assert job.result()[0].data.meas.get_counts() == {"0": 3}
     assert (job.done(), job.in_final_state(), job.running()) == (True, True, False)
+
+
+def test_unconnected_registers_are_drawn_one_at_a_time():
+    pairs, shots = 50, 2000
+    circuit = QuantumCircuit(2 * pairs + 1)
+    angles = np.linspace(0.5, 2.5, pairs)
+    for qubit, angle in enumerate(angles):
+        circuit.ry(angle, qubit)
+        circuit.cx(qubit, pairs + qubit)
+    circuit.x(2 * pairs)
+    circuit.measure_all()
+    first, again = (
+        ExactSampler(seed=1, max_memory=2**22).run([circuit], shots=shots).result()[0].data.meas
+        for _ in range(2)
+    )
+    assert first == again
+    bits = first.to_bool_array(order="little")
+    assert bits[:, -1].all()
+    assert np.array_equal(bits[:, :pairs], bits[:, pairs:-1])
+    assert bits[:, :pairs].mean(axis=0) == pytest.approx(np.sin(angles / 2) ** 2, abs=0.05)
+    assert np.abs(np.corrcoef(bits[:, :pairs].T) - np.eye(pairs)).max() < 0.12
+
+
+def test_registers_that_share_a_clbit_write_to_it_in_order():
+    circuit = QuantumCircuit(6, 3)
+    circuit.x([0, 4])
+    circuit.cx([0, 2, 4], [1, 3, 5])
+    circuit.measure([1, 3, 5], [0, 0, 2])
+    assert ExactSampler().run([circuit], shots=5).result()[0].data.c.get_counts() == {"100": 5}

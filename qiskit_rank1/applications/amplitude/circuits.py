@@ -9,6 +9,11 @@ from qiskit.circuit import QuantumCircuit
 
 from qiskit_rank1.applications.amplitude.meter import Scale
 from qiskit_rank1.applications.execution import Executor
+from qiskit_rank1.applications.many_variables import (
+    may_be_too_wide,
+    qubits_that_matter,
+    require_simulable,
+)
 from qiskit_rank1.arithmetic.comparison import ZeroReflectionGate
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
@@ -46,6 +51,11 @@ class AmplitudeCircuits:
             bias /= 2
             loading = self._load(math.sin(bias) ** 2)
         angle = self._payoff.mapped(lambda values: 2 * scale.angle(values))
+        is_limited = self._executor.has_default_sampler and may_be_too_wide(angle.grid)
+        if is_limited and angle.oracle is None:
+            # The design of a rotation by so many qubits is slow too, so this comes before it.
+            read = qubits_that_matter(angle.values, 2 * bias)
+            require_simulable(read | _entangled(loading, {}) & {*range(size)})
         design = design_angle(angle, False, 2 * bias, CX_COUNT)
         loader = Block("distribution", loading, "P")
         self._rotation, doubled = (Block("payoff", design.program(k), "payoff") for k in (1, 2))
@@ -62,6 +72,8 @@ class AmplitudeCircuits:
         step.include(loader.inverse()._program, index + ancillas)
         # A qubit that meets no other is back at 0 here, and so are the payoff's work qubits.
         reflected = sorted({*objective} | _entangled(step, {}) & {*index, *ancillas})
+        if is_limited:
+            require_simulable({*reflected} & {*index})
         step.apply(ZeroReflectionGate(len(reflected)), reflected)
         step.include(loading, index + ancillas)
         self._step = Block("grover_step", step, "Q")

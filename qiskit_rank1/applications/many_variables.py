@@ -1,0 +1,71 @@
+"""Refuse a function of many variables at once, with a way out that the application has."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from qiskit_rank1.functions.grid import Grid
+from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.functions.sampling.budget import MAX_FIT_VARIABLES
+from qiskit_rank1.functions.sampling.scanning import uniform_points
+from qiskit_rank1.oracles.planning.grid_values import GridValues
+from qiskit_rank1.validation import OutOfReach
+
+MAX_SIMULATED_QUBITS = 20
+"""With more qubits entangled, the default sampler takes minutes to run out of memory."""
+
+_PROBED_POINTS = 32
+"""Each index qubit is flipped at so many points, to see whether a function depends on it."""
+
+
+def require_fit(function: GridFunction, other_way: str) -> None:
+    """Refuse a function of too many variables for the oracle of a rank-1 evolution.
+
+    Args:
+        other_way: A sentence that names a further way out.
+    """
+    if (count := len(function.grid.axes)) <= MAX_FIT_VARIABLES:
+        return
+    try:
+        function.sampled  # noqa: B018  The fit is made on first use, and kept.
+    except OutOfReach:
+        raise OutOfReach(
+            f"f has {count} variables on {function.grid.num_qubits} qubits, and on a grid this "
+            f"large the rank-1 evolution takes at most {MAX_FIT_VARIABLES}. Use fewer variables or "
+            "qubits: up to 20 qubits in all are compiled, and the default sampler holds about 10. "
+            + other_way
+        ) from None
+
+
+def may_be_too_wide(grid: Grid) -> bool:
+    """Whether each variable's leading qubits, which all matter, may be too many to simulate."""
+    return len(grid.axes) > MAX_FIT_VARIABLES and grid.num_qubits > MAX_SIMULATED_QUBITS
+
+
+def require_simulable(entangled: set[int]) -> None:
+    """Refuse amplitude estimation on the default sampler if it entangles too many qubits."""
+    if len(entangled) > MAX_SIMULATED_QUBITS:
+        raise OutOfReach(
+            f"Amplitude estimation would entangle about {len(entangled)} qubits of the grid, and "
+            f"the default sampler's limit is {MAX_SIMULATED_QUBITS}. Use fewer variables or "
+            "qubits, or estimate each term of a sum on its own variables. A sampler that you "
+            "pass, ExactSampler() too, is not held to this limit."
+        )
+
+
+def qubits_that_matter(angle: GridValues, max_error: float) -> set[int]:
+    """The qubits that a gate within ``max_error`` of the angle has to read.
+
+    It may ignore those whose flips change the angle least, until their changes add up to the whole
+    width of the error at some point. That is exact where the angle is linear in those qubits.
+    """
+    points = uniform_points(angle.grid.bits, _PROBED_POINTS, np.random.default_rng(0))
+    values, changes = angle.source(points), {}
+    for variable, register in enumerate(angle.grid.registers):
+        for place, qubit in enumerate(register):
+            flipped = points.copy()
+            flipped[:, variable] ^= np.uint64(1 << place)
+            changes[qubit] = np.abs(angle.source(flipped) - values)
+    ranked = sorted(changes, key=lambda qubit: changes[qubit].max())
+    totals = np.cumsum([changes[qubit] for qubit in ranked], axis=0).max(axis=1)
+    return set(ranked[np.searchsorted(totals, 2 * max_error, "right") :])

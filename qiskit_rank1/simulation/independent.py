@@ -1,0 +1,47 @@
+"""Split a circuit into parts that share no bit, whose shots can be drawn one part at a time.
+
+The state of a product of registers has the product of their numbers of amplitudes, while the parts
+together have only the sum.
+"""
+
+from collections import defaultdict
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import Bit, CircuitInstruction
+from scipy.cluster.hierarchy import DisjointSet
+
+from qiskit_rank1.qiskit_private import unchecked_append
+
+
+def independent_parts(circuit: QuantumCircuit) -> list[QuantumCircuit]:
+    """Circuits on disjoint sets of this one's own bits, which together have all of its gates.
+
+    The circuit comes back whole unless at least two parts have several qubits, since the simulator
+    keeps a lone qubit apart by itself.
+    """
+    if circuit.has_control_flow_op() or circuit.num_vars:
+        return [circuit]
+    steps = [step for step in circuit.data if step.qubits and step.name != "barrier"]
+    groups = DisjointSet([*circuit.qubits, *circuit.clbits])
+    for first, *others in {(*step.qubits, *step.clbits) for step in steps}:
+        for other in others:
+            groups.merge(first, other)
+    if len({groups[step.qubits[0]] for step in steps if len(step.qubits) > 1}) < 2:
+        return [circuit]
+
+    # The parts follow the order of the gates, so that a seed fixes the shots.
+    steps_of: dict[Bit, list[CircuitInstruction]] = defaultdict(list)
+    for step in steps:
+        steps_of[groups[step.qubits[0]]].append(step)
+    bits_of: dict[Bit, list[Bit]] = defaultdict(list)
+    for bit in (*circuit.qubits, *circuit.clbits):
+        bits_of[groups[bit]].append(bit)
+    return [_circuit_of(bits_of[group], own) for group, own in steps_of.items()]
+
+
+def _circuit_of(bits: list[Bit], steps: list[CircuitInstruction]) -> QuantumCircuit:
+    part = QuantumCircuit(bits)
+    append = unchecked_append(part)
+    for step in steps:
+        append(step)
+    return part
