@@ -14,6 +14,7 @@ from qiskit_rank1.evolution.lemma_step import Rank1StepGate
 from qiskit_rank1.evolution.one_sparse import OneSparseGate
 from qiskit_rank1.functions.reading.filling import filling_ratio
 from qiskit_rank1.functions.sampling.aliasing import CoarseGridWarning
+from qiskit_rank1.functions.sampling.coverage import CoverageWarning
 from qiskit_rank1.hardware import HardwareReport, best_for_backend, fit_to_backend
 from qiskit_rank1.methods.adiabatic.state_prep import AdiabaticStatePrep
 from qiskit_rank1.methods.comparison import Comparison, compare
@@ -42,6 +43,7 @@ __all__ = [
     "CoarseGridWarning",
     "ColumnOracle",
     "Comparison",
+    "CoverageWarning",
     "EntryOracle",
     "Estimate",
     "ExactSampler",

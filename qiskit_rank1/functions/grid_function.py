@@ -11,8 +11,8 @@ import numpy as np
 
 from qiskit_rank1.functions.carrier import Carrier, Envelope, find_carrier
 from qiskit_rank1.functions.cross.comb import Comb
-from qiskit_rank1.functions.cross.peaks import find_peaks
-from qiskit_rank1.functions.cross.rounds import MAX_VARIABLES, fit_comb
+from qiskit_rank1.functions.cross.peaks import MAX_VARIABLES, find_peaks
+from qiskit_rank1.functions.cross.rounds import fit_comb
 from qiskit_rank1.functions.encoding.sources import Source
 from qiskit_rank1.functions.fitting.piecewise import Piecewise
 from qiskit_rank1.functions.grid import Grid, Indices, Values, low_mask
@@ -136,10 +136,10 @@ class GridFunction:
                 )
                 is_unseen = self._inspection.box != self._inspection.whole_box
                 # A mode of many variables can hide from every scan.
-                if parts and is_unseen and _CROSS_VARIABLES <= count <= MAX_VARIABLES:
+                if parts and is_unseen and count >= _CROSS_VARIABLES:
                     parts = parts if holds_at(parts, self.source, self._peaks) else []
             if parts:
-                budget.warn_if_cut_short(self.grid)
+                self._inspection.warn_if_not_covered()
             budget = budget.for_factors(count)
         windows: Sequence[tuple[float, float] | None] = self.window_ends or [None] * count
         return tuple(
@@ -287,7 +287,7 @@ class GridFunction:
     @property
     def _inspection(self) -> Inspection:
         task = self.grid, self.source, self.infidelity, self.encoding, self.budget
-        return Inspection(*task, self.window_ends, self.window)
+        return Inspection(*task, self.window_ends, self.window, self.draw)
 
     @cached_property
     def _whole(self) -> Analysis | None:

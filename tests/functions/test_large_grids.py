@@ -11,7 +11,14 @@ from qiskit import QuantumCircuit, transpile
 from qiskit_aer import AerSimulator
 from scipy import stats
 
-from qiskit_rank1 import AdiabaticStatePrep, FunctionOracle, StatePrep, filling_ratio, simulate
+from qiskit_rank1 import (
+    AdiabaticStatePrep,
+    CoverageWarning,
+    FunctionOracle,
+    StatePrep,
+    filling_ratio,
+    simulate,
+)
 from qiskit_rank1.cost_model import CX_COUNT
 from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.methods.grover_rudolph.circuit import build_grover_rudolph
@@ -79,7 +86,7 @@ def test_isolated_points_that_cannot_all_be_found_are_refused(f, n, window):
 
 
 def test_a_feature_found_by_luck_is_warned_of():
-    with pytest.warns(UserWarning, match=r"x = 0\.(5|49).*narrower"):
+    with pytest.warns(CoverageWarning, match=r"x = 0\.(5|49).*narrower"):
         assert read_function(lambda x: abs(x - 0.5) < 1e-8, 40, infidelity=1e-4).scale
 
 
@@ -97,7 +104,7 @@ def test_no_clock_decides_what_is_found(monkeypatch):
 def test_a_check_that_is_cut_short_is_warned_of(exp, n, bits):
     calls = itertools.count()
     function = read_function(lambda x: (next(calls), exp(x))[1], n, infidelity=1e-4)
-    with pytest.warns(UserWarning, match=rf"cut short at 2\*\*{bits} "):
+    with pytest.warns(CoverageWarning, match=rf"cut short at 2\*\*{bits} "):
         assert function.scale**2 == pytest.approx((math.e**2 - 1) / 2, rel=1e-4)
     assert 2**bits < next(calls) < 2 ** (bits + 1)
 
@@ -145,7 +152,8 @@ def test_the_steps_of_all_registers_have_a_limit():
 
 @pytest.mark.parametrize("count", [10, 200])
 def test_a_callable_of_many_variables_splits_into_its_factors(count):
-    factors = read_function(bell, (4,) * count, domain=(-5, 5), infidelity=1e-4).factors
+    with pytest.warns(CoverageWarning, match=f"{count} variables"):
+        factors = read_function(bell, (4,) * count, domain=(-5, 5), infidelity=1e-4).factors
     assert len(factors) == count
     for k in (0, 4, count - 1):
         expected = normalised(np.exp(-((points(4, -5, 5) - k % 3) ** 2) / 4))

@@ -10,18 +10,23 @@ import numpy as np
 
 from qiskit_rank1.functions.cross.comb import Comb
 from qiskit_rank1.functions.cross.edges import CELL_BITS, roughest_points
+from qiskit_rank1.functions.cross.pair_steps import pair_steps
 from qiskit_rank1.functions.cross.peaks import log_volumes
 from qiskit_rank1.functions.grid import Indices, Reals, Values
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.functions.sampling.budget import LEAST_BITS, MAX_FIT_VARIABLES
 from qiskit_rank1.functions.sampling.inspection import Inspection
 from qiskit_rank1.functions.sampling.scanning import scan, uniform_points
+from qiskit_rank1.functions.sampling.sectors import log_density_by_weight, points_by_weight
 
 _SAMPLE_BITS = 12
 """Each of the three kinds of fresh points has 2**this, which gives the error to some percent."""
 
 _WORK_BITS, _LEAST_SAMPLE_BITS = 29, 9
 """A large spine gets fewer, so that they take 2**this products, but no fewer than the second."""
+
+_SLIP_SAMPLES = 4
+"""Points with slips are so many times as many, since few of them keep a conservation law."""
 
 _BATCH_BITS, _MISFITS = 14, 32
 """The points of the scan that are evaluated at once, and the worst ones that are kept."""
@@ -52,14 +57,30 @@ class Trial:
     errors: Reals
 
     @classmethod
-    def of(cls, comb: Comb, task: Inspection, rng: np.random.Generator) -> Trial:
+    def of(
+        cls,
+        comb: Comb,
+        task: Inspection,
+        rng: np.random.Generator,
+        across_sectors: bool = False,
+        sample_bits: int = _SAMPLE_BITS,
+    ) -> Trial:
+        """The trial on fresh points. ``across_sectors`` adds those of ``sampling.sectors``."""
         work = sum(core.size for core in comb.spine)
         most = max(_WORK_BITS - work.bit_length(), _LEAST_SAMPLE_BITS)
-        count, flat = 2 ** min(_SAMPLE_BITS, most, task.budget.bits - 3), comb.flattened()
+        count, flat = 2 ** min(sample_bits, most, task.budget.bits - 3), comb.flattened()
         kinds = comb.draw(count, rng), flat.draw(count, rng)
         points = np.vstack([*kinds, uniform_points(task.grid.bits, count, rng)])
+        if across_sectors:
+            slipped = comb.draw_with_slips(_SLIP_SAMPLES * count, rng)
+            points = np.vstack([points, slipped, points_by_weight(task.grid.bits, count, rng)])
         values, fitted = task.source(points), comb(points)
-        weights = 1 / (count * (1 + np.abs(fitted) ** 2 + np.abs(flat(points)) ** 2))
+        densities = 1 + np.abs(fitted) ** 2 + np.abs(flat(points)) ** 2
+        if across_sectors:
+            with np.errstate(over="ignore"):  # Such a point has no weight.
+                densities += _SLIP_SAMPLES * np.exp(comb.log_density_with_slips(points))
+                densities += np.exp(log_density_by_weight(task.grid.bits, points))
+        weights = 1 / count / densities
         peak = max(np.abs(values).max(), np.finfo(float).tiny)
         scale = float(peak * np.sqrt(weights @ np.abs(values / peak) ** 2)) or 1.0
         values = values / scale
@@ -107,6 +128,28 @@ class Trial:
         masses = np.log(misses[missed]) + log_volumes(task.source, task.grid.bits, peaks[missed])
         chosen: Indices = peaks[rng.permutation(missed[masses > np.log(least)])[:_MISFITS]]
         return chosen
+
+    def missed_neighbours(
+        self, task: Inspection, allowed: float, rng: np.random.Generator
+    ) -> tuple[float, Indices]:
+        """The infidelity that pairs of steps from the comb's samples show, and the worst points.
+
+        A point counts for its own weight, or if that is more, for the weight that a Metropolis
+        step would carry to it. Neither adds up to more than the whole error.
+        """
+        bits, count = task.grid.bits, len(self.errors) // 2
+        starts = self.comb.draw(max(count // _SLIP_SAMPLES, 1), rng)
+        heights = np.repeat(np.abs(self.comb(starts)) ** 2, _SLIP_SAMPLES)
+        points = pair_steps(bits, starts, _SLIP_SAMPLES, rng).reshape(-1, len(bits))
+        values = task.source(points)
+        # What the comb has too much of, its own samples show.
+        kept = np.flatnonzero(values)
+        kept = kept[np.unique(points[kept], axis=0, return_index=True)[1]]
+        misses = self.misses(values[kept], self.comb(points[kept]))
+        carried = misses / np.maximum(misses, heights[kept]) / count
+        errors = np.maximum(np.ldexp(misses, -sum(bits)), carried)
+        worst = kept[_largest(errors)] if errors.sum() > allowed else kept[:0]
+        return float(errors.sum()), points[worst]
 
 
 class FeatureCheck:

@@ -13,13 +13,18 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg
 
-from qiskit_rank1.functions.grid import Indices, Reals, Values
+from qiskit_rank1.functions.grid import Indices, Reals, Values, low_mask
+from qiskit_rank1.functions.sampling.scanning import random_words
+from qiskit_rank1.functions.sampling.sectors import draw_slips, log_density_with_slips
 
 _TABLE_BITS = 6
 """A tooth is evaluated so many bits at a time, from a table of their products."""
 
 _CHUNK = 2**11
 """The matrices of so many points stay in the processor's cache."""
+
+_FORBIDDEN = 1e-6
+"""The state all but forbids a value whose chance is below this part of the uniform chance."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,17 +74,11 @@ class Comb:
 
     def draw(self, count: int, rng: np.random.Generator) -> Indices:
         """The outcomes of measuring the state."""
-        points, rows = np.zeros((count, len(self.order)), np.uint64), np.arange(count)
+        points = np.zeros((count, len(self.order)), np.uint64)
         bond: Values = np.ones((count, 1))
         for place, variable in enumerate(self.order):
             joint = self._opened(place, bond)
-            # Measuring the next bond first leaves this variable's odds as they are.
-            state = joint[rows, :, _choose((np.abs(joint) ** 2).sum(axis=1), rng)]
-            for bit, core in reversed(list(enumerate(self.teeth[place]))):
-                halves = (state @ core.reshape(-1, core.shape[2]).T).reshape(count, -1, 2)
-                outcome = _choose((np.abs(halves) ** 2).sum(axis=1), rng)
-                state = halves[rows, :, outcome]
-                points[:, variable] |= outcome.astype(np.uint64) << np.uint64(bit)
+            points[:, variable] = self._measure(place, joint, rng)
             bond = _contract(self._basis(place, points[:, variable]), joint)
             bond /= np.linalg.norm(bond, axis=1, keepdims=True)
         return points
@@ -90,6 +89,28 @@ class Comb:
             logs: Reals = 2 * np.log(np.abs(self(indices)))
         return logs
 
+    def draw_with_slips(self, count: int, rng: np.random.Generator) -> Indices:
+        """Outcomes in which a few variables take uniform values, even ones that are forbidden."""
+        points = np.zeros((count, len(self.order)), np.uint64)
+        bond: Values = np.ones((count, 1))
+        for place, is_slip in enumerate(draw_slips(len(self.order), count, rng)):
+            joint = self._opened(place, bond)
+            uniform = random_words(rng, [count]) & low_mask(np.array(len(self.teeth[place])))
+            index = np.where(is_slip, uniform, self._measure(place, joint, rng))
+            points[:, self.order[place]], bond = index, self._follow(place, joint, index)[0]
+        return points
+
+    def log_density_with_slips(self, indices: Indices) -> Reals:
+        """As :meth:`log_density`, for :meth:`draw_with_slips`."""
+        conditionals = np.empty((len(self.order), len(indices)))
+        for at in range(0, len(indices), _CHUNK):
+            chunk = indices[at : at + _CHUNK]
+            bond: Values = np.ones((len(chunk), 1))
+            for place, variable in enumerate(self.order):
+                bond, chances = self._follow(place, self._opened(place, bond), chunk[:, variable])
+                conditionals[place, at : at + _CHUNK] = chances
+        return log_density_with_slips(conditionals)
+
     def flattened(self) -> Comb:
         """A state in which the weak parts of this one, such as tails and minor modes, stand out."""
         power = -0.5 / max(len(self.order), 2)
@@ -97,6 +118,29 @@ class Comb:
             core * w[:, None] ** power for core, w in zip(self.spine, self.weights, strict=True)
         ]
         return canonical_comb(self.order, self.teeth, spine)
+
+    def _measure(self, place: int, joint: Values, rng: np.random.Generator) -> Indices:
+        """One variable's outcomes, from states over (point, basis function, bond after)."""
+        index, rows = np.zeros(len(joint), np.uint64), np.arange(len(joint))
+        # Measuring the next bond first leaves this variable's odds as they are.
+        state = joint[rows, :, _choose((np.abs(joint) ** 2).sum(axis=1), rng)]
+        for bit, core in reversed(list(enumerate(self.teeth[place]))):
+            halves = (state @ core.reshape(-1, core.shape[2]).T).reshape(len(joint), -1, 2)
+            outcome = _choose((np.abs(halves) ** 2).sum(axis=1), rng)
+            state = halves[rows, :, outcome]
+            index |= outcome.astype(np.uint64) << np.uint64(bit)
+        return index
+
+    def _follow(self, place: int, joint: Values, index: Indices) -> tuple[Values, Reals]:
+        """The unit bond after a variable's value, and that value's chance over the uniform one.
+
+        After a forbidden value, the bond is that of the likeliest basis function.
+        """
+        bond = _contract(self._basis(place, index), joint)
+        chances = (np.abs(bond) ** 2).sum(axis=1)
+        lost = np.flatnonzero(chances < _FORBIDDEN)
+        bond[lost] = joint[lost, (np.abs(joint[lost]) ** 2).sum(axis=2).argmax(axis=1)]
+        return bond / np.linalg.norm(bond, axis=1, keepdims=True), chances
 
     def _opened(self, place: int, bond: Values) -> Values:
         core = self.spine[place]

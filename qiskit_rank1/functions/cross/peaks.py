@@ -8,10 +8,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from qiskit_rank1.functions.cross.pair_steps import is_confined, sector_peaks
 from qiskit_rank1.functions.encoding.sources import Source
 from qiskit_rank1.functions.grid import Indices, Reals, low_mask
 from qiskit_rank1.functions.sampling.inspection import Inspection
 from qiskit_rank1.functions.sampling.scanning import random_words, uniform_points
+
+MAX_VARIABLES = 100
+"""Each point has a coordinate for each, so the work of a search or a fit grows as their square."""
 
 _STRIDES = (3, 3, 3, 4, 4, 5, 5, 6, 7, 9)
 """A climb's steps are 2**-these of the domain. Longer ones would leap from one mode to another."""
@@ -20,6 +24,9 @@ SEARCH_BITS = 24
 """The climbs compute about 2**this coordinates, and so does the search for further slopes."""
 
 _MOST_CLIMBS = 2048
+
+_SECTOR_BITS = 17
+"""The search of the sectors of a conservation law takes up to about 2**this values."""
 
 _SEEDS, _SEED_BITS = 8, 12
 """Climbs start from the highest few of 2**this random points too, and of those in a window."""
@@ -49,9 +56,13 @@ _FINEST_STEP = 24
 def find_peaks(task: Inspection) -> Indices:
     """The distinct ends of climbs from all over the grid, the highest first.
 
-    The faintest tail leads to its mode, wherever it is not drowned by that of another.
+    The faintest tail leads to its mode, wherever it is not drowned by that of another. Where a
+    conservation law leaves no tails, pairs of variables climb together. Beyond ``MAX_VARIABLES``
+    nothing is searched.
     """
     source, bits, rng = task.source, task.grid.bits, np.random.default_rng(0)
+    if len(bits) > MAX_VARIABLES:
+        return np.empty((0, len(bits)), np.uint64)
     evaluations = min(2**SEARCH_BITS // len(bits), 2**task.budget.bits)
     count = min(evaluations // (4 * len(_STRIDES) * len(bits)) + _SEEDS, _MOST_CLIMBS)
     tried = min(evaluations // 8, 2**_SEED_BITS)
@@ -59,6 +70,9 @@ def find_peaks(task: Inspection) -> Indices:
     for points in (uniform_points(bits, tried, rng), *task.points_in_window(tried, rng)):
         starts.append(points[np.argsort(-np.abs(source(points)), kind="stable")[:_SEEDS]])
     peaks = climb(source, bits, np.vstack(starts))
+    if len(bits) > 1 and (not len(peaks) or is_confined(source, bits, peaks)):
+        in_sectors = sector_peaks(source, bits, peaks, min(evaluations, 2**_SECTOR_BITS), rng)
+        peaks = _distinct(source, np.vstack([peaks, in_sectors])) if len(in_sectors) else peaks
     if not len(peaks):
         return peaks
     screened = min(evaluations // 2, 2 ** (_SCREEN_BITS + 2 * len(bits)))

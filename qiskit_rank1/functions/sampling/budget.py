@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
-from qiskit_rank1.alerts import warn
 from qiskit_rank1.functions.encoding.quadrature import NODES_PER_AXIS
 from qiskit_rank1.functions.encoding.sources import Integral, Pointwise, Source
 from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS, Grid
+from qiskit_rank1.functions.sampling.coverage import CoverageNotice
 
 WHOLE_QUBITS = 16
 """Grids up to this size are kept whole, so that predictions for them are exact."""
@@ -36,11 +36,13 @@ class Budget:
     Attributes:
         is_density: Whether f is a density, which has no weight in isolated points.
         is_smooth: Whether f is known to have no narrow features, so that few points are enough.
+        notice: For many variables, what keeps f and all that is derived from it to one warning.
     """
 
     bits: int = MAX_DENSE_QUBITS
     is_density: bool = False
     is_smooth: bool = False
+    notice: CoverageNotice | None = field(default=None, compare=False)
 
     def at_most(self, bits: float) -> Budget:
         """This budget, lowered to ``bits``."""
@@ -56,9 +58,18 @@ class Budget:
         """The scan has one point in each of 2**this equal cells."""
         return min(self.bits, _full_scan_bits(grid))
 
+    @property
+    def covered_bits(self) -> int:
+        """A box of up to 2**this points is evaluated whole."""
+        return min(self.bits, SCAN_BITS) if self.is_density else self.bits
+
     def covers(self, num_points: int) -> bool:
         """Whether so many points are all looked at."""
-        return num_points <= 1 << (min(self.bits, SCAN_BITS) if self.is_density else self.bits)
+        return num_points <= 1 << self.covered_bits
+
+    def warn(self, message: str) -> None:
+        """Give a ``CoverageWarning``: weight may lie in points that the budget did not reach."""
+        (self.notice or CoverageNotice()).give(message)
 
     def warn_if_cut_short(self, grid: Grid) -> None:
         """Warn if f is checked on fewer points than a vectorised f would be."""
@@ -67,7 +78,7 @@ class Budget:
             grid.num_qubits if is_listable else _full_scan_bits(grid)
         ):
             return
-        warn(
+        self.warn(
             f"The check of f for narrow features was cut short at 2**{self.scan_bits(grid)} of its "
             f"2**{grid.num_qubits} grid points by the budget of evaluations, so the state may lack "
             "a feature between them. Name any such feature with window=(a, b). The budget is "
@@ -78,7 +89,8 @@ class Budget:
 def budget_for(source: Source, grid: Grid) -> Budget:
     """The budget that follows from how f is called, and from the calls that one point takes."""
     dimension = len(grid.axes)
-    budget = Budget().at_most(_COORDINATE_BITS - math.log2(dimension))
+    notice = CoverageNotice() if dimension > MAX_FIT_VARIABLES else None
+    budget = Budget(notice=notice).at_most(_COORDINATE_BITS - math.log2(dimension))
     if isinstance(source, Pointwise):
         function, nodes = source.function, 1
         budget = replace(budget, is_density=source.is_density and not source.is_discrete)

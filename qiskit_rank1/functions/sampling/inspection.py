@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -51,6 +51,7 @@ class Inspection:
     budget: Budget
     window_ends: Sequence[tuple[float, float]] | None
     window: Window | None
+    draw: Callable[[], Indices] | None = None
 
     @property
     def hints(self) -> list[Indices]:
@@ -131,10 +132,26 @@ class Inspection:
         warn_if_too_coarse(self.source, grid, sampled.mapped(lambda values: values * scale))
         if box != self.whole_box and not budget.is_density:
             refuse_isolated_points(grid, sampled, self.infidelity, box)
-            scan_bits = budget.scan_bits(grid)
-            warn_of_narrow_features(grid, sampled, self.infidelity, scan_bits, self._named)
-        if box is None:
+            warn_of_narrow_features(grid, sampled, self.infidelity, budget, self._named)
+        self.warn_if_not_covered()
+
+    def warn_if_not_covered(self) -> None:
+        """Warn unless the grid or a window is evaluated whole, or a scan or samples check f."""
+        grid, budget = self.grid, self.budget
+        if self.box is not None:
+            return
+        if len(grid.axes) <= MAX_FIT_VARIABLES or (self.draw is not None and len(self.draw())):
             budget.warn_if_cut_short(grid)
+            return
+        budget.warn(
+            f"f has {len(grid.axes)} variables, so its 2**{sum(grid.bits)} grid points were "
+            "searched and not covered. Weight that the search did not find, such as a narrow mode, "
+            "is missing from the result and from its reported error. To rule that out, pass the "
+            "values as an array or a dictionary, or a continuous distribution with pdf, dim and "
+            "rvs, or give StatePrep a window=(a, b) that holds f in at most "
+            f"2**{budget.covered_bits} points. If f has no hidden mode, filter "
+            "qiskit_rank1.CoverageWarning."
+        )
 
     def _analyse_whole(self, values: Values) -> Analysis:
         warn_if_too_coarse(self.source, self.grid, SampledFunction.whole(self.grid.bits, values))

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from qiskit_rank1.alerts import warn
 from qiskit_rank1.functions.encoding.sources import Source
 from qiskit_rank1.functions.evaluation import describe_point
 from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS, Grid, Indices, Reals
 from qiskit_rank1.functions.sampled_function import SampledFunction, share_bits
+from qiskit_rank1.functions.sampling.budget import Budget
 from qiskit_rank1.functions.sampling.exhaustive import Box
 from qiskit_rank1.validation import MIN_INFIDELITY
 
@@ -54,13 +54,13 @@ def refuse_isolated_points(
 
 
 def warn_of_narrow_features(
-    grid: Grid, sampled: SampledFunction, infidelity: float, scan_bits: int, named: Box | None
+    grid: Grid, sampled: SampledFunction, infidelity: float, budget: Budget, named: Box | None
 ) -> None:
     """Warn of weight outside ``named`` in features that the scan could as well have missed."""
-    cells = np.subtract(grid.bits, share_bits(grid.bits, scan_bits))
+    cells = np.subtract(grid.bits, share_bits(grid.bits, budget.scan_bits(grid)))
     distances = [2 ** max(int(bits) - _NARROW_BITS, 0) for bits in cells]
     if point := _heaviest_feature(grid, sampled, infidelity, distances, named):
-        warn(
+        budget.warn(
             f"f has a feature at x = {point} that is narrower than the gaps between the points "
             "checked, so the state may lack others like it. Name where they lie with "
             "window=(a, b), or narrow the domain."

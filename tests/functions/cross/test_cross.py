@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from qiskit_rank1 import OutOfReach, StatePrep
+from qiskit_rank1 import CoverageWarning, OutOfReach, StatePrep
+from qiskit_rank1.functions.cross import rounds
+from qiskit_rank1.functions.cross.interpolation import Interpolation
 from qiskit_rank1.functions.cross.ordering import linear_order
 from qiskit_rank1.functions.grid import all_indices
 from qiskit_rank1.functions.reading.intake import read_function
@@ -48,6 +50,7 @@ def test_a_comb_is_the_function_with_its_phase_and_its_odds():
     ("count", "width", "weight"), [(4, 0.2, 0.005), (5, 0.3, 0.9), (10, 0.4, 0.02)]
 )
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::qiskit_rank1.CoverageWarning")
 def test_a_distant_and_unequal_mode_is_found(count, width, weight):
     rng = np.random.default_rng(count)
     centre = rng.choice([-1, 1], count) * rng.uniform(2, 3.5, count)
@@ -82,7 +85,7 @@ def test_a_hidden_mode_is_warned_of_or_found_from_samples_or_a_window():
     def read(f, **options):
         return read_function(f, (10,) * 5, domain=(-6, 6), infidelity=1e-2, **options)
 
-    with pytest.warns(UserWarning, match=r"Only (79|80)\.\d+% of the distribution"):
+    with pytest.warns(CoverageWarning, match=r"Only (79|80)\.\d+% of the distribution"):
         assert read(Needle()).comb
     window = [(x - 0.1, x + 0.15) for x in Needle.centre]
     for function in (read(SampledNeedle()), read(Needle(), window=window)):
@@ -97,6 +100,23 @@ def test_a_jump_is_followed_to_its_grid_point():
     edge = function.grid.axes[0].index_of(0.3137)
     low, high = function.comb(np.array([[edge, 128, 128], [edge + 1, 128, 128]], np.uint64))
     assert high / low == pytest.approx(2, rel=0.01)
+
+
+def test_a_fit_is_accepted_only_within_three_percent_of_the_request(monkeypatch):
+    def fit_with_error(error):
+        def interpolate_a_tilted_source(source, *arguments):
+            def tilted(indices):
+                return source(indices) * (1 + np.sqrt(error) * (-1.0) ** indices[:, 0])
+
+            return Interpolation(tilted, *arguments)
+
+        monkeypatch.setattr(rounds, "Interpolation", interpolate_a_tilted_source)
+        function = read_function(lambda x, y, z: 1 + y * z, (6, 6, 5), infidelity=1e-2)
+        return rounds.fit_comb(function._inspection, np.zeros((1, 3), np.uint64))
+
+    assert fit_with_error(2.5e-4).error == pytest.approx(2.5e-4, rel=0.05)
+    with pytest.raises(OutOfReach, match=r"its error is 3\.\de-04"):
+        fit_with_error(3.5e-4)
 
 
 def test_coupled_variables_become_neighbours():
