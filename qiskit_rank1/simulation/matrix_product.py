@@ -12,6 +12,7 @@ from qiskit import QuantumCircuit, transpile
 
 from qiskit_rank1.engine.memory import AMPLITUDE_BYTES, SimulationTooLargeError
 from qiskit_rank1.functions.grid import Reals, Values
+from qiskit_rank1.functions.sampling.sectors import draw_slips, log_density_with_slips
 
 Bits = NDArray[np.bool_]
 """Basis states: one row a qubit, one column a state."""
@@ -19,8 +20,8 @@ Bits = NDArray[np.bool_]
 MAX_BOND = 256
 """A gate on a wider bond takes Aer most of a second."""
 
-_SLIPS = 1.0
-"""In so many qubits of a sample, on average, a coin decides, which leads it into the tails."""
+_ROUND_OFF = 1e-22
+"""An outcome with a smaller chance has no amplitude but round-off, and so no state after it."""
 
 _TRUNCATION = 1e-24
 """The weight that Aer may drop at each gate. All together stay far below the least infidelity."""
@@ -80,7 +81,7 @@ class MatrixProductState:
         ]
 
     def draw(self, count: int, rng: np.random.Generator) -> Bits:
-        """Outcomes of measuring the state, with a few slips."""
+        """Outcomes of measuring the state, with a few slips that lead to where it has no weight."""
         bits = np.zeros((len(self._cores), count), bool)
         self._sweep(bits, rng)
         _permute(bits, self._tail[::-1])
@@ -95,20 +96,24 @@ class MatrixProductState:
 
     def _sweep(self, bits: Bits, rng: np.random.Generator | None = None) -> tuple[Values, Reals]:
         """Go along the chain. With ``rng``, fill in the bits on the way."""
-        count, slip = bits.shape[1], _SLIPS / len(bits)
+        count = bits.shape[1]
         bond, rows = np.ones((count, 1), complex), np.arange(count)
-        amplitudes, chances, tiny = np.zeros(count), np.zeros(count), np.finfo(float).tiny
-        for core, bit in zip(self._cores, bits, strict=True):
+        amplitudes, chances, tiny = np.zeros(count), np.zeros(bits.shape), np.finfo(float).tiny
+        slips = np.zeros_like(bits) if rng is None else draw_slips(len(bits), count, rng)
+        for core, bit, is_slip, chance in zip(self._cores, bits, slips, chances, strict=True):
             halves = (bond @ core).reshape(count, 2, -1)
             weights = np.square(halves.view(float)).sum(axis=2) + tiny
-            odds = (1 - slip) * weights / weights.sum(axis=1, keepdims=True) + slip / 2
+            odds = weights / weights.sum(axis=1, keepdims=True)
             if rng is not None:
-                bit[:] = rng.random(count) < odds[:, 1]
+                bit[:] = rng.random(count) < np.where(is_slip, 0.5, odds[:, 1])
             taken = rows, bit.astype(np.intp)
-            bond = halves[taken] / np.sqrt(weights[taken])[:, None]
             amplitudes += np.log(weights[taken]) / 2
-            chances += np.log(odds[taken])
-        return amplitudes + 1j * np.angle(bond[:, 0]), chances
+            chance[:] = odds[taken]
+            # After an impossible outcome, the sample goes on as if it had been the other one.
+            followed = rows, (bit ^ (chance < _ROUND_OFF)).astype(np.intp)
+            bond = halves[followed] / np.sqrt(weights[followed])[:, None]
+        log_chances = log_density_with_slips(2 * chances) - len(bits) * math.log(2)
+        return amplitudes + 1j * np.angle(bond[:, 0]), log_chances
 
 
 def _permute(bits: Bits, gates: Sequence[_Gate]) -> Reals:

@@ -147,6 +147,7 @@ class SimulationResult:
 
         It is exact on up to 24 state qubits, and for a sparse vector. Otherwise the gates run on
         Aer's matrix product state and are compared with f on a sample, to an error of about 2 %.
+        If a few points of the sample carry the result, there is a warning.
 
         Raises:
             ValueError: If the circuit is not a preparation: use `infidelity_to`. Beyond 24 state

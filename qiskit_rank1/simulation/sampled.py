@@ -8,19 +8,26 @@ from collections.abc import Sequence
 import numpy as np
 from qiskit import QuantumCircuit
 
+from qiskit_rank1.alerts import warn
 from qiskit_rank1.engine.memory import SimulationTooLargeError
-from qiskit_rank1.functions.grid import Indices, Values
+from qiskit_rank1.functions.grid import Indices, Reals, Values
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.proposals import proposal_for
 from qiskit_rank1.functions.sampling.scanning import uniform_points
+from qiskit_rank1.functions.sampling.sectors import log_density_by_weight, points_by_weight
 from qiskit_rank1.resources import count_resources
 from qiskit_rank1.simulation.matrix_product import Bits, MatrixProductState
+from qiskit_rank1.validation import MIN_INFIDELITY
 
 _BATCH, _LEAST_BATCHES, _MOST_BATCHES = 2**11, 4, 32
-"""A batch has so many points from each of the circuit, the target and the whole grid."""
+"""A batch has so many points from each of the circuit, the target, the whole grid, and the
+grid with every Hamming weight equally likely."""
 
 _PRECISION = 0.02
 """Batches are added until the standard error is this part of the result."""
+
+_FEW_POINTS = 50
+"""An estimate that rests on fewer points, in effect, has a standard error above 14 %."""
 
 MAX_CX = 100_000
 """A longer circuit would take Aer many minutes."""
@@ -47,7 +54,24 @@ def sampled_infidelity(
         residual = made - ideal * (np.vdot(ideal, made) / np.vdot(ideal, ideal))
         errors = np.abs(residual) ** 2 / np.vdot(made, made).real
         if np.linalg.norm(errors) <= _PRECISION * errors.sum() or len(batches) == _MOST_BATCHES:
-            return min(float(errors.sum()), 1.0)
+            break
+    infidelity = min(float(errors.sum()), 1.0)
+    if infidelity > MIN_INFIDELITY:
+        # Points that f alone has can carry the estimate through its norm, with small residuals.
+        unmatched = np.abs(ideal - made * (np.vdot(made, ideal) / np.vdot(made, made))) ** 2
+        _warn_if_few_carry(infidelity, errors, unmatched)
+    return infidelity
+
+
+def _warn_if_few_carry(infidelity: float, *terms: Reals) -> None:
+    """Warn if the effective sample size of one of these sums is small."""
+    carriers = min(1 / np.sum((parts / parts.sum()) ** 2) for parts in terms)
+    if carriers < _FEW_POINTS:
+        warn(
+            f"The sampled infidelity of {infidelity:.2g} rests on about {carriers:.0f} of its "
+            f"{len(terms[0]):,} points, so the true one may be far from it. "
+            "On 24 state qubits or fewer the infidelity is exact."
+        )
 
 
 class _Sample:
@@ -73,13 +97,14 @@ class _Sample:
         """The logs of the circuit's and the ideal amplitudes, over the root of each one's odds."""
         rng, grid = self._rng, self._function.grid
         points = [self._proposal.draw(_BATCH, rng), uniform_points(grid.bits, _BATCH, rng)]
+        points.append(points_by_weight(grid.bits, _BATCH, rng))
         bits = np.hstack([self._state.draw(_BATCH, rng), *map(self._bits_of, points)])
         indices, is_clean = self._indices_of(bits), ~bits[grid.num_qubits :].any(axis=0)
         made, own_odds = self._state.evaluate(bits)
         uniform = np.where(is_clean, -grid.num_qubits * math.log(2), -np.inf)
-        odds = np.logaddexp(
-            own_odds, uniform + np.logaddexp(0, self._proposal.log_density(indices))
-        )
+        blind = np.logaddexp(0, log_density_by_weight(grid.bits, indices))
+        on_grid = np.logaddexp(blind, self._proposal.log_density(indices))
+        odds = np.logaddexp(own_odds, uniform + on_grid)
         with np.errstate(divide="ignore"):
             ideal = np.log((self._function.source(indices) * is_clean).astype(complex))
         return np.array([made - odds / 2, ideal - odds / 2])

@@ -1,11 +1,22 @@
 """The infidelity of a preparation that is too wide to list."""
 
+import math
+
 import numpy as np
 import pytest
-from qiskit import transpile
+from qiskit import QuantumCircuit, transpile
 
-from qiskit_rank1 import AdiabaticStatePrep, SimulationTooLargeError, StatePrep, simulate
+from qiskit_rank1 import (
+    AdiabaticStatePrep,
+    SimulationTooLargeError,
+    StatePrep,
+    simulate,
+)
+from qiskit_rank1.functions.grid import make_grid
+from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.simulation.sampled import sampled_infidelity
+
+pytestmark = pytest.mark.filterwarnings("error", "ignore::qiskit_rank1.CoarseGridWarning")
 
 
 def two_peaks(x):
@@ -54,3 +65,30 @@ def test_what_cannot_be_sampled_is_refused():
         _ = simulate(AdiabaticStatePrep(lambda x: 1 + x, 26)).infidelity
     with pytest.raises(SimulationTooLargeError, match="bonds"):
         _ = simulate(StatePrep(lambda x: np.cos(30 * x**2), 26), max_memory=500).infidelity
+
+
+class MissedSectors:
+    """What the compiler knows of f when its search found only the vacuum."""
+
+    def __init__(self, f, sites):
+        self.factors = [read_function([1, 0], 1, infidelity=1e-2)] * sites
+        self.grid = make_grid((1,) * sites, (0, 2), False, None)
+        self.source = lambda indices: f(indices.T.astype(int))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("ones", "amplitude"), [(2, 0.02), (4, 0.002), (37, 0.005)])
+def test_a_sector_that_both_the_gates_and_the_fit_lack_shows_at_its_size(ones, amplitude):
+    function = MissedSectors(lambda s: (sum(s) == 0) + amplitude * (sum(s) == ones), 40)
+    weight = math.comb(40, ones) * amplitude**2
+    sampled = sampled_infidelity(QuantumCircuit(40), function, range(40), 2**31)
+    assert sampled == pytest.approx(weight / (1 + weight), rel=0.07)
+
+
+@pytest.mark.slow
+def test_an_estimate_that_a_few_points_carry_is_warned_of():
+    function = MissedSectors(
+        lambda s: (sum(s) == 0) + 0.2 * (sum(s) == 2) * s[3] * sum(s[20:24]), 40
+    )
+    with pytest.warns(UserWarning, match=r"rests on about \d+ of its"):
+        sampled_infidelity(QuantumCircuit(40), function, range(40), 2**31)
