@@ -1,16 +1,24 @@
-"""Circuits that can stand side by side, though their registers have the same names."""
+"""Circuits that can be combined: side by side, inverted, controlled, repeated or as one gate."""
 
 from __future__ import annotations
 
 import itertools
+from collections.abc import Mapping
 
-from qiskit.circuit import QuantumCircuit
+from qiskit.circuit import Gate, Parameter, QuantumCircuit
 
+from qiskit_rank1.circuits.block import Block, whole_exponent
+from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.stored import Storable
+from qiskit_rank1.validation import check_real
 
 
 class ComposableCircuit(Storable, QuantumCircuit, kind="circuit"):
-    """A circuit whose tensor product renames registers, where Qiskit's would refuse."""
+    """A circuit whose tensor product renames registers, where Qiskit's would refuse.
+
+    Its gate is a block and the circuits derived from it are of this class, so that none of them
+    builds a matrix for a power, or loses Clifford+T to a control.
+    """
 
     def tensor(self, other: QuantumCircuit, inplace: bool = False) -> QuantumCircuit | None:
         """The two circuits side by side.
@@ -37,6 +45,68 @@ class ComposableCircuit(Storable, QuantumCircuit, kind="circuit"):
             A plain circuit, of which nothing is predicted.
         """
         return _composable(super().reverse_ops())
+
+    def inverse(self, annotated: bool = False) -> QuantumCircuit:
+        """The inverse circuit. The argument is Qiskit's."""
+        return _composable(super().inverse(annotated=annotated))
+
+    def control(
+        self,
+        num_ctrl_qubits: int = 1,
+        label: str | None = None,
+        ctrl_state: str | int | None = None,
+        annotated: bool | None = None,
+    ) -> QuantumCircuit:
+        """The circuit with controls in front. The arguments are Qiskit's."""
+        return _composable(
+            super().control(num_ctrl_qubits, label, ctrl_state, annotated=bool(annotated))
+        )
+
+    def repeat(self, reps: int, *, insert_barriers: bool = False) -> QuantumCircuit:
+        """The circuit several times in a row.
+
+        Args:
+            reps: How many times.
+            insert_barriers: Whether to put a barrier between them.
+
+        Returns:
+            A plain circuit, of which nothing is predicted.
+        """
+        return _composable(super().repeat(reps, insert_barriers=insert_barriers))
+
+    def power(
+        self, power: float, matrix_power: bool = False, annotated: bool = False
+    ) -> QuantumCircuit:
+        """The circuit repeated or, for a negative power, its inverse repeated.
+
+        Args:
+            power: A whole number, unless ``matrix_power`` is given.
+            matrix_power: Whether to take the power of the dense matrix, as suits only a few qubits.
+            annotated: Ignored, since the power has a form of its own.
+
+        Returns:
+            A plain circuit, of which nothing is predicted.
+
+        Raises:
+            ValueError: If ``power`` is a fraction.
+        """
+        if matrix_power:
+            dense = QuantumCircuit(self.qubits, *self.qregs)
+            dense.append(Gate.power(self.to_gate(), power), dense.qubits)
+            return dense
+        times = whole_exponent(check_real("power", power), self.name)
+        return (self if times >= 0 else self.inverse()).repeat(abs(times))
+
+    def to_gate(
+        self, parameter_map: Mapping[Parameter, Parameter] | None = None, label: str | None = None
+    ) -> Gate:
+        """The circuit as one gate. The arguments are Qiskit's."""
+        if parameter_map or self.parameters or self.num_vars or not self._has_only_gates():
+            return super().to_gate(parameter_map, label)
+        return Block(self.name, Program.of_circuit(self), label)
+
+    def _has_only_gates(self) -> bool:
+        return not self.num_clbits and all(isinstance(step.operation, Gate) for step in self.data)
 
 
 def unused_name(stem: str, *circuits: QuantumCircuit) -> str:

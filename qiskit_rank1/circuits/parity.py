@@ -39,6 +39,9 @@ _AXES = {"y": RYGate, "z": RZGate}
 _FEWEST_SPLIT_TERMS = 3
 """Any three parities differ in two controls, so no two-qubit block holds both halves of one."""
 
+_ROUND_OFF = 1e-14
+"""Scaling an angle of a few radians may move it by this much."""
+
 _CHUNK = 256
 """A long sequence is cut into blocks of this many rotations. Those of equal cost count once."""
 
@@ -166,6 +169,14 @@ class ParityRotationGate(LazyBlock, kind="parity_rotation"):
         sequence = ParitySequence(old.masks, old.width, from_zero=old.from_zero)
         sequence.order = old.order
         return type(self)(sequence, self._angles, self.label, self._axis)
+
+    def scaled(self, factor: float) -> ParityRotationGate:
+        """The gate for a multiple of each angle. The transpiler's error grows at most as much."""
+        old, angles = self._sequence, factor * self._angles
+        allowed = max(abs(factor), 1) * (snapping_distance(self._angles) + _ROUND_OFF)
+        is_exposed = np.pad(snapping_distance(angles) > allowed, (0, len(old.masks) - len(angles)))
+        sequence = old.splitting(old.split | is_exposed) if (is_exposed & ~old.split).any() else old
+        return type(self)(sequence, angles, self.label, self._axis)
 
     def _write(self) -> Program:
         toggles = self._sequence.toggles

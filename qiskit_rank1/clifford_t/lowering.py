@@ -100,7 +100,7 @@ class _Lowering:
 
         for gate, qubits in source.operations:
             if is_rotation(gate) and not isinstance(gate, Block):
-                (qubit,), (rotations, phase) = qubits, _about_axes(gate)
+                (qubit,), (rotations, phase) = qubits, about_axes(gate)
                 program.global_phase += phase
                 for axis, angle in rotations:
                     if pending.get(qubit, (axis,))[0] != axis:
@@ -127,7 +127,7 @@ class _Lowering:
     def _open(self, gate: Instruction) -> Instruction:
         if isinstance(gate, InverseBlock):
             return self._of(gate._inverse).inverse()
-        source = _program_of(gate.unsplit() if isinstance(gate, ParityRotationGate) else gate)
+        source = program_of(gate.unsplit() if isinstance(gate, ParityRotationGate) else gate)
         program = self.of_program(source)
         if any(part.name in ROTATIONS or _is_unfinished(part) for part, _ in program.operations):
             return _renewed(_Unfinished, gate, program)
@@ -139,7 +139,8 @@ class _Lowering:
         return gate if is_plain and is_same else _renewed(Block, gate, program)
 
 
-def _program_of(gate: Instruction) -> Program:
+def program_of(gate: Instruction) -> Program:
+    """The parts of a block, or of any other gate that has a definition."""
     if isinstance(gate, Block):
         return gate._program
     definition = definition_of(gate)
@@ -151,7 +152,7 @@ def _program_of(gate: Instruction) -> Program:
     return Program.of_circuit(definition)
 
 
-def _about_axes(gate: Gate) -> tuple[list[tuple[str, float]], float]:
+def about_axes(gate: Gate) -> tuple[list[tuple[str, float]], float]:
     """A one-qubit gate as rotations in the order applied, and a global phase."""
     if gate.name in ROTATIONS:
         return [(gate.name, float(gate.params[0]))], 0.0

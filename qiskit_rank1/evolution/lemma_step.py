@@ -8,23 +8,24 @@ from functools import cached_property
 from qiskit_rank1.circuits.block import Block, LazyBlock
 from qiskit_rank1.circuits.program import Program, Register
 from qiskit_rank1.circuits.standard import CX, H
-from qiskit_rank1.evolution.one_sparse import evolve_one_sparse
+from qiskit_rank1.evolution.one_sparse import EvolutionBlock, evolve_one_sparse
 from qiskit_rank1.oracles.difference import difference_oracle
 from qiskit_rank1.oracles.matrix import ColumnOracle, EntryOracle
 from qiskit_rank1.oracles.outer_product import Layout, OuterProduct
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
-from qiskit_rank1.resources import CountedBlock
 from qiskit_rank1.stored import Storable
 from qiskit_rank1.validation import check_real
 
 
-class Rank1StepGate(CountedBlock, kind="Rank1StepGate"):
+class Rank1StepGate(EvolutionBlock, kind="Rank1StepGate"):
     """``exp(-i time S_A)``, where ``S_A |k>|j> = A[j, k] |j>|k>``, for any Hermitian ``A``.
 
     The qubits are the main register ``k``, the ancilla register ``j`` and work qubits. Start the
     ancillas in ``|+>`` and discard them afterwards: the main register has then evolved by
     ``exp(-i time A / N)``, up to an error of order ``(time * max|A|)**2``. That is useful when
     ``A`` has low rank, so that ``A / N`` is not small.
+
+    ``power(k)`` is the gate for k times the time, at the same cost.
 
     Args:
         entry_oracle: Gives the entries of ``A``.

@@ -5,19 +5,43 @@ from __future__ import annotations
 from qiskit_rank1.aliases import Matrix
 from qiskit_rank1.arithmetic.comparison import EqualityGate, GreaterThanGate
 from qiskit_rank1.arithmetic.swaps import RegisterSwapGate
+from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.evolution.rotations import RegisterRXGate, RegisterRZGate
+from qiskit_rank1.oracles.angle_control import scaled_rotations
 from qiskit_rank1.oracles.matrix import ColumnOracle, EntryOracle
 from qiskit_rank1.resources import CountedBlock
 from qiskit_rank1.validation import check_real
 
 
-class OneSparseGate(CountedBlock, kind="OneSparseGate"):
+class EvolutionBlock(CountedBlock):
+    """A gate that :func:`evolve_one_sparse` wrote. Its power is the same gate for another time."""
+
+    def _power(self, exponent: float) -> Block:
+        if exponent == 0:
+            return super()._power(exponent)
+        operations = list(self._program.operations)
+        # Time enters only the CRx and the CRz after it, and their angles are proportional to it.
+        first = [gate.name for gate, _ in operations].index("register_rx")
+        for step in (first, first + 1):
+            rotation, qubits = operations[step]
+            scaled = scaled_rotations(rotation._program, exponent)
+            operations[step] = Block(rotation.name, scaled, rotation.label), qubits
+        program = Program()
+        program.register(self.num_qubits)
+        program.operations = operations
+        return self._as_power(program, exponent)
+
+
+class OneSparseGate(EvolutionBlock, kind="OneSparseGate"):
     """``exp(-i time H)`` for a Hermitian ``H`` with at most one entry in each row.
 
     This is Lemma 1 of Rattew and Koczor (arXiv:2205.00519), with complex entries added. The system
     qubits come first. The others start and end at 0: the column, the comparison's flag, the entry's
     amplitude and phase, the equality's flag, and work qubits.
+
+    ``power(k)`` is the gate for k times the time, at the same cost. The entries keep their
+    rounding, whose effect grows with the time.
 
     Args:
         column_oracle: Finds each row's entry.

@@ -1,38 +1,83 @@
-"""Control a gate in which everything but the rotations about Z is undone."""
+"""Control or scale a gate in which everything but the rotations about Z is undone."""
 
 from __future__ import annotations
 
 import numpy as np
-from qiskit.circuit.library import RZGate, XGate
+from qiskit.circuit.library import RZGate
 
+from qiskit_rank1.arithmetic.multi_controlled import phase_if_all, rotate_if_all
 from qiskit_rank1.circuits.parity import ParityRotationGate, apply_phases, apply_rotation
-from qiskit_rank1.circuits.program import Program, select
-from qiskit_rank1.circuits.standard import X
+from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.circuits.standard import SDG, H
+from qiskit_rank1.numerics.snapping import snapping_loss
 from qiskit_rank1.numerics.walsh import walsh_transform
 
+_MOST_SPREAD_CONTROLS = 3
+"""Up to here each term is spread over the parities of the controls, which doubles the terms with
+each. That takes no Toffoli, but for T gates it only pays with a single control."""
 
-def controlled_rotations(program: Program, count: int, state: str | int | None) -> Program:
+_NEGLIGIBLE_LOSS = 1e-24
+"""What snapping loses from an angle that is special but for round-off."""
+
+
+def controlled_rotations(program: Program, count: int, is_clifford_t: bool) -> Program:
     """The program with ``count`` controls in front, which only its rotations read."""
-    wanted = XGate().control(count, ctrl_state=state, annotated=False).ctrl_state
     result = Program()
     controls, qubits = result.registers(count, program.num_qubits)
-    # The Walsh terms of the condition that all controls are 1.
-    condition = walsh_transform(np.eye(2**count)[-1]) / 2**count
-    with result.scope():
-        result.compute_each(X, select(controls, ~wanted))
-        for gate, places in program.operations:
-            *read, target = (qubits[place] for place in places)
-            if isinstance(gate, ParityRotationGate):
-                masks, angles = gate._sequence.masks[: len(gate._angles)].tolist(), gate._angles
-            elif isinstance(gate, RZGate):
-                masks, angles = [0], np.array(gate.params, float)
-            else:
-                result.apply(gate, read, target)
-                continue
+    is_spread = count <= (1 if is_clifford_t else _MOST_SPREAD_CONTROLS)
+    if is_spread:
+        # The Walsh terms of the condition that all controls are 1.
+        condition = walsh_transform(np.eye(2**count)[-1]) / 2**count
+    for gate, places in program.operations:
+        *read, target = (qubits[place] for place in places)
+        if isinstance(gate, ParityRotationGate):
+            masks, angles = gate._sequence.masks[: len(gate._angles)].tolist(), gate._angles
+        elif isinstance(gate, RZGate):
+            masks, angles = [0], np.array(gate.params, float)
+        else:
+            result.apply(gate, read, target)
+            continue
+        if is_spread:
             wider = [mask << count | parity for mask in masks for parity in range(2**count)]
             shared = np.outer(angles, condition).ravel()
             apply_rotation(result, wider, shared, controls + read, target, 0.0, "angle")
+        else:
+            rotate_if_all(result, controls, masks, angles.tolist(), read, target)
+    if is_spread:
         phases = program.global_phase * condition
         apply_phases(result, controls, range(1, 2**count), phases[1:], 0.0)
-    result.global_phase = float(phases[0])
+        result.global_phase = float(phases[0])
+    else:
+        phase_if_all(result, controls, program.global_phase)
     return result
+
+
+def scaled_rotations(program: Program, factor: float) -> Program:
+    """The program with each rotation, and the global phase, multiplied by ``factor``."""
+    result = Program()
+    result.register(program.num_qubits)
+    if factor == 0:
+        return result
+    result.global_phase = factor * program.global_phase
+    for gate, qubits in program.operations:
+        if isinstance(gate, ParityRotationGate):
+            result.apply(gate.scaled(factor), qubits)
+        elif isinstance(gate, RZGate):
+            (angle,) = gate.params
+            # The transpiler may move it by as much as before, times the factor.
+            loss = max(factor**2, 1) * float(snapping_loss(angle)) + _NEGLIGIBLE_LOSS
+            apply_rotation(result, [0], [factor * angle], [], qubits[0], loss, "angle")
+        else:
+            result.apply(gate, qubits)
+    return result
+
+
+def add_constant(program: Program, target: int | None, angle: float) -> None:
+    """Rotate the target about Y by a further angle or, if there is none, add it to the phase."""
+    if target is None:
+        program.global_phase += angle
+    elif angle:
+        with program.scope():
+            program.compute(SDG, target)
+            program.compute(H, target)
+            apply_rotation(program, [0], [angle], [], target, 0.0, "angle")

@@ -41,6 +41,7 @@ class AngleDesign:
 
     Attributes:
         tolerance: How far the transpiler may move the angle.
+        offset: The encoded angle less the user's, if that is the same whole periods everywhere.
     """
 
     grid: Grid
@@ -48,6 +49,7 @@ class AngleDesign:
     tolerance: float
     given: ValueEncoding | None
     encoding: ValueEncoding
+    offset: float | None = None
 
     @property
     def oracle(self) -> str:
@@ -103,7 +105,8 @@ def design_angle(
         cost=cost.at(max_error**2),
         count=count,
     )
-    return design(search.cheapest())
+    encoding, offset = search.cheapest()
+    return replace(design(encoding), offset=offset)
 
 
 def in_clifford_t(program: Program, is_phase: bool, max_error: float) -> Program:

@@ -5,8 +5,6 @@ from __future__ import annotations
 from functools import partial
 from typing import Any, ClassVar
 
-from qiskit.circuit import Gate
-
 from qiskit_rank1.alerts import warn
 from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes
 from qiskit_rank1.circuits.block import Block
@@ -14,7 +12,7 @@ from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.cost_model import read_objective
 from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT
 from qiskit_rank1.numerics.snapping import TRANSPILER_FLOOR
-from qiskit_rank1.oracles.angle_control import controlled_rotations
+from qiskit_rank1.oracles.angle_control import add_constant, controlled_rotations, scaled_rotations
 from qiskit_rank1.oracles.angle_design import MIN_ERROR, design_angle, in_clifford_t
 from qiskit_rank1.oracles.values import named, read_values
 from qiskit_rank1.progress import progress_bar
@@ -25,6 +23,10 @@ from qiskit_rank1.validation import check_real
 class _AngleGate(CountedBlock):
     _is_oracle = True
     _argument: ClassVar[str]
+
+    _offset: float | None = None
+    """The whole periods by which the gates' angle exceeds the user's, in radians, if those are
+    known to be the same at every point."""
 
     def __init__(
         self, name: str, f: FunctionLike, sizes: Sizes, max_error: float, optimize: str, **grid: Any
@@ -40,8 +42,9 @@ class _AngleGate(CountedBlock):
                 lambda design: count_resources(design.program()),
             )
             self._with_angles = design.program()
-            program = self._finished(self._with_angles)
+            program = self._finished(self._with_angles, self.max_error)
         self.num_state_qubits, self.oracle = design.grid.num_qubits, design.oracle
+        self._offset = design.offset
         Block.__init__(self, name, program, self._argument)
         if self.max_error**2 < TRANSPILER_FLOOR * (1 - 1e-9) and not cost.is_clifford_t:
             warn(
@@ -50,35 +53,37 @@ class _AngleGate(CountedBlock):
                 "meets it. Transpile with optimization_level=1, or use fit_to_backend."
             )
 
-    def control(
-        self,
-        num_ctrl_qubits: int = 1,
-        label: str | None = None,
-        ctrl_state: str | int | None = None,
-        annotated: bool | None = None,
-    ) -> Gate:
-        """The controlled gate. Up to three controls act on the rotations alone.
-
-        Args:
-            num_ctrl_qubits: The number of controls.
-            label: The name under which it is drawn.
-            ctrl_state: The value that they must spell, as a number or digits. By default all are 1.
-            annotated: Whether to leave the synthesis to the transpiler.
-
-        Returns:
-            A gate with the controls in front.
-        """
-        if annotated or num_ctrl_qubits not in (1, 2, 3):
-            return super().control(num_ctrl_qubits, label, ctrl_state, annotated=bool(annotated))
-        program = controlled_rotations(self._with_angles, num_ctrl_qubits, ctrl_state)
-        gate = Block(f"controlled_{self.name}", self._finished(program), label)
+    def _controlled(self, count: int) -> Block:
+        """The controls act on the rotations alone, and the error stays within ``max_error``."""
+        is_clifford_t = read_objective(self.optimize).is_clifford_t
+        program = controlled_rotations(self._with_angles, count, is_clifford_t)
+        gate = Block(f"controlled_{self.name}", self._finished(program, self.max_error))
         gate._is_oracle = True
         return gate
 
-    def _finished(self, program: Program) -> Program:
+    def _power(self, exponent: float) -> Block:
+        """The same kind of gate for a multiple of the angle, with a ``max_error`` of its own."""
+        if self._offset is None and not exponent.is_integer():
+            raise ValueError(
+                f"exponent={exponent} is a fraction, but this gate holds its {self._argument} only "
+                f"up to whole periods, which a fraction would expose. Build {type(self).__name__} "
+                f"for {exponent} times the {self._argument}."
+            )
+        program = scaled_rotations(self._with_angles, exponent)
+        offset = self._offset and exponent * self._offset
+        if offset and not exponent.is_integer():
+            target = None if self._argument == "phase" else self.num_state_qubits
+            add_constant(program, target, -offset)
+            offset = 0.0
+        max_error = max(abs(exponent), 1) * self.max_error
+        gate = self._as_power(self._finished(program, max_error), exponent)
+        gate._with_angles, gate._offset, gate.max_error = program, offset, max_error
+        return gate
+
+    def _finished(self, program: Program, max_error: float) -> Program:
         if not read_objective(self.optimize).is_clifford_t:
             return program
-        return in_clifford_t(program, self._argument == "phase", self.max_error)
+        return in_clifford_t(program, self._argument == "phase", max_error)
 
 
 class FunctionRotation(_AngleGate, kind="FunctionRotation"):
@@ -86,6 +91,9 @@ class FunctionRotation(_AngleGate, kind="FunctionRotation"):
 
     The qubits are the index, the target, and then work qubits that start and end at 0. From 0, the
     target reads 1 with probability ``sin(angle / 2)**2``.
+
+    ``power(k)`` is the gate for k times the angle, at about the same cost, and its ``max_error`` is
+    ``max(abs(k), 1)`` times this one's. ``control()`` keeps ``max_error``, and Clifford+T.
 
     Args:
         angle: In radians. A number, a callable with one argument for each variable, an array of
@@ -143,6 +151,9 @@ class FunctionPhase(_AngleGate, kind="FunctionPhase"):
 
     The qubits are the index, and then work qubits that start and end at 0. The global phase is
     kept. A quadratic phase needs no work qubit at any n, also in the order of an FFT.
+
+    ``power(k)`` is the gate for k times the phase, at about the same cost, and its ``max_error`` is
+    ``max(abs(k), 1)`` times this one's. ``control()`` keeps ``max_error``, and Clifford+T.
 
     Args:
         phase: In radians. A number, a callable with one argument for each variable, an array of

@@ -15,6 +15,7 @@ from qiskit_rank1.arithmetic import LookupGate
 from qiskit_rank1.engine import map_basis_states
 from qiskit_rank1.oracles.planning import cell_search
 from qiskit_rank1.resources import count_resources
+from tests.clifford_t.counting import opened_t_count
 from tests.reference import points
 
 BOTH = [FunctionRotation, FunctionPhase]
@@ -300,3 +301,137 @@ def test_round_off_is_refused(monkeypatch):
     monkeypatch.setattr(cell_search, "_MAX_EVALUATIONS", 2**18)
     with pytest.raises(OutOfReach, match="phase is too rough"):
         FunctionPhase(lambda x: 1e16 * np.sin(x), 40)
+
+
+def ideal_matrix(kind, angles):
+    return rotation_matrix(angles) if kind is FunctionRotation else np.diag(np.exp(1j * angles))
+
+
+@pytest.mark.parametrize("kind", BOTH)
+@pytest.mark.parametrize(
+    ("n", "count", "state"), [(1, 2, 0), (1, 4, 5), pytest.param(2, 5, 30, marks=pytest.mark.slow)]
+)
+def test_any_controls_keep_clifford_t(kind, n, count, state):
+    angles = np.array([0.3, -2, 7, 1.1])[: 2**n]
+    gate = kind(angles, n, optimize="t", max_error=1e-2)
+    on = np.diag(np.arange(2**count) == state)
+    matrix = ideal_matrix(kind, angles)
+    expected = np.kron(matrix, on) + np.kron(np.eye(len(matrix)), np.eye(2**count) - on)
+    twice = gate.inverse().control(ctrl_state=state >> count - 1)
+    twice = twice.control(count - 1, ctrl_state=state % 2 ** (count - 1))
+    for found, wanted in (
+        (gate.control(count, ctrl_state=state), expected),
+        (twice, expected.conj().T),
+    ):
+        assert opened_t_count(QuantumCircuit(found.num_qubits).compose(found)) > 0
+        matrix = Operator(
+            transpile(
+                found.definition,
+                basis_gates=["u", "cx"],
+                optimization_level=1,
+                qubits_initially_zero=False,
+            )
+        )
+        assert np.linalg.norm(matrix.data - wanted, 2) <= 1e-2 / (1 + (kind is FunctionRotation))
+
+
+@pytest.mark.slow
+def test_forty_controls_on_a_gate_with_work_qubits():
+    gate = FunctionPhase(ANGLES["jump"], 7)
+    inputs = [j << 40 | controls for j in range(128) for controls in (2**40 - 2, 2**39 - 2)]
+    outputs, found = map_basis_states(gate.control(40, ctrl_state=2**40 - 2), inputs)
+    assert outputs == inputs
+    phases = np.exp(1j * np.outer(ANGLES["jump"](points(7)), [1, 0]).ravel())
+    np.testing.assert_allclose(found, phases, atol=1e-3)
+
+
+@pytest.mark.parametrize("kind", BOTH)
+@pytest.mark.parametrize("exponent", [0, 2, -1, -37, 0.5, -2.25])
+def test_a_power_scales_the_angle(kind, exponent):
+    angles = 40 + 3 * abs(points(7) - 0.3)
+    gate = kind(angles, 7)
+    power = gate.power(exponent)
+    assert power.max_error == max(abs(exponent), 1) * 1e-3
+    assert worst_error(power, range(128), exponent * angles) <= abs(exponent) * 1e-3
+    assert worst_error(power.power(0.3), range(128), 0.3 * exponent * angles) <= power.max_error
+    assert power.num_qubits == gate.num_qubits
+    assert power.resources().cx <= 1.5 * gate.resources().cx
+
+
+@pytest.mark.parametrize("kind", BOTH)
+def test_a_power_keeps_clifford_t(kind):
+    angles = np.array([0.3, -1, 1.4, 1.1])
+    power = kind(angles, 2, optimize="t").inverse().power(5)
+    assert power.resources().t is not None
+    assert worst_distance(power, -5 * angles) <= power.max_error == 5e-3
+
+
+@pytest.mark.parametrize("phase", [lambda x: 10 * x, kinetic, lambda x: 20 * np.exp(x)])
+def test_a_fraction_of_a_phase_of_many_periods(phase):
+    half = FunctionPhase(phase, 6).power(0.5)
+    assert worst_error(half, range(64), phase(points(6)) / 2) <= 1e-3
+
+
+def test_a_fraction_of_a_phase_that_wraps_is_refused():
+    phases = np.angle(np.exp(40j * points(5)))
+    gate = FunctionPhase(phases, 5)
+    assert worst_error(gate.power(3), range(32), 3 * phases) <= 3e-3
+    with pytest.raises(ValueError, match=r"Build FunctionPhase for 0\.5 times the phase"):
+        gate.power(0.5)
+
+
+@pytest.mark.parametrize("kind", BOTH)
+def test_the_way_out_for_a_short_array_works(kind):
+    for short, sizes, padded in [
+        ([1, 2, 3], 2, [1, 2, 3, 0]),
+        (sparse.csr_array([[1, 0, 3]]), 2, [1, 0, 3, 0]),
+        ([[1, 2, 3], [4, 5, 6]], (1, 2), [1, 4, 2, 5, 3, 6, 0, 0]),
+    ]:
+        with pytest.raises(ValueError, match="Give pad=True"):
+            kind(short, sizes)
+        gate = kind(short, sizes, pad=True)
+        assert worst_error(gate, range(len(padded)), np.array(padded)) <= 1e-3
+    with pytest.raises(ValueError, match="num_state_qubits=3 with pad=True"):
+        kind(np.ones(5), 2)
+    assert worst_error(kind(np.ones(5), 3, pad=True), range(8), 1.0 * (np.arange(8) < 5)) <= 1e-3
+    with pytest.warns(UserWarning, match="pad=True has no effect"):
+        kind(np.sin, 2, pad=True)
+    with pytest.raises(TypeError, match="pad must be True or False"):
+        kind([1, 2], 1, pad="yes")
+
+
+def test_the_way_out_for_a_short_array_works_for_an_oracle():
+    with pytest.raises(ValueError, match="Give pad=True"):
+        FunctionOracle([1, 2, 3], 2, value_bits=6)
+    oracle = FunctionOracle([1, 2, 3], 2, value_bits=6, pad=True)
+    values = [oracle.decode(output >> 2) for output in map_basis_states(oracle, range(4))[0]]
+    np.testing.assert_allclose(values, [1, 2, 3, 0], atol=oracle.max_error + 1e-12)
+
+
+@pytest.mark.parametrize("height", [1.2e-3, 2.5e-3])
+def test_one_point_that_is_a_little_beyond_the_bound_is_followed(height):
+    """The first plan does not see the point, so only the final check can insist on it."""
+
+    def phase(j):
+        return np.where(j == 98_765, height, 0.0)
+
+    inputs = np.arange(98_760, 98_770)
+    assert worst_error(FunctionPhase(phase, 17, domain=(0, 2**17)), inputs, phase(inputs)) <= 1e-3
+
+
+@pytest.mark.parametrize("share", [0.85, 0.97])
+def test_the_bound_leaves_room_for_what_the_transpiler_drops(share):
+    """One term is nearly worth the whole bound, and another is small enough to be rounded away."""
+    signs = 1 - 2 * (np.arange(8)[:, None] >> np.arange(3) & 1)
+    phases = signs @ [share * 5e-4, 4.5e-5, 0.4]
+    gate = FunctionPhase(phases, 3, max_error=5e-4)
+    route = partial(transpile, basis_gates=["cz", "rz", "sx", "x"], seed_transpiler=1)
+    assert worst_distance(gate, phases, route) <= 5e-4
+
+
+@pytest.mark.parametrize("angle", [0.3, 0.7, 1.1, 1.9])
+def test_the_bound_leaves_room_for_the_words(angle):
+    """One term is nearly worth the whole bound, and the other needs an approximate word."""
+    phases = np.array([[1, 1], [-1, 1], [1, -1], [-1, -1]]) @ [0.98e-2, angle]
+    gate = FunctionPhase(phases, 2, max_error=1e-2, optimize="t")
+    assert worst_distance(gate, phases) <= 1e-2

@@ -9,15 +9,26 @@ from __future__ import annotations
 import itertools
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
-from qiskit_rank1.functions.grid import Indices
+from qiskit_rank1.functions.grid import Indices, Reals
 from qiskit_rank1.oracles.planning.grid_values import GridValues
-from qiskit_rank1.oracles.planning.index_series import Series, centred, coarsest_first, droppable
+from qiskit_rank1.oracles.planning.index_series import (
+    UNWRAPPED_RANGE,
+    Bit,
+    Series,
+    centred,
+    coarsest_first,
+    droppable,
+)
 
 _MAX_MONOMIALS = 2**16
 """Each takes a value of the function. This allows cubes of 64 bits, and squares of 360."""
+
+_LEAST_WRAP = 0.1
+"""A whole period in a cubic moves each of its eight terms by more than this many radians."""
 
 _MISFIT_MARGIN = 2
 """Round-off at the points that were not tried may be this much larger."""
@@ -39,8 +50,26 @@ def bit_polynomial(
         for variable, place in subset:
             corner[variable] |= np.uint64(1 << place)
 
-    at_corner = dict(zip(subsets, centred(angle.source(corners), period).tolist(), strict=True))
-    terms = defaultdict[tuple[tuple[int, int], ...], float](float)
+    values = angle.source(corners)
+    exact = Series(corners, centred(_walsh_terms(subsets, centred(values, period), period), period))
+
+    misfit = centred(exact.at(checks) - centred(angle.source(checks), period), period)
+    if (spare := budget - _MISFIT_MARGIN * np.abs(misfit).max()) < 0:
+        return None
+    ranked, count = droppable(np.abs(exact.coefficients[1:]), spare)
+    kept = np.append(0, 1 + np.sort(ranked[count:]))
+    if np.abs(values).max() <= UNWRAPPED_RANGE * budget:
+        # These terms give the same gate, unless one that is left out holds a part of a period.
+        unwrapped = _walsh_terms(subsets, values, math.inf)
+        if np.delete(np.abs(unwrapped - exact.coefficients), kept).max(initial=0) < _LEAST_WRAP:
+            return Series(corners[kept], unwrapped[kept])
+    return Series(corners[kept], exact.coefficients[kept])
+
+
+def _walsh_terms(subsets: Sequence[tuple[Bit, ...]], values: Reals, period: float) -> Reals:
+    """The term of each subset of bits, from the values where just those are set."""
+    at_corner = dict(zip(subsets, values.tolist(), strict=True))
+    terms = defaultdict[tuple[Bit, ...], float](float)
     for subset in subsets:
         parts = [p for k in range(len(subset) + 1) for p in itertools.combinations(subset, k)]
         difference = sum((-1) ** (len(subset) - len(part)) * at_corner[part] for part in parts)
@@ -48,11 +77,4 @@ def bit_polynomial(
         share = math.remainder(difference, period) / len(parts)
         for part in parts:
             terms[part] += (-1) ** len(part) * share
-    exact = Series(corners, centred(np.array([terms[subset] for subset in subsets]), period))
-
-    misfit = centred(exact.at(checks) - centred(angle.source(checks), period), period)
-    if (spare := budget - _MISFIT_MARGIN * np.abs(misfit).max()) < 0:
-        return None
-    ranked, count = droppable(np.abs(exact.coefficients[1:]), spare)
-    kept = np.append(0, 1 + np.sort(ranked[count:]))
-    return Series(exact.masks[kept], exact.coefficients[kept])
+    return np.array([terms[subset] for subset in subsets])

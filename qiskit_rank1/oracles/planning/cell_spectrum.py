@@ -17,7 +17,13 @@ from qiskit_rank1.functions.encoding.sources import Source
 from qiskit_rank1.functions.grid import Indices, Reals, all_indices, join_index, low_mask
 from qiskit_rank1.functions.sampling.scanning import random_words
 from qiskit_rank1.numerics.walsh import walsh_transform
-from qiskit_rank1.oracles.planning.index_series import Bit, Series, centred, droppable
+from qiskit_rank1.oracles.planning.index_series import (
+    UNWRAPPED_RANGE,
+    Bit,
+    Series,
+    centred,
+    droppable,
+)
 
 _PROBES = 5
 """The points inside each box at which the line is compared with the angle."""
@@ -110,8 +116,11 @@ class CellSampler:
             means = firsts - firsts[0] + slopes @ (self._last / 2)
             spare = budget - _PROBE_MARGIN * misfit - _ROUND_OFF * np.ptp(means)
             found = self._transformed(means, slopes, spare, _NEGLIGIBLE * budget)
-            found.terms[0, 0] += centred(firsts[:1], period)[0]
-            found.terms[:] = centred(found.terms, period)
+            is_moderate = abs(firsts[0]) <= UNWRAPPED_RANGE * budget
+            found.terms[0, 0] += firsts[0] if is_moderate else centred(firsts[:1], period)[0]
+            wrapped = centred(found.terms, period)
+            is_kept = (abs(wrapped) > budget) & (abs(found.terms) <= UNWRAPPED_RANGE * budget)
+            found.terms[:] = np.where(is_kept, found.terms, wrapped)
             return found
 
         rises = table - table[:, :1]

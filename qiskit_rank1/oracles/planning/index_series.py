@@ -15,6 +15,10 @@ from qiskit_rank1.oracles.planning.value_encoding import ROOT, Cell, ValueEncodi
 _SIGNS_AT_ONCE = 2**17
 """So many signs stay in the processor's cache."""
 
+UNWRAPPED_RANGE = 2**26
+"""An angle of up to this many times the error budget keeps its whole periods where they cost
+nothing, so that a fraction of the gate is a fraction of the angle. Its round-off does not show."""
+
 Bit = tuple[int, int]
 """A variable, and a place in its index."""
 

@@ -79,18 +79,22 @@ class PointwiseSearch:
     count: Callable[[ValueEncoding], Counts]
     _cell_evaluations: int = field(default=0, init=False)
 
-    def cheapest(self) -> ValueEncoding:
-        """The encoding of least cost that is within the budget wherever it was checked."""
+    def cheapest(self) -> tuple[ValueEncoding, float | None]:
+        """The encoding of least cost that is within the budget wherever it was checked.
+
+        With it comes how far it lies above the angle, if that is the same whole periods everywhere.
+        """
         checks = np.vstack([indices for indices, _ in self.angle.rounds[:2]])
         aim = _AIM * self.budget
         for _ in range(_MAX_ROUNDS):
             if (plan := self._plan(checks, aim)) is None:
                 break
             encoding, evaluate, _ = plan
-            points, errors = self.angle.largest(partial(self._errors, evaluate))
+            periods: set[float] = set()
+            points, errors = self.angle.largest(partial(self._errors, evaluate, periods))
             _logger.info("the %s oracle is off by %.3g", encoding.oracle, errors[0])
             if errors[0] <= self.budget:
-                return encoding
+                return encoding, self._offset(periods)
             checks = np.vstack([checks, points[errors > aim]])
             if errors[0] < _NEAR_MISS * self.budget:
                 aim *= _RETREAT * self.budget / errors[0]
@@ -105,8 +109,19 @@ class PointwiseSearch:
             "fewer, or give your own circuit through FunctionOracle.from_circuit."
         )
 
-    def _errors(self, evaluate: Source, indices: Indices, values: Reals) -> Reals:
-        return np.abs(centred(evaluate(indices) - centred(values, self.period), self.period))
+    def _errors(
+        self, evaluate: Source, periods: set[float], indices: Indices, values: Reals
+    ) -> Reals:
+        """The errors at these points. The fewest and most whole ``periods`` between are noted."""
+        encoded = evaluate(indices)
+        apart = np.round((encoded - values) / self.period)
+        periods.update((float(apart.min()), float(apart.max())))
+        return np.abs(centred(encoded - centred(values, self.period), self.period))
+
+    def _offset(self, periods: set[float]) -> float | None:
+        offset = self.period * max(periods)
+        is_precise = math.ulp(offset) <= (1 - _AIM) * self.budget
+        return offset if len(periods) == 1 and is_precise else None
 
     def _plan(self, checks: Indices, aim: float) -> _Plan | None:
         """Each way gives up at the cost of the best before it, so the quickest come first."""
