@@ -103,6 +103,9 @@ def circuit_probes(subject):
         # Qiskit controls each gate in turn, which is slow for a long circuit.
         if isinstance(subject, api.Rank1Evolution) or is_short(subject):
             found["control()"] = lambda: state(subject.control())
+    if isinstance(subject, api.Rank1Evolution):
+        # One that no longer knows that it is as compiled has Qiskit control every gate instead.
+        found["control() has resources()"] = lambda: hasattr(subject.control(), "resources")
     return found
 
 
