@@ -130,8 +130,9 @@ class Block(Storable, Gate, kind="block"):
     def _as_power(self, program: Program, exponent: float) -> Self:
         """A gate of this class and these attributes, with the program of its power."""
         gate = copy.copy(self)
-        vars(gate).pop("_inverse", None)
-        Block.__init__(gate, self.name, program, f"{self.label or self.name}^{exponent:g}")
+        gate.__dict__.pop("_inverse", None)
+        Block.__init__(gate, self.name, program)
+        gate.label = f"{self.label or self.name}^{exponent:g}"
         return gate
 
     def _controlled(self, count: int) -> Block:

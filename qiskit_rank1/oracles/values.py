@@ -89,7 +89,9 @@ def values_on(
             raise ValueError("An oracle is used as it is: leave out encoding.")
         return _of_oracle(f, grid)
     if isinstance(f, numbers.Number) and not isinstance(f, bool):
-        return values_on(lambda *x: np.full(np.shape(x[0]), f), grid, encoding)
+        constant = values_on(lambda *x: np.full(np.shape(x[0]), f), grid, encoding).values
+        budget = replace(constant.budget, is_smooth=True)
+        return FunctionValues(grid, replace(constant, budget=budget))
     if is_dictionary(f) or is_sparse(f):
         if not (f.count_nonzero() if is_sparse(f) else np.any(list(f.values()))):
             return values_on(0.0, grid)

@@ -354,7 +354,7 @@ def test_a_power_scales_the_angle(kind, exponent):
     assert power.max_error == max(abs(exponent), 1) * 1e-3
     assert worst_error(power, range(128), exponent * angles) <= abs(exponent) * 1e-3
     assert worst_error(power.power(0.3), range(128), 0.3 * exponent * angles) <= power.max_error
-    assert power.num_qubits == gate.num_qubits
+    assert (power.num_qubits, power.label) == (gate.num_qubits, f"{gate.label}^{exponent}")
     assert power.resources().cx <= 1.5 * gate.resources().cx
 
 
@@ -419,14 +419,18 @@ def test_one_point_that_is_a_little_beyond_the_bound_is_followed(height):
     assert worst_error(FunctionPhase(phase, 17, domain=(0, 2**17)), inputs, phase(inputs)) <= 1e-3
 
 
-@pytest.mark.parametrize("share", [0.85, 0.97])
-def test_the_bound_leaves_room_for_what_the_transpiler_drops(share):
-    """One term is nearly worth the whole bound, and another is small enough to be rounded away."""
-    signs = 1 - 2 * (np.arange(8)[:, None] >> np.arange(3) & 1)
-    phases = signs @ [share * 5e-4, 4.5e-5, 0.4]
-    gate = FunctionPhase(phases, 3, max_error=5e-4)
+def test_the_bound_leaves_room_for_what_the_transpiler_drops():
+    """The planner could leave out ten of these terms, and the transpiler would drop the last."""
+    phases = 0.98e-6 * (11 - 2.0 * np.bitwise_count(np.arange(2**11)))
+    with pytest.warns(UserWarning, match="max_error=1e-05 is below"):
+        gate = FunctionPhase(phases, 11, max_error=1e-5)
     route = partial(transpile, basis_gates=["cz", "rz", "sx", "x"], seed_transpiler=1)
-    assert worst_distance(gate, phases, route) <= 5e-4
+    assert worst_distance(gate, phases) < worst_distance(gate, phases, route) <= 1e-5
+
+
+def test_the_room_for_the_transpiler_saves_protecting_a_nearly_special_angle():
+    gate = FunctionPhase([0, np.pi / 2 + 2e-5], 1)
+    assert (gate.num_qubits, gate.resources().cx) == (1, 0)
 
 
 @pytest.mark.parametrize("angle", [0.3, 0.7, 1.1, 1.9])

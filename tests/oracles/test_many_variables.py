@@ -7,13 +7,19 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 
-from qiskit_rank1 import FunctionOracle, FunctionPhase, FunctionRotation, OutOfReach
+from qiskit_rank1 import (
+    CoverageWarning,
+    FunctionOracle,
+    FunctionPhase,
+    FunctionRotation,
+    OutOfReach,
+)
 from qiskit_rank1.engine import map_basis_states
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.oracles.planning import many_variables
 from tests.oracles.test_angle_gates import BOTH, worst_error
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*searched and not covered")
+pytestmark = pytest.mark.filterwarnings("ignore::qiskit_rank1.CoverageWarning")
 
 SPINS = {"domain": (-1, 1), "endpoint": True}
 SLOW = pytest.mark.slow
@@ -94,6 +100,15 @@ def test_a_basket_is_refused_after_little_work(build, count, size):
         tracemalloc.stop()
     assert peak < 2**30
     assert coordinates < 2**28
+
+
+@pytest.mark.filterwarnings("error::qiskit_rank1.CoverageWarning")
+def test_only_a_search_is_warned_of():
+    with pytest.warns(CoverageWarning, match="7 variables") as caught:
+        FunctionPhase(lambda *x: sum(x), (4,) * 7)
+    assert len(caught) == 1
+    FunctionPhase(lambda *x: sum(x), (2,) * 7)
+    FunctionPhase(0.3, (4,) * 7)
 
 
 def test_a_payoff_far_out_of_the_money_is_not_taken_for_zero():

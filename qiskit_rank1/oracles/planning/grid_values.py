@@ -8,13 +8,16 @@ from functools import cached_property
 
 import numpy as np
 
-from qiskit_rank1.alerts import warn
 from qiskit_rank1.functions.encoding.sources import Samples, Source
 from qiskit_rank1.functions.grid import Grid, Indices, Reals, Values, all_indices
 from qiskit_rank1.functions.sampling.budget import SCAN_BITS, WHOLE_QUBITS, Budget
 from qiskit_rank1.functions.sampling.exhaustive import Box
 from qiskit_rank1.functions.sampling.scanning import around, scan
-from qiskit_rank1.oracles.planning.many_variables import has_too_many_landmarks, random_rounds
+from qiskit_rank1.oracles.planning.many_variables import (
+    has_many_variables,
+    has_too_many_landmarks,
+    random_rounds,
+)
 
 _KEPT, _LEADERS = 4096, 64
 """A score may have many peaks. So many of its best points are kept, and so many climbed from."""
@@ -37,7 +40,7 @@ class GridValues:
         if grid.num_qubits <= WHOLE_QUBITS:
             return cls(grid, Samples(grid.bits, source(all_indices(grid.bits))), Budget())
         if budget.bits < min(grid.num_qubits, SCAN_BITS) and not budget.is_smooth:
-            warn(
+            budget.warn(
                 f"The function is slow to evaluate, so it is checked on only 2**{budget.bits} of "
                 f"its 2**{grid.num_qubits} grid points, and a narrow feature between them may be "
                 "missed. The check is fullest for a function that takes NumPy arrays."
@@ -84,6 +87,19 @@ class GridValues:
             nearby = around(points[:_LEADERS], self.grid, _NEIGHBOURS, seed)[_LEADERS:]
             consider(nearby, self.source(nearby))
         return points, scores
+
+    def warn_if_not_covered(self) -> None:
+        """Warn that a bound for a function of many variables rests on a search."""
+        bits = self.grid.bits
+        is_covered = self.is_whole or self.budget.is_smooth or self.budget.covers(2 ** sum(bits))
+        if has_many_variables(bits) and not is_covered:
+            self.budget.warn(
+                f"The function has {len(bits)} variables, so its 2**{sum(bits)} grid points were "
+                "searched and not covered. The error bound does not hold at a narrow feature that "
+                "the search missed. To rule that out, take the terms of a sum one at a time, or "
+                "give your own circuit through FunctionOracle.from_circuit. If there is no such "
+                "feature, filter qiskit_rank1.CoverageWarning."
+            )
 
     def extremes(self) -> tuple[float, float]:
         """The least and the greatest value of a real function."""

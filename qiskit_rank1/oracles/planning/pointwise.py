@@ -94,6 +94,7 @@ class PointwiseSearch:
             points, errors = self.angle.largest(partial(self._errors, evaluate, periods))
             _logger.info("the %s oracle is off by %.3g", encoding.oracle, errors[0])
             if errors[0] <= self.budget:
+                self.angle.warn_if_not_covered()
                 return encoding, self._offset(periods)
             checks = np.vstack([checks, points[errors > aim]])
             if errors[0] < _NEAR_MISS * self.budget:
