@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.typing import NDArray
 
+from qiskit_rank1.functions.encoding.sources import Samples
 from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS, Axis, Grid, Indices, Values, join_index
 from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.functions.sampled_function import ESTIMATE_MARGIN
 from qiskit_rank1.functions.sampling.analysis import Analysis, analyse_samples
 from qiskit_rank1.functions.sampling.budget import WHOLE_QUBITS
 from qiskit_rank1.validation import OutOfReach
@@ -20,6 +24,9 @@ Bits = NDArray[np.bool_]
 
 _MOST_ZEROS = 32
 """With no more zeros than this for each entry, listing them too costs little."""
+
+_PRODUCT_TOLERANCE = 1e-9
+"""Entries this close to a product, relative to their norm, differ from it only by round-off."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +65,26 @@ class Entries:
         samples[list(self.states)] = self.values
         return samples
 
+    def factors(self) -> list[Entries]:
+        """The entries of each variable, if these are their product up to a positive number."""
+        places: list[list[int]] = []
+        for start, size in zip(itertools.accumulate((0, *self.sizes)), self.sizes, strict=False):
+            places.append(sorted({state >> start & 2**size - 1 for state in self.states}))
+            if math.prod(map(len, places)) > len(self.states):
+                return []
+        # Every combination of places is an entry, so each variable's are evenly spaced in the list.
+        peak = int(np.argmax(np.abs(self.values)))
+        values, stride, lines = self.values / self.values[peak], 1, []
+        for count in map(len, places):
+            lines.append(values[peak + (np.arange(count) - peak // stride % count) * stride])
+            stride *= count
+        residual = reduce(np.kron, lines[::-1]) - values
+        if np.linalg.norm(residual) > _PRODUCT_TOLERANCE * np.linalg.norm(values):
+            return []
+        lines[0] = lines[0] * np.sign(self.values[peak])
+        parts = zip(self.sizes, places, lines, strict=True)
+        return [Entries((size,), states, line) for size, states, line in parts]
+
     def overlap(self, amplitudes: Mapping[int, complex]) -> complex:
         """That of the normalised entries with a state, of which these amplitudes are a part."""
         target = self.values / np.abs(self.values).max()
@@ -93,9 +120,25 @@ class SparseFunction(GridFunction):
     def is_known_whole(self) -> bool:
         return True
 
+    @property
+    def spendable_share(self) -> float:
+        """The share that an array of this size has, so that both give the same circuit."""
+        return ESTIMATE_MARGIN
+
     @cached_property
     def factors(self) -> tuple[GridFunction, ...]:
-        return ()
+        """The factors of a product of variables that are each short enough to list."""
+        if len(self.grid.axes) == 1 or max(self.entries.sizes) > WHOLE_QUBITS:
+            return ()
+        infidelity = self.infidelity / len(self.grid.axes)
+        return tuple(
+            _with_zeros(part, Grid((axis,)), infidelity)
+            for axis, part in zip(self.grid.axes, self.entries.factors(), strict=False)
+        )
+
+    def with_zeros(self) -> GridFunction:
+        """The function of the equal array."""
+        return _with_zeros(self.entries, self.grid, self.infidelity)
 
     @cached_property
     def comb(self) -> None:
@@ -108,6 +151,11 @@ class SparseFunction(GridFunction):
     @cached_property
     def _whole(self) -> Analysis:
         return analyse_samples(self.entries.sizes, self.entries.listed)
+
+
+def _with_zeros(entries: Entries, grid: Grid, infidelity: float) -> GridFunction:
+    known = analyse_samples(entries.sizes, entries.listed)
+    return GridFunction(grid, Samples(entries.sizes, entries.listed), infidelity, known=known)
 
 
 def bits_of(states: Sequence[int], num_qubits: int) -> Bits:

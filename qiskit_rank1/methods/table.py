@@ -17,6 +17,7 @@ from qiskit_rank1.methods.amplified.circuit import build_amplified
 from qiskit_rank1.methods.grover_rudolph.circuit import build_grover_rudolph
 from qiskit_rank1.methods.lookup.circuit import build_lookup
 from qiskit_rank1.methods.mps.circuit import build_mps
+from qiskit_rank1.methods.mps.entries import has_short_train, listed_if_patterned
 from qiskit_rank1.methods.schmidt.circuit import build_schmidt, is_unstructured
 from qiskit_rank1.methods.sparse.circuit import build_sparse, is_contiguous
 from qiskit_rank1.preparation.candidate import Candidate
@@ -42,8 +43,9 @@ class Method:
         only_against: It is tried only if this method is the best so far, or none has succeeded.
         is_postponed: Tells quickly, from f and the infidelity, whether the others go first.
         is_only_for_t: Whether it is left out unless T gates are minimised, or it is named.
-        takes_entries: Whether it works from the nonzero entries alone. No oracle beats it then,
-            as that would list the same entries and be called several times.
+        takes_entries: Whether it works from the nonzero entries alone.
+        beats_oracles: Whether no oracle is tried once it is the best, as that would list the same
+            entries and be called several times.
     """
 
     name: str
@@ -53,13 +55,14 @@ class Method:
     is_postponed: Callable[[GridFunction, float], bool] = lambda function, infidelity: False
     is_only_for_t: bool = False
     takes_entries: bool = False
+    beats_oracles: bool = False
 
     def suits(self, cost: CostModel) -> bool:
         return cost.is_clifford_t or not self.is_only_for_t
 
     def may_beat(self, rival: Candidate, cost: CostModel) -> bool:
         """Whether it is worth the time to build this method's circuit."""
-        if self.overhead.toffoli and METHODS[rival.method].takes_entries:
+        if self.overhead.toffoli and METHODS[rival.method].beats_oracles:
             return False
         is_contender = self.only_against in (None, rival.method)
         return is_contender and cost.estimate(self.overhead) < cost.of(rival.resources)
@@ -79,8 +82,14 @@ class Method:
 METHODS = {
     method.name: method
     for method in (
-        Method("sparse", build_sparse, is_postponed=is_contiguous, takes_entries=True),
-        Method("mps", build_mps, is_postponed=is_unstructured),
+        Method(
+            "sparse",
+            build_sparse,
+            is_postponed=is_contiguous,
+            takes_entries=True,
+            beats_oracles=True,
+        ),
+        Method("mps", build_mps, is_postponed=is_unstructured, takes_entries=True),
         Method("grover_rudolph", build_grover_rudolph),
         Method("lookup", build_lookup, is_only_for_t=True),
         Method("amplified", build_amplified, Gates(cx=16, toffoli=8)),
@@ -110,8 +119,10 @@ def _in_order(function: GridFunction, infidelity: float, methods: Sequence[Metho
     if not able:
         raise OutOfReach(
             f"f is a sparse vector whose entries differ in {function.grid.num_qubits} qubits, and "
-            'this method would list all its zeros. Use method="sparse".'
+            'this method would list all its zeros. Use method="sparse" or "mps".'
         )
+    if len(able) > 1 and has_short_train(function.entries, infidelity):
+        able.sort(key=lambda method: method.name != "mps")
     return able
 
 
@@ -119,7 +130,7 @@ def build_cheapest(
     function: GridFunction, infidelity: float, cost: CostModel, methods: Sequence[Method]
 ) -> Candidate:
     """The candidate of least cost among those of ``methods`` that meet ``infidelity``."""
-    cost = cost.at(infidelity)
+    function, cost = listed_if_patterned(function, infidelity), cost.at(infidelity)
     build = partial(_contenders, methods=methods)
     ranked = with_carrier(function, cost.before_synthesis(infidelity), cost, build)
     return fewest_t_gates(ranked, function, infidelity) if cost.is_clifford_t else ranked[0]

@@ -33,7 +33,9 @@ def on_distinct_qubits(function: GridFunction, infidelity: float, method: Method
     if len(distinct) == size:
         return method(function, infidelity)
     narrow = dict(zip(states_of(bits[:, distinct]), entries.values.tolist(), strict=True))
-    candidate = method(read_function(narrow, len(distinct), infidelity=infidelity), infidelity)
+    variables = np.searchsorted(np.cumsum(entries.sizes), distinct, "right")
+    sizes = np.unique(variables, return_counts=True)[1].tolist()
+    candidate = method(read_function(narrow, sizes, infidelity=infidelity), infidelity)
     program, is_flipped = Program(), bits[0].copy()
     program.register(size)
     ancillas = program.register(candidate.program.num_qubits - len(distinct))

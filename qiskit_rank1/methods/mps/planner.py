@@ -14,6 +14,8 @@ from scipy.interpolate import CubicSpline
 from qiskit_rank1.cost_model import CostModel
 from qiskit_rank1.functions.grid import all_indices
 from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.functions.sparse_function import SparseFunction
+from qiskit_rank1.methods.mps.entries import affordable_train
 from qiskit_rank1.methods.mps.folding import folded, folded_order
 from qiskit_rank1.methods.mps.refit import WORK, refit
 from qiskit_rank1.methods.mps.sequence import Part, SequentialCircuit, Sweep, plan_sites
@@ -44,6 +46,8 @@ def design_sequence(function: GridFunction, budget: float, cost: CostModel) -> S
     the CX, it runs on an outline of f that is the same for every fine grid, and only the angles
     are then fitted to the state itself.
     """
+    if isinstance(function, SparseFunction):
+        return design_train(affordable_train(function.entries, budget, cost), budget, cost)
     train = tensor_train(function, budget)
     outline = _outline(function, train, budget)
     if outline is not None:

@@ -1,13 +1,15 @@
-"""A function as a tensor train with one core a qubit, made from its fit without a 2^n vector."""
+"""A function as a tensor train with one core a qubit, made from its values, fit or entries."""
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse
 
 from qiskit_rank1.functions.cross.comb import tails
 from qiskit_rank1.functions.cross.interpolation import MAX_BOND
@@ -15,6 +17,7 @@ from qiskit_rank1.functions.fitting.piecewise import Integers, Piecewise
 from qiskit_rank1.functions.fitting.segments import fit_mean_error
 from qiskit_rank1.functions.grid import Indices, Reals, Values
 from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.functions.sparse_function import Entries, bits_of
 from qiskit_rank1.numerics.pieces import Pieces, fit_error, restrictions
 from qiskit_rank1.validation import OutOfReach
 
@@ -33,6 +36,12 @@ _COARSE_SHARES = (0.005, 0.1)
 
 _NEGLIGIBLE = 1e-8
 """What a bond may lose while the train is built, as a part of the infidelity."""
+
+_MAX_ROW_ELEMENTS = 2**25
+"""The most numbers that are held at once for a list of entries: half a gigabyte, if complex."""
+
+_MANY_ENTRIES = 2**10
+"""For more entries than this, it pays to check one bond before the train is built."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +106,52 @@ def train_of_values(values: Values, infidelity: float) -> TensorTrain:
         rest = rest.reshape(len(rest) // 2, -1)
         rest = rest @ builder.add_core(rest)
     return builder.finish(rest.item())
+
+
+def train_of_entries(
+    entries: Entries, infidelity: float, watch: Callable[[Values], None] = lambda core: None
+) -> TensorTrain:
+    """The train of a sparse vector, in time proportional to its entries times its qubits.
+
+    It is :func:`train_of_values` without the rows that are zero. Each row stands for the entries
+    that agree in all the higher qubits.
+
+    Args:
+        watch: Is shown each new core, weighted by its Schmidt values, and may raise to give up.
+    """
+    values = entries.values / np.abs(entries.values).max()
+    values = (values if values.imag.any() else values.real) / np.linalg.norm(values)
+    if len(values) > _MANY_ENTRIES:
+        _refuse_wide_bond(entries.states, values, infidelity)
+    bits = bits_of(entries.states, sum(entries.sizes))
+    # The entries are sorted, so each shares the most high qubits with the one before it.
+    neighbours = itertools.pairwise(entries.states)
+    joins = np.array([bits.shape[1] + 1, *((a ^ b).bit_length() for a, b in neighbours)])
+    builder, rest, firsts = _Builder(infidelity), values[:, None], np.arange(len(values))
+    for qubit in range(bits.shape[1]):
+        starts_row = joins[firsts] > qubit + 1
+        places = np.cumsum(starts_row) - 1
+        if 2 * (places[-1] + 1) * rest.shape[1] > _MAX_ROW_ELEMENTS:
+            raise OutOfReach(
+                f"f has {len(values):,} entries and bonds of {rest.shape[1]}, too many for method="
+                f'"mps". {OTHER_METHODS}'
+            )
+        rows = np.zeros((places[-1] + 1, 2, rest.shape[1]), values.dtype)
+        rows[places, bits[firsts, qubit].astype(np.intp)] = rest
+        rest, firsts = rows.reshape(len(rows), -1), firsts[starts_row]
+        rest = rest @ builder.add_core(rest)
+        watch(np.sqrt(builder.spectra[-1])[:, None, None] * builder.cores[-1])
+    return builder.finish(rest.item())
+
+
+def _refuse_wide_bond(states: Sequence[int], values: Values, infidelity: float) -> None:
+    """Find the Schmidt values of the lowest few qubits by sparse algebra, which is far quicker."""
+    width = 4 * MAX_BOND
+    rows = np.cumsum([0, *(a // width != b // width for a, b in itertools.pairwise(states))])
+    matrix = scipy.sparse.csr_array((values, (rows, [state % width for state in states])))
+    weights = np.linalg.eigvalsh((matrix.conj().T @ matrix).toarray())
+    if weights[:-MAX_BOND].sum() > infidelity + width * np.finfo(float).eps:
+        raise too_entangled(infidelity)
 
 
 def train_of_cores(

@@ -14,6 +14,8 @@ from qiskit_rank1.cost_model import CostModel
 from qiskit_rank1.functions.cross.comb import Comb
 from qiskit_rank1.functions.cross.ordering import couplings, linear_order
 from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.functions.sparse_function import SparseFunction
+from qiskit_rank1.methods.mps.entries import affordable_train
 from qiskit_rank1.methods.mps.planner import design_in_best_order, design_train, rank, refitted
 from qiskit_rank1.methods.mps.refit import WORK
 from qiskit_rank1.methods.mps.sequence import SequentialCircuit, plan_sites
@@ -77,7 +79,7 @@ def design_layout(function: GridFunction, budget: float, cost: CostModel) -> Seq
 def _layouts(function: GridFunction, budget: float, cost: CostModel) -> Iterator[_Layout]:
     bits, comb, train = function.grid.bits, function.comb, None
     if comb is None:
-        order, train = _ordered_train(function, budget)
+        order, train = _ordered_train(function, budget, cost)
         comb = comb_of_train(train, order, bits, budget)
     else:
         with contextlib.suppress(OutOfReach):
@@ -123,9 +125,14 @@ def _design_comb(
     return sequence.on(qubits)
 
 
-def _ordered_train(function: GridFunction, budget: float) -> tuple[list[int], TensorTrain]:
+def _ordered_train(
+    function: GridFunction, budget: float, cost: CostModel
+) -> tuple[list[int], TensorTrain]:
     """The variables from the highest, or by their couplings if all values are known, as a train."""
-    sampled, own = function.sampled, list(range(len(function.grid.bits)))
+    own = list(range(len(function.grid.bits)))
+    if isinstance(function, SparseFunction):
+        return own[::-1], affordable_train(function.entries, budget, cost)
+    sampled = function.sampled
     if not sampled.is_whole or len(own) < 3:
         return own[::-1], tensor_train(function, budget)
     masses = np.abs(sampled.values) ** 2
