@@ -41,6 +41,8 @@ def build_grover_rudolph(function: GridFunction, infidelity: float, cost: CostMo
     except OutOfReach:
         if not planner.has_tried_multi_controlled:
             raise
+        mixed = None  # Leaving this block frees the failed search, which may be large.
+    if mixed is None:
         return build(cost, allows_multi_controlled=False)
     if planner.has_tried_multi_controlled:
         to_beat = cost.of(mixed.resources)

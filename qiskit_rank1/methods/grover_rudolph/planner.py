@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -108,7 +108,8 @@ class RotationPlanner:
             )
         self._misfit = fit_error(function, infidelity)
         self._budget = function.sampled.spendable(infidelity) - self._misfit
-        self._angle_tree = cache(partial(angle_tree, function))
+        # A second search needs the same two trees: the one that is fitted, and its judge.
+        self._angle_tree = lru_cache(maxsize=2)(partial(angle_tree, function))
         self.has_tried_multi_controlled = False
 
     def choose(self, cost: CostModel, allows_multi_controlled: bool) -> Rotations:
