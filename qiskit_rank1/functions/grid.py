@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from qiskit_rank1.functions.evaluation import Evaluator
 from qiskit_rank1.stored import Storable
-from qiskit_rank1.validation import check_flag, check_integer, check_real
+from qiskit_rank1.validation import OutOfReach, check_flag, check_integer, check_real
 
 Indices = NDArray[np.uint64]
 """Grid points by index: one row a point, one column a variable."""
@@ -163,7 +163,7 @@ class Grid(Storable, kind="grid"):
     def require_dense(self, what: str) -> None:
         """Refuse to list a grid that is too large."""
         if self.num_qubits > MAX_DENSE_QUBITS:
-            raise ValueError(
+            raise OutOfReach(
                 f"{what} would hold 2**{self.num_qubits} values; the limit is "
                 f"2**{MAX_DENSE_QUBITS}. Use fewer qubits to look at the whole state."
             )

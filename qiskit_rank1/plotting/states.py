@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from qiskit_rank1.extras import import_extra
-from qiskit_rank1.functions.grid import Grid, Values, all_indices
+from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS, Grid, Values, all_indices
 from qiskit_rank1.methods.adiabatic.planner import starting_function
 from qiskit_rank1.plotting.canvas import canvas, check_preparation
 from qiskit_rank1.preparation.base import Preparation
@@ -118,9 +118,10 @@ def plot_morphing(
     """
     function = check_preparation("preparation", preparation)._function
     if len(function.grid.axes) != 1:
+        is_listable = function.grid.num_qubits <= MAX_DENSE_QUBITS
         raise ValueError(
             f"preparation has {len(function.grid.axes)} variables, and plot_morphing draws one. "
-            "Use plot_amplitudes."
+            f"Prepare f along one variable{', or use plot_amplitudes' if is_listable else ''}."
         )
     fractions = [check_real("each of fractions", s) for s in fractions]
     if not fractions or not all(0 <= s <= 1 for s in fractions):

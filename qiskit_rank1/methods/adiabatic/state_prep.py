@@ -12,6 +12,7 @@ from qiskit_rank1.cost_model import (
     read_objective,
 )
 from qiskit_rank1.evolution.planning.encoded import StepOptions
+from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, read_function
 from qiskit_rank1.methods.adiabatic.circuit import build_adiabatic, build_in_clifford_t
 from qiskit_rank1.methods.adiabatic.request import Request
@@ -19,7 +20,7 @@ from qiskit_rank1.preparation.base import Preparation
 from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.preparation.products import by_register
 from qiskit_rank1.progress import progress_bar
-from qiskit_rank1.validation import check_infidelity
+from qiskit_rank1.validation import OutOfReach, check_infidelity
 
 
 class _Default(float):
@@ -127,6 +128,7 @@ class AdiabaticStatePrep(Preparation, kind="AdiabaticStatePrep"):
             if request.is_open:
                 candidate = by_register(function, request.infidelity, build)
             else:
+                _require_one_run(function)
                 candidate = build(function, request.infidelity)
             # Less depth is no reason to miss the request.
             is_optional = cost.is_depth and not request.is_fixed
@@ -152,3 +154,17 @@ class AdiabaticStatePrep(Preparation, kind="AdiabaticStatePrep"):
                 f"reaches {candidate.infidelity:.3g}. Leave one of the three out."
             )
         super().__init__("adiabatic_state_prep", function, candidate)
+
+
+def _require_one_run(function: GridFunction) -> None:
+    """Refuse a product that is within reach only with a separate run for each variable."""
+    try:
+        function.sampled  # noqa: B018
+    except OutOfReach as error:
+        if not function.factors:
+            raise
+        raise OutOfReach(
+            f"steps and total_time describe one run over all {len(function.factors)} variables of "
+            "f, which is out of reach on a grid this large. Leave both out: f is a product, so "
+            "each variable then gets a run of its own."
+        ) from error

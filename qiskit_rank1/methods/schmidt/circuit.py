@@ -35,9 +35,13 @@ def build_schmidt(function: GridFunction, infidelity: float, cost: CostModel) ->
         OutOfReach: If f is not known at every point, or the cost would pass its limit.
     """
     if (values := function.listed) is None:
+        width = function.grid.num_qubits
+        as_array = f"pass all values as one flat array with num_state_qubits={width}"
+        if width > MAX_DENSE_QUBITS:
+            as_array = f"pass f as an array on up to {MAX_DENSE_QUBITS} qubits"
         raise OutOfReach(
-            'method="schmidt" needs every value of f, and this grid is only sampled. Pass f as an '
-            f"array, on up to {MAX_DENSE_QUBITS} qubits, or use another method."
+            'method="schmidt" needs every value of f, and this grid is only sampled. Use '
+            f'method="auto", or {as_array}.'
         )
     state, phase = _without_phase(values / norm(values))
     plan = choose_cuts(state, function.sampled.spendable(infidelity), cost)

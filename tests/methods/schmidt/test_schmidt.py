@@ -128,5 +128,5 @@ def test_the_circuit_can_be_stored_and_undone():
 def test_it_gives_up():
     with pytest.raises(OutOfReach, match="more than 500 CX"):
         make(build_schmidt, noise(12), 12, 1e-4, limit=500)
-    with pytest.raises(OutOfReach, match="Pass f as an array"):
+    with pytest.raises(OutOfReach, match=r"Use method=.auto., or pass .* array"):
         StatePrep(np.exp, 30, method="schmidt")

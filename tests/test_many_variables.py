@@ -1,0 +1,129 @@
+"""With many variables, a call gives a circuit or a refusal whose way out works.
+
+The counts pass the limits of a fit on boxes (6), of a grid kept whole (20), of NumPy's
+broadcasting (32) and arrays (64), and of cross interpolation (100).
+"""
+
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from qiskit.providers.fake_provider import GenericBackendV2
+
+from qiskit_rank1 import (
+    AdiabaticStatePrep,
+    HadamardTestStatePrep,
+    OutOfReach,
+    PhaseEstimationStatePrep,
+    Rank1Evolution,
+    StatePrep,
+    best_for_backend,
+    compare,
+    filling_ratio,
+    simulate,
+)
+from qiskit_rank1.methods.table import METHODS
+from qiskit_rank1.plotting import plot_amplitudes, plot_morphing
+from tests.reference import assert_promise, normalised, points
+
+pytestmark = pytest.mark.filterwarnings("ignore::qiskit_rank1.CoverageWarning")
+
+INFIDELITY = 1e-2
+
+WITH_AN_ORACLE = [AdiabaticStatePrep, HadamardTestStatePrep, PhaseEstimationStatePrep]
+
+
+def product(*x):
+    return np.exp(-sum((each - 0.3) ** 2 for each in x))
+
+
+def chain(*x):
+    return np.exp(-0.5 * sum((a - b) ** 2 for a, b in pairwise(x)))
+
+
+def listed(f, sizes):
+    axes = np.meshgrid(*(points(size) for size in sizes[::-1]), indexing="ij")
+    return f(*axes[::-1]).ravel()
+
+
+def evolution(f, sizes, **options):
+    return Rank1Evolution(f, sizes, 1.0, **options)
+
+
+def line(size):
+    couplers = [[q + a, q + 1 - a] for q in range(size - 1) for a in (0, 1)]
+    return GenericBackendV2(size, coupling_map=couplers, seed=0)
+
+
+@pytest.mark.parametrize("method", [name for name in METHODS if name != "lookup"])
+def test_every_method_takes_seven_variables_on_a_small_grid(method):
+    prep = StatePrep(chain, (1,) * 7, infidelity=INFIDELITY, method=method)
+    assert simulate(prep).infidelity_to(normalised(listed(chain, (1,) * 7))) <= INFIDELITY
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("size", "count", "optimize"), [(4, 7, "cx"), (1, 22, "depth"), (1, 40, "cx"), (3, 101, "t")]
+)
+def test_every_method_takes_a_product(size, count, optimize):
+    costs = compare(product, (size,) * count, infidelity=INFIDELITY, optimize=optimize)
+    assert not costs.refused
+    assert all(prep.infidelity <= INFIDELITY for prep in costs.values())
+    assert all(prep.num_state_qubits == size * count for prep in costs.values())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("prepare", WITH_AN_ORACLE)
+def test_the_rank1_preparations_take_a_product(prepare):
+    prep = prepare(product, (1,) * 101, infidelity=INFIDELITY)
+    assert (prep.num_state_qubits, prep.infidelity <= INFIDELITY) == (101, True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("size", "count"), [(3, 7), (1, 40)])
+def test_the_methods_that_refuse_coupled_variables_leave_mps(size, count):
+    sizes = (size,) * count
+    costs = compare(chain, sizes, infidelity=INFIDELITY)
+    assert {"mps", *costs.refused} == set(METHODS) - {"lookup"}
+    assert 'method="mps"' in costs.refused["amplified"]
+    assert costs["mps"].infidelity <= INFIDELITY
+    if sum(sizes) <= 21:
+        assert_promise(costs["mps"], listed(chain, sizes), INFIDELITY)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "build",
+    [StatePrep, compare, *WITH_AN_ORACLE, evolution, partial(evolution, synthesis="projector")],
+)
+def test_too_many_coupled_variables_are_refused(build):
+    with pytest.raises(OutOfReach, match="101 variables"):
+        build(chain, (1,) * 101, infidelity=INFIDELITY)
+
+
+def test_the_filling_ratio_of_many_coupled_variables_is_refused():
+    with pytest.raises(OutOfReach, match="variables"):
+        filling_ratio(chain, [(0, 1)] * 40)
+
+
+@pytest.mark.slow
+def test_a_fixed_run_over_a_large_product_says_what_to_leave_out():
+    with pytest.raises(OutOfReach, match=r"steps and total_time.*Leave both out"):
+        AdiabaticStatePrep(product, (1,) * 101, steps=8, total_time=3)
+
+
+@pytest.mark.slow
+def test_a_product_is_fitted_to_a_backend():
+    prep = best_for_backend(product, (1,) * 40, line(40))
+    assert (prep.num_qubits, prep.resources().cx) == (40, 0)
+
+
+@pytest.mark.slow
+def test_a_state_too_large_to_draw_is_refused():
+    pytest.importorskip("matplotlib")
+    prep = StatePrep(product, (1,) * 101)
+    with pytest.raises(OutOfReach, match="fewer qubits"):
+        plot_amplitudes(prep)
+    with pytest.raises(ValueError, match=r"Prepare f along one variable\.$"):
+        plot_morphing(prep)
