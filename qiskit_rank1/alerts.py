@@ -5,7 +5,7 @@ import re
 import sys
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -36,7 +36,7 @@ class _PatternOfThread(threading.local):
     thread change the list of filters while a warning is halfway through it.
     """
 
-    match = _NO_MESSAGE.match
+    match: Callable[[str], object] = _NO_MESSAGE.match
     pattern = _NO_MESSAGE.pattern
 
     def __reduce__(self) -> tuple[Any, ...]:
