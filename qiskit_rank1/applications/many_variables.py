@@ -14,6 +14,9 @@ from qiskit_rank1.validation import OutOfReach
 MAX_SIMULATED_QUBITS = 20
 """With more qubits entangled, the default sampler takes minutes to run out of memory."""
 
+MAX_PAYOFF_QUBITS = 16
+"""A payoff of more has a rotation for most of their values, each to be simulated on all of them."""
+
 _PROBED_POINTS = 32
 """Each index qubit is flipped at so many points, to see whether a function depends on it."""
 
@@ -42,12 +45,12 @@ def may_be_too_wide(grid: Grid) -> bool:
     return len(grid.axes) > MAX_FIT_VARIABLES and grid.num_qubits > MAX_SIMULATED_QUBITS
 
 
-def require_simulable(entangled: set[int]) -> None:
+def require_simulable(entangled: set[int], limit: int = MAX_SIMULATED_QUBITS) -> None:
     """Refuse amplitude estimation on the default sampler if it entangles too many qubits."""
-    if len(entangled) > MAX_SIMULATED_QUBITS:
+    if len(entangled) > limit:
         raise OutOfReach(
             f"Amplitude estimation would entangle about {len(entangled)} qubits of the grid, and "
-            f"the default sampler's limit is {MAX_SIMULATED_QUBITS}. Use fewer variables or "
+            f"the default sampler's limit is {limit}. Use fewer variables or "
             "qubits, or estimate each term of a sum on its own variables. A sampler that you "
             "pass, ExactSampler() too, is not held to this limit."
         )

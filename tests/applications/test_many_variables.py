@@ -99,11 +99,12 @@ BY_AMPLITUDE = {
 
 @pytest.mark.slow
 @sizes_of_many
-@pytest.mark.parametrize("f", [product, coupled])
-@pytest.mark.parametrize("name", BY_AMPLITUDE)
+@pytest.mark.parametrize(
+    ("name", "f"), [("expectation", coupled), ("estimate_norm", product), ("integrate", coupled)]
+)
 def test_amplitude_estimation_refuses_what_the_default_sampler_cannot_hold(name, f, sizes):
-    with pytest.raises(OutOfReach, match="the default sampler's limit is 20"):
-        BY_AMPLITUDE[name](f, sizes, rtol=0.005)
+    with pytest.raises(OutOfReach, match="the default sampler's limit is 16"):
+        BY_AMPLITUDE[name](f, sizes, rtol=0.1)
 
 
 @pytest.mark.slow

@@ -10,6 +10,7 @@ from qiskit.circuit import QuantumCircuit
 from qiskit_rank1.applications.amplitude.meter import Scale
 from qiskit_rank1.applications.execution import Executor
 from qiskit_rank1.applications.many_variables import (
+    MAX_PAYOFF_QUBITS,
     may_be_too_wide,
     qubits_that_matter,
     require_simulable,
@@ -55,6 +56,7 @@ class AmplitudeCircuits:
         if is_limited and angle.oracle is None:
             # The design of a rotation by so many qubits is slow too, so this comes before it.
             read = qubits_that_matter(angle.values, 2 * bias)
+            require_simulable(read, MAX_PAYOFF_QUBITS)
             require_simulable(read | _entangled(loading, {}) & {*range(size)})
         design = design_angle(angle, False, 2 * bias, CX_COUNT)
         loader = Block("distribution", loading, "P")
