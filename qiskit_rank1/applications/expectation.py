@@ -137,7 +137,7 @@ def _is_array(f: object) -> bool:
 def _load(read: Callable[[float], GridFunction], infidelity: float) -> Program:
     """The gates of ``StatePrep``, without its warning of a lossy transpiler, as ours is exact."""
 
-    def design(cost: CostModel) -> Candidate:
+    def design(function: GridFunction, cost: CostModel) -> Candidate:
         cost = cost.for_one_of(len(function.factors))
         cost = replace(cost, is_hurried=has_many_factors(function))
         build = partial(build_cheapest, cost=cost, methods=read_methods("auto"))
@@ -146,7 +146,7 @@ def _load(read: Callable[[float], GridFunction], infidelity: float) -> Program:
 
     with named("distribution"):
         function = read(infidelity)
-        candidate = CX_COUNT.best_design(design, lambda candidate: candidate.resources)
+        candidate = CX_COUNT.best_design(partial(design, function), lambda each: each.resources)
     return _on_all_qubits(candidate.program, function.grid)
 
 

@@ -22,7 +22,7 @@ from qiskit_rank1 import (
 from tests.applications.cases import uniform
 
 # A callable of so many variables may be searched without being covered.
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::qiskit_rank1.CoverageWarning")
 
 LOOSE = {"rtol": 0.1, "confidence": 0.999, "seed": 1}
 SIZES = {f"{count}x{bits}": (bits,) * count for count, bits in [(7, 4), (22, 1), (40, 1), (101, 3)]}

@@ -75,6 +75,7 @@ def test_a_circuit_that_never_succeeds_is_an_error():
     "grid",
     [{"encoding": "integral"}, {"domain": (0, 4), "endpoint": True}, {"grid_map": np.square}],
 )
+@pytest.mark.filterwarnings("ignore:infidelity=1e-09 is below")
 def test_a_preparation_passes_on_its_whole_grid(grid):
     prep = StatePrep(lambda x: x**3, 2, infidelity=1e-9, **grid)
     assert verify(prep, lambda x: x**3, seed=1).value > 0.998
