@@ -40,7 +40,7 @@ _NEGLIGIBLE = 1e-8
 _MAX_ROW_ELEMENTS = 2**25
 """The most numbers that are held at once for a list of entries: half a gigabyte, if complex."""
 
-_MANY_ENTRIES = 2**10
+_MANY_ENTRIES = 2**8
 """For more entries than this, it pays to check one bond before the train is built."""
 
 
