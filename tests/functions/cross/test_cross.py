@@ -1,5 +1,6 @@
 """What cross interpolation finds, and what it refuses."""
 
+from contextlib import nullcontext
 from itertools import pairwise
 
 import numpy as np
@@ -50,7 +51,6 @@ def test_a_comb_is_the_function_with_its_phase_and_its_odds():
     ("count", "width", "weight"), [(4, 0.2, 0.005), (5, 0.3, 0.9), (10, 0.4, 0.02)]
 )
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::qiskit_rank1.CoverageWarning")
 def test_a_distant_and_unequal_mode_is_found(count, width, weight):
     rng = np.random.default_rng(count)
     centre = rng.choice([-1, 1], count) * rng.uniform(2, 3.5, count)
@@ -60,6 +60,8 @@ def test_a_distant_and_unequal_mode_is_found(count, width, weight):
 
     function = read_function(f, (6,) * count, domain=(-5, 5), infidelity=1e-3)
     assert not function.factors
+    with pytest.warns(CoverageWarning) if count > 6 else nullcontext():
+        assert function.comb
     assert share_near(function, centre, 6 * width) == pytest.approx(weight, rel=0.4, abs=0)
 
 
