@@ -95,10 +95,11 @@ def test_a_basket_is_refused_after_little_work(build, count, size):
     try:
         with pytest.raises(OutOfReach, match=f"has {count} variables.*from_circuit"):
             build(counted, (size,) * count)
-        peak = tracemalloc.get_traced_memory()[1]
+        kept, peak = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()
     assert peak < 2**30
+    assert kept < 2**26
     assert coordinates < 2**28
 
 

@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from qiskit_rank1.functions.fitting.piecewise import Piecewise
-from qiskit_rank1.functions.fitting.refinement import Refinement
+from qiskit_rank1.functions.fitting.refinement import Refinement, _stencil
 from qiskit_rank1.functions.fitting.segments import MAX_SEGMENTS, fit_max_error
 from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS, Indices, Values, low_mask
 from qiskit_rank1.functions.sampled_function import SampledFunction
@@ -118,6 +118,12 @@ def fit_within_work(
             raise too_many_variables(sampled.bits)
         fit.split(rough)
     return fit.result()
+
+
+def forget_tables(bits: Sequence[int]) -> None:
+    """Free the tables that fits share. In many variables, those of a few gates fill the memory."""
+    if has_many_variables(bits):
+        _stencil.cache_clear()
 
 
 def too_many_variables(bits: Sequence[int], other_way_out: str = "") -> OutOfReach:

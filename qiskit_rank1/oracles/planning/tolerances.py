@@ -10,7 +10,7 @@ from typing import Protocol
 from qiskit_rank1.functions.fitting.segments import fit_mean_error
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.oracles.planning.fixed_point import to_fixed_point
-from qiskit_rank1.oracles.planning.many_variables import fit_within_work
+from qiskit_rank1.oracles.planning.many_variables import fit_within_work, forget_tables
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding, fixed_point_encoding
 from qiskit_rank1.validation import MAX_VALUE_BITS, OutOfReach
 
@@ -116,13 +116,14 @@ class MaxError:
                     self.sampled, degree, (allowed - rounding) / _FIT_MARGIN, most_segments
                 )
             except OutOfReach as error:
-                failure = error
+                failure = error.with_traceback(None)
                 break
             design = to_fixed_point(fit, bits, self.peak)
             codes = design.codes(self.sampled.indices, fit.locate(self.sampled.indices))
             encoding = fixed_point_encoding(design, degree, codes, bits)
             if self.bound(encoding) <= allowed:
                 found.append(encoding)
+        forget_tables(self.sampled.bits)
         if not found:
             raise failure
         yield from reversed(found)
