@@ -51,7 +51,9 @@ def sector_peaks(
     A sector is the set of points with one sum of the indices.
     """
     batch = max(evaluations // (_SECTORS * _CLIMB_STEPS), 1)
-    points = np.vstack([known, points_by_weight(bits, evaluations // 8, rng)])
+    # A law for each bond of a chain leaves few points, but mostly those whose values alternate.
+    alternating = np.where(np.arange(len(bits)) % 2 == [[0], [1]], low_mask(np.array(bits)), 0)
+    points = np.vstack([known, alternating, points_by_weight(bits, evaluations // 8, rng)])
     points = _highest(source, points, len(points))
     leaders = np.sort(np.unique(points.sum(axis=1), return_index=True)[1])[:_SECTORS]
     if not len(leaders):

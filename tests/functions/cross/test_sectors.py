@@ -127,6 +127,18 @@ def test_a_spin_chain_of_fixed_magnetisation_is_prepared():
     assert prep.infidelity == pytest.approx(exact, rel=0.1)
 
 
+@pytest.mark.slow
+def test_a_chain_of_singlets_is_found():
+    def f(*s):
+        return np.prod(np.subtract(s[::2], s[1::2]), axis=0)
+
+    comb = read_function(f, (1,) * 40, domain=(0, 2), infidelity=1e-2).comb
+    rng = np.random.default_rng(0)
+    allowed = np.repeat(rng.integers(0, 2, (1000, 20)), 2, axis=1) ^ np.arange(40) % 2
+    # The comb has mean square 1, and one point in 2**20 is allowed.
+    np.testing.assert_allclose(comb(allowed.astype(np.uint64)), 2**10 * f(*allowed.T), rtol=1e-9)
+
+
 def test_points_across_sectors_come_with_their_true_odds():
     sizes, rng, count = (2, 2, 2), np.random.default_rng(0), 50_000
     tooth = [np.eye(2).reshape(1, 2, 2), np.eye(4).reshape(2, 2, 4)]
