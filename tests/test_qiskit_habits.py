@@ -260,7 +260,8 @@ def test_an_operator_transpiled_alone_still_acts_on_any_state(name):
 
 
 def test_the_transpiler_does_not_drop_small_rotations():
-    preparation = AdiabaticStatePrep(lambda x: 1 + 1e-3 * x, 2, infidelity=1e-11, **UNITARY)
+    with pytest.warns(UserWarning, match="infidelity=1e-11 is below"):
+        preparation = AdiabaticStatePrep(lambda x: 1 + 1e-3 * x, 2, infidelity=1e-11, **UNITARY)
     assert 1 - abs(preparation.target_state().data.sum() / 2) ** 2 > 1e-8  # not uniform enough
     for level in (2, 3):
         circuit = transpile(preparation, basis_gates=CZ_BASIS, optimization_level=level)

@@ -77,7 +77,8 @@ def top_bits_oracle(**moments):
 
 def test_sampled_norms_add_their_uncertainty_and_stated_ones_do_not():
     sampled = StatePrep(top_bits_oracle(), 17, infidelity=2e-3)
-    stated = StatePrep(top_bits_oracle(mean_square=7.5, mean=2.5), 17, infidelity=1e-9)
+    with pytest.warns(UserWarning, match="infidelity=1e-09 is below"):
+        stated = StatePrep(top_bits_oracle(mean_square=7.5, mean=2.5), 17, infidelity=1e-9)
     assert stated.infidelity <= 1e-9 < 1e-5 < sampled.infidelity <= 2e-3
     assert simulate(sampled).infidelity <= sampled.infidelity
 
