@@ -16,6 +16,7 @@ from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS
 from qiskit_rank1.functions.sparse_function import SparseFunction
 from qiskit_rank1.preparation.base import Preparation
 from qiskit_rank1.resources import count_resources
+from qiskit_rank1.simulation.entries import entries_infidelity
 from qiskit_rank1.simulation.qubits import QubitFinder, Qubits
 from qiskit_rank1.simulation.sampled import sampled_infidelity
 from qiskit_rank1.validation import check_flag
@@ -203,6 +204,10 @@ class SimulationResult:
                     'traced out. Use StatePrep or ancillas="reflect", or fewer qubits.'
                 )
             if isinstance(sparse := target._function, SparseFunction):
+                if "mps" in target.method:
+                    return entries_infidelity(
+                        self._circuit, sparse.entries, positions, self._max_memory
+                    )
                 return sparse.entries.infidelity(self._state.nonzero_amplitudes(positions))
             return sampled_infidelity(self._circuit, target._function, positions, self._max_memory)
         others_zero = qubits is None and self._state.is_unitary

@@ -9,7 +9,7 @@ from qiskit import transpile
 from qiskit_aer import AerSimulator
 from scipy import sparse
 
-from qiskit_rank1 import OutOfReach, StatePrep, compare
+from qiskit_rank1 import OutOfReach, StatePrep, compare, simulate
 from qiskit_rank1.cost_model import CX_COUNT
 from qiskit_rank1.functions.sparse_function import Entries
 from qiskit_rank1.methods.mps import entries, tensor_train
@@ -56,6 +56,7 @@ def assert_prepares(prep, target, infidelity=1e-4):
     assert actual <= infidelity
     assert prep.infidelity == pytest.approx(actual, rel=0.01, abs=1e-11)
     assert not prep.infidelity_is_estimate
+    assert simulate(prep).infidelity == pytest.approx(actual, rel=0.01, abs=1e-11)
 
 
 @pytest.mark.parametrize(
