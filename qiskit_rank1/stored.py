@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import importlib
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, ClassVar
 
 KINDS: dict[str, type[Storable]] = {}
@@ -30,9 +31,21 @@ class Stored:
     __module__ = "qiskit_rank1"
 
     def __new__(cls, kind: str) -> Storable:  # type: ignore[misc]
-        if kind not in KINDS:
-            raise ValueError(f"This pickle holds a {kind!r} of a later qiskit-rank1; upgrade it.")
-        return object.__new__(KINDS[kind])
+        return object.__new__(class_of(kind))
+
+
+def class_of(kind: str) -> type[Storable]:
+    """The class that is stored as ``kind``."""
+    _load_upgrades()
+    if kind not in KINDS:
+        raise ValueError(f"This pickle holds a {kind!r} of a later qiskit-rank1; upgrade it.")
+    return KINDS[kind]
+
+
+@cache
+def _load_upgrades() -> None:
+    """Fill ``KINDS`` and ``UPGRADES``. The package loads its modules only when they are needed."""
+    importlib.import_module("qiskit_rank1.migration.upgrades")
 
 
 class Storable:
@@ -62,6 +75,7 @@ class Storable:
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        _load_upgrades()
         vars(self).update(state)
         for base in type(self).__mro__:
             if base in UPGRADES:

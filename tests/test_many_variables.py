@@ -23,7 +23,7 @@ from qiskit_rank1 import (
     filling_ratio,
     simulate,
 )
-from qiskit_rank1.methods.table import METHODS
+from qiskit_rank1.compiler.table import METHODS
 from qiskit_rank1.plotting import plot_amplitudes, plot_morphing
 from tests.reference import assert_promise, normalised, points
 

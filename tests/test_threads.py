@@ -22,8 +22,8 @@ from qiskit_rank1 import (
     best_for_backend,
     fit_to_backend,
 )
-from qiskit_rank1.clifford_t import words
-from qiskit_rank1.functions.calling import quietly
+from qiskit_rank1.functions.vectorisation import quietly
+from qiskit_rank1.synthesis.clifford_t import words
 from tests.reference import assert_promise, normal, points
 
 PATIENCE_SECONDS = 60

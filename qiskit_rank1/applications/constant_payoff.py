@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from qiskit_rank1.applications.estimate import Estimate
-from qiskit_rank1.functions.grid import Indices, Reals, Values
+from qiskit_rank1.core.types import Indices, Reals, Values
+from qiskit_rank1.core.validation import MIN_INFIDELITY, OutOfReach
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.oracles.values import FunctionValues
-from qiskit_rank1.validation import MIN_INFIDELITY, OutOfReach
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from qiskit.quantum_info import DensityMatrix, StabilizerState, Statevector
 
-from qiskit_rank1.aliases import FunctionLike, Sizes
+from qiskit_rank1.core.types import FunctionLike, Indices, Reals, Sizes, Values
+from qiskit_rank1.core.validation import check_choice
 from qiskit_rank1.functions.encoding.sources import ENCODINGS
 from qiskit_rank1.functions.evaluation import describe_point
-from qiskit_rank1.functions.grid import Grid, Indices, Reals, Values
+from qiskit_rank1.functions.grid import Grid
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.reading.distributions import is_distribution
 from qiskit_rank1.functions.reading.intake import read_function
-from qiskit_rank1.validation import check_choice
 
 _ROUND_OFF = 1e-12
 """A density may be negative by this part of its maximum."""

@@ -7,9 +7,9 @@ from typing import Generic, TypeVar
 
 from qiskit.circuit import QuantumCircuit
 
-from qiskit_rank1.resources import Resources
+from qiskit_rank1.circuits.resources import Resources
+from qiskit_rank1.core.validation import check_real
 from qiskit_rank1.stored import Storable
-from qiskit_rank1.validation import check_real
 
 Number = TypeVar("Number", float, complex)
 

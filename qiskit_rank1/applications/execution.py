@@ -14,17 +14,17 @@ from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.primitives import BaseSamplerV2, DataBin
 from qiskit.transpiler import PassManager
 
-from qiskit_rank1.alerts import warn
 from qiskit_rank1.applications.postselection import keep_successful
 from qiskit_rank1.applications.samplers import CircuitAdapter, reseeded
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.registers import POSTSELECT
+from qiskit_rank1.circuits.resources import count_resources
+from qiskit_rank1.core.alerts import warn
+from qiskit_rank1.core.progress import ProgressBar, progress_bar
+from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.engine.memory import SimulationTooLargeError
 from qiskit_rank1.hardware import limits
-from qiskit_rank1.progress import ProgressBar, progress_bar
-from qiskit_rank1.resources import count_resources
 from qiskit_rank1.simulation import ExactSampler
-from qiskit_rank1.validation import OutOfReach
 
 Seed: TypeAlias = int | np.random.Generator | None
 """A non-negative integer, a NumPy generator, or None for fresh entropy."""

@@ -11,8 +11,6 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.primitives import BaseSamplerV2
 from qiskit.transpiler import PassManager
 
-from qiskit_rank1.alerts import warn
-from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes
 from qiskit_rank1.applications.amplitude.estimation import estimate_mean
 from qiskit_rank1.applications.constant_payoff import find_constant
 from qiskit_rank1.applications.densities import read_density
@@ -20,19 +18,21 @@ from qiskit_rank1.applications.estimate import Estimate, check_atol, check_confi
 from qiskit_rank1.applications.execution import Executor, Seed
 from qiskit_rank1.applications.norms import MAX_READING_INFIDELITY, check_rtol
 from qiskit_rank1.circuits.program import Program
-from qiskit_rank1.cost_model import CX_COUNT, CostModel
+from qiskit_rank1.compiler.table import build_cheapest, read_methods
+from qiskit_rank1.core.alerts import warn
+from qiskit_rank1.core.cost_model import CX_COUNT, CostModel
+from qiskit_rank1.core.types import Domain, FunctionLike, GridMap, Sizes
+from qiskit_rank1.core.validation import check_flag
 from qiskit_rank1.functions.grid import Grid
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.reading.distributions import is_distribution
 from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT
-from qiskit_rank1.methods.table import build_cheapest, read_methods
 from qiskit_rank1.oracles.function import FunctionOracle
 from qiskit_rank1.oracles.values import named, values_on
 from qiskit_rank1.preparation.base import _on_all_qubits
 from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.preparation.distinct_qubits import on_distinct_qubits
 from qiskit_rank1.preparation.products import by_register, has_many_factors
-from qiskit_rank1.validation import check_flag
 
 
 def expectation(

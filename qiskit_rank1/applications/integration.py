@@ -9,7 +9,6 @@ import numpy as np
 from qiskit.primitives import BaseSamplerV2
 from qiskit.transpiler import PassManager
 
-from qiskit_rank1.aliases import Domain, FunctionLike, Sizes
 from qiskit_rank1.applications.amplitude.estimation import estimate_mean
 from qiskit_rank1.applications.estimate import Estimate, check_atol, check_confidence
 from qiskit_rank1.applications.execution import Executor, Seed
@@ -17,13 +16,14 @@ from qiskit_rank1.applications.many_variables import require_fit
 from qiskit_rank1.applications.norms import DEFAULT_MAX_SHOTS, MAX_READING_INFIDELITY, check_rtol
 from qiskit_rank1.applications.phase.norm_meter import MAX_EIGENVALUE, METHODS, MIN_RTOL, NormMeter
 from qiskit_rank1.applications.phase.probe import Probe
+from qiskit_rank1.core.types import Domain, FunctionLike, Sizes
+from qiskit_rank1.core.validation import check_choice, check_integer
 from qiskit_rank1.functions.grid import Grid
 from qiskit_rank1.functions.reading.distributions import is_distribution
 from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, read_function
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.functions.sampling.analysis import root_mean_square
 from qiskit_rank1.oracles.values import FunctionValues, read_values
-from qiskit_rank1.validation import check_choice, check_integer
 
 MAX_CANCELLATION = 100
 """Without ``atol``, the parts of f may add up to at most this many times the integral."""

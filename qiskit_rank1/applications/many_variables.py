@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.grid import Grid
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.sampling.budget import MAX_FIT_VARIABLES
 from qiskit_rank1.functions.sampling.scanning import uniform_points
 from qiskit_rank1.oracles.planning.grid_values import GridValues
-from qiskit_rank1.validation import OutOfReach
 
 MAX_SIMULATED_QUBITS = 20
 """With more qubits entangled, the default sampler takes minutes to run out of memory."""

@@ -10,7 +10,6 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.primitives import BaseSamplerV2
 from qiskit.transpiler import PassManager
 
-from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes
 from qiskit_rank1.applications.amplitude.estimation import estimate_mean
 from qiskit_rank1.applications.densities import is_state, probabilities_of
 from qiskit_rank1.applications.estimate import Estimate, check_confidence
@@ -18,14 +17,15 @@ from qiskit_rank1.applications.execution import Executor, Seed
 from qiskit_rank1.applications.many_variables import require_fit
 from qiskit_rank1.applications.phase.norm_meter import METHODS, MIN_EIGENVALUE, MIN_RTOL, NormMeter
 from qiskit_rank1.applications.phase.probe import Probe
+from qiskit_rank1.core.types import Domain, FunctionLike, GridMap, Sizes
+from qiskit_rank1.core.validation import check_choice, check_integer, check_positive, check_real
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.phases import split_phase
 from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, read_function
-from qiskit_rank1.methods.adiabatic.state_prep import AdiabaticStatePrep
-from qiskit_rank1.methods.filtering.initial import read_initial
 from qiskit_rank1.oracles.loader import cheapest_angle
 from qiskit_rank1.oracles.values import FunctionValues, read_values
-from qiskit_rank1.validation import check_choice, check_integer, check_positive, check_real
+from qiskit_rank1.rank1.adiabatic.state_prep import AdiabaticStatePrep
+from qiskit_rank1.rank1.filters.initial import read_initial
 
 DEFAULT_MAX_SHOTS = 10**7
 """One full job on IBM's service."""

@@ -14,12 +14,12 @@ from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.primitives import BaseSamplerV2, StatevectorSampler
 from qiskit.transpiler import PassManager, Target
 
-from qiskit_rank1.alerts import warn
+from qiskit_rank1.core.alerts import warn
+from qiskit_rank1.core.qiskit_private import hidden_backend, seed_attribute
 from qiskit_rank1.hardware.fitting import require_width, transpile_exactly
 from qiskit_rank1.hardware.lossless import lossless_pass_manager
 from qiskit_rank1.hardware.report import assess
 from qiskit_rank1.hardware.targets import restricted, without_dead_couplers
-from qiskit_rank1.qiskit_private import hidden_backend, seed_attribute
 from qiskit_rank1.simulation import ExactSampler
 
 MAX_STATEVECTOR_QUBITS = 24

@@ -10,22 +10,22 @@ from numpy.typing import NDArray
 from qiskit.primitives import BaseSamplerV2
 from qiskit.transpiler import PassManager
 
-from qiskit_rank1.alerts import warn
-from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes
 from qiskit_rank1.applications.densities import derived, is_state, probabilities_of, read_density
 from qiskit_rank1.applications.execution import MAX_SHOTS, Executor, Seed
 from qiskit_rank1.applications.many_variables import require_fit
+from qiskit_rank1.core.alerts import warn
+from qiskit_rank1.core.types import Domain, FunctionLike, GridMap, Indices, Sizes, Values
+from qiskit_rank1.core.validation import check_infidelity, check_integer, check_positive
 from qiskit_rank1.functions.encoding.sources import Pointwise, bounds
-from qiskit_rank1.functions.grid import Grid, Indices, Values
+from qiskit_rank1.functions.grid import Grid
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.reading.arrays import is_sparse
 from qiskit_rank1.functions.reading.distributions import is_distribution
 from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, read_function
-from qiskit_rank1.methods.adiabatic.circuit import build_unitary_run
 from qiskit_rank1.oracles.values import named
 from qiskit_rank1.preparation.products import by_register
+from qiskit_rank1.rank1.adiabatic.circuit import build_unitary_run
 from qiskit_rank1.stored import Storable
-from qiskit_rank1.validation import check_infidelity, check_integer, check_positive
 
 _INFIDELITY_PER_SHOT, _MAX_DEFAULT_INFIDELITY = 0.1, 1e-3
 """By default all the shots together expect a tenth of one wrong draw."""

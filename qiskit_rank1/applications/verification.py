@@ -10,7 +10,6 @@ from qiskit.primitives import BaseSamplerV2
 from qiskit.transpiler import PassManager
 from scipy.stats import binomtest
 
-from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes
 from qiskit_rank1.applications.densities import is_state, probabilities_of
 from qiskit_rank1.applications.estimate import Estimate, check_confidence
 from qiskit_rank1.applications.execution import MAX_SHOTS, Executor, Seed
@@ -18,19 +17,17 @@ from qiskit_rank1.applications.many_variables import require_fit
 from qiskit_rank1.applications.phase.probe_plan import plan_test
 from qiskit_rank1.circuits.layout import state_positions
 from qiskit_rank1.circuits.program import Program
-from qiskit_rank1.evolution.planning.encoded import encode
+from qiskit_rank1.core.types import Domain, FunctionLike, GridMap, Sizes
+from qiskit_rank1.core.validation import check_integer
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.phases import split_phase
 from qiskit_rank1.functions.reading.intake import read_function
-from qiskit_rank1.methods.filtering.initial import Initial, read_initial
-from qiskit_rank1.methods.filtering.phase_circuit import (
-    controlled_step_counter,
-    write_phase_estimation,
-)
-from qiskit_rank1.methods.filtering.planner import step_options
 from qiskit_rank1.oracles.loader import cheapest_angle
 from qiskit_rank1.preparation.base import Preparation
-from qiskit_rank1.validation import check_integer
+from qiskit_rank1.rank1.filters.initial import Initial, read_initial
+from qiskit_rank1.rank1.filters.phase_circuit import controlled_step_counter, write_phase_estimation
+from qiskit_rank1.rank1.filters.planner import step_options
+from qiskit_rank1.rank1.planning.encoded import encode
 
 _ORACLE_ANGLE, _STEP_BIAS = 0.25, 0.05
 """The test's own errors, in units of ``1 / sqrt(shots)``. Shot noise is at most 0.5."""

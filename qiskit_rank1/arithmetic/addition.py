@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from qiskit_rank1.circuits.program import Program, Register, inverted
+from qiskit_rank1.circuits.resources import CountedBlock
 from qiskit_rank1.circuits.standard import CX, RCCX
-from qiskit_rank1.resources import CountedBlock
-from qiskit_rank1.validation import check_integer
+from qiskit_rank1.core.validation import check_integer
 
 
 class AdderGate(CountedBlock, kind="AdderGate"):

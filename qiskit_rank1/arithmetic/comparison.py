@@ -7,9 +7,9 @@ import math
 from qiskit_rank1.arithmetic.addition import raise_carries
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program, Register
+from qiskit_rank1.circuits.resources import CountedBlock
 from qiskit_rank1.circuits.standard import CX, CZ, RCCX, X, Z
-from qiskit_rank1.resources import CountedBlock
-from qiskit_rank1.validation import check_integer
+from qiskit_rank1.core.validation import check_integer
 
 
 class GreaterThanGate(CountedBlock, kind="GreaterThanGate"):

@@ -14,20 +14,15 @@ from collections.abc import Sequence
 from qiskit.circuit import Instruction
 from qiskit.circuit.library import PhaseGate, RYGate
 
-from qiskit_rank1.arithmetic.multi_controlled import (
-    compute_flip,
-    flip,
-    phase_if_all,
-    rotate_if_all,
-)
+from qiskit_rank1.arithmetic.multi_controlled import compute_flip, flip, phase_if_all, rotate_if_all
 from qiskit_rank1.circuits.block import Block, InverseBlock
 from qiskit_rank1.circuits.program import Operation, Program, Register
+from qiskit_rank1.circuits.resources.hierarchy import body_of
+from qiskit_rank1.circuits.resources.t_count import FIXED_T_COUNTS, t_count
 from qiskit_rank1.circuits.standard import CX, SDG, H, inverse_of
-from qiskit_rank1.clifford_t.lowering import about_axes, program_of
-from qiskit_rank1.clifford_t.synthesis import within_max_error
-from qiskit_rank1.clifford_t.words import EIGHTH
-from qiskit_rank1.resources.hierarchy import body_of
-from qiskit_rank1.resources.t_count import FIXED_T_COUNTS, t_count
+from qiskit_rank1.synthesis.clifford_t.lowering import about_axes, program_of
+from qiskit_rank1.synthesis.clifford_t.synthesis import within_max_error
+from qiskit_rank1.synthesis.clifford_t.words import EIGHTH
 
 MAX_ERROR = 1e-9
 """The spectral distance left by those words. Its square is far below the least infidelity."""

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Operation, Program, Register, select
+from qiskit_rank1.circuits.resources import CountedBlock
 from qiskit_rank1.circuits.standard import CX, RCCX, X
-from qiskit_rank1.resources import CountedBlock
-from qiskit_rank1.validation import check_integer
+from qiskit_rank1.core.validation import check_integer
 
 
 class Entry(NamedTuple):

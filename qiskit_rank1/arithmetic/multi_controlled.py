@@ -14,11 +14,11 @@ from qiskit.circuit.library import PhaseGate, TdgGate, TGate
 from qiskit.synthesis import synth_mcx_1_dirty_kg24
 
 from qiskit_rank1.circuits.block import Block
-from qiskit_rank1.circuits.parity import apply_rotation
 from qiskit_rank1.circuits.program import Program, Register
+from qiskit_rank1.circuits.resources.t_count import ANGLE_ROUND_OFF
 from qiskit_rank1.circuits.standard import CCX, CX, RCCX, H, X
-from qiskit_rank1.clifford_t.words import EIGHTH
-from qiskit_rank1.resources.t_count import ANGLE_ROUND_OFF
+from qiskit_rank1.synthesis.clifford_t.words import EIGHTH
+from qiskit_rank1.synthesis.parity import apply_rotation
 
 
 def flip(program: Program, controls: Register, target: int) -> None:

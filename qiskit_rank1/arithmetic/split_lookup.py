@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Operation, Program, Register
 from qiskit_rank1.circuits.standard import CX, RCCX, X
-from qiskit_rank1.functions.fitting.piecewise import Integers
+from qiskit_rank1.core.types import Integers
 
 Flags = NDArray[np.bool_]
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.circuits.resources import CountedBlock
 from qiskit_rank1.circuits.standard import CSWAP, CX, RCCX
-from qiskit_rank1.resources import CountedBlock
-from qiskit_rank1.validation import check_integer
+from qiskit_rank1.core.validation import check_integer
 
 
 class RegisterSwapGate(CountedBlock, kind="RegisterSwapGate"):

@@ -16,8 +16,9 @@ from qiskit.circuit.exceptions import CircuitError
 from qiskit_rank1.circuits.naming import digest
 from qiskit_rank1.circuits.program import Program, inverted
 from qiskit_rank1.circuits.standard import X
+from qiskit_rank1.core.cost_model import TCount
+from qiskit_rank1.core.validation import check_real
 from qiskit_rank1.stored import Storable
-from qiskit_rank1.validation import check_real
 
 _MOST_COPIES = 16
 """A longer repetition is made of shorter ones, so its memory grows as a logarithm."""
@@ -122,6 +123,10 @@ class Block(Storable, Gate, kind="block"):
         if annotated or num_ctrl_qubits < 1:
             return super().control(num_ctrl_qubits, label, ctrl_state, annotated=bool(annotated))
         return ControlledBlock(self, int(num_ctrl_qubits), label, ctrl_state)
+
+    def _own_t_count(self) -> TCount | None:
+        """The T count, for a block that knows it without being opened."""
+        return None
 
     def _power(self, exponent: float) -> Block:
         times = whole_exponent(exponent, self.name)

@@ -9,8 +9,8 @@ from qiskit.circuit import Gate, Parameter, QuantumCircuit
 
 from qiskit_rank1.circuits.block import Block, whole_exponent
 from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.core.validation import check_real
 from qiskit_rank1.stored import Storable
-from qiskit_rank1.validation import check_real
 
 
 class ComposableCircuit(Storable, QuantumCircuit, kind="circuit"):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from qiskit.circuit import AncillaQubit, QuantumCircuit, Qubit
 
-from qiskit_rank1.alerts import warn
+from qiskit_rank1.core.alerts import warn
 
 
 def final_positions(circuit: QuantumCircuit) -> dict[Qubit, int]:

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from qiskit.circuit import CircuitInstruction, Instruction, QuantumCircuit
 
 from qiskit_rank1.circuits.standard import MEASURE, X, inverse_of
-from qiskit_rank1.qiskit_private import unchecked_append
+from qiskit_rank1.core.qiskit_private import unchecked_append
 from qiskit_rank1.stored import Storable
 
 Register = list[int]

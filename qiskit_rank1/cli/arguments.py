@@ -9,10 +9,10 @@ from typing import NoReturn
 
 from qiskit_rank1 import __version__
 from qiskit_rank1.cli.words import attach_values
-from qiskit_rank1.cost_model import OBJECTIVES
-from qiskit_rank1.evolution.planning.schedule import ANCILLAS, SCHEDULES
+from qiskit_rank1.compiler.table import METHODS
+from qiskit_rank1.core.cost_model import OBJECTIVES
 from qiskit_rank1.functions.encoding.sources import ENCODINGS
-from qiskit_rank1.methods.table import METHODS
+from qiskit_rank1.rank1.planning.schedule import ANCILLAS, SCHEDULES
 
 PROGRAM = "qiskit-rank1"
 

@@ -12,19 +12,19 @@ from typing import Any
 from qiskit.providers import BackendV2
 
 from qiskit_rank1 import __version__
+from qiskit_rank1.circuits.resources import quick_depth
 from qiskit_rank1.cli import files
 from qiskit_rank1.cli.arguments import UsageError
 from qiskit_rank1.cli.problem import read_problem
-from qiskit_rank1.cli.simulators import run_exactly
 from qiskit_rank1.cli.text import Report, describe, describe_comparison
-from qiskit_rank1.extras import import_extra
+from qiskit_rank1.compiler.comparison import compare
+from qiskit_rank1.compiler.state_prep import StatePrep
+from qiskit_rank1.core.extras import import_extra
 from qiskit_rank1.hardware import best_for_backend, fit_to_backend
-from qiskit_rank1.methods.adiabatic.state_prep import AdiabaticStatePrep
-from qiskit_rank1.methods.comparison import compare
-from qiskit_rank1.methods.state_prep import StatePrep
 from qiskit_rank1.plotting import plot_amplitudes
 from qiskit_rank1.preparation.base import Preparation
-from qiskit_rank1.resources import quick_depth
+from qiskit_rank1.rank1.adiabatic.state_prep import AdiabaticStatePrep
+from qiskit_rank1.simulation.simulators import run_exactly
 
 _FIXED = {"adiabatic": {"schedule": "counterdiabatic", "ancillas": "reflect", "synthesis": "auto"}}
 """The options that a method of ``StatePrep`` settles for itself."""

@@ -7,8 +7,8 @@ from typing import Any
 
 from qiskit_rank1.cli.arguments import in_shell_terms
 from qiskit_rank1.cli.vocabulary import variable_names
+from qiskit_rank1.compiler.comparison import Comparison
 from qiskit_rank1.hardware import HardwareReport
-from qiskit_rank1.methods.comparison import Comparison
 
 Report = dict[str, Any]
 """What ``--json`` prints."""

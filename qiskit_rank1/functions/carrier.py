@@ -12,10 +12,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qiskit_rank1.core.types import Indices, Integers, Reals, Values
 from qiskit_rank1.functions.cross.peaks import climb, walk
 from qiskit_rank1.functions.encoding.sources import Source
-from qiskit_rank1.functions.fitting.piecewise import Integers, exponents_up_to, monomials
-from qiskit_rank1.functions.grid import Indices, Reals, Values, low_mask
+from qiskit_rank1.functions.fitting.piecewise import exponents_up_to, monomials
+from qiskit_rank1.functions.grid import low_mask
 from qiskit_rank1.functions.sampling.scanning import uniform_points
 
 _MAX_DEGREE, _MAX_TERMS = 8, 256

@@ -11,8 +11,9 @@ import dill
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_rank1.alerts import warn
-from qiskit_rank1.functions.calling import (
+from qiskit_rank1.core.alerts import warn
+from qiskit_rank1.core.progress import progress
+from qiskit_rank1.functions.vectorisation import (
     Bounds,
     Points,
     VectorisationMode,
@@ -24,7 +25,6 @@ from qiskit_rank1.functions.calling import (
     quietly,
     scalar_mode,
 )
-from qiskit_rank1.progress import progress
 from qiskit_rank1.stored import Storable
 
 MAX_MAGNITUDE = 1e300

@@ -11,16 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from qiskit_rank1.core.types import Indices, Reals
+from qiskit_rank1.core.validation import OutOfReach, check_flag, check_integer, check_real
 from qiskit_rank1.functions.evaluation import Evaluator
 from qiskit_rank1.stored import Storable
-from qiskit_rank1.validation import OutOfReach, check_flag, check_integer, check_real
-
-Indices = NDArray[np.uint64]
-"""Grid points by index: one row a point, one column a variable."""
-
-Reals = NDArray[np.float64]
-Values = NDArray[Any]
-"""Real or complex numbers."""
 
 MAX_QUBITS = 1024
 """The most qubits for one variable."""

@@ -9,26 +9,25 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from qiskit_rank1.core.progress import progress_bar
+from qiskit_rank1.core.types import Indices, Values
+from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.carrier import Carrier, Envelope, find_carrier
 from qiskit_rank1.functions.cross.comb import Comb
 from qiskit_rank1.functions.cross.peaks import MAX_VARIABLES, find_peaks
 from qiskit_rank1.functions.cross.rounds import fit_comb
 from qiskit_rank1.functions.encoding.sources import Source
 from qiskit_rank1.functions.fitting.piecewise import Piecewise
-from qiskit_rank1.functions.grid import Grid, Indices, Values, low_mask
+from qiskit_rank1.functions.grid import Grid, low_mask
 from qiskit_rank1.functions.sampled_function import ESTIMATE_MARGIN, SampledFunction
 from qiskit_rank1.functions.sampling.analysis import Analysis, Scaled, analyse_samples
 from qiskit_rank1.functions.sampling.budget import SCALAR_BITS, Budget
 from qiskit_rank1.functions.sampling.inspection import Inspection
 from qiskit_rank1.functions.sampling.products import factors_of_whole, find_factors, holds_at
-from qiskit_rank1.functions.sampling.resolution import (
-    least_resolved,
-)
+from qiskit_rank1.functions.sampling.resolution import least_resolved
 from qiskit_rank1.functions.sampling.scanning import random_words
 from qiskit_rank1.functions.sampling.stratification import quadrature_sample
 from qiskit_rank1.functions.windows import Window, window_covering
-from qiskit_rank1.progress import progress_bar
-from qiskit_rank1.validation import OutOfReach
 
 _CHECKED_POINTS, _CHECKED_PER_SEGMENT = 4096, 8
 """How much of the quadrature sample is evaluated again from f itself, which may be slow."""

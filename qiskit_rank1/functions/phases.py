@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from qiskit_rank1.functions.grid import Indices, Reals, Values
+from qiskit_rank1.core.types import Indices, Reals, Values
 from qiskit_rank1.functions.sampled_function import SampledFunction, share_bits
 
 _GUIDE_BITS = 14

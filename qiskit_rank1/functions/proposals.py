@@ -9,8 +9,9 @@ from typing import Protocol
 
 import numpy as np
 
+from qiskit_rank1.core.types import Indices, Reals
 from qiskit_rank1.functions.fitting.piecewise import Piecewise
-from qiskit_rank1.functions.grid import Indices, Reals, join_index, low_mask
+from qiskit_rank1.functions.grid import join_index, low_mask
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.functions.sampling.scanning import random_words, uniform_points

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from qiskit_rank1.core.types import Indices, Reals, Values
 from qiskit_rank1.functions.encoding.sources import Samples
-from qiskit_rank1.functions.grid import Indices, Reals, Values, all_indices, join_index
+from qiskit_rank1.functions.grid import all_indices, join_index
 
 ESTIMATE_MARGIN = 0.93
 """The part of an error budget that may be spent when errors are measured on a sample.

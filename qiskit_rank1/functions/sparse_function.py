@@ -11,13 +11,14 @@ from functools import cached_property, reduce
 import numpy as np
 from numpy.typing import NDArray
 
+from qiskit_rank1.core.types import Indices, Values
+from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.encoding.sources import Samples
-from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS, Axis, Grid, Indices, Values, join_index
+from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS, Axis, Grid, join_index
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.sampled_function import ESTIMATE_MARGIN
 from qiskit_rank1.functions.sampling.analysis import Analysis, analyse_samples
 from qiskit_rank1.functions.sampling.budget import WHOLE_QUBITS
-from qiskit_rank1.validation import OutOfReach
 
 Bits = NDArray[np.bool_]
 """Basis states: one row a state, one column a qubit, the lowest first."""

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_rank1.functions.grid import Grid, Indices, Reals, all_indices, low_mask
+from qiskit_rank1.core.types import Indices, Reals
+from qiskit_rank1.functions.grid import Grid, all_indices, low_mask
 from qiskit_rank1.functions.sampled_function import SampledFunction, share_bits
 
 ALIGNMENT_BITS = 4

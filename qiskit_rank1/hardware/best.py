@@ -12,16 +12,16 @@ import numpy as np
 from qiskit.circuit import Gate
 from qiskit.providers import BackendV2
 
-from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes, Window
-from qiskit_rank1.cost_model import CX_COUNT
+from qiskit_rank1.compiler.state_prep import StatePrep
+from qiskit_rank1.compiler.table import METHODS
+from qiskit_rank1.core.cost_model import CX_COUNT
+from qiskit_rank1.core.progress import progress
+from qiskit_rank1.core.types import Domain, FunctionLike, GridMap, Sizes, Window
+from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, read_function
 from qiskit_rank1.hardware.fitting import check_backend, fit_to_backend
 from qiskit_rank1.hardware.targets import usable_width, without_dead_couplers
-from qiskit_rank1.methods.state_prep import StatePrep
-from qiskit_rank1.methods.table import METHODS
-from qiskit_rank1.progress import progress
-from qiskit_rank1.validation import OutOfReach
 
 _logger = logging.getLogger(__name__)
 

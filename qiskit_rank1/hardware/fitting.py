@@ -9,15 +9,15 @@ from qiskit.transpiler import Target, TranspilerError
 
 from qiskit_rank1.circuits.layout import final_positions, has_full_layout, state_positions
 from qiskit_rank1.circuits.registers import READOUT
+from qiskit_rank1.circuits.resources.counting import count_gates
+from qiskit_rank1.circuits.resources.hierarchy import body_of
+from qiskit_rank1.core.qiskit_private import narrow_layout
+from qiskit_rank1.core.validation import check_flag, check_integer
 from qiskit_rank1.hardware import limits
 from qiskit_rank1.hardware.lossless import lossless_pass_manager
 from qiskit_rank1.hardware.report import HardwareReport, assess
 from qiskit_rank1.hardware.targets import usable_width, without_dead_couplers
 from qiskit_rank1.preparation.compiled import CompiledCircuit
-from qiskit_rank1.qiskit_private import narrow_layout
-from qiskit_rank1.resources.counting import count_gates
-from qiskit_rank1.resources.hierarchy import body_of
-from qiskit_rank1.validation import check_flag, check_integer
 
 _ATTEMPTS = (1, 1, 4, 8)
 """The routings tried at each level. They are random, and differ by up to a fifth in cost."""

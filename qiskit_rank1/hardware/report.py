@@ -12,9 +12,9 @@ from qiskit.circuit import Bit, CircuitInstruction, ControlFlowOp
 from qiskit.transpiler import Target
 
 from qiskit_rank1.circuits.layout import state_positions
+from qiskit_rank1.circuits.resources.counting import costliest_branch
+from qiskit_rank1.circuits.resources.hierarchy import repetitions
 from qiskit_rank1.hardware import limits
-from qiskit_rank1.resources.counting import costliest_branch
-from qiskit_rank1.resources.hierarchy import repetitions
 from qiskit_rank1.stored import Storable
 
 

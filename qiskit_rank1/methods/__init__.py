@@ -1,1 +1,1 @@
-"""One folder for each way of preparing a state, their table, and the choice among them."""
+"""The ways to a state besides the paper's, one folder each."""

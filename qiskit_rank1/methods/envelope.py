@@ -5,15 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from qiskit_rank1.circuits.block import Block
-from qiskit_rank1.cost_model import (
-    CX_COUNT,
-)
-from qiskit_rank1.evolution.envelope import Envelope
-from qiskit_rank1.functions.grid import Reals
+from qiskit_rank1.core.cost_model import CX_COUNT
+from qiskit_rank1.core.types import Reals
+from qiskit_rank1.core.validation import MIN_INFIDELITY
 from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.functions.sampled_function import top_positions
 from qiskit_rank1.methods.grover_rudolph.circuit import build_grover_rudolph
-from qiskit_rank1.validation import MIN_INFIDELITY
+from qiskit_rank1.preparation.envelope import Envelope
 
 _EXACT = 1e-20
 """The planners take the envelope as exact, so its circuit may have only round-off."""

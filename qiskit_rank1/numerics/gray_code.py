@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_rank1.functions.fitting.piecewise import Integers
+from qiskit_rank1.core.types import Integers
 
 Masks = NDArray[Any]
 """Parities as bit masks: 64-bit words, or Python integers if they are wider."""

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from qiskit_rank1.functions.grid import Reals
+from qiskit_rank1.core.types import Reals
 
 ROTATION_THRESHOLD = 1.3e-4
 """How far one rotation may be moved: ``CommutativeCancellation`` drops an RZ below 4e-5 pi."""

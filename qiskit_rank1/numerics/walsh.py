@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from qiskit_rank1.functions.grid import Indices, Reals
+from qiskit_rank1.core.types import Indices, Reals
 
 MAX_TABLE_BITS = 24
 

@@ -6,11 +6,11 @@ import numpy as np
 from qiskit.circuit.library import RZGate
 
 from qiskit_rank1.arithmetic.multi_controlled import phase_if_all, rotate_if_all
-from qiskit_rank1.circuits.parity import ParityRotationGate, apply_phases, apply_rotation
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import SDG, H
 from qiskit_rank1.numerics.snapping import snapping_loss
 from qiskit_rank1.numerics.walsh import walsh_transform
+from qiskit_rank1.synthesis.parity import ParityRotationGate, apply_phases, apply_rotation
 
 _MOST_SPREAD_CONTROLS = 3
 """Up to here each term is spread over the parities of the controls, which doubles the terms with

@@ -8,16 +8,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qiskit_rank1.circuits.program import Program
-from qiskit_rank1.clifford_t.synthesis import within_max_error
-from qiskit_rank1.cost_model import CostModel
-from qiskit_rank1.functions.grid import Grid, Reals, Values
+from qiskit_rank1.circuits.resources import Resources, count_resources
+from qiskit_rank1.core.cost_model import CostModel
+from qiskit_rank1.core.types import Reals, Values
+from qiskit_rank1.functions.grid import Grid
 from qiskit_rank1.numerics.snapping import ROTATION_THRESHOLD, snapping_distance
 from qiskit_rank1.oracles.angles import Protection, phase_by, rotate_by
 from qiskit_rank1.oracles.loader import Loader
 from qiskit_rank1.oracles.planning.pointwise import PointwiseSearch
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.oracles.values import FunctionValues
-from qiskit_rank1.resources import Resources, count_resources
+from qiskit_rank1.synthesis.clifford_t.synthesis import within_max_error
 
 MIN_ERROR = 1e-10
 """Below this, the round-off of thousands of angles shows."""

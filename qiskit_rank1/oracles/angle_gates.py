@@ -5,19 +5,19 @@ from __future__ import annotations
 from functools import partial
 from typing import Any, ClassVar
 
-from qiskit_rank1.alerts import warn
-from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
-from qiskit_rank1.cost_model import read_objective
+from qiskit_rank1.circuits.resources import CountedBlock, count_resources
+from qiskit_rank1.core.alerts import warn
+from qiskit_rank1.core.cost_model import read_objective
+from qiskit_rank1.core.progress import progress_bar
+from qiskit_rank1.core.types import Domain, FunctionLike, GridMap, Sizes
+from qiskit_rank1.core.validation import check_real
 from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT
 from qiskit_rank1.numerics.snapping import TRANSPILER_FLOOR
 from qiskit_rank1.oracles.angle_control import add_constant, controlled_rotations, scaled_rotations
 from qiskit_rank1.oracles.angle_design import MIN_ERROR, design_angle, in_clifford_t
 from qiskit_rank1.oracles.values import named, read_values
-from qiskit_rank1.progress import progress_bar
-from qiskit_rank1.resources import CountedBlock, count_resources
-from qiskit_rank1.validation import check_real
 
 
 class _AngleGate(CountedBlock):

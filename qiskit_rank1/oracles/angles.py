@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from qiskit_rank1.circuits.pair_phases import apply_pair_phases
-from qiskit_rank1.circuits.parity import apply_phases, apply_rotation
 from qiskit_rank1.circuits.program import Program, Register
 from qiskit_rank1.circuits.standard import CX, RCCX, SDG, H, X
-from qiskit_rank1.functions.grid import Reals
+from qiskit_rank1.core.types import Reals
 from qiskit_rank1.numerics.gray_code import set_bits
 from qiskit_rank1.numerics.snapping import riskiest, snapping_loss
 from qiskit_rank1.oracles.planning.value_encoding import Cell, ValueEncoding
+from qiskit_rank1.synthesis.pair_phases import apply_pair_phases
+from qiskit_rank1.synthesis.parity import apply_phases, apply_rotation
 
 _MAX_WIDTH = 61
 """The parities of one gate are machine words, with room for three controls."""

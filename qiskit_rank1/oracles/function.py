@@ -5,12 +5,22 @@ from __future__ import annotations
 import numpy as np
 from qiskit.circuit import Gate, QuantumCircuit
 
-from qiskit_rank1.aliases import Domain, FunctionLike, GridMap, Sizes
 from qiskit_rank1.arithmetic.hashing import HashGate
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
-from qiskit_rank1.cost_model import (
-    TOFFOLI_COUNT,
+from qiskit_rank1.circuits.resources import CountedBlock, Resources, count_resources
+from qiskit_rank1.core.cost_model import TOFFOLI_COUNT
+from qiskit_rank1.core.types import Domain, FunctionLike, GridMap, Sizes
+from qiskit_rank1.core.validation import (
+    MAX_VALUE_BITS,
+    MIN_INFIDELITY,
+    OutOfReach,
+    check_choice,
+    check_flag,
+    check_integer,
+    check_positive,
+    check_real,
+    check_value_bits,
 )
 from qiskit_rank1.functions.grid import INDEX_BITS, Grid
 from qiskit_rank1.functions.grid_function import GridFunction
@@ -22,18 +32,6 @@ from qiskit_rank1.oracles.planning.search import ranked_encodings
 from qiskit_rank1.oracles.planning.tolerances import MaxError
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.oracles.user_circuit import Moments, ValueFormat, learn_function, standard_program
-from qiskit_rank1.resources import CountedBlock, Resources, count_resources
-from qiskit_rank1.validation import (
-    MAX_VALUE_BITS,
-    MIN_INFIDELITY,
-    OutOfReach,
-    check_choice,
-    check_flag,
-    check_integer,
-    check_positive,
-    check_real,
-    check_value_bits,
-)
 
 
 class FunctionOracle(CountedBlock, kind="FunctionOracle"):

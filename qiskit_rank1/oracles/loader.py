@@ -9,11 +9,9 @@ from weakref import WeakKeyDictionary
 
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program, Register
+from qiskit_rank1.circuits.resources import Resources, count_resources
 from qiskit_rank1.circuits.standard import CX, RCCX
-from qiskit_rank1.cost_model import (
-    CX_COUNT,
-    CostModel,
-)
+from qiskit_rank1.core.cost_model import CX_COUNT, CostModel
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.numerics.snapping import TRANSPILER_SHARE
 from qiskit_rank1.oracles.angles import Protection, phase_by, rotate_by
@@ -23,7 +21,6 @@ from qiskit_rank1.oracles.planning.tolerances import MeanSquareError
 from qiskit_rank1.oracles.planning.value_encoding import ROOT, Cell, ValueEncoding
 from qiskit_rank1.oracles.planning.walsh_encoding import MAX_READ_BITS
 from qiskit_rank1.oracles.polynomial import PolynomialGate
-from qiskit_rank1.resources import Resources, count_resources
 from qiskit_rank1.stored import Storable
 
 _BUILT: WeakKeyDictionary[FixedPointFit, PolynomialGate] = WeakKeyDictionary()

@@ -14,8 +14,10 @@ from qiskit.circuit import Gate, QuantumCircuit
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import X
+from qiskit_rank1.core.types import Indices, Reals
+from qiskit_rank1.core.validation import check_infidelity, check_positive, check_real
 from qiskit_rank1.engine import map_basis_states
-from qiskit_rank1.functions.grid import Grid, Indices, Reals, all_indices
+from qiskit_rank1.functions.grid import Grid, all_indices
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.functions.sampling.analysis import (
@@ -28,7 +30,6 @@ from qiskit_rank1.functions.sampling.budget import WHOLE_QUBITS
 from qiskit_rank1.functions.sampling.scanning import uniform_points
 from qiskit_rank1.oracles.planning.value_encoding import register_encoding
 from qiskit_rank1.stored import Storable
-from qiskit_rank1.validation import check_infidelity, check_positive, check_real
 
 MAX_SAMPLED_INPUTS = 2**20
 _BATCH = 2**16

@@ -11,9 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_rank1.alerts import warn
+from qiskit_rank1.core.alerts import warn
+from qiskit_rank1.core.types import Values
+from qiskit_rank1.core.validation import MIN_INFIDELITY, check_choice, check_flag
 from qiskit_rank1.functions.encoding.sources import ENCODINGS, Pointwise, Samples, encode_callable
-from qiskit_rank1.functions.grid import Axis, Grid, Values
+from qiskit_rank1.functions.grid import Axis, Grid
 from qiskit_rank1.functions.reading.arrays import (
     is_dictionary,
     is_sparse,
@@ -27,7 +29,6 @@ from qiskit_rank1.oracles.function import FunctionOracle
 from qiskit_rank1.oracles.planning.grid_values import GridValues
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding, register_encoding
 from qiskit_rank1.oracles.user_circuit import ValueFormat
-from qiskit_rank1.validation import MIN_INFIDELITY, check_choice, check_flag
 
 
 @dataclass(frozen=True, eq=False)

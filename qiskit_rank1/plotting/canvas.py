@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, cast
 
-from qiskit_rank1.extras import import_extra
+from qiskit_rank1.core.extras import import_extra
 from qiskit_rank1.preparation.base import Preparation
 
 if TYPE_CHECKING:

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from qiskit_rank1.circuits.resources import Resources
+from qiskit_rank1.core.validation import check_choice, check_flag
 from qiskit_rank1.plotting.canvas import canvas, check_preparation
 from qiskit_rank1.preparation.base import Preparation
-from qiskit_rank1.resources import Resources
 from qiskit_rank1.simulation import simulate
-from qiskit_rank1.validation import check_choice, check_flag
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qiskit_rank1.extras import import_extra
-from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS, Grid, Values, all_indices
-from qiskit_rank1.methods.adiabatic.planner import starting_function
+from qiskit_rank1.core.extras import import_extra
+from qiskit_rank1.core.types import Values
+from qiskit_rank1.core.validation import check_real
+from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS, Grid, all_indices
 from qiskit_rank1.plotting.canvas import canvas, check_preparation
 from qiskit_rank1.preparation.base import Preparation
+from qiskit_rank1.rank1.adiabatic.planner import starting_function
 from qiskit_rank1.simulation import SimulationResult, simulate
-from qiskit_rank1.validation import check_real
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

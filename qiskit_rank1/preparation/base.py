@@ -7,7 +7,8 @@ from qiskit.quantum_info import Statevector
 
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import H
-from qiskit_rank1.functions.grid import Grid, Reals, all_indices
+from qiskit_rank1.core.types import Reals
+from qiskit_rank1.functions.grid import Grid, all_indices
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.preparation.compiled import CompiledCircuit, warn_below_transpiler_floor

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from qiskit_rank1.circuits.program import Program
-from qiskit_rank1.cost_model import CostModel
+from qiskit_rank1.circuits.resources import Resources, count_resources
+from qiskit_rank1.core.cost_model import CostModel
+from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.resources import Resources, count_resources
-from qiskit_rank1.validation import OutOfReach
 
 
 @dataclass(frozen=True)

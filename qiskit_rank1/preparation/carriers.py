@@ -8,16 +8,16 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from qiskit_rank1.circuits.program import Program
-from qiskit_rank1.cost_model import CostModel, Gates
+from qiskit_rank1.core.cost_model import CostModel, Gates
+from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.proposals import any_sample
-from qiskit_rank1.numerics.phase_polynomial import PhaseTerms, phase_terms
 from qiskit_rank1.numerics.snapping import TRANSPILER_SHARE
 from qiskit_rank1.oracles.angles import Protection, phase_by
+from qiskit_rank1.oracles.planning.phase_polynomial import PhaseTerms, phase_terms
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.preparation.products import by_register
-from qiskit_rank1.validation import OutOfReach
 
 Build = Callable[[GridFunction, float, CostModel], list[Candidate]]
 """Gives the preparations of a function within an infidelity, the cheapest first."""

@@ -21,14 +21,14 @@ from qiskit.circuit import (
 from qiskit.circuit.exceptions import CircuitError
 from qiskit.qasm2 import QASM2ExportError
 
-from qiskit_rank1.alerts import warn
 from qiskit_rank1.circuits.composable import ComposableCircuit, unused_name
 from qiskit_rank1.circuits.program import Operation, Program
 from qiskit_rank1.circuits.registers import POSTSELECT
+from qiskit_rank1.circuits.resources import Resources, count_resources
+from qiskit_rank1.circuits.resources.hierarchy import body_of
+from qiskit_rank1.circuits.resources.t_count import t_count
+from qiskit_rank1.core.alerts import warn
 from qiskit_rank1.numerics.snapping import TRANSPILER_FLOOR
-from qiskit_rank1.resources import Resources, count_resources
-from qiskit_rank1.resources.hierarchy import body_of
-from qiskit_rank1.resources.t_count import t_count
 from qiskit_rank1.stored import Storable
 
 Qubits: TypeAlias = "int | Qubit | slice | QuantumRegister | Iterable[Qubits]"

@@ -13,17 +13,18 @@ from qiskit.circuit import QuantumCircuit
 
 from qiskit_rank1 import engine
 from qiskit_rank1.circuits.program import Program
-from qiskit_rank1.clifford_t.dense import Group, split_into_groups
-from qiskit_rank1.clifford_t.lowering import count_uses, lowered, with_words
-from qiskit_rank1.clifford_t.sweeps import choose_words
-from qiskit_rank1.clifford_t.synthesis import within_mean_square
+from qiskit_rank1.core.types import Values
 from qiskit_rank1.engine.memory import AMPLITUDE_BYTES, SimulationTooLargeError
-from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS, Values
+from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.proposals import any_sample
 from qiskit_rank1.functions.sampled_function import SampledFunction, weighted_sums
 from qiskit_rank1.functions.sparse_function import SparseFunction
 from qiskit_rank1.preparation.candidate import Candidate
+from qiskit_rank1.synthesis.clifford_t.dense import Group, split_into_groups
+from qiskit_rank1.synthesis.clifford_t.lowering import count_uses, lowered, with_words
+from qiskit_rank1.synthesis.clifford_t.sweeps import choose_words
+from qiskit_rank1.synthesis.clifford_t.synthesis import within_mean_square
 
 _logger = logging.getLogger(__name__)
 

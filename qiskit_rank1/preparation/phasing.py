@@ -7,13 +7,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from qiskit_rank1.cost_model import CostModel
+from qiskit_rank1.core.cost_model import CostModel
+from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.phases import split_phase
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.oracles.loader import EncodedPhaseGate, cheapest_angle
 from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.preparation.windowing import SampledMethod
-from qiskit_rank1.validation import OutOfReach
 
 _LOSS_MARGIN, _SPARE = 1.2, 0.01
 """The errors of the phase and of the modulus are not quite orthogonal, so some room is kept."""

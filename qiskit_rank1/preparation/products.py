@@ -9,11 +9,11 @@ from collections.abc import Callable, Hashable
 import numpy as np
 
 from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.core.progress import progress
+from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.sampled_function import ESTIMATE_MARGIN
 from qiskit_rank1.preparation.candidate import Candidate
-from qiskit_rank1.progress import progress
-from qiskit_rank1.validation import OutOfReach
 
 Method = Callable[[GridFunction, float], Candidate]
 """Builds the preparation of a function within an infidelity."""

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.oracles.user_circuit import MAX_SAMPLED_INPUTS
 from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.preparation.windowing import SampledMethod
-from qiskit_rank1.validation import OutOfReach
 
 STANDARD_ERRORS = 3
 """A sampled norm is further off than this in 3 cases out of 1,000."""

@@ -8,11 +8,11 @@ from dataclasses import replace
 from qiskit_rank1.arithmetic.offset import OffsetGate
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import H
+from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.functions.windows import find_window
 from qiskit_rank1.preparation.candidate import Candidate
-from qiskit_rank1.validation import OutOfReach
 
 SampledMethod = Callable[[SampledFunction, float], Candidate]
 """Builds the preparation of a function within an infidelity."""

@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Bit, CircuitInstruction
 from scipy.cluster.hierarchy import DisjointSet
 
-from qiskit_rank1.qiskit_private import unchecked_append
+from qiskit_rank1.core.qiskit_private import unchecked_append
 
 
 def independent_parts(circuit: QuantumCircuit) -> list[QuantumCircuit]:

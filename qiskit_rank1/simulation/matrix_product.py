@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from qiskit import QuantumCircuit, transpile
 
+from qiskit_rank1.core.types import Reals, Values
 from qiskit_rank1.engine.memory import AMPLITUDE_BYTES, SimulationTooLargeError
-from qiskit_rank1.functions.grid import Reals, Values
 from qiskit_rank1.functions.sampling.sectors import draw_slips, log_density_with_slips
 
 Bits = NDArray[np.bool_]

@@ -8,18 +8,18 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Clbit
 from qiskit.quantum_info import DensityMatrix, Statevector
 
-from qiskit_rank1.alerts import warn
 from qiskit_rank1.circuits.layout import warn_if_layout_is_lost
 from qiskit_rank1.circuits.registers import POSTSELECT, READOUT, is_named
+from qiskit_rank1.circuits.resources import count_resources
+from qiskit_rank1.core.alerts import warn
+from qiskit_rank1.core.validation import check_flag
 from qiskit_rank1.engine import DEFAULT_MAX_MEMORY, FinalState, memory, run
 from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS
 from qiskit_rank1.functions.sparse_function import SparseFunction
 from qiskit_rank1.preparation.base import Preparation
-from qiskit_rank1.resources import count_resources
 from qiskit_rank1.simulation.entries import entries_infidelity
 from qiskit_rank1.simulation.qubits import QubitFinder, Qubits
 from qiskit_rank1.simulation.sampled import sampled_infidelity
-from qiskit_rank1.validation import check_flag
 
 _TARGET_NORM_TOLERANCE = 1e-8
 """Qiskit's own tolerance for a valid ``Statevector``."""

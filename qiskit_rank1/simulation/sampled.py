@@ -8,16 +8,16 @@ from collections.abc import Sequence
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qiskit_rank1.alerts import warn
+from qiskit_rank1.circuits.resources import count_resources
+from qiskit_rank1.core.alerts import warn
+from qiskit_rank1.core.types import Indices, Reals, Values
+from qiskit_rank1.core.validation import MIN_INFIDELITY
 from qiskit_rank1.engine.memory import SimulationTooLargeError
-from qiskit_rank1.functions.grid import Indices, Reals, Values
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.proposals import proposal_for
 from qiskit_rank1.functions.sampling.scanning import uniform_points
 from qiskit_rank1.functions.sampling.sectors import log_density_by_weight, points_by_weight
-from qiskit_rank1.resources import count_resources
 from qiskit_rank1.simulation.matrix_product import Bits, MatrixProductState
-from qiskit_rank1.validation import MIN_INFIDELITY
 
 _BATCH, _LEAST_BATCHES, _MOST_BATCHES = 2**11, 4, 32
 """A batch has so many points from each of the circuit, the target, the whole grid, and the

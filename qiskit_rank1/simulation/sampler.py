@@ -16,12 +16,12 @@ from qiskit.primitives import (
 )
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 
-from qiskit_rank1.alerts import warn
+from qiskit_rank1.core.alerts import warn
+from qiskit_rank1.core.validation import check_integer
 from qiskit_rank1.engine import DEFAULT_MAX_MEMORY, memory, sample
 from qiskit_rank1.simulation.independent import independent_parts
 from qiskit_rank1.simulation.job import ThreadJob
 from qiskit_rank1.stored import Storable
-from qiskit_rank1.validation import check_integer
 
 
 class ExactSampler(Storable, BaseSamplerV2, kind="ExactSampler"):

@@ -1,6 +1,6 @@
 import pytest
 
-from qiskit_rank1.evolution.run import Runner
+from qiskit_rank1.rank1.run import Runner
 
 
 @pytest.fixture

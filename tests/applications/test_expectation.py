@@ -28,8 +28,8 @@ from qiskit_rank1.applications.amplitude.circuits import AmplitudeCircuits
 from qiskit_rank1.applications.amplitude.estimation import narrow
 from qiskit_rank1.applications.amplitude.meter import AmplitudeMeter
 from qiskit_rank1.applications.expectation import _load
+from qiskit_rank1.circuits.resources import count_resources
 from qiskit_rank1.functions.reading.intake import read_function
-from qiskit_rank1.resources import count_resources
 from tests.applications.cases import assert_covers, bump, chirp, wave, zero_mean_oracle
 from tests.reference import points
 

@@ -4,13 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from qiskit.primitives import (
-    BackendSamplerV2,
-    BitArray,
-    DataBin,
-    PrimitiveResult,
-    SamplerPubResult,
-)
+from qiskit.primitives import BackendSamplerV2, BitArray, DataBin, PrimitiveResult, SamplerPubResult
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator
 from qiskit_aer.primitives import SamplerV2 as AerSampler
@@ -26,8 +20,8 @@ from qiskit_rank1 import (
     sample,
     verify,
 )
+from qiskit_rank1.circuits.resources import count_resources
 from qiskit_rank1.hardware import limits
-from qiskit_rank1.resources import count_resources
 from qiskit_rank1.simulation.job import ThreadJob
 from tests.applications.cases import uniform
 

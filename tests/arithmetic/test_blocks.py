@@ -18,8 +18,8 @@ from qiskit_rank1.arithmetic.hashing import HashGate
 from qiskit_rank1.arithmetic.multiplication import CentredMultiplierGate
 from qiskit_rank1.arithmetic.offset import OffsetGate
 from qiskit_rank1.arithmetic.polar import PolarGate
+from qiskit_rank1.circuits.resources import count_resources
 from qiskit_rank1.engine import map_basis_states
-from qiskit_rank1.resources import count_resources
 from tests.reference import run_registers
 
 

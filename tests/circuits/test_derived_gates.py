@@ -15,11 +15,11 @@ import qiskit_rank1 as api
 from qiskit_rank1 import arithmetic, simulate
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.circuits.resources import count_resources
+from qiskit_rank1.circuits.resources.t_count import FIXED_T_COUNTS
 from qiskit_rank1.engine import map_basis_states
-from qiskit_rank1.resources import count_resources
-from qiskit_rank1.resources.t_count import FIXED_T_COUNTS
-from tests.clifford_t.counting import opened_t_count
 from tests.reference import matrix_on_clean_ancillas, points, swap_matrix
+from tests.synthesis.clifford_t.counting import opened_t_count
 from tests.test_qiskit_habits import JOURNEYS, MATRIX, built
 
 SUBJECTS = {

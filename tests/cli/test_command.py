@@ -13,9 +13,9 @@ from qiskit_rank1 import AdiabaticStatePrep, compare, simulate
 from qiskit_rank1.cli import main
 from qiskit_rank1.cli.arguments import read_arguments
 from qiskit_rank1.cli.problem import read_problem
-from qiskit_rank1.evolution.planning.schedule import ANCILLAS, SCHEDULES
+from qiskit_rank1.compiler.table import METHODS
 from qiskit_rank1.functions.encoding.sources import ENCODINGS
-from qiskit_rank1.methods.table import METHODS
+from qiskit_rank1.rank1.planning.schedule import ANCILLAS, SCHEDULES
 
 
 @pytest.fixture(autouse=True)

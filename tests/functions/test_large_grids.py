@@ -19,7 +19,7 @@ from qiskit_rank1 import (
     filling_ratio,
     simulate,
 )
-from qiskit_rank1.cost_model import CX_COUNT
+from qiskit_rank1.core.cost_model import CX_COUNT
 from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.methods.grover_rudolph.circuit import build_grover_rudolph
 from qiskit_rank1.preparation.products import by_register

@@ -8,7 +8,7 @@ import scipy.special
 from qiskit import QuantumCircuit, transpile
 from qiskit_aer import AerSimulator
 
-from qiskit_rank1.cost_model import CX_COUNT
+from qiskit_rank1.core.cost_model import CX_COUNT
 from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.functions.sampling.analysis import Analysis
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from qiskit_rank1 import StatePrep, simulate
-from tests.clifford_t.counting import opened_t_count
+from tests.synthesis.clifford_t.counting import opened_t_count
 
 NUM_QUBITS = 26
 COUPLINGS = np.random.default_rng(0).uniform(0.3, 0.6, NUM_QUBITS - 1)

@@ -342,7 +342,7 @@ RELEASES = {
 }
 
 # The cases that no release builds yet. Each kind that is added needs one.
-UNRELEASED = {}
+UNRELEASED = {"controlled_adder": lambda: arithmetic.AdderGate(2).control()}
 
 
 def releases_up_to(release):

@@ -11,7 +11,7 @@ from qiskit.circuit.library import IGate, get_standard_gate_name_mapping
 
 import qiskit_rank1 as api
 from qiskit_rank1 import arithmetic
-from tests.clifford_t.counting import opened_t_count
+from tests.synthesis.clifford_t.counting import opened_t_count
 
 STANDARD = {gate.base_class for gate in get_standard_gate_name_mapping().values()}
 MEMBERS = [

@@ -6,12 +6,7 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
 
-from qiskit_rank1 import (
-    AdiabaticStatePrep,
-    SimulationTooLargeError,
-    StatePrep,
-    simulate,
-)
+from qiskit_rank1 import AdiabaticStatePrep, SimulationTooLargeError, StatePrep, simulate
 from qiskit_rank1.functions.grid import make_grid
 from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.simulation.sampled import sampled_infidelity

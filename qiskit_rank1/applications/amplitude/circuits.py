@@ -18,11 +18,11 @@ from qiskit_rank1.applications.many_variables import (
 from qiskit_rank1.arithmetic.comparison import ZeroReflectionGate
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.circuits.resources import Resources, count_resources
 from qiskit_rank1.circuits.standard import H, Z
-from qiskit_rank1.cost_model import CX_COUNT
+from qiskit_rank1.core.cost_model import CX_COUNT
 from qiskit_rank1.oracles.angle_design import design_angle
 from qiskit_rank1.oracles.values import FunctionValues
-from qiskit_rank1.resources import Resources, count_resources
 
 Load = Callable[[float], Program]
 """Prepares the root of a distribution within an infidelity."""

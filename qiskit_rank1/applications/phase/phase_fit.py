@@ -13,8 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri, xlogy
 
-from qiskit_rank1.functions.fitting.piecewise import Integers
-from qiskit_rank1.functions.grid import Reals
+from qiskit_rank1.core.types import Integers, Reals
 
 _POINTS = 400
 _MISFIT_CHANCE = 1e-9

@@ -10,16 +10,13 @@ from qiskit_rank1.applications.execution import Executor
 from qiskit_rank1.applications.phase.phase_fit import Readings
 from qiskit_rank1.applications.phase.probe_plan import plan_estimation
 from qiskit_rank1.circuits.program import Program
-from qiskit_rank1.evolution.planning.encoded import Encoded, encode
+from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.sampled_function import SampledFunction
-from qiskit_rank1.methods.filtering.initial import Initial
-from qiskit_rank1.methods.filtering.phase_circuit import (
-    controlled_step_counter,
-    write_phase_estimation,
-)
-from qiskit_rank1.methods.filtering.planner import step_options
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
-from qiskit_rank1.validation import OutOfReach
+from qiskit_rank1.rank1.filters.initial import Initial
+from qiskit_rank1.rank1.filters.phase_circuit import controlled_step_counter, write_phase_estimation
+from qiskit_rank1.rank1.filters.planner import step_options
+from qiskit_rank1.rank1.planning.encoded import Encoded, encode
 
 _MAX_OVERSHOOT = 2.0
 """A sound search stays within half of this many times the evolution that it needs."""

@@ -8,12 +8,12 @@ from functools import cache
 
 import numpy as np
 
-from qiskit_rank1.evolution.planning.encoded import Encoded
-from qiskit_rank1.evolution.planning.pruning import all_pairs
-from qiskit_rank1.evolution.planning.search import least_steps
-from qiskit_rank1.functions.grid import Values
-from qiskit_rank1.methods.filtering.controlled_model import doubling_runs, respond, with_weightless
-from qiskit_rank1.methods.filtering.planner import ControlledRuns, first_guess
+from qiskit_rank1.core.types import Values
+from qiskit_rank1.rank1.filters.controlled_model import doubling_runs, respond, with_weightless
+from qiskit_rank1.rank1.filters.planner import ControlledRuns, first_guess
+from qiskit_rank1.rank1.planning.encoded import Encoded
+from qiskit_rank1.rank1.planning.pruning import all_pairs
+from qiskit_rank1.rank1.planning.search import least_steps
 
 _NODES, _LONE_POINTS = 12, 6
 _WAY_OUT = "Ask for less precision, or narrow the domain to where f lives."

@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
+from qiskit_rank1.core.types import Indices, Reals, Values
 from qiskit_rank1.functions.cross.comb import Comb
 from qiskit_rank1.functions.cross.edges import CELL_BITS, roughest_points
 from qiskit_rank1.functions.cross.pair_steps import pair_steps
 from qiskit_rank1.functions.cross.peaks import log_volumes
-from qiskit_rank1.functions.grid import Indices, Reals, Values
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.functions.sampling.budget import LEAST_BITS, MAX_FIT_VARIABLES
 from qiskit_rank1.functions.sampling.inspection import Inspection

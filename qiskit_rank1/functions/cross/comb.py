@@ -13,7 +13,8 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg
 
-from qiskit_rank1.functions.grid import Indices, Reals, Values, low_mask
+from qiskit_rank1.core.types import Indices, Reals, Values
+from qiskit_rank1.functions.grid import low_mask
 from qiskit_rank1.functions.sampling.scanning import random_words
 from qiskit_rank1.functions.sampling.sectors import draw_slips, log_density_with_slips
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from qiskit_rank1.core.types import Indices, Reals, Values
 from qiskit_rank1.functions.encoding.sources import Source
-from qiskit_rank1.functions.grid import Indices, Reals, Values
 
 CELL_BITS = 8
 """A line is cut into 2**this cells. Random samples see what is no finer."""

@@ -14,10 +14,11 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
+from qiskit_rank1.core.progress import progress
+from qiskit_rank1.core.types import Indices, Reals, Values
 from qiskit_rank1.functions.cross.comb import Comb, canonical_comb, leading, tails
 from qiskit_rank1.functions.encoding.sources import Source
-from qiskit_rank1.functions.grid import Indices, Reals, Values, low_mask
-from qiskit_rank1.progress import progress
+from qiskit_rank1.functions.grid import low_mask
 
 MAX_BOND = 64
 """The widest bond of a circuit. A fit may have twice as many, as it is far more accurate."""

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from qiskit_rank1.core.types import Indices, Reals
 from qiskit_rank1.functions.encoding.sources import Source
-from qiskit_rank1.functions.grid import Indices, Reals
 
 _UNCOUPLED = 1e-12
 """A coupling below this part of the strongest is round-off."""

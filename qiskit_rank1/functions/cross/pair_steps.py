@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from qiskit_rank1.core.types import Indices, Reals
 from qiskit_rank1.functions.encoding.sources import Source
-from qiskit_rank1.functions.grid import Indices, Reals, low_mask
+from qiskit_rank1.functions.grid import low_mask
 from qiskit_rank1.functions.sampling.sectors import points_by_weight
 
 _CLIFF = 1e-2

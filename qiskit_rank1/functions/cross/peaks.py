@@ -8,9 +8,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from qiskit_rank1.core.types import Indices, Reals
 from qiskit_rank1.functions.cross.pair_steps import is_confined, sector_peaks
 from qiskit_rank1.functions.encoding.sources import Source
-from qiskit_rank1.functions.grid import Indices, Reals, low_mask
+from qiskit_rank1.functions.grid import low_mask
 from qiskit_rank1.functions.sampling.inspection import Inspection
 from qiskit_rank1.functions.sampling.scanning import random_words, uniform_points
 

@@ -9,6 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from qiskit_rank1.core.types import Indices
+from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.cross.checking import FeatureCheck, Trial
 from qiskit_rank1.functions.cross.comb import Comb
 from qiskit_rank1.functions.cross.interpolation import MAX_BOND, Interpolation, RankTooHigh
@@ -16,9 +18,7 @@ from qiskit_rank1.functions.cross.ordering import couplings, linear_order
 from qiskit_rank1.functions.cross.pair_steps import beside_steps, is_confined, pair_walk
 from qiskit_rank1.functions.cross.peaks import SEARCH_BITS, walk
 from qiskit_rank1.functions.encoding.sources import Pointwise
-from qiskit_rank1.functions.grid import Indices
 from qiskit_rank1.functions.sampling.inspection import Inspection
-from qiskit_rank1.validation import OutOfReach
 
 _logger = logging.getLogger(__name__)
 

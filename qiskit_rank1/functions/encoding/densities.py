@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from qiskit_rank1.functions.calling import quietly
+from qiskit_rank1.core.types import Reals
 from qiskit_rank1.functions.evaluation import Evaluator, describe_point
-from qiskit_rank1.functions.grid import Reals
+from qiskit_rank1.functions.vectorisation import quietly
 
 _NEAREST = 2.0**-32
 """The least distance from a pole, relative to x, that a double still gives precisely."""

@@ -7,10 +7,11 @@ import itertools
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_rank1.functions.calling import Bounds
+from qiskit_rank1.core.types import Reals
 from qiskit_rank1.functions.encoding.densities import density_values, diverges, singular_mean
 from qiskit_rank1.functions.evaluation import Evaluator, describe_point
-from qiskit_rank1.functions.grid import Reals, all_indices, outer_weights
+from qiskit_rank1.functions.grid import all_indices, outer_weights
+from qiskit_rank1.functions.vectorisation import Bounds
 
 # Five-point Lobatto rule on [0, 1], with Simpson's rule on three of its nodes as the error check.
 # Both include the edges, so a jump cannot hide beside one.

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_rank1.functions.calling import Bounds
+from qiskit_rank1.core.types import Indices, Reals, Values
 from qiskit_rank1.functions.encoding.quadrature import NODES_PER_AXIS, cell_means
 from qiskit_rank1.functions.evaluation import Evaluator
-from qiskit_rank1.functions.grid import Grid, Indices, Reals, Values, join_index
+from qiskit_rank1.functions.grid import Grid, join_index
+from qiskit_rank1.functions.vectorisation import Bounds
 
 Source = Callable[[Indices], Values]
 """Gives the unnormalised amplitudes at any grid points."""

@@ -7,11 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from qiskit_rank1.functions.grid import Indices, Reals, Values, low_mask
-
-Integers = NDArray[np.intp]
+from qiskit_rank1.core.types import Indices, Integers, Reals, Values
+from qiskit_rank1.functions.grid import low_mask
 
 _CHUNK = 2**14
 """The monomials of so many points stay in the processor's cache."""

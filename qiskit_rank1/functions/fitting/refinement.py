@@ -8,8 +8,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from qiskit_rank1.core.types import Indices, Integers, Reals, Values
+from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.fitting.piecewise import (
-    Integers,
     Piecewise,
     evaluate_segments,
     exponents_up_to,
@@ -17,9 +18,8 @@ from qiskit_rank1.functions.fitting.piecewise import (
     monomials,
     volumes,
 )
-from qiskit_rank1.functions.grid import Indices, Reals, Values, outer_weights
+from qiskit_rank1.functions.grid import outer_weights
 from qiskit_rank1.functions.sampled_function import SampledFunction
-from qiskit_rank1.validation import OutOfReach
 
 _BATCH = 2**19
 """About so many nodes are evaluated at once, which bounds the memory."""

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from qiskit_rank1.functions.fitting.piecewise import Integers, Piecewise
+from qiskit_rank1.core.types import Integers, Reals
+from qiskit_rank1.core.validation import OutOfReach
+from qiskit_rank1.functions.fitting.piecewise import Piecewise
 from qiskit_rank1.functions.fitting.refinement import Refinement
-from qiskit_rank1.functions.grid import Reals
 from qiskit_rank1.functions.sampled_function import SampledFunction
-from qiskit_rank1.validation import OutOfReach
 
 MAX_SEGMENTS = 2**16
 """The most segments in an oracle for a grid that is not known whole."""

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_rank1.functions.calling import as_numbers, is_symbolic
+from qiskit_rank1.core.types import Values
 from qiskit_rank1.functions.evaluation import MAX_MAGNITUDE, describe_point, is_huge
-from qiskit_rank1.functions.grid import INDEX_BITS, MAX_DENSE_QUBITS, Grid, Values, split_index
+from qiskit_rank1.functions.grid import INDEX_BITS, MAX_DENSE_QUBITS, Grid, split_index
 from qiskit_rank1.functions.reading.keys import read_keys
 from qiskit_rank1.functions.reading.kinds import has_method
 from qiskit_rank1.functions.reading.labels import warn_of_ignored_labels
 from qiskit_rank1.functions.sparse_function import Entries
+from qiskit_rank1.functions.vectorisation import as_numbers, is_symbolic
 
 
 def read_samples(f: Any, grid: Grid, encoding: str, pad: bool) -> Values:

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from qiskit_rank1.core.types import Reals
 from qiskit_rank1.functions.encoding.sources import Pointwise, bounds
 from qiskit_rank1.functions.evaluation import Evaluator
-from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS, Axis, Grid, Reals
+from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS, Axis, Grid
 from qiskit_rank1.functions.reading.distributions import DEFAULT_TAIL
 from qiskit_rank1.functions.reading.kinds import has_method, is_kind
 from qiskit_rank1.functions.sampled_function import share_bits

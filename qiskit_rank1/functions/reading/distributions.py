@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_rank1.functions.calling import Bounds
+from qiskit_rank1.core.types import Indices, Reals
 from qiskit_rank1.functions.encoding.sources import Integral, Pointwise, encode_density
-from qiskit_rank1.functions.grid import Grid, Indices, Reals
+from qiskit_rank1.functions.grid import Grid
 from qiskit_rank1.functions.reading.kinds import has_method, is_kind
 from qiskit_rank1.functions.sampling.budget import LEAST_BITS, Budget
+from qiskit_rank1.functions.vectorisation import Bounds
 
 DEFAULT_TAIL = 1e-7
 """The probability that a default domain leaves out on each side of each variable."""

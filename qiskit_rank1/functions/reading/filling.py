@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_rank1.alerts import warn
-from qiskit_rank1.aliases import Domain, FunctionLike
-from qiskit_rank1.functions.grid import Values
+from qiskit_rank1.core.alerts import warn
+from qiskit_rank1.core.types import Domain, FunctionLike, Values
+from qiskit_rank1.core.validation import check_flag
 from qiskit_rank1.functions.reading import distributions
 from qiskit_rank1.functions.reading.arrays import is_dictionary, is_sparse, read_numbers
 from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.functions.reading.kinds import is_oracle
-from qiskit_rank1.validation import check_flag
 
 _CONTINUUM_QUBITS = 48
 """A grid this fine stands for the continuum, and a double still tells its points apart."""

@@ -6,8 +6,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, cast
 
-from qiskit_rank1.alerts import warn
-from qiskit_rank1.functions.calling import Bounds
+from qiskit_rank1.core.alerts import warn
+from qiskit_rank1.core.validation import check_choice, check_flag, check_infidelity
 from qiskit_rank1.functions.encoding.sources import (
     ENCODINGS,
     Product,
@@ -37,7 +37,7 @@ from qiskit_rank1.functions.reading.kinds import is_oracle
 from qiskit_rank1.functions.sampling.analysis import analyse_samples
 from qiskit_rank1.functions.sampling.budget import budget_for
 from qiskit_rank1.functions.sparse_function import SparseFunction
-from qiskit_rank1.validation import check_choice, check_flag, check_infidelity
+from qiskit_rank1.functions.vectorisation import Bounds
 
 _DRAW_BITS = 13
 """So many samples of a distribution show every mode of a thousandth of its mass."""

@@ -7,7 +7,7 @@ import numbers
 from collections.abc import Sequence
 from typing import Any
 
-from qiskit_rank1.alerts import warn
+from qiskit_rank1.core.alerts import warn
 from qiskit_rank1.functions.reading.kinds import is_kind
 
 _SHOWN_LABELS = 4

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from qiskit_rank1.alerts import warn
+from qiskit_rank1.core.alerts import warn
 from qiskit_rank1.functions.encoding.sources import Integral, Pointwise, Source
 from qiskit_rank1.functions.grid import Grid
 from qiskit_rank1.functions.sampled_function import SampledFunction

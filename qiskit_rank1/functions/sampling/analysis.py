@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qiskit_rank1.core.types import Indices, Values
 from qiskit_rank1.functions.encoding.sources import Source
 from qiskit_rank1.functions.fitting.piecewise import Piecewise
-from qiskit_rank1.functions.grid import Indices, Values
 from qiskit_rank1.functions.sampled_function import SampledFunction
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from qiskit_rank1.alerts import warn
+from qiskit_rank1.core.alerts import warn
 
 
 class CoverageWarning(UserWarning):

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import NDArray
 
+from qiskit_rank1.core.progress import progress
+from qiskit_rank1.core.types import Indices, Values
 from qiskit_rank1.functions.encoding.sources import Source
 from qiskit_rank1.functions.fitting.piecewise import Piecewise, local_coordinates
-from qiskit_rank1.functions.grid import Indices, Values
 from qiskit_rank1.functions.sampled_function import share_bits
-from qiskit_rank1.progress import progress
 
 _TILE_BITS = 15
 """So many points at a time stay in the processor's cache."""

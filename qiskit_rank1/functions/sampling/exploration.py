@@ -8,16 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from qiskit_rank1.core.types import Indices, Reals, Values
+from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.encoding.sources import Source
 from qiskit_rank1.functions.fitting.piecewise import Piecewise
 from qiskit_rank1.functions.fitting.refinement import Refinement
 from qiskit_rank1.functions.fitting.segments import largest_errors
-from qiskit_rank1.functions.grid import Grid, Indices, Reals, Values
+from qiskit_rank1.functions.grid import Grid
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.functions.sampling.budget import MAX_FIT_VARIABLES
 from qiskit_rank1.functions.sampling.exhaustive import Box, misfits
 from qiskit_rank1.functions.sampling.scanning import around, scan
-from qiskit_rank1.validation import OutOfReach
 
 MAX_FIT_SEGMENTS = 2**14
 """A function that needs more would give circuits of millions of gates."""

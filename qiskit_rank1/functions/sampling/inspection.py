@@ -7,8 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qiskit_rank1.core.progress import progress_bar
+from qiskit_rank1.core.types import Indices, Values
+from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.encoding.sources import Integral, Pointwise, Source
-from qiskit_rank1.functions.grid import Grid, Indices, Values, all_indices
+from qiskit_rank1.functions.grid import Grid, all_indices
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.functions.sampling.aliasing import warn_if_too_coarse
 from qiskit_rank1.functions.sampling.analysis import (
@@ -28,8 +31,6 @@ from qiskit_rank1.functions.sampling.resolution import (
 )
 from qiskit_rank1.functions.sampling.stratification import quadrature_sample
 from qiskit_rank1.functions.windows import Window, index_ranges
-from qiskit_rank1.progress import progress_bar
-from qiskit_rank1.validation import OutOfReach
 
 _FALLBACK_QUBITS, _CHECKED_FALLBACK_QUBITS = 20, 22
 """An f that defies fitting is kept whole on so many qubits. The second limit is for one that the

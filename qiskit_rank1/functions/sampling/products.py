@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qiskit_rank1.core.types import Indices, Values
 from qiskit_rank1.functions.encoding.sources import Source
-from qiskit_rank1.functions.grid import Grid, Indices, Values, low_mask
+from qiskit_rank1.functions.grid import Grid, low_mask
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.functions.sampling.budget import MAX_FIT_VARIABLES, Budget
 from qiskit_rank1.functions.sampling.exhaustive import Box

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from qiskit_rank1.core.types import Indices, Reals
+from qiskit_rank1.core.validation import MIN_INFIDELITY
 from qiskit_rank1.functions.encoding.sources import Source
 from qiskit_rank1.functions.evaluation import describe_point
-from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS, Grid, Indices, Reals
+from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS, Grid
 from qiskit_rank1.functions.sampled_function import SampledFunction, share_bits
 from qiskit_rank1.functions.sampling.budget import Budget
 from qiskit_rank1.functions.sampling.exhaustive import Box
-from qiskit_rank1.validation import MIN_INFIDELITY
 
 MIN_FILLING_RATIO = 1e-9
 """On a grid that is not evaluated whole, a narrower f could as well hide other peaks."""

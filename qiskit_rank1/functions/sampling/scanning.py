@@ -7,8 +7,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from qiskit_rank1.core.types import Indices, Values
 from qiskit_rank1.functions.encoding.sources import Source
-from qiskit_rank1.functions.grid import Grid, Indices, Values, all_indices, low_mask
+from qiskit_rank1.functions.grid import Grid, all_indices, low_mask
 from qiskit_rank1.functions.sampled_function import share_bits
 
 _FIRST_LEVEL = 8

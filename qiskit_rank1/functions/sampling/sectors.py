@@ -14,7 +14,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_rank1.functions.grid import Indices, Reals
+from qiskit_rank1.core.types import Indices, Reals
 
 _SLIP_PATTERNS = ((1.0, 0.0), (4.0, 0.0), (1.0, 0.6), (2.0, 0.8))
 """The mean number of runs of slips in a point, and the chance that a run goes on to the next site.

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from qiskit_rank1.core.types import Indices, Reals
 from qiskit_rank1.functions.fitting.piecewise import Piecewise
-from qiskit_rank1.functions.grid import Indices, Reals, low_mask
+from qiskit_rank1.functions.grid import low_mask
 from qiskit_rank1.functions.sampling.scanning import random_words
 
 

@@ -15,10 +15,8 @@ from qiskit_rank1.arithmetic.comparison import ZeroReflectionGate
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import H, X, Z
-from qiskit_rank1.cost_model import (
-    CostModel,
-)
-from qiskit_rank1.functions.grid import Indices, Reals
+from qiskit_rank1.core.cost_model import CostModel
+from qiskit_rank1.core.types import Indices, Reals
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.methods.amplified.planner import Amplification, plan_amplification

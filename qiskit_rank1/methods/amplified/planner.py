@@ -8,13 +8,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from qiskit_rank1.cost_model import (
-    CostModel,
-    Gates,
-)
-from qiskit_rank1.functions.grid import Indices, Reals, Values
+from qiskit_rank1.core.cost_model import CostModel, Gates
+from qiskit_rank1.core.types import Indices, Reals, Values
+from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.sampled_function import SampledFunction, share_bits
-from qiskit_rank1.validation import OutOfReach
 
 MAX_ROUNDS = 10_000
 

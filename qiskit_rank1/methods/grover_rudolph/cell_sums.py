@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_rank1.functions.fitting.piecewise import Integers, Piecewise
-from qiskit_rank1.functions.grid import Indices, Reals, Values
+from qiskit_rank1.core.types import Indices, Integers, Reals, Values
+from qiskit_rank1.functions.fitting.piecewise import Piecewise
+from qiskit_rank1.functions.pieces import Pieces
 from qiskit_rank1.functions.sampled_function import SampledFunction, weighted_sums
-from qiskit_rank1.numerics.pieces import Pieces
 
 
 class CellSums(NamedTuple):

@@ -5,17 +5,17 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 
-from qiskit_rank1.circuits.parity import apply_phases, apply_rotation
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import H
-from qiskit_rank1.cost_model import CostModel
+from qiskit_rank1.core.cost_model import CostModel
+from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.methods.grover_rudolph.multi_controlled import multi_controlled_ry
 from qiskit_rank1.methods.grover_rudolph.planner import RotationPlanner, Rotations
 from qiskit_rank1.numerics.snapping import share_tolerance, snapping_loss, transpiler_tolerance
 from qiskit_rank1.numerics.walsh import WalshSeries
 from qiskit_rank1.preparation.candidate import Candidate
-from qiskit_rank1.validation import OutOfReach
+from qiskit_rank1.synthesis.parity import apply_phases, apply_rotation
 
 _UNNOTICED_SHARE = 1e-4
 """The part of the transpiler's tolerance that one multi-controlled rotation may take."""

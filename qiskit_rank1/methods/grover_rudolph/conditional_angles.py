@@ -10,8 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qiskit_rank1.functions.fitting.piecewise import Integers
-from qiskit_rank1.functions.grid import Indices, Reals, Values
+from qiskit_rank1.core.types import Indices, Integers, Reals, Values
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.methods.grover_rudolph.cell_sums import Boxes, CellSums, Pyramid, bit_at
 

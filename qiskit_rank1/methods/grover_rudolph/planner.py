@@ -12,12 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_rank1.cost_model import (
-    CostModel,
-    Gates,
-)
-from qiskit_rank1.functions.grid import Indices, Reals
+from qiskit_rank1.core.cost_model import CostModel, Gates
+from qiskit_rank1.core.types import Indices, Reals
+from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.functions.pieces import fit_error
 from qiskit_rank1.methods.grover_rudolph.conditional_angles import (
     MAX_LEVELS,
     AngleTree,
@@ -25,7 +24,6 @@ from qiskit_rank1.methods.grover_rudolph.conditional_angles import (
     angle_tree,
 )
 from qiskit_rank1.methods.grover_rudolph.walsh_pursuit import Pursuit
-from qiskit_rank1.numerics.pieces import fit_error
 from qiskit_rank1.numerics.walsh import (
     MAX_TABLE_BITS,
     WalshSeries,
@@ -33,7 +31,6 @@ from qiskit_rank1.numerics.walsh import (
     pack,
     walsh_transform,
 )
-from qiskit_rank1.validation import OutOfReach
 
 _logger = logging.getLogger(__name__)
 

@@ -5,11 +5,8 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg
 
-from qiskit_rank1.cost_model import (
-    CostModel,
-    Gates,
-)
-from qiskit_rank1.functions.grid import Indices, Reals
+from qiskit_rank1.core.cost_model import CostModel, Gates
+from qiskit_rank1.core.types import Indices, Reals
 from qiskit_rank1.functions.sampled_function import weighted_sums
 from qiskit_rank1.methods.grover_rudolph.conditional_angles import draw_sample, sampling_chances
 from qiskit_rank1.numerics.walsh import WalshSeries, parity_signs, walsh_transform

@@ -9,11 +9,11 @@ from qiskit_rank1.arithmetic.phase_gradient import compute_gradient, phase_by_wo
 from qiskit_rank1.arithmetic.split_lookup import SplitLookupGate, extend_products
 from qiskit_rank1.circuits.program import Program, Register
 from qiskit_rank1.circuits.standard import H, S
-from qiskit_rank1.cost_model import CostModel
+from qiskit_rank1.core.cost_model import CostModel
+from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.methods.lookup.planner import Lookups, plan_lookups
 from qiskit_rank1.preparation.candidate import Candidate
-from qiskit_rank1.validation import OutOfReach
 
 _logger = logging.getLogger(__name__)
 

@@ -8,14 +8,13 @@ from functools import cache, partial
 
 import numpy as np
 
-from qiskit_rank1.cost_model import CostModel, Gates
-from qiskit_rank1.functions.fitting.piecewise import Integers
-from qiskit_rank1.functions.grid import Indices, Reals
+from qiskit_rank1.core.cost_model import CostModel, Gates
+from qiskit_rank1.core.types import Indices, Integers, Reals
+from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.functions.pieces import fit_error
 from qiskit_rank1.methods.grover_rudolph.conditional_angles import AngleTree, angle_tree
 from qiskit_rank1.methods.grover_rudolph.planner import compare_with_tree
-from qiskit_rank1.numerics.pieces import fit_error
-from qiskit_rank1.validation import OutOfReach
 
 MAX_LEVELS = 18
 """The CX gates grow with the table, and come to five million here."""

@@ -14,8 +14,7 @@ from functools import cache, reduce
 
 import numpy as np
 
-from qiskit_rank1.functions.fitting.piecewise import Integers
-from qiskit_rank1.functions.grid import Reals, Values
+from qiskit_rank1.core.types import Integers, Reals, Values
 from qiskit_rank1.numerics.snapping import BLOCK_THRESHOLD, snapped
 
 _STARTS = {2: (6, 2), 3: (64, 4), 4: (3, 1), 5: (1, 1)}

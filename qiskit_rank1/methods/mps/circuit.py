@@ -10,9 +10,7 @@ from qiskit.circuit.library import RYGate, UGate
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import CX
-from qiskit_rank1.cost_model import (
-    CostModel,
-)
+from qiskit_rank1.core.cost_model import CostModel
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.methods.mps.ansatz import Ansatz
 from qiskit_rank1.methods.mps.disentangler import Disentangler

@@ -13,8 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_rank1.functions.fitting.piecewise import Integers
-from qiskit_rank1.functions.grid import Reals, Values
+from qiskit_rank1.core.types import Integers, Reals, Values
 from qiskit_rank1.methods.mps.disentangler import rotations
 
 CZ_SIGNS = np.array([1.0, 1, 1, -1])

@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qiskit_rank1.functions.fitting.piecewise import Integers
-from qiskit_rank1.functions.grid import Reals, Values
+from qiskit_rank1.core.types import Integers, Reals, Values
 from qiskit_rank1.methods.mps.ansatz import Ansatz, angles_to_zero
 from qiskit_rank1.numerics.snapping import BLOCK_THRESHOLD, ROTATION_THRESHOLD, snapped
 

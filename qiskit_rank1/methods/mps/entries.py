@@ -8,10 +8,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from qiskit_rank1.cost_model import CX_COUNT, CostModel
+from qiskit_rank1.core.cost_model import CX_COUNT, CostModel
+from qiskit_rank1.core.types import Values
+from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.cross.comb import tails
 from qiskit_rank1.functions.cross.interpolation import MAX_BOND
-from qiskit_rank1.functions.grid import Values
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.sparse_function import Entries, SparseFunction
 from qiskit_rank1.methods.mps.sites import site_gates
@@ -21,7 +22,6 @@ from qiskit_rank1.methods.mps.tensor_train import (
     too_entangled,
     train_of_entries,
 )
-from qiskit_rank1.validation import OutOfReach
 
 _LEAST_PER_SQUARED_RANK = 0.2
 """A site takes about half its rank squared in CX. No refit brings a whole circuit below this."""

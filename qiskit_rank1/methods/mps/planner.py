@@ -11,7 +11,8 @@ from functools import partial
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from qiskit_rank1.cost_model import CostModel
+from qiskit_rank1.core.cost_model import CostModel
+from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.grid import all_indices
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.sparse_function import SparseFunction
@@ -22,7 +23,6 @@ from qiskit_rank1.methods.mps.sequence import Part, SequentialCircuit, Sweep, pl
 from qiskit_rank1.methods.mps.several.orderings import orderings
 from qiskit_rank1.methods.mps.sites import site_gates
 from qiskit_rank1.methods.mps.tensor_train import TensorTrain, tensor_train, train_of_values
-from qiskit_rank1.validation import OutOfReach
 
 _logger = logging.getLogger(__name__)
 

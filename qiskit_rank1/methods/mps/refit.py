@@ -11,9 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qiskit_rank1.cost_model import CostModel, Gates
-from qiskit_rank1.functions.fitting.piecewise import Integers
-from qiskit_rank1.functions.grid import Values
+from qiskit_rank1.core.cost_model import CostModel, Gates
+from qiskit_rank1.core.types import Integers, Values
 from qiskit_rank1.methods.mps.contraction import CZ_SIGNS, Segment, schedule
 from qiskit_rank1.methods.mps.disentangler import (
     Disentangler,

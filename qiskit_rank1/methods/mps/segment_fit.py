@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_rank1.functions.fitting.piecewise import Integers
-from qiskit_rank1.functions.grid import Reals
+from qiskit_rank1.core.types import Integers, Reals
 from qiskit_rank1.methods.mps.ansatz import DAMPING
 from qiskit_rank1.methods.mps.contraction import Segment
 from qiskit_rank1.numerics.snapping import snapped

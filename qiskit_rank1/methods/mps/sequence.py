@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_rank1.cost_model import CostModel
+from qiskit_rank1.core.cost_model import CostModel
+from qiskit_rank1.core.types import Reals, Values
 from qiskit_rank1.functions.cross.comb import tails
 from qiskit_rank1.functions.cross.interpolation import MAX_BOND
-from qiskit_rank1.functions.grid import Reals, Values
 from qiskit_rank1.methods.mps.ansatz import Ansatz
 from qiskit_rank1.methods.mps.disentangler import Disentangler, layers
 from qiskit_rank1.methods.mps.sites import (

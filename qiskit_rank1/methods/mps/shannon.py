@@ -18,7 +18,7 @@ from qiskit.synthesis import OneQubitEulerDecomposer, TwoQubitBasisDecomposer
 
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import CX
-from qiskit_rank1.functions.grid import Reals, Values
+from qiskit_rank1.core.types import Reals, Values
 from qiskit_rank1.numerics.snapping import snapping_loss, split_offsets
 from qiskit_rank1.numerics.walsh import walsh_transform
 

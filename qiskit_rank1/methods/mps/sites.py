@@ -8,11 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from qiskit_rank1.cost_model import (
-    Gates,
-)
+from qiskit_rank1.core.cost_model import Gates
+from qiskit_rank1.core.types import Reals, Values
 from qiskit_rank1.functions.cross.comb import tails
-from qiskit_rank1.functions.grid import Reals, Values
 from qiskit_rank1.methods.mps.ansatz import (
     MAX_WIDTH,
     Ansatz,

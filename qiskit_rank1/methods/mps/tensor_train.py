@@ -11,15 +11,15 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
+from qiskit_rank1.core.types import Indices, Integers, Reals, Values
+from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.cross.comb import tails
 from qiskit_rank1.functions.cross.interpolation import MAX_BOND
-from qiskit_rank1.functions.fitting.piecewise import Integers, Piecewise
+from qiskit_rank1.functions.fitting.piecewise import Piecewise
 from qiskit_rank1.functions.fitting.segments import fit_mean_error
-from qiskit_rank1.functions.grid import Indices, Reals, Values
 from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.functions.pieces import Pieces, fit_error, restrictions
 from qiskit_rank1.functions.sparse_function import Entries, bits_of
-from qiskit_rank1.numerics.pieces import Pieces, fit_error, restrictions
-from qiskit_rank1.validation import OutOfReach
 
 MAX_TABLE = 2**22
 """The most coefficients once the segments of a fit in several variables are cut to line up."""

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from qiskit_rank1.functions.grid import Reals, Values
+from qiskit_rank1.core.types import Reals, Values
 
 _ROUND_OFF = 1e-22
 """The squared distance at which a fit is exact. Thousands of them add up to less than 1e-14."""

@@ -7,8 +7,11 @@ import math
 import numpy as np
 from scipy.linalg import norm
 
-from qiskit_rank1.cost_model import CostModel
-from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS, Values
+from qiskit_rank1.core.cost_model import CostModel
+from qiskit_rank1.core.progress import progress_bar
+from qiskit_rank1.core.types import Values
+from qiskit_rank1.core.validation import OutOfReach
+from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.methods.schmidt.isometries import Decomposition
 from qiskit_rank1.methods.schmidt.planner import Leg, Plan, choose_cuts, has_high_rank
@@ -16,8 +19,6 @@ from qiskit_rank1.methods.schmidt.states import add_complex_state, add_real_stat
 from qiskit_rank1.methods.schmidt.writing import write_steps
 from qiskit_rank1.numerics.snapping import transpiler_tolerance
 from qiskit_rank1.preparation.candidate import Candidate
-from qiskit_rank1.progress import progress_bar
-from qiskit_rank1.validation import OutOfReach
 
 _ROUND_OFF = 1e-12
 """An imaginary part of this norm is what removing a constant phase leaves."""

@@ -14,8 +14,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from qiskit_rank1.cost_model import Gates
-from qiskit_rank1.functions.grid import Reals, Values
+from qiskit_rank1.core.cost_model import Gates
+from qiskit_rank1.core.progress import ProgressBar
+from qiskit_rank1.core.types import Reals, Values
 from qiskit_rank1.methods.schmidt.brickwork import (
     Brickwork,
     brickwork_size,
@@ -23,7 +24,6 @@ from qiskit_rank1.methods.schmidt.brickwork import (
     count_conditions,
     fit_brickwork,
 )
-from qiskit_rank1.progress import ProgressBar
 
 MAX_FITTED_WIDTH, _MAX_CONDITIONS = 5, 256
 """Up to a state of five qubits or a unitary on four, a fit takes hundredths of a second."""

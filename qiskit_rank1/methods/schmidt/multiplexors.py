@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_rank1.functions.grid import Values
+from qiskit_rank1.core.types import Values
 from qiskit_rank1.methods.schmidt.brickwork import special_unitaries
 
 _FEW_LANES = 8

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_rank1.cost_model import CostModel, Gates
-from qiskit_rank1.functions.grid import Values
+from qiskit_rank1.core.cost_model import CostModel, Gates
+from qiskit_rank1.core.types import Values
 from qiskit_rank1.methods.schmidt.isometries import isometry_gates, rotation_gates, total
 from qiskit_rank1.methods.schmidt.states import MAX_WIDTH, complex_gates, real_gates
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_rank1.cost_model import Gates
-from qiskit_rank1.functions.grid import Values
+from qiskit_rank1.core.cost_model import Gates
+from qiskit_rank1.core.types import Values
 from qiskit_rank1.methods.schmidt.isometries import (
     MAX_FITTED_WIDTH,
     Decomposition,

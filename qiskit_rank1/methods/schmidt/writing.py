@@ -9,14 +9,14 @@ import numpy as np
 from qiskit.circuit.library import CYGate, SXdgGate, SXGate, UGate
 
 from qiskit_rank1.circuits.block import Block, LazyBlock
-from qiskit_rank1.circuits.parity import apply_rotation
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import CX, CZ, SDG, H
-from qiskit_rank1.functions.grid import Reals, Values
+from qiskit_rank1.core.types import Reals, Values
 from qiskit_rank1.methods.schmidt.isometries import Fitted, Rotation
 from qiskit_rank1.methods.schmidt.states import Copy, Multiplexor, RealAndImaginary
 from qiskit_rank1.numerics.snapping import share_tolerance
 from qiskit_rank1.numerics.walsh import walsh_transform
+from qiskit_rank1.synthesis.parity import apply_rotation
 
 _CHUNK_CONTROLS = 8
 """A long multiplexor is cut into blocks with this many controls, which are written on demand."""

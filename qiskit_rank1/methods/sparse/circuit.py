@@ -7,8 +7,9 @@ import math
 
 import numpy as np
 
-from qiskit_rank1.cost_model import CostModel, Gates
-from qiskit_rank1.functions.grid import Values
+from qiskit_rank1.core.cost_model import CostModel, Gates
+from qiskit_rank1.core.types import Values
+from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.sparse_function import Bits, SparseFunction, bits_of
 from qiskit_rank1.methods.sparse.merging import merge_entries
@@ -16,7 +17,6 @@ from qiskit_rank1.methods.sparse.tree import grow_tree, tree_gates
 from qiskit_rank1.methods.sparse.writing import write_merges, write_tree
 from qiskit_rank1.numerics.snapping import transpiler_tolerance
 from qiskit_rank1.preparation.candidate import Candidate
-from qiskit_rank1.validation import OutOfReach
 
 _logger = logging.getLogger(__name__)
 

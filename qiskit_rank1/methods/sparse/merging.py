@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_rank1.cost_model import CostModel, Gates
-from qiskit_rank1.functions.grid import Values
+from qiskit_rank1.core.cost_model import CostModel, Gates
+from qiskit_rank1.core.types import Values
 from qiskit_rank1.functions.sparse_function import Bits
 from qiskit_rank1.methods.sparse.reflections import (
     Step,

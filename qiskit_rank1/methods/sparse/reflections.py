@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qiskit_rank1.cost_model import Gates
-from qiskit_rank1.functions.grid import Values
+from qiskit_rank1.core.cost_model import Gates
+from qiskit_rank1.core.types import Values
 from qiskit_rank1.functions.sparse_function import Bits
 from qiskit_rank1.numerics.snapping import BLOCK_THRESHOLD, snapped
 

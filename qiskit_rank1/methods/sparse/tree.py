@@ -12,8 +12,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_rank1.cost_model import Gates
-from qiskit_rank1.functions.grid import Values
+from qiskit_rank1.core.cost_model import Gates
+from qiskit_rank1.core.types import Values
 from qiskit_rank1.functions.sparse_function import Bits
 from qiskit_rank1.numerics.snapping import is_nearly_special
 

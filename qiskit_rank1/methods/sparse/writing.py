@@ -11,7 +11,7 @@ from qiskit.circuit.library import PhaseGate, RXGate, RYGate, RZGate
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import CX, RCCX, H, S, X
-from qiskit_rank1.cost_model import CostModel
+from qiskit_rank1.core.cost_model import CostModel
 from qiskit_rank1.methods.sparse.merging import Merging
 from qiskit_rank1.methods.sparse.tree import Branch, marks_second
 

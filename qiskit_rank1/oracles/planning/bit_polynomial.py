@@ -13,7 +13,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qiskit_rank1.functions.grid import Indices, Reals
+from qiskit_rank1.core.types import Indices, Reals
 from qiskit_rank1.oracles.planning.grid_values import GridValues
 from qiskit_rank1.oracles.planning.index_series import (
     UNWRAPPED_RANGE,

@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_rank1.cost_model import CostModel, Gates
-from qiskit_rank1.functions.grid import Indices
+from qiskit_rank1.core.cost_model import CostModel, Gates
+from qiskit_rank1.core.types import Indices
+from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.sampling.scanning import uniform_points
 from qiskit_rank1.oracles.planning.cell_spectrum import CellSampler, Spectrum
 from qiskit_rank1.oracles.planning.grid_values import GridValues
 from qiskit_rank1.oracles.planning.index_series import Series, coarsest_first, is_set
 from qiskit_rank1.oracles.planning.many_variables import has_many_variables
 from qiskit_rank1.oracles.planning.value_encoding import ROOT, Cell
-from qiskit_rank1.validation import OutOfReach
 
 MAX_TERMS = 2**20
 """More would take minutes to write, and gigabytes."""

@@ -13,8 +13,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qiskit_rank1.core.types import Indices, Reals
 from qiskit_rank1.functions.encoding.sources import Source
-from qiskit_rank1.functions.grid import Indices, Reals, all_indices, join_index, low_mask
+from qiskit_rank1.functions.grid import all_indices, join_index, low_mask
 from qiskit_rank1.functions.sampling.scanning import random_words
 from qiskit_rank1.numerics.walsh import walsh_transform
 from qiskit_rank1.oracles.planning.index_series import (

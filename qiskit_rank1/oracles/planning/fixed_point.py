@@ -10,12 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_rank1.cost_model import (
-    CostModel,
-    Gates,
-)
-from qiskit_rank1.functions.fitting.piecewise import Integers, Piecewise, term_parents
-from qiskit_rank1.functions.grid import Indices, Reals, low_mask
+from qiskit_rank1.core.cost_model import CostModel, Gates
+from qiskit_rank1.core.types import Indices, Integers, Reals
+from qiskit_rank1.functions.fitting.piecewise import Piecewise, term_parents
+from qiskit_rank1.functions.grid import low_mask
 
 Codes = NDArray[np.int64]
 

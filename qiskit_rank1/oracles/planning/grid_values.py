@@ -8,8 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
+from qiskit_rank1.core.types import Indices, Reals, Values
 from qiskit_rank1.functions.encoding.sources import Samples, Source
-from qiskit_rank1.functions.grid import Grid, Indices, Reals, Values, all_indices
+from qiskit_rank1.functions.grid import Grid, all_indices
 from qiskit_rank1.functions.sampling.budget import SCAN_BITS, WHOLE_QUBITS, Budget
 from qiskit_rank1.functions.sampling.exhaustive import Box
 from qiskit_rank1.functions.sampling.scanning import around, scan

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_rank1.functions.grid import INDEX_BITS, Indices, Reals
+from qiskit_rank1.core.types import Indices, Reals
+from qiskit_rank1.functions.grid import INDEX_BITS
 from qiskit_rank1.numerics.gray_code import set_bits
 from qiskit_rank1.oracles.planning.value_encoding import ROOT, Cell, ValueEncoding, cell_terms
 

@@ -12,14 +12,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from qiskit_rank1.core.types import Indices, Values
+from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.fitting.piecewise import Piecewise
 from qiskit_rank1.functions.fitting.refinement import Refinement, _stencil
 from qiskit_rank1.functions.fitting.segments import MAX_SEGMENTS, fit_max_error
-from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS, Indices, Values, low_mask
+from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS, low_mask
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.functions.sampling.budget import MAX_FIT_VARIABLES, WHOLE_QUBITS
 from qiskit_rank1.functions.sampling.scanning import uniform_points
-from qiskit_rank1.validation import OutOfReach
 
 _MAX_LANDMARKS = 2**18
 """The usual scan starts with every combination of up to four values of each variable."""

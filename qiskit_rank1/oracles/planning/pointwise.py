@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_rank1.cost_model import CostModel, Counts, Gates
+from qiskit_rank1.core.cost_model import CostModel, Counts, Gates
+from qiskit_rank1.core.types import Indices, Reals
+from qiskit_rank1.core.validation import MAX_VALUE_BITS, OutOfReach
 from qiskit_rank1.functions.encoding.sources import Source
-from qiskit_rank1.functions.grid import Indices, Reals
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.oracles.planning.bit_polynomial import bit_polynomial, degrees_to_try
 from qiskit_rank1.oracles.planning.cell_search import MAX_TERMS, CellSearch
@@ -33,7 +34,6 @@ from qiskit_rank1.oracles.planning.many_variables import (
 from qiskit_rank1.oracles.planning.search import ranked_encodings
 from qiskit_rank1.oracles.planning.tolerances import MaxError
 from qiskit_rank1.oracles.planning.value_encoding import ROOT, Cell, ValueEncoding
-from qiskit_rank1.validation import MAX_VALUE_BITS, OutOfReach
 
 _logger = logging.getLogger(__name__)
 

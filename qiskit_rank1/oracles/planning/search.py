@@ -7,12 +7,12 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from qiskit_rank1.cost_model import CostModel, Counts, Gates
+from qiskit_rank1.core.cost_model import CostModel, Counts, Gates
+from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.oracles.planning.tolerances import MeanSquareError, Tolerance
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.oracles.planning.walsh_encoding import MAX_TERMS, walsh_encoding
 from qiskit_rank1.oracles.planning.walsh_packets import packet_encoding
-from qiskit_rank1.validation import OutOfReach
 
 _logger = logging.getLogger(__name__)
 

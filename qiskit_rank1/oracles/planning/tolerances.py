@@ -7,12 +7,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+from qiskit_rank1.core.validation import MAX_VALUE_BITS, OutOfReach
 from qiskit_rank1.functions.fitting.segments import fit_mean_error
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.oracles.planning.fixed_point import to_fixed_point
 from qiskit_rank1.oracles.planning.many_variables import fit_within_work, forget_tables
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding, fixed_point_encoding
-from qiskit_rank1.validation import MAX_VALUE_BITS, OutOfReach
 
 EXACT_BUDGET = 1e-24
 """A mean squared error that only round-off leaves."""

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_rank1.functions.grid import Reals
+from qiskit_rank1.core.types import Reals
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.numerics.walsh import parity_signs
 from qiskit_rank1.oracles.planning.fixed_point import FixedPointFit

@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from qiskit_rank1.functions.grid import Reals
+from qiskit_rank1.core.types import Reals
+from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.sampled_function import SampledFunction, share_bits, top_positions
 from qiskit_rank1.numerics.walsh import pack, walsh_transform
 from qiskit_rank1.oracles.planning.tolerances import EXACT_BUDGET
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
-from qiskit_rank1.validation import OutOfReach
 
 MAX_READ_BITS = 16
 """The Walsh transform is taken over this many top bits of the index."""

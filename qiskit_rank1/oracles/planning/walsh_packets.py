@@ -12,8 +12,9 @@ import bisect
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_rank1.cost_model import CostModel, Gates
-from qiskit_rank1.functions.grid import Reals
+from qiskit_rank1.core.cost_model import CostModel, Gates
+from qiskit_rank1.core.types import Reals
+from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.sampled_function import (
     SampledFunction,
     share_bits,
@@ -23,7 +24,6 @@ from qiskit_rank1.functions.sampled_function import (
 from qiskit_rank1.numerics.walsh import pack, walsh_transform
 from qiskit_rank1.oracles.planning.value_encoding import Cell, ValueEncoding, cell_terms
 from qiskit_rank1.oracles.planning.walsh_encoding import MAX_READ_BITS
-from qiskit_rank1.validation import OutOfReach
 
 _MAX_DEPTH = 12
 """Smaller cells have too few points for a series of their own."""

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from qiskit_rank1.cost_model import CX_COUNT
+from qiskit_rank1.core.cost_model import CX_COUNT
+from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.methods.grover_rudolph.circuit import build_grover_rudolph
 from qiskit_rank1.methods.grover_rudolph.planner import RotationPlanner
-from qiskit_rank1.validation import OutOfReach
 from tests.methods.ancilla_free import (
     DELICATE,
     FUNCTIONS,

@@ -5,17 +5,17 @@ from qiskit import QuantumCircuit
 from qiskit_rank1 import OutOfReach, StatePrep
 from qiskit_rank1.arithmetic.split_lookup import SplitLookupGate, extend_products
 from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.circuits.resources import count_resources
 from qiskit_rank1.circuits.standard import CX
-from qiskit_rank1.cost_model import t_model
+from qiskit_rank1.core.cost_model import t_model
 from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.methods.lookup.circuit import write_lookups
 from qiskit_rank1.methods.lookup.planner import plan_lookups
 from qiskit_rank1.oracles.loader import Loader
 from qiskit_rank1.oracles.planning.tolerances import MeanSquareError
 from qiskit_rank1.oracles.polynomial import PolynomialGate
-from qiskit_rank1.resources import count_resources
-from tests.clifford_t.counting import opened_t_count
 from tests.reference import assert_promise, normal, points, run_registers
+from tests.synthesis.clifford_t.counting import opened_t_count
 
 NOISE = np.random.default_rng(0).normal(size=4096)
 

@@ -10,7 +10,7 @@ from qiskit_aer import AerSimulator
 from scipy import sparse
 
 from qiskit_rank1 import OutOfReach, StatePrep, compare, simulate
-from qiskit_rank1.cost_model import CX_COUNT
+from qiskit_rank1.core.cost_model import CX_COUNT
 from qiskit_rank1.functions.sparse_function import Entries
 from qiskit_rank1.methods.mps import entries, tensor_train
 from qiskit_rank1.methods.mps.entries import affordable_train, has_short_train

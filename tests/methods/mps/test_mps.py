@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from qiskit.quantum_info import Statevector
 
-from qiskit_rank1.cost_model import CX_COUNT
+from qiskit_rank1.core.cost_model import CX_COUNT
+from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.methods.mps.circuit import build_mps
-from qiskit_rank1.validation import OutOfReach
 from tests.methods.ancilla_free import (
     DELICATE,
     FUNCTIONS,

@@ -7,7 +7,7 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Statevector
 
-from qiskit_rank1.cost_model import CX_COUNT, Gates
+from qiskit_rank1.core.cost_model import CX_COUNT, Gates
 from qiskit_rank1.methods.mps.circuit import write_inverse
 from qiskit_rank1.methods.mps.disentangler import Disentangler, is_clifford
 from qiskit_rank1.methods.mps.refit import measure, refit

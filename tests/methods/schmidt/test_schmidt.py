@@ -6,13 +6,13 @@ from qiskit import QuantumCircuit, qasm2, transpile
 from qiskit.quantum_info import Operator, Statevector, random_unitary
 
 from qiskit_rank1 import OutOfReach, StatePrep, simulate
-from qiskit_rank1.cost_model import CX_COUNT
+from qiskit_rank1.circuits.resources import count_resources
+from qiskit_rank1.core.cost_model import CX_COUNT
+from qiskit_rank1.core.progress import ProgressBar
 from qiskit_rank1.methods.schmidt import brickwork, states
 from qiskit_rank1.methods.schmidt.circuit import build_schmidt
 from qiskit_rank1.methods.schmidt.isometries import Decomposition, isometry_gates
 from qiskit_rank1.methods.schmidt.writing import write_steps
-from qiskit_rank1.progress import ProgressBar
-from qiskit_rank1.resources import count_resources
 from tests.methods.ancilla_free import (
     DELICATE,
     FUNCTIONS,

@@ -10,14 +10,14 @@ from qiskit.quantum_info import Operator
 from scipy import sparse
 
 from qiskit_rank1 import AdiabaticStatePrep, OutOfReach, StatePrep, compare, simulate
-from qiskit_rank1.cost_model import CX_COUNT, read_objective
+from qiskit_rank1.circuits.resources import count_resources
+from qiskit_rank1.core.cost_model import CX_COUNT, read_objective
 from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.functions.sparse_function import bits_of
 from qiskit_rank1.methods.sparse import circuit as sparse_circuit
 from qiskit_rank1.methods.sparse.reflections import controlled_reflection, reflection_gates
 from qiskit_rank1.methods.sparse.tree import grow_tree, tree_gates
 from qiskit_rank1.methods.sparse.writing import write_tree
-from qiskit_rank1.resources import count_resources
 from tests.methods.ancilla_free import transpiled
 
 AMPLITUDES = {

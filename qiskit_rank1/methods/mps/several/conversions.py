@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from qiskit_rank1.core.types import Values
 from qiskit_rank1.functions.cross.comb import Comb, canonical_comb, leading
-from qiskit_rank1.functions.grid import Values
 from qiskit_rank1.methods.mps.tensor_train import TensorTrain, train_of_cores
 
 _LOSS_SHARE = 0.003

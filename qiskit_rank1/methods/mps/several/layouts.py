@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_rank1.cost_model import CostModel
+from qiskit_rank1.core.cost_model import CostModel
+from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.cross.comb import Comb
 from qiskit_rank1.functions.cross.ordering import couplings, linear_order
 from qiskit_rank1.functions.grid_function import GridFunction
@@ -28,7 +29,6 @@ from qiskit_rank1.methods.mps.tensor_train import (
     too_entangled,
     train_of_values,
 )
-from qiskit_rank1.validation import OutOfReach
 
 _logger = logging.getLogger(__name__)
 

@@ -12,10 +12,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.methods.mps.ansatz import Ansatz
 from qiskit_rank1.methods.mps.sites import rotation_site
 from qiskit_rank1.methods.mps.tensor_train import TensorTrain, train_of_cores, train_of_values
-from qiskit_rank1.validation import OutOfReach
 
 _IDLE_SHARE = 0.3
 """The part of the budget that may be lost by leaving qubits out of the train."""

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qiskit_rank1.cost_model import CostModel
+from qiskit_rank1.core.cost_model import CostModel
+from qiskit_rank1.core.types import Reals, Values
 from qiskit_rank1.functions.cross.comb import Comb, leading, tails
-from qiskit_rank1.functions.grid import Reals, Values
 from qiskit_rank1.methods.mps.sequence import Part, SequentialCircuit, Sweep, plan_sites
 from qiskit_rank1.methods.mps.tensor_train import TensorTrain, too_entangled, train_of_cores
 

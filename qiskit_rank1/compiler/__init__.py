@@ -1,0 +1,1 @@
+"""Choose among the methods: their table, ``StatePrep``, ``compare`` and ``Rank1Evolution``."""

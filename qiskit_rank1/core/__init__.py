@@ -1,0 +1,1 @@
+"""What every other part uses: types, argument checks, costs, the error budget and progress."""

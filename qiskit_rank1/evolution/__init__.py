@@ -1,1 +1,0 @@
-"""The lemma's gate, the steps, and runs of steps."""

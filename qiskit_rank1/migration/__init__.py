@@ -1,0 +1,1 @@
+"""Open the pickles of earlier releases."""

@@ -1,0 +1,1 @@
+"""One short evolution under a low-rank matrix, in three forms."""

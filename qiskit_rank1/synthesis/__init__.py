@@ -1,0 +1,1 @@
+"""Turn unitaries and rotations into standard gates."""

@@ -1,0 +1,190 @@
+"""Bring a program down to Clifford+T gates and rotations about one axis, keeping its hierarchy."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+
+from qiskit.circuit import Gate, Instruction
+from qiskit.quantum_info import Operator
+from qiskit.synthesis import OneQubitEulerDecomposer
+
+from qiskit_rank1.circuits.block import Block, InverseBlock
+from qiskit_rank1.circuits.program import Operation, Program
+from qiskit_rank1.circuits.resources.hierarchy import definition_of, is_rotation
+from qiskit_rank1.circuits.resources.t_count import ANGLE_ROUND_OFF, FIXED_T_COUNTS
+from qiskit_rank1.synthesis.clifford_t.gates import ROTATIONS, word_gate
+from qiskit_rank1.synthesis.clifford_t.words import EIGHTH, Word, approximate
+from qiskit_rank1.synthesis.parity import ParityRotationGate
+
+
+class _Unfinished(Block):
+    """A block with a free rotation somewhere inside."""
+
+
+def lowered(program: Program) -> Program:
+    """The same operator, in which every angle is free and is that of an RX, RY or RZ.
+
+    Neighbouring rotations about one axis are merged, and angles that were split are joined.
+    """
+    return _Lowering().of_program(program)
+
+
+def count_uses(program: Program) -> Counter[float]:
+    """How often a lowered program rotates by each angle, or by its negative in an inverse."""
+    uses: Counter[float] = Counter()
+    blocks = Counter(_forward(gate) for gate, _ in program.operations if _is_unfinished(gate))
+    for block, times in blocks.items():
+        uses.update({angle: times * count for angle, count in count_uses(block).items()})
+    uses.update(gate.params[0] for gate, _ in program.operations if gate.name in ROTATIONS)
+    return uses
+
+
+def flattened(program: Program) -> Iterator[Operation]:
+    """The standard gates of a lowered program, in order."""
+    for gate, qubits in program.operations:
+        if isinstance(gate, Block):
+            for inner, places in flattened(gate._program):
+                yield inner, tuple(qubits[place] for place in places)
+        else:
+            yield gate, qubits
+
+
+def with_words(program: Program, word_for: Callable[[float], Word], *, is_shared: bool) -> Program:
+    """A lowered program with a word in place of each rotation.
+
+    Args:
+        is_shared: Whether a block that recurs is rewritten once. If not, ``word_for`` is called
+            for every rotation, in the order of :func:`flattened`.
+    """
+    made: dict[int, Instruction] = {}
+
+    def rewrite(source: Program) -> Program:
+        result = _like(source)
+        result.operations = [(finish(gate), qubits) for gate, qubits in source.operations]
+        return result
+
+    def finish(gate: Instruction) -> Instruction:
+        if gate.name in ROTATIONS:
+            return word_gate(gate.name, word_for(gate.params[0]))
+        if not _is_unfinished(gate):
+            return gate
+        if not is_shared:
+            return _renewed(Block, gate, rewrite(gate._program))
+        if isinstance(gate, InverseBlock):
+            return finish(gate._inverse).inverse()
+        if id(gate) not in made:
+            made[id(gate)] = _renewed(Block, gate, rewrite(gate._program))
+        return made[id(gate)]
+
+    return rewrite(program)
+
+
+class _Lowering:
+    def __init__(self) -> None:
+        # Each operation is kept beside its result, so that its id is not given to another.
+        self._known: dict[int, tuple[Instruction, Instruction]] = {}
+
+    def of_program(self, source: Program) -> Program:
+        program = _like(source)
+        pending: dict[int, tuple[str, float]] = {}
+
+        def settle(qubit: int) -> None:
+            axis, angle = pending.pop(qubit)
+            if abs(math.remainder(angle, EIGHTH)) > ANGLE_ROUND_OFF:
+                program.apply(ROTATIONS[axis](angle), qubit)
+            else:
+                exact = word_gate(axis, approximate(angle, ANGLE_ROUND_OFF))
+                program.include(exact._program, [qubit])
+
+        for gate, qubits in source.operations:
+            if is_rotation(gate) and not isinstance(gate, Block):
+                (qubit,), (rotations, phase) = qubits, about_axes(gate)
+                program.global_phase += phase
+                for axis, angle in rotations:
+                    if pending.get(qubit, (axis,))[0] != axis:
+                        settle(qubit)
+                    pending[qubit] = axis, angle + pending.get(qubit, (axis, 0.0))[1]
+                continue
+            for qubit in filter(pending.__contains__, qubits):
+                settle(qubit)
+            if gate.name == "global_phase":
+                program.global_phase += float(gate.params[0])
+            else:
+                program.operations.append((self._of(gate), qubits))
+        for qubit in list(pending):
+            settle(qubit)
+        return program
+
+    def _of(self, gate: Instruction) -> Instruction:
+        if gate.name in FIXED_T_COUNTS or gate.name in ("reset", "measure", "barrier"):
+            return gate
+        if id(gate) not in self._known:
+            self._known[id(gate)] = self._open(gate), gate
+        return self._known[id(gate)][0]
+
+    def _open(self, gate: Instruction) -> Instruction:
+        if isinstance(gate, InverseBlock):
+            return self._of(gate._inverse).inverse()
+        source = program_of(gate.unsplit() if isinstance(gate, ParityRotationGate) else gate)
+        program = self.of_program(source)
+        if any(part.name in ROTATIONS or _is_unfinished(part) for part, _ in program.operations):
+            return _renewed(_Unfinished, gate, program)
+        is_same = len(source.operations) == len(program.operations) and all(
+            old is new
+            for (old, _), (new, _) in zip(source.operations, program.operations, strict=True)
+        )
+        is_plain = isinstance(gate, Block) and not isinstance(gate, ParityRotationGate)
+        return gate if is_plain and is_same else _renewed(Block, gate, program)
+
+
+def program_of(gate: Instruction) -> Program:
+    """The parts of a block, or of any other gate that has a definition."""
+    if isinstance(gate, Block):
+        return gate._program
+    definition = definition_of(gate)
+    if definition is None:
+        raise ValueError(
+            f'optimize="t" cannot open the gate {gate.name!r}. Give it a definition in standard '
+            "gates."
+        )
+    return Program.of_circuit(definition)
+
+
+def about_axes(gate: Gate) -> tuple[list[tuple[str, float]], float]:
+    """A one-qubit gate as rotations in the order applied, and a global phase."""
+    if gate.name in ROTATIONS:
+        return [(gate.name, float(gate.params[0]))], 0.0
+    if gate.name in ("p", "u1"):
+        return [("rz", float(gate.params[0]))], float(gate.params[0]) / 2
+    if gate.name in ("u", "u3"):
+        tilt, last, first = map(float, gate.params)
+        phase = (first + last) / 2
+    else:
+        matrix = Operator(gate).data
+        tilt, last, first, phase = OneQubitEulerDecomposer("ZYZ").angles_and_phase(matrix)
+    return [each for each in (("rz", first), ("ry", tilt), ("rz", last)) if each[1]], phase
+
+
+def _like(source: Program) -> Program:
+    program = Program()
+    program.register(source.num_qubits)
+    program.global_phase = source.global_phase
+    return program
+
+
+def _renewed(kind: type[Block], gate: Instruction, program: Program) -> Block:
+    """A block in the place of ``gate``. Qiskit would swap one of a standard name for its own."""
+    is_ours, label = isinstance(gate, Block), getattr(gate, "label", None)
+    block = kind(gate.name if is_ours else f"{gate.name}_opened", program, label)
+    block._is_oracle = is_ours and gate._is_oracle
+    return block
+
+
+def _is_unfinished(gate: Instruction) -> bool:
+    return isinstance(gate._inverse if isinstance(gate, InverseBlock) else gate, _Unfinished)
+
+
+def _forward(block: Block) -> Program:
+    return (block._inverse if isinstance(block, InverseBlock) else block)._program

@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+
+from qiskit_rank1.functions.sampled_function import SampledFunction
+from qiskit_rank1.rank1.planning.model import run_model
+from qiskit_rank1.rank1.planning.nodes import Nodes, group_points
+from qiskit_rank1.rank1.planning.plan import predict, predict_settled
+from qiskit_rank1.rank1.planning.schedule import Schedule
+from tests.reference import points, slater
+
+
+def nodes_of(values):
+    values = values / np.sqrt(np.mean(np.abs(values) ** 2))
+    return group_points(
+        SampledFunction.whole([len(values).bit_length() - 1], values), values, values
+    )[0]
+
+
+def step_by_step(nodes, schedule):
+    return run_model(nodes, schedule, np.array([schedule.total_time])).infidelity(nodes)[0]
+
+
+@pytest.mark.parametrize(
+    ("kind", "time"), [("linear", 7.55), ("linear", 14.45), ("resonant", 3.86)]
+)
+@pytest.mark.parametrize("ancillas", ["reset", "postselect"])
+def test_a_long_run_in_stages_agrees_with_the_run_step_by_step(kind, time, ancillas):
+    nodes, schedule = nodes_of(slater(points(4))), Schedule(kind, ancillas, 3000, time)
+    assert predict(nodes, schedule).infidelity == pytest.approx(
+        step_by_step(nodes, schedule), rel=3e-3
+    )
+
+
+@pytest.mark.parametrize(("twist", "tolerance"), [(0, 1e-8), (1j, 0.01)])
+def test_a_few_nodes_stand_for_many(twist, tolerance):
+    x = points(8)
+    nodes = nodes_of(slater(x - 0.123) * np.exp(twist * (x - 0.62)))
+    few, schedule = nodes.compressed(20), Schedule("resonant", "reflect", 12, 3.9)
+    assert len(few) < len(nodes) / 3
+    assert step_by_step(few, schedule) == pytest.approx(
+        step_by_step(nodes, schedule), rel=tolerance
+    )
+
+
+@pytest.mark.parametrize("steps", [60, 150, 400])
+def test_a_tall_thin_peak_gets_the_nodes_that_it_needs(steps):
+    values = np.geomspace(0.3, 30, 300)
+    uniform = values**-1.2 / np.linalg.norm(values**-1.2)
+    values /= np.linalg.norm(uniform * values)
+    nodes = Nodes(values, uniform, uniform * values)
+    schedule = Schedule("resonant", "reflect", steps, 3.6)
+    exact = predict(nodes, schedule).infidelity
+    assert predict_settled(nodes, schedule).infidelity == pytest.approx(exact, rel=0.01)
