@@ -8,6 +8,7 @@ range is one point, and the first round of shots is the last.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ import numpy as np
 from qiskit_rank1.applications.estimate import Estimate
 from qiskit_rank1.core.types import Indices, Reals, Values
 from qiskit_rank1.core.validation import MIN_INFIDELITY, OutOfReach
+from qiskit_rank1.functions.derived import values_at
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.oracles.values import FunctionValues
 
@@ -66,7 +68,7 @@ def find_constant(payoff: FunctionValues, roots: GridFunction) -> ConstantPayoff
 
 
 def _find_constant(payoff: FunctionValues, roots: GridFunction) -> ConstantPayoff | None:
-    amplitudes = roots.values_at if roots.is_known_whole else roots.source
+    amplitudes = partial(values_at, roots) if roots.is_known_whole else roots.source
     indices, values = payoff.values.rounds[0]
     seen = np.abs(amplitudes(indices))
     # Nearly every payoff varies at the first points, which spares the fit of the distribution.

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -11,6 +10,7 @@ from qiskit.quantum_info import DensityMatrix, StabilizerState, Statevector
 
 from qiskit_rank1.core.types import FunctionLike, Indices, Reals, Sizes, Values
 from qiskit_rank1.core.validation import check_choice
+from qiskit_rank1.functions.derived import derived
 from qiskit_rank1.functions.encoding.sources import ENCODINGS
 from qiskit_rank1.functions.evaluation import describe_point
 from qiskit_rank1.functions.grid import Grid
@@ -23,9 +23,6 @@ _ROUND_OFF = 1e-12
 
 _STATE_ROUND_OFF = 1e-15
 """An entry of a state below this part of the largest is what a simulation leaves of a zero."""
-
-_FEW_VARIABLES = 2
-"""With more, the compiler may work from factors or a tensor network, and never fit f on boxes."""
 
 
 def read_density(
@@ -62,22 +59,6 @@ def probabilities_of(state: Any) -> Reals:
         )
     entries = np.where(entries < _STATE_ROUND_OFF * largest, 0.0, entries)
     return entries if is_mixed else entries**2
-
-
-def derived(function: GridFunction, change: Callable[[Values, Indices], Values]) -> GridFunction:
-    """The function with its values changed, point by point.
-
-    On a large grid of many variables the function itself is not fitted first, since that would
-    refuse even a product.
-    """
-    is_few = len(function.grid.axes) <= _FEW_VARIABLES
-    if is_few or function.oracle is not None or function.is_known_whole:
-        return function.derived(change)
-
-    def source(indices: Indices) -> Values:
-        return change(function.source(indices), indices)
-
-    return GridFunction(function.grid, source, function.infidelity, budget=function.budget)
 
 
 def _root(name: str, grid: Grid, density: Values, indices: Indices) -> Values:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cache, partial
 from numbers import Number
 
@@ -18,9 +17,10 @@ from qiskit_rank1.applications.estimate import Estimate, check_atol, check_confi
 from qiskit_rank1.applications.execution import Executor, Seed
 from qiskit_rank1.applications.norms import MAX_READING_INFIDELITY, check_rtol
 from qiskit_rank1.circuits.program import Program
-from qiskit_rank1.compiler.table import build_cheapest, read_methods
+from qiskit_rank1.compiler.design import design_preparation
 from qiskit_rank1.core.alerts import warn
-from qiskit_rank1.core.cost_model import CX_COUNT, CostModel
+from qiskit_rank1.core.budget import ErrorBudget
+from qiskit_rank1.core.cost_model import CX_COUNT
 from qiskit_rank1.core.types import Domain, FunctionLike, GridMap, Sizes
 from qiskit_rank1.core.validation import check_flag
 from qiskit_rank1.functions.grid import Grid
@@ -29,10 +29,7 @@ from qiskit_rank1.functions.reading.distributions import is_distribution
 from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT
 from qiskit_rank1.oracles.function import FunctionOracle
 from qiskit_rank1.oracles.values import named, values_on
-from qiskit_rank1.preparation.base import _on_all_qubits
-from qiskit_rank1.preparation.candidate import Candidate
-from qiskit_rank1.preparation.distinct_qubits import on_distinct_qubits
-from qiskit_rank1.preparation.products import by_register, has_many_factors
+from qiskit_rank1.preparation.base import on_all_qubits
 
 
 def expectation(
@@ -135,19 +132,10 @@ def _is_array(f: object) -> bool:
 
 
 def _load(read: Callable[[float], GridFunction], infidelity: float) -> Program:
-    """The gates of ``StatePrep``, without its warning of a lossy transpiler, as ours is exact."""
-
-    def design(function: GridFunction, cost: CostModel) -> Candidate:
-        cost = cost.for_one_of(len(function.factors))
-        cost = replace(cost, is_hurried=has_many_factors(function))
-        build = partial(build_cheapest, cost=cost, methods=read_methods("auto"))
-        build = partial(on_distinct_qubits, method=build)
-        return by_register(function, infidelity, build).require(infidelity)
-
     with named("distribution"):
         function = read(infidelity)
-        candidate = CX_COUNT.best_design(partial(design, function), lambda each: each.resources)
-    return _on_all_qubits(candidate.program, function.grid)
+        candidate = design_preparation(function, ErrorBudget(infidelity), CX_COUNT)
+    return on_all_qubits(candidate.program, function.grid)
 
 
 def _is_same(own: Grid, grid: Grid) -> bool:

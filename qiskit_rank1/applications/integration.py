@@ -18,6 +18,7 @@ from qiskit_rank1.applications.phase.norm_meter import MAX_EIGENVALUE, METHODS, 
 from qiskit_rank1.applications.phase.probe import Probe
 from qiskit_rank1.core.types import Domain, FunctionLike, Sizes
 from qiskit_rank1.core.validation import check_choice, check_integer
+from qiskit_rank1.functions.derived import require_derivable
 from qiskit_rank1.functions.grid import Grid
 from qiskit_rank1.functions.reading.distributions import is_distribution
 from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, read_function
@@ -110,7 +111,7 @@ def integrate(
         )
         volume = _volume(function.grid)
         require_fit(function, "For a product, multiply the integrals of its factors.")
-        function.require_derivable()  # Its roots need oracles of their own.
+        require_derivable(function)  # Its roots need oracles of their own.
         sampled, scale = function.sampled, function.scale
         if is_distribution(f):
             sampled, scale = sampled.mapped(np.square), scale**2

@@ -134,7 +134,7 @@ def estimate_norm(
             pad=pad,
         )
         require_fit(function, "For a product, multiply the norms of its factors.")
-        function.check_unseen_mass(_UNSEEN_MASS_SHARE * rtol)
+        function.analysis.check_unseen_mass(_UNSEEN_MASS_SHARE * rtol)
         bound = _read_bound(function.sampled.peak * function.scale, max_value)
         probe = _probe(executor, function, bound, initial)
         fit = NormMeter(probe, method, confidence).measure(rtol)

@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 from qiskit.primitives import BaseSamplerV2
 from qiskit.transpiler import PassManager
 
-from qiskit_rank1.applications.densities import derived, is_state, probabilities_of, read_density
+from qiskit_rank1.applications.densities import is_state, probabilities_of, read_density
 from qiskit_rank1.applications.execution import MAX_SHOTS, Executor, Seed
 from qiskit_rank1.applications.many_variables import require_fit
 from qiskit_rank1.core.alerts import warn
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.types import Domain, FunctionLike, GridMap, Indices, Sizes, Values
 from qiskit_rank1.core.validation import check_infidelity, check_integer, check_positive
+from qiskit_rank1.functions.derived import derived, values_at
 from qiskit_rank1.functions.encoding.sources import Pointwise, bounds
 from qiskit_rank1.functions.grid import Grid
 from qiskit_rank1.functions.grid_function import GridFunction
@@ -244,11 +246,11 @@ def find_maximum(
             amplitudes: Values = np.maximum(1 - drop, 0) ** power
             return amplitudes
 
-        peaked = function.derived(sharpened)
+        peaked = derived(function, sharpened)
         # Left to find a window, the compiler would locate the peak before any shot was taken.
         whole = replace(peaked, window_ends=bounds(function.grid))
         drawn = np.unique(_draw(executor, whole, shots, _SEARCH_INFIDELITY), axis=0)
-    values = function.values_at(drawn)
+    values = values_at(function, drawn)
     best = int(np.argmax(height(values)))
     if pad and values[best] == 0 and _is_array_without_zeros(f):
         warn(
@@ -275,7 +277,9 @@ def _draw(executor: Executor, function: GridFunction, shots: int, infidelity: fl
     """The indices in all the shots that come back, which are at least ``shots``."""
     if not function.factors:
         require_fit(function, "A product of one-variable functions may have any number.")
-    candidate = by_register(function, infidelity, build_unitary_run).require(infidelity)
+    candidate = by_register(function, ErrorBudget(infidelity), build_unitary_run).require(
+        infidelity
+    )
     sizes = function.grid.bits
     bits = executor.measure(candidate.program, range(sum(sizes)), shots)
     registers = np.split(bits, np.cumsum(sizes[:-1], dtype=int), axis=1)

@@ -116,7 +116,7 @@ def verify(
         )
         require_fit(function, "For a StatePrep, simulate(prep).infidelity needs no evolution.")
         bias = _STEP_BIAS / math.sqrt(shots)
-        function.check_unseen_mass(_UNSEEN_MASS_SHARE * bias)
+        function.analysis.check_unseen_mass(_UNSEEN_MASS_SHARE * bias)
         initial = read_initial("circuit", circuit, function.grid)
         program, control, angle = _hadamard_test(initial, function, _ORACLE_ANGLE**2 / shots, bias)
         readings = executor.measure(program, [control], shots)
@@ -148,7 +148,7 @@ def _hadamard_test(
     options, cost = step_options(sampled, "auto"), controlled_step_counter(initial.shaped)
     encoded = encode(sampled, infidelity, options, cost, given=function.oracle)
     # A mean square that was only sampled detunes the test, by three standard errors at most.
-    detuning = math.pi / 2 * 3 * math.sqrt(function.norm_variance)
+    detuning = math.pi / 2 * 3 * math.sqrt(function.analysis.norm_variance)
     test = Program()
     test.register(initial.num_state_qubits)
     (control,), _ = write_phase_estimation(test, plan_test(encoded, bias), initial.shaped)

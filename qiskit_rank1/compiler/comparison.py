@@ -9,10 +9,11 @@ from qiskit_rank1.circuits.resources import quick_depth
 from qiskit_rank1.compiler.state_prep import StatePrep
 from qiskit_rank1.compiler.table import METHODS
 from qiskit_rank1.core.cost_model import read_objective
+from qiskit_rank1.core.docstrings import fill_docstring
 from qiskit_rank1.core.progress import progress
 from qiskit_rank1.core.types import Domain, FunctionLike, GridMap, Sizes, Window
 from qiskit_rank1.core.validation import OutOfReach
-from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, read_function
+from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, grid_options, read_function
 from qiskit_rank1.stored import Storable
 
 
@@ -25,7 +26,7 @@ class Comparison(Storable, Mapping[str, StatePrep], kind="Comparison"):
         optimize: The cost by which they are ranked.
 
     Attributes:
-        refused: The same.
+        refused: Maps each method that cannot do the job to its reason.
 
     >>> list(compare([1, 2, 3, 4], 2))[-1]
     'adiabatic'
@@ -63,6 +64,7 @@ class Comparison(Storable, Mapping[str, StatePrep], kind="Comparison"):
         return "\n".join(lines)
 
 
+@fill_docstring
 def compare(
     f: FunctionLike,
     num_state_qubits: Sizes,
@@ -80,22 +82,13 @@ def compare(
     """Compile f by every method of :class:`StatePrep`.
 
     Args:
-        f: A callable with one argument for each variable, an array of ``2**n`` samples, an
-            ``{index: amplitude}`` dictionary, a SciPy sparse vector, a ``scipy.stats``
-            distribution, or a :class:`FunctionOracle`.
-        num_state_qubits: ``n``, or one size for each variable, the first on the lowest qubits.
-        domain: ``(a, b)``, or one pair for each variable. The default is ``(0, 1)``, or for a
-            distribution all but a negligible tail.
-        encoding: ``"pointwise"`` for amplitudes ``f(x_j)``, or ``"integral"`` for the root of the
-            mass of f in each cell.
-        endpoint: Whether the last grid point is ``b``.
-        grid_map: A map ``x = q(u)`` from the uniform grid on ``domain`` to the real points.
-        window: The interval of x outside which f is negligible. By default the compiler finds it.
-        pad: Whether to fill a short array with zeros along each axis.
+        {f}
+        {num_state_qubits}
+        {grid}
+        {window}
         infidelity: The most that each state may differ from the ideal one.
-        optimize: What to minimise: ``"cx"``; ``"depth"``, the layers of CX; or ``"t"``, for
-            Clifford and T gates only, with the synthesis of rotations included in ``infidelity``.
-        max_ancillas: The most qubits to use besides those of the state. By default, any number.
+        {optimize}
+        {max_ancillas}
 
     Returns:
         A :class:`Comparison`, which maps each method to its circuit and prints as a table.
@@ -111,17 +104,8 @@ def compare(
     """
     cost = read_objective(optimize, max_ancillas)
     methods = [name for name, method in METHODS.items() if method.suits(cost)]
-    function = read_function(
-        f,
-        num_state_qubits,
-        infidelity=infidelity,
-        domain=domain,
-        encoding=encoding,
-        endpoint=endpoint,
-        grid_map=grid_map,
-        window=window,
-        pad=pad,
-    )
+    grid = grid_options(domain, encoding, endpoint, grid_map, pad)
+    function = read_function(f, num_state_qubits, infidelity=infidelity, window=window, **grid)
     preparations, refused, failure = {}, {}, None
     for method in progress(methods, "comparing methods"):
         try:

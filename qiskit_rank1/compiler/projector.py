@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
@@ -16,12 +15,13 @@ from qiskit_rank1.arithmetic.comparison import two_halves
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import X
-from qiskit_rank1.compiler.table import build_cheapest, read_methods
+from qiskit_rank1.compiler.design import design_preparation
+from qiskit_rank1.core import shares
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CostModel
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.numerics.snapping import TRANSPILER_SHARE
-from qiskit_rank1.preparation.products import by_register
+from qiskit_rank1.functions.resampling import resampled
 from qiskit_rank1.preparation.sampled_norms import STANDARD_ERRORS
 from qiskit_rank1.rank1.evolution.evolution import Evolution
 from qiskit_rank1.synthesis.parity import apply_phases
@@ -32,19 +32,21 @@ MAX_SENSITIVITY = 2.0
 _COARSEST_PREPARATION = 0.1
 """However little the evolution does, the state is prepared at least this well."""
 
-_NORM_SHARE = 0.5
-"""The most of the error norm that an uncertain mean square may take."""
-
 _SAMPLES = 3
-"""Their spread shows how well a quadrature sample gives the mean square."""
+"""The spread of this many fresh quadrature samples shows how well one gives the mean square."""
 
 
 def design_projector(
-    function: GridFunction, phase: float, infidelity: float, cost: CostModel
+    function: GridFunction, time: float, budget: ErrorBudget, cost: CostModel
 ) -> Evolution:
-    """The evolution that gives the state of f the phase ``-phase``, for any input."""
-    drift, allowed = abs(phase) * _norm_uncertainty(function), math.sqrt(infidelity)
-    if not drift <= _NORM_SHARE * allowed:
+    """The evolution that gives the state of f the phase ``-time * mean|f|**2``, for any input."""
+    # A product of many variables is known only by its factors, whose mean squares multiply.
+    factors = (function,) if function.fits.without_fit else function.factors or (function,)
+    scale = math.prod(factor.scale for factor in factors)
+    phase = time * scale * scale
+    drift = abs(phase) * sum(map(_norm_uncertainty, factors))
+    allowed = ErrorBudget(math.sqrt(budget))
+    if not drift <= allowed.part(shares.EVOLUTION_BY_PROJECTOR.uncertain_norm):
         raise OutOfReach(
             f'synthesis="projector" needs the norm of f, whose uncertainty would shift the phase '
             f"by {drift:.1e} over this time. Shorten time, allow a larger infidelity, or for an "
@@ -52,12 +54,12 @@ def design_projector(
         )
     # Two projectors whose states have the infidelity e differ by sqrt(e) in the spectral norm.
     sensitivity = MAX_SENSITIVITY * abs(math.sin(phase / 2))
-    norm = min((allowed - drift) / (sensitivity or 1), math.sqrt(_COARSEST_PREPARATION))
-    build = partial(build_cheapest, cost=cost, methods=read_methods("auto"))
-    candidate = by_register(function, norm**2, build).require(norm**2)
+    left = allowed.after("the uncertain norm", drift)
+    norm = min(left / (sensitivity or 1), math.sqrt(_COARSEST_PREPARATION))
+    candidate = design_preparation(function, ErrorBudget(norm**2), cost)
     distance = (sensitivity * math.sqrt(candidate.infidelity) + drift) ** 2
     preparation = Block("preparation", candidate.program, "P")
-    tolerance = TRANSPILER_SHARE**2 * infidelity / 4
+    tolerance = allowed.part(shares.TRANSPILER.rounding) ** 2 / 4
 
     def write(program: Program, index: Sequence[int], controls: Sequence[int]) -> None:
         qubits = [*index, *program.register(preparation.num_qubits - len(index))]
@@ -84,6 +86,6 @@ def _norm_uncertainty(function: GridFunction) -> float:
     if function.is_known_whole:
         return round_off
     if function.oracle is not None:
-        return round_off + STANDARD_ERRORS * math.sqrt(function.norm_variance)
-    fresh = [function.resampled(seed) for seed in range(1, _SAMPLES + 1)]
+        return round_off + STANDARD_ERRORS * math.sqrt(function.analysis.norm_variance)
+    fresh = [resampled(function, seed) for seed in range(1, _SAMPLES + 1)]
     return round_off + max(abs(float(each.mean(np.abs(each.values) ** 2)) - 1) for each in fresh)

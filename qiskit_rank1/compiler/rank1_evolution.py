@@ -12,8 +12,11 @@ from qiskit_rank1.circuits.program import Program, select
 from qiskit_rank1.circuits.resources import count_resources
 from qiskit_rank1.circuits.standard import X
 from qiskit_rank1.compiler.projector import MAX_SENSITIVITY, design_projector
+from qiskit_rank1.core import shares
 from qiskit_rank1.core.alerts import warn
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CostModel, read_objective
+from qiskit_rank1.core.docstrings import fill_docstring
 from qiskit_rank1.core.progress import progress_bar
 from qiskit_rank1.core.types import Domain, FunctionLike, GridMap, Sizes
 from qiskit_rank1.core.validation import (
@@ -23,7 +26,8 @@ from qiskit_rank1.core.validation import (
     check_integer,
     check_real,
 )
-from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, read_function
+from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, grid_options, read_function
+from qiskit_rank1.preparation.base import reported_infidelity
 from qiskit_rank1.preparation.compiled import CompiledCircuit, warn_below_transpiler_floor
 from qiskit_rank1.rank1.evolution.evolution import ControlledEvolution, Evolution
 from qiskit_rank1.rank1.evolution.steps import design_steps
@@ -32,16 +36,14 @@ from qiskit_rank1.rank1.planning.schedule import ANCILLAS
 from qiskit_rank1.rank1.planning.search import MAX_STEPS
 
 
-class _Default(str):
+class _DefaultChoice(str):
     """Tells a default from the same word given by the user."""
 
 
-_DEFAULT_ANCILLAS = _Default("reset")
-
-_WORD_SHARE = 0.1, 0.02
-"""The part of the error norm for words: of the steps' many rotations, or the projector's few."""
+_DEFAULT_ANCILLAS = _DefaultChoice("reset")
 
 
+@fill_docstring
 class Rank1Evolution(CompiledCircuit, kind="Rank1Evolution"):
     """``exp(-i time A / N)`` with ``A[j, k] = f(x_j) * conj(f(x_k))``. f is not rescaled.
 
@@ -49,17 +51,9 @@ class Rank1Evolution(CompiledCircuit, kind="Rank1Evolution"):
     are left alone.
 
     Args:
-        f: A callable with one argument for each variable, an array of ``2**n`` samples, an
-            ``{index: amplitude}`` dictionary, a SciPy sparse vector, a ``scipy.stats``
-            distribution, or a :class:`FunctionOracle`.
-        num_state_qubits: ``n``, or one size for each variable, the first on the lowest qubits.
-        domain: ``(a, b)``, or one pair for each variable. The default is ``(0, 1)``, or for a
-            distribution all but a negligible tail.
-        encoding: ``"pointwise"`` for amplitudes ``f(x_j)``, or ``"integral"`` for the root of the
-            mass of f in each cell.
-        endpoint: Whether the last grid point is ``b``.
-        grid_map: A map ``x = q(u)`` from the uniform grid on ``domain`` to the real points.
-        pad: Whether to fill a short array with zeros along each axis.
+        {f}
+        {num_state_qubits}
+        {grid}
         time: The evolution time, of either sign.
         infidelity: The most squared distance from the exact result, for the worst input. With
             ``steps`` given it only sets the precision of the oracle.
@@ -70,8 +64,7 @@ class Rank1Evolution(CompiledCircuit, kind="Rank1Evolution"):
         ancillas: ``"reset"``, ``"postselect"`` or ``"reflect"``, after each step.
         oracle: ``"arithmetic"``, ``"table"``, ``"rotations"``, or ``"auto"`` for the cheapest.
         value_bits: The precision of the oracle's value register.
-        optimize: What to minimise: ``"cx"``; ``"depth"``, the layers of CX; or ``"t"``, for
-            Clifford and T gates only, with the synthesis of rotations included in ``infidelity``.
+        {optimize}
 
     Attributes:
         num_state_qubits: How many of the first qubits evolve. Ancillas follow, and start at 0.
@@ -81,9 +74,7 @@ class Rank1Evolution(CompiledCircuit, kind="Rank1Evolution"):
         time, steps, oracle, value_bits: What was given or chosen, or None.
 
     Raises:
-        TypeError: If an argument has the wrong type.
-        ValueError: If an argument is out of range, or f is zero or not finite on the grid.
-        OutOfReach: If the circuit would pass a stated limit. It is a ``ValueError``.
+        {raises}
 
     >>> evolution = Rank1Evolution(lambda x: 1 + x, 10, time=10, synthesis="projector")
     >>> evolution.infidelity < 1e-3, evolution.resources().cx < 100
@@ -121,28 +112,31 @@ class Rank1Evolution(CompiledCircuit, kind="Rank1Evolution"):
             _check_no_steps(steps, ancillas, options)
         if steps is not None:
             steps = check_integer("steps", steps, 1, MAX_STEPS[ancillas])
+        # The projector multiplies the error norm of its preparation, so f must be known better.
+        finest = infidelity / MAX_SENSITIVITY**2 if is_projector else infidelity
         function = read_function(
             f,
             num_state_qubits,
-            infidelity=max(infidelity / MAX_SENSITIVITY ** (2 * is_projector), MIN_INFIDELITY),
-            domain=domain,
-            encoding=encoding,
-            endpoint=endpoint,
-            grid_map=grid_map,
-            pad=pad,
+            infidelity=max(finest, MIN_INFIDELITY),
+            **grid_options(domain, encoding, endpoint, grid_map, pad),
         )
         if function.grid.num_qubits > sum(function.grid.bits):
             raise ValueError("Rank1Evolution takes at most 64 qubits for each variable.")
         options.check_against(function.oracle)
-        function.check_unseen_mass(infidelity / 2)
-        phase = self.time * function.scale * function.scale
-        for_words = cost.is_clifford_t * _WORD_SHARE[is_projector] * math.sqrt(infidelity)
-        budget = (math.sqrt(infidelity) - for_words) ** 2 if for_words else infidelity
+        if function.oracle is not None:
+            rare = ErrorBudget(infidelity).part(shares.UNSEEN.rare_values)
+            function.analysis.check_unseen_mass(rare)
         self._sizes = function.grid.sizes
+        # The errors are distances from the exact result, so their norms add.
+        split = shares.EVOLUTION_BY_PROJECTOR if is_projector else shares.EVOLUTION_BY_STEPS
+        norm = ErrorBudget(math.sqrt(infidelity))
+        for_words = norm.part(split.words)
+        budget = ErrorBudget(
+            infidelity if cost.keeps_rotations_exact() else norm.without(split.words) ** 2
+        )
 
-        def design(cost: CostModel) -> Evolution:
-            if is_projector:
-                return design_projector(function, phase, budget, cost)
+        def in_steps(cost: CostModel) -> Evolution:
+            phase = self.time * function.scale * function.scale
             own = replace(options, cost=cost)
             return design_steps(function, phase, budget, str(ancillas), steps, own)
 
@@ -152,13 +146,15 @@ class Rank1Evolution(CompiledCircuit, kind="Rank1Evolution"):
             return program
 
         with progress_bar("compiling"):
-            evolution = cost.best_design(design, lambda each: count_resources(written(each)))
-        if cost.is_clifford_t:
-            evolution = evolution.in_clifford_t(for_words)
+            if is_projector:
+                evolution = design_projector(function, self.time, budget, cost)
+            else:
+                evolution = cost.best_design(in_steps, lambda each: count_resources(written(each)))
+        evolution = cost.finish(evolution, lambda each: each.in_clifford_t(for_words))
         self._controlled = ControlledEvolution(evolution.write, sum(self._sizes))
         program = written(evolution)
         super().__init__("rank1_evolution", self._sizes, program)
-        self.infidelity = max(evolution.infidelity, function.resolution)
+        self.infidelity = reported_infidelity(evolution.infidelity, function)
         self.infidelity_is_estimate = not function.is_known_whole
         self.success_probability, self.steps = evolution.success_probability, evolution.steps
         self.oracle, self.value_bits = evolution.oracle, evolution.value_bits

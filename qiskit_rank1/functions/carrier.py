@@ -72,7 +72,7 @@ class Carrier:
 
 
 @dataclass(frozen=True, eq=False)
-class Envelope:
+class Demodulated:
     """A source without its carrier. It is real wherever it can be."""
 
     source: Source

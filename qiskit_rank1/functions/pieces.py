@@ -13,6 +13,7 @@ from qiskit_rank1.core.types import Indices, Integers, Reals, Values
 from qiskit_rank1.functions.fitting.piecewise import Piecewise
 from qiskit_rank1.functions.grid import INDEX_BITS
 from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.functions.resampling import resampled
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,10 +72,10 @@ class Pieces:
 
 def fit_error(function: GridFunction, infidelity: float) -> float:
     """The infidelity of the function's fit, if it has one that counts beside ``infidelity``."""
-    fit = function.fit
+    fit = function.analysis.fit
     if fit is None or fit.volumes @ fit.errors**2 < 1e-4 * infidelity:
         return 0.0
-    fresh = function.resampled(seed=1)
+    fresh = resampled(function, seed=1)
     return fresh.infidelity(fit(fresh.indices))
 
 

@@ -33,11 +33,11 @@ def proposal_for(function: GridFunction) -> Proposal:
     """A distribution that is close to ``|f|**2``, as far as f is known."""
     if function.factors:
         return _Independent(list(map(proposal_for, function.factors)))
-    if function.envelope is not None:
-        return proposal_for(function.envelope)
+    if function.without_carrier is not None:
+        return proposal_for(function.without_carrier)
     if function.comb is not None:
         return function.comb
-    sampled, fit = function.sampled, function.fit
+    sampled, fit = function.sampled, function.analysis.fit
     masses = sampled.weights * np.abs(sampled.values) ** 2
     if sampled.is_whole:
         return _Listed(sampled, masses / masses.sum())
@@ -50,7 +50,9 @@ def proposal_for(function: GridFunction) -> Proposal:
 
 def any_sample(function: GridFunction) -> SampledFunction:
     """The function's quadrature sample, or a random one if it needs no fit on boxes."""
-    if function.is_known_whole or not (function.factors or function.envelope or function.comb):
+    if function.fits.has_all_values or not (
+        function.factors or function.without_carrier or function.comb
+    ):
         return function.sampled
     proposal = proposal_for(function)
     indices = proposal.draw(_SAMPLE, np.random.default_rng(1))

@@ -8,19 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from qiskit_rank1.core import shares
+from qiskit_rank1.core.budget import ErrorBudget, Share
 from qiskit_rank1.core.types import Indices, Reals, Values
 from qiskit_rank1.functions.encoding.sources import Samples
 from qiskit_rank1.functions.grid import all_indices, join_index
 
-ESTIMATE_MARGIN = 0.93
-"""The part of an error budget that may be spent when errors are measured on a sample.
-
-A planner picks whatever looks best on the sample, so the true error tends to be a little larger.
-The 7 % held back covers that, and what the transpiler adds by rounding small angles.
-"""
-
-_EXACT_MARGIN, _EXACT_MARGIN_BITS = 0.98, 5
-"""On so few qubits errors are exact and each gate counts, so only the transpiler is allowed for."""
+_TINY_GRID_BITS = 5
+"""Up to this many index bits a planner may spend nearly all of its error budget."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,15 +65,20 @@ class SampledFunction:
         """The grid's mean of a quantity that is known at the sample points."""
         return self.weights @ at_sample
 
-    def spendable(self, infidelity: float) -> float:
-        """The error to aim for on the sample, so that the true one is at most ``infidelity``."""
-        # Fine grids all keep the margin, so that adding qubits does not change the circuit.
-        is_small = self.is_whole and sum(self.bits) <= _EXACT_MARGIN_BITS
-        return infidelity * (_EXACT_MARGIN if is_small else ESTIMATE_MARGIN)
+    @property
+    def margin(self) -> Share:
+        """The part of an error budget that a planner may aim for on this sample."""
+        # Fine grids all keep the same margin, so that adding qubits does not change the circuit.
+        is_tiny = self.is_whole and sum(self.bits) <= _TINY_GRID_BITS
+        return (shares.TINY_GRID if is_tiny else shares.SAMPLED_GRID).planned
 
-    def left_after(self, lost: float, infidelity: float) -> float:
-        """What remains of ``infidelity`` once the sample shows that ``lost`` is spent."""
-        return infidelity * (1 - lost / self.spendable(infidelity))
+    def spendable(self, infidelity: float) -> ErrorBudget:
+        """The error to aim for on the sample, so that the true one is at most ``infidelity``."""
+        return ErrorBudget(infidelity).part(self.margin)
+
+    def left_after(self, cause: str, lost: float, budget: ErrorBudget) -> ErrorBudget:
+        """What remains of ``budget`` once the sample shows that ``cause`` loses ``lost``."""
+        return budget.after(cause, lost / self.margin.fraction)
 
     def infidelity(self, amplitudes: Values) -> float:
         """The infidelity of the state that is proportional to ``amplitudes`` at the sample."""

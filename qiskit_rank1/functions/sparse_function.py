@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from qiskit_rank1.core.types import Indices, Values
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.encoding.sources import Samples
+from qiskit_rank1.functions.fits import Fits
 from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS, Axis, Grid, join_index
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.functions.sampled_function import ESTIMATE_MARGIN
-from qiskit_rank1.functions.sampling.analysis import Analysis, analyse_samples
+from qiskit_rank1.functions.sampling.analysis import analyse_samples
 from qiskit_rank1.functions.sampling.budget import WHOLE_QUBITS
 
 Bits = NDArray[np.bool_]
@@ -117,14 +117,9 @@ class SparseFunction(GridFunction):
         given = dict(zip(entries.states, values.tolist(), strict=True))
         return cls(exact, entries, infidelity, encoding=encoding, given=given, entries=entries)
 
-    @property
+    @cached_property
     def is_known_whole(self) -> bool:
         return True
-
-    @property
-    def spendable_share(self) -> float:
-        """The share that an array of this size has, so that both give the same circuit."""
-        return ESTIMATE_MARGIN
 
     @cached_property
     def factors(self) -> tuple[GridFunction, ...]:
@@ -141,7 +136,7 @@ class SparseFunction(GridFunction):
         """The function of the equal array."""
         return _with_zeros(self.entries, self.grid, self.infidelity)
 
-    @cached_property
+    @property
     def comb(self) -> None:
         return None
 
@@ -150,8 +145,8 @@ class SparseFunction(GridFunction):
         return None
 
     @cached_property
-    def _whole(self) -> Analysis:
-        return analyse_samples(self.entries.sizes, self.entries.listed)
+    def fits(self) -> Fits:
+        return self.with_zeros().fits
 
 
 def _with_zeros(entries: Entries, grid: Grid, infidelity: float) -> GridFunction:

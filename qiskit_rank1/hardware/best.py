@@ -13,7 +13,7 @@ from qiskit.circuit import Gate
 from qiskit.providers import BackendV2
 
 from qiskit_rank1.compiler.state_prep import StatePrep
-from qiskit_rank1.compiler.table import METHODS
+from qiskit_rank1.compiler.table import METHODS, OracleMethod
 from qiskit_rank1.core.cost_model import CX_COUNT
 from qiskit_rank1.core.progress import progress
 from qiskit_rank1.core.types import Domain, FunctionLike, GridMap, Sizes, Window
@@ -26,7 +26,9 @@ from qiskit_rank1.hardware.targets import usable_width, without_dead_couplers
 _logger = logging.getLogger(__name__)
 
 _ROUTED_METHODS = [
-    name for name, row in METHODS.items() if row.suits(CX_COUNT) and not row.overhead.toffoli
+    name
+    for name, row in METHODS.items()
+    if row.suits(CX_COUNT) and not isinstance(row, OracleMethod)
 ]
 """A method with more CX may still route better, but not one that needs an oracle's ancillas."""
 

@@ -13,6 +13,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from qiskit_rank1.core import shares
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.types import Reals
 
 ROTATION_THRESHOLD = 1.3e-4
@@ -32,11 +34,8 @@ TRANSPILER_FLOOR = 1e-8
 """Angles that the transpiler adds up can be nearly special by chance, about once in 10,000 gates.
 Each time costs up to 4e-9, so no lower infidelity is safe from it."""
 
-TRANSPILER_SHARE = 0.04
+TRANSPILER_SHARE = shares.TRANSPILER.rounding.fraction
 """The part of its predicted infidelity by which snapping may at worst make a circuit worse."""
-
-_UNNOTICED_SHARE = 1e-4
-"""What the transpiler may add to a circuit that is otherwise exact, as a part of the request."""
 
 _ROUND_OFF = 1e-10
 """An angle this close to a special one is that one."""
@@ -76,7 +75,9 @@ def is_nearly_special(angle: float) -> bool:
 
 def transpiler_tolerance(predicted: float, infidelity: float) -> float:
     """What the transpiler may add: it must fit in the budget, and hardly move the prediction."""
-    return min(infidelity - predicted, TRANSPILER_SHARE * predicted + _UNNOTICED_SHARE * infidelity)
+    rounding = ErrorBudget(predicted).part(shares.TRANSPILER.rounding)
+    unnoticed = ErrorBudget(infidelity).part(shares.TRANSPILER.unnoticed)
+    return min(infidelity - predicted, rounding + unnoticed)
 
 
 def split_offsets(count: int) -> Reals:

@@ -8,6 +8,7 @@ from qiskit.circuit.library import RZGate
 from qiskit_rank1.arithmetic.multi_controlled import phase_if_all, rotate_if_all
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import SDG, H
+from qiskit_rank1.core.cost_model import CostModel
 from qiskit_rank1.numerics.snapping import snapping_loss
 from qiskit_rank1.numerics.walsh import walsh_transform
 from qiskit_rank1.synthesis.parity import ParityRotationGate, apply_phases, apply_rotation
@@ -20,11 +21,11 @@ _NEGLIGIBLE_LOSS = 1e-24
 """What snapping loses from an angle that is special but for round-off."""
 
 
-def controlled_rotations(program: Program, count: int, is_clifford_t: bool) -> Program:
+def controlled_rotations(program: Program, count: int, cost: CostModel) -> Program:
     """The program with ``count`` controls in front, which only its rotations read."""
     result = Program()
     controls, qubits = result.registers(count, program.num_qubits)
-    is_spread = count <= (1 if is_clifford_t else _MOST_SPREAD_CONTROLS)
+    is_spread = count <= (1 if cost.prices.rotations else _MOST_SPREAD_CONTROLS)
     if is_spread:
         # The Walsh terms of the condition that all controls are 1.
         condition = walsh_transform(np.eye(2**count)[-1]) / 2**count

@@ -9,6 +9,8 @@ import numpy as np
 
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.resources import Resources, count_resources
+from qiskit_rank1.core import shares
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CostModel
 from qiskit_rank1.core.types import Reals, Values
 from qiskit_rank1.functions.grid import Grid
@@ -25,12 +27,6 @@ MIN_ERROR = 1e-10
 
 _MAX_ERROR = 1.0
 """A looser request saves next to nothing."""
-
-_TRANSPILER_SHARE = 0.1
-"""The part of the error by which the transpiler may move the angles, all in one direction."""
-
-_WORD_SHARE = 0.25
-"""The part for Clifford+T words. Halving it costs 3 T gates a term, and halving the rest more."""
 
 _PROTECTING_QUBITS = 3
 """A small angle is hidden from the transpiler between the CX of two other qubits."""
@@ -87,8 +83,10 @@ def design_angle(
     """The cheapest design for a phase, or for a rotation about Y."""
     max_error = min(max_error, _MAX_ERROR)
 
-    reserved = max_error * (_WORD_SHARE if cost.is_clifford_t else _TRANSPILER_SHARE)
-    tolerance = math.inf if cost.is_clifford_t else reserved
+    is_exact = cost.keeps_rotations_exact()
+    share = shares.ANGLE_GATE.transpiler if is_exact else shares.CLIFFORD_T_ANGLE_GATE.words
+    reserved = ErrorBudget(max_error).part(share)
+    tolerance = cost.transpiler_tolerance(reserved)
 
     def design(encoding: ValueEncoding) -> AngleDesign:
         return AngleDesign(function.grid, is_phase, tolerance, function.oracle, encoding)
@@ -102,7 +100,7 @@ def design_angle(
         function.values.mapped(_real),
         period=(2 if is_phase else 4) * math.pi,
         budget=max_error - reserved,
-        fragile=0 if cost.is_clifford_t else ROTATION_THRESHOLD / (2 if is_phase else 1),
+        fragile=ROTATION_THRESHOLD / (2 if is_phase else 1) if is_exact else 0,
         cost=cost.at(max_error**2),
         count=count,
     )
@@ -113,7 +111,8 @@ def design_angle(
 def in_clifford_t(program: Program, is_phase: bool, max_error: float) -> Program:
     """The gates of a design that was made for this error, with a word for each rotation."""
     # RY is as far from another as half the difference of their angles.
-    distance = _WORD_SHARE * min(max_error, _MAX_ERROR) / (1 if is_phase else 2)
+    for_words = ErrorBudget(min(max_error, _MAX_ERROR)).part(shares.CLIFFORD_T_ANGLE_GATE.words)
+    distance = for_words / (1 if is_phase else 2)
     return within_max_error(program, math.sin(distance)).program
 
 

@@ -46,7 +46,7 @@ class _AngleGate(CountedBlock):
         self.num_state_qubits, self.oracle = design.grid.num_qubits, design.oracle
         self._offset = design.offset
         Block.__init__(self, name, program, self._argument)
-        if self.max_error**2 < TRANSPILER_FLOOR * (1 - 1e-9) and not cost.is_clifford_t:
+        if self.max_error**2 < TRANSPILER_FLOOR * (1 - 1e-9) and cost.keeps_rotations_exact():
             warn(
                 f"max_error={max_error:g} is below {TRANSPILER_FLOOR**0.5:g}, where Qiskit's "
                 "optimization levels 2 and 3 now and then round a rotation away. The gate itself "
@@ -55,8 +55,7 @@ class _AngleGate(CountedBlock):
 
     def _controlled(self, count: int) -> Block:
         """The controls act on the rotations alone, and the error stays within ``max_error``."""
-        is_clifford_t = read_objective(self.optimize).is_clifford_t
-        program = controlled_rotations(self._with_angles, count, is_clifford_t)
+        program = controlled_rotations(self._with_angles, count, read_objective(self.optimize))
         gate = Block(f"controlled_{self.name}", self._finished(program, self.max_error))
         gate._is_oracle = True
         return gate
@@ -81,9 +80,8 @@ class _AngleGate(CountedBlock):
         return gate
 
     def _finished(self, program: Program, max_error: float) -> Program:
-        if not read_objective(self.optimize).is_clifford_t:
-            return program
-        return in_clifford_t(program, self._argument == "phase", max_error)
+        synthesise = partial(in_clifford_t, is_phase=self._argument == "phase", max_error=max_error)
+        return read_objective(self.optimize).finish(program, synthesise)
 
 
 class FunctionRotation(_AngleGate, kind="FunctionRotation"):

@@ -25,6 +25,7 @@ from qiskit_rank1.core.validation import (
 from qiskit_rank1.functions.grid import INDEX_BITS, Grid
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, read_function
+from qiskit_rank1.functions.resampling import checked_sample
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.oracles.loader import Loader
 from qiskit_rank1.oracles.planning.many_variables import has_many_variables, too_many_variables
@@ -105,7 +106,7 @@ class FunctionOracle(CountedBlock, kind="FunctionOracle"):
         )
         oracles = ("arithmetic", "table") if method == "auto" else (method,)
         try:
-            tolerances = _tolerances(function.checked_sample, self.value_bits)
+            tolerances = _tolerances(checked_sample(function), self.value_bits)
             encodings = [
                 ranked_encodings(tolerance, oracles, TOFFOLI_COUNT, _count_loader)[0][1]
                 for tolerance in tolerances

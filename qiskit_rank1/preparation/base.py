@@ -2,44 +2,43 @@
 
 from __future__ import annotations
 
+import logging
+
 import numpy as np
 from qiskit.quantum_info import Statevector
 
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import H
+from qiskit_rank1.core.docstrings import fill_docstring
 from qiskit_rank1.core.types import Reals
 from qiskit_rank1.functions.grid import Grid, all_indices
 from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.functions.sampling.resolution import least_resolved
 from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.preparation.compiled import CompiledCircuit, warn_below_transpiler_floor
 from qiskit_rank1.preparation.target import Target
 
+_logger = logging.getLogger(__name__)
 
+
+@fill_docstring
 class Preparation(CompiledCircuit):
     """A circuit that takes ``|0>`` to amplitudes proportional to f, on its first qubits.
 
     Attributes:
-        infidelity: The predicted ``1 - <target|state|target>``, from all sources of error.
-        infidelity_is_estimate: Whether that rests on a sample of a grid too large to evaluate.
-        success_probability: The chance that postselection succeeds, or 1 if there is none.
-        method: The method used.
-        steps: The number of steps, or None if the method has none.
-        total_time: The total evolution time, or None.
-        oracle: The kind of oracle, or None.
-        value_bits: The precision of the oracle's value register, or None.
+        {preparation_attributes}
     """
 
     def __init__(self, name: str, function: GridFunction, candidate: Candidate) -> None:
-        super().__init__(
-            name, function.grid.sizes, _on_all_qubits(candidate.program, function.grid)
-        )
+        super().__init__(name, function.grid.sizes, on_all_qubits(candidate.program, function.grid))
         self._target = Target(function)
-        self.infidelity = max(float(candidate.infidelity), function.resolution)
+        self.infidelity = reported_infidelity(candidate.infidelity, function)
         self.infidelity_is_estimate = not function.is_known_whole
         self.success_probability = float(candidate.success_probability)
         self.method, self.oracle = candidate.method, candidate.oracle
         self.steps, self.value_bits = candidate.steps, candidate.value_bits
         self.total_time = None if candidate.total_time is None else float(candidate.total_time)
+        _logger.info("infidelity %.2e: %s", candidate.infidelity, candidate.describe_errors())
         warn_below_transpiler_floor(function.infidelity, candidate.program)
 
     @property
@@ -72,8 +71,14 @@ class Preparation(CompiledCircuit):
         return Statevector(np.asarray(self._function.amplitudes(), complex))
 
 
-def _on_all_qubits(program: Program, grid: Grid) -> Program:
-    """Add the qubits below what a double resolves, which are uniform."""
+def reported_infidelity(predicted: float, function: GridFunction) -> float:
+    """The prediction, but no less than a sample can vouch for if it rests on one."""
+    floor = 0.0 if function.is_known_whole else least_resolved(function.infidelity)
+    return max(float(predicted), floor)
+
+
+def on_all_qubits(program: Program, grid: Grid) -> Program:
+    """Add the qubits of each variable below its top 64. They are uniform, as x is a double."""
     indexed = [qubit for register in grid.registers for qubit in register]
     if len(indexed) == grid.num_qubits:
         return program

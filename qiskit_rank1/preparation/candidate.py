@@ -2,22 +2,31 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.resources import Resources, count_resources
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CostModel
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.functions.sampled_function import SampledFunction
 
 
 @dataclass(frozen=True)
 class Candidate:
     """A preparation before it becomes a circuit.
 
-    The program's first qubits are the index bits, the first variable lowest, and its ancillas
-    follow. If it is unitary, its global phase is that of the target state.
+    Attributes:
+        program: Its first qubits are the index bits, the first variable lowest, and its ancillas
+            follow. If it is unitary, its global phase is that of the target state.
+        infidelity: The prediction, from all causes.
+        losses: The causes within ``infidelity`` that have a name, and what each loses. The rest
+            is the method's own error.
+        method, success_probability, steps, total_time, value_bits, oracle: As on ``StatePrep``.
     """
 
     program: Program
@@ -28,10 +37,26 @@ class Candidate:
     total_time: float | None = None
     value_bits: int | None = None
     oracle: str | None = None
+    losses: tuple[tuple[str, float], ...] = ()
 
-    def after_losing(self, lost: float) -> Candidate:
+    def after_losing(self, cause: str, lost: float) -> Candidate:
         """The same circuit, for a target from which its own differs by the infidelity ``lost``."""
-        return replace(self, infidelity=lost + (1 - lost) * self.infidelity)
+        infidelity = lost + (1 - lost) * self.infidelity
+        return self.predicting(infidelity, cause)
+
+    def predicting(self, infidelity: float, cause: str) -> Candidate:
+        """The same circuit with a new prediction, whose change is put down to ``cause``."""
+        loss = cause, infidelity - self.infidelity
+        return replace(self, infidelity=infidelity, losses=(*self.losses, loss))
+
+    def describe_errors(self) -> str:
+        """Where the infidelity went, the largest cause first."""
+        by_cause: defaultdict[str, float] = defaultdict(float)
+        for cause, lost in self.losses:
+            by_cause[cause] += lost
+        by_cause[f'the method "{self.method}"'] = self.infidelity - sum(by_cause.values())
+        ranked = sorted(by_cause.items(), key=lambda entry: -entry[1])
+        return ", ".join(f"{lost:.2e} from {cause}" for cause, lost in ranked)
 
     def require(self, infidelity: float) -> Candidate:
         """This candidate, if its prediction keeps the promise."""
@@ -43,6 +68,7 @@ class Candidate:
         return self
 
     def ancillas(self, function: GridFunction) -> int:
+        """How many qubits it uses besides those of the state."""
         return self.program.num_qubits - sum(function.grid.bits)
 
     def require_width(self, function: GridFunction, cost: CostModel) -> Candidate:
@@ -58,3 +84,10 @@ class Candidate:
     @cached_property
     def resources(self) -> Resources:
         return count_resources(self.program)
+
+
+Builder = Callable[[GridFunction, ErrorBudget], Candidate]
+"""Builds the preparation of a function within an error budget."""
+
+SampleBuilder = Callable[[SampledFunction, ErrorBudget], Candidate]
+"""The same for a method that needs only the function's sample, so that it can work in a window."""

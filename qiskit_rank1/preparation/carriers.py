@@ -1,4 +1,8 @@
-"""Prepare a function as its envelope, and then apply its polynomial phase."""
+"""Prepare a complex function without its carrier, and then apply that as a phase.
+
+The *carrier* is a polynomial phase, such as that of a wave packet. However fast it winds, it costs
+only a few rotations, while a fit of the whole function would have to follow every turn.
+"""
 
 from __future__ import annotations
 
@@ -8,66 +12,67 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from qiskit_rank1.circuits.program import Program
-from qiskit_rank1.core.cost_model import CostModel, Gates
+from qiskit_rank1.core import shares
+from qiskit_rank1.core.budget import ErrorBudget
+from qiskit_rank1.core.cost_model import CostModel
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.proposals import any_sample
-from qiskit_rank1.numerics.snapping import TRANSPILER_SHARE
 from qiskit_rank1.oracles.angles import Protection, phase_by
 from qiskit_rank1.oracles.planning.phase_polynomial import PhaseTerms, phase_terms
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.preparation.products import by_register
 
-Build = Callable[[GridFunction, float, CostModel], list[Candidate]]
-"""Gives the preparations of a function within an infidelity, the cheapest first."""
+Ranker = Callable[[GridFunction, ErrorBudget, CostModel], list[Candidate]]
+"""Gives the preparations of a function within an error budget, the cheapest first."""
 
-_PHASE_SHARE = 0.4
-"""The part of the budget for the phase. Both costs grow as the log of their accuracy."""
+_SURE_DEGREE = 3
+"""Splitting off a fast carrier up to this degree is sure to pay. Otherwise both ways are built."""
 
-_SURE_DEGREE, _FEW_QUBITS = 3, 10
-"""A fast carrier up to this degree is sure to pay, unless the qubits are so few that no rank is
-high. Any other is weighed against preparing f as it is."""
+_FEW_QUBITS = 10
+"""On this few qubits no function has a high rank, so both ways are always built."""
 
 
 def with_carrier(
-    function: GridFunction, infidelity: float, cost: CostModel, build: Build
+    function: GridFunction, budget: ErrorBudget, cost: CostModel, rank: Ranker
 ) -> list[Candidate]:
-    """Apply ``build`` to f, or to its envelope if that and the carrier cost less."""
+    """Apply ``rank`` to f, or to f without its carrier if that and the carrier cost less."""
     carrier, split = function.carrier, None
     if carrier is not None:
         with contextlib.suppress(OutOfReach):
-            split = _split(function, infidelity, cost, build).require(infidelity)
+            split = _carrier_last(function, budget, cost, rank).require(budget)
     if carrier is None or split is None:
-        return build(function, infidelity, cost)
+        return rank(function, budget, cost)
     is_sure = carrier.degree == 1 or (carrier.is_fast and carrier.degree <= _SURE_DEGREE)
     if is_sure and function.grid.num_qubits > _FEW_QUBITS:
         return [split]
     spent = cost.of(split.resources)
     with contextlib.suppress(OutOfReach):
-        plain = build(function, infidelity, cost.within(min(spent, cost.limit)))
-        if plain[0].infidelity <= infidelity and cost.of(plain[0].resources) < spent:
+        plain = rank(function, budget, cost.within(min(spent, cost.limit)))
+        if plain[0].infidelity <= budget and cost.of(plain[0].resources) < spent:
             return plain
     return [split]
 
 
-def _split(function: GridFunction, infidelity: float, cost: CostModel, build: Build) -> Candidate:
-    carrier, envelope = function.carrier, function.envelope
+def _carrier_last(
+    function: GridFunction, budget: ErrorBudget, cost: CostModel, rank: Ranker
+) -> Candidate:
+    carrier, rest = function.carrier, function.without_carrier
     assert carrier is not None
-    assert envelope is not None
-    sample, are_rotations_free = any_sample(envelope), not cost.estimate(Gates(rotations=1))
-    terms = phase_terms(carrier, sample, _PHASE_SHARE * infidelity, are_rotations_free)
+    assert rest is not None
+    sample, for_phase = any_sample(rest), budget.part(shares.CARRIER.phase)
+    terms = phase_terms(carrier, sample, for_phase, not cost.prices.rotations)
     candidate = by_register(
-        envelope,
-        sample.left_after(terms.error, infidelity),
-        lambda part, share: build(part, share, cost.within(math.inf))[0],
+        rest,
+        sample.left_after("the carrier", terms.error, budget),
+        lambda factor, allowed: rank(factor, allowed, cost.within(math.inf))[0],
     )
     program = Program()
     program.include(candidate.program, program.register(candidate.program.num_qubits))
-    _apply_terms(program, terms, TRANSPILER_SHARE * _PHASE_SHARE * infidelity)
-    return (
-        replace(candidate, program=program).after_losing(terms.error).require_width(function, cost)
-    )
+    _apply_terms(program, terms, for_phase.part(shares.TRANSPILER.rounding))
+    candidate = replace(candidate, program=program).after_losing("the carrier", terms.error)
+    return candidate.require_width(function, cost)
 
 
 def _apply_terms(program: Program, terms: PhaseTerms, tolerance: float) -> None:

@@ -8,22 +8,24 @@ import numpy as np
 
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import CX, X
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.functions.sparse_function import SparseFunction, bits_of, states_of
-from qiskit_rank1.preparation.candidate import Candidate
-from qiskit_rank1.preparation.products import Method
+from qiskit_rank1.preparation.candidate import Builder, Candidate
 
 
-def on_distinct_qubits(function: GridFunction, infidelity: float, method: Method) -> Candidate:
-    """Apply ``method`` to those qubits of a sparse vector, or to the whole of any other function.
+def on_distinct_qubits(function: GridFunction, budget: ErrorBudget, build: Builder) -> Candidate:
+    """Apply ``build`` to those qubits of a sparse vector, or to the whole of any other function.
 
-    Entries that lie close together, as those of a narrow peak do, so reach every method.
+    Entries that lie close together, such as those of a narrow peak, differ in few qubits. The
+    vector on those is short enough to list, so every method can take it.
     """
     if not isinstance(function, SparseFunction):
-        return method(function, infidelity)
+        return build(function, budget)
     entries, size = function.entries, function.grid.num_qubits
     bits = bits_of(entries.states, size)
+    # Qubits that change in the same entries are copies of each other, up to a flip.
     copies: dict[bytes, list[int]] = {}
     for qubit, changes in enumerate((bits ^ bits[0]).T):
         if changes.any():
@@ -31,11 +33,11 @@ def on_distinct_qubits(function: GridFunction, infidelity: float, method: Method
     groups = list(copies.values()) or [[0]]
     distinct = [group[0] for group in groups]
     if len(distinct) == size:
-        return method(function, infidelity)
+        return build(function, budget)
     narrow = dict(zip(states_of(bits[:, distinct]), entries.values.tolist(), strict=True))
     variables = np.searchsorted(np.cumsum(entries.sizes), distinct, "right")
     sizes = np.unique(variables, return_counts=True)[1].tolist()
-    candidate = method(read_function(narrow, sizes, infidelity=infidelity), infidelity)
+    candidate = build(read_function(narrow, sizes, infidelity=budget), budget)
     program, is_flipped = Program(), bits[0].copy()
     program.register(size)
     ancillas = program.register(candidate.program.num_qubits - len(distinct))

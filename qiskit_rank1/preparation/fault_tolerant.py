@@ -85,7 +85,7 @@ def with_fine_words(candidate: Candidate) -> Candidate:
     finished, error = within_mean_square(
         candidate.program, _UNSEEN_SHARE * max(candidate.infidelity, 1e-14)
     )
-    return replace(candidate, program=finished).after_losing(_FELT * error)
+    return replace(candidate, program=finished).after_losing("the words", _FELT * error)
 
 
 def _swept(
@@ -104,7 +104,7 @@ def _swept(
     finished = with_words(program, lambda _: next(words), is_shared=False)
     finished.global_phase -= choice.phase
     error = max(candidate.infidelity + choice.added / kept, 0.0)
-    return replace(candidate, program=finished, infidelity=error)
+    return replace(candidate, program=finished).predicting(error, "the words")
 
 
 def _misses(groups: Sequence[Group], sampled: SampledFunction) -> dict[Group, Values]:
@@ -141,11 +141,11 @@ def _measured(
         finished, error = within_mean_square(candidate.program, budget)
         overlap = _overlap(finished, function, most_amplitudes)
         if overlap is None:
-            return replace(candidate, program=finished).after_losing(_FELT * error)
+            return replace(candidate, program=finished).after_losing("the words", _FELT * error)
         lost = max(0.0, 1 - abs(overlap) ** 2)
         if lost <= 2 * _EXACT_SHARE * infidelity:
             finished.global_phase -= cmath.phase(overlap)
-            return replace(candidate, program=finished, infidelity=lost)
+            return replace(candidate, program=finished).predicting(lost, "the words")
         budget /= 4
 
 

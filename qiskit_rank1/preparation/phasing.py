@@ -7,31 +7,41 @@ from contextlib import suppress
 
 import numpy as np
 
+from qiskit_rank1.core import shares
+from qiskit_rank1.core.budget import ErrorBudget, Share
 from qiskit_rank1.core.cost_model import CostModel
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.phases import split_phase
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.oracles.loader import EncodedPhaseGate, cheapest_angle
-from qiskit_rank1.preparation.candidate import Candidate
-from qiskit_rank1.preparation.windowing import SampledMethod
+from qiskit_rank1.preparation.candidate import Candidate, SampleBuilder
 
-_LOSS_MARGIN, _SPARE = 1.2, 0.01
-"""The errors of the phase and of the modulus are not quite orthogonal, so some room is kept."""
+_CROSS_TERM = 1.2
+"""The errors of the phase and of the modulus are not quite orthogonal, so together they can lose
+more than their sum. The phase's loss is charged this many times over to allow for it."""
 
 
 def with_phase(
     sampled: SampledFunction,
-    infidelity: float,
-    method: SampledMethod,
-    share: float,
+    budget: ErrorBudget,
+    method: SampleBuilder,
+    share: Share,
     cost: CostModel,
 ) -> Candidate:
     """Apply ``method``, which needs a real function. The phase gets ``share`` of the budget."""
     if sampled.is_real:
-        return method(sampled, infidelity)
+        return method(sampled, budget)
+    for_phase = budget.part(share)
 
     def build(real: SampledFunction, angle: SampledFunction) -> Candidate:
-        return _with_angle(sampled, real, angle, infidelity, method, share, cost)
+        encoding = cheapest_angle(angle, for_phase, cost.within(math.inf))
+        lost = sampled.infidelity(real.values * np.exp(1j * encoding.values))
+        charged = _CROSS_TERM * lost + for_phase.part(shares.PHASE.kept_back)
+        candidate = method(real, budget.after("the phase", charged))
+        program, bits = candidate.program, sum(sampled.bits)
+        program.apply(EncodedPhaseGate(encoding, bits, for_phase), range(bits))
+        program.global_phase -= float(angle.error_weights @ (encoding.values - angle.values))
+        return candidate.after_losing("the phase", lost)
 
     signed, angle = split_phase(sampled)
     best = build(signed, angle)
@@ -41,22 +51,3 @@ def with_phase(
             rival = build(*split_phase(sampled, may_change_sign=False))
             best = min(best, rival, key=lambda candidate: cost.of(candidate.resources))
     return best
-
-
-def _with_angle(
-    sampled: SampledFunction,
-    real: SampledFunction,
-    angle: SampledFunction,
-    infidelity: float,
-    method: SampledMethod,
-    share: float,
-    cost: CostModel,
-) -> Candidate:
-    encoding = cheapest_angle(angle, share * infidelity, cost.within(math.inf))
-    lost = sampled.infidelity(real.values * np.exp(1j * encoding.values))
-    candidate = method(real, infidelity - _LOSS_MARGIN * lost - _SPARE * share * infidelity)
-    program = candidate.program
-    bits = sum(sampled.bits)
-    program.apply(EncodedPhaseGate(encoding, bits, share * infidelity), range(bits))
-    program.global_phase -= float(angle.error_weights @ (encoding.values - angle.values))
-    return candidate.after_losing(lost)

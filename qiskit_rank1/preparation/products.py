@@ -4,74 +4,80 @@ from __future__ import annotations
 
 import hashlib
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 
 from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.core import shares
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.progress import progress
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.functions.sampled_function import ESTIMATE_MARGIN
-from qiskit_rank1.preparation.candidate import Candidate
+from qiskit_rank1.preparation.candidate import Builder, Candidate
 
-Method = Callable[[GridFunction, float], Candidate]
-"""Builds the preparation of a function within an infidelity."""
-
-MAX_STEPS = 500_000
-"""The rank-1 steps of all registers together. Each has its own resets, and they fill a gigabyte."""
+MAX_PRODUCT_STEPS = 500_000
+"""The most rank-1 steps of all registers together. Their resets take a gigabyte of memory."""
 
 _FEW_FACTORS = 6
-"""So many different factors can each have a full search, which takes up to a second."""
+"""Up to this many different factors can each have a full search, which takes up to a second."""
 
 _EQUAL_DIGITS = 9
-"""Values that agree so far differ by an infidelity far below the least."""
+"""Factors whose values agree to this many digits differ by far less than any request."""
 
 
-def by_register(function: GridFunction, infidelity: float, method: Method) -> Candidate:
-    """Apply ``method`` to each factor of a product, or to the whole of any other function."""
+def by_register(function: GridFunction, budget: ErrorBudget, build: Builder) -> Candidate:
+    """Apply ``build`` to each factor of a product, or to the whole of any other function.
+
+    Equal factors share one circuit. What one factor leaves unspent goes to those that follow.
+    """
     if not function.factors:
-        return method(function, infidelity)
-    program = Program()
-    registers = program.registers(*function.grid.bits)
+        return build(function, budget)
     keys = list(map(_fingerprint, function.factors))
     built: dict[Hashable, Candidate] = {}
-    spare, remaining, steps = infidelity, len(keys), 0
+    unspent, remaining, steps = float(budget), len(keys), 0
     for key, factor in progress(list(zip(keys, function.factors, strict=True)), "registers"):
-        if key not in built:
-            # What one factor leaves unspent goes to the next.
-            built[key] = method(factor, max(spare / remaining, infidelity / len(keys)))
-            spare -= keys.count(key) * built[key].infidelity / ESTIMATE_MARGIN
-            remaining -= keys.count(key)
-            steps += keys.count(key) * (built[key].steps or 0)
-            if steps > MAX_STEPS:
-                raise OutOfReach(
-                    f"The {len(keys)} registers of f take more than the limit of {MAX_STEPS:,} "
-                    'steps in all. Allow a larger infidelity, or use ancillas="reflect".'
-                )
-    candidates = [built[key] for key in keys]
-    for register, candidate in zip(registers, candidates, strict=True):
+        if key in built:
+            continue
+        allowed = max(budget.equal_part(len(keys)), ErrorBudget(unspent).equal_part(remaining))
+        candidate = built[key] = build(factor, allowed)
+        copies = keys.count(key)
+        unspent -= copies * candidate.infidelity / shares.SAMPLED_GRID.planned.fraction
+        remaining -= copies
+        steps += copies * (candidate.steps or 0)
+        if steps > MAX_PRODUCT_STEPS:
+            raise OutOfReach(
+                f"The {len(keys)} registers of f take more than the limit of "
+                f"{MAX_PRODUCT_STEPS:,} steps in all. Allow a larger infidelity, or use "
+                'ancillas="reflect".'
+            )
+    return _side_by_side([built[key] for key in keys], function.grid.bits)
+
+
+def _side_by_side(candidates: Sequence[Candidate], sizes: Sequence[int]) -> Candidate:
+    """One candidate for each register, as one for their product."""
+    program = Program()
+    for register, candidate in zip(program.registers(*sizes), candidates, strict=True):
         own = candidate.program
         # Each gets its own ancillas, since a leak from one run would disturb the next.
         program.include(own, register + program.register(own.num_qubits - len(register)))
 
-    def distinct(name: str) -> str | None:
-        return "+".join(dict.fromkeys(filter(None, (getattr(d, name) for d in candidates)))) or None
+    def given(field: str) -> list[Any]:
+        return [value for each in candidates if (value := getattr(each, field)) is not None]
 
-    def gathered(name: str) -> list[float]:
-        return [
-            value for candidate in candidates if (value := getattr(candidate, name)) is not None
-        ]
-
+    # Fidelities multiply. Logarithms keep the digits of a tiny infidelity.
+    log_fidelity = sum(math.log1p(-min(each.infidelity, 1 - 1e-16)) for each in candidates)
     return Candidate(
         program,
-        method=distinct("method") or "",
-        infidelity=-math.expm1(sum(math.log1p(-min(x, 1 - 1e-16)) for x in gathered("infidelity"))),
-        success_probability=math.prod(gathered("success_probability")),
-        steps=int(sum(gathered("steps"))) if gathered("steps") else None,
-        total_time=sum(gathered("total_time")) if gathered("total_time") else None,
-        value_bits=int(max(gathered("value_bits"), default=0)) or None,
-        oracle=distinct("oracle"),
+        method="+".join(dict.fromkeys(given("method"))),
+        infidelity=-math.expm1(log_fidelity),
+        success_probability=math.prod(given("success_probability")),
+        steps=int(sum(given("steps"))) if given("steps") else None,
+        total_time=sum(given("total_time")) if given("total_time") else None,
+        value_bits=int(max(given("value_bits"), default=0)) or None,
+        oracle="+".join(dict.fromkeys(given("oracle"))) or None,
+        losses=tuple(loss for each in candidates for loss in each.losses),
     )
 
 
@@ -82,7 +88,7 @@ def has_many_factors(function: GridFunction) -> bool:
 
 
 def _fingerprint(factor: GridFunction) -> Hashable:
-    """What factors share that are equal up to round-off, so that one circuit serves them all."""
+    """A key that is the same for factors whose values are equal up to round-off."""
     try:
         sampled = factor.sampled
     except OutOfReach:

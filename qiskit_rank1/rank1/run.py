@@ -60,7 +60,7 @@ class Runner:
             They then need no ancilla and no swap.
         num_controls: How many qubits control the evolution. They act on the rotations alone.
         envelope: What takes the place of ``|+>`` in the tuned step.
-        is_clifford_t: Whether its rotations will be synthesised.
+        has_exact_rotations: Whether its rotations stay as they are, and do not become words.
     """
 
     index_bits: int
@@ -69,7 +69,7 @@ class Runner:
     is_uniform: bool
     num_controls: int = 0
     envelope: Envelope = field(default_factory=Envelope)
-    is_clifford_t: bool = False
+    has_exact_rotations: bool = True
 
     def count_step(self, encoded: Encoded, pairs: Pairs | None) -> Resources:
         """The gates of one step."""
@@ -99,7 +99,7 @@ class Runner:
             steps = CounterdiabaticLemmaSteps(encoding.scaled(schedule.start.real), self.index_bits)
         elif encoding.loader is not None or schedule.ancillas != "reflect":
             steps = SwappingSteps(
-                encoding, schedule, self.envelope, tolerance, not self.is_clifford_t
+                encoding, schedule, self.envelope, tolerance, self.has_exact_rotations
             )
         else:
             write_without_swaps(program, index, encoding, schedule, self.envelope, tolerance)

@@ -12,6 +12,7 @@ from qiskit.transpiler import CouplingMap
 
 from qiskit_rank1 import AdiabaticStatePrep, StatePrep, fit_to_backend, simulate
 from qiskit_rank1.compiler.table import METHODS
+from qiskit_rank1.core.cost_model import CX_COUNT
 from tests.reference import FAST, normalised, points
 
 FLOOR = 1e-8
@@ -39,7 +40,7 @@ def routed(circuit, level, entangler="cz"):
     family=st.sampled_from(FAMILIES),
     a=st.floats(0.5, 2),
     n=st.integers(2, 5),
-    method=st.sampled_from([name for name, row in METHODS.items() if not row.is_only_for_t]),
+    method=st.sampled_from([name for name, row in METHODS.items() if row.suits(CX_COUNT)]),
     digits=st.integers(4, 12),
     level=st.sampled_from([2, 3]),
     entangler=st.sampled_from(["cz", "cx", "ecr"]),

@@ -1,16 +1,13 @@
 """Each formula from which a planner estimates gates, against the count of the circuit."""
 
-from dataclasses import replace
-from operator import attrgetter
-
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 
 from qiskit_rank1 import StatePrep, simulate
 from qiskit_rank1.circuits.resources import count_resources
-from qiskit_rank1.compiler.table import METHODS
-from qiskit_rank1.core.cost_model import CX_COUNT, OBJECTIVES, Gates
+from qiskit_rank1.compiler.table import ORACLE_OVERHEAD
+from qiskit_rank1.core.cost_model import CX_COUNT, OBJECTIVES, CostModel, Gates
 from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.methods.grover_rudolph.multi_controlled import multi_controlled_ry
 from qiskit_rank1.methods.grover_rudolph.planner import RotationPlanner
@@ -75,19 +72,22 @@ def test_a_table_or_arithmetic(f, degree, budget):
     assert CX_COUNT.estimate(estimate) == pytest.approx(counted.cx, rel=0.15)
 
 
-@pytest.mark.parametrize(
-    "method", [row for row in METHODS.values() if row.suits(CX_COUNT)], ids=attrgetter("name")
-)
-def test_a_method_spends_at_least_its_overhead(method):
-    cost = StatePrep(normal, 8, method=method.name, infidelity=1e-3).resources().cx
-    assert CX_COUNT.estimate(method.overhead) <= cost
+@pytest.mark.parametrize("method", ["amplified", "adiabatic"])
+def test_an_oracle_method_spends_at_least_its_overhead(method):
+    cost = StatePrep(normal, 8, method=method, infidelity=1e-3).resources().cx
+    assert CX_COUNT.estimate(ORACLE_OVERHEAD) <= cost
+
+
+class FewestRotations(CostModel):
+    unit = "rotations"
+    prices = Gates(cx=0.01, toffoli=0.01, rotations=1)
+
+    def of(self, counts):
+        return counts.rotations
 
 
 def test_a_new_objective_needs_only_a_row(monkeypatch):
-    fewest_rotations = replace(
-        CX_COUNT, unit="rotations", of=attrgetter("rotations"), prices=Gates(0.01, 0.01, 1)
-    )
-    monkeypatch.setitem(OBJECTIVES, "rotations", fewest_rotations)
+    monkeypatch.setitem(OBJECTIVES, "rotations", FewestRotations())
     for method, oracle in (("auto", None), ("amplified", "arithmetic")):
         usual = StatePrep(np.exp, 12, method=method, infidelity=1e-9)
         other = StatePrep(np.exp, 12, method=method, infidelity=1e-9, optimize="rotations")

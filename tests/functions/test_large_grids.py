@@ -57,7 +57,7 @@ def test_a_function_that_defies_fitting_is_kept_whole_only_within_the_limit():
 
     function = read_function(f, 21, infidelity=1e-4)
     np.testing.assert_allclose(function.sampled.values * function.scale, f(points(21)), atol=1e-12)
-    assert function.resolution == 0
+    assert function.is_known_whole
     with pytest.raises(ValueError, match="too rough"):
         StatePrep(f, 23)
 

@@ -90,7 +90,7 @@ def _of_function(f: Any, domain: Any) -> float:
     function = read_function(f, [_CONTINUUM_QUBITS] * count, domain=domain, infidelity=_INFIDELITY)
     sampled = function.sampled.mapped(np.square) if is_density else function.sampled
     peak = sampled.peak
-    if (fit := function.fit) is not None:
+    if (fit := function.analysis.fit) is not None:
         # Ends and cusps lie at the corners of segments, which the sample only comes close to.
         peak = max(peak, float(np.abs(sampled.evaluate(fit.corners)).max()))
     return float(sampled.mean(np.abs(sampled.values))) / peak

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
-from typing import Any, cast
+from typing import Any, TypedDict, cast
 
 from qiskit_rank1.core.alerts import warn
+from qiskit_rank1.core.types import Domain, GridMap
 from qiskit_rank1.core.validation import check_choice, check_flag, check_infidelity
 from qiskit_rank1.functions.encoding.sources import (
     ENCODINGS,
@@ -51,6 +52,25 @@ class _DefaultFalse(int):
 DEFAULT_ENDPOINT = cast(bool, _DefaultFalse(0))
 """The default of every public ``endpoint``. It equals and prints as False, but unlike the user's
 own False it leaves the choice to an oracle's grid."""
+
+
+class GridOptions(TypedDict):
+    """The keywords that every public entry point takes to say how f is put on its grid."""
+
+    domain: Domain | None
+    encoding: str
+    endpoint: bool
+    grid_map: GridMap | None
+    pad: bool
+
+
+def grid_options(
+    domain: Domain | None, encoding: str, endpoint: bool, grid_map: GridMap | None, pad: bool
+) -> GridOptions:
+    """Gather those keywords, to hand them on to :func:`read_function`."""
+    return GridOptions(
+        domain=domain, encoding=encoding, endpoint=endpoint, grid_map=grid_map, pad=pad
+    )
 
 
 def read_function(

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qiskit_rank1.core.types import Indices, Values
+from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.encoding.sources import Source
 from qiskit_rank1.functions.fitting.piecewise import Piecewise
 from qiskit_rank1.functions.sampled_function import SampledFunction
@@ -40,6 +41,16 @@ class Analysis:
     mean_variance: float = 0.0
     norm_variance: float = 0.0
     unseen_mass: float = 0.0
+
+    def check_unseen_mass(self, allowed: float) -> float:
+        """The probability that values too rare for a random sample may hold, if it is allowed."""
+        if self.unseen_mass > allowed:
+            raise OutOfReach(
+                "A sample of the oracle's inputs leaves its norm too uncertain: rare values near "
+                f"the end of its register could hold {self.unseen_mass:.1e} of the probability. If "
+                "there are none, give mean_square to FunctionOracle.from_circuit."
+            )
+        return self.unseen_mass
 
 
 def analyse_samples(bits: Sequence[int], values: Values) -> Analysis:

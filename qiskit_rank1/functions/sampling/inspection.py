@@ -32,9 +32,11 @@ from qiskit_rank1.functions.sampling.resolution import (
 from qiskit_rank1.functions.sampling.stratification import quadrature_sample
 from qiskit_rank1.functions.windows import Window, index_ranges
 
-_FALLBACK_QUBITS, _CHECKED_FALLBACK_QUBITS = 20, 22
-"""An f that defies fitting is kept whole on so many qubits. The second limit is for one that the
-budget covers and a fit was tried on. Planning on 2**22 rough values takes about 1.5 GB."""
+MAX_UNFITTED_QUBITS = 22
+"""An f that defies fitting is kept whole on this many qubits. Planning then takes about 1.5 GB."""
+
+_MAX_UNCHECKED_UNFITTED_QUBITS = 20
+"""The same limit for an f that is slow to evaluate, or has too many variables to try a fit."""
 
 _SAMPLE_LEVEL, _COARSE_INFIDELITY = 13, 1e-4
 """The quadrature sample has about 2**13 boxes. Half as many do for one variable at a coarse
@@ -116,7 +118,8 @@ class Inspection:
                 )
             except OutOfReach:
                 is_checked = box == whole and len(grid.axes) <= MAX_FIT_VARIABLES
-                if grid.num_qubits > (_CHECKED_FALLBACK_QUBITS if is_checked else _FALLBACK_QUBITS):
+                most = MAX_UNFITTED_QUBITS if is_checked else _MAX_UNCHECKED_UNFITTED_QUBITS
+                if grid.num_qubits > most:
                     raise
                 return self._analyse_whole(whole.evaluate(self.source))
             analysis = self._analyse_fit(fitted)

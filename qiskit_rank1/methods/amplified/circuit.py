@@ -15,6 +15,8 @@ from qiskit_rank1.arithmetic.comparison import ZeroReflectionGate
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import H, X, Z
+from qiskit_rank1.core import shares
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CostModel
 from qiskit_rank1.core.types import Indices, Reals
 from qiskit_rank1.functions.grid_function import GridFunction
@@ -32,25 +34,22 @@ from qiskit_rank1.preparation.windowing import in_best_window
 
 _logger = logging.getLogger(__name__)
 
-_PHASE_SHARE = 0.3
-"""The phase of a complex f is applied once and the modulus thrice, so it gets the smaller part."""
-
 _NORM_SENSITIVITY = 0.8
 """The infidelity, at most, for each unit of relative variance in the mean square."""
 
 
-def build_amplified(function: GridFunction, infidelity: float, cost: CostModel) -> Candidate:
+def build_amplified(function: GridFunction, infidelity: ErrorBudget, cost: CostModel) -> Candidate:
     """Build the amplified preparation. Its ``steps`` are the oracle calls of plain amplification.
 
     It gives up early if the oracle alone would pass the limit of ``cost``.
     """
     amplify = partial(_amplify, cost=cost)
     if function.oracle is None:
-        method = partial(with_phase, method=amplify, share=_PHASE_SHARE, cost=cost)
+        method = partial(with_phase, method=amplify, share=shares.AMPLIFIED.phase, cost=cost)
         return in_best_window(function, infidelity, method)
     method = partial(amplify, given=function.oracle)
     return with_sampled_norms(
-        function, infidelity, method, _NORM_SENSITIVITY * function.norm_variance
+        function, infidelity, method, _NORM_SENSITIVITY * function.analysis.norm_variance
     )
 
 
@@ -65,7 +64,7 @@ def _amplify(
         factor, error = plan.calibrate(encoding.values)
         if error <= sampled.spendable(infidelity):
             break
-        budget /= 2
+        budget = budget.equal_part(2)
     loaders = [
         Loader(part, may_leave_garbage=True) for part in (given, encoding) if part is not None
     ]

@@ -72,7 +72,7 @@ def _write(
         apply_rotation(
             program, series.masks, own, controls(series), target, tolerance, "RY(x)", True
         )
-        for_cells = math.inf if cost.is_clifford_t else _UNNOTICED_SHARE * slack
+        for_cells = cost.transpiler_tolerance(_UNNOTICED_SHARE * slack)
         _rotate_cells(program, series, controls(series), target, for_cells)
     program.apply_each(H, sorted(set(index) - set(plan.qubits)))
     program.global_phase += float(phases.coefficients[0])

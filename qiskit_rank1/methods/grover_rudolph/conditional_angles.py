@@ -68,7 +68,7 @@ def angle_tree(
     function: GridFunction, negligible: float, most_cells: int, seed: int, depth: int = MAX_LEVELS
 ) -> AngleTree:
     """Descend until the cells are flat to within ``negligible``. A fit is sampled, an array not."""
-    bits, fit = function.grid.bits, function.fit
+    bits, fit = function.grid.bits, function.analysis.fit
     # The variables take turns, so that each is known coarsely before any is known finely.
     splits = [
         (variable, size - done)

@@ -98,7 +98,7 @@ class RotationPlanner:
     """
 
     def __init__(self, function: GridFunction, infidelity: float) -> None:
-        if function.fit is None and not function.sampled.is_whole:
+        if function.analysis.fit is None and not function.sampled.is_whole:
             raise OutOfReach(
                 'method="grover_rudolph" needs all values of f or a fit to them, and an oracle on '
                 'a grid this large gives neither. Use method="amplified".'
@@ -234,7 +234,7 @@ def _select(levels: list[_Level], goal: float, cost: CostModel) -> list[WalshSer
     """Few terms for each level, with errors that sum to ``goal``."""
     for _ in range(5):
         _grow(levels, _OVERSHOOT * goal, cost)
-        if cost.is_clifford_t and sum(len(each.pursuit.terms) for each in levels) < _FEW_TERMS:
+        if cost.prices.rotations and sum(len(each.pursuit.terms) for each in levels) < _FEW_TERMS:
             with suppress(OutOfReach):
                 _grow(levels, _OVERSHOOT_FOR_T * goal, cost.within(math.inf))
         chosen = _prune(levels, goal)

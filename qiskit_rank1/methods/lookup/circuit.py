@@ -27,7 +27,7 @@ def build_lookup(function: GridFunction, infidelity: float, cost: CostModel) -> 
     Raises:
         OutOfReach: If the tables pass their limit, or the cost is sure to pass its own.
     """
-    if not cost.is_clifford_t:
+    if cost.keeps_rotations_exact():
         raise OutOfReach('method="lookup" saves T gates and nothing else. Give optimize="t" too.')
     plan = plan_lookups(function, infidelity)
     low_bits = plan.best_low_bits(cost)

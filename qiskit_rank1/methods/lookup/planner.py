@@ -96,7 +96,7 @@ class Lookups:
 
 def plan_lookups(function: GridFunction, infidelity: float) -> Lookups:
     """The fewest levels, and then the shortest words, that meet ``infidelity``."""
-    if function.fit is None and not function.sampled.is_whole:
+    if function.analysis.fit is None and not function.sampled.is_whole:
         raise OutOfReach(f'method="lookup" needs all values of f, or a fit. {_OTHER_METHODS}')
     misfit = fit_error(function, infidelity)
     budget = function.sampled.spendable(infidelity) - misfit

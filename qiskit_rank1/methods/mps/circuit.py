@@ -10,8 +10,11 @@ from qiskit.circuit.library import RYGate, UGate
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import CX
+from qiskit_rank1.core import shares
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CostModel
 from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.functions.sparse_function import SparseFunction
 from qiskit_rank1.methods.mps.ansatz import Ansatz
 from qiskit_rank1.methods.mps.disentangler import Disentangler
 from qiskit_rank1.methods.mps.planner import design_sequence
@@ -35,7 +38,10 @@ def build_mps(function: GridFunction, infidelity: float, cost: CostModel) -> Can
     """
     is_plain = len(function.grid.axes) == 1 and function.comb is None
     design = design_sequence if is_plain else design_layout
-    plan = design(function, function.spendable_share * infidelity, cost)
+    # A sparse vector gets the margin of an array of its size, so that both give the same circuit.
+    is_large = function.comb is not None or isinstance(function, SparseFunction)
+    margin = shares.SAMPLED_GRID.planned if is_large else function.sampled.margin
+    plan = design(function, ErrorBudget(infidelity).part(margin), cost)
     return write_sequence(plan, infidelity)
 
 

@@ -84,7 +84,7 @@ def design_train(train: TensorTrain, budget: float, cost: CostModel) -> Sequenti
     """A cheap circuit for a train, with CX between neighbours in the order of its cores."""
     best = min(_sweeps(train, budget, cost), key=partial(rank, cost=cost))
     _logger.info("entanglers of each site: %s", [part.site.cx for part in best.parts])
-    return best if cost.is_hurried else refitted(best, train, budget, cost, WORK) or best
+    return best if not cost.effort else refitted(best, train, budget, cost, WORK) or best
 
 
 def _sweeps(train: TensorTrain, budget: float, cost: CostModel) -> Iterator[SequentialCircuit]:
@@ -93,10 +93,10 @@ def _sweeps(train: TensorTrain, budget: float, cost: CostModel) -> Iterator[Sequ
     planned = np.cumsum(plain.costs)
     middle = 1 + int(np.searchsorted(planned, planned[-1] / 2))
     if plain.is_long:
-        sweeps, turns = [plain], [middle] if cost.is_depth else []
+        sweeps, turns = [plain], [*cost.shallow_variants(middle)]
     else:
         sweeps = [plain, Sweep(train, min(_BOLDNESS * budget, 1), cost)]
-        turns = [middle - 1, middle, middle + 1] if cost.is_depth else [middle]
+        turns = sorted([middle, *cost.shallow_variants(middle - 1, middle + 1)])
     for sweep in sweeps:
         for turn in turns:
             with contextlib.suppress(OutOfReach):
@@ -107,7 +107,7 @@ def _sweeps(train: TensorTrain, budget: float, cost: CostModel) -> Iterator[Sequ
 
 def rank(circuit: SequentialCircuit, cost: CostModel) -> tuple[int, int]:
     """The key by which circuits are compared."""
-    return (circuit.depth, circuit.cx) if cost.is_depth else (circuit.cx, circuit.depth)
+    return cost.rank(circuit.cx, circuit.depth)
 
 
 def refitted(

@@ -73,7 +73,7 @@ def refit(
         return None
     history, left = [search.circuit()], work
     # The budget goes first to the gates that hold up the others, if the depth is what counts.
-    for only_critical in (True, False) if cost.is_depth else (False,):
+    for only_critical in (*cost.shallow_variants(True), False):
         while left > 0:
             search = _Search(history[-1], coarse, budget)
             left -= search.remove_entanglers(left, only_critical)

@@ -100,7 +100,7 @@ class Sweep:
     def __init__(self, train: TensorTrain, budget: float, cost: CostModel) -> None:
         self._budget, self._cost = budget, cost
         self._shares, self.costs = plan_sites(train, budget - train.error)
-        self.is_long = cost.is_hurried or bool(self.costs.sum() > _LONG_CIRCUIT)
+        self.is_long = not cost.effort or bool(self.costs.sum() > _LONG_CIRCUIT)
         self._waiting, self._head = train.cores[::-1], np.ones((1, 1))
         self._parts: list[Part] = []
         self._lost = train.error

@@ -19,6 +19,7 @@ from qiskit_rank1.functions.fitting.piecewise import Piecewise
 from qiskit_rank1.functions.fitting.segments import fit_mean_error
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.pieces import Pieces, fit_error, restrictions
+from qiskit_rank1.functions.resampling import resampled
 from qiskit_rank1.functions.sparse_function import Entries, bits_of
 
 MAX_TABLE = 2**22
@@ -80,7 +81,7 @@ class TensorTrain:
 
 def tensor_train(function: GridFunction, infidelity: float) -> TensorTrain:
     """The function's state, far more accurate than ``infidelity`` unless its bonds forbid that."""
-    sampled, fit = function.sampled, function.fit
+    sampled, fit = function.sampled, function.analysis.fit
     if sampled.is_whole:
         return train_of_values(sampled.values, infidelity)
     if fit is None:
@@ -270,7 +271,7 @@ def _tabulable_fit(
     for share in _COARSE_SHARES if degree else ():
         fit = fit_mean_error(function.sampled, degree, share * infidelity, _COARSE_SEGMENTS)
         if (size := math.prod(_table_shape(fit))) <= MAX_TABLE:
-            fresh = function.resampled(seed=1)
+            fresh = resampled(function, seed=1)
             return fit, fresh.infidelity(fit(fresh.indices)) + fit_error(function, infidelity)
     raise OutOfReach(
         f'The fit to f is too detailed for method="mps": it takes {size:,} coefficients, and the '

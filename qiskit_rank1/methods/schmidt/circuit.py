@@ -49,7 +49,7 @@ def build_schmidt(function: GridFunction, infidelity: float, cost: CostModel) ->
     with progress_bar("fitting gates") as bar:
         circuit = Decomposition(bar)
         phase += _decompose(circuit, plan, plan.stays_real(cost))
-    tolerance = math.inf if cost.is_clifford_t else transpiler_tolerance(plan.lost, infidelity)
+    tolerance = cost.transpiler_tolerance(transpiler_tolerance(plan.lost, infidelity))
     program = write_steps(circuit.steps, function.grid.num_qubits, tolerance)
     program.global_phase = (program.global_phase + phase) % math.tau
     return Candidate(program, "schmidt", plan.lost)

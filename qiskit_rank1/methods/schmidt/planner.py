@@ -61,7 +61,7 @@ class Plan:
 
     def stays_real(self, cost: CostModel) -> bool:
         """Whether a real core is worth the unitary on each bond, which a complex one absorbs."""
-        if cost.is_depth and self.size <= 2 * MAX_WIDTH:
+        if cost.shallow_variants(self) and self.size <= 2 * MAX_WIDTH:
             return False  # A multiplexor is serial, and two unitaries run side by side.
         as_complex = cost.estimate(complex_gates(self.size))
         return not np.iscomplexobj(self.core) and cost.estimate(self._real_gates()) < as_complex

@@ -60,7 +60,7 @@ def build_sparse(function: GridFunction, infidelity: float, cost: CostModel) -> 
     if 1 + max(branch.depth for branch in branches) > cost.max_ancillas:
         by_tree = math.inf
     if len(bits) * bits.size <= _MAX_MERGING_WORK:
-        tolerance = math.inf if cost.is_clifford_t else transpiler_tolerance(lost, infidelity)
+        tolerance = cost.transpiler_tolerance(transpiler_tolerance(lost, infidelity))
         rival = cost.within(min(cost.limit, by_tree))
         if merging := merge_entries(bits, amplitudes, tolerance, rival):
             _logger.info("merging %d entries", len(bits))

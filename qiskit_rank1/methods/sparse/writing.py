@@ -74,7 +74,7 @@ def _divide(program: Program, branch: Branch, parent: int, mark: int, cost: Cost
     first, second = branch.children
     angle, phase = math.atan2(second.norm, first.norm), first.phase - branch.phase
     rotation = RYGate(angle)
-    if cost.is_clifford_t:
+    if not cost.keeps_rotations_exact():
         # The words of a block and its inverse cancel exactly, so no other branch feels their error.
         basis = Program()
         qubit = basis.register(1)
@@ -91,7 +91,9 @@ def _divide(program: Program, branch: Branch, parent: int, mark: int, cost: Cost
 
 def _fan_out(program: Program, control: int, targets: list[int], cost: CostModel) -> None:
     if len(targets) > 1:
-        is_doubling = cost.is_depth and 2 * (len(targets) - 1).bit_length() + 1 < len(targets)
+        size = len(targets)
+        doubling = cost.rank(cx=2 * size - 1, depth=2 * (size - 1).bit_length() + 1)
+        is_doubling = doubling < cost.rank(cx=size, depth=size)
         program.apply(_fan_out_gate(len(targets), is_doubling), control, targets)
     elif targets:
         program.apply(CX, control, targets)

@@ -123,7 +123,7 @@ class FixedPointFit:
 
     def cheapest_lookup(self, cost: CostModel) -> FixedPointFit:
         """The same design, with a plain table read in the way that costs least."""
-        if self.products or not cost.may_hold_products or len(self.read) > MAX_SPLIT_BITS:
+        if self.products or not cost.may_split_lookup() or len(self.read) > MAX_SPLIT_BITS:
             return self
         splits = [replace(self, held_bits=bits) for bits in range(2, len(self.read) + 1)]
         return min([self, *splits], key=lambda design: cost.estimate(design.estimated_gates()))

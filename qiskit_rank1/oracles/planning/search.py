@@ -63,8 +63,8 @@ def ranked_encodings(
     """
     found: list[ValueEncoding] = []
     failure, sampled = None, tolerance.sampled
-    in_cells = in_cells and "cells" not in cost.shunned
-    for oracle in [each for each in oracles if each not in cost.shunned]:
+    in_cells = in_cells and cost.allows("cells")
+    for oracle in filter(cost.allows, oracles):
         rivals = (_ESTIMATE_RATIO * _estimate(encoding, cost) for encoding in found)
         ceiling = min([cost.limit, _NO_LIMIT, *rivals])
         most_segments = int(ceiling / cost.estimate(_SEGMENT)) + 2
@@ -74,7 +74,7 @@ def ranked_encodings(
                 terms = min(int(ceiling / cost.estimate(_TERM)) + 8, most_terms)
                 found += _series(tolerance, terms, cost, in_cells)
             elif oracle == "table":
-                if cost.may_hold_products:  # Its cost then grows as the root of the segments.
+                if cost.may_split_lookup():  # Its cost then grows as the root of the segments.
                     most_segments = max(most_segments, int(most_segments / _ROOT_FACTOR) ** 2)
                 table = _best_degree(tolerance, [0], cost, min(most_segments, int(_NO_LIMIT)))
                 found.append(replace(table, loader=table.loader.cheapest_lookup(cost)))

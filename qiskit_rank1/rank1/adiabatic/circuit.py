@@ -8,17 +8,19 @@ from functools import partial
 
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.resources import count_resources
+from qiskit_rank1.core import shares
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CX_COUNT, CostModel
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.methods.envelope import make_envelope
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
-from qiskit_rank1.preparation.candidate import Candidate
+from qiskit_rank1.preparation.candidate import Candidate, SampleBuilder
 from qiskit_rank1.preparation.envelope import Envelope
 from qiskit_rank1.preparation.fault_tolerant import with_fine_words
 from qiskit_rank1.preparation.phasing import with_phase
 from qiskit_rank1.preparation.sampled_norms import with_sampled_norms
-from qiskit_rank1.preparation.windowing import SampledMethod, in_best_window
+from qiskit_rank1.preparation.windowing import in_best_window
 from qiskit_rank1.rank1.adiabatic.counterdiabatic import plan_counterdiabatic
 from qiskit_rank1.rank1.adiabatic.planner import plan_run
 from qiskit_rank1.rank1.adiabatic.request import Request
@@ -33,20 +35,8 @@ _TINY_GRID = 4
 _FEW_STEPS, _NEARLY_ALL = 16, 0.7
 """In so short a run, a support of so many of the cells may not save a whole step."""
 
-_PHASE_SHARE = 0.002
-"""The phase is paid for once, so it can be precise enough to leave the steps' error alone."""
 
-_FIXED_RUN_PHASE_SHARE = 2e-6
-"""A run that the user fixed may be far better than ``infidelity``, which is not enforced."""
-
-_COUNTERDIABATIC_PHASE_SHARE = 0.1
-"""In so short a run the phase is a fair part of the cost, so it gets more of the budget."""
-
-_BEFORE_WORDS = 0.95
-"""The rest covers the words' own error, and the little of it that lines up with the run's."""
-
-
-def build_adiabatic(function: GridFunction, infidelity: float, request: Request) -> Candidate:
+def build_adiabatic(function: GridFunction, infidelity: ErrorBudget, request: Request) -> Candidate:
     """Build the run that ``request`` describes, within ``infidelity``."""
     # A run that the user pins down, or asks for block for block, is on the whole grid or window.
     is_pinned = (
@@ -64,25 +54,27 @@ def build_adiabatic(function: GridFunction, infidelity: float, request: Request)
 
     if function.oracle is not None:
         # A wrong mean or mean square detunes the run by about this much.
-        variance = 2 * function.mean_variance + function.norm_variance
+        variance = 2 * function.analysis.mean_variance + function.analysis.norm_variance
         return with_sampled_norms(function, infidelity, run, variance)
-    method: SampledMethod = run
+    method: SampleBuilder = run
     if request.is_counterdiabatic or not request.step.is_lemma:
-        share = _COUNTERDIABATIC_PHASE_SHARE if request.is_counterdiabatic else _PHASE_SHARE
-        share = _FIXED_RUN_PHASE_SHARE if request.is_fixed else share
+        split = shares.COUNTERDIABATIC_RUN if request.is_counterdiabatic else shares.RUN
+        share = (shares.FIXED_RUN if request.is_fixed else split).phase
         method = partial(with_phase, method=run, share=share, cost=request.step.cost)
     if may_focus or function.window is not None:
         return in_best_window(function, infidelity, method)
     return method(function.sampled, infidelity)
 
 
-def build_in_clifford_t(function: GridFunction, infidelity: float, request: Request) -> Candidate:
-    """The same with words for its rotations. A run's error is dear, so they get little of it."""
-    return with_fine_words(build_adiabatic(function, _BEFORE_WORDS * infidelity, request))
+def build_finished_run(function: GridFunction, budget: ErrorBudget, request: Request) -> Candidate:
+    """The same run in the gates of its cost model, which may call for words for its rotations."""
+    cost = request.step.cost
+    for_run = cost.before_synthesis(budget, shares.CLIFFORD_T_RUN.method)
+    return cost.finish(build_adiabatic(function, for_run, request), with_fine_words)
 
 
 def build_unitary_run(
-    function: GridFunction, infidelity: float, cost: CostModel = CX_COUNT
+    function: GridFunction, infidelity: ErrorBudget, cost: CostModel = CX_COUNT
 ) -> Candidate:
     """Build the unitary run of fewest steps. It does not give up at the limit of ``cost``."""
     options = StepOptions(cost=cost.within(math.inf))
@@ -99,10 +91,15 @@ def _build_on_support(sampled: SampledFunction, request: Request) -> Candidate:
     part, lost = support.restrict(sampled)
     candidate = _build_run(
         part,
-        replace(request, infidelity=sampled.left_after(lost, request.infidelity)),
+        replace(
+            request,
+            infidelity=sampled.left_after(
+                "the cells left out", lost, ErrorBudget(request.infidelity)
+            ),
+        ),
         envelope=make_envelope(sampled.bits, support.top_bits, support.cells.astype(float)),
     )
-    candidate = candidate.after_losing(lost)
+    candidate = candidate.after_losing("the cells left out", lost)
     is_short = candidate.steps and candidate.steps <= _FEW_STEPS
     if is_short and (request.is_counterdiabatic or support.cells.mean() > _NEARLY_ALL):
         return min(
@@ -127,7 +124,7 @@ def _build_run(
         True,
         0,
         envelope,
-        request.step.cost.is_clifford_t,
+        request.step.cost.keeps_rotations_exact(),
     )
 
     def written(plan: Plan) -> Program:

@@ -163,7 +163,7 @@ class _Planner:
     def _run_of(self, steps: int) -> Plan:
         """These steps, with the cheapest oracle that they leave room for."""
         schedule, shape, ideal = self._fitted(steps)
-        error, goal = ideal.infidelity, self._budget
+        error, goal = ideal.infidelity, float(self._budget)
         if self._request.is_fixed or error >= goal:
             goal = (1 + FIXED_RUN_CHANGE) * error + 1e-15
         options, budget, plans = self._request.step, _AIM * (goal - error), []

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from qiskit_rank1.core.alerts import warn
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CostModel, read_objective
 from qiskit_rank1.core.progress import progress_bar
 from qiskit_rank1.core.types import Domain, FunctionLike, GridMap, Sizes, Window
@@ -15,7 +16,7 @@ from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, read_functio
 from qiskit_rank1.preparation.base import Preparation
 from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.preparation.products import by_register
-from qiskit_rank1.rank1.adiabatic.circuit import build_adiabatic, build_in_clifford_t
+from qiskit_rank1.rank1.adiabatic.circuit import build_finished_run
 from qiskit_rank1.rank1.adiabatic.request import Request
 from qiskit_rank1.rank1.planning.encoded import StepOptions
 
@@ -117,18 +118,20 @@ class AdiabaticStatePrep(Preparation, kind="AdiabaticStatePrep"):
         )
         options.check_against(function.oracle)
 
+        budget = ErrorBudget(request.infidelity)
+
         def design(cost: CostModel) -> Candidate:
             build = partial(
-                build_in_clifford_t if cost.is_clifford_t else build_adiabatic,
+                build_finished_run,
                 request=replace(request, step=replace(options, cost=cost)),
             )
             if request.is_open:
-                candidate = by_register(function, request.infidelity, build)
+                candidate = by_register(function, budget, build)
             else:
                 _require_one_run(function)
-                candidate = build(function, request.infidelity)
+                candidate = build(function, budget)
             # Less depth is no reason to miss the request.
-            is_optional = cost.is_depth and not request.is_fixed
+            is_optional = bool(cost.shallow_variants(candidate)) and not request.is_fixed
             return candidate.require(request.infidelity) if is_optional else candidate
 
         with progress_bar("compiling"):

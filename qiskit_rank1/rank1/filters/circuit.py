@@ -9,6 +9,7 @@ from qiskit.circuit import QuantumCircuit
 
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import MEASURE, X
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.phases import split_phase
 from qiskit_rank1.functions.sampled_function import SampledFunction
@@ -59,7 +60,7 @@ class Filter(Preparation):
     ) -> None:
         StepOptions(oracle).check_against(function.oracle)
         self.infidelity_is_bound = False
-        unseen = function.check_unseen_mass(infidelity / 2) if function.oracle else 0.0
+        unseen = function.analysis.check_unseen_mass(infidelity / 2) if function.oracle else 0.0
         infidelity -= unseen
 
         def task_of(part: GridFunction, allowed: float) -> FilterTask:
@@ -68,7 +69,7 @@ class Filter(Preparation):
 
         if circuit is None:
             candidate = by_register(
-                function, infidelity, lambda *x: _build(task_of(*x), None, oracle)
+                function, ErrorBudget(infidelity), lambda *x: _build(task_of(*x), None, oracle)
             )
         else:
             initial = read_initial("initial", circuit, function.grid)
@@ -78,7 +79,9 @@ class Filter(Preparation):
             _require_overlap(start.fidelity(task.target), "initial")
             candidate, self.infidelity_is_bound = _build(task, initial, oracle), start.stray > 0
         super().__init__(
-            f"{method}_state_prep", function, replace(candidate, method=method).after_losing(unseen)
+            f"{method}_state_prep",
+            function,
+            replace(candidate, method=method).after_losing("rare values", unseen),
         )
 
 

@@ -114,7 +114,7 @@ def test_a_fit_is_accepted_only_within_three_percent_of_the_request(monkeypatch)
 
         monkeypatch.setattr(rounds, "Interpolation", interpolate_a_tilted_source)
         function = read_function(lambda x, y, z: 1 + y * z, (6, 6, 5), infidelity=1e-2)
-        return rounds.fit_comb(function._inspection, np.zeros((1, 3), np.uint64))
+        return rounds.fit_comb(function.fits.inspection, np.zeros((1, 3), np.uint64))
 
     assert fit_with_error(2.5e-4).error == pytest.approx(2.5e-4, rel=0.05)
     with pytest.raises(OutOfReach, match=r"its error is 3\.\de-04"):

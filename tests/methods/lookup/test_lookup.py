@@ -7,7 +7,7 @@ from qiskit_rank1.arithmetic.split_lookup import SplitLookupGate, extend_product
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.resources import count_resources
 from qiskit_rank1.circuits.standard import CX
-from qiskit_rank1.core.cost_model import t_model
+from qiskit_rank1.core.cost_model import FewestTGates
 from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.methods.lookup.circuit import write_lookups
 from qiskit_rank1.methods.lookup.planner import plan_lookups
@@ -50,7 +50,7 @@ def test_a_split_lookup_reads_its_table(low_bits):
 def test_a_table_oracle_of_uneven_boxes_reads_the_same_through_products():
     function = read_function(lambda x, y: np.sqrt(x + y * y), (5, 5), infidelity=1e-4)
     (encoding,) = MeanSquareError(function.sampled, 3e-4).encodings(0, 2**16)
-    design = encoding.loader.cheapest_lookup(t_model(1e-4))
+    design = encoding.loader.cheapest_lookup(FewestTGates())
     gate = PolynomialGate(design)
     assert design.read == tuple(range(10))
     circuit = copying(10, design.width, lambda program, *qubits: program.compute(gate, *qubits))

@@ -40,7 +40,7 @@ def test_a_shuffled_normal(optimize):
     assert_keeps_promise(prep, 0.2)
     assert prep.infidelity_is_estimate
     assert prep.resources().cx <= 30
-    assert "_on_boxes" not in vars(prep._function)
+    assert "_on_boxes" not in vars(prep._function.fits)
     if optimize == "cx":
         assert prep == StatePrep(shuffled_normal(4, 0.5), (7,) * 4, infidelity=0.2, method="mps")
 

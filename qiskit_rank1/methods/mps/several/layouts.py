@@ -65,7 +65,7 @@ def design_layout(function: GridFunction, budget: float, cost: CostModel) -> Seq
     circuits, refusal = list[SequentialCircuit](), too_entangled(budget)
     for planned, is_comb, design in layouts:
         is_close = planned <= min(_CLOSE_PLAN * layouts[0].planned, _SHORT_CIRCUIT)
-        if circuits and not is_close and not (cost.is_depth and is_comb):
+        if circuits and not is_close and not (is_comb and cost.shallow_variants(design)):
             break
         try:
             circuits.append(design())
@@ -115,7 +115,7 @@ def _comb_plans(comb: Comb, budget: float) -> Iterator[CombPlan]:
 def _design_comb(
     plan: CombPlan, qubits: Sequence[int], budget: float, cost: CostModel
 ) -> SequentialCircuit:
-    sequence = plan.sweep(budget, cost, from_middle=cost.is_depth)
+    sequence = plan.sweep(budget, cost, from_middle=any(cost.shallow_variants(True)))
     _logger.info("the comb has %d entanglers, and tops of %s qubits", sequence.cx, plan.tops)
     with contextlib.suppress(OutOfReach):
         if sequence.joined():
