@@ -10,16 +10,9 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
-from qiskit_rank1 import (
-    AdiabaticStatePrep,
-    ExactSampler,
-    StatePrep,
-    estimate_norm,
-    progress,
-    sample,
-    verify,
-)
+from qiskit_rank1 import AdiabaticStatePrep, ExactSampler, StatePrep, estimate_norm, sample, verify
 from qiskit_rank1.applications import execution
+from qiskit_rank1.core import progress
 from qiskit_rank1.hardware import limits
 from tests.applications.cases import uniform
 

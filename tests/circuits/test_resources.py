@@ -8,7 +8,8 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Gate, Parameter, library
 from qiskit.quantum_info import random_clifford, random_unitary
 
-from qiskit_rank1 import AdiabaticStatePrep, FunctionOracle, StatePrep, resources
+from qiskit_rank1 import AdiabaticStatePrep, FunctionOracle, StatePrep
+from qiskit_rank1.circuits import resources
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.resources import Resources, count_resources

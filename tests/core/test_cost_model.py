@@ -86,6 +86,7 @@ class FewestRotations(CostModel):
         return counts.rotations
 
 
+@pytest.mark.filterwarnings("ignore:infidelity=1e-09 is below")
 def test_a_new_objective_needs_only_a_row(monkeypatch):
     monkeypatch.setitem(OBJECTIVES, "rotations", FewestRotations())
     for method, oracle in (("auto", None), ("amplified", "arithmetic")):

@@ -8,8 +8,8 @@ from types import SimpleNamespace
 import pytest
 
 from qiskit_rank1 import StatePrep
-from qiskit_rank1 import progress as module
 from qiskit_rank1.cli import main
+from qiskit_rank1.core import progress as module
 from qiskit_rank1.core.alerts import warn
 from qiskit_rank1.core.progress import progress, progress_bar
 from tests.reference import assert_promise, normal, points

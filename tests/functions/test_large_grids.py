@@ -19,6 +19,7 @@ from qiskit_rank1 import (
     filling_ratio,
     simulate,
 )
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CX_COUNT
 from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.methods.grover_rudolph.circuit import build_grover_rudolph
@@ -139,7 +140,7 @@ def test_equal_factors_share_a_circuit_and_unequal_ones_do_not():
 
     function = read_function(bell, (2,) * 7, domain=(-2, 4), infidelity=1e-3)
     circuit = QuantumCircuit(14)
-    by_register(function, 1e-3, method).program.write_to(circuit)
+    by_register(function, ErrorBudget(1e-3), method).program.write_to(circuit)
     assert len(built) == 3
     assert simulate(circuit).infidelity_to(function.amplitudes()) <= 1e-3
 

@@ -7,7 +7,7 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Statevector
 
-from qiskit_rank1.core.cost_model import CX_COUNT, Gates
+from qiskit_rank1.core.cost_model import CX_COUNT, FewestTGates
 from qiskit_rank1.methods.mps.circuit import write_inverse
 from qiskit_rank1.methods.mps.disentangler import Disentangler, is_clifford
 from qiskit_rank1.methods.mps.refit import measure, refit
@@ -70,7 +70,7 @@ def test_a_circuit_of_several_segments():
 
 def test_removes_rotations_if_they_are_what_costs():
     circuit = random_circuit([(0, 1), (0, 1), (1, 2), (1, 2), (2, 3)], axes=1)
-    target, dear = state_of(circuit), replace(CX_COUNT, prices=Gates(0.001, 4, 30))
+    target, dear = state_of(circuit), FewestTGates()
     fits = [refit(circuit, train_of_values(target, 1e-6), 1e-6, cost) for cost in (CX_COUNT, dear)]
     usual, fewest = (np.count_nonzero(~is_clifford(fit.circuit.angles)) for fit in fits)
     assert fewest <= 11 < usual  # A real state of rank 2 on four qubits has 11 parameters.
