@@ -8,6 +8,7 @@ import scipy.special
 from qiskit import QuantumCircuit, transpile
 from qiskit_aer import AerSimulator
 
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CX_COUNT
 from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.functions.sampling.analysis import Analysis
@@ -52,7 +53,7 @@ def sampled_only():
 
 def make(method, f, sizes, infidelity, limit=np.inf):
     function = read_function(f, sizes, infidelity=infidelity)
-    return method(function, infidelity, CX_COUNT.within(limit))
+    return method(function, ErrorBudget(infidelity), CX_COUNT.within(limit))
 
 
 def transpiled(candidate, level=0, entangler="cx"):
