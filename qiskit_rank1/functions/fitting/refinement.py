@@ -2,44 +2,22 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
-from functools import lru_cache
-
 import numpy as np
 
 from qiskit_rank1.core.types import Indices, Integers, Reals, Values
-from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.fitting.piecewise import (
     Piecewise,
     evaluate_segments,
     exponents_up_to,
-    local_coordinates,
-    monomials,
     volumes,
 )
-from qiskit_rank1.functions.grid import outer_weights
+from qiskit_rank1.functions.fitting.stencils import Stencil, count_nodes, stencil_for
 from qiskit_rank1.functions.sampled_function import SampledFunction
 
 _BATCH = 2**19
 """About so many nodes are evaluated at once, which bounds the memory."""
 
-_MAX_BASIS = 2**24
-"""The most nodes times terms for one segment. Both grow steeply with the variables."""
-
-_EXACT_WEIGHTS_BITS = 8
-"""In a shorter segment the nodes are too far from Chebyshev's for an interpolating rule."""
-
-
-@dataclass(frozen=True, eq=False)
-class _Stencil:
-    """The nodes at which a box is sampled, and the least-squares fit to them."""
-
-    shape: tuple[int, ...]
-    offsets: Indices
-    weights: Reals
-    basis: Reals
-    solver: Reals
+_stencil = stencil_for  # ALIAS
 
 
 class Refinement:
@@ -53,11 +31,12 @@ class Refinement:
         worst: The largest error seen in each segment.
         typical: The root-mean-square error in each segment, weighted by importance.
         level: The root-mean-square value in each segment.
+        nodes_per_segment: The most values of f that fitting one segment takes.
     """
 
     def __init__(self, sampled: SampledFunction, degree: int, *, minimax: bool = False) -> None:
         dimension = len(sampled.bits)
-        _check_size(sampled.bits, degree)
+        self.nodes_per_segment = count_nodes(sampled.bits, degree)
         self._sampled, self._degree, self._minimax = sampled, degree, minimax
         self.exponents = exponents_up_to(degree, dimension)
         self.starts: Indices = np.zeros((1, dimension), np.uint64)
@@ -78,11 +57,6 @@ class Refinement:
     @property
     def volumes(self) -> Reals:
         return volumes(self.sizes, self._sampled.bits)
-
-    @property
-    def nodes_per_segment(self) -> int:
-        """The most values that fitting one segment takes."""
-        return len(_stencil(self._sampled.bits, self._degree, self._minimax).offsets)
 
     def result(self) -> Piecewise:
         """The fit as it stands."""
@@ -138,7 +112,10 @@ class Refinement:
     def _fit(self, segments: Integers) -> None:
         shapes, shape_of = np.unique(self.sizes[segments], axis=0, return_inverse=True)
         groups = [
-            (segments[shape_of.ravel() == k], _stencil(tuple(shape), self._degree, self._minimax))
+            (
+                segments[shape_of.ravel() == k],
+                stencil_for(tuple(shape), self._degree, self._minimax),
+            )
             for k, shape in enumerate(shapes.tolist())
         ]
         nodes = [self.starts[group, None] + stencil.offsets for group, stencil in groups]
@@ -159,7 +136,7 @@ class Refinement:
         self._keep_checks(*(np.concatenate(part) for part in zip(*witnesses, strict=True)))
 
     def _fit_group(
-        self, group: Integers, stencil: _Stencil, nodes: Indices, values: Values, matters: Reals
+        self, group: Integers, stencil: Stencil, nodes: Indices, values: Values, matters: Reals
     ) -> tuple[Indices, Values, Integers]:
         """Fit boxes of one shape. Return each one's worst node, which its halves must also meet."""
         unit = np.maximum(np.abs(values).max(axis=1), np.finfo(float).tiny)
@@ -209,7 +186,7 @@ class Refinement:
         self._owner = np.concatenate([self._owner, owners])
 
 
-def _roughest_variable(residual: Values, stencil: _Stencil, sizes: Integers) -> Integers:
+def _roughest_variable(residual: Values, stencil: Stencil, sizes: Integers) -> Integers:
     """The variable along which each box's error varies most; the longest side breaks ties."""
     if len(sizes) == 1:
         return np.zeros(len(residual), np.intp)
@@ -219,51 +196,3 @@ def _roughest_variable(residual: Values, stencil: _Stencil, sizes: Integers) -> 
     )
     chosen: Integers = np.where(sizes > 0, (spread + 1e-28) * (1 + 0.01 * sizes), -1).argmax(axis=1)
     return chosen
-
-
-def _check_size(sizes: tuple[int, ...], degree: int) -> None:
-    nodes = math.prod(map(len, _node_lines(sizes, degree)))
-    if nodes * (len(sizes) + math.comb(len(sizes) + degree, degree)) > _MAX_BASIS:
-        raise OutOfReach(
-            f"A fit of degree {degree} in {len(sizes)} variables takes {nodes:,} values for one "
-            'segment, which is beyond the limit. Use fewer variables, or method="mps" of StatePrep.'
-        )
-
-
-def _node_lines(sizes: tuple[int, ...], degree: int) -> list[Indices]:
-    """More nodes along each variable than the degree needs, so the residual shows the error."""
-    count = 2 * degree + 5 if len(sizes) == 1 else degree + (3 if len(sizes) < 4 else 2)
-    return [_chebyshev_offsets(size, count) for size in sizes]
-
-
-@lru_cache(maxsize=4096)
-def _stencil(sizes: tuple[int, ...], degree: int, minimax: bool) -> _Stencil:
-    lines = _node_lines(sizes, degree)
-    offsets = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, len(sizes))
-    weights = outer_weights(map(_cell_widths, lines, sizes))
-    exponents = exponents_up_to(degree, len(sizes))
-    basis = monomials(local_coordinates(offsets, np.array(sizes)), exponents)
-    # Equal weights on Chebyshev nodes come close to the least maximum error.
-    root = np.ones(len(weights)) if minimax else np.sqrt(weights)
-    is_determined = (exponents < [len(line) for line in lines]).all(axis=1)
-    solver = np.zeros(basis.T.shape)
-    solver[:, is_determined] = root[:, None] * np.linalg.pinv(basis[is_determined] * root)
-    return _Stencil(tuple(map(len, lines)), offsets, weights, basis, solver)
-
-
-def _chebyshev_offsets(size: int, count: int) -> Indices:
-    last = 2**size - 1
-    if last < count + 2:
-        return np.arange(last + 1, dtype=np.uint64)
-    fractions = (1 - np.cos(np.linspace(0, np.pi, count)[1:-1])) / 2
-    return np.unique(np.array([0, *(round(x * last) for x in fractions), last], np.uint64))
-
-
-def _cell_widths(offsets: Indices, size: int) -> Reals:
-    """Quadrature weights: exact for polynomials where that keeps them positive."""
-    t = local_coordinates(offsets, np.array(size))
-    if size < _EXACT_WEIGHTS_BITS:
-        return np.diff(np.concatenate([[-1], (t[1:] + t[:-1]) / 2, [1]])) / 2
-    moments = np.eye(len(t))[0]
-    weights: Reals = np.linalg.solve(np.polynomial.legendre.legvander(t, len(t) - 1).T, moments)
-    return np.maximum(weights, 1e-6)
