@@ -8,6 +8,7 @@ from functools import cache, cached_property
 from typing import Any, ClassVar
 
 KINDS: dict[str, type[Storable]] = {}
+"""The class of each kind. A class enters by naming its ``kind`` in its definition."""
 
 UPGRADES: dict[type, Callable[[Any], None]] = {}
 """For a class, what brings the fields of an earlier format up to date. ``migration`` fills it."""
@@ -49,7 +50,7 @@ def _load_upgrades() -> None:
 
 
 class Storable:
-    """A class that is pickled as its ``kind`` and its fields, but for cached properties.
+    """A class that is pickled as its ``kind`` and its fields. Cached properties are left out.
 
     The kind and the names of the fields are then part of the format. ``tests/stored.txt`` records
     them, and a change needs an entry in ``migration``.
@@ -82,7 +83,7 @@ class Storable:
                 UPGRADES[base](self)
 
     def __copy__(self) -> Any:
-        """With all the fields, which is quicker than by way of a pickle's."""
+        """Copy the fields directly, which is quicker than going through ``__reduce__``."""
         copy = object.__new__(type(self))
         vars(copy).update(vars(self))
         return copy

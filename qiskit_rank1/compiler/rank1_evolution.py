@@ -1,4 +1,4 @@
-"""Evolution under the rank-1 matrix of a function."""
+"""The public class of the evolution under a rank-1 matrix, by steps or as a projector."""
 
 from __future__ import annotations
 
@@ -186,12 +186,7 @@ class Rank1Evolution(CompiledCircuit, kind="Rank1Evolution"):
         count = check_integer("num_ctrl_qubits", num_ctrl_qubits)
         if not self._is_as_compiled():
             return super().control(count, label, ctrl_state, annotated)
-        if isinstance(ctrl_state, str) and (len(ctrl_state) != count or set(ctrl_state) - {*"01"}):
-            raise ValueError(f"ctrl_state={ctrl_state!r} must have {count} digits, each 0 or 1.")
-        state = int(ctrl_state, 2) if isinstance(ctrl_state, str) else ctrl_state
-        state = (
-            2**count - 1 if state is None else check_integer("ctrl_state", state, 0, 2**count - 1)
-        )
+        state = _read_ctrl_state(ctrl_state, count)
         program = Program()
         controls, index = program.registers(count, sum(self._sizes))
         with program.scope():
@@ -201,7 +196,19 @@ class Rank1Evolution(CompiledCircuit, kind="Rank1Evolution"):
         return CompiledCircuit(label or f"c_{self.name}", self._sizes, program, num_controls=count)
 
 
+def _read_ctrl_state(ctrl_state: str | int | None, count: int) -> int:
+    """The number that ``count`` controls must spell."""
+    if ctrl_state is None:
+        return (1 << count) - 1
+    if not isinstance(ctrl_state, str):
+        return check_integer("ctrl_state", ctrl_state, 0, 2**count - 1)
+    if len(ctrl_state) != count or set(ctrl_state) - {"0", "1"}:
+        raise ValueError(f"ctrl_state={ctrl_state!r} must have {count} digits, each 0 or 1.")
+    return int(ctrl_state, 2)
+
+
 def _check_no_steps(steps: int | None, ancillas: str, options: StepOptions) -> None:
+    """Refuse or warn of the arguments that mean nothing to the projector."""
     if steps is not None or options.value_bits is not None or options.oracle != "auto":
         raise ValueError(
             'synthesis="projector" has no steps and chooses its own preparation, so leave out '

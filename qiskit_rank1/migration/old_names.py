@@ -42,8 +42,8 @@ _KINDS = {
 _PATHS = {
     "circuits.multiplexor": {
         "Tour": _RECORD,
-        "_Multiplexor": "migration.upgrades._Multiplexor",
-        "_Stretch": "migration.upgrades._Multiplexor",
+        "_Multiplexor": "migration.upgrades._OldMultiplexor",
+        "_Stretch": "migration.upgrades._OldMultiplexor",
     },
     "evolution.rank1_evolution": {"Evolution": _RECORD},
     "evolution.run": {"Runner": "rank1.run.Runner"},

@@ -40,8 +40,8 @@ class _Record:
     """Holds the fields of a class that is gone, until an upgrade has read them."""
 
 
-class _Multiplexor(LazyBlock):
-    """A multiplexed rotation, or a part of a long one, in the order of gates that it had."""
+class _OldMultiplexor(LazyBlock):
+    """A multiplexed rotation of format 1, or a part of a long one. It writes the same gates."""
 
     def _write(self) -> Program:
         fields, program = vars(self), Program()
@@ -61,12 +61,14 @@ class _Multiplexor(LazyBlock):
 
 
 def _rename(subject: object, **names: str) -> None:
+    """Rename those fields that the object has, each given as ``old=new``."""
     for old, new in names.items():
         if old in vars(subject):
             vars(subject)[new] = vars(subject).pop(old)
 
 
 def _upgrade_sequence(sequence: ParitySequence) -> None:
+    """Format 1 kept derived arrays as fields. Only the order of the terms must survive."""
     if "from_zero" not in vars(sequence):
         old = vars(sequence).copy()
         vars(sequence).clear()
@@ -90,6 +92,7 @@ def _upgrade_oracle(oracle: FunctionOracle) -> None:
 
 
 def _upgrade_lemma_step(step: _LemmaStep) -> None:
+    """Format 1 nested the layout of the registers inside the shape."""
     steps, *layout = vars(step)["_shape"]
     step._shape = steps, *(layout[0] if len(layout) == 1 else layout)
 
@@ -100,12 +103,14 @@ def _upgrade_circuit(circuit: CompiledCircuit) -> None:
 
 
 def _upgrade_evolution(circuit: Rank1Evolution) -> None:
+    """Format 1 kept the plan, from which ``control()`` writes its steps."""
     if old := circuit.__dict__.pop("_evolution", None):
         write = partial(write_steps, old.plan, old.runner, old.phase)
         circuit._controlled = ControlledEvolution(write, sum(circuit._sizes))
 
 
 def _upgrade_preparation(circuit: Preparation) -> None:
+    """Format 1 kept the whole analysis of f. A ``Target`` takes the values or f from it."""
     if (function := circuit.__dict__.pop("_function", None)) is None:
         return
     old, values = vars(function), None

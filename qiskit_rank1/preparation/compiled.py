@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import hashlib
-import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
-from typing import Any, NoReturn, TypeAlias
+from typing import Any, NoReturn
 
 from qiskit.circuit import (
     AncillaRegister,
@@ -16,23 +15,21 @@ from qiskit.circuit import (
     Parameter,
     QuantumCircuit,
     QuantumRegister,
-    Qubit,
 )
 from qiskit.circuit.exceptions import CircuitError
 from qiskit.qasm2 import QASM2ExportError
 
 from qiskit_rank1.circuits.composable import ComposableCircuit, unused_name
+from qiskit_rank1.circuits.placement import Qubits, place_on
 from qiskit_rank1.circuits.program import Operation, Program
 from qiskit_rank1.circuits.registers import POSTSELECT
 from qiskit_rank1.circuits.resources import Resources, count_resources
 from qiskit_rank1.circuits.resources.hierarchy import body_of
 from qiskit_rank1.circuits.resources.t_count import t_count
 from qiskit_rank1.core.alerts import warn
+from qiskit_rank1.core.docstrings import fill_docstring
 from qiskit_rank1.numerics.snapping import TRANSPILER_FLOOR
 from qiskit_rank1.stored import Storable
-
-Qubits: TypeAlias = "int | Qubit | slice | QuantumRegister | Iterable[Qubits]"
-"""Qubits of a circuit, as indices, qubits or registers."""
 
 
 class NotUnitaryError(CircuitError, ValueError):
@@ -82,6 +79,7 @@ class CompiledCircuit(ComposableCircuit, kind="compiled_circuit"):
         ]
         super().__init__(*(register for register in registers if register.size), name=name)
         program.write_to(self)
+        # These tell later whether the user has changed the circuit, and so voided its predictions.
         self._compiled = len(self.data), self.num_qubits, self.global_phase
         self._fingerprint = _fingerprint(program.operations)
 
@@ -103,8 +101,8 @@ class CompiledCircuit(ComposableCircuit, kind="compiled_circuit"):
             qubits: The state qubits, lowest first. The default is the first ones of ``circuit``.
             ancillas: Qubits of ``circuit`` in the state 0, to use in place of new ones. There may
                 be more than are needed. They end at 0, but for a leak that counts in
-                ``infidelity``. Preparations that share them are within the square of the sum of
-                the roots of their infidelities.
+                ``infidelity``. If two preparations with the infidelities a and b share them, the
+                result has at most ``(sqrt(a) + sqrt(b))**2``.
 
         Raises:
             TypeError: If ``circuit`` is not a circuit.
@@ -117,31 +115,13 @@ class CompiledCircuit(ComposableCircuit, kind="compiled_circuit"):
         >>> for qubits in (range(3), range(3, 6)):
         ...     prep.append_to(circuit, qubits, ancillas=circuit.qubits[6:])
         """
-        if not isinstance(circuit, QuantumCircuit):
-            raise TypeError(f"circuit must be a QuantumCircuit, not {type(circuit).__name__}.")
-        size, needed = self.num_state_qubits, self.num_qubits - self.num_state_qubits
-        chosen = _find_qubits("qubits", circuit, range(size) if qubits is None else qubits)
-        if len(chosen) != size or len(set(chosen)) != size:
-            raise ValueError(
-                f"qubits must be {size} different qubits, one for each state qubit, but names "
-                f"{len(set(chosen))} in {len(chosen)} entries."
-            )
-        if ancillas is None:
-            spare = AncillaRegister(needed, unused_name("ancilla", circuit))
-            if needed:
-                circuit.add_register(spare)
-        else:
-            spare = _find_qubits("ancillas", circuit, ancillas)
-            if (usable := len(set(spare) - set(chosen))) < max(needed, len(spare)):
-                raise ValueError(
-                    f"ancillas must be at least {needed} different qubits, none of them in qubits, "
-                    f"but names {usable} such in {len(spare)} entries. Leave it out for new ones."
-                )
+        size = self.num_state_qubits
+        places = place_on(circuit, qubits, ancillas, size, self.num_qubits - size)
         clbits: list[Any] = []
         for own in self.cregs:
             circuit.add_register(ClassicalRegister(own.size, unused_name(own.name, circuit)))
             clbits += circuit.cregs[-1]
-        circuit.compose(self, [*chosen, *list(spare)[:needed]], clbits, inplace=True)
+        circuit.compose(self, places, clbits, inplace=True)
 
     def inverse(self, annotated: bool = False) -> QuantumCircuit:
         """The inverse circuit.
@@ -199,6 +179,7 @@ class CompiledCircuit(ComposableCircuit, kind="compiled_circuit"):
         instruction.definition = plain.definition
         return instruction
 
+    @fill_docstring
     def control(
         self,
         num_ctrl_qubits: int = 1,
@@ -211,10 +192,7 @@ class CompiledCircuit(ComposableCircuit, kind="compiled_circuit"):
         A circuit of Clifford+T gates stays so, and is within 1e-9 of its exact controlled form.
 
         Args:
-            num_ctrl_qubits: The number of controls.
-            label: The name under which it is drawn.
-            ctrl_state: The value that they must spell, as a number or digits. By default all are 1.
-            annotated: Whether to leave the synthesis to the transpiler.
+            {control}
 
         Returns:
             A plain circuit with the controls in front.
@@ -230,7 +208,7 @@ class CompiledCircuit(ComposableCircuit, kind="compiled_circuit"):
         return len(self.data) == self._compiled[0] and self._is_compiled_then_measured()
 
     def _is_compiled_then_measured(self) -> bool:
-        """Whether they describe it up to the barriers and measurements that were added last."""
+        """Whether the circuit is as compiled, but for barriers and measurements at its end."""
         length, *shape = self._compiled
         if shape != [self.num_qubits, self.global_phase] or any(
             step.name not in ("barrier", "measure") for step in self.data[length:]
@@ -239,6 +217,7 @@ class CompiledCircuit(ComposableCircuit, kind="compiled_circuit"):
         return self._fingerprint == self._fingerprint_of_first(length)
 
     def _fingerprint_of_first(self, length: int) -> bytes:
+        """The digest of the first ``length`` instructions, as they are now."""
         place = {qubit: index for index, qubit in enumerate(self.qubits)}
         return _fingerprint(
             (step.operation, tuple(map(place.__getitem__, step.qubits)))
@@ -257,29 +236,13 @@ class CompiledCircuit(ComposableCircuit, kind="compiled_circuit"):
 
 
 def warn_below_transpiler_floor(infidelity: float, program: Program) -> None:
-    """Warn of a request that plain transpiling cannot be relied on to keep."""
+    """Warn if the request is so fine that Qiskit's rounding of small angles could miss it."""
     if infidelity < TRANSPILER_FLOOR and t_count(body_of(program)) is None:
         warn(
             f"infidelity={infidelity:g} is below {TRANSPILER_FLOOR:g}, where Qiskit's optimization "
             "levels 2 and 3 now and then round a rotation away. The circuit itself meets it. "
             "Transpile with optimization_level=1, or use fit_to_backend, which is exact."
         )
-
-
-def _find_qubits(name: str, circuit: QuantumCircuit, qubits: Qubits) -> list[Qubit]:
-    """The qubits that the argument ``name`` gives, in any of the forms that Qiskit takes."""
-    if isinstance(qubits, Qubit) and qubits in circuit.qubits:
-        return [qubits]
-    if isinstance(qubits, numbers.Integral) and abs(int(qubits) + 0.5) < circuit.num_qubits:
-        return [circuit.qubits[int(qubits)]]
-    if isinstance(qubits, slice):
-        return list(circuit.qubits[qubits])
-    if isinstance(qubits, Iterable | QuantumRegister) and not isinstance(qubits, str):
-        return [qubit for entry in qubits for qubit in _find_qubits(name, circuit, entry)]
-    raise ValueError(
-        f"{name} must all belong to circuit, which has {circuit.num_qubits} qubits and not "
-        f"{qubits!r}."
-    )
 
 
 def _fingerprint(operations: Iterable[Operation]) -> bytes:

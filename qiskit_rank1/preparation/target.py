@@ -17,9 +17,11 @@ from qiskit_rank1.stored import Storable
 
 
 class Target(Storable, kind="target"):
-    """It is pickled as the user's own arguments, and read from them again when it is first needed.
+    """Holds the function of a preparation, for ``grid()``, ``target_state()`` and ``simulate``.
 
-    Values that are few, or that nothing else could give, are stored too.
+    A fit of f is internal and may change between releases. So a pickle holds the user's own f and
+    arguments, and the function is read from them again when it is first needed. The values of f
+    are stored too if they are few, or if f itself cannot be pickled.
     """
 
     def __init__(self, function: GridFunction) -> None:
@@ -28,6 +30,7 @@ class Target(Storable, kind="target"):
 
     @cached_property
     def function(self) -> GridFunction:
+        """The function of a target that was unpickled. A new one is given its function."""
         assert self._stored is not None
         f, values, keywords = (self._stored[key] for key in ("f", "values", "keywords"))
         if values is not None:
@@ -47,6 +50,7 @@ class Target(Storable, kind="target"):
 
 
 def _as_data(function: GridFunction) -> dict[str, Any]:
+    """The fields of the pickle. The format fixes their keys."""
     f, values = function.given, None
     if not (f is None or isinstance(f, Gate)):
         f = store_function(f, "f", None if function.is_known_whole else "target_state()")

@@ -61,6 +61,7 @@ def test_compiling_needs_no_ordinary_stderr(monkeypatch, odd_stderr):
     assert not written
 
 
+@pytest.mark.filterwarnings("always:Look out")
 def test_a_warning_needs_no_ordinary_stderr(monkeypatch, odd_stderr):
     stream, written = odd_stderr
     monkeypatch.setattr(sys, "stderr", stream)
