@@ -1,4 +1,9 @@
-"""A piecewise fit in orthonormal polynomials, where the mass of any box is a sum of squares."""
+"""Rewrite a piecewise polynomial fit in polynomials that are orthonormal on each piece.
+
+The probability of a piece is then the sum of its squared coefficients, and halving a piece is a
+small matrix product. So states of any number of qubits can be handled without listing amplitudes.
+The polynomials are the discrete Chebyshev, or Gram, polynomials.
+"""
 
 from __future__ import annotations
 
@@ -15,13 +20,20 @@ from qiskit_rank1.functions.grid import INDEX_BITS
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.resampling import resampled
 
+_NEGLIGIBLE_FIT_ERROR = 1e-4
+"""A fit whose error is bounded by this fraction of the infidelity is not worth measuring."""
+
 
 @dataclass(frozen=True, eq=False)
 class Pieces:
-    """Boxes laid out as in :class:`Piecewise`, each with its part of a state vector.
+    """A state vector as a polynomial on each of some boxes, laid out as in :class:`Piecewise`.
 
-    That part is ``coefficients`` in a basis of products of polynomials, orthonormal on the box's
-    grid points. The first is the constant.
+    Attributes:
+        starts: The first index of each box, over (piece, variable).
+        sizes: The base-2 logarithm of each box's length, over (piece, variable).
+        exponents: The degree of each term in each variable. The first term is the constant.
+        coefficients: An array over (piece, term). The terms are products of one polynomial in each
+            variable, and are orthonormal on the box's grid points.
     """
 
     starts: Indices
@@ -31,7 +43,7 @@ class Pieces:
 
     @classmethod
     def of(cls, fit: Piecewise) -> Pieces:
-        """The normalised state that ``fit`` describes."""
+        """Return the normalised state that ``fit`` describes."""
         changes, _ = _bases(int(fit.exponents.max()))
         coefficients = fit.coefficients * np.sqrt(fit.volumes)[:, None]
         for variable, sizes in enumerate(fit.sizes.T):
@@ -46,17 +58,19 @@ class Pieces:
 
     @property
     def degree(self) -> int:
+        """The highest degree in any one variable."""
         return int(self.exponents.max())
 
     def take(self, chosen: Any) -> Pieces:
-        """The pieces at these positions."""
-        columns = self.starts[chosen], self.sizes[chosen]
-        return Pieces(*columns, self.exponents, self.coefficients[chosen])
+        """Return the pieces that an index array or a mask selects."""
+        return Pieces(
+            self.starts[chosen], self.sizes[chosen], self.exponents, self.coefficients[chosen]
+        )
 
     def halved(self, chosen: Integers, variable: int, size: int) -> Pieces:
-        """Cut the chosen pieces, which have this ``size`` in ``variable``.
+        """Cut the chosen pieces in two along ``variable``, in which they all have this ``size``.
 
-        Each lower half stays in its piece's place, and the upper halves follow at the end.
+        Each lower half stays in its piece's place, and the upper halves are added at the end.
         """
         halves = restrictions(self.degree, size)
         lower, upper = (_along(half, self.exponents, variable) for half in halves)
@@ -71,27 +85,36 @@ class Pieces:
 
 
 def fit_error(function: GridFunction, infidelity: float) -> float:
-    """The infidelity of the function's fit, if it has one that counts beside ``infidelity``."""
+    """Measure the infidelity of the function's piecewise fit, on a fresh sample.
+
+    The result is 0 if there is no fit, or if its error is negligible beside ``infidelity``.
+    """
     fit = function.analysis.fit
-    if fit is None or fit.volumes @ fit.errors**2 < 1e-4 * infidelity:
+    if fit is None or fit.volumes @ fit.errors**2 < _NEGLIGIBLE_FIT_ERROR * infidelity:
         return 0.0
     fresh = resampled(function, seed=1)
     return fresh.infidelity(fit(fresh.indices))
 
 
 def restrictions(degree: int, size: int) -> Reals:
-    """The two matrices that take coefficients on ``2**size`` points to those on each half."""
+    """Return the two matrices that take coefficients on ``2**size`` points to each half's."""
     return _bases(degree)[1][size]
 
 
 @cache
 def _bases(degree: int) -> tuple[list[Reals], list[Reals]]:
-    """For each size, the change from powers of t to the orthonormal basis, and its restrictions."""
+    """Return two lists by size: the changes of basis, and the matrices of :func:`restrictions`.
+
+    A change of basis takes the coefficients of powers of t, which runs from -1 to 1 across a block,
+    to those of the block's orthonormal polynomials.
+    """
     powers = range(degree + 1)
+    # These take powers of t on a block to powers of t on its lower half and on its upper half.
     shifts = [
         np.array([[comb(q, p) * side ** (p + q) / 2**q for q in powers] for p in powers])
         for side in (-1, 1)
     ]
+    # On a single point only the constant is left. Each larger size follows from its two halves.
     changes = [np.diag([1.0] + [0.0] * degree)]
     halves: list[Reals] = [np.empty(0)]
     for _ in range(INDEX_BITS):
@@ -103,7 +126,7 @@ def _bases(degree: int) -> tuple[list[Reals], list[Reals]]:
 
 
 def _along(matrix: Reals, exponents: Integers, variable: int) -> Reals:
-    """A map of one variable's polynomials that raises no degree, as a map of all the terms."""
+    """Extend a matrix on one variable's polynomials to all the terms. It must raise no degree."""
     others = np.delete(exponents, variable, axis=1)
     own = exponents[:, variable]
     lifted: Reals = matrix[np.ix_(own, own)] * (others[:, None] == others).all(axis=2)

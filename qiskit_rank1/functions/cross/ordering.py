@@ -1,4 +1,8 @@
-"""Put variables in a line, so that those that depend on each other are close."""
+"""Put the variables of f in a line, so that those that depend on each other are close.
+
+A bond must carry every dependence that crosses it, so a good order keeps the bonds narrow. The
+couplings are estimated from samples, and the order is found by spectral sequencing.
+"""
 
 from __future__ import annotations
 
@@ -8,21 +12,25 @@ from qiskit_rank1.core.types import Indices, Reals
 from qiskit_rank1.functions.encoding.sources import Source
 
 _UNCOUPLED = 1e-12
-"""A coupling below this part of the strongest is round-off."""
+"""A coupling below this fraction of the strongest one is round-off."""
 
 _WORTHWHILE = 0.8
-"""The variables keep their own order unless another shortens the couplings to this part."""
+"""The variables keep their own order unless another cuts the total length to this fraction."""
 
 
 def couplings(source: Source, samples: Indices) -> Reals:
-    """For each two variables, how entangled they are while all the others are fixed.
+    """Return a symmetric matrix of how entangled each two variables are, with the others fixed.
 
-    That is the squared concurrence of f on the corners of a rectangle between two samples.
+    Two samples span a rectangle in the plane of two variables. The values of f at its corners are a
+    state of two qubits, whose determinant is zero if f factorises there. The squared determinants
+    are summed over pairs of samples.
     """
     count = samples.shape[1]
     first, second = np.triu_indices(count, 1)
-    alone, strengths = np.eye(count, dtype=bool), np.zeros((count, count))
+    alone = np.eye(count, dtype=bool)
+    strengths = np.zeros((count, count))
     for here, there in zip(samples[::2], samples[1::2], strict=False):
+        # Move one variable at a time from here to there, and then each pair of variables.
         sides = source(np.where(alone, there, here))
         far = source(np.where(alone[first] | alone[second], there, here))
         corners = np.array(
@@ -34,10 +42,15 @@ def couplings(source: Source, samples: Indices) -> Reals:
 
 
 def linear_order(strengths: Reals) -> list[int]:
-    """An order in which strong couplings are short: each connected part by its Fiedler vector."""
+    """Return an order of the variables in which strongly coupled ones are close.
+
+    Each connected part of the graph of couplings is sorted by its Fiedler vector, the second
+    eigenvector of its Laplacian.
+    """
     from scipy.sparse.csgraph import connected_components, laplacian  # Slow to import.
 
     def length(order: list[int]) -> float:
+        """Sum each coupling times the distance between its two variables."""
         places = np.argsort(order)
         return float((strengths * np.abs(places[:, None] - places)).sum())
 

@@ -1,4 +1,8 @@
-"""Reorder a train for a circuit that finishes its qubits from both ends towards the middle."""
+"""Reorder the qubits of a train, for a circuit that works from both ends towards the middle.
+
+Such a circuit disentangles the qubits from the first up to the *crease*, and then the others from
+the last back to the crease. Its angles are refitted against a train with the qubits in that order.
+"""
 
 from __future__ import annotations
 
@@ -6,19 +10,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from qiskit_rank1.methods.mps.tensor_train import TensorTrain, train_of_cores
+from qiskit_rank1.methods.mps.tensor_train import train_of_cores
+from qiskit_rank1.numerics.tensor_networks.train import TensorTrain
 
 
 def folded_order(num_qubits: int, crease: int) -> list[int]:
-    """The qubits before ``crease``, and then the others from the far end."""
+    """Return the qubits before ``crease``, followed by the others in reverse.
+
+    >>> folded_order(5, 2)
+    [0, 1, 4, 3, 2]
+    """
     return [*range(crease), *range(num_qubits - 1, crease - 1, -1)]
 
 
-def folded(train: TensorTrain, crease: int, budget: float) -> TensorTrain:
-    """The train in that order. The bond at the crease is carried along to the last core.
+def folded(train: TensorTrain, crease: int, max_error: float) -> TensorTrain:
+    """Return the same state with its qubits in :func:`folded_order`.
+
+    The bond at the crease must be carried to the last core, so it multiplies the bonds on the way.
 
     Raises:
-        OutOfReach: If the bonds then pass their limit.
+        OutOfReach: If those bonds become too wide.
     """
     if crease >= len(train.cores):
         return train
@@ -28,5 +39,6 @@ def folded(train: TensorTrain, crease: int, budget: float) -> TensorTrain:
         for core in train.cores[crease:][::-1]
     ]
     cores[-1] = cores[-1] @ carried.reshape(-1, 1)
-    # What is cut from the bonds is negligible, and its measure would be mostly round-off.
-    return replace(train_of_cores(train.cores[:crease] + cores, budget, 0), error=train.error)
+    # The error stays as it was: the new losses are negligible, and mostly measure round-off.
+    reordered = train_of_cores(train.cores[:crease] + cores, max_error, 0)
+    return replace(reordered, error=train.error)

@@ -12,9 +12,10 @@ from scipy import sparse
 from qiskit_rank1 import OutOfReach, StatePrep, compare, simulate
 from qiskit_rank1.core.cost_model import CX_COUNT
 from qiskit_rank1.functions.sparse_function import Entries
-from qiskit_rank1.methods.mps import entries, tensor_train
-from qiskit_rank1.methods.mps.entries import affordable_train, has_short_train
-from qiskit_rank1.methods.mps.tensor_train import train_of_entries, train_of_values
+from qiskit_rank1.methods.mps import entries
+from qiskit_rank1.methods.mps.entries import affordable_train, has_short_train, train_of_entries
+from qiskit_rank1.methods.mps.tensor_train import train_of_values
+from qiskit_rank1.numerics.tensor_networks import train as trains
 from tests.reference import assert_promise, normalised
 
 
@@ -153,9 +154,11 @@ def test_the_global_phase_is_that_of_the_entries(monkeypatch):
 
 
 def test_entries_without_a_pattern_are_given_up_after_few_qubits(monkeypatch):
-    shapes, original = [], tensor_train.left_singular
+    shapes, original = [], trains.truncated_svd
     monkeypatch.setattr(
-        tensor_train, "left_singular", lambda rows: shapes.append(rows.shape) or original(rows)
+        trains,
+        "truncated_svd",
+        lambda rows, *rest: shapes.append(rows.shape) or original(rows, *rest),
     )
     with pytest.raises(OutOfReach, match="bonds beyond"):
         train_of_entries(as_entries(scattered(2000, 64), 64), 1e-4)

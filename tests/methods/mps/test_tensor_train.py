@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.methods.mps.tensor_train import tensor_train
 
@@ -14,7 +15,7 @@ from qiskit_rank1.methods.mps.tensor_train import tensor_train
     ],
 )
 def test_train_is_the_state_with_its_schmidt_values(f, sizes):
-    train = tensor_train(read_function(f, sizes, infidelity=1e-8), 1e-8)
+    train = tensor_train(read_function(f, sizes, infidelity=1e-8), ErrorBudget(1e-8))
     axes = np.meshgrid(*(np.arange(2**n) / 2**n for n in sizes), indexing="ij")
     target = f(*axes).ravel(order="F")
     target /= np.linalg.norm(target)

@@ -1,1 +1,1 @@
-"""Circuits for several variables: the order of the qubits, and the comb."""
+"""Forwards to ``multivariate``."""  # ALIAS
