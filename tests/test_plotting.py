@@ -1,3 +1,5 @@
+"""What each plot draws, and the arguments that it refuses."""
+
 import sys
 
 import numpy as np

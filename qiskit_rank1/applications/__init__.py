@@ -1,1 +1,1 @@
-"""Estimates and samples, read from the shots of a sampler."""
+"""Run circuits on a sampler, and turn the shots into estimates and random samples."""

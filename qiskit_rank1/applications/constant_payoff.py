@@ -1,8 +1,9 @@
 """Recognise a payoff that is constant wherever the distribution has mass.
 
-Amplitude estimation narrows an interval that starts as the payoff's whole range, so it could never
-confirm a mean of exactly zero to a relative error. With the constant in the payoff's place, the
-range is one point, and the first round of shots is the last.
+An option that is far out of the money is an example. Amplitude estimation narrows an interval that
+starts as the payoff's whole range, so it could never confirm a mean of exactly zero to a relative
+error. With the constant in the payoff's place the range is one point, and one round of shots
+suffices.
 """
 
 from __future__ import annotations
@@ -13,12 +14,16 @@ from typing import Any
 
 import numpy as np
 
+from qiskit_rank1.applications.accuracy import meets_tolerance
 from qiskit_rank1.applications.estimate import Estimate
 from qiskit_rank1.core.types import Indices, Reals, Values
 from qiskit_rank1.core.validation import MIN_INFIDELITY, OutOfReach
 from qiskit_rank1.functions.derived import values_at
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.oracles.values import FunctionValues
+
+_HEAVY_AMPLITUDE = MIN_INFIDELITY**0.25
+"""A point clearly carries mass if its amplitude is above this fraction of the largest."""
 
 
 @dataclass(frozen=True)
@@ -34,9 +39,9 @@ class ConstantPayoff:
     radius: float
 
     def require_within(self, rtol: float, atol: float) -> None:
-        """Refuse a tolerance that the tails exceed."""
+        """Raise a ``RuntimeError`` if the uncertainty from the tails exceeds both tolerances."""
         error = abs(self._corner)
-        if error > max(atol, rtol * (abs(self.value) - error)):
+        if not meets_tolerance(abs(self.value), error, rtol, atol):
             raise RuntimeError(
                 f"The result is within {error:.1e} of {self.value:g}, so rtol={rtol:g} is out of "
                 f"reach: no circuit is built that precisely. Give a larger atol, such as "
@@ -44,20 +49,21 @@ class ConstantPayoff:
             )
 
     def widen(self, estimate: Estimate[Any]) -> Estimate[Any]:
-        """The estimate for the payoff, from that for the constant."""
+        """Turn the estimate for the constant into one for the payoff, by allowing for the tails."""
         interval = self.value - self._corner, self.value + self._corner
         return replace(estimate, value=self.value, interval=interval)
 
     @property
     def _corner(self) -> float | complex:
+        """The offset from ``value`` to the interval's upper end, or corner if it is complex."""
         return self.radius * (1 + 1j) if isinstance(self.value, complex) else self.radius
 
 
 def find_constant(payoff: FunctionValues, roots: GridFunction) -> ConstantPayoff | None:
-    """The payoff's constant under the distribution with these amplitudes, if it has one.
+    """The value of ``payoff`` under the distribution ``|roots|**2``, or None if it varies there.
 
-    The points checked are those at which the payoff gate's error is, and the distribution's own
-    quadrature sample. A user's oracle is never run, so nothing is known of it.
+    The payoff is checked on the points that test the payoff gate's error, and on the distribution's
+    own quadrature sample. A user's oracle is never run, so it never counts as constant.
     """
     if payoff.oracle is not None:
         return None
@@ -68,11 +74,12 @@ def find_constant(payoff: FunctionValues, roots: GridFunction) -> ConstantPayoff
 
 
 def _find_constant(payoff: FunctionValues, roots: GridFunction) -> ConstantPayoff | None:
+    """The search of :func:`find_constant`. It raises ``OutOfReach`` if ``roots`` has no fit."""
     amplitudes = partial(values_at, roots) if roots.is_known_whole else roots.source
     indices, values = payoff.values.rounds[0]
     seen = np.abs(amplitudes(indices))
     # Nearly every payoff varies at the first points, which spares the fit of the distribution.
-    heavy = values[seen > MIN_INFIDELITY**0.25 * seen.max()]
+    heavy = values[seen > _HEAVY_AMPLITUDE * seen.max()]
     if len(heavy) and np.abs(heavy - heavy[0]).max() > MIN_INFIDELITY * np.abs(values).max():
         return None
     sample = roots.sampled.indices
@@ -80,7 +87,7 @@ def _find_constant(payoff: FunctionValues, roots: GridFunction) -> ConstantPayof
     constant = on_sample[np.argmax(np.abs(roots.sampled.values))]
 
     def deviation(indices: Indices, values: Values) -> Reals:
-        """Its mean over the grid bounds the distance of the expectation from the constant."""
+        """``|payoff - constant|`` times the density. Its mean bounds the constant's error."""
         weighted: Reals = np.abs(values - constant) * np.abs(amplitudes(indices) / roots.scale) ** 2
         return weighted
 

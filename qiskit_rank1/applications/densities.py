@@ -1,4 +1,8 @@
-"""Read a density as the amplitudes whose measurement follows it."""
+"""Turn a probability density into amplitudes, so that measuring them samples the density.
+
+The density may be any form of f, or a Qiskit state, which stands for the probabilities of its basis
+states. The result is a ``GridFunction`` of its square root.
+"""
 
 from __future__ import annotations
 
@@ -19,16 +23,16 @@ from qiskit_rank1.functions.reading.distributions import is_distribution
 from qiskit_rank1.functions.reading.intake import read_function
 
 _ROUND_OFF = 1e-12
-"""A density may be negative by this part of its maximum."""
+"""A negative density counts as round-off if it is within this fraction of the maximum."""
 
 _STATE_ROUND_OFF = 1e-15
-"""An entry of a state below this part of the largest is what a simulation leaves of a zero."""
+"""An entry of a state below this fraction of the largest is round-off, and counts as zero."""
 
 
 def read_density(
     name: str, density: FunctionLike, sizes: Sizes, infidelity: float, **grid: Any
 ) -> GridFunction:
-    """The root of the density that the argument ``name`` gives."""
+    """The square root of ``density`` on its grid. Error messages call the argument ``name``."""
     if is_state(density):
         # These are the masses of the points, so neither an encoding nor a grid map reweights them.
         check_choice("encoding", grid.pop("encoding"), ENCODINGS)
@@ -45,8 +49,13 @@ def is_state(f: object) -> bool:
     return isinstance(f, Statevector | DensityMatrix | StabilizerState)
 
 
+def for_encoding(f: FunctionLike, encoding: str) -> FunctionLike:
+    """Replace a Qiskit state by its probabilities if the encoding expects a density."""
+    return probabilities_of(f) if is_state(f) and encoding == "integral" else f
+
+
 def probabilities_of(state: Any) -> Reals:
-    """The chance of each basis state, in their order. The state need not be normalised."""
+    """The probability of each basis state of a Qiskit state, which need not be normalised."""
     if isinstance(state, StabilizerState):
         return np.asarray(state.probabilities(), float)
     is_mixed = isinstance(state, DensityMatrix)
@@ -62,6 +71,7 @@ def probabilities_of(state: Any) -> Reals:
 
 
 def _root(name: str, grid: Grid, density: Values, indices: Indices) -> Values:
+    """The square root of the density at these points, weighted by the grid map's Jacobian."""
     round_off = _ROUND_OFF * np.abs(density).max(initial=0)
     if (is_wrong := (density.real < -round_off) | (density.imag != 0)).any():
         first = int(np.argmax(is_wrong))

@@ -1,4 +1,4 @@
-"""What a measurement returns."""
+"""The result of an estimator: a value, its confidence interval, and what it cost to measure."""
 
 from __future__ import annotations
 
@@ -8,13 +8,9 @@ from typing import Generic, TypeVar
 from qiskit.circuit import QuantumCircuit
 
 from qiskit_rank1.circuits.resources import Resources
-from qiskit_rank1.core.validation import check_real
 from qiskit_rank1.stored import Storable
 
 Number = TypeVar("Number", float, complex)
-
-MIN_CONFIDENCE, MAX_CONFIDENCE = 0.5, 0.999999
-"""Further into the tails, the likelihood intervals' normal approximation cannot be trusted."""
 
 
 @dataclass(frozen=True)
@@ -52,10 +48,10 @@ class Estimate(Storable, Generic[Number], kind="Estimate"):
     deepest: Resources | None = field(default=None, repr=False)
 
     def post_processing(self, probability: float) -> float:
-        """The value that a reading of the objective qubit stands for.
+        """Convert the objective qubit's probability of reading 1 into the value that it stands for.
 
         Args:
-            probability: Its chance of reading 1.
+            probability: The chance that ``objective_qubit`` of ``circuit`` reads 1.
 
         Returns:
             The value, in the units of `value`.
@@ -70,20 +66,3 @@ class Estimate(Storable, Generic[Number], kind="Estimate"):
             )
         low, high = self.value_range
         return low + (high - low) * probability
-
-
-def check_atol(value: object) -> float:
-    """Return ``value`` if it is an absolute error."""
-    if (number := check_real("atol", value)) < 0:
-        raise ValueError(f"atol must not be negative, but is {number}.")
-    return number
-
-
-def check_confidence(value: object) -> float:
-    """Return ``value`` if it is a confidence level that the estimators can keep to."""
-    number = check_real("confidence", value)
-    if not MIN_CONFIDENCE <= number <= MAX_CONFIDENCE:
-        raise ValueError(
-            f"confidence={value} is out of range; use {MIN_CONFIDENCE} to {MAX_CONFIDENCE}."
-        )
-    return number

@@ -1,4 +1,9 @@
-"""Run programs on any sampler, and count what they cost."""
+"""Run programs on any ``SamplerV2``, and count the shots and oracle calls that they take.
+
+Every application measures through one :class:`Executor`. A ``Program`` goes in, and the measured
+bits of each shot come out. On the way the circuit is adapted to the sampler, the shots are split
+into jobs, and those that fail postselection are dropped.
+"""
 
 from __future__ import annotations
 
@@ -14,8 +19,9 @@ from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.primitives import BaseSamplerV2, DataBin
 from qiskit.transpiler import PassManager
 
+from qiskit_rank1.applications.circuit_adapter import CircuitAdapter
 from qiskit_rank1.applications.postselection import keep_successful
-from qiskit_rank1.applications.samplers import CircuitAdapter, reseeded
+from qiskit_rank1.applications.reseeding import reseeded
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.registers import POSTSELECT
 from qiskit_rank1.circuits.resources import count_resources
@@ -33,23 +39,26 @@ MAX_SHOTS = 10**8
 """The outcomes of more shots than this would fill a workstation's memory."""
 
 _EXACT_JOB_SHOTS = 2**20
-"""The exact sampler's table of this many shots is well within its default memory."""
+"""The most shots in one job of an ``ExactSampler``. Their outcomes fit well in its default
+memory."""
 
 _CHANCE_REPEAT = 1e-9
-"""Two jobs that agree in every shot, against lower odds than this, share a seed."""
+"""Two jobs with identical shots share a seed, if chance would do that less often than this."""
 
 
 class SamplerTooSmallError(OutOfReach, SimulationTooLargeError):
-    """The simulator's own error, with a way out for an application, which has no ``max_memory``."""
+    """The simulator ran out of memory in an application, which has no ``max_memory`` argument."""
 
 
 class Executor:
-    """A sampler, with whatever it needs to accept our circuits. Use it in a ``with`` block.
+    """Runs an application's programs on a sampler, and keeps count. Use it in a ``with`` block.
+
+    The block shows a progress bar. ``task`` names the application there and in error messages.
 
     Attributes:
         shots: The shots that the sampler has returned so far.
         oracle_calls: The oracle calls in those shots.
-        has_default_sampler: Whether the user gave none.
+        has_default_sampler: Whether the user passed no sampler, so that an ``ExactSampler`` runs.
     """
 
     def __init__(
@@ -76,8 +85,10 @@ class Executor:
         self._adapter = CircuitAdapter(self._sampler, pass_manager, self._rng)
         if seed is not None and sampler is not None and not self._adapter.is_random:
             warn("seed is ignored, as it only seeds the default sampler. Seed your own instead.")
-        self._task, self._max_shots = task, max_shots
-        self._progress, self._exits = ProgressBar(), ExitStack()
+        self._task = task
+        self._max_shots = max_shots
+        self._progress = ProgressBar()
+        self._exits = ExitStack()
         self._jobs = itertools.count()
         self.shots = self.oracle_calls = 0
 
@@ -90,7 +101,7 @@ class Executor:
         self._exits.close()
 
     def require_shots(self, shots: float, advice: str) -> None:
-        """Refuse to go on if this many more shots would pass the limit."""
+        """Raise a ``RuntimeError`` with ``advice`` if ``shots`` more would pass ``max_shots``."""
         if self.shots + shots > self._max_shots:
             raise RuntimeError(
                 f"{self._task} ran out of shots: after {self.shots:,} it needs {shots:,.0f} more, "
@@ -135,7 +146,9 @@ class Executor:
         """Run jobs until ``shots`` have come back, and return the readouts that are kept."""
         is_exact = isinstance(self._sampler, ExactSampler)
         full_job = min(shots, _EXACT_JOB_SHOTS if is_exact else limits.MAX_JOB_SHOTS)
-        asked, missing, rows = full_job, shots, []
+        asked = full_job
+        missing = shots
+        rows = []
         while missing > 0:
             returned, kept = self._run_job(circuit, asked)
             if not returned and asked == full_job:
@@ -156,16 +169,18 @@ class Executor:
         return np.concatenate(rows).astype(bool)
 
     def _run_job(self, circuit: QuantumCircuit, shots: int) -> tuple[int, NDArray[np.uint8]]:
-        """The number of shots that came back, and the readouts of those that pass postselection."""
+        """Run one job. Return how many shots came back, and the bits of those that succeeded."""
         with reseeded(self._sampler, next(self._jobs)):
             data: DataBin = self._sampler.run([circuit], shots=shots).result()[0].data
         kept: DataBin = keep_successful(data, registers={POSTSELECT} & set(data.keys()))
         self.shots += data.readout.num_shots
-        packed, width = kept.readout.array[:, ::-1], data.readout.num_bits
+        packed = kept.readout.array[:, ::-1]  # A BitArray has its most significant byte first.
+        width = data.readout.num_bits
         return data.readout.num_shots, np.unpackbits(packed, axis=1, count=width, bitorder="little")
 
 
 def _is_repeat(first: NDArray[np.uint8], second: NDArray[np.uint8]) -> bool:
+    """Whether two jobs gave the same shots, although their bits vary too much for a coincidence."""
     count = min(len(first), len(second))
     if not count or not np.array_equal(first[:count], second[:count]):
         return False

@@ -1,4 +1,8 @@
-"""The expectation of a payoff under a distribution."""
+"""Estimate the expectation of a payoff under a distribution, by amplitude estimation.
+
+This module reads the two functions and says how the distribution is loaded. The circuits and the
+statistics are in ``amplitude/``.
+"""
 
 from __future__ import annotations
 
@@ -10,28 +14,35 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.primitives import BaseSamplerV2
 from qiskit.transpiler import PassManager
 
+from qiskit_rank1.applications.accuracy import (
+    MAX_READING_INFIDELITY,
+    check_atol,
+    check_confidence,
+    check_rtol,
+)
 from qiskit_rank1.applications.amplitude.estimation import estimate_mean
 from qiskit_rank1.applications.constant_payoff import find_constant
 from qiskit_rank1.applications.densities import read_density
-from qiskit_rank1.applications.estimate import Estimate, check_atol, check_confidence
+from qiskit_rank1.applications.estimate import Estimate
 from qiskit_rank1.applications.execution import Executor, Seed
-from qiskit_rank1.applications.norms import MAX_READING_INFIDELITY, check_rtol
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.compiler.design import design_preparation
 from qiskit_rank1.core.alerts import warn
 from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CX_COUNT
+from qiskit_rank1.core.docstrings import fill_docstring
 from qiskit_rank1.core.types import Domain, FunctionLike, GridMap, Sizes
 from qiskit_rank1.core.validation import check_flag
 from qiskit_rank1.functions.grid import Grid
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.reading.distributions import is_distribution
-from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT
+from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, grid_options
 from qiskit_rank1.oracles.function import FunctionOracle
 from qiskit_rank1.oracles.values import named, values_on
 from qiskit_rank1.preparation.base import on_all_qubits
 
 
+@fill_docstring
 def expectation(
     payoff: FunctionLike,
     distribution: FunctionLike,
@@ -53,6 +64,8 @@ def expectation(
 
     The probabilities are those of the distribution, normalised on the grid. The interval allows for
     shot noise and for the errors of the loader and of the payoff gate, but not for the grid's own.
+    ``encoding`` applies to the distribution alone, as the payoff is taken at the grid points.
+    ``pad`` applies to either argument.
 
     Args:
         payoff: A callable with one argument for each variable, an array of samples, or a
@@ -60,22 +73,12 @@ def expectation(
         distribution: A SciPy distribution, or a density as a callable or an array. It need not be
             normalised. A ``Statevector`` or a ``DensityMatrix`` stands for the probabilities of
             its basis states.
-        num_state_qubits: The qubits of the grid, or a sequence of them with one for each variable.
-        domain: The interval ``(a, b)``, or one for each variable. The default is ``(0, 1)``, or for
-            a SciPy distribution an interval that holds nearly all of its mass.
-        encoding: ``"pointwise"`` for the density at the grid points, or ``"integral"`` for its mass
-            in each cell. The payoff is taken at the grid points.
-        endpoint: Whether b is the last grid point.
-        grid_map: A map ``x = q(u)`` from the uniform grid to the points, or one for each variable.
-        pad: Whether to fill a short array with zeros along each axis, be it the payoff or the
-            distribution.
+        {num_state_qubits}
+        {grid}
         rtol: The relative error that the whole interval must meet, from 1e-4 to below 1.
         atol: An absolute error that is also acceptable. A result close to zero needs one.
-        confidence: The least chance that the interval holds the true value, from 0.5 to 0.999999.
-        sampler: Any ``SamplerV2``. The default is an `ExactSampler`.
-        pass_manager: Turns each circuit into one that ``sampler`` accepts. By default circuits are
-            fitted to its backend, or to the gates of its noise model, or to standard gates.
-        seed: Seeds the default sampler and the transpiler.
+        {confidence}
+        {sampler}
 
     Returns:
         An `Estimate` of the expectation, with its circuit and the cost of the deepest one run.
@@ -97,24 +100,26 @@ def expectation(
             "distribution is a circuit. Pass the distribution itself, so that it can be loaded as "
             "precisely as rtol needs."
         )
-    own: Grid | None = getattr(payoff, "_oracle_grid", None)
+    oracle_grid: Grid | None = getattr(payoff, "_oracle_grid", None)
     if check_flag("pad", pad) and not (_is_array(payoff) or _is_array(distribution)):
         warn("pad=True has no effect: it fills up a short array, and neither argument is an array.")
-    grid = {"domain": domain, "encoding": encoding, "endpoint": endpoint, "grid_map": grid_map}
-    grid["pad"] = pad and _is_array(distribution)
+    grid = grid_options(domain, encoding, endpoint, grid_map, pad and _is_array(distribution))
 
     def read(infidelity: float) -> GridFunction:
         return read_density(
-            "distribution", distribution, num_state_qubits, infidelity, defaults=own, **grid
+            "distribution", distribution, num_state_qubits, infidelity, defaults=oracle_grid, **grid
         )
 
     with Executor("expectation", sampler, pass_manager, seed) as executor:
         with named("distribution"):
             rough = read(MAX_READING_INFIDELITY)
-            load = cache(partial(_load, (lambda _: rough) if rough.is_known_whole else read))
+            # A more precise loader needs a closer fit, unless all the values are known already.
+            load = cache(
+                partial(_build_loader, (lambda _: rough) if rough.is_known_whole else read)
+            )
         with named("payoff"):
             values = values_on(payoff, rough.grid, pad=pad)
-            if own is not None and not _is_same(own, rough.grid):
+            if oracle_grid is not None and not _is_same_grid(oracle_grid, rough.grid):
                 raise ValueError(
                     "f is an oracle that was built on another grid. Leave out domain, endpoint and "
                     "grid_map and give its sizes, or build it on the grid that you want."
@@ -128,18 +133,21 @@ def expectation(
 
 
 def _is_array(f: object) -> bool:
+    """Whether f is given by its values, so that ``pad`` can apply to it."""
     return not (callable(f) or is_distribution(f) or isinstance(f, FunctionOracle | Number))
 
 
-def _load(read: Callable[[float], GridFunction], infidelity: float) -> Program:
+def _build_loader(read: Callable[[float], GridFunction], budget: ErrorBudget) -> Program:
+    """The cheapest program that loads the distribution, which ``read`` fits to an infidelity."""
     with named("distribution"):
-        function = read(infidelity)
-        candidate = design_preparation(function, ErrorBudget(infidelity), CX_COUNT)
+        function = read(budget)
+        candidate = design_preparation(function, budget, CX_COUNT)
     return on_all_qubits(candidate.program, function.grid)
 
 
-def _is_same(own: Grid, grid: Grid) -> bool:
-    return own.sizes == grid.sizes and all(
+def _is_same_grid(first: Grid, second: Grid) -> bool:
+    """Whether two grids have the same points."""
+    return first.sizes == second.sizes and all(
         (a.start, a.stop, a.endpoint) == (b.start, b.stop, b.endpoint) and a.has_map_of(b)
-        for a, b in zip(own.axes, grid.axes, strict=True)
+        for a, b in zip(first.axes, second.axes, strict=True)
     )

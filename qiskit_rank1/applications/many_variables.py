@@ -1,4 +1,8 @@
-"""Refuse a function of many variables at once, with a way out that the application has."""
+"""Refuse early a function of too many variables for an application, and name a way out.
+
+Without these checks the compiler or the default sampler would work for minutes and then fail, with
+advice about arguments that an application does not have.
+"""
 
 from __future__ import annotations
 
@@ -15,10 +19,12 @@ MAX_SIMULATED_QUBITS = 20
 """With more qubits entangled, the default sampler takes minutes to run out of memory."""
 
 MAX_PAYOFF_QUBITS = 16
-"""A payoff of more has a rotation for most of their values, each to be simulated on all of them."""
+"""The most qubits that a payoff gate may read on the default sampler. It has about one rotation for
+each of their values, and simulating each rotation touches all of those values."""
 
 _PROBED_POINTS = 32
-"""Each index qubit is flipped at so many points, to see whether a function depends on it."""
+"""Each index qubit is flipped at this many random points, to see whether a function depends on
+it."""
 
 
 def require_fit(function: GridFunction, other_way: str) -> None:
@@ -41,7 +47,10 @@ def require_fit(function: GridFunction, other_way: str) -> None:
 
 
 def may_be_too_wide(grid: Grid) -> bool:
-    """Whether each variable's leading qubits, which all matter, may be too many to simulate."""
+    """Whether the grid has so many variables and qubits that it may be too large to simulate.
+
+    The leading qubits of every variable matter, so the entangled qubits grow with the variables.
+    """
     return len(grid.axes) > MAX_FIT_VARIABLES and grid.num_qubits > MAX_SIMULATED_QUBITS
 
 
@@ -57,13 +66,15 @@ def require_simulable(entangled: set[int], limit: int = MAX_SIMULATED_QUBITS) ->
 
 
 def qubits_that_matter(angle: GridValues, max_error: float) -> set[int]:
-    """The qubits that a gate within ``max_error`` of the angle has to read.
+    """The index qubits that a rotation must read to be within ``max_error`` of ``angle``.
 
-    It may ignore those whose flips change the angle least, until their changes add up to the whole
-    width of the error at some point. That is exact where the angle is linear in those qubits.
+    Qubits are ranked by how much flipping them changes the angle. The weakest may be ignored while
+    their changes add up to at most ``2 * max_error`` at every probed point. That is exact where the
+    angle is linear in those qubits.
     """
     points = uniform_points(angle.grid.bits, _PROBED_POINTS, np.random.default_rng(0))
-    values, changes = angle.source(points), {}
+    values = angle.source(points)
+    changes = {}
     for variable, register in enumerate(angle.grid.registers):
         for place, qubit in enumerate(register):
             flipped = points.copy()

@@ -1,4 +1,9 @@
-"""Keep the shots in which a postselecting preparation succeeded."""
+"""Keep the shots in which a postselecting preparation succeeded.
+
+A preparation succeeds when all of its own measurements read 0. Their clbits are called *flags*
+here. A sampler's result or a dictionary of counts goes in, and comes out without the failed shots
+and without the flags.
+"""
 
 from __future__ import annotations
 
@@ -59,6 +64,7 @@ def keep_successful(
 
 
 def _flag_names(present: list[str], registers: Iterable[str] | None) -> set[str]:
+    """The names of the registers of flags: those in ``registers``, or else those that we add."""
     if registers is None:
         names = {name for name in present if is_named(name, POSTSELECT)}
         if not names:
@@ -75,6 +81,7 @@ def _flag_names(present: list[str], registers: Iterable[str] | None) -> set[str]
 
 
 def _successful_data(data: DataBin, names: set[str]) -> DataBin:
+    """The other registers of a sampler's data, in the shots where the registers ``names`` are 0."""
     if data.shape or not all(isinstance(bits, BitArray) for bits in data.values()):
         raise ValueError("result must hold the shots of one circuit, with one set of parameters.")
     others = {name: bits for name, bits in data.items() if name not in names}
@@ -91,6 +98,7 @@ def _successful_data(data: DataBin, names: set[str]) -> DataBin:
 def _successful_counts(
     counts: Mapping[Any, Any], circuit: QuantumCircuit, names: set[str]
 ) -> dict[str, Any]:
+    """The counts of the other clbits, in the shots where the registers ``names`` are 0."""
     flags = {bit for reg in circuit.cregs if reg.name in names for bit in reg}
     if len(flags) == circuit.num_clbits:
         raise _nothing_else()
@@ -102,14 +110,18 @@ def _successful_counts(
                 f"The counts have the key {key!r}, which is not a string of the circuit's "
                 f"{len(is_flag)} clbits. Pass the counts of all its registers."
             )
+        # Spaces separate the registers in a key. They stay, but for those beside a dropped one.
         marks = iter(is_flag)
         marked = [(digit, digit != " " and next(marks)) for digit in str(key)]
-        if ("1", True) not in marked:
-            kept[" ".join("".join(digit for digit, mark in marked if not mark).split())] += count
+        has_failed = ("1", True) in marked
+        if not has_failed:
+            others = "".join(digit for digit, is_marked in marked if not is_marked)
+            kept[" ".join(others.split())] += count
     return dict(kept)
 
 
 def _nothing_else() -> ValueError:
+    """The error for a circuit that measures only its flags."""
     return ValueError(
         "The circuit measures nothing but its postselection. Measure the state into a register of "
         "its own."

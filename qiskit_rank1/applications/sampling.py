@@ -1,4 +1,9 @@
-"""Draw samples by measuring the state that the rank-1 adiabatic circuit prepares."""
+"""Draw random grid points by measuring the state that the rank-1 adiabatic circuit prepares.
+
+The three public functions differ in the amplitudes that they prepare. `sample` takes the square
+root of a density, `importance_sample` takes ``|f|``, and `find_maximum` takes a power of f that
+concentrates the shots near its maximum.
+"""
 
 from __future__ import annotations
 
@@ -15,6 +20,7 @@ from qiskit_rank1.applications.execution import MAX_SHOTS, Executor, Seed
 from qiskit_rank1.applications.many_variables import require_fit
 from qiskit_rank1.core.alerts import warn
 from qiskit_rank1.core.budget import ErrorBudget
+from qiskit_rank1.core.docstrings import fill_docstring
 from qiskit_rank1.core.types import Domain, FunctionLike, GridMap, Indices, Sizes, Values
 from qiskit_rank1.core.validation import check_infidelity, check_integer, check_positive
 from qiskit_rank1.functions.derived import derived, values_at
@@ -23,14 +29,17 @@ from qiskit_rank1.functions.grid import Grid
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.reading.arrays import is_sparse
 from qiskit_rank1.functions.reading.distributions import is_distribution
-from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, read_function
+from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, grid_options, read_function
 from qiskit_rank1.oracles.values import named
 from qiskit_rank1.preparation.products import by_register
 from qiskit_rank1.rank1.adiabatic.circuit import build_unitary_run
 from qiskit_rank1.stored import Storable
 
-_INFIDELITY_PER_SHOT, _MAX_DEFAULT_INFIDELITY = 0.1, 1e-3
-"""By default all the shots together expect a tenth of one wrong draw."""
+_EXPECTED_WRONG_DRAWS = 0.1
+"""The default infidelity is this over the shots, so that the shots are too few to reveal it."""
+
+_MAX_DEFAULT_INFIDELITY = 1e-3
+"""However few the shots are, the default infidelity is no larger than this."""
 
 _SEARCH_INFIDELITY = 1e-2
 """A search for the maximum needs only the rough shape, since f is evaluated at each draw."""
@@ -57,6 +66,7 @@ class Maximum(Storable, kind="Maximum"):
     oracle_calls: int
 
 
+@fill_docstring
 def sample(
     pdf: FunctionLike,
     num_state_qubits: Sizes,
@@ -81,21 +91,12 @@ def sample(
         pdf: A callable, an array or a SciPy distribution. It need not be normalised, but it must
             not be negative or complex. A ``Statevector`` or a ``DensityMatrix`` stands for the
             probabilities of its basis states.
-        num_state_qubits: The qubits of the grid, or a sequence of them with one for each variable.
+        {num_state_qubits}
         shots: The number of draws, up to 100 million.
-        domain: The interval ``(a, b)``, or one for each variable. The default is ``(0, 1)``, or for
-            a distribution an interval that holds nearly all of its mass.
-        encoding: ``"pointwise"`` for the values at the grid points, or ``"integral"`` for the root
-            of the mass of a density in each cell.
-        endpoint: Whether b is the last grid point.
-        grid_map: A map ``x = q(u)`` from the uniform grid to the points, or one for each variable.
-        pad: Whether to fill a short array with zeros along each axis.
-        infidelity: That of the state. The default, ``0.1 / shots`` but at most 0.001, is too small
-            for this many shots to reveal.
-        sampler: Any ``SamplerV2``. The default is an `ExactSampler`.
-        pass_manager: Turns each circuit into one that ``sampler`` accepts. By default circuits are
-            fitted to its backend, or to the gates of its noise model, or to standard gates.
-        seed: Seeds the default sampler and the transpiler.
+        {grid}
+        infidelity: The most that the state may differ from the ideal one. The default,
+            ``0.1 / shots`` but at most 0.001, is too small for this many shots to reveal.
+        {sampler}
 
     Returns:
         The x of each shot, with one column for each variable if there are several.
@@ -107,15 +108,16 @@ def sample(
     >>> sorted(set(sample([0, 1, 0, 3], 2, 100, domain=(0, 8), seed=1).tolist()))
     [2.0, 6.0]
     """
-    shots, infidelity = _read_accuracy(shots, infidelity)
+    shots, budget = _read_accuracy(shots, infidelity)
     with Executor("sample", sampler, pass_manager, seed) as executor:
-        grid = {"domain": domain, "encoding": encoding, "endpoint": endpoint, "grid_map": grid_map}
+        grid = grid_options(domain, encoding, endpoint, grid_map, pad)
         with named("pdf"):
-            function = read_density("pdf", pdf, num_state_qubits, infidelity, pad=pad, **grid)
-            drawn = _draw(executor, function, shots, infidelity)
+            function = read_density("pdf", pdf, num_state_qubits, budget, **grid)
+            drawn = _draw_indices(executor, function, shots, budget)
     return _points(function.grid, executor.choose_shots(drawn, shots))
 
 
+@fill_docstring
 def importance_sample(
     f: FunctionLike,
     num_state_qubits: Sizes,
@@ -133,21 +135,17 @@ def importance_sample(
     """Draw grid points in proportion to ``|f|**2``, by measuring the adiabatic circuit for f.
 
     Args:
-        f: A callable with one argument for each variable, an array of samples, a SciPy distribution
-            or a `FunctionOracle`.
-        num_state_qubits: The qubits of the grid, or a sequence of them with one for each variable.
+        {f}
+        {num_state_qubits}
         shots: The number of draws, up to 100 million.
         domain: The interval ``(a, b)``, or one for each variable. The default is ``(0, 1)``, or for
             a distribution an interval that holds nearly all of its mass.
         endpoint: Whether b is the last grid point.
         grid_map: A map ``x = q(u)`` from the uniform grid to the points, or one for each variable.
         pad: Whether to fill a short array with zeros along each axis.
-        infidelity: That of the state. The default, ``0.1 / shots`` but at most 0.001, is too small
-            for this many shots to reveal.
-        sampler: Any ``SamplerV2``. The default is an `ExactSampler`.
-        pass_manager: Turns each circuit into one that ``sampler`` accepts. By default circuits are
-            fitted to its backend, or to the gates of its noise model, or to standard gates.
-        seed: Seeds the default sampler and the transpiler.
+        infidelity: The most that the state may differ from the ideal one. The default,
+            ``0.1 / shots`` but at most 0.001, is too small for this many shots to reveal.
+        {sampler}
 
     Returns:
         The x of each shot, with one column for each variable if there are several.
@@ -159,25 +157,19 @@ def importance_sample(
     >>> sorted(set(importance_sample([0, -1, 0, 2j], 2, 100, seed=1).tolist()))
     [0.25, 0.75]
     """
-    shots, infidelity = _read_accuracy(shots, infidelity)
+    shots, budget = _read_accuracy(shots, infidelity)
     if is_state(f):
         f = np.sqrt(probabilities_of(f))
     with Executor("importance_sample", sampler, pass_manager, seed) as executor:
-        function = read_function(
-            f,
-            num_state_qubits,
-            infidelity=infidelity,
-            domain=domain,
-            endpoint=endpoint,
-            grid_map=grid_map,
-            pad=pad,
-        )
+        grid = grid_options(domain, "pointwise", endpoint, grid_map, pad)
+        function = read_function(f, num_state_qubits, infidelity=budget, **grid)
         if function.oracle is None and not is_distribution(f):
             function = derived(function, lambda values, _: np.abs(values))
-        drawn = _draw(executor, function, shots, infidelity)
+        drawn = _draw_indices(executor, function, shots, budget)
     return _points(function.grid, executor.choose_shots(drawn, shots))
 
 
+@fill_docstring
 def find_maximum(
     f: FunctionLike,
     num_state_qubits: Sizes,
@@ -197,9 +189,8 @@ def find_maximum(
     f is evaluated at each point drawn, and the best is returned. It may miss the maximum.
 
     Args:
-        f: A callable with one argument for each variable, an array of samples, a SciPy distribution
-            or a `FunctionOracle`.
-        num_state_qubits: The qubits of the grid, or a sequence of them with one for each variable.
+        {f}
+        {num_state_qubits}
         power: The amplitudes are ``f**power``, after f is shifted to a minimum of 0. A higher
             power finds the maximum in fewer shots, of a longer circuit.
         shots: The number of draws, up to 100 million.
@@ -208,10 +199,7 @@ def find_maximum(
         endpoint: Whether b is the last grid point.
         grid_map: A map ``x = q(u)`` from the uniform grid to the points, or one for each variable.
         pad: Whether to fill a short array with zeros along each axis.
-        sampler: Any ``SamplerV2``. The default is an `ExactSampler`.
-        pass_manager: Turns each circuit into one that ``sampler`` accepts. By default circuits are
-            fitted to its backend, or to the gates of its noise model, or to standard gates.
-        seed: Seeds the default sampler and the transpiler.
+        {sampler}
 
     Returns:
         A `Maximum`: the best point drawn, and f there.
@@ -223,17 +211,12 @@ def find_maximum(
     >>> find_maximum(lambda x: x * (1.25 - x), 3, seed=1).x
     0.625
     """
-    shots, power = check_integer("shots", shots, 1, MAX_SHOTS), check_positive("power", power)
+    shots = check_integer("shots", shots, 1, MAX_SHOTS)
+    power = check_positive("power", power)
     with Executor("find_maximum", sampler, pass_manager, seed) as executor:
-        function = read_function(
-            f,
-            num_state_qubits,
-            infidelity=_SEARCH_INFIDELITY,
-            domain=domain,
-            endpoint=endpoint,
-            grid_map=grid_map,
-            pad=pad,
-        )
+        grid = grid_options(domain, "pointwise", endpoint, grid_map, pad)
+        budget = ErrorBudget(_SEARCH_INFIDELITY)
+        function = read_function(f, num_state_qubits, infidelity=budget, **grid)
         if isinstance(function.source, Pointwise):  # A distribution stands for its density.
             function = replace(function, source=replace(function.source, is_density=False))
         require_fit(function, "For a product of positive factors, search each on its own.")
@@ -242,6 +225,7 @@ def find_maximum(
         span = np.ptp(known) or 1.0
 
         def sharpened(values: Values, _: Indices) -> Values:
+            """Rescale the height of f to run from 0 to 1, and raise it to ``power``."""
             drop = (known.max() - height(values / function.scale)) / span
             amplitudes: Values = np.maximum(1 - drop, 0) ** power
             return amplitudes
@@ -249,7 +233,7 @@ def find_maximum(
         peaked = derived(function, sharpened)
         # Left to find a window, the compiler would locate the peak before any shot was taken.
         whole = replace(peaked, window_ends=bounds(function.grid))
-        drawn = np.unique(_draw(executor, whole, shots, _SEARCH_INFIDELITY), axis=0)
+        drawn = np.unique(_draw_indices(executor, whole, shots, budget), axis=0)
     values = values_at(function, drawn)
     best = int(np.argmax(height(values)))
     if pad and values[best] == 0 and _is_array_without_zeros(f):
@@ -263,23 +247,25 @@ def find_maximum(
 
 
 def _is_array_without_zeros(f: Any) -> bool:
+    """Whether f is a dense array with no zero, so that any zero on the grid is padding."""
     return not is_sparse(f) and np.ndim(f) > 0 and bool(np.all(f))
 
 
-def _read_accuracy(shots: int, infidelity: float | None) -> tuple[int, float]:
+def _read_accuracy(shots: int, infidelity: float | None) -> tuple[int, ErrorBudget]:
+    """Check the number of shots, and return it with the error budget of the state."""
     count = check_integer("shots", shots, 1, MAX_SHOTS)
     if infidelity is None:
-        return count, min(_MAX_DEFAULT_INFIDELITY, _INFIDELITY_PER_SHOT / count)
-    return count, check_infidelity(infidelity)
+        return count, ErrorBudget(min(_MAX_DEFAULT_INFIDELITY, _EXPECTED_WRONG_DRAWS / count))
+    return count, ErrorBudget(check_infidelity(infidelity))
 
 
-def _draw(executor: Executor, function: GridFunction, shots: int, infidelity: float) -> Indices:
-    """The indices in all the shots that come back, which are at least ``shots``."""
+def _draw_indices(
+    executor: Executor, function: GridFunction, shots: int, budget: ErrorBudget
+) -> Indices:
+    """Prepare ``function`` and measure it. Return the grid indices of at least ``shots`` shots."""
     if not function.factors:
         require_fit(function, "A product of one-variable functions may have any number.")
-    candidate = by_register(function, ErrorBudget(infidelity), build_unitary_run).require(
-        infidelity
-    )
+    candidate = by_register(function, budget, build_unitary_run).require(budget)
     sizes = function.grid.bits
     bits = executor.measure(candidate.program, range(sum(sizes)), shots)
     registers = np.split(bits, np.cumsum(sizes[:-1], dtype=int), axis=1)
@@ -288,5 +274,6 @@ def _draw(executor: Executor, function: GridFunction, shots: int, infidelity: fl
 
 
 def _points(grid: Grid, indices: Indices) -> Values:
+    """The coordinates of grid points: a vector for one variable, or else a column for each."""
     columns = grid.points(indices)
     return columns[0] if len(columns) == 1 else np.column_stack(columns)

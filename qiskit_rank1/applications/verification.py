@@ -1,4 +1,10 @@
-"""Measure the fidelity of a circuit's output with a function."""
+"""Measure the fidelity of a circuit's output with a function, by the paper's Hadamard test.
+
+Evolving under the rank-1 matrix ``|f><f|`` for the right time flips the sign of the component along
+f and changes nothing else. In a Hadamard test of that evolution, the control qubit reads 1 with a
+probability equal to the fidelity. The Clopper-Pearson interval of the shots is then widened by the
+test's own errors.
+"""
 
 from __future__ import annotations
 
@@ -8,15 +14,19 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.primitives import BaseSamplerV2
 from qiskit.transpiler import PassManager
-from scipy.stats import binomtest
 
-from qiskit_rank1.applications.densities import is_state, probabilities_of
-from qiskit_rank1.applications.estimate import Estimate, check_confidence
+from qiskit_rank1.applications.accuracy import check_confidence
+from qiskit_rank1.applications.binomial import clopper_pearson
+from qiskit_rank1.applications.densities import for_encoding, is_state
+from qiskit_rank1.applications.estimate import Estimate
 from qiskit_rank1.applications.execution import MAX_SHOTS, Executor, Seed
 from qiskit_rank1.applications.many_variables import require_fit
 from qiskit_rank1.applications.phase.probe_plan import plan_test
 from qiskit_rank1.circuits.layout import state_positions
 from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.core import shares
+from qiskit_rank1.core.budget import ErrorBudget
+from qiskit_rank1.core.docstrings import fill_docstring
 from qiskit_rank1.core.types import Domain, FunctionLike, GridMap, Sizes
 from qiskit_rank1.core.validation import check_integer
 from qiskit_rank1.functions.grid_function import GridFunction
@@ -29,13 +39,19 @@ from qiskit_rank1.rank1.filters.phase_circuit import controlled_step_counter, wr
 from qiskit_rank1.rank1.filters.planner import step_options
 from qiskit_rank1.rank1.planning.encoded import encode
 
-_ORACLE_ANGLE, _STEP_BIAS = 0.25, 0.05
-"""The test's own errors, in units of ``1 / sqrt(shots)``. Shot noise is at most 0.5."""
+_ORACLE_ANGLE = 0.25
+"""The angle allowed between f and the oracle's state, in units of ``1 / sqrt(shots)``. In those
+units the shot noise is at most 0.5."""
 
-_UNSEEN_MASS_SHARE = 0.1
-"""Mass that sampling f may have missed stays well below the steps' error."""
+_STEP_BIAS = 0.05
+"""How far the evolution's finite steps may shift the probability, in units of ``1 /
+sqrt(shots)``."""
+
+_NORM_STANDARD_ERRORS = 3
+"""A mean square that comes from a sample is taken to be right within this many standard errors."""
 
 
+@fill_docstring
 def verify(
     circuit: QuantumCircuit,
     f: FunctionLike,
@@ -60,23 +76,13 @@ def verify(
     Args:
         circuit: Any circuit. Its ancillas are traced out, and its measurements are postselected
             on 0.
-        f: A callable with one argument for each variable, an array of samples, a SciPy distribution
-            or a `FunctionOracle`.
+        {f}
         num_state_qubits: The qubits of the grid, or one number for each variable. The default is
             all the qubits that are not ancillas.
-        domain: The interval ``(a, b)``, or one for each variable. The default is ``(0, 1)``, or for
-            a distribution an interval that holds nearly all of its mass.
-        encoding: ``"pointwise"`` for the values at the grid points, or ``"integral"`` for the root
-            of the mass of a density in each cell.
-        endpoint: Whether b is the last grid point.
-        grid_map: A map ``x = q(u)`` from the uniform grid to the points, or one for each variable.
-        pad: Whether to fill a short array with zeros along each axis.
+        {grid}
         shots: The shots to take. The test itself is made precise enough to match.
-        confidence: The least chance that the interval holds the true value, from 0.5 to 0.999999.
-        sampler: Any ``SamplerV2``. The default is an `ExactSampler`.
-        pass_manager: Turns each circuit into one that ``sampler`` accepts. By default circuits are
-            fitted to its backend, or to the gates of its noise model, or to standard gates.
-        seed: Seeds the default sampler and the transpiler.
+        {confidence}
+        {sampler}
 
     Returns:
         An `Estimate` of the fidelity.
@@ -92,21 +98,23 @@ def verify(
     >>> round(verify(uniform, lambda x: x, seed=1).value, 1)
     0.7
     """
-    shots, confidence = check_integer("shots", shots, 1, MAX_SHOTS), check_confidence(confidence)
+    shots = check_integer("shots", shots, 1, MAX_SHOTS)
+    confidence = check_confidence(confidence)
     if not isinstance(circuit, QuantumCircuit):
         raise TypeError(f"circuit must be a QuantumCircuit, not {type(circuit).__name__}.")
     own = circuit._function if isinstance(circuit, Preparation) else None
     if num_state_qubits is None:
         num_state_qubits = own.grid.sizes if own else len(state_positions(circuit))
     if encoding is None:
-        # A state lists its amplitudes, however the preparation came by its own.
+        # A Qiskit state is a list of amplitudes, whatever encoding the preparation used.
         encoding = own.encoding if own and not is_state(f) else "pointwise"
-    f = probabilities_of(f) if is_state(f) and encoding == "integral" else f
+    f = for_encoding(f, encoding)
+    oracle_budget = ErrorBudget(_ORACLE_ANGLE**2 / shots)
     with Executor("verify", sampler, pass_manager, seed) as executor:
         function = read_function(
             f,
             num_state_qubits,
-            infidelity=_ORACLE_ANGLE**2 / shots,
+            infidelity=oracle_budget,
             domain=domain,
             encoding=encoding,
             endpoint=endpoint,
@@ -115,17 +123,17 @@ def verify(
             defaults=own.grid if own else None,
         )
         require_fit(function, "For a StatePrep, simulate(prep).infidelity needs no evolution.")
-        bias = _STEP_BIAS / math.sqrt(shots)
-        function.analysis.check_unseen_mass(_UNSEEN_MASS_SHARE * bias)
+        bias = ErrorBudget(_STEP_BIAS / math.sqrt(shots))
+        function.analysis.check_unseen_mass(bias.part(shares.VERIFICATION.rare_values))
         initial = read_initial("circuit", circuit, function.grid)
-        program, control, angle = _hadamard_test(initial, function, _ORACLE_ANGLE**2 / shots, bias)
+        program, control, angle = _hadamard_test(initial, function, oracle_budget, bias)
         readings = executor.measure(program, [control], shots)
     if not len(readings):
         raise RuntimeError(
             f"The circuit's postselection failed in all {executor.shots:,} shots, so there is no "
             "state to verify. Take more shots."
         )
-    low, high = binomtest(int(readings.sum()), len(readings)).proportion_ci(confidence, "exact")
+    low, high = clopper_pearson(int(readings.sum()), len(readings), 1 - confidence)
     interval = _rotated(low - bias, -angle), _rotated(high + bias, angle)
     return Estimate(
         float(readings.mean()), interval, confidence, executor.shots, executor.oracle_calls
@@ -135,7 +143,12 @@ def verify(
 def _hadamard_test(
     initial: Initial, function: GridFunction, infidelity: float, bias: float
 ) -> tuple[Program, int, float]:
-    """The program, its control qubit, and the angle between f and the state that it tests for."""
+    """Append the Hadamard test for ``function`` to the circuit ``initial``.
+
+    The oracle may have this ``infidelity``, and the steps may shift the result by ``bias``. Return
+    the program, its control qubit, and a bound on the angle between f and the state that is really
+    tested for.
+    """
     sampled, phases = function.sampled, np.ones(1)
     if not sampled.is_real:
         infidelity /= 2
@@ -147,8 +160,8 @@ def _hadamard_test(
         )
     options, cost = step_options(sampled, "auto"), controlled_step_counter(initial.shaped)
     encoded = encode(sampled, infidelity, options, cost, given=function.oracle)
-    # A mean square that was only sampled detunes the test, by three standard errors at most.
-    detuning = math.pi / 2 * 3 * math.sqrt(function.analysis.norm_variance)
+    # The evolution time comes from the mean square of f, so an error in that detunes the test.
+    detuning = math.pi / 2 * _NORM_STANDARD_ERRORS * math.sqrt(function.analysis.norm_variance)
     test = Program()
     test.register(initial.num_state_qubits)
     (control,), _ = write_phase_estimation(test, plan_test(encoded, bias), initial.shaped)
@@ -158,6 +171,6 @@ def _hadamard_test(
 
 
 def _rotated(fidelity: float, angle: float) -> float:
-    """The fidelity with a state that is closer by ``angle``."""
+    """The fidelity after the state turns towards f by ``angle``, or away if that is negative."""
     closeness = math.asin(math.sqrt(min(max(fidelity, 0), 1))) + angle
     return math.sin(min(max(closeness, 0), math.pi / 2)) ** 2

@@ -1,4 +1,9 @@
-"""The ``qiskit-rank1`` command."""
+"""The ``qiskit-rank1`` command: a formula and options go in, a report and files come out.
+
+``arguments`` parses the options, ``problem`` turns their text into the arguments of a preparation,
+and ``job`` compiles it and gathers the report. This module prints the report, and turns warnings
+and errors into single lines and an exit status.
+"""
 
 from __future__ import annotations
 
@@ -13,8 +18,14 @@ from qiskit_rank1.cli.arguments import PROGRAM, UsageError, in_shell_terms, read
 
 __all__ = ["main"]
 
-_FAILED, _MISUSED, _INTERRUPTED = 1, 2, 130
-"""The exit statuses that shells expect."""
+_FAILED = 1
+"""The exit status when the command was understood but could not be carried out."""
+
+_MISUSED = 2
+"""The exit status for a wrong command line, as in argparse."""
+
+_INTERRUPTED = 130
+"""The exit status that shells give to Ctrl-C, which is 128 + SIGINT."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -27,7 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         _say("error", "interrupted")
         return _INTERRUPTED
     except BrokenPipeError:
-        # The reader has left. Without this, Python would complain again as it exits.
+        # The reader of the output has gone. Python would fail again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _FAILED
     except UsageError as error:
@@ -46,6 +57,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(argv: Sequence[str]) -> None:
+    """Carry out the command, and print its warnings and its report."""
     arguments = read_arguments(argv)
     # Help and mistakes in the options need not wait for the simulators to load.
     from qiskit_rank1.cli.job import run_job

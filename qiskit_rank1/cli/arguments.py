@@ -1,4 +1,4 @@
-"""The command's options, and which of them go together."""
+"""Define and parse the command's options, and refuse those that do not go together."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from qiskit_rank1 import __version__
-from qiskit_rank1.cli.words import attach_values
+from qiskit_rank1.cli.argv import attach_values
 from qiskit_rank1.compiler.table import METHODS
 from qiskit_rank1.core.cost_model import OBJECTIVES
 from qiskit_rank1.functions.encoding.sources import ENCODINGS
@@ -25,8 +25,10 @@ ADIABATIC_OPTIONS = (
     "total_time",
     "value_bits",
 )
+"""The options that only the adiabatic method takes, by their names in Python."""
 
 _ONE_CIRCUIT_OPTIONS = ("method", *ADIABATIC_OPTIONS, "simulate", "backend", "output", "plot")
+"""The options that concern a single circuit, and so do not go with ``--compare``."""
 
 _CHOSEN_BY_BEST = (
     "method",
@@ -36,6 +38,7 @@ _CHOSEN_BY_BEST = (
     "compare",
     *ADIABATIC_OPTIONS,
 )
+"""The options whose values ``--best`` chooses by itself."""
 
 _EPILOG = f"""\
 expressions:
@@ -55,21 +58,30 @@ class UsageError(Exception):
     """The command line cannot be understood."""
 
 
-class _Parser(argparse.ArgumentParser):
+class _OptionParser(argparse.ArgumentParser):
+    """An argument parser that raises a :class:`UsageError` where argparse would exit."""
+
     def error(self, message: str) -> NoReturn:
         raise UsageError(f"{message}. See {PROGRAM} --help.")
 
 
 def read_arguments(argv: Sequence[str]) -> argparse.Namespace:
-    """Parse the command line. What is not given is None, so the library's default holds."""
+    """Parse the command line. An option that is left out is None, and keeps its default."""
     parser = _make_parser()
     takes_value = {
         flag: action.nargs != 0 for action in parser._actions for flag in action.option_strings
     }
-    words, loose = attach_values(argv, takes_value)
-    arguments = parser.parse_args([*words, "--", *loose[:1]] if loose else words)
-    if len(loose) > 1:
-        parser.error(f"got {loose[0]!r:.40} and {loose[1]!r:.40}, but takes one quoted expression")
+    options, positionals = attach_values(argv, takes_value)
+    arguments = parser.parse_args([*options, "--", *positionals[:1]] if positionals else options)
+    if len(positionals) > 1:
+        first, second = positionals[:2]
+        parser.error(f"got {first!r:.40} and {second!r:.40}, but takes one quoted expression")
+    _check_combination(arguments)
+    return arguments
+
+
+def _check_combination(arguments: argparse.Namespace) -> None:
+    """Refuse an option that the others would leave without effect."""
     if arguments.best:
         _refuse(arguments, _CHOSEN_BY_BEST, "does not go with --best, which makes that choice")
         if arguments.backend is None:
@@ -84,7 +96,6 @@ def read_arguments(argv: Sequence[str]) -> argparse.Namespace:
         _refuse(
             arguments, ["infidelity"], "has no effect once --steps and --total-time fix the run"
         )
-    return arguments
 
 
 def in_shell_terms(message: str) -> str:
@@ -109,14 +120,16 @@ def in_shell_terms(message: str) -> str:
 
 
 def _refuse(arguments: argparse.Namespace, names: Sequence[str], reason: str) -> None:
+    """Raise a :class:`UsageError` with ``reason`` if any of these options was given."""
     for name in names:
         value = getattr(arguments, name)
         if value is not None and value is not False:
             raise UsageError(f"--{name.replace('_', '-')} {reason}; leave it out.")
 
 
-def _make_parser() -> _Parser:
-    parser = _Parser(
+def _make_parser() -> _OptionParser:
+    """The parser with every option and its help."""
+    parser = _OptionParser(
         prog=PROGRAM,
         usage="%(prog)s EXPRESSION --qubits N [options]",
         description="Compile f(x) into a circuit that prepares amplitudes proportional to it.",

@@ -1,4 +1,4 @@
-"""Save a circuit or a picture, completely or not at all."""
+"""Save the command's circuit and plot, so that a failure never leaves a partly written file."""
 
 from __future__ import annotations
 
@@ -19,11 +19,11 @@ CIRCUIT_FORMATS = (".qpy", ".qasm")
 PICTURE_FORMATS = (".png", ".pdf", ".svg")
 
 _DOTS_PER_INCH = 150
-"""Sharp on a screen or a slide."""
+"""The resolution of a saved picture, which is enough for a screen or a slide."""
 
 
 def check_destination(flag: str, name: str, formats: Collection[str]) -> Path:
-    """The path, if a file of one of these formats can be written there."""
+    """Return the path ``name`` if a file can be written there and its suffix is in ``formats``."""
     path = Path(name).expanduser()
     if path.suffix.lower() not in formats:
         raise UsageError(f"{flag} {name!r} must end in one of {', '.join(formats)}.")
@@ -38,7 +38,11 @@ def check_destination(flag: str, name: str, formats: Collection[str]) -> Path:
 
 
 def circuit_bytes(circuit: QuantumCircuit, path: Path, state_qubits: Sequence[int] = ()) -> bytes:
-    """The circuit in the format that ``path`` ends in, naming any physical ``state_qubits``."""
+    """The circuit as OpenQASM 3 or QPY, whichever the suffix of ``path`` names.
+
+    For a routed circuit, ``state_qubits`` are the physical qubits that hold the state at the end.
+    They go into a comment in OpenQASM, and into the metadata in QPY.
+    """
     if path.suffix.lower() == ".qasm":
         version, rest = str(qasm3.dumps(circuit)).split("\n", 1)
         names = ", ".join(f"${qubit}" for qubit in state_qubits)
@@ -53,7 +57,7 @@ def circuit_bytes(circuit: QuantumCircuit, path: Path, state_qubits: Sequence[in
 
 
 def picture_bytes(figure: Any, path: Path) -> bytes:
-    """The figure in the format that ``path`` ends in."""
+    """The figure in the format that the suffix of ``path`` names."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format=path.suffix[1:].lower(), dpi=_DOTS_PER_INCH)
     return buffer.getvalue()

@@ -1,4 +1,4 @@
-"""Do what the options ask, and gather the report."""
+"""Compile what the options ask for, simulate or route it, save the files, and build the report."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from qiskit_rank1.circuits.resources import quick_depth
 from qiskit_rank1.cli import files
 from qiskit_rank1.cli.arguments import UsageError
 from qiskit_rank1.cli.problem import read_problem
-from qiskit_rank1.cli.text import Report, describe, describe_comparison
+from qiskit_rank1.cli.text_report import Report, describe, describe_comparison
 from qiskit_rank1.compiler.comparison import compare
 from qiskit_rank1.compiler.state_prep import StatePrep
 from qiskit_rank1.core.extras import import_extra
@@ -24,19 +24,22 @@ from qiskit_rank1.hardware import best_for_backend, fit_to_backend
 from qiskit_rank1.plotting import plot_amplitudes
 from qiskit_rank1.preparation.base import Preparation
 from qiskit_rank1.rank1.adiabatic.state_prep import AdiabaticStatePrep
-from qiskit_rank1.simulation.simulators import run_exactly
+from qiskit_rank1.simulation.simulator_choice import simulate_accuracy
 
-_FIXED = {"adiabatic": {"schedule": "counterdiabatic", "ancillas": "reflect", "synthesis": "auto"}}
-"""The options that a method of ``StatePrep`` settles for itself."""
+_FIXED_SETTINGS = {
+    "adiabatic": {"schedule": "counterdiabatic", "ancillas": "reflect", "synthesis": "auto"}
+}
+"""The settings that a method of ``StatePrep`` always uses, for the report of ``--compare``."""
 
 
 def run_job(arguments: Namespace) -> tuple[Report, str]:
-    """The report, as data and as text. Files are written last, once all else has worked."""
+    """Do the work, and return the report both as data for JSON and as text.
+
+    Files are written last, once everything else has succeeded.
+    """
     f, sizes, keywords = read_problem(arguments)
-    is_adiabatic = not (arguments.compare or arguments.best) and arguments.method in (
-        None,
-        "adiabatic",
-    )
+    is_one_method = not (arguments.compare or arguments.best)
+    is_adiabatic = is_one_method and arguments.method in (None, "adiabatic")
     settings = _defaults(AdiabaticStatePrep if is_adiabatic else StatePrep) | keywords
     has_request = not (arguments.best or {"steps", "total_time"} <= keywords.keys())
     report = {
@@ -54,7 +57,8 @@ def run_job(arguments: Namespace) -> tuple[Report, str]:
     if arguments.compare:
         comparison = compare(f, sizes, **keywords)
         report["methods"] = {
-            method: _facts(prep, _FIXED.get(method, {})) for method, prep in comparison.items()
+            method: _describe_preparation(prep, _FIXED_SETTINGS.get(method, {}))
+            for method, prep in comparison.items()
         }
         report["refused"] = comparison.refused
         return report, describe_comparison(report, comparison)
@@ -76,8 +80,8 @@ def run_job(arguments: Namespace) -> tuple[Report, str]:
     else:
         preparation = StatePrep(f, sizes, method=arguments.method, **keywords)
     circuit, hardware = fit_to_backend(preparation, backend) if backend else (preparation, None)
-    report |= _facts(preparation, settings)
-    report["simulated"] = asdict(run_exactly(preparation)) if arguments.simulate else None
+    report |= _describe_preparation(preparation, settings)
+    report["simulated"] = asdict(simulate_accuracy(preparation)) if arguments.simulate else None
     report["hardware"] = hardware and asdict(hardware)
     report["files"] = {"circuit": arguments.output, "plot": arguments.plot}
     contents = {}
@@ -92,13 +96,16 @@ def run_job(arguments: Namespace) -> tuple[Report, str]:
 
 
 def _defaults(constructor: Callable[..., Any]) -> dict[str, Any]:
+    """The default of each argument of ``constructor``, for the report to show."""
     return {
         name: entry.default for name, entry in inspect.signature(constructor).parameters.items()
     }
 
 
-def _facts(preparation: Preparation, settings: dict[str, Any]) -> Report:
-    chosen, cost = ("oracle", "steps", "total_time", "value_bits"), preparation.resources()
+def _describe_preparation(preparation: Preparation, settings: dict[str, Any]) -> Report:
+    """The report's sections on one preparation: its plan, its cost and its predicted accuracy."""
+    chosen = ("oracle", "steps", "total_time", "value_bits")
+    cost = preparation.resources()
     return {
         "plan": {
             "method": preparation.method,
@@ -115,7 +122,7 @@ def _facts(preparation: Preparation, settings: dict[str, Any]) -> Report:
 
 
 def _fake_backend(name: str) -> BackendV2:
-    """The snapshot called ``FakeKingston``, ``fake_kingston`` or ``kingston``."""
+    """The fake IBM backend called ``FakeKingston``, ``fake_kingston`` or ``kingston``, say."""
 
     def key(spelling: str) -> str:
         return spelling.lower().replace("_", "").removeprefix("fake").removesuffix("v2")

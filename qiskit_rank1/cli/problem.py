@@ -7,16 +7,17 @@ from argparse import Namespace
 from typing import Any
 
 from qiskit_rank1.cli.arguments import ADIABATIC_OPTIONS, UsageError
+from qiskit_rank1.cli.argv import split_at_commas
 from qiskit_rank1.cli.expression import Expression, parse, parse_real
 from qiskit_rank1.cli.vocabulary import VARIABLES, place_of
-from qiskit_rank1.cli.words import split_at_commas
 
 
 def read_problem(arguments: Namespace) -> tuple[Expression, list[int], dict[str, Any]]:
-    """The function, the qubits of each variable, and the keywords that the user gave."""
+    """Return the function, the qubits of each variable, and the keywords that the user gave."""
     f = parse(arguments.expression)
     sizes = _read_sizes(arguments.qubits, f)
-    grid, goals = ("domain", "window", "endpoint", "encoding"), ("optimize", "max_ancillas")
+    grid = ("domain", "window", "endpoint", "encoding")
+    goals = ("optimize", "max_ancillas")
     keywords = {
         name: value
         for name in (*grid, "infidelity", *goals, *ADIABATIC_OPTIONS)
@@ -30,6 +31,7 @@ def read_problem(arguments: Namespace) -> tuple[Expression, list[int], dict[str,
 
 
 def _read_sizes(text: str, f: Expression) -> list[int]:
+    """The number of qubits for each variable of f, from the text of ``--qubits``."""
     entries = split_at_commas(text)
     if not entries or not all(re.fullmatch(r"[0-9]{1,9}", entry) for entry in entries):
         raise UsageError(f"--qubits takes whole numbers, as in 5 or 3,4, not {text!r:.40}.")
@@ -53,6 +55,7 @@ def _read_sizes(text: str, f: Expression) -> list[int]:
 
 
 def _read_intervals(name: str, texts: list[str], count: int) -> list[tuple[float, float]]:
+    """An interval for each of ``count`` variables. A single interval serves them all."""
     ends = [_read_real(name, end) for text in texts for end in split_at_commas(text)]
     if len(ends) not in (2, 2 * count):
         raise UsageError(
@@ -64,6 +67,7 @@ def _read_intervals(name: str, texts: list[str], count: int) -> list[tuple[float
 
 
 def _read_real(name: str, text: str) -> float:
+    """The value of a constant expression, such as ``2pi``, given to the option ``name``."""
     try:
         return parse_real(text)
     except UsageError as error:

@@ -1,4 +1,7 @@
-"""Cut an expression into numbers, names and symbols."""
+"""Cut the text of a formula into tokens: numbers, known names and symbols.
+
+Typeset forms such as ``π``, ``≤`` and superscript digits become their plain equivalents.
+"""
 
 from __future__ import annotations
 
@@ -15,16 +18,19 @@ MAX_LENGTH = 10_000
 _CONTEXT = 24
 """The characters quoted on each side of a fault, so that the error fits one line."""
 
-# One character for another, so that positions stay those of what was typed.
 _PLAIN = str.maketrans(
     "\N{MINUS SIGN}\N{EN DASH}\N{MULTIPLICATION SIGN}\N{MIDDLE DOT}\N{DOT OPERATOR}÷", "--***/"
 )
+"""Typeset operators and their ASCII forms. Each stays one character, so errors keep their
+position."""
 _SPELLED = {"**": "^", "≤": "<=", "≥": ">=", "≠": "!=", "π": "pi", "√": "sqrt"}
+"""The kind of token for each symbol that is another spelling of it."""
 _RAISED = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
+"""Superscript digits and their plain forms."""
 
 _TOKEN = re.compile(
     r"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?(?:[ijIJ](?![A-Za-z]))?)
-    |(?:(?:np|numpy|math)\.)?(?P<word>[A-Za-z_][A-Za-z0-9_]*)
+    |(?:(?:np|numpy|math)\.)?(?P<letters>[A-Za-z_][A-Za-z0-9_]*)
     |(?P<raised>⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+)
     |(?P<symbol>\*\*|[<>=!]=|[-+*/%^<>|,()\[\]{}≤≥≠π√])
     |\s+""",
@@ -32,10 +38,17 @@ _TOKEN = re.compile(
 )
 
 _NAMES = sorted([*VARIABLES, *CONSTANTS, *FUNCTIONS], key=len, reverse=True)
+"""All known names, the longest first, so that ``exp`` is matched before ``e``."""
 
 
 class Token(NamedTuple):
-    """A symbol, a known name, ``"number"`` or ``"end"``, and where it stands."""
+    """One token of a formula.
+
+    Attributes:
+        kind: The symbol or the known name itself, or else ``"number"`` or ``"end"``.
+        start, stop: Its range of characters in the text.
+        value: The value of a number.
+    """
 
     kind: str
     start: int
@@ -61,7 +74,9 @@ def tokenise(text: str) -> list[Token]:
     """
     if len(text) > MAX_LENGTH:
         raise ExpressionError(text, MAX_LENGTH, f"the limit is {MAX_LENGTH:,} characters")
-    plain, tokens, position = text.translate(_PLAIN), [], 0
+    plain = text.translate(_PLAIN)
+    tokens = []
+    position = 0
     while position < len(text):
         match = _TOKEN.match(plain, position)
         if match is None:
@@ -74,22 +89,24 @@ def tokenise(text: str) -> list[Token]:
             tokens += [Token("^", *span), Token("number", *span, float(found.translate(_RAISED)))]
         elif match["symbol"]:
             tokens.append(Token(_SPELLED.get(found, found), *span))
-        elif match["word"]:
-            tokens += _names_in(text, *match.span("word"))
+        elif match["letters"]:
+            tokens += _names_in(text, *match.span("letters"))
         position = match.end()
     return [*tokens, Token("end", position, position)]
 
 
 def _names_in(text: str, start: int, stop: int) -> list[Token]:
-    """The names that a word runs together, as in ``xy`` or ``xexp``."""
-    word, tokens, done = text[start:stop].lower(), [], 0
-    while done < len(word):
-        numbered = NUMBERED.match(word, done)
-        known = (name for name in _NAMES if word.startswith(name, done))
+    """Split a run of letters into the known names that it joins, as in ``xy`` or ``xexp``."""
+    letters = text[start:stop].lower()
+    tokens = []
+    done = 0
+    while done < len(letters):
+        numbered = NUMBERED.match(letters, done)
+        known = (name for name in _NAMES if letters.startswith(name, done))
         name = numbered[0] if numbered else next(known, None)
-        # Only the last name can be a function or e: "sinx" is ambiguous, and "ex" is a slip.
-        if name is None or (done + len(name) < len(word) and (name in FUNCTIONS or name == "e")):
-            close = difflib.get_close_matches(word, FUNCTIONS, 1, cutoff=0.7)
+        # Only the last name can be a function or e: "sinx" is ambiguous, and "ex" is a typo.
+        if name is None or (done + len(name) < len(letters) and (name in FUNCTIONS or name == "e")):
+            close = difflib.get_close_matches(letters, FUNCTIONS, 1, cutoff=0.7)
             variables = "the variables are x, y and z, or x1, x2 and so on"
             hint = f"the nearest is {close[0]}(...)" if close else variables
             raise ExpressionError(text, start, f"{text[start:stop]!r:.40} is unknown; {hint}")

@@ -1,4 +1,7 @@
-"""All that an expression can name. Nothing else is ever called."""
+"""The variables, constants, operators and functions that a formula may use.
+
+These tables are complete: evaluating a formula calls nothing else.
+"""
 
 from __future__ import annotations
 
@@ -7,13 +10,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 Function = Callable[..., Any]
 
 
 def _on_reals(function: Function) -> Function:
-    """NumPy would order complex numbers by their real parts without a word."""
+    """Make ``function`` refuse complex arguments, which NumPy would silently put in some order."""
 
     def checked(*values: Any) -> Any:
         if any(np.any(np.imag(value)) for value in values):
@@ -23,13 +25,24 @@ def _on_reals(function: Function) -> Function:
     return checked
 
 
+def _special(name: str) -> Function:
+    """A function of ``scipy.special``, which is slow to import and so loads on the first call."""
+
+    def call(value: Any) -> Any:
+        from scipy import special
+
+        return getattr(special, name)(value)
+
+    return call
+
+
 def variable_names(count: int) -> list[str]:
-    """What the report calls so many variables."""
+    """The names of ``count`` variables in the report: x, y and z, or else x1, x2 and so on."""
     return [*VARIABLES[:count]] if count <= len(VARIABLES) else [f"x{k + 1}" for k in range(count)]
 
 
 def place_of(name: str) -> int | None:
-    """Which argument of f a name stands for, if it is that of a variable."""
+    """Which argument of f the variable ``name`` is, from 0, or None if it is not a variable."""
     if numbered := NUMBERED.fullmatch(name):
         return int(numbered[1]) - 1
     return VARIABLES.index(name) if name in VARIABLES else None
@@ -63,10 +76,10 @@ COMPARISONS: dict[str, Function] = {
 _TRIGONOMETRIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 _NUMPY = ("exp", "expm1", "log", "log2", "log10", "log1p", "sqrt", "cbrt", "abs", "sign", "conj")
 
-_OF_ONE: dict[str, Function] = {
+_OF_ONE_ARGUMENT: dict[str, Function] = {
     **{name: getattr(np, name) for name in (*_TRIGONOMETRIC, *_NUMPY, "real", "imag")},
     **{arc + name: getattr(np, f"arc{name}") for name in _TRIGONOMETRIC for arc in ("a", "arc")},
-    **{name: getattr(special, name) for name in ("erf", "erfc", "gamma", "zeta")},
+    **{name: _special(name) for name in ("erf", "erfc", "gamma", "zeta")},
     "ln": np.log,
     "arg": np.angle,
     "sec": lambda x: 1 / np.cos(x),
@@ -78,7 +91,7 @@ _OF_ONE: dict[str, Function] = {
 }
 
 FUNCTIONS: dict[str, tuple[Function, int]] = {
-    **{name: (function, 1) for name, function in _OF_ONE.items()},
+    **{name: (function, 1) for name, function in _OF_ONE_ARGUMENT.items()},
     **dict.fromkeys(["min", "minimum"], (_on_reals(np.minimum), 2)),
     **dict.fromkeys(["max", "maximum"], (_on_reals(np.maximum), 2)),
     **dict.fromkeys(["atan2", "arctan2"], (_on_reals(np.arctan2), 2)),

@@ -1,4 +1,4 @@
-"""What all pictures share: their axes, and the check on what they are given."""
+"""What all the plots share: making or checking the axes, and checking a preparation."""
 
 from __future__ import annotations
 
@@ -12,10 +12,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FIGURE_SIZE = (6.4, 3.8)
+"""The width and height of a new figure, in inches."""
 
 
 def canvas(ax: Axes | None) -> tuple[Figure, Axes]:
-    """The user's axes or new ones, with their figure."""
+    """Return the figure and the axes to draw on, which are new if ``ax`` is None."""
     if ax is None:
         pyplot = import_extra("matplotlib.pyplot", "plot")
         ax = pyplot.figure(figsize=FIGURE_SIZE, layout="constrained").add_subplot()
@@ -26,7 +27,7 @@ def canvas(ax: Axes | None) -> tuple[Figure, Axes]:
 
 
 def check_preparation(name: str, value: object) -> Preparation:
-    """Return ``value`` if it is a preparation."""
+    """Return ``value`` if it is a preparation, or raise a ``TypeError`` that calls it ``name``."""
     if not isinstance(value, Preparation):
         raise TypeError(
             f"{name} must be a preparation such as AdiabaticStatePrep or StatePrep, not "

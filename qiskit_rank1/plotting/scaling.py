@@ -1,4 +1,4 @@
-"""Pictures of how error and cost change over a series of preparations."""
+"""Plot the error against the number of steps, and the cost against the number of qubits."""
 
 from __future__ import annotations
 
@@ -19,10 +19,15 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Series = Iterable[Preparation] | Mapping[str, Iterable[Preparation]]
-"""Preparations, or several sets of them by label."""
+"""Some preparations, or a dictionary from each line's label to its preparations."""
 
-_GATES = {"cx": "CX gates", "toffoli": "Toffoli gates", "depth": "CX layers", "t": "T gates"}
+_AXIS_LABELS = {"cx": "CX gates", "toffoli": "Toffoli gates", "depth": "CX layers", "t": "T gates"}
+"""The axis labels of the counts whose attribute names would not explain themselves."""
 _MARKERS = "osD^v"
+"""Matplotlib's markers for successive lines, so that they differ without colour too."""
+
+_HEADROOM = 1.1
+"""A linear axis reaches this multiple of the largest count, so that no marker is cut off."""
 
 _LOG_SCALE_RATIO = 10
 """Counts that span more than this factor get a logarithmic axis."""
@@ -54,7 +59,8 @@ def plot_error(preparations: Series, *, simulated: bool = True, ax: Axes | None 
     series = _read_series(preparations, _steps, default_label=lambda _: "")
     figure, ax = canvas(ax)
     for label, runs in series.items():
-        steps, predicted = [_steps(run) for run in runs], [run.infidelity for run in runs]
+        steps = [_steps(run) for run in runs]
+        predicted = [run.infidelity for run in runs]
         (line,) = ax.plot(steps, predicted, marker="_", label=label or "predicted")
         if simulated:
             errors = [simulate(run).infidelity for run in runs]
@@ -105,8 +111,8 @@ def plot_cost(preparations: Series, resource: str = "cx", *, ax: Axes | None = N
     if values.max() > _LOG_SCALE_RATIO * max(values.min(), 1):
         ax.set_yscale("log" if values.all() else "symlog")
     else:
-        ax.set_ylim(0, 1.1 * max(values.max(), 1))
-    what = _GATES.get(resource, resource.replace("_", " "))
+        ax.set_ylim(0, _HEADROOM * max(values.max(), 1))
+    what = _AXIS_LABELS.get(resource, resource.replace("_", " "))
     ax.set(xlabel="state qubits $n$", ylabel=f"{what}, counted")
     ax.locator_params(axis="x", integer=True)
     ax.grid(alpha=0.25)
@@ -115,6 +121,7 @@ def plot_cost(preparations: Series, resource: str = "cx", *, ax: Axes | None = N
 
 
 def _count(preparation: Preparation, resource: str) -> int:
+    """One count of the preparation's resources. A missing T count is a ``ValueError``."""
     count: int | None = getattr(preparation.resources(), resource)
     if count is None:
         raise ValueError(
@@ -125,6 +132,7 @@ def _count(preparation: Preparation, resource: str) -> int:
 
 
 def _steps(preparation: Preparation) -> int:
+    """The number of steps of the preparation. A method without steps is a ``ValueError``."""
     if not preparation.steps:
         raise ValueError(
             f"A preparation by {preparation.method} has no steps here. Use AdiabaticStatePrep with "
@@ -136,6 +144,10 @@ def _steps(preparation: Preparation) -> int:
 def _read_series(
     given: Series, order: Callable[[Preparation], int], default_label: Callable[[Preparation], str]
 ) -> dict[str, list[Preparation]]:
+    """Group the preparations into lines by label, and sort each line by ``order``.
+
+    A preparation that the user gave no label gets that of ``default_label``.
+    """
     series: dict[str, list[Preparation]] = {}
     groups = given.items() if isinstance(given, Mapping) else [(None, given)]
     for label, group in groups:

@@ -1,4 +1,4 @@
-"""Pictures of a state against x."""
+"""Plot amplitudes against x: those that a circuit prepares, and the paper's ideal path to f."""
 
 from __future__ import annotations
 
@@ -24,7 +24,13 @@ _MAX_MARKERS = 128
 """With more grid points than this, the simulated amplitudes are a line."""
 
 _CURVE_BITS = 10
-"""A curve of 2**10 points is smooth at the width of a figure."""
+"""A curve has about 2**10 points, which look smooth at the width of a figure."""
+
+_CONTOUR_LEVELS = 5
+"""The target of two variables is drawn with about this many contour lines."""
+
+_LIGHTEST_COLOUR = 0.85
+"""Curves use the colour map up to this fraction, since its yellow end is hard to see on white."""
 
 
 def plot_amplitudes(
@@ -64,7 +70,8 @@ def plot_amplitudes(
         drawn = {"": (np.abs(target), np.sqrt(result.probabilities(qubits)))}
         quantity = r"magnitude, $\sqrt{\mathrm{probability}}$"
     else:
-        drawn, quantity = _parts(target, result.statevector(qubits).data), "amplitude"
+        drawn = _real_curves(target, result.statevector(qubits).data)
+        quantity = "amplitude"
 
     figure, ax = canvas(ax)
     if is_map:
@@ -132,7 +139,8 @@ def plot_morphing(
     even = all_indices([min(axis.bits, _CURVE_BITS)]) << np.uint64(max(0, axis.bits - _CURVE_BITS))
     dense = np.sort(sampled.indices, axis=0)[:: max(1, len(sampled.indices) >> _CURVE_BITS)]
     indices = np.unique(np.concatenate([even, dense]), axis=0)
-    x, f = axis.points(indices[:, 0]), sampled.evaluate(indices)
+    x = axis.points(indices[:, 0])
+    f = sampled.evaluate(indices)
     start = starting_function(sampled, "linear")
 
     figure, ax = canvas(ax)
@@ -140,15 +148,19 @@ def plot_morphing(
     for s in fractions:
         f_s = (1 - s) * start + s * f
         shown = f_s.real if sampled.is_real else np.abs(f_s)
-        ax.plot(x, shown, color=colours(0.85 * (1 - s)), label=f"$s$ = {s:g}")
+        ax.plot(x, shown, color=colours(_LIGHTEST_COLOUR * (1 - s)), label=f"$s$ = {s:g}")
     ax.set(xlabel="$x$", ylabel="$f_s(x)$" if sampled.is_real else "$|f_s(x)|$")
     ax.set_title(r"The ideal path $f_s = (1-s)\,f_0 + s\,f$ (not simulated)", fontsize="medium")
     ax.legend(frameon=False)
     return figure
 
 
-def _parts(target: Values, prepared: Values) -> dict[str, tuple[Values, Values]]:
-    """The real curves to draw, by the end of their label. The global phase is the target's."""
+def _real_curves(target: Values, prepared: Values) -> dict[str, tuple[Values, Values]]:
+    """Pairs of target and prepared curves, keyed by the suffix of their labels.
+
+    A real target gives one pair, and a complex one gives two. The prepared state is first given the
+    target's global phase.
+    """
     prepared = prepared * np.exp(-1j * np.angle(np.vdot(target, prepared)))
     if not target.imag.any():
         return {"": (target.real, prepared.real)}
@@ -156,11 +168,14 @@ def _parts(target: Values, prepared: Values) -> dict[str, tuple[Values, Values]]
 
 
 def _draw_map(ax: Axes, grid: Grid, ideal: Values, prepared: Values, quantity: str) -> None:
+    """Draw a state of two variables: the prepared magnitudes as colours, the ideal as contours."""
     x, y = (axis.points(np.arange(2**axis.bits)) for axis in grid.axes)
     mesh = ax.pcolormesh(x, y, prepared.reshape(len(y), len(x)), cmap="Blues", rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, label=f"simulated {quantity}")
     if np.ptp(ideal) > 0:
-        lines = ax.contour(x, y, ideal.reshape(len(y), len(x)), 5, colors="C1", linewidths=1)
+        lines = ax.contour(
+            x, y, ideal.reshape(len(y), len(x)), _CONTOUR_LEVELS, colors="C1", linewidths=1
+        )
         ax.clabel(lines, fontsize="x-small")
         ax.legend(lines.legend_elements()[0][:1], ["target"])
     ax.set(xlabel="$x$", ylabel="$y$")

@@ -1,4 +1,8 @@
-"""Exact simulation at any width: final states, infidelities and samples."""
+"""Simulate circuits exactly, at any width: final states, infidelities and shots.
+
+This folder is the Qiskit interface to the sparse simulator in ``engine/``, whose cost follows the
+number of nonzero amplitudes. Preparations with too many of those go to Aer's matrix product state.
+"""
 
 from qiskit_rank1.engine.memory import SimulationTooLargeError
 from qiskit_rank1.simulation.result import SimulationResult, simulate

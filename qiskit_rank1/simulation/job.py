@@ -1,4 +1,8 @@
-"""The job that a local sampler returns."""
+"""The job that ``ExactSampler.run`` returns.
+
+Qiskit has no public job class for a primitive that runs locally. Pickled jobs name this module, so
+the class must stay in it.
+"""
 
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -10,7 +14,7 @@ from qiskit.providers import JobStatus
 
 
 class ThreadJob(BasePrimitiveJob):
-    """Runs a function on a thread of its own, from the moment that it is made."""
+    """A primitive job that runs ``work`` on a thread of its own, starting at once."""
 
     def __init__(self, work: Callable[[], PrimitiveResult]) -> None:
         super().__init__(str(uuid4()))
@@ -19,7 +23,7 @@ class ThreadJob(BasePrimitiveJob):
         executor.shutdown(wait=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A future cannot be pickled, so wait for its result."""
+        """Wait for the result and pickle that, since a future cannot be pickled."""
         return vars(self) | {"_future": self.result()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

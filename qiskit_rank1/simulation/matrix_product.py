@@ -1,4 +1,9 @@
-"""The state of a wide unitary circuit, from Aer's matrix product state."""
+"""Read amplitudes and samples of a wide unitary circuit from Aer's matrix product state.
+
+Aer runs the circuit once and returns the tensors. Contracting them along the chain then gives the
+amplitude of any basis state, or draws basis states one qubit at a time. Amplitudes and
+probabilities are kept as logarithms, as they underflow on many qubits.
+"""
 
 from __future__ import annotations
 
@@ -15,29 +20,32 @@ from qiskit_rank1.engine.memory import AMPLITUDE_BYTES, SimulationTooLargeError
 from qiskit_rank1.functions.sampling.sectors import draw_slips, log_density_with_slips
 
 Bits = NDArray[np.bool_]
-"""Basis states: one row a qubit, one column a state."""
+"""Basis states, with a row for each qubit and a column for each state."""
 
 MAX_BOND = 256
-"""A gate on a wider bond takes Aer most of a second."""
+"""The largest bond dimension. Beyond it, Aer takes most of a second for each gate."""
 
 _ROUND_OFF = 1e-22
-"""An outcome with a smaller chance has no amplitude but round-off, and so no state after it."""
+"""An outcome with a smaller probability is round-off, so no meaningful state follows from it."""
 
 _TRUNCATION = 1e-24
-"""The weight that Aer may drop at each gate. All together stay far below the least infidelity."""
+"""The weight that Aer may drop at each gate. The total stays far below the least infidelity."""
 
 
-class _Gate(NamedTuple):
+class _PermutingGate(NamedTuple):
+    """A CX, X or RZ gate, which maps each basis state to one basis state and a phase."""
+
     name: str
     qubits: list[int]
     angles: list[float]
 
 
 class MatrixProductState:
-    """Amplitudes of a circuit's final state, and samples of it, without its global phase.
+    """The final state of a unitary circuit, up to its global phase.
 
-    Gates at the end that only permute basis states and change their phases are applied to each
-    basis state instead, since a fast phase has a vast bond.
+    The CX, X and RZ gates at the end of the circuit are kept from Aer, and are applied to each
+    basis state that is read. They may form a rapidly varying phase, which would need a huge bond
+    dimension.
 
     Args:
         order: All the circuit's qubits, in the order of the chain. Rows of bits follow it.
@@ -48,16 +56,19 @@ class MatrixProductState:
 
         flat = transpile(circuit, basis_gates=["cx", "u", "rz", "x"], optimization_level=0)
         places = {flat.qubits[qubit]: place for place, qubit in enumerate(order)}
-        head, self._tail, mixed = [], list[_Gate](), set[int]()
+        # Walk backwards. A gate can move to the end unless a later one for Aer blocks its qubits.
+        for_aer = []
+        self._final_gates: list[_PermutingGate] = []  # The last gate comes first.
+        blocked = set[int]()
         for step in reversed(flat.data):
             qubits = [places[qubit] for qubit in step.qubits]
-            if step.name in ("cx", "rz", "x") and mixed.isdisjoint(qubits):
-                self._tail.append(_Gate(step.name, qubits, step.params))
+            if step.name in ("cx", "rz", "x") and blocked.isdisjoint(qubits):
+                self._final_gates.append(_PermutingGate(step.name, qubits, step.params))
             elif step.name != "barrier":
-                head.append((step.operation, qubits))
-                mixed.update(qubits)
+                for_aer.append((step.operation, qubits))
+                blocked.update(qubits)
         chain = QuantumCircuit(len(order))
-        for operation, qubits in reversed(head):
+        for operation, qubits in reversed(for_aer):
             chain.append(operation, qubits)
         chain.save_matrix_product_state(label="state")
         limit = min(
@@ -75,30 +86,42 @@ class MatrixProductState:
                 f"The matrix product state needs bonds beyond {limit}, which is the limit for "
                 f"max_memory={max_memory:.3g}, and is never above {MAX_BOND}. Use fewer qubits."
             )
+        # Each core has the matrices for the bits 0 and 1 side by side, with the Schmidt values in.
         self._cores = [
             np.hstack([np.asarray(matrix) * values for matrix in pair])
             for pair, values in zip(gammas, [*lambdas, np.ones(1)], strict=True)
         ]
 
     def draw(self, count: int, rng: np.random.Generator) -> Bits:
-        """Outcomes of measuring the state, with a few slips that lead to where it has no weight."""
+        """Draw ``count`` basis states, nearly as a measurement would.
+
+        A few bits, called *slips*, are set by a fair coin. So the sample also reaches basis states
+        that the circuit misses, where the target may have weight.
+        """
         bits = np.zeros((len(self._cores), count), bool)
         self._sweep(bits, rng)
-        _permute(bits, self._tail[::-1])
+        _permute(bits, self._final_gates[::-1])
         return bits
 
     def evaluate(self, bits: Bits) -> tuple[Values, Reals]:
-        """The complex log of each amplitude, and the log of its chance in :meth:`draw`."""
+        """The complex log of each state's amplitude, and the log of its chance in :meth:`draw`."""
         before = bits.copy()
-        phases = _permute(before, self._tail)
+        phases = _permute(before, self._final_gates)
         amplitudes, chances = self._sweep(before)
         return amplitudes + 1j * phases, chances
 
     def _sweep(self, bits: Bits, rng: np.random.Generator | None = None) -> tuple[Values, Reals]:
-        """Go along the chain. With ``rng``, fill in the bits on the way."""
+        """Contract the chain for each column of ``bits``, and return what :meth:`evaluate` does.
+
+        With ``rng``, each bit is first drawn from its probability given the earlier bits, and is
+        written into ``bits``.
+        """
         count = bits.shape[1]
-        bond, rows = np.ones((count, 1), complex), np.arange(count)
-        amplitudes, chances, tiny = np.zeros(count), np.zeros(bits.shape), np.finfo(float).tiny
+        bond = np.ones((count, 1), complex)
+        rows = np.arange(count)
+        amplitudes = np.zeros(count)
+        chances = np.zeros(bits.shape)
+        tiny = np.finfo(float).tiny
         slips = np.zeros_like(bits) if rng is None else draw_slips(len(bits), count, rng)
         for core, bit, is_slip, chance in zip(self._cores, bits, slips, chances, strict=True):
             halves = (bond @ core).reshape(count, 2, -1)
@@ -116,7 +139,7 @@ class MatrixProductState:
         return amplitudes + 1j * np.angle(bond[:, 0]), log_chances
 
 
-def _permute(bits: Bits, gates: Sequence[_Gate]) -> Reals:
+def _permute(bits: Bits, gates: Sequence[_PermutingGate]) -> Reals:
     """Apply the gates to basis states, in place, and return the phases that they give."""
     phases = np.zeros(bits.shape[1])
     for name, qubits, angles in gates:

@@ -1,4 +1,4 @@
-"""Find the qubits that a user names, wherever transpiling has put them."""
+"""Check the ``qubits`` argument of a simulation result, and find those qubits after transpiling."""
 
 from collections.abc import Iterable
 from numbers import Integral
@@ -13,7 +13,7 @@ Qubits: TypeAlias = int | Qubit | QuantumRegister | Iterable[int | Qubit]
 
 
 class QubitFinder:
-    """Maps the qubits of a circuit, as they were before any layout, to their final positions."""
+    """Maps the qubits of a circuit, as they were before transpiling, to the wires they end on."""
 
     def __init__(self, circuit: QuantumCircuit) -> None:
         positions = final_positions(circuit)
@@ -33,6 +33,7 @@ class QubitFinder:
         return positions
 
     def _position(self, qubit: object) -> int:
+        """The final wire of one qubit, which is given as a ``Qubit`` or by its index."""
         if isinstance(qubit, Qubit):
             if qubit not in self._of_qubit:
                 raise ValueError(f"qubits has {qubit}, which is not in the circuit.")

@@ -1,4 +1,8 @@
-"""Simulate a circuit, and read its final state as Qiskit objects."""
+"""Simulate a circuit, and read its final state as Qiskit objects.
+
+`simulate` decides which measurements are postselected and runs the sparse simulator in ``engine/``.
+`SimulationResult` gives amplitudes, probabilities and infidelities on the qubits that a user names.
+"""
 
 from functools import cached_property
 
@@ -17,12 +21,11 @@ from qiskit_rank1.engine import DEFAULT_MAX_MEMORY, FinalState, memory, run
 from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS
 from qiskit_rank1.functions.sparse_function import SparseFunction
 from qiskit_rank1.preparation.base import Preparation
-from qiskit_rank1.simulation.entries import entries_infidelity
 from qiskit_rank1.simulation.qubits import QubitFinder, Qubits
-from qiskit_rank1.simulation.sampled import sampled_infidelity
+from qiskit_rank1.simulation.wide_infidelity import entries_infidelity, sampled_infidelity
 
 _TARGET_NORM_TOLERANCE = 1e-8
-"""Qiskit's own tolerance for a valid ``Statevector``."""
+"""How far a target's norm may be from 1. It is Qiskit's tolerance for a valid ``Statevector``."""
 
 
 def simulate(
@@ -74,11 +77,15 @@ def simulate(
 
 
 def _clbits_of(circuit: QuantumCircuit, stem: str) -> set[Clbit]:
+    """The clbits of the registers that are named ``stem``, with or without a number after it."""
     return {bit for reg in circuit.cregs if is_named(reg.name, stem) for bit in reg}
 
 
 def _reads_first_qubit(circuit: QuantumCircuit, readout: set[Clbit]) -> bool:
-    """Whether qubit 0, which is never an ancilla of ours, ends in a measurement of the user's."""
+    """Whether qubit 0 ends in a measurement that looks like a readout, but would be postselected.
+
+    Qubit 0 is never one of our ancillas, so such a measurement is the user's own.
+    """
     understood = readout | _clbits_of(circuit, POSTSELECT)
     if len(understood) == circuit.num_clbits or not circuit.num_qubits:
         return False
@@ -88,6 +95,7 @@ def _reads_first_qubit(circuit: QuantumCircuit, readout: set[Clbit]) -> bool:
 
 
 def _is_preparation(candidate: object) -> bool:
+    """Whether the object has a target state of its own, as every preparation does."""
     return hasattr(candidate, "num_state_qubits") and hasattr(candidate, "target_state")
 
 
@@ -97,6 +105,7 @@ def _is_wide(circuit: QuantumCircuit) -> bool:
 
 
 def _is_unitary(circuit: QuantumCircuit) -> bool:
+    """Whether the circuit has neither clbits nor resets."""
     return not (circuit.num_clbits or count_resources(circuit).resets)
 
 
@@ -121,6 +130,7 @@ class SimulationResult:
         self._default = range(
             len(self._finder) if self._preparation is None else circuit.num_state_qubits
         )
+        # The infidelity of a wide unitary preparation needs no full state, which may not even fit.
         self._is_deferred = _is_wide(circuit) and _is_unitary(circuit)
         if _is_wide(circuit):
             self._circuit = circuit.copy()  # It is read later, when the user may have changed it.
@@ -129,6 +139,7 @@ class SimulationResult:
 
     @cached_property
     def _state(self) -> FinalState:
+        """The final state, which is simulated when it is first read."""
         return run(self._circuit, postselect=self._postselect, max_memory=self._max_memory)
 
     def __repr__(self) -> str:
@@ -197,21 +208,24 @@ class SimulationResult:
             )
         if isinstance(target, Preparation) and _is_wide(target):
             is_traced = qubits is not None and width < len(self._finder)
-            if is_traced or not _is_unitary(self._circuit):
-                raise ValueError(
-                    f"Beyond {MAX_DENSE_QUBITS} state qubits the infidelity is sampled, which "
-                    "needs a pure state: a circuit without resets or measurements, and no qubits "
-                    'traced out. Use StatePrep or ancillas="reflect", or fewer qubits.'
-                )
-            if isinstance(sparse := target._function, SparseFunction):
-                if "mps" in target.method:
-                    return entries_infidelity(
-                        self._circuit, sparse.entries, positions, self._max_memory
-                    )
-                return sparse.entries.infidelity(self._state.nonzero_amplitudes(positions))
-            return sampled_infidelity(self._circuit, target._function, positions, self._max_memory)
+            return self._wide_infidelity(target, positions, is_traced)
         others_zero = qubits is None and self._state.is_unitary
         return self._state.infidelity(vector, positions, others_zero=others_zero)
+
+    def _wide_infidelity(self, target: Preparation, positions: list[int], is_traced: bool) -> float:
+        """The infidelity to a preparation whose target state is too large to list."""
+        if is_traced or not _is_unitary(self._circuit):
+            raise ValueError(
+                f"Beyond {MAX_DENSE_QUBITS} state qubits the infidelity is sampled, which "
+                "needs a pure state: a circuit without resets or measurements, and no qubits "
+                'traced out. Use StatePrep or ancillas="reflect", or fewer qubits.'
+            )
+        function = target._function
+        if not isinstance(function, SparseFunction):
+            return sampled_infidelity(self._circuit, function, positions, self._max_memory)
+        if "mps" in target.method:
+            return entries_infidelity(self._circuit, function.entries, positions, self._max_memory)
+        return function.entries.infidelity(self._state.nonzero_amplitudes(positions))
 
     def density_matrix(self, qubits: Qubits | None = None) -> DensityMatrix:
         """Return the state of some qubits, with the others traced out.
@@ -271,10 +285,12 @@ class SimulationResult:
         return Statevector(self._state.amplitudes(self._find(qubits)))
 
     def _find(self, qubits: Qubits | None) -> list[int]:
+        """The final wires of ``qubits``, or of the default qubits if that is None."""
         return self._finder.find(self._default if qubits is None else qubits)
 
 
 def _amplitudes_of(target: QuantumCircuit | Statevector | ArrayLike) -> NDArray[np.complex128]:
+    """The checked amplitudes of the ``target`` argument of `SimulationResult.infidelity_to`."""
     if hasattr(target, "target_state"):
         target = target.target_state()
     if not isinstance(target, Statevector | np.ndarray | list | tuple):

@@ -1,4 +1,4 @@
-"""A Qiskit sampler on the exact simulator."""
+"""A ``SamplerV2`` that draws its shots from the sparse simulator in ``engine/``."""
 
 from collections.abc import Iterable
 
@@ -19,7 +19,7 @@ from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit_rank1.core.alerts import warn
 from qiskit_rank1.core.validation import check_integer
 from qiskit_rank1.engine import DEFAULT_MAX_MEMORY, memory, sample
-from qiskit_rank1.simulation.independent import independent_parts
+from qiskit_rank1.simulation.independent_parts import independent_parts
 from qiskit_rank1.simulation.job import ThreadJob
 from qiskit_rank1.stored import Storable
 
@@ -81,7 +81,7 @@ class ExactSampler(Storable, BaseSamplerV2, kind="ExactSampler"):
         coerced = [SamplerPub.coerce(pub, shots) for pub in pubs]
         if any(not pub.circuit.cregs for pub in coerced):
             warn("A circuit has no classical register, so its result is empty. Add measurements.")
-        # Jobs run in threads: a generator each keeps results independent of their timing.
+        # Jobs run in threads, so each gets its own generator. Their timing then changes no result.
         rng = np.random.default_rng(self._rng.integers(2**63, size=4))
         return ThreadJob(lambda: self._sample_pubs(coerced, rng))
 
@@ -89,6 +89,7 @@ class ExactSampler(Storable, BaseSamplerV2, kind="ExactSampler"):
         return PrimitiveResult([self._sample(pub, rng) for pub in pubs], metadata={"version": 2})
 
     def _sample(self, pub: SamplerPub, rng: np.random.Generator) -> SamplerPubResult:
+        """Sample one pub for each set of its parameter values, and pack the bits by register."""
         circuit, registers = pub.circuit, pub.circuit.cregs
         arrays = [np.zeros((*pub.shape, pub.shots, (r.size + 7) // 8), np.uint8) for r in registers]
         for index in np.ndindex(pub.shape):
@@ -97,7 +98,7 @@ class ExactSampler(Storable, BaseSamplerV2, kind="ExactSampler"):
             outcomes = self._draw(bound, pub.shots, rng)
             for register, array in zip(registers, arrays, strict=True):
                 for place, clbit in enumerate(register):
-                    if clbit in outcomes:
+                    if clbit in outcomes:  # A BitArray has its most significant byte first.
                         array[index][:, -1 - place // 8] |= outcomes[clbit] << place % 8
         data = {r.name: BitArray(a, r.size) for r, a in zip(registers, arrays, strict=True)}
         return SamplerPubResult(

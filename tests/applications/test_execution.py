@@ -1,3 +1,5 @@
+"""Applications on the samplers of Qiskit, Aer and fake backends, with and without noise."""
+
 import io
 import threading
 
@@ -109,7 +111,7 @@ def test_aers_imitation_of_a_device_gets_that_devices_instructions():
 
 
 class Recorder(BaseSamplerV2):
-    """Keeps what it is sent, and runs it without noise, from the same seed each time."""
+    """A sampler that records its circuits, and runs them without noise from one fixed seed."""
 
     def __init__(self, backend=None):
         self.backend, self.circuits, self.shots = backend, [], []

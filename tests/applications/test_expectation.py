@@ -1,3 +1,5 @@
+"""Expectations by amplitude estimation: their intervals, circuits, costs and errors."""
+
 import math
 import pickle
 import warnings
@@ -27,8 +29,9 @@ from qiskit_rank1 import (
 from qiskit_rank1.applications.amplitude.circuits import AmplitudeCircuits
 from qiskit_rank1.applications.amplitude.estimation import narrow
 from qiskit_rank1.applications.amplitude.meter import AmplitudeMeter
-from qiskit_rank1.applications.expectation import _load
+from qiskit_rank1.applications.expectation import _build_loader
 from qiskit_rank1.circuits.resources import count_resources
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.functions.reading.intake import read_function
 from tests.applications.cases import assert_covers, bump, chirp, wave, zero_mean_oracle
 from tests.reference import points
@@ -54,7 +57,7 @@ def assert_holds(estimate, truth, rtol=0.02):
 
 
 class Coin:
-    """Ideal shots, of circuits that are off by all that they may be."""
+    """Stands in for the circuits. Its shots are noiseless, but its angle has the full bias."""
 
     def __init__(self, mean, seed):
         self.mean, self.rng, self.calls = mean, np.random.default_rng(seed), 0
@@ -151,6 +154,8 @@ def test_noise_is_noticed():
         expectation(call, PRICE, 3, domain=DOMAIN, sampler=sampler)
 
 
+# qiskit-algorithms builds its Grover operator from deprecated parts of Qiskit.
+@pytest.mark.filterwarnings("ignore:.*(GroverOperator|mcx).* is deprecated:DeprecationWarning")
 def test_qiskit_algorithms_takes_the_problem():
     result = pickle.loads(pickle.dumps(expectation(call, PRICE, 3, domain=DOMAIN, seed=1)))
     problem = EstimationProblem(
@@ -229,7 +234,9 @@ def test_a_precise_loader_leaves_the_warning_filters_alone(monkeypatch):
 
     with warnings.catch_warnings(action="error"), monkeypatch.context() as patch:
         patch.setattr(warnings, "filterwarnings", refuse)
-        loader = _load(lambda _: read_function([1, 2, 3, 5], 2, infidelity=1e-12), 1e-12)
+        loader = _build_loader(
+            lambda _: read_function([1, 2, 3, 5], 2, infidelity=1e-12), ErrorBudget(1e-12)
+        )
     loader.write_to(circuit := QuantumCircuit(2))
     assert Statevector(circuit).data == pytest.approx(np.array([1, 2, 3, 5]) / 39**0.5)
 

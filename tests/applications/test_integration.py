@@ -1,3 +1,5 @@
+"""Integrals of signed and complex functions, against sums over the grid."""
+
 import functools
 
 import numpy as np

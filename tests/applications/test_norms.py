@@ -1,3 +1,5 @@
+"""Estimates of the mean square of f, against sums over the grid."""
+
 import functools
 
 import numpy as np

@@ -1,3 +1,5 @@
+"""Dropping the failed shots from a sampler's result and from counts."""
+
 import pytest
 from qiskit import ClassicalRegister, QuantumCircuit
 

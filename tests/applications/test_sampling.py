@@ -1,3 +1,5 @@
+"""Random grid points drawn from a density, and the search for a maximum."""
+
 import numpy as np
 import pytest
 from scipy import stats

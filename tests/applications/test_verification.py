@@ -1,3 +1,5 @@
+"""Fidelities measured by the Hadamard test, and their confidence intervals."""
+
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile

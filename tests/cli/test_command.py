@@ -1,3 +1,5 @@
+"""The command from end to end: its reports, files, errors and exit statuses."""
+
 import json
 import shlex
 import subprocess

@@ -1,3 +1,5 @@
+"""Parsing formulas, and pointing at the faults in them."""
+
 import math
 
 import numpy as np

@@ -1,3 +1,5 @@
+"""Reading amplitudes, probabilities and infidelities from a simulation."""
+
 import numpy as np
 import pytest
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, transpile
@@ -92,7 +94,7 @@ def test_measure_all_only_dephases():
 def test_infidelity_keeps_its_digits(width):
     circuit = Uniform(width)
     for _ in range(2000):
-        circuit.h(0)  # each rounds the norm up
+        circuit.h(0)  # Round-off raises the norm with each gate.
     circuit.cz(0, width)
     circuit.rz(2e-6, 1)
     assert simulate(circuit).infidelity == pytest.approx(1e-12, abs=1e-14)

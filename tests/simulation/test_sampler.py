@@ -1,3 +1,5 @@
+"""The shots of ExactSampler, and its conformance to SamplerV2."""
+
 import pickle
 
 import numpy as np
@@ -31,7 +33,7 @@ def test_mid_circuit_measurements_and_resets(monkeypatch, shared_amplitudes, gat
     circuit.measure(0, 3)
     expected = DensityMatrix(deferred).probabilities([3, 4, 5, 0])
     shots = data(circuit, 200_000).c.array[:, 0]
-    for part in (shots, shots[:50_000]):  # any stretch of the shots is a fair sample
+    for part in (shots, shots[:50_000]):  # Any stretch of the shots is a fair sample.
         assert chisquare(np.bincount(part, minlength=16), len(part) * expected).pvalue > 1e-3
 
 

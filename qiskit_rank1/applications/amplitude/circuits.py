@@ -1,4 +1,9 @@
-"""The circuits of amplitude estimation: a loader, a rotation by the payoff, and Grover's step."""
+"""Build and run the circuits of amplitude estimation (Brassard et al., quant-ph/0005055).
+
+The *loader* prepares the square root of a distribution on the index qubits. The *payoff gate*
+rotates one more qubit, the objective qubit, so that its probability of reading 1 is the mean of the
+rescaled payoff. Each Grover step between the two amplifies that rotation.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +12,7 @@ from collections.abc import Callable
 
 from qiskit.circuit import QuantumCircuit
 
-from qiskit_rank1.applications.amplitude.meter import Scale
+from qiskit_rank1.applications.amplitude.meter import PayoffScale
 from qiskit_rank1.applications.execution import Executor
 from qiskit_rank1.applications.many_variables import (
     MAX_PAYOFF_QUBITS,
@@ -20,44 +25,57 @@ from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.resources import Resources, count_resources
 from qiskit_rank1.circuits.standard import H, Z
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CX_COUNT
 from qiskit_rank1.oracles.angle_design import design_angle
 from qiskit_rank1.oracles.values import FunctionValues
 
-Load = Callable[[float], Program]
-"""Prepares the root of a distribution within an infidelity."""
+LoaderBuilder = Callable[[ErrorBudget], Program]
+"""Builds a program that prepares the square root of a distribution, within a given infidelity."""
 
 
 class AmplitudeCircuits:
-    """Runs circuits for the mean of a real payoff, under a loaded or else uniform distribution.
+    """The circuits that measure the mean of a real payoff under a distribution.
+
+    The distribution is the one that ``load`` prepares, or the uniform one if that is None.
 
     Attributes:
         oracle_calls: The uses of the payoff gate and of its inverse, in all shots so far.
         deepest: The cost of the costliest circuit so far.
     """
 
-    def __init__(self, executor: Executor, payoff: FunctionValues, load: Load | None) -> None:
-        self._executor, self._payoff, self._load = executor, payoff, load
+    def __init__(
+        self, executor: Executor, payoff: FunctionValues, load: LoaderBuilder | None
+    ) -> None:
+        self._executor = executor
+        self._payoff = payoff
+        self._load = load
         self.objective_qubit = payoff.grid.num_qubits
         self.oracle_calls = 0
         self.deepest: Resources | None = None
 
-    def compile(self, scale: Scale, bias: float) -> None:
-        """Build the gates. The state's angle is off by the loader's, and by half the payoff's."""
+    def compile(self, scale: PayoffScale, bias: float) -> None:
+        """Build the loader, the payoff gate and the Grover step.
+
+        The objective qubit reads 1 with probability ``sin(angle)**2``, and ``bias`` bounds the
+        error of that angle. The loader and the payoff gate get half each, unless the loader is
+        exact. An RY gate turns the state by half its argument, so the payoff gate's own angle may
+        be off by twice its part.
+        """
         size = self.objective_qubit
         if self._load is None:
             loading = Program()
             loading.apply_each(H, loading.register(size))
         else:
             bias /= 2
-            loading = self._load(math.sin(bias) ** 2)
+            loading = self._load(ErrorBudget(math.sin(bias) ** 2))
         angle = self._payoff.mapped(lambda values: 2 * scale.angle(values))
         is_limited = self._executor.has_default_sampler and may_be_too_wide(angle.grid)
         if is_limited and angle.oracle is None:
-            # The design of a rotation by so many qubits is slow too, so this comes before it.
+            # Refuse now, since designing a rotation that reads so many qubits is slow too.
             read = qubits_that_matter(angle.values, 2 * bias)
             require_simulable(read, MAX_PAYOFF_QUBITS)
-            require_simulable(read | _entangled(loading, {}) & {*range(size)})
+            require_simulable(read | _entangled_qubits(loading, {}) & {*range(size)})
         design = design_angle(angle, False, 2 * bias, CX_COUNT)
         loader = Block("distribution", loading, "P")
         self._rotation, doubled = (Block("payoff", design.program(k), "payoff") for k in (1, 2))
@@ -72,8 +90,9 @@ class AmplitudeCircuits:
         step.apply(Z, objective)
         # As a block of its own, the loader would look transpiled, and be simulated far more slowly.
         step.include(loader.inverse()._program, index + ancillas)
-        # A qubit that meets no other is back at 0 here, and so are the payoff's work qubits.
-        reflected = sorted({*objective} | _entangled(step, {}) & {*index, *ancillas})
+        # The reflection can skip qubits that are certainly 0 here: those that no gate entangles,
+        # and the payoff's work qubits.
+        reflected = sorted({*objective} | _entangled_qubits(step, {}) & {*index, *ancillas})
         if is_limited:
             require_simulable({*reflected} & {*index})
         step.apply(ZeroReflectionGate(len(reflected)), reflected)
@@ -81,19 +100,23 @@ class AmplitudeCircuits:
         self._step = Block("grover_step", step, "Q")
 
     def count_ones(self, calls: int, shots: int) -> int:
-        """The ones in exactly ``shots`` readings, after this odd number of calls of the payoff."""
+        """Run the circuit with ``calls`` uses of the payoff, and count the ones in ``shots`` shots.
+
+        ``calls`` is odd, since each Grover step makes two calls and the final rotation makes one.
+        """
         self._executor.require_shots(shots, "Raise max_shots or rtol.")
         program = self._program(calls // 2)
         cost = count_resources(program)
         if self.deepest is None or cost.cx >= self.deepest.cx:
             self.deepest = cost
-        executor, before = self._executor, self._executor.shots
+        executor = self._executor
+        before = executor.shots
         readings = executor.measure(program, [self.objective_qubit], shots)
         self.oracle_calls += calls * (executor.shots - before)
         return int(executor.choose_shots(readings, shots).sum())
 
     def circuit(self) -> QuantumCircuit:
-        """The loader and the payoff gate."""
+        """The circuit without Grover steps, which is the loader followed by the payoff gate."""
         program = self._program(0)
         # Qiskit's Grover operator would not reflect about the qubits of an ancilla register.
         circuit = QuantumCircuit(program.num_qubits, name="expectation")
@@ -101,7 +124,9 @@ class AmplitudeCircuits:
         return circuit
 
     def _program(self, steps: int) -> Program:
-        program, (loader, loaded) = Program(), self._loading
+        """The loader, then ``steps`` Grover steps, then the payoff gate."""
+        loader, loaded = self._loading
+        program = Program()
         program.register(len(loaded) + 1)
         program.apply(loader, loaded)
         for _ in range(steps):
@@ -110,13 +135,16 @@ class AmplitudeCircuits:
         return program
 
 
-def _entangled(program: Program, known: dict[int, set[int]]) -> set[int]:
-    """The qubits on which some gate of several qubits acts, once all blocks are opened."""
+def _entangled_qubits(program: Program, known: dict[int, set[int]]) -> set[int]:
+    """The qubits on which some multi-qubit gate acts, once all blocks are opened.
+
+    ``known`` caches the answer for each program by its id, as one block may occur many times.
+    """
     if id(program) not in known:
         found: set[int] = set()
         for gate, qubits in program.operations:
             if isinstance(gate, Block):
-                found.update(qubits[inner] for inner in _entangled(gate._program, known))
+                found.update(qubits[inner] for inner in _entangled_qubits(gate._program, known))
             elif len(qubits) > 1:
                 found.update(qubits)
         known[id(program)] = found

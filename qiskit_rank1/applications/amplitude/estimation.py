@@ -1,4 +1,8 @@
-"""Estimate the mean of a real or complex function, to a relative or an absolute error."""
+"""Estimate the mean of a real or complex function, to a relative or an absolute error.
+
+The real and the imaginary part each get their own circuits and their own confidence interval.
+Rounds of shots go to whichever interval is wider, until both together meet the tolerance.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_rank1.applications.amplitude.circuits import AmplitudeCircuits, Load
+from qiskit_rank1.applications.accuracy import meets_tolerance
+from qiskit_rank1.applications.amplitude.circuits import AmplitudeCircuits, LoaderBuilder
 from qiskit_rank1.applications.amplitude.meter import AmplitudeMeter
 from qiskit_rank1.applications.estimate import Estimate
 from qiskit_rank1.applications.execution import Executor
@@ -20,24 +25,29 @@ def estimate_mean(
     rtol: float,
     atol: float,
     confidence: float,
-    load: Load | None = None,
+    load: LoaderBuilder | None = None,
     bounds: tuple[float, float] | None = None,
 ) -> Estimate[Any]:
-    """The mean of ``payoff`` under the distribution that ``load`` prepares, or else the uniform.
+    """Estimate the mean of ``payoff`` under the distribution that ``load`` prepares.
+
+    Without ``load`` the distribution is uniform.
 
     Args:
         bounds: The range of a real payoff. The default is found from its values.
     """
     parts = [payoff.mapped(part) for part in ([np.real] if payoff.is_real else [np.real, np.imag])]
-    circuits, meters = [AmplitudeCircuits(executor, part, load) for part in parts], []
+    circuits = [AmplitudeCircuits(executor, part, load) for part in parts]
+    meters = []
     for part, experiment in zip(parts, circuits, strict=True):
         least, most = bounds or part.values.extremes()
+        # The factor leaves room for the margins that the meter adds to the range.
         if not math.isfinite(4 * most - 4 * least):
             raise ValueError("The values are beyond the range of a double; rescale f or x.")
         meters.append(AmplitudeMeter(experiment, least, most, (1 - confidence) / len(parts)))
     narrow(meters, rtol, atol)
 
     def joined(name: str) -> Any:
+        """One attribute of the meters, as a real or a complex number."""
         numbers = [getattr(meter, name) for meter in meters]
         return numbers[0] if len(numbers) == 1 else complex(*numbers)
 
@@ -56,18 +66,22 @@ def estimate_mean(
 
 
 def narrow(meters: list[AmplitudeMeter], rtol: float, atol: float) -> None:
-    """Take rounds until all of the interval, or of the rectangle, meets either tolerance."""
-    pending, share = meters, len(meters) ** -0.5
+    """Take rounds of shots until the meters together meet ``rtol`` or ``atol``.
+
+    There is one meter for a real mean and two for a complex one, whose errors add in squares.
+    """
+    pending = meters
+    per_meter = len(meters) ** -0.5
     size = math.hypot(*(meter.value for meter in meters))
     while True:
         for meter in pending:
-            meter.tighten(share * max(atol, rtol / (1 + rtol) * size))
+            meter.tighten(per_meter * max(atol, rtol / (1 + rtol) * size))
         size = math.hypot(*(meter.value for meter in meters))
         error = math.hypot(*(meter.error for meter in meters))
-        if error <= max(atol, rtol * (size - error)):
+        if meets_tolerance(size, error, rtol, atol):
             break
         pending = [max(meters, key=lambda meter: meter.error)]
-        if not pending[0].can_reach(share * max(atol, rtol * (size + error))):
+        if not pending[0].can_reach(per_meter * max(atol, rtol * (size + error))):
             raise RuntimeError(
                 f"The result is at most {size + error:.1e} in size, so rtol={rtol:g} is out of "
                 "reach: no circuit is built that precisely. Give a larger rtol, or a larger atol."

@@ -1,9 +1,13 @@
 """Measure a mean by iterative amplitude estimation, after Grinko et al. (arXiv:1912.05559).
 
-A qubit reads 1 with probability ``sin(angle)**2``, and after m calls of the payoff with probability
-``sin(m * angle)**2``. Each round takes the largest m for which that is monotonic on the interval so
-far, and gets a Clopper-Pearson interval from fresh shots. The rounds' risks sum to less than the
-whole, and each interval is widened by its circuit's own error. Nothing here knows the payoff.
+The objective qubit reads 1 with probability ``sin(angle)**2``, and after m calls of the payoff with
+probability ``sin(m * angle)**2``. Each round takes the largest m for which that probability is
+monotonic on the current interval of the angle. A Clopper-Pearson interval from fresh shots then
+gives a narrower interval of the angle.
+
+A round's *risk* is the chance that its interval misses the true value. The risks of all rounds add
+up to less than ``1 - confidence``. The *bias* bounds how far approximate gates move the angle, and
+each interval is widened by it. This module sees only counts of ones, never the payoff.
 """
 
 from __future__ import annotations
@@ -12,107 +16,153 @@ import math
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from scipy.special import bdtrc, betaincinv
+from scipy.special import bdtrc
+
+from qiskit_rank1.applications.binomial import clopper_pearson
+from qiskit_rank1.core import shares
+from qiskit_rank1.core.budget import ErrorBudget
 
 MIN_BIAS = 2.1e-6
-"""The least error of the angle that circuits are built for: a loader of infidelity 1e-12."""
+"""The smallest bias that circuits are built for. It takes a loader of infidelity 1e-12."""
 
-_QUARTER = math.pi / 2
+_HALF_PI = math.pi / 2
+"""The length of each branch on which ``sin(angle)**2`` is monotonic."""
 
-_SHOTS, _MOST_FINAL_SHOTS = 100, 400
-"""Fewer shots in a round would take fewer calls in all, but of deeper circuits."""
+_SHOTS = 100
+"""The shots of an ordinary round. Fewer would take fewer calls in all, but deeper circuits."""
 
-_FINAL_RISK, _ROUND_RISK, _LEAST_RISK = 0.8, 0.2, 0.002
-"""The parts of the remaining risk for a round that should be the last, and for those before."""
+_MOST_FINAL_SHOTS = 400
+"""A round may take up to this many shots if that makes it the last one."""
 
-_AIM, _SHOT_GROWTH = 0.95, 1.1
-"""The last round aims just inside the tolerance, so that it seldom has to be repeated."""
+_FINAL_RISK = 0.8
+"""The fraction of the remaining risk that a round takes if it is expected to be the last."""
 
-_BIAS_SHARE, _MOST_BIAS_SHARE = 0.15, 0.3
-"""Circuits are built for the first part of the tolerance, and again once they pass the second."""
+_ROUND_RISK = 0.2
+"""The largest fraction that an earlier round takes. Shallow rounds are cheap, so they take less."""
 
-_NEXT_ROUND, _NEXT_ROUNDS = 1 / 16, 1 / 256
-"""While the mean may be zero, so is its tolerance. Rounds then aim at these parts of the width."""
+_LEAST_RISK = 0.002
+"""The smallest fraction that any round takes, so that its interval still narrows."""
+
+_AIM = 0.95
+"""The last round aims at this fraction of the tolerance, so that it seldom has to be repeated."""
+
+_SHOT_GROWTH = 1.1
+"""The factor between the numbers of shots that are tried when the last round is planned."""
+
+
+_NEXT_ROUND = 1 / 16
+"""The fraction of the interval's width that one more round may reach. It stands in for a relative
+tolerance, which is zero while the mean may be zero."""
+
+_NEXT_TWO_ROUNDS = _NEXT_ROUND**2
+"""New circuits are precise enough for two rounds, so that they are not rebuilt in every round."""
 
 _MARGIN = 1 / 16
-"""The payoff stays this far from probability 0 and 1, where the arcsine is steep and costly."""
+"""The relative margin that keeps the payoff from probability 0 and 1, where the arcsine is
+steep."""
 
-_CHECK_SHOTS, _TELLING_CHANCE, _MISFIT_CHANCE = 24, 0.25, 1e-6
-"""Noise reads 0 and 1 alike, so it shows in a few shots of a circuit that is nearly sure of one."""
+_CHECK_SHOTS = 24
+"""The shots of the final check for noise. Few suffice, as the ideal result is nearly certain."""
+
+_MOST_SURPRISE_CHANCE = 0.25
+"""The check is skipped if even an ideal circuit may give the other result more often than this."""
+
+_MISFIT_CHANCE = 1e-6
+"""The estimate is refused if an ideal circuit would give the check's shots less often than this."""
 
 
-class Scale(NamedTuple):
-    """The values that the probabilities 0 and 1 stand for."""
+class PayoffScale(NamedTuple):
+    """The linear map from the objective qubit's probability of reading 1 to a payoff value.
+
+    Probability 0 stands for ``low``, and probability 1 for ``high``.
+    """
 
     low: float
     high: float
 
     def angle(self, value: Any) -> Any:
+        """The angle whose squared sine is the probability that stands for ``value``."""
         return np.arcsin(np.sqrt(np.clip((value - self.low) / (self.high - self.low), 0, 1)))
 
     def value(self, angle: float) -> float:
-        return self.low + (self.high - self.low) * math.sin(min(max(angle, 0), _QUARTER)) ** 2
+        """The payoff value that the probability ``sin(angle)**2`` stands for."""
+        return self.low + (self.high - self.low) * math.sin(min(max(angle, 0), _HALF_PI)) ** 2
 
 
-class Experiment(Protocol):
-    """The circuits whose shots are read."""
+class AmplitudeExperiment(Protocol):
+    """What the meter needs of the circuits: to build them, and to count their ones."""
 
-    def compile(self, scale: Scale, bias: float) -> None:
+    def compile(self, scale: PayoffScale, bias: float) -> None:
         """Build circuits whose angle is within ``bias`` of that of the mean on this scale."""
 
     def count_ones(self, calls: int, shots: int) -> int:
-        """Take shots of the circuit with this odd number of calls."""
+        """Count the ones in shots of the circuit with this odd number of payoff calls."""
 
 
 class AmplitudeMeter:
-    """Narrows an interval for the mean of a payoff that lies between ``least`` and ``most``."""
+    """Narrows a confidence interval for the mean of a payoff between ``least`` and ``most``.
 
-    def __init__(self, experiment: Experiment, least: float, most: float, risk: float) -> None:
-        self._experiment, self._least, self._most, self._risk = experiment, least, most, risk
-        self.low, self.value, self.high = least, least / 2 + most / 2, most
-        self.scale, self._bias = self._fitting_scale(), math.inf
-        self._calls, self._shots = 0, _SHOTS
+    Attributes:
+        value: The best estimate of the mean so far.
+        low, high: The interval, which misses the mean with a chance of at most ``risk``.
+        scale: The scale for which the current circuits were built.
+    """
+
+    def __init__(
+        self, experiment: AmplitudeExperiment, least: float, most: float, risk: float
+    ) -> None:
+        self._experiment = experiment
+        self._least, self._most = least, most
+        self._risk = risk  # What later rounds may still take.
+        self.low, self.high = least, most
+        self.value = least / 2 + most / 2
+        self.scale = self._fitting_scale()
+        self._bias = math.inf  # No circuit is built yet.
+        self._calls, self._shots = 0, _SHOTS  # Those of the last round.
 
     @property
     def error(self) -> float:
+        """The distance from the estimate to the farther end of the interval."""
         return max(self.value - self.low, self.high - self.value)
 
     def can_reach(self, tolerance: float) -> bool:
-        """Whether circuits can be precise enough for this error of the mean."""
-        return _MOST_BIAS_SHARE * self._as_angle(tolerance, self._fitting_scale()) >= MIN_BIAS
+        """Whether circuits can be precise enough to measure the mean within ``tolerance``."""
+        budget = self._angle_budget(tolerance, self._fitting_scale())
+        return budget.part(shares.AMPLITUDE_ESTIMATION.most_bias) >= MIN_BIAS
 
     def tighten(self, tolerance: float) -> None:
         """Take one round of shots, towards an error of ``tolerance``."""
-        width = self.high - self.low
-        soon = max(tolerance, _NEXT_ROUND * width)
-        if self._bias > max(_MOST_BIAS_SHARE * self._as_angle(soon, self.scale), MIN_BIAS):
-            self.scale = self._fitting_scale()
-            finest = self._as_angle(max(tolerance, _NEXT_ROUNDS * width), self.scale)
-            self._bias = max(_BIAS_SHARE * finest, MIN_BIAS)
-            self._experiment.compile(self.scale, self._bias)
+        self._rebuild_if_too_biased(tolerance)
 
-        aim = max(_AIM * self._as_angle(tolerance, self.scale) - self._bias, self._bias)
+        aim = max(_AIM * self._angle_budget(tolerance, self.scale) - self._bias, self._bias)
         calls, shots, risk = self._next_round(aim)
         ones = self._experiment.count_ones(calls, shots)
-        self._calls, self._shots, self._risk = calls, shots, self._risk - risk
+        self._calls, self._shots = calls, shots
+        self._risk -= risk
 
-        branch = int(calls * sum(self._angles()) / 2 / _QUARTER)
+        # Invert sin(calls * angle)**2 on the branch that holds the interval. Odd branches fall.
+        branch = int(calls * sum(self._angles()) / 2 / _HALF_PI)
         phases = _phase_interval(ones, shots, risk)
-        phases = _QUARTER - phases[::-1] if branch % 2 else phases
-        angles = (branch * _QUARTER + phases) / calls + self._bias * np.array([-1, 0, 1])
+        phases = _HALF_PI - phases[::-1] if branch % 2 else phases
+        angles = (branch * _HALF_PI + phases) / calls + self._bias * np.array([-1, 0, 1])
         low, value, high = np.clip([*map(self.scale.value, angles)], self._least, self._most)
         if low <= self.high and self.low <= high:
             low, high = max(low, self.low), min(high, self.high)
         self.low, self.value, self.high = float(low), float(np.clip(value, low, high)), float(high)
 
     def confirm(self) -> None:
-        """Refuse the interval if a circuit about as deep as the last one contradicts it."""
+        """Raise a ``RuntimeError`` if a few more shots contradict the interval, as noise would.
+
+        Among circuits about as deep as the last, this runs the one whose result the interval
+        predicts most surely. Noise pushes the probability towards one half, so it shows as too many
+        other results.
+        """
         low, high = self._angles()
         calls = np.arange(self._calls // 2 | 1, self._calls + 1, 2)
-        nearest = np.round(calls * (low + high) / 2 / _QUARTER)
-        distance = np.maximum(nearest * _QUARTER - calls * low, calls * high - nearest * _QUARTER)
+        nearest = np.round(calls * (low + high) / 2 / _HALF_PI)
+        distance = np.maximum(nearest * _HALF_PI - calls * low, calls * high - nearest * _HALF_PI)
         best = int(np.argmin(distance))
-        if (chance := math.sin(min(distance[best], _QUARTER)) ** 2) > _TELLING_CHANCE:
+        if (chance := math.sin(min(distance[best], _HALF_PI)) ** 2) > _MOST_SURPRISE_CHANCE:
             return
         ones = self._experiment.count_ones(int(calls[best]), _CHECK_SHOTS)
         surprises = _CHECK_SHOTS - ones if nearest[best] % 2 else ones
@@ -122,17 +172,32 @@ class AmplitudeMeter:
                 "them can be trusted. The sampler is probably too noisy for circuits of this depth."
             )
 
+    def _rebuild_if_too_biased(self, tolerance: float) -> None:
+        """Build more precise circuits if the bias of the current ones would limit this round."""
+        width = self.high - self.low
+        this_round = self._angle_budget(max(tolerance, _NEXT_ROUND * width), self.scale)
+        if self._bias > max(this_round.part(shares.AMPLITUDE_ESTIMATION.most_bias), MIN_BIAS):
+            self.scale = self._fitting_scale()
+            finest = self._angle_budget(max(tolerance, _NEXT_TWO_ROUNDS * width), self.scale)
+            self._bias = max(finest.part(shares.AMPLITUDE_ESTIMATION.bias), MIN_BIAS)
+            self._experiment.compile(self.scale, self._bias)
+
     def _next_round(self, aim: float) -> tuple[int, int, float]:
-        """The calls, shots and risk of a round that leaves the error ``aim``, or gains most."""
+        """Choose the payoff calls, the shots and the risk of the next round.
+
+        If one round can bring the angle's error down to ``aim``, it is planned as the last.
+        Otherwise the round uses the deepest circuit that is still unambiguous, and little of the
+        risk.
+        """
         low, high = self._angles()
         risk = _FINAL_RISK * self._risk
-        enough = _half_width(_QUARTER / 2, _SHOTS, risk) / aim
-        calls = np.arange(1, max(min(_QUARTER / (high - low), enough), 1) + 1, 2)
-        is_monotonic = np.ceil(calls * high / _QUARTER) - np.floor(calls * low / _QUARTER) <= 1
+        enough = _half_width(_HALF_PI / 2, _SHOTS, risk) / aim
+        calls = np.arange(1, max(min(_HALF_PI / (high - low), enough), 1) + 1, 2)
+        is_monotonic = np.ceil(calls * high / _HALF_PI) - np.floor(calls * low / _HALF_PI) <= 1
         deepest = int(calls[is_monotonic][-1])
         # Where no deeper circuit is monotonic, only more shots can narrow the interval.
         shots = least = _SHOTS if deepest > self._calls else 2 * self._shots
-        phase = deepest * float(self.scale.angle(self.value)) % _QUARTER
+        phase = deepest * float(self.scale.angle(self.value)) % _HALF_PI
         while shots <= max(_MOST_FINAL_SHOTS, least):
             if _half_width(phase, shots, risk) <= deepest * aim:
                 return deepest, shots, risk
@@ -140,37 +205,40 @@ class AmplitudeMeter:
         return deepest, least, max(_ROUND_RISK * min(deepest / enough, 1), _LEAST_RISK) * self._risk
 
     def _angles(self) -> tuple[float, float]:
-        """The interval for the angle of the circuit as it was built."""
+        """The interval for the angle of the circuits as they were built, their bias included."""
         low, high = (float(self.scale.angle(end)) for end in (self.low, self.high))
-        return max(low - self._bias, 0), min(high + self._bias, _QUARTER)
+        return max(low - self._bias, 0), min(high + self._bias, _HALF_PI)
 
-    def _as_angle(self, tolerance: float, scale: Scale) -> float:
+    def _angle_budget(self, tolerance: float, scale: PayoffScale) -> ErrorBudget:
         """How far the angle may be off for the value to be within ``tolerance``."""
         if self._least == self._most:
-            return _QUARTER
-        sides = [self.value + side * tolerance for side in (-1, 1)]
-        changes = [abs(scale.angle(x) - scale.angle(self.value)) for x in sides]
-        return float(
-            min(
-                (c for c, x in zip(changes, sides, strict=True) if scale.low < x < scale.high),
-                default=max(changes),
-            )
-        )
+            return ErrorBudget(_HALF_PI)
+        ends = self.value - tolerance, self.value + tolerance
+        changes = {end: abs(scale.angle(end) - scale.angle(self.value)) for end in ends}
+        # The mean cannot lie beyond the scale, so an end out there sets no limit.
+        limits = [change for end, change in changes.items() if scale.low < end < scale.high]
+        return ErrorBudget(min(limits, default=max(changes.values())))
 
-    def _fitting_scale(self) -> Scale:
-        """A margin in proportion to the mean's distance from each end costs few calls."""
+    def _fitting_scale(self) -> PayoffScale:
+        """The payoff's range, with a margin at each end.
+
+        Each margin is in proportion to the mean's distance from that end, which costs few extra
+        calls.
+        """
         if self._least == self._most:
-            return Scale(self._least - (abs(self._least) or 1), self._most + (abs(self._most) or 1))
+            return PayoffScale(
+                self._least - (abs(self._least) or 1), self._most + (abs(self._most) or 1)
+            )
         below, above = self.high - self._least, self._most - self.low
-        return Scale(self._least - _MARGIN * below, self._most + _MARGIN * above)
+        return PayoffScale(self._least - _MARGIN * below, self._most + _MARGIN * above)
 
 
-def _phase_interval(ones: float, shots: int, risk: float) -> Any:
-    """The lowest, likeliest and highest phase for the probability ``sin(phase)**2``."""
-    low = betaincinv(ones, shots - ones + 1, risk / 2) if ones > 0 else 0.0
-    high = betaincinv(ones + 1, shots - ones, 1 - risk / 2) if ones < shots else 1.0
+def _phase_interval(ones: int, shots: int, risk: float) -> Any:
+    """The Clopper-Pearson interval of ``sin(phase)**2``, as the lowest, best and highest phase."""
+    low, high = clopper_pearson(ones, shots, risk)
     return np.arcsin(np.sqrt([low, ones / shots, high]))
 
 
 def _half_width(phase: float, shots: int, risk: float) -> float:
+    """The expected error of ``phase`` after a round with these shots and this risk."""
     return float(np.diff(_phase_interval(round(shots * math.sin(phase) ** 2), shots, risk)).max())

@@ -1,24 +1,25 @@
-"""Split a circuit into parts that share no bit, whose shots can be drawn one part at a time.
+"""Split a circuit into parts that share no bit, so that each part can be sampled on its own.
 
-The state of a product of registers has the product of their numbers of amplitudes, while the parts
-together have only the sum.
+The parts are the connected components of the graph in which gates join bits. Simulated together,
+their numbers of amplitudes would multiply. Simulated one at a time, they only add.
 """
 
 from collections import defaultdict
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import Bit, CircuitInstruction
-from scipy.cluster.hierarchy import DisjointSet
 
 from qiskit_rank1.core.qiskit_private import unchecked_append
 
 
 def independent_parts(circuit: QuantumCircuit) -> list[QuantumCircuit]:
-    """Circuits on disjoint sets of this one's own bits, which together have all of its gates.
+    """Split ``circuit`` into circuits on disjoint sets of its bits, which together have every gate.
 
     The circuit comes back whole unless at least two parts have several qubits, since the simulator
-    keeps a lone qubit apart by itself.
+    already keeps a lone qubit apart.
     """
+    from scipy.cluster.hierarchy import DisjointSet  # It is slow to import.
+
     if circuit.has_control_flow_op() or circuit.num_vars:
         return [circuit]
     steps = [step for step in circuit.data if step.qubits and step.name != "barrier"]
@@ -40,6 +41,7 @@ def independent_parts(circuit: QuantumCircuit) -> list[QuantumCircuit]:
 
 
 def _circuit_of(bits: list[Bit], steps: list[CircuitInstruction]) -> QuantumCircuit:
+    """A circuit of these instructions, on just these qubits and clbits."""
     part = QuantumCircuit(bits)
     append = unchecked_append(part)
     for step in steps:

@@ -9,7 +9,7 @@ from qiskit import QuantumCircuit, transpile
 from qiskit_rank1 import AdiabaticStatePrep, SimulationTooLargeError, StatePrep, simulate
 from qiskit_rank1.functions.grid import make_grid
 from qiskit_rank1.functions.reading.intake import read_function
-from qiskit_rank1.simulation.sampled import sampled_infidelity
+from qiskit_rank1.simulation.wide_infidelity import sampled_infidelity
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::qiskit_rank1.CoarseGridWarning")
 

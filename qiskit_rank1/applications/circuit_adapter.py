@@ -1,11 +1,13 @@
-"""What a sampler needs of a circuit, and of a series of jobs, to give the right shots."""
+"""Transpile a circuit into the form that a given sampler runs correctly.
+
+For a device, or a simulator of one, the circuit is routed onto the working couplers. For a plain
+simulator it is translated into standard gates. With a noise model it uses the gates that carry the
+noise, since any others would run without it. An ``ExactSampler`` takes the circuit as it is.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from functools import cached_property, partial
-from threading import RLock
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,7 @@ from qiskit.primitives import BaseSamplerV2, StatevectorSampler
 from qiskit.transpiler import PassManager, Target
 
 from qiskit_rank1.core.alerts import warn
-from qiskit_rank1.core.qiskit_private import hidden_backend, seed_attribute
+from qiskit_rank1.core.qiskit_private import hidden_backend
 from qiskit_rank1.hardware.fitting import require_width, transpile_exactly
 from qiskit_rank1.hardware.lossless import lossless_pass_manager
 from qiskit_rank1.hardware.report import assess
@@ -26,25 +28,26 @@ MAX_STATEVECTOR_QUBITS = 24
 """Beyond this, ``StatevectorSampler`` takes seconds for each gate."""
 
 _SIMULATOR_GATES = {"u", "rz", "h", "x", "z", "cx", "cz", "ccx"}
-"""Every simulator has these, and a Toffoli stays one gate."""
+"""The gates for a simulator without noise. Every simulator has them, and a Toffoli stays one
+gate."""
 
 _ENTANGLERS = {"cx", "cy", "cz", "ecr", "iswap", "rxx", "ryy", "rzz", "rzx"}
 """The two-qubit gates of which any one can stand in for the others."""
 
 _NARROWER = "That includes ancillas: lower num_state_qubits, or use a larger backend"
-
-_SEED_LOCK = RLock()
-"""Threads may share a sampler or a backend, and none may take another's seed for the user's."""
+"""The advice in the error for a circuit with more qubits than the device."""
 
 
 class CircuitAdapter:
-    """Puts circuits in a form that one sampler runs correctly, with all of its noise."""
+    """Transpiles circuits for one sampler, with the user's ``pass_manager`` if there is one."""
 
     def __init__(
         self, sampler: BaseSamplerV2, pass_manager: PassManager | None, rng: np.random.Generator
     ) -> None:
-        self._sampler, self._pass_manager, self._rng = sampler, pass_manager, rng
-        self._backend = _backend_of(sampler)
+        self._sampler = sampler
+        self._pass_manager = pass_manager
+        self._rng = rng
+        self._backend = backend_of(sampler)
         self._name = getattr(self._backend, "name", "the sampler")
 
     @property
@@ -53,7 +56,7 @@ class CircuitAdapter:
         return self._pass_manager is None and self._device is not None
 
     def adapt(self, circuit: QuantumCircuit) -> QuantumCircuit:
-        """The circuit to send, or a ``ValueError`` that says why the sampler cannot run it."""
+        """Return the circuit to send, or raise a ``ValueError`` if the sampler cannot run it."""
         if isinstance(self._sampler, StatevectorSampler):
             _check_statevector_can_run(circuit)
         if self._device is not None:
@@ -76,7 +79,7 @@ class CircuitAdapter:
 
     @cached_property
     def _device(self) -> Target | None:
-        """The working part of the backend's target, unless the backend is a plain simulator."""
+        """The working part of the backend's target, or None for a plain simulator."""
         target = getattr(self._backend, "target", None)
         if not isinstance(target, Target):
             return None
@@ -91,7 +94,10 @@ class CircuitAdapter:
 
     @cached_property
     def _simulator(self) -> Target:
-        """A target without couplers. Aer attaches noise by name, so its model sets the gates."""
+        """The target for a plain simulator, in which any two qubits can interact.
+
+        Aer attaches noise to gates by their names, so a noise model decides which gates are used.
+        """
         gates, noise = _SIMULATOR_GATES, self._noise_model
         if noise is not None:
             gates = set(noise.basis_gates) & set(get_standard_gate_name_mapping())
@@ -105,6 +111,7 @@ class CircuitAdapter:
 
     @cached_property
     def _noise_model(self) -> Any:
+        """The Aer noise model in the options of the sampler or its backend, or None."""
         options = getattr(self._sampler, "options", None)
         models = (
             (getattr(options, "run_options", None) or {}).get("noise_model"),
@@ -114,52 +121,19 @@ class CircuitAdapter:
         return next((model for model in models if hasattr(model, "noise_instructions")), None)
 
     def _noiseless(self, gates: set[str]) -> set[str]:
-        """The two-qubit gates by which a circuit would slip past the noise on the others."""
+        """The two-qubit gates among ``gates`` that have no noise, although others have some."""
         noisy = set(getattr(self._noise_model, "noise_instructions", ())) & _ENTANGLERS & gates
         return gates & _ENTANGLERS - noisy if noisy else set()
 
 
-@contextmanager
-def reseeded(sampler: BaseSamplerV2, job: int) -> Iterator[None]:
-    """Give a seeded simulator another seed for each later job, or it would repeat its shots.
-
-    The new seed follows from the user's and the job's number. The user's is put back afterwards.
-    """
-    with ExitStack() as exits:
-        if _seeds(sampler):
-            exits.enter_context(_SEED_LOCK)
-        for seed, set_seed in _seeds(sampler) if job else ():
-            exits.callback(set_seed, seed)
-            set_seed(int(np.random.default_rng([abs(seed), job]).integers(2**31)))
-        yield
-
-
-def _seeds(sampler: BaseSamplerV2) -> list[tuple[Any, Callable[[int], None]]]:
-    """Each seed in a sampler, its options or its backend, with the function that replaces it."""
-    options, name = getattr(sampler, "options", None), "seed_simulator"
-    places = [
-        (sampler, seed_attribute(sampler)),
-        (options, name),
-        (getattr(options, "simulator", None), name),
-        (getattr(options, "run_options", None), name),
-        (getattr(_backend_of(sampler), "options", None), name),
-    ]
-    found: list[tuple[Any, Callable[[int], None]]] = []
-    for owner, key in places:
-        if isinstance(owner, dict):
-            found.append((owner.get(key), partial(owner.__setitem__, key)))
-        elif key is not None:
-            found.append((getattr(owner, key, None), partial(setattr, owner, key)))
-    return [(seed, set_seed) for seed, set_seed in found if isinstance(seed, int | np.integer)]
-
-
-def _backend_of(sampler: BaseSamplerV2) -> Any:
+def backend_of(sampler: BaseSamplerV2) -> Any:
     """The backend that a sampler runs on, or None if it shows none."""
     backend = getattr(sampler, "backend", None)
     return (backend() if callable(backend) else backend) or hidden_backend(sampler)
 
 
 def _warn_if_noise_needs_couplers(noise: Any) -> None:
+    """Warn if the noise is tied to pairs of qubits, which an unrouted circuit will not keep to."""
     errors = noise.to_dict()["errors"] if noise.noise_qubits else []
     if any(len(qubits) == 2 for error in errors for qubits in error.get("gate_qubits", ())):
         warn(
@@ -170,7 +144,9 @@ def _warn_if_noise_needs_couplers(noise: Any) -> None:
 
 
 def _check_statevector_can_run(circuit: QuantumCircuit) -> None:
-    fault, measured = None, set[Any]()
+    """Raise a ``ValueError`` if ``StatevectorSampler`` would be too slow or give wrong shots."""
+    fault = None
+    measured = set[Any]()
     if circuit.num_qubits > MAX_STATEVECTOR_QUBITS:
         fault = f"{circuit.num_qubits} qubits, beyond the limit of {MAX_STATEVECTOR_QUBITS}"
     for instruction in circuit.data:

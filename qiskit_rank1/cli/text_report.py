@@ -1,4 +1,4 @@
-"""Lay the report out for a person."""
+"""Format the command's report as text, in titled sections of labelled rows."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from qiskit_rank1.compiler.comparison import Comparison
 from qiskit_rank1.hardware import HardwareReport
 
 Report = dict[str, Any]
-"""What ``--json`` prints."""
+"""The report as data, exactly as ``--json`` prints it."""
 
 _SIMULATORS = {
     "aer_density_matrix": "Aer, density matrix; exact",
@@ -19,11 +19,19 @@ _SIMULATORS = {
     "aer_mps": "Aer, matrix product state; compared with f on a sample",
     "sparse": "qiskit_rank1.simulate, as Aer would be slow or run out of memory; exact",
 }
+"""The description of each simulator that ``--simulate`` may choose."""
 _COST_LABELS = {"cx": "CX", "toffoli": "Toffoli", "depth": "CX depth", "t": "T"}
+"""The labels of the counts that are not shown under their JSON keys."""
+
+_LABEL_WIDTH = 21
+"""The width of the column of labels, which fits the longest and a space."""
+
+_MOST_LISTED_VARIABLES = 3
+"""More variables than this share one row if they all have the same grid."""
 
 
 def describe(report: Report, hardware: HardwareReport | None) -> str:
-    """The report on one circuit."""
+    """The text of the report on one circuit."""
     cost = {_COST_LABELS.get(name, name): count for name, count in report["resources"].items()}
     sections = {
         "State": _state(report),
@@ -37,7 +45,7 @@ def describe(report: Report, hardware: HardwareReport | None) -> str:
 
 
 def describe_comparison(report: Report, comparison: Comparison) -> str:
-    """The table of all methods."""
+    """The text of the report of ``--compare``, with a row for each method."""
     title = f"Unitary circuits within infidelity {report['requested']['infidelity']:g}"
     note = "Here adiabatic means --schedule counterdiabatic --ancillas reflect."
     table = in_shell_terms(str(comparison)).splitlines()
@@ -45,6 +53,7 @@ def describe_comparison(report: Report, comparison: Comparison) -> str:
 
 
 def _state(report: Report) -> list[str]:
+    """The rows that describe the function and its grid."""
     grid = report["grid"]
     closer = "]" if grid["endpoint"] else ")"
     names = variable_names(len(grid["qubits"]))
@@ -52,12 +61,13 @@ def _state(report: Report) -> list[str]:
         name: f"{size} qubit{'s' * (size > 1)} on [{low:g}, {high:g}{closer}"
         for name, size, (low, high) in zip(names, grid["qubits"], grid["domain"], strict=True)
     }
-    if len(axes) > 3 and len(set(axes.values())) == 1:
+    if len(axes) > _MOST_LISTED_VARIABLES and len(set(axes.values())) == 1:
         axes = {f"{names[0]} to {names[-1]}": axes[names[0]]}
     return _rows({"f": report["expression"], **axes, "encoding": grid["encoding"]})
 
 
 def _accuracy(report: Report) -> list[str]:
+    """The rows that set the requested accuracy beside the predicted and the simulated one."""
     predicted, simulated = report["predicted"], report["simulated"]
     note = " (estimated from a sample of the grid)" * predicted["is_estimate"]
     postselects = report["plan"]["ancillas"] == "postselect"
@@ -75,13 +85,15 @@ def _accuracy(report: Report) -> list[str]:
 
 
 def _rows(values: Mapping[str, Any]) -> list[str]:
+    """One aligned line for each label and value. Values that are None are left out."""
     formats = {int: ",", float: ".4g"}
     return [
-        f"{label.replace('_', ' '):<21}{value:{formats.get(type(value), '')}}"
+        f"{label.replace('_', ' '):<{_LABEL_WIDTH}}{value:{formats.get(type(value), '')}}"
         for label, value in values.items()
         if value is not None
     ]
 
 
 def _join(sections: Mapping[str, list[str]]) -> str:
+    """Put each section's lines, indented, under its title. Empty sections are left out."""
     return "\n".join("\n  ".join([title, *lines]) for title, lines in sections.items() if lines)
