@@ -1,30 +1,38 @@
-"""Run a program on a machine."""
+"""Run the steps of a routine on a machine, one after another."""
 
 import cmath
 from collections.abc import Sequence
 
 from qiskit_rank1.engine import tape
 from qiskit_rank1.engine.machine import Machine
-from qiskit_rank1.engine.program import Call, Measure, Permute, Program, Reset, Rotate, Transform
-from qiskit_rank1.engine.transpiled.scheduler import run_network
+from qiskit_rank1.engine.routines import (
+    Measure,
+    Permute,
+    Reset,
+    Rotate,
+    Routine,
+    RoutineCall,
+    Transform,
+)
+from qiskit_rank1.engine.transpiled.scheduler import run_graph
 
 
 def execute(
-    program: Program, machine: Machine, qubits: Sequence[int], clbits: Sequence[int]
+    routine: Routine, machine: Machine, qubits: Sequence[int], clbits: Sequence[int]
 ) -> None:
-    """Run a program on the given qubits and clbits of a machine."""
+    """Run a routine, whose qubit ``i`` is the machine's ``qubits[i]``, and likewise for clbits."""
     state = machine.state
-    state.phase *= cmath.exp(1j * program.phase)
-    for step in program.steps:
+    state.phase *= cmath.exp(1j * routine.phase)
+    for step in routine.steps:
         if isinstance(step, Permute):
             if machine.frames:
                 machine.expose(qubits[i] for i in step.qubits)
             tape.play([(tape.CALL, step.tape, qubits, 0)], state.bits, state)
         elif isinstance(step, Rotate):
             machine.rotate(step.frame, qubits[step.qubit])
-        elif isinstance(step, Call):
+        elif isinstance(step, RoutineCall):
             wires = [qubits[i] for i in step.qubits]
-            execute(step.program, machine, wires, [clbits[i] for i in step.clbits])
+            execute(step.routine, machine, wires, [clbits[i] for i in step.clbits])
         elif isinstance(step, Reset):
             machine.reset(qubits[step.qubit])
         elif isinstance(step, Measure):
@@ -32,4 +40,4 @@ def execute(
         elif isinstance(step, Transform):
             machine.transform(step.matrix, [qubits[i] for i in step.qubits])
         else:
-            run_network(step, machine, qubits, clbits)
+            run_graph(step, machine, qubits, clbits)

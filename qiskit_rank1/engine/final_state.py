@@ -1,4 +1,4 @@
-"""The state at the end of a circuit, and what can be read from it."""
+"""Run a circuit from all zeros, and read amplitudes, probabilities or a fidelity from its state."""
 
 from collections.abc import Collection, Sequence
 
@@ -6,15 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 from qiskit import QuantumCircuit
 
-from qiskit_rank1.engine import frames, memory, purification, slices
-from qiskit_rank1.engine.compiler import compile_with_readout
+from qiskit_rank1.engine import bit_slices, frames, memory, purification
+from qiskit_rank1.engine.bit_slices import Amplitudes
 from qiskit_rank1.engine.execution import execute
 from qiskit_rank1.engine.frames import IDENTITY
 from qiskit_rank1.engine.machine import Machine
-from qiskit_rank1.engine.slices import Amplitudes
 from qiskit_rank1.engine.state import SparseState, row_weights
+from qiskit_rank1.engine.translation import translate_with_readout
 
-_DENSE_COPIES = 2  # a dense result is copied once while frames are applied to it
+_DENSE_COPIES = 2
+"""A dense result is copied once while frames are applied to it, so it needs twice its size."""
 
 
 def run(
@@ -35,9 +36,9 @@ def run(
     """
     memory.check_max_memory(max_memory)
     postselected = frozenset(postselect)
-    program, readout = compile_with_readout(circuit, postselected)
+    routine, readout = translate_with_readout(circuit, postselected)
     machine = Machine(SparseState([0] * circuit.num_qubits, 1, max_memory), postselected)
-    execute(program, machine, range(circuit.num_qubits), range(circuit.num_clbits))
+    execute(routine, machine, range(circuit.num_qubits), range(circuit.num_clbits))
     machine.state.check_norm()
     return FinalState(machine, {qubit for qubit, _ in readout})
 
@@ -53,22 +54,23 @@ class FinalState:
 
     def __init__(self, machine: Machine, measured: set[int]) -> None:
         self._machine = machine
-        self._measured = measured  # read last of all, and dephased only when it matters
+        # Final measurements are applied only to results that they can change.
+        self._measured = measured
         self.success_probability = machine.success_probability
         self.is_unitary = machine.is_unitary and not measured
         self.peak_rows = machine.state.peak_rows
 
     def factor(self, qubits: Sequence[int]) -> Amplitudes:
-        """Return L, of shape ``(2**len(qubits), rank)``, with the reduced state L L^dagger."""
+        """Return L, of shape ``(2**len(qubits), rank)``, whose L L^dagger is the reduced state."""
         self._reserve(qubits, 1)
         machine = self._dephased(qubits)
         state = machine.state
         inside, outside = state.split(qubits)
-        kept, members = slices.group(inside, state.rows)
-        compact = purification.reduce(state, kept, slices.group(outside, state.rows)[0])
+        kept, members = bit_slices.group(inside, state.rows)
+        compact = purification.reduce(state, kept, bit_slices.group(outside, state.rows)[0])
         self._reserve(qubits, compact.shape[1])
         factor = np.zeros((1 << len(qubits), compact.shape[1]), np.complex128)
-        factor[slices.values(inside, state.rows)[members]] = compact
+        factor[bit_slices.values(inside, state.rows)[members]] = compact
         return frames.apply_each([machine.frames.get(qubit) for qubit in qubits], factor)
 
     def probabilities(self, qubits: Sequence[int]) -> NDArray[np.float64]:
@@ -77,8 +79,8 @@ class FinalState:
         machine = self._machine.copy()
         state = machine.state
         machine.flush_entangled(qubits)
-        values = slices.values([state.bits[qubit] for qubit in qubits], state.rows)
-        # Frames remain only on unentangled qubits, where nothing can interfere.
+        values = bit_slices.values([state.bits[qubit] for qubit in qubits], state.rows)
+        # Frames are left only on unentangled qubits, so the phases of the rows cannot matter.
         moduli = np.sqrt(np.bincount(values, state.weights(), 1 << len(qubits)))
         pending = [machine.frames.get(qubit) for qubit in qubits]
         return row_weights(frames.apply_each(pending, moduli.astype(np.complex128)[:, None]))
@@ -95,21 +97,28 @@ class FinalState:
             )
         vector = np.zeros((1 << len(qubits), 1), np.complex128)
         if machine.project_others_on_zero(qubits):
-            vector[slices.values(state.split(qubits)[0], state.rows)] = state.amplitudes
+            vector[bit_slices.values(state.split(qubits)[0], state.rows)] = state.amplitudes
         return frames.apply_each([machine.frames.get(qubit) for qubit in qubits], vector)[:, 0]
 
     def nonzero_amplitudes(self, qubits: Sequence[int]) -> dict[int, complex]:
-        """Like `amplitudes` for a unitary circuit, by basis state, on any number of qubits."""
+        """Return the nonzero entries of `amplitudes` by basis state, for a unitary circuit.
+
+        No dense vector is made, so there may be any number of qubits.
+        """
         machine = self._machine.copy()
         if not machine.project_others_on_zero(qubits):
             return {}
         machine.flush(qubits)
         state = machine.state
-        states = slices.transpose([state.bits[qubit] for qubit in qubits], state.rows)
+        states = bit_slices.transpose([state.bits[qubit] for qubit in qubits], state.rows)
         return dict(zip(states, state.amplitudes[:, 0].tolist(), strict=True))
 
     def infidelity(self, target: Amplitudes, qubits: Sequence[int], *, others_zero: bool) -> float:
-        """Return 1 - <target|rho|target>, the other qubits being traced out or required at 0."""
+        """Return 1 - <target|rho|target>, where rho is the state of some qubits.
+
+        Args:
+            others_zero: Whether the other qubits must be 0 to count. If not, they are traced out.
+        """
         self._reserve(qubits, 1)
         machine = self._dephased(range(self._machine.width) if others_zero else qubits)
         state = machine.state
@@ -117,12 +126,14 @@ class FinalState:
         norm = state.weights().sum()
         if others_zero and not machine.project_others_on_zero(qubits):
             return 1.0
+        # Undoing the frames on the target is cheaper than applying them to the state.
         inverses = [frames.adjoint(machine.frames.get(qubit, IDENTITY)) for qubit in qubits]
         stored = frames.apply_each(inverses, target[:, None])
         norm *= row_weights(stored).sum()
         inside, outside = state.split(qubits)
-        terms = stored[slices.values(inside, state.rows)].conj() * state.amplitudes
-        labels = slices.group(outside, state.rows)[0]
+        terms = stored[bit_slices.values(inside, state.rows)].conj() * state.amplitudes
+        # Rows that agree on the other qubits add coherently, and such groups add in probability.
+        labels = bit_slices.group(outside, state.rows)[0]
         order = np.argsort(labels, kind="stable")
         starts = np.flatnonzero(np.diff(labels[order], prepend=-1))
         # Along a contiguous axis NumPy sums pairwise, which keeps the last digits.
@@ -130,12 +141,14 @@ class FinalState:
         return max(0.0, float(1 - (np.abs(overlaps) ** 2).sum() / norm))
 
     def _dephased(self, qubits: Sequence[int]) -> Machine:
+        """Return a copy of the machine in which the final measurements of ``qubits`` are made."""
         machine = self._machine.copy()
         for qubit in self._measured.intersection(qubits):
             machine.dephase(qubit)
         return machine
 
     def _reserve(self, qubits: Sequence[int], columns: int) -> None:
+        """Check the qubits, and that a dense result on them with so many columns fits in memory."""
         width = self._machine.width
         if len(set(qubits)) < len(qubits) or not all(0 <= qubit < width for qubit in qubits):
             raise ValueError(f"qubits must be distinct and in range({width}), not {qubits}.")

@@ -1,4 +1,12 @@
-"""One-qubit unitaries as tuples, which multiply far faster than NumPy arrays of their size."""
+"""One-qubit unitaries, called *frames*, and their algebra.
+
+The machine holds back the one-qubit gates on each qubit, and keeps their product as the qubit's
+frame. A frame is a tuple, because tuples multiply far faster than NumPy arrays of this size.
+
+A frame is *monomial* if it is diagonal or antidiagonal, so that applying it adds no rows. The
+*axis* of a frame F is the Bloch vector of F^dagger Z F. It tells how a Z gate that comes after the
+frame acts on the stored rows.
+"""
 
 import cmath
 from collections.abc import Sequence
@@ -6,21 +14,25 @@ from collections.abc import Sequence
 import numpy as np
 
 from qiskit_rank1.engine import tape
-from qiskit_rank1.engine.slices import Amplitudes
+from qiskit_rank1.engine.bit_slices import Amplitudes
 from qiskit_rank1.engine.state import CANCELLATION
 
-Frame = tuple[complex, complex, complex, complex]  # row by row
+Frame = tuple[complex, complex, complex, complex]
+"""The entries of a 2 by 2 unitary, row by row."""
+
 
 IDENTITY: Frame = (1, 0, 0, 1)
 
-# Transpiled angles are good to about this much, so a smaller deviation means nothing.
 NOISE = 1e-11
+"""The angles of a transpiled circuit are only this accurate, so smaller deviations are ignored."""
 
-_TRIGONOMETRIC_ZERO = 5e-16  # cos(pi / 2) and the like
+
+_TRIGONOMETRIC_ZERO = 5e-16
+"""A smaller entry is the round-off in a value such as cos(pi / 2), and stands for 0."""
 
 
 def cleaned(matrix: Amplitudes) -> Amplitudes:
-    """Return a gate's matrix with exact zeros where it has the sine of a rounded pi."""
+    """Return a gate's matrix with exact zeros in place of round-off such as sin(pi)."""
     return np.where(np.abs(matrix) < _TRIGONOMETRIC_ZERO, 0j, matrix)
 
 
@@ -38,7 +50,7 @@ def to_matrix(frame: Frame) -> Amplitudes:
 
 
 def multiply(left: Frame, right: Frame) -> Frame:
-    """Return the product, with exact zeros where entries cancel."""
+    """Return the matrix product, with exact zeros where terms cancel to round-off."""
     a, b, c, d = left
     e, f, g, h = right
     diagonal, off_diagonal = a * e + b * g, a * f + b * h
@@ -50,13 +62,13 @@ def multiply(left: Frame, right: Frame) -> Frame:
 
 
 def adjoint(frame: Frame) -> Frame:
-    """Return the inverse."""
+    """Return the conjugate transpose, which is the inverse."""
     a, b, c, d = frame
     return a.conjugate(), c.conjugate(), b.conjugate(), d.conjugate()
 
 
 def normalised(frame: Frame) -> Frame:
-    """Return a frame without the drift in scale that a long product gathers."""
+    """Rescale a frame to a determinant of modulus 1, from which a long product drifts."""
     a, b, c, d = frame
     scale = abs(a * d - b * c) ** -0.5
     return a * scale, b * scale, c * scale, d * scale
@@ -68,7 +80,7 @@ def is_monomial(frame: Frame) -> bool:
 
 
 def snapped(frame: Frame) -> Frame:
-    """Return a frame as a monomial one if only noise tells them apart."""
+    """Return the nearest monomial frame if it is within :data:`NOISE`, or else the frame itself."""
     a, b, c, d = frame
     if abs(b) < NOISE:
         return a, 0, 0, d
@@ -76,23 +88,23 @@ def snapped(frame: Frame) -> Frame:
 
 
 def polar_part(frame: Frame) -> float:
-    """Return z of the axis F^dagger Z F."""
+    """Return the z component of the frame's axis."""
     return abs(frame[0]) ** 2 - abs(frame[2]) ** 2
 
 
 def equatorial_part(frame: Frame) -> complex:
-    """Return x + iy of the axis F^dagger Z F."""
+    """Return x + iy of the frame's axis."""
     a, b, c, d = frame
     return b.conjugate() * a - d.conjugate() * c
 
 
 def is_tilted(frame: Frame) -> bool:
-    """Tell whether a frame takes Z to an axis neither along it nor across it."""
+    """Tell whether the frame's axis is neither parallel nor perpendicular to Z."""
     return not is_monomial(frame) and abs(polar_part(frame)) > NOISE
 
 
 def apply_each(gates: Sequence[Frame | None], columns: Amplitudes) -> Amplitudes:
-    """Apply one gate, or none, to each qubit of some dense column vectors."""
+    """Apply ``gates[k]``, unless it is None, to qubit ``k`` of some dense column vectors."""
     shape = columns.shape
     for qubit, frame in enumerate(gates):
         if frame is not None and frame != IDENTITY:

@@ -1,30 +1,38 @@
-"""A sparse state seen through pending one-qubit gates, with resets and measurements."""
+"""The simulated quantum computer: a sparse state, with gates, resets and measurements on it."""
 
 import cmath
 import copy
 from collections.abc import Callable, Collection, Iterable, Sequence
 
-from qiskit_rank1.engine import frames, purification, slices, tape
+from qiskit_rank1.engine import bit_slices, frames, purification, tape
+from qiskit_rank1.engine.bit_slices import Amplitudes
 from qiskit_rank1.engine.frames import Frame
-from qiskit_rank1.engine.slices import Amplitudes
 from qiskit_rank1.engine.state import SparseState
 
-# Conditioning on one less likely outcome would magnify the noise of transpiled angles.
 _MIN_INEXACT_PROBABILITY = 1e-14
+"""Postselecting a less likely outcome would magnify the noise of transpiled angles too much."""
 
 
 class Machine:
-    """Applies operations to a state, as late and as cheaply as it can.
+    """Applies operations to a sparse state, as late and as cheaply as it can.
 
     The true state is `state` with each qubit's frame applied. So a qubit that has met only
-    one-qubit gates takes no rows. A reset or a measurement moves or copies the qubit's slice past
-    the first `width`, and all such slices are traced out together before the state next grows.
+    one-qubit gates takes no rows. To *flush* a frame is to apply it to the rows.
+
+    A reset moves its qubit's slice to the end of the state, and a measurement copies it there. Such
+    *discarded* slices stand for the environment. They are traced out together before the next gate
+    that may add rows.
 
     Attributes:
+        state: The rows and their amplitudes.
+        width: The number of slices that are not discarded.
+        frames: The one-qubit gate that is still to be applied to each qubit, if any.
         postselected: The clbits whose measurements are projected on 0.
+        success_probability: The probability that all those measurements so far read 0.
+        is_unitary: Whether there has been neither a reset nor a measurement.
         is_inexact: Whether transpiled gates have run, whose angles are less exact.
-        records: For a run that keeps outcomes, the slice that holds each clbit.
-        before_gate: Called before each gate that may add rows.
+        records: The slice that holds each clbit, or None if outcomes are averaged over.
+        before_gate: Is called before each gate that may add rows.
     """
 
     def __init__(self, state: SparseState, postselected: Collection[int] = ()) -> None:
@@ -37,49 +45,53 @@ class Machine:
         self.is_inexact = False
         self.records: dict[int, int] | None = None
         self.before_gate: Callable[[], None] = lambda: None
+        # The numbers of discarded slices and of rows beyond which to try tracing out again.
         self._last_trace = (0, 0)
 
     def copy(self) -> "Machine":
         """Return a machine with its own state and frames."""
         other = copy.copy(self)
-        other.state, other.frames = self.state.copy(), self.frames.copy()
+        other.state = self.state.copy()
+        other.frames = self.frames.copy()
         return other
 
     def move(self, destinations: dict[int, int]) -> None:
-        """Permute the qubits."""
-        bits, moved = self.state.bits, self.state.bits.copy()
+        """Permute the qubits, moving the content of each key of ``destinations`` to its value."""
+        bits = self.state.bits
+        moved = bits.copy()
         for source, destination in destinations.items():
             moved[destination] = bits[source]
         self.state.bits = moved
         self.frames = {destinations.get(qubit, qubit): f for qubit, f in self.frames.items()}
 
     def defer(self, frame: Frame, qubit: int) -> None:
-        """Add a gate to a qubit's frame."""
+        """Multiply a one-qubit gate into a qubit's frame, without touching the rows."""
         earlier = self.frames.get(qubit)
         if earlier is not None:
             frame = frames.multiply(frame, earlier)
         self.frames[qubit] = frames.snapped(frame) if self.is_inexact else frame
 
     def rotate(self, frame: Frame, qubit: int) -> None:
-        """Apply a one-qubit gate: at once if the qubit is entangled, since rows may merge."""
+        """Apply a one-qubit gate. On an entangled qubit it is flushed, because rows may merge."""
         self.defer(frame, qubit)
         if not self.state.is_constant(qubit):
             self.prepare_to_branch()
             self.flush([qubit])
 
     def prepare_to_branch(self) -> None:
-        """Shrink the state where earlier resets and measurements allow."""
+        """Before a gate that may add rows, trace out the discarded slices if that is worthwhile."""
         self.before_gate()
         state = self.state
         discarded = len(state.bits) - self.width
-        # A state that is smaller untraced is left so until more is discarded or it has grown.
+        # If tracing out did not pay last time, wait until more is discarded or the rows double.
         if discarded > self._last_trace[0] or (discarded and state.rows > self._last_trace[1]):
             purification.trace_out(state, self.width)
             self._last_trace = (len(state.bits) - self.width, 2 * state.rows)
 
     def flush(self, qubits: Iterable[int]) -> None:
         """Apply the frames of some qubits to the rows."""
-        state, noise = self.state, frames.NOISE if self.is_inexact else 0.0
+        state = self.state
+        noise = frames.NOISE if self.is_inexact else 0.0
         # Entangled qubits go first, because only they can merge rows.
         for qubit in sorted(filter(self.frames.__contains__, qubits), key=state.is_constant):
             frame = self.frames[qubit]
@@ -92,7 +104,7 @@ class Machine:
             del self.frames[qubit]
 
     def flush_entangled(self, qubits: Iterable[int]) -> None:
-        """Flush frames until, of some qubits, only unentangled ones have any."""
+        """Flush the frames of those of ``qubits`` that differ between rows."""
         self.flush([qubit for qubit in qubits if not self.state.is_constant(qubit)])
 
     def expose(self, qubits: Iterable[int]) -> None:
@@ -103,16 +115,16 @@ class Machine:
         self.flush(pending)
 
     def transform(self, matrix: Amplitudes, qubits: Sequence[int]) -> None:
-        """Apply a small unitary."""
+        """Apply a unitary matrix to a few qubits, of which the first is the least significant."""
         self.prepare_to_branch()
         self.flush(qubits)
         self.state.apply_matrix(matrix, qubits)
 
     def reset(self, qubit: int) -> None:
-        """Swap a qubit for a fresh one. Its frame leaves with it."""
+        """Discard a qubit together with its frame, and put a fresh qubit at 0 in its place."""
         self.is_unitary = False
         if frames.is_monomial(self.frames.get(qubit, frames.IDENTITY)):
-            self.flush([qubit])  # a qubit that is already 0 keeps its global phase
+            self.flush([qubit])  # This keeps the global phase if the qubit is already 0.
         self.frames.pop(qubit, None)
         if not self.state.is_constant(qubit):
             self.state.bits.append(self.state.bits[qubit])
@@ -125,7 +137,7 @@ class Machine:
             self.state.bits.append(self.state.bits[qubit])
 
     def measure(self, qubit: int, clbit: int) -> None:
-        """Postselect, record or merely dephase a qubit."""
+        """Measure a qubit. The outcome is postselected, recorded, or else forgotten."""
         self.is_unitary = False
         state = self.state
         self.expose([qubit])
@@ -135,6 +147,7 @@ class Machine:
         elif self.records is None:
             self.dephase(qubit)
         elif clbit in self.records:
+            # The outcome that is overwritten has still dephased the state, so it is discarded.
             state.bits.append(state.bits[self.records[clbit]])
             state.bits[self.records[clbit]] = outcome
         else:
@@ -143,7 +156,8 @@ class Machine:
             self.width += 1
 
     def _postselect(self, qubit: int, clbit: int) -> None:
-        zeros = slices.zeros(self.state.bits[qubit], self.state.rows)
+        """Keep the rows in which a qubit is 0, or raise if their probability is only round-off."""
+        zeros = bit_slices.zeros(self.state.bits[qubit], self.state.rows)
         probability = self.state.condition(zeros) if len(zeros) else 0.0
         if probability <= (_MIN_INEXACT_PROBABILITY if self.is_inexact else 0.0):
             raise ValueError(
@@ -154,7 +168,7 @@ class Machine:
         self.success_probability *= probability
 
     def project_others_on_zero(self, qubits: Sequence[int]) -> bool:
-        """Keep, unscaled, the part with every other qubit at 0, and tell whether there is one."""
+        """Project all qubits but ``qubits`` on 0, without normalising. Tell if anything is left."""
         state = self.state
         for qubit in sorted(set(range(self.width)) - set(qubits)):
             if state.is_constant(qubit):
@@ -166,5 +180,5 @@ class Machine:
             if state.bits[qubit] == state.ones:
                 return False
             if state.bits[qubit]:
-                state.keep(slices.zeros(state.bits[qubit], state.rows))
+                state.keep(bit_slices.zeros(state.bits[qubit], state.rows))
         return True

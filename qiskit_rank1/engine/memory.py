@@ -1,9 +1,12 @@
-"""The limit on the size of a simulation."""
+"""The limit on a simulation's memory, and the error that is raised before it would be passed."""
 
 from numbers import Real
 
-DEFAULT_MAX_MEMORY = 2**31  # bytes that a laptop can spare
-AMPLITUDE_BYTES = 16  # a complex double
+DEFAULT_MAX_MEMORY = 2**31
+"""The default limit in bytes: 2 GiB, which a laptop can spare."""
+
+AMPLITUDE_BYTES = 16
+"""The size of one complex number in double precision."""
 
 
 class SimulationTooLargeError(ValueError):
@@ -27,7 +30,12 @@ def check_max_memory(max_memory: float) -> None:
 
 
 def require(size: int, max_memory: float, what: str, way_out: str) -> None:
-    """Refuse ``what`` if its ``size`` in bytes is above the limit."""
+    """Raise :class:`SimulationTooLargeError` if ``size`` bytes are more than the limit.
+
+    Args:
+        what: The thing that needs the memory, as the subject of the message.
+        way_out: What the user can do other than raise the limit.
+    """
     if size > max_memory:
         needed = f"{size:.3g}" if size < 2**1000 else f"2**{size.bit_length() - 1}"
         raise SimulationTooLargeError(

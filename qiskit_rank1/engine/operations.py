@@ -1,5 +1,9 @@
-"""What the engine knows of Qiskit's operations. It knows a gate by its class, not by its name."""
+"""Recognise Qiskit's standard operations, and read their parameters and matrices.
 
+A gate is recognised by its class and never by its name, because a custom gate may have any name.
+"""
+
+import math
 from typing import Any
 
 import numpy as np
@@ -15,9 +19,10 @@ from qiskit.circuit import (
     Reset,
     library,
 )
+from qiskit.quantum_info import Operator
 
 from qiskit_rank1.engine import tape
-from qiskit_rank1.engine.slices import Amplitudes
+from qiskit_rank1.engine.bit_slices import Amplitudes
 
 TAPE_CODES = {
     library.XGate: tape.X,
@@ -32,13 +37,19 @@ TAPE_CODES = {
     library.SdgGate: tape.SDG,
     library.TGate: tape.T,
 }
+"""The gates without parameters that a tape runs directly, with their codes."""
+
 MULTI_CONTROLLED_X = (library.MCXGate, library.C3XGate, library.C4XGate)
 
 IDLE = (Barrier, Delay, library.IGate)
+"""The operations that leave the state as it is."""
 
 
 def class_of(operation: Operation) -> Any:
-    """Return an operation's exact class, or None if it has an open control."""
+    """Return an operation's exact class, or None if it has a control on 0.
+
+    Such a gate does not act as its class suggests, so None sends it through its definition.
+    """
     kind = getattr(operation, "base_class", None)
     if operation.name.startswith(("measure_", "reset_")) and _is_opaque_instruction(operation):
         # IBM's variants, such as measure_2, differ only in calibration, and go by these names.
@@ -54,6 +65,7 @@ def class_of(operation: Operation) -> Any:
 
 
 def _is_opaque_instruction(operation: Operation) -> bool:
+    """Tell whether an operation is an instruction without a definition, and not a gate."""
     is_instruction = isinstance(operation, Instruction) and not isinstance(operation, Gate)
     return is_instruction and operation.definition is None
 
@@ -64,23 +76,28 @@ def is_standard(kind: Any) -> bool:
 
 
 def number(value: Any, owner: str) -> float:
-    """Return a parameter's value."""
+    """Return a parameter as a finite float, or raise an error that names its ``owner``."""
     try:
         result = float(value)
     except (TypeError, RuntimeError):
         raise ValueError(
-            f"{owner!r} has the unbound parameter {value}. Call assign_parameters first."
+            f"{owner!r} has the unbound parameter {value}. RoutineCall assign_parameters first."
         ) from None
-    if result - result != 0:
+    if not math.isfinite(result):
         raise ValueError(f"{owner!r} has the parameter {result}. Give it a finite one.")
     return result
 
 
 def standard_matrix(gate: Gate) -> Amplitudes:
-    """Return the matrix of a standard gate."""
+    """Return the matrix of a standard gate on a few qubits.
+
+    Gates that take any number of controls, such as ``MCPhaseGate``, have no ``to_matrix``. Their
+    matrix is that of their definition.
+    """
     for parameter in gate.params:
         number(parameter, gate.name)
-    return np.asarray(gate.to_matrix(), np.complex128)
+    matrix = gate.to_matrix() if hasattr(gate, "__array__") else Operator(gate.definition).data
+    return np.asarray(matrix, np.complex128)
 
 
 def as_circuit(operation: Operation) -> QuantumCircuit:

@@ -1,20 +1,36 @@
-"""Trace qubits out of a sparse state, into as few columns as its rank."""
+"""Take partial traces of a sparse state, without forming a density matrix.
+
+A mixed state is stored as a *factor* L, with rho = L L^dagger. Tracing out some qubits gives L one
+set of columns for each of their values. QR and an SVD then cut the columns down to the rank.
+"""
 
 import numpy as np
 from scipy.linalg import qr
 
-from qiskit_rank1.engine import slices
-from qiskit_rank1.engine.slices import Amplitudes, Indices
+from qiskit_rank1.engine import bit_slices
+from qiskit_rank1.engine.bit_slices import Amplitudes, RowNumbers
 from qiskit_rank1.engine.state import SparseState
 
-_RANK_TOLERANCE = 1e-13  # on amplitudes, so 1e-26 on probabilities
-_BATCH_ENTRIES = 2**20  # 16 MB of amplitudes are factorised at a time
-_SMALL_STATE_ENTRIES = 2**12  # so small a state is traced out even if that enlarges it
+_RANK_TOLERANCE = 1e-13
+"""Singular values below this fraction of the largest are dropped. In probability it is 1e-26."""
+
+_BATCH_ENTRIES = 2**20
+"""So many amplitudes, or 16 MB, are factorised at a time."""
+
+_SMALL_STATE_ENTRIES = 2**12
+"""A state with no more amplitudes than this is traced out even if that makes it larger."""
 
 
-def reduce(state: SparseState, kept: Indices, traced: Indices) -> Amplitudes:
-    """Return a factor of the reduced state, given each row's kept and traced labels."""
-    groups, outcomes, columns = int(kept.max()) + 1, int(traced.max()) + 1, state.columns
+def reduce(state: SparseState, kept: RowNumbers, traced: RowNumbers) -> Amplitudes:
+    """Return a factor of the reduced state, with one row for each value of the kept qubits.
+
+    Args:
+        kept: For each row of the state, a label from 0 up for the value of the qubits that stay.
+        traced: The same for the qubits that are traced out.
+    """
+    groups = int(kept.max()) + 1
+    outcomes = int(traced.max()) + 1
+    columns = state.columns
     amplitudes = state.amplitudes
     batch = min(outcomes, max(_BATCH_ENTRIES // groups, groups, columns) // columns)
     state.reserve(groups, batch * columns)
@@ -33,7 +49,7 @@ def reduce(state: SparseState, kept: Indices, traced: Indices) -> Amplitudes:
 
 
 def _compress(factor: Amplitudes) -> Amplitudes:
-    """Return a matrix with the same L L^dagger and independent columns."""
+    """Return a factor of the same density matrix whose columns are linearly independent."""
     # Unlike the eigenvectors of L L^dagger, QR keeps cancellations good to the last digit.
     if factor.shape[1] > len(factor):
         factor = qr(factor.T, mode="raw", overwrite_a=True, check_finite=False)[1].T
@@ -45,27 +61,27 @@ def _compress(factor: Amplitudes) -> Amplitudes:
 
 
 def trace_out(state: SparseState, width: int) -> None:
-    """Turn the slices from ``width`` on into columns, unless the state is smaller as it is."""
+    """Trace out the slices from ``width`` on, unless that could make the state much larger."""
     bits, rows = state.bits[:width], state.rows
-    discarded = slices.varying(state.bits[width:], rows)
+    discarded = bit_slices.varying(state.bits[width:], rows)
     state.bits = bits + discarded
     if not discarded:
         return
-    kept, members = slices.group(bits, rows)
-    traced, outcomes = slices.group(discarded, rows)
+    kept, members = bit_slices.group(bits, rows)
+    traced, outcomes = bit_slices.group(discarded, rows)
     largest = len(members) * min(len(members), len(outcomes) * state.columns)
     if largest <= max(2 * rows * state.columns, _SMALL_STATE_ENTRIES):
-        state.replace(slices.select(bits, rows, members), reduce(state, kept, traced))
+        state.replace(bit_slices.select(bits, rows, members), reduce(state, kept, traced))
 
 
 def make_pure(state: SparseState, width: int) -> bool:
-    """Reduce the first ``width`` qubits to one column, and tell whether their state is pure."""
+    """Tell whether the first ``width`` qubits are in a pure state. If so, leave it one column."""
     bits, rows = state.bits[:width], state.rows
-    if state.columns == 1 and not slices.varying(state.bits[width:], rows):
+    if state.columns == 1 and not bit_slices.varying(state.bits[width:], rows):
         return True
-    kept, members = slices.group(bits, rows)
-    traced, outcomes = slices.group(state.bits[width:], rows)
-    if len(members) * len(outcomes) > rows:  # in a product state every combination occurs
+    kept, members = bit_slices.group(bits, rows)
+    traced, outcomes = bit_slices.group(state.bits[width:], rows)
+    if len(members) * len(outcomes) > rows:  # In a product state every combination occurs.
         return False
-    state.replace(slices.select(bits, rows, members), reduce(state, kept, traced))
+    state.replace(bit_slices.select(bits, rows, members), reduce(state, kept, traced))
     return state.columns == 1

@@ -1,4 +1,4 @@
-"""A mixed state of any number of qubits, stored as its nonzero amplitudes."""
+"""A pure or mixed state of any number of qubits, stored as its nonzero amplitudes."""
 
 import copy
 import math
@@ -7,25 +7,37 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_rank1.engine import slices
+from qiskit_rank1.engine import bit_slices
+from qiskit_rank1.engine.bit_slices import Amplitudes, RowNumbers
 from qiskit_rank1.engine.memory import AMPLITUDE_BYTES, require
-from qiskit_rank1.engine.slices import Amplitudes, Indices
 
-# A sum this much smaller than its terms is round-off, and so is an amplitude below the floor.
 CANCELLATION = 1e-12
-AMPLITUDE_FLOOR = 1e-20
+"""A sum that is smaller than its terms by this factor is taken for round-off, and so for 0."""
 
-_NORM_TOLERANCE = 1e-7  # above the round-off of a billion gates
-_MAX_PENDING_ANGLES = 512  # each holds a slice, so this bounds their memory
-_WORKING_COPIES = 3  # the old rows, the gathered block and the new rows
-_ROW_OVERHEAD_BYTES = 112  # sort keys, labels and one unpacked batch of slices
-_PHASE_TABLE_ENTRIES = 2**21  # slices are unpacked into 16 MB of doubles at a time
+AMPLITUDE_FLOOR = 1e-20
+"""A row with a smaller amplitude than this is dropped, however it came about."""
+
+
+_NORM_TOLERANCE = 1e-7
+"""How far the final squared norm may be from 1. It is above the round-off of a billion gates."""
+
+_MAX_PENDING_ANGLES = 512
+"""The most phases that wait to be applied. Each holds a slice, so this bounds their memory."""
+
+_WORKING_COPIES = 3
+"""A gate holds the amplitudes three times: the old rows, the gathered block and the new rows."""
+
+_ROW_OVERHEAD_BYTES = 112
+"""The memory of each row for sort keys, labels and one batch of unpacked slices."""
+
+_PHASE_TABLE_ENTRIES = 2**21
+"""So many bits, or 16 MB of doubles, are unpacked at a time when phases are applied."""
 
 
 def row_weights(amplitudes: Amplitudes) -> NDArray[np.float64]:
     """Return the squared norms along the last axis."""
     weights: NDArray[np.float64]
-    if amplitudes.shape[-1] == 1:  # einsum is slow on so short an axis
+    if amplitudes.shape[-1] == 1:  # einsum is slow on so short an axis.
         weights = np.abs(amplitudes[..., 0]) ** 2
     else:
         parts = np.ascontiguousarray(amplitudes).view(np.float64)
@@ -34,14 +46,18 @@ def row_weights(amplitudes: Amplitudes) -> NDArray[np.float64]:
 
 
 class SparseState:
-    """Distinct basis states (rows) with a matrix L of amplitudes, such that rho = L L^dagger.
+    """A table of distinct basis states, its *rows*, and a matrix L with rho = L L^dagger.
+
+    L has one line for each row. A pure state has one column, which holds its amplitudes. Phase
+    gates are only noted at first, and are multiplied into L together when it is next read.
 
     Attributes:
-        bits: One slice a qubit. Slices past the circuit's qubits belong to its surroundings.
+        bits: The slice of each qubit. Slices beyond the circuit's qubits belong to its environment.
         ones: The slice that is 1 in every row.
-        angles: Phases not yet applied: the rows in which a slice is 1 gain its angle.
-        eighths: More such phases: the three slices of a count of multiples of pi/4.
-        phase: A factor not yet applied to any row.
+        angles: Pending phases, by slice. The rows in which the slice is 1 gain its angle.
+        eighths: Pending multiples of pi/4, as the three slices of a counter, the lowest bit first.
+        phase: A pending factor for all the rows.
+        peak_rows: The most rows that the state has had.
     """
 
     def __init__(self, bits: list[int], rows: int, max_memory: float) -> None:
@@ -53,7 +69,7 @@ class SparseState:
         self.replace(bits, np.ones((rows, 1), np.complex128))
 
     def replace(self, bits: list[int], amplitudes: Amplitudes) -> None:
-        """Take new rows, computed from `amplitudes` so that no phase is pending."""
+        """Replace all rows by ones computed from `amplitudes`, so that no phase is pending."""
         self.bits = bits
         self._amplitudes = amplitudes
         self.rows: int = amplitudes.shape[0]
@@ -90,27 +106,28 @@ class SparseState:
             angles = np.array([np.pi / 4, np.pi / 2, np.pi, *self.angles.values()])
             batch = max(1, _PHASE_TABLE_ENTRIES // self.rows)
             total = sum(
-                angles[i : i + batch] @ slices.unpack(masks[i : i + batch], self.rows)
+                angles[i : i + batch] @ bit_slices.unpack(masks[i : i + batch], self.rows)
                 for i in range(0, len(masks), batch)
             )
             self._amplitudes *= (self.phase * np.exp(1j * np.asarray(total)))[:, None]
             self.angles.clear()
         elif self.phase != 1:
             self._amplitudes *= self.phase
-        self.eighths, self.phase = (0, 0, 0), 1 + 0j
+        self.eighths = (0, 0, 0)
+        self.phase = 1 + 0j
 
     def weights(self) -> NDArray[np.float64]:
         """Return the probability of each row."""
         return row_weights(self._amplitudes)
 
     def check_norm(self) -> None:
-        """Refuse a state that has lost or gained more than round-off."""
+        """Raise a ``ValueError`` if the norm differs from 1 by more than round-off."""
         norm = self.weights().sum()
         if not abs(norm - 1) < _NORM_TOLERANCE:
             raise ValueError(f"The final norm is {norm}, not 1. Check that each gate is unitary.")
 
     def split(self, qubits: Sequence[int]) -> tuple[list[int], list[int]]:
-        """Return the slices of some qubits, and all slices with those set to 0."""
+        """Return the slices of some qubits, and the list of all slices with those set to 0."""
         rest = self.bits.copy()
         for qubit in qubits:
             rest[qubit] = 0
@@ -121,7 +138,7 @@ class SparseState:
         return self.bits[qubit] in (0, self.ones)
 
     def reserve(self, rows: int, columns: int) -> None:
-        """Refuse to grow to a size that does not fit."""
+        """Raise ``SimulationTooLargeError`` if a state of this size would not fit in memory."""
         row_bytes = _WORKING_COPIES * AMPLITUDE_BYTES * columns + len(self.bits) // 4
         require(
             rows * (row_bytes + _ROW_OVERHEAD_BYTES),
@@ -130,12 +147,12 @@ class SparseState:
             "simulate a circuit that puts fewer qubits in superposition",
         )
 
-    def keep(self, chosen: Indices) -> None:
+    def keep(self, chosen: RowNumbers) -> None:
         """Drop all rows but the chosen ones."""
         amplitudes = self.amplitudes.take(chosen, axis=0)
-        self.replace(slices.select(self.bits, self.rows, chosen), amplitudes)
+        self.replace(bit_slices.select(self.bits, self.rows, chosen), amplitudes)
 
-    def condition(self, chosen: Indices) -> float:
+    def condition(self, chosen: RowNumbers) -> float:
         """Keep the chosen rows, scaled up to the former norm, and return their probability."""
         if len(chosen) == self.rows:
             return 1.0
@@ -158,38 +175,40 @@ class SparseState:
         if all(self.is_constant(qubit) for qubit in qubits):
             labels, groups = np.arange(self.rows), self.rows
         elif self.rows == 2 * half and all(s >> half == s & low for s in rest) and size == 2:
-            # The layout that `scatter` leaves: partners are half the table apart.
+            # `scatter` leaves the two rows of each group half the table apart, so no sort is due.
             labels, groups = np.arange(self.rows) % half, half
             rest = [s & low for s in rest]
         else:
-            labels, members = slices.group(rest, self.rows)
+            labels, members = bit_slices.group(rest, self.rows)
             groups = len(members)
-            rest = slices.select(rest, self.rows, members)
+            rest = bit_slices.select(rest, self.rows, members)
         self.reserve(size * groups, self.columns)
         block = np.zeros((size * groups, self.columns), np.complex128)
-        value = slices.values(inside, self.rows)
+        value = bit_slices.values(inside, self.rows)
         block[value * groups + labels] = self.amplitudes
         return rest, block.reshape(size, groups, self.columns)
 
     def scatter(
         self, qubits: Sequence[int], rest: list[int], block: Amplitudes, keep: NDArray[np.bool_]
     ) -> None:
-        """Become the state that `gather` describes, with only the rows marked in ``keep``."""
+        """Undo `gather`: take the rows from ``block``, but only those that ``keep`` marks."""
         size, groups, columns = block.shape
         amplitudes = block.reshape(size * groups, columns)
         if size == 2 and keep.all():
+            # Every group keeps both its rows, so the table is doubled.
             bits = [s | s << groups for s in rest]
             bits[qubits[0]] = ((1 << groups) - 1) << groups
         elif size == 2 and (keep[0] ^ keep[1]).all():
+            # Every group keeps exactly one row, so only this qubit's slice changes.
             bits = rest
-            (bits[qubits[0]],) = slices.pack(keep[1:].view(np.uint8))
+            (bits[qubits[0]],) = bit_slices.pack(keep[1:].view(np.uint8))
             amplitudes = amplitudes.take(np.arange(groups) + groups * keep[1], axis=0)
         else:
             chosen = np.flatnonzero(keep)
             value, labels = np.divmod(chosen, groups)
-            bits = slices.select(rest, groups, labels)
+            bits = bit_slices.select(rest, groups, labels)
             for place, qubit in enumerate(qubits):
-                (bits[qubit],) = slices.pack((value >> place & 1).astype(np.uint8)[None])
+                (bits[qubit],) = bit_slices.pack((value >> place & 1).astype(np.uint8)[None])
             if len(chosen) < len(amplitudes):
                 amplitudes = amplitudes.take(chosen, axis=0)
         self.replace(bits, amplitudes)

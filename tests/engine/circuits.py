@@ -12,6 +12,7 @@ STANDARD = {
 
 
 def random_gates(width, count, seed, *, max_qubits=4, names=STANDARD, resets=0.0):
+    """Return a circuit of random standard gates, each followed by a reset with some probability."""
     rng = np.random.default_rng(seed)
     names = [name for name in sorted(names) if STANDARD[name].num_qubits <= max_qubits]
     circuit = QuantumCircuit(width, global_phase=rng.normal())

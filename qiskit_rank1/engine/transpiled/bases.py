@@ -1,7 +1,8 @@
-"""Choose the basis in which each qubit's slice is stored, to keep the rows few.
+"""Choose the basis in which each qubit is stored, so that the state has few rows.
 
-A change of basis moves a one-qubit gate between the rows and the qubit's frame, so none of the
-choices here changes the state.
+A qubit in |+> takes two rows in the Z basis, but only one in the X basis. A change of basis moves a
+one-qubit gate between the rows and the qubit's frame, so no choice here changes the state. Two rows
+are a *pair* for a qubit if they differ in that qubit alone.
 """
 
 import cmath
@@ -9,27 +10,50 @@ import math
 
 import numpy as np
 
-from qiskit_rank1.engine import frames, slices
+from qiskit_rank1.engine import bit_slices, frames
+from qiskit_rank1.engine.bit_slices import Amplitudes
 from qiskit_rank1.engine.frames import IDENTITY, NOISE, Frame
 from qiskit_rank1.engine.machine import Machine
-from qiskit_rank1.engine.slices import Amplitudes
 from qiskit_rank1.engine.state import row_weights
 
-_FAINT = 1e-7  # a row with less of its pair's weight is kept, but has no say in the basis
-_WORTHWHILE = 0.7  # the share of the rows that a new basis may leave
-_SAMPLE = 12  # pairs enough for the commonest basis to win a vote
-_MAX_DENSE_TRIAL_ROWS = 2**12  # a larger dense state is not copied for a trial
+_FAINT = 1e-7
+"""A row with less than this fraction of its pair's weight is kept, but does not sway the basis."""
+
+_WORTHWHILE = 0.7
+"""A new basis is taken only if it leaves at most this fraction of the rows."""
+
+_SAMPLED_PAIRS = 12
+"""So many pairs of rows vote on a basis, which is enough for the commonest one to win."""
+
+_MAX_DENSE_TRIAL_ROWS = 2**12
+"""A dense state with more rows than this is not copied just to try a basis."""
+
+
+_SAMPLE_STRIDE = 104_729
+"""The step between sampled pairs. It is prime, as the rows repeat with periods of powers of two."""
+
+_SKEW_DIRECTION = 1.37 + 0.59j
+"""Bloch vectors are told apart by their component along an arbitrary direction, set by this."""
+
+_VOTE_RESOLUTION = 1e4
+"""Two such components count as equal if they round to the same integer when scaled by this."""
 
 
 def couple(machine: Machine, angle: float, first: int, second: int) -> bool:
-    """Apply a controlled phase if the frames let it permute the rows, and tell whether they do."""
-    state, pending = machine.state, machine.frames
+    """Apply a controlled phase if, given the frames, it adds no rows. Tell whether it was applied.
+
+    One qubit must have a monomial frame, and acts as the control. The gate then adds no rows if
+    that control is constant, if the other frame is monomial too, or if it turns a CZ into a CX.
+    """
+    state = machine.state
+    pending = machine.frames
     for control, target in ((first, second), (second, first)):
         frame = pending.get(control, IDENTITY)
         if not frames.is_monomial(frame):
             continue
         mask = state.bits[control] ^ (state.ones if frame[0] == 0 else 0)
-        frame, bit = pending.get(target, IDENTITY), state.bits[target]
+        frame = pending.get(target, IDENTITY)
+        bit = state.bits[target]
         if mask == state.ones:
             machine.defer((1, 0, 0, -1 if angle == math.pi else cmath.exp(1j * angle)), target)
         elif mask == 0:
@@ -49,7 +73,7 @@ def couple(machine: Machine, angle: float, first: int, second: int) -> bool:
 
 
 def flipping_basis(next_axis: complex) -> Frame:
-    """Return a frame through which both Z and the next gate's axis are bit flips."""
+    """Return a frame through which both Z and a Pauli along ``next_axis`` act as bit flips."""
     root = math.sqrt(0.5)
     lower = 1j * root * next_axis / abs(next_axis)
     return root, root, lower, -lower
@@ -67,7 +91,7 @@ def rows_after_flush(machine: Machine, qubit: int) -> int:
     state = machine.state
     if state.is_constant(qubit):
         return 2 * state.rows
-    if state.rows == 1 << len(slices.varying(state.bits, state.rows)) > _MAX_DENSE_TRIAL_ROWS:
+    if state.rows == 1 << len(bit_slices.varying(state.bits, state.rows)) > _MAX_DENSE_TRIAL_ROWS:
         return state.rows
     trial = machine.copy()
     trial.flush([qubit])
@@ -75,7 +99,7 @@ def rows_after_flush(machine: Machine, qubit: int) -> int:
 
 
 def try_to_merge(machine: Machine, qubit: int) -> bool:
-    """Move a qubit to a basis with far fewer rows, if any, and tell if it is now unpaired."""
+    """Store a qubit in a basis with far fewer rows, if there is one. Tell if no pairs are left."""
     state = machine.state
     if state.is_constant(qubit):
         return True
@@ -98,19 +122,22 @@ def try_to_merge(machine: Machine, qubit: int) -> bool:
 
 
 def _commonest_basis(block: Amplitudes) -> Frame | None:
-    """Return the basis along which most pairs of amplitudes lie, of a sample of them."""
+    """Return the basis in which most of a sample of pairs become single rows.
+
+    ``block`` is from :meth:`SparseState.gather`. The result is None if no sampled pair has two rows
+    of significant weight.
+    """
     groups = block.shape[1]
-    # A large prime stride, because the rows' order has periods that are powers of two.
-    sample = block[:, np.arange(min(groups, _SAMPLE)) * 104_729 % groups]
+    sample = block[:, np.arange(min(groups, _SAMPLED_PAIRS)) * _SAMPLE_STRIDE % groups]
     pairs = sample[:, :, np.abs(sample[:, 0]).sum(axis=0).argmax()]
     votes: dict[int, list[tuple[float, complex, complex]]] = {}
     for a, c in pairs.T.tolist():
         norm = math.hypot(abs(a), abs(c))
         if min(abs(a), abs(c)) > math.sqrt(_FAINT) * norm:
             a, c = a / norm, c / norm
-            # Any skew projection of the Bloch vector will do. Its sign picks a vector, not a basis.
-            skew = abs(a) ** 2 - abs(c) ** 2 + (a.conjugate() * c * (1.37 + 0.59j)).real
-            votes.setdefault(round(1e4 * abs(skew)), []).append((norm, a, c))
+            # The two vectors of a basis have opposite Bloch vectors, so the sign is ignored.
+            skew = abs(a) ** 2 - abs(c) ** 2 + (a.conjugate() * c * _SKEW_DIRECTION).real
+            votes.setdefault(round(_VOTE_RESOLUTION * abs(skew)), []).append((norm, a, c))
     if not votes:
         return None
     winners = max(votes.values(), key=len)

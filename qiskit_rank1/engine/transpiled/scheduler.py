@@ -1,7 +1,8 @@
-"""Run a network in an order that keeps the rows few.
+"""Run a graph of gates in an order that keeps the rows few.
 
-Gates that only permute rows run as soon as they are ready. Of the others the most urgent runs
-first, so one decomposed Toffoli gate is finished, and its rows merged, before the next begins.
+A gate that only permutes rows runs as soon as it is ready. The others are postponed for as long as
+possible. Then a gate on a qubit that has just added rows goes first, so that one decomposed Toffoli
+is finished, and its rows are merged, before the next begins.
 """
 
 import cmath
@@ -12,37 +13,48 @@ from collections.abc import Sequence
 from qiskit_rank1.engine import frames
 from qiskit_rank1.engine.frames import IDENTITY
 from qiskit_rank1.engine.machine import Machine
-from qiskit_rank1.engine.program import Measure, Network, Node, Reset, Transform
+from qiskit_rank1.engine.routines import GateGraph, GraphNode, Measure, Reset, Transform
 from qiskit_rank1.engine.transpiled import bases
 
-_MERGE_ATTEMPTS = 6  # gates after a branch; a qubit still superposed then is meant to be
-_SWEEP_GROWTH = 4  # one Toffoli in progress doubles the rows, so that alone is no cause
-_MIN_SWEEP_ROWS = 256  # with fewer rows, a sweep costs more than it can save
+_MERGE_ATTEMPTS = 6
+"""For so many gates after a qubit adds rows, we try to merge them. After that they are real."""
+
+_SWEEP_GROWTH = 4
+"""All qubits' bases are checked when the rows grow this much. One open Toffoli doubles them."""
+
+_MIN_SWEEP_ROWS = 256
+"""With fewer rows than this, checking all the bases costs more than it can save."""
 
 
-def run_network(
-    network: Network, machine: Machine, qubits: Sequence[int], clbits: Sequence[int]
+def run_graph(
+    graph: GateGraph, machine: Machine, qubits: Sequence[int], clbits: Sequence[int]
 ) -> None:
-    """Run a network on the given qubits and clbits of a machine."""
+    """Run a graph on the given qubits and clbits of a machine."""
     machine.is_inexact = True
-    _Scheduler(network.nodes, machine, qubits, clbits).run()
-    for wire, frame in network.last_frames.items():
+    _GraphScheduler(graph.nodes, machine, qubits, clbits).run()
+    for wire, frame in graph.last_frames.items():
         machine.defer(frame, qubits[wire])
-    machine.move({qubits[wire]: qubits[i] for i, wire in enumerate(network.wires) if wire != i})
-    machine.state.phase *= cmath.exp(1j * network.phase)
+    machine.move({qubits[wire]: qubits[i] for i, wire in enumerate(graph.wires) if wire != i})
+    machine.state.phase *= cmath.exp(1j * graph.phase)
 
 
-class _Scheduler:
+class _GraphScheduler:
+    """Runs each node of a graph once, after its predecessors."""
+
     def __init__(
-        self, nodes: list[Node], machine: Machine, qubits: Sequence[int], clbits: Sequence[int]
+        self, nodes: list[GraphNode], machine: Machine, qubits: Sequence[int], clbits: Sequence[int]
     ) -> None:
-        self._nodes, self._machine, self._qubits, self._clbits = nodes, machine, qubits, clbits
+        self._nodes = nodes
+        self._machine = machine
+        self._qubits = qubits
+        self._clbits = clbits
         self._waiting_for = [node.predecessors for node in nodes]
         self._ready = [i for i, count in enumerate(self._waiting_for) if count == 0]
-        self._attempts: dict[int, int] = {}
+        self._attempts: dict[int, int] = {}  # The tries left to merge each qubit's rows.
         self._sweep_above = max(_MIN_SWEEP_ROWS, _SWEEP_GROWTH * machine.state.rows)
 
     def run(self) -> None:
+        """Run all the nodes. Ties between postponed ones go to the longest chain of successors."""
         postponed: list[tuple[bool, int, int]] = []
         while self._ready or postponed:
             if self._ready:
@@ -59,8 +71,8 @@ class _Scheduler:
                 self._force(node, qubits)
             self._finish(node, qubits)
 
-    def _start(self, node: Node, qubits: list[int]) -> bool:
-        """Apply the gates before a node, and the node itself if it adds no rows."""
+    def _start(self, node: GraphNode, qubits: list[int]) -> bool:
+        """Defer the gates before a node, and apply the node if it adds no rows. Tell if it ran."""
         machine = self._machine
         for frame, qubit in zip(node.before, qubits, strict=True):
             if frame != IDENTITY:
@@ -70,7 +82,8 @@ class _Scheduler:
             return True
         return isinstance(node.action, float) and bases.couple(machine, node.action, *qubits)
 
-    def _force(self, node: Node, qubits: list[int]) -> None:
+    def _force(self, node: GraphNode, qubits: list[int]) -> None:
+        """Apply a postponed node, even though it may add rows."""
         machine, action = self._machine, node.action
         if isinstance(action, Measure):
             machine.measure(qubits[0], self._clbits[action.clbit])
@@ -84,7 +97,8 @@ class _Scheduler:
             while not bases.couple(machine, action, *qubits):
                 self._change_a_basis(node, qubits)
 
-    def _change_a_basis(self, node: Node, qubits: list[int]) -> None:
+    def _change_a_basis(self, node: GraphNode, qubits: list[int]) -> None:
+        """Store one qubit of a controlled phase in a basis in which the gate can permute rows."""
         machine = self._machine
         sides = [
             side
@@ -101,12 +115,17 @@ class _Scheduler:
             self._attempts[qubits[side]] = _MERGE_ATTEMPTS
 
     def _cost_as_control(
-        self, node: Node, qubits: list[int], side: int, sides: list[int]
+        self, node: GraphNode, qubits: list[int], side: int, sides: list[int]
     ) -> tuple[int, int]:
+        """Return a key that is least for the qubit whose frame is better flushed.
+
+        Fewer rows come first, and then more evidence that the qubit is a control.
+        """
         rows = bases.rows_after_flush(self._machine, qubits[side]) if len(sides) > 1 else 0
         return rows, -node.control_evidence[side]
 
-    def _finish(self, node: Node, qubits: list[int]) -> None:
+    def _finish(self, node: GraphNode, qubits: list[int]) -> None:
+        """Try to merge the rows that a node's qubits have added, and release its successors."""
         for qubit in qubits:
             attempts = self._attempts.pop(qubit, 0)
             if attempts and not bases.try_to_merge(self._machine, qubit) and attempts > 1:
@@ -117,7 +136,7 @@ class _Scheduler:
                 self._ready.append(successor)
 
     def _sweep_if_grown(self) -> None:
-        """Look for qubits left in a poor basis, whenever the state has grown severalfold."""
+        """Look for a better basis for every qubit, whenever the rows have grown severalfold."""
         state = self._machine.state
         grown = state.rows > self._sweep_above
         if grown:

@@ -1,4 +1,8 @@
-"""Recognise a two-qubit unitary as a controlled phase, perhaps with a swap, in some bases."""
+"""Recognise a two-qubit unitary as a controlled phase between one-qubit gates.
+
+Such a unitary has only one nonzero coordinate in its Weyl (KAK) decomposition. One that is followed
+by a swap is recognised too, since routing merges swaps into other gates.
+"""
 
 import cmath
 import math
@@ -9,13 +13,17 @@ from qiskit.exceptions import QiskitError
 from qiskit.synthesis import TwoQubitWeylDecomposition
 
 from qiskit_rank1.engine import frames
+from qiskit_rank1.engine.bit_slices import Amplitudes
 from qiskit_rank1.engine.frames import Frame
-from qiskit_rank1.engine.slices import Amplitudes
 
 SWAPPED = [0, 2, 1, 3]
+"""The order of the four basis states once the two qubits are exchanged."""
+
 
 _HADAMARD = np.array([[1, 1], [1, -1]]) / math.sqrt(2)
-_TOLERANCE = 2e-13  # the round-off of a Weyl decomposition
+
+_TOLERANCE = 2e-13
+"""The round-off of a Weyl decomposition. Angles and entries this close count as equal."""
 
 
 class ControlledPhase(NamedTuple):
@@ -29,13 +37,13 @@ class ControlledPhase(NamedTuple):
 
 
 def product(low: Frame, high: Frame) -> Amplitudes:
-    """Return the matrix of one gate on each of two qubits."""
+    """Return the 4 by 4 matrix of ``low`` on the first qubit and ``high`` on the second."""
     outer = frames.to_matrix(high)[:, None, :, None] * frames.to_matrix(low)[None, :, None, :]
     return outer.reshape(4, 4)
 
 
 def as_controlled_phase(matrix: Amplitudes) -> ControlledPhase | None:
-    """Return the form of a unitary, or None if it has no such form to within round-off."""
+    """Write a unitary as a :class:`ControlledPhase`, or return None if it is not one."""
     if np.array_equal(matrix, np.diag([1, 1, 1, -1])):
         nothing = (frames.IDENTITY, frames.IDENTITY)
         return ControlledPhase(nothing, math.pi, nothing, False, 0.0)
@@ -47,6 +55,7 @@ def as_controlled_phase(matrix: Amplitudes) -> ControlledPhase | None:
 
 
 def _without_swap(matrix: Amplitudes) -> ControlledPhase | None:
+    """Do the same without a swap. The result is checked against the matrix, entry by entry."""
     try:
         weyl = TwoQubitWeylDecomposition(matrix, fidelity=None)
     except QiskitError:

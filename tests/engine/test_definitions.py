@@ -62,17 +62,27 @@ def instruction():
 
 
 @pytest.mark.parametrize(
-    "base",
-    [library.PermutationGate([1, 2, 0]), instruction(), library.PauliEvolutionGate(NONCOMMUTING)],
+    ("base", "matrix"),
+    [
+        *(
+            (base, Operator(base).data)
+            for base in [library.PermutationGate([1, 2, 0]), instruction()]
+        ),
+        (library.PauliEvolutionGate(NONCOMMUTING), expm(-1j * NONCOMMUTING.to_matrix())),
+    ],
 )
-def test_any_unitary_operation_can_be_annotated(base):
-    matrix = Operator(base).data
+def test_any_unitary_operation_can_be_annotated(base, matrix):
     assert_acts_as(AnnotatedOperation(base, PowerModifier(-2)), np.linalg.inv(matrix @ matrix))
     chosen = np.diag([0, 0, 1, 0])
     controlled = np.kron(matrix.conj().T, chosen) + np.kron(np.eye(8), np.eye(4) - chosen)
     modifiers = [InverseModifier(), ControlModifier(2, ctrl_state=2)]
     assert_acts_as(AnnotatedOperation(base, modifiers), controlled)
     assert_acts_as(AnnotatedOperation(base, modifiers[::-1]), controlled)
+
+
+def test_a_root_of_a_pauli_evolution():
+    root = AnnotatedOperation(library.PauliEvolutionGate(NONCOMMUTING, 0.6), PowerModifier(0.5))
+    assert_acts_as(root, expm(-0.3j * NONCOMMUTING.to_matrix()))
 
 
 def test_an_annotated_reset_is_refused():

@@ -1,5 +1,10 @@
-"""What an operation stands for: a circuit of smaller ones or, failing that, a matrix."""
+"""Open any Qiskit operation by one level, into a circuit of simpler ones or else a matrix.
 
+Usually that is its ``definition``. This module also covers the operations that have none, such as
+annotated operations and Cliffords, and those whose definition is only approximate.
+"""
+
+import warnings
 from typing import Any
 
 import numpy as np
@@ -17,17 +22,26 @@ from qiskit.circuit import (
 from qiskit.circuit.exceptions import CircuitError
 from qiskit.quantum_info import Clifford, Operator, SparseObservable, SparsePauliOp
 from qiskit.synthesis import synth_permutation_basic
+from scipy.sparse import SparseEfficiencyWarning
 
 from qiskit_rank1.engine import frames
+from qiskit_rank1.engine.bit_slices import Amplitudes
 from qiskit_rank1.engine.operations import IDLE, as_circuit, class_of, is_standard, number
-from qiskit_rank1.engine.slices import Amplitudes
 
-_UNITARITY_TOLERANCE = 1e-8  # the tolerance of Qiskit's own UnitaryGate
-_MAX_MATRIX_QUBITS = 10  # a matrix that is built here takes seconds at this size
+_UNITARITY_TOLERANCE = 1e-8
+"""How far a gate's matrix may be from unitary. Qiskit's own UnitaryGate allows the same."""
+
+_MAX_MATRIX_QUBITS = 10
+"""The most qubits for which a dense matrix is built here. At this size it takes seconds."""
 
 
-def meaning(operation: Operation) -> Any:
-    """Return a circuit that an operation equals or, failing that, its matrix."""
+def definition_of(operation: Operation) -> Any:
+    """Return a circuit that equals an operation exactly or, failing that, its matrix.
+
+    Raises:
+        ValueError: If the operation is control flow, is opaque, or has a matrix that is not
+            unitary.
+    """
     if isinstance(operation, ControlFlowOp):
         raise ValueError(
             f"The circuit has the control flow {operation.name!r}, which cannot be simulated "
@@ -61,7 +75,10 @@ def meaning(operation: Operation) -> Any:
 
 
 def _exact_evolution(gate: library.PauliEvolutionGate) -> Any:
-    """Its definition is a product formula, which is exact only if the terms commute."""
+    """Return the exact exponential of a Pauli evolution gate, as a circuit or a matrix.
+
+    The gate's definition is a product formula, which is exact only if the terms commute.
+    """
     time = number(gate.time, gate.name)
     parts = gate.operator if isinstance(gate.operator, list) else [gate.operator]
     hamiltonian = SparsePauliOp.sum(
@@ -72,6 +89,7 @@ def _exact_evolution(gate: library.PauliEvolutionGate) -> Any:
             for part in parts
         ]
     ).simplify(atol=0, rtol=0)
+    # Two Pauli strings commute if their symplectic product is even.
     overlaps = hamiltonian.paulis.x.astype(int) @ hamiltonian.paulis.z.T
     if not ((overlaps + overlaps.T) % 2).any():
         return library.PauliEvolutionGate(hamiltonian, time).definition
@@ -86,6 +104,7 @@ def _exact_evolution(gate: library.PauliEvolutionGate) -> Any:
 
 
 def _without_last_modifier(operation: AnnotatedOperation) -> Any:
+    """Open an annotated operation by carrying out its outermost modifier."""
     if not operation.modifiers:
         return as_circuit(operation.base_op)
     *earlier, modifier = operation.modifiers
@@ -105,12 +124,13 @@ def _without_last_modifier(operation: AnnotatedOperation) -> Any:
 
 
 def _inverse(base: Operation) -> Any:
+    """Return the inverse of an operation, as a circuit or a matrix."""
     if isinstance(base, Gate):
         try:
             return as_circuit(base.inverse())  # A gate's own inverse can share its parts.
         except (AttributeError, CircuitError):
             pass
-    inner = meaning(base)
+    inner = definition_of(base)
     if not isinstance(inner, QuantumCircuit):
         return inner.conj().T
     circuit = QuantumCircuit(inner.qubits, global_phase=-inner.global_phase)
@@ -122,9 +142,11 @@ def _inverse(base: Operation) -> Any:
 
 
 def _controlled(base: Operation, modifier: ControlModifier) -> Any:
-    count, state = modifier.num_ctrl_qubits, modifier.ctrl_state
+    """Return the controlled form of an operation, as a circuit or a matrix."""
+    count = modifier.num_ctrl_qubits
+    state = modifier.ctrl_state
     if not is_standard(class_of(base)):
-        inner = meaning(base)
+        inner = definition_of(base)
         if isinstance(inner, QuantumCircuit):
             return _each_controlled(inner, modifier)
         if count + base.num_qubits <= _MAX_MATRIX_QUBITS:
@@ -136,6 +158,7 @@ def _controlled(base: Operation, modifier: ControlModifier) -> Any:
 
 
 def _each_controlled(inner: QuantumCircuit, modifier: ControlModifier) -> QuantumCircuit:
+    """Control a circuit by controlling each of its gates, and its global phase."""
     controls = list(range(modifier.num_ctrl_qubits))
     circuit = QuantumCircuit(len(controls) + inner.num_qubits)
     for step in inner.data:
@@ -147,8 +170,12 @@ def _each_controlled(inner: QuantumCircuit, modifier: ControlModifier) -> Quantu
 
 
 def _power(base: Operation, modifier: PowerModifier) -> Any:
+    """Return a whole power as a circuit of repetitions, and any other power as a matrix."""
     if not float(modifier.power).is_integer():
-        return Operator(base).power(modifier.power, assume_unitary=True).data
+        with warnings.catch_warnings():
+            # Qiskit's matrix of a Pauli evolution makes SciPy warn about its own sparse format.
+            warnings.simplefilter("ignore", SparseEfficiencyWarning)
+            return Operator(base).power(modifier.power, assume_unitary=True).data
     factor = base if modifier.power >= 0 else AnnotatedOperation(base, InverseModifier())
     circuit = QuantumCircuit(base.num_qubits)
     for _ in range(abs(int(modifier.power))):

@@ -68,6 +68,29 @@ def test_each_kind_of_operation(operation):
     assert np.abs(run(circuit).amplitudes(range(5)) - expected.data).max() < 1e-12
 
 
+@pytest.mark.parametrize(
+    "gate",
+    [
+        library.MCPhaseGate(0.4, 1),
+        library.MCPhaseGate(0.4, 1, ctrl_state=0),
+        library.MCPhaseGate(0.4, 0),
+        library.MCXGate(1),
+        library.GlobalPhaseGate(0.4).control(2, annotated=False),
+        *(
+            gate.control(1, annotated=False)
+            for gate in OPERATIONS[: len(STANDARD)]
+            if gate.num_qubits == 1
+        ),
+    ],
+    ids=lambda gate: gate.name,
+)
+def test_controlled_library_gates_in_a_circuit_that_looks_transpiled(gate):
+    """Such a circuit is run from its gates' matrices, which some library gates do not have."""
+    circuit = random_gates(4, 50, seed=1, names=["u", "cx"])
+    circuit.append(gate, [2, 0][: gate.num_qubits])
+    assert np.abs(run(circuit).amplitudes(range(4)) - Statevector(circuit).data).max() < 1e-12
+
+
 @pytest.mark.parametrize("gate", [Gate("x", 1, []), type("Odd", (library.RXGate,), {})(1.0)])
 def test_the_current_definition_counts_and_not_the_name(gate):
     gate.definition = QuantumCircuit(1)
@@ -100,7 +123,7 @@ def test_nested_instructions_with_resets():
         (MatrixOnlyGate(np.diag([1, 0.5])), "not a unitary"),
     ],
 )
-def test_refuses_gates_without_a_meaning(gate, message):
+def test_refuses_gates_that_cannot_be_simulated(gate, message):
     circuit = QuantumCircuit(gate.num_qubits)
     circuit.append(gate, circuit.qubits)
     with pytest.raises(ValueError, match=message):

@@ -1,4 +1,9 @@
-"""Compile a circuit, descending through definitions, each distinct gate object once."""
+"""Translate a Qiskit circuit into a routine that the engine can run.
+
+Definitions are opened recursively. A gate object that occurs many times is translated once, so the
+work follows the size of the hierarchy and not the number of gates. A circuit that looks transpiled
+becomes a graph of gates, whose order is chosen while it runs.
+"""
 
 import math
 from collections.abc import Collection
@@ -8,37 +13,46 @@ from typing import Any
 from qiskit import QuantumCircuit, circuit
 from qiskit.circuit import library
 
-from qiskit_rank1.engine import frames, meanings, operations, tape
-from qiskit_rank1.engine.program import (
-    Call,
+from qiskit_rank1.engine import definitions, frames, operations, tape
+from qiskit_rank1.engine.routines import (
+    GateGraph,
     Measure,
-    Network,
     Permute,
-    Program,
     Reset,
     Rotate,
-    Step,
+    Routine,
+    RoutineCall,
+    RoutineStep,
     Transform,
 )
-from qiskit_rank1.engine.transpiled.network import Element, build_network
+from qiskit_rank1.engine.transpiled.gate_graph import Element, build_graph
 
-# An operation with its exact class, its qubits and its clbits.
 _Item = tuple[Any, Any, list[int], list[int]]
-_Cache = dict[int, tuple[Any, Program]]
+"""An operation with its exact class, and the indices of its qubits and of its clbits."""
+
+_Cache = dict[int, tuple[Any, Routine]]
+"""For the ``id`` of each operation that has been translated, the operation and its routine."""
+
 
 _PHASE_GATES = (library.RZGate, library.PhaseGate)
-_MIN_NETWORK_GATES = 48  # fewer gates cannot add enough rows to repay building a graph
+
+_MIN_GRAPH_GATES = 48
+"""Fewer gates cannot add enough rows to repay the time that it takes to build a graph."""
 
 
-def compile_circuit(source: QuantumCircuit) -> Program:
-    """Return the program of a circuit, as its gates are defined at this moment."""
-    return _compile(source, _items(source), {})
+def translate(source: QuantumCircuit) -> Routine:
+    """Return the routine of a circuit, with its gates as they are defined at this moment."""
+    return _translate(source, _items(source), {})
 
 
-def compile_with_readout(
+def translate_with_readout(
     source: QuantumCircuit, postselected: Collection[int]
-) -> tuple[Program, list[tuple[int, int]]]:
-    """Compile a circuit but for its last measurements, returned in order as (qubit, clbit)."""
+) -> tuple[Routine, list[tuple[int, int]]]:
+    """Return the routine of a circuit without its final measurements, and those measurements.
+
+    They are (qubit, clbit) pairs in the circuit's order. A measurement is final if no other kind of
+    operation follows on its qubit or its clbit, and the clbit is not in ``postselected``.
+    """
     if not isinstance(source, QuantumCircuit):
         raise TypeError(f"circuit must be a QuantumCircuit, not {type(source).__name__}.")
     body: list[_Item] = []
@@ -53,10 +67,11 @@ def compile_with_readout(
             body.append(item)
             used_qubits.update(qubits)
             used_clbits.update(clbits)
-    return _compile(source, body[::-1], {}), readout[::-1]
+    return _translate(source, body[::-1], {}), readout[::-1]
 
 
 def _items(source: QuantumCircuit) -> list[_Item]:
+    """List the operations of a circuit, without barriers, delays and identities."""
     qubits = {bit: index for index, bit in enumerate(source.qubits)}
     clbits = {bit: index for index, bit in enumerate(source.clbits)}
     items: list[_Item] = []
@@ -69,64 +84,73 @@ def _items(source: QuantumCircuit) -> list[_Item]:
     return items
 
 
-def _compile(source: QuantumCircuit, items: list[_Item], cache: _Cache) -> Program:
+def _translate(source: QuantumCircuit, items: list[_Item], cache: _Cache) -> Routine:
+    """Return the routine of some operations of ``source``, with the circuit's global phase."""
     phase = operations.number(source.global_phase, "global_phase")
     is_plain = (operations.is_standard(kind) and len(qubits) == 1 for _, kind, qubits, _ in items)
     if source.num_qubits == 1 and items and all(is_plain):
-        # A synthesised rotation is a hundred gates, of which each H would pass over the state.
+        # Multiply the gates first. A Clifford+T rotation has many H, each a pass over the rows.
         gates = (frames.from_matrix(operations.standard_matrix(item[0])) for item in items[::-1])
-        builder = _Builder(cache, phase)
-        builder.rotate(frames.normalised(reduce(frames.multiply, gates)), 0)
-        return builder.finish()
-    network = _as_network(items, source.num_qubits)
-    if network is not None:
-        return Program([network], phase)
-    builder = _Builder(cache, phase)
+        writer = _RoutineWriter(cache, phase)
+        writer.rotate(frames.normalised(reduce(frames.multiply, gates)), 0)
+        return writer.finish()
+    graph = _as_graph(items, source.num_qubits)
+    if graph is not None:
+        return Routine([graph], phase)
+    writer = _RoutineWriter(cache, phase)
     for item in items:
-        builder.add(*item)
-    return builder.finish()
+        writer.add(*item)
+    return writer.finish()
 
 
-def _as_network(items: list[_Item], width: int) -> Network | None:
-    """Return a circuit as a network if it looks transpiled, with its logic in changing bases."""
+def _as_graph(items: list[_Item], width: int) -> GateGraph | None:
+    """Return the operations as a graph if they look transpiled, and otherwise None.
+
+    They look so if there are many, all are standard gates on one or two qubits (or resets and
+    measurements), and gates that may create superpositions act on several qubits.
+    """
     kinds = {kind for _, kind, _, _ in items} - {circuit.Reset, circuit.Measure}
     if (
-        len(items) < _MIN_NETWORK_GATES
+        len(items) < _MIN_GRAPH_GATES
         or not all(map(operations.is_standard, kinds))
         or any(len(qubits) not in (1, 2) for _, _, qubits, _ in items)
     ):
         return None
+    # Where only two qubits are ever put in superposition, the order of the gates hardly matters.
     may_branch = kinds - {*operations.TAPE_CODES, *_PHASE_GATES}
     if len({qubits[-1] for _, kind, qubits, _ in items if kind in may_branch}) <= 2:
         return None
-    nodes: list[Element] = []
+    elements: list[Element] = []
     known: dict[tuple[Any, ...], Any] = {}
     for operation, kind, qubits, clbits in items:
         if kind is circuit.Reset:
-            nodes.append(Reset(qubits[0]))
+            elements.append(Reset(qubits[0]))
         elif kind is circuit.Measure:
-            nodes.append(Measure(qubits[0], clbits[0]))
+            elements.append(Measure(qubits[0], clbits[0]))
         else:
-            key = (kind, *operation.params)
+            key = (kind, len(qubits), *operation.params)
             if key not in known:
                 matrix = operations.standard_matrix(operation)
                 known[key] = frames.from_matrix(matrix) if len(qubits) == 1 else matrix
             gate = known[key]
-            nodes.append(Rotate(gate, qubits[0]) if len(qubits) == 1 else Transform(gate, qubits))
-    return build_network(nodes, width)
+            elements.append(
+                Rotate(gate, qubits[0]) if len(qubits) == 1 else Transform(gate, qubits)
+            )
+    return build_graph(elements, width)
 
 
-class _Builder:
-    """Collects steps, joining neighbours that do not branch into one tape."""
+class _RoutineWriter:
+    """Collects the steps of a routine, and joins consecutive permuting gates into one tape."""
 
     def __init__(self, cache: _Cache, phase: float) -> None:
         self._cache = cache
         self._phases = [phase]
-        self._steps: list[Step] = []
+        self._steps: list[RoutineStep] = []
         self._tape: tape.Tape = []
         self._touched: set[int] = set()
 
     def add(self, operation: Any, kind: Any, qubits: list[int], clbits: list[int]) -> None:
+        """Add one operation, whose class is ``kind``."""
         if kind in operations.TAPE_CODES:
             a, b, c = [*qubits, 0, 0][:3]
             self._record((operations.TAPE_CODES[kind], a, b, c), qubits)
@@ -147,41 +171,45 @@ class _Builder:
         elif len(qubits) == 1 and operations.is_standard(kind):
             self.rotate(frames.from_matrix(operations.standard_matrix(operation)), qubits[0])
         else:
-            self._call(self._program_of(operation), qubits, clbits)
+            self._call(self._routine_of(operation), qubits, clbits)
 
-    def finish(self) -> Program:
+    def finish(self) -> Routine:
+        """Return the routine of all that has been added."""
         self._end_tape()
-        return Program(self._steps, math.remainder(math.fsum(self._phases), math.tau))
+        return Routine(self._steps, math.remainder(math.fsum(self._phases), math.tau))
 
-    def _program_of(self, operation: Any) -> Program:
+    def _routine_of(self, operation: Any) -> Routine:
+        """Translate an operation that has no step of its own, or find it in the cache."""
         if id(operation) not in self._cache:
-            meaning = meanings.meaning(operation)
-            if isinstance(meaning, QuantumCircuit):
-                if meaning.num_qubits != operation.num_qubits:
+            definition = definitions.definition_of(operation)
+            if isinstance(definition, QuantumCircuit):
+                if definition.num_qubits != operation.num_qubits:
                     raise ValueError(
                         f"{operation.name!r} acts on {operation.num_qubits} qubits, but its "
-                        f"definition has {meaning.num_qubits}. Make them agree."
+                        f"definition has {definition.num_qubits}. Make them agree."
                     )
-                program = _compile(meaning, _items(meaning), self._cache)
+                routine = _translate(definition, _items(definition), self._cache)
             elif operation.num_qubits == 1:
-                program = Program([Rotate(frames.from_matrix(meaning), 0)], 0.0)
+                routine = Routine([Rotate(frames.from_matrix(definition), 0)], 0.0)
             else:
-                program = Program([Transform(meaning, list(range(operation.num_qubits)))], 0.0)
+                routine = Routine([Transform(definition, list(range(operation.num_qubits)))], 0.0)
             # Holding the operation keeps its id from being reused.
-            self._cache[id(operation)] = (operation, program)
+            self._cache[id(operation)] = (operation, routine)
         return self._cache[id(operation)][1]
 
-    def _call(self, program: Program, qubits: list[int], clbits: list[int]) -> None:
-        match program.steps:
+    def _call(self, routine: Routine, qubits: list[int], clbits: list[int]) -> None:
+        """Add a call of another routine. If that is a single tape, it joins the current tape."""
+        match routine.steps:
             case []:
-                self._phases.append(program.phase)
+                self._phases.append(routine.phase)
             case [Permute(inner, touched)]:
-                self._phases.append(program.phase)
+                self._phases.append(routine.phase)
                 self._record((tape.CALL, inner, qubits, 0), [qubits[i] for i in touched])
             case _:
-                self._append(Call(program, qubits, clbits))
+                self._append(RoutineCall(routine, qubits, clbits))
 
     def rotate(self, frame: frames.Frame, qubit: int) -> None:
+        """Add a one-qubit gate, on the tape if it takes basis states to basis states."""
         if frames.is_monomial(frame):
             entries, phase = frames.to_tape(frame, qubit)
             self._phases.append(phase)
@@ -190,15 +218,18 @@ class _Builder:
         else:
             self._append(Rotate(frame, qubit))
 
-    def _record(self, entry: tape.Entry, qubits: list[int]) -> None:
+    def _record(self, entry: tape.TapeEntry, qubits: list[int]) -> None:
+        """Add an entry to the current tape."""
         self._tape.append(entry)
         self._touched.update(qubits)
 
-    def _append(self, step: Step) -> None:
+    def _append(self, step: RoutineStep) -> None:
+        """End the current tape, and add a step after it."""
         self._end_tape()
         self._steps.append(step)
 
     def _end_tape(self) -> None:
         if self._tape:
             self._steps.append(Permute(self._tape, sorted(self._touched)))
-            self._tape, self._touched = [], set()
+            self._tape = []
+            self._touched = set()
