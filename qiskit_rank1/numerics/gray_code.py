@@ -1,4 +1,9 @@
-"""A Gray code for a few parities: an order in which few bits change, as each change is a CX."""
+"""Order some parities so that few bits change from each to the next, as each change is a CX.
+
+For all the parities of some bits, the best order is the Gray code. For only some of them it is a
+travelling salesman's tour under the Hamming distance, which is improved here by the usual
+heuristics: nearest neighbour, and then 2-opt.
+"""
 
 from __future__ import annotations
 
@@ -10,14 +15,23 @@ from numpy.typing import NDArray
 from qiskit_rank1.core.types import Integers
 
 Masks = NDArray[Any]
-"""Parities as bit masks: 64-bit words, or Python integers if they are wider."""
+"""Parities as bit masks: 64-bit integers, or Python's integers if they are wider."""
 
-_MAX_GREEDY_STOPS, _MAX_UNTANGLED_STOPS = 3000, 600
-"""The searches are quadratic and cubic, and take a fraction of a second at these sizes."""
+_MAX_GREEDY_STOPS = 3000
+"""The nearest-neighbour tour takes quadratic time, a fraction of a second for this many masks."""
+
+_MAX_UNTANGLED_STOPS = 600
+"""2-opt takes cubic time, a fraction of a second for this many masks."""
+
+_VISITED = 2**16
+"""This is added to the distance of a mask that was visited. No two masks are that far apart."""
 
 
 def gray_code_order(masks: Masks, is_open: bool = False) -> Integers:
-    """A short order that ends at no parity, and starts there too unless it is open."""
+    """Find a short tour through the masks, and return their positions in its order.
+
+    The tour ends at the mask 0. It starts there too, unless ``is_open`` lets it start anywhere.
+    """
     orders = [_by_gray_code(masks)]
     if 1 < len(masks) <= _MAX_GREEDY_STOPS:
         orders.append(_nearest_first(masks, orders[0]))
@@ -28,7 +42,11 @@ def gray_code_order(masks: Masks, is_open: bool = False) -> Integers:
 
 
 def set_bits(change: int) -> list[int]:
-    """The bits to toggle for one change of parity, the lowest first."""
+    """The positions of the bits that are 1, the lowest first.
+
+    >>> set_bits(0b10110)
+    [1, 2, 4]
+    """
     bits = []
     while change:
         bits.append((change & -change).bit_length() - 1)
@@ -37,7 +55,9 @@ def set_bits(change: int) -> list[int]:
 
 
 def _by_gray_code(masks: Masks) -> Integers:
-    ranks, shift = masks.copy(), 1
+    """The order in which the masks occur in the reflected Gray code."""
+    ranks = masks.copy()
+    shift = 1
     while shift < int(masks.max(initial=0)).bit_length():
         ranks ^= ranks >> shift
         shift *= 2
@@ -45,20 +65,25 @@ def _by_gray_code(masks: Masks) -> Integers:
 
 
 def _nearest_first(masks: Masks, candidates: Integers) -> Integers:
-    left, here, order = masks[candidates], 0, []
-    visited = np.zeros(len(left), np.int32)
+    """From 0, always go to the nearest mask that is left. Ties go to the earlier candidate."""
+    stops = masks[candidates]
+    penalties = np.zeros(len(stops), np.int32)
+    here = 0
+    order = []
     for _ in candidates:
-        nearest = np.argmin(np.bitwise_count(left ^ here) + visited)
-        here, visited[nearest] = left[nearest], 2**16
+        nearest = np.argmin(np.bitwise_count(stops ^ here) + penalties)
+        here = stops[nearest]
+        penalties[nearest] = _VISITED
         order.append(nearest)
     return candidates[order]
 
 
 def _untangled(masks: Masks, is_open: bool) -> Integers:
-    """2-opt: reverse whichever stretch shortens the sequence most, until none does."""
+    """Apply 2-opt: reverse whichever stretch shortens the tour most, until none does."""
     stops = _closed(masks)
     distances = np.bitwise_count(stops[:, None] ^ stops).astype(np.int16)
-    distances[0] *= not is_open
+    if is_open:
+        distances[0] = 0
     path = np.arange(len(stops))
     while True:
         between = distances[np.ix_(path, path)]
@@ -71,10 +96,12 @@ def _untangled(masks: Masks, is_open: bool) -> Integers:
 
 
 def _length(masks: Masks) -> int:
+    """The number of bits that change on the way from 0, through the masks, and back to 0."""
     stops = _closed(masks)
     return int(np.bitwise_count(stops[1:] ^ stops[:-1]).sum())
 
 
 def _closed(masks: Masks) -> Masks:
+    """The masks, with 0 before and after them."""
     home = np.zeros(1, masks.dtype)
     return np.concatenate([home, masks, home])

@@ -1,9 +1,12 @@
-"""What an optimising transpiler may do to angles that are nearly, but not quite, special.
+"""Predict and limit the error that Qiskit's transpiler adds by rounding angles.
 
-At levels 2 and 3 it drops a rotation that is nearly trivial, and rounds two CX on one pair of
-qubits to a simpler block. It also moves Clifford gates about, so that any multiple of a right angle
-can become zero, and no rewriting of a single rotation hides it. So an angle that is close is either
-*snapped* in advance, which makes the loss known, or *split* into two that are not close.
+At optimization levels 2 and 3 it drops a rotation that is nearly the identity, and rounds a block
+of two CX on one pair of qubits to a simpler one. It also moves Clifford gates about, so any
+multiple of a right angle can become zero. We call those multiples *special*.
+
+No rewriting of a single rotation hides a nearly special angle. So such an angle is either *snapped*
+(rounded in advance, which makes the loss known) or *split* (applied as two rotations that are far
+from special, with CX gates between them).
 """
 
 from __future__ import annotations
@@ -18,37 +21,48 @@ from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.types import Reals
 
 ROTATION_THRESHOLD = 1.3e-4
-"""How far one rotation may be moved: ``CommutativeCancellation`` drops an RZ below 4e-5 pi."""
+"""The transpiler may move an angle this far: ``CommutativeCancellation`` drops RZ below 4e-5 pi."""
 
 BLOCK_THRESHOLD = 2e-4
-"""How far a rotation may be moved in a two-qubit block with other angles, which is made anew."""
+"""It may move an angle this far within a two-qubit block that it synthesises anew."""
 
 ALWAYS_DROPPED = 4e-6
-"""Between CX from different controls, only a rotation below about 2.4e-6 is dropped everywhere."""
+"""A smaller rotation is dropped even between CX from different controls. We measured 2.4e-6."""
 
 ROUTING_EXPOSURE = 0.3
-"""A larger one is only dropped beside some of the swaps of routing. On a line of qubits, the worst
-case, a long run then moves by under this part of what dropping them all would do."""
+"""The fraction of the harm to expect from angles between ``ALWAYS_DROPPED`` and the threshold.
+
+Between CX from different controls they are dropped only next to some of the swaps of routing. This
+bounds the effect on a long run on a line of qubits, which is the worst case.
+"""
 
 TRANSPILER_FLOOR = 1e-8
-"""Angles that the transpiler adds up can be nearly special by chance, about once in 10,000 gates.
-Each time costs up to 4e-9, so no lower infidelity is safe from it."""
+"""No infidelity below this is safe from the transpiler.
 
-TRANSPILER_SHARE = shares.TRANSPILER.rounding.fraction
-"""The part of its predicted infidelity by which snapping may at worst make a circuit worse."""
+Angles that it adds up are nearly special by chance about once in 10,000 gates, and each time costs
+up to 4e-9.
+"""
+
+TRANSPILER_SHARE = shares.TRANSPILER.rounding.fraction  # ALIAS
 
 _ROUND_OFF = 1e-10
-"""An angle this close to a special one is that one."""
+"""An angle this close to a special one counts as exactly special."""
 
-_OFFSET_RANGE = 0.3, 1.2
-"""Well clear of both 0 and a right angle."""
+_SUM_MARGIN = 1 + 1e-9
+"""A sum of losses may grow by this factor when it is taken again in another order."""
+
+_LEAST_OFFSET = 0.3
+"""A split angle is offset by at least this many radians, which is well clear of 0."""
+
+_OFFSET_SPREAD = 0.9
+"""The offsets spread over this many radians above that, and so stay clear of a right angle."""
 
 _GOLDEN_RATIO = 0.6180339887
-"""Its multiples spread evenly, so that no two offsets are nearly equal."""
+"""Its multiples spread evenly modulo 1, so that no two offsets are nearly equal."""
 
 
 def snapped(angles: ArrayLike, threshold: ArrayLike, period: float = np.pi / 2) -> Reals:
-    """The angles, rounded to a multiple of ``period`` wherever that is within ``threshold``.
+    """Round each angle to a multiple of ``period`` wherever that is within ``threshold``.
 
     >>> snapped([1e-6, 0.5], ROTATION_THRESHOLD)
     array([0. , 0.5])
@@ -58,7 +72,7 @@ def snapped(angles: ArrayLike, threshold: ArrayLike, period: float = np.pi / 2) 
 
 
 def snapping_distance(angles: ArrayLike) -> Reals:
-    """How far the transpiler may move each angle."""
+    """How far the transpiler may move each angle: 0, unless it is nearly special."""
     distances: Reals = np.abs(np.asarray(angles, float) - snapped(angles, ROTATION_THRESHOLD))
     return distances
 
@@ -74,29 +88,37 @@ def is_nearly_special(angle: float) -> bool:
 
 
 def transpiler_tolerance(predicted: float, infidelity: float) -> float:
-    """What the transpiler may add: it must fit in the budget, and hardly move the prediction."""
+    """The infidelity that the transpiler may add to a circuit.
+
+    It must fit between the ``predicted`` and the requested ``infidelity``, and be so small that the
+    prediction stays true.
+    """
     rounding = ErrorBudget(predicted).part(shares.TRANSPILER.rounding)
     unnoticed = ErrorBudget(infidelity).part(shares.TRANSPILER.unnoticed)
     return min(infidelity - predicted, rounding + unnoticed)
 
 
 def split_offsets(count: int) -> Reals:
-    """What to add to each of ``count`` angles in one pass, and take off again in a second."""
-    low, high = _OFFSET_RANGE
-    return low + round(high - low, 9) * (_GOLDEN_RATIO * np.arange(count) % 1)
+    """The offset for each of ``count`` split angles. One rotation adds it, and one takes it off."""
+    return _LEAST_OFFSET + _OFFSET_SPREAD * (_GOLDEN_RATIO * np.arange(count) % 1)
+
+
+def loss_allowance(losses: Reals) -> float:
+    """The tolerance within which just these losses fit, in whatever order they are summed."""
+    return float(losses.sum()) * _SUM_MARGIN
 
 
 def share_tolerance(groups: Sequence[Reals], tolerance: float) -> list[float]:
-    """Divide ``tolerance`` among groups of angles, so that the fewest need be split."""
+    """Divide an allowed snapping loss among groups of angles, so that the fewest need be split."""
     losses = [snapping_loss(angles) for angles in groups]
     ranked = np.sort(np.concatenate([[], *losses]))
     least_split = np.append(ranked, np.inf)[np.searchsorted(np.cumsum(ranked), tolerance, "right")]
-    # The margin covers round-off, as the sums are taken again in another order.
-    return [float(each[each < least_split].sum()) * (1 + 1e-9) for each in losses]
+    return [loss_allowance(each[each < least_split]) for each in losses]
 
 
 def riskiest(losses: Reals, tolerance: float) -> NDArray[np.bool_]:
-    """The fewest to split, so that the losses of the rest sum to at most ``tolerance``."""
-    by_loss, is_split = np.argsort(losses), np.empty(len(losses), bool)
+    """Mark the fewest angles to split so that the losses of the rest are within ``tolerance``."""
+    by_loss = np.argsort(losses)
+    is_split = np.empty(len(losses), bool)
     is_split[by_loss] = np.cumsum(losses[by_loss]) > tolerance
     return is_split

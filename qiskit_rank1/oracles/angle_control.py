@@ -1,4 +1,8 @@
-"""Control or scale a gate in which everything but the rotations about Z is undone."""
+"""Control an angle gate, or raise it to a power, by changing only its rotations.
+
+Such a gate computes some qubits, applies rotations about Z that read them, and uncomputes. Without
+its rotations it is the identity. So only they need a control, and scaling them scales the angle.
+"""
 
 from __future__ import annotations
 
@@ -14,15 +18,18 @@ from qiskit_rank1.numerics.walsh import walsh_transform
 from qiskit_rank1.synthesis.parity import ParityRotationGate, apply_phases, apply_rotation
 
 _MOST_SPREAD_CONTROLS = 3
-"""Up to here each term is spread over the parities of the controls, which doubles the terms with
-each. That takes no Toffoli, but for T gates it only pays with a single control."""
+"""With up to this many controls, each term is spread over all the parities of the controls.
+
+That takes no Toffoli, but every control doubles the rotations. So where rotations have a cost, it
+only pays for a single control.
+"""
 
 _NEGLIGIBLE_LOSS = 1e-24
-"""What snapping loses from an angle that is special but for round-off."""
+"""The snapping loss of an angle that is special but for round-off. It needs no protection."""
 
 
 def controlled_rotations(program: Program, count: int, cost: CostModel) -> Program:
-    """The program with ``count`` controls in front, which only its rotations read."""
+    """Put ``count`` control qubits in front of a program, and let only its rotations read them."""
     result = Program()
     controls, qubits = result.registers(count, program.num_qubits)
     is_spread = count <= (1 if cost.prices.rotations else _MOST_SPREAD_CONTROLS)
@@ -32,9 +39,11 @@ def controlled_rotations(program: Program, count: int, cost: CostModel) -> Progr
     for gate, places in program.operations:
         *read, target = (qubits[place] for place in places)
         if isinstance(gate, ParityRotationGate):
-            masks, angles = gate._sequence.masks[: len(gate._angles)].tolist(), gate._angles
+            angles = gate._angles
+            masks = gate._sequence.masks[: len(angles)].tolist()
         elif isinstance(gate, RZGate):
-            masks, angles = [0], np.array(gate.params, float)
+            angles = np.array(gate.params, float)
+            masks = [0]
         else:
             result.apply(gate, read, target)
             continue
@@ -44,6 +53,7 @@ def controlled_rotations(program: Program, count: int, cost: CostModel) -> Progr
             apply_rotation(result, wider, shared, controls + read, target, 0.0, "angle")
         else:
             rotate_if_all(result, controls, masks, angles.tolist(), read, target)
+    # Under a control, the global phase becomes a phase on the controls.
     if is_spread:
         phases = program.global_phase * condition
         apply_phases(result, controls, range(1, 2**count), phases[1:], 0.0)
@@ -54,7 +64,7 @@ def controlled_rotations(program: Program, count: int, cost: CostModel) -> Progr
 
 
 def scaled_rotations(program: Program, factor: float) -> Program:
-    """The program with each rotation, and the global phase, multiplied by ``factor``."""
+    """Copy a program with every rotation angle, and the global phase, multiplied by ``factor``."""
     result = Program()
     result.register(program.num_qubits)
     if factor == 0:
@@ -65,7 +75,7 @@ def scaled_rotations(program: Program, factor: float) -> Program:
             result.apply(gate.scaled(factor), qubits)
         elif isinstance(gate, RZGate):
             (angle,) = gate.params
-            # The transpiler may move it by as much as before, times the factor.
+            # The transpiler may move the new angle as far as the old one, times the factor.
             loss = max(factor**2, 1) * float(snapping_loss(angle)) + _NEGLIGIBLE_LOSS
             apply_rotation(result, [0], [factor * angle], [], qubits[0], loss, "angle")
         else:

@@ -1,60 +1,91 @@
-"""A rotation or a phase by a function of the index, within an error at every grid point."""
+"""``FunctionRotation`` and ``FunctionPhase``, the public gates that apply a function as an angle.
+
+Both meet ``max_error`` at every grid point. ``angle_design`` chooses their gates, and
+``angle_control`` derives their controlled forms and powers.
+"""
 
 from __future__ import annotations
 
+import math
 from functools import partial
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.resources import CountedBlock, count_resources
 from qiskit_rank1.core.alerts import warn
 from qiskit_rank1.core.cost_model import read_objective
+from qiskit_rank1.core.docstrings import fill_docstring
 from qiskit_rank1.core.progress import progress_bar
 from qiskit_rank1.core.types import Domain, FunctionLike, GridMap, Sizes
 from qiskit_rank1.core.validation import check_real
-from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT
+from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, GridOptions, grid_options
 from qiskit_rank1.numerics.snapping import TRANSPILER_FLOOR
 from qiskit_rank1.oracles.angle_control import add_constant, controlled_rotations, scaled_rotations
 from qiskit_rank1.oracles.angle_design import MIN_ERROR, design_angle, in_clifford_t
 from qiskit_rank1.oracles.values import named, read_values
 
+_LEAST_SAFE_ERROR = TRANSPILER_FLOOR**0.5
+"""A smaller ``max_error`` draws a warning, since the transpiler's chance rounding may exceed it."""
+
 
 class _AngleGate(CountedBlock):
+    """What the two gates share: the design, controls and powers."""
+
     _is_oracle = True
+
     _argument: ClassVar[str]
+    """What the function is called in the signature and in messages: ``"angle"`` or ``"phase"``."""
+
+    _with_angles: Program
+    """The gates before any Clifford+T synthesis. Controls and powers start from these."""
 
     _offset: float | None = None
     """The whole periods by which the gates' angle exceeds the user's, in radians, if those are
     known to be the same at every point."""
 
     def __init__(
-        self, name: str, f: FunctionLike, sizes: Sizes, max_error: float, optimize: str, **grid: Any
+        self,
+        name: str,
+        f: FunctionLike,
+        sizes: Sizes,
+        max_error: float,
+        optimize: str,
+        grid: GridOptions,
     ) -> None:
-        cost, self.optimize = read_objective(optimize), optimize
+        cost = read_objective(optimize)
+        self.optimize = optimize
         self.max_error = check_real("max_error", max_error)
         if self.max_error < MIN_ERROR:
             raise ValueError(f"max_error={max_error} is too small; use at least {MIN_ERROR:g}.")
         with named(self._argument), progress_bar("compiling"):
             values = read_values(f, sizes, **grid)
             design = cost.best_design(
-                partial(design_angle, values, self._argument == "phase", self.max_error),
+                partial(design_angle, values, self._is_phase, self.max_error),
                 lambda design: count_resources(design.program()),
             )
             self._with_angles = design.program()
             program = self._finished(self._with_angles, self.max_error)
-        self.num_state_qubits, self.oracle = design.grid.num_qubits, design.oracle
+        self.num_state_qubits = design.grid.num_qubits
+        self.oracle = design.oracle
         self._offset = design.offset
         Block.__init__(self, name, program, self._argument)
-        if self.max_error**2 < TRANSPILER_FLOOR * (1 - 1e-9) and cost.keeps_rotations_exact():
+        is_unsafe = self.max_error < _LEAST_SAFE_ERROR and not math.isclose(
+            self.max_error, _LEAST_SAFE_ERROR
+        )
+        if is_unsafe and cost.keeps_rotations_exact():
             warn(
-                f"max_error={max_error:g} is below {TRANSPILER_FLOOR**0.5:g}, where Qiskit's "
+                f"max_error={max_error:g} is below {_LEAST_SAFE_ERROR:g}, where Qiskit's "
                 "optimization levels 2 and 3 now and then round a rotation away. The gate itself "
                 "meets it. Transpile with optimization_level=1, or use fit_to_backend."
             )
 
+    @property
+    def _is_phase(self) -> bool:
+        return self._argument == "phase"
+
     def _controlled(self, count: int) -> Block:
-        """The controls act on the rotations alone, and the error stays within ``max_error``."""
+        """This gate with ``count`` controls. Only its rotations read them, so the error is kept."""
         program = controlled_rotations(self._with_angles, count, read_objective(self.optimize))
         gate = Block(f"controlled_{self.name}", self._finished(program, self.max_error))
         gate._is_oracle = True
@@ -71,19 +102,24 @@ class _AngleGate(CountedBlock):
         program = scaled_rotations(self._with_angles, exponent)
         offset = self._offset and exponent * self._offset
         if offset and not exponent.is_integer():
-            target = None if self._argument == "phase" else self.num_state_qubits
+            # A fraction of whole periods would show, so it is taken off again.
+            target = None if self._is_phase else self.num_state_qubits
             add_constant(program, target, -offset)
             offset = 0.0
         max_error = max(abs(exponent), 1) * self.max_error
         gate = self._as_power(self._finished(program, max_error), exponent)
-        gate._with_angles, gate._offset, gate.max_error = program, offset, max_error
+        gate._with_angles = program
+        gate._offset = offset
+        gate.max_error = max_error
         return gate
 
     def _finished(self, program: Program, max_error: float) -> Program:
-        synthesise = partial(in_clifford_t, is_phase=self._argument == "phase", max_error=max_error)
+        """The program as it is or, for ``optimize="t"``, with its rotations in Clifford+T."""
+        synthesise = partial(in_clifford_t, is_phase=self._is_phase, max_error=max_error)
         return read_objective(self.optimize).finish(program, synthesise)
 
 
+@fill_docstring
 class FunctionRotation(_AngleGate, kind="FunctionRotation"):
     """Rotate a qubit by a function: maps ``|j>|t>`` to ``|j> RY(angle(x_j)) |t>``.
 
@@ -91,15 +127,16 @@ class FunctionRotation(_AngleGate, kind="FunctionRotation"):
     target reads 1 with probability ``sin(angle / 2)**2``.
 
     ``power(k)`` is the gate for k times the angle, at about the same cost, and its ``max_error`` is
-    ``max(abs(k), 1)`` times this one's. ``control()`` keeps ``max_error``, and Clifford+T.
+    ``max(abs(k), 1)`` times this one's. ``control()`` keeps ``max_error``. Both stay in
+    Clifford+T gates if this gate is.
 
     Args:
         angle: In radians. A number, a callable with one argument for each variable, an array of
             ``2**n`` samples, or any other form of f. A :class:`FunctionOracle` is used by its
             gates, and stands for the values that it decodes to.
-        num_state_qubits: ``n``, or one size for each variable, the first on the lowest qubits.
+        {num_state_qubits}
         max_error: The most that the angle may be off at any grid point, also once transpiled.
-        optimize: What to minimise: ``"cx"``, ``"depth"`` or ``"t"``.
+        {optimize}
         domain: ``(a, b)``, or one pair for each variable. The default is ``(0, 1)``.
         encoding: ``"pointwise"`` for the values at the grid points, or ``"integral"`` for the root
             of the mean of the function in each cell.
@@ -138,12 +175,11 @@ class FunctionRotation(_AngleGate, kind="FunctionRotation"):
         grid_map: GridMap | None = None,
         pad: bool = False,
     ) -> None:
-        grid = {"domain": domain, "encoding": encoding, "endpoint": endpoint, "grid_map": grid_map}
-        super().__init__(
-            "function_rotation", angle, num_state_qubits, max_error, optimize, pad=pad, **grid
-        )
+        grid = grid_options(domain, encoding, endpoint, grid_map, pad)
+        super().__init__("function_rotation", angle, num_state_qubits, max_error, optimize, grid)
 
 
+@fill_docstring
 class FunctionPhase(_AngleGate, kind="FunctionPhase"):
     """Apply a phase by a function: maps ``|j>`` to ``exp(i phase(x_j)) |j>``.
 
@@ -151,15 +187,16 @@ class FunctionPhase(_AngleGate, kind="FunctionPhase"):
     kept. A quadratic phase needs no work qubit at any n, also in the order of an FFT.
 
     ``power(k)`` is the gate for k times the phase, at about the same cost, and its ``max_error`` is
-    ``max(abs(k), 1)`` times this one's. ``control()`` keeps ``max_error``, and Clifford+T.
+    ``max(abs(k), 1)`` times this one's. ``control()`` keeps ``max_error``. Both stay in
+    Clifford+T gates if this gate is.
 
     Args:
         phase: In radians. A number, a callable with one argument for each variable, an array of
             ``2**n`` samples, or any other form of f. A :class:`FunctionOracle` is used by its
             gates, and stands for the values that it decodes to.
-        num_state_qubits: ``n``, or one size for each variable, the first on the lowest qubits.
+        {num_state_qubits}
         max_error: The most that the phase may be off at any grid point, also once transpiled.
-        optimize: What to minimise: ``"cx"``, ``"depth"`` or ``"t"``.
+        {optimize}
         domain: ``(a, b)``, or one pair for each variable. The default is ``(0, 1)``.
         encoding: ``"pointwise"`` for the values at the grid points, or ``"integral"`` for the root
             of the mean of the function in each cell.
@@ -198,7 +235,5 @@ class FunctionPhase(_AngleGate, kind="FunctionPhase"):
         grid_map: GridMap | None = None,
         pad: bool = False,
     ) -> None:
-        grid = {"domain": domain, "encoding": encoding, "endpoint": endpoint, "grid_map": grid_map}
-        super().__init__(
-            "function_phase", phase, num_state_qubits, max_error, optimize, pad=pad, **grid
-        )
+        grid = grid_options(domain, encoding, endpoint, grid_map, pad)
+        super().__init__("function_phase", phase, num_state_qubits, max_error, optimize, grid)

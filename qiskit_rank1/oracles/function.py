@@ -1,4 +1,7 @@
-"""The oracle that writes f(x) into a register."""
+"""``FunctionOracle``, the public gate that writes f(x) into a register.
+
+It is either compiled from f, as a table or a piecewise polynomial, or wraps the user's own circuit.
+"""
 
 from __future__ import annotations
 
@@ -10,6 +13,7 @@ from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.resources import CountedBlock, Resources, count_resources
 from qiskit_rank1.core.cost_model import TOFFOLI_COUNT
+from qiskit_rank1.core.docstrings import fill_docstring
 from qiskit_rank1.core.types import Domain, FunctionLike, GridMap, Sizes
 from qiskit_rank1.core.validation import (
     MAX_VALUE_BITS,
@@ -24,7 +28,7 @@ from qiskit_rank1.core.validation import (
 )
 from qiskit_rank1.functions.grid import INDEX_BITS, Grid
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, read_function
+from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, grid_options, read_function
 from qiskit_rank1.functions.resampling import checked_sample
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.oracles.loader import Loader
@@ -35,23 +39,16 @@ from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.oracles.user_circuit import Moments, ValueFormat, learn_function, standard_program
 
 
+@fill_docstring
 class FunctionOracle(CountedBlock, kind="FunctionOracle"):
     """Evaluate a function: maps ``|j>|0>`` to ``|j>|f(x_j)>``, with no phase.
 
     The qubits are the index, the value, and then work qubits that return to 0.
 
     Args:
-        f: A callable with one argument for each variable, an array of ``2**n`` samples, an
-            ``{index: amplitude}`` dictionary, a SciPy sparse vector, a ``scipy.stats``
-            distribution, or a :class:`FunctionOracle`.
-        num_state_qubits: ``n``, or one size for each variable, the first on the lowest qubits.
-        domain: ``(a, b)``, or one pair for each variable. The default is ``(0, 1)``, or for a
-            distribution all but a negligible tail.
-        encoding: ``"pointwise"`` for amplitudes ``f(x_j)``, or ``"integral"`` for the root of the
-            mass of f in each cell.
-        endpoint: Whether the last grid point is ``b``.
-        grid_map: A map ``x = q(u)`` from the uniform grid on ``domain`` to the real points.
-        pad: Whether to fill up a short array with zeros.
+        {f}
+        {num_state_qubits}
+        {grid}
         value_bits: Asks for ``max_error <= 2**(1 - value_bits) * max|f|``. The value register may
             have a few more qubits than this.
         method: ``"arithmetic"`` for piecewise polynomials, ``"table"`` for a lookup, or ``"auto"``
@@ -65,9 +62,7 @@ class FunctionOracle(CountedBlock, kind="FunctionOracle"):
             rests on the points where the fit was checked.
 
     Raises:
-        TypeError: If an argument has the wrong type.
-        ValueError: If an argument is out of range, or f is zero or not finite on the grid.
-        OutOfReach: If the circuit would pass a stated limit. It is a ``ValueError``.
+        {raises}
 
     >>> import numpy as np
     >>> oracle = FunctionOracle(np.sin, 32, value_bits=12)
@@ -76,8 +71,12 @@ class FunctionOracle(CountedBlock, kind="FunctionOracle"):
     """
 
     _is_oracle = True
+
     _oracle_grid: Grid | None = None
+    """The grid on which f was compiled. A user's circuit has none."""
+
     _as_written: QuantumCircuit | Gate | None = None
+    """The user's circuit before translation, which is quicker to simulate."""
 
     def __init__(
         self,
@@ -98,11 +97,7 @@ class FunctionOracle(CountedBlock, kind="FunctionOracle"):
             f,
             num_state_qubits,
             infidelity=max(4.0**-self.value_bits, MIN_INFIDELITY),
-            domain=domain,
-            encoding=encoding,
-            endpoint=endpoint,
-            grid_map=grid_map,
-            pad=pad,
+            **grid_options(domain, encoding, endpoint, grid_map, pad),
         )
         oracles = ("arithmetic", "table") if method == "auto" else (method,)
         try:
@@ -125,13 +120,13 @@ class FunctionOracle(CountedBlock, kind="FunctionOracle"):
         values = program.registers(*(design.width for design in designs))
         for loader, value in zip(map(Loader, encodings), values, strict=True):
             program.apply(loader.gate, loader.read_qubits(indexed), value)
-        self._describe(
-            program,
-            len(index),
-            [ValueFormat(d.width, d.offset * scale, d.unit * scale) for d in designs],
-            scale * float(np.hypot.reduce(list(map(MaxError.bound, tolerances, encodings)))),
-            "arithmetic" if method == "arithmetic" or any(d.products for d in designs) else "table",
-        )
+
+        fields = [ValueFormat(d.width, d.offset * scale, d.unit * scale) for d in designs]
+        bounds = list(map(MaxError.bound, tolerances, encodings))
+        max_error = scale * float(np.hypot.reduce(bounds))
+        is_arithmetic = method == "arithmetic" or any(design.products for design in designs)
+        chosen = "arithmetic" if is_arithmetic else "table"
+        self._describe(program, len(index), fields, max_error, chosen)
         self._oracle_grid = function.grid
 
     @classmethod
@@ -175,14 +170,16 @@ class FunctionOracle(CountedBlock, kind="FunctionOracle"):
         """
         index_bits = check_integer("num_state_qubits", num_state_qubits)
         width = check_integer("num_value_qubits", num_value_qubits, 1, MAX_VALUE_BITS)
-        unit, lowest = check_positive("scale", scale), check_real("offset", offset)
+        unit = check_positive("scale", scale)
+        lowest = check_real("offset", offset)
         sign_bit = 2 ** (width - 1) * check_flag("signed", signed)
         field = ValueFormat(width, lowest - unit * sign_bit, unit, sign_bit)
         oracle: FunctionOracle = cls.__new__(cls)
         oracle._describe(
             standard_program(circuit, index_bits + width), index_bits, [field], 0.0, "circuit"
         )
-        oracle.value_bits, oracle._moments = width, Moments(mean_square, mean)
+        oracle.value_bits = width
+        oracle._moments = Moments(mean_square, mean)
         oracle._as_written = circuit.copy()
         return oracle
 
@@ -247,8 +244,14 @@ class FunctionOracle(CountedBlock, kind="FunctionOracle"):
         error: float,
         method: str,
     ) -> None:
+        """Set the gates and the attributes that every constructor shares.
+
+        ``fields`` has the format of the value register, or of its real and imaginary parts.
+        """
         Block.__init__(self, "function_oracle", program, "f")
-        self.num_state_qubits, self.max_error, self.method = index_bits, error, method
+        self.num_state_qubits = index_bits
+        self.max_error = error
+        self.method = method
         self.num_value_qubits = sum(field.width for field in fields)
         self._fields = [tuple(field) for field in fields]
         self._moments = Moments()
@@ -274,10 +277,14 @@ class FunctionOracle(CountedBlock, kind="FunctionOracle"):
 
 
 def _tolerances(sampled: SampledFunction, value_bits: int) -> list[MaxError]:
-    """The error allowed in a real function, or in each part of a complex one."""
+    """The tolerance for a real function, or one for each part of a complex one.
+
+    Two parts get one more bit each, so that their errors together stay within the bound.
+    """
     parts = [sampled] if sampled.is_real else [sampled.mapped(np.real), sampled.mapped(np.imag)]
     return [MaxError(part, value_bits + len(parts) - 1, sampled.peak) for part in parts]
 
 
 def _count_loader(encoding: ValueEncoding) -> Resources:
+    """Count the gates that fill an encoding's value register."""
     return count_resources(Loader(encoding).gate)

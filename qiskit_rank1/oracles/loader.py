@@ -1,8 +1,11 @@
-"""The gates behind a value encoding."""
+"""Write the gates that compute a value encoding's argument: a value register, or cell indicators.
+
+This module also has the two ready-made uses of a loader that state preparations share:
+:func:`cheapest_angle` chooses the encoding of an angle, and :class:`EncodedPhaseGate` applies it.
+"""
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Sequence
 from weakref import WeakKeyDictionary
@@ -11,63 +14,83 @@ from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program, Register
 from qiskit_rank1.circuits.resources import Resources, count_resources
 from qiskit_rank1.circuits.standard import CX, RCCX
+from qiskit_rank1.core import shares
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CX_COUNT, CostModel
 from qiskit_rank1.functions.sampled_function import SampledFunction
-from qiskit_rank1.numerics.snapping import TRANSPILER_SHARE
 from qiskit_rank1.oracles.angles import Protection, phase_by, rotate_by
 from qiskit_rank1.oracles.planning.fixed_point import FixedPointFit
 from qiskit_rank1.oracles.planning.search import ORACLES, ranked_encodings
 from qiskit_rank1.oracles.planning.tolerances import MeanSquareError
 from qiskit_rank1.oracles.planning.value_encoding import ROOT, Cell, ValueEncoding
-from qiskit_rank1.oracles.planning.walsh_encoding import MAX_READ_BITS
+from qiskit_rank1.oracles.planning.walsh.truncation import MAX_READ_BITS
 from qiskit_rank1.oracles.polynomial import PolynomialGate
 from qiskit_rank1.stored import Storable
 
 _BUILT: WeakKeyDictionary[FixedPointFit, PolynomialGate] = WeakKeyDictionary()
-"""The planner counts a design's gates several times before they are used."""
-
+"""The gate of each living design. A search counts it several times before it is used."""
 
 _WORTHWHILE_SAVING = 0.25
-"""Garbage takes qubits, so it is left only if that saves this part of the oracle's CX."""
+"""Garbage takes qubits, so it is left only if that saves this fraction of the oracle's CX."""
+
+
+def register_gate(encoding: ValueEncoding) -> Block | None:
+    """The gate that fills an encoding's value register, or None if it has no such register.
+
+    The gate acts on the index bits read, the value register, and then its work qubits.
+    """
+    loader = encoding.loader
+    if isinstance(loader, FixedPointFit):
+        if loader not in _BUILT:
+            _BUILT[loader] = PolynomialGate(loader)
+        return _BUILT[loader]
+    gate: Block | None = loader
+    return gate
 
 
 class Loader(Storable, kind="loader"):
-    """Puts a value encoding's word where rotations can see it.
+    """Computes a value encoding's argument into qubits, where rotations can read it.
 
     Args:
-        may_leave_garbage: Whether the word is undone before the index is used again. The gate may
-            then skip its own uncomputation, and leave the index and its work qubits changed.
+        encoding: What to load.
+        may_leave_garbage: Whether the caller undoes the loading before it uses the index again.
+            The gate may then skip its own uncomputation, and leave the index and its work qubits
+            changed in between.
 
     Attributes:
-        value_qubits: The qubits that the gate leaves changed besides the index: the word first.
+        read, cells, width: As in the encoding.
+        gate: Fills the value register. It is None if the argument is made of index bits.
+        value_qubits: How many qubits the gate leaves changed besides the index: the value register,
+            and then any garbage.
     """
 
     def __init__(self, encoding: ValueEncoding, may_leave_garbage: bool = False) -> None:
-        self.read, self.cells, self.width = encoding.read, encoding.cells, encoding.width
-        self.gate: Block | None = encoding.loader
-        if isinstance(encoding.loader, FixedPointFit):
-            if encoding.loader not in _BUILT:
-                _BUILT[encoding.loader] = PolynomialGate(encoding.loader)
-            self.gate = _BUILT[encoding.loader]
+        self.read = encoding.read
+        self.cells = encoding.cells
+        self.width = encoding.width
+        self.gate = register_gate(encoding)
         self.value_qubits = 0 if self.gate is None else encoding.width
         if may_leave_garbage and self.gate is not None:
             value = range(len(self.read), len(self.read) + self.width)
             short = _without_uncomputation(self.gate, value)
-            if (
-                count_resources(short).cx
-                <= (1 - _WORTHWHILE_SAVING) * count_resources(self.gate).cx
-            ):
-                self.gate, self.value_qubits = short, short.num_qubits - len(self.read)
+            worthwhile = (1 - _WORTHWHILE_SAVING) * count_resources(self.gate).cx
+            if count_resources(short).cx <= worthwhile:
+                self.gate = short
+                self.value_qubits = short.num_qubits - len(self.read)
 
     def read_qubits(self, index: Sequence[int]) -> Register:
+        """Those qubits of the index on which the value depends."""
         return [index[position] for position in self.read]
 
     def load(self, program: Program, index: Sequence[int], indicators: bool = True) -> Register:
-        """The qubits that hold the word until the program's current scope ends.
+        """Compute the argument, and return the qubits that hold it until the current scope ends.
 
         Args:
-            indicators: Whether to hold those of all cells at once. That takes a qubit for each, and
-                saves a rotation up to a tenth of its CX over visiting them in turn.
+            program: Receives the gates, and lends the qubits.
+            index: The qubits of the joint index.
+            indicators: Whether to compute the indicators of all cells now. That takes a qubit for
+                each. Otherwise they are left out of the result, and ``rotate_by`` or ``phase_by``
+                visits the cells in turn, which takes up to a tenth more CX.
         """
         if self.gate is None:
             cells = self.cells if indicators else ()
@@ -77,7 +100,11 @@ class Loader(Storable, kind="loader"):
         return value[: self.width]
 
     def load_pair(self, program: Program, index: Sequence[int]) -> Register:
-        """The value register of ``index`` and an empty one, if the oracle has such registers."""
+        """Fill the value register of ``index``, and borrow an empty one for a second index.
+
+        Returns:
+            The qubits of both, or none if the oracle has no value register.
+        """
         if self.gate is None:
             return []
         main = program.borrow(self.value_qubits)
@@ -86,9 +113,10 @@ class Loader(Storable, kind="loader"):
 
 
 def _without_uncomputation(oracle: Block, value: range) -> Block:
-    """Only those of the oracle's operations that can affect the ``value`` qubits."""
-    program, needed = Program(), set(value)
+    """A gate of only those of the oracle's operations that can affect the ``value`` qubits."""
+    program = Program()
     program.register(oracle.num_qubits)
+    needed = set(value)
     for operation, qubits in reversed(oracle._program.operations):
         if not needed.isdisjoint(qubits):
             needed.update(qubits)
@@ -100,37 +128,44 @@ def _without_uncomputation(oracle: Block, value: range) -> Block:
 
 
 def with_indicators(program: Program, read: Register, cells: Sequence[Cell]) -> Register:
-    """The qubits read, and then one computed for each cell, which is 1 exactly on that cell."""
+    """Compute for each cell a qubit that is 1 on it alone. Return ``read`` and then those."""
     if not cells:
         return read
 
     def divide(cell: Cell, inside: int) -> Register:
+        """Turn the indicator ``inside`` of a cell into those of the cells within it."""
         if cell in cells:
             return [inside]
-        (upper,), bit = program.borrow(1), read[-1 - cell.depth]
+        (upper,) = program.borrow(1)
+        bit = read[-1 - cell.depth]
         if cell.depth:
             program.compute(RCCX, inside, bit, upper)
         else:
             program.compute(CX, bit, upper)
-        program.compute(CX, upper, inside)
-        return [*itertools.chain(*map(divide, cell.halves, (inside, upper)))]
+        program.compute(CX, upper, inside)  # Now it indicates the lower half.
+        lower_half, upper_half = cell.halves
+        return divide(lower_half, inside) + divide(upper_half, upper)
 
     return read + divide(ROOT, *program.constant(1, 1))
 
 
 class EncodedPhaseGate(Block):
-    """Maps ``|j>`` to ``exp(i * value(j)) |j>``, for the encoding of an angle.
+    """Apply an encoded angle as a phase: maps ``|j>`` to ``exp(i * value(j)) |j>``.
 
     Args:
-        budget: The mean squared error that the encoding was allowed.
+        encoding: The angle, in radians.
+        index_bits: The size of the index register. Work qubits follow it.
+        budget: The mean squared error that the encoding was allowed. The transpiler's rounding may
+            add a small share of it.
     """
 
     def __init__(self, encoding: ValueEncoding, index_bits: int, budget: float) -> None:
         program = Program()
         index = program.register(index_bits)
+        protection = Protection(ErrorBudget(budget).part(shares.TRANSPILER.rounding))
         with program.scope():
-            word = Loader(encoding, may_leave_garbage=True).load(program, index, indicators=False)
-            phase_by(program, word, encoding, Protection(TRANSPILER_SHARE * budget))
+            loader = Loader(encoding, may_leave_garbage=True)
+            phase_by(program, loader.load(program, index, indicators=False), encoding, protection)
         super().__init__("function_phase", program, "arg f")
 
 
@@ -143,8 +178,8 @@ def cheapest_angle(
         program = Program()
         index, target = program.registers(sum(sampled.bits), 1)
         with program.scope():
-            word = Loader(encoding, may_leave_garbage=True).load(program, index)
-            rotate_by(program, word, target[0], encoding, Protection(math.inf))
+            argument = Loader(encoding, may_leave_garbage=True).load(program, index)
+            rotate_by(program, argument, target[0], encoding, Protection(math.inf))
         return count_resources(program)
 
     tolerance = MeanSquareError(sampled, budget)

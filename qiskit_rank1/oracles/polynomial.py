@@ -1,4 +1,8 @@
-"""Evaluate a fixed-point fit: look up a segment's coefficients, then apply Horner's rule."""
+"""Write the gates of the ``"table"`` and ``"arithmetic"`` oracles from a fixed-point design.
+
+A lookup on the top index bits loads the coefficients of the segment. Horner's rule then evaluates
+the polynomial at the position that the lower bits spell. A table needs the lookup alone.
+"""
 
 from __future__ import annotations
 
@@ -15,9 +19,10 @@ from qiskit_rank1.oracles.planning.fixed_point import FixedPointFit
 
 
 class PolynomialGate(Block):
-    """Maps ``|j>|0>`` to ``|j>|code of j>``, on only the index bits that the design reads.
+    """Evaluate a piecewise polynomial: maps ``|j>|0>`` to ``|j>|design.codes(j)>``.
 
-    With ``held_bits`` each j also gains a phase, so the gate must be undone after use.
+    The qubits are the index bits that the design reads, the value, and then work qubits. With a
+    split lookup (``held_bits``) each j also gains a phase, so the gate must be undone after use.
     """
 
     _is_oracle = True
@@ -37,6 +42,7 @@ class PolynomialGate(Block):
 
 
 def _horner(program: Program, design: FixedPointFit, index: Register, value: Register) -> None:
+    """Look the coefficients up, and fold them into ``value`` by one multiplication each."""
     variables = range(len(design.spans))
     widths = {0: design.width} | {product.term: product.width for product in design.products}
     registers = {term: program.borrow(width) for term, width in widths.items()}
@@ -63,11 +69,14 @@ def _horner(program: Program, design: FixedPointFit, index: Register, value: Reg
 def _split_lookup(
     program: Program, design: FixedPointFit, index: Register, value: Register
 ) -> None:
-    table, every = np.zeros(2 ** len(index), np.intp), np.arange(2 ** len(index))
-    masks, patterns, words = np.array(_entries(design, {0: design.width}, [])).T
+    """Read a plain table through the products of its low index bits, which takes fewer Toffolis."""
+    # This lookup needs an entry for every index, so each segment's entry is repeated over it.
+    every = np.arange(2 ** len(index))
+    table = np.zeros(len(every), np.intp)
+    masks, patterns, contents = np.array(_entries(design, {0: design.width}, [])).T
     for mask in np.unique(masks):
         at_corners = np.zeros_like(table)
-        at_corners[patterns[masks == mask]] = words[masks == mask]
+        at_corners[patterns[masks == mask]] = contents[masks == mask]
         table |= at_corners[every & mask]
     products: Register = []
     for qubit in index[: design.held_bits]:
@@ -79,7 +88,10 @@ def _split_lookup(
 def _position(
     program: Program, design: FixedPointFit, variable: int, index: Register, amount: Register
 ) -> Register:
-    """Compute the top bits of the position within the segment, the highest first."""
+    """Return the qubits of a variable's position within its segment, the highest first.
+
+    If the segments differ in size, the index bits are first shifted up by the register ``amount``.
+    """
     bits = [index[design.read.index(position)] for position in design.position_bits(variable)]
     if amount:
         rows, most = design.rows(variable), design.most_shift(variable)
@@ -91,12 +103,19 @@ def _position(
 def _lookup(
     design: FixedPointFit, widths: dict[int, int], shift_widths: list[int]
 ) -> TreeLookupGate:
+    """The gate that loads a segment's entry. See :func:`_entries`."""
     bits = sum(widths.values()) + sum(shift_widths)
     return TreeLookupGate(_entries(design, widths, shift_widths), len(design.read), bits)
 
 
 def _entries(design: FixedPointFit, widths: dict[int, int], shift_widths: list[int]) -> list[Entry]:
-    """The table of each segment's coefficients and shifts, packed into one word."""
+    """List each segment as a table entry: the index bits that select it, and what it loads.
+
+    Args:
+        design: The polynomial.
+        widths: The terms to load, each with the width of its register. They come lowest.
+        shift_widths: For each variable, the width of the register that takes its shift.
+    """
     fit = design.fit
     # The bits read are the top ones of each variable, so the packed index has them in order.
     ends = [sum(fit.bits[: v + 1]) for v in range(len(fit.bits))]
@@ -108,12 +127,12 @@ def _entries(design: FixedPointFit, widths: dict[int, int], shift_widths: list[i
     for starts, sizes, *numbers in zip(
         fit.starts.tolist(), fit.sizes.tolist(), *fields, strict=True
     ):
-        mask = pattern = word = 0
+        mask = pattern = content = 0
         for start, size, bits, top in zip(starts, sizes, fit.bits, tops, strict=True):
             place = top - (bits - size)
             mask |= (2 ** (bits - size) - 1) << place
             pattern |= start >> size << place
         for number, width in zip(reversed(numbers), reversed(field_widths), strict=True):
-            word = word << width | number % 2**width
-        entries.append(Entry(mask, pattern, word))
+            content = content << width | number % 2**width
+        entries.append(Entry(mask, pattern, content))
     return entries

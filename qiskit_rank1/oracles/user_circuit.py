@@ -1,4 +1,8 @@
-"""Take a user's reversible circuit as the oracle, and learn its norms by running it."""
+"""Take a user's reversible circuit as the oracle, and learn its function by simulating it.
+
+A small grid is run whole. On a large one the circuit is run on random inputs, which gives the mean
+and the mean square of f with a known uncertainty, unless the user has stated them.
+"""
 
 from __future__ import annotations
 
@@ -32,12 +36,38 @@ from qiskit_rank1.oracles.planning.value_encoding import register_encoding
 from qiskit_rank1.stored import Storable
 
 MAX_SAMPLED_INPUTS = 2**20
+"""The most random inputs on which a circuit is run, which bounds the time that learning takes."""
+
 _BATCH = 2**16
+"""The circuit is simulated on this many inputs at once. It is also the smallest sample."""
+
+_INPUTS_PER_INFIDELITY = 100
+"""A sample has this many inputs divided by the infidelity, so that its variance is a small part."""
+
+_UNSEEN_HITS = 3
+"""What occurs in none of N inputs is rarer than this many in N, with 95 % confidence."""
+
+_PLAUSIBLE_DEVIATIONS = 6
+"""A stated moment is refused if it lies more standard errors than this from the sample's."""
+
+_MOMENT_ROUND_OFF = 1e-9
+"""It may differ by this much besides, which matters where the sample has no spread."""
+
+_RANK_CUTOFF = 1e-10
+"""Two moments count as one constraint if their covariance is singular to this precision."""
+
+_LEAST_TILT = 1e-3
+"""Matching the stated moments leaves each point at least this fraction of its weight."""
+
 _BASIS = ["x", "z", "h", "s", "sdg", "t", "tdg", "cx", "cz", "ccx", "rccx", "cswap", "rz", "sx"]
+"""The gates that a user's circuit is written in. Toffolis stay whole, so they can be counted."""
 
 
 class ValueFormat(NamedTuple):
-    """A register that stands for ``offset + unit * (code XOR flipped)``."""
+    """How to read a register of ``width`` bits: it stands for ``offset + unit * (code ^ flipped)``.
+
+    ``flipped`` is the sign bit of a register in two's complement, and otherwise 0.
+    """
 
     width: int
     offset: float
@@ -47,7 +77,7 @@ class ValueFormat(NamedTuple):
 
 @dataclass(frozen=True)
 class Moments(Storable, kind="moments"):
-    """What the user knows of the mean square and the mean of f."""
+    """The mean square and the mean of f over the grid, each if the user has stated it."""
 
     mean_square: float | None = None
     mean: float | None = None
@@ -60,7 +90,10 @@ class Moments(Storable, kind="moments"):
 
 
 def standard_program(circuit: QuantumCircuit | Gate, least_qubits: int) -> Program:
-    """The user's circuit in standard gates, so that its cost does not depend on its neighbours."""
+    """Check a user's circuit, and translate it into standard gates.
+
+    Its cost is then fixed, and does not depend on which idle qubits the transpiler finds beside it.
+    """
     if not isinstance(circuit, QuantumCircuit | Gate):
         raise TypeError(f"circuit must be a QuantumCircuit or a Gate, not {circuit!r:.60}.")
     if circuit.num_qubits < least_qubits:
@@ -81,8 +114,8 @@ def standard_program(circuit: QuantumCircuit | Gate, least_qubits: int) -> Progr
 
 
 @dataclass(frozen=True, eq=False)
-class _Runner:
-    """Gives f at any indices by running the gate on them."""
+class _OracleSimulation:
+    """Evaluates f at any grid points, by simulating the oracle on those basis states."""
 
     gate: Block | QuantumCircuit
     format: ValueFormat
@@ -94,6 +127,7 @@ class _Runner:
         return self.format.offset + self.format.unit * codes.astype(np.float64)
 
     def _codes(self, indices: Indices) -> NDArray[np.int64]:
+        """Run the oracle and return its value register, after checking all its other qubits."""
         size = sum(self.bits)
         places = np.array([1 << sum(self.bits[:v]) for v in range(len(self.bits))], object)
         inputs = indices.astype(object) @ places
@@ -117,6 +151,10 @@ class _Runner:
         return result
 
 
+_Runner = _OracleSimulation
+"""The name under which the pickles of the first release look that class up."""
+
+
 def learn_function(
     gate: Block,
     as_written: QuantumCircuit | Gate | None,
@@ -125,16 +163,22 @@ def learn_function(
     grid: Grid,
     infidelity: float,
 ) -> GridFunction:
-    """The function of a gate, from all its inputs or from a random sample of them.
+    """Learn the function that an oracle computes, from all its inputs or a random sample of them.
 
-    The circuit ``as_written`` is run if there is one. In standard gates its Toffolis of many
-    controls would branch, which is far slower.
+    Args:
+        gate: The oracle in standard gates. It becomes the function's ``"circuit"`` encoding.
+        as_written: The user's own circuit, which is simulated in its place if there is one. In
+            standard gates a Toffoli of many controls makes superpositions, which is far slower.
+        format: How to read the value register.
+        moments: What the user has stated about f.
+        grid: The grid of the index register.
+        infidelity: The accuracy requested, which sets the size of the sample.
     """
-    runner = _Runner(gate if as_written is None else as_written, format, grid.bits)
+    simulation = _OracleSimulation(gate if as_written is None else as_written, format, grid.bits)
     if grid.num_qubits <= WHOLE_QUBITS:
-        analysis = analyse_samples(grid.bits, runner(all_indices(grid.bits)))
+        analysis = analyse_samples(grid.bits, simulation(all_indices(grid.bits)))
     else:
-        analysis = _sample(runner, moments, check_infidelity(infidelity))
+        analysis = _sample(simulation, moments, check_infidelity(infidelity))
     values = analysis.sampled.values * analysis.scale
     encoding = register_encoding(
         "circuit",
@@ -147,11 +191,12 @@ def learn_function(
         format.width,
     )
     return GridFunction(
-        grid, runner, infidelity, None, analysis, encoding.scaled(1 / analysis.scale)
+        grid, simulation, infidelity, None, analysis, encoding.scaled(1 / analysis.scale)
     )
 
 
 def _unsigned(gate: Block, format: ValueFormat, index_bits: int) -> Block:
+    """The oracle with its sign bit flipped, so that its register counts up from the least value."""
     if not format.flipped:
         return gate
     program = Program()
@@ -163,43 +208,55 @@ def _unsigned(gate: Block, format: ValueFormat, index_bits: int) -> Block:
     return unsigned
 
 
-def _sample(runner: _Runner, moments: Moments, infidelity: float) -> Analysis:
-    wanted = _BATCH if moments.mean_square else min(100 / infidelity, MAX_SAMPLED_INPUTS)
+def _sample(simulation: _OracleSimulation, moments: Moments, infidelity: float) -> Analysis:
+    """Estimate the norm of f from random inputs, with the uncertainty that this leaves."""
+    for_accuracy = min(_INPUTS_PER_INFIDELITY / infidelity, MAX_SAMPLED_INPUTS)
+    wanted = _BATCH if moments.mean_square else for_accuracy
     count = max(2 ** math.ceil(math.log2(wanted)), _BATCH)
-    indices = uniform_points(runner.bits, count, np.random.default_rng(0))
-    values, weights = runner(indices), np.full(count, 1 / count)
-    scale = root_mean_square(SampledFunction(runner.bits, runner, indices, weights, values, False))
+    indices = uniform_points(simulation.bits, count, np.random.default_rng(0))
+    values = simulation(indices)
+    weights = np.full(count, 1 / count)
+    scale = root_mean_square(
+        SampledFunction(simulation.bits, simulation, indices, weights, values, False)
+    )
     stated = [(1, moments.mean), (2, moments.mean_square)]
     known = [(power, value / scale**power) for power, value in stated if value is not None]
     weights = _calibrated(weights, values / scale, known)
     scale *= math.sqrt(weights @ (values / scale) ** 2)
     sampled = SampledFunction(
-        runner.bits, Scaled(runner, scale, True), indices, weights, values / scale, False
+        simulation.bits, Scaled(simulation, scale, True), indices, weights, values / scale, False
     )
     mean_variance, norm_variance = [
         0.0 if value is not None else float(np.var(sampled.values**power)) / count
         for power, value in stated
     ]
-    lowest, width, unit = runner.format.offset, runner.format.width, runner.format.unit
+    # Rare values may have been missed. At worst they lie at an end of the register's range.
+    width, lowest, unit, _ = simulation.format
     beyond = max(values.min() - lowest, lowest + unit * (2**width - 1) - values.max())
-    # What turns up in none of the inputs is most likely rarer than three in their number.
-    unseen = 0.0 if moments.mean_square else 3 / count * float(beyond / scale) ** 2
+    unseen = 0.0 if moments.mean_square else _UNSEEN_HITS / count * float(beyond / scale) ** 2
     return Analysis(sampled, scale, None, mean_variance, norm_variance, unseen)
 
 
 def _calibrated(weights: Reals, values: Reals, known: list[tuple[int, float]]) -> Reals:
-    """Tilt the weights so that the sample has the stated moments, if it can plausibly have them."""
+    """Adjust a sample's weights so that it has the stated moments, as in a regression estimator.
+
+    ``known`` holds pairs of a power and the mean of that power of the values.
+
+    Raises:
+        ValueError: If the sample is too far from those moments for chance to explain it.
+    """
     if not known:
         return weights
     powers = np.array([values**power for power, _ in known])
     centred = powers - powers.mean(axis=1, keepdims=True)
     gaps = np.array([value for _, value in known]) - powers.mean(axis=1)
-    if (np.abs(gaps) > 6 * centred.std(axis=1) / math.sqrt(len(values)) + 1e-9).any():
+    standard_errors = centred.std(axis=1) / math.sqrt(len(values))
+    if (np.abs(gaps) > _PLAUSIBLE_DEVIATIONS * standard_errors + _MOMENT_ROUND_OFF).any():
         raise ValueError(
             "The stated mean or mean_square disagrees with the oracle's own outputs. Check them, "
             "with scale and offset applied. If they are right, they come from values too rare for "
             "a sample to find, and those cannot be loaded."
         )
-    tilt = np.linalg.lstsq(centred @ centred.T / len(values), gaps, rcond=1e-10)[0]
-    tilted: Reals = weights * np.maximum(1 + tilt @ centred, 1e-3)
+    tilt = np.linalg.lstsq(centred @ centred.T / len(values), gaps, rcond=_RANK_CUTOFF)[0]
+    tilted: Reals = weights * np.maximum(1 + tilt @ centred, _LEAST_TILT)
     return tilted / float(tilted.sum())

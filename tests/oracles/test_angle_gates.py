@@ -14,7 +14,7 @@ from qiskit_rank1 import FunctionOracle, FunctionPhase, FunctionRotation, OutOfR
 from qiskit_rank1.arithmetic import LookupGate
 from qiskit_rank1.circuits.resources import count_resources
 from qiskit_rank1.engine import map_basis_states
-from qiskit_rank1.oracles.planning import cell_search
+from qiskit_rank1.oracles.planning.walsh import cell_search
 from tests.reference import points
 from tests.synthesis.clifford_t.counting import opened_t_count
 

@@ -1,4 +1,12 @@
-"""A piecewise polynomial in fixed point: register widths, table words and the exact output."""
+"""Round a piecewise polynomial to fixed point, for a circuit that evaluates it by Horner's rule.
+
+A real fit goes in. Out come the widths of the registers, the integers to look up for each segment,
+and a bound on the rounding error. ``oracles.polynomial`` writes the gates of such a design.
+
+Within a segment each variable has a position t between -1 and 1. It is the sum of ``2**-k`` with
+the sign of the k-th index bit of the segment, so multiplying by t takes one signed addition for
+each bit. Such an addition is a *row* of the multiplier.
+"""
 
 from __future__ import annotations
 
@@ -16,16 +24,25 @@ from qiskit_rank1.functions.fitting.piecewise import Piecewise, term_parents
 from qiskit_rank1.functions.grid import low_mask
 
 Codes = NDArray[np.int64]
+"""The integers that registers hold."""
 
 MAX_SPLIT_BITS = 16
-"""A lookup through held products has a CX for half of all the bits of its full table."""
+"""The most index bits for a split lookup, which has a CX for half the bits of its full table."""
 
 _CHANGING_BITS = 0.35
-"""The part of a word's bits that the lookup flips for each entry, on a smooth function."""
+"""The fraction of the bits that differ from one table entry to the next, for a smooth function."""
+
+_UNIT_MARGIN = 0.999
+"""Each new unit is this factor below what the last error bound allows, so the iteration ends."""
 
 
 class Product(NamedTuple):
-    """One stage of Horner's rule: ``register[parent] += t[variable] * register[term]``."""
+    """One stage of Horner's rule: ``register[parent] += t[variable] * register[term]``.
+
+    Attributes:
+        width: The number of bits in the register of ``term``.
+        rows: How many top bits of t the multiplier reads.
+    """
 
     term: int
     parent: int
@@ -36,18 +53,23 @@ class Product(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class FixedPointFit:
-    """What an oracle computes. The value of a code is ``offset + unit * code``.
+    """The design of a table or arithmetic oracle. Its output stands for ``offset + unit * code``.
 
     Each term's coefficient is looked up into its own register, and the ``products`` fold the
     registers into the constant's. Every register counts in the same ``unit``, so each is only as
     wide as its term is large. With no products this is a plain table.
 
     Attributes:
-        words: The looked-up integer for each segment and term.
-        spans: For each variable, the size of the longest segment that depends on it.
-        shifts: How far each segment's own bits lie below the top of that span.
+        fit: The piecewise polynomial before rounding.
+        width: The number of bits in the output.
+        products: The stages of Horner's rule, the innermost first.
+        words: The table entry for each segment (a row) and term (a column).
+        spans: For each variable, the bits within the longest segment whose polynomial uses it.
+        shifts: For each segment and variable, how many bits fewer than that span it has. The
+            circuit shifts its bits up by as many, so that one multiplier serves all segments.
         rounding: The most that the output can differ from the polynomial.
-        held_bits: If not 0, a plain table is read through the products of this many index bits.
+        held_bits: If not 0, a plain table is read by a split lookup, which holds every product of
+            this many index bits in a qubit.
     """
 
     fit: Piecewise
@@ -66,10 +88,11 @@ class FixedPointFit:
         return max((p.rows for p in self.products if p.variable == variable), default=0)
 
     def most_shift(self, variable: int) -> int:
+        """The largest shift of this variable's bits in any segment, or 0 if they are not read."""
         return int(self.shifts[:, variable].max()) if self.rows(variable) else 0
 
     def position_bits(self, variable: int) -> list[int]:
-        """The index bits that the multipliers may read, from the top, by position in the index."""
+        """The positions in the joint index of the bits that may make up t, the highest first."""
         top = sum(self.fit.bits[:variable]) + self.spans[variable]
         length = min(self.rows(variable) + self.most_shift(variable), self.spans[variable])
         return list(range(top - 1, top - 1 - length, -1))
@@ -96,20 +119,26 @@ class FixedPointFit:
             signs = (position >> np.uint64(span - product.rows)).astype(np.int64)
             factor = registers.pop(product.term) % 2**product.width
             for row in range(1, product.rows + 1):
+                # A bit of 0 subtracts its row, which the gates do by adding the complement.
                 flip = ((signs >> (product.rows - row) & 1) - 1) % 2 ** (product.width - row)
                 registers[product.parent] += (factor >> row) ^ flip
         output: Integers = registers[0] % 2**self.width
         return output
 
+    def values_at(self, indices: Indices) -> Reals:
+        """The numbers that the output stands for at these grid points."""
+        values: Reals = self.offset + self.unit * self.codes(indices, self.fit.locate(indices))
+        return values
+
     def estimated_gates(self) -> Gates:
-        """About the gates of the circuit, for choosing among degrees before any is built."""
+        """Estimate the gates of the circuit, for choosing among designs before any is built."""
         if self.held_bits:
             high = len(self.read) - self.held_bits
             held, visited = (2**bits - bits - 1 for bits in (self.held_bits, high))
             toffoli = 2 * (held + visited) + (2**high - 1) * self.width
             return Gates(2 ** len(self.read) * self.width / 2, toffoli)
-        word_bits = self.width + sum(product.width for product in self.products)
-        lookup = Gates(len(self.fit) * (1 + _CHANGING_BITS * word_bits), 2 * len(self.fit))
+        entry_bits = self.width + sum(product.width for product in self.products)
+        lookup = Gates(len(self.fit) * (1 + _CHANGING_BITS * entry_bits), 2 * len(self.fit))
         if not self.products:
             return lookup
         additions = [p.rows * (p.width - (p.rows + 1) / 2) + p.width + 2 for p in self.products]
@@ -130,7 +159,7 @@ class FixedPointFit:
 
 
 def to_fixed_point(fit: Piecewise, value_bits: int, peak: float) -> FixedPointFit:
-    """Round a real fit so that it moves by at most about ``2**-value_bits * peak``."""
+    """Round a real fit so that its values move by at most about ``2**-value_bits * peak``."""
     varies = np.column_stack(
         [fit.coefficients[:, powers > 0].any(axis=1) for powers in fit.exponents.T]
     )
@@ -138,6 +167,7 @@ def to_fixed_point(fit: Piecewise, value_bits: int, peak: float) -> FixedPointFi
     shifts = np.where(varies, spans - fit.sizes, 0)
     coefficients = _recentred(fit, np.ldexp(1.0, -fit.sizes) - np.ldexp(1.0, -np.array(spans)))
     parents = term_parents(fit.exponents)
+    # As |t| < 1, a register never holds more than the sizes of the terms that are folded into it.
     extent = np.abs(coefficients)
     extent[:, 0] = 0
     for term, (parent, _) in reversed(list(enumerate(parents, start=1))):
@@ -147,24 +177,30 @@ def to_fixed_point(fit: Piecewise, value_bits: int, peak: float) -> FixedPointFi
 
     products: list[Product] = []
     if varies.any():
-        allowed, error, unit = peak * 2.0**-value_bits, 0.5, math.inf
+        # A finer unit means more rows, and so more units of error. Iterate until the two agree.
+        allowed = peak * 2.0**-value_bits
+        error = 0.5
+        unit = math.inf
         while error * unit > allowed:
-            unit = 0.999 * allowed / error
+            unit = _UNIT_MARGIN * allowed / error
             products, error = _size_registers(extent.max(axis=0) / unit, parents, spans)
         offset = low - error * unit
         width = max(
             [math.ceil((high - low) / unit + 2 * error).bit_length(), *(p.width for p in products)]
         )
     else:
-        error, offset, width = 0.5 * (high > low), low, value_bits
+        error = 0.5 * (high > low)
+        offset = low
+        width = value_bits
         unit = (high - low) / (2**width - 1) or peak
 
-    words = coefficients / unit
-    words[:, 0] -= offset / unit
+    entries = coefficients / unit
+    entries[:, 0] -= offset / unit
     for p in products:
-        words[:, p.term] += (2**p.width - 1) / 2
-        words[:, p.parent] -= sum(2 ** (p.width - row) - 1 for row in range(1, p.rows + 1)) / 2
-    rounded = np.round(words).astype(np.int64)
+        # A factor is stored with a bias that makes it unsigned, and the parent takes that off.
+        entries[:, p.term] += (2**p.width - 1) / 2
+        entries[:, p.parent] -= sum(2 ** (p.width - row) - 1 for row in range(1, p.rows + 1)) / 2
+    rounded = np.round(entries).astype(np.int64)
     return FixedPointFit(
         fit, unit, offset, width, tuple(products), rounded, spans, shifts, error * unit
     )
@@ -173,12 +209,17 @@ def to_fixed_point(fit: Piecewise, value_bits: int, peak: float) -> FixedPointFi
 def _size_registers(
     extent: Reals, parents: list[tuple[int, int]], spans: tuple[int, ...]
 ) -> tuple[list[Product], float]:
-    """The products, innermost first, and the worst rounding error. Magnitudes are in units."""
+    """Choose the width and the rows of each product, given the most that each register holds.
+
+    Returns:
+        The products, the innermost first, and the worst rounding error of the output. That error
+        and ``extent`` are counted in units.
+    """
     errors = np.full(len(extent), 0.5)
     products: list[Product] = []
     for term, (parent, variable) in reversed(list(enumerate(parents, start=1))):
         if extent[term] <= 1:
-            errors[parent] += extent[term]
+            errors[parent] += extent[term]  # The term is too small to be worth a register.
             continue
         width = math.ceil(2 * (extent[term] + errors[term])).bit_length()
         rows = min(width - 1, spans[variable])
@@ -189,7 +230,11 @@ def _size_registers(
 
 
 def _recentred(fit: Piecewise, lag: Reals) -> Reals:
-    """The coefficients in ``t - lag``: a short segment's bits are padded with zeros below."""
+    """Rewrite the polynomials in ``t - lag``, by the binomial theorem.
+
+    That is the position which the multipliers see, since the bits of a short segment are shifted
+    up and padded with zeros.
+    """
     coefficients = np.zeros_like(fit.coefficients)
     for source, powers in enumerate(fit.exponents):
         for target in np.flatnonzero((fit.exponents <= powers).all(axis=1)):

@@ -1,7 +1,8 @@
-"""What keeps a design quick for a function of more variables than a fit on boxes is meant for.
+"""Limit the work of designing an oracle for a function of many variables.
 
 The corners of the domain, the nodes of one segment and the cells along a kink all grow
-exponentially with the variables. So here the points are drawn at random, and the work is counted.
+exponentially in number with the variables. So for such a function the check points are drawn at
+random, the work is counted, and a design that will not end in time is refused early.
 """
 
 from __future__ import annotations
@@ -15,38 +16,41 @@ import numpy as np
 from qiskit_rank1.core.types import Indices, Values
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.fitting.piecewise import Piecewise
-from qiskit_rank1.functions.fitting.refinement import Refinement, _stencil
+from qiskit_rank1.functions.fitting.refinement import Refinement
 from qiskit_rank1.functions.fitting.segments import MAX_SEGMENTS, fit_max_error
 from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS, low_mask
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.functions.sampling.budget import MAX_FIT_VARIABLES, WHOLE_QUBITS
 from qiskit_rank1.functions.sampling.scanning import uniform_points
 
+_LANDMARKS_PER_VARIABLE = 4
+"""The usual scan starts with every combination of up to this many values of each variable."""
+
 _MAX_LANDMARKS = 2**18
-"""The usual scan starts with every combination of up to four values of each variable."""
+"""If there would be more of those combinations, random points replace the scan."""
 
 _ROUND_BITS = (10, 12, 15, 18)
-"""The sizes of the rounds of random points, as powers of two. Plans are made on the first two."""
+"""The sizes of the rounds of random points, as powers of two. Designs start on the first two."""
 
 _MAX_ROUND_COORDINATES = 2**23
-"""One round then takes 64 MB, however many variables there are."""
+"""The most coordinates in one round, which then takes 64 MB."""
 
 _MAX_SEARCH_COORDINATES = 2**29
-"""All the searches for cells together may compute so many coordinates, some seconds' work."""
+"""All the searches for cells together may compute this many coordinates, some seconds' work."""
 
-_FEW_PATHS_SHARE = 1 / 4
-"""With more variables than a grid that is listed has qubits, only a search that follows a few paths
-can end, and it gets this part of them."""
+_FEW_PATHS_FRACTION = 1 / 4
+"""With more than ``MAX_DENSE_QUBITS`` variables, not even one halving of each can be listed. Only a
+search that follows a few paths can end then, so it gets just this fraction of those coordinates."""
 
 _FREE_WORK = 2**25
-"""A fit's work is the values that it takes, times the coordinates and terms of each. So much takes
-about a second, and is spent whatever the prospects. It is more than any first segment takes."""
+"""A fit may do this much work, about a second's, whatever its prospects. It is more than any first
+segment takes. *Work* is the number of values of f, times the coordinates and terms of each."""
 
 _MAX_WORK = 2**32
-"""Beyond that, a fit must be on course to end within this much."""
+"""Beyond its free work, a fit goes on only if it is on course to end within this much."""
 
 _MAX_KEPT_NUMBERS = 2**26
-"""A fit keeps two tables for each shape of segment. This holds them to about a gigabyte."""
+"""A fit keeps two tables for each shape of segment. This limit holds them to about a gigabyte."""
 
 
 def has_many_variables(bits: Sequence[int]) -> bool:
@@ -56,19 +60,20 @@ def has_many_variables(bits: Sequence[int]) -> bool:
 
 def has_too_many_landmarks(bits: Sequence[int]) -> bool:
     """Whether the usual scan would list too many points, so that ``random_rounds`` must serve."""
-    return has_many_variables(bits) and math.prod(min(2**b, 4) for b in bits) > _MAX_LANDMARKS
+    landmarks = math.prod(min(2**size, _LANDMARKS_PER_VARIABLE) for size in bits)
+    return has_many_variables(bits) and landmarks > _MAX_LANDMARKS
 
 
 def cell_evaluations(bits: Sequence[int]) -> float:
-    """The values that all the searches for cells may take together, for one design."""
+    """How many values of f all the searches for cells may take together, for one design."""
     if not has_many_variables(bits):
         return math.inf
-    share = _FEW_PATHS_SHARE if len(bits) > MAX_DENSE_QUBITS else 1
-    return share * _MAX_SEARCH_COORDINATES / len(bits)
+    fraction = _FEW_PATHS_FRACTION if len(bits) > MAX_DENSE_QUBITS else 1
+    return fraction * _MAX_SEARCH_COORDINATES / len(bits)
 
 
 def random_rounds(bits: Sequence[int], most_bits: int) -> list[Indices]:
-    """Ever larger sets of at most ``2**most_bits`` points, half uniform and half lopsided."""
+    """Draw ever larger sets of at most ``2**most_bits`` points, half uniform and half lopsided."""
     rng = np.random.default_rng(0)
     most = min(2**most_bits, max(_MAX_ROUND_COORDINATES // len(bits), 2 ** _ROUND_BITS[0]))
     return [
@@ -78,7 +83,7 @@ def random_rounds(bits: Sequence[int], most_bits: int) -> list[Indices]:
 
 
 def _lopsided_points(bits: Sequence[int], count: int, rng: np.random.Generator) -> Indices:
-    """Points that lie anywhere from the lowest corner of the grid to the highest, both included.
+    """Draw points that lean by varying amounts towards the lowest or the highest corner.
 
     At uniform points a sum of many variables is always near its mean, so they would miss a payoff
     that is out of the money.
@@ -93,7 +98,12 @@ def _lopsided_points(bits: Sequence[int], count: int, rng: np.random.Generator) 
 def fit_within_work(
     sampled: SampledFunction, degree: int, tolerance: float, most_segments: int
 ) -> Piecewise:
-    """Like ``fit_max_error``, but a long fit goes on only while its error falls fast enough."""
+    """Fit a piecewise polynomial within ``tolerance`` at every point, as ``fit_max_error`` does.
+
+    Raises:
+        OutOfReach: If that takes more than ``most_segments``, or if f has many variables and the
+            error falls too slowly for the fit to end within the limit on its work.
+    """
     if not has_many_variables(sampled.bits) or (sampled.is_whole and degree == 0):
         return fit_max_error(sampled, degree, tolerance, most_segments)
     numbers_per_value = len(sampled.bits) + math.comb(len(sampled.bits) + degree, degree)
@@ -105,7 +115,9 @@ def fit_within_work(
         return sampled.evaluate(indices)
 
     fit = Refinement(replace(sampled, evaluate=evaluate), degree, minimax=True)
-    first_error, first_work, shapes = fit.worst.max(), work, set[bytes]()
+    first_error = fit.worst.max()
+    first_work = work
+    shapes: set[bytes] = set()
     while (rough := np.flatnonzero(fit.worst > tolerance)).size:
         shapes.update(sizes.tobytes() for sizes in fit.sizes)
         is_affordable = len(fit) + len(rough) <= min(most_segments, MAX_SEGMENTS)
@@ -121,14 +133,8 @@ def fit_within_work(
     return fit.result()
 
 
-def forget_tables(bits: Sequence[int]) -> None:
-    """Free the tables that fits share. In many variables, those of a few gates fill the memory."""
-    if has_many_variables(bits):
-        _stencil.cache_clear()
-
-
 def too_many_variables(bits: Sequence[int], other_way_out: str = "") -> OutOfReach:
-    """The refusal of a function of many variables that no design follows."""
+    """The error to raise when no design is found for a function of many variables."""
     return OutOfReach(
         f"f has {len(bits)} variables on {sum(bits)} qubits, and no circuit that follows it at "
         f"every grid point was found within the limit of the search. {other_way_out}Use "

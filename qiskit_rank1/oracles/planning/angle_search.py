@@ -1,0 +1,233 @@
+"""Find the cheapest encoding of an angle within an error at every grid point, modulo its period.
+
+The grid may be too large to list, so the search alternates between two steps. It proposes
+encodings that are accurate at some check points, and takes the cheapest. Then it looks for that
+encoding's worst points on the whole grid, and if any fails, adds them to the checks and repeats.
+
+A new kind of encoding needs only a method that yields :class:`_AngleProposal`, called from
+:meth:`AngleSearch._cheapest_proposal`.
+"""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_rank1.core.budget import ErrorBudget
+from qiskit_rank1.core.cost_model import CostModel, Counts, Gates
+from qiskit_rank1.core.types import Indices, Reals
+from qiskit_rank1.core.validation import MAX_VALUE_BITS, OutOfReach
+from qiskit_rank1.functions.encoding.sources import Source
+from qiskit_rank1.functions.sampled_function import SampledFunction
+from qiskit_rank1.oracles.planning.grid_values import GridValues
+from qiskit_rank1.oracles.planning.many_variables import (
+    cell_evaluations,
+    has_many_variables,
+    too_many_variables,
+)
+from qiskit_rank1.oracles.planning.search import ranked_encodings
+from qiskit_rank1.oracles.planning.tolerances import MaxError
+from qiskit_rank1.oracles.planning.value_encoding import ROOT, Cell, ValueEncoding
+from qiskit_rank1.oracles.planning.walsh.cell_search import MAX_TERMS, CellSearch
+from qiskit_rank1.oracles.planning.walsh.polynomials import degrees_to_try, series_from_values
+from qiskit_rank1.oracles.planning.walsh.series import (
+    IndexSeries,
+    centred,
+    coarsest_first,
+    series_encoding,
+    values_in_cells,
+)
+
+_logger = logging.getLogger(__name__)
+
+_MAX_ATTEMPTS = 16
+"""The search gives up when this many encodings in a row have failed the check."""
+
+_FIRST_ROUNDS = 2
+"""The first checks are the points of this many rounds of the angle's scan, the sparsest ones."""
+
+_AIM = 0.99
+"""Proposals aim at this fraction of the budget, so that round-off alone cannot fail the check."""
+
+_NEAR_MISS = 1.5
+"""An error below this many times the budget is no narrow feature, and may recur in any segment."""
+
+_RETREAT = 0.9
+"""After a near miss the aim shrinks by the factor of the miss, and by this factor besides."""
+
+_POLYNOMIAL_CHECKS = 2**12
+"""This many points are enough to show that an angle is no polynomial."""
+
+_LEAST_ARITHMETIC = Gates(cx=40, toffoli=10, rotations=8)
+"""No value register costs less than this, so none is tried against a cheaper series."""
+
+_SHORT_SERIES = Gates(cx=3000, rotations=2000)
+"""A longer series is slow to find, so it is looked for only if a value register costs more too."""
+
+
+class _AngleProposal(NamedTuple):
+    """An encoding, a function that gives its exact value at any grid points, and its cost."""
+
+    encoding: ValueEncoding
+    evaluate: Source
+    cost: float
+
+
+@dataclass(eq=False)
+class AngleSearch:
+    """One search for the encoding of an angle. Call :meth:`cheapest`.
+
+    Attributes:
+        angle: The real function to encode, in radians.
+        period: The angle only matters up to multiples of this.
+        budget: The error allowed at every grid point, in radians.
+        fragile: A term below this size costs double, as it is split to hide it from the transpiler.
+        cost: What to minimise.
+        count: Builds the gates that use an encoding, and counts them.
+    """
+
+    angle: GridValues
+    period: float
+    budget: ErrorBudget
+    fragile: float
+    cost: CostModel
+    count: Callable[[ValueEncoding], Counts]
+    _cell_evaluations: int = field(default=0, init=False)
+
+    def cheapest(self) -> tuple[ValueEncoding, float | None]:
+        """Find the encoding of least cost that is within the budget wherever it was checked.
+
+        Returns:
+            The encoding and its offset: the whole periods by which it exceeds the angle, in
+            radians. The offset is None if it differs from point to point, or is too large to know.
+
+        Raises:
+            OutOfReach: If no encoding is found within the limits of the search.
+        """
+        checks = np.vstack([indices for indices, _ in self.angle.rounds[:_FIRST_ROUNDS]])
+        aim = _AIM * self.budget
+        for _ in range(_MAX_ATTEMPTS):
+            proposal = self._cheapest_proposal(checks, aim)
+            if proposal is None:
+                break
+            periods: set[float] = set()
+            points, errors = self.angle.largest(partial(self._errors, proposal.evaluate, periods))
+            worst = errors[0]
+            _logger.info("the %s oracle is off by %.3g", proposal.encoding.oracle, worst)
+            if worst <= self.budget:
+                self.angle.warn_if_not_covered()
+                return proposal.encoding, self._offset(periods)
+            checks = np.vstack([checks, points[errors > aim]])
+            if worst < _NEAR_MISS * self.budget:
+                aim *= _RETREAT * self.budget / worst
+        if has_many_variables(self.angle.grid.bits):
+            raise too_many_variables(
+                self.angle.grid.bits,
+                "If it is a sum of terms in a few variables each, take the terms one at a time. ",
+            )
+        raise OutOfReach(
+            f"f is too rough, or so large that its round-off shows, to follow at every grid point "
+            f"within the limit of {MAX_TERMS:,} terms. Allow a larger error, use 16 qubits or "
+            "fewer, or give your own circuit through FunctionOracle.from_circuit."
+        )
+
+    def _errors(
+        self, evaluate: Source, periods: set[float], indices: Indices, values: Reals
+    ) -> Reals:
+        """The errors of an encoding at points where the angle has these ``values``.
+
+        The least and the greatest number of whole periods between the two are added to ``periods``.
+        """
+        encoded = evaluate(indices)
+        apart = np.round((encoded - values) / self.period)
+        periods.update((float(apart.min()), float(apart.max())))
+        return np.abs(centred(encoded - centred(values, self.period), self.period))
+
+    def _offset(self, periods: set[float]) -> float | None:
+        """The offset in radians, if only one number of periods was seen and a float can hold it."""
+        offset = self.period * max(periods)
+        is_precise = math.ulp(offset) <= (1 - _AIM) * self.budget
+        return offset if len(periods) == 1 and is_precise else None
+
+    def _cheapest_proposal(self, checks: Indices, aim: float) -> _AngleProposal | None:
+        """Try each kind of encoding for an error of ``aim`` at the ``checks``.
+
+        Each kind gives up at the cost of the best before it, so the quickest to find come first.
+        """
+        best = self._as_polynomial(checks, aim)
+        if best is not None and all(mask.bit_count() == 1 for mask in best.encoding.masks):
+            return best  # One rotation for each qubit cannot be beaten.
+
+        def limit() -> float:
+            return math.inf if best is None else best.cost
+
+        def consider(proposals: Iterator[_AngleProposal]) -> None:
+            nonlocal best
+            with suppress(OutOfReach):
+                for each in proposals:
+                    _logger.debug("%s: %.0f %s", each.encoding.oracle, each.cost, self.cost.unit)
+                    if each.cost < limit():
+                        best = each
+
+        short = math.inf if self.angle.is_whole else self.cost.estimate(_SHORT_SERIES)
+        consider(self._in_cells(checks, aim, min(limit(), short)))
+        if limit() > self.cost.estimate(_LEAST_ARITHMETIC):
+            consider(self._in_register(checks, aim, limit()))
+        if limit() > short:
+            consider(self._in_cells(checks, aim, limit()))
+        return best
+
+    def _as_polynomial(self, checks: Indices, aim: float) -> _AngleProposal | None:
+        """Propose the Walsh series of a polynomial in the index bits, if the angle is one."""
+        if self.angle.is_whole and len(checks) > _POLYNOMIAL_CHECKS:
+            # The checks are the whole grid, followed by the points at which an attempt failed.
+            spread = np.random.default_rng(0).choice(checks, _POLYNOMIAL_CHECKS)
+            checks = np.vstack([spread, checks[2**self.angle.grid.num_qubits :]])
+        for degree in degrees_to_try(sum(self.angle.grid.bits)):
+            series = series_from_values(self.angle, degree, self.period, aim, checks)
+            if series is not None:
+                return self._of_series({ROOT: series})
+        return None
+
+    def _in_cells(self, checks: Indices, aim: float, limit: float) -> Iterator[_AngleProposal]:
+        """Propose a Walsh series for the whole grid, and one for each cell of a partition."""
+        left = cell_evaluations(self.angle.grid.bits) - self._cell_evaluations
+        search = CellSearch(self.angle, self.period, aim, self.fragile, self.cost, left)
+        try:
+            yield from map(self._of_series, search.partitions(checks, limit))
+        finally:
+            self._cell_evaluations += search.evaluations
+
+    def _in_register(self, checks: Indices, aim: float, limit: float) -> Iterator[_AngleProposal]:
+        """Propose the cheapest table or piecewise polynomial that writes a value register."""
+        angle = self.angle
+        if angle.is_whole:
+            sampled = SampledFunction.whole(angle.grid.bits, angle.rounds[0][1])
+        else:
+            weights = np.zeros(len(checks))  # A bound at every point has no use for weights.
+            sampled = SampledFunction(
+                angle.grid.bits, angle.source, checks, weights, angle.source(checks), False
+            )
+        if sampled.peak > aim * 2.0**MAX_VALUE_BITS:
+            return
+        # These bits span the angle's range, and the peak is set so that the tolerance is ``aim``.
+        value_bits = 1 + math.ceil(math.log2(max(np.ptp(sampled.values) / 2 / aim, 1)))
+        tolerance = MaxError(sampled, value_bits, peak=aim * 2 ** (value_bits - 1))
+        cost = self.cost.within(limit)
+        _, encoding = ranked_encodings(tolerance, ("arithmetic", "table"), cost, self.count)[0]
+        yield self._counted(encoding, encoding.loader.values_at)
+
+    def _of_series(self, pieces: dict[Cell, IndexSeries]) -> _AngleProposal:
+        order = coarsest_first(self.angle.grid.bits)
+        encoding = series_encoding(pieces, self.angle.grid.bits, order)
+        return self._counted(encoding, partial(values_in_cells, pieces, order))
+
+    def _counted(self, encoding: ValueEncoding, evaluate: Source) -> _AngleProposal:
+        return _AngleProposal(encoding, evaluate, self.cost.of(self.count(encoding)))
