@@ -1,6 +1,8 @@
-"""Reversible arithmetic. Registers are little-endian. Work qubits follow them and return to 0."""
+"""Reversible arithmetic gates.
 
-from qiskit_rank1.arithmetic import controlling  # noqa: F401  Every block is controlled by it.
+Registers are little-endian. A gate's work qubits follow its registers, and start and end at 0.
+"""
+
 from qiskit_rank1.arithmetic.addition import AdderGate, SubtractorGate
 from qiskit_rank1.arithmetic.comparison import EqualityGate, GreaterThanGate
 from qiskit_rank1.arithmetic.lookup import LookupGate

@@ -9,9 +9,9 @@ from qiskit_rank1.core.validation import check_integer
 
 
 class AdderGate(CountedBlock, kind="AdderGate"):
-    """Add one register to another, at two Toffolis and ten CX a bit.
+    """Add one register to another, with two Toffolis and ten CX in all for each bit.
 
-    Maps ``|a>|b>`` to ``|a>|a + b mod 2**target_bits>``. The target may be the wider one.
+    Maps ``|a>|b>`` to ``|a>|a + b mod 2**target_bits>``. The target may be wider than the addend.
 
     Args:
         addend_bits: The size of ``a``.
@@ -19,7 +19,7 @@ class AdderGate(CountedBlock, kind="AdderGate"):
 
     Raises:
         TypeError: If an argument is not an integer.
-        ValueError: If it is out of range.
+        ValueError: If an argument is out of range.
 
     >>> AdderGate(8).resources().toffoli
     14
@@ -32,7 +32,7 @@ class AdderGate(CountedBlock, kind="AdderGate"):
 class SubtractorGate(CountedBlock, kind="SubtractorGate"):
     """Subtract one register from another.
 
-    Maps ``|a>|b>`` to ``|a>|b - a mod 2**target_bits>``. The target may be the wider one.
+    Maps ``|a>|b>`` to ``|a>|b - a mod 2**target_bits>``. The target may be wider than ``a``.
 
     Args:
         addend_bits: The size of ``a``.
@@ -40,7 +40,7 @@ class SubtractorGate(CountedBlock, kind="SubtractorGate"):
 
     Raises:
         TypeError: If an argument is not an integer.
-        ValueError: If it is out of range.
+        ValueError: If an argument is out of range.
 
     >>> SubtractorGate(8).resources().toffoli
     14
@@ -53,6 +53,7 @@ class SubtractorGate(CountedBlock, kind="SubtractorGate"):
 
 
 def _addition(addend_bits: int, target_bits: int | None) -> Program:
+    """Write the adder: compute the carries upwards, then undo them downwards, leaving the sum."""
     addend_bits = check_integer("addend_bits", addend_bits)
     target_bits = addend_bits if target_bits is None else target_bits
     target_bits = check_integer("target_bits", target_bits, least=addend_bits)
@@ -72,9 +73,10 @@ def _addition(addend_bits: int, target_bits: int | None) -> Program:
 
 
 def raise_carries(program: Program, addend: Register, target: Register) -> Register:
-    """Compute the carry out of each place of ``addend + target``, and return where each is held.
+    """Compute the carry out of each place of ``addend + target``, and return their qubits.
 
-    Where there are three bits to add, the addend's own qubit takes the carry.
+    In a place that adds three bits, the addend's own qubit takes the carry. The other places borrow
+    a qubit for it.
     """
     carries: Register = []
     for place, bit in enumerate(target):

@@ -1,4 +1,4 @@
-"""Comparisons of registers, and the reflection that singles out zero."""
+"""Gates that compare two registers, and the reflection about the state 0."""
 
 from __future__ import annotations
 
@@ -13,16 +13,16 @@ from qiskit_rank1.core.validation import check_integer
 
 
 class GreaterThanGate(CountedBlock, kind="GreaterThanGate"):
-    """The lemma's CMP, on two unsigned registers of ``bits`` qubits and a flag.
+    """Flip a flag when one register exceeds another: the lemma's CMP.
 
-    The registers ``x`` and ``y`` keep their values, and the flag is toggled if ``x > y``.
+    Maps ``|x>|y>|b>`` to ``|x>|y>|b XOR (x > y)>``. The registers are unsigned.
 
     Args:
         bits: The size of each register.
 
     Raises:
         TypeError: If an argument is not an integer.
-        ValueError: If it is out of range.
+        ValueError: If an argument is out of range.
 
     >>> GreaterThanGate(8).resources().toffoli
     16
@@ -49,7 +49,7 @@ class EqualityGate(CountedBlock, kind="EqualityGate"):
 
     Raises:
         TypeError: If an argument is not an integer.
-        ValueError: If it is out of range.
+        ValueError: If an argument is out of range.
 
     >>> EqualityGate(8).resources().toffoli
     14
@@ -67,7 +67,10 @@ class EqualityGate(CountedBlock, kind="EqualityGate"):
 
 
 class ZeroReflectionGate(Block):
-    """``2|0><0| - 1``: negate every basis state but zero, with at most one work qubit."""
+    """The reflection ``2|0><0| - 1``, which negates every basis state but 0.
+
+    It takes at most one work qubit.
+    """
 
     def __init__(self, bits: int) -> None:
         program = Program()
@@ -83,7 +86,7 @@ class ZeroReflectionGate(Block):
 
 
 def conjunction(program: Program, qubits: Register) -> int:
-    """Compute a qubit that is 1 when all of these are."""
+    """Return a qubit that holds the AND of these until the scope ends, by a chain of Toffolis."""
     result = qubits[0]
     for qubit in qubits[1:]:
         (wider,) = program.borrow(1)
@@ -93,10 +96,11 @@ def conjunction(program: Program, qubits: Register) -> int:
 
 
 def two_halves(program: Program, qubits: Register) -> Register:
-    """Compute two qubits that are both 1 exactly when all of these are.
+    """Return two qubits whose AND is the AND of all these, until the scope ends.
 
-    Once a pair has been tested, the result only matters if both were 1. So they can serve as
-    clean scratch for the later pairs (Khattar and Gidney, arXiv:2407.17966).
+    It takes three or more qubits, and borrows only one. Once a pair has been tested, the later
+    results matter only if both its qubits were 1. So those two have a known value, and can serve as
+    scratch for the later pairs (Khattar and Gidney, arXiv:2407.17966).
     """
 
     def store_and(first: int, second: int, known_one: int) -> int:
@@ -104,6 +108,7 @@ def two_halves(program: Program, qubits: Register) -> Register:
         program.compute(RCCX, first, second, known_one)
         return known_one
 
+    # Each pair's AND is stored in a qubit of the pair before. The ANDs are then combined.
     anchor = conjunction(program, qubits[:2])
     pairs = range(2, len(qubits) - 1, 2)
     partial = [store_and(qubits[k], qubits[k + 1], qubits[k - 1]) for k in pairs]

@@ -1,9 +1,12 @@
-"""Control a program of Clifford+T gates in Clifford+T gates, and on no further qubit.
+"""Add controls to a Clifford+T program, using only Clifford+T gates and no further qubit.
 
-A controlled T alone needs a clean qubit or three borrowed ones, but a controlled T on one qubit
-with its inverse on another needs none. So each phase gate is put off, as a phase that its qubit
-*owes*, and that pair passes it on to another qubit before the first is flipped. What is owed at the
-end is applied once, with the global phase. Only those two may need approximate words.
+The difficulty is the controlled T, which needs one clean qubit or three borrowed ones. But a
+controlled T on one qubit, together with its inverse on another, needs none.
+
+So each controlled phase gate is postponed, and recorded as a phase that its qubit *owes*. Before
+that qubit is flipped, such a pair of gates passes the phase on to another qubit. At the end, the
+one phase still owed and the program's global phase are applied. Only those two may have no exact
+form, and then they are approximated by Clifford+T words.
 """
 
 from __future__ import annotations
@@ -24,8 +27,8 @@ from qiskit_rank1.synthesis.clifford_t.lowering import about_axes, program_of
 from qiskit_rank1.synthesis.clifford_t.synthesis import within_max_error
 from qiskit_rank1.synthesis.clifford_t.words import EIGHTH
 
-MAX_ERROR = 1e-9
-"""The spectral distance left by those words. Its square is far below the least infidelity."""
+_MAX_ERROR = 1e-9
+"""The spectral error allowed to those words. Its square is far below the least infidelity."""
 
 _EIGHTHS = {"id": 0, "t": 1, "s": 2, "z": 4, "sdg": 6, "tdg": 7}
 """The phase gates, as powers of T."""
@@ -38,7 +41,7 @@ class _HasAngle(Exception):
 
 
 def controlled_clifford_t(source: Program, count: int) -> Program | None:
-    """The program with ``count`` controls in front, or None if it is not of Clifford+T gates."""
+    """Return the program with ``count`` controls in front, or None if it is not Clifford+T."""
     if t_count(body_of(source)) is None:
         return None
     writer = _ControlledWriter(count, source.num_qubits)
@@ -47,11 +50,16 @@ def controlled_clifford_t(source: Program, count: int) -> Program | None:
     except _HasAngle:
         return None
     if source.num_qubits == 1:
-        return within_max_error(_controlled_one_qubit(source, count), MAX_ERROR).program
-    return within_max_error(writer.finished(), MAX_ERROR).program
+        return within_max_error(_controlled_one_qubit(source, count), _MAX_ERROR).program
+    return within_max_error(writer.finished(), _MAX_ERROR).program
 
 
 class _ControlledWriter:
+    """Writes the controlled form of a program on ``size`` qubits, and tracks the phases owed.
+
+    Phases are counted in *eighths* of a turn, which are powers of T.
+    """
+
     def __init__(self, count: int, size: int) -> None:
         self._program = Program()
         self._controls, self.targets = self._program.registers(count, size)
@@ -59,18 +67,23 @@ class _ControlledWriter:
         self._global_phase = 0.0
 
     def write(self, source: Program, qubits: Sequence[int], is_controlled: bool) -> None:
-        """Append a program. What it computes first and undoes last needs no control."""
+        """Append a program on these qubits, with or without the controls.
+
+        Gates at its start that are undone at its end never need the controls, since they cancel
+        when the gates between them do not act.
+        """
         if is_controlled:
             self._global_phase += source.global_phase
         else:
             self._program.global_phase += source.global_phase
-        outer, total = _undone_at_the_end(source.operations), len(source.operations)
+        outer = _undone_at_the_end(source.operations)
+        total = len(source.operations)
         for step, (gate, places) in enumerate(source.operations):
             is_inner = outer <= step < total - outer
             self._apply(gate, [qubits[place] for place in places], is_controlled and is_inner)
 
     def finished(self) -> Program:
-        """The whole program, with free angles for whatever has no exact form."""
+        """Apply the remaining phases, which may take free angles, and return the program."""
         for qubit in [each for each in self._owed if each != self.targets[0]]:
             self._pass_on(qubit, self.targets[0])
         for qubit, eighths in self._owed.items():
@@ -79,6 +92,7 @@ class _ControlledWriter:
         return self._program
 
     def _apply(self, gate: Instruction, qubits: Register, is_controlled: bool) -> None:
+        """Append one gate. A controlled phase is postponed, and a composite gate is opened."""
         target = qubits[-1] if qubits else None
         if gate.params:
             raise _HasAngle
@@ -94,10 +108,11 @@ class _ControlledWriter:
             self.write(program_of(gate), qubits, is_controlled)
 
     def _reflect(self, gate: Instruction, qubits: Register, is_controlled: bool) -> None:
-        """Apply a gate that is a flip of its last qubit, in some basis."""
-        program, (*own_controls, target) = self._program, qubits
+        """Append a gate that flips its last qubit in some basis: an X, Y, H, CX or Toffoli."""
+        program = self._program
+        *own_controls, target = qubits
         if target in self._owed and len(self.targets) > 1:
-            # A qubit that owes a phase already is likely to rest for a while.
+            # A qubit that already owes a phase is preferred, as it is unlikely to be flipped soon.
             self._pass_on(target, next(q for q in (*self._owed, *self.targets) if q != target))
         if not is_controlled:
             program.apply(gate, qubits)
@@ -110,24 +125,30 @@ class _ControlledWriter:
             flip(program, self._controls + own_controls, target)
 
     def _owe(self, qubit: int, eighths: int) -> None:
+        """Add a controlled phase to the one that ``qubit`` owes."""
         if total := (self._owed.pop(qubit, 0) + eighths) % 8:
             self._owed[qubit] = total
 
-    def _pass_on(self, debtor: int, heir: int) -> None:
-        """Apply the controlled phase that one qubit owes, and its inverse to another."""
-        program, eighths = self._program, self._owed.pop(debtor)
+    def _pass_on(self, source: int, receiver: int) -> None:
+        """Move the phase that ``source`` owes to ``receiver``.
+
+        This applies the controlled phase to ``source`` and its inverse to ``receiver``, which then
+        owes the phase to make up for that.
+        """
+        program = self._program
+        eighths = self._owed.pop(source)
         with program.scope():
-            program.compute(CX, heir, debtor)
-            # Where the two qubits differ, flipping the heir gives it the debtor's value.
-            program.apply(PhaseGate(-eighths * EIGHTH), heir)
+            program.compute(CX, receiver, source)
+            # Where the two qubits differ, flipping the receiver gives it the source's value.
+            program.apply(PhaseGate(-eighths * EIGHTH), receiver)
             with program.scope():
-                compute_flip(program, [*self._controls, debtor], heir)
-                program.apply(PhaseGate(eighths * EIGHTH), heir)
-        self._owe(heir, eighths)
+                compute_flip(program, [*self._controls, source], receiver)
+                program.apply(PhaseGate(eighths * EIGHTH), receiver)
+        self._owe(receiver, eighths)
 
 
 def _controlled_one_qubit(source: Program, count: int) -> Program:
-    """With no second qubit to owe a phase, the gate is controlled by its three Euler angles."""
+    """Control a one-qubit program by its Euler angles, as no second qubit can take over a phase."""
     program = Program()
     controls, (target,) = program.registers(count, 1)
     rotations, phase = about_axes(Block("one_qubit", source))
@@ -141,7 +162,7 @@ def _controlled_one_qubit(source: Program, count: int) -> Program:
 
 
 def _undone_at_the_end(operations: Sequence[Operation]) -> int:
-    """How many of the first operations have their inverses at the end, in reverse order."""
+    """Count how many of the first operations have their inverses at the end, in reverse order."""
     for count, (first, last) in enumerate(zip(operations, reversed(operations), strict=True)):
         is_past_middle = 2 * count + 2 > len(operations)
         if is_past_middle or first[1] != last[1] or not _are_inverses(first[0], last[0]):
@@ -150,12 +171,10 @@ def _undone_at_the_end(operations: Sequence[Operation]) -> int:
 
 
 def _are_inverses(first: Instruction, second: Instruction) -> bool:
+    """Say whether two gates are known to undo each other, without comparing their matrices."""
     if isinstance(first, InverseBlock) and first._inverse is second:
         return True
     if isinstance(second, InverseBlock):
         return second._inverse is first
     is_standard = first.name in FIXED_T_COUNTS and not first.params
     return is_standard and inverse_of(first).name == second.name
-
-
-Block._control_in_clifford_t = controlled_clifford_t

@@ -1,40 +1,49 @@
-"""Table lookup by unary iteration (Babbush et al., arXiv:1805.03662) over a tree of index bits."""
+"""Read a classical table into a register, by unary iteration (Babbush et al., arXiv:1805.03662).
+
+Unary iteration walks a binary tree of the index bits. At each node, one qubit is 1 exactly on the
+indices below that node, and CX gates from it write their value. Subtrees whose entries are all
+equal are not entered.
+"""
 
 from __future__ import annotations
 
 import operator
-from collections.abc import Iterable, Sequence
-from functools import cache, lru_cache, reduce
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 from qiskit_rank1.circuits.block import Block
-from qiskit_rank1.circuits.program import Operation, Program, Register, select
+from qiskit_rank1.circuits.program import Operation, Program, select
 from qiskit_rank1.circuits.resources import CountedBlock
 from qiskit_rank1.circuits.standard import CX, RCCX, X
 from qiskit_rank1.core.validation import check_integer
 
+_MAX_SHARED_OPERATIONS = 4096
+"""A large table repeats a few operations millions of times, so this many are cached and shared."""
+
 
 class Entry(NamedTuple):
-    """The word for every index whose bits under ``mask`` equal ``pattern``."""
+    """One row of a table: the ``value`` of every index for which ``index & mask == pattern``."""
 
     mask: int
     pattern: int
-    word: int
+    value: int
 
 
 class LookupGate(CountedBlock, kind="LookupGate"):
-    """Read a word from a classical table.
+    """Read an entry of a classical table into a register.
 
-    Maps ``|j>|v>`` to ``|j>|v XOR table[j]>``, with 0 past the end of the table. It takes at most
-    two Toffolis an entry, and none for the inside of an aligned run of equal words.
+    Maps ``|j>|v>`` to ``|j>|v XOR table[j]>``, and reads 0 past the end of the table. It takes at
+    most two Toffolis for each entry. Equal entries that fill an aligned range of ``2**k`` indices
+    count as one.
 
     Args:
-        table: The words, as unsigned integers.
-        word_bits: The size of ``v``.
+        table: The entries, as unsigned integers.
+        word_bits: The number of qubits of ``v``.
 
     Raises:
         TypeError: If an argument is not an integer.
-        ValueError: If it is out of range.
+        ValueError: If an argument is out of range.
 
     >>> LookupGate([3, 0, 1, 2], 2).resources().toffoli
     4
@@ -42,84 +51,130 @@ class LookupGate(CountedBlock, kind="LookupGate"):
 
     def __init__(self, table: Iterable[int], word_bits: int) -> None:
         word_bits = check_integer("word_bits", word_bits)
-        words = [check_integer("each word", word, 0, 2**word_bits - 1) for word in table]
-        index_bits = max(len(words) - 1, 1).bit_length()
-        entries = [Entry(2**index_bits - 1, index, word) for index, word in enumerate(words)]
+        values = [check_integer("each word", value, 0, 2**word_bits - 1) for value in table]
+        index_bits = max(len(values) - 1, 1).bit_length()
+        entries = [Entry(2**index_bits - 1, index, value) for index, value in enumerate(values)]
         super().__init__("table_lookup", lookup_program(entries, index_bits, word_bits), "lookup")
 
 
 class TreeLookupGate(Block):
-    """A lookup whose entries each cover a box of indices. The boxes are leaves of one tree."""
+    """Maps ``|j>|v>`` to ``|j>|v XOR value>``, with the value of the entry that matches ``j``.
 
-    def __init__(self, entries: Sequence[Entry], index_bits: int, word_bits: int) -> None:
-        super().__init__("tree_lookup", lookup_program(entries, index_bits, word_bits), "lookup")
+    An entry may match many indices. The entries must be the leaves of one decision tree over the
+    index bits. An index that matches none reads 0.
+    """
+
+    def __init__(self, entries: Sequence[Entry], index_bits: int, value_bits: int) -> None:
+        super().__init__("tree_lookup", lookup_program(entries, index_bits, value_bits), "lookup")
 
 
-class _Node(NamedTuple):
-    """A subtree. ``ones`` and ``zeros`` say which values of each word bit are cheapest at its top.
+class _LookupNode(NamedTuple):
+    """A subtree of the lookup: a leaf, or a test of the index bit ``bit`` with two children.
 
-    A word bit is written where it changes along the tree, so the fewest CX are the fewest changes:
-    Fitch's parsimony problem, solved here for all bits at once.
+    A bit of the value costs a CX wherever it changes between a node and its child. Minimising those
+    changes is Fitch's parsimony problem, which is solved here for all bits at once.
+
+    Attributes:
+        ones: A mask of the bits of the value for which 1 is an optimal choice at this node.
+        zeros: The same for 0. A bit that is in both masks may be either.
+        bit: The position of the index bit that is tested, or None for a leaf.
+        children: The subtrees where that bit is 0 and 1.
     """
 
     ones: int
     zeros: int
     bit: int | None = None
-    children: tuple[_Node, ...] = ()
+    children: tuple[_LookupNode, ...] = ()
 
-    def word_near(self, inherited: int) -> int:
+    def value_near(self, inherited: int) -> int:
+        """Return the optimal value for this node that differs least from its parent's."""
         return (inherited & self.ones) | (~inherited & ~self.zeros)
 
 
-def lookup_program(entries: Sequence[Entry], index_bits: int, word_bits: int) -> Program:
-    """The program on an index and a word register. Indices without an entry read 0."""
+def lookup_program(entries: Sequence[Entry], index_bits: int, value_bits: int) -> Program:
+    """Write the lookup on an index register and a value register. Other indices read 0."""
     program = Program()
-    index, word = program.registers(index_bits, word_bits)
-    branches: Register = []
+    index, value = program.registers(index_bits, value_bits)
 
-    # A large table repeats the same few operations millions of times, so each is made once.
-    @cache
-    def on(gate: str, *qubits: int) -> Operation:
-        return {"cx": CX, "rccx": RCCX}[gate], qubits
+    @lru_cache(maxsize=_MAX_SHARED_OPERATIONS)
+    def flips(active: int | None, changes: int) -> list[Operation]:
+        if active is None:
+            return [(X, (qubit,)) for qubit in select(value, changes)]
+        return [_operation("cx", active, qubit) for qubit in select(value, changes)]
 
-    @lru_cache(maxsize=4096)
-    def flips(active: int, changes: int) -> list[Operation]:
-        return [on("cx", active, qubit) for qubit in select(word, changes)]
-
-    def visit(node: _Node, active: int, inherited: int, depth: int) -> None:
-        """Write the subtree's words, given a qubit that is 1 exactly on its indices."""
-        written = node.word_near(inherited)
+    def visit(node: _LookupNode, active: int | None, inherited: int) -> None:
+        """Write a subtree's values. Its ancestors have already written ``inherited``."""
+        written = node.value_near(inherited)
         program.operations += flips(active, written ^ inherited)
         if node.bit is None:
             return
-        branches.extend(program.register(depth == len(branches)))
-        (low, high), branch = node.children, branches[depth]
-        program.operations.append(on("rccx", active, index[node.bit], branch))
-        visit(high, branch, written, depth + 1)
-        if low.bit is not None or low.word_near(written) != written:
-            program.operations.append(on("cx", active, branch))
-            visit(low, branch, written, depth + 1)
-            program.operations.append(on("cx", active, branch))
-        program.operations.append(on("rccx", active, index[node.bit], branch))
+        low = node.children[0]
+        if active is None:
+            halves = [0, 1]
+        elif low.bit is None and low.value_near(written) == written:
+            halves = [1]  # The lower half has nothing more to write.
+        else:
+            halves = [1, 0]
+        for half, indicator in unary_step(program, active, index[node.bit], halves):
+            visit(node.children[half], indicator, written)
 
-    root = _grow([entry for entry in entries if entry.word], 0)
-    written = root.word_near(0)
-    program.apply_each(X, select(word, written))
-    if root.bit is not None:
-        for child in root.children:
-            program.apply(X, index[root.bit])
-            visit(child, index[root.bit], written, 0)
+    visit(_grow([entry for entry in entries if entry.value], 0), None, 0)
     return program
 
 
-def _grow(entries: Sequence[Entry], tested: int) -> _Node:
+def unary_step(
+    program: Program, active: int | None, bit: int, halves: Sequence[int]
+) -> Iterator[tuple[int, int]]:
+    """Split a set of indices by one more bit: one node of unary iteration.
+
+    Both halves together take two relative-phase Toffolis and one borrowed qubit. The loop over this
+    generator must run to its end, since that is where the borrowed qubit is uncomputed.
+
+    Args:
+        program: The gates are appended to it, around those of the loop's body.
+        active: A qubit that is 1 exactly on the set, or None for the set of all indices.
+        bit: The qubit of the index to split by.
+        halves: The values of ``bit`` to visit, in order: 0, 1 or both.
+
+    Yields:
+        Each of those values, with a qubit that is 1 exactly on that half of the set.
+    """
+    if active is None:
+        for half in halves:
+            negation = [] if half else [(X, (bit,))]
+            program.operations += negation
+            yield half, bit
+            program.operations += negation
+        return
+    with program.scope():
+        (indicator,) = program.borrow(1)
+        negation = [] if halves[0] else [(X, (bit,))]
+        toffoli = _operation("rccx", active, bit, indicator)
+        program.operations += [*negation, toffoli]
+        yield halves[0], indicator
+        for half in halves[1:]:
+            # The second half is the set without the first, so its indicator takes only a CX.
+            switch = _operation("cx", active, indicator)
+            program.operations.append(switch)
+            yield half, indicator
+            program.operations.append(switch)
+        program.operations += [toffoli, *negation]
+
+
+@lru_cache(maxsize=_MAX_SHARED_OPERATIONS)
+def _operation(name: str, *qubits: int) -> Operation:
+    return {"cx": CX, "rccx": RCCX}[name], qubits
+
+
+def _grow(entries: Sequence[Entry], tested: int) -> _LookupNode:
+    """Build the subtree of these entries. ``tested`` masks the index bits tested above it."""
     if not entries:
-        return _Node(0, ~0)
-    masks, patterns, words = zip(*entries, strict=True)
+        return _LookupNode(0, ~0)
+    masks, patterns, values = zip(*entries, strict=True)
     untested = reduce(operator.and_, masks) & ~tested
     if not untested:
-        (word,) = words
-        return _Node(word, ~word)
+        (value,) = values
+        return _LookupNode(value, ~value)
     # A bit on which all entries agree is tested once for all of them.
     differing = reduce(operator.or_, patterns) ^ reduce(operator.and_, patterns)
     bit = (untested & ~differing or untested).bit_length() - 1
@@ -130,4 +185,4 @@ def _grow(entries: Sequence[Entry], tested: int) -> _Node:
         return low
     ones, zeros = low.ones & high.ones, low.zeros & high.zeros
     undecided = ~(ones | zeros)
-    return _Node(ones | undecided, zeros | undecided, bit, (low, high))
+    return _LookupNode(ones | undecided, zeros | undecided, bit, (low, high))

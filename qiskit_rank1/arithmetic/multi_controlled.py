@@ -1,6 +1,7 @@
-"""Flips, rotations and phases under any number of controls, with no clean qubit to spend.
+"""Flips, rotations and phases under any number of controls, without a clean ancilla.
 
-Other qubits of the program are borrowed in whatever state they are, and are given back in it.
+Other qubits of the program serve as dirty ancillas: they are borrowed in whatever state they are
+in, and are returned to that state.
 """
 
 from __future__ import annotations
@@ -22,7 +23,11 @@ from qiskit_rank1.synthesis.parity import apply_rotation
 
 
 def flip(program: Program, controls: Register, target: int) -> None:
-    """Flip the target if all the controls are 1. With no qubit to borrow, a phase takes angles."""
+    """Flip the target if all the controls are 1.
+
+    This is exact in Clifford+T if there is a qubit to borrow. If there is none, three or more
+    controls need rotations by free angles.
+    """
     if len(controls) <= 2:
         program.apply((X, CX, CCX)[len(controls)], controls, target)
         return
@@ -33,7 +38,10 @@ def flip(program: Program, controls: Register, target: int) -> None:
 
 
 def compute_flip(program: Program, controls: Register, target: int) -> None:
-    """Flip the target until the scope ends. Only diagonal gates may come in between."""
+    """Flip the target if all the controls are 1, and undo that when the scope ends.
+
+    The flip may give basis states a phase. That cancels only if all gates in between are diagonal.
+    """
     program.compute(*_flip_up_to_phase(program, controls, target))
 
 
@@ -45,9 +53,11 @@ def rotate_if_all(
     read: Register,
     target: int,
 ) -> None:
-    """Apply a parity rotation about Z, by the qubits ``read``, if all the controls are 1.
+    """Rotate the target about Z if all the controls are 1.
 
-    The second half of each angle undoes the first, unless the target is flipped in between.
+    The angle is the sum of ``angles[k]``, each with the sign of the parity of the qubits of
+    ``read`` in ``masks[k]``. Half of it is applied and then undone. A controlled flip around the
+    second half reverses that half, so that the two add up.
     """
     if not controls:
         apply_rotation(program, masks, angles, read, target, 0.0, "angle")
@@ -83,7 +93,10 @@ def phase_if_all(program: Program, qubits: Register, angle: float) -> None:
 
 
 def _flip_up_to_phase(program: Program, controls: Register, target: int) -> tuple[Gate, Register]:
-    """A gate and its qubits. From three controls on, it is exact if there is a qubit to borrow."""
+    """Return a multi-controlled X, correct up to phases, and the qubits to apply it to.
+
+    With three or more controls it has no such phases, provided that there is a qubit to borrow.
+    """
     qubits = [*controls, target]
     if len(controls) <= 2:
         return (X, CX, RCCX)[len(controls)], qubits
@@ -94,13 +107,19 @@ def _flip_up_to_phase(program: Program, controls: Register, target: int) -> tupl
 
 @cache
 def _borrowing_flip(count: int) -> Block:
-    """The flip of Khattar and Gidney (arXiv:2407.17966), whose last qubit may be in any state."""
+    """Return the X with ``count`` controls of Khattar and Gidney (arXiv:2407.17966).
+
+    Its qubits are the controls, the target and one dirty ancilla.
+    """
     return Block("flip_if_all", Program.of_circuit(synth_mcx_1_dirty_kg24(count)), "X if")
 
 
 @cache
 def _half_turn(count: int) -> Block:
-    """``-i X`` under the controls. Each half of them borrows from the other."""
+    """Return ``-i X`` with ``count`` controls and no ancilla.
+
+    It is made of flips by each half of the controls, which borrow a qubit from the other half.
+    """
     program = Program()
     first, second, (target,) = program.registers(count // 2, count - count // 2, 1)
     with program.scope():
@@ -112,5 +131,5 @@ def _half_turn(count: int) -> Block:
 
 
 def _others(program: Program, qubits: Register) -> Register:
-    """The lowest qubits of the program that are not among these. There is one if any exists."""
+    """Return some qubits of the program that are not among these, at least one if any exists."""
     return [q for q in range(min(program.num_qubits, len(qubits) + 1)) if q not in qubits]

@@ -1,4 +1,7 @@
-"""Fixed-point multiplication, with the low bits of each partial product left out."""
+"""Fixed-point multiplication by shifts and additions.
+
+The low bits of each partial product are left out, which saves gates for a small, bounded error.
+"""
 
 from __future__ import annotations
 
@@ -25,7 +28,7 @@ class TruncatedMultiplierGate(CountedBlock, kind="TruncatedMultiplierGate"):
 
     Raises:
         TypeError: If an argument is not an integer.
-        ValueError: If it is out of range.
+        ValueError: If an argument is out of range.
 
     >>> TruncatedMultiplierGate(8, 8).resources().cx
     906
@@ -36,10 +39,13 @@ class TruncatedMultiplierGate(CountedBlock, kind="TruncatedMultiplierGate"):
         dropped = check_integer("dropped_bits", dropped_bits, 0, a_bits + b_bits - 2)
         program = Program()
         a, b, product = program.registers(a_bits, b_bits, a_bits + b_bits - dropped)
+        # Row i is the partial product of a with bit i of b. Earlier rows are dropped whole.
         first = max(0, dropped - a_bits + 1)
         for row in range(first, b_bits):
-            kept, columns = a[max(0, dropped - row) :], product[max(0, row - dropped) :]
-            control, width = [b[row]] * len(kept), len(kept)
+            kept = a[max(0, dropped - row) :]
+            columns = product[max(0, row - dropped) :]
+            width = len(kept)
+            control = [b[row]] * width
             if row == first:
                 # Into a clean qubit, RCCX leaves a phase of i where it writes a 1.
                 program.apply_each(RCCX, control, kept, columns[:width])
@@ -53,12 +59,14 @@ class TruncatedMultiplierGate(CountedBlock, kind="TruncatedMultiplierGate"):
 
 
 class CentredMultiplierGate(Block):
-    """Scale a register by a fraction between -1 and 1, with no controlled addition.
+    """Multiply a register by a fraction between -1 and 1, with no controlled addition.
 
-    Maps ``|a>|t>|0>`` to ``|a>|t>|p>``. The bits of ``t``, from the top, stand for ``±1/2``,
-    ``±1/4`` and so on, with plus for a 1. ``a`` and ``p`` have ``bits`` bits and count from the
-    middle of their range, so flipping the bits negates them. Hence ``p`` is the sum over ``i`` from
-    1 of ``a >> i``, with its bits flipped where the ``i``-th bit of ``t`` is 0.
+    Maps ``|a>|t>|0>`` to ``|a>|t>|p>``, where ``p`` is about ``a`` times the fraction. From the
+    top, the bits of ``t`` stand for ``±1/2``, ``±1/4`` and so on, with plus for a 1.
+
+    ``a`` and ``p`` have ``bits`` bits, and their zero is the middle of their range, so flipping all
+    bits negates them. Exactly, ``p`` is the sum of ``a >> i`` over ``i`` from 1, where a term's
+    bits are flipped if the ``i``-th bit of ``t`` from the top is 0.
     """
 
     def __init__(self, bits: int, fraction_bits: int) -> None:

@@ -1,4 +1,7 @@
-"""Add a constant to a small number in a wide register, with no work qubits."""
+"""Add a constant to a small number in a wide register, with no work qubits.
+
+This moves a state that was prepared on a window of few qubits to its place on the grid.
+"""
 
 from __future__ import annotations
 
@@ -14,8 +17,8 @@ from qiskit_rank1.circuits.standard import CX, H, X
 class OffsetGate(Block):
     """Maps ``|j>`` to ``|j + offset mod 2**bits>``, for ``j`` below ``2**size``.
 
-    Only the offset's few bits below ``size`` need an adder. The higher qubits start at 0, so they
-    take one of two constants, by its carry.
+    Only the lowest ``size`` bits of the offset need an adder. The higher qubits start at 0, so they
+    end as one of two constants, and the adder's carry selects which.
     """
 
     def __init__(self, offset: int, size: int, bits: int) -> None:
@@ -23,8 +26,10 @@ class OffsetGate(Block):
         register = program.register(bits)
         high, low = divmod(offset, 2**size)
         if low:
+            # The offset's trailing zeros leave the lowest qubits alone.
             zeros = (low & -low).bit_length() - 1
             _add_constant(program, register[zeros : size + 1], low >> zeros)
+            # Qubit `size` now holds the carry, which turns the constant `high` into `high + 1`.
             carried = select(register[size + 1 :], (high ^ (high + 1)) >> 1)
             program.apply_each(CX, register[size : size + 1] * len(carried), carried)
         program.apply_each(X, select(register[size:], high))
@@ -32,7 +37,7 @@ class OffsetGate(Block):
 
 
 def _add_constant(program: Program, register: Register, constant: int) -> None:
-    """Draper's adder: in the Fourier basis, addition is a phase on each qubit."""
+    """Add an odd constant by Draper's adder: in the Fourier basis, it is a phase on each qubit."""
     if len(register) <= 2:
         # The constant is odd, so its low bit increments.
         program.apply_each(CX, register[:-1], register[1:])

@@ -1,7 +1,8 @@
-"""Rotate by the number in a register with one addition (Gidney, arXiv:1709.06648).
+"""Rotate by the number in a register, with one addition (Gidney, arXiv:1709.06648).
 
-The phase-gradient state, with the amplitudes ``exp(2 pi i k / 2**bits)``, only gains a phase when a
-number is added to it. So its few rotations are paid for once, and serve any number of uses.
+The phase-gradient state has the amplitudes ``exp(2 pi i k / 2**bits)``. Adding a number to it
+leaves it unchanged but for a phase proportional to that number. So the few rotations that prepare
+it are paid for once, and then serve any number of uses.
 """
 
 from __future__ import annotations
@@ -17,7 +18,7 @@ from qiskit_rank1.circuits.standard import CX, H
 
 
 def compute_gradient(program: Program, bits: int) -> Register:
-    """A borrowed register that holds the phase-gradient state until the scope ends."""
+    """Borrow a register that holds the phase-gradient state until the scope ends."""
     own = Program()
     for place, qubit in enumerate(own.register(bits)):
         own.apply(H, qubit)
@@ -27,16 +28,20 @@ def compute_gradient(program: Program, bits: int) -> Register:
     return gradient
 
 
-def phase_by_word(
-    program: Program, word: Register, gradient: Register, sign: int | None = None
+def phase_by_register(
+    program: Program, value: Register, gradient: Register, sign: int | None = None
 ) -> None:
-    """Multiply by ``exp(-2 pi i word / 2**len(word))``, or by its inverse where ``sign`` is 1.
+    """Multiply by ``exp(-2 pi i v / 2**len(value))``, where the register ``value`` holds ``v``.
 
-    With a ``sign`` that is a rotation of that qubit about Z, by twice the phase.
+    If the qubit ``sign`` is given, the phase is reversed where it is 1. That amounts to a rotation
+    of this qubit about Z, by twice the phase.
     """
-    top = gradient[len(gradient) - len(word) :]
+    top = gradient[len(gradient) - len(value) :]
     with program.scope():
         if sign is not None:
-            # b - a is ~(~b + a).
+            # With its target's bits flipped, the adder subtracts: b - a = ~(~b + a).
             program.compute_each(CX, [sign] * len(top), top)
-        program.apply(AdderGate(len(word)), word, top)
+        program.apply(AdderGate(len(value)), value, top)
+
+
+phase_by_word = phase_by_register  # ALIAS

@@ -1,4 +1,8 @@
-"""From the real and imaginary parts of a number to its magnitude and phase, by CORDIC."""
+"""Convert a complex number from its real and imaginary parts to its magnitude and phase.
+
+The algorithm is CORDIC: the point is rotated towards the real axis by ever smaller fixed angles,
+and each rotation takes only shifts and additions.
+"""
 
 from __future__ import annotations
 
@@ -13,10 +17,14 @@ from qiskit_rank1.circuits.standard import CX, X
 class PolarGate(Block):
     """Rotate the point ``(x, y)`` onto the positive real axis, and record each step's direction.
 
-    Maps ``|x>|y>|0>`` to ``|r>|e>|d>``. All but ``d`` are in two's complement, and the magnitude
-    must be below ``2**(bits - 2)``. Then ``r`` is the magnitude and ``e`` is near 0, both to within
-    a few times ``bits``. The phase is ``phase_offset`` plus the ``phase_weights`` of the set bits
-    of ``d``.
+    Maps ``|x>|y>|0>`` to ``|r>|e>|d>``. The first two registers have ``bits`` qubits in two's
+    complement, and the point's magnitude must be below ``2**(bits - 2)``. Then ``r`` is the
+    magnitude and ``e`` is 0, each to within a few times ``bits`` units. The directions ``d`` give
+    the phase.
+
+    Attributes:
+        phase_offset: The phase of the point if ``d`` is 0.
+        phase_weights: What each set bit of ``d`` adds to that phase.
     """
 
     def __init__(self, bits: int) -> None:
@@ -26,6 +34,7 @@ class PolarGate(Block):
         self._adder = AdderGate(bits)
         program = Program()
         x, y, (is_left, *directions) = program.registers(bits, bits, 1 + len(angles))
+        # A point in the left half-plane is first turned by pi, by flipping all its bits.
         program.apply(CX, x[-1], is_left)
         program.apply_each(CX, [is_left] * 2 * bits, x + y)
         for shift, is_below in enumerate(directions, start=1):
@@ -48,11 +57,15 @@ class PolarGate(Block):
         *,
         negate: bool,
     ) -> None:
-        """Add ``source >> shift`` to ``target``. ``negate`` and qubit ``flip`` each negate it."""
+        """Add the signed number ``source >> shift`` to ``target``.
+
+        The sign of that term is reversed if ``negate`` is true, and again where the qubit ``flip``
+        is 1.
+        """
         with program.scope():
             extension = program.borrow(shift)
             program.compute_each(CX, [source[-1]] * shift, extension)
-            # b - a is ~(~b + a).
+            # With its target's bits flipped, the adder subtracts: b - a = ~(~b + a).
             program.compute_each(CX, [flip] * len(target), target)
             program.compute_each(X, target if negate else [])
             program.apply(self._adder, source[shift:], extension, target)

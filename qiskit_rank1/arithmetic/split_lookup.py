@@ -1,9 +1,12 @@
-"""Table lookup in about the square root of the Toffolis of unary iteration, for as many qubits.
+"""Read a table of N entries with about sqrt(N) Toffolis, on about sqrt(N) more qubits.
 
-Each bit of the word is a polynomial over GF(2) in the index bits. All products of the low index
-bits are computed once and held, so any function of those alone takes only CX. What is left is one
-Toffoli for each word bit and each product of the high index bits. This makes the same trade as a
-select-swap network, but the held products serve every table on the same index.
+Each bit of the value is a polynomial over GF(2) in the index bits. The index is split into low and
+high bits. All products of the low bits are computed once and held in qubits, so any function of
+those bits takes only CX gates. What remains is one Toffoli for each bit of the value and each
+product of the high bits.
+
+A select-swap network makes the same trade of qubits for Toffolis. Here, however, the held products
+serve every table that is read by the same index.
 """
 
 from __future__ import annotations
@@ -11,6 +14,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from qiskit_rank1.arithmetic.lookup import unary_step
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Operation, Program, Register
 from qiskit_rank1.circuits.standard import CX, RCCX, X
@@ -20,9 +24,11 @@ Flags = NDArray[np.bool_]
 
 
 def extend_products(program: Program, products: Register, qubit: int) -> Register:
-    """From the products of some index bits, compute those with one more.
+    """Given all products of some index bits, compute those that include one more bit, ``qubit``.
 
-    The product of the bits in ``mask`` is at ``mask - 1``.
+    Returns:
+        The old and the new products, held until the scope ends. The product of the bits in ``mask``
+            is at position ``mask - 1``.
     """
     new = program.borrow(len(products))
     program.compute_each(RCCX, products, [qubit] * len(products), new)
@@ -32,45 +38,54 @@ def extend_products(program: Program, products: Register, qubit: int) -> Registe
 class SplitLookupGate(Block):
     """Maps ``|products>|high>|0>`` to ``|products>|high>|table[j]>``, up to a phase for each j.
 
-    So it must be undone after use. ``products`` are those of the ``low_bits`` lowest bits of j.
+    ``products`` holds the products of the lowest ``low_bits`` bits of j, from
+    :func:`extend_products`, and ``high`` holds its other bits. The gate must be undone after use,
+    which cancels the phases.
     """
 
-    def __init__(self, table: Integers, low_bits: int, word_bits: int) -> None:
-        program, high_bits = Program(), len(table).bit_length() - 1 - low_bits
-        products, high, word = program.registers(2**low_bits - 1, high_bits, word_bits)
-        columns = (_normal_form(table) >> np.arange(word_bits)[:, None] & 1).astype(bool)
-        # Equal bits of the word, such as those of its sign, are looked up once.
+    def __init__(self, table: Integers, low_bits: int, value_bits: int) -> None:
+        program = Program()
+        high_bits = len(table).bit_length() - 1 - low_bits
+        products, high, value = program.registers(2**low_bits - 1, high_bits, value_bits)
+        columns = (_normal_form(table) >> np.arange(value_bits)[:, None] & 1).astype(bool)
+        # Equal bits of the value, such as those of its sign, are looked up once.
         firsts = [int(np.argmax((columns == column).all(axis=1))) for column in columns]
-        terms = {word[bit]: columns[bit].reshape(2**high_bits, -1) for bit in sorted(set(firsts))}
-        for qubit, own in terms.items():
-            program.apply_each(X, [qubit] * int(own[0, 0]))
-            program.operations += _sum_into(products, own[0, 1:], qubit)
+        # For each qubit of the value, the coefficients by (high product, low product).
+        terms = {value[bit]: columns[bit].reshape(2**high_bits, -1) for bit in sorted(set(firsts))}
+        for qubit, coefficients in terms.items():
+            program.apply_each(X, [qubit] * int(coefficients[0, 0]))
+            program.operations += _sum_into(products, coefficients[0, 1:], qubit)
         if high:
             _add_mixed_terms(program, terms, products, high)
         for bit, first in enumerate(firsts):
             if first != bit and columns[bit].any():
-                program.apply(CX, word[first], word[bit])
+                program.apply(CX, value[first], value[bit])
         super().__init__("split_lookup", program, "lookup")
 
 
 def _add_mixed_terms(
     program: Program, terms: dict[int, Flags], products: Register, high: Register
 ) -> None:
-    """Add the terms that have high bits. One qubit holds each sum of low products in turn."""
-    (total,), held = program.register(1), np.zeros(len(products), bool)
+    """Add the terms of the polynomials that contain high index bits.
+
+    Each product of high bits is multiplied by a sum of low products. One work qubit holds those
+    sums in turn, and only the difference between one sum and the next is paid for.
+    """
+    (total,) = program.register(1)
+    held = np.zeros(len(products), bool)  # Which of the low products are now summed in `total`.
 
     def visit(mask: int, product: int) -> None:
-        for qubit, own in terms.items():
-            if own[mask, 0]:
+        """Add the terms of the high product ``mask``, and of its extensions by higher bits."""
+        for qubit, coefficients in terms.items():
+            if coefficients[mask, 0]:
                 program.apply(CX, product, qubit)
-            if own[mask, 1:].any():
-                program.operations += _sum_into(products, held ^ own[mask, 1:], total)
+            if coefficients[mask, 1:].any():
+                program.operations += _sum_into(products, held ^ coefficients[mask, 1:], total)
                 program.apply(RCCX, product, total, qubit)
-                held[:] = own[mask, 1:]
+                held[:] = coefficients[mask, 1:]
         for place in range(mask.bit_length(), len(high)):
-            with program.scope():
-                (wider,) = program.borrow(1)
-                program.compute(RCCX, product, high[place], wider)
+            # A product of bits is the indicator of the half in which each of them is 1.
+            for _, wider in unary_step(program, product, high[place], halves=[1]):
                 visit(mask | 1 << place, wider)
 
     for place, qubit in enumerate(high):
@@ -79,7 +94,10 @@ def _add_mixed_terms(
 
 
 def _normal_form(table: Integers) -> Integers:
-    """The coefficient of each product of index bits, for all bits of the word at once."""
+    """Return the algebraic normal form: the coefficient of each product of index bits.
+
+    The XOR acts on whole entries, so it finds the polynomials of all bits of the value at once.
+    """
     terms = table.copy()
     for bit in range(len(table).bit_length() - 1):
         halves = terms.reshape(-1, 2, 2**bit)
@@ -88,4 +106,5 @@ def _normal_form(table: Integers) -> Integers:
 
 
 def _sum_into(qubits: Register, is_term: Flags, target: int) -> list[Operation]:
+    """Return the CX gates that add the marked qubits to the target, modulo 2."""
     return [(CX, (qubits[place], target)) for place in np.flatnonzero(is_term).tolist()]

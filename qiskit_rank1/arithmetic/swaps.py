@@ -1,4 +1,4 @@
-"""Controlled exchanges of qubits."""
+"""Gates that exchange qubits under a control: a swap of registers, and a barrel shifter."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ class RegisterSwapGate(CountedBlock, kind="RegisterSwapGate"):
 
     Raises:
         TypeError: If an argument is not an integer.
-        ValueError: If it is out of range.
+        ValueError: If an argument is out of range.
 
     >>> RegisterSwapGate(8).resources().toffoli
     8
@@ -34,10 +34,12 @@ class RegisterSwapGate(CountedBlock, kind="RegisterSwapGate"):
 
 
 class BarrelShiftGate(Block):
-    """Bring ``row[amount : amount + kept]`` to the front of a row of ``kept + most`` qubits.
+    """Shift a row of qubits down by the number in a register, with one stage for each of its bits.
 
-    The registers are the amount, which is at most ``most``, and the row. The rest of the row is
-    scrambled and basis states gain phases, so the gate must be undone after use.
+    The registers are ``amount``, whose value is at most ``most``, and a row of ``kept + most``
+    qubits. Afterwards the first ``kept`` qubits of the row hold what was in ``row[amount : amount +
+    kept]``. The rest of the row is scrambled and basis states gain phases, so the gate must be
+    undone after use.
     """
 
     def __init__(self, kept: int, most: int) -> None:

@@ -1,4 +1,4 @@
-"""Circuits that can be combined: side by side, inverted, controlled, repeated or as one gate."""
+"""The base class of our circuits, which can be inverted, controlled, repeated and combined."""
 
 from __future__ import annotations
 
@@ -7,24 +7,27 @@ from collections.abc import Mapping
 
 from qiskit.circuit import Gate, Parameter, QuantumCircuit
 
-from qiskit_rank1.circuits.block import Block, whole_exponent
+from qiskit_rank1.circuits.block import Block
+from qiskit_rank1.circuits.powers import whole_exponent
 from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.core.docstrings import fill_docstring
 from qiskit_rank1.core.validation import check_real
 from qiskit_rank1.stored import Storable
 
 
 class ComposableCircuit(Storable, QuantumCircuit, kind="circuit"):
-    """A circuit whose tensor product renames registers, where Qiskit's would refuse.
+    """A ``QuantumCircuit`` whose derived circuits stay cheap and exact.
 
-    Its gate is a block and the circuits derived from it are of this class, so that none of them
-    builds a matrix for a power, or loses Clifford+T to a control.
+    Its gate is a block, and the circuits derived from it are of this class. So no power builds a
+    matrix, and a controlled Clifford+T circuit stays in Clifford+T. Its tensor product renames
+    registers whose names clash, where Qiskit's would raise an error.
     """
 
     def tensor(self, other: QuantumCircuit, inplace: bool = False) -> QuantumCircuit | None:
-        """The two circuits side by side.
+        """Return the two circuits side by side.
 
         Args:
-            other: It takes the lowest qubits.
+            other: The circuit that takes the lowest qubits.
             inplace: Whether to change this circuit.
 
         Returns:
@@ -39,17 +42,18 @@ class ComposableCircuit(Storable, QuantumCircuit, kind="circuit"):
         return _composable(other).tensor(self)
 
     def reverse_ops(self) -> QuantumCircuit:
-        """The gates in reverse order.
+        """Return the circuit with its gates in reverse order.
 
         Returns:
-            A plain circuit, of which nothing is predicted.
+            A plain circuit, without attributes such as ``infidelity``.
         """
         return _composable(super().reverse_ops())
 
     def inverse(self, annotated: bool = False) -> QuantumCircuit:
-        """The inverse circuit. The argument is Qiskit's."""
+        """Return the inverse circuit. The argument is that of ``QuantumCircuit.inverse``."""
         return _composable(super().inverse(annotated=annotated))
 
+    @fill_docstring
     def control(
         self,
         num_ctrl_qubits: int = 1,
@@ -57,27 +61,31 @@ class ComposableCircuit(Storable, QuantumCircuit, kind="circuit"):
         ctrl_state: str | int | None = None,
         annotated: bool | None = None,
     ) -> QuantumCircuit:
-        """The circuit with controls in front. The arguments are Qiskit's."""
+        """Return the circuit with controls in front.
+
+        Args:
+            {control}
+        """
         return _composable(
             super().control(num_ctrl_qubits, label, ctrl_state, annotated=bool(annotated))
         )
 
     def repeat(self, reps: int, *, insert_barriers: bool = False) -> QuantumCircuit:
-        """The circuit several times in a row.
+        """Return the circuit applied several times in a row.
 
         Args:
             reps: How many times.
             insert_barriers: Whether to put a barrier between them.
 
         Returns:
-            A plain circuit, of which nothing is predicted.
+            A plain circuit, without attributes such as ``infidelity``.
         """
         return _composable(super().repeat(reps, insert_barriers=insert_barriers))
 
     def power(
         self, power: float, matrix_power: bool = False, annotated: bool = False
     ) -> QuantumCircuit:
-        """The circuit repeated or, for a negative power, its inverse repeated.
+        """Return the circuit repeated or, for a negative power, its inverse repeated.
 
         Args:
             power: A whole number, unless ``matrix_power`` is given.
@@ -85,7 +93,7 @@ class ComposableCircuit(Storable, QuantumCircuit, kind="circuit"):
             annotated: Ignored, since the power has a form of its own.
 
         Returns:
-            A plain circuit, of which nothing is predicted.
+            A plain circuit, without attributes such as ``infidelity``.
 
         Raises:
             ValueError: If ``power`` is a fraction.
@@ -100,7 +108,7 @@ class ComposableCircuit(Storable, QuantumCircuit, kind="circuit"):
     def to_gate(
         self, parameter_map: Mapping[Parameter, Parameter] | None = None, label: str | None = None
     ) -> Gate:
-        """The circuit as one gate. The arguments are Qiskit's."""
+        """Return the circuit as one gate. The arguments are those of ``QuantumCircuit.to_gate``."""
         if parameter_map or self.parameters or self.num_vars or not self._has_only_gates():
             return super().to_gate(parameter_map, label)
         return Block(self.name, Program.of_circuit(self), label)
@@ -110,13 +118,14 @@ class ComposableCircuit(Storable, QuantumCircuit, kind="circuit"):
 
 
 def unused_name(stem: str, *circuits: QuantumCircuit) -> str:
-    """``stem``, with a number if a register of these circuits has that name."""
+    """Return ``stem``, with a number added if a register of these circuits has that name."""
     taken = {register.name for each in circuits for register in (*each.qregs, *each.cregs)}
     names = itertools.chain([stem], (f"{stem}{k}" for k in itertools.count(1)))
     return next(name for name in names if name not in taken)
 
 
 def _composable(circuit: QuantumCircuit) -> ComposableCircuit:
+    """Return a :class:`ComposableCircuit` with the same bits, registers and gates."""
     parts = circuit.qubits, circuit.clbits, *circuit.qregs, *circuit.cregs
     result = ComposableCircuit(*parts, name=circuit.name, metadata=circuit.metadata)
     result.compose(circuit, inplace=True, copy=False)
@@ -124,7 +133,7 @@ def _composable(circuit: QuantumCircuit) -> ComposableCircuit:
 
 
 def _with_other_names(circuit: QuantumCircuit, neighbour: QuantumCircuit) -> QuantumCircuit:
-    """The same circuit on new bits, in registers whose names ``neighbour`` does not use."""
+    """Return the same circuit in registers whose names ``neighbour`` does not use."""
     registers = [*circuit.qregs, *circuit.cregs]
     if all(unused_name(register.name, neighbour) == register.name for register in registers):
         return circuit

@@ -12,15 +12,18 @@ from qiskit_rank1.core.qiskit_private import unchecked_append
 from qiskit_rank1.stored import Storable
 
 Register = list[int]
+"""The numbers of some qubits, the least significant first."""
 Operand = int | Sequence[int]
+"""One qubit, or a register."""
 Operation = tuple[Instruction, tuple[int, ...]]
+"""A gate or other instruction, with the qubits that it acts on."""
 
 
 class Program(Storable, kind="program"):
-    """A list of operations on numbered qubits, which grows as qubits are asked for.
+    """A list of operations on numbered qubits. It gains qubits as they are asked for.
 
-    Inside a :meth:`scope`, whatever is done by :meth:`compute` is undone in reverse at its end,
-    and whatever was borrowed is returned. Here a Toffoli acts through a scratch qubit:
+    When a :meth:`scope` ends, everything done in it by :meth:`compute` is undone in reverse order,
+    and every qubit borrowed in it is returned. Here a Toffoli acts through a scratch qubit:
 
     >>> from qiskit_rank1.circuits.standard import CX, RCCX
     >>> program = Program()
@@ -43,8 +46,9 @@ class Program(Storable, kind="program"):
 
     @classmethod
     def of_circuit(cls, circuit: QuantumCircuit) -> Program:
-        """The top level of a circuit that has no measurements, with its global phase."""
-        program, place = cls(), {qubit: index for index, qubit in enumerate(circuit.qubits)}
+        """Convert a circuit without measurements, keeping its global phase. No gate is opened."""
+        program = cls()
+        place = {qubit: index for index, qubit in enumerate(circuit.qubits)}
         program.register(circuit.num_qubits)
         program.global_phase = float(circuit.global_phase)
         for step in circuit.data:
@@ -52,23 +56,27 @@ class Program(Storable, kind="program"):
         return program
 
     def register(self, size: int) -> Register:
-        """New qubits that stay allocated."""
+        """Add ``size`` new qubits, which stay allocated, and return them."""
         self.num_qubits += size
         return list(range(self.num_qubits - size, self.num_qubits))
 
     def registers(self, *sizes: int) -> list[Register]:
-        """One new register of each size."""
+        """Add one new register of each size, and return them."""
         return [self.register(size) for size in sizes]
 
     def borrow(self, size: int) -> Register:
-        """Qubits in state 0, which must be back at 0 when the scope ends."""
+        """Return ``size`` qubits in the state 0, which must be back at 0 when the scope ends."""
         qubits = self._scratch(size)
         del self._free[:size]
         self._borrowed += qubits
         return qubits
 
     def apply(self, operation: Instruction, *operands: Operand) -> None:
-        """Append an operation. Any further qubits that it has are its work qubits, and are lent."""
+        """Append an operation on the qubits of ``operands``, in order.
+
+        If the operation has more qubits than that, the rest are its work qubits. The program lends
+        it free ones.
+        """
         qubits: Register = []
         for operand in operands:
             qubits += [operand] if isinstance(operand, int) else operand
@@ -93,7 +101,7 @@ class Program(Storable, kind="program"):
         self._computed += self.operations[start:]
 
     def constant(self, value: int, size: int) -> Register:
-        """A borrowed register that holds ``value`` modulo ``2**size`` until the scope ends."""
+        """Borrow a register that holds ``value`` modulo ``2**size`` until the scope ends."""
         qubits = self.borrow(size)
         self.compute_each(X, select(qubits, value % 2**size))
         return qubits
@@ -101,7 +109,8 @@ class Program(Storable, kind="program"):
     @contextmanager
     def scope(self) -> Iterator[None]:
         """On leaving, uncompute what was computed inside and return what was borrowed."""
-        computed, borrowed = len(self._computed), len(self._borrowed)
+        computed = len(self._computed)
+        borrowed = len(self._borrowed)
         yield
         self.operations += inverted(self._computed[computed:])
         self._free = sorted(self._free + self._borrowed[borrowed:])
@@ -118,11 +127,18 @@ class Program(Storable, kind="program"):
 
     @property
     def num_measurements(self) -> int:
+        """The number of measurements, and so of the clbits that :meth:`write_to` needs."""
         return sum(operation is MEASURE for operation, _ in self.operations)
 
     def write_to(self, circuit: QuantumCircuit) -> None:
-        """Append to an empty circuit of the right size. Each measurement takes the next clbit."""
-        qubits, clbits, append = circuit.qubits, iter(circuit.clbits), unchecked_append(circuit)
+        """Append the operations to an empty circuit of the right size.
+
+        Each measurement writes to the circuit's next clbit.
+        """
+        qubits = circuit.qubits
+        clbits = iter(circuit.clbits)
+        append = unchecked_append(circuit)
+        # Making an instruction is slow, so one that recurs on the same qubits is made once.
         made: dict[tuple[int, tuple[int, ...]], CircuitInstruction] = {}
         for operation, positions in self.operations:
             instruction = made.get((id(operation), positions))
@@ -135,17 +151,19 @@ class Program(Storable, kind="program"):
         circuit.global_phase = self.global_phase
 
     def _scratch(self, size: int) -> Register:
+        """Return ``size`` free qubits without reserving them, adding new ones as needed."""
         self._free += self.register(max(0, size - len(self._free)))
         return self._free[:size]
 
 
 def inverted(operations: Sequence[Operation]) -> list[Operation]:
-    """The operations that undo these."""
+    """Return the operations that undo these: their inverses, in reverse order."""
+    # Long lists share their entries, so each distinct entry is inverted once.
     distinct = dict(zip(map(id, operations), operations, strict=True))
     undone = {key: (inverse_of(operation), qubits) for key, (operation, qubits) in distinct.items()}
     return [undone[key] for key in map(id, reversed(operations))]
 
 
 def select(qubits: Sequence[int], mask: int) -> Register:
-    """The qubits at the set bits of ``mask``."""
+    """Return the qubits at the set bits of ``mask``."""
     return [qubit for bit, qubit in enumerate(qubits) if mask >> bit & 1]

@@ -1,14 +1,17 @@
-"""The two names of classical registers that have a meaning. A number follows if one is taken."""
+"""The two names of classical registers that have a meaning to the package.
+
+If a circuit already has a register of such a name, the new one gets a number, as in ``meas1``.
+"""
 
 import re
 
 POSTSELECT = "postselect"
-"""Holds the outcomes that must all be 0."""
+"""The register whose outcomes must all be 0 for a shot to count."""
 
 READOUT = "meas"
-"""Holds the user's own results, as after ``measure_all``."""
+"""The register of the user's own results, named as by ``measure_all``."""
 
 
 def is_named(name: str, stem: str) -> bool:
-    """Whether a register's name is ``stem``, perhaps with a number."""
+    """Say whether a register's name is ``stem``, perhaps followed by a number."""
     return re.fullmatch(rf"{stem}\d*", name) is not None

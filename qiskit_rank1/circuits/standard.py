@@ -1,4 +1,4 @@
-"""The standard gates that have no parameter. Qiskit keeps one instance of each."""
+"""Short names for the standard gates that have no parameter. Qiskit keeps one instance of each."""
 
 from qiskit.circuit import Instruction, Measure, Reset, library
 
@@ -15,9 +15,13 @@ RESET = Reset()
 MEASURE = Measure()
 
 RCCX = library.RCCXGate()
-"""A Toffoli up to phases, at half the CX. They cancel when it is undone on the same values."""
+"""The relative-phase Toffoli, which takes 3 CX in place of 6.
+
+It gives some basis states a phase. That cancels when it is undone while its qubits hold the same
+values.
+"""
 
 
 def inverse_of(operation: Instruction) -> Instruction:
-    """The inverse, which for RCCX is itself and not the opaque gate that Qiskit would give."""
+    """Return the inverse. That of RCCX is RCCX itself, where Qiskit would give a custom gate."""
     return operation if isinstance(operation, library.RCCXGate) else operation.inverse()

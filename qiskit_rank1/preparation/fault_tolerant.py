@@ -1,4 +1,15 @@
-"""Finish any method's candidate in Clifford and T gates, within the same error budget."""
+"""Finish any method's candidate in Clifford and T gates, within the same error budget.
+
+In go candidates with free rotations. Out comes one in which each rotation is a Clifford+T word, and
+whose predicted infidelity includes the words' error. The first of these ways that applies is taken:
+
+1. If the circuit is small enough to simulate often, sweeps choose the words for its state.
+
+2. If the method's own error is not tiny, the words are made too precise to affect the prediction.
+
+3. Otherwise the words are most of the error. They are chosen for any input, and their error is then
+measured.
+"""
 
 from __future__ import annotations
 
@@ -13,6 +24,8 @@ from qiskit.circuit import QuantumCircuit
 
 from qiskit_rank1 import engine
 from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.core import shares
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.types import Values
 from qiskit_rank1.engine.memory import AMPLITUDE_BYTES, SimulationTooLargeError
 from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS
@@ -21,6 +34,7 @@ from qiskit_rank1.functions.proposals import any_sample
 from qiskit_rank1.functions.sampled_function import SampledFunction, weighted_sums
 from qiskit_rank1.functions.sparse_function import SparseFunction
 from qiskit_rank1.preparation.candidate import Candidate
+from qiskit_rank1.synthesis.clifford_t.chain import infidelity_of_words
 from qiskit_rank1.synthesis.clifford_t.dense import Group, split_into_groups
 from qiskit_rank1.synthesis.clifford_t.lowering import count_uses, lowered, with_words
 from qiskit_rank1.synthesis.clifford_t.sweeps import choose_words
@@ -28,29 +42,37 @@ from qiskit_rank1.synthesis.clifford_t.synthesis import within_mean_square
 
 _logger = logging.getLogger(__name__)
 
-_UNSEEN_SHARE = 0.005
-"""Words that are not simulated add this part of the method's error, too little to sway it."""
+_FELT_FRACTION = 0.75
+"""The fraction of a word's squared error that a state typically loses, where it is not measured.
 
-_NEARLY_EXACT, _EXACT_SHARE = 0.01, 0.4
-"""If the method takes under the first part of the budget, unseen words may take the second."""
+Averaged over the error's direction, it is 2/3 for an unentangled qubit and 1 for a maximally
+entangled one.
+"""
 
-_FELT = 0.75
-"""A state feels two thirds of a word's squared error if the qubit is pure, and all if it is not."""
+_LEAST_METHOD_ERROR = 1e-14
+"""A method's infidelity counts as at least this round-off, since words cannot be exact."""
+
+_MAX_OVERSHOOT = 2
+"""Words are kept if the measured infidelity is within this factor of their allowance."""
+
+_RETRY_DIVISOR = 4
+"""Otherwise they are made again for a squared error that is smaller by this factor."""
 
 _MAX_MEASURED_WORK = 2**28
-"""Rotations times amplitudes, which the sparse simulator gets through in seconds."""
+"""The most rotations times amplitudes for the sparse simulator, which then takes seconds."""
 
 _MAX_SWEPT_ROTATIONS = 1500
-"""A sweep takes a third of a millisecond for each."""
+"""The most rotations to choose by sweeps. A sweep takes a third of a millisecond for each."""
 
 
 def fewest_t_gates(
-    finalists: Sequence[Candidate], function: GridFunction, infidelity: float
+    finalists: Sequence[Candidate], function: GridFunction, budget: ErrorBudget
 ) -> Candidate:
-    """Finish each of these within ``infidelity``, and return the one with the fewest T gates."""
-    best, limit = finalists[0], math.inf
+    """Finish each candidate within ``budget``, and return the one with the fewest T gates."""
+    best = finalists[0]
+    limit = math.inf
     for candidate in finalists:
-        if finished := _in_clifford_t(candidate, function, infidelity, limit):
+        if finished := _in_clifford_t(candidate, function, budget, limit):
             count = finished.resources.t
             assert count is not None
             _logger.info("%s has %d T gates", candidate.method, count)
@@ -60,9 +82,9 @@ def fewest_t_gates(
 
 
 def _in_clifford_t(
-    candidate: Candidate, function: GridFunction, infidelity: float, limit: float
+    candidate: Candidate, function: GridFunction, budget: ErrorBudget, limit: float
 ) -> Candidate | None:
-    """The candidate with words for its rotations, unless it cannot beat ``limit`` T gates."""
+    """Replace the rotations by words. Return None if that cannot beat ``limit`` T gates."""
     program = lowered(candidate.program)
     rotations = count_uses(program).total()
     if not rotations:
@@ -70,22 +92,23 @@ def _in_clifford_t(
     is_swept = rotations <= _MAX_SWEPT_ROTATIONS and not isinstance(function, SparseFunction)
     if is_swept and (groups := split_into_groups(program)):
         sampled = any_sample(function)
-        spare = sampled.spendable(infidelity) - candidate.infidelity
+        spare = sampled.spendable(budget) - candidate.infidelity
         swept = _swept(candidate, program, groups, sampled, spare, limit) if spare > 0 else None
+        # If the sweeps gave up against a rival, plain words would not beat it either.
         if swept or (spare > 0 and limit < math.inf):
             return swept
-    if candidate.infidelity > _NEARLY_EXACT * infidelity:
+    if candidate.infidelity > budget.part(shares.WORDS.exact_method):
         return with_fine_words(candidate)
-    most_amplitudes = min(_MAX_MEASURED_WORK // rotations, 2**MAX_DENSE_QUBITS)
-    return _measured(candidate, function, infidelity, most_amplitudes)
+    max_amplitudes = min(_MAX_MEASURED_WORK // rotations, 2**MAX_DENSE_QUBITS)
+    return _measured(candidate, program, function, budget, max_amplitudes)
 
 
 def with_fine_words(candidate: Candidate) -> Candidate:
-    """The candidate with words so precise that its prediction holds whatever their errors do."""
-    finished, error = within_mean_square(
-        candidate.program, _UNSEEN_SHARE * max(candidate.infidelity, 1e-14)
-    )
-    return replace(candidate, program=finished).after_losing("the words", _FELT * error)
+    """Replace the rotations by words so precise that their errors hardly change the prediction."""
+    method_error = ErrorBudget(max(candidate.infidelity, _LEAST_METHOD_ERROR))
+    allowance = method_error.part(shares.WORDS.unsimulated)
+    finished, error = within_mean_square(candidate.program, allowance)
+    return replace(candidate, program=finished).after_losing("the words", _FELT_FRACTION * error)
 
 
 def _swept(
@@ -96,23 +119,31 @@ def _swept(
     spare: float,
     limit: float,
 ) -> Candidate | None:
-    kept, misses = 1 - candidate.infidelity, _misses(groups, sampled)
-    choice = choose_words(misses, spare * kept, limit)
+    """Choose words by sweeps, adding at most ``spare`` to the infidelity, or return None."""
+    fidelity = 1 - candidate.infidelity
+    choice = choose_words(_residuals(groups, sampled), ErrorBudget(spare * fidelity), limit)
     if choice is None:
         return None
     words = iter(choice.words)
     finished = with_words(program, lambda _: next(words), is_shared=False)
     finished.global_phase -= choice.phase
-    error = max(candidate.infidelity + choice.added / kept, 0.0)
+    error = max(candidate.infidelity + choice.added / fidelity, 0.0)
     return replace(candidate, program=finished).predicting(error, "the words")
 
 
-def _misses(groups: Sequence[Group], sampled: SampledFunction) -> dict[Group, Values]:
-    """For each group with rotations: the state minus the target, projected on all other groups."""
+def _residuals(groups: Sequence[Group], sampled: SampledFunction) -> dict[Group, Values]:
+    """Return, for each group with rotations, its state minus the target.
+
+    The target spans all the groups. So the difference is taken on the sample of f, and then
+    projected on the states of all the other groups.
+    """
     bits = [(variable, bit) for variable, size in enumerate(sampled.bits) for bit in range(size)]
     parts = []
     for group in groups:
-        state, cell, ancillas = group.state(group.angles), np.zeros(len(sampled.values), np.intp), 0
+        state = group.state(group.angles)
+        # For each sample point, `cell` is its basis state in this group. `ancillas` is a bit mask.
+        cell = np.zeros(len(sampled.values), np.intp)
+        ancillas = 0
         for place, qubit in enumerate(group.qubits):
             if qubit < len(bits):
                 variable, bit = bits[qubit]
@@ -120,43 +151,60 @@ def _misses(groups: Sequence[Group], sampled: SampledFunction) -> dict[Group, Va
             else:
                 ancillas |= 1 << place
         parts.append((state, cell, ancillas, math.sqrt(len(state) >> ancillas.bit_count())))
+    # The prepared amplitude at each point is a product over the groups, of mean square 1.
     factors = [state[cell] * root for state, cell, _, root in parts]
     made = math.prod(factors, start=np.ones(1))
     scale = sampled.mean(sampled.values.conj() * made) / sampled.mean(np.abs(sampled.values) ** 2)
-    residual, misses = sampled.weights * (made - scale * sampled.values), {}
+    residual = sampled.weights * (made - scale * sampled.values)
+    by_group = {}
     for number, (state, cell, ancillas, root) in enumerate(parts):
         if groups[number].angles:
             others = math.prod(factors[:number] + factors[number + 1 :], start=np.ones(1))
             sums = root * weighted_sums(cell, others.conj() * residual, len(state))
-            misses[groups[number]] = np.where(np.arange(len(state)) & ancillas, state, sums)
-    return misses
+            # The target has no weight where an ancilla is 1, so there the state is all error.
+            by_group[groups[number]] = np.where(np.arange(len(state)) & ancillas, state, sums)
+    return by_group
 
 
 def _measured(
-    candidate: Candidate, function: GridFunction, infidelity: float, most_amplitudes: int
+    candidate: Candidate,
+    program: Program,
+    function: GridFunction,
+    budget: ErrorBudget,
+    max_amplitudes: int,
 ) -> Candidate:
-    """For a method so exact that the words are all the error: simulate them, if that is quick."""
-    budget = _EXACT_SHARE * infidelity
+    """Finish a nearly exact candidate, whose lowered program is ``program``.
+
+    The words are then nearly all of the error. What they lose depends on the directions of their
+    errors, so it is measured: on the listed amplitudes if there are few enough, and otherwise on a
+    matrix product state. It is only estimated if both would take too long.
+    """
+    allowance = budget.part(shares.WORDS.after_exact_method)
+    aim: float = allowance
     while True:
-        finished, error = within_mean_square(candidate.program, budget)
-        overlap = _overlap(finished, function, most_amplitudes)
-        if overlap is None:
-            return replace(candidate, program=finished).after_losing("the words", _FELT * error)
-        lost = max(0.0, 1 - abs(overlap) ** 2)
-        if lost <= 2 * _EXACT_SHARE * infidelity:
+        finished, error = within_mean_square(candidate.program, aim)
+        result = replace(candidate, program=finished)
+        if (overlap := _overlap(finished, function, max_amplitudes)) is not None:
             finished.global_phase -= cmath.phase(overlap)
-            return replace(candidate, program=finished).predicting(lost, "the words")
-        budget /= 4
+            result = result.predicting(max(0.0, 1 - abs(overlap) ** 2), "the words")
+        elif (lost := infidelity_of_words(program, finished, error)) is not None:
+            result = result.after_losing("the words", lost)
+        else:
+            return result.after_losing("the words", _FELT_FRACTION * error)
+        if result.infidelity <= _MAX_OVERSHOOT * allowance:
+            return result
+        aim /= _RETRY_DIVISOR
 
 
-def _overlap(program: Program, function: GridFunction, most_amplitudes: int) -> complex | None:
-    """That of the target with what the gates prepare, if both can be listed."""
-    circuit, qubits = QuantumCircuit(program.num_qubits), range(sum(function.grid.bits))
-    if not isinstance(function, SparseFunction) and 2 ** len(qubits) > most_amplitudes:
+def _overlap(program: Program, function: GridFunction, max_amplitudes: int) -> complex | None:
+    """Return ``<target|prepared state>``, or None if either has too many amplitudes to list."""
+    circuit = QuantumCircuit(program.num_qubits)
+    qubits = range(sum(function.grid.bits))
+    if not isinstance(function, SparseFunction) and 2 ** len(qubits) > max_amplitudes:
         return None
     program.write_to(circuit)
     try:
-        state = engine.run(circuit, max_memory=AMPLITUDE_BYTES * most_amplitudes)
+        state = engine.run(circuit, max_memory=AMPLITUDE_BYTES * max_amplitudes)
         if not isinstance(function, SparseFunction):
             return complex(np.vdot(function.amplitudes(), state.amplitudes(qubits)))
     except SimulationTooLargeError:

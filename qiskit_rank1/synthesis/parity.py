@@ -1,7 +1,11 @@
-"""Rotations whose angle is a sum of terms, each with the sign of a parity of other qubits.
+"""Rotate a target qubit by an angle that depends on control qubits: a multiplexed rotation.
 
-This is the multiplexed rotation of Möttönen et al. (arXiv:quant-ph/0407010), with only some of its
-Walsh terms, as in Welch et al. (arXiv:1306.3991).
+The angle is given as a Walsh series. Each *term* has an angle and a bit mask of controls, and is
+added or subtracted according to the parity of those controls. The circuit has one rotation for each
+term, with CX gates in between that change the parity on the target.
+
+This is the construction of Möttönen et al. (arXiv:quant-ph/0407010), with only some of the terms,
+as in Welch et al. (arXiv:1306.3991).
 """
 
 from __future__ import annotations
@@ -38,32 +42,44 @@ from qiskit_rank1.stored import Storable
 _AXES = {"y": RYGate, "z": RZGate}
 
 _FEWEST_SPLIT_TERMS = 3
-"""Any three parities differ in two controls, so no two-qubit block holds both halves of one."""
+"""If any term is split, at least this many are.
+
+Three parities differ in at least two controls. So the two halves of a split term never lie in one
+two-qubit block, where the transpiler would merge them again.
+"""
 
 _ROUND_OFF = 1e-14
 """Scaling an angle of a few radians may move it by this much."""
 
-_CHUNK = 256
+_CHUNK_SIZE = 256
 """A long sequence is cut into blocks of this many rotations. Those of equal cost count once."""
+
+_MAX_UNCHUNKED = 4 * _CHUNK_SIZE
+"""A sequence of up to this many terms stays one block, since few chunks would share little."""
 
 
 class ParitySequence(Storable, kind="parity_sequence"):
-    """A short sequence of CX that puts each of some parities of ``width`` controls on a target.
+    """The order of the terms of a multiplexed rotation, and the CX gates between them.
 
-    A second pass goes through the ``split`` terms, whose angles are then each the difference of two
-    large ones. That keeps the transpiler from dropping a small rotation.
+    It holds no angles, so many gates can share it. A first pass visits every parity, in an order
+    that takes few CX. A second pass visits the *split* terms again. The angle of such a term is
+    applied as the difference of two large ones, so that the transpiler cannot drop it for being
+    small.
 
     Attributes:
-        masks: The parities, as bit masks.
-        from_zero: Whether the target starts at 0 and is rotated about Y. It is first taken to
-            ``|+>``, on which a CX does nothing, so the sequence can start at any parity.
+        masks: The parities, as bit masks of the controls.
+        width: The number of controls.
+        split: Whether each term is split.
+        from_zero: Whether the target starts at 0 and is rotated about Y. It is then first taken to
+            ``|+>``, on which a CX does nothing, so the sequence can start at any parity for free.
     """
 
     def __init__(
         self, masks: ArrayLike, width: int, split: ArrayLike = False, from_zero: bool = False
     ) -> None:
         self.masks: Masks = np.asarray(masks, np.uint64 if width <= 64 else object)
-        self.width, self.from_zero = width, from_zero
+        self.width = width
+        self.from_zero = from_zero
         self.split: NDArray[np.bool_] = np.broadcast_to(np.asarray(split, bool), len(self.masks))
 
     @cached_property
@@ -73,7 +89,7 @@ class ParitySequence(Storable, kind="parity_sequence"):
 
     @cached_property
     def changes(self) -> Masks:
-        """The controls to toggle before each rotation of both passes, and after the last."""
+        """The mask of the controls that need a CX before each rotation, and after the last one."""
         none = np.zeros(1, self.masks.dtype)
         visited = self.masks[np.append(self.order, self.order[self.split[self.order]])]
         first = visited[:1] if self.from_zero else none
@@ -82,17 +98,23 @@ class ParitySequence(Storable, kind="parity_sequence"):
 
     @cached_property
     def toggles(self) -> list[list[int]]:
-        """The same as lists. Where it can, one does not begin with the control that ended the last.
+        """The controls of :attr:`changes` as lists, in the order of their CX gates.
 
-        The two CX would form a block, in which the transpiler is sure to drop a small rotation.
+        Where possible, a list does not begin with the control that ended the list before. Those two
+        CX would form a two-qubit block, in which the transpiler is sure to drop a small rotation.
         """
         moves = [set_bits(change) for change in self.changes.tolist()]
         for before, move, after in zip([[], *moves], moves, [*moves[1:], []], strict=False):
+            # The control that ended the last move goes last, and one that is all of the next
+            # move goes first.
             move.sort(key=lambda bit: ([bit] == before[-1:]) * 2 - ([bit] == after))
         return moves
 
     def rotations(self, angles: ArrayLike) -> Reals:
-        """The angle of each rotation, given that of each term. Terms beyond them have none."""
+        """Return the angle of each rotation in both passes, given the angle of each term.
+
+        If there are fewer angles than terms, the last terms have the angle 0.
+        """
         offsets = self.split * split_offsets(len(self.masks))
         terms = np.pad(np.asarray(angles, float), (0, len(offsets) - np.size(angles)))
         rotations = np.append((terms + offsets)[self.order], -offsets[self.order])
@@ -100,7 +122,8 @@ class ParitySequence(Storable, kind="parity_sequence"):
         return rotations[np.append(np.ones(len(offsets), bool), self.split[self.order])]
 
     def mean_shifts(self, angles: Reals) -> Reals:
-        """How far the transpiler moves each term on average, if the sequence is used many times."""
+        """Estimate how far the transpiler moves each term's angle, on average over many uses."""
+        # A rotation between two CX from one control is sure to be rounded.
         is_enclosed = np.zeros(len(self.masks), bool)
         moves = itertools.pairwise(self.toggles)
         is_enclosed[self.order] = [
@@ -111,10 +134,15 @@ class ParitySequence(Storable, kind="parity_sequence"):
         return shifts * np.where(is_enclosed | (shifts < ALWAYS_DROPPED), 1, ROUTING_EXPOSURE)
 
     def splitting(self, is_fragile: NDArray[np.bool_]) -> ParitySequence:
-        """The same sequence with these terms split, and as many others as that takes."""
+        """Return the sequence with the marked terms split.
+
+        If too few are marked, further terms are split or added. With fewer than two controls no
+        term can be split, and the sequence is returned as it is.
+        """
         if not is_fragile.any() or self.width < 2:
             return self
-        masks, split = self.masks, is_fragile.copy()
+        masks = self.masks
+        split = is_fragile.copy()
         if split.sum() < _FEWEST_SPLIT_TERMS:
             # The parities of the first two controls are the cheapest to add, with no angle.
             fillers = np.setdiff1d(np.arange(4).astype(masks.dtype), masks[split])
@@ -127,15 +155,15 @@ class ParitySequence(Storable, kind="parity_sequence"):
         return sequence
 
     def protected(self, angles: ArrayLike, tolerance: float) -> ParitySequence:
-        """The same sequence, to whose infidelity the transpiler can add at most ``tolerance``."""
+        """Split enough terms that the transpiler adds at most ``tolerance`` to the infidelity."""
         return self.splitting(riskiest(snapping_loss(angles), tolerance))
 
     def __getstate__(self) -> dict[str, Any]:
-        # A later search for the order may find another one.
+        # The order is stored, since a later release might find another one for the same masks.
         return super().__getstate__() | {"order": self.order}
 
     def controlled(self) -> ParitySequence:
-        """The sequence with each parity twice: without and with a new lowest control."""
+        """Return the sequence with each parity twice: without and with a new lowest control."""
         shifted = [mask << 1 for mask in self.masks.tolist()]
         masks = shifted + [mask | 1 for mask in shifted]
         return ParitySequence(masks, self.width + 1, np.tile(self.split, 2))
@@ -152,18 +180,21 @@ class ParityRotationGate(LazyBlock, kind="parity_rotation"):
         self, sequence: ParitySequence, angles: ArrayLike, label: str | None = None, axis: str = "z"
     ) -> None:
         super().__init__("parity_rotation", sequence.width + 1, label)
-        self._sequence, self._angles, self._axis = sequence, np.asarray(angles, float), axis
+        self._sequence = sequence
+        self._angles = np.asarray(angles, float)
+        self._axis = axis
 
     @property
     def is_split(self) -> bool:
+        """Whether any term is applied as two rotations."""
         return bool(self._sequence.split.any())
 
     def rotations(self) -> Reals:
-        """The angle of each rotation, in order."""
+        """Return the angle of each rotation, in the order of the circuit."""
         return self._sequence.rotations(self._angles)
 
     def unsplit(self) -> ParityRotationGate:
-        """The same gate with one rotation for each term, for when no transpiler will round it."""
+        """Return the gate with one rotation for each term, for when no transpiler will round it."""
         if not self.is_split:
             return self
         old = self._sequence
@@ -172,8 +203,13 @@ class ParityRotationGate(LazyBlock, kind="parity_rotation"):
         return type(self)(sequence, self._angles, self.label, self._axis)
 
     def scaled(self, factor: float) -> ParityRotationGate:
-        """The gate for a multiple of each angle. The transpiler's error grows at most as much."""
-        old, angles = self._sequence, factor * self._angles
+        """Return the gate with each angle multiplied by ``factor``.
+
+        Terms that become nearly special are split, so that the transpiler's error in an angle grows
+        by at most that factor.
+        """
+        old = self._sequence
+        angles = factor * self._angles
         allowed = max(abs(factor), 1) * (snapping_distance(self._angles) + _ROUND_OFF)
         is_exposed = np.pad(snapping_distance(angles) > allowed, (0, len(old.masks) - len(angles)))
         sequence = old.splitting(old.split | is_exposed) if (is_exposed & ~old.split).any() else old
@@ -190,20 +226,32 @@ class ParityRotationGate(LazyBlock, kind="parity_rotation"):
 
 
 class _LongRotation(ParityRotationGate, kind="long_parity_rotation"):
+    """A parity rotation that is written in chunks, so that counting it opens only a few of them."""
+
     def _write(self) -> Program:
-        changes, angles = self._sequence.changes, self._sequence.rotations(self._angles)
+        changes = self._sequence.changes
+        angles = self.rotations()
         program = Program()
         qubits = program.register(self.num_qubits)
-        for at in range(0, len(changes), _CHUNK):
-            part = slice(at, at + _CHUNK)
-            program.apply(_Chunk(len(qubits), changes[part], angles[part], self._axis), qubits)
+        for at in range(0, len(changes), _CHUNK_SIZE):
+            part = slice(at, at + _CHUNK_SIZE)
+            program.apply(
+                _ParityChunk(len(qubits), changes[part], angles[part], self._axis), qubits
+            )
         return program
 
 
-class _Chunk(LazyBlock):
+class _ParityChunk(LazyBlock):
+    """Consecutive rotations of a long sequence, with the CX gates before each."""
+
+    _shape_fixes_wiring = False
+    """The shape says how many CX and rotations there are, but not which controls the CX have."""
+
     def __init__(self, num_qubits: int, changes: Masks, angles: Reals, axis: str) -> None:
         super().__init__("parity_chunk", num_qubits)
-        self._changes, self._angles, self._axis = changes, angles, axis
+        self._changes = changes
+        self._angles = angles
+        self._axis = axis
         self._shape = self.name, int(np.bitwise_count(changes).sum()), len(angles)
 
     def _write(self) -> Program:
@@ -214,7 +262,9 @@ class _Chunk(LazyBlock):
 def _toggle_and_rotate(
     num_qubits: int, toggles: list[list[int]], angles: Reals, axis: str
 ) -> Program:
-    program, rotation = Program(), _AXES[axis]
+    """For each k, write a CX from each control in ``toggles[k]``, then rotate by ``angles[k]``."""
+    program = Program()
+    rotation = _AXES[axis]
     controls, (target,) = program.registers(num_qubits - 1, 1)
     gates = [(CX, (control, target)) for control in controls]
     for move, angle in itertools.zip_longest(toggles, angles.tolist()):
@@ -225,7 +275,10 @@ def _toggle_and_rotate(
 
 
 def controlled_angles(angles: ArrayLike) -> Reals:
-    """The angles for :meth:`ParitySequence.controlled` that rotate only if the new control is 1."""
+    """Return the angles for :meth:`ParitySequence.controlled`.
+
+    The two copies of each term cancel where the new control is 0, and add up where it is 1.
+    """
     halves: Reals = np.concatenate([angles, np.negative(angles)]) / 2
     return halves
 
@@ -240,11 +293,20 @@ def apply_rotation(
     label: str,
     from_zero: bool = False,
 ) -> None:
-    """Append a protected :class:`ParityRotationGate` on only the controls that it reads.
+    """Append a :class:`ParityRotationGate`, on only those controls that its terms read.
 
-    The axis is Y if ``from_zero``, and otherwise Z. With too few controls to protect an angle,
-    other qubits of the program serve, in whatever state they are.
+    Args:
+        program: The program to extend. If there are too few controls to split a term, other qubits
+            of it are borrowed, in whatever state they are.
+        masks: The parity of each term, as a bit mask of ``controls``.
+        angles: The angle of each term.
+        controls: The qubits that the angle depends on.
+        target: The qubit to rotate.
+        tolerance: The infidelity that the transpiler may add by rounding small angles.
+        label: The name under which the gate is drawn.
+        from_zero: Whether the target starts at 0 and is rotated about Y. If not, the axis is Z.
     """
+    # Splitting needs two controls. With the target, the first four qubits are enough to find them.
     spare = [q for q in range(min(program.num_qubits, 4)) if q != target and q not in controls]
     controls = [*controls, *spare][: max(len(controls), 2)]
     sequence = ParitySequence(masks, len(controls), from_zero=from_zero)
@@ -252,7 +314,7 @@ def apply_rotation(
     read = select(range(len(controls)), int(np.bitwise_or.reduce(sequence.masks)))
     narrow = ParitySequence(pack(sequence.masks, read), len(read), sequence.split, from_zero)
     narrow.order = sequence.order
-    kind = _LongRotation if len(narrow.masks) > 4 * _CHUNK else ParityRotationGate
+    kind = _LongRotation if len(narrow.masks) > _MAX_UNCHUNKED else ParityRotationGate
     gate = kind(narrow, angles, label, "y" if from_zero else "z")
     if read:
         program.apply(gate, [controls[bit] for bit in read], target)
@@ -265,12 +327,14 @@ def apply_phases(
 ) -> None:
     """Multiply ``|x>`` by ``exp(i * sum of phases[k] * (-1)**parity(x & masks[k]))``.
 
-    Each term rotates the highest qubit of its parity. One with no parity is left to the caller.
+    Each term is a rotation of the highest qubit in its mask. A term with an empty mask is a global
+    phase, and is left to the caller. The transpiler may add ``tolerance`` to the infidelity.
     """
-    words = np.asarray(masks, np.uint64)
-    groups = [words >> np.uint64(top) == 1 for top in range(len(qubits))]
+    parities = np.asarray(masks, np.uint64)
+    groups = [parities >> np.uint64(top) == 1 for top in range(len(qubits))]
     shares = share_tolerance([2 * phases[is_here] for is_here in groups], tolerance)
     for top, (is_here, share) in enumerate(zip(groups, shares, strict=True)):
         if is_here.any():
-            lower, angles = words[is_here] ^ np.uint64(1 << top), -2 * phases[is_here]
+            lower = parities[is_here] ^ np.uint64(1 << top)
+            angles = -2 * phases[is_here]
             apply_rotation(program, lower, angles, qubits[:top], qubits[top], share, "phase")

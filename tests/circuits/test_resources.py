@@ -109,6 +109,20 @@ def test_blocks_of_one_shape_have_their_own_t_counts():
     assert count_resources(holding(block(math.pi / 4), block(0.1))).t is None
 
 
+def test_blocks_whose_shape_does_not_fix_their_wiring_have_their_own_depths():
+    def block(*pairs):
+        program = Program()
+        program.register(4)
+        for pair in pairs:
+            program.apply(library.CXGate(), pair)
+        made = Block("two_cx", program)
+        made._shape = "two CX"
+        made._shape_fixes_wiring = False
+        return made
+
+    assert_as_transpiled(holding(block((0, 1), (2, 3)), block((0, 1), (1, 2))))
+
+
 def test_an_oracles_t_count_is_that_of_its_opened_gates():
     oracle = FunctionOracle(np.exp, 4, value_bits=4)
     opened, kept = holding(oracle), {"x", "z", "h", "s", "sdg", "t", "tdg", "cx", "cz"}

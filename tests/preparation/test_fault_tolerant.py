@@ -1,4 +1,6 @@
-"""The predicted infidelity of a Clifford+T circuit whose words the compiler cannot simulate."""
+"""The predicted infidelity of a Clifford+T circuit that is too wide for a state vector."""
+
+import itertools
 
 import numpy as np
 import pytest
@@ -18,7 +20,7 @@ def ising_chain(x):
 
 
 @pytest.mark.slow
-def test_the_prediction_counts_the_error_of_words_that_are_too_wide_to_simulate():
+def test_the_prediction_counts_the_error_of_the_words_of_a_wide_chain():
     keywords = {"method": "mps", "infidelity": 1e-5}
     # The chain has bonds of 2, and no gate of it can be spared. So all the error is the words'.
     assert StatePrep(ising_chain, NUM_QUBITS, **keywords).infidelity < 1e-9
@@ -26,6 +28,12 @@ def test_the_prediction_counts_the_error_of_words_that_are_too_wide_to_simulate(
     assert opened_t_count(prep) > 0
     simulated = simulate(prep).infidelity
     assert 1e-7 < simulated <= 1e-5
-    # The prediction is a mean over the directions of the words' errors. One circuit of a few dozen
-    # words lies about 20 % to either side of that mean.
-    assert prep.infidelity == pytest.approx(simulated, rel=0.3)
+    assert prep.infidelity == pytest.approx(simulated, rel=0.01)
+
+
+@pytest.mark.slow
+def test_the_prediction_for_a_wide_sparse_vector():
+    pairs = itertools.combinations(range(NUM_QUBITS), 2)
+    prep = StatePrep({1 << a | 1 << b: 1.0 for a, b in pairs}, NUM_QUBITS, optimize="t")
+    assert prep.method == "mps"
+    assert prep.infidelity == pytest.approx(simulate(prep).infidelity, rel=0.01)

@@ -1,4 +1,9 @@
-"""What a circuit costs, counted from its hierarchy without flattening it."""
+"""What a circuit costs, counted from its hierarchy of blocks without flattening it.
+
+In goes a circuit, a program or a gate, and out comes its :class:`Resources`. ``hierarchy.py`` opens
+one level, and ``fold.py`` walks all levels. ``counting.py``, ``t_count.py`` and ``depth.py`` each
+compute one kind of cost with that walk.
+"""
 
 from __future__ import annotations
 
@@ -26,7 +31,10 @@ _QUICK_CX = 10**6
 
 
 class _OnDemand:
-    """A place for the circuit and what is computed from it, apart from a dataclass's fields."""
+    """Gives :class:`Resources` a cache that is not one of its dataclass fields.
+
+    The cache holds the circuit's operations under ``"body"``, and each cost once it is computed.
+    """
 
     __slots__ = ("_memo",)
     _memo: dict[str, Any]
@@ -87,11 +95,12 @@ class Resources(Storable, _OnDemand, kind="Resources"):
 
     @property
     def _t_and_angles(self) -> TCount:
+        """The T gates and free angles, from which the cost model estimates the final T count."""
         count: TCount = self._computed("t_and_angles", t_and_angles)
         return count
 
     def __getstate__(self) -> dict[str, Any]:
-        """Plain numbers, without the circuit."""
+        """Return plain numbers to pickle. The circuit is left out, so costs are computed now."""
         memo = getattr(self, "_memo", {})
         if "body" in memo:
             memo["t"] = self.t
@@ -105,6 +114,7 @@ class Resources(Storable, _OnDemand, kind="Resources"):
         object.__setattr__(self, "_memo", memo)
 
     def _computed(self, name: str, compute: Callable[[Body], object]) -> Any:
+        """Return the cost called ``name``, and compute it from the circuit if it is not cached."""
         memo = getattr(self, "_memo", {})
         if name not in memo:
             if "body" not in memo:
@@ -117,7 +127,7 @@ class Resources(Storable, _OnDemand, kind="Resources"):
 
 
 def count_resources(circuit: QuantumCircuit | Program | Instruction) -> Resources:
-    """The cost of a circuit or a gate. A block that recurs is opened only once."""
+    """Return the cost of a circuit, a program or a gate, opening each distinct block once."""
     body = body_of(circuit)
     counts = count_gates(body)
     cx = counts.cx
@@ -125,7 +135,8 @@ def count_resources(circuit: QuantumCircuit | Program | Instruction) -> Resource
         # Qiskit lends idle qubits to such gates as MCX, so their cost depends on the whole circuit.
         with suppress(TranspilerError):  # With an opaque gate, only the parts can be counted.
             flat = body_of(in_cx_basis(circuit))
-            cx, body = count_gates(flat).cx, body._replace(transpiled=flat.steps)
+            cx = count_gates(flat).cx
+            body = body._replace(transpiled=flat.steps)
     resources = Resources(
         circuit.num_qubits, cx, counts.toffoli, counts.rotations, counts.resets, counts.oracle_calls
     )
@@ -134,12 +145,12 @@ def count_resources(circuit: QuantumCircuit | Program | Instruction) -> Resource
 
 
 def quick_depth(resources: Resources) -> int | None:
-    """The depth for a report that did not ask for it, or None if it would be slow to find."""
+    """Return the depth for a report, or None if it would be slow to find."""
     return resources.depth if resources.cx <= _QUICK_CX else None
 
 
 class CountedBlock(Block):
-    """A public gate, which can say what it costs."""
+    """A block with a ``resources()`` method: the base class of the public gates."""
 
     def resources(self) -> Resources:
         """Return the gate's `Resources`, counted from its hierarchy without flattening it."""

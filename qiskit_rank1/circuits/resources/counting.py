@@ -1,8 +1,10 @@
-"""Count the gates whose number does not depend on their angles or their order."""
+"""Count CX gates, Toffolis, rotations, resets and oracle calls.
+
+These counts depend neither on the angles of the gates nor on their order.
+"""
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Hashable
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -11,20 +13,22 @@ from qiskit.circuit import ControlFlowOp, Operation, QuantumCircuit
 
 from qiskit_rank1.circuits.block import Block, InverseBlock
 from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.circuits.resources.fold import CountingFold
 from qiskit_rank1.circuits.resources.hierarchy import (
     Body,
-    Steps,
     body_of,
     definition_of,
     is_rotation,
     is_synthesised,
-    repetitions,
     synthesis_of,
 )
 
 
-class Counts(NamedTuple):
-    """The fields of ``Resources``, and the operations that the transpiler has to synthesise."""
+class GateCounts(NamedTuple):
+    """The counts of ``Resources``, and how many operations the transpiler must synthesise.
+
+    The cost of those, such as a multi-controlled X, can depend on the rest of the circuit.
+    """
 
     cx: int = 0
     toffoli: int = 0
@@ -35,68 +39,53 @@ class Counts(NamedTuple):
 
 
 _STANDARD = {
-    **dict.fromkeys(["id", "x", "y", "z", "h", "s", "sdg", "t", "tdg", "sx", "sxdg"], Counts()),
-    **dict.fromkeys(["cx", "cy", "cz", "ch", "ecr"], Counts(cx=1)),
-    "rccx": Counts(cx=3, toffoli=1),
-    "ccx": Counts(cx=6, toffoli=1),
-    "cswap": Counts(cx=8, toffoli=1),
-    "reset": Counts(resets=1),
+    **dict.fromkeys(["id", "x", "y", "z", "h", "s", "sdg", "t", "tdg", "sx", "sxdg"], GateCounts()),
+    **dict.fromkeys(["cx", "cy", "cz", "ch", "ecr"], GateCounts(cx=1)),
+    "rccx": GateCounts(cx=3, toffoli=1),
+    "ccx": GateCounts(cx=6, toffoli=1),
+    "cswap": GateCounts(cx=8, toffoli=1),
+    "reset": GateCounts(resets=1),
 }
-_ROTATION = Counts(rotations=1)
+_ROTATION = GateCounts(rotations=1)
 
-_COUNTED: WeakKeyDictionary[Program, Counts] = WeakKeyDictionary()
-"""A block's program never changes, so it is counted once."""
+_COUNTED: WeakKeyDictionary[Program, GateCounts] = WeakKeyDictionary()
+"""The counts of every block's program so far. It never changes, so they serve later calls too."""
 
 
-def count_gates(body: Body) -> Counts:
-    """The counts of all the operations."""
-    return _Tally().total(body.steps)
+def count_gates(body: Body) -> GateCounts:
+    """Add up the counts of all the operations."""
+    return _GateCounter().total(body.steps)
 
 
 def costliest_branch(operation: ControlFlowOp) -> QuantumCircuit:
-    """The body with the most CX gates, or else the most operations."""
+    """Return the branch with the most CX gates. A tie goes to the one with more operations."""
     return max(operation.blocks, key=lambda block: (count_gates(body_of(block)).cx, len(block)))
 
 
-class _Tally:
+class _GateCounter(CountingFold[GateCounts]):
+    """Counts gates. Blocks of equal shape differ only in their angles, so they share one count."""
+
     def __init__(self) -> None:
-        # Each operation is kept beside its counts, so that its id is not given to another.
-        self._known: dict[Hashable, tuple[Counts, Operation]] = {}
+        super().__init__(GateCounts())
 
-    def total(self, steps: Steps) -> Counts:
-        listed = [operation for operation, _ in steps]
-        distinct = dict(zip(map(id, listed), listed, strict=True))
-        uses: Counter[Counts] = Counter()
-        for key, times in Counter(map(id, listed)).items():
-            uses[self._of(distinct[key])] += times
-        scaled = [[times * count for count in counts] for counts, times in uses.items()]
-        return Counts(*map(sum, zip(*scaled, strict=True)))
-
-    def _of(self, operation: Operation) -> Counts:
+    def _key(self, operation: Operation) -> Hashable:
         shape = operation._shape if isinstance(operation, Block) else None
-        key = id(operation) if shape is None else shape
-        if key not in self._known:
-            self._known[key] = self._open(operation), operation
-        return self._known[key][0]
+        return id(operation) if shape is None else shape
 
-    def _open(self, operation: Operation) -> Counts:
-        if isinstance(operation, Block):
-            block = operation._inverse if isinstance(operation, InverseBlock) else operation
-            if block._program not in _COUNTED:
-                _COUNTED[block._program] = self.total(block._program.operations)
-            counts = _COUNTED[block._program]
-            return counts._replace(oracle_calls=block._calls) if operation._is_oracle else counts
+    def _of_block(self, block: Block) -> GateCounts:
+        forward = block._inverse if isinstance(block, InverseBlock) else block
+        if forward._program not in _COUNTED:
+            _COUNTED[forward._program] = self.total(forward._program.operations)
+        counts = _COUNTED[forward._program]
+        # Oracles inside an oracle do not count as further calls.
+        return counts._replace(oracle_calls=forward._calls) if block._is_oracle else counts
+
+    def _of_other(self, operation: Operation) -> GateCounts:
         if operation.name in _STANDARD:
             return _STANDARD[operation.name]
         if is_rotation(operation):
             return _ROTATION
-        if isinstance(operation, ControlFlowOp) and operation.blocks:
-            branches = zip(*map(self._inside, operation.blocks), strict=True)
-            return Counts(*(repetitions(operation) * max(counts) for counts in branches))
-        counts = self._inside(definition_of(operation))
+        counts = self._of_circuit(definition_of(operation))
         if is_synthesised(operation):
-            return counts._replace(cx=self._inside(synthesis_of(operation)).cx, synthesised=1)
+            return counts._replace(cx=self._of_circuit(synthesis_of(operation)).cx, synthesised=1)
         return counts
-
-    def _inside(self, circuit: QuantumCircuit | None) -> Counts:
-        return Counts() if circuit is None else self.total(body_of(circuit).steps)

@@ -1,4 +1,8 @@
-"""The depth in CX gates, from one pass over the hierarchy with each block's wiring kept once."""
+"""Compute a circuit's depth in CX gates.
+
+Each distinct block is first reduced to its *wiring*, which lists only where its CX gates are. One
+pass over the nested wirings then tracks the layer that each wire has reached.
+"""
 
 from __future__ import annotations
 
@@ -7,12 +11,13 @@ from typing import Any
 
 from qiskit.circuit import ControlFlowOp, Operation
 
-from qiskit_rank1.circuits.block import Block, InverseBlock
+from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.resources.counting import costliest_branch
+from qiskit_rank1.circuits.resources.fold import Fold
 from qiskit_rank1.circuits.resources.hierarchy import (
     STANDARD_NAMES,
     Body,
-    Steps,
+    WiredOperations,
     body_of,
     is_synthesised,
     repetitions,
@@ -21,25 +26,27 @@ from qiskit_rank1.circuits.resources.hierarchy import (
 )
 
 _Wiring = list[tuple[Any, Any]]
-"""Each entry is the two wires of a CX, or a wiring with its wires, or None with wires to align."""
+"""A list whose entries are of three kinds.
+
+``(a, b)`` is a CX on two wires. ``(wiring, wires)`` is a nested wiring on those wires. ``(None,
+wires)`` makes those wires wait for each other, as a barrier does.
+"""
 
 _MAX_INLINED = 32
-"""A wiring up to this long is copied into its caller, as a call costs about ten entries."""
-
-_SHAPED_BY_COUNT = {"parity_chunk"}
-"""Blocks whose shape fixes how many CX they have, but not where."""
+"""A wiring up to this long is copied into its parent, as nesting costs as much as ten entries."""
 
 
 def cx_depth(body: Body) -> int:
-    """The longest chain of CX gates."""
+    """Return the length of the longest chain of CX gates."""
     layers = [0] * body.num_wires
     _advance(_Wirings().of_steps(body.transpiled or body.steps), layers)
     return max(layers, default=0)
 
 
 def _advance(wiring: _Wiring, layers: list[int]) -> None:
+    """Run through a wiring, and update in place the layer that each of its wires has reached."""
     for first, second in wiring:
-        if type(first) is int:
+        if type(first) is int:  # This runs for every CX, so it avoids even a call of max.
             a, b = layers[first], layers[second]
             layers[first] = layers[second] = (a if a > b else b) + 1
             continue
@@ -52,12 +59,11 @@ def _advance(wiring: _Wiring, layers: list[int]) -> None:
             layers[wire] = layer
 
 
-class _Wirings:
-    def __init__(self) -> None:
-        # Each operation is kept beside its wiring, so that its id is not given to another.
-        self._known: dict[Hashable, tuple[_Wiring, Operation]] = {}
+class _Wirings(Fold[_Wiring]):
+    """Reduces each operation to the wires of its CX gates, in order."""
 
-    def of_steps(self, steps: Steps) -> _Wiring:
+    def of_steps(self, steps: WiredOperations) -> _Wiring:
+        """Return the wiring of a list of operations."""
         wiring: _Wiring = []
         for operation, wires in steps:
             if len(wires) < 2:
@@ -65,37 +71,38 @@ class _Wirings:
             if operation.name == "cx":
                 wiring.append((int(wires[0]), int(wires[1])))
                 continue
-            inner, places = self._of(operation), list(map(int, wires))
+            inner = self.of(operation)
+            places = list(map(int, wires))
             if len(inner) <= _MAX_INLINED and all(type(first) is int for first, _ in inner):
                 wiring += [(places[a], places[b]) for a, b in inner]
             else:
                 wiring.append((inner, places))
         return wiring
 
-    def _of(self, operation: Operation) -> _Wiring:
-        key: Hashable = id(operation)
-        if isinstance(operation, Block):
-            is_shared = not (isinstance(operation, InverseBlock) or operation._shape is None)
-            if is_shared and operation.name not in _SHAPED_BY_COUNT:
-                key = operation._shape
-        elif operation.name in STANDARD_NAMES:
-            key = operation.name
-        if key not in self._known:
-            self._known[key] = self._open(operation), operation
-        return self._known[key][0]
+    def _key(self, operation: Operation) -> Hashable:
+        if not isinstance(operation, Block):
+            return operation.name if operation.name in STANDARD_NAMES else id(operation)
+        is_shared = operation._shape is not None and operation._shape_fixes_wiring
+        return operation._shape if is_shared else id(operation)
 
-    def _open(self, operation: Operation) -> _Wiring:
-        every_wire = range(operation.num_qubits + operation.num_clbits)
-        if isinstance(operation, Block):
-            return self.of_steps(steps_of(operation))
-        if isinstance(operation, ControlFlowOp) and operation.blocks:
-            branch = self.of_steps(body_of(costliest_branch(operation)).steps)
-            return [(None, every_wire), *[(branch, every_wire)] * repetitions(operation)]
+    def _of_block(self, block: Block) -> _Wiring:
+        return self.of_steps(steps_of(block))
+
+    def _of_control_flow(self, operation: ControlFlowOp) -> _Wiring:
+        wires = _every_wire(operation)
+        branch = self.of_steps(body_of(costliest_branch(operation)).steps)
+        return [(None, wires), *[(branch, wires)] * repetitions(operation)]
+
+    def _of_other(self, operation: Operation) -> _Wiring:
         # The transpiler's rule for a standard gate need not be its definition.
         if not operation.num_clbits and (
             operation.name in STANDARD_NAMES or is_synthesised(operation)
         ):
             return self.of_steps(body_of(synthesis_of(operation)).steps)
         if operation.definition is None:  # such as a barrier or a measurement
-            return [(None, every_wire)]
+            return [(None, _every_wire(operation))]
         return self.of_steps(body_of(operation.definition).steps)
+
+
+def _every_wire(operation: Operation) -> range:
+    return range(operation.num_qubits + operation.num_clbits)

@@ -1,4 +1,4 @@
-"""Open circuits, programs and gates one level at a time, all into one form."""
+"""Open one level of a circuit, a program or a gate, as a list of operations with their wires."""
 
 from __future__ import annotations
 
@@ -22,8 +22,8 @@ from qiskit.transpiler.passes.synthesis.plugin import HighLevelSynthesisPluginMa
 from qiskit_rank1.circuits.block import Block, LazyBlock
 from qiskit_rank1.circuits.program import Program
 
-Steps = Sequence[tuple[Operation, Sequence[int]]]
-"""Operations with their wires, which number the qubits and then the clbits."""
+WiredOperations = Sequence[tuple[Operation, Sequence[int]]]
+"""Operations, each with its wires. The qubits are numbered first, and then the clbits."""
 
 STANDARD_NAMES = frozenset(get_standard_gate_name_mapping())
 
@@ -31,15 +31,21 @@ _CX_BASIS = ["cx", "rz", "sx", "x"]
 
 
 class Body(NamedTuple):
-    """The operations of a circuit as they stood, and in the CX basis if that had to be found."""
+    """A snapshot of the top level of a circuit, which later changes to the circuit do not affect.
 
-    steps: Steps
+    Attributes:
+        steps: The operations with their wires.
+        num_wires: The number of qubits and clbits.
+        transpiled: The same circuit in the CX basis, if it had to be transpiled to be counted.
+    """
+
+    steps: WiredOperations
     num_wires: int
-    transpiled: Steps | None = None
+    transpiled: WiredOperations | None = None
 
 
 def body_of(source: QuantumCircuit | Program | Operation) -> Body:
-    """The top level of a circuit or program, or one operation on its own wires."""
+    """Return the top level of a circuit or program, or one operation on its own wires."""
     if isinstance(source, Program):
         return Body(source.operations.copy(), source.num_qubits)
     width = source.num_qubits + source.num_clbits
@@ -50,22 +56,25 @@ def body_of(source: QuantumCircuit | Program | Operation) -> Body:
     return Body(steps, width)
 
 
-def steps_of(block: Block) -> Steps:
-    """A block's operations. One that was unwritten stays so, or a long run would fill memory."""
+def steps_of(block: Block) -> WiredOperations:
+    """Return a block's operations.
+
+    A lazy block that has not been written stays unwritten, or a long run would fill the memory.
+    """
     if isinstance(block, LazyBlock) and "_program" not in vars(block):
         return block._write().operations
     return block._program.operations
 
 
 def is_synthesised(operation: Operation) -> bool:
-    """Whether the transpiler builds an operation by an algorithm, and not from its definition."""
+    """Say whether the transpiler builds an operation by an algorithm, not from its definition."""
     if not isinstance(operation, Instruction):
         return True
     return operation.name not in STANDARD_NAMES and operation.name in _synthesised_names()
 
 
 def definition_of(operation: Operation) -> QuantumCircuit | None:
-    """The definition or, failing that, what the transpiler builds. None for an opaque operation."""
+    """Return the definition or, failing that, what the transpiler builds. None if it is opaque."""
     definition = getattr(operation, "definition", None)
     return (
         synthesis_of(operation) if definition is None and is_synthesised(operation) else definition
@@ -73,14 +82,14 @@ def definition_of(operation: Operation) -> QuantumCircuit | None:
 
 
 def synthesis_of(operation: Operation) -> QuantumCircuit:
-    """One operation in the CX basis."""
+    """Transpile one operation to the CX basis, for any input state."""
     circuit = QuantumCircuit(operation.num_qubits, operation.num_clbits)
     circuit.append(operation, circuit.qubits, circuit.clbits)
     return in_cx_basis(circuit, qubits_initially_zero=False)
 
 
 def in_cx_basis(circuit: QuantumCircuit, *, qubits_initially_zero: bool = True) -> QuantumCircuit:
-    """The circuit whose CX gates are counted."""
+    """Transpile without optimisation to the basis in which CX gates are counted."""
     return transpile(
         circuit,
         basis_gates=[*_CX_BASIS, *CONTROL_FLOW_OP_NAMES],
@@ -90,12 +99,12 @@ def in_cx_basis(circuit: QuantumCircuit, *, qubits_initially_zero: bool = True) 
 
 
 def repetitions(operation: ControlFlowOp) -> int:
-    """How often a body of control flow is counted. That of a ``while`` loop is not known."""
+    """Return how often a body of control flow counts: a ``for`` loop's iterations, or else once."""
     return len(operation.params[0]) if isinstance(operation, ForLoopOp) else 1
 
 
 def is_rotation(operation: Operation) -> bool:
-    """Whether this is a one-qubit gate that takes an angle."""
+    """Say whether this is a one-qubit gate that takes an angle."""
     return operation.num_qubits == 1 and isinstance(operation, Gate) and bool(operation.params)
 
 

@@ -1,21 +1,18 @@
-"""Count T gates. The count depends on angles, so blocks of equal shape do not share it."""
+"""Count T gates, and the *free angles*: rotations that are not by a multiple of pi/4.
+
+These counts depend on the angles, so blocks of equal shape do not share them.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable
 
-from qiskit.circuit import ControlFlowOp, Gate, Operation
+from qiskit.circuit import Gate, Operation
 
 from qiskit_rank1.circuits.block import Block, InverseBlock
-from qiskit_rank1.circuits.resources.hierarchy import (
-    Body,
-    Steps,
-    body_of,
-    definition_of,
-    repetitions,
-    steps_of,
-)
+from qiskit_rank1.circuits.resources.fold import CountingFold
+from qiskit_rank1.circuits.resources.hierarchy import Body, definition_of, steps_of
 from qiskit_rank1.core.cost_model import TCount
 
 FIXED_T_COUNTS = {
@@ -23,6 +20,7 @@ FIXED_T_COUNTS = {
     **dict.fromkeys(["cx", "cy", "cz", "ecr", "swap"], 0),
     **{"t": 1, "tdg": 1, "rccx": 4, "ccx": 7, "cswap": 7},
 }
+"""The T count of each standard gate that is Clifford+T whatever its parameters."""
 _ONE_AXIS = {"rx", "ry", "rz", "p", "u1"}
 
 ANGLE_ROUND_OFF = 1e-12
@@ -34,57 +32,52 @@ class _FreeAngle(Exception):
 
 
 def t_count(body: Body) -> int | None:
-    """The T and T-dagger gates, or None if there is a free angle or an opaque gate."""
+    """Count the T and T-dagger gates. Return None if there is a free angle or an opaque gate."""
     try:
-        return _Tally(stops_early=True).total(body.steps).t
+        return _TCounter(stops_early=True).total(body.steps).t
     except _FreeAngle:
         return None
 
 
 def t_and_angles(body: Body) -> TCount:
-    """The T gates so far, and the free angles that synthesis would turn into more."""
-    return _Tally(stops_early=False).total(body.steps)
+    """Count the T gates so far, and the free angles that synthesis would turn into more."""
+    return _TCounter(stops_early=False).total(body.steps)
 
 
 def t_count_of_rotations(angles: Iterable[float]) -> TCount:
-    """The count for one rotation about an axis by each of these angles."""
+    """Return the count for one rotation about X, Y or Z by each of these angles."""
     return _sum(map(_of_angle, angles))
 
 
-class _Tally:
+class _TCounter(CountingFold[TCount]):
+    """Counts T gates and free angles. With ``stops_early``, the first free angle raises."""
+
     def __init__(self, stops_early: bool) -> None:
+        super().__init__(TCount(0, 0))
         self._stops_early = stops_early
-        # Each operation is kept beside its count, so that its id is not given to another.
-        self._known: dict[int, tuple[TCount, Operation]] = {}
 
-    def total(self, steps: Steps) -> TCount:
-        return _sum(self._of(operation) for operation, _ in steps)
+    def of(self, operation: Operation) -> TCount:
+        count = super().of(operation)
+        if self._stops_early and count.angles:
+            raise _FreeAngle
+        return count
 
-    def _of(self, operation: Operation) -> TCount:
-        if id(operation) not in self._known:
-            self._known[id(operation)] = self._open(operation), operation
-            if self._stops_early and self._known[id(operation)][0].angles:
-                raise _FreeAngle
-        return self._known[id(operation)][0]
+    def _of_block(self, block: Block) -> TCount:
+        if isinstance(block, InverseBlock):
+            return self.of(block._inverse)
+        return block._own_t_count() or self.total(steps_of(block))
 
-    def _open(self, operation: Operation) -> TCount:
-        if isinstance(operation, InverseBlock):
-            return self._of(operation._inverse)
-        if isinstance(operation, Block):
-            return operation._own_t_count() or self.total(steps_of(operation))
+    def _of_other(self, operation: Operation) -> TCount:
         if operation.name in FIXED_T_COUNTS:
             return TCount(FIXED_T_COUNTS[operation.name], 0)
         if operation.name in _ONE_AXIS:
             return _of_angle(operation.params[0])
         if operation.name == "u":
             return _of_euler_angles(*operation.params)
-        if isinstance(operation, ControlFlowOp) and operation.blocks:
-            branches = [self.total(body_of(block).steps) for block in operation.blocks]
-            return TCount(*(repetitions(operation) * max(n) for n in zip(*branches, strict=True)))
         definition = definition_of(operation)
-        if definition is None:
-            return TCount(0, int(isinstance(operation, Gate)))
-        return self.total(body_of(definition).steps)
+        if definition is None and isinstance(operation, Gate):
+            return TCount(0, 1)  # An opaque gate may hide any angle.
+        return self._of_circuit(definition)
 
 
 def _sum(counts: Iterable[TCount]) -> TCount:
@@ -92,19 +85,21 @@ def _sum(counts: Iterable[TCount]) -> TCount:
 
 
 def _of_euler_angles(theta: float, phi: float, lam: float) -> TCount:
-    tilt = _eighths(theta)
+    """Return the count for the gate ``U(theta, phi, lam)``, which is three rotations."""
+    tilt = _eighth_turns(theta)
     if tilt is not None and tilt % 4 == 0:  # The two rotations about Z merge.
         return _of_angle(phi - lam if tilt % 8 else phi + lam)
     return _sum(map(_of_angle, (theta, phi, lam)))
 
 
 def _of_angle(angle: float) -> TCount:
-    eighths = _eighths(angle)
+    """Return the count for one rotation: an odd multiple of pi/4 takes one T gate."""
+    eighths = _eighth_turns(angle)
     return TCount(0, 1) if eighths is None else TCount(eighths % 2, 0)
 
 
-def _eighths(angle: float) -> int | None:
-    """The angle in units of pi/4, if that is a whole number."""
+def _eighth_turns(angle: float) -> int | None:
+    """Return the angle in units of pi/4 if that is a whole number, and otherwise None."""
     try:
         multiple = round(float(angle) / (math.pi / 4))
     except (TypeError, RuntimeError):  # an unbound parameter

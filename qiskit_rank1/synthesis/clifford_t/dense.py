@@ -1,7 +1,8 @@
-"""The state of a program, as one dense vector for each group of qubits that its gates connect.
+"""Simulate a lowered program on dense vectors, so that its words can be chosen for its state.
 
-A qubit joins the vector only when a gate first entangles or rotates it, so most gates of a
-preparation act on few amplitudes.
+The qubits fall into *groups* that no gate connects, and each group has its own vector. A qubit
+joins the vector only when a gate first entangles or rotates it, so most gates of a preparation act
+on few amplitudes.
 """
 
 from __future__ import annotations
@@ -13,18 +14,26 @@ from typing import NamedTuple
 
 import numpy as np
 from qiskit.circuit import Gate
-from scipy.cluster.hierarchy import DisjointSet
 
 from qiskit_rank1.circuits.program import Operation, Program
 from qiskit_rank1.core.types import Reals, Values
 from qiskit_rank1.synthesis.clifford_t.gates import ROTATIONS
 from qiskit_rank1.synthesis.clifford_t.lowering import flattened
 
-_MAX_GATES, _MAX_QUBITS, _MAX_WORK = 20_000, 20, 2**24
-"""One pass over a program within these limits takes a fraction of a second."""
+_MAX_GATES = 20_000
+"""The most gates to simulate. With the next two limits, one pass takes a fraction of a second."""
+
+_MAX_QUBITS = 20
+"""The most qubits in one group."""
+
+_MAX_WORK = 2**24
+"""The most amplitudes that one pass may update, summed over all its gates."""
+
+_MIN_MATMUL_PLACE = 4
+"""From this qubit up, a one-qubit gate is fastest as a batched matrix product, without a copy."""
 
 _STEP_WORK = 2**11
-"""Python's own time for a gate, as a number of amplitudes."""
+"""Python's own time for one gate, expressed as a number of amplitudes."""
 
 TO_AXIS = {
     "rx": np.array([[1, 1], [1, -1]]) / np.sqrt(2),
@@ -34,50 +43,62 @@ TO_AXIS = {
 """The change of basis that takes a rotation about Z to each axis."""
 
 PAULIS = {axis: basis * [1, -1] @ basis.conj().T for axis, basis in TO_AXIS.items()}
+"""The Pauli matrix of each axis."""
 
 
-class Step(NamedTuple):
-    """A gate on these ``places`` of a vector of ``size`` amplitudes.
+class DenseGate(NamedTuple):
+    """One gate of a group: a rotation if it has a number, or else a fixed matrix, or else a CX.
 
-    It is rotation number ``slot`` of its group if it has one, else ``matrix``, and else a CX.
+    Attributes:
+        places: The positions of its qubits in the group.
+        size: The length of the group's vector when the gate acts.
+        matrix: The matrix of a fixed gate other than CX.
+        number: The position of a rotation among those of the group.
     """
 
     places: tuple[int, ...]
     size: int
     matrix: Values | None = None
-    slot: int | None = None
+    number: int | None = None
 
 
 @dataclass(eq=False)
 class Group:
-    """Qubits that no gate links to any other, in the order of their first use, and their gates.
+    """A set of qubits that no gate links to any other qubit, with the gates that act on them.
 
     Attributes:
-        numbers: For each of its rotations, the position among those of the whole program.
+        qubits: The program's qubits, in the order of their first use.
+        steps: The gates, in order.
+        axes: The axis of each rotation.
+        angles: The angle of each rotation.
+        numbers: The position of each rotation among those of the whole program.
     """
 
     qubits: list[int] = field(default_factory=list)
-    steps: list[Step] = field(default_factory=list)
+    steps: list[DenseGate] = field(default_factory=list)
     axes: list[str] = field(default_factory=list)
     angles: list[float] = field(default_factory=list)
     numbers: list[int] = field(default_factory=list)
 
     @property
     def work(self) -> int:
+        """The cost of simulating the group once, as a number of amplitudes."""
         return sum(step.size + _STEP_WORK for step in self.steps)
 
     def state(self, angles: Reals | list[float]) -> Values:
-        """What the gates prepare with these angles."""
+        """Return the state that the gates prepare if the rotations have these angles."""
         state = np.ones(1, complex)
-        for places, size, matrix, slot in self.steps:
-            if slot is not None:
-                matrix = rotation(self.axes[slot], angles[slot])
+        for places, size, matrix, number in self.steps:
+            if number is not None:
+                matrix = rotation(self.axes[number], angles[number])
             state = applied(matrix, widened(state, size), places)
         return state
 
 
 def split_into_groups(program: Program) -> list[Group] | None:
-    """The groups of a lowered program, unless it is not unitary or is too large to simulate."""
+    """Return the groups of a lowered program, or None if it is not unitary or is too large."""
+    from scipy.cluster.hierarchy import DisjointSet  # Slow to import.
+
     gates = list(islice(flattened(program), _MAX_GATES + 1))
     if len(gates) > _MAX_GATES or not all(isinstance(gate, Gate) for gate, _ in gates):
         return None
@@ -87,15 +108,16 @@ def split_into_groups(program: Program) -> list[Group] | None:
             linked.merge(first, other)
     if max(map(len, linked.subsets())) > _MAX_QUBITS:
         return None
-    groups, count = {linked[qubit]: Group() for qubit in range(program.num_qubits)}, 0
-    for gate, qubits in _fused(gates, program.num_qubits):
+    groups = {linked[qubit]: Group() for qubit in range(program.num_qubits)}
+    count = 0
+    for gate, qubits in fused_gates(gates, program.num_qubits):
         group = groups[linked[qubits[0]]]
         group.qubits += [qubit for qubit in qubits if qubit not in group.qubits]
-        step = Step(tuple(map(group.qubits.index, qubits)), 2 ** len(group.qubits))
+        step = DenseGate(tuple(map(group.qubits.index, qubits)), 2 ** len(group.qubits))
         if not isinstance(gate, Gate):
             step = step._replace(matrix=gate)
         elif gate.name in ROTATIONS:
-            step = step._replace(slot=len(group.axes))
+            step = step._replace(number=len(group.axes))
             group.axes.append(gate.name)
             group.angles.append(gate.params[0])
             group.numbers.append(count)
@@ -106,8 +128,14 @@ def split_into_groups(program: Program) -> list[Group] | None:
     return list(groups.values()) if sum(g.work for g in groups.values()) <= _MAX_WORK else None
 
 
-def _fused(gates: list[Operation], width: int) -> Iterator[tuple[Gate | Values, tuple[int, ...]]]:
-    """The gates, with each run of fixed ones on one qubit as a matrix, as late as it can be."""
+def fused_gates(
+    gates: list[Operation], width: int
+) -> Iterator[tuple[Gate | Values, tuple[int, ...]]]:
+    """Yield the gates, with each run of fixed one-qubit gates multiplied into one matrix.
+
+    That matrix comes as late as it can. A qubit that has no gate at all gets an identity at the
+    end.
+    """
     pending: dict[int, Values] = {}
     for gate, qubits in gates:
         if len(qubits) == 1 and gate.name not in ROTATIONS:
@@ -120,12 +148,13 @@ def _fused(gates: list[Operation], width: int) -> Iterator[tuple[Gate | Values, 
 
 
 def rotation(axis: str, angle: float) -> Values:
+    """Return the matrix of the gate ``"rx"``, ``"ry"`` or ``"rz"``."""
     matrix: Values = np.cos(angle / 2) * np.eye(2) - 1j * np.sin(angle / 2) * PAULIS[axis]
     return matrix
 
 
 def widened(states: Values, size: int) -> Values:
-    """One state, or each row of several, with new highest qubits in the state 0."""
+    """Extend a state, or each row of states, to ``size`` amplitudes by new highest qubits in 0."""
     if states.shape[-1] == size:
         return states
     wider = np.zeros((*states.shape[:-1], size), complex)
@@ -134,7 +163,11 @@ def widened(states: Values, size: int) -> Values:
 
 
 def applied(matrix: Values | None, states: Values, places: tuple[int, ...]) -> Values:
-    """A matrix, or else a CX, applied to one state or to rows. They may be overwritten."""
+    """Apply a matrix, or a CX if it is None, to a state or to each row of states.
+
+    The input may be overwritten. The first of ``places`` is the matrix's lowest qubit, or the
+    control.
+    """
     low, high = min(places), max(places)
     if matrix is None:
         view = states.reshape(-1, 2, 2 ** (high - low - 1), 2, 2**low)
@@ -143,9 +176,10 @@ def applied(matrix: Values | None, states: Values, places: tuple[int, ...]) -> V
         else:
             view[:, :, :, 1] = view[:, ::-1, :, 1].copy()
         return view.reshape(states.shape)
-    if low == high >= 4:
+    if low == high >= _MIN_MATMUL_PLACE:
         return (matrix @ states.reshape(-1, 2, 2**low)).reshape(states.shape)
-    axes, front = [high + 1 - place for place in reversed(places)], range(len(places))
+    axes = [high + 1 - place for place in reversed(places)]
+    front = range(len(places))
     moved = np.moveaxis(states.reshape(-1, *[2] * (high + 1)), axes, front)
     product = (matrix @ moved.reshape(len(matrix), -1)).reshape(moved.shape)
     return np.ascontiguousarray(np.moveaxis(product, front, axes)).reshape(states.shape)

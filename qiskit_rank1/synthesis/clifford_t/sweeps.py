@@ -1,8 +1,12 @@
-"""Choose each rotation's word by what it does to the one state that a circuit prepares.
+"""Choose each rotation's Clifford+T word by its effect on the one state that a circuit prepares.
 
-With all other gates fixed, the infidelity is a known function of one gate. So each sweep through
-the circuit gives every rotation the word of least T count plus a price times the infidelity. That
-refits the angle to the errors of all the others, and favours errors that the state does not feel.
+In go the circuit's groups of qubits, each with its *residual*: the state that it prepares minus the
+state that it should. Out comes a word for each rotation.
+
+The algorithm is coordinate descent. With all other gates fixed, the infidelity is a known function
+of one gate. A *sweep* goes through the circuit and gives each rotation the word of least ``T count
++ price * infidelity``. The price is adjusted between sweeps until the budget is met. So each word
+makes up for the errors of the others, and errors that do not affect the state are free.
 """
 
 from __future__ import annotations
@@ -13,36 +17,56 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qiskit_rank1.core import shares
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.types import Values
+from qiskit_rank1.synthesis.clifford_t.candidates import WordCandidates
 from qiskit_rank1.synthesis.clifford_t.dense import Group, applied, widened
 from qiskit_rank1.synthesis.clifford_t.pruning import pruned_angles
-from qiskit_rank1.synthesis.clifford_t.slots import Slot
 from qiskit_rank1.synthesis.clifford_t.words import Word
 
-_ERROR_AT_UNIT_PRICE = 1.5 / math.log(2)
-"""A word has 1.5 log2(1 / e) T gates for the squared error e, so the best e is this / price."""
+_T_GATES_PER_HALVING = 1.5
+"""A word with the squared error e has about this many times log2(1 / e) T gates."""
 
-_TRIES, _FEWEST_TRIES, _MOST_TRIES = 1900, 2, 12
-"""Calls of gridsynth for a whole circuit, and for one rotation. Twice as many save under one T."""
+_ERROR_AT_UNIT_PRICE = _T_GATES_PER_HALVING / math.log(2)
+"""The squared error that minimises a word's ``T count + price * error`` is this over the price."""
 
-_SEARCHES, _MOST_SWEEPS, _LAST_SWEEPS = 4, 30, 5
-"""The first sweeps find words, the next get within the budget, and the last spend what is left."""
+_TOTAL_TRIES = 1900
+"""The calls of gridsynth for a whole circuit. Twice as many would save under one T gate a word."""
+
+_FEWEST_TRIES = 2
+"""The fewest calls for one rotation, so that even in a long circuit it has a choice."""
+
+_MOST_TRIES = 12
+"""The most calls for one rotation. More seldom find a better word."""
+
+_SEARCH_SWEEPS = 4
+"""The first sweeps, over which those calls are spread."""
+
+_MAX_SWEEPS = 30
+"""The search fails if the error is not within the budget after this many sweeps."""
+
+_LAST_SWEEPS = 5
+"""The further sweeps at falling prices, which spend what is left of the budget on shorter words."""
 
 _PRICE_STEP = 1.2
-"""By this the price rises until the budget is met, and then falls."""
+"""The factor by which the price rises in each sweep until the budget is met, and then falls."""
+
+_LEAST_EXCESS = 0.25
+"""The error over the budget counts as at least this, so one correction at most halves the price."""
+
+_MOST_EXCESS = 16
+"""That ratio counts as at most this, so one correction at most quadruples the price."""
 
 _MOST_SAVED = 12
 """The T gates by which the sweeps at best shorten the average word, against gridsynth alone."""
 
-_HOPELESS = 1.15
-"""Further sweeps never shorten the words by more than this factor."""
-
-_PRUNING_SHARE = 0.5
-"""The most of the budget that rounding whole rotations away may take."""
+_HOPELESS_RATIO = 1.15
+"""Give up at this multiple of the T count to beat. Further sweeps never save so much."""
 
 
-class Choice(NamedTuple):
-    """A word for each rotation, the infidelity that they add, and the phase that they add."""
+class WordChoice(NamedTuple):
+    """A word for each rotation, with the infidelity and the global phase that the words add."""
 
     words: list[Word]
     added: float
@@ -50,45 +74,64 @@ class Choice(NamedTuple):
 
     @property
     def t(self) -> int:
+        """The T count of all the words."""
         return sum(word.t for word in self.words)
 
 
-def choose_words(misses: Mapping[Group, Values], budget: float, limit: float) -> Choice | None:
-    """Short words that add at most ``budget`` to the infidelity, if the sweeps find them.
+def choose_words(
+    residuals: Mapping[Group, Values], budget: ErrorBudget, limit: float
+) -> WordChoice | None:
+    """Find short words that add at most ``budget`` to the infidelity.
 
     Args:
-        misses: For each group with rotations, what it prepares minus what it should.
+        residuals: For each group with rotations, the state that it prepares minus its target.
+        budget: The infidelity that the words may add.
         limit: A T count to beat. The search gives up once that is hopeless.
+
+    Returns:
+        The words in the order of the program's rotations, or None if the search failed or gave up.
     """
-    order = np.argsort([number for group in misses for number in group.numbers])
+    order = np.argsort([number for group in residuals for number in group.numbers])
     price = _ERROR_AT_UNIT_PRICE * len(order) / budget
-    worth, most = 1.5 * math.log2(price) / price, _PRUNING_SHARE * budget / len(order)
-    parts = [_Part(group, miss, worth, most * len(group.angles)) for group, miss in misses.items()]
-    slots = [slot for part in parts for slot in part.slots]
-    free, floor = sum(slot.is_free for slot in slots) or 1, sum(part.added for part in parts)
+    # Rounding a rotation away saves a whole word, which is worth this much infidelity.
+    worth = _T_GATES_PER_HALVING * math.log2(price) / price
+    pruning_each = budget.part(shares.CHOSEN_WORDS.pruning) / len(order)
+    sweepers = [
+        _GroupSweeper(group, residual, worth, pruning_each * len(group.angles))
+        for group, residual in residuals.items()
+    ]
+    rotations = [rotation for sweeper in sweepers for rotation in sweeper.rotations]
+    free = sum(rotation.is_free for rotation in rotations) or 1
+    floor = sum(sweeper.added for sweeper in sweepers)  # What pruning has already added.
     price = _ERROR_AT_UNIT_PRICE * free / (budget - floor)
-    if free * (1.5 * math.log2(price / _ERROR_AT_UNIT_PRICE) - _MOST_SAVED) > limit:
+    word_length = _T_GATES_PER_HALVING * math.log2(price / _ERROR_AT_UNIT_PRICE)
+    if free * (word_length - _MOST_SAVED) > limit:
         return None
-    tries = min(max(_TRIES // free, _FEWEST_TRIES), _MOST_TRIES)
+    tries = min(max(_TOTAL_TRIES // free, _FEWEST_TRIES), _MOST_TRIES)
     rng = np.random.default_rng(0)
 
-    def sweep(price: float, tries: int, most: float = math.inf) -> Choice:
-        for part in parts:
-            part.sweep(price, tries, most - sum(each.added for each in parts), rng)
-        added, phase = sum(part.added for part in parts), sum(part.phase for part in parts)
-        return Choice([slots[k].word for k in order], added, phase)
+    def sweep(price: float, tries: int, most: float = math.inf) -> WordChoice:
+        """Sweep every group once, while keeping the added infidelity within ``most``."""
+        for sweeper in sweepers:
+            sweeper.sweep(price, tries, most - sum(each.added for each in sweepers), rng)
+        added = sum(sweeper.added for sweeper in sweepers)
+        phase = sum(sweeper.phase for sweeper in sweepers)
+        return WordChoice([rotations[k].word for k in order], added, phase)
 
-    for count in range(_MOST_SWEEPS):
-        is_searching = count < _SEARCHES
-        share = (tries + _SEARCHES - 1 - count) // _SEARCHES
-        choice = sweep(price, share if is_searching else int(count >= 2 * _SEARCHES))
-        if choice.added <= budget and count + 1 >= _SEARCHES:
+    for count in range(_MAX_SWEEPS):
+        if count < _SEARCH_SWEEPS:
+            new_tries = (tries + _SEARCH_SWEEPS - 1 - count) // _SEARCH_SWEEPS
+        else:
+            # If the words found so far do not meet the budget soon, each sweep looks for one more.
+            new_tries = int(count >= 2 * _SEARCH_SWEEPS)
+        choice = sweep(price, new_tries)
+        if choice.added <= budget and count + 1 >= _SEARCH_SWEEPS:
             break
-        if choice.t > _HOPELESS * limit and choice.added > (budget + floor) / 2:
+        if choice.t > _HOPELESS_RATIO * limit and choice.added > (budget + floor) / 2:
             return None
-        # The error can be twice as steep in the price as it is on average, so steps are short.
-        excess = min(max((choice.added - floor) / (budget - floor), 0.25), 16)
-        price *= math.sqrt(excess) * (1 if count + 1 < _SEARCHES else _PRICE_STEP)
+        # The error usually falls as 1 / price, but can fall as its square. Hence the square root.
+        excess = min(max((choice.added - floor) / (budget - floor), _LEAST_EXCESS), _MOST_EXCESS)
+        price *= math.sqrt(excess) * (1 if count + 1 < _SEARCH_SWEEPS else _PRICE_STEP)
     else:
         return None
     for count in range(1, _LAST_SWEEPS + 1):
@@ -96,44 +139,69 @@ def choose_words(misses: Mapping[Group, Values], budget: float, limit: float) ->
     return choice
 
 
-class _Part:
-    """A group's state and its miss, which keeps the digits that an overlap near 1 would lose."""
+class _GroupSweeper:
+    """Sweeps one group, and keeps its state and its residual up to date.
 
-    def __init__(self, group: Group, miss: Values, worth: float, most: float) -> None:
+    The infidelity is computed from the residual, which keeps the digits that an overlap near 1
+    would lose. At the start, rotations that the others can replace are rounded to multiples of
+    pi/4.
+
+    Args:
+        group: The qubits and their gates.
+        residual: The state that they prepare, minus the target.
+        worth: The infidelity that may be added to save one word by that rounding.
+        most: The infidelity that all such rounding may add.
+    """
+
+    def __init__(self, group: Group, residual: Values, worth: float, most: float) -> None:
         state = group.state(group.angles)
-        self.group, self._both, target = group, np.array([state, miss]), state - miss
-        self._start = self._infidelity(), self._phase()
+        target = state - residual
+        self.group = group
+        self._both = np.array([state, residual])
+        self._start_infidelity = self._infidelity()
+        self._start_phase = self._phase()
         angles = pruned_angles(group, target, worth, most)
-        self.slots = list(map(Slot, group.axes, angles.tolist()))
+        self.rotations = list(map(WordCandidates, group.axes, angles.tolist()))
         state = group.state(angles)
         self._both = np.array([state, state - target])
 
     @property
     def added(self) -> float:
-        return self._infidelity() - self._start[0]
+        """The infidelity that the current gates add to that of the original ones."""
+        return self._infidelity() - self._start_infidelity
 
     @property
     def phase(self) -> float:
-        return self._phase() - self._start[1]
+        """The global phase that the current gates add."""
+        return self._phase() - self._start_phase
 
     def sweep(self, price: float, tries: int, room: float, rng: np.random.Generator) -> None:
-        """Carry the miss back to the start, and then forward with the state, choosing words."""
-        miss, aside = self._both[1].copy(), {}
-        for places, size, matrix, slot in reversed(self.group.steps):
-            if size < len(miss):  # No earlier gate changes the part where a later qubit is 1.
-                miss, aside[size] = miss[:size], miss[size:]
-            matrix = matrix if slot is None else self.slots[slot].matrix
-            miss = applied(None if matrix is None else matrix.conj().T, miss, places)
-        both = np.array([widened(np.ones(1, complex), len(miss)), miss])
-        for places, size, matrix, slot in self.group.steps:
+        """Choose every rotation's word again, adding at most ``room`` to the infidelity.
+
+        The residual is first carried back to the start of the circuit. It then moves forward with
+        the state, so that both are known just before each rotation. There, ``tries`` new words are
+        searched for before one is chosen.
+        """
+        residual = self._both[1].copy()
+        aside = {}
+        for places, size, matrix, number in reversed(self.group.steps):
+            if size < len(residual):
+                # No earlier gate changes the amplitudes in which a later qubit is 1.
+                residual, aside[size] = residual[:size], residual[size:]
+            matrix = matrix if number is None else self.rotations[number].matrix
+            residual = applied(None if matrix is None else matrix.conj().T, residual, places)
+        both = np.array([widened(np.ones(1, complex), len(residual)), residual])
+        for places, size, matrix, number in self.group.steps:
             if (known := both.shape[1]) < size:
                 both = widened(both, size)
                 both[1, known:] = aside[known]
-            if slot is None:
+            if number is None:
                 both = applied(matrix, both, places)
                 continue
             halves = both.reshape(2, -1, 2, 2 ** places[0]).swapaxes(1, 2)
-            rows, gate = halves.reshape(4, -1), self.slots[slot]
+            rows = halves.reshape(4, -1)
+            gate = self.rotations[number]
+            # The residual takes the old gate, plus what the change of gate does to the state.
             step = np.zeros((4, 4), complex)
             step[2:, 2:] = gate.matrix
             products = rows.conj() @ rows.T
@@ -145,9 +213,9 @@ class _Part:
         self._both = both
 
     def _infidelity(self) -> float:
-        state, miss = self._both
-        return float(np.vdot(miss, miss).real - abs(np.vdot(state, miss)) ** 2)
+        state, residual = self._both
+        return float(np.vdot(residual, residual).real - abs(np.vdot(state, residual)) ** 2)
 
     def _phase(self) -> float:
-        state, miss = self._both
-        return float(np.angle(1 - np.vdot(miss, state)))
+        state, residual = self._both
+        return float(np.angle(1 - np.vdot(residual, state)))

@@ -1,4 +1,7 @@
-"""Synthesise a program for an unknown input: each distinct angle once, by how often it recurs."""
+"""Replace a program's rotations by Clifford+T words, for any input state.
+
+Each distinct angle gets one word. An angle that is used more often gets a more precise one.
+"""
 
 from __future__ import annotations
 
@@ -13,13 +16,13 @@ from qiskit_rank1.synthesis.clifford_t.lowering import count_uses, lowered, with
 from qiskit_rank1.synthesis.clifford_t.words import Word, approximate, reduced
 
 MAX_ANGLES = 200_000
-"""Each distinct angle takes a few milliseconds and a few kilobytes."""
+"""The most distinct angles to synthesise. Each takes a few milliseconds and a few kilobytes."""
 
 _FINEST_ERROR = 1e-13
-"""Angles are doubles, and so is the check of a word."""
+"""The smallest error of a word. Its angle, and the check of its matrix, are in double precision."""
 
 _FEW_ANGLES = 500
-"""Up to here both kinds of word are tried for each angle, which saves about one T gate."""
+"""Up to this many angles, both even and odd words are tried, which saves about one T gate each."""
 
 
 class Synthesis(NamedTuple):
@@ -30,7 +33,7 @@ class Synthesis(NamedTuple):
 
 
 def within_max_error(program: Program, max_error: float) -> Synthesis:
-    """The program within a spectral distance of itself, global phase included, for any input.
+    """Synthesise the program to within a spectral distance, global phase included.
 
     >>> from qiskit.circuit.library import CRYGate
     >>> from qiskit_rank1.circuits.resources import count_resources
@@ -43,17 +46,20 @@ def within_max_error(program: Program, max_error: float) -> Synthesis:
     return _synthesise(lowered(program), max_error, exponent=1)
 
 
-def within_mean_square(program: Program, budget: float) -> Synthesis:
-    """The program, with about ``budget`` as the most squared distance that it moves a state.
+def within_mean_square(program: Program, max_squared_error: float) -> Synthesis:
+    """Synthesise the program so that a state moves by about ``max_squared_error``, in squared norm.
 
-    The errors of different words point in unrelated directions, so they add in squares. Those of a
-    word that recurs are taken to align.
+    This is an estimate and not a bound. The errors of different words point in unrelated
+    directions, so they are added in squares. The errors of a word that recurs are taken to line up.
     """
-    return _synthesise(lowered(program), budget, exponent=2)
+    return _synthesise(lowered(program), max_squared_error, exponent=2)
 
 
-def _synthesise(program: Program, budget: float, exponent: int) -> Synthesis:
-    """Keep the sum of ``(uses * error) ** exponent`` over the distinct angles within ``budget``."""
+def _synthesise(program: Program, max_error: float, exponent: int) -> Synthesis:
+    """Choose a word for each distinct angle, and put the words into the program.
+
+    The sum of ``(uses * error) ** exponent`` over the angles stays within ``max_error``.
+    """
     uses: Counter[float] = Counter()
     for angle, count in count_uses(program).items():
         uses[reduced(angle)] += count
@@ -63,10 +69,12 @@ def _synthesise(program: Program, budget: float, exponent: int) -> Synthesis:
             f"{MAX_ANGLES:,}. Allow a larger error, or use a method with fewer rotations."
         )
     words: dict[float, Word] = {}
-    spent, remaining = 0.0, uses.total()
+    spent = 0.0
+    remaining = uses.total()
     for angle, count in progress(sorted(uses.items()), "synthesising rotations"):
-        # A word's length is logarithmic in its error, so the best shares are those of the uses.
-        error = ((budget - spent) * count / remaining) ** (1 / exponent) / count
+        # A word's length is logarithmic in its error. So the total length is least if each angle
+        # gets a part of the remaining error in proportion to its uses.
+        error = ((max_error - spent) * count / remaining) ** (1 / exponent) / count
         if not error >= _FINEST_ERROR:
             raise OutOfReach(
                 f'optimize="t" would need rotations to within {error:.1e}, and the limit is '
