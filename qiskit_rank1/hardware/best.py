@@ -1,4 +1,9 @@
-"""Search for the preparation that leaves the best state on a noisy device."""
+"""Search for the preparation that leaves the best state on a noisy device.
+
+A function and a backend go in, and a ``StatePrep`` comes out. As the requested infidelity falls,
+the expected fidelity first rises and then falls again with the noise of the extra gates. The search
+follows that curve past its peak for each method.
+"""
 
 from __future__ import annotations
 
@@ -15,11 +20,12 @@ from qiskit.providers import BackendV2
 from qiskit_rank1.compiler.state_prep import StatePrep
 from qiskit_rank1.compiler.table import METHODS, OracleMethod
 from qiskit_rank1.core.cost_model import CX_COUNT
+from qiskit_rank1.core.docstrings import fill_docstring
 from qiskit_rank1.core.progress import progress
 from qiskit_rank1.core.types import Domain, FunctionLike, GridMap, Sizes, Window
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, read_function
+from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, grid_options, read_function
 from qiskit_rank1.hardware.fitting import check_backend, fit_to_backend
 from qiskit_rank1.hardware.targets import usable_width, without_dead_couplers
 
@@ -30,20 +36,24 @@ _ROUTED_METHODS = [
     for name, row in METHODS.items()
     if row.suits(CX_COUNT) and not isinstance(row, OracleMethod)
 ]
-"""A method with more CX may still route better, but not one that needs an oracle's ancillas."""
+"""The methods to try. One with more CX may still route better, unless it needs an oracle."""
 
-_ROUGHEST, _FINEST = 0.9, 1e-4
-"""The range of infidelities. The finest is ``StatePrep``'s default, so the grid is its grid."""
+_MAX_INFIDELITY = 0.9
+"""The search starts at this request, which nearly any function meets with a product state."""
+
+_MIN_INFIDELITY = 1e-4
+"""The search ends at this request. It is ``StatePrep``'s default, so both choose the same grid."""
 
 _PATIENCE = 2
-"""The peak is taken to be passed when this many finer circuits have not improved on it."""
+"""The peak counts as passed when this many more accurate circuits have not improved on it."""
 
 _FIDELITY = attrgetter("fidelity")
 
 _REFINEMENT = 0.6
-"""Each request is for this part of the last circuit's ratio of infidelity to fidelity."""
+"""Each request lowers the last circuit's ratio of infidelity to fidelity by this factor."""
 
 
+@fill_docstring
 def best_for_backend(
     f: FunctionLike,
     num_state_qubits: Sizes,
@@ -58,23 +68,16 @@ def best_for_backend(
 ) -> StatePrep:
     """The preparation of f with the highest expected fidelity on a backend. Nothing is run or sent.
 
-    Under noise a rougher and shorter circuit often leaves the better state. This searches the
-    method, ``optimize`` and the infidelity, and judges by the report of :func:`fit_to_backend`.
+    Under noise, a less accurate but shorter circuit often leaves the better state. This function
+    tries several methods, objectives and infidelities, and compares their circuits by the report
+    of :func:`fit_to_backend`.
 
     Args:
-        f: A callable with one argument for each variable, an array of ``2**n`` samples, an
-            ``{index: amplitude}`` dictionary, a SciPy sparse vector, a ``scipy.stats``
-            distribution, or a :class:`FunctionOracle`.
-        num_state_qubits: ``n``, or one size for each variable, the first on the lowest qubits.
+        {f}
+        {num_state_qubits}
         backend: Any ``BackendV2`` that gives error rates, such as ``FakeKingston()``.
-        domain: ``(a, b)``, or one pair for each variable. The default is ``(0, 1)``, or for a
-            distribution all but a negligible tail.
-        encoding: ``"pointwise"`` for amplitudes ``f(x_j)``, or ``"integral"`` for the root of the
-            mass of f in each cell.
-        endpoint: Whether the last grid point is ``b``.
-        grid_map: A map ``x = q(u)`` from the uniform grid on ``domain`` to the real points.
-        window: The interval of x outside which f is negligible. By default the compiler finds it.
-        pad: Whether to fill a short array with zeros along each axis.
+        {grid}
+        {window}
 
     Returns:
         A :class:`StatePrep`, not yet transpiled. Its ``infidelity`` is that without noise.
@@ -92,18 +95,9 @@ def best_for_backend(
     True
     """
     check_backend(backend)
-    function = read_function(
-        f,
-        num_state_qubits,
-        infidelity=_FINEST,
-        domain=domain,
-        encoding=encoding,
-        endpoint=endpoint,
-        grid_map=grid_map,
-        window=window,
-        pad=pad,
-    )
-    search = _Search(function, backend)
+    grid = grid_options(domain, encoding, endpoint, grid_map, pad)
+    function = read_function(f, num_state_qubits, infidelity=_MIN_INFIDELITY, window=window, **grid)
+    search = _BackendSearch(function, backend)
     best = search.refine("auto")
     for method in progress(_ROUTED_METHODS, "searching methods"):
         if method != best.prep.method:
@@ -114,7 +108,7 @@ def best_for_backend(
     return max(best, search.assess(shallow, best.method, best.request), key=_FIDELITY).prep
 
 
-class _Trial(NamedTuple):
+class _AssessedPreparation(NamedTuple):
     """A preparation, the arguments that made it, and its expected fidelity on the backend."""
 
     prep: StatePrep
@@ -123,8 +117,12 @@ class _Trial(NamedTuple):
     fidelity: float
 
 
-class _Search:
-    """Compiles one function for one backend."""
+class _BackendSearch:
+    """Compiles one function in many ways, and predicts each circuit's fidelity on one backend.
+
+    Raises:
+        ValueError: If the backend gives no error rates, or has too few working qubits.
+    """
 
     def __init__(self, function: GridFunction, backend: BackendV2) -> None:
         target = without_dead_couplers(backend.target)
@@ -140,30 +138,46 @@ class _Search:
                 f"backend {backend.name} gives no error rates, so no circuit is better there than "
                 "an accurate one. Use StatePrep, or a backend such as FakeKingston()."
             )
-        needed, width = function.grid.num_qubits, usable_width(target)
+        needed = function.grid.num_qubits
+        width = usable_width(target)
         if needed > width:
             raise ValueError(
                 f"num_state_qubits comes to {needed}, but {backend.name} has only {width} qubits "
                 "that are connected and working. Use fewer."
             )
-        self._function, self._backend = function, backend
+        self._function = function
+        self._backend = backend
         self._max_ancillas = None if math.isinf(width) else int(width) - needed
-        self._best_coupler = 1 - min((error for size, error in errors if size == 2), default=0)
+        self._best_coupler_fidelity = 1 - min(
+            (error for size, error in errors if size == 2), default=0
+        )
 
-    def refine(self, method: str, rival: _Trial | None = None) -> _Trial:
-        """Go from the roughest circuit that could beat ``rival`` to past the peak of fidelity."""
-        request = max(min(_ROUGHEST, 1 - rival.fidelity), _FINEST) if rival else _ROUGHEST
+    def refine(
+        self, method: str, rival: _AssessedPreparation | None = None
+    ) -> _AssessedPreparation:
+        """Try ever more accurate circuits of a method, and return the best of them and ``rival``.
+
+        It starts at the largest infidelity with which a circuit could still beat the rival.
+        """
+        request = (
+            max(min(_MAX_INFIDELITY, 1 - rival.fidelity), _MIN_INFIDELITY)
+            if rival
+            else _MAX_INFIDELITY
+        )
         first = self.compile(method, request)
-        if rival and self._best_coupler ** first.resources().cx <= rival.fidelity:
+        # Even on the best coupler, the shortest circuit of this method may be too noisy to win.
+        if rival and self._best_coupler_fidelity ** first.resources().cx <= rival.fidelity:
             return rival
         trials = [self.assess(first, method, request)]
         while True:
-            best, last = max(filter(None, [rival, *trials]), key=_FIDELITY), trials[-1]
+            best = max(filter(None, [rival, *trials]), key=_FIDELITY)
+            last = trials[-1]
             reached = last.prep.infidelity
+            # If noise alone leaves less than the best so far, no longer circuit can win.
             is_too_noisy = last.fidelity <= (1 - reached) * best.fidelity
             is_past_peak = np.argmax([trial.fidelity for trial in trials]) < len(trials) - _PATIENCE
             request = _REFINEMENT * reached / (1 - (1 - _REFINEMENT) * reached)
-            if is_too_noisy or is_past_peak or request < _FINEST:
+            if is_too_noisy or is_past_peak or request < _MIN_INFIDELITY:
                 return best
             try:
                 trials.append(self.assess(self.compile(method, request), method, request))
@@ -171,6 +185,7 @@ class _Search:
                 return best
 
     def compile(self, method: str, infidelity: float, optimize: str = "cx") -> StatePrep:
+        """Prepare the function with no more ancillas than the backend has room for."""
         return StatePrep(
             cast(FunctionLike, self._function),
             self._function.grid.sizes,
@@ -180,9 +195,10 @@ class _Search:
             max_ancillas=self._max_ancillas,
         )
 
-    def assess(self, prep: StatePrep, method: str, request: float) -> _Trial:
+    def assess(self, prep: StatePrep, method: str, request: float) -> _AssessedPreparation:
+        """Transpile a preparation for the backend, and record its expected fidelity."""
         fidelity = fit_to_backend(prep, self._backend)[1].expected_fidelity
         if fidelity is None:  # None of its gates has an error rate, or it has no gates.
             fidelity = 1 - prep.infidelity
         _logger.info("%s at %.2g is expected to keep %.4f", prep.method, prep.infidelity, fidelity)
-        return _Trial(prep, method, request, fidelity)
+        return _AssessedPreparation(prep, method, request, fidelity)

@@ -1,7 +1,7 @@
-"""Read a target's calibration, in which a failed measurement may have left NaN or nonsense.
+"""Clean a target's calibration data, in which a failed measurement may have left NaN or nonsense.
 
-Such a figure counts as unknown, as ``None`` does. Left in, it would mislead Qiskit's layout and
-make every predicted fidelity NaN, which no comparison can rank.
+Such a figure is replaced by ``None``, which means unknown. If it stayed, it would mislead Qiskit's
+layout and make every predicted fidelity NaN, so that circuits could not be compared.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ from qiskit.transpiler import InstructionProperties, QubitProperties
 
 
 def usable_instruction(given: InstructionProperties | None) -> InstructionProperties | None:
-    """An instruction's duration and error, each None if unusable. Sound ones are not copied."""
+    """Replace an unusable duration or error by None. Sound properties are returned as they are."""
     if given is None:
         return None
     duration, error = _non_negative(given.duration), _non_negative(given.error)
@@ -23,7 +23,7 @@ def usable_instruction(given: InstructionProperties | None) -> InstructionProper
 
 
 def usable_qubit(given: QubitProperties | None) -> QubitProperties | None:
-    """A qubit's T1 and T2, each None if unusable. Sound ones are not copied."""
+    """Replace an unusable T1 or T2 by None. Sound properties are returned as they are."""
     if given is None:
         return None
     t1, t2 = usable_time(given.t1), usable_time(given.t2)
@@ -31,7 +31,7 @@ def usable_qubit(given: QubitProperties | None) -> QubitProperties | None:
 
 
 def usable_time(seconds: float | None) -> float | None:
-    """A time that has to be positive and finite, or else None."""
+    """Return the time if it is positive and finite, and otherwise None."""
     return _non_negative(seconds) or None
 
 

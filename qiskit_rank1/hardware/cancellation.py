@@ -1,4 +1,4 @@
-"""Cancel and merge gates across those that they commute with, keeping every angle."""
+"""A transpiler pass that cancels and merges commuting gates, and drops no small angle."""
 
 from __future__ import annotations
 
@@ -16,24 +16,33 @@ _AXES = {
     **dict.fromkeys(["cz", "cp", "crz", "rzz"], "ZZ"),
     **{"h": "H", "cx": "ZX", "cy": "ZY"},
 }
-"""The basis in which a gate is diagonal, on each qubit. Gates that agree on it commute."""
+"""For each gate, the basis in which it is diagonal on each of its qubits.
+
+Two gates commute if their bases agree on every qubit that they share.
+"""
 
 _SELF_INVERSE = {"x", "y", "z", "h", "cx", "cy", "cz"}
 _ADDITIVE = {"rx", "ry", "rz", "p", "cp", "crz", "rzz"}
+"""The gates of which two in a row make one, with the sum of their angles."""
 
 _ZERO_ANGLE = 1e-14
-"""What round-off leaves of angles that cancel."""
+"""A merged angle below this is the round-off of two that cancel, and its gate is removed."""
 
 
 class CancelExactly(TransformationPass):
-    """``CommutativeCancellation`` without its habit of dropping rotations below 1.3e-4."""
+    """Cancel inverse gates and merge rotations, across gates that commute with them.
+
+    It replaces Qiskit's ``CommutativeCancellation``, which also drops rotations below 1.3e-4.
+    """
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
         # For each qubit, the axis and the number of its latest run of commuting gates.
         runs: dict[Qubit, tuple[str | None, int]] = defaultdict(lambda: (None, 0))
+        # Two gates can be merged if they have the same name and lie in the same runs.
         earlier: dict[Hashable, DAGOpNode] = {}
         for node in list(dag.topological_op_nodes()):
-            name, qubits = node.name, node.qargs
+            name = node.name
+            qubits = node.qargs
             axes = _AXES.get(name) if node.is_standard_gate() else None
             for place, qubit in enumerate(qubits):
                 axis, number = runs[qubit]

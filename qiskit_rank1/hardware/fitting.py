@@ -1,4 +1,8 @@
-"""Transpile for a backend, after checking that it can run the circuit at all."""
+"""Transpile a circuit for a backend without losing accuracy, and report on the result.
+
+The circuit is first checked against the backend's width, instructions and limits, so that a refusal
+is quick and names a way out.
+"""
 
 from __future__ import annotations
 
@@ -19,11 +23,11 @@ from qiskit_rank1.hardware.report import HardwareReport, assess
 from qiskit_rank1.hardware.targets import usable_width, without_dead_couplers
 from qiskit_rank1.preparation.compiled import CompiledCircuit
 
-_ATTEMPTS = (1, 1, 4, 8)
-"""The routings tried at each level. They are random, and differ by up to a fifth in cost."""
+_ROUTING_ATTEMPTS = (1, 1, 4, 8)
+"""How many routings each optimisation level tries. Their costs differ by up to a fifth."""
 
 _MAX_RETRIED_CX = 2_000
-"""A longer circuit averages its luck out, and takes seconds to route."""
+"""A circuit with more CX is routed once. Its luck averages out, and each routing takes seconds."""
 
 
 def fit_to_backend(
@@ -79,7 +83,7 @@ def fit_to_backend(
     require_width(circuit, target, backend.name, _way_to_narrow(circuit, usable_width(target)))
     is_short = count_gates(body_of(circuit)).cx <= _MAX_RETRIED_CX
     rivals = []
-    for attempt in range(_ATTEMPTS[level] if is_short else 1):
+    for attempt in range(_ROUTING_ATTEMPTS[level] if is_short else 1):
         own_seed = None if seed is None else seed + attempt
         isa = transpile_exactly(circuit, target, backend.name, level, own_seed)
         narrow_layout(isa, num_input_qubits)
@@ -88,14 +92,14 @@ def fit_to_backend(
 
 
 def check_backend(backend: object) -> BackendV2:
-    """The argument ``backend``, if it is one."""
+    """Return ``backend``, or raise ``TypeError`` if it is not a ``BackendV2``."""
     if not isinstance(backend, BackendV2):
         raise TypeError(f"backend must be a backend object like FakeKingston(), not {backend!r}.")
     return backend
 
 
 def require_width(circuit: QuantumCircuit, target: Target, name: str, way_out: str) -> None:
-    """Refuse a circuit with more qubits than the target can entangle."""
+    """Raise ``ValueError``, ending in ``way_out``, if the circuit is too wide for the target."""
     if circuit.num_qubits > (width := usable_width(target)):
         raise ValueError(
             f"The circuit has {circuit.num_qubits} qubits, but {name} has only {width} that are "
@@ -106,7 +110,11 @@ def require_width(circuit: QuantumCircuit, target: Target, name: str, way_out: s
 def transpile_exactly(
     circuit: QuantumCircuit, target: Target, name: str, level: int, seed: int | None
 ) -> QuantumCircuit:
-    """The circuit for the target called ``name``, or an error that says why there is none."""
+    """Transpile a circuit once with the lossless passes. ``name`` is the target's, for messages.
+
+    Raises:
+        ValueError: If the target lacks an instruction, or the circuit passes IBM's limit on gates.
+    """
     cost = count_gates(body_of(circuit))
     if cost.resets and "reset" not in target:
         raise ValueError(
@@ -117,8 +125,7 @@ def transpile_exactly(
         raise ValueError(
             f"The circuit has {cost.cx:,} CX gates before routing, and IBM's service limit is "
             f'{limits.MAX_TWO_QUBIT_GATES:,}. Use schedule="counterdiabatic" with '
-            'ancillas="reflect", a '
-            "larger infidelity, or StatePrep."
+            'ancillas="reflect", a larger infidelity, or StatePrep.'
         )
     try:
         return lossless_pass_manager(target, level, seed).run(circuit)
@@ -130,6 +137,7 @@ def transpile_exactly(
 
 
 def _with_measurements(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Copy a circuit, and measure its state qubits into a new register."""
     if any(register.name == READOUT for register in circuit.cregs):
         raise ValueError(f"The circuit already has a register {READOUT}; leave out measure=True.")
     state = state_positions(circuit)
@@ -141,15 +149,21 @@ def _with_measurements(circuit: QuantumCircuit) -> QuantumCircuit:
 
 
 def _on_virtual_qubits(transpiled: QuantumCircuit) -> QuantumCircuit:
-    """The same gates, with each wire named after the qubit that ends on it, and idle ones gone."""
+    """Undo the layout of a transpiled circuit, so that it can be laid out again.
+
+    The gates stay the same. Each wire becomes the original qubit that ends on it, and idle wires
+    are removed.
+    """
     names = {transpiled.qubits[wire]: qubit for qubit, wire in final_positions(transpiled).items()}
     virtual = QuantumCircuit([*names.values()], transpiled.clbits, *transpiled.cregs)
-    virtual.name, virtual.metadata = transpiled.name, dict(transpiled.metadata)
+    virtual.name = transpiled.name
+    virtual.metadata = dict(transpiled.metadata)
     registers = transpiled.layout.initial_layout.get_registers()
     for register in sorted(registers, key=lambda register: register.name):
         if set(register) <= set(names.values()):
             virtual.add_register(register)
 
+    # Wires that routing only passed through still carry gates, so they become ancillas.
     active = (step for step in transpiled.data if step.name not in ("barrier", "delay"))
     idle = set(transpiled.qubits).difference(names, *(step.qubits for step in active))
     if passed_through := [q for q in transpiled.qubits if q not in names and q not in idle]:
@@ -166,12 +180,13 @@ def _on_virtual_qubits(transpiled: QuantumCircuit) -> QuantumCircuit:
         qubits = [names[qubit] for qubit in step.qubits if qubit not in idle]
         if len(qubits) == len(step.qubits):
             virtual.append(step.replace(qubits=qubits))
-        elif qubits:
+        elif qubits:  # Only a barrier can span both idle and active wires.
             virtual.barrier(qubits)
     return virtual
 
 
 def _way_to_narrow(circuit: QuantumCircuit, width: float) -> str:
+    """Advise how to get a circuit of at most ``width`` qubits, for an error message."""
     state_qubits = circuit.num_qubits - circuit.num_ancillas
     if state_qubits > width:
         return f"Lower num_state_qubits to {width} or less"

@@ -16,7 +16,7 @@ from qiskit_rank1.hardware.unitaries import SynthesiseUnitariesExactly
 
 
 def lossless_pass_manager(target: Target, level: int, seed: int | None) -> PassManager:
-    """Lay out and route as at Qiskit's ``level``, and optimise without changing the unitary."""
+    """Build a pass manager that routes as Qiskit's ``level`` does, and optimises only exactly."""
 
     def preset(level: int) -> PassManager:
         # Level 0 would take the first qubits as they come, broken or not.
@@ -28,6 +28,7 @@ def lossless_pass_manager(target: Target, level: int, seed: int | None) -> PassM
     manager = preset(level)
     # Level 1 only cancels inverses and merges one-qubit gates, which is exact.
     exact = preset(1) if level > 1 else manager
+    # Custom gates are opened first, so that the unitaries inside them are synthesised exactly too.
     leaves = {*get_standard_gate_name_mapping(), *target.operation_names, "unitary"}
     init = PassManager(
         [

@@ -1,4 +1,8 @@
-"""What an ISA circuit costs on its backend, and how much of the state should survive."""
+"""Predict the duration and fidelity of a transpiled circuit from its backend's calibration.
+
+An ISA circuit, which has only the backend's own instructions, goes in, and a
+:class:`HardwareReport` comes out. Errors are taken to be independent, so their fidelities multiply.
+"""
 
 from __future__ import annotations
 
@@ -68,7 +72,7 @@ class HardwareReport(Storable, kind="HardwareReport"):
 
 
 def assess(isa: QuantumCircuit, target: Target, name: str, infidelity: float) -> HardwareReport:
-    """Report on a circuit that is off by ``infidelity`` even without noise."""
+    """Report on an ISA circuit for the backend ``name``. Without noise it has ``infidelity``."""
     state_qubits = tuple(state_positions(isa))
     if isa.has_control_flow_op() or isa.num_vars:
         isa = _longest_path(isa)
@@ -101,14 +105,14 @@ def assess(isa: QuantumCircuit, target: Target, name: str, infidelity: float) ->
 
 
 def _kind(step: CircuitInstruction) -> str:
-    """The name without the suffix of a variant, such as IBM's ``measure_2``."""
+    """The instruction's name without the suffix of a variant, as in IBM's ``measure_2``."""
     return str(step.name).partition("_")[0]
 
 
 def _longest_path(isa: QuantumCircuit) -> QuantumCircuit:
-    """The instructions of the costliest way through the control flow."""
+    """Flatten control flow, by unrolling loops and taking the costliest of each set of branches."""
     path = QuantumCircuit(isa.qubits, isa.clbits)
-    source: dict[Bit, Bit] = {}
+    source: dict[Bit, Bit] = {}  # The qubit that was last measured into each classical bit.
 
     def follow(circuit: QuantumCircuit, outer: Sequence[Bit]) -> None:
         bits = dict(zip((*circuit.qubits, *circuit.clbits), outer, strict=True))
@@ -129,14 +133,23 @@ def _longest_path(isa: QuantumCircuit) -> QuantumCircuit:
 
 
 class _Timeline:
-    """Starts each instruction as early as it can, and multiplies up the fidelities."""
+    """Schedules each instruction as early as possible, and multiplies the fidelities.
+
+    Attributes:
+        fidelity: The product over all instructions and waits so far.
+        is_timed: Whether each of them had a known duration.
+        has_errors: Whether any of them had a known error rate.
+    """
 
     def __init__(self, target: Target) -> None:
-        self.fidelity, self.is_timed, self.has_errors = 1.0, True, False
+        self.fidelity = 1.0
+        self.is_timed = True
+        self.has_errors = False
         self._target = target
         self._coherence = target.qubit_properties
         self._free_at: dict[int, float] = {}
-        # A qubit loses nothing while it waits alone in 0, and could as well have started late.
+        # Only these qubits decay while they wait. One that has not been entangled yet could as well
+        # have started later, and one that was measured or reset has nothing left to lose.
         self._live: set[int] = set()
 
     @property
@@ -144,6 +157,7 @@ class _Timeline:
         return max(self._free_at.values(), default=0.0)
 
     def run(self, step: CircuitInstruction, qubits: tuple[int, ...]) -> None:
+        """Schedule one instruction on these physical qubits."""
         if step.name == "delay":
             (qubit,) = qubits
             self._wait(qubit, self._free_at.get(qubit, 0.0) + self._seconds(step))
@@ -168,9 +182,11 @@ class _Timeline:
         return time
 
     def finish(self) -> None:
+        """Let every qubit wait until the end of the circuit."""
         self.align(tuple(self._free_at))
 
     def _wait(self, qubit: int, until: float) -> None:
+        """Leave a qubit idle until the given time, and charge for its decoherence."""
         wait = until - self._free_at.get(qubit, 0.0)
         self._free_at[qubit] = until
         if wait and qubit in self._live and self._coherence and self._coherence[qubit]:
@@ -180,6 +196,7 @@ class _Timeline:
             self.fidelity *= (3 + relaxed + 2 * dephased) / 6
 
     def _seconds(self, delay: CircuitInstruction) -> float:
+        """The length of a delay. An unknown one counts as 0, and makes the duration unknown."""
         units = {"dt": self._target.dt, "s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
         unit = None if delay.is_parameterized() else units.get(delay.operation.unit)
         self.is_timed &= unit is not None

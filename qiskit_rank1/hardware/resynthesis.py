@@ -1,4 +1,8 @@
-"""Resynthesise two-qubit blocks, without ever rounding one to a nearby special one."""
+"""Transpiler passes for runs of gates on two qubits, which never change the run's matrix.
+
+They replace Qiskit's ``ConsolidateBlocks`` and ``UnitarySynthesis``, which round a run to a nearby
+special one.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +10,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Gate, Qubit
 from qiskit.circuit.library import UnitaryGate
@@ -15,20 +18,22 @@ from qiskit.dagcircuit import DAGCircuit, DAGOpNode
 from qiskit.quantum_info import Operator
 from qiskit.transpiler import Target, TransformationPass, passes
 
-_Matrix = NDArray[np.complex128]
-_Gates = Sequence[DAGOpNode | CircuitInstruction]
+from qiskit_rank1.core.types import Values
+
+_GateRun = Sequence[DAGOpNode | CircuitInstruction]
 
 _ROUND_OFF = 1e-12
-"""The most by which an entry of an exact synthesis differs. In fidelity that is 1e-24."""
+"""A synthesis is exact if no entry is further off than this. That is 1e-24 in infidelity."""
 
 _SWAPPED = np.ix_([0, 2, 1, 3], [0, 2, 1, 3])
+"""Indexing a two-qubit matrix with this exchanges its qubits."""
 
 
 class ResynthesiseExactly(TransformationPass):
-    """Replace runs of gates on two qubits by Qiskit's synthesis, where it is cheaper and equal.
+    """Replace each run of gates on two qubits by Qiskit's synthesis, if that is exact and cheaper.
 
     Args:
-        target: The device, for a circuit on its qubits. Without it, runs are written in CX.
+        target: The device, for a circuit that is on its qubits. Without it, runs are written in CX.
     """
 
     def __init__(self, target: Target | None) -> None:
@@ -36,18 +41,18 @@ class ResynthesiseExactly(TransformationPass):
         self._target = target
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
-        blocks: dict[object, _Block] = {}
+        blocks: dict[object, _PairUnitary] = {}
         runs = []
         for run in dag.collect_2q_runs():
             entangling = [node for node in run if node.num_qubits == 2]
-            # One fixed gate is as cheap as it can be.
+            # A run with one two-qubit gate that has no angle cannot be made cheaper.
             if len(entangling) == 1 and not entangling[0].params:
                 continue
             pair = entangling[0].qargs
             wires = (dag.find_bit(pair[0]).index, dag.find_bit(pair[1]).index)
             matrix = _matrix(run, pair[0])
             key = wires, matrix.tobytes()
-            blocks.setdefault(key, _Block(matrix, wires))
+            blocks.setdefault(key, _PairUnitary(matrix, wires))
             runs.append((run, pair, key))
         circuits = dict(zip(blocks, _synthesised([*blocks.values()], self._target), strict=True))
         for run, pair, key in runs:
@@ -59,16 +64,16 @@ class ResynthesiseExactly(TransformationPass):
                 dag.substitute_node_with_dag(node, circuit_to_dag(circuit))
         return dag
 
-    def _is_cheaper(self, new: _Gates, old: _Gates) -> bool:
+    def _is_cheaper(self, new: _GateRun, old: _GateRun) -> bool:
         if self._target is None:  # Before translation, one-qubit gates say nothing of the cost.
             return _cost(new)[0] < _cost(old)[0]
         return _cost(new) < _cost(old)
 
 
 class PackBlocks(TransformationPass):
-    """Make each run of gates on two qubits one gate, which that run defines.
+    """Wrap each run of gates on two qubits in one gate, whose definition is the run.
 
-    Layout and routing then see what they would after ``ConsolidateBlocks``.
+    Layout and routing then see the same circuit as after ``ConsolidateBlocks``.
     """
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
@@ -84,13 +89,15 @@ class PackBlocks(TransformationPass):
         return dag
 
 
-class _Block(NamedTuple):
-    matrix: _Matrix
+class _PairUnitary(NamedTuple):
+    """The matrix of a run, and the indices of its two qubits, the less significant first."""
+
+    matrix: Values
     wires: tuple[int, int]
 
 
-def _synthesised(blocks: list[_Block], target: Target | None) -> list[QuantumCircuit | None]:
-    """Qiskit's circuit for each block, or None where that is not exact."""
+def _synthesised(blocks: list[_PairUnitary], target: Target | None) -> list[QuantumCircuit | None]:
+    """Return Qiskit's circuit for each unitary, or None where that is not exact."""
     if not blocks:
         return []
     # One call serves all blocks, with barriers to tell them apart.
@@ -100,7 +107,8 @@ def _synthesised(blocks: list[_Block], target: Target | None) -> list[QuantumCir
         batch.barrier(range(batch.num_qubits))
     basis = ["cx", "u"] if target is None else None
     batch = passes.UnitarySynthesis(basis_gates=basis, target=target)(batch)
-    steps, circuits = iter(batch.data), list[QuantumCircuit | None]()
+    steps = iter(batch.data)
+    circuits: list[QuantumCircuit | None] = []
     for matrix, wires in blocks:
         circuit = QuantumCircuit(2)
         place = {batch.qubits[wire]: q for wire, q in zip(wires, circuit.qubits, strict=True)}
@@ -111,30 +119,32 @@ def _synthesised(blocks: list[_Block], target: Target | None) -> list[QuantumCir
     return circuits
 
 
-def _match_phase(circuit: QuantumCircuit, matrix: _Matrix) -> bool:
+def _match_phase(circuit: QuantumCircuit, matrix: Values) -> bool:
     """Give a circuit the global phase of a matrix, and tell whether they are then equal."""
     own = _matrix(circuit.data, circuit.qubits[0])
     circuit.global_phase = phase = float(np.angle(np.vdot(own, matrix)))
     return bool(np.abs(own * np.exp(1j * phase) - matrix).max() <= _ROUND_OFF)
 
 
-def _matrix(gates: _Gates, low: Qubit) -> _Matrix:
+def _matrix(gates: _GateRun, low: Qubit) -> Values:
+    """Multiply up the gates of a run, with the qubit ``low`` as the less significant."""
     product = np.eye(4, dtype=np.complex128)
     for gate in gates:
-        qubits, matrix = _qubits(gate), gate.matrix
+        qubits = _qubits(gate)
+        matrix = gate.matrix
         if matrix is None:
             matrix = Operator(gate.op if isinstance(gate, DAGOpNode) else gate.operation).data
         if len(qubits) == 2:
             product = (matrix if qubits[0] == low else matrix[_SWAPPED]) @ product
         else:
-            product = (matrix @ product.reshape((2, 2, 4) if qubits[0] == low else (2, 8))).reshape(
-                4, 4
-            )
+            # This shape exposes the gate's qubit as the axis on which the matrix product acts.
+            shape = (2, 2, 4) if qubits[0] == low else (2, 8)
+            product = (matrix @ product.reshape(shape)).reshape(4, 4)
     return product
 
 
-def _cost(gates: _Gates) -> tuple[int, int, int]:
-    """Two-qubit gates, then pulses, which RZ is not, then all gates."""
+def _cost(gates: _GateRun) -> tuple[int, int, int]:
+    """Count two-qubit gates, then physical gates (RZ is virtual), then all, to compare in order."""
     names = [gate.name for gate in gates]
     return (
         sum(len(_qubits(gate)) == 2 for gate in gates),

@@ -1,4 +1,7 @@
-"""The part of a device that works. Qiskit's router would send gates through the rest too."""
+"""Restrict a ``Target`` to the part of the device that works.
+
+Qiskit's router would otherwise send gates through couplers that the backend marks as broken.
+"""
 
 from __future__ import annotations
 
@@ -19,15 +22,20 @@ _SETTINGS = (
     "acquire_alignment",
     "concurrent_measurements",
 )
+"""The arguments of ``Target`` that a restricted copy takes over unchanged."""
 
 _TRIAL_ANGLES = [k * math.pi / 8 for k in range(-32, 33)]
-"""A target only answers whether an angle is in bounds, and devices bound them at such values."""
+"""The angles with which a gate's bounds are probed.
+
+A target does not reveal its bounds, but only whether an angle is within them. Devices put their
+bounds at multiples of pi/8.
+"""
 
 
 def without_dead_couplers(target: Target) -> Target:
-    """The target without two-qubit gates that always fail, or that touch a qubit whose gates do.
+    """Remove the two-qubit gates that always fail, or that touch a qubit whose gates do.
 
-    Errors and times that are unusable, such as NaN, are None in it.
+    Unusable errors and times, such as NaN, become None. A sound target is returned as it is.
     """
     if not _has_usable_calibration(target):
         target = restricted(target, lambda name, qubits: True)
@@ -40,15 +48,17 @@ def without_dead_couplers(target: Target) -> Target:
     }
 
     def works(_: str, qubits: tuple[int, ...] | None) -> bool:
-        return qubits is None or len(qubits) != 2 or dead.isdisjoint([qubits, *zip(qubits)])
+        if qubits is None or len(qubits) != 2:
+            return True
+        return dead.isdisjoint([qubits, qubits[:1], qubits[1:]])
 
     return restricted(target, works) if dead else target
 
 
 def restricted(target: Target, keep: Callable[[str, tuple[int, ...] | None], bool]) -> Target:
-    """The target with only the instructions, by name and qubits, that ``keep`` accepts.
+    """Copy a target with only the instructions for which ``keep(name, qubits)`` is true.
 
-    Errors and times that are unusable, such as NaN, are None in it.
+    Unusable errors and times, such as NaN, become None.
     """
     coherence = target.qubit_properties
     part = Target(
@@ -76,6 +86,7 @@ def restricted(target: Target, keep: Callable[[str, tuple[int, ...] | None], boo
 
 
 def _has_usable_calibration(target: Target) -> bool:
+    """Whether every error and time in the target is either sound or None."""
     entries = (entry for name in target.operation_names for entry in target[name].values())
     return (
         usable_time(target.dt) == target.dt
@@ -85,7 +96,7 @@ def _has_usable_calibration(target: Target) -> bool:
 
 
 def usable_width(target: Target) -> float:
-    """The most qubits that one circuit can entangle."""
+    """The size of the largest connected set of qubits, which is the widest circuit that fits."""
     coupling = target.build_coupling_map()
     if coupling is None or not coupling.size():
         return target.num_qubits or math.inf

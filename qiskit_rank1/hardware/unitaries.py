@@ -1,25 +1,32 @@
-"""Write unitary matrices in standard gates, without rounding them to nearby special ones."""
+"""A transpiler pass that writes each ``UnitaryGate`` in standard gates, exactly.
+
+Qiskit's synthesis rounds a two-qubit block to a nearby special one that needs fewer CX. Its result
+is kept where it equals the matrix. Elsewhere the matrix is split by the Shannon decomposition, down
+to pieces that Qiskit gets right or that have two qubits.
+"""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import UCRYGate, UCRZGate
 from qiskit.converters import circuit_to_dag
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.quantum_info import Operator
 from qiskit.synthesis import TwoQubitWeylDecomposition
 from qiskit.transpiler import TransformationPass, passes
 from qiskit.transpiler.passes.utils.control_flow import trivial_recurse
-from scipy.linalg import cossin, schur
 
-_Matrix = NDArray[np.complex128]
+from qiskit_rank1.core.types import Values
+from qiskit_rank1.numerics.walsh import walsh_transform
+from qiskit_rank1.synthesis.shannon import MultiplexedRotation, ShannonDecomposition
 
 _ROUND_OFF = 1e-11
-"""The most by which an entry of an exact synthesis differs, after thousands of gates."""
+"""A synthesis is exact if no entry is further off than this, even after thousands of gates."""
 
 
 class SynthesiseUnitariesExactly(TransformationPass):
@@ -34,20 +41,60 @@ class SynthesiseUnitariesExactly(TransformationPass):
         return dag
 
 
-def _exact_circuit(matrix: _Matrix) -> QuantumCircuit:
-    whole = QuantumCircuit(len(matrix).bit_length() - 1)
-    whole.unitary(matrix, whole.qubits)
-    circuit = passes.UnitarySynthesis(basis_gates=["cx", "u"])(whole)
-    if np.abs(Operator(circuit).data - matrix).max() <= _ROUND_OFF:
-        return circuit
-    circuit = _with_three_cx(matrix) if whole.num_qubits == 2 else _shannon(matrix)
-    circuit.global_phase += float(np.angle(np.vdot(Operator(circuit).data, matrix)))
+class _SynthesisedUnitary(NamedTuple):
+    """A leaf of the decomposition: a circuit on ``qubits``, the most significant first."""
+
+    circuit: QuantumCircuit
+    qubits: Sequence[int]
+
+
+class _ExactDecomposition(ShannonDecomposition[_SynthesisedUnitary]):
+    """The Shannon decomposition, which stops wherever Qiskit's own synthesis is exact."""
+
+    def try_leaf(self, matrix: Values, qubits: Sequence[int], up_to_unitary: bool) -> Values | None:
+        whole = QuantumCircuit(len(qubits))
+        whole.unitary(matrix, whole.qubits)
+        circuit = passes.UnitarySynthesis(basis_gates=["cx", "u"])(whole)
+        if np.abs(Operator(circuit).data - matrix).max() > _ROUND_OFF:
+            if len(qubits) > 2:
+                return None
+            circuit = _with_three_cx(matrix)
+        self.steps.append(_SynthesisedUnitary(circuit, qubits))
+        return np.eye(len(matrix))
+
+
+def _exact_circuit(matrix: Values) -> QuantumCircuit:
+    """Synthesise a unitary on two or more qubits to round-off, including its global phase."""
+    circuit = QuantumCircuit(len(matrix).bit_length() - 1)
+    decomposition = _ExactDecomposition()
+    decomposition.add_isometry(matrix, range(circuit.num_qubits)[::-1])
+    for step in reversed(decomposition.steps):
+        if isinstance(step, MultiplexedRotation):
+            _append_rotation(circuit, step)
+        else:
+            circuit.compose(step.circuit, list(reversed(step.qubits)), inplace=True)
     return circuit
 
 
-def _with_three_cx(matrix: _Matrix) -> QuantumCircuit:
-    """The general circuit of Vatan and Williams, Phys. Rev. A 69, 032315 (2004)."""
-    weyl, circuit = TwoQubitWeylDecomposition(matrix, fidelity=None), QuantumCircuit(2)
+def _append_rotation(circuit: QuantumCircuit, rotation: MultiplexedRotation) -> None:
+    """Write a multiplexed rotation as one plain rotation and one CX for each of its angles.
+
+    The CX make the target hold each parity of the controls in turn, in Gray-code order. No angle
+    needs protection from rounding, because the passes that follow are exact.
+    """
+    target, *controls = rotation.qubits
+    rotate = circuit.ry if rotation.axis == "y" else circuit.rz
+    terms = walsh_transform(rotation.angles) / len(rotation.angles)
+    masks = [index ^ index >> 1 for index in range(len(terms))]
+    for mask, next_mask in pairwise([*masks, 0]):
+        rotate(float(terms[mask]), target)
+        circuit.cx(controls[-(mask ^ next_mask).bit_length()], target)
+
+
+def _with_three_cx(matrix: Values) -> QuantumCircuit:
+    """Write any two-qubit unitary with three CX (Vatan and Williams, Phys. Rev. A 69, 032315)."""
+    weyl = TwoQubitWeylDecomposition(matrix, fidelity=None)
+    circuit = QuantumCircuit(2)
     circuit.unitary(weyl.K2r, 0)
     circuit.unitary(weyl.K2l, 1)
     circuit.rz(-math.pi / 2, 1)
@@ -60,25 +107,5 @@ def _with_three_cx(matrix: _Matrix) -> QuantumCircuit:
     circuit.rz(math.pi / 2, 0)
     circuit.unitary(weyl.K1r, 0)
     circuit.unitary(weyl.K1l, 1)
-    return circuit
-
-
-def _shannon(matrix: _Matrix) -> QuantumCircuit:
-    """One level of the quantum Shannon decomposition: Shende, Bullock and Markov (2006)."""
-    half = len(matrix) // 2
-    circuit = QuantumCircuit(half.bit_length())
-    *lower, top = circuit.qubits
-
-    def multiplex(if_zero: _Matrix, if_one: _Matrix) -> None:
-        squares, basis = schur(if_zero @ if_one.conj().T, output="complex")
-        angles = np.angle(np.diag(squares))
-        before = np.exp(0.5j * angles)[:, None] * basis.conj().T @ if_one
-        circuit.compose(_exact_circuit(before), lower, inplace=True)
-        circuit.append(UCRZGate((-angles).tolist()), [top, *lower])
-        circuit.compose(_exact_circuit(basis), lower, inplace=True)
-
-    after, angles, before = cossin(matrix, half, half, separate=True)
-    multiplex(*before)
-    circuit.append(UCRYGate((2 * angles).tolist()), [top, *lower])
-    multiplex(*after)
+    circuit.global_phase = float(np.angle(np.vdot(Operator(circuit).data, matrix)))
     return circuit

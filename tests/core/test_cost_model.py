@@ -7,6 +7,7 @@ from qiskit import QuantumCircuit
 from qiskit_rank1 import StatePrep, simulate
 from qiskit_rank1.circuits.resources import count_resources
 from qiskit_rank1.compiler.table import ORACLE_OVERHEAD
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CX_COUNT, OBJECTIVES, CostModel, Gates
 from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.methods.grover_rudolph.multi_controlled import multi_controlled_ry
@@ -42,7 +43,7 @@ def test_a_multi_controlled_rotation(width):
 
 @pytest.mark.parametrize("f", [normal, lognormal, np.sqrt])
 def test_the_walsh_terms_of_a_qubit(f):
-    planner = RotationPlanner(read_function(f, 12, infidelity=1e-7), 1e-7)
+    planner = RotationPlanner(read_function(f, 12, infidelity=1e-7), ErrorBudget(1e-7))
     plan = planner.choose(CX_COUNT, allows_multi_controlled=True)
     gates = [
         ParityRotationGate(

@@ -1,6 +1,8 @@
-"""Rotate a flag by f through an oracle, and amplify the flag exactly.
+"""The method ``"amplified"``: rotate a flag by f through an oracle, and amplify the flag exactly.
 
-The number of oracle calls depends on neither the accuracy nor, with an envelope, the filling ratio.
+Any function or user's oracle goes in, and a :class:`Candidate` with ancillas comes out. The number
+of oracle calls does not depend on the accuracy. With an envelope it does not depend on the filling
+ratio either.
 """
 
 from __future__ import annotations
@@ -21,9 +23,9 @@ from qiskit_rank1.core.cost_model import CostModel
 from qiskit_rank1.core.types import Indices, Reals
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.sampled_function import SampledFunction
-from qiskit_rank1.methods.amplified.planner import Amplification, plan_amplification
+from qiskit_rank1.methods.amplified.lower_bound import give_up_if_too_many_bits
+from qiskit_rank1.methods.amplified.planner import AmplificationPlan, plan_amplification
 from qiskit_rank1.methods.envelope import make_envelope
-from qiskit_rank1.numerics.snapping import TRANSPILER_SHARE
 from qiskit_rank1.oracles.angles import Protection, rotate_by
 from qiskit_rank1.oracles.loader import Loader, cheapest_angle
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
@@ -35,42 +37,55 @@ from qiskit_rank1.preparation.windowing import in_best_window
 _logger = logging.getLogger(__name__)
 
 _NORM_SENSITIVITY = 0.8
-"""The infidelity, at most, for each unit of relative variance in the mean square."""
+"""The most infidelity for each unit of relative variance in an estimated mean square of f."""
 
 
-def build_amplified(function: GridFunction, infidelity: ErrorBudget, cost: CostModel) -> Candidate:
-    """Build the amplified preparation. Its ``steps`` are the oracle calls of plain amplification.
+def build_amplified(function: GridFunction, budget: ErrorBudget, cost: CostModel) -> Candidate:
+    """Build the preparation by amplitude amplification.
 
-    It gives up early if the oracle alone would pass the limit of ``cost``.
+    The candidate's ``steps`` are the oracle calls that textbook amplification would make.
+
+    Raises:
+        OutOfReach: If f is too peaked, no oracle is accurate enough, or the cost would pass its
+            limit.
     """
     amplify = partial(_amplify, cost=cost)
     if function.oracle is None:
         method = partial(with_phase, method=amplify, share=shares.AMPLIFIED.phase, cost=cost)
-        return in_best_window(function, infidelity, method)
+        return in_best_window(function, budget, method)
     method = partial(amplify, given=function.oracle)
     return with_sampled_norms(
-        function, infidelity, method, _NORM_SENSITIVITY * function.analysis.norm_variance
+        function, budget, method, _NORM_SENSITIVITY * function.analysis.norm_variance
     )
 
 
 def _amplify(
-    sampled: SampledFunction, infidelity: float, cost: CostModel, given: ValueEncoding | None = None
+    sampled: SampledFunction,
+    budget: ErrorBudget,
+    cost: CostModel,
+    given: ValueEncoding | None = None,
 ) -> Candidate:
+    """Prepare a real function, from the value register of a user's oracle if one is ``given``."""
     plan = plan_amplification(sampled, cost, with_envelope=given is None)
-    angle = plan.sampled_angle() if given is None else _angle_of_word(plan, given)
-    budget = sampled.spendable(infidelity)
+    if given is None:
+        give_up_if_too_many_bits(plan, budget, cost)
+    angle = plan.sampled_angle() if given is None else _angle_of_value(plan, given)
+    # The circuit has one rotation of the flag for each round, and one more.
+    for_one_rotation = cost.within(cost.limit / (plan.rounds + 1))
+    for_angle = sampled.spendable(budget)
     while True:
-        encoding = cheapest_angle(angle, budget, cost.within(cost.limit / (plan.rounds + 1)))
+        encoding = cheapest_angle(angle, for_angle, for_one_rotation)
         factor, error = plan.calibrate(encoding.values)
-        if error <= sampled.spendable(infidelity):
+        if error <= sampled.spendable(budget):
             break
-        budget = budget.equal_part(2)
+        # The angle's squared error only approximates the infidelity, so ask for a closer fit.
+        for_angle = for_angle.equal_part(2)
     loaders = [
         Loader(part, may_leave_garbage=True) for part in (given, encoding) if part is not None
     ]
     _logger.info("%d rounds, with the %s oracle", plan.rounds, encoding.oracle)
     # An error in the flag's angle is amplified along with the flag.
-    tolerance = TRANSPILER_SHARE * infidelity * plan.flag_amplitude**2
+    tolerance = budget.part(shares.TRANSPILER.rounding) * plan.flag_amplitude**2
     program = _write(plan, loaders, encoding.scaled(factor), tolerance)
     source = given or encoding
     return Candidate(
@@ -80,32 +95,45 @@ def _amplify(
         steps=2 * plan.rounds + 1,
         value_bits=source.value_bits,
         oracle=source.oracle,
+        losses=(("the oracle of the flag's angle", error),),
     )
 
 
-def _angle_of_word(plan: Amplification, given: ValueEncoding) -> SampledFunction:
+def _angle_of_value(plan: AmplificationPlan, given: ValueEncoding) -> SampledFunction:
     """The flag's angle as a function of the value register of the user's oracle."""
     ends = given.values.min(), given.values.max()
 
-    def angle(words: Indices) -> Reals:
-        return plan.angle_of(np.clip(given.lowest + given.unit * words[:, 0], *ends))
+    def angle(register_values: Indices) -> Reals:
+        return plan.angle_of(np.clip(given.lowest + given.unit * register_values[:, 0], *ends))
 
-    def importance(words: Indices) -> Reals:
-        return np.full(len(words), plan.flag_amplitude**-2)
+    def importance(register_values: Indices) -> Reals:
+        return np.full(len(register_values), plan.flag_amplitude**-2)
 
-    words = given.words[:, None]
+    register_values = given.words[:, None]
     return SampledFunction(
-        (given.width,), angle, words, plan.sampled.weights, angle(words), False, importance
+        (given.width,),
+        angle,
+        register_values,
+        plan.sampled.weights,
+        angle(register_values),
+        is_whole=False,
+        importance=importance,
     )
 
 
 def _write(
-    plan: Amplification, loaders: Sequence[Loader], angle: ValueEncoding, tolerance: float
+    plan: AmplificationPlan, loaders: Sequence[Loader], angle: ValueEncoding, tolerance: float
 ) -> Program:
+    """Write the rounds of amplification, which reflect about the start state and about the flag.
+
+    ``loaders`` are applied in turn to the index, and the last one leaves what ``angle`` rotates by.
+    ``tolerance`` is the error that the transpiler may add to each rotation of the flag.
+    """
     program = Program()
     index, (flag,) = program.registers(sum(plan.sampled.bits), 1)
     envelope = make_envelope(plan.sampled.bits, plan.top_bits, plan.envelope)
     active = {position: index[position] for position in envelope.with_bits(loaders[0].read)}
+    # Bits that neither the envelope nor the oracle touches stay in |+>, outside the reflection.
     program.apply_each(H, [qubit for qubit in index if qubit not in active.values()])
     read = loaders[0].read_qubits(index)
 
@@ -123,21 +151,22 @@ def _write(
         program.operations += program.operations[start:] * (plan.rounds - 1)
     envelope.prepare(program.apply, active)
     rotate_flag(1)
-    program.apply(X, flag)
+    program.apply(X, flag)  # The amplified flag is certain to be 1, so this clears it.
     return program
 
 
 def _flag_rotation(loaders: Sequence[Loader], angle: ValueEncoding, tolerance: float) -> Block:
-    """The rotation of the flag, on only the index bits that are read."""
+    """The gate that computes the oracle, rotates the flag and uncomputes, on the bits it reads."""
     program = Program()
     read, (flag,) = program.registers(len(loaders[0].read), 1)
-    word = [0] * (max(loaders[0].read, default=0) + 1)
+    # A loader takes a whole register, but never looks at the positions that it does not read.
+    register = [0] * (max(loaders[0].read, default=0) + 1)
     for position, qubit in zip(loaders[0].read, read, strict=True):
-        word[position] = qubit
+        register[position] = qubit
     with program.scope():
         for loader in loaders:
-            word = loader.load(program, word)
-        rotate_by(program, word, flag, angle, Protection(tolerance))
+            register = loader.load(program, register)
+        rotate_by(program, register, flag, angle, Protection(tolerance))
     rotation = Block("flag_rotation", program, "arcsin f")
     rotation._is_oracle = all(loader.gate is None for loader in loaders)
     return rotation

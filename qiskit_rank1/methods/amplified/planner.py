@@ -1,4 +1,10 @@
-"""Plan exact amplitude amplification: the envelope, the rounds and the flag's angle."""
+"""Plan exact amplitude amplification: the envelope, the number of rounds and the flag's angle.
+
+A sampled real function goes in, and an :class:`AmplificationPlan` comes out. The *envelope* is a
+coarse start state that bounds ``|f|`` from above. The closer it is, the larger the amplitude of the
+flag, and the fewer rounds are needed. The flag's rotation is then scaled down just enough that a
+whole number of rounds ends at probability 1.
+"""
 
 from __future__ import annotations
 
@@ -14,33 +20,42 @@ from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.sampled_function import SampledFunction, share_bits
 
 MAX_ROUNDS = 10_000
+"""The most rounds of amplification. Each calls the oracle, so more would be millions of gates."""
 
 _MAX_ENVELOPE_BITS = 10
-"""A finer envelope would cost as much as the oracle call that it saves."""
+"""The most qubits of an envelope. A finer one would cost as much as the oracle call it saves."""
 
 _ORACLE_CALL = Gates(cx=900, toffoli=200, rotations=20)
-"""A typical one, only to weigh a finer envelope against more rounds."""
+"""The gates of a typical oracle call. It serves only to weigh a finer envelope against rounds."""
 
 _ENVELOPE_CELL = Gates(cx=2, rotations=2)
-"""Each round prepares the envelope and undoes it."""
+"""The gates that each cell of the envelope adds to a round, which prepares and unprepares it."""
 
 _SAME_HEIGHT = 2e-3
-"""Cells of the envelope that agree to this part get one height."""
+"""Cells of the envelope whose heights agree to this fraction get the same height."""
 
 _MAX_SINE = 0.98
-"""The arcsine is steep near 1, so the flag's amplitude stays below this."""
+"""The largest sine of the flag's angle. Nearer to 1 the arcsine is too steep to fit cheaply."""
 
-_NEWTON_STEPS, _MAX_NEWTON_STEP = 6, 0.2
-"""The calibration starts close, and is at round-off after these."""
+_NEWTON_STEPS = 6
+"""The calibration starts close to its answer, and reaches round-off in this many steps."""
+
+_MAX_NEWTON_STEP = 0.2
+"""The most by which one step changes the factor, so that a small slope cannot throw it far."""
+
+_ROUND_OFF = 1e-13
+"""An envelope whose norm exceeds that of f by less than this equals ``|f|``, and needs no round."""
 
 
 @dataclass(frozen=True, eq=False)
-class Amplification:
-    """Start from an envelope of ``|f|``, rotate a flag by ``arcsin(f / envelope)``, and amplify.
+class AmplificationPlan:
+    """Start from an envelope, rotate a flag in proportion to ``f / envelope``, and amplify it.
 
     Attributes:
-        top_bits: The bits of each variable on which the envelope depends.
+        sampled: The function f.
+        top_bits: How many of each variable's most significant bits the envelope depends on.
         envelope: Its value on each cell of those bits, with mean square 1.
+        rounds: The number of Grover iterations.
     """
 
     sampled: SampledFunction
@@ -50,10 +65,11 @@ class Amplification:
 
     @property
     def flag_amplitude(self) -> float:
-        """The amplitude from which the rounds reach exactly 1."""
+        """The amplitude of the flag that ``rounds`` iterations amplify to exactly 1."""
         return math.sin(math.pi / (4 * self.rounds + 2))
 
     def envelope_at(self, indices: Indices) -> Reals:
+        """The envelope's value at these grid indices."""
         values: Reals = self.envelope[self.sampled.cell_of(indices, self.top_bits)]
         return values
 
@@ -63,7 +79,7 @@ class Amplification:
         return angles
 
     def sampled_angle(self) -> SampledFunction:
-        """The flag's angle, with each error weighted by its cost in infidelity."""
+        """The flag's angle as a function to fit, weighted so that its error is an infidelity."""
 
         def angle(values: Values, indices: Indices) -> Reals:
             heights = self.envelope_at(indices)
@@ -75,31 +91,46 @@ class Amplification:
         return replace(self.sampled.derived(angle), importance=importance)
 
     def calibrate(self, angles: Reals) -> tuple[float, float]:
-        """The factor that makes these sampled angles amplify exactly, and the infidelity left."""
-        sampled, heights, factor = self.sampled, self.envelope_at(self.sampled.indices), 1.0
+        """Scale the oracle's approximate angles so that the amplification is exact again.
 
-        def flagged(factor: float) -> float:
+        ``angles`` are its values at the sample points.
+
+        Returns:
+            The factor for the angles, found by Newton's method, and the infidelity that remains.
+        """
+        sampled = self.sampled
+        heights = self.envelope_at(sampled.indices)
+        factor = 1.0
+
+        def flag_probability(factor: float) -> float:
             return float(sampled.mean((heights * np.sin(factor * angles)) ** 2))
 
         for _ in range(_NEWTON_STEPS if self.rounds else 0):
             slope = sampled.mean(heights**2 * angles * np.sin(2 * factor * angles))
-            step = (flagged(factor) - self.flag_amplitude**2) / slope
+            step = (flag_probability(factor) - self.flag_amplitude**2) / slope
             factor -= np.clip(step, -_MAX_NEWTON_STEP, _MAX_NEWTON_STEP)
-        final_angle = (2 * self.rounds + 1) * math.asin(math.sqrt(min(flagged(factor), 1)))
+        final_angle = (2 * self.rounds + 1) * math.asin(math.sqrt(min(flag_probability(factor), 1)))
         wrong_shape = sampled.infidelity(heights * np.sin(factor * angles))
         return factor, math.cos(final_angle) ** 2 + math.sin(final_angle) ** 2 * wrong_shape
 
 
 def plan_amplification(
     sampled: SampledFunction, cost: CostModel, *, with_envelope: bool
-) -> Amplification:
-    """The coarsest envelope that needs one round, or else the one that costs least."""
+) -> AmplificationPlan:
+    """Choose the coarsest envelope that needs at most one round, or else the cheapest one.
+
+    Without ``with_envelope`` the start state is uniform.
+
+    Raises:
+        OutOfReach: If more than ``MAX_ROUNDS`` rounds are needed.
+    """
     plans = []
     for total in range(min(sum(sampled.bits), _MAX_ENVELOPE_BITS if with_envelope else 0) + 1):
         plans.append(_with_envelope(sampled, share_bits(sampled.bits, total)))
         if plans[-1].rounds <= 1:
             return plans[-1]
-    call, cell = cost.estimate(_ORACLE_CALL), cost.estimate(_ENVELOPE_CELL)
+    call = cost.estimate(_ORACLE_CALL)
+    cell = cost.estimate(_ENVELOPE_CELL)
     plan = min(plans, key=lambda p: (p.rounds + 1) * (call + cell * len(p.envelope)))
     if plan.rounds > MAX_ROUNDS:
         raise OutOfReach(
@@ -110,15 +141,17 @@ def plan_amplification(
     return plan
 
 
-def _with_envelope(sampled: SampledFunction, top_bits: list[int]) -> Amplification:
+def _with_envelope(sampled: SampledFunction, top_bits: list[int]) -> AmplificationPlan:
+    """Make the plan whose envelope is the maximum of ``|f|`` on each cell of these top bits."""
     envelope = np.zeros(2 ** sum(top_bits))
     np.maximum.at(envelope, sampled.cell_of(sampled.indices, top_bits), np.abs(sampled.values))
     # Heights that are all but equal would only add tiny rotations to the envelope's circuit.
     for higher, lower in pairwise(np.argsort(-envelope)):
         if envelope[lower] > (1 - _SAME_HEIGHT) * envelope[higher]:
             envelope[lower] = envelope[higher]
+    # f has mean square 1, so the flag's amplitude can be at most 1 / excess.
     excess = math.sqrt(np.mean(envelope**2))
     rounds = 0
-    if excess > 1 + 1e-13:
+    if excess > 1 + _ROUND_OFF:
         rounds = math.ceil(math.pi / (4 * math.asin(_MAX_SINE / excess)) - 0.5)
-    return Amplification(sampled, top_bits, envelope / excess, rounds)
+    return AmplificationPlan(sampled, top_bits, envelope / excess, rounds)

@@ -1,11 +1,12 @@
-"""Exact sums of the state over cells of the grid, as the cells are halved level by level.
+"""Sum the normalised state exactly over cells of the grid, as they are halved level by level.
 
-A split lists all lower halves and then all upper halves. Any of them may then be kept.
+A *cell* is the set of grid points that share their top bits. The sums come from the list of all
+values, or on a large grid from the piecewise polynomial fit of f.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -16,15 +17,41 @@ from qiskit_rank1.functions.sampled_function import SampledFunction, weighted_su
 
 
 class CellSums(NamedTuple):
-    """Each cell's probability, overlap with the uniform state, and sum of squared amplitudes."""
+    """Three sums over each cell.
+
+    Attributes:
+        masses: The probability of the cell, the sum of ``|amplitude|**2``.
+        overlaps: The inner product of the state with the normalised uniform state on the cell.
+        squares: The sum of ``amplitude**2``. Half of its phase is the state's phase, up to a sign.
+    """
 
     masses: Reals
     overlaps: Values
     squares: Values
 
 
-class Pyramid:
-    """The sums from all the values, for cells that decide ``qubits`` in this order."""
+class CellSource(Protocol):
+    """Holds a list of cells, which starts as the whole grid, and sums the state over each."""
+
+    def sums(self) -> CellSums:
+        """The sums over the current cells."""
+
+    def split(self, level: int) -> CellSums:
+        """Halve each cell at this level's qubit, and return the sums over the halves.
+
+        All lower halves are listed first, and then all upper halves.
+        """
+
+    def keep(self, kept: Integers) -> None:
+        """Keep only the cells at these positions, in this order."""
+
+
+class ListedCells:
+    """A :class:`CellSource` for a function whose values are all listed.
+
+    Level ``k`` splits on ``qubits[k]``. The sums of all levels are computed at once, from the
+    finest.
+    """
 
     def __init__(self, sampled: SampledFunction, qubits: list[int]) -> None:
         axes = [len(qubits) - 1 - qubit for qubit in reversed(qubits)]
@@ -48,18 +75,26 @@ class Pyramid:
         self._prefixes = self._prefixes[kept]
 
 
-class Boxes:
-    """The sums from the pieces of a fit. Each level halves one variable's cells of one size."""
+class FittedCells:
+    """A :class:`CellSource` for a function that is known by its piecewise polynomial fit.
+
+    ``splits[k]`` is the variable that level ``k`` halves, and the number of its bits that are still
+    undecided. A piece that spans both halves is split with its cell.
+    """
 
     def __init__(self, fit: Piecewise, splits: list[tuple[int, int]]) -> None:
-        self._pieces, self._splits, self._cell_bits = Pieces.of(fit), splits, sum(fit.bits)
-        self._owners, self._count = np.zeros(len(fit), np.intp), 1
+        self._pieces = Pieces.of(fit)
+        self._splits = splits
+        self._cell_bits = sum(fit.bits)
+        self._owners = np.zeros(len(fit), np.intp)  # The cell in which each piece lies.
+        self._count = 1
 
     def sums(self) -> CellSums:
+        # The coefficients are in an orthonormal basis whose first polynomial is the constant.
         terms = self._pieces.coefficients
-        shares = np.exp2((self._pieces.sizes.sum(axis=1) - self._cell_bits) / 2)
+        scales = np.exp2((self._pieces.sizes.sum(axis=1) - self._cell_bits) / 2)
         masses, squares = (np.einsum("kp,kp->k", left, terms) for left in (terms.conj(), terms))
-        parts = masses.real, shares * terms[:, 0], squares
+        parts = masses.real, scales * terms[:, 0], squares
         return CellSums(*(weighted_sums(self._owners, part, self._count) for part in parts))
 
     def split(self, level: int) -> CellSums:
@@ -68,17 +103,19 @@ class Boxes:
         self._pieces = self._pieces.halved(cut, variable, size)
         sides = bit_at(self._pieces.starts[:, variable], size - 1)
         self._owners = np.concatenate([self._owners, self._owners[cut]]) + self._count * sides
-        self._count, self._cell_bits = 2 * self._count, self._cell_bits - 1
+        self._count *= 2
+        self._cell_bits -= 1
         return self.sums()
 
     def keep(self, kept: Integers) -> None:
         position = np.full(self._count, -1)
         position[kept] = np.arange(len(kept))
         owners = position[self._owners]
-        self._pieces, self._owners = self._pieces.take(owners >= 0), owners[owners >= 0]
+        self._pieces = self._pieces.take(owners >= 0)
+        self._owners = owners[owners >= 0]
         self._count = len(kept)
 
 
-def bit_at(words: Indices, place: int) -> Integers:
-    """One bit of each word."""
-    return (words >> np.uint64(place) & np.uint64(1)).astype(np.intp)
+def bit_at(indices: Indices, place: int) -> Integers:
+    """Extract bit number ``place`` of each index."""
+    return (indices >> np.uint64(place) & np.uint64(1)).astype(np.intp)

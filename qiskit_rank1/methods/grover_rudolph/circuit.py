@@ -1,4 +1,7 @@
-"""Prepare a function by one multiplexed rotation a qubit, pruned to the error budget."""
+"""The method ``"grover_rudolph"``: one multiplexed RY for each qubit, pruned to the error budget.
+
+A function that is listed or fitted goes in, and a :class:`Candidate` without ancillas comes out.
+"""
 
 from __future__ import annotations
 
@@ -7,34 +10,36 @@ from contextlib import suppress
 
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import H
+from qiskit_rank1.core import shares
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CostModel
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.methods.grover_rudolph.multi_controlled import multi_controlled_ry
-from qiskit_rank1.methods.grover_rudolph.planner import RotationPlanner, Rotations
+from qiskit_rank1.methods.grover_rudolph.planner import RotationPlan, RotationPlanner
 from qiskit_rank1.numerics.snapping import share_tolerance, snapping_loss, transpiler_tolerance
 from qiskit_rank1.numerics.walsh import WalshSeries
 from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.synthesis.parity import apply_phases, apply_rotation
 
-_UNNOTICED_SHARE = 1e-4
-"""The part of the transpiler's tolerance that one multi-controlled rotation may take."""
+_GENERIC_ANGLE = 1.0
+"""An angle whose quarter is far from every special angle, so the transpiler does not round it."""
 
 
-def build_grover_rudolph(function: GridFunction, infidelity: float, cost: CostModel) -> Candidate:
+def build_grover_rudolph(function: GridFunction, budget: ErrorBudget, cost: CostModel) -> Candidate:
     """Divide the amplitude between the halves of each cell, from the highest qubit down.
 
-    The search for terms is greedy. A multi-controlled rotation that is the best buy at the time
-    can keep out a few Walsh terms that together do its work for less. So a search that took one up
-    is made again without them, and the cheaper circuit is kept.
+    The search for terms is greedy. A multi-controlled rotation that looks best at the time can keep
+    out a few Walsh terms that together would do its work for less. So a search that added one is
+    repeated without them, and the cheaper circuit is kept.
 
     Raises:
         OutOfReach: If a qubit needs too many rotations, or the cost is sure to pass its limit.
     """
-    planner = RotationPlanner(function, infidelity)
+    planner = RotationPlanner(function, budget)
 
     def build(cost: CostModel, allows_multi_controlled: bool) -> Candidate:
-        return _write(planner.choose(cost, allows_multi_controlled), function, infidelity, cost)
+        return _write(planner.choose(cost, allows_multi_controlled), function, budget, cost)
 
     try:
         mixed = build(cost, allows_multi_controlled=True)
@@ -54,9 +59,12 @@ def build_grover_rudolph(function: GridFunction, infidelity: float, cost: CostMo
 
 
 def _write(
-    plan: Rotations, function: GridFunction, infidelity: float, cost: CostModel
+    plan: RotationPlan, function: GridFunction, budget: ErrorBudget, cost: CostModel
 ) -> Candidate:
-    slack = transpiler_tolerance(plan.infidelity, infidelity)
+    """Write the planned rotations and the final phases as a program."""
+    slack = ErrorBudget(transpiler_tolerance(plan.infidelity, budget))
+    for_cells = cost.transpiler_tolerance(slack.part(shares.GROVER_RUDOLPH.multi_controlled))
+    # A rotation from 0 starts by turning its qubit to |+>, so its constant term is pi/2 less.
     angles = [each.coefficients - math.pi / 2 * (each.masks == 0) for each in plan.angles]
     phases = plan.phases
     *tolerances, for_phases = share_tolerance([*angles, 2 * phases.coefficients], slack)
@@ -72,20 +80,22 @@ def _write(
         apply_rotation(
             program, series.masks, own, controls(series), target, tolerance, "RY(x)", True
         )
-        for_cells = cost.transpiler_tolerance(_UNNOTICED_SHARE * slack)
         _rotate_cells(program, series, controls(series), target, for_cells)
     program.apply_each(H, sorted(set(index) - set(plan.qubits)))
     program.global_phase += float(phases.coefficients[0])
     apply_phases(program, controls(phases), phases.masks, phases.coefficients, for_phases)
-    return Candidate(program, "grover_rudolph", plan.infidelity)
+    return Candidate(program, "grover_rudolph", plan.infidelity, losses=plan.losses)
 
 
 def _rotate_cells(
     program: Program, series: WalshSeries, controls: list[int], target: int, tolerance: float
 ) -> None:
-    """Add the rotations of single cells, to each of which the transpiler may add ``tolerance``."""
+    """Append the multi-controlled rotations of a series.
+
+    One to which the transpiler could add more than ``tolerance`` is split into two generic ones.
+    """
     for value, angle in series.multi_controlled.items():
         # It is made of four rotations by a quarter of the angle, whose errors add in amplitude.
         is_fragile = 4**2 * snapping_loss(angle / 4) > tolerance
-        for part in (angle + 1, -1.0) if is_fragile else (angle,):
+        for part in (angle + _GENERIC_ANGLE, -_GENERIC_ANGLE) if is_fragile else (angle,):
             program.apply(multi_controlled_ry(len(controls), value, part), controls, target)

@@ -1,7 +1,9 @@
-"""The state as a binary tree of cells, with the angle by which each cell divides its amplitude.
+"""Compute the exact Grover-Rudolph angles of a function, as a binary tree of cells.
 
-Level ``k`` of the tree decides one qubit, which is bit ``k`` of a cell's *prefix*. Where a level
-has too many cells to list, a weighted sample stands for them, and each cell in it is still exact.
+Level ``k`` of the tree halves each cell by one qubit, and the cell's angle is the RY that divides
+its amplitude between the halves. A cell's *prefix* holds the values of the qubits above it, with
+that of level ``k`` in bit ``k``. Where a level has too many cells to list, a weighted random sample
+represents them. Each sampled cell's own numbers are still exact.
 """
 
 from __future__ import annotations
@@ -12,22 +14,36 @@ import numpy as np
 
 from qiskit_rank1.core.types import Indices, Integers, Reals, Values
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.methods.grover_rudolph.cell_sums import Boxes, CellSums, Pyramid, bit_at
+from qiskit_rank1.methods.grover_rudolph.cell_sums import (
+    CellSource,
+    CellSums,
+    FittedCells,
+    ListedCells,
+    bit_at,
+)
 
 MAX_LEVELS = 64
+"""A cell's prefix is held in a 64-bit integer."""
+
+_CANCELLED_SUM = 1e-6
+"""A sum over a cell that cancels to below this fraction has no phase or sign worth following."""
+
+_RESCALING_ROUNDS = 4
+"""How often chances are scaled up again, to make up for those that were capped at 1."""
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
-    """The cells of one level.
+class LevelCells:
+    """The cells of one level, or a sample of them. Each array has one entry for each cell.
 
     Attributes:
-        parents: Each cell's position in the level above.
-        multiplicity: How many cells each stands for.
-        norms: The norm of the state in each cell.
-        overlaps: Its overlap with the uniform state on that cell.
-        phases: The phase of the state there up to a sign, as close to the parent's as can be.
-        is_complete: Whether every cell that has any weight is here.
+        prefixes: The values of the qubits that select the cell.
+        parents: The position of its parent in the level above.
+        multiplicity: How many cells it represents, which is 1 unless the level is sampled.
+        norms: The norm of the state in the cell, with the sign of the state there.
+        overlaps: The inner product of the state with the normalised uniform state on the cell.
+        phases: The phase of the state there up to a sign, chosen closest to the parent's.
+        is_complete: Whether every cell that has any weight is present.
     """
 
     prefixes: Indices
@@ -40,6 +56,7 @@ class Cells:
 
     @property
     def probabilities(self) -> Reals:
+        """The probability of each cell, together with the cells that it represents."""
         return self.multiplicity * self.norms**2
 
     @property
@@ -51,24 +68,33 @@ class Cells:
 
 @dataclass(frozen=True, eq=False)
 class AngleTree:
-    """The levels that matter, from the root to the leaves.
+    """The levels of cells from the root to the leaves, below which f is nearly constant.
 
     Attributes:
-        qubits: The qubit that each level decides.
-        cells: One more than there are qubits. Their norms carry the sign of the state.
-        angles: For each cell but the leaves, the RY that gives its children's norms.
+        qubits: The qubit by which each level is halved.
+        cells: The cells of each level. There is one level more than there are qubits.
+        angles: For each cell above the leaves, the angle of the RY that gives its children's norms.
     """
 
     qubits: list[int]
-    cells: list[Cells]
+    cells: list[LevelCells]
     angles: list[Reals]
 
 
 def angle_tree(
     function: GridFunction, negligible: float, most_cells: int, seed: int, depth: int = MAX_LEVELS
 ) -> AngleTree:
-    """Descend until the cells are flat to within ``negligible``. A fit is sampled, an array not."""
-    bits, fit = function.grid.bits, function.analysis.fit
+    """Halve the cells of the grid until f is nearly constant on each.
+
+    Args:
+        function: A function that has a piecewise fit, or whose values are all listed.
+        negligible: The descent stops once leaving all lower qubits uniform loses less than this.
+        most_cells: About how many cells of a fit each level keeps. A listed function keeps all.
+        seed: Seeds the choice of those cells.
+        depth: The most levels to descend.
+    """
+    bits = function.grid.bits
+    fit = function.analysis.fit
     # The variables take turns, so that each is known coarsely before any is known finely.
     splits = [
         (variable, size - done)
@@ -77,11 +103,21 @@ def angle_tree(
         if done < size
     ]
     qubits = [sum(bits[:variable]) + size - 1 for variable, size in splits]
-    source = Pyramid(function.sampled, qubits) if fit is None else Boxes(fit, splits)
-    rng, root = np.random.default_rng(seed), source.sums()
-    phase = np.angle(root.squares) / 2
-    one, zero = np.ones(1), np.zeros(1, np.intp)
-    levels = [Cells(zero.astype(np.uint64), zero, one, one, root.overlaps, phase, True)]
+    source: CellSource = (
+        ListedCells(function.sampled, qubits) if fit is None else FittedCells(fit, splits)
+    )
+    rng = np.random.default_rng(seed)
+    sums = source.sums()
+    root = LevelCells(
+        prefixes=np.zeros(1, np.uint64),
+        parents=np.zeros(1, np.intp),
+        multiplicity=np.ones(1),
+        norms=np.ones(1),
+        overlaps=sums.overlaps,
+        phases=np.angle(sums.squares) / 2,
+        is_complete=True,
+    )
+    levels = [root]
     angles: list[Reals] = []
     for level in range(min(depth, len(splits))):
         cells = levels[-1]
@@ -93,19 +129,23 @@ def angle_tree(
         chances = (children.norms != 0).astype(float)
         if fit is not None:
             chances = sampling_chances(children.probabilities, children.roughness, most_cells)
-        levels.append(_sampled(children, chances, rng))
+        levels.append(_sample_cells(children, chances, rng))
         source.keep(levels[-1].parents + len(cells.norms) * bit_at(levels[-1].prefixes, level))
     return AngleTree(qubits[: len(angles)], levels, angles)
 
 
 def sampling_chances(weights: Reals, roughness: Reals, count: int) -> Reals:
-    """Chances that keep about ``count`` cells: heavy ones, irregular ones and some of the tails."""
+    """Give each cell a probability of being sampled, so that about ``count`` are kept.
+
+    Cells with much weight or roughness are favoured. The square roots of both count as well, so
+    that the tails are not missed.
+    """
     if np.count_nonzero(weights) <= count:
         return (weights > 0).astype(float)
     parts = weights, np.sqrt(weights), roughness, np.sqrt(roughness)
     importance = sum(part / (part.sum() or 1) for part in parts)
     chances = np.zeros(len(weights))
-    for _ in range(4):
+    for _ in range(_RESCALING_ROUNDS):
         is_open = chances < 1
         scale = (count - np.count_nonzero(~is_open)) / ((importance * is_open).sum() or 1)
         chances = np.where(is_open, np.minimum(1, scale * importance), 1)
@@ -113,38 +153,45 @@ def sampling_chances(weights: Reals, roughness: Reals, count: int) -> Reals:
 
 
 def draw_sample(chances: Reals, families: Integers, rng: np.random.Generator) -> Integers:
-    """Positions drawn with these chances, so that each family gets close to its due."""
+    """Draw positions with these probabilities, by systematic sampling.
+
+    Positions with the same number in ``families`` are kept next to each other, so each family gets
+    close to its expected count.
+    """
     if ((chances == 0) | (chances == 1)).all():
         return np.flatnonzero(chances)
-    # In any regular order, equal steps would fall in time with some of the bits.
+    # In a regular order the equal steps could resonate with some bit of the prefixes, so shuffle.
     order = np.argsort(rng.permutation(families.max() + 1)[families] + rng.random(len(chances)))
     tickets = np.floor(np.cumsum(np.append(rng.random(), chances[order])))
     drawn: Integers = order[np.diff(tickets) > 0]
     return drawn
 
 
-def _children(cells: Cells, level: int, sums: CellSums) -> Cells:
-    """All lower halves of the cells, then all upper halves."""
+def _children(cells: LevelCells, level: int, sums: CellSums) -> LevelCells:
+    """Make the next level from the sums over all lower halves and then all upper halves."""
     parents = np.tile(np.arange(len(cells.norms)), 2)
-    phases, norms, overlaps = cells.phases[parents], np.sqrt(sums.masses), sums.overlaps
+    phases = cells.phases[parents]
+    norms = np.sqrt(sums.masses)
+    overlaps = sums.overlaps
     # Squaring hides the sign, so that the phase passes smoothly through a zero of f. A sum of
     # nearly zero has no phase or sign worth following, and the parent's stay.
     along = overlaps
     if np.iscomplexobj(overlaps):
         shift = np.angle(sums.squares * np.exp(-2j * phases)) / 2
-        phases = phases + shift * (np.abs(sums.squares) > 1e-6 * sums.masses)
+        phases = phases + shift * (np.abs(sums.squares) > _CANCELLED_SUM * sums.masses)
         along = (overlaps * np.exp(-1j * phases)).real
-    signs = np.sign(np.where(np.abs(along) > 1e-6 * norms, along, cells.norms[parents]))
+    signs = np.sign(np.where(np.abs(along) > _CANCELLED_SUM * norms, along, cells.norms[parents]))
     prefixes = np.concatenate([cells.prefixes, cells.prefixes | np.uint64(1 << level)])
     multiplicity = cells.multiplicity[parents]
-    return Cells(
+    return LevelCells(
         prefixes, parents, multiplicity, signs * norms, overlaps, phases, cells.is_complete
     )
 
 
-def _sampled(cells: Cells, chances: Reals, rng: np.random.Generator) -> Cells:
+def _sample_cells(cells: LevelCells, chances: Reals, rng: np.random.Generator) -> LevelCells:
+    """Draw cells with these probabilities, and weight them to represent those that are dropped."""
     kept = draw_sample(chances, cells.parents, rng)
-    return Cells(
+    return LevelCells(
         cells.prefixes[kept],
         cells.parents[kept],
         cells.multiplicity[kept] / chances[kept],

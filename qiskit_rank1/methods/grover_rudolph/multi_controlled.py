@@ -1,4 +1,4 @@
-"""The multi-controlled rotation, which changes the angle of one cell alone."""
+"""The multi-controlled RY, which changes the Grover-Rudolph angle of a single cell."""
 
 from __future__ import annotations
 
@@ -14,10 +14,11 @@ from qiskit_rank1.circuits.standard import X
 
 
 def multi_controlled_ry(width: int, value: int, angle: float) -> Block:
-    """RY on a target if ``width`` controls spell ``value``, in about 16 CX a control.
+    """Build the gate that applies ``RY(angle)`` to its last qubit if the others hold ``value``.
 
-    Each half of the controls flips the target in turn, and borrows the other half as it is
-    (Iten et al., arXiv:1501.06911).
+    It has ``width`` little-endian controls, no ancillas, and about 16 CX for each control. The two
+    halves of the controls take turns to flip the target, and each uses the other half as dirty
+    ancillas (Iten et al., arXiv:1501.06911).
     """
     program = Program()
     controls, target = program.registers(width, 1)
@@ -33,7 +34,7 @@ def multi_controlled_ry(width: int, value: int, angle: float) -> Block:
 
 @cache
 def _flip(width: int) -> Gate:
-    """X with ``width`` controls, then the target, then qubits that are borrowed in any state."""
+    """A multi-controlled X on ``width`` controls, then the target, then any dirty ancillas."""
     if width == 0:
         return X
     return Block("dirty_mcx", Program.of_circuit(synth_mcx_n_dirty_i15(width)))

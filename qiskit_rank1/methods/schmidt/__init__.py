@@ -1,1 +1,6 @@
-"""Any listed vector, by Schmidt decompositions that are truncated to the error budget."""
+"""Prepare any listed vector by Schmidt decompositions that are truncated to the error budget.
+
+``planner`` chooses the truncations. ``isometries``, ``states`` and ``multiplexors`` break what is
+left into steps, ``brickwork`` fits the smallest of those, and ``writing`` turns the steps into
+gates. ``circuit`` runs these stages in order.
+"""

@@ -1,4 +1,9 @@
-"""Prepare any vector exactly, in whichever of three ways suits its size and kind."""
+"""Break the exact preparation of any vector into steps, and predict the gates of that.
+
+A vector on a few qubits is fitted whole. A larger complex one is split in the middle by its Schmidt
+decomposition. A real one, or one that is too wide to split, loses one qubit at a time to a
+multiplexor. Qubits are listed with the most significant first.
+"""
 
 from __future__ import annotations
 
@@ -12,25 +17,28 @@ from qiskit_rank1.core.cost_model import Gates
 from qiskit_rank1.core.types import Values
 from qiskit_rank1.methods.schmidt.isometries import (
     MAX_FITTED_WIDTH,
-    Decomposition,
+    FittedDecomposition,
     isometry_gates,
     total,
 )
 from qiskit_rank1.methods.schmidt.multiplexors import disentangle_last
 
 MAX_WIDTH = 8
-"""The most qubits of an isometry. A unitary on so many is 256 fits, or about ten seconds."""
+"""The most qubits of one isometry. A unitary on this many takes 256 fits, or ten seconds."""
 
 
-class Copy(NamedTuple):
-    """A CX from each control to its target."""
+class PairwiseCx(NamedTuple):
+    """A step that applies a CX from each of ``controls`` to the matching one of ``targets``."""
 
     controls: Sequence[int]
     targets: Sequence[int]
 
 
-class Multiplexor(NamedTuple):
-    """The inverse of the gates of ``disentangle_last``, conjugated if the qubit ``flag`` is 1."""
+class InverseMultiplexor(NamedTuple):
+    """A step that undoes the ``gates`` of :func:`disentangle_last` on ``qubits``.
+
+    If there is a qubit ``flag``, the complex conjugate of that circuit acts where the flag is 1.
+    """
 
     gates: Values
     qubits: Sequence[int]
@@ -38,14 +46,17 @@ class Multiplexor(NamedTuple):
 
 
 class RealAndImaginary(NamedTuple):
-    """Turn a state and its conjugate, as ``flag`` is 0 or 1, into its real and imaginary parts."""
+    """A step that maps ``(|0>|v> + |1>|v*>) / sqrt(2)`` to ``|0>|Re v> + |1>|Im v>``.
+
+    It acts only on the first qubit, ``flag``.
+    """
 
     flag: int
 
 
 @cache
 def complex_gates(size: int) -> Gates:
-    """What :func:`add_complex_state` takes on ``size`` qubits."""
+    """Predict the gates of :func:`add_complex_state` on ``size`` qubits."""
     half = size // 2
     if size <= MAX_FITTED_WIDTH:
         return isometry_gates(size, 0)
@@ -57,7 +68,7 @@ def complex_gates(size: int) -> Gates:
 
 
 def real_gates(size: int) -> Gates:
-    """What :func:`add_real_state` takes on ``size`` qubits."""
+    """Predict the gates of :func:`add_real_state` on ``size`` qubits."""
     levels = range(MAX_FITTED_WIDTH - 1, size - 1)
     head = complex_gates(min(size, MAX_FITTED_WIDTH))
     return total(head, *map(_multiplexor_gates, levels), Gates(cx=2 * len(levels)))
@@ -67,40 +78,61 @@ def _multiplexor_gates(controls: int) -> Gates:
     return Gates(cx=2**controls - 1, rotations=2 ** (controls + 1))
 
 
-def add_complex_state(circuit: Decomposition, state: Values, qubits: Sequence[int]) -> float:
-    """Add the Schmidt splitting of Plesch and Brukner (arXiv:1003.5760), and return its phase."""
-    size, half = len(qubits), len(qubits) // 2
-    if (phase := circuit.fit(state[:, None], qubits, up_to_unitary=True)) is not None:
+def add_complex_state(
+    decomposition: FittedDecomposition, state: Values, qubits: Sequence[int]
+) -> float:
+    """Add steps that prepare ``state`` from 0, and return the global phase that they lack.
+
+    The Schmidt coefficients are prepared on one half of the qubits and copied to the other by CX. A
+    unitary on each half then turns basis states into Schmidt vectors (Plesch and Brukner,
+    arXiv:1003.5760).
+    """
+    size = len(qubits)
+    half = size // 2
+    if (phase := decomposition.try_leaf(state[:, None], qubits, up_to_unitary=True)) is not None:
         return float(np.angle(phase.item()))
     if size > 2 * MAX_WIDTH:
-        gates, rest = disentangle_last(state, circuit.rng)
-        circuit.steps.append(Multiplexor(gates, qubits, None))
-        return add_complex_state(circuit, rest, qubits[:-1])
+        gates, rest = disentangle_last(state, decomposition.rng)
+        decomposition.steps.append(InverseMultiplexor(gates, qubits, None))
+        return add_complex_state(decomposition, rest, qubits[:-1])
     left, weights, right = np.linalg.svd(state.reshape(-1, 2**half), full_matrices=False)
     upper, lower = qubits[:-half], qubits[-half:]
     if size % 2:
-        rest = circuit.isometry(left, upper, up_to_unitary=True) * weights @ right
-        return add_complex_state(circuit, rest.ravel(), qubits[1:])
-    phases = circuit.isometry(left, upper).diagonal() * circuit.isometry(right.T, lower).diagonal()
-    circuit.steps.append(Copy(upper, lower))
-    return add_complex_state(circuit, weights * phases, upper)
+        # The upper part has one qubit more than the Schmidt rank needs, so an isometry frees it.
+        rest = decomposition.add_isometry(left, upper, up_to_unitary=True) * weights @ right
+        return add_complex_state(decomposition, rest.ravel(), qubits[1:])
+    # Both diagonal remainders only multiply the Schmidt coefficients by phases.
+    phases = (
+        decomposition.add_isometry(left, upper).diagonal()
+        * decomposition.add_isometry(right.T, lower).diagonal()
+    )
+    decomposition.steps.append(PairwiseCx(upper, lower))
+    return add_complex_state(decomposition, weights * phases, upper)
 
 
-def add_real_state(circuit: Decomposition, state: Values, qubits: Sequence[int]) -> float:
-    """Add a real state for the price of a complex one of half the length, and return its phase.
+def add_real_state(
+    decomposition: FittedDecomposition, state: Values, qubits: Sequence[int]
+) -> float:
+    """Add steps that prepare a real ``state``, and return the global phase that they lack.
 
-    In the Y basis of its first qubit, it is a complex state or the conjugate. Between two Y gates
-    on its target, a multiplexor becomes its own conjugate, but for a Z on its highest control.
+    This costs about as much as a complex state of half the length. The two halves of the vector are
+    read as the real and imaginary parts of a complex vector v. In the Y basis of the first qubit,
+    the state is then v or its conjugate. One multiplexor serves both, because between two Y gates
+    on its target it becomes its own conjugate, apart from a Z on its highest control.
     """
     if len(qubits) <= MAX_FITTED_WIDTH:
-        return add_complex_state(circuit, state, qubits)
+        return add_complex_state(decomposition, state, qubits)
     flag, *others = qubits
     real, imaginary = np.split(state, 2)
-    rest, sign = real + 1j * imaginary, 1
-    circuit.steps.append(RealAndImaginary(flag))
+    rest = real + 1j * imaginary
+    sign = 1
+    decomposition.steps.append(RealAndImaginary(flag))
     while len(others) >= MAX_FITTED_WIDTH:
-        gates, rest = disentangle_last(rest, circuit.rng)
-        circuit.steps.append(Multiplexor(gates, others, flag))
-        others, sign = others[:-1], -sign
+        gates, rest = disentangle_last(rest, decomposition.rng)
+        decomposition.steps.append(InverseMultiplexor(gates, others, flag))
+        others = others[:-1]
+        sign = -sign  # Each conjugated multiplexor leaves a Z on the highest control.
     conjugate = rest.conj() * np.repeat([1, sign], len(rest) // 2)
-    return add_complex_state(circuit, np.append(rest, conjugate) / np.sqrt(2), [flag, *others])
+    return add_complex_state(
+        decomposition, np.append(rest, conjugate) / np.sqrt(2), [flag, *others]
+    )

@@ -1,4 +1,4 @@
-"""Write the steps of a decomposition as gates."""
+"""Turn the steps of a :class:`FittedDecomposition` into a program of gates."""
 
 from __future__ import annotations
 
@@ -12,34 +12,39 @@ from qiskit_rank1.circuits.block import Block, LazyBlock
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import CX, CZ, SDG, H
 from qiskit_rank1.core.types import Reals, Values
-from qiskit_rank1.methods.schmidt.isometries import Fitted, Rotation
-from qiskit_rank1.methods.schmidt.states import Copy, Multiplexor, RealAndImaginary
+from qiskit_rank1.methods.schmidt.isometries import FittedLeaf
+from qiskit_rank1.methods.schmidt.states import InverseMultiplexor, PairwiseCx, RealAndImaginary
 from qiskit_rank1.numerics.snapping import share_tolerance
 from qiskit_rank1.numerics.walsh import walsh_transform
 from qiskit_rank1.synthesis.parity import apply_rotation
+from qiskit_rank1.synthesis.shannon import MultiplexedRotation
 
 _CHUNK_CONTROLS = 8
 """A long multiplexor is cut into blocks with this many controls, which are written on demand."""
 
 _ROUND_OFF = 1e-13
-"""A smaller term of a rotation is what is left of an exact zero."""
+"""A Walsh term below this is the round-off of an exact zero, and gets no gate."""
 
 
 def write_steps(steps: Sequence[object], num_qubits: int, tolerance: float) -> Program:
-    """The gates of steps that are listed last first. The transpiler may add ``tolerance``."""
+    """Write steps, which are listed from the last to act to the first, as a program.
+
+    ``tolerance`` is the infidelity that the transpiler may add to all multiplexed rotations
+    together, by rounding their nearly special angles.
+    """
     program = Program()
     program.register(num_qubits)
-    terms = [_terms(step) for step in steps if isinstance(step, Rotation)]
+    terms = [_walsh_terms(step) for step in steps if isinstance(step, MultiplexedRotation)]
     tolerances = share_tolerance(terms, tolerance)
     for step in reversed(steps):
         match step:
-            case Fitted():
+            case FittedLeaf():
                 program.apply(_brickwork_block(step), step.qubits)
-            case Rotation():
-                _rotate(program, step, terms.pop(), tolerances.pop())
-            case Multiplexor():
-                _multiplex(program, step)
-            case Copy(controls, targets):
+            case MultiplexedRotation():
+                _write_rotation(program, step, terms.pop(), tolerances.pop())
+            case InverseMultiplexor():
+                _write_multiplexor(program, step)
+            case PairwiseCx(controls, targets):
                 program.apply_each(CX, controls, targets)
             case RealAndImaginary(flag):
                 program.apply(H, flag)
@@ -48,21 +53,25 @@ def write_steps(steps: Sequence[object], num_qubits: int, tolerance: float) -> P
 
 
 def _inverse_angles(gates: Values) -> tuple[Reals, float]:
-    """The U angles and the phase of the inverses of one qubit's gates, in reverse order.
+    """Return the ``UGate`` angles and the global phase that undo one qubit's SU(2) gates.
 
-    Only CZ lie between them, so each hands its first Z rotation to the gate before. Two that the
-    transpiler added up instead could by chance be small enough for it to drop.
+    Only CZ lie between the gates, so the first Z rotation of each is merged into the gate before
+    it. If the transpiler merged them instead, the sum could by chance be small enough to be
+    dropped.
     """
     top, bottom = gates[::-1, 0].conj().T
     theta = 2 * np.arctan2(np.abs(bottom), np.abs(top))
-    phi, lam = np.angle(bottom) - np.angle(top), -np.angle(bottom) - np.angle(top)
+    phi = np.angle(bottom) - np.angle(top)
+    lam = -np.angle(bottom) - np.angle(top)
     phi[:-1] += lam[1:]
     lam[1:] = 0
     return np.column_stack([theta, phi, lam]), math.fsum(np.angle(top)) % math.tau
 
 
-def _brickwork_block(step: Fitted) -> Block:
-    program, pairs = Program(), step.brickwork.pairs
+def _brickwork_block(step: FittedLeaf) -> Block:
+    """Write the inverse of a fitted brickwork, which applies the isometry, as one block."""
+    program = Program()
+    pairs = step.brickwork.pairs
     qubits = program.register(len(step.qubits))
     places = np.array([*(first + k for first in pairs for k in (0, 1)), *qubits])
     gates = []
@@ -78,30 +87,37 @@ def _brickwork_block(step: Fitted) -> Block:
     return Block("brickwork", program)
 
 
-def _terms(step: Rotation) -> Reals:
+def _walsh_terms(step: MultiplexedRotation) -> Reals:
+    """The angle for each parity of the controls. A rotation from 0 is measured from ``|+>``."""
     terms: Reals = walsh_transform(step.angles) / len(step.angles)
     terms[0] -= step.from_zero * math.pi / 2
     return terms
 
 
-def _rotate(program: Program, step: Rotation, terms: Reals, tolerance: float) -> None:
+def _write_rotation(
+    program: Program, step: MultiplexedRotation, terms: Reals, tolerance: float
+) -> None:
+    """Append a multiplexed rotation, as one parity rotation for each nonzero Walsh term."""
     target, *controls = step.qubits
     masks = np.union1d([0], np.flatnonzero(np.abs(terms) > _ROUND_OFF))
-    is_turned = step.axis == "y" and not step.from_zero
-    if is_turned:
+    # The parity rotation is about Z unless it starts from 0, so SX gates change its axis to Y.
+    changes_axis = step.axis == "y" and not step.from_zero
+    if changes_axis:
         program.apply(SXGate(), target)
     label = f"R{step.axis.upper()}(x)"
     apply_rotation(
         program, masks, terms[masks], controls[::-1], target, tolerance, label, step.from_zero
     )
-    if is_turned:
+    if changes_axis:
         program.apply(SXdgGate(), target)
 
 
-def _multiplex(program: Program, step: Multiplexor) -> None:
+def _write_multiplexor(program: Program, step: InverseMultiplexor) -> None:
+    """Append the inverse of a multiplexor in chunks, between two CY if it has a flag."""
     *controls, target = step.qubits
     angles, phase = _inverse_angles(step.gates)
-    near, far = controls[::-1][:_CHUNK_CONTROLS], controls[::-1][_CHUNK_CONTROLS:]
+    near = controls[::-1][:_CHUNK_CONTROLS]
+    far = controls[::-1][_CHUNK_CONTROLS:]
     if step.flag is not None:
         program.apply(CYGate(), step.flag, target)
     for index, chunk in enumerate(np.split(angles, 2 ** len(far))):
@@ -114,9 +130,12 @@ def _multiplex(program: Program, step: Multiplexor) -> None:
 
 
 class _MultiplexorChunk(LazyBlock):
+    """U gates on a target, with a CZ from a control between each two, in Gray-code order."""
+
     def __init__(self, angles: Reals) -> None:
         super().__init__("multiplexor_chunk", len(angles).bit_length())
-        self._angles, self._shape = angles, (self.name, len(angles))
+        self._angles = angles
+        self._shape = self.name, len(angles)
 
     def _write(self) -> Program:
         program = Program()

@@ -1,4 +1,8 @@
-"""Prepare the largest entries of a vector, by merging them or by a tree with ancillas."""
+"""The method ``"sparse"``: prepare the largest entries of a vector, and leave out the rest.
+
+A dictionary of entries or a listed function goes in, and a :class:`Candidate` comes out. Its
+circuit merges the entries or grows a tree of them, whichever is cheaper within ``max_ancillas``.
+"""
 
 from __future__ import annotations
 
@@ -7,6 +11,8 @@ import math
 
 import numpy as np
 
+from qiskit_rank1.core import shares
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CostModel, Gates
 from qiskit_rank1.core.types import Values
 from qiskit_rank1.core.validation import OutOfReach
@@ -20,65 +26,70 @@ from qiskit_rank1.preparation.candidate import Candidate
 
 _logger = logging.getLogger(__name__)
 
-MAX_ENTRIES, MAX_BITS = 2**17, 2**24
-"""The most entries, and entries times qubits. Either takes some ten seconds and a gigabyte."""
+MAX_ENTRIES = 2**17
+"""The most entries to prepare. This many take about ten seconds and a gigabyte."""
 
-_ANY_VECTOR = 2**10
+MAX_BITS = 2**24
+"""The limit on entries times qubits, at which the time and memory are about the same."""
+
+_MAX_DENSE_ENTRIES = 2**10
 """With more entries than this, a vector must be mostly zeros, or other methods are sure to win."""
 
 _MAX_MERGING_WORK = 2**31
-"""The most entries squared times qubits for merging, which reads every entry for each one."""
+"""The limit on entries squared times qubits for merging, since each merge reads every entry."""
 
-_SPENDABLE = 0.95
-"""The part of the budget for the entries left out. The rest is for the transpiler."""
+_LEAST_GATES_PER_ENTRY = Gates(cx=1, rotations=1)
+"""Every entry after the first two costs at least this, in either circuit."""
 
-_LEAST_PER_ENTRY = Gates(cx=1, rotations=1)
-"""No entry but the first two comes cheaper."""
+_MIN_POINTS_PER_ENTRY = 8
+"""A vector counts as mostly zeros if it has at least this many points for each entry."""
 
-_MOSTLY_ZERO, _LONGEST_RUNS = 8, 4
-"""Entries are scattered if one in the first many is nonzero, in runs of at most the second."""
+_MAX_MEAN_RUN = 4
+"""Entries count as isolated if their runs of consecutive indices average at most this length."""
 
 
-def is_contiguous(function: GridFunction, infidelity: float) -> bool:
+def is_contiguous(function: GridFunction, max_error: float) -> bool:
     """Whether f is more than a few isolated entries, so that this method is unlikely to win."""
     if function.listed is None:
         return True
-    is_entry = np.abs(function.listed) ** 2 > infidelity
-    count, runs = np.count_nonzero(is_entry), np.count_nonzero(is_entry[1:] > is_entry[:-1])
-    return bool(_MOSTLY_ZERO * count > len(is_entry) or count > _LONGEST_RUNS * (runs + 1))
+    is_entry = np.abs(function.listed) ** 2 > max_error
+    count = np.count_nonzero(is_entry)
+    runs = 1 + np.count_nonzero(is_entry[1:] > is_entry[:-1])
+    return bool(_MIN_POINTS_PER_ENTRY * count > len(is_entry) or count > _MAX_MEAN_RUN * runs)
 
 
-def build_sparse(function: GridFunction, infidelity: float, cost: CostModel) -> Candidate:
+def build_sparse(function: GridFunction, budget: ErrorBudget, cost: CostModel) -> Candidate:
     """Leave out the smallest entries that the budget allows, and prepare the rest exactly.
 
     Raises:
         OutOfReach: If f is not listed, has too many entries, or the cost would pass its limit.
     """
-    bits, amplitudes, lost = _largest_entries(function, infidelity, cost)
+    bits, amplitudes, lost = _largest_entries(function, budget, cost)
+    losses = (("the entries left out", lost),)
     branches = grow_tree(bits, amplitudes)
-    by_tree = cost.estimate(tree_gates(branches))
+    tree_cost = cost.estimate(tree_gates(branches))
     if 1 + max(branch.depth for branch in branches) > cost.max_ancillas:
-        by_tree = math.inf
+        tree_cost = math.inf
     if len(bits) * bits.size <= _MAX_MERGING_WORK:
-        tolerance = cost.transpiler_tolerance(transpiler_tolerance(lost, infidelity))
-        rival = cost.within(min(cost.limit, by_tree))
+        tolerance = cost.transpiler_tolerance(transpiler_tolerance(lost, budget))
+        rival = cost.within(min(cost.limit, tree_cost))
         if merging := merge_entries(bits, amplitudes, tolerance, rival):
             _logger.info("merging %d entries", len(bits))
-            return Candidate(write_merges(merging, cost), "sparse", lost)
-    cost.give_up_beyond_limit(by_tree, "sparse")
-    if math.isinf(by_tree):
+            return Candidate(write_merges(merging, cost), "sparse", lost, losses=losses)
+    cost.give_up_beyond_limit(tree_cost, "sparse")
+    if math.isinf(tree_cost):
         raise OutOfReach(
             f'f has {len(bits):,} entries that matter, too many for method="sparse" with '
             f"max_ancillas={cost.max_ancillas}. Allow more ancillas, or a larger infidelity."
         )
     _logger.info("a tree of %d entries", len(bits))
-    return Candidate(write_tree(branches, cost), "sparse", lost)
+    return Candidate(write_tree(branches, cost), "sparse", lost, losses=losses)
 
 
 def _largest_entries(
-    function: GridFunction, infidelity: float, cost: CostModel
+    function: GridFunction, budget: ErrorBudget, cost: CostModel
 ) -> tuple[Bits, Values, float]:
-    """The bits and amplitudes of the entries to prepare, and the weight of the others."""
+    """Return the bits and amplitudes of the entries to prepare, and the weight of the rest."""
     if isinstance(function, SparseFunction):
         values = function.entries.values
     elif function.listed is not None:
@@ -91,10 +102,13 @@ def _largest_entries(
     values = values / np.abs(values).max()
     weights = np.abs(values) ** 2 / np.linalg.norm(values) ** 2
     ranked = np.sort(weights)
-    dropped = np.cumsum(ranked).searchsorted(_SPENDABLE * infidelity, "right")
-    count, size = len(values) - int(dropped), function.grid.num_qubits
-    cost.give_up_beyond_limit((count - 2) * cost.estimate(_LEAST_PER_ENTRY), "sparse")
-    most = min(MAX_ENTRIES, MAX_BITS // size, max(_ANY_VECTOR, 2**size // _MOSTLY_ZERO))
+    dropped = np.cumsum(ranked).searchsorted(budget.part(shares.SPARSE.left_out), "right")
+    count = len(values) - int(dropped)
+    size = function.grid.num_qubits
+    cost.give_up_beyond_limit((count - 2) * cost.estimate(_LEAST_GATES_PER_ENTRY), "sparse")
+    most = min(
+        MAX_ENTRIES, MAX_BITS // size, max(_MAX_DENSE_ENTRIES, 2**size // _MIN_POINTS_PER_ENTRY)
+    )
     if count > most:
         raise OutOfReach(
             f'f has {count:,} entries that matter, and the limit of method="sparse" on {size:,} '

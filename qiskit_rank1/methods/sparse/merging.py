@@ -1,9 +1,12 @@
-"""Merge the entries two at a time until one is left. In reverse, that prepares them.
+"""Plan a circuit without ancillas that merges entries in pairs, until one basis state is left.
 
-That is the method of Gleinig and Hoefler (DAC 2021). CX gates make a pair differ in one qubit, and
-a reflection of it, controlled on enough others to single the pair out, gathers its amplitude. The
-other entries may be moved and get phases, as long as they stay basis states, which saves most of
-the CX of an exact controlled gate.
+The entries' index bits and amplitudes go in, and a :class:`MergeSequence` comes out, whose inverse
+prepares them. The method is that of Gleinig and Hoefler (DAC 2021). CX gates make the indices of a
+pair differ in one qubit only. A reflection of that qubit, controlled on enough others to single the
+pair out, then moves both amplitudes into one.
+
+The reflection may flip the other entries and change their phases, as long as they stay basis
+states. That saves most of the CX of an exact controlled gate.
 """
 
 from __future__ import annotations
@@ -20,7 +23,7 @@ from qiskit_rank1.core.cost_model import CostModel, Gates
 from qiskit_rank1.core.types import Values
 from qiskit_rank1.functions.sparse_function import Bits
 from qiskit_rank1.methods.sparse.reflections import (
-    Step,
+    TargetGate,
     apply_steps,
     controlled_reflection,
     reflection_gates,
@@ -28,32 +31,40 @@ from qiskit_rank1.methods.sparse.reflections import (
 )
 
 _FEW_ENTRIES = 24
-"""With no more entries than this, the nearest neighbours of every one are tried."""
+"""With at most this many entries, the distances between all pairs are compared."""
 
-_PAIRS, _TARGETS = 12, 3
-"""How many of the nearest pairs are tried, and how many of the qubits in which each differs."""
+_PAIRS_AMONG_FEW = 12
+"""How many of the nearest pairs are tried when there are few entries."""
 
-_LATER_MERGES = 0.4
-"""The merges that remain hardly ever cost less on average than this part of those so far."""
+_PAIRS_AMONG_MANY = 2
+"""How many neighbours of one entry are tried otherwise, since each try reads every entry."""
+
+_TARGETS_TRIED = 3
+"""How many of the qubits in which a pair differs are tried as the target of its merge."""
+
+_LATER_COST_RATIO = 0.4
+"""The remaining merges hardly ever average less than this fraction of the mean cost so far."""
 
 
-class Merge(NamedTuple):
-    """A CX from ``target`` to each of ``aligned``, and then gates on ``target``."""
+class PairMerge(NamedTuple):
+    """One merge: a CX from ``target`` to each of ``aligned``, then ``steps`` on the target."""
 
     target: int
     aligned: list[int]
-    steps: list[Step]
+    steps: list[TargetGate]
 
 
-class Merging(NamedTuple):
-    """The merges, and the one entry that they leave."""
+class MergeSequence(NamedTuple):
+    """All merges in order, and the bits and the phase of the basis state that they leave."""
 
-    merges: list[Merge]
+    merges: list[PairMerge]
     last: Bits
     phase: float
 
 
-class _Choice(NamedTuple):
+class _MergeChoice(NamedTuple):
+    """A possible merge: its estimated cost, the rows of its two entries, and its qubits."""
+
     price: float
     pair: tuple[int, int]
     target: int
@@ -62,20 +73,23 @@ class _Choice(NamedTuple):
 
 def merge_entries(
     bits: Bits, amplitudes: Values, tolerance: float, cost: CostModel
-) -> Merging | None:
-    """Take the cheapest merge each time, or give up once the cost is bound to pass its limit.
+) -> MergeSequence | None:
+    """Make the cheapest merge until one entry is left, or return None if that will cost too much.
 
-    The transpiler may add ``tolerance``. A pair for which it could add more is first mixed by a
-    reflection at random, after which its angles are no longer nearly special.
+    ``bits`` has one row for each entry. ``tolerance`` is the infidelity that the transpiler may add
+    by rounding nearly special angles. A pair whose merge would risk more is first mixed by a random
+    reflection, and is merged in a later round, when its angles are generic.
     """
-    bits, amplitudes, rng = bits.copy(), amplitudes.astype(complex), np.random.default_rng(0)
-    merges: list[Merge] = []
+    bits = bits.copy()
+    amplitudes = amplitudes.astype(complex)
+    rng = np.random.default_rng(0)
+    merges: list[PairMerge] = []
     spent = 0.0
     while len(bits) > 1:
-        price, pair, target, controls = _choose(bits, cost)
+        price, pair, target, controls = _cheapest_merge(bits, cost)
         spent += price
-        ahead = _LATER_MERGES * (len(bits) - 2) * spent / (len(merges) + 1)
-        if spent + ahead * (len(bits) > _FEW_ENTRIES) > cost.limit:
+        still_to_spend = _LATER_COST_RATIO * (len(bits) - 2) * spent / (len(merges) + 1)
+        if spent + still_to_spend * (len(bits) > _FEW_ENTRIES) > cost.limit:
             return None
         zero, one = sorted(pair, key=lambda row: bool(bits[row, target]))
         difference = bits[zero] ^ bits[one]
@@ -87,7 +101,8 @@ def merge_entries(
             tolerance -= loss
         else:
             steps = controlled_reflection(condition, 1, complex(*rng.normal(size=2)))
-        merges.append(Merge(target, np.flatnonzero(difference).tolist(), steps))
+        merges.append(PairMerge(target, np.flatnonzero(difference).tolist(), steps))
+        # Follow the target's state in every entry, since the gates may flip the others too.
         vectors = apply_steps(steps, np.eye(2)[bits[:, target] * 1] * amplitudes[:, None], bits)
         both = vectors[zero] + vectors[one]
         vectors[[zero, one]] = [both, both] if is_merged else np.diag(both)
@@ -95,22 +110,28 @@ def merge_entries(
         amplitudes = np.where(bits[:, target], vectors[:, 1], vectors[:, 0])
         if is_merged:
             bits, amplitudes = np.delete(bits, one, axis=0), np.delete(amplitudes, one)
-    return Merging(merges, bits[0], float(np.angle(amplitudes[0])))
+    return MergeSequence(merges, bits[0], float(np.angle(amplitudes[0])))
 
 
-def _choose(bits: Bits, cost: CostModel) -> _Choice:
+def _cheapest_merge(bits: Bits, cost: CostModel) -> _MergeChoice:
+    """Find the pair, target and controls with the fewest gates, among a few promising ones."""
+
     @cache
     def price(aligned: int, controls: int) -> float:
         return cost.estimate(Gates(cx=aligned)) + cost.estimate(reflection_gates(controls))
 
-    best, ones = _Choice(math.inf, (0, 0), 0, []), bits.sum(axis=0)
-    for pair in _pairs(bits, ones):
+    best = _MergeChoice(math.inf, (0, 0), 0, [])
+    ones = bits.sum(axis=0)
+    for pair in _promising_pairs(bits, ones):
         differing = np.flatnonzero(bits[pair[0]] ^ bits[pair[1]])
         others = np.delete(bits, pair, axis=0) ^ bits[pair[0]]
-        for target in differing[np.argsort(ones[differing], kind="stable")][:_TARGETS].tolist():
+        for target in differing[np.argsort(ones[differing], kind="stable")][
+            :_TARGETS_TRIED
+        ].tolist():
             if price(len(differing) - 1, min(len(others), 1)) >= best.price:
                 break
-            # Where each other entry differs from the pair, once that is aligned.
+            # Find where each other entry differs from the pair after the aligning CX. Then add the
+            # control that excludes the most of them, until none is left.
             unlike = others.copy()
             unlike[:, differing] ^= others[:, [target]]
             controls: list[int] = []
@@ -118,12 +139,17 @@ def _choose(bits: Bits, cost: CostModel) -> _Choice:
                 controls.append(int(np.argmax(unlike.sum(axis=0))))
                 unlike = unlike[~unlike[:, controls[-1]]]
             if not len(unlike):
-                best = _Choice(price(len(differing) - 1, len(controls)), pair, target, controls)
+                best = _MergeChoice(
+                    price(len(differing) - 1, len(controls)), pair, target, controls
+                )
     return best
 
 
-def _pairs(bits: Bits, ones: NDArray[np.intp]) -> Iterator[tuple[int, int]]:
-    """Pairs that few CX align, and one that few controls single out."""
+def _promising_pairs(bits: Bits, ones: NDArray[np.intp]) -> Iterator[tuple[int, int]]:
+    """Yield pairs of rows that few CX align, and last a pair that few controls single out.
+
+    ``ones`` counts, for each qubit, the entries in which it is 1.
+    """
     first, peers = _isolate(bits, np.arange(len(bits)), ones)
     peers = peers[peers != first]
     second = _isolate(bits, peers, bits[peers].sum(axis=0))[0]
@@ -135,14 +161,21 @@ def _pairs(bits: Bits, ones: NDArray[np.intp]) -> Iterator[tuple[int, int]]:
         for row, distance in enumerate((bits ^ bits[anchor]).sum(axis=1).tolist())
         if (row > anchor if is_few else row != anchor)
     )
-    yield from ((anchor, row) for _, anchor, row in near[: _PAIRS if is_few else 2])
+    yield from (
+        (anchor, row)
+        for _, anchor, row in near[: _PAIRS_AMONG_FEW if is_few else _PAIRS_AMONG_MANY]
+    )
     yield first, second
 
 
 def _isolate(
     bits: Bits, rows: NDArray[np.intp], ones: NDArray[np.intp]
 ) -> tuple[int, NDArray[np.intp]]:
-    """Follow the rarest bits down to one row. Return it, and the rows before the last step."""
+    """Narrow ``rows`` to one, by keeping each time those that have the rarest value of any qubit.
+
+    Returns:
+        That row, and the rows that were left before the last narrowing.
+    """
     peers = rows
     while len(rows) > 1:
         rarer = np.minimum(ones, len(rows) - ones)

@@ -1,7 +1,10 @@
-"""Split the entries by one bit at a time, with an ancilla that marks each branch.
+"""Plan a circuit that splits the entries by one bit at a time, with one ancilla for each depth.
 
-A rotation of a new ancilla divides its parent's amplitude between two branches. Each branch then
-writes the bits in which it differs, after which one of those bits and the parent clear the ancilla.
+The entries' index bits and amplitudes go in, and the branches of a binary tree come out, with one
+entry at each leaf. In the circuit, the ancilla of a branch's depth *marks* it: it is 1 only in that
+branch's part of the superposition. A rotation of the next ancilla divides the amplitude between the
+two children. Each child then flips the qubits in which it differs from its parent. One of those
+qubits and the parent's mark finally clear the ancilla.
 """
 
 from __future__ import annotations
@@ -17,38 +20,41 @@ from qiskit_rank1.core.types import Values
 from qiskit_rank1.functions.sparse_function import Bits
 from qiskit_rank1.numerics.snapping import is_nearly_special
 
-_OFFSET = 1.0
-"""A phase that is far from every multiple of a right angle."""
+_GENERIC_PHASE = 1.0
+"""A phase that is far from every multiple of a right angle, so the transpiler keeps it."""
 
 
 @dataclass(eq=False)
-class Branch:
-    """Some entries, and the basis state that stands for them until they are split.
+class EntryBranch:
+    """A set of entries, which a single basis state represents until the circuit splits it.
 
     Attributes:
         depth: The number of splits above it.
-        bit: The qubit that tells its two children apart. The first is the one that changes it.
-        pattern: The basis state.
-        changes: The qubits in which that differs from its parent's.
-        norm, phase: Its amplitude.
+        bit: The qubit that tells its two children apart.
+        children: Two branches, or none for a single entry. The first is the one that flips ``bit``.
+        pattern: The bits of the basis state.
+        changes: The qubits in which ``pattern`` differs from the parent's.
+        norm, phase: The modulus and the phase of that basis state's amplitude.
     """
 
     depth: int
     bit: int = -1
-    children: list[Branch] = field(default_factory=list)
+    children: list[EntryBranch] = field(default_factory=list)
     pattern: Bits = field(init=False)
     changes: list[int] = field(init=False)
     norm: float = field(init=False)
     phase: float = field(init=False)
 
 
-def grow_tree(bits: Bits, amplitudes: Values) -> list[Branch]:
-    """All the branches, each after its parent."""
+def grow_tree(bits: Bits, amplitudes: Values) -> list[EntryBranch]:
+    """Build the tree for the entries in the rows of ``bits``, and list parents before children."""
     branches, leaves = _split_evenly(bits)
     for row, leaf in leaves.items():
         leaf.pattern = bits[row]
-        leaf.norm, leaf.phase = abs(amplitudes[row]), float(np.angle(amplitudes[row]))
-    # Fitch's parsimony gives the patterns that take the fewest changes.
+        leaf.norm = abs(amplitudes[row])
+        leaf.phase = float(np.angle(amplitudes[row]))
+    # Fitch's parsimony algorithm chooses the inner patterns for the fewest flips. Going up, a bit
+    # is left open if either value is equally good. Going down, an open bit copies the parent's.
     is_open = {leaf: np.zeros(bits.shape[1], bool) for leaf in leaves.values()}
     for branch in reversed([branch for branch in branches if branch.children]):
         zero, one = branch.children
@@ -66,12 +72,12 @@ def grow_tree(bits: Bits, amplitudes: Values) -> list[Branch]:
         first, second = branch.children
         branch.norm = math.hypot(first.norm, second.norm)
         # The transpiler would drop a phase that is nearly special, so both get a large one.
-        branch.phase = second.phase + _OFFSET * is_nearly_special(first.phase - second.phase)
+        branch.phase = second.phase + _GENERIC_PHASE * is_nearly_special(first.phase - second.phase)
     return branches
 
 
-def tree_gates(branches: list[Branch]) -> Gates:
-    """The gates of the circuit, with the rotations that it has for Clifford+T."""
+def tree_gates(branches: list[EntryBranch]) -> Gates:
+    """Predict the gates of the tree's circuit. Its rotations are counted as for Clifford+T."""
     splits = [branch for branch in branches if branch.children]
     changes = sum(len(branch.changes) for branch in branches[1:])
     cx = changes + len(splits) + sum(map(marks_second, splits))
@@ -79,16 +85,20 @@ def tree_gates(branches: list[Branch]) -> Gates:
     return Gates(cx=cx, toffoli=len(splits), rotations=2 * (len(splits) + phases))
 
 
-def marks_second(branch: Branch) -> bool:
-    """Whether anything is done to the second child, for which it must be marked."""
+def marks_second(branch: EntryBranch) -> bool:
+    """Whether any gate acts on the second child, so that an ancilla must mark it."""
     second = branch.children[1]
     return bool(second.children or second.changes or second.phase != branch.phase)
 
 
-def _split_evenly(bits: Bits) -> tuple[list[Branch], dict[int, Branch]]:
-    """A shallow tree, since each level is an ancilla, and the leaf of each row."""
-    branches, leaves = [Branch(0)], {}
-    pending: list[tuple[Branch, NDArray[np.intp], NDArray[np.intp]]]
+def _split_evenly(bits: Bits) -> tuple[list[EntryBranch], dict[int, EntryBranch]]:
+    """Split the rows by their most balanced bit, and return the branches and each row's leaf.
+
+    Even splits keep the tree shallow, which matters because each depth takes an ancilla.
+    """
+    branches = [EntryBranch(0)]
+    leaves = {}
+    pending: list[tuple[EntryBranch, NDArray[np.intp], NDArray[np.intp]]]
     pending = [(branches[0], np.arange(len(bits)), bits.sum(axis=0))]
     while pending:
         branch, rows, ones = pending.pop()
@@ -96,9 +106,10 @@ def _split_evenly(bits: Bits) -> tuple[list[Branch], dict[int, Branch]]:
             leaves[int(rows[0])] = branch
             continue
         branch.bit = int(np.argmin(np.abs(2 * ones - len(rows))))
-        branch.children = [Branch(branch.depth + 1), Branch(branch.depth + 1)]
+        branch.children = [EntryBranch(branch.depth + 1), EntryBranch(branch.depth + 1)]
         branches += branch.children
         parts = [rows[bits[rows, branch.bit] == value] for value in (False, True)]
+        # Only the smaller part's ones are counted. The other part's follow by subtraction.
         smaller = min(parts, key=len)
         counted = bits[smaller].sum(axis=0)
         for child, part in zip(branch.children, parts, strict=True):

@@ -1,4 +1,4 @@
-"""Write merges, or a tree of branches, as gates."""
+"""Turn either plan for a sparse vector, a sequence of merges or a tree, into a program."""
 
 from __future__ import annotations
 
@@ -12,15 +12,15 @@ from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import CX, RCCX, H, S, X
 from qiskit_rank1.core.cost_model import CostModel
-from qiskit_rank1.methods.sparse.merging import Merging
-from qiskit_rank1.methods.sparse.tree import Branch, marks_second
+from qiskit_rank1.methods.sparse.merging import MergeSequence
+from qiskit_rank1.methods.sparse.tree import EntryBranch, marks_second
 
 _STANDARD = {"x": X, "h": H}
 _ROTATIONS = {"ry": RYGate, "rz": RZGate}
 
 
-def write_merges(merging: Merging, cost: CostModel) -> Program:
-    """The inverse of the merges, from their last entry."""
+def write_merges(merging: MergeSequence, cost: CostModel) -> Program:
+    """Prepare the basis state that the merges end in, and then undo them from last to first."""
     program = Program()
     program.register(len(merging.last))
     program.global_phase = merging.phase
@@ -37,13 +37,15 @@ def write_merges(merging: Merging, cost: CostModel) -> Program:
     return program
 
 
-def write_tree(branches: list[Branch], cost: CostModel) -> Program:
-    """Visit the branches depth first. The ancilla of each depth is 1 in the branch at hand."""
-    program, root = Program(), branches[0]
+def write_tree(branches: list[EntryBranch], cost: CostModel) -> Program:
+    """Write the branches depth first. The ancilla of each depth marks the branch being written."""
+    program = Program()
+    root = branches[0]
     _, marks = program.registers(len(root.pattern), 1 + max(each.depth for each in branches))
     program.global_phase = root.phase
     program.apply_each(X, [*root.changes, marks[0]])
-    # A stack, since the tree can be deeper than Python recurses.
+    # The tree can be deeper than Python recurses, so a stack holds each open branch with the
+    # number of its children that are done.
     pending = [(root, 0)] if root.children else []
     while pending:
         branch, done = pending.pop()
@@ -56,6 +58,7 @@ def write_tree(branches: list[Branch], cost: CostModel) -> Program:
             if second.phase != branch.phase:
                 program.apply(PhaseGate(second.phase - branch.phase), mark)
         else:
+            # The parent's mark and the bit that tells the children apart clear the child's mark.
             with program.scope():
                 if not branch.children[done - 1].pattern[branch.bit]:
                     program.compute(X, branch.bit)
@@ -69,19 +72,22 @@ def write_tree(branches: list[Branch], cost: CostModel) -> Program:
     return program
 
 
-def _divide(program: Program, branch: Branch, parent: int, mark: int, cost: CostModel) -> None:
-    """Set ``mark`` for the first child's part of the amplitude, and give that its phase."""
+def _divide(program: Program, branch: EntryBranch, parent: int, mark: int, cost: CostModel) -> None:
+    """Set ``mark`` in the first child's part of the amplitude, and give that part its phase."""
     first, second = branch.children
-    angle, phase = math.atan2(second.norm, first.norm), first.phase - branch.phase
+    angle = math.atan2(second.norm, first.norm)
+    phase = first.phase - branch.phase
     rotation = RYGate(angle)
     if not cost.keeps_rotations_exact():
-        # The words of a block and its inverse cancel exactly, so no other branch feels their error.
+        # The Clifford+T words of a block and of its inverse cancel exactly. With the phase inside
+        # the block, their error therefore reaches no other branch.
         basis = Program()
         qubit = basis.register(1)
         # This is RZ and then RY, without the tiny amplitude whose round-off would slow a simulator.
         for gate in RYGate(math.pi / 2), RXGate(-phase), RYGate(angle - math.pi / 2):
             basis.apply(gate, qubit)
-        rotation, phase = Block("branch_basis", basis), 0
+        rotation = Block("branch_basis", basis)
+        phase = 0
     program.apply(rotation, mark)
     program.apply(CX, parent, mark)
     program.apply(rotation.inverse(), mark)
@@ -90,6 +96,7 @@ def _divide(program: Program, branch: Branch, parent: int, mark: int, cost: Cost
 
 
 def _fan_out(program: Program, control: int, targets: list[int], cost: CostModel) -> None:
+    """Append a CX from ``control`` to each target, in the arrangement that ``cost`` prefers."""
     if len(targets) > 1:
         size = len(targets)
         doubling = cost.rank(cx=2 * size - 1, depth=2 * (size - 1).bit_length() + 1)
@@ -101,7 +108,11 @@ def _fan_out(program: Program, control: int, targets: list[int], cost: CostModel
 
 @cache
 def _fan_out_gate(size: int, is_doubling: bool) -> Block:
-    """A CX to each of many targets. Doubling takes twice the CX, in logarithmic depth."""
+    """The gate that XORs one control into ``size`` targets.
+
+    With ``is_doubling`` the control's value spreads through a binary tree of the targets, which
+    takes twice the CX and logarithmic depth.
+    """
     program = Program()
     (control,), targets = program.registers(1, size)
     if not is_doubling:

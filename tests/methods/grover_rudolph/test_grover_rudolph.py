@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CX_COUNT
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.methods.grover_rudolph.circuit import build_grover_rudolph
@@ -97,7 +98,7 @@ def test_same_circuit_every_time():
 
 def test_refuses_a_function_known_only_from_samples():
     with pytest.raises(OutOfReach, match="amplified"):
-        build_grover_rudolph(sampled_only(), 1e-3, CX_COUNT)
+        build_grover_rudolph(sampled_only(), ErrorBudget(1e-3), CX_COUNT)
 
 
 def test_gives_up_only_when_too_costly():

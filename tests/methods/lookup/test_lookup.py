@@ -7,6 +7,7 @@ from qiskit_rank1.arithmetic.split_lookup import SplitLookupGate, extend_product
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.resources import count_resources
 from qiskit_rank1.circuits.standard import CX
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import FewestTGates
 from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.methods.lookup.circuit import write_lookups
@@ -83,7 +84,7 @@ def test_the_state_and_its_phase(values, n):
 
 @pytest.mark.parametrize("low_bits", [0, 1, 2, 4, 7])
 def test_the_estimates_of_gates_and_width(low_bits):
-    plan = plan_lookups(read_function(NOISE[:256], 8, infidelity=1e-4), 1e-4)
+    plan = plan_lookups(read_function(NOISE[:256], 8, infidelity=1e-4), ErrorBudget(1e-4))
     counted = count_resources(write_lookups(plan, 8, low_bits))
     assert plan.gates(low_bits).toffoli == pytest.approx(counted.toffoli, rel=0.1)
     assert 0 <= plan.ancillas(low_bits) - (counted.qubits - 8) <= 2

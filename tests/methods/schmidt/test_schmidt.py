@@ -9,9 +9,9 @@ from qiskit_rank1 import OutOfReach, StatePrep, simulate
 from qiskit_rank1.circuits.resources import count_resources
 from qiskit_rank1.core.cost_model import CX_COUNT
 from qiskit_rank1.core.progress import ProgressBar
-from qiskit_rank1.methods.schmidt import brickwork, states
+from qiskit_rank1.methods.schmidt import isometries, states
 from qiskit_rank1.methods.schmidt.circuit import build_schmidt
-from qiskit_rank1.methods.schmidt.isometries import Decomposition, isometry_gates
+from qiskit_rank1.methods.schmidt.isometries import FittedDecomposition, isometry_gates
 from qiskit_rank1.methods.schmidt.writing import write_steps
 from tests.methods.ancilla_free import (
     DELICATE,
@@ -69,8 +69,8 @@ def test_degenerate_vectors_keep_the_promise(name):
 @pytest.mark.parametrize(("width", "inputs"), [(2, 1), (3, 3), (5, 3), (5, 5)])
 def test_an_isometry_up_to_a_diagonal(width, inputs):
     isometry = random_unitary(2**width, seed=inputs).data[:, : 2**inputs]
-    steps, circuit = Decomposition(ProgressBar()), QuantumCircuit(width)
-    diagonal = steps.isometry(isometry, range(width)[::-1]).diagonal()
+    steps, circuit = FittedDecomposition(ProgressBar()), QuantumCircuit(width)
+    diagonal = steps.add_isometry(isometry, range(width)[::-1]).diagonal()
     program = write_steps(steps.steps, width, tolerance=1.0)
     program.write_to(circuit)
     np.testing.assert_allclose(
@@ -82,7 +82,12 @@ def test_an_isometry_up_to_a_diagonal(width, inputs):
 
 @pytest.mark.parametrize("name", ["faint phase", "Bell pairs", "mostly zero"])
 def test_the_state_is_right_if_every_fit_fails(name, monkeypatch):
-    monkeypatch.setattr(brickwork, "_EXTRA_SIZES", ())
+    fit = isometries.fit_brickwork
+
+    def fit_one_qubit_only(matrix, *options):
+        return fit(matrix, *options) if len(matrix) == 2 else None
+
+    monkeypatch.setattr(isometries, "fit_brickwork", fit_one_qubit_only)
     assert_exact(make(build_schmidt, DEGENERATE[name], 8, 1e-12), DEGENERATE[name], 1e-12)
 
 

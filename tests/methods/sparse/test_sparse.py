@@ -11,6 +11,7 @@ from scipy import sparse
 
 from qiskit_rank1 import AdiabaticStatePrep, OutOfReach, StatePrep, compare, simulate
 from qiskit_rank1.circuits.resources import count_resources
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CX_COUNT, read_objective
 from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.functions.sparse_function import bits_of
@@ -75,7 +76,7 @@ def test_both_circuits_keep_the_promise(kind, by_tree, monkeypatch):
     cost = read_objective("cx", max_ancillas=None if by_tree else 0)
     for infidelity, level, entangler in [(1e-12, 0, "cx"), (1e-8, 2, "cz"), (1e-8, 3, "cx")]:
         function = read_function(target, 7, infidelity=infidelity)
-        candidate = sparse_circuit.build_sparse(function, infidelity, cost)
+        candidate = sparse_circuit.build_sparse(function, ErrorBudget(infidelity), cost)
         assert (candidate.program.num_qubits > 7) == by_tree
         circuit = transpiled(candidate, level, entangler)
         assert circuit.layout is None
@@ -87,7 +88,9 @@ def test_both_circuits_keep_the_promise(kind, by_tree, monkeypatch):
 def test_many_entries_without_ancillas():
     target = entries(70, 9)
     function = read_function(target, 9, infidelity=1e-12)
-    candidate = sparse_circuit.build_sparse(function, 1e-12, read_objective("cx", max_ancillas=0))
+    candidate = sparse_circuit.build_sparse(
+        function, ErrorBudget(1e-12), read_objective("cx", max_ancillas=0)
+    )
     assert candidate.program.num_qubits == 9
     assert infidelity_of(transpiled(candidate), target) < 1e-20
 
