@@ -223,7 +223,8 @@ def test_a_measured_preparation_keeps_its_own_error(inplace):
 @pytest.mark.parametrize("second", ["FakeManilaV2", "FakeKingston"])
 @pytest.mark.parametrize(("first", "layout"), [("FakeManilaV2", [4, 0, 2]), ("FakeFez", [9, 7, 5])])
 def test_a_transpiled_circuit_keeps_its_qubits(first, layout, second):
-    prep = StatePrep([0, 3, 0, 0, 1, 0, 2, 1], 3, infidelity=1e-10)
+    with pytest.warns(UserWarning, match="is below 1e-08"):
+        prep = StatePrep([0, 3, 0, 0, 1, 0, 2, 1], 3, infidelity=1e-10)
     routed = transpile(prep, fake(first), initial_layout=layout, seed_transpiler=0)
     isa, report = fit_to_backend(routed, fake(second))
     assert simulate(isa).infidelity_to(prep) < 1e-8

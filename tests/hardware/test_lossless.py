@@ -62,7 +62,8 @@ def test_a_preparation_keeps_its_promise(seed, level):
     rng = np.random.default_rng(seed)
     n, shift, promise = int(rng.integers(4, 7)), rng.uniform(1, 3), [1e-10, 1e-12][seed // 4]
     method = ["grover_rudolph", "mps"][seed % 2]
-    prep = StatePrep(lambda x: 1 / (shift + x), n, method=method, infidelity=promise)
+    with pytest.warns(UserWarning, match="is below 1e-08"):
+        prep = StatePrep(lambda x: 1 / (shift + x), n, method=method, infidelity=promise)
     isa, _ = fit_to_backend(prep, line(n, ENTANGLERS[seed % 3]), optimization_level=level)
     values = 1 / (shift + np.arange(2**n) / 2**n)
     assert infidelity(isa, values / np.linalg.norm(values)) <= promise
