@@ -10,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from qiskit.providers.fake_provider import GenericBackendV2
+from scipy import stats
 
 from qiskit_rank1 import (
     AdiabaticStatePrep,
@@ -24,6 +25,7 @@ from qiskit_rank1 import (
     simulate,
 )
 from qiskit_rank1.compiler.table import METHODS
+from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.plotting import plot_amplitudes, plot_morphing
 from tests.reference import assert_promise, normalised, points
 
@@ -102,9 +104,38 @@ def test_too_many_coupled_variables_are_refused(build):
         build(chain, (1,) * 101, infidelity=INFIDELITY)
 
 
-def test_the_filling_ratio_of_many_coupled_variables_is_refused():
-    with pytest.raises(OutOfReach, match="variables"):
+def test_the_filling_ratio_of_many_coupled_variables_is_refused_with_a_way_out():
+    with pytest.raises(OutOfReach, match=r"40 variables.*filling ratio.*Pass an array"):
         filling_ratio(chain, [(0, 1)] * 40)
+    values = listed(chain, (1,) * 8)
+    assert filling_ratio(values.reshape((2,) * 8)) == pytest.approx(values.mean() / values.max())
+
+
+@pytest.mark.parametrize("count", [3, pytest.param(8, marks=pytest.mark.slow)])
+def test_the_filling_ratio_of_a_product_is_that_of_its_factors(count):
+    ratio = filling_ratio(lambda *x: np.exp(-sum(x)), [(0, 1)] * count)
+    assert ratio == pytest.approx((1 - np.exp(-1)) ** count, rel=1e-4)
+
+
+@pytest.mark.parametrize("count", [7, 101])
+def test_the_refusal_of_a_fit_on_boxes_names_only_ways_out_that_work(count):
+    function = read_function(product, (3,) * count, infidelity=INFIDELITY)
+    with pytest.raises(OutOfReach, match="16 qubits or fewer") as refusal:
+        _ = function.analysis
+    assert "product" not in str(refusal.value)
+    assert ('method="mps"' in str(refusal.value)) == (count <= 100)
+    assert read_function(chain, (1,) * 16, infidelity=INFIDELITY).sampled.is_whole
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::qiskit_rank1.CoverageWarning")
+@pytest.mark.parametrize("count", [12, 13])
+def test_the_samples_of_a_discrete_distribution_vouch_for_its_fit(count):
+    distribution = stats.multinomial(3, [1 / (count + 1)] * (count + 1))
+    function = read_function(distribution, (2,) * count, domain=(0, 4), infidelity=INFIDELITY)
+    counts = distribution.rvs(200, random_state=1)
+    fitted = function.comb(counts[:, :count].astype(np.uint64))
+    np.testing.assert_allclose(abs(fitted) ** 2 / 4**count, distribution.pmf(counts), rtol=1e-2)
 
 
 @pytest.mark.slow

@@ -6,12 +6,16 @@ from collections.abc import Callable
 
 from qiskit_rank1.core.types import Indices, Values
 from qiskit_rank1.functions.fits import MANY_VARIABLES
+from qiskit_rank1.functions.grid import in_blocks
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.sampling.analysis import analyse_samples
 
 
 def derived(function: GridFunction, change: Callable[[Values, Indices], Values]) -> GridFunction:
-    """The function whose values are ``change(values, indices)``."""
+    """A new function on the same grid, whose amplitudes are ``change(values, indices)``.
+
+    The ``values`` are those of ``function``, in its own units.
+    """
     require_derivable(function)
     # A fit on boxes would refuse many variables, even if the new function is a product.
     is_unfitted = len(function.grid.axes) >= MANY_VARIABLES and not function.fits.has_all_values
@@ -22,21 +26,25 @@ def derived(function: GridFunction, change: Callable[[Values, Indices], Values])
 
     known = None
     if not is_unfitted and function.sampled.is_whole:
-        known = analyse_samples(function.grid.bits, source(function.sampled.indices))
+        known = analyse_samples(function.grid.bits, in_blocks(source, function.sampled.indices))
     return GridFunction(
-        function.grid, source, function.infidelity, known=known, budget=function.budget
+        function.grid, source, function.infidelity, known=known, limit=function.limit
     )
 
 
 def values_at(function: GridFunction, indices: Indices) -> Values:
-    """The amplitudes in the units of f, also if f only makes sense on the whole grid."""
+    """The amplitudes at these points, in the units of f.
+
+    Values that are already known are looked up. That also serves an f that can only be called on
+    the whole grid at once, such as one that normalises its output.
+    """
     if function.sampled.is_whole:
         return function.sampled.evaluate(indices) * function.scale
     return function.source(indices)
 
 
 def require_derivable(function: GridFunction) -> None:
-    """Refuse a user's oracle that is known only from a sample."""
+    """Refuse to derive a function from a user's oracle that was only run on a sample of inputs."""
     if function.oracle is not None and not function.sampled.is_whole:
         raise ValueError(
             "This needs an oracle for another function of f, which cannot be made from yours "

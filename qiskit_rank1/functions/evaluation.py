@@ -1,4 +1,8 @@
-"""Call a user's function on arrays of points, however it is written."""
+"""Call a user's function on arrays of points, however it is written.
+
+:class:`Evaluator` wraps a callable that may take arrays or only scalars, and may return any kind of
+number. Arrays of doubles come out, or an error that names the x at which the function failed.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +11,6 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import dill
 import numpy as np
 from numpy.typing import NDArray
 
@@ -34,18 +37,33 @@ _CHUNK = 2**14
 """The most points in one call, since f may make large arrays of its own from them."""
 
 _APPROACH = 0.5 ** np.arange(200)
-"""The distances at which a limit is sought. So many halvings let even ``x**0.1`` settle."""
+"""The relative distances from which a limit is approached. Even ``x**0.1`` settles within them."""
 
-_SETTLED, _UNSETTLED = 1e-9, 1e-5
-"""A limit is taken once three steps change it by less than the first, and refused if they never
-change it by less than the second."""
+_FIRST_STEP = 2.0**-10
+"""The approach starts one grid spacing away, or at most this part of the domain."""
+
+_LEAST_STEP_DOUBLES = 2.0**12
+"""It starts at least this many doubles away, so that there is room for some halvings."""
+
+_SETTLED_CHANGE = 1e-9
+"""A limit is taken once three steps in a row change the value by less than this relative amount."""
+
+_DIVERGENT_CHANGE = 1e-5
+"""There is no limit if the three calmest steps in a row still change the value by more than
+this."""
 
 _DILL_LOCK = threading.RLock()
 """dill swaps the warning filters of the process as it writes, so threads must take turns."""
 
 
 class Evaluator(Storable, kind="evaluator"):
-    """A user's callable that takes arrays, returns doubles and says at which x it fails."""
+    """Wraps a user's callable so that it takes arrays, returns doubles, and says where it fails.
+
+    Args:
+        function: The callable, with one argument for each variable.
+        bounds: The range of each variable, within which it is probed to see how it may be called.
+        name: What errors call it.
+    """
 
     def __init__(self, function: Callable[..., Any], bounds: Bounds, name: str = "f") -> None:
         if not callable(function):
@@ -77,42 +95,50 @@ class Evaluator(Storable, kind="evaluator"):
     def __call__(self, points: Points, excused: NDArray[np.bool_] | None = None) -> NDArray[Any]:
         """The values at ``points``. An arithmetic error at an ``excused`` point gives NaN."""
         count = len(points[0])
-        mode, size = self._mode, _CHUNK if self.is_local else max(count, 1)
+        mode = self._mode
+        size = _CHUNK if self.is_local else max(count, 1)
         parts = [slice(at, at + size) for at in range(0, max(count, 1), size)]
         excused = np.zeros(count, bool) if excused is None else excused
         shown = progress(parts, f"evaluating {self._name.lower()}") if len(parts) > 2 else parts
         values = np.concatenate([self._call([x[at] for x in points], excused[at]) for at in shown])
-        if mode != self._mode:
+        if mode != self._mode:  # These points have shown that it must be called in another way.
             return self(points, excused)
         return values.real.copy() if np.iscomplexobj(values) and not values.imag.any() else values
 
     def finite(self, points: Points, bounds: Bounds, spacing: Sequence[float]) -> NDArray[Any]:
-        """The values at ``points``, or the limit where a formula fails at an end of ``bounds``."""
-        stacked, (lows, highs) = np.array(points), np.array(bounds).T[..., None]
-        inward = (stacked == lows).astype(np.int8) - (stacked == highs)
-        values = self(points, inward.any(axis=0))
+        """The values at ``points``, all of them finite.
+
+        Where the formula fails at an end of ``bounds``, as ``sin(x) / x`` does at 0, its limit is
+        taken, starting from one ``spacing`` inside. A failure anywhere else is an error.
+        """
+        is_at_end = np.zeros(len(points[0]), bool)
+        for x, (low, high) in zip(points, bounds, strict=True):
+            is_at_end |= (x == low) | (x == high)
+        values = self(points, is_at_end)
         failed = np.flatnonzero(~np.isfinite(values))
         if failed.size == 0:
             return values
-        inside = failed[~inward[:, failed].any(axis=0)]
+        inside = failed[~is_at_end[failed]]
         if inside.size:
             raise self._not_finite([x[inside[:1]] for x in points])
-        first_step = np.minimum(spacing, [(high - low) / 1024 for low, high in bounds])
-        limits = self._limits(
-            [x[failed] for x in points],
-            inward[:, failed] * first_step[:, None],
-            np.abs(values[np.isfinite(values)]).max(initial=0),
-        )
+        ends = np.array([x[failed] for x in points])
+        lows, highs = np.array(bounds).T[..., None]
+        inward = (ends == lows).astype(np.int8) - (ends == highs)
+        first_step = np.minimum(np.array(spacing)[:, None], (highs - lows) * _FIRST_STEP)
+        scale = np.abs(values[np.isfinite(values)]).max(initial=0)
+        limits = self._limits(list(ends), inward * first_step, scale)
         values = values.astype(np.result_type(values, limits))
         values[failed] = limits
         return values.real.copy() if np.iscomplexobj(values) and not values.imag.any() else values
 
     def _limits(self, points: Points, steps: NDArray[Any], scale: float) -> NDArray[Any]:
-        """Approach each point in halving steps, and stop where the values first settle.
+        """The limits at the points, approached from ``steps`` away by halving the distance.
 
-        Going further would reach the cancellation in formulas like (1 - cos x) / x**2.
+        It stops where the values first settle, since going further would reach the cancellation in
+        formulas like ``(1 - cos x) / x**2``. Changes are measured against ``scale`` at least.
         """
-        steps = np.sign(steps) * np.maximum(np.abs(steps), 2.0**12 * np.spacing(np.abs(points)))
+        least = _LEAST_STEP_DOUBLES * np.spacing(np.abs(points))
+        steps = np.sign(steps) * np.maximum(np.abs(steps), least)
         path = [x[:, None] + s[:, None] * _APPROACH for x, s in zip(points, steps, strict=True)]
         flat = [x.ravel() for x in path]
         values = self(flat, np.ones(flat[0].size, bool)).reshape(path[0].shape)
@@ -120,9 +146,9 @@ class Evaluator(Storable, kind="evaluator"):
             size = np.fmax(np.abs(values[:, :1]), max(scale, np.finfo(float).tiny))
             change = np.nan_to_num(np.abs(np.diff(values)) / size, nan=np.inf)
         unrest = np.lib.stride_tricks.sliding_window_view(change, 3, axis=1).max(axis=2)
-        settled = np.argmin(np.maximum(unrest, _SETTLED), axis=1)
+        settled = np.argmin(np.maximum(unrest, _SETTLED_CHANGE), axis=1)
         rows = np.arange(len(settled))
-        restless = np.flatnonzero(unrest[rows, settled] > _UNSETTLED)
+        restless = np.flatnonzero(unrest[rows, settled] > _DIVERGENT_CHANGE)
         if restless.size:
             raise self._not_finite([x[restless[:1]] for x in points])
         limits: NDArray[Any] = values[rows, settled + 3]
@@ -138,6 +164,7 @@ class Evaluator(Storable, kind="evaluator"):
         )
 
     def _adopt(self, mode: VectorisationMode) -> None:
+        """Call the function in this way from now on, and warn if arrays give it another meaning."""
         self._mode = mode
         if mode.is_ambiguous:
             warn(
@@ -147,6 +174,7 @@ class Evaluator(Storable, kind="evaluator"):
             )
 
     def _call(self, points: Points, excused: NDArray[np.bool_]) -> NDArray[Any]:
+        """The values at one chunk of points, of which a few are checked against single calls."""
         values = on_arrays(self._function, points) if self.takes_arrays else None
         if values is None:
             values = self._one_by_one(points, excused)
@@ -162,6 +190,7 @@ class Evaluator(Storable, kind="evaluator"):
         return values
 
     def _one_by_one(self, points: Points, excused: NDArray[np.bool_]) -> NDArray[Any]:
+        """The values from one call for each point."""
         values: list[complex] = []
         with quietly():
             for point in zip(*(x.tolist() for x in points), strict=True):
@@ -184,6 +213,7 @@ class Evaluator(Storable, kind="evaluator"):
         return self._function(*(map(np.float64, point) if self._mode.is_ambiguous else point))
 
     def _one_number(self, value: Any, point: Sequence[float]) -> complex:
+        """What one call returned as a number, or an error that says why it is none."""
         try:
             number: complex = as_numbers(value).item()
         except (TypeError, ValueError, OverflowError):
@@ -209,7 +239,13 @@ class Evaluator(Storable, kind="evaluator"):
 
 
 def store_function(function: object, name: str, what_needs_it: str | None) -> bytes | None:
-    """The bytes of a function, a lambda too. One that cannot be stored does not stop the saving."""
+    """Serialise a function with dill, which also takes lambdas.
+
+    If that fails, the result is None, and a warning says that ``what_needs_it`` will fail after
+    loading. The circuit that holds the function can still be saved.
+    """
+    import dill  # Slow to import, and needed only when something is pickled.
+
     try:
         with _DILL_LOCK, quietly():
             return bytes(dill.dumps(function, recurse=True))
@@ -223,13 +259,17 @@ def store_function(function: object, name: str, what_needs_it: str | None) -> by
 
 
 def load_function(stored: bytes | None) -> Any:
-    """What :func:`store_function` stored, or else a function that says that it was lost."""
+    """The function that :func:`store_function` stored, or a stand-in that raises an error."""
+    import dill  # Slow to import, and needed only when something is pickled.
+
     return _lost if stored is None else dill.loads(stored)
 
 
 def is_huge(values: NDArray[Any]) -> NDArray[np.bool_]:
     """Which values are finite, but too large to work with."""
-    size = np.maximum(np.abs(values.real), np.abs(values.imag))
+    size = np.abs(values.real)
+    if np.iscomplexobj(values):
+        size = np.maximum(size, np.abs(values.imag))
     huge: NDArray[np.bool_] = (size > MAX_MAGNITUDE) & np.isfinite(size)
     return huge
 
@@ -240,6 +280,7 @@ def describe_point(point: Sequence[float]) -> str:
 
 
 def _check_arity(function: Callable[..., Any], count: int, name: str) -> None:
+    """Refuse a function that cannot be called with ``count`` arguments."""
     if isinstance(function, np.ufunc):
         fits = function.nin == count
     else:

@@ -1,4 +1,9 @@
-"""The points on which a function is sampled."""
+"""The points on which a function is sampled, and the arithmetic of their indices.
+
+A :class:`Grid` has one :class:`Axis` for each variable. A grid point is named by its *indices*: a
+row of unsigned integers, one for each variable. Its basis state joins their bits, with the first
+variable lowest.
+"""
 
 from __future__ import annotations
 
@@ -6,12 +11,12 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_rank1.core.types import Indices, Reals
+from qiskit_rank1.core.types import Indices, Reals, Values
 from qiskit_rank1.core.validation import OutOfReach, check_flag, check_integer, check_real
 from qiskit_rank1.functions.evaluation import Evaluator
 from qiskit_rank1.stored import Storable
@@ -25,16 +30,31 @@ MAX_DENSE_QUBITS = 24
 INDEX_BITS = 64
 """A double cannot tell points apart past this many bits, so lower qubits stay uniform."""
 
-_MAP_PROBES = 17
-"""Two maps that a person wrote and that agree at so many points are the same."""
+_MAX_KEPT_INDICES = 2**25
+"""A table of all the points of a grid is kept up to this many entries, which take 256 MB."""
 
-_CELL_SLOPE_BITS, _POINT_SLOPE_BITS = 26, 20
-"""A map's slope is taken over at least 2**-this of the domain, so that it is not round-off."""
+_BLOCK_ROWS = 2**16
+"""A larger table is worked through this many points at a time."""
+
+_MAP_PROBES = 17
+"""Two grid maps that agree at this many points are taken to be the same."""
+
+_CELL_SLOPE_BITS = 26
+"""For a cell's width, a map's slope is taken over at least 2**-this of the domain. Over a shorter
+distance it would be round-off."""
+
+_POINT_SLOPE_BITS = 20
+"""For a point's weight, the slope is taken over 2**-this of the domain on each side."""
 
 
 @dataclass(frozen=True)
 class Axis(Storable, kind="axis"):
-    """One variable: ``2**num_qubits`` points from ``start`` towards ``stop``, then mapped."""
+    """The points of one variable: ``2**num_qubits`` equal steps from ``start`` towards ``stop``.
+
+    Attributes:
+        endpoint: Whether the last point is ``stop`` itself.
+        grid_map: If given, it takes each of those uniform points to the x at which f is read.
+    """
 
     num_qubits: int
     start: float
@@ -44,7 +64,7 @@ class Axis(Storable, kind="axis"):
 
     @property
     def bits(self) -> int:
-        """How many of the top qubits an index stands for."""
+        """The number of bits of an index. They stand for the highest qubits of the variable."""
         return min(self.num_qubits, INDEX_BITS)
 
     @property
@@ -62,10 +82,10 @@ class Axis(Storable, kind="axis"):
         return self._mapped(np.minimum(uniform, np.nextafter(self.stop, self.start)))
 
     def cells(self, index: NDArray[np.uint64]) -> tuple[Reals, Reals, Reals]:
-        """Each cell's two edges, and its width over the spacing.
+        """The lower and upper edge of each cell, and its width in units of the spacing.
 
-        A cell runs from its point to the next. With ``endpoint`` it is centred on its point and
-        cut off at the ends of the domain.
+        A cell runs from its point to the next. With ``endpoint`` it is centred on its point and cut
+        off at the ends of the domain.
         """
         left = index.astype(float) - (0.5 if self.endpoint else 0.0)
         width = np.ones(len(index))
@@ -119,16 +139,18 @@ class Axis(Storable, kind="axis"):
 
 @dataclass(frozen=True)
 class Grid(Storable, kind="grid"):
-    """One axis for each variable, the first on the lowest qubits."""
+    """The product of one axis for each variable. The first variable is on the lowest qubits."""
 
     axes: tuple[Axis, ...]
 
     @property
     def bits(self) -> tuple[int, ...]:
+        """The number of index bits of each variable."""
         return tuple(axis.bits for axis in self.axes)
 
     @property
     def sizes(self) -> tuple[int, ...]:
+        """The number of qubits of each variable."""
         return tuple(axis.num_qubits for axis in self.axes)
 
     @property
@@ -142,11 +164,11 @@ class Grid(Storable, kind="grid"):
         return [list(range(top - bits, top)) for top, bits in zip(tops, self.bits, strict=True)]
 
     def points(self, indices: NDArray[Any]) -> list[Reals]:
-        """One array of coordinates for each variable."""
+        """The x values at these indices, as one array for each variable."""
         return [axis.points(indices[:, column]) for column, axis in enumerate(self.axes)]
 
     def jacobian(self, indices: NDArray[Any]) -> Reals:
-        """The volume in x that each point stands for, over that on the uniform grid."""
+        """The volume in x that each point stands for, relative to that on the uniform grid."""
         volume = np.ones(len(indices))
         for column, axis in enumerate(self.axes):
             if axis.grid_map is not None:
@@ -155,7 +177,7 @@ class Grid(Storable, kind="grid"):
         return volume
 
     def require_dense(self, what: str) -> None:
-        """Refuse to list a grid that is too large."""
+        """Refuse to build ``what``, a vector of all the values, if the grid is too large."""
         if self.num_qubits > MAX_DENSE_QUBITS:
             raise OutOfReach(
                 f"{what} would hold 2**{self.num_qubits} values; the limit is "
@@ -164,8 +186,70 @@ class Grid(Storable, kind="grid"):
 
 
 def all_indices(bits: Sequence[int]) -> Indices:
-    """Every point of a grid, in the order of the basis states."""
+    """The indices of every point of a grid, in the order of the basis states."""
     return split_index(np.arange(2 ** sum(bits), dtype=np.uint64), bits)
+
+
+class LazyIndices(np.lib.mixins.NDArrayOperatorsMixin):
+    """Stands in for ``all_indices(bits)`` where that table would be too large to keep.
+
+    For 24 variables of one qubit each, it would take 3 GB. Rows and single columns are instead
+    computed from the basis-state numbers when they are asked for. Any other use builds the whole
+    table for that use alone, so code that reads indices need not know of this class.
+    """
+
+    def __init__(self, bits: Sequence[int]) -> None:
+        self.bits = tuple(bits)
+        self.shape = (1 << sum(bits), len(bits))
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, key: Any) -> Any:
+        if not isinstance(key, tuple):
+            states = self._states(key)
+            return split_index(states.ravel(), self.bits).reshape(*states.shape, len(self.bits))
+        if len(key) == 2 and isinstance(key[1], int | np.integer):
+            rows, variable = key
+            shift = np.uint64(sum(self.bits[:variable]))
+            return self._states(rows) >> shift & np.uint64(2 ** self.bits[variable] - 1)
+        return np.asarray(self)[key]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.asarray(all_indices(self.bits), dtype)
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        arrays = (np.asarray(x) if isinstance(x, LazyIndices) else x for x in inputs)
+        return getattr(ufunc, method)(*arrays, **options)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or not hasattr(np.ndarray, name):
+            raise AttributeError(name)
+        return getattr(np.asarray(self), name)
+
+    def _states(self, rows: Any) -> NDArray[np.uint64]:
+        """The basis-state numbers of the rows that a slice, a mask or positions select."""
+        if isinstance(rows, slice):
+            return np.arange(*rows.indices(len(self))).astype(np.uint64)
+        rows = np.asarray(rows)
+        if rows.dtype == bool:
+            return np.flatnonzero(rows).astype(np.uint64)
+        return np.asarray(np.where(rows < 0, rows + len(self), rows), np.uint64)
+
+
+def compact_indices(bits: Sequence[int]) -> Indices:
+    """Like :func:`all_indices`, but a table that is too large to keep is computed on demand."""
+    if 2 ** sum(bits) * len(bits) <= _MAX_KEPT_INDICES:
+        return all_indices(bits)
+    return cast(Indices, LazyIndices(bits))
+
+
+def in_blocks(source: Callable[[Indices], Values], indices: Indices) -> Values:
+    """``source(indices)``, without ever building the whole table of :class:`LazyIndices`."""
+    if not isinstance(indices, LazyIndices):
+        return source(indices)
+    starts = range(0, len(indices), _BLOCK_ROWS)
+    return np.concatenate([source(indices[at : at + _BLOCK_ROWS]) for at in starts])
 
 
 def split_index(joint: NDArray[np.uint64], bits: Sequence[int]) -> Indices:
@@ -178,23 +262,25 @@ def split_index(joint: NDArray[np.uint64], bits: Sequence[int]) -> Indices:
 
 def join_index(indices: Indices, bits: Sequence[int]) -> NDArray[np.uint64]:
     """The basis-state number of each point, for a grid of at most 64 qubits."""
+    if isinstance(indices, LazyIndices) and indices.bits == tuple(bits):
+        return np.arange(len(indices), dtype=np.uint64)
     shifts = np.cumsum([0, *bits[:-1]]).astype(np.uint64)
     joint: NDArray[np.uint64] = indices @ (np.uint64(1) << shifts)
     return joint
 
 
 def low_mask(bits: NDArray[Any]) -> NDArray[np.uint64]:
-    """``2**bits - 1``, which stays right at 64 bits."""
+    """``2**bits - 1`` as unsigned integers, computed so that 64 bits do not overflow."""
     return ~(~np.uint64(0) << bits.astype(np.uint64))
 
 
 def outer_weights(lines: Iterable[Reals]) -> Reals:
-    """The weights of a product rule from those along each axis, the last axis running fastest."""
+    """The weights of a product quadrature from those along each axis, the last running fastest."""
     return reduce(lambda outer, line: np.outer(outer, line).ravel(), lines)
 
 
 def read_sizes(num_state_qubits: object) -> tuple[int, ...]:
-    """The user's qubit count as one size for each variable."""
+    """Check the user's ``num_state_qubits``, and return it as one size for each variable."""
     sizes = list(num_state_qubits) if is_sequence(num_state_qubits) else [num_state_qubits]  # type: ignore[call-overload]
     if not sizes:
         raise ValueError("num_state_qubits is empty; give one size for each variable.")
@@ -202,7 +288,7 @@ def read_sizes(num_state_qubits: object) -> tuple[int, ...]:
 
 
 def read_intervals(name: str, value: Any, count: int) -> list[tuple[float, float]]:
-    """The user's ``(a, b)``, or one such pair for each variable, as a list of pairs."""
+    """Check the user's ``(a, b)``, or one pair for each variable, and return ``count`` pairs."""
     is_nested = is_sequence(value) and any(is_sequence(entry) for entry in value)
     pairs = list(value) if is_nested else [value] * count
     if len(pairs) != count:
@@ -238,7 +324,7 @@ def make_grid(sizes: Sequence[int], domain: object, endpoint: object, grid_map: 
 
 
 def amend_grid(grid: Grid, domain: object, endpoint: object, grid_map: Any) -> Grid:
-    """``grid`` with whichever of these is not None in place of its own."""
+    """A copy of ``grid`` in which each argument that is not None replaces the grid's own."""
     given = make_grid(
         grid.sizes,
         [(axis.start, axis.stop) for axis in grid.axes] if domain is None else domain,

@@ -1,4 +1,8 @@
-"""A function on its grid: the one object that the rest of the compiler works from."""
+"""A function on its grid: the one object that the rest of the compiler works from.
+
+A :class:`GridFunction` holds what the user gave. What is learned from it (its fits, its factors and
+its carrier phase) is worked out when first asked for, and never depends on what was asked before.
+"""
 
 from __future__ import annotations
 
@@ -9,36 +13,54 @@ from typing import Any
 
 import numpy as np
 
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.types import Indices, Values
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.carrier import Carrier, Demodulated, find_carrier
 from qiskit_rank1.functions.cross.comb import Comb
 from qiskit_rank1.functions.encoding.sources import Source
 from qiskit_rank1.functions.fits import Fits
-from qiskit_rank1.functions.grid import Grid
+from qiskit_rank1.functions.grid import Grid, in_blocks
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.functions.sampling.analysis import Analysis, analyse_samples
-from qiskit_rank1.functions.sampling.budget import Budget
 from qiskit_rank1.functions.sampling.inspection import MAX_UNFITTED_QUBITS, Inspection
+from qiskit_rank1.functions.sampling.limits import EvaluationLimit
 from qiskit_rank1.functions.windows import Window, window_covering
 
-_FULL_BUDGET = Budget()
+_FULL_LIMIT = EvaluationLimit()
+
+
+@dataclass(frozen=True)
+class DistributionHints:
+    """What a distribution says of itself, which spares a search. A plain function says nothing.
+
+    Attributes:
+        marginals: One source for each variable, if they are known to be independent.
+        draw: Gives seeded grid points that follow the distribution, and so show its modes.
+    """
+
+    marginals: tuple[Source, ...] = ()
+    draw: Callable[[], Indices] | None = None
+
+
+_NO_HINTS = DistributionHints()
 
 
 @dataclass(frozen=True, eq=False)
 class GridFunction:
-    """The unnormalised amplitudes on a grid. They are analysed once, when first needed.
+    """The unnormalised amplitudes of a state on a grid.
 
     Attributes:
-        source: The amplitudes at any indices, in the units of f.
-        infidelity: The finest accuracy that will be asked of this object.
+        source: Gives the amplitudes at any indices, in the units of f.
+        infidelity: The least infidelity that will be asked of a circuit for this function.
         window_ends: Where the user says that f lives, as one ``(a, b)`` for each variable.
-        known: The analysis, if the amplitudes came with one.
+        known: The analysis, if the amplitudes came with one, as those of an array do.
         oracle: The value encoding of the user's own gate, if that is how f was given.
-        budget: How many points of f may be evaluated.
-        marginals: One source for each variable, if f is known to be their product.
+        encoding: Whether an amplitude is a value of f (``"pointwise"``) or the root of its mass in
+            a cell (``"integral"``).
+        limit: How many points of f may be evaluated.
+        distribution: What f says of itself, if it is a distribution.
         given: f as the user gave it, unless that was a list of its values.
-        draw: Gives grid points that follow f, if it is a distribution that can be sampled.
     """
 
     grid: Grid
@@ -48,21 +70,32 @@ class GridFunction:
     known: Analysis | None = None
     oracle: Any = field(default=None, repr=False)
     encoding: str = "pointwise"
-    budget: Budget = _FULL_BUDGET
-    marginals: tuple[Source, ...] = ()
+    limit: EvaluationLimit = _FULL_LIMIT
+    distribution: DistributionHints = _NO_HINTS
     given: Any = field(default=None, repr=False)
-    draw: Callable[[], Indices] | None = None
+
+    @property
+    def budget(self) -> EvaluationLimit:  # ALIAS
+        return self.limit
 
     @cached_property
     def window(self) -> Window | None:
-        """The window that the user named."""
+        """The smallest aligned window that holds the intervals that the user named, if any."""
         return None if self.window_ends is None else window_covering(self.grid, self.window_ends)
 
     @cached_property
     def fits(self) -> Fits:
         """All that is learned from evaluating the amplitudes."""
-        task = self.grid, self.source, self.infidelity, self.encoding, self.budget
-        return Fits(Inspection(*task, self.window_ends, self.window, self.draw), self.known)
+        inspection = Inspection(
+            self.grid,
+            self.source,
+            self.limit,
+            self.window_ends,
+            budget=ErrorBudget(self.infidelity),
+            encoding=self.encoding,
+            draw=self.distribution.draw,
+        )
+        return Fits(inspection, self.known)
 
     @property
     def analysis(self) -> Analysis:
@@ -86,7 +119,7 @@ class GridFunction:
 
     @property
     def listed(self) -> Values | None:
-        """All of :attr:`sampled` in the order of the basis states, if all of it is known."""
+        """All the values of :attr:`sampled` in the order of the basis states, if all are known."""
         return None if self.comb or not self.sampled.is_whole else self.sampled.values
 
     @cached_property
@@ -104,30 +137,30 @@ class GridFunction:
 
     @cached_property
     def factors(self) -> tuple[GridFunction, ...]:
-        """One function for each variable if this is their product, and otherwise nothing."""
+        """One function for each variable if this is their product, and otherwise an empty tuple."""
         count = len(self.grid.axes)
         if count == 1 or self.oracle is not None:
             return ()
-        if self.marginals:
-            sources, budget = self.marginals, Budget(is_density=True)
+        if sources := self.distribution.marginals:
+            limit = EvaluationLimit(is_density=True)
         else:
-            sources, budget = self.fits.find_factors()
+            sources, limit = self.fits.find_factors()
         windows: Sequence[tuple[float, float] | None] = self.window_ends or [None] * count
         return tuple(
             GridFunction(
                 Grid((axis,)),
                 source,
-                self.infidelity / count,
+                ErrorBudget(self.infidelity).equal_part(count),
                 ends and [ends],
                 encoding=self.encoding,
-                budget=budget,
+                limit=limit,
             )
             for axis, source, ends in zip(self.grid.axes, sources, windows, strict=False)
         )
 
     @cached_property
     def carrier(self) -> Carrier | None:
-        """The phase of f, if a polynomial follows it."""
+        """The phase of f as a polynomial, if f is complex and a polynomial follows its phase."""
         whole = self.fits.without_fit
         is_real = whole is not None and whole.sampled.is_real
         if is_real or self.oracle is not None or isinstance(self.source, Demodulated):
@@ -142,12 +175,12 @@ class GridFunction:
             return None
         whole = self.fits.without_fit
         own = self.source if whole is None else whole.sampled.evaluate
-        source = Demodulated(own, self.carrier, self.infidelity)
-        known = whole and analyse_samples(self.grid.bits, source(whole.sampled.indices))
+        source = Demodulated(own, self.carrier, self.fits.inspection.budget)
+        known = whole and analyse_samples(self.grid.bits, in_blocks(source, whole.sampled.indices))
         return replace(self, source=source, known=known, given=None)
 
     def amplitudes(self) -> Values:
-        """The ideal state, normalised."""
+        """The ideal state as a normalised vector, in the order of the basis states."""
         self.grid.require_dense("The target state")
         if self.fits.has_all_values:
             values = self.sampled.values
@@ -158,4 +191,5 @@ class GridFunction:
         return state
 
     def __deepcopy__(self, memo: dict[int, Any]) -> GridFunction:
+        """Copies of a circuit share their function, which is immutable and costly to fit."""
         return self

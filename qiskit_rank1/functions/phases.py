@@ -1,4 +1,9 @@
-"""Split a complex function into a real one and an angle that is as smooth as can be."""
+"""Split a complex function into a real function and an angle that is as smooth as possible.
+
+The two are then loaded separately, and the smoother they are, the fewer gates they take. The angle
+is first unwrapped on a coarse grid of cells, the *guide*. Each point then takes the branch that is
+nearest to the guide's angle in its cell.
+"""
 
 from __future__ import annotations
 
@@ -10,31 +15,33 @@ from qiskit_rank1.core.types import Indices, Reals, Values
 from qiskit_rank1.functions.sampled_function import SampledFunction, share_bits
 
 _GUIDE_BITS = 14
-"""The angle is unwrapped on 2**this cells, which follows thousands of windings."""
+"""The guide has 2**this cells, which is enough to follow thousands of windings."""
 
-_ALIGNED, _RARE = 0.7, 0.25
-"""A step keeps or reverses the direction if its cosine passes the first. The second is the most
-that reversals may make up of all steps."""
+_ALIGNED_COSINE = 0.7
+"""From cell to cell, f keeps its direction if the cosine of the angle is above this, and reverses
+it if the cosine is below minus this."""
+
+_MOST_REVERSALS = 0.25
+"""Reversals are taken for changes of sign only if they make up less than this part of all steps."""
 
 _ROUND_OFF = 1e-12
-"""An imaginary part below this share of the peak is what removing a constant phase leaves."""
+"""A value below this part of the peak is round-off, such as removing a constant phase leaves."""
 
 
 def split_phase(
     sampled: SampledFunction, may_change_sign: bool = True
 ) -> tuple[SampledFunction, SampledFunction]:
-    """A real function and an angle, with ``function = real * exp(i * angle)``.
+    """A real function and an angle such that ``sampled = real * exp(i * angle)``.
 
-    The angle is unwrapped, and its error matters in proportion to ``|f|**2``. Where f passes
-    through zero, the real function changes sign if it may, and otherwise the angle jumps.
+    The angle is unwrapped, and its ``importance`` is ``|f|**2``. Where f passes through zero, the
+    real function changes sign if ``may_change_sign``, and otherwise the angle jumps by pi.
     """
     # A real function times a constant phase keeps its signs, and needs no jumps in the angle.
     constant = float(np.angle(sampled.mean(sampled.values**2))) / 2
     rotated = sampled.mapped(lambda values: values * np.exp(-1j * constant))
     if np.abs(rotated.values.imag).max() <= _ROUND_OFF * sampled.peak:
-        return rotated.mapped(np.real), sampled.mapped(
-            lambda values: np.full(len(values), constant)
-        )
+        constant_angle = sampled.mapped(lambda values: np.full(len(values), constant))
+        return rotated.mapped(np.real), constant_angle
 
     top_bits = share_bits(sampled.bits, _GUIDE_BITS)
     means = sampled.cell_means(top_bits).reshape([2**bits for bits in reversed(top_bits)])
@@ -70,6 +77,7 @@ def _changes_sign(values: Values) -> bool:
     steps = np.cos(
         np.concatenate([np.diff(line[~np.isnan(line)]) for part in lines for line in part])
     )
-    jumps = np.count_nonzero(steps < -_ALIGNED)
+    jumps = np.count_nonzero(steps < -_ALIGNED_COSINE)
     # Round a vortex, and in a phase too fast to follow, steps of every size occur.
-    return bool(0 < jumps < _RARE * len(steps) and np.count_nonzero(abs(steps) < _ALIGNED) == 0)
+    has_other_steps = (abs(steps) < _ALIGNED_COSINE).any()
+    return bool(0 < jumps < _MOST_REVERSALS * len(steps) and not has_other_steps)

@@ -1,4 +1,8 @@
-"""Draw grid points that follow a function, with known odds, whichever way it was fitted."""
+"""Importance sampling of a function: draw grid points that follow ``|f|**2``, with known odds.
+
+A ``GridFunction`` goes in, and a :class:`Proposal` comes out. It is built from whatever is known of
+f: its factors, its comb, its fit on boxes, or all its values.
+"""
 
 from __future__ import annotations
 
@@ -14,25 +18,26 @@ from qiskit_rank1.functions.fitting.piecewise import Piecewise
 from qiskit_rank1.functions.grid import join_index, low_mask
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.sampled_function import SampledFunction
-from qiskit_rank1.functions.sampling.scanning import random_words, uniform_points
+from qiskit_rank1.functions.sampling.scanning import random_integers, uniform_points
 
-_SAMPLE = 2**14
-"""So many points give a mean square to about a percent."""
+_SAMPLE_SIZE = 2**14
+"""A random sample of this many points gives a mean square to about a percent."""
 
 
 class Proposal(Protocol):
-    """A distribution for importance sampling."""
+    """A distribution over the grid that can be sampled, and whose probabilities are known."""
 
-    def draw(self, count: int, rng: np.random.Generator) -> Indices: ...
+    def draw(self, count: int, rng: np.random.Generator) -> Indices:
+        """``count`` independent random points."""
 
     def log_density(self, indices: Indices) -> Reals:
-        """The log of each point's chance, over the uniform chance."""
+        """The log of each point's probability divided by the uniform probability."""
 
 
 def proposal_for(function: GridFunction) -> Proposal:
     """A distribution that is close to ``|f|**2``, as far as f is known."""
     if function.factors:
-        return _Independent(list(map(proposal_for, function.factors)))
+        return _ProductProposal(list(map(proposal_for, function.factors)))
     if function.without_carrier is not None:
         return proposal_for(function.without_carrier)
     if function.comb is not None:
@@ -40,23 +45,28 @@ def proposal_for(function: GridFunction) -> Proposal:
     sampled, fit = function.sampled, function.analysis.fit
     masses = sampled.weights * np.abs(sampled.values) ** 2
     if sampled.is_whole:
-        return _Listed(sampled, masses / masses.sum())
+        return _ListedProposal(sampled, masses / masses.sum())
     if fit is None:
-        return _Uniform(sampled.bits)
+        return _UniformProposal(sampled.bits)
     # The segments are shortest where f is hardest to follow, so each gets a share besides.
     odds = np.bincount(fit.locate(sampled.indices), masses, len(fit)) + 1 / len(fit)
-    return _Segments(fit, odds / odds.sum())
+    return _SegmentProposal(fit, odds / odds.sum())
 
 
 def any_sample(function: GridFunction) -> SampledFunction:
-    """The function's quadrature sample, or a random one if it needs no fit on boxes."""
+    """A weighted sample of the function, without making a fit on boxes that nothing else needs.
+
+    It is the quadrature sample if f is known whole or has only that fit, and otherwise an
+    importance sample.
+    """
     if function.fits.has_all_values or not (
         function.factors or function.without_carrier or function.comb
     ):
         return function.sampled
     proposal = proposal_for(function)
-    indices = proposal.draw(_SAMPLE, np.random.default_rng(1))
-    weights, values = np.exp(-proposal.log_density(indices)) / _SAMPLE, function.source(indices)
+    indices = proposal.draw(_SAMPLE_SIZE, np.random.default_rng(1))
+    weights = np.exp(-proposal.log_density(indices)) / _SAMPLE_SIZE
+    values = function.source(indices)
     peak = np.abs(values).max()
     scale = peak * math.sqrt(weights @ np.abs(values / peak) ** 2)
     return SampledFunction(
@@ -70,7 +80,9 @@ def any_sample(function: GridFunction) -> SampledFunction:
 
 
 @dataclass(frozen=True)
-class _Uniform:
+class _UniformProposal:
+    """Draws every point with the same probability."""
+
     bits: Sequence[int]
 
     def draw(self, count: int, rng: np.random.Generator) -> Indices:
@@ -81,7 +93,9 @@ class _Uniform:
 
 
 @dataclass(frozen=True, eq=False)
-class _Listed:
+class _ListedProposal:
+    """Draws each point of a grid that is known whole with its own probability, from ``odds``."""
+
     whole: SampledFunction
     odds: Reals
 
@@ -95,14 +109,16 @@ class _Listed:
 
 
 @dataclass(frozen=True, eq=False)
-class _Segments:
+class _SegmentProposal:
+    """Draws a segment of a fit by its ``odds``, and then a uniform point in it."""
+
     fit: Piecewise
     odds: Reals
 
     def draw(self, count: int, rng: np.random.Generator) -> Indices:
         chosen = rng.choice(len(self.odds), count, p=self.odds)
         starts = self.fit.starts[chosen]
-        return starts | random_words(rng, starts.shape) & low_mask(self.fit.sizes[chosen])
+        return starts | random_integers(rng, starts.shape) & low_mask(self.fit.sizes[chosen])
 
     def log_density(self, indices: Indices) -> Reals:
         logs: Reals = np.log(self.odds / self.fit.volumes)[self.fit.locate(indices)]
@@ -110,7 +126,9 @@ class _Segments:
 
 
 @dataclass(frozen=True)
-class _Independent:
+class _ProductProposal:
+    """Draws each variable independently, from a proposal of its own."""
+
     parts: Sequence[Proposal]
 
     def draw(self, count: int, rng: np.random.Generator) -> Indices:

@@ -1,4 +1,8 @@
-"""Numbers on a grid of indices, with a weighted sample on which every error is measured."""
+"""A function of the grid index, with the weighted sample on which every error is measured.
+
+Planners never sum over a large grid. They take means over a :class:`SampledFunction`, whose points
+and weights are a quadrature rule for the grid.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +16,7 @@ from qiskit_rank1.core import shares
 from qiskit_rank1.core.budget import ErrorBudget, Share
 from qiskit_rank1.core.types import Indices, Reals, Values
 from qiskit_rank1.functions.encoding.sources import Samples
-from qiskit_rank1.functions.grid import all_indices, join_index
+from qiskit_rank1.functions.grid import all_indices, compact_indices
 
 _TINY_GRID_BITS = 5
 """Up to this many index bits a planner may spend nearly all of its error budget."""
@@ -20,15 +24,19 @@ _TINY_GRID_BITS = 5
 
 @dataclass(frozen=True, eq=False)
 class SampledFunction:
-    """A function of the grid index, and its quadrature sample: points, weights and values.
+    """A function of the grid index, together with its quadrature sample.
 
-    A mean over the grid is the weighted sum over the sample. Of a small grid that is
-    every point in order, and then such means are exact.
+    A mean over the grid is the weighted sum over the sample.
 
     Attributes:
         bits: The index bits of each variable.
-        evaluate: The values at any indices.
-        importance: How much an error at each index matters, if not equally everywhere.
+        evaluate: Gives the values at any indices.
+        indices: The points of the sample.
+        weights: Their quadrature weights, which sum to 1.
+        values: The function at those points.
+        is_whole: Whether the sample is every point in the order of the basis states, so that means
+            are exact.
+        importance: Gives how much an error at each index matters, if not equally everywhere.
     """
 
     bits: tuple[int, ...]
@@ -44,7 +52,7 @@ class SampledFunction:
         """The function with these values, in the order of the basis states."""
         weights = np.full(len(values), 1 / len(values))
         table = Samples(tuple(bits), values)
-        return cls(tuple(bits), table, all_indices(bits), weights, values, is_whole=True)
+        return cls(tuple(bits), table, compact_indices(bits), weights, values, is_whole=True)
 
     @property
     def is_real(self) -> bool:
@@ -52,6 +60,7 @@ class SampledFunction:
 
     @property
     def peak(self) -> float:
+        """The largest modulus on the sample."""
         return float(np.abs(self.values).max())
 
     @property
@@ -62,7 +71,7 @@ class SampledFunction:
         return self.weights * self.importance(self.indices)
 
     def mean(self, at_sample: Values) -> Any:
-        """The grid's mean of a quantity that is known at the sample points."""
+        """The mean over the grid of a quantity that is given at the sample points."""
         return self.weights @ at_sample
 
     @property
@@ -102,12 +111,20 @@ class SampledFunction:
         )
 
     def cell_of(self, indices: Indices, top_bits: Sequence[int]) -> Any:
-        """The number that the top bits of each point spell, the first variable lowest."""
-        dropped = np.subtract(self.bits, top_bits).astype(np.uint64)
-        return join_index(indices >> dropped, top_bits).astype(np.intp)
+        """The cell of each point: the number that the ``top_bits`` of its indices form together.
+
+        The first variable gives the lowest bits of that number.
+        """
+        cell = np.zeros(len(indices), np.uint64)
+        place = 0
+        for variable, (bits, top) in enumerate(zip(self.bits, top_bits, strict=True)):
+            if top:
+                cell |= indices[:, variable] >> np.uint64(bits - top) << np.uint64(place)
+                place += top
+        return cell.astype(np.intp)
 
     def cell_means(self, top_bits: Sequence[int]) -> Values:
-        """The mean over each cell that shares its top bits, in the order of :meth:`cell_of`."""
+        """The mean of the function over each cell, in the order of :meth:`cell_of`."""
         count = 2 ** sum(top_bits)
         cell = self.cell_of(self.indices, top_bits)
         means: Values = weighted_sums(cell, self.weights * self.values, count) * count
@@ -134,17 +151,17 @@ def weighted_sums(group: Any, values: Values, count: int) -> Values:
 
 
 def share_bits(bits: Sequence[int], total: int) -> list[int]:
-    """Deal ``total`` bits evenly among the variables, none getting more than it has."""
+    """Divide ``total`` bits evenly among the variables, giving none more than its own ``bits``."""
     if len(bits) == 1:
         return [min(bits[0], total)]
-    shares = [0] * len(bits)
+    given = [0] * len(bits)
     for _ in range(min(total, sum(bits))):
-        unfilled = [axis for axis, most in enumerate(bits) if shares[axis] < most]
-        shares[min(unfilled, key=shares.__getitem__)] += 1
-    return shares
+        unfilled = [axis for axis, most in enumerate(bits) if given[axis] < most]
+        given[min(unfilled, key=given.__getitem__)] += 1
+    return given
 
 
 def top_positions(bits: Sequence[int], top_bits: Sequence[int]) -> list[int]:
-    """Where the top bits of each variable lie in the joint index, lowest first."""
+    """The positions of each variable's ``top_bits`` in the joint index, lowest first."""
     ends = np.cumsum(bits).tolist()
     return [p for end, top in zip(ends, top_bits, strict=True) for p in range(end - top, end)]

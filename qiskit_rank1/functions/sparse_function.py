@@ -1,4 +1,8 @@
-"""A function that is given by its nonzero entries, on a grid too large to list for so few."""
+"""A function that is given by its nonzero entries, on a grid with too many zeros to list.
+
+A dictionary or a SciPy sparse vector is read into :class:`Entries`. A :class:`SparseFunction`
+presents those as a ``GridFunction``, of any number of qubits.
+"""
 
 from __future__ import annotations
 
@@ -18,13 +22,13 @@ from qiskit_rank1.functions.fits import Fits
 from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS, Axis, Grid, join_index
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.sampling.analysis import analyse_samples
-from qiskit_rank1.functions.sampling.budget import WHOLE_QUBITS
+from qiskit_rank1.functions.sampling.limits import WHOLE_QUBITS
 
 Bits = NDArray[np.bool_]
 """Basis states: one row a state, one column a qubit, the lowest first."""
 
 _MOST_ZEROS = 32
-"""With no more zeros than this for each entry, listing them too costs little."""
+"""A vector that is at most this many times as long as its list of entries is cheap to list."""
 
 _PRODUCT_TOLERANCE = 1e-9
 """Entries this close to a product, relative to their norm, differ from it only by round-off."""
@@ -41,7 +45,13 @@ class ExactAxis(Axis, kind="exact_axis"):
 
 @dataclass(frozen=True, eq=False)
 class Entries:
-    """The nonzero amplitudes on variables of these sizes, by the numbers of their basis states."""
+    """The nonzero amplitudes of a vector.
+
+    Attributes:
+        sizes: The number of qubits of each variable.
+        states: The numbers of the basis states that have an amplitude, in rising order.
+        values: Their amplitudes, which need not be normalised.
+    """
 
     sizes: tuple[int, ...]
     states: Sequence[int]
@@ -67,7 +77,10 @@ class Entries:
         return samples
 
     def factors(self) -> list[Entries]:
-        """The entries of each variable, if these are their product up to a positive number."""
+        """One set of entries for each variable if the vector is their product, and otherwise none.
+
+        The product equals the vector up to a positive factor.
+        """
         places: list[list[int]] = []
         for start, size in zip(itertools.accumulate((0, *self.sizes)), self.sizes, strict=False):
             places.append(sorted({state >> start & 2**size - 1 for state in self.states}))
@@ -75,7 +88,9 @@ class Entries:
                 return []
         # Every combination of places is an entry, so each variable's are evenly spaced in the list.
         peak = int(np.argmax(np.abs(self.values)))
-        values, stride, lines = self.values / self.values[peak], 1, []
+        values = self.values / self.values[peak]
+        stride = 1
+        lines = []
         for count in map(len, places):
             lines.append(values[peak + (np.arange(count) - peak // stride % count) * stride])
             stride *= count
@@ -87,13 +102,16 @@ class Entries:
         return [Entries((size,), states, line) for size, states, line in parts]
 
     def overlap(self, amplitudes: Mapping[int, complex]) -> complex:
-        """That of the normalised entries with a state, of which these amplitudes are a part."""
+        """The overlap of the normalised vector with a state, given by its ``amplitudes`` by index.
+
+        Only the amplitudes at :attr:`states` are needed.
+        """
         target = self.values / np.abs(self.values).max()
         overlap = np.vdot(target, [amplitudes.get(state, 0) for state in self.states])
         return complex(overlap / np.linalg.norm(target))
 
     def infidelity(self, amplitudes: Mapping[int, complex]) -> float:
-        """The infidelity of such a state, if it is normalised."""
+        """The infidelity to a normalised state, which is given as for :meth:`overlap`."""
         return max(0.0, 1 - abs(self.overlap(amplitudes)) ** 2)
 
     def __call__(self, indices: Indices) -> Values:
@@ -103,13 +121,16 @@ class Entries:
 
 @dataclass(frozen=True, eq=False)
 class SparseFunction(GridFunction):
-    """Its zeros are listed only for a use that needs them, which is refused beyond 24 qubits."""
+    """A ``GridFunction`` that keeps only its nonzero entries.
+
+    Its zeros are listed only when a method needs all the values, which is refused beyond 24 qubits.
+    """
 
     entries: Entries = field(kw_only=True)
 
     @classmethod
     def of(cls, entries: Entries, grid: Grid, infidelity: float, encoding: str) -> SparseFunction:
-        """The function with these entries. A copy of them stands for what the user gave."""
+        """The function with these entries. Its ``given`` is an equivalent dictionary."""
         exact = Grid(tuple(ExactAxis(**vars(axis)) for axis in grid.axes))
         values = entries.values
         if encoding == "integral":
@@ -133,7 +154,7 @@ class SparseFunction(GridFunction):
         )
 
     def with_zeros(self) -> GridFunction:
-        """The function of the equal array."""
+        """The same function as an ordinary array, with all its zeros listed."""
         return _with_zeros(self.entries, self.grid, self.infidelity)
 
     @property
@@ -155,12 +176,12 @@ def _with_zeros(entries: Entries, grid: Grid, infidelity: float) -> GridFunction
 
 
 def bits_of(states: Sequence[int], num_qubits: int) -> Bits:
-    """The binary digits of these numbers."""
+    """The binary digits of basis-state numbers, one row each, with the lowest qubit first."""
     length = (num_qubits + 7) // 8
     octets = np.frombuffer(b"".join(state.to_bytes(length, "little") for state in states), np.uint8)
     return np.unpackbits(octets.reshape(-1, length), 1, num_qubits, "little").astype(bool)
 
 
 def states_of(bits: Bits) -> list[int]:
-    """The numbers with these binary digits."""
+    """The basis-state numbers with these binary digits: the inverse of :func:`bits_of`."""
     return [int.from_bytes(row.tobytes(), "little") for row in np.packbits(bits, 1, "little")]

@@ -1,11 +1,13 @@
 """Find out how a user's function may be called: on arrays, or only point by point.
 
 That a call on arrays succeeds proves little. ``np.linalg.norm([x, y])`` means one thing for a
-point, and quietly sums over the whole grid when it is given arrays.
+point, and quietly sums over the whole grid when it is given arrays. So the values from arrays are
+compared with those from single points, and the outcome is a :class:`VectorisationMode`.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -19,18 +21,23 @@ Points = Sequence[NDArray[np.float64]]
 Bounds = Sequence[tuple[float, float]]
 
 _PROBES = 128
-"""Enough points to meet each branch of an ordinary formula, and few enough for a slow one."""
+"""The number of trial points: enough to meet each branch of a formula, and few for a slow one."""
 
 _ROUND_OFF = 1e-5
 """Values that differ by less than this part of the largest are equal, as f may use float32."""
 
+_CLEAR_SIGN = 1e-3
+"""Only values above this part of the largest have a sign that can be relied on."""
+
 _NATIVE_TYPES = (int, float, complex, np.generic, np.ndarray)
+"""A function that returns any other type is taken to compute in a multiprecision library."""
 
 
 class VectorisationMode(NamedTuple):
     """How a function is called.
 
     Attributes:
+        takes_arrays: Whether it is called on arrays, and not point by point.
         is_local: Whether the value at a point is repeatable and independent of the other points
             in the same call.
         is_ambiguous: Whether arrays are accepted too, but give another function.
@@ -44,7 +51,7 @@ class VectorisationMode(NamedTuple):
 
 
 def find_mode(function: Callable[..., Any], bounds: Bounds) -> VectorisationMode:
-    """Try the function on points all over the domain, together and alone."""
+    """Find the mode of a function by trying it all over the domain, on arrays and on scalars."""
     # Irrational strides spread the points evenly. They start over before they lose their fractions.
     repeats, places = np.divmod(np.arange(len(bounds)), 32)
     strides = np.exp((places + 1) / 2.3) + repeats * np.sqrt(2)
@@ -72,9 +79,19 @@ def scalar_mode(function: Callable[..., Any], bounds: Bounds) -> VectorisationMo
 def judge(
     function: Callable[..., Any], points: Points, values: NDArray[Any], count: int
 ) -> VectorisationMode:
-    """Compare the ``values`` of one call on arrays with about ``count`` of its points alone."""
-    spread = np.linspace(0, len(values) - 1, count).astype(int)
-    picked = np.union1d(spread, np.argmax(np.nan_to_num(np.abs(values), posinf=0)))
+    """Find the mode by comparing the ``values`` of a call on arrays with calls on single points.
+
+    ``count`` evenly spaced points are called alone, and so is the one with the largest value. If
+    they disagree, the function is either not local (it is random, or normalises its output), or it
+    is meant for single points and misreads arrays.
+    """
+    # This runs for every chunk of points, so it avoids NumPy's slower conveniences.
+    sizes = np.abs(values)
+    peak = int(sizes.argmax())
+    if not math.isfinite(sizes[peak]):
+        peak = int(np.where(np.isfinite(sizes), sizes, 0).argmax())
+    spread = (k * (len(values) - 1) // (count - 1) for k in range(count))
+    picked = np.array(sorted({*spread, peak}))
     some, together = [x[picked] for x in points], values[picked]
     alone = _on_scalars(function, some)
     if alone is None:
@@ -130,6 +147,7 @@ def quietly() -> Iterator[None]:
 
 
 def _on_scalars(function: Callable[..., Any], points: Points) -> NDArray[Any] | None:
+    """The values from one call for each point, or None if the function cannot do that."""
     try:
         with quietly():
             values = as_numbers([function(*point) for point in zip(*points, strict=True)])
@@ -139,38 +157,47 @@ def _on_scalars(function: Callable[..., Any], points: Points) -> NDArray[Any] | 
 
 
 def _is_normalised(together: NDArray[Any], alone: NDArray[Any]) -> bool:
-    """Whether single points keep only their sign, as in ``g / norm(g)``, or not even that."""
+    """Whether the function seems to normalise its output, as ``g / norm(g)`` does.
+
+    Called on single points, such a function gives a constant, or a constant times its sign.
+    """
     defined = alone[np.isfinite(alone)]
     if not defined.size or _agree(defined, np.full(len(defined), defined[0])):
         return True
-    is_large = np.abs(together) > 1e-3 * np.abs(together[np.isfinite(together)]).max(initial=0)
+    largest = np.abs(together[np.isfinite(together)]).max(initial=0)
+    is_large = np.abs(together) > _CLEAR_SIGN * largest
     with quietly():
         factors = alone[is_large] / np.sign(together[is_large])
     return factors.size > 0 and _agree(factors, np.full(len(factors), factors[0]))
 
 
 def _sums_over_points(function: Callable[..., Any], points: Points) -> bool:
-    """Whether the function reduces an array of its points, and not a list of its own terms."""
+    """Whether the function reduces an array over its points, and not over a list of its own terms.
+
+    It is called on a subclass of ``ndarray`` that records when a vector becomes a scalar.
+    """
     reductions = []
 
-    class Watched(np.ndarray[Any, Any]):
+    class ReductionWatcher(np.ndarray[Any, Any]):
         def __array_function__(self, *call: Any) -> Any:
             result = super().__array_function__(*call)
             if isinstance(result, np.ndarray) and result.ndim:
-                return result.view(Watched)
+                return result.view(ReductionWatcher)
             reductions.append(self.ndim == 1 and np.asarray(result).dtype.kind in "fc")
             return result
 
         def __array_wrap__(self, result: Any, *_: Any) -> Any:
             reductions.append(self.ndim == 1 and result.ndim == 0 and result.dtype.kind in "fc")
-            return result.view(Watched) if result.ndim else result[()]
+            return result.view(ReductionWatcher) if result.ndim else result[()]
 
-    on_arrays(function, [x.view(Watched) for x in points])
+    on_arrays(function, [x.view(ReductionWatcher) for x in points])
     return any(reductions)
 
 
 def _agree(first: NDArray[Any], second: NDArray[Any]) -> bool:
     """Whether two sets of values are equal, to the precision of a float32."""
+    if (first == second).all():
+        return True
     with quietly():
         round_off = _ROUND_OFF * np.abs(first[np.isfinite(first)]).max(initial=0)
         return bool(np.allclose(first, second, rtol=0, atol=round_off, equal_nan=True))

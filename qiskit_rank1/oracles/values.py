@@ -1,11 +1,13 @@
-"""Read an angle or a payoff: any form of f, in its own units, and zero if it likes."""
+"""Read an angle or a payoff: a function whose own units matter, and which may be zero.
+
+Any form of f goes in, as for a state. :class:`FunctionValues` comes out, with the values neither
+normalised nor fitted.
+"""
 
 from __future__ import annotations
 
 import numbers
-import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -24,7 +26,8 @@ from qiskit_rank1.functions.reading.arrays import (
 )
 from qiskit_rank1.functions.reading.distributions import is_distribution
 from qiskit_rank1.functions.reading.intake import read_function, read_grid
-from qiskit_rank1.functions.sampling.budget import WHOLE_QUBITS, Budget, budget_for
+from qiskit_rank1.functions.reading.naming import named as named  # ALIAS
+from qiskit_rank1.functions.sampling.limits import WHOLE_QUBITS, EvaluationLimit, limit_for
 from qiskit_rank1.oracles.function import FunctionOracle
 from qiskit_rank1.oracles.planning.grid_values import GridValues
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding, register_encoding
@@ -33,10 +36,12 @@ from qiskit_rank1.oracles.user_circuit import ValueFormat
 
 @dataclass(frozen=True, eq=False)
 class FunctionValues:
-    """A function on a grid, as numbers or as the gates of the user's oracle.
+    """A function on a grid, given by its values or by the gates of the user's oracle.
 
     Attributes:
-        values: The function of the index or, with an oracle, of its value register.
+        values: The function of the grid index. With an oracle it is instead the function of the
+            oracle's value register, which gives the number that each register value stands for.
+        oracle: The user's oracle, if that is how the function was given.
     """
 
     grid: Grid
@@ -49,6 +54,7 @@ class FunctionValues:
 
     @property
     def is_real(self) -> bool:
+        """Whether the function is real at all the points of its scan."""
         return not any(np.iscomplexobj(v) and v.imag.any() for _, v in self.values.rounds)
 
 
@@ -62,12 +68,15 @@ def read_values(
     grid_map: Any,
     pad: bool = False,
 ) -> FunctionValues:
-    """Check f with its grid. An oracle is never run, and ``pad`` fills an array with zeros."""
+    """Check a function and the description of its grid, as the user gave them.
+
+    An oracle is never run. ``pad`` fills a short array with zeros.
+    """
     check_choice("encoding", encoding, ENCODINGS)
     if is_distribution(f):
         given = {"domain": domain, "encoding": encoding, "endpoint": endpoint, "grid_map": grid_map}
         function = read_function(f, num_state_qubits, infidelity=MIN_INFIDELITY, pad=pad, **given)
-        values = GridValues.of(function.grid, function.source, function.budget)
+        values = GridValues.of(function.grid, function.source, function.limit)
         return FunctionValues(function.grid, values)
     grid = read_grid(f, num_state_qubits, domain, endpoint, grid_map)
     is_listed = not (callable(f) or isinstance(f, FunctionOracle | numbers.Number))
@@ -79,10 +88,10 @@ def read_values(
 def values_on(
     f: Any, grid: Grid, encoding: str = "pointwise", *, pad: bool = False
 ) -> FunctionValues:
-    """Check a number, a callable, a list of values or an oracle on a grid that is settled.
+    """Check a number, a callable, a list of values or an oracle, on a grid that is already built.
 
-    ``pad`` fills a short array with zeros. Other forms ignore it without a warning, since the
-    caller may have taken it for another of its arguments.
+    ``pad`` fills a short array with zeros. Other forms ignore it without a warning, since the user
+    may have meant it for another argument of the same call.
     """
     pad = check_flag("pad", pad)
     if isinstance(f, FunctionOracle):
@@ -91,16 +100,16 @@ def values_on(
         return _of_oracle(f, grid)
     if isinstance(f, numbers.Number) and not isinstance(f, bool):
         constant = values_on(lambda *x: np.full(np.shape(x[0]), f), grid, encoding).values
-        budget = replace(constant.budget, is_smooth=True)
-        return FunctionValues(grid, replace(constant, budget=budget))
+        limit = replace(constant.limit, is_smooth=True)
+        return FunctionValues(grid, replace(constant, limit=limit))
     if is_dictionary(f) or is_sparse(f):
         if not (f.count_nonzero() if is_sparse(f) else np.any(list(f.values()))):
             return values_on(0.0, grid)
         entries = read_entries(f, grid, encoding, pad)
-        return FunctionValues(grid, GridValues(grid, entries, Budget()))
+        return FunctionValues(grid, GridValues(grid, entries, EvaluationLimit()))
     if not callable(f):
         samples = Samples(grid.bits, read_samples(f, grid, encoding, pad))
-        return FunctionValues(grid, GridValues(grid, samples, Budget()))
+        return FunctionValues(grid, GridValues(grid, samples, EvaluationLimit()))
     source = encode_callable(f, grid, encoding, None)
     evaluator = source.function if isinstance(source, Pointwise) else source.density
     if not evaluator.is_local and (grid.num_qubits > WHOLE_QUBITS or encoding != "pointwise"):
@@ -108,21 +117,11 @@ def values_on(
             "f gives different values at the same x: it is random noise, or it depends on the "
             "whole array of points. Make it a function of x alone, or pass an array of samples."
         )
-    return FunctionValues(grid, GridValues.of(grid, source, budget_for(source, grid)))
-
-
-@contextmanager
-def named(argument: str) -> Iterator[None]:
-    """Let an error that speaks of f name this argument instead."""
-    try:
-        yield
-    except (TypeError, ValueError) as error:
-        if type(error).__module__ in ("builtins", "qiskit_rank1") and len(error.args) == 1:
-            error.args = (re.sub(r"(?<![\w.'])f(?![\w'])", argument, str(error)),)
-        raise
+    return FunctionValues(grid, GridValues.of(grid, source, limit_for(source, grid)))
 
 
 def _of_oracle(oracle: FunctionOracle, grid: Grid) -> FunctionValues:
+    """Wrap a user's oracle, with the decoding of its value register as the function."""
     if grid.num_qubits != oracle.num_state_qubits:
         raise ValueError(
             f"num_state_qubits is {grid.num_qubits}, but the oracle has {oracle.num_state_qubits} "
@@ -133,11 +132,11 @@ def _of_oracle(oracle: FunctionOracle, grid: Grid) -> FunctionValues:
     width, offset, unit, flipped = ValueFormat._make(oracle._fields[0])
     index, no_codes = tuple(range(grid.num_qubits)), np.empty(0, np.int64)
     register = register_encoding("circuit", index, oracle, width, offset, unit, no_codes, width)
-    words = Grid((Axis(width, 0.0, 2.0**width),))
-    # A function of the word has no narrow features, so a light scan checks it.
+    register_values = Grid((Axis(width, 0.0, 2.0**width),))
+    # A function of the register's value has no narrow features, so a light scan checks it.
     decoded = GridValues(
-        words,
+        register_values,
         lambda at: offset + unit * (at[:, 0] ^ np.uint64(flipped)),
-        Budget(WHOLE_QUBITS, is_smooth=True),
+        EvaluationLimit(WHOLE_QUBITS, is_smooth=True),
     )
     return FunctionValues(grid, decoded, register)

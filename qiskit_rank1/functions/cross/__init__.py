@@ -1,1 +1,1 @@
-"""Cross interpolation: a tensor network from a number of samples that is linear in the qubits."""
+"""Cross interpolation: fit a tensor network to f from a number of values linear in the qubits."""

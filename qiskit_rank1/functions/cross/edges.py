@@ -1,4 +1,8 @@
-"""Follow jumps, kinks and cusps down to single grid points, where random samples never land."""
+"""Follow jumps, kinks and cusps down to single grid points, where random samples never land.
+
+A line through the grid is cut into cells, and those in which f bends most are bisected again and
+again, always keeping the half that bends more.
+"""
 
 from __future__ import annotations
 
@@ -10,13 +14,13 @@ from qiskit_rank1.core.types import Indices, Reals, Values
 from qiskit_rank1.functions.encoding.sources import Source
 
 CELL_BITS = 8
-"""A line is cut into 2**this cells. Random samples see what is no finer."""
+"""A line is first cut into 2**this cells. Random samples see any feature that is no narrower."""
 
 _FOLLOWED = 8
-"""So many of the roughest cells of each line are followed."""
+"""This many of the roughest cells of each line are bisected."""
 
 _MOST_HALVINGS = 40
-"""A narrower cell holds less than the least infidelity."""
+"""After this many halvings, a cell holds less weight than the least infidelity."""
 
 
 def roughest_points(
@@ -25,11 +29,12 @@ def roughest_points(
     """Bisect the roughest cells of the line along ``variable`` through each anchor.
 
     Returns:
-        The points over (halving, cell), the values there, and each one's weight, with which
-        ``|f|**2`` sums to 1 over the lines.
+        The midpoints that were visited, with the axes (halving, cell, variable); the values of f
+            there; and a weight for each, with which ``|f|**2`` sums to 1 over all the lines.
     """
 
     def at(index: Indices) -> Indices:
+        """The points of the lines at these indices, which have one row for each anchor."""
         points = np.repeat(anchors, index.shape[1], axis=0)
         points[:, variable] = index.ravel()
         return points

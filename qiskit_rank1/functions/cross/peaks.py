@@ -1,9 +1,14 @@
-"""Find where a function of many variables lives, which no scan of its grid can."""
+"""Find the modes of a function of many variables, whose grid no scan can cover.
+
+A checker of f goes in, and the ends of many hill climbs come out. The climbs start from random
+points, from the diagonal of the domain, from the user's window, and from points that seem to lie on
+the slope of a peak that is not yet known. The same steps also give a Metropolis walk.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,101 +17,115 @@ from qiskit_rank1.core.types import Indices, Reals
 from qiskit_rank1.functions.cross.pair_steps import is_confined, sector_peaks
 from qiskit_rank1.functions.encoding.sources import Source
 from qiskit_rank1.functions.grid import low_mask
-from qiskit_rank1.functions.sampling.inspection import Inspection
-from qiskit_rank1.functions.sampling.scanning import random_words, uniform_points
-
-MAX_VARIABLES = 100
-"""Each point has a coordinate for each, so the work of a search or a fit grows as their square."""
+from qiskit_rank1.functions.sampling.checker import Batch, Checker, Ranking, highest
+from qiskit_rank1.functions.sampling.climbing import Climb, heights_at, highest_points
+from qiskit_rank1.functions.sampling.limits import MAX_CROSS_VARIABLES
+from qiskit_rank1.functions.sampling.scanning import random_integers, uniform_points
 
 _STRIDES = (3, 3, 3, 4, 4, 5, 5, 6, 7, 9)
-"""A climb's steps are 2**-these of the domain. Longer ones would leap from one mode to another."""
+"""A climb's successive steps are 2**-stride of the domain. Longer ones would leap between modes."""
 
 SEARCH_BITS = 24
-"""The climbs compute about 2**this coordinates, and so does the search for further slopes."""
+"""The climbs compute about 2**this coordinates, and so does the search for unknown slopes."""
 
 _MOST_CLIMBS = 2048
+"""The most climbs that start from random points, however cheap f is."""
 
 _SECTOR_BITS = 17
 """The search of the sectors of a conservation law takes up to about 2**this values."""
 
-_SEEDS, _SEED_BITS = 8, 12
-"""Climbs start from the highest few of 2**this random points too, and of those in a window."""
+_SEEDS = 8
+"""Climbs also start from this many of the highest points of a random sample, and of the window."""
 
-_SCREEN_BITS, _BATCH = 8, 2**14
-"""Slopes are looked for at up to 2**this points, times four for each variable, so many at once."""
+_SEED_BITS = 12
+"""That sample has up to 2**this points."""
 
-_KNOWN, _APPROACH = 32, 0.4
-"""A point goes this part of the way to the nearest of so many peaks."""
+_SCREEN_BITS = 8
+"""Unknown slopes are looked for at up to 2**this points, times four for each variable."""
 
-_FALL, _PEERS = 0.1, 8
-"""The least change of log f that counts, and the points of like height on each side."""
+_SCREEN_BATCH = 2**14
+"""Those points are evaluated this many at a time."""
+
+_KNOWN_PEAKS = 32
+"""Each of those points is compared with the nearest of this many known peaks."""
+
+_APPROACH = 0.4
+"""The comparison is made at this part of the way from the point to that peak."""
+
+_LEAST_CHANGE = 0.1
+"""A smaller change of ``log|f|`` along that way is not a sign of another peak."""
+
+_PEERS = 8
+"""A change is compared with those of this many points of the next higher and next lower ``|f|``."""
 
 _TINY = 1e-150
-"""The density that a smaller amplitude is the root of underflows."""
+"""Smaller amplitudes count as zero, since the density that they are the roots of underflows."""
 
 _DIAGONAL_BITS = 6
 """The diagonal, where formulas often put their modes, is tried at 2**this points."""
 
 _WALK_SWEEPS = 12
-"""Enough to leave a peak. The first fit then gives better samples."""
+"""A walk sweeps the variables this often, enough to leave a peak. The first fit gives better
+samples."""
 
 _FINEST_STEP = 24
-"""Widths are looked for down to 2**-this of the domain."""
+"""Steps and widths go down to 2**-this of the domain."""
 
 
-def find_peaks(task: Inspection) -> Indices:
+def find_peaks(checker: Checker) -> Indices:
     """The distinct ends of climbs from all over the grid, the highest first.
 
-    The faintest tail leads to its mode, wherever it is not drowned by that of another. Where a
-    conservation law leaves no tails, pairs of variables climb together. Beyond ``MAX_VARIABLES``
-    nothing is searched.
+    Even a faint tail leads to its mode, wherever the tail of another does not drown it. Where a
+    conservation law leaves no tails, pairs of variables climb together. An f of more variables
+    than cross interpolation takes is not searched.
     """
-    source, bits, rng = task.source, task.grid.bits, np.random.default_rng(0)
-    if len(bits) > MAX_VARIABLES:
+    source, bits = checker.source, checker.grid.bits
+    if len(bits) > MAX_CROSS_VARIABLES:
         return np.empty((0, len(bits)), np.uint64)
-    evaluations = min(2**SEARCH_BITS // len(bits), 2**task.budget.bits)
-    count = min(evaluations // (4 * len(_STRIDES) * len(bits)) + _SEEDS, _MOST_CLIMBS)
+    rng = np.random.default_rng(0)
+    evaluations = min(2**SEARCH_BITS // len(bits), 2**checker.limit.bits)
+    # The climbs get half of the evaluations, the screen for slopes the other half.
+    evaluations_per_climb = 2 * len(_STRIDES) * len(bits)
+    count = min(evaluations // (2 * evaluations_per_climb) + _SEEDS, _MOST_CLIMBS)
     tried = min(evaluations // 8, 2**_SEED_BITS)
     starts = [uniform_points(bits, count, rng), _diagonal_summits(source, bits)]
-    for points in (uniform_points(bits, tried, rng), *task.points_in_window(tried, rng)):
-        starts.append(points[np.argsort(-np.abs(source(points)), kind="stable")[:_SEEDS]])
-    peaks = climb(source, bits, np.vstack(starts))
+    for points in (uniform_points(bits, tried, rng), *checker.points_in_window(tried, rng)):
+        starts.append(points[highest(heights_at(source, points), _SEEDS)])
+    peaks = climb_along_axes(source, bits, np.vstack(starts))
+
     if len(bits) > 1 and (not len(peaks) or is_confined(source, bits, peaks)):
         in_sectors = sector_peaks(source, bits, peaks, min(evaluations, 2**_SECTOR_BITS), rng)
         peaks = _distinct(source, np.vstack([peaks, in_sectors])) if len(in_sectors) else peaks
     if not len(peaks):
         return peaks
+
     screened = min(evaluations // 2, 2 ** (_SCREEN_BITS + 2 * len(bits)))
-    suspects = _strays(source, bits, peaks, screened, rng)
+    suspects = _on_unknown_slopes(source, bits, peaks, screened, rng)
     strays = np.vstack([points[: count // 8 + _SEEDS] for points in suspects])
-    return _distinct(source, np.vstack([peaks, climb(source, bits, strays)]))
+    return _distinct(source, np.vstack([peaks, climb_along_axes(source, bits, strays)]))
 
 
-def climb(source: Source, bits: Sequence[int], starts: Indices) -> Indices:
-    """The distinct points, the highest first, to which steps along one variable at a time lead."""
+def climb_along_axes(source: Source, bits: Sequence[int], starts: Indices) -> Indices:
+    """Climb by ever shorter steps along one variable at a time, and return the distinct ends."""
     if not len(starts):
         return starts
-    points = starts.copy()
-    heights = np.abs(source(points))
+    climb = Climb(source, starts)
     for stride in _STRIDES:
         for variable, size in enumerate(bits):
             step = 2 ** max(size - stride, 0)
-            trials = np.stack([_moved(points, variable, size, step, up) for up in (True, False)])
-            found = np.abs(source(trials.reshape(-1, len(bits)))).reshape(2, -1)
-            won = np.flatnonzero(found.max(axis=0) > heights)
-            side = found.argmax(axis=0)[won]
-            points[won], heights[won] = trials[side, won], found[side, won]
-    return _distinct(source, points)
+            sides = [_moved(climb.points, variable, size, step, up) for up in (True, False)]
+            climb.step(np.stack(sides, axis=1))
+    return _distinct(source, climb.points)
 
 
 def walk(source: Source, bits: Sequence[int], starts: Indices, rng: np.random.Generator) -> Indices:
-    """Points that roughly follow ``|f|**2``, by Metropolis steps of every length."""
+    """Walk from ``starts`` to points that roughly follow ``|f|**2``, by Metropolis steps."""
     points, heights = starts.copy(), np.abs(source(starts))
     for _ in range(_WALK_SWEEPS):
         for variable, size in enumerate(bits):
             # Most functions fill much of their domain, so long steps are the most frequent.
             halvings = (min(size, _FINEST_STEP) * rng.random(len(points)) ** 2).astype(int)
-            steps = random_words(rng, heights.shape) & low_mask(size - halvings)
+            steps = random_integers(rng, heights.shape) & low_mask(size - halvings)
             trials = _moved(points, variable, size, steps, rng.random(len(points)) < 0.5)
             found = np.abs(source(trials))
             won = found > heights * np.sqrt(rng.random(len(points)))
@@ -115,7 +134,10 @@ def walk(source: Source, bits: Sequence[int], starts: Indices, rng: np.random.Ge
 
 
 def log_volumes(source: Source, bits: Sequence[int], peaks: Indices) -> Reals:
-    """The log of the part of the grid that each peak fills, from its width along each variable."""
+    """Estimate the log of the fraction of the grid that each peak fills.
+
+    That is the product of its widths at half height along the variables.
+    """
     heights, logs = np.abs(source(peaks)), np.zeros(len(peaks))
     for variable, size in enumerate(bits):
         steps = [2 ** (size - halvings) for halvings in range(1, min(size, _FINEST_STEP) + 1)][::-1]
@@ -127,55 +149,60 @@ def log_volumes(source: Source, bits: Sequence[int], peaks: Indices) -> Reals:
 
 
 def _distinct(source: Source, points: Indices) -> Indices:
-    points = np.unique(points, axis=0)
-    heights = np.abs(source(points))
-    return points[np.argsort(-heights, kind="stable")[: np.count_nonzero(heights)]]
+    """The distinct points at which f is not zero, the highest first."""
+    return highest_points(source, np.unique(points, axis=0))
 
 
 def _diagonal_summits(source: Source, bits: Sequence[int]) -> Indices:
+    """The local maxima of ``|f|`` along the main diagonal of the domain."""
     diagonal = _at((np.arange(2**_DIAGONAL_BITS)[:, None] + 0.5) / 2**_DIAGONAL_BITS, bits)
     heights = np.pad(np.abs(source(diagonal)), 1)
     return diagonal[(heights[1:-1] > heights[:-2]) & (heights[1:-1] >= heights[2:])]
 
 
-def _strays(
+def _on_unknown_slopes(
     source: Source, bits: Sequence[int], peaks: Indices, count: int, rng: np.random.Generator
-) -> Iterator[Indices]:
-    """Points that seem to lie on the slope of an unknown peak, by two tests, the likeliest first.
+) -> tuple[Indices, Indices]:
+    """Screen ``count`` random points for those that seem to lie on the slope of an unknown peak.
 
     Each is compared with the point part of the way to the nearest known peak. That takes two
-    values, and a climb takes hundreds. Either f falls on that way, or it rises by much more or less
-    than from other points at the same height.
+    values of f, where a climb takes hundreds.
+
+    Returns:
+        The points from which f falls on that way, and those from which it rises by much more or
+        less than from other points of like height. In each, the likeliest come first.
     """
     known = np.ldexp(peaks.astype(float), np.negative(bits))
-    known = known[np.sort(np.unique(np.round(4 * known), axis=0, return_index=True)[1])[:_KNOWN]]
-    size, falling, unusual = min(count, _BATCH), [], []
+    # Peaks that lie within a quarter of the domain of each other count as one.
+    _, leaders = np.unique(np.round(4 * known), axis=0, return_index=True)
+    known = known[np.sort(leaders)[:_KNOWN_PEAKS]]
+    size = min(count, _SCREEN_BATCH)
+    falling = Ranking(len(bits), _MOST_CLIMBS)
+    unusual = Ranking(len(bits), _MOST_CLIMBS)
     for _ in range(count // size):
         # In many variables, points near the diagonals of the domain cover the most directions.
         radii, spreads = rng.random((2, size, 1))
         offsets = radii + spreads * (rng.random((size, len(bits))) - 0.5)
         here = (1 + np.where(rng.random(offsets.shape) < 0.5, offsets, -offsets)) / 2 % 1
         nearest = known[np.argmin((known**2).sum(axis=1) - 2 * here @ known.T, axis=1)]
-        points, nearer = _at(here, bits), _at(here + _APPROACH * (nearest - here), bits)
-        own, further = (np.log(np.maximum(np.abs(source(x)), _TINY)) for x in (points, nearer))
-        by_height = np.argsort(further, kind="stable")
-        points, own, further = points[by_height], own[by_height], further[by_height]
-        windows = sliding_window_view(np.pad(own - further, _PEERS, "reflect"), 2 * _PEERS + 1)
-        usual = np.median(windows, axis=1)
-        surprise = (own - further - usual) / (1 + np.abs(usual)) * (own > math.log(_TINY))
-        falling.append(_best(points, np.where(own > further + _FALL, own, -np.inf)))
-        unusual.append(_best(points, np.where(abs(surprise) > _FALL, abs(surprise), -np.inf)))
-    for found in (falling, unusual):
-        yield _best(*map(np.concatenate, zip(*found, strict=True)))[0]
-
-
-def _best(points: Indices, scores: Reals) -> tuple[Indices, Reals]:
-    count = min(np.count_nonzero(np.isfinite(scores)), _MOST_CLIMBS)
-    order = np.argsort(-scores, kind="stable")[:count]
-    return points[order], scores[order]
+        points = _at(here, bits)
+        values = source(points)
+        on_the_way = source(_at(here + _APPROACH * (nearest - here), bits))
+        log_on_the_way = np.log(np.maximum(np.abs(on_the_way), _TINY))
+        by_height = np.argsort(log_on_the_way, kind="stable")
+        batch = Batch(points[by_height], values[by_height])
+        log_height = np.log(np.maximum(np.abs(batch.values), _TINY))
+        fall = log_height - log_on_the_way[by_height]
+        peers = sliding_window_view(np.pad(fall, _PEERS, "reflect"), 2 * _PEERS + 1)
+        usual = np.median(peers, axis=1)
+        surprise = np.abs(fall - usual) / (1 + np.abs(usual)) * (log_height > math.log(_TINY))
+        falling.add(batch, np.where(fall > _LEAST_CHANGE, log_height, -np.inf))
+        unusual.add(batch, surprise, above=_LEAST_CHANGE)
+    return falling.points, unusual.points
 
 
 def _at(fractions: Reals, bits: Sequence[int]) -> Indices:
+    """The grid points at these fractions of the domain."""
     places: Reals = np.ldexp(np.minimum(fractions, 1 - 2.0**-53), np.array(bits))
     return places.astype(np.uint64)
 

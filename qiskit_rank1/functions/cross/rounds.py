@@ -1,130 +1,177 @@
-"""Interpolate, check, and add what the check found, until a comb is far better than requested."""
+"""Fit a comb tensor network to f by rounds of cross interpolation.
+
+An inspection of f and its peaks go in, and a comb that is far more accurate than the error budget
+comes out. Each round interpolates f on a set of sample points, and then measures the error on fresh
+points. The worst of those join the samples of the next round, which also truncates its bonds less.
+"""
 
 from __future__ import annotations
 
 import contextlib
 import logging
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from qiskit_rank1.core import shares
 from qiskit_rank1.core.types import Indices
 from qiskit_rank1.core.validation import OutOfReach
-from qiskit_rank1.functions.cross.checking import FeatureCheck, Trial
 from qiskit_rank1.functions.cross.comb import Comb
 from qiskit_rank1.functions.cross.interpolation import MAX_BOND, Interpolation, RankTooHigh
 from qiskit_rank1.functions.cross.ordering import couplings, linear_order
 from qiskit_rank1.functions.cross.pair_steps import beside_steps, is_confined, pair_walk
 from qiskit_rank1.functions.cross.peaks import SEARCH_BITS, walk
+from qiskit_rank1.functions.cross.trials import CombTrial, FeatureCheck
 from qiskit_rank1.functions.encoding.sources import Pointwise
 from qiskit_rank1.functions.sampling.inspection import Inspection
 
 _logger = logging.getLogger(__name__)
 
-_SHARES = (0.002, 0.004, 0.008, 0.016, 0.03, 0.03, 0.03, 0.03, 0.03, 0.03)
-"""The part of the infidelity that the comb may have in each round. Any more could sway the
-prediction, as its error and the circuit's need not be orthogonal."""
+_MOST_ROUNDS = 10
+"""If no comb has passed after this many rounds, f is refused."""
 
-_BOND_SHARE, _TIGHTENING = 2e-4, 0.4
-"""The part that all bonds together may lose in the first round, and its factor in each other."""
+_TIGHTENING = 0.4
+"""Each round multiplies the error that the truncation of a bond may cause by this."""
 
 _SAMPLES = 64
-"""Each round adds so many columns, and two for each unit of the rank."""
+"""Each round adds this many sample points, and two more for each unit of the comb's rank."""
 
 _CONFINED_SAMPLES = 192
-"""Under a conservation law a column shows only its own sector, so a round adds so many instead."""
+"""Under a conservation law a point shows only its own sector, so a round adds this many instead."""
 
 _SCREEN_BITS = 10
 """An f that shows no conservation law is tried for one on 2**this points of each kind."""
 
-_WORK_BITS, _ALGEBRA = 29, 40
-"""All rounds may compute 2**this coordinates. A point's linear algebra counts for so many more."""
+_WORK_BITS = 29
+"""All the rounds together may compute 2**this coordinates."""
+
+_ALGEBRA_COORDINATES = 40
+"""The linear algebra for one point costs as much as this many coordinates."""
 
 _PASSES_BITS = 4
-"""A slow f is evaluated at most 2**this times as often as in one pass of its budget."""
+"""A slow f is evaluated at most 2**this times as often as its limit allows for one pass."""
 
 _LISTING_BITS = 2
-"""Beyond 2**this times the points of the grid, it is better to evaluate them all."""
+"""Beyond 2**this evaluations for each point of the grid, it is better to list the grid."""
 
-_EDGE, _BEYOND_EDGE, _EDGE_SAMPLES = 1 / 16, 10, 4096
-"""A tail beyond the domain is at most so many times the mass within this part of its edges, which
-so many samples tell."""
+_RIM = 1 / 16
+"""The rim of the domain is this part of each variable's range, at either end."""
+
+_TAIL_RATIO = 10
+"""The mass beyond the domain is taken to be at most this many times the mass in the rim."""
+
+_RIM_SAMPLES = 4096
+"""The mass in the rim is estimated from this many samples."""
 
 
-def fit_comb(task: Inspection, peaks: Indices) -> Comb:
-    """The comb of f, with the error that fresh samples show. It has all the ``peaks`` that matter.
+def fit_comb(inspection: Inspection, peaks: Indices) -> Comb:
+    """A comb that follows f and has all the ``peaks`` that matter, with its measured error.
 
     Raises:
-        OutOfReach: If the rank is too high, or f is not found.
+        OutOfReach: If the rank of f is too high, or f was zero wherever it was tried.
     """
-    source, bits, rng = task.source, task.grid.bits, np.random.default_rng(0)
-    count = len(bits)
     if not len(peaks):
         raise OutOfReach(
             "f is zero at every point that was tried. Narrow the domain, or give window=(a, b)."
         )
+    source, bits, budget = inspection.source, inspection.grid.bits, inspection.budget
+    count = len(bits)
+    rng = np.random.default_rng(0)
     samples = walk(source, bits, peaks[np.append(0, rng.choice(len(peaks), _SAMPLES - 1))], rng)
     across_sectors = count > 1 and any(is_confined(source, bits, at) for at in (peaks, samples))
     if across_sectors:
         samples = pair_walk(source, bits, np.tile(samples, (2, 1)), rng)
-    may_hide_sectors = count > 2 and task.box != task.whole_box
-    pairs = max(min(2**SEARCH_BITS // count, 2**task.budget.bits) // count**2, 1)
-    # Few swaps between two samples keep a conservation law, and many pairs of steps do.
+    may_hide_sectors = count > 2 and not inspection.covers_grid
+    # Swapping a variable between two samples breaks a conservation law, but pairs of steps keep it.
     corners = beside_steps(bits, samples, rng) if across_sectors else samples
-    order = linear_order(couplings(source, corners[: 2 * pairs])) if count > 2 else range(count)
-    passes = 2 ** min(task.budget.bits + _PASSES_BITS, sum(bits) + _LISTING_BITS)
-    evaluations = min(2**_WORK_BITS // (count + _ALGEBRA), passes)
-    interpolation = Interpolation(source, bits, order, task.infidelity, evaluations)
-    weights, anchors, check_features = np.ones(len(samples)), peaks[:0], FeatureCheck(task)
-    tolerance, error = _BOND_SHARE * task.infidelity / (sum(bits) + count), 1.0
+    evaluations = _most_evaluations(inspection)
+    interpolation = Interpolation(source, bits, _order(inspection, corners), budget, evaluations)
+
+    check_features = FeatureCheck(inspection)
+    weights = np.ones(len(samples))
+    anchors = peaks[:0]  # The points that a comb has missed. They stay in all later rounds.
+    tolerance = budget.part(shares.CROSS_INTERPOLATION.bonds) / (sum(bits) + count)
+    most_allowed = budget.part(shares.CROSS_INTERPOLATION.most)
+    error = 1.0
     with contextlib.suppress(RankTooHigh):
-        for done, share in enumerate(_SHARES):
+        for done in range(_MOST_ROUNDS):
             columns = np.append(weights / weights.sum(), np.full(len(anchors), 1 / len(weights)))
             comb = interpolation.comb(np.vstack([samples, anchors]), columns, tolerance)
-            trial, allowed = Trial.of(comb, task, rng, across_sectors), share * task.infidelity
+            allowed = min(
+                2**done * budget.part(shares.CROSS_INTERPOLATION.first_round), most_allowed
+            )
+            trial = CombTrial.of(comb, inspection, rng, across_sectors)
             if may_hide_sectors and not across_sectors and trial.errors.sum() <= allowed:
                 # A law need not show at the peaks, so no comb passes without this wider trial.
-                wider = Trial.of(comb, task, np.random.default_rng(done), True, _SCREEN_BITS)
-                if wider.errors.sum() > _SHARES[-1] * task.infidelity:
-                    trial, across_sectors = wider, True
-            error, missed = float(trial.errors.sum()), trial.missed_peaks(task, peaks, allowed, rng)
+                screen_rng = np.random.default_rng(done)
+                wider = CombTrial.of(comb, inspection, screen_rng, True, _SCREEN_BITS)
+                if wider.errors.sum() > most_allowed:
+                    trial = wider
+                    across_sectors = True
+            error = float(trial.errors.sum())
+            missed = trial.missed_peaks(inspection, peaks, allowed, rng)
             if across_sectors:
-                of_neighbours, neighbours = trial.missed_neighbours(task, allowed, rng)
-                error, missed = max(error, of_neighbours), np.vstack([missed, neighbours])
+                of_neighbours, neighbours = trial.missed_neighbours(inspection, allowed, rng)
+                error = max(error, of_neighbours)
+                missed = np.vstack([missed, neighbours])
             _logger.info("rank %d: error %.1e, %d missed peaks", comb.rank, error, len(missed))
             if error <= allowed and not len(missed):
                 of_features, missed = check_features(trial, allowed)
                 if (error := max(error, of_features)) <= allowed:
-                    _warn_of_missing_mass(task, trial, rng)
-                    task.vouch_for(trial.sampled, trial.scale)
+                    _warn_of_missing_mass(inspection, trial, rng)
+                    inspection.vouch_for(trial.sampled, trial.scale)
                     return replace(comb, error=error)
             added = _CONFINED_SAMPLES if across_sectors else _SAMPLES
             fresh, fresh_weights = trial.resample(added + 2 * comb.rank, rng)
             kept = slice(None if done else 0)  # The walk's points are not weighted by their mass.
             samples = np.vstack([samples[kept], fresh])
             weights = np.append(weights[kept], fresh_weights)
-            anchors, tolerance = np.vstack([anchors, missed]), tolerance * _TIGHTENING
+            anchors = np.vstack([anchors, missed])
+            tolerance *= _TIGHTENING
     reached = f", where its error is {error:.1e}" if error < 1 else ""
     raise OutOfReach(
-        f"The rank of f is too high for infidelity {task.infidelity:.2g}: cross interpolation in "
+        f"The rank of f is too high for infidelity {budget:.2g}: cross interpolation in "
         f"{count} variable(s) reached rank {interpolation.rank}{reached}. The limits are bonds of "
         f"{MAX_BOND} and {evaluations:,} evaluations. Allow a larger infidelity, use fewer qubits "
         "or variables, or change to variables that are less correlated."
     )
 
 
-def _warn_of_missing_mass(task: Inspection, trial: Trial, rng: np.random.Generator) -> None:
-    """A distribution has mass 1, which shows a missed mode if the domain's edges do not."""
-    if not (isinstance(task.source, Pointwise) and task.source.is_density):
+def _order(inspection: Inspection, samples: Indices) -> Sequence[int]:
+    """An order of the variables along the spine that keeps strongly coupled ones close together."""
+    count = len(inspection.grid.axes)
+    if count <= 2:
+        return range(count)
+    evaluations = min(2**SEARCH_BITS // count, 2**inspection.limit.bits)
+    pairs = max(evaluations // count**2, 1)
+    return linear_order(couplings(inspection.source, samples[: 2 * pairs]))
+
+
+def _most_evaluations(inspection: Inspection) -> int:
+    """How many values of f all the rounds of interpolation together may take."""
+    bits = inspection.grid.bits
+    most_bits = min(inspection.limit.bits + _PASSES_BITS, sum(bits) + _LISTING_BITS)
+    return min((1 << _WORK_BITS) // (len(bits) + _ALGEBRA_COORDINATES), 1 << most_bits)
+
+
+def _warn_of_missing_mass(
+    inspection: Inspection, trial: CombTrial, rng: np.random.Generator
+) -> None:
+    """Warn if less of a distribution's mass was found than the tails beyond the domain explain.
+
+    A distribution has mass 1, so such a shortfall is the sign of a missed mode.
+    """
+    if not (isinstance(inspection.source, Pointwise) and inspection.source.is_density):
         return
-    volume = sum(math.log(axis.spacing) + axis.bits * math.log(2) for axis in task.grid.axes)
+    volume = sum(math.log(axis.spacing) + axis.bits * math.log(2) for axis in inspection.grid.axes)
     mass = math.exp(min(2 * math.log(abs(trial.gain)) + volume, 0))
-    places = np.ldexp(trial.comb.draw(_EDGE_SAMPLES, rng) + 0.5, np.negative(task.grid.bits))
-    rim = np.maximum(_EDGE, np.exp2(np.negative(task.grid.bits)))
+    places = np.ldexp(trial.comb.draw(_RIM_SAMPLES, rng) + 0.5, np.negative(inspection.grid.bits))
+    rim = np.maximum(_RIM, np.exp2(np.negative(inspection.grid.bits)))
     at_edges = (np.minimum(places, 1 - places) < rim).any(axis=1).sum() + 1
-    if 1 - mass > task.infidelity + _BEYOND_EDGE * at_edges / _EDGE_SAMPLES:
-        task.budget.warn(
+    if 1 - mass > inspection.budget + _TAIL_RATIO * at_edges / _RIM_SAMPLES:
+        inspection.limit.warn(
             f"Only {mass:.2%} of the distribution's mass was found on the grid. If the rest lies "
             "in the domain, the state lacks a mode: name where it is with window=(a, b), or give "
             "the distribution an rvs method."

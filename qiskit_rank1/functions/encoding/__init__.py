@@ -1,1 +1,1 @@
-"""The amplitude at each grid point: the value of f, or the root of its mass in a cell."""
+"""The amplitude at each grid point: the value of f there, or the root of its mass in the cell."""

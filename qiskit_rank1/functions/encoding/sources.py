@@ -1,4 +1,8 @@
-"""From a function or a distribution to the unnormalised amplitude at each grid point."""
+"""Turn a function or a density into a *source*: a callable from grid indices to amplitudes.
+
+With the pointwise encoding, an amplitude is the value of f at its grid point. With the integral
+encoding, it is the root of the mass in its cell. Amplitudes are not normalised.
+"""
 
 from __future__ import annotations
 
@@ -20,21 +24,29 @@ Source = Callable[[Indices], Values]
 
 ENCODINGS = ("pointwise", "integral")
 
-MAX_QUADRATURE_VARIABLES, _MAX_QUADRATURE_NODES = 6, 2**27
-"""A cell's nodes grow exponentially with the variables. More are only taken on so small a grid
-that all its nodes stay within the second limit."""
+MAX_QUADRATURE_VARIABLES = 6
+"""The most variables for the integral encoding, as a cell's nodes grow exponentially with them."""
+
+_MAX_QUADRATURE_NODES = 2**27
+"""More variables are accepted on a grid so small that all its cells have at most this many
+nodes."""
 
 _CDF_PRECISION = 1e-7
-"""A difference of the CDF below this part of its value keeps under nine digits."""
+"""A difference of the CDF below this part of its value has under nine digits, so is not used."""
 
-_QUADRATURE_BITS, _QUICK_QUADRATURE_BITS = 14, 17
-"""Quadrature starts from at least 2**this pieces over the domain, however coarse the grid. The
-second is for a vectorised function of one variable."""
+_QUADRATURE_BITS = 14
+"""Quadrature starts from at least 2**this pieces over the domain, however coarse the grid is."""
+
+_QUICK_QUADRATURE_BITS = 17
+"""A vectorised function of one variable is cheap enough to start from 2**this pieces."""
+
+_MONOTONIC_PROBES = 4097
+"""A grid map is checked to be monotonic at this many points."""
 
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """Amplitudes listed in the order of the basis states."""
+    """A source that looks its amplitudes up in a list, in the order of the basis states."""
 
     bits: tuple[int, ...]
     values: Values
@@ -45,7 +57,14 @@ class Samples:
 
 @dataclass(frozen=True)
 class Pointwise:
-    """The amplitude is f at the grid point, or for a density the root of the point's weight."""
+    """A source whose amplitude is the value of the function at the grid point.
+
+    Attributes:
+        is_density: Whether the function is a density. The amplitude is then the root of its value
+            times the Jacobian of the grid map.
+        is_discrete: Whether it is a probability mass function, which exists only at the grid
+            points.
+    """
 
     grid: Grid
     function: Evaluator
@@ -60,7 +79,13 @@ class Pointwise:
 
 @dataclass(frozen=True)
 class Integral:
-    """The amplitude is the square root of the cell's mass, divided by the uniform cell size."""
+    """A source whose amplitude is the root of a cell's mass, over the size of a uniform cell.
+
+    Attributes:
+        window: Where the user says that the mass is, so that quadrature looks there closely.
+        cdf: The cumulative distribution function, if it is known. It spares the quadrature.
+        survival: One minus the CDF, if it is known. It keeps more digits in the upper tail.
+    """
 
     grid: Grid
     density: Evaluator
@@ -99,8 +124,8 @@ class Integral:
 
 
 @dataclass(frozen=True)
-class Product:
-    """The product of one source for each variable."""
+class IndependentVariables:
+    """A source that is the product of one source for each variable."""
 
     factors: tuple[Source, ...]
 
@@ -124,7 +149,7 @@ def bounds(grid: Grid) -> list[tuple[float, float]]:
 def encode_callable(
     f: Any, grid: Grid, encoding: str, window: Bounds | None
 ) -> Pointwise | Integral:
-    """The amplitudes of a function."""
+    """The source of a user's callable, in the given encoding."""
     function = Evaluator(f, bounds(grid))
     if encoding == "pointwise":
         return Pointwise(grid, function)
@@ -139,7 +164,7 @@ def encode_density(
     cdf: Any = None,
     survival: Any = None,
 ) -> Pointwise | Integral:
-    """The amplitudes whose measurement follows a distribution."""
+    """The source of the amplitudes whose measurement follows the density ``pdf``."""
     ends = bounds(grid)
     density = Evaluator(pdf, ends, "The density")
     if encoding == "pointwise":
@@ -151,6 +176,7 @@ def encode_density(
 def _integral(
     grid: Grid, density: Evaluator, window: Bounds | None, *tails: Evaluator | None
 ) -> Integral:
+    """The integral encoding, after a check that the cells are few enough and do not overlap."""
     nodes = 2**grid.num_qubits * NODES_PER_AXIS ** len(grid.axes)
     if len(grid.axes) > MAX_QUADRATURE_VARIABLES and nodes > _MAX_QUADRATURE_NODES:
         raise ValueError(
@@ -160,7 +186,7 @@ def _integral(
         )
     for axis in grid.axes:
         if axis.grid_map is not None:
-            steps = np.diff(axis.points(np.linspace(0, 2.0**axis.bits - 1, 4097)))
+            steps = np.diff(axis.points(np.linspace(0, 2.0**axis.bits - 1, _MONOTONIC_PROBES)))
             if (steps > 0).any() and (steps < 0).any():
                 raise ValueError(
                     'grid_map must be monotonic for encoding="integral", or the cells overlap.'

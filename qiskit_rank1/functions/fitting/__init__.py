@@ -1,1 +1,1 @@
-"""Piecewise polynomials on a binary tree over the grid."""
+"""Fit piecewise polynomials whose pieces are the boxes of a binary tree over the grid."""

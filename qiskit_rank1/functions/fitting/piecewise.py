@@ -1,4 +1,4 @@
-"""A polynomial on each box of a binary tree over the grid."""
+"""A piecewise polynomial on the boxes of a binary tree over the grid, and its evaluation."""
 
 from __future__ import annotations
 
@@ -9,10 +9,13 @@ from typing import Any
 import numpy as np
 
 from qiskit_rank1.core.types import Indices, Integers, Reals, Values
-from qiskit_rank1.functions.grid import low_mask
+from qiskit_rank1.functions.grid import INDEX_BITS, low_mask
 
 _CHUNK = 2**14
-"""The monomials of so many points stay in the processor's cache."""
+"""The monomials of this many points stay in the processor's cache."""
+
+_INVERSE_POWERS = 0.5 ** np.arange(INDEX_BITS + 1)
+"""The values of ``2**-size``. Looking them up is several times quicker than ``np.ldexp``."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +28,9 @@ class Piecewise:
 
     Attributes:
         errors: The largest error seen in each segment.
-        tree: One row a node: the variable and bit that it tests, and its first child. The second
-            child follows the first. A leaf has variable -1, and its segment in place of a child.
+        tree: One row for each node, holding the variable and the bit that it tests, and the row
+            of its first child. The second child is in the next row. A leaf has the variable -1,
+            and the number of its segment in place of a child.
     """
 
     bits: tuple[int, ...]
@@ -73,26 +77,44 @@ class Piecewise:
 
 
 def evaluate_segments(pieces: Any, indices: Indices, segments: Integers) -> Values:
-    """The polynomials of ``pieces``, laid out as in :class:`Piecewise`, at ``indices``."""
+    """Evaluate at each point the polynomial of its segment.
+
+    ``pieces`` is anything with the ``starts``, ``sizes``, ``exponents`` and ``coefficients`` of a
+    :class:`Piecewise`.
+    """
     values = np.empty(len(indices), pieces.coefficients.dtype)
     for at in range(0, len(indices), _CHUNK):
         part = slice(at, at + _CHUNK)
         here = segments[part]
-        t = local_coordinates(indices[part] - pieces.starts[here], pieces.sizes[here])
-        values[part] = np.einsum(
-            "pk,kp->k", monomials(t, pieces.exponents), pieces.coefficients[here]
-        )
+        if indices.shape[1] == 1:
+            values[part] = _by_horner(pieces, indices[part, 0], here)
+        else:
+            t = local_coordinates(indices[part] - pieces.starts[here], pieces.sizes[here])
+            terms = monomials(t, pieces.exponents)
+            values[part] = np.einsum("pk,kp->k", terms, pieces.coefficients[here])
+    return values
+
+
+def _by_horner(pieces: Any, index: Indices, segments: Integers) -> Values:
+    """The polynomials of one variable by Horner's rule, which needs no table of monomials."""
+    # The scan's points are sorted, so a whole chunk of them often lies in one segment.
+    here = segments[:1] if (segments == segments[0]).all() else segments
+    t = local_coordinates(index - pieces.starts[:, 0][here], pieces.sizes[:, 0][here])
+    values = np.zeros(len(index), pieces.coefficients.dtype)
+    for coefficients in pieces.coefficients.T[::-1]:
+        values *= t
+        values += coefficients[here]
     return values
 
 
 def local_coordinates(offsets: Indices, sizes: Integers) -> Reals:
     """The coordinates ``t`` of points that lie ``offsets`` into their segments."""
-    fractions: Reals = np.ldexp(2 * offsets.astype(float) + 1, -sizes)
+    fractions: Reals = (2 * offsets.astype(float) + 1) * _INVERSE_POWERS[sizes]
     return fractions - 1
 
 
 def monomials(t: Reals, exponents: Integers) -> Reals:
-    """One row for each term, one column for each point."""
+    """The monomials at the points ``t``, with a row for each term and a column for each point."""
     rows = np.ones((len(exponents), len(t)))
     for term, (parent, variable) in enumerate(term_parents(exponents), start=1):
         np.multiply(rows[parent], t[:, variable], out=rows[term])
@@ -100,7 +122,7 @@ def monomials(t: Reals, exponents: Integers) -> Reals:
 
 
 def exponents_up_to(degree: int, dimension: int) -> Integers:
-    """All terms of at most this total degree, the constant first and lower degrees earlier."""
+    """The exponents of all terms of at most this total degree, one row each, by rising degree."""
     products = (
         factors
         for order in range(degree + 1)
@@ -110,7 +132,7 @@ def exponents_up_to(degree: int, dimension: int) -> Integers:
 
 
 def term_parents(exponents: Integers) -> list[tuple[int, int]]:
-    """For each term after the constant, the earlier term and the variable whose product it is."""
+    """For each term after the constant, an earlier term and a variable whose product it is."""
     terms = exponents.tolist()
     parents = []
     for term in terms[1:]:

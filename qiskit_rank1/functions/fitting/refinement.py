@@ -1,4 +1,8 @@
-"""A binary tree of segments that fits a polynomial to each, and splits those it is told to."""
+"""Adaptive piecewise polynomial fitting on a binary tree over the grid.
+
+:class:`Refinement` starts with one segment, fits a polynomial to each segment by least squares, and
+reports their errors. Its caller decides which segments to halve, and when to stop.
+"""
 
 from __future__ import annotations
 
@@ -15,17 +19,28 @@ from qiskit_rank1.functions.fitting.stencils import Stencil, count_nodes, stenci
 from qiskit_rank1.functions.sampled_function import SampledFunction
 
 _BATCH = 2**19
-"""About so many nodes are evaluated at once, which bounds the memory."""
+"""About this many nodes are evaluated at once, which bounds the memory."""
+
+_NO_SPREAD = 1e-28
+"""Errors whose variance is below this are round-off, and do not decide which variable is split."""
+
+_LONG_SIDE_BONUS = 0.01
+"""Each bit of a side's length raises its claim to be split by this part, which breaks ties."""
 
 _stencil = stencil_for  # ALIAS
 
 
 class Refinement:
-    """A growing piecewise fit of a function.
+    """A piecewise fit of a function that grows by splitting its segments.
 
-    Each segment is fitted to its own Chebyshev nodes, and checked on them and on the function's
-    quadrature sample, to which it was not fitted. Magnitudes are stored unsquared, so any scale
-    is safe.
+    Each segment is fitted to its own Chebyshev nodes. Its error is measured on those, and on *check
+    points* to which it was not fitted: the function's quadrature sample, and any that are added.
+    Magnitudes are stored unsquared, so that no scale of f overflows.
+
+    Args:
+        sampled: The function to fit.
+        degree: The total degree of each polynomial.
+        minimax: Whether to aim at the least maximum error, and not the least mean square.
 
     Attributes:
         worst: The largest error seen in each segment.
@@ -56,6 +71,7 @@ class Refinement:
 
     @property
     def volumes(self) -> Reals:
+        """The fraction of the grid in each segment."""
         return volumes(self.sizes, self._sampled.bits)
 
     def result(self) -> Piecewise:
@@ -73,13 +89,16 @@ class Refinement:
         )
 
     def add_checks(self, indices: Indices, values: Values) -> None:
-        """Hold the fit to these points too."""
+        """Add check points, and count their errors in :attr:`worst`."""
         owners = self.result().locate(indices)
         self._keep_checks(indices, values, owners)
         np.maximum.at(self.worst, owners, np.abs(values - evaluate_segments(self, indices, owners)))
 
     def split(self, chosen: Integers) -> None:
-        """Halve the ``chosen`` segments. Each keeps its lower half, and the upper is appended."""
+        """Halve the ``chosen`` segments and fit the halves.
+
+        Each lower half keeps the number of its segment, and the upper halves are appended.
+        """
         variable = self._variable_to_split[chosen]
         self.sizes[chosen, variable] -= 1
         bit = self.sizes[chosen, variable]
@@ -97,6 +116,7 @@ class Refinement:
         self._tree = np.concatenate([self._tree, np.tile([-1, 0, 0], (2 * len(chosen), 1))])
         self._node[chosen], self._node[added] = children, children + 1
 
+        # Hand the check points in the upper halves to their new segments.
         rank = np.full(len(self), -1)
         rank[chosen] = np.arange(len(chosen))
         moved = np.flatnonzero(rank[self._owner] >= 0)
@@ -110,6 +130,7 @@ class Refinement:
             self._fit(batch)
 
     def _fit(self, segments: Integers) -> None:
+        """Fit these segments, with one call of f for all their nodes, and measure their errors."""
         shapes, shape_of = np.unique(self.sizes[segments], axis=0, return_inverse=True)
         groups = [
             (
@@ -138,7 +159,12 @@ class Refinement:
     def _fit_group(
         self, group: Integers, stencil: Stencil, nodes: Indices, values: Values, matters: Reals
     ) -> tuple[Indices, Values, Integers]:
-        """Fit boxes of one shape. Return each one's worst node, which its halves must also meet."""
+        """Fit a group of segments that have the same shape.
+
+        Returns:
+            The worst node of each, its value and its segment. It becomes a check point, so that a
+                feature that a node has hit is not lost when the segment is halved.
+        """
         unit = np.maximum(np.abs(values).max(axis=1), np.finfo(float).tiny)
         scaled = values / unit[:, None]
         # Fitting the deviation from the first node keeps a constant segment exactly constant.
@@ -158,6 +184,7 @@ class Refinement:
         return nodes[rows, worst_node], values[rows, worst_node], group
 
     def _check(self, segments: Integers) -> None:
+        """Add the errors at the check points to those of these newly fitted segments."""
         is_new = np.zeros(len(self), bool)
         is_new[segments] = True
         inside = np.flatnonzero(is_new[self._owner])
@@ -178,6 +205,7 @@ class Refinement:
         self.worst[is_point] = self.typical[is_point] = 0
 
     def _keep_checks(self, indices: Indices, values: Values, owners: Integers) -> None:
+        """Store further check points, without weight. A sample that is whole has them already."""
         if self._sampled.is_whole:
             return
         self._checks = np.concatenate([self._checks, indices])
@@ -194,5 +222,6 @@ def _roughest_variable(residual: Values, stencil: Stencil, sizes: Integers) -> I
     spread = np.column_stack(
         [boxes.var(axis=1 + v).reshape(len(boxes), -1).mean(axis=1) for v in range(len(sizes))]
     )
-    chosen: Integers = np.where(sizes > 0, (spread + 1e-28) * (1 + 0.01 * sizes), -1).argmax(axis=1)
+    claims = (spread + _NO_SPREAD) * (1 + _LONG_SIDE_BONUS * sizes)
+    chosen: Integers = np.where(sizes > 0, claims, -1).argmax(axis=1)
     return chosen

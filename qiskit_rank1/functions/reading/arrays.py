@@ -1,4 +1,8 @@
-"""Read listed amplitudes: an array, a dictionary or a sparse vector."""
+"""Check amplitudes that the user has listed: an array, a dictionary or a SciPy sparse vector.
+
+An array comes out as all its amplitudes in the order of the basis states, and the other two as
+their nonzero entries.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +24,7 @@ from qiskit_rank1.functions.vectorisation import as_numbers, is_symbolic
 
 
 def read_samples(f: Any, grid: Grid, encoding: str, pad: bool) -> Values:
-    """An array's amplitudes in the order of the basis states. ``f[i, j]`` is f(x_i, y_j)."""
+    """The amplitudes of an array in the order of the basis states. ``f[i, j]`` is f(x_i, y_j)."""
     given = read_numbers(f)
     warn_of_ignored_labels(f)
     shape, full = _match_shape(given.shape, grid, pad, is_listed=True)
@@ -82,6 +86,10 @@ def read_numbers(f: Any) -> Values:
 
 
 def _amplitudes(samples: Values, states: Sequence[int], grid: Grid, encoding: str) -> Values:
+    """Check the samples at these basis states, and turn them into amplitudes.
+
+    With ``encoding="integral"`` they are the masses of the cells, so their roots are taken.
+    """
     refuse = partial(_refuse_samples, samples, states, grid)
     refuse(~np.isfinite(samples), "every sample must be finite")
     refuse(is_huge(samples), f"rescale it to below {MAX_MAGNITUDE:g}")
@@ -97,6 +105,7 @@ def _amplitudes(samples: Values, states: Sequence[int], grid: Grid, encoding: st
 
 
 def _from_sparse(f: Any, grid: Grid, pad: bool) -> tuple[list[int], Values]:
+    """The basis states and values of the stored entries of a SciPy sparse array."""
     shape, full = _match_shape(tuple(map(int, f.shape)), grid, pad, is_listed=False)
     listed = f.tocoo(copy=True)
     listed.sum_duplicates()
@@ -112,7 +121,11 @@ def _from_sparse(f: Any, grid: Grid, pad: bool) -> tuple[list[int], Values]:
 def _match_shape(
     given: tuple[int, ...], grid: Grid, pad: bool, *, is_listed: bool
 ) -> tuple[tuple[int, ...], tuple[int, ...]]:
-    """The shape to read the array in, and the shape to pad that to."""
+    """The shape to read an array in, and the shape to pad that to.
+
+    An array may be flat or have one axis for each variable, and axes of length 1 are ignored. Any
+    other shape is refused, with the change of arguments that would make it fit.
+    """
     full, flat = tuple(2**size for size in grid.sizes), (2**grid.num_qubits,)
     squeezed = tuple(length for length in given if length != 1) or (1,)
     if squeezed in (full, flat):
@@ -147,6 +160,7 @@ def _match_shape(
 
 
 def _from_mapping(f: Mapping[Any, Any], grid: Grid) -> tuple[list[int], Values]:
+    """The basis states and values of a dictionary."""
     states = read_keys(f.keys(), grid)
     values = read_numbers(list(f.values()))
     if values.ndim != 1:
@@ -157,6 +171,7 @@ def _from_mapping(f: Mapping[Any, Any], grid: Grid) -> tuple[list[int], Values]:
 def _refuse_samples(
     samples: Values, states: Sequence[int], grid: Grid, is_wrong: Values, need: str
 ) -> None:
+    """Raise an error that names the first sample that ``is_wrong``, if any, and the ``need``."""
     if is_wrong.any():
         first = int(np.argmax(is_wrong))
         value, where = samples[first], f"sample {states[first]}"

@@ -1,4 +1,8 @@
-"""Read a discrete distribution: basis state j holds the value j."""
+"""Read a discrete distribution, whose amplitudes are the roots of its probabilities.
+
+The grid must be consecutive integers, and by default basis state j holds the value j. A
+distribution with mass between the integers is refused, since that mass would be lost.
+"""
 
 from __future__ import annotations
 
@@ -7,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from qiskit_rank1.core.budget import ErrorBudget, Split
 from qiskit_rank1.core.types import Reals
 from qiskit_rank1.functions.encoding.sources import Pointwise, bounds
 from qiskit_rank1.functions.evaluation import Evaluator
@@ -14,20 +19,26 @@ from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS, Axis, Grid
 from qiskit_rank1.functions.reading.distributions import DEFAULT_TAIL
 from qiskit_rank1.functions.reading.kinds import has_method, is_kind
 from qiskit_rank1.functions.sampled_function import share_bits
-from qiskit_rank1.functions.sampling.exhaustive import Box
+from qiskit_rank1.functions.sampling.checker import Box
 
 _NEGLIGIBLE = 1e-13
 """Less mass than this is lost in the round-off of its sum."""
 
+_OUTSIDE = Split(lowest_values=1e-3)
+"""The box of lowest values may leave out this part of the infidelity, too little to sway a plan."""
+
+_GROWTH_BITS = 4
+"""Each box that is tried has 2**this times the points of the last."""
+
 _STRAY_MASS = 2 * DEFAULT_TAIL
-"""So much may lie between the integers: it is what a default domain leaves out."""
+"""This much mass may lie between the integers. It is as much as a default domain leaves out."""
 
 _CHECKED_BITS = 16
 """The CDF of a class that does not list its values is checked on the first 2**this integers."""
 
 
 def encode_discrete(distribution: Any, grid: Grid, *, is_cut_off: bool) -> Pointwise:
-    """The roots of the probabilities, on a grid of consecutive integers.
+    """The source whose amplitudes are the roots of the probabilities of consecutive integers.
 
     With ``is_cut_off``, the user chose the domain, and what lies outside it does not matter.
     """
@@ -62,13 +73,18 @@ def encode_discrete(distribution: Any, grid: Grid, *, is_cut_off: bool) -> Point
 
 
 def lowest_values(source: Pointwise, infidelity: float) -> list[tuple[float, float]]:
-    """Intervals from the grid's start that hold the distribution. Refuse if the grid does not."""
+    """A window from the start of the grid that holds the distribution, as one interval a variable.
+
+    Raises:
+        ValueError: If more than ``infidelity`` of the mass lies off the grid, or beyond the largest
+            box that can be listed.
+    """
     grid = source.grid
     most = min(grid.num_qubits, MAX_DENSE_QUBITS)
-    for bits in [*range(4, most, 4), most]:
+    for bits in [*range(_GROWTH_BITS, most, _GROWTH_BITS), most]:
         box = Box((0,) * len(grid.axes), tuple(2**size for size in share_bits(grid.bits, bits)))
-        lost = 1 - sum(float(np.sum(source(indices) ** 2)) for indices in box.batches())
-        if lost <= max(_NEGLIGIBLE, 1e-3 * infidelity):
+        lost = 1 - sum(float(np.sum(batch.values**2)) for batch in box.batches(source))
+        if lost <= max(_NEGLIGIBLE, ErrorBudget(infidelity).part(_OUTSIDE.lowest_values)):
             break
     if lost > max(infidelity, 2 * DEFAULT_TAIL):
         where = "off the grid" if most == grid.num_qubits else f"past the limit of 2**{most} values"
@@ -81,7 +97,10 @@ def lowest_values(source: Pointwise, infidelity: float) -> list[tuple[float, flo
 
 
 def _refuse_fractional_values(distribution: Any, within: Axis | None) -> None:
-    """Check the listed values and the ``loc`` of an ``rv_discrete``, frozen or not."""
+    """Refuse an ``rv_discrete`` whose listed values or ``loc`` put mass between the integers.
+
+    If an axis is given, listed values count only ``within`` its domain.
+    """
     if not is_kind(family := getattr(distribution, "dist", distribution), "rv_discrete"):
         return
     positional = getattr(distribution, "args", ())[family.numargs :]
@@ -101,7 +120,10 @@ def _refuse_fractional_values(distribution: Any, within: Axis | None) -> None:
 
 
 def _refuse_steps_between(distribution: Any, mass: Evaluator, axis: Axis) -> None:
-    """Check that the CDF rises by no more than the masses of the integers."""
+    """Refuse a distribution whose CDF rises by more than the masses of the integers.
+
+    Bisection finds the place of the first such step, for the error message.
+    """
     count = 2 ** min(axis.bits, _CHECKED_BITS)
     integers = axis.start + np.arange(count + 1.0)
     masses = mass([integers[1:]], np.ones(count, bool)).real

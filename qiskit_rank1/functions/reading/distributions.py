@@ -1,4 +1,9 @@
-"""Read the continuous distributions of ``scipy.stats``, without importing it for any other f."""
+"""Read the distributions of ``scipy.stats``, and objects that have the same methods.
+
+This module tells how many variables a distribution has, chooses its default domain, and turns its
+density into amplitudes. It recognises SciPy's classes by name, since ``scipy.stats`` is slow to
+import and no other f needs it.
+"""
 
 from __future__ import annotations
 
@@ -15,17 +20,18 @@ from qiskit_rank1.core.types import Indices, Reals
 from qiskit_rank1.functions.encoding.sources import Integral, Pointwise, encode_density
 from qiskit_rank1.functions.grid import Grid
 from qiskit_rank1.functions.reading.kinds import has_method, is_kind
-from qiskit_rank1.functions.sampling.budget import LEAST_BITS, Budget
+from qiskit_rank1.functions.sampling.limits import LEAST_BITS, EvaluationLimit
 from qiskit_rank1.functions.vectorisation import Bounds
 
 DEFAULT_TAIL = 1e-7
 """The probability that a default domain leaves out on each side of each variable."""
 
 _NEAR_EDGE = 0.05
-"""A support that ends within this part of the domain's width lends the domain its rounder edge."""
+"""A default domain is extended to the end of the support if that is within this part of its
+width."""
 
 _NUMERICAL_CDF = {"genhyperbolic", "geninvgauss"}
-"""SciPy integrates these cell by cell. Quadrature of the density does the same on whole arrays."""
+"""SciPy finds the CDF of these families by one integral for each point, so our own is quicker."""
 
 _NUMERICAL_PDF = {"kstwo", "levy_stable", "studentized_range"}
 """Smooth families that cost SciPy an integral or a long series at each point."""
@@ -80,7 +86,7 @@ def num_variables(distribution: Any) -> int:
 
 
 def read_distribution(distribution: Any, count: int) -> Any:
-    """The distribution to load. Refuse what is not one distribution of ``count`` variables."""
+    """Check that this is one frozen distribution of ``count`` variables, and return it to load."""
     is_family = isinstance(distribution, type) or is_kind(distribution, "multi_rv_generic")
     if is_family or getattr(distribution, "numargs", None):
         raise TypeError("f is a family of distributions; freeze it by giving its parameters.")
@@ -98,7 +104,7 @@ def read_distribution(distribution: Any, count: int) -> Any:
 
 
 def default_domain(distribution: Any) -> list[tuple[float, float]]:
-    """A domain that holds all but a negligible tail."""
+    """One interval for each variable, which leaves out about ``DEFAULT_TAIL`` on each side."""
     deviations = -NormalDist().inv_cdf(DEFAULT_TAIL)
     if is_kind(distribution, "gaussian_kde"):
         margin, data = deviations * np.sqrt(np.diag(distribution.covariance)), distribution.dataset
@@ -118,7 +124,7 @@ def default_domain(distribution: Any) -> list[tuple[float, float]]:
 def encode_distribution(
     distribution: Any, grid: Grid, encoding: str, window: Bounds | None
 ) -> Pointwise | Integral:
-    """The amplitudes whose measurement follows ``distribution``."""
+    """The source of the amplitudes whose measurement follows a continuous ``distribution``."""
     if (joint := _joint_density(distribution)) is not None:
         return encode_density(grid, encoding, window, joint)
     cdf, survival = _method(distribution, "cdf"), _method(distribution, "sf", "ccdf")
@@ -128,7 +134,10 @@ def encode_distribution(
 
 
 def draw_points(distribution: Any, grid: Grid, count: int) -> Indices:
-    """The grid points nearest to seeded samples of the distribution, if it can give any."""
+    """The grid points nearest to ``count`` seeded samples of the distribution.
+
+    Samples outside the grid are dropped. The result is empty if the distribution cannot be sampled.
+    """
     rng, points = np.random.default_rng(0), np.empty((0, len(grid.axes)))
     # They only add to the search for modes, which must also do without them.
     with contextlib.suppress(Exception):
@@ -154,17 +163,17 @@ def independent_marginals(distribution: Any) -> list[Any]:
     return list(map(norm, distribution.mean, np.sqrt(variances)))
 
 
-def within_cost(distribution: Any, budget: Budget) -> Budget:
-    """The budget, lowered for a smooth density whose every value is a long sum."""
+def within_cost(distribution: Any, limit: EvaluationLimit) -> EvaluationLimit:
+    """The limit on evaluations, lowered for a smooth density whose every value is a long sum."""
     if is_kind(distribution, "gaussian_kde"):
-        return replace(budget.at_most(_KERNEL_BITS - math.log2(distribution.n)), is_smooth=True)
+        return replace(limit.at_most(_KERNEL_BITS - math.log2(distribution.n)), is_smooth=True)
     if _family(distribution) in _NUMERICAL_PDF:
-        return replace(budget.at_most(LEAST_BITS), is_smooth=True)
-    return budget
+        return replace(limit.at_most(LEAST_BITS), is_smooth=True)
+    return limit
 
 
 def _without_matrices(distribution: Any) -> Any:
-    """A Wishart distribution of 1 x 1 matrices is a gamma distribution of their one entry."""
+    """Replace a Wishart distribution of 1 x 1 matrices by the gamma distribution that it equals."""
     if not is_kind(distribution, "wishart_frozen", "invwishart_frozen") or distribution.dim > 1:
         return distribution
     from scipy.stats import gamma, invgamma  # The user has imported them already.
@@ -198,7 +207,7 @@ def _require_one_on_a_box(distribution: Any) -> None:
 
 
 def _normal_inverse_gamma_marginals(distribution: Any) -> list[Any]:
-    """Student's t for the normal variable, and the inverse gamma for its variance."""
+    """The marginals: Student's t for the normal variable, and inverse gamma for its variance."""
     from scipy.stats import invgamma, t  # The user has imported them already.
 
     if not hasattr(distribution, "_shapes"):  # SciPy has no public name for the parameters.
@@ -210,6 +219,7 @@ def _normal_inverse_gamma_marginals(distribution: Any) -> list[Any]:
 
 
 def _between_quantiles(distribution: Any) -> tuple[float, float]:
+    """The interval that leaves out ``DEFAULT_TAIL`` on each side, unless the support ends near."""
     quantile = _method(distribution, "ppf", "icdf")
     if quantile is None:
         raise ValueError("This distribution has no quantile function; give domain=.")
@@ -229,7 +239,10 @@ def _between_quantiles(distribution: Any) -> tuple[float, float]:
 
 
 def _joint_density(distribution: Any) -> Callable[..., Any] | None:
-    """The density with one argument for each variable. SciPy's classes stack them differently."""
+    """The density of a multivariate distribution, as a function of one argument for each variable.
+
+    SciPy's classes each stack their arguments in their own way. A univariate one gives None.
+    """
     if is_kind(distribution, "gaussian_kde"):
         return lambda *x: distribution.pdf(np.reshape(x, (len(x), -1))).reshape(np.shape(x[0]))
     if is_kind(distribution, "dirichlet_frozen"):
@@ -242,7 +255,7 @@ def _joint_density(distribution: Any) -> Callable[..., Any] | None:
 
 
 def _dirichlet_density(alpha: Reals, parts: Reals) -> Any:
-    """Zero off the simplex, where SciPy's own density raises an error."""
+    """The Dirichlet density. It is zero off the simplex, where SciPy's own raises an error."""
     from scipy.special import gammaln, xlogy  # Slow to import, and seldom needed.
 
     powers = sum(xlogy(a - 1, np.maximum(x, 0)) for a, x in zip(alpha, parts, strict=True))
@@ -251,13 +264,17 @@ def _dirichlet_density(alpha: Reals, parts: Reals) -> Any:
 
 
 def _has_numerical_cdf(distribution: Any) -> bool:
-    """A subclass of ``rv_continuous`` gives a closed form by overriding ``_cdf``."""
+    """Whether SciPy would integrate the density for each value of the CDF.
+
+    A subclass of ``rv_continuous`` has a closed form only if it overrides ``_cdf``.
+    """
     kinds = type(getattr(distribution, "dist", distribution)).__mro__
     owner = next((kind.__name__ for kind in kinds if "_cdf" in vars(kind)), None)
     return owner == "rv_continuous" or _family(distribution) in _NUMERICAL_CDF
 
 
 def _family(distribution: Any) -> str | None:
+    """SciPy's name for the family of a frozen distribution, if it has one."""
     return getattr(getattr(distribution, "dist", None), "name", None)
 
 

@@ -1,4 +1,4 @@
-"""The filling ratio, on which the cost of the oracle methods depends."""
+"""The filling ratio ``mean|f| / max|f|``, on which the cost of the oracle methods depends."""
 
 from __future__ import annotations
 
@@ -9,11 +9,14 @@ import numpy as np
 
 from qiskit_rank1.core.alerts import warn
 from qiskit_rank1.core.types import Domain, FunctionLike, Values
-from qiskit_rank1.core.validation import check_flag
+from qiskit_rank1.core.validation import OutOfReach, check_flag
+from qiskit_rank1.functions.fits import MANY_VARIABLES
+from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.reading import distributions
 from qiskit_rank1.functions.reading.arrays import is_dictionary, is_sparse, read_numbers
 from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.functions.reading.kinds import is_oracle
+from qiskit_rank1.functions.sampling.limits import MAX_FIT_VARIABLES
 
 _CONTINUUM_QUBITS = 48
 """A grid this fine stands for the continuum, and a double still tells its points apart."""
@@ -43,7 +46,7 @@ def filling_ratio(f: FunctionLike, domain: Domain | None = None, *, pad: bool = 
         TypeError: If f is none of these. A dictionary or a discrete distribution has no length of
             its own to take the mean over.
         ValueError: If f is zero everywhere, is not finite, is too rough to fit, or has more than
-            6 variables.
+            6 variables and is not a product of functions of one variable each.
 
     >>> round(filling_ratio(lambda x: x**2), 4)
     0.3333
@@ -73,7 +76,7 @@ def filling_ratio(f: FunctionLike, domain: Domain | None = None, *, pad: bool = 
 
 
 def _listed(f: Any) -> tuple[Values, tuple[int, ...]]:
-    """The values that may be nonzero, and the shape of all."""
+    """The stored values of an array, a sparse vector or an oracle, and its full shape."""
     if is_sparse(f):
         entries = f.tocoo(copy=True)
         entries.sum_duplicates()
@@ -85,9 +88,28 @@ def _listed(f: Any) -> tuple[Values, tuple[int, ...]]:
 
 
 def _of_function(f: Any, domain: Any) -> float:
+    """The filling ratio of a callable or a density, on a grid that stands for the continuum."""
     is_density = distributions.is_distribution(f)
     count = len(domain) if np.ndim(domain) == 2 else distributions.num_variables(f)
     function = read_function(f, [_CONTINUUM_QUBITS] * count, domain=domain, infidelity=_INFIDELITY)
+    # The mean and the maximum of a product both factorise, which spares a fit in many variables.
+    factors = function.factors if count >= MANY_VARIABLES else ()
+    way_out = "Pass an array of its values on a coarse grid, whose ratio is computed exactly."
+    if count > MAX_FIT_VARIABLES and not factors:
+        raise OutOfReach(
+            f"f has {count} variables and is not a product of functions of one each, so its "
+            f"filling ratio cannot be estimated: the limit is {MAX_FIT_VARIABLES}. {way_out}"
+        )
+    try:
+        return math.prod(_from_fit(part, is_density) for part in factors or [function])
+    except OutOfReach as error:
+        raise OutOfReach(
+            f"f is too rough to fit, so its filling ratio cannot be estimated. {way_out}"
+        ) from error
+
+
+def _from_fit(function: GridFunction, is_density: bool) -> float:
+    """The filling ratio from the quadrature sample. A density is the square of the amplitudes."""
     sampled = function.sampled.mapped(np.square) if is_density else function.sampled
     peak = sampled.peak
     if (fit := function.analysis.fit) is not None:

@@ -1,4 +1,8 @@
-"""Turn f, as the user wrote it, into a :class:`GridFunction`."""
+"""Turn f, in whichever form the user wrote it, into a :class:`GridFunction`.
+
+Every public entry point that prepares a state reads its f and its grid through
+:func:`read_function`, so all accept the same forms and give the same errors.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +15,7 @@ from qiskit_rank1.core.types import Domain, GridMap
 from qiskit_rank1.core.validation import check_choice, check_flag, check_infidelity
 from qiskit_rank1.functions.encoding.sources import (
     ENCODINGS,
-    Product,
+    IndependentVariables,
     Samples,
     Source,
     encode_callable,
@@ -25,7 +29,7 @@ from qiskit_rank1.functions.grid import (
     read_intervals,
     read_sizes,
 )
-from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.functions.grid_function import DistributionHints, GridFunction
 from qiskit_rank1.functions.reading import distributions
 from qiskit_rank1.functions.reading.arrays import (
     is_dictionary,
@@ -36,15 +40,20 @@ from qiskit_rank1.functions.reading.arrays import (
 from qiskit_rank1.functions.reading.discrete import encode_discrete, lowest_values
 from qiskit_rank1.functions.reading.kinds import is_oracle
 from qiskit_rank1.functions.sampling.analysis import analyse_samples
-from qiskit_rank1.functions.sampling.budget import budget_for
+from qiskit_rank1.functions.sampling.limits import limit_for
 from qiskit_rank1.functions.sparse_function import SparseFunction
 from qiskit_rank1.functions.vectorisation import Bounds
 
 _DRAW_BITS = 13
-"""So many samples of a distribution show every mode of a thousandth of its mass."""
+"""A distribution gives 2**this samples, which show every mode with a thousandth of its mass."""
+
+_DRAW_MARGIN_BITS = 4
+"""f is evaluated at the samples in every round, so they take only 2**-this of its limit."""
 
 
 class _DefaultFalse(int):
+    """A False that can be told apart from one that the user passed."""
+
     def __repr__(self) -> str:
         return "False"
 
@@ -67,7 +76,7 @@ class GridOptions(TypedDict):
 def grid_options(
     domain: Domain | None, encoding: str, endpoint: bool, grid_map: GridMap | None, pad: bool
 ) -> GridOptions:
-    """Gather those keywords, to hand them on to :func:`read_function`."""
+    """Gather the keywords that describe the grid, to hand them on to :func:`read_function`."""
     return GridOptions(
         domain=domain, encoding=encoding, endpoint=endpoint, grid_map=grid_map, pad=pad
     )
@@ -86,10 +95,11 @@ def read_function(
     pad: bool = False,
     defaults: Grid | None = None,
 ) -> GridFunction:
-    """Check f in any of its forms, with its grid and encoding.
+    """Check the user's f, grid and encoding, and return the function on its grid.
 
-    A grid of the same sizes in ``defaults``, or the one that an oracle was built on, supplies what
-    is left as None. ``pad`` fills a short array with zeros along each axis.
+    Grid arguments that are None are taken from the grid that an oracle was built on or, failing
+    that, from ``defaults``, provided that grid has the same sizes. ``pad`` fills a short array with
+    zeros along each axis.
     """
     if isinstance(f, GridFunction):
         return f
@@ -113,7 +123,7 @@ def read_function(
         lowest = lowest_values(masses, infidelity) if domain is None else None
         if grid.num_qubits > MAX_DENSE_QUBITS:
             ends = ends or lowest
-        function = _of_source(masses, grid, infidelity, ends, encoding)
+        function = _with_samples(_of_source(masses, grid, infidelity, ends, encoding), f)
     elif is_distribution:
         function = _of_distribution(f, grid, infidelity, ends, encoding)
     elif callable(f):
@@ -131,7 +141,8 @@ def read_function(
         function = GridFunction(grid, samples, infidelity, ends, known, encoding=encoding)
     if function.known is None:
         function = replace(function, given=f)
-    function.window  # noqa: B018  A wrong one is refused even by a method that has no use for it.
+    # Building the window now refuses a wrong one, even for a method that has no use for it.
+    function.window  # noqa: B018
     return function
 
 
@@ -151,6 +162,7 @@ def _read_grid(
     grid_map: Any,
     defaults: Grid | None,
 ) -> Grid:
+    """Build the grid, taking what the user left out from f itself or from ``defaults``."""
     if isinstance(endpoint, _DefaultFalse):
         endpoint = None
     closed = endpoint is not None and check_flag("endpoint", endpoint)
@@ -169,7 +181,7 @@ def _read_grid(
 
 
 def _warn_of_conflict(own: Grid, grid: Grid, endpoint: bool | None, grid_map: Any) -> None:
-    """An oracle's values were fixed on its own grid, and no other can change them."""
+    """Warn of grid arguments that differ from an oracle's ``own``, which fixed its values."""
     pairs = list(zip(own.axes, grid.axes, strict=True))
     conflicts = {
         f"endpoint={endpoint}": endpoint is not None and endpoint != own.axes[0].endpoint,
@@ -186,13 +198,15 @@ def _warn_of_conflict(own: Grid, grid: Grid, endpoint: bool | None, grid_map: An
 def _of_source(
     source: Source, grid: Grid, infidelity: float, ends: Bounds | None, encoding: str
 ) -> GridFunction:
-    budget = budget_for(source, grid)
-    return GridFunction(grid, source, infidelity, ends, encoding=encoding, budget=budget)
+    """The function of a source, with the limit on evaluations that suits how it is called."""
+    limit = limit_for(source, grid)
+    return GridFunction(grid, source, infidelity, ends, encoding=encoding, limit=limit)
 
 
 def _of_distribution(
     f: Any, grid: Grid, infidelity: float, ends: Bounds | None, encoding: str
 ) -> GridFunction:
+    """The function of a continuous distribution, whose amplitudes are the roots of its density."""
     marginals = tuple(
         distributions.encode_distribution(
             marginal, Grid((grid.axes[variable],)), encoding, ends and [ends[variable]]
@@ -200,10 +214,20 @@ def _of_distribution(
         for variable, marginal in enumerate(distributions.independent_marginals(f))
     )
     if marginals and encoding == "integral":
-        source: Source = Product(marginals)  # Their CDFs need no quadrature in many variables.
+        source: Source = IndependentVariables(
+            marginals
+        )  # Their CDFs need no quadrature in many variables.
     else:
         source = distributions.encode_distribution(f, grid, encoding, ends)
     function = _of_source(source, grid, infidelity, ends, encoding)
-    budget = distributions.within_cost(f, replace(function.budget, is_density=True))
-    draw = partial(distributions.draw_points, f, grid, 2 ** min(_DRAW_BITS, budget.bits - 4))
-    return replace(function, budget=budget, marginals=marginals, draw=draw)
+    limit = distributions.within_cost(f, replace(function.limit, is_density=True))
+    return _with_samples(replace(function, limit=limit), f, marginals)
+
+
+def _with_samples(
+    function: GridFunction, distribution: Any, marginals: tuple[Source, ...] = ()
+) -> GridFunction:
+    """The function with the hints of its distribution: a way to draw samples, and its marginals."""
+    count = 2 ** min(_DRAW_BITS, function.limit.bits - _DRAW_MARGIN_BITS)
+    draw = partial(distributions.draw_points, distribution, function.grid, count)
+    return replace(function, distribution=DistributionHints(marginals, draw))

@@ -10,7 +10,7 @@ from qiskit_rank1.functions.grid import INDEX_BITS, Grid
 
 
 def read_keys(keys: Collection[Any], grid: Grid) -> list[int]:
-    """The number of each key's basis state."""
+    """The number of each key's basis state. Keys of mixed kinds and repeated states are refused."""
     strings = [str(key) for key in keys if isinstance(key, str)]
     if strings and len(strings) < len(keys):
         other = next(key for key in keys if not isinstance(key, str))
@@ -34,7 +34,7 @@ def read_keys(keys: Collection[Any], grid: Grid) -> list[int]:
 
 
 def _state_of_bits(key: str, grid: Grid) -> int:
-    """Qiskit's order: qubit 0 is on the right, and spaces may separate the registers."""
+    """The basis state of a string of bits. Qubit 0 is on the right, and spaces part registers."""
     registers = key.split()
     bits = "".join(registers)
     if not bits or bits.strip("01"):
@@ -60,6 +60,7 @@ def _state_of_bits(key: str, grid: Grid) -> int:
 
 
 def _state_of_indices(key: Any, grid: Grid) -> int:
+    """The basis state of an integer, or of a tuple with one index for each variable."""
     parts, sizes = (key, grid.sizes) if isinstance(key, tuple) else ((key,), (grid.num_qubits,))
     if len(parts) != len(sizes) or not all(map(_is_whole_number, parts)):
         raise TypeError(
@@ -76,7 +77,7 @@ def _state_of_indices(key: Any, grid: Grid) -> int:
 
 
 def _is_whole_number(index: Any) -> bool:
-    """pandas turns integers into floats, which are exact only below 2**53."""
+    """Whether this is an integer, or an exactly whole float, which pandas may make of an index."""
     if isinstance(index, float):
         return index.is_integer() and abs(index) < 2**53
     return isinstance(index, numbers.Integral) and not isinstance(index, bool)

@@ -23,5 +23,5 @@ def has_method(f: Any, name: str) -> bool:
 
 
 def is_oracle(f: Any) -> bool:
-    """Whether ``f`` is a ``FunctionOracle``."""
+    """Whether ``f`` is a ``FunctionOracle``, a class that this layer may not import."""
     return has_method(f, "_as_grid_function")

@@ -11,11 +11,15 @@ from qiskit_rank1.core.alerts import warn
 from qiskit_rank1.functions.reading.kinds import is_kind
 
 _SHOWN_LABELS = 4
-"""A warning quotes so many of the first labels."""
+"""A warning quotes this many of the first labels."""
 
 
 def warn_of_ignored_labels(f: Any) -> None:
-    """A series or a data frame is read by position, but ``value_counts`` sorts by count."""
+    """Warn if the labels of a series or a data frame are out of step with its positions.
+
+    It is read by position, which would silently scramble the result of ``value_counts``, for one,
+    since that is sorted by count.
+    """
     if not is_kind(f, "Series", "DataFrame"):
         return
     for name, axis in zip(("index", "columns"), getattr(f, "axes", ()), strict=False):
@@ -46,7 +50,7 @@ def _numbers_of(label: Any) -> tuple[Any, ...] | None:
 
 
 def _fault_of(labels: Sequence[Any]) -> str | None:
-    """What is out of step with the positions, if all the labels are numeric."""
+    """How numeric labels are out of step with their positions, in words for a warning, or None."""
     if None in labels:
         return None
     if not all(before < after for before, after in itertools.pairwise(labels)):

@@ -1,1 +1,1 @@
-"""Learn a function by evaluating it, within a budget of evaluations."""
+"""Learn a function by evaluating it on a limited number of points, and check what was learned."""

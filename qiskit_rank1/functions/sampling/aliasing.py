@@ -1,4 +1,8 @@
-"""Warn when a grid misses what a function does between its points."""
+"""Warn when a grid is too coarse to show what a function does between its points.
+
+f is evaluated at random places between neighbouring grid points, and compared with the straight
+line that joins them.
+"""
 
 from __future__ import annotations
 
@@ -11,16 +15,19 @@ from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.functions.sampling.products import Slice
 
 _TRIALS = 512
-"""So many points between the grid's give the mismatch to a few percent."""
+"""This many places between grid points give the mismatch to a few percent."""
 
 _TOLERANCE = 0.05
-"""The squared gap to the interpolating line that about four points to a period leave."""
+"""The largest mismatch that passes. A wave with about four points to its period has this much."""
 
 _FINEST_BITS = 50
-"""On a finer grid a double cannot stand between two points."""
+"""On a grid of this many bits or more, doubles cannot tell a place between two points from them."""
 
-_ENOUGH_BITS, _COLLAPSED_SHARE = 4, 0.95
-"""Of 2**4 cells or more, two that hold this much of the mass cannot show its shape."""
+_ENOUGH_BITS = 4
+"""Cell masses are only expected to show the shape of f on a grid of 2**this cells or more."""
+
+_COLLAPSED_MASS = 0.95
+"""They fail to if two cells hold more than this part of the mass."""
 
 
 class CoarseGridWarning(UserWarning):
@@ -46,7 +53,10 @@ class CoarseGridWarning(UserWarning):
 
 
 def warn_if_too_coarse(source: Source, grid: Grid, sampled: SampledFunction) -> None:
-    """Compare f between neighbouring points with the straight line that joins them."""
+    """Give a :class:`CoarseGridWarning` if f strays far from what its grid points suggest.
+
+    ``sampled`` must be in the units of ``source``.
+    """
     formula = source.source if isinstance(source, Slice) else source
     if isinstance(formula, Integral):
         _warn_if_collapsed(sampled)
@@ -66,10 +76,10 @@ def warn_if_too_coarse(source: Source, grid: Grid, sampled: SampledFunction) -> 
 
 
 def _warn_if_collapsed(sampled: SampledFunction) -> None:
-    """The masses of cells are right on any grid, but say little if two cells hold them all."""
+    """Warn if two cells hold nearly all the mass. The masses are right, but show no shape."""
     if sampled.is_whole and min(sampled.bits) >= _ENOUGH_BITS and sampled.peak:
         masses = np.sort((sampled.values / sampled.peak) ** 2)
-        if (share := masses[-2:].sum() / masses.sum()) > _COLLAPSED_SHARE:
+        if (share := masses[-2:].sum() / masses.sum()) > _COLLAPSED_MASS:
             warn(
                 f"The grid is too coarse for f: two cells hold {share:.1%} of its mass. Use more "
                 "qubits or a narrower domain.",
@@ -80,7 +90,10 @@ def _warn_if_collapsed(sampled: SampledFunction) -> None:
 def _mismatch(
     source: Source, sampled: SampledFunction, variable: int, rng: np.random.Generator
 ) -> float:
-    """The squared gap between f and the line, from 0 for a perfect match to 1 for none."""
+    """The relative squared gap between f and its linear interpolation along one variable.
+
+    It is 0 for a perfect match, and about 1 if the two are unrelated.
+    """
     # Half of the trials go where the amplitudes are, so that a narrow peak is judged fairly.
     mass = sampled.weights * (np.abs(sampled.values) / (sampled.peak or 1)) ** 2
     chance = sampled.weights + (mass / mass.sum() if mass.any() else 0)

@@ -1,4 +1,4 @@
-"""What evaluating a function teaches: its shape, and its scale."""
+"""The result of evaluating a function: its shape with mean square 1, and its scale."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from qiskit_rank1.functions.sampled_function import SampledFunction
 
 @dataclass(frozen=True, eq=False)
 class Scaled:
-    """A source divided by a constant, and made real if the whole function is."""
+    """A source divided by ``scale``. All its values are real if ``is_real``, and else complex."""
 
     source: Source
     scale: float
@@ -29,10 +29,16 @@ class Scaled:
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """What evaluating a function taught: its function with mean square 1, and the scale removed.
+    """What evaluating a function has shown.
 
-    The variances are those of the function's mean and mean square, if random samples gave them.
-    ``unseen_mass`` then bounds the probability that rare values beyond theirs may hold.
+    Attributes:
+        sampled: The function, rescaled to mean square 1, with its quadrature sample.
+        scale: The root mean square that was divided out.
+        fit: The piecewise polynomial behind ``sampled``, if the grid is not known whole.
+        mean_variance: The variance of the function's mean, if a random sample gave that mean.
+        norm_variance: The same for its mean square.
+        unseen_mass: For a random sample, a bound on the probability held by values too rare to be
+            in it.
     """
 
     sampled: SampledFunction
@@ -43,7 +49,7 @@ class Analysis:
     unseen_mass: float = 0.0
 
     def check_unseen_mass(self, allowed: float) -> float:
-        """The probability that values too rare for a random sample may hold, if it is allowed."""
+        """Return :attr:`unseen_mass`, or raise ``OutOfReach`` if it is more than ``allowed``."""
         if self.unseen_mass > allowed:
             raise OutOfReach(
                 "A sample of the oracle's inputs leaves its norm too uncertain: rare values near "
@@ -62,7 +68,7 @@ def analyse_samples(bits: Sequence[int], values: Values) -> Analysis:
 
 
 def root_mean_square(sampled: SampledFunction) -> float:
-    """The function's scale, which neither overflows nor underflows. It must not be zero."""
+    """The root mean square, computed without overflow or underflow. A zero function is refused."""
     peak = sampled.peak
     if peak == 0:
         raise ValueError(

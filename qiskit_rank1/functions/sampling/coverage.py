@@ -1,4 +1,4 @@
-"""Warn when f was searched and not covered, so that weight may be missing."""
+"""The warning that f was not evaluated at every grid point, so that weight may be missing."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ class CoverageWarning(UserWarning):
 
 @dataclass(eq=False)
 class CoverageNotice:
-    """Gives one warning for a function, however many of its factors and envelopes are searched."""
+    """Keeps a function to one warning, however many functions derived from it are searched."""
 
     is_given: bool = False
 

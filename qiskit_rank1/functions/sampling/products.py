@@ -1,41 +1,56 @@
-"""Recognise a product of functions of one variable each."""
+"""Recognise a product of functions of one variable each.
+
+If f is a product, its slices along each variable through any point where it is not zero are its
+factors, up to a constant. That point, the *anchor*, is chosen near the peak so that the slices do
+not underflow. The product of the slices is then compared with f on the checker's points.
+"""
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
 from qiskit_rank1.core.types import Indices, Values
 from qiskit_rank1.functions.encoding.sources import Source
-from qiskit_rank1.functions.grid import Grid, low_mask
+from qiskit_rank1.functions.grid import Grid, all_indices, low_mask
 from qiskit_rank1.functions.sampled_function import SampledFunction
-from qiskit_rank1.functions.sampling.budget import MAX_FIT_VARIABLES, Budget
-from qiskit_rank1.functions.sampling.exhaustive import Box
+from qiskit_rank1.functions.sampling.checker import Box, Checker
+from qiskit_rank1.functions.sampling.climbing import Climb
+from qiskit_rank1.functions.sampling.limits import MAX_FIT_VARIABLES
 from qiskit_rank1.functions.sampling.resolution import is_isolated_peak
-from qiskit_rank1.functions.sampling.scanning import around, random_words, scan
+from qiskit_rank1.functions.sampling.scanning import around, random_integers
 
 _TOLERANCE = 1e-9
-"""Far above round-off, and its square is far below the least infidelity."""
+"""The relative mismatch that a product may have. It is far above round-off, and its square is far
+below the least infidelity."""
 
-_NEARBY, _CLIMBS = 1024, 8
-"""The points and rounds of the random search for the peak. Each round gains about three bits."""
+_NEARBY = 1024
+"""The random points that one step of the climb to the anchor tries."""
+
+_CLIMB_STEPS = 8
+"""The steps of that climb. Each locates the peak about three bits more closely."""
 
 _COORDINATE_BITS = 21
 """With many variables, one round of the check has about 2**this coordinates, which is 16 MB."""
 
 _UNDERFLOW = 1e-140
-"""Values that are all smaller are not compared: the density that they are roots of underflows."""
+"""Smaller amplitudes are not compared, since the density that they are the roots of underflows."""
 
-_LEAST_LINE_BITS, _MOST_LINE_BITS = 6, 12
-"""With many variables, each is tried at between so many values."""
+_LEAST_LINE_BITS = 6
+"""With many variables, each is still tried at 2**this values."""
+
+_MOST_LINE_BITS = 12
+"""None is tried at more than 2**this values."""
 
 
 @dataclass(frozen=True, eq=False)
 class Slice:
-    """A source along one variable, through ``anchor``, divided by ``divisor``."""
+    """f along one ``variable``, with the others fixed at ``anchor``, divided by ``divisor``."""
 
     source: Source
     anchor: Indices
@@ -49,29 +64,31 @@ class Slice:
 
 
 def factors_of_whole(whole: SampledFunction) -> list[Slice]:
-    """Slices whose product is the function at every point, or an empty list."""
+    """The factors of a function whose values are all known, or none if it is not a product."""
     slices = _slices(whole.evaluate, whole.indices[np.argmax(np.abs(whole.values))])
-    return slices if _holds(slices, whole.indices, whole.values) else []
+    lines = [part(all_indices([bits])) for part, bits in zip(slices, whole.bits, strict=True)]
+    with np.errstate(all="ignore"):
+        product = reduce(lambda lower, line: np.outer(line, lower).ravel(), lines)
+    return slices if _agree([product], whole.values) else []
 
 
-def find_factors(
-    source: Source, grid: Grid, budget: Budget, hints: Sequence[Indices], box: Box | None
-) -> list[Slice]:
-    """Slices whose product is ``source`` at every point tried and in all of ``box``, or none."""
-    is_few = len(grid.axes) <= MAX_FIT_VARIABLES
-    anchor = (_anchor_of_few if is_few else _anchor_of_many)(source, grid, budget, hints)
+def find_factors(checker: Checker) -> list[Slice]:
+    """Slices whose product is f at all the checker's points, or none if there are no such."""
+    source, box = checker.source, checker.box
+    is_few = len(checker.grid.axes) <= MAX_FIT_VARIABLES
+    anchor = _anchor_of_few(checker) if is_few else _anchor_of_many(checker)
     if anchor is None:
         return []
     slices = _slices(source, anchor)
     if box is not None and not _holds_in_box(source, slices, box):
         return []
-    is_seen = budget.is_density or (box is not None and box.holds(anchor[None])[0])
+    is_seen = checker.limit.is_density or (box is not None and box.holds(anchor[None])[0])
     # One isolated point is a product, but others like it would not have been found.
-    return slices if is_seen or not is_isolated_peak(source, grid, anchor) else []
+    return slices if is_seen or not is_isolated_peak(source, checker.grid, anchor) else []
 
 
 def holds_at(factors: Sequence[Source], source: Source, points: Indices) -> bool:
-    """Whether the product of the factors is ``source`` at each point, however small it is there."""
+    """Whether the product of the factors matches f at each point, relative to f at that point."""
     if not len(points):
         return True
     product = math.prod(_factor_values(factors, points))
@@ -85,11 +102,13 @@ def _factor_values(factors: Sequence[Source], points: Indices) -> Iterator[Value
 
 
 def _slices(source: Source, anchor: Indices) -> list[Slice]:
+    """The slices through ``anchor``. All but the first are 1 there, so their product is f there."""
     height = source(anchor[None])[0]
     return [Slice(source, anchor, v, height if v else 1.0) for v in range(len(anchor))]
 
 
 def _agree(factors: Iterable[Values], values: Values, scale: float = 0.0) -> bool:
+    """Whether the product of ``factors`` is ``values``, relative to their peak or to ``scale``."""
     product = np.ones(len(values))
     for factor in factors:
         with np.errstate(all="ignore"):
@@ -103,50 +122,55 @@ def _holds(slices: Sequence[Slice], indices: Indices, values: Values) -> bool:
 
 
 def _holds_in_box(source: Source, slices: Sequence[Slice], box: Box) -> bool:
+    """Whether the product of the slices is f at every point of the box."""
     tables = [
         Box((first,), (length,)).evaluate(part)
         for part, first, length in zip(slices, box.first, box.shape, strict=True)
     ]
     height = float(abs(source(slices[0].anchor[None])[0]))
-    for indices in box.batches():
+    for indices, values in box.batches(source):
         offsets = (indices - np.array(box.first, np.uint64)).T
         factors = (table[at] for table, at in zip(tables, offsets, strict=True))
-        if not _agree(factors, source(indices), height):
+        if not _agree(factors, values, height):
             return False
     return True
 
 
-def _anchor_of_few(
-    source: Source, grid: Grid, budget: Budget, hints: Sequence[Indices]
-) -> Indices | None:
-    """A point near the peak, where slices do not underflow, if their product passes the scan."""
-    rounds = scan(source, grid, budget.scan_bits(grid), hints)
-    indices, values = next(rounds)
-    if not values.any():
+def _anchor_of_few(checker: Checker) -> Indices | None:
+    """A point near the peak, if the product of the slices through it passes the scan."""
+    rounds = checker.scan()
+    first = next(rounds)
+    if not first.values.any():
         return None
-    anchor: Indices = indices[np.argmax(np.abs(values))]
-    for _ in range(_CLIMBS):
-        nearby = around(anchor[None], grid, _NEARBY)
-        anchor = nearby[np.argmax(np.abs(source(nearby)))]
-    slices = _slices(source, anchor)
-    if not (_holds(slices, indices, values) and all(_holds(slices, *found) for found in rounds)):
+    climb = Climb(checker.source, first.points[[np.argmax(np.abs(first.values))]])
+    for _ in range(_CLIMB_STEPS):
+        climb.step(around(climb.points, checker.grid, _NEARBY)[None])
+    anchor: Indices = climb.points[0]
+    slices = _slices(checker.source, anchor)
+    if not all(_holds(slices, *batch) for batch in itertools.chain([first], rounds)):
         return None
-    nearby = around(anchor[None], grid, _NEARBY)
-    return anchor if _holds(slices, nearby, source(nearby)) else None
+    return anchor if _holds(slices, *checker.surroundings(climb.points, _NEARBY, 0)) else None
 
 
-def _anchor_of_many(
-    source: Source, grid: Grid, budget: Budget, hints: Sequence[Indices]
-) -> Indices | None:
-    """The same in evaluations that are linear in the variables, each on a short list of values."""
-    rng, count = np.random.default_rng(0), len(grid.axes)
+def _anchor_of_many(checker: Checker) -> Indices | None:
+    """A point near the peak, if the product of the slices through it passes random tests.
+
+    Each variable takes only a short list of values, its *line*. So the slices are small tables, and
+    the number of evaluations is linear in the number of variables.
+    """
+    source, grid = checker.source, checker.grid
+    rng = np.random.default_rng(0)
+    count = len(grid.axes)
     coordinates = 2**_COORDINATE_BITS
     lines = _lines(grid, (coordinates // count**2).bit_length(), rng)
-    variables, length = np.arange(count), len(lines)
+    variables = np.arange(count)
+    length = len(lines)
 
-    uniform = rng.integers(0, length, (max(min(coordinates // count, 2**budget.bits), 1), count))
+    # Test points are held as positions in the lines, with one column for each variable.
+    num_points = max(min(coordinates // count, 2**checker.limit.bits), 1)
+    uniform = rng.integers(0, length, (num_points, count))
     # Random points of many variables all lie far out in the tails, so the diagonal is tried too.
-    starts = np.concatenate([lines, lines[uniform[:_NEARBY], variables], *hints])
+    starts = np.concatenate([lines, lines[uniform[:_NEARBY], variables], *checker.hints])
     heights = np.abs(source(starts))
     if not heights.any():
         return None
@@ -157,6 +181,7 @@ def _anchor_of_many(
         anchor = start
     height = source(anchor[None])[0]
     table = _along_axes(source, anchor, lines) / height
+    # Typical points are drawn from the product itself, so they test it where its weight is.
     weights = np.cumsum(np.abs(table) ** 2, axis=0)
     typical = np.column_stack(
         [np.searchsorted(column, rng.random(len(uniform)) * column[-1]) for column in weights.T]
@@ -178,14 +203,14 @@ def _lines(grid: Grid, level: int, rng: np.random.Generator) -> Indices:
     level = min(max(level, _LEAST_LINE_BITS), _MOST_LINE_BITS, max(grid.bits))
     cells, spare = np.arange(2**level, dtype=np.uint64)[:, None], np.subtract(grid.bits, level)
     finer, coarser = np.maximum(spare, 0), np.maximum(-spare, 0)
-    jitter = random_words(rng, (len(cells), len(spare))) & low_mask(finer)
+    jitter = random_integers(rng, (len(cells), len(spare))) & low_mask(finer)
     corners = (cells << finer.astype(np.uint64)) >> coarser.astype(np.uint64)
     lines: Indices = corners.astype(np.uint64) | jitter
     return lines
 
 
 def _along_axes(source: Source, anchor: Indices, lines: Indices) -> Values:
-    """The values where one variable at a time takes its column of ``lines``."""
+    """f at the anchor with one variable at a time moved along its line, shaped like ``lines``."""
     length, count = lines.shape
     batches = 1 + length * count**2 // 2**_COORDINATE_BITS
     columns = []

@@ -1,51 +1,52 @@
-"""What samples of a large grid can vouch for, and the refusal of what they cannot."""
+"""Refuse, or warn of, features too narrow for the samples of a large grid to vouch for.
+
+A feature much narrower than the gaps of the scan was found by luck. If such features hold weight,
+others like them were probably missed, and the state would be wrong without any sign of it.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
+from qiskit_rank1.core import shares
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.types import Indices, Reals
 from qiskit_rank1.core.validation import MIN_INFIDELITY
 from qiskit_rank1.functions.encoding.sources import Source
 from qiskit_rank1.functions.evaluation import describe_point
 from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS, Grid
 from qiskit_rank1.functions.sampled_function import SampledFunction, share_bits
-from qiskit_rank1.functions.sampling.budget import Budget
-from qiskit_rank1.functions.sampling.exhaustive import Box
+from qiskit_rank1.functions.sampling.checker import Box, Checker
 
 MIN_FILLING_RATIO = 1e-9
-"""On a grid that is not evaluated whole, a narrower f could as well hide other peaks."""
+"""On a grid that is not evaluated whole, an f that fills less could as well hide other peaks."""
 
 ISOLATED_POINTS = 16
 """A feature that leaves no trace this many points away counts as isolated points."""
 
 _NARROW_BITS = 4
-"""A feature that leaves no trace 2**-this of a cell of the scan away was found by luck."""
+"""A feature is narrow if it leaves no trace at a distance of 2**-this of a cell of the scan."""
 
 _FLAT = 1e-3
-"""Surroundings are flat if they vary by this part of their level and of the feature's height."""
+"""Surroundings are flat if they vary by less than this part of their level and of the feature's
+height."""
 
-_NEGLIGIBLE_SHARE = 0.1
-"""Features that hold less than this part of the infidelity leave room for more like them."""
-
-_FLOOR_SHARE = 0.01
-"""At the finest requests the floor stays this far below them, so as not to sway a prediction."""
+_POLE_MASS_RATIO = 10
+"""A pole that cannot be resolved is refused if it holds this many times the allowed infidelity."""
 
 _POLE_BLUR = 2.0**-37
-"""Relative to x, the width of the cells below which a double cannot share out a pole's mass."""
+"""Within this distance of a pole, relative to x, doubles are too sparse to share out its mass."""
 
 
 def least_resolved(infidelity: float) -> float:
-    """The least infidelity that is reported from samples taken for a request of ``infidelity``."""
-    return min(MIN_INFIDELITY, _FLOOR_SHARE * infidelity)
+    """The least infidelity that may be reported from samples taken for this request."""
+    return min(MIN_INFIDELITY, ErrorBudget(infidelity).part(shares.RESOLUTION.floor))
 
 
-def refuse_isolated_points(
-    grid: Grid, sampled: SampledFunction, infidelity: float, seen: Box | None
-) -> None:
-    """Refuse weight in isolated points outside ``seen``: if luck found some, it missed others."""
-    distances = [ISOLATED_POINTS] * len(grid.axes)
-    if point := _heaviest_feature(grid, sampled, infidelity, distances, seen):
+def refuse_isolated_points(checker: Checker, sampled: SampledFunction, budget: ErrorBudget) -> None:
+    """Refuse an f that has weight in isolated points outside the box that is evaluated whole."""
+    distances = [ISOLATED_POINTS] * len(checker.grid.axes)
+    if point := _heaviest_feature(checker.grid, sampled, budget, distances, checker.box):
         raise ValueError(
             f"f has weight in isolated points, such as x = {point}, and on a grid this large "
             "others cannot be found. Give window=(a, b) to StatePrep or AdiabaticStatePrep. It is "
@@ -55,13 +56,14 @@ def refuse_isolated_points(
 
 
 def warn_of_narrow_features(
-    grid: Grid, sampled: SampledFunction, infidelity: float, budget: Budget, named: Box | None
+    checker: Checker, sampled: SampledFunction, budget: ErrorBudget
 ) -> None:
-    """Warn of weight outside ``named`` in features that the scan could as well have missed."""
-    cells = np.subtract(grid.bits, share_bits(grid.bits, budget.scan_bits(grid)))
+    """Warn of weight outside the user's window in features that the scan could have missed."""
+    grid = checker.grid
+    cells = np.subtract(grid.bits, share_bits(grid.bits, checker.scan_bits))
     distances = [2 ** max(int(bits) - _NARROW_BITS, 0) for bits in cells]
-    if point := _heaviest_feature(grid, sampled, infidelity, distances, named):
-        budget.warn(
+    if point := _heaviest_feature(grid, sampled, budget, distances, checker.window_box):
+        checker.limit.warn(
             f"f has a feature at x = {point} that is narrower than the gaps between the points "
             "checked, so the state may lack others like it. Name where they lie with "
             "window=(a, b), or narrow the domain."
@@ -78,28 +80,38 @@ def is_isolated_peak(source: Source, grid: Grid, point: Indices) -> bool:
 def _heaviest_feature(
     grid: Grid,
     sampled: SampledFunction,
-    infidelity: float,
+    budget: ErrorBudget,
     distances: list[int],
     excused: Box | None,
 ) -> str | None:
-    """Where a feature lies that is no wider than ``distances``, if such features matter."""
+    """Describe the heaviest feature that is no wider than ``distances``, if such features matter.
+
+    They matter if together, outside the ``excused`` box, they hold a noticeable part of ``budget``.
+    """
     heights = _isolated_heights(sampled.evaluate, grid, sampled.indices, distances)
     masses = sampled.weights * heights.max(axis=0) ** 2
     if excused is not None:
         masses[excused.holds(sampled.indices)] = 0
-    if masses.sum() <= _NEGLIGIBLE_SHARE * infidelity:
+    if masses.sum() <= budget.part(shares.RESOLUTION.negligible_features):
         return None
     return describe_point([x[0] for x in grid.points(sampled.indices[[np.argmax(masses)]])])
 
 
 def _isolated_heights(source: Source, grid: Grid, points: Indices, distances: list[int]) -> Reals:
-    """For each variable and point, how far f stands out from flat surroundings on both sides."""
-    values, heights = source(points), np.zeros(points.shape[::-1])
+    """How far f stands out from flat surroundings, with the axes (variable, point).
+
+    On each side of a point, f is read at one and at two times that variable's distance. The height
+    is zero unless the two values on each side are nearly equal.
+    """
+    values = source(points)
+    heights = np.zeros(points.shape[::-1])
     for variable, (bits, distance) in enumerate(zip(grid.bits, distances, strict=True)):
         if distance < ISOLATED_POINTS or 2**bits <= 4 * distance:
             continue
-        index, sides = points[:, variable], []
-        step, last = np.uint64(distance), np.uint64(2**bits - 1)
+        index = points[:, variable]
+        step = np.uint64(distance)
+        last = np.uint64(2**bits - 1)
+        sides = []
         # At an end of the grid, the one side that there is stands for both.
         for is_up in (index < 2 * step, index <= last - 2 * step):
             near, far = points.copy(), points.copy()
@@ -113,7 +125,7 @@ def _isolated_heights(source: Source, grid: Grid, points: Indices, distances: li
 
 
 def refuse_thin_peak(grid: Grid, sampled: SampledFunction) -> None:
-    """Refuse a filling ratio below the limit."""
+    """Refuse an f whose filling ratio is below ``MIN_FILLING_RATIO``."""
     ratio = float(sampled.mean(np.abs(sampled.values))) / sampled.peak
     if ratio < MIN_FILLING_RATIO:
         peak = grid.points(sampled.indices[[np.argmax(np.abs(sampled.values))]])
@@ -124,15 +136,15 @@ def refuse_thin_peak(grid: Grid, sampled: SampledFunction) -> None:
         )
 
 
-def refuse_unresolved_pole(grid: Grid, sampled: SampledFunction, infidelity: float) -> None:
-    """Cells only a few thousand doubles wide cannot share out the mass of a strong pole."""
+def refuse_unresolved_pole(grid: Grid, sampled: SampledFunction, budget: ErrorBudget) -> None:
+    """Refuse a pole whose mass lies in cells that are only a few thousand doubles wide."""
     masses = sampled.weights * sampled.values**2
     for axis, x in zip(grid.axes, grid.points(sampled.indices), strict=True):
         pole = x[np.argmax(sampled.values)]
         blur = abs(pole) * _POLE_BLUR
         is_near = np.abs(x - pole) < blur
         is_pole = sampled.peak > 2 * sampled.values[~is_near].max(initial=0) > 0
-        if axis.spacing < blur and is_pole and masses[is_near].sum() > 10 * infidelity:
+        if axis.spacing < blur and is_pole and masses[is_near].sum() > _POLE_MASS_RATIO * budget:
             raise ValueError(
                 f"f has so much mass at x = {pole:.12g} that a double cannot divide it among cells "
                 "this narrow. Use fewer qubits, or shift x so that the point is 0."

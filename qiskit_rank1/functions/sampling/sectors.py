@@ -1,4 +1,4 @@
-"""Random points that reach the sectors of a conservation law, with known odds.
+"""Random points that reach the sectors of a conservation law, with known probabilities.
 
 If f conserves a particle number or a parity, it is zero one step from wherever it has weight, and
 nearly all uniform points lie in a few sectors. Two other kinds of points find the rest. Some are
@@ -17,16 +17,18 @@ from numpy.typing import NDArray
 from qiskit_rank1.core.types import Indices, Reals
 
 _SLIP_PATTERNS = ((1.0, 0.0), (4.0, 0.0), (1.0, 0.6), (2.0, 0.8))
-"""The mean number of runs of slips in a point, and the chance that a run goes on to the next site.
-Scattered slips find pairs at any distance, and runs find the exchanges of a local Hamiltonian."""
+"""Each point follows one of these pairs of (mean number of runs of slips, chance that a run goes on
+to the next site). Scattered slips find pairs of sites at any distance, and runs find the exchanges
+of a local Hamiltonian."""
 
 _MOST_SLIP_CHANCE = 0.5
-"""On a short chain, the state must still decide most sites."""
+"""The chance that a run starts is capped, so that on a short chain the state decides most sites."""
 
 
 def points_by_weight(bits: Sequence[int], count: int, rng: np.random.Generator) -> Indices:
     """Random points whose number of set bits is uniform, from none to all."""
-    points, fillings = np.zeros((len(bits), count), np.uint64), rng.random(count)
+    points = np.zeros((len(bits), count), np.uint64)
+    fillings = rng.random(count)
     for index, size in zip(points, bits, strict=True):
         for bit in range(size):
             index |= (rng.random(count) < fillings).astype(np.uint64) << np.uint64(bit)
@@ -34,7 +36,7 @@ def points_by_weight(bits: Sequence[int], count: int, rng: np.random.Generator) 
 
 
 def log_density_by_weight(bits: Sequence[int], indices: Indices) -> Reals:
-    """The log of each point's chance in :func:`points_by_weight`, over the uniform chance."""
+    """The log of each point's probability in :func:`points_by_weight`, over the uniform one."""
     total = sum(bits)
     log_factorials = np.append(0, np.cumsum(np.log(np.arange(1, total + 2))))
     ones = np.bitwise_count(indices).sum(axis=1, dtype=np.intp)
@@ -43,7 +45,7 @@ def log_density_by_weight(bits: Sequence[int], indices: Indices) -> Reals:
 
 
 def draw_slips(sites: int, count: int, rng: np.random.Generator) -> NDArray[np.bool_]:
-    """Where the slips are, over (site, point)."""
+    """Choose at random where ``count`` points slip, as a mask with the axes (site, point)."""
     starts, stays = _slip_chances(sites)[:, rng.integers(len(_SLIP_PATTERNS), size=count)]
     slips = np.zeros((sites + 1, count), bool)
     for site in range(sites):
@@ -52,13 +54,13 @@ def draw_slips(sites: int, count: int, rng: np.random.Generator) -> NDArray[np.b
 
 
 def log_density_with_slips(conditionals: Reals) -> Reals:
-    """The log of each point's chance over the uniform chance, summed over where it slipped.
+    """The log of each point's probability when drawn with slips, divided by the uniform one.
 
-    That is the forward algorithm of a hidden Markov model.
+    The sum over where it may have slipped is the forward algorithm of a hidden Markov model.
 
     Args:
-        conditionals: Over (site, point), the state's chance of the site's value given the sites
-            before it, over the uniform chance.
+        conditionals: With the axes (site, point), the state's probability of the site's value given
+            the sites before it, divided by the uniform probability.
     """
     starts, stays = _slip_chances(len(conditionals))[..., None]
     slipped = np.zeros((len(_SLIP_PATTERNS), conditionals.shape[1]))
@@ -73,7 +75,7 @@ def log_density_with_slips(conditionals: Reals) -> Reals:
 
 
 def _slip_chances(sites: int) -> Reals:
-    """For each pattern, the chance of a slip after a site without one, and after one with one."""
+    """Two rows over the patterns: the chance of a slip after a normal site, and after a slip."""
     runs, stays = np.transpose(_SLIP_PATTERNS)
     starts = np.minimum(runs / sites, _MOST_SLIP_CHANCE)
     return np.array([starts, np.maximum(stays, starts)])

@@ -1,4 +1,8 @@
-"""A function in its own units, and the points at which a bound on an error is checked."""
+"""A function in its own units, and the search for the points where a score of it is highest.
+
+Angle gates and payoffs need bounds that hold at every grid point, such as the largest error of a
+circuit. :class:`GridValues` finds the worst points with the same checker that tests the fits of f.
+"""
 
 from __future__ import annotations
 
@@ -6,95 +10,105 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from qiskit_rank1.core.types import Indices, Reals, Values
 from qiskit_rank1.functions.encoding.sources import Samples, Source
 from qiskit_rank1.functions.grid import Grid, all_indices
-from qiskit_rank1.functions.sampling.budget import SCAN_BITS, WHOLE_QUBITS, Budget
-from qiskit_rank1.functions.sampling.exhaustive import Box
-from qiskit_rank1.functions.sampling.scanning import around, scan
-from qiskit_rank1.oracles.planning.many_variables import (
-    has_many_variables,
-    has_too_many_landmarks,
-    random_rounds,
+from qiskit_rank1.functions.sampling.checker import Batch, Checker, Ranking
+from qiskit_rank1.functions.sampling.limits import (
+    MAX_FIT_VARIABLES,
+    SCAN_BITS,
+    WHOLE_QUBITS,
+    EvaluationLimit,
 )
 
-_KEPT, _LEADERS = 4096, 64
-"""A score may have many peaks. So many of its best points are kept, and so many climbed from."""
+_KEPT_POINTS = 4096
+"""A score may have many peaks, so this many of its highest points are returned."""
 
-_CLIMBS, _NEIGHBOURS = 4, 256
-"""How often the surroundings of those are searched, and at how many points each."""
+_PURSUITS = 4
+"""The surroundings of the highest points are searched this many times."""
+
+_PURSUED_POINTS = 64
+"""Each time, the surroundings of this many points are searched."""
+
+_NEIGHBOURS = 256
+"""The number of random points in the surroundings of each."""
 
 
 @dataclass(frozen=True, eq=False)
 class GridValues:
-    """Unlike a ``GridFunction`` it is neither normalised nor fitted, so it may be zero or huge."""
+    """A function on a grid. Unlike a ``GridFunction``, it is neither normalised nor fitted.
+
+    Attributes:
+        source: The values at any indices. They may all be zero.
+        limit: How many points one pass over the function may visit.
+    """
 
     grid: Grid
     source: Source
-    budget: Budget
+    limit: EvaluationLimit
 
     @classmethod
-    def of(cls, grid: Grid, source: Source, budget: Budget) -> GridValues:
-        """The function, evaluated in one call if the grid is small enough to keep whole."""
+    def of(cls, grid: Grid, source: Source, limit: EvaluationLimit) -> GridValues:
+        """Wrap a source. On a small grid, it is evaluated whole in one call."""
         if grid.num_qubits <= WHOLE_QUBITS:
-            return cls(grid, Samples(grid.bits, source(all_indices(grid.bits))), Budget())
-        if budget.bits < min(grid.num_qubits, SCAN_BITS) and not budget.is_smooth:
-            budget.warn(
-                f"The function is slow to evaluate, so it is checked on only 2**{budget.bits} of "
+            return cls(grid, Samples(grid.bits, source(all_indices(grid.bits))), EvaluationLimit())
+        if limit.bits < min(grid.num_qubits, SCAN_BITS) and not limit.is_smooth:
+            limit.warn(
+                f"The function is slow to evaluate, so it is checked on only 2**{limit.bits} of "
                 f"its 2**{grid.num_qubits} grid points, and a narrow feature between them may be "
                 "missed. The check is fullest for a function that takes NumPy arrays."
             )
-        return cls(grid, source, budget)
+        return cls(grid, source, limit)
+
+    @property
+    def budget(self) -> EvaluationLimit:  # ALIAS
+        return self.limit
 
     @property
     def is_whole(self) -> bool:
+        """Whether the grid is small enough for all its values to be kept."""
         return self.grid.num_qubits <= WHOLE_QUBITS
 
     @cached_property
-    def rounds(self) -> list[tuple[Indices, Values]]:
-        """Ever denser sets of points with their values, or just one of every point."""
+    def rounds(self) -> list[Batch]:
+        """The rounds of the scan with their values or, on a small grid, one round of all points."""
         if self.is_whole:
-            indices = all_indices(self.grid.bits)
-            return [(indices, self.source(indices))]
-        scan_bits = self.budget.scan_bits(self.grid)
-        if has_too_many_landmarks(self.grid.bits):
-            return [(at, self.source(at)) for at in random_rounds(self.grid.bits, scan_bits)]
-        return list(scan(self.source, self.grid, scan_bits))
+            points = all_indices(self.grid.bits)
+            return [Batch(points, self.source(points))]
+        return list(self._checker.scan())
 
     def mapped(self, transform: Callable[[Values], Values]) -> GridValues:
         """The function with ``transform`` applied to every value."""
-        return GridValues(self.grid, lambda at: transform(self.source(at)), self.budget)
+        return GridValues(self.grid, lambda at: transform(self.source(at)), self.limit)
 
     def largest(self, score: Callable[[Indices, Values], Reals]) -> tuple[Indices, Reals]:
-        """The points of highest ``score`` and their scores, the highest first.
+        """The points of highest ``score(points, values)`` and their scores, the highest first.
 
-        Every point is tried if the budget covers the grid. Otherwise the search climbs from the
-        best points of a scan.
+        The points tried are the scan, the whole grid if the limit covers it, and the surroundings
+        of the best of those.
         """
-        points, scores = np.empty((0, len(self.grid.axes)), np.uint64), np.empty(0)
-
-        def consider(indices: Indices, values: Values) -> None:
-            nonlocal points, scores
-            points, scores = np.vstack([points, indices]), np.append(scores, score(indices, values))
-            best = np.argpartition(-scores, min(_KEPT, len(scores)) - 1)[:_KEPT]
-            best = best[np.argsort(-scores[best], kind="stable")]
-            points, scores = points[best], scores[best]
-
+        ranking = Ranking(len(self.grid.axes), _KEPT_POINTS)
         for batch in self._batches():
-            consider(*batch)
-        for seed in range(0 if self.is_whole else _CLIMBS):
-            nearby = around(points[:_LEADERS], self.grid, _NEIGHBOURS, seed)[_LEADERS:]
-            consider(nearby, self.source(nearby))
-        return points, scores
+            ranking.add(batch, score(*batch))
+        for seed in range(0 if self.is_whole else _PURSUITS):
+            centres = ranking.points[:_PURSUED_POINTS]
+            points, values = self._checker.surroundings(centres, _NEIGHBOURS, seed)
+            fresh = Batch(points[len(centres) :], values[len(centres) :])
+            ranking.add(fresh, score(*fresh))
+        return ranking.points, ranking.scores
+
+    def extremes(self) -> tuple[float, float]:
+        """The least and the greatest value of a real function."""
+        _, negated = self.largest(lambda _, values: -values)
+        _, greatest = self.largest(lambda _, values: values)
+        return -float(negated[0]), float(greatest[0])
 
     def warn_if_not_covered(self) -> None:
-        """Warn that a bound for a function of many variables rests on a search."""
+        """Warn if the function has many variables, and so a bound on it rests on a search."""
         bits = self.grid.bits
-        is_covered = self.is_whole or self.budget.is_smooth or self.budget.covers(2 ** sum(bits))
-        if has_many_variables(bits) and not is_covered:
-            self.budget.warn(
+        is_covered = self.is_whole or self.limit.is_smooth or self._checker.covers_grid
+        if len(bits) > MAX_FIT_VARIABLES and not is_covered:
+            self.limit.warn(
                 f"The function has {len(bits)} variables, so its 2**{sum(bits)} grid points were "
                 "searched and not covered. The error bound does not hold at a narrow feature that "
                 "the search missed. To rule that out, take the terms of a sum one at a time, or "
@@ -102,13 +116,13 @@ class GridValues:
                 "feature, filter qiskit_rank1.CoverageWarning."
             )
 
-    def extremes(self) -> tuple[float, float]:
-        """The least and the greatest value of a real function."""
-        below, above = (self.largest(lambda _, v, s=sign: s * v)[1][0] for sign in (-1, 1))  # type: ignore[misc]
-        return -float(below), float(above)
+    @property
+    def _checker(self) -> Checker:
+        return Checker(self.grid, self.source, self.limit)
 
-    def _batches(self) -> Iterator[tuple[Indices, Values]]:
+    def _batches(self) -> Iterator[Batch]:
+        """The scan, and then the whole grid if the limit covers it and the scan has not."""
         yield from self.rounds
-        box = Box((0,) * len(self.grid.axes), tuple(2**bits for bits in self.grid.bits))
-        if len(self.rounds[-1][0]) < box.size and self.budget.covers(box.size):
-            yield from ((indices, self.source(indices)) for indices in box.batches())
+        box = self._checker.box
+        if box is not None and len(self.rounds[-1].points) < box.size:
+            yield from box.batches(self.source)

@@ -68,7 +68,7 @@ def test_each_call_on_a_product_is_warned_of():
     for _ in range(2):
         function = read_function(product, SIZES, infidelity=1e-2)
         with pytest.warns(CoverageWarning, match="searched and not covered") as caught:
-            StatePrep(replace(function, budget=function.budget.at_most(12)), SIZES, infidelity=1e-2)
+            StatePrep(replace(function, limit=function.limit.at_most(12)), SIZES, infidelity=1e-2)
         assert len(caught) == 1
 
 

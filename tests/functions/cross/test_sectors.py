@@ -107,7 +107,7 @@ def test_the_pairs_above_a_vacuum_are_fitted():
         return (total == 0) + 0.02 * (total == 2)
 
     function = read_function(lambda *s: amplitude(sum(s)), (1,) * 30, domain=(0, 2), infidelity=0.1)
-    comb = replace(function, budget=function.budget.at_most(14)).comb
+    comb = replace(function, limit=function.limit.at_most(14)).comb
     assert infidelity(train_of_comb(comb), train_of_sum(amplitude, 30, 2)) <= 3e-3
 
 
