@@ -1,1 +1,1 @@
-"""The paper's bounds."""
+"""The paper's error bounds, as functions to compare with the errors that circuits really have."""

@@ -1,6 +1,7 @@
-"""The error bounds of Rattew and Koczor (arXiv:2205.00519), for any vector of amplitudes.
+"""The error bounds of Rattew and Koczor (arXiv:2205.00519, Appendix C 2), for any amplitudes.
 
-The bounds are far from tight, so the planner does not use them.
+Each function evaluates one lemma's formula. The bounds are far from tight, so the compiler does not
+use them, and sizes its runs with a numerical model instead.
 """
 
 import math
@@ -16,7 +17,9 @@ __all__ = [
 
 
 def gap_bound(mean_square: float = 1.0) -> float:
-    """A lower bound on the gap of ``H(s)``, if ``f_0`` does not point away from the mean of f.
+    """Bound the spectral gap of ``H(s)`` from below (Lemma 4).
+
+    It holds if the constant ``f_0`` does not point away from the mean of f.
 
     Args:
         mean_square: ``mean|f|**2``, which is 1 in a preparation.
@@ -31,7 +34,7 @@ def gap_bound(mean_square: float = 1.0) -> float:
 
 
 def delay_factor_bound(mean_square: float = 1.0) -> float:
-    """An upper bound on ``|dH/ds| / gap**2``, which sets the adiabatic time.
+    """Bound ``|dH/ds| / gap**2``, which sets the adiabatic time, from above (Lemma 5).
 
     Args:
         mean_square: ``mean|f|**2``, which is 1 in a preparation.
@@ -46,9 +49,9 @@ def delay_factor_bound(mean_square: float = 1.0) -> float:
 
 
 def discretisation_bound(steps: int, mean_square: float = 1.0) -> float:
-    """An upper bound on how far ``H(s)`` is from its staircase of ``steps`` values.
+    """Bound how far ``H(s)`` is from its staircase of ``steps`` constant values (Lemma 6).
 
-    For a rescaled f this is ``12 / steps``, where the paper's corollary prints ``8 / steps``.
+    For a rescaled f this is ``12 / steps``, where the paper's Corollary 4 prints ``8 / steps``.
 
     Args:
         steps: The number of steps.
@@ -64,7 +67,7 @@ def discretisation_bound(steps: int, mean_square: float = 1.0) -> float:
 
 
 def step_error_bound(step_time: float, max_entry: float) -> float:
-    """The leading-order bound on the distance of one postselected step from exact evolution.
+    """Bound one postselected step's distance from exact evolution, to leading order (Lemma 7).
 
     Args:
         step_time: The duration of one step.
@@ -80,7 +83,7 @@ def step_error_bound(step_time: float, max_entry: float) -> float:
 
 
 def success_probability_bound(total_time: float, steps: int, max_entry: float) -> float:
-    """The leading-order lower bound on the chance that every step's ancillas read ``|+>``.
+    """Bound the chance that all ancillas read ``|+>`` from below, to leading order (Lemma 8).
 
     Args:
         total_time: The duration of the run.
@@ -99,7 +102,7 @@ def success_probability_bound(total_time: float, steps: int, max_entry: float) -
 def total_error_bound(
     total_time: float, steps: int, max_entry: float, mean_square: float = 1.0
 ) -> float:
-    """An upper bound on the distance of the whole run from continuous adiabatic evolution.
+    """Bound the whole run's distance from continuous adiabatic evolution (Lemma 11).
 
     Args:
         total_time: The duration of the run.

@@ -1,4 +1,9 @@
-"""The paper's method: morph the uniform state into f under a rank-1 Hamiltonian."""
+"""Build the circuit of an adiabatic preparation (the paper's Appendix C 1).
+
+A function and a request go in, and a :class:`Candidate` comes out. The circuit prepares ``|+>`` and
+applies a planned run. Before that, three savings of ours narrow the task where they can: a window
+around f, the removal of f's phase, and a start on only the cells where f is not negligible.
+"""
 
 from __future__ import annotations
 
@@ -23,85 +28,87 @@ from qiskit_rank1.preparation.sampled_norms import with_sampled_norms
 from qiskit_rank1.preparation.windowing import in_best_window
 from qiskit_rank1.rank1.adiabatic.counterdiabatic import plan_counterdiabatic
 from qiskit_rank1.rank1.adiabatic.planner import plan_run
-from qiskit_rank1.rank1.adiabatic.request import Request
+from qiskit_rank1.rank1.adiabatic.request import AdiabaticRequest
 from qiskit_rank1.rank1.adiabatic.supports import find_support
 from qiskit_rank1.rank1.planning.encoded import StepOptions
 from qiskit_rank1.rank1.planning.plan import Plan
 from qiskit_rank1.rank1.run import Runner
 
 _TINY_GRID = 4
-"""On so few qubits a window would leave next to nothing of the run that the user came to see."""
+"""On at most this many qubits no window is sought, as it would leave almost no run to look at."""
 
-_FEW_STEPS, _NEARLY_ALL = 16, 0.7
-"""In so short a run, a support of so many of the cells may not save a whole step."""
+_FEW_STEPS = 16
+"""In a run of at most this many steps, leaving cells out may fail to save a whole step."""
+
+_NEARLY_ALL_CELLS = 0.7
+"""That is likely if over this fraction of the cells is kept, so the whole grid is tried too."""
 
 
-def build_adiabatic(function: GridFunction, infidelity: ErrorBudget, request: Request) -> Candidate:
-    """Build the run that ``request`` describes, within ``infidelity``."""
-    # A run that the user pins down, or asks for block for block, is on the whole grid or window.
+def build_adiabatic(
+    function: GridFunction, budget: ErrorBudget, request: AdiabaticRequest
+) -> Candidate:
+    """Build the run that ``request`` describes, within ``budget``, which replaces the request's."""
+    # A user who gives the steps or the time, or asks for the paper's circuit, expects a run on the
+    # whole grid, or on the window that they named.
     is_pinned = (
         not request.is_open or request.step.is_lemma or function.grid.num_qubits <= _TINY_GRID
     )
     may_focus = not is_pinned and function.window is None and function.oracle is None
 
-    def run(sampled: SampledFunction, allowed: float) -> Candidate:
-        part = replace(request, infidelity=allowed)
-        return (
-            _build_on_support(sampled, part)
-            if may_focus
-            else _build_run(sampled, part, function.oracle)
-        )
+    def run(sampled: SampledFunction, left: ErrorBudget) -> Candidate:
+        if may_focus:
+            return _build_on_support(sampled, replace(request, budget=left))
+        return _build_run(sampled, replace(request, budget=left), function.oracle)
 
     if function.oracle is not None:
         # A wrong mean or mean square detunes the run by about this much.
         variance = 2 * function.analysis.mean_variance + function.analysis.norm_variance
-        return with_sampled_norms(function, infidelity, run, variance)
+        return with_sampled_norms(function, budget, run, variance)
     method: SampleBuilder = run
+    # Only the lemma's step under f_s f_s† takes complex values. All others need a real function.
     if request.is_counterdiabatic or not request.step.is_lemma:
         split = shares.COUNTERDIABATIC_RUN if request.is_counterdiabatic else shares.RUN
         share = (shares.FIXED_RUN if request.is_fixed else split).phase
         method = partial(with_phase, method=run, share=share, cost=request.step.cost)
     if may_focus or function.window is not None:
-        return in_best_window(function, infidelity, method)
-    return method(function.sampled, infidelity)
+        return in_best_window(function, budget, method)
+    return method(function.sampled, budget)
 
 
-def build_finished_run(function: GridFunction, budget: ErrorBudget, request: Request) -> Candidate:
-    """The same run in the gates of its cost model, which may call for words for its rotations."""
+def build_finished_run(
+    function: GridFunction, budget: ErrorBudget, request: AdiabaticRequest
+) -> Candidate:
+    """Build the run in the gates of its cost model, which for ``optimize="t"`` are Clifford+T."""
     cost = request.step.cost
     for_run = cost.before_synthesis(budget, shares.CLIFFORD_T_RUN.method)
     return cost.finish(build_adiabatic(function, for_run, request), with_fine_words)
 
 
 def build_unitary_run(
-    function: GridFunction, infidelity: ErrorBudget, cost: CostModel = CX_COUNT
+    function: GridFunction, budget: ErrorBudget, cost: CostModel = CX_COUNT
 ) -> Candidate:
-    """Build the unitary run of fewest steps. It does not give up at the limit of ``cost``."""
+    """Build our cheapest kind of run: the counterdiabatic schedule, with reflections.
+
+    It is finished even if it passes the limit of ``cost``.
+    """
     options = StepOptions(cost=cost.within(math.inf))
     return build_adiabatic(
-        function, infidelity, Request(infidelity, "counterdiabatic", "reflect", step=options)
+        function, budget, AdiabaticRequest(budget, "counterdiabatic", "reflect", step=options)
     )
 
 
-def _build_on_support(sampled: SampledFunction, request: Request) -> Candidate:
-    """Run on only the cells where the function lives, if that is cheaper."""
-    support = find_support(sampled, request.infidelity, request.step.cost)
+def _build_on_support(sampled: SampledFunction, request: AdiabaticRequest) -> Candidate:
+    """Build the run on only the cells where f is not negligible, if that is cheaper."""
+    support = find_support(sampled, request.budget, request.step.cost)
     if support is None:
         return _build_run(sampled, request)
     part, lost = support.restrict(sampled)
-    candidate = _build_run(
-        part,
-        replace(
-            request,
-            infidelity=sampled.left_after(
-                "the cells left out", lost, ErrorBudget(request.infidelity)
-            ),
-        ),
-        envelope=make_envelope(sampled.bits, support.top_bits, support.cells.astype(float)),
-    )
+    left = sampled.left_after("the cells left out", lost, request.budget)
+    envelope = make_envelope(sampled.bits, support.top_bits, support.cells.astype(float))
+    candidate = _build_run(part, replace(request, budget=left), envelope=envelope)
     candidate = candidate.after_losing("the cells left out", lost)
     is_short = candidate.steps and candidate.steps <= _FEW_STEPS
-    if is_short and (request.is_counterdiabatic or support.cells.mean() > _NEARLY_ALL):
+    if is_short and (request.is_counterdiabatic or support.cells.mean() > _NEARLY_ALL_CELLS):
         return min(
             _build_run(sampled, request),
             candidate,
@@ -112,19 +119,19 @@ def _build_on_support(sampled: SampledFunction, request: Request) -> Candidate:
 
 def _build_run(
     sampled: SampledFunction,
-    request: Request,
+    request: AdiabaticRequest,
     given: ValueEncoding | None = None,
     envelope: Envelope | None = None,
 ) -> Candidate:
-    envelope = envelope or Envelope()
+    """Plan a run from ``envelope`` to the function, through any ``given`` oracle, and write it."""
+
     runner = Runner(
         sum(sampled.bits),
         request.ancillas,
         request.step.is_lemma,
-        True,
-        0,
-        envelope,
-        request.step.cost.keeps_rotations_exact(),
+        is_uniform=True,
+        envelope=envelope or Envelope(),
+        has_exact_rotations=request.step.cost.keeps_rotations_exact(),
     )
 
     def written(plan: Plan) -> Program:
@@ -135,10 +142,13 @@ def _build_run(
         program.global_phase = -plan.prediction.phase
         return program
 
+    losses: tuple[tuple[str, float], ...] = ()
     if request.is_counterdiabatic:
+        # This oracle holds g and not f, so its error cannot be told from that of the steps.
         plan = plan_counterdiabatic(sampled, request, lambda p: count_resources(written(p)), given)
     else:
         plan = plan_run(sampled, request, runner.count_step, given)
+        losses = (("the oracle", min(plan.encoded.infidelity, plan.prediction.infidelity)),)
     return Candidate(
         written(plan),
         method="adiabatic",
@@ -148,4 +158,5 @@ def _build_run(
         total_time=plan.schedule.total_time,
         value_bits=plan.encoded.encoding.value_bits,
         oracle=plan.encoded.encoding.oracle,
+        losses=losses,
     )

@@ -1,4 +1,10 @@
-"""Choose the steps, their durations, the shape g and its oracle for a counterdiabatic run."""
+"""Plan a run with our counterdiabatic schedule, which is not in the paper.
+
+A real function and a request go in, and a :class:`Plan` comes out. The planner first finds the
+fewest steps that suffice with an exact oracle. For each count, ``shape_fit.py`` fits the steps'
+durations and the function g that stands in for f. The oracle of g then gets the error that the
+steps have left.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +17,7 @@ from functools import cache
 
 import numpy as np
 
+from qiskit_rank1.core import shares
 from qiskit_rank1.core.cost_model import Counts
 from qiskit_rank1.core.validation import MIN_INFIDELITY, OutOfReach
 from qiskit_rank1.functions.sampled_function import SampledFunction
@@ -19,7 +26,7 @@ from qiskit_rank1.oracles.planning.tolerances import MeanSquareError
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.oracles.planning.walsh_encoding import with_correction
 from qiskit_rank1.rank1.adiabatic.planner import FIXED_RUN_CHANGE, checked_peak, starting_function
-from qiskit_rank1.rank1.adiabatic.request import Request
+from qiskit_rank1.rank1.adiabatic.request import AdiabaticRequest
 from qiskit_rank1.rank1.adiabatic.shape_fit import Shape, fit_run, ideal_time
 from qiskit_rank1.rank1.planning.encoded import EXACT_BITS, Encoded
 from qiskit_rank1.rank1.planning.nodes import group_points
@@ -36,56 +43,76 @@ from qiskit_rank1.rank1.planning.search import least_steps
 _logger = logging.getLogger(__name__)
 
 MAX_FITTED_STEPS = 200
-"""The most steps with reflections or postselection. The most peaked f allowed takes under half."""
+"""The most steps with reflections or postselection. The most peaked f allowed needs under half."""
 
 _MAX_TERMS = 2**13
 """A step rotates twice for each Walsh term. With more than these, arithmetic is cheaper."""
 
-_STEP_SHARE = {"reset": 0.9, "postselect": 0.8, "reflect": 0.8}
-"""The most of the budget that the steps may take. The oracle gets what they leave."""
 
 _WORTH_ANOTHER_STEP = 0.4
-"""If the steps take more of the budget, one more step and a coarser oracle may cost less."""
+"""If the steps take over this fraction of the budget, one more and a coarser oracle may pay."""
 
-_NODES, _NODES_A_PEAK = 14, 2.5
-"""The model needs more nodes as ``max|f|`` grows, which is about the largest angle in a run."""
+_STEP_RESOLUTION = 12
+"""The counts of steps that are tried grow by one part in this many, and by at least 1."""
 
-_AIM, _CLOSE_ENOUGH, _TRIES = 0.99, 0.9, 5
-"""The oracle's budget is corrected until the run has spent most of its own."""
+_BASE_NODES = 14
+"""The nodes of the model for a nearly flat function."""
+
+_NODES_PER_PEAK = 2.5
+"""It gets this many more for each unit of ``max|f|``, which is about the largest angle in a run."""
+
+_AIM = 0.99
+"""The oracle aims at this fraction of the error that the steps have left."""
+
+_CLOSE_ENOUGH = 0.9
+"""A Walsh series that uses less than this fraction of that error is planned again, coarser."""
+
+_TRIES = 5
+"""The most oracles that are tried for one number of steps."""
 
 _MOST_GROWTH = 4
-"""An oracle that was far better than it had to be was so by luck."""
+"""A retry allows at most this many times the error, since a far smaller error was only luck."""
 
 _PATIENCE = 6
-"""An error that so many more steps do not lower is not the steps' fault."""
+"""Give up once this many longer runs in a row have not lowered the error."""
 
 
 def plan_counterdiabatic(
     sampled: SampledFunction,
-    request: Request,
+    request: AdiabaticRequest,
     count_run: Callable[[Plan], Counts],
     given: ValueEncoding | None = None,
 ) -> Plan:
     """Plan the preparation of a real function, through the ``given`` oracle if there is one."""
-    plan = _Planner(sampled, request, count_run, given).cheapest_run()
+    plan = _CounterdiabaticPlanner(sampled, request, count_run, given).cheapest_run()
     _logger.info("%s, with the %s oracle", plan.schedule, plan.encoded.encoding.oracle)
     return plan
 
 
-class _Planner:
+def _more_than(steps: int) -> int:
+    """Return the next number of steps to try."""
+    return steps + 1 + steps // _STEP_RESOLUTION
+
+
+class _CounterdiabaticPlanner:
+    """The search for one request. Each number of steps is fitted only once."""
+
     def __init__(
         self,
         sampled: SampledFunction,
-        request: Request,
+        request: AdiabaticRequest,
         count_run: Callable[[Plan], Counts],
         given: ValueEncoding | None,
     ) -> None:
-        self._sampled, self._request, self._count_run = sampled, request, count_run
-        self._given, self._budget = given, sampled.spendable(request.infidelity)
+        self._sampled = sampled
+        self._request = request
+        self._count_run = count_run
+        self._given = given
+        self._budget = sampled.spendable(request.budget)
         self._exact, _ = group_points(sampled, sampled.values, sampled.values)
         values = self._exact.values
         self._peak = math.sqrt(checked_peak(self._exact, self._budget))
-        self._nodes = self._exact.compressed(_NODES + int(_NODES_A_PEAK * self._peak))
+        self._nodes = self._exact.compressed(_BASE_NODES + int(_NODES_PER_PEAK * self._peak))
         self._identity = Shape(float(values.min()), float(values.max()), np.zeros(1))
         time = request.total_time or ideal_time(self._exact)
         start = starting_function(sampled, request.schedule)
@@ -93,6 +120,7 @@ class _Planner:
         self._fitted = cache(self._fit)
 
     def cheapest_run(self) -> Plan:
+        """Plan the run of fewest steps, and a slightly longer one if that may be cheaper."""
         request = self._request
         if request.steps is not None:
             return self._run_of(request.steps)
@@ -102,12 +130,12 @@ class _Planner:
         is_tradable = steps > 0 and request.ancillas != "reset" and self._given is None
         if (is_cramped and is_tradable) or not self._passes(plans[0]):
             with suppress(OutOfReach):
-                plans.append(self._run_of(steps + 1 + steps // 12))
+                plans.append(self._run_of(_more_than(steps)))
         passing = list(filter(self._passes, plans))
         if not passing and request.step.value_bits:
             raise OutOfReach(
                 f"With value_bits={request.step.value_bits} the run has infidelity "
-                f"{plans[-1].prediction.infidelity:.1e}, and {request.infidelity:g} was asked for. "
+                f"{plans[-1].prediction.infidelity:.1e}, and {request.budget:g} was asked for. "
                 "Use more value bits, or leave value_bits out."
             )
         if len(passing) < 2:
@@ -115,38 +143,42 @@ class _Planner:
         return min(passing, key=lambda plan: request.step.cost.of(self._count_run(plan)))
 
     def _passes(self, plan: Plan) -> bool:
+        """Whether the plan is within the budget, and succeeds often enough."""
         is_likely = plan.prediction.success_probability >= MIN_SUCCESS_PROBABILITY
         return is_likely and plan.prediction.infidelity <= self._budget
 
     def _fewest_steps(self) -> int:
+        """Return the fewest steps that stay within their share, given an exact oracle."""
         request = self._request
-        allowed = _STEP_SHARE[request.ancillas] * self._budget
+        allowed = self._budget.part(shares.COUNTERDIABATIC_STEPS[request.ancillas].steps)
         if request.total_time is None and self._error(0) <= self._budget:
             return 0
         if request.ancillas == "reset":
             return least_steps(self._error, allowed, "reset", request.way_out)
         # The error falls slowly until there is about a step for each unit of the peak.
-        steps, errors = max(1, int(self._peak / 2)), []
+        steps = max(1, int(self._peak / 2))
+        errors = []
         while (error := self._error(steps)) > allowed:
             errors.append(error)
             has_stalled = len(errors) > _PATIENCE and min(errors[:-_PATIENCE]) <= min(errors)
             if steps >= MAX_FITTED_STEPS or has_stalled:
                 raise OutOfReach(
                     f"The counterdiabatic schedule reaches infidelity {min(errors):.1e} in up to "
-                    f"{steps} steps, not {request.infidelity:g}. {request.way_out}"
+                    f"{steps} steps, not {request.budget:g}. {request.way_out}"
                 )
-            steps += 1 + steps // 12
+            steps = _more_than(steps)
         return steps
 
     def _error(self, steps: int) -> float:
-        """The infidelity of the best run of this many steps, or 1 if it too seldom succeeds."""
+        """Return the least infidelity with this many steps, or 1 if success is too rare."""
         prediction = self._fitted(steps)[2]
         is_likely = prediction.success_probability >= MIN_SUCCESS_PROBABILITY
         return prediction.infidelity if is_likely else 1.0
 
     def _fit(self, steps: int) -> tuple[Schedule, Shape, Prediction]:
-        """The best run of this many steps, and what it does with an exact oracle."""
-        schedule, shape = replace(self._outline, steps=steps), self._identity
+        """Fit the best run of this many steps, and predict it with an exact oracle."""
+        schedule = replace(self._outline, steps=steps)
+        shape = self._identity
         is_time_fixed = self._request.total_time is not None
         if steps == 0:
             schedule = replace(schedule, total_time=0.0)
@@ -161,35 +193,41 @@ class _Planner:
         return schedule, shape, predict_settled(shaped, schedule)
 
     def _run_of(self, steps: int) -> Plan:
-        """These steps, with the cheapest oracle that they leave room for."""
+        """Plan a run of this many steps, with the cheapest oracle that they leave room for."""
         schedule, shape, ideal = self._fitted(steps)
-        error, goal = ideal.infidelity, float(self._budget)
+        error = ideal.infidelity
+        goal = float(self._budget)
         if self._request.is_fixed or error >= goal:
             goal = (1 + FIXED_RUN_CHANGE) * error + 1e-15
-        options, budget, plans = self._request.step, _AIM * (goal - error), []
+        options = self._request.step
+        oracle_error = _AIM * (goal - error)
+        plans = []
         for _ in range(_TRIES):
-            encoding = self._encode(shape, schedule, budget, options.oracles)
+            encoding = self._encode(shape, schedule, oracle_error, options.oracles)
             encoded = Encoded.of(self._sampled, (encoding,), rescale=False)
             plans.append(Plan.unpruned(encoded, schedule))
             spent = (plans[-1].prediction.infidelity - error) / (goal - error)
             # A table or arithmetic changes in large jumps, so it is only ever made finer.
             is_tunable = encoding.loader is None and spent > 0 and not self._request.is_fixed
-            if options.value_bits or _CLOSE_ENOUGH * is_tunable <= abs(spent) <= 1:
+            least_spent = _CLOSE_ENOUGH if is_tunable else 0
+            if options.value_bits or least_spent <= abs(spent) <= 1:
                 break
-            # Errors of the steps and of the oracle may add in amplitude, so each retry cuts deeper.
-            budget *= (
-                _AIM / spent / len(plans) if spent > 1 else min(_AIM / abs(spent), _MOST_GROWTH)
-            )
+            if spent > 1:
+                # The steps' and the oracle's errors may add in amplitude, so each cut is deeper.
+                oracle_error *= _AIM / spent / len(plans)
+            else:
+                oracle_error *= min(_AIM / abs(spent), _MOST_GROWTH)
             options = options if self._given else replace(options, oracle=encoding.oracle)
         passing = [plan for plan in plans if plan.prediction.infidelity <= goal]
         return max(passing, key=lambda plan: plan.prediction.infidelity, default=plans[-1])
 
     def _encode(
-        self, shape: Shape, schedule: Schedule, budget: float, oracles: tuple[str, ...]
+        self, shape: Shape, schedule: Schedule, max_error: float, oracles: tuple[str, ...]
     ) -> ValueEncoding:
+        """Return the oracle of g that makes the run cheapest, within a mean squared error."""
         sampled, request = self._sampled, self._request
         if self._given is not None:
-            return with_correction(self._given, sampled.error_weights, shape.correction, budget)
+            return with_correction(self._given, sampled.error_weights, shape.correction, max_error)
 
         def count(encoding: ValueEncoding) -> Counts:
             encoded = Encoded.of(sampled, (encoding,), rescale=False)
@@ -200,7 +238,7 @@ class _Planner:
 
         is_exact = request.is_fixed and sum(sampled.bits) <= EXACT_BITS
         tolerance = MeanSquareError(
-            sampled.mapped(shape), budget, request.step.value_bits, is_exact
+            sampled.mapped(shape), max_error, request.step.value_bits, is_exact
         )
         return ranked_encodings(
             tolerance, oracles, request.step.cost, count, _MAX_TERMS, in_cells=True

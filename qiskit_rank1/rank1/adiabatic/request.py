@@ -1,9 +1,10 @@
-"""What the user asks of an adiabatic run."""
+"""The options of an adiabatic run, as the user gives them to ``AdiabaticStatePrep``."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.validation import check_choice, check_integer, check_positive
 from qiskit_rank1.rank1.planning.encoded import StepOptions
 from qiskit_rank1.rank1.planning.schedule import ANCILLAS, SCHEDULES
@@ -11,10 +12,16 @@ from qiskit_rank1.rank1.planning.search import MAX_STEPS
 
 
 @dataclass(frozen=True)
-class Request:
-    """The options of a run, checked. The planner chooses whatever is None."""
+class AdiabaticRequest:
+    """The options of a run, checked. The planner chooses whatever is None.
 
-    infidelity: float
+    Attributes:
+        budget: The infidelity that is left for the run.
+        schedule, ancillas, steps, total_time: As for ``AdiabaticStatePrep``.
+        step: The options for building each step.
+    """
+
+    budget: ErrorBudget
     schedule: str = "linear"
     ancillas: str = "reset"
     steps: int | None = None
@@ -36,17 +43,17 @@ class Request:
 
     @property
     def is_fixed(self) -> bool:
-        """Whether the user chose the whole schedule."""
+        """Whether the user chose both the steps and the total time."""
         return self.steps is not None and self.total_time is not None
 
     @property
     def is_open(self) -> bool:
-        """Whether the user chose none of it."""
+        """Whether the user chose neither the steps nor the total time."""
         return self.steps is None and self.total_time is None
 
     @property
     def way_out(self) -> str:
-        """What to change when the accuracy is out of reach."""
+        """The advice that ends the error message when the accuracy is out of reach."""
         if self.total_time is not None:
             return f"Leave out total_time={self.total_time:g}, or allow a larger infidelity."
         if (self.schedule, self.ancillas) == ("counterdiabatic", "reflect"):

@@ -1,4 +1,4 @@
-"""The public class of the paper's method."""
+"""``AdiabaticStatePrep``, the public class of the paper's main method (Theorems 1 and 2)."""
 
 from __future__ import annotations
 
@@ -8,26 +8,31 @@ from functools import partial
 from qiskit_rank1.core.alerts import warn
 from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CostModel, read_objective
+from qiskit_rank1.core.docstrings import fill_docstring
 from qiskit_rank1.core.progress import progress_bar
 from qiskit_rank1.core.types import Domain, FunctionLike, GridMap, Sizes, Window
 from qiskit_rank1.core.validation import OutOfReach, check_infidelity
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, read_function
+from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, grid_options, read_function
 from qiskit_rank1.preparation.base import Preparation
 from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.preparation.products import by_register
 from qiskit_rank1.rank1.adiabatic.circuit import build_finished_run
-from qiskit_rank1.rank1.adiabatic.request import Request
+from qiskit_rank1.rank1.adiabatic.request import AdiabaticRequest
 from qiskit_rank1.rank1.planning.encoded import StepOptions
 
 
-class _Default(float):
-    """Tells a default from the same number given by the user."""
+class _UnstatedInfidelity(float):
+    """Marks the default ``infidelity``, to tell it from the same number given by the user."""
 
 
-_DEFAULT_INFIDELITY = _Default(1e-2)
+_DEFAULT_INFIDELITY = _UnstatedInfidelity(1e-2)
+
+_FIXED_RUN_FIT = 1e-6
+"""The most infidelity in the fit of f for a fixed run, which may far outdo ``infidelity``."""
 
 
+@fill_docstring
 class AdiabaticStatePrep(Preparation, kind="AdiabaticStatePrep"):
     """Prepare amplitudes proportional to f by the rank-1 method of Rattew and Koczor.
 
@@ -35,43 +40,29 @@ class AdiabaticStatePrep(Preparation, kind="AdiabaticStatePrep"):
     The defaults are those of the paper (arXiv:2205.00519).
 
     Args:
-        f: A callable with one argument for each variable, an array of ``2**n`` samples, an
-            ``{index: amplitude}`` dictionary, a SciPy sparse vector, a ``scipy.stats``
-            distribution, or a :class:`FunctionOracle`.
-        num_state_qubits: ``n``, or one size for each variable, the first on the lowest qubits.
-        domain: ``(a, b)``, or one pair for each variable. The default is ``(0, 1)``, or for a
-            distribution all but a negligible tail.
-        encoding: ``"pointwise"`` for amplitudes ``f(x_j)``, or ``"integral"`` for the root of the
-            mass of f in each cell.
-        endpoint: Whether the last grid point is ``b``.
-        grid_map: A map ``x = q(u)`` from the uniform grid on ``domain`` to the real points.
-        window: The interval of x outside which f is negligible. By default the compiler finds it.
-        pad: Whether to fill a short array with zeros along each axis.
-        infidelity: The accuracy that whatever is left as None must meet.
+        {f}
+        {num_state_qubits}
+        {grid}
+        {window}
+        infidelity: The accuracy to reach. The compiler chooses every option that is None to meet
+            it.
         steps: The number of steps. With ``total_time`` too, exactly that run is built and
             ``infidelity`` is not enforced.
         total_time: The total evolution time.
         value_bits: The precision of the oracle's value register.
-        schedule: ``"linear"``; ``"resonant"``, which holds s at 1/2 and needs fewer steps; or
-            ``"counterdiabatic"``, which needs by far the fewest, and the cheapest.
-        ancillas: ``"reset"``, ``"postselect"``, or ``"reflect"``, which makes the circuit unitary
-            and needs far fewer steps than resets.
+        schedule: ``"linear"``, the paper's; ``"resonant"``, which holds s at 1/2 and needs fewer
+            steps; or ``"counterdiabatic"``, whose steps are by far the fewest and the cheapest.
+        ancillas: What follows each step: ``"reset"``, ``"postselect"``, or ``"reflect"``, which
+            makes the circuit unitary and needs far fewer steps than resets.
         oracle: ``"arithmetic"``, ``"table"``, ``"rotations"``, or ``"auto"`` for the cheapest.
         synthesis: ``"auto"`` for the tuned step, or ``"lemma"`` for the paper's, block for block.
-        optimize: What to minimise: ``"cx"``; ``"depth"``, the layers of CX; or ``"t"``, for
-            Clifford and T gates only, with the synthesis of rotations included in ``infidelity``.
+        {optimize}
 
     Attributes:
-        num_state_qubits: How many of the first qubits hold the state. Ancillas follow.
-        infidelity: The predicted ``1 - <target|state|target>``, from all causes but noise.
-        infidelity_is_estimate: Whether that rests on a sample of a grid too large to evaluate.
-        success_probability: The chance that postselection succeeds, or 1 if there is none.
-        method, oracle, steps, total_time, value_bits: What the compiler chose, or None.
+        {preparation_attributes}
 
     Raises:
-        TypeError: If an argument has the wrong type.
-        ValueError: If an argument is out of range, or f is zero or not finite on the grid.
-        OutOfReach: If the circuit would pass a stated limit. It is a ``ValueError``.
+        {raises}
 
     >>> import numpy as np
     >>> bell = lambda x: np.exp(-((x - 0.5) ** 2) / 0.02)
@@ -101,59 +92,63 @@ class AdiabaticStatePrep(Preparation, kind="AdiabaticStatePrep"):
         synthesis: str = "auto",
         optimize: str = "cx",
     ) -> None:
-        objective, allowed = read_objective(optimize), check_infidelity(infidelity)
-        cost = objective.at(allowed)
-        options = StepOptions(oracle, synthesis, value_bits, cost)
-        request = Request(allowed, schedule, ancillas, steps, total_time, options)
+        objective = read_objective(optimize)
+        budget = ErrorBudget(check_infidelity(infidelity))
+        options = StepOptions(oracle, synthesis, value_bits, objective.at(budget))
+        request = AdiabaticRequest(budget, schedule, ancillas, steps, total_time, options)
         function = read_function(
             f,
             num_state_qubits,
-            infidelity=min(request.infidelity, 1e-6) if request.is_fixed else request.infidelity,
-            domain=domain,
-            encoding=encoding,
-            endpoint=endpoint,
-            grid_map=grid_map,
+            infidelity=min(budget, _FIXED_RUN_FIT) if request.is_fixed else budget,
             window=window,
-            pad=pad,
+            **grid_options(domain, encoding, endpoint, grid_map, pad),
         )
         options.check_against(function.oracle)
-
-        budget = ErrorBudget(request.infidelity)
-
-        def design(cost: CostModel) -> Candidate:
-            build = partial(
-                build_finished_run,
-                request=replace(request, step=replace(options, cost=cost)),
-            )
-            if request.is_open:
-                candidate = by_register(function, budget, build)
-            else:
-                _require_one_run(function)
-                candidate = build(function, budget)
-            # Less depth is no reason to miss the request.
-            is_optional = bool(cost.shallow_variants(candidate)) and not request.is_fixed
-            return candidate.require(request.infidelity) if is_optional else candidate
-
         with progress_bar("compiling"):
-            candidate = cost.best_design(design, lambda candidate: candidate.resources)
+            candidate = _best_design(function, request)
         if steps is None:
-            candidate.require(request.infidelity)
-        elif candidate.infidelity > request.infidelity and not request.is_fixed:
+            candidate.require(budget)
+        elif candidate.infidelity > budget and not request.is_fixed:
             shortfall = (
                 f"steps={steps} reaches infidelity {candidate.infidelity:.3g} at best, not "
-                f"{request.infidelity:g}. Use more steps, or leave steps out, which also lets the "
+                f"{budget:g}. Use more steps, or leave steps out, which also lets the "
                 "run skip where f is negligible. To accept this run, "
                 f"also give total_time={candidate.total_time:.4g}."
             )
             if infidelity is not _DEFAULT_INFIDELITY:
                 raise ValueError(shortfall)
             warn(shortfall)
-        elif candidate.infidelity > request.infidelity and infidelity is not _DEFAULT_INFIDELITY:
+        elif candidate.infidelity > budget and infidelity is not _DEFAULT_INFIDELITY:
             warn(
                 f"infidelity={infidelity:g} is ignored, as steps and total_time fix the run. It "
                 f"reaches {candidate.infidelity:.3g}. Leave one of the three out."
             )
         super().__init__("adiabatic_state_prep", function, candidate)
+
+
+def _best_design(function: GridFunction, request: AdiabaticRequest) -> Candidate:
+    """Return the cheapest design that meets the request, or else the most accurate.
+
+    A cost model may try several designs, as that for depth also tries the one for fewest CX. A
+    lower cost is no reason to miss a request that another of them meets.
+    """
+    designs = []
+
+    def design(cost: CostModel) -> Candidate:
+        own_request = replace(request, step=replace(request.step, cost=cost))
+        build = partial(build_finished_run, request=own_request)
+        if request.is_open:
+            candidate = by_register(function, request.budget, build)
+        else:
+            _require_one_run(function)
+            candidate = build(function, request.budget)
+        designs.append(candidate)
+        return candidate
+
+    cheapest = request.step.cost.best_design(design, lambda candidate: candidate.resources)
+    if request.is_fixed or cheapest.infidelity <= request.budget:
+        return cheapest
+    return min(designs, key=lambda candidate: candidate.infidelity)
 
 
 def _require_one_run(function: GridFunction) -> None:

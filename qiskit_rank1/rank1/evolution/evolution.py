@@ -1,4 +1,4 @@
-"""What either synthesis of the evolution hands back."""
+"""A design of ``exp(-i t A / N)``, which may use the paper's steps or a preparation of f."""
 
 from __future__ import annotations
 
@@ -13,12 +13,18 @@ from qiskit_rank1.stored import Storable
 from qiskit_rank1.synthesis.clifford_t.synthesis import within_max_error
 
 Writer = Callable[[Program, Sequence[int], Sequence[int]], None]
-"""Appends the evolution on an index register, under no control qubit or one."""
+"""Appends the evolution to a program, given the index qubits and then no control qubit or one."""
 
 
 @dataclass(frozen=True, eq=False)
 class Evolution:
-    """A way to write ``exp(-i time A / N)``, and what is predicted of it."""
+    """A way to write ``exp(-i time A / N)``, and what is predicted of it.
+
+    Attributes:
+        write: Appends the gates.
+        infidelity: A bound on the squared distance from the exact result, for every input state.
+        success_probability, steps, oracle, value_bits: As on ``Rank1Evolution``.
+    """
 
     write: Writer
     infidelity: float
@@ -28,10 +34,11 @@ class Evolution:
     value_bits: int | None = None
 
     def in_clifford_t(self, max_error: float) -> Evolution:
-        """The same with words for its rotations, which add ``max_error`` to the distance."""
+        """Return this evolution in Clifford+T gates, which add ``max_error`` to the distance."""
 
         def write(program: Program, index: Sequence[int], controls: Sequence[int]) -> None:
-            own, given = Program(), [*controls, *index]
+            own = Program()
+            given = [*controls, *index]
             own_controls, own_index = own.registers(len(controls), len(index))
             self.write(own, own_index, own_controls)
             own = within_max_error(own, max_error).program
@@ -42,10 +49,15 @@ class Evolution:
 
 
 class ControlledEvolution(Storable, kind="controlled_evolution"):
-    """The evolution on a control qubit and then the index. It is written when first needed."""
+    """The evolution under one control qubit, which comes before the index qubits.
+
+    Its gates are written when they are first needed, or when it is saved. It never changes, so a
+    copy is the same object.
+    """
 
     def __init__(self, write: Writer, index_bits: int) -> None:
-        self._write, self._index_bits = write, index_bits
+        self._write = write
+        self._index_bits = index_bits
 
     @cached_property
     def program(self) -> Program:

@@ -1,4 +1,9 @@
-"""What the filters share: they postselect on the one nonzero eigenphase of the evolution."""
+"""Build a filter: phase estimation on the rank-1 evolution, postselected on the phase of f.
+
+A function and an optional starting circuit go in, and a preparation with measurements comes out.
+This is the paper's Appendix D, and with one phase qubit its Appendix E. A first stage for a start
+that overlaps f poorly is our addition.
+"""
 
 from __future__ import annotations
 
@@ -9,38 +14,36 @@ from qiskit.circuit import QuantumCircuit
 
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import MEASURE, X
+from qiskit_rank1.core import shares
 from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.functions.phases import split_phase
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.functions.sampling.analysis import root_mean_square
-from qiskit_rank1.oracles.loader import EncodedPhaseGate, cheapest_angle
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.preparation.base import Preparation
 from qiskit_rank1.preparation.candidate import Candidate
+from qiskit_rank1.preparation.phasing import remove_phase
 from qiskit_rank1.preparation.products import by_register
-from qiskit_rank1.rank1.filters.initial import Initial, read_initial
+from qiskit_rank1.rank1.filters.initial_circuit import Initial, read_initial
 from qiskit_rank1.rank1.filters.initial_state import learn_start, on_sample
-from qiskit_rank1.rank1.filters.model import Mixture, state_of
 from qiskit_rank1.rank1.filters.phase_circuit import controlled_step_counter, write_phase_estimation
 from qiskit_rank1.rank1.filters.planner import ControlledRuns, FilterTask, plan_filter, step_options
+from qiskit_rank1.rank1.filters.prediction import Mixture, state_of
 from qiskit_rank1.rank1.planning.encoded import StepOptions
 
 MIN_OVERLAP = 1e-6
 """A start of lower fidelity with the target counts as orthogonal to it."""
 
-_DETOUR_GAIN = 2.0
-"""A first stage about doubles the cost of a shot, so it must at least double the successes."""
+_FIRST_STAGE_GAIN = 2.0
+"""A first stage about doubles the cost of a shot, so it must raise the successes by this factor."""
 
-_DETOUR_INFIDELITY = 0.02
-"""The second stage removes the first one's error, which only costs a few successes."""
-
-_PHASE_SHARE = 0.05
-"""The phase of a complex f is cheap beside the steps, so it gets little of the budget."""
+_FIRST_STAGE_BUDGET = ErrorBudget(0.02)
+"""The first stage may be rough, since the second removes its error at the cost of a few successes.
+"""
 
 
 class Filter(Preparation):
-    """Phase estimation with ``num_controls`` phase qubits, postselected on the target's phase.
+    """The base of both filters, which differ only in their number of phase qubits.
 
     Attributes:
         infidelity_is_bound: Whether ``initial`` is too large to simulate, so that ``infidelity``
@@ -60,24 +63,28 @@ class Filter(Preparation):
     ) -> None:
         StepOptions(oracle).check_against(function.oracle)
         self.infidelity_is_bound = False
-        unseen = function.analysis.check_unseen_mass(infidelity / 2) if function.oracle else 0.0
-        infidelity -= unseen
+        budget = ErrorBudget(infidelity)
+        unseen = 0.0
+        if function.oracle:
+            unseen = function.analysis.check_unseen_mass(budget.part(shares.UNSEEN.rare_values))
+            budget = budget.after("rare values", unseen)
 
-        def task_of(part: GridFunction, allowed: float) -> FilterTask:
-            start, target = Mixture.uniform(part.sampled), state_of(part.sampled)
-            return FilterTask(part.sampled, part.oracle, start, target, allowed, num_controls)
+        def from_uniform(part: GridFunction, allowed: ErrorBudget) -> Candidate:
+            start = Mixture.uniform(part.sampled)
+            target = state_of(part.sampled)
+            task = FilterTask(part.sampled, part.oracle, start, target, allowed, num_controls)
+            return _build(task, None, oracle)
 
         if circuit is None:
-            candidate = by_register(
-                function, ErrorBudget(infidelity), lambda *x: _build(task_of(*x), None, oracle)
-            )
+            candidate = by_register(function, budget, from_uniform)
         else:
             initial = read_initial("initial", circuit, function.grid)
             sampled, start = learn_start(circuit, initial, function.sampled)
             given = function.oracle and on_sample(function.oracle, sampled)
-            task = FilterTask(sampled, given, start, state_of(sampled), infidelity, num_controls)
+            task = FilterTask(sampled, given, start, state_of(sampled), budget, num_controls)
             _require_overlap(start.fidelity(task.target), "initial")
-            candidate, self.infidelity_is_bound = _build(task, initial, oracle), start.stray > 0
+            candidate = _build(task, initial, oracle)
+            self.infidelity_is_bound = start.stray > 0
         super().__init__(
             f"{method}_state_prep",
             function,
@@ -86,28 +93,27 @@ class Filter(Preparation):
 
 
 def _build(whole: FilterTask, initial: Initial | None, oracle: str) -> Candidate:
-    sampled, state, target, phase = whole.sampled, whole.start, whole.target, None
+    """Plan and write the one or two stages of a filter, after ``initial`` or else after ``|+>``."""
+    sampled, state, target = whole.sampled, whole.start, whole.target
     program = Program()
     index = program.register(sum(sampled.bits))
 
-    # A complex f is filtered as a real one, in a frame that rotates with its phase.
+    # A complex f is filtered as a real one. Its phase is taken off any starting circuit first, and
+    # is put back at the end.
+    phase = None
     if not sampled.is_real:
-        sampled, angle = split_phase(sampled)
-        budget = _PHASE_SHARE * whole.infidelity
-        encoding = cheapest_angle(angle, budget)
-        phase, dephasing = (
-            EncodedPhaseGate(encoding, len(index), budget),
-            np.exp(-1j * encoding.values),
-        )
-        target = target * dephasing
+        phase = remove_phase(sampled, whole.budget.part(shares.FILTER.phase))
+        sampled = phase.real
+        target = target * phase.factors.conj()
         if initial is not None:
-            initial = initial.dephased(encoding, budget)
-            state = replace(state, factor=dephasing[:, None] * state.factor)
+            initial = initial.without_phase(phase)
+            state = replace(state, factor=phase.factors.conj()[:, None] * state.factor)
 
     initial = initial or Initial.uniform(len(index))
-    plans, shaped = [], set(initial.shaped)
+    plans = []
+    shaped = set(initial.shaped)
     last = replace(whole, sampled=sampled, start=state, target=target)
-    for task in [*_detour(last), last]:
+    for task in [*_first_stage(last), last]:
         _require_overlap(state.fidelity(task.target), "The start")
         plan, state = plan_filter(
             replace(task, start=state),
@@ -118,7 +124,7 @@ def _build(whole: FilterTask, initial: Initial | None, oracle: str) -> Candidate
         shaped |= set(plan.encoded.encoding.read)
         plans.append(plan)
     if phase is not None:
-        program.apply(phase, index)
+        program.apply(phase.gate, index)
     return Candidate(
         initial.followed_by(program)[0],
         method="filter",
@@ -132,23 +138,31 @@ def _build(whole: FilterTask, initial: Initial | None, oracle: str) -> Candidate
 
 
 def _write_stage(program: Program, plan: ControlledRuns, shaped: set[int]) -> None:
+    """Append phase estimation and its measurements, which all read 0 on success."""
     phase, ancillas = write_phase_estimation(program, plan, shaped)
     # The eigenvector reads 1. Measuring the ancillas as well discards what leaked into them.
     program.apply(X, phase[0])
     program.apply_each(MEASURE, phase + ancillas)
 
 
-def _detour(task: FilterTask) -> list[FilterTask]:
-    """A first stage that goes to one sign's part of f, if the start overlaps f itself poorly."""
+def _first_stage(task: FilterTask) -> list[FilterTask]:
+    """Return the task of a first stage, or nothing if none would pay.
+
+    If f has both signs, its overlap with the start may nearly cancel. The part of f with one sign
+    overlaps both, so filtering that out first can succeed far more often.
+    """
     sampled = task.sampled
-    best, most = [], _DETOUR_GAIN * task.start.fidelity(task.target)
-    for sign in (1, -1) if sampled.values.min() < 0 < sampled.values.max() else ():
+    if not sampled.values.min() < 0 < sampled.values.max():
+        return []
+    best = []
+    most = _FIRST_STAGE_GAIN * task.start.fidelity(task.target)
+    for sign in (1, -1):
         part, given = _one_sided(sampled, task.given, sign)
         middle = state_of(part)
         success = task.start.fidelity(middle) * abs(np.vdot(middle, task.target)) ** 2
         if success > most:
             first = replace(
-                task, sampled=part, given=given, target=middle, infidelity=_DETOUR_INFIDELITY
+                task, sampled=part, given=given, target=middle, budget=_FIRST_STAGE_BUDGET
             )
             best, most = [first], success
     return best
@@ -157,7 +171,10 @@ def _detour(task: FilterTask) -> list[FilterTask]:
 def _one_sided(
     sampled: SampledFunction, given: ValueEncoding | None, sign: int
 ) -> tuple[SampledFunction, ValueEncoding | None]:
-    """The part of f with this sign. A user's oracle cannot be clipped, so it is shifted instead."""
+    """Return the part of f with this sign, rescaled, and its oracle if the user gave one.
+
+    A user's oracle cannot be clipped at zero, so a constant of that sign is added to it instead.
+    """
     if given is None:
         part = sampled.mapped(lambda values: np.maximum(sign * values, 0))
     else:
@@ -168,6 +185,7 @@ def _one_sided(
 
 
 def _require_overlap(overlap: float, subject: str) -> None:
+    """Refuse a start whose fidelity with the target is too low for a filter ever to succeed."""
     if overlap < MIN_OVERLAP:
         raise ValueError(
             f"{subject} is orthogonal to the target, or nearly so: their fidelity is "

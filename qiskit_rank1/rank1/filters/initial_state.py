@@ -1,4 +1,8 @@
-"""Learn the state of an initial circuit, as far as a filter's error depends on it."""
+"""Find the state that a filter's starting circuit prepares, on which the filter's error depends.
+
+The circuit is simulated on the qubits that it does not leave in ``|+>``. If that is too large, and
+it is one of our preparations of the same f, its own predicted infidelity is used.
+"""
 
 from __future__ import annotations
 
@@ -15,16 +19,18 @@ from qiskit_rank1.functions.sampled_function import SampledFunction, share_bits,
 from qiskit_rank1.functions.sampling.scanning import uniform_points
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.preparation.base import Preparation
-from qiskit_rank1.rank1.filters.initial import Initial
-from qiskit_rank1.rank1.filters.model import Mixture, state_of
+from qiskit_rank1.rank1.filters.initial_circuit import Initial
+from qiskit_rank1.rank1.filters.prediction import Mixture, state_of
 
 MAX_SHAPED_QUBITS = 20
 """The most state qubits of an initial circuit that may get more than a Hadamard gate."""
 
 _MAX_STEPPED_QUBITS = 8
-"""Each qubit that steps shape has an ancilla, so one more takes four times as long to simulate."""
+"""The most such qubits to simulate in a rank-1 run. Each has an ancilla, and quadruples the time.
+"""
 
 _MAX_MEMORY = 2**30
+"""The bytes that the simulation may use."""
 
 _SAMPLE_BITS = 16
 """The quadrature sample lists every value of this many bits."""
@@ -32,17 +38,17 @@ _SAMPLE_BITS = 16
 _SAME_FUNCTION = 1e-5
 """A preparation whose target is this close in infidelity counts as one of the same f."""
 
-_MIN_TRUSTED_FIDELITY, _PREDICTION_MARGIN = 0.05, 1.1
-"""A predicted infidelity is right to 10 %, which says too little of a fidelity near 0."""
+_PREDICTION_MARGIN = 1.1
+"""A preparation's true infidelity is at most this many times its prediction."""
+
+_MIN_TRUSTED_FIDELITY = 0.05
+"""Below this predicted fidelity, that margin leaves the true one too uncertain to use."""
 
 
 def learn_start(
     circuit: QuantumCircuit, initial: Initial, sampled: SampledFunction
 ) -> tuple[SampledFunction, Mixture]:
-    """The function on a quadrature sample that resolves the circuit's state, and that state.
-
-    Where a preparation of the same function is too large to simulate, its own prediction is used.
-    """
+    """Return a sample of f that is fine enough to resolve the circuit's state, and that state."""
     predicted = _as_predicted(circuit, sampled)
     if predicted is not None and circuit.steps and len(initial.shaped) > _MAX_STEPPED_QUBITS:
         return sampled, predicted
@@ -55,9 +61,11 @@ def learn_start(
 
 
 def _as_predicted(circuit: QuantumCircuit, sampled: SampledFunction) -> Mixture | None:
+    """Return the state of an unchanged preparation of this f by its own prediction, or None."""
     if not (isinstance(circuit, Preparation) and circuit._is_as_compiled()):
         return None
-    own, error = circuit._function.sampled, circuit.infidelity
+    own = circuit._function.sampled
+    error = circuit.infidelity
     if (
         own.bits != sampled.bits
         or sampled.infidelity(own.evaluate(sampled.indices)) > _SAME_FUNCTION
@@ -71,7 +79,9 @@ def _as_predicted(circuit: QuantumCircuit, sampled: SampledFunction) -> Mixture 
 
 
 def _simulated(initial: Initial, sampled: SampledFunction) -> tuple[SampledFunction, Mixture]:
-    shaped, program = sorted(initial.shaped), initial.program
+    """Simulate the starting circuit, and return a sample of the grid with its state there."""
+    shaped = sorted(initial.shaped)
+    program = initial.program
     way_out = (
         "The filter's error depends on that state. Use a preparation of the same f, a coarser "
         "circuit whose low qubits get only a Hadamard gate, or leave initial out."
@@ -98,18 +108,18 @@ def _simulated(initial: Initial, sampled: SampledFunction) -> tuple[SampledFunct
     cell = np.zeros(len(sampled.weights), np.intp)
     for place, (axis, bit) in enumerate(_axis_and_bit(sampled, position) for position in shaped):
         cell |= (sampled.indices[:, axis] >> bit & 1).astype(np.intp) << place
-    shares = sampled.weights * len(factor) * final.success_probability
-    return sampled, Mixture(factor[cell] * np.sqrt(shares)[:, None])
+    weights = sampled.weights * len(factor) * final.success_probability
+    return sampled, Mixture(factor[cell] * np.sqrt(weights)[:, None])
 
 
 def on_sample(encoding: ValueEncoding, sampled: SampledFunction) -> ValueEncoding:
-    """The encoding of a user's oracle, on the quadrature sample of its ``sampled``."""
-    words = np.round((sampled.values - encoding.lowest) / encoding.unit).astype(np.uint64)
-    return replace(encoding, words=words, values=sampled.values)
+    """Return the encoding of a user's oracle, with its values at the points of ``sampled``."""
+    register_values = np.round((sampled.values - encoding.lowest) / encoding.unit).astype(np.uint64)
+    return replace(encoding, words=register_values, values=sampled.values)
 
 
 def _resampled(sampled: SampledFunction, shaped: list[int]) -> SampledFunction:
-    """A sample with every value of the shaped bits and the top bits, and the rest at random."""
+    """Return a sample with every value of the shaped and the top bits, and the rest at random."""
     listed = list(shaped)
     for total in range(_SAMPLE_BITS + 1):
         top = top_positions(sampled.bits, share_bits(sampled.bits, total))
@@ -117,11 +127,14 @@ def _resampled(sampled: SampledFunction, shaped: list[int]) -> SampledFunction:
     count = np.arange(2 ** len(listed), dtype=np.uint64)
     indices = uniform_points(sampled.bits, len(count), np.random.default_rng(0))
     for place, (axis, bit) in enumerate(_axis_and_bit(sampled, position) for position in listed):
-        indices[:, axis] ^= ((indices[:, axis] >> bit ^ count >> place) & 1) << bit
+        # Overwrite this bit of the index with the bit of the counter.
+        differs = ((indices[:, axis] >> bit) ^ (count >> place)) & 1
+        indices[:, axis] ^= differs << bit
     weights = np.full(len(count), 1 / len(count))
     return replace(sampled, indices=indices, weights=weights, values=sampled.evaluate(indices))
 
 
 def _axis_and_bit(sampled: SampledFunction, position: int) -> tuple[int, int]:
+    """Return the variable to which a state qubit belongs, and which of its bits the qubit is."""
     axis = int(np.searchsorted(np.cumsum(sampled.bits), position, side="right"))
     return axis, position - sum(sampled.bits[:axis])

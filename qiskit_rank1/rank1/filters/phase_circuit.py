@@ -1,4 +1,9 @@
-"""Phase estimation on the rank-1 evolution. With one phase qubit it is the Hadamard test."""
+"""The circuit of phase estimation on the rank-1 evolution (the paper's Figure 9).
+
+Each phase qubit controls one run of steps, and an inverse Fourier transform follows. With one phase
+qubit it is the Hadamard test of Figure 10. The filters use it, and so do the estimates of a norm
+and of a fidelity.
+"""
 
 from __future__ import annotations
 
@@ -22,11 +27,14 @@ from qiskit_rank1.rank1.run import Runner
 def write_phase_estimation(
     program: Program, plan: ControlledRuns, shaped: Collection[int]
 ) -> tuple[Register, Register]:
-    """Append it on the program's first qubits, and return new phase and ancilla registers.
+    """Append phase estimation on the program's first qubits, without its measurements.
 
     Args:
-        shaped: The index bits that may not be in ``|+>``. Others that the oracle does not read
-            need no ancilla.
+        shaped: The index bits that may be in another state than ``|+>``. A bit that is neither
+            among them nor read by the oracle needs no ancilla.
+
+    Returns:
+        The new phase register, and the new ancilla register.
     """
     swapped, encoded, runner = _narrowed(plan.encoded, shaped)
     phase, ancillas = program.registers(len(plan.runs), len(swapped))
@@ -44,7 +52,7 @@ def write_phase_estimation(
 
 
 def controlled_step_counter(shaped: Collection[int]) -> StepCounter:
-    """What counts the gates of one controlled step."""
+    """Return the function that counts the gates of one controlled step, for comparing oracles."""
 
     def count(encoded: Encoded, pairs: Pairs | None) -> Resources:
         _, narrow, runner = _narrowed(encoded, shaped)
@@ -54,7 +62,7 @@ def controlled_step_counter(shaped: Collection[int]) -> StepCounter:
 
 
 def _narrowed(encoded: Encoded, shaped: Collection[int]) -> tuple[Register, Encoded, Runner]:
-    """The index bits that are swapped, with the oracle and the runner for those alone."""
+    """Return the index bits that the steps swap, with an oracle and a runner for those alone."""
     encoding = encoded.encoding
     swapped = sorted({*shaped, *encoding.read})
     moved = replace(encoding, read=tuple(map(swapped.index, encoding.read)))

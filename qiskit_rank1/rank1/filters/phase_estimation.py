@@ -1,17 +1,20 @@
-"""Prepare a function by phase estimation."""
+"""Preparation by phase estimation (the paper's Appendix D, Figure 9)."""
 
 from __future__ import annotations
 
 from qiskit.circuit import QuantumCircuit
 
+from qiskit_rank1.core.docstrings import fill_docstring
 from qiskit_rank1.core.types import Domain, FunctionLike, GridMap, Sizes
 from qiskit_rank1.core.validation import check_infidelity, check_integer
-from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, read_function
+from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, grid_options, read_function
 from qiskit_rank1.rank1.filters.circuit import Filter
 
 MAX_PHASE_QUBITS = 8
+"""The largest phase register. Each of its qubits doubles the work of predicting the filter."""
 
 
+@fill_docstring
 class PhaseEstimationStatePrep(Filter, kind="PhaseEstimationStatePrep"):
     """Filter amplitudes proportional to f out of another state, by phase estimation.
 
@@ -20,17 +23,9 @@ class PhaseEstimationStatePrep(Filter, kind="PhaseEstimationStatePrep"):
     :class:`HadamardTestStatePrep` is the case of one phase qubit, and costs less.
 
     Args:
-        f: A callable with one argument for each variable, an array of ``2**n`` samples, an
-            ``{index: amplitude}`` dictionary, a SciPy sparse vector, a ``scipy.stats``
-            distribution, or a :class:`FunctionOracle`.
-        num_state_qubits: ``n``, or one size for each variable, the first on the lowest qubits.
-        domain: ``(a, b)``, or one pair for each variable. The default is ``(0, 1)``, or for a
-            distribution all but a negligible tail.
-        encoding: ``"pointwise"`` for amplitudes ``f(x_j)``, or ``"integral"`` for the root of the
-            mass of f in each cell.
-        endpoint: Whether the last grid point is ``b``.
-        grid_map: A map ``x = q(u)`` from the uniform grid on ``domain`` to the real points.
-        pad: Whether to fill a short array with zeros along each axis.
+        {f}
+        {num_state_qubits}
+        {grid}
         initial: A circuit whose first qubits hold the start, by default ``|+>``. It may have
             ancillas, resets, and measurements that are postselected on 0.
         infidelity: The most that the state may differ from the ideal one, given success.
@@ -38,11 +33,7 @@ class PhaseEstimationStatePrep(Filter, kind="PhaseEstimationStatePrep"):
         num_phase_qubits: The size of the phase register, at most 8.
 
     Attributes:
-        num_state_qubits: How many of the first qubits hold the state. Ancillas follow.
-        infidelity: The predicted ``1 - <target|state|target>``, from all causes but noise.
-        infidelity_is_estimate: Whether that rests on a sample of a grid too large to evaluate.
-        success_probability: The chance that postselection succeeds, or 1 if there is none.
-        method, oracle, steps, total_time, value_bits: What the compiler chose, or None.
+        {preparation_attributes}
         infidelity_is_bound: Whether ``initial`` is too large to simulate, so that ``infidelity``
             is the worst case for a start of its predicted fidelity.
 
@@ -77,10 +68,6 @@ class PhaseEstimationStatePrep(Filter, kind="PhaseEstimationStatePrep"):
             f,
             num_state_qubits,
             infidelity=infidelity,
-            domain=domain,
-            encoding=encoding,
-            endpoint=endpoint,
-            grid_map=grid_map,
-            pad=pad,
+            **grid_options(domain, encoding, endpoint, grid_map, pad),
         )
         super().__init__("phase_estimation", function, infidelity, initial, count, oracle)

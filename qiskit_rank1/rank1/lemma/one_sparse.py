@@ -1,4 +1,8 @@
-"""Exact evolution under a 1-sparse Hamiltonian."""
+"""The circuit of the paper's Lemma 1: ``exp(-i t H)`` for a 1-sparse H, without any error.
+
+The oracles O_f and O_H go in, and each is called twice. :func:`evolve_one_sparse` writes the
+circuit block by block, and :class:`OneSparseGate` is its public form.
+"""
 
 from __future__ import annotations
 
@@ -107,25 +111,30 @@ def evolve_one_sparse(
     time: float,
     controls: list[int] | None = None,
 ) -> None:
-    """Write the lemma's circuit. Only its rotations need the ``controls``: all else is undone.
+    """Append ``exp(-i time H)`` on the ``system`` qubits, under any ``controls``.
 
-    ``H`` pairs each row with one column. Sorting the pair moves the choice between them onto one
-    flag, where ``H`` is a 2 by 2 matrix: a multiple of X, or of Z if the row is its own partner.
+    ``H`` pairs each row with one column, its partner, and mixes no other states. Sorting the pair
+    leaves one flag qubit that says which of the two the system was in. On that flag ``H`` is a
+    multiple of X, or of Z if the row is its own partner, so the evolution is one rotation.
+
+    Only the rotations need the controls, because the scope undoes everything else.
     """
-    bits, controls = len(system), controls or []
+    bits = len(system)
+    controls = controls or []
     amplitude, phase = entry_oracle._amplitude, entry_oracle._phase
     with program.scope():
         partner, is_larger, size, angle, is_diagonal = map(
             program.borrow, (bits, 1, len(amplitude), len(phase), 1)
         )
-        program.compute(column_oracle, system, partner)
-        program.compute(GreaterThanGate(bits), system, partner, is_larger)
-        program.compute(RegisterSwapGate(bits), system, partner, is_larger)
-        program.compute(entry_oracle, system, partner, size, angle)
-        program.compute(EqualityGate(bits), system, partner, is_diagonal)
+        program.compute(column_oracle, system, partner)  # O_f
+        program.compute(GreaterThanGate(bits), system, partner, is_larger)  # CMP
+        program.compute(RegisterSwapGate(bits), system, partner, is_larger)  # CSWAP
+        program.compute(entry_oracle, system, partner, size, angle)  # O_H
+        program.compute(EqualityGate(bits), system, partner, is_diagonal)  # EQ
         if angle:
             # Rotating the flag by the entry's phase makes the entry real.
             program.compute(RegisterRZGate(phase.weights, 0.5), angle, is_larger)
+        # CRx acts where is_diagonal is 0, and CRz where it is 1.
         for rotation, state in ((RegisterRXGate, 0), (RegisterRZGate, 1)):
             gate = rotation(amplitude.weights, time, [1] * len(controls) + [state])
             program.apply(gate, controls, is_diagonal, size, is_larger)

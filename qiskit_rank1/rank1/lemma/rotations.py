@@ -1,4 +1,8 @@
-"""The lemma's CRx and CRz: rotations by the number that a register holds."""
+"""The gates CRx and CRz of Lemma 1 (the paper's Figure 4).
+
+Each rotates a target qubit by an angle proportional to the number in a register. That takes one
+rotation for each bit of the register.
+"""
 
 from __future__ import annotations
 
@@ -18,6 +22,7 @@ class RegisterRZGate(Block):
 
     Args:
         weights: ``a`` is the sum of the weights of the register's set bits.
+        time: The evolution time.
         control_states: The value that each control qubit must have. There are none by default.
     """
 
@@ -29,7 +34,10 @@ class RegisterRZGate(Block):
 
 
 class RegisterRXGate(Block):
-    """The lemma's CRx: like :class:`RegisterRZGate`, with ``exp(-i time a X)``."""
+    """The lemma's CRx: maps ``|controls>|a>|t>`` to ``|controls>|a> exp(-i time a X)|t>``.
+
+    The arguments are those of :class:`RegisterRZGate`.
+    """
 
     def __init__(
         self, weights: Sequence[float], time: float, control_states: Sequence[int] = ()
@@ -41,14 +49,17 @@ class RegisterRXGate(Block):
 def _rotation(
     weights: Sequence[float], time: float, control_states: Sequence[int], about_x: bool
 ) -> Program:
+    """Write either gate, as Z rotations on the parity of the target with each bit of ``a``."""
     # A bit is (1 - Z) / 2, and RZ rotates by half its angle.
     angles = check_real("time", time) * np.array([sum(weights), *np.negative(weights)])
-    # The low bits of an entry rotate by very little, so every angle is split to protect it.
+    # The low bits of an entry rotate by so little that the transpiler would drop them. So each
+    # angle is written as the difference of two larger ones.
     sequence = ParitySequence(
         [0, *(1 << bit for bit in range(len(weights)))], len(weights), split=True
     )
     for _ in control_states:
-        sequence, angles = sequence.controlled(), controlled_angles(angles)
+        sequence = sequence.controlled()
+        angles = controlled_angles(angles)
     program = Program()
     controls, register, target = program.registers(len(control_states), len(weights), 1)
     with program.scope():

@@ -1,4 +1,7 @@
-"""Check a user's matrix, and name the row that is at fault."""
+"""Read a user's matrix, and check that it is Hermitian and 1-sparse as Lemma 1 requires.
+
+A dense or sparse matrix goes in, and its nonzero entries come out. Each error names a row at fault.
+"""
 
 from __future__ import annotations
 
@@ -14,10 +17,14 @@ MAX_MATRIX_QUBITS = 20
 """A matrix that is listed entry by entry may have up to 2**this rows."""
 
 _ROUND_OFF = 1e-12
+"""An entry below this fraction of the largest is round-off, and counts as zero."""
+
+_SKEW_FACTOR = 100
+"""An entry may differ from its mirror image's conjugate by this many times the round-off."""
 
 
 def read_hermitian(matrix: Any) -> Any:
-    """The nonzero entries of a Hermitian matrix, as a sparse array in row order."""
+    """Check that a matrix is Hermitian, and return its nonzero entries as COO in row order."""
     if not sparse.issparse(matrix):
         try:
             matrix = as_numbers(matrix)
@@ -43,7 +50,7 @@ def read_hermitian(matrix: Any) -> Any:
         raise ValueError(f"The matrix has a NaN or infinite entry in row {row}.")
     noise = _ROUND_OFF * np.abs(entries.data).max(initial=0)
     skew = (entries - entries.conj().T).tocoo()
-    if (is_skew := np.abs(skew.data) > 100 * noise).any():
+    if (is_skew := np.abs(skew.data) > _SKEW_FACTOR * noise).any():
         row, column = skew.row[np.argmax(is_skew)], skew.col[np.argmax(is_skew)]
         raise ValueError(
             f"The matrix is not Hermitian: the entry in row {row}, column {column} is not the "
@@ -57,7 +64,7 @@ def read_hermitian(matrix: Any) -> Any:
 
 
 def partner_columns(entries: Any) -> NDArray[np.int64]:
-    """For each row, the column of its only entry. An empty row is its own partner."""
+    """Return the column of each row's only entry. An empty row gets its own index."""
     counts = np.bincount(entries.row, minlength=entries.shape[0])
     if (counts > 1).any():
         row = int(np.argmax(counts > 1))

@@ -1,4 +1,7 @@
-"""The lemma's two oracles for a matrix: where a row's entry is, and what it is."""
+"""The oracles O_f and O_H of the paper's Lemma 1: where a row's entry is, and what it is.
+
+Each is made from a matrix, as a table lookup, or from a circuit that the user brings.
+"""
 
 from __future__ import annotations
 
@@ -23,12 +26,15 @@ from qiskit_rank1.rank1.oracles.hermitian import partner_columns, read_hermitian
 from qiskit_rank1.stored import Storable
 
 _NOTABLE_DRIFT = 0.05
-"""In radians. A phase that is off by this much can cost an infidelity of over 1e-3."""
+"""Warn if rounding shifts a phase by this many radians, which can cost over 1e-3 in fidelity."""
+
+_EXTRA_PHASE_BITS = 3
+"""A phase spans 2 pi, so it needs this many more bits to be as precise as an amplitude."""
 
 
 @dataclass(frozen=True)
 class LinearCode(Storable, kind="linear_code"):
-    """A register that stands for the sum of the ``weights`` of its set bits."""
+    """How a register encodes a real number: as the sum of the ``weights`` of its set bits."""
 
     weights: tuple[float, ...] = ()
 
@@ -36,6 +42,7 @@ class LinearCode(Storable, kind="linear_code"):
         return len(self.weights)
 
     def decode(self, code: int) -> float:
+        """Return the number that the register stands for when it holds the integer ``code``."""
         return sum(w for bit, w in enumerate(self.weights) if code >> bit & 1)
 
 
@@ -63,6 +70,7 @@ class ColumnOracle(CountedBlock, kind="ColumnOracle"):
 
     @classmethod
     def _of(cls, program: Program, num_index_qubits: int) -> ColumnOracle:
+        """Wrap a program on the row, the column and any work qubits."""
         oracle: ColumnOracle = cls.__new__(cls)
         Block.__init__(oracle, "column_oracle", program, "O_f")
         oracle.num_index_qubits = num_index_qubits
@@ -133,7 +141,7 @@ class EntryOracle(CountedBlock, kind="EntryOracle"):
     num_value_qubits: int
     _amplitude: LinearCode
     _phase: LinearCode
-    _rounding = 0.0
+    _rounding = 0.0  # The largest error of an amplitude, where it is known.
 
     def __init__(self, *_: object, **__: object) -> None:
         raise TypeError("Make an EntryOracle with its from_matrix or from_circuit.")
@@ -142,11 +150,13 @@ class EntryOracle(CountedBlock, kind="EntryOracle"):
     def _of(
         cls, program: Program, num_index_qubits: int, amplitude: LinearCode, phase: LinearCode
     ) -> EntryOracle:
+        """Wrap a program on the row, the column, the amplitude, the phase and any work qubits."""
         oracle: EntryOracle = cls.__new__(cls)
         Block.__init__(oracle, "entry_oracle", program, "O_H")
         oracle.num_index_qubits = num_index_qubits
         oracle.num_value_qubits = len(amplitude) + len(phase)
-        oracle._amplitude, oracle._phase = amplitude, phase
+        oracle._amplitude = amplitude
+        oracle._phase = phase
         return oracle
 
     @classmethod
@@ -174,7 +184,9 @@ class EntryOracle(CountedBlock, kind="EntryOracle"):
         _, exponent = math.frexp(np.abs(amplitudes).max(initial=0))
         unit = math.ldexp(1, exponent - value_bits)
         sizes, amplitude = _quantise(amplitudes, unit)
-        angles, phase = _quantise(turns * 2 * np.pi, math.ldexp(2 * np.pi, -value_bits - 3))
+        angles, phase = _quantise(
+            turns * 2 * np.pi, math.ldexp(2 * np.pi, -value_bits - _EXTRA_PHASE_BITS)
+        )
 
         # Columns are counted from each row's first entry, so a sparse matrix has a small tree.
         first = np.zeros(2**bits, np.int64)
@@ -245,6 +257,7 @@ class EntryOracle(CountedBlock, kind="EntryOracle"):
         return amplitude * complex(np.exp(1j * self._phase.decode(code >> len(self._amplitude))))
 
     def _warn_if_coarse(self, time: float) -> None:
+        """Warn if the rounding of the entries matters in an evolution for this long."""
         if (drift := abs(time) * self._rounding) > _NOTABLE_DRIFT:
             warn(
                 f"Over this time, the rounding of the entries shifts a phase by {drift:.2g} "
@@ -252,19 +265,24 @@ class EntryOracle(CountedBlock, kind="EntryOracle"):
             )
 
 
-def _row_lookup(words: Any) -> TreeLookupGate:
-    bits = (len(words) - 1).bit_length()
-    entries = [Entry(2**bits - 1, row, word) for row, word in enumerate(words.tolist())]
+def _row_lookup(columns: Any) -> TreeLookupGate:
+    """Build the gate that maps ``|row>|y>`` to ``|row>|y XOR columns[row]>``."""
+    bits = (len(columns) - 1).bit_length()
+    entries = [Entry(2**bits - 1, row, column) for row, column in enumerate(columns.tolist())]
     return TreeLookupGate(entries, bits, bits)
 
 
 def _quantise(values: Reals, unit: float) -> tuple[list[int], LinearCode]:
-    """Round to multiples of ``unit``, in two's complement with no bit that is never needed."""
+    """Round to multiples of ``unit``, and return each value's bits and what the bits stand for.
+
+    The code is two's complement, without any high bit, low bit or sign that no value needs.
+    """
     codes = np.round(values / unit).astype(np.int64)
     if not codes.any():
         return codes.tolist(), LinearCode()
     common = int(np.gcd.reduce(codes))
-    codes, unit = codes // common, unit * common
+    codes //= common
+    unit *= common
     weights = [unit * 2**bit for bit in range(int(np.maximum(codes, ~codes).max()).bit_length())]
     if codes.min() < 0:
         weights.append(-unit * 2 ** len(weights))

@@ -1,4 +1,8 @@
-"""A function as the steps see it: through its oracles, with their error."""
+"""Choose the oracle that gives the steps their values of f (the paper's Section II A).
+
+A sampled function and a mean squared error go in. An :class:`Encoded` comes out: the oracle whose
+step is cheapest, with the nodes on which the model sees that oracle's rounded values.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +11,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qiskit_rank1.core import shares
 from qiskit_rank1.core.alerts import warn
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CX_COUNT, CostModel, Counts
 from qiskit_rank1.core.types import Reals
 from qiskit_rank1.core.validation import check_choice, check_value_bits
@@ -28,20 +34,23 @@ from qiskit_rank1.rank1.planning.pruning import (
 SYNTHESES = ("auto", "lemma")
 
 StepCounter = Callable[["Encoded", Pairs | None], Counts]
-"""Builds one step and counts its gates."""
+"""Builds one step from an oracle and the pairs that it keeps, and counts its gates."""
 
 EXACT_BITS = 6
-"""A run whose steps the user fixes reads a grid this small exactly."""
+"""If the user fixes the steps, the oracle reads every bit of a grid of at most this many qubits."""
 
 _MAX_DROPPED_MASS = 3e-4
-"""The most of the squared matrix that pruning drops without a model of the leak that follows."""
+"""The largest mean square of dropped entries, where the leak that they cause is not modelled."""
 
-_PRUNING_SHARE = 0.1
-"""The part of the oracle's error norm by which steps are pruned when oracles are compared."""
 
-_FEW_TERMS, _FEW_TERMS_LEEWAY, _LEEWAY = 64, 2.5, 1.15
-"""An oracle within a factor of the best may still win once its run is planned. The factor is larger
-for a few Walsh terms, which the exact model prunes far more than the comparison does."""
+_LEEWAY = 1.15
+"""An oracle within this factor of the cheapest may still win once its whole run is planned."""
+
+_FEW_TERMS = 64
+"""A Walsh series of fewer terms is pruned far more in the final plan than in the comparison."""
+
+_FEW_TERMS_LEEWAY = 2.5
+"""The leeway for so short a series."""
 
 _MAX_RIVAL_TERMS = 256
 """With more terms than this, rotations lose to the other oracles, so they are not even counted."""
@@ -49,7 +58,7 @@ _MAX_RIVAL_TERMS = 256
 
 @dataclass(frozen=True)
 class StepOptions:
-    """The user's choices for how a step is built."""
+    """The user's choices for how a step is built, checked. See ``AdiabaticStatePrep`` for each."""
 
     oracle: str = "auto"
     synthesis: str = "auto"
@@ -68,7 +77,7 @@ class StepOptions:
             )
 
     def check_against(self, given: ValueEncoding | None) -> None:
-        """Refuse choices of an oracle if the user brought one, and warn of any without effect."""
+        """Refuse options for an oracle if the user has ``given`` one, and warn of any ignored."""
         if given is not None and (self.oracle != "auto" or self.value_bits is not None):
             raise ValueError("f is itself an oracle, so leave out oracle and value_bits.")
         if self.oracle == "rotations" and self.value_bits is not None:
@@ -79,6 +88,7 @@ class StepOptions:
 
     @property
     def is_lemma(self) -> bool:
+        """Whether the step is the paper's circuit, and not the tuned one."""
         return self.synthesis == "lemma"
 
     @property
@@ -92,11 +102,12 @@ class StepOptions:
 
 @dataclass(frozen=True, eq=False)
 class Encoded:
-    """The encodings of a function's real part and, if it has one, its imaginary part.
+    """A function as the steps see it: through its oracles, with their rounding.
 
     Attributes:
+        parts: The encoding of the real part, and that of the imaginary part if there is one.
         nodes: One node for each distinct output of the oracles.
-        words: The real part's word on each node.
+        words: The contents of the real part's value register on each node.
     """
 
     parts: tuple[ValueEncoding, ...]
@@ -107,7 +118,7 @@ class Encoded:
     def of(
         cls, sampled: SampledFunction, parts: tuple[ValueEncoding, ...], *, rescale: bool = True
     ) -> Encoded:
-        """Join encodings of ``sampled``. Rescaling gives their values mean square 1 exactly."""
+        """Group the oracles' values into nodes. ``rescale`` makes their mean square exactly 1."""
         values = parts[0].values if len(parts) == 1 else parts[0].values + 1j * parts[1].values
         norm = float(np.sqrt(sampled.error_weights @ np.abs(values) ** 2)) if rescale else 1.0
         factor = 1 / (norm or 1)
@@ -117,27 +128,29 @@ class Encoded:
 
     @property
     def encoding(self) -> ValueEncoding:
+        """The encoding of the real part, which is the only one outside the lemma's step."""
         return self.parts[0]
 
     @property
     def infidelity(self) -> float:
-        """How far the oracles' own state is from the target."""
+        """The infidelity of a state whose amplitudes are exactly the oracles' values."""
         state = self.nodes.uniform * self.nodes.values
         norm = float(np.vdot(state, state).real) or 1.0
         return max(0.0, 1 - float(abs(np.vdot(state, self.nodes.target))) ** 2 / norm)
 
     def term_overlaps(self) -> Reals:
-        """For each term, a bound on its overlap with any state on the way from ``|+>`` to f."""
+        """Bound each term's overlap with the states on the way from ``|+>`` to f."""
         overlaps: Reals = np.abs(term_moments(self.encoding, self.nodes, self.words)[1]).max(axis=1)
         return overlaps
 
     def pruned_nodes(self, pairs: Pairs) -> Nodes:
+        """Return the nodes for modelling a step that keeps only these ``pairs``."""
         return replace(self.nodes, dropped=dropped_entries(self.encoding, self.words, pairs))
 
     def harmless_pairs(self, allowed: float, mass: float | None = None) -> Pairs:
-        """The fewest pairs that move the state by at most the norm ``allowed``.
+        """Return the fewest pairs that move the state by at most the norm ``allowed``.
 
-        ``mass`` bounds the part of the squared matrix that is dropped.
+        ``mass`` bounds the mean square of the entries that are dropped.
         """
         if len(self.parts) > 1 or allowed <= 0:
             return all_pairs(self.encoding)
@@ -147,7 +160,7 @@ class Encoded:
 
 def encode(
     sampled: SampledFunction,
-    budget: float,
+    max_error: float,
     options: StepOptions,
     count_step: StepCounter,
     *,
@@ -155,17 +168,23 @@ def encode(
     is_exact: bool = False,
     rescale: bool = True,
 ) -> Encoded:
-    """The oracles of the cheapest step within a mean squared error, unless one is ``given``."""
+    """Return the oracles that make a step cheapest, within the mean squared error ``max_error``.
+
+    Args:
+        given: The user's own oracle, which is then the only choice.
+        is_exact: Whether the oracle must read every index bit, and the step keep every pair.
+        rescale: Whether to scale the oracle's values to mean square 1.
+    """
     return next(
         rival_encodings(
-            sampled, budget, options, count_step, given=given, is_exact=is_exact, rescale=rescale
+            sampled, max_error, options, count_step, given=given, is_exact=is_exact, rescale=rescale
         )
     )
 
 
 def rival_encodings(
     sampled: SampledFunction,
-    budget: float,
+    max_error: float,
     options: StepOptions,
     count_step: StepCounter,
     *,
@@ -173,20 +192,22 @@ def rival_encodings(
     is_exact: bool = False,
     rescale: bool = True,
 ) -> Iterator[Encoded]:
-    """What :func:`encode` gives, then the other oracles that come close enough to overtake it."""
+    """Yield what :func:`encode` returns, and then the other oracles that cost nearly as little."""
     if given is not None:
         yield Encoded.of(sampled, (given,), rescale=rescale)
         return
 
     def count(encoding: ValueEncoding) -> Counts:
         alone = Encoded.of(sampled, (encoding,), rescale=False)
-        allowed = 0 if is_exact else _PRUNING_SHARE * budget**0.5
+        allowed = (
+            0 if is_exact else ErrorBudget(max_error**0.5).part(shares.PRUNING.while_comparing)
+        )
         return count_step(alone, alone.harmless_pairs(allowed))
 
     parts = [sampled] if sampled.is_real else [sampled.mapped(np.real), sampled.mapped(np.imag)]
-    first, *others = (
+    real_ranking, *other_rankings = (
         ranked_encodings(
-            MeanSquareError(part, budget / len(parts), options.value_bits, is_exact),
+            MeanSquareError(part, max_error / len(parts), options.value_bits, is_exact),
             options.oracles,
             options.cost,
             count,
@@ -194,7 +215,9 @@ def rival_encodings(
         )
         for part in parts
     )
-    for spent, encoding in first:
+    least_cost = real_ranking[0][0]
+    imaginary = [ranking[0][1] for ranking in other_rankings]
+    for step_cost, encoding in real_ranking:
         has_few_terms = encoding.loader is None and len(encoding.masks) < _FEW_TERMS
-        if spent <= (_FEW_TERMS_LEEWAY if has_few_terms else _LEEWAY) * first[0][0]:
-            yield Encoded.of(sampled, (encoding, *(rest[0][1] for rest in others)), rescale=rescale)
+        if step_cost <= (_FEW_TERMS_LEEWAY if has_few_terms else _LEEWAY) * least_cost:
+            yield Encoded.of(sampled, (encoding, *imaginary), rescale=rescale)

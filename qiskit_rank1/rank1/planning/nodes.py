@@ -1,7 +1,8 @@
-"""Stand in for the 2^n grid points with a few weighted values.
+"""Replace the 2^n grid points by a few weighted values of f, the *nodes* of the model.
 
-A step treats two points alike if the oracle gives them the same value. So its dynamics fit in one
-amplitude for each distinct value, and Gauss quadrature of their distribution needs fewer still.
+A step treats two points alike if the oracle gives them the same value. So a run can be modelled
+with one amplitude for each distinct value. Gauss quadrature of the values' distribution, found by
+the Lanczos process (Golub and Welsch, 1969), needs fewer still.
 """
 
 from __future__ import annotations
@@ -14,17 +15,26 @@ from scipy.linalg import eigh_tridiagonal
 from qiskit_rank1.core.types import Integers, Reals, Values
 from qiskit_rank1.functions.sampled_function import SampledFunction, weighted_sums
 
+_CORNERS = 3
+"""A cluster of complex values becomes a triangle, the fewest points that match its covariance."""
+
+_SQUARED_SIZE_PER_CLUSTER = 18
+"""Values in a plane need many more nodes than values on a line: ``size**2 / this`` clusters."""
+
+_LANCZOS_BREAKDOWN = 1e-10
+"""A Lanczos vector shorter than this is round-off, so the nodes found so far are exact."""
+
 
 @dataclass(frozen=True, eq=False)
 class Nodes:
-    """An orthonormal basis in which the oracle's value is diagonal.
+    """The basis of the model: orthonormal states, on each of which the oracle has one value.
 
     Attributes:
         values: The oracle's value on each basis state.
-        uniform: The coordinates of ``|+>``, which are the roots of the weights.
-        target: The coordinates of the ideal state. Its norm falls short of 1 by what the oracle's
-            values cannot express.
-        dropped: What pruning takes away from the matrix of products of values.
+        uniform: The coordinates of ``|+>``. Their squares are the nodes' weights.
+        target: The coordinates of the ideal state. Its norm is below 1 if f varies among points to
+            which the oracle gives the same value.
+        dropped: What pruning subtracts from the matrix ``f_j f_k``, if anything.
     """
 
     values: Values
@@ -36,23 +46,39 @@ class Nodes:
         return len(self.values)
 
     def compressed(self, size: int) -> Nodes:
-        """About ``size`` nodes with nearly the same dynamics, ignoring any pruning."""
+        """Return about ``size`` nodes on which a run does nearly the same. Pruning is ignored."""
         if np.iscomplexobj(self.values):
-            # Values in a plane need many more nodes than values on a line.
-            clusters = size**2 // 18
-            return self if len(self) <= 3 * clusters else _clustered(self, clusters)
+            clusters = size**2 // _SQUARED_SIZE_PER_CLUSTER
+            return self if len(self) <= _CORNERS * clusters else _clustered(self, clusters)
         return self if len(self) <= size else _gauss(self, size)
 
+    def with_single_points(self, values: Values) -> Nodes:
+        """Add a node of weight zero for each value. It stands for a state on one grid point."""
+        extra = (0, len(values))
+        return Nodes(
+            np.append(self.values, values), np.pad(self.uniform, extra), np.pad(self.target, extra)
+        )
 
-def group_points(sampled: SampledFunction, values: Values, words: Values) -> tuple[Nodes, Integers]:
-    """One node for each distinct word of the quadrature sample, and a sample point for each node.
 
-    The function's importance, if it has one, is the weight of each point in the ancillas' state.
+def group_points(sampled: SampledFunction, values: Values, keys: Values) -> tuple[Nodes, Integers]:
+    """Make one node of all the sample points that have the same key.
+
+    A node's weight is that of its points in the ancillas' starting state, which is uniform unless
+    ``sampled`` has an importance.
+
+    Args:
+        sampled: The ideal function, which gives the target.
+        values: The oracle's value at each sample point.
+        keys: Equal for points with the same value, such as the contents of the value register.
+
+    Returns:
+        The nodes, and the position of one sample point of each.
     """
     weights = sampled.error_weights
     points = np.flatnonzero(weights)
-    weights, ideal = weights[points], sampled.values[points]
-    _, first, group = np.unique(words[points], return_index=True, return_inverse=True)
+    weights = weights[points]
+    ideal = sampled.values[points]
+    _, first, group = np.unique(keys[points], return_index=True, return_inverse=True)
     uniform = np.sqrt(np.bincount(group, weights))
     target = weighted_sums(group, weights * ideal, len(first)) / uniform
     norm = np.sqrt(weights @ np.abs(ideal) ** 2)
@@ -60,17 +86,17 @@ def group_points(sampled: SampledFunction, values: Values, words: Values) -> tup
 
 
 def _gauss(nodes: Nodes, size: int) -> Nodes:
-    """The Lanczos process on the values, whose eigenvectors are the Gauss nodes."""
+    """Return the Gauss quadrature of real values with ``size`` nodes, by the Lanczos process."""
     basis = np.zeros((size, len(nodes)))
     basis[0] = nodes.uniform
     diagonal, off_diagonal = [], []
     for k in range(size):
         vector = nodes.values * basis[k]
         diagonal.append(vector @ basis[k])
-        for _ in range(2):
+        for _ in range(2):  # The second pass removes the round-off of the first.
             vector -= (basis[: k + 1] @ vector) @ basis[: k + 1]
         length = np.linalg.norm(vector)
-        if k + 1 == size or length < 1e-10:
+        if k + 1 == size or length < _LANCZOS_BREAKDOWN:
             break
         off_diagonal.append(length)
         basis[k + 1] = vector / length
@@ -84,6 +110,7 @@ def _clustered(nodes: Nodes, count: int) -> Nodes:
     weights = nodes.uniform**2
 
     def spread(members: Integers) -> tuple[float, complex, Values, Values]:
+        """Return a cluster's weight, centre and principal axes, and its members' offsets."""
         weight = weights[members].sum()
         centre = weights[members] @ nodes.values[members] / weight
         offsets = nodes.values[members] - centre
@@ -100,12 +127,13 @@ def _clustered(nodes: Nodes, count: int) -> Nodes:
         if side.all() or not side.any():
             break
         halves = [clusters[widest][side], clusters[widest][~side]]
-        clusters[widest : widest + 1], shapes[widest : widest + 1] = halves, map(spread, halves)
+        clusters[widest : widest + 1] = halves
+        shapes[widest : widest + 1] = map(spread, halves)
 
-    directions = 2 * np.pi * np.arange(3) / 3
+    directions = 2 * np.pi * np.arange(_CORNERS) / _CORNERS
     corners = np.sqrt(2) * np.array([np.cos(directions), np.sin(directions)])
     values = np.concatenate([centre + axes @ corners for _, centre, axes, _ in shapes])
-    uniform = np.repeat([np.sqrt(shape[0] / 3) for shape in shapes], 3)
+    uniform = np.repeat([np.sqrt(shape[0] / _CORNERS) for shape in shapes], _CORNERS)
     # The oracle's error is taken to lie outside the span of the nodes.
     fidelity = abs(np.vdot(nodes.uniform * nodes.values, nodes.target)) ** 2
     return Nodes(

@@ -1,4 +1,8 @@
-"""The rank-1 step as in the paper: the 1-sparse gate on a doubled register."""
+"""The step as the paper builds it: Lemma 1 applied to ``S_A`` (Statement 1, Appendix B 2).
+
+The entry oracle of a dense matrix A goes in. From it come both oracles of the 1-sparse matrix
+``S_A``, which acts on two registers, and so the gate ``exp(-i t S_A)``.
+"""
 
 from __future__ import annotations
 
@@ -50,8 +54,9 @@ class Rank1StepGate(EvolutionBlock, kind="Rank1StepGate"):
 
 
 def _swap_oracles(entry_oracle: EntryOracle) -> tuple[ColumnOracle, EntryOracle]:
-    """The two oracles of ``S_A``, from the entry oracle of ``A``."""
+    """Build O_f and O_H of ``S_A`` from the entry oracle of ``A``."""
     bits = entry_oracle.num_index_qubits
+    # The partner of the row |j>|k> is the column |k>|j>.
     exchange = Program()
     row, column = exchange.registers(2 * bits, 2 * bits)
     exchange.apply_each(CX, row, column[bits:] + column[:bits])
@@ -65,34 +70,41 @@ def _swap_oracles(entry_oracle: EntryOracle) -> tuple[ColumnOracle, EntryOracle]
 
 
 class LemmaSteps(Storable, kind="lemma_steps"):
-    """The steps of one run, each on the controls, the whole index and as many ancillas."""
+    """Makes the lemma's steps under ``A(s)`` for one run. It is a ``run.StepFactory``.
+
+    A step acts on the controls, the whole index register and as many ancillas.
+    """
 
     ancilla_value_qubits = 0
 
     def __init__(self, matrix: OuterProduct, index_bits: int, num_controls: int) -> None:
-        self._matrix, self._num_controls = matrix, num_controls
+        self._matrix = matrix
+        self._num_controls = num_controls
         self.swapped: Sequence[int] = range(index_bits)
 
     @cached_property
     def _widths(self) -> dict[Layout, int]:
+        """The number of qubits of a step, for each layout that has been written once."""
         return {}
 
     def load(self, program: Program, index: Sequence[int]) -> Register:
-        """Nothing is carried from step to step."""
+        """Return no qubits, since no value is kept from one step to the next."""
         return []
 
     def step(self, s: float, duration: float) -> Block:
+        """Return the step at ``s``. Its gates are written only when they are needed."""
         layout = self._matrix.layout(s)
         if layout not in self._widths:
             self._widths[layout] = self.write(s, duration).num_qubits
         return _LemmaStep(self, s, duration, layout, self._widths[layout])
 
     def write(self, s: float, duration: float) -> Program:
+        """Write the gates of the step at ``s``."""
         return _write_step(self._matrix.oracle(s), duration, self._num_controls)
 
 
 class CounterdiabaticLemmaSteps:
-    """The same for the counterdiabatic matrix, which has imaginary entries and no ``s``."""
+    """Makes the lemma's steps under the counterdiabatic matrix, which does not depend on ``s``."""
 
     ancilla_value_qubits = 0
 
@@ -101,14 +113,19 @@ class CounterdiabaticLemmaSteps:
         self.swapped: Sequence[int] = range(index_bits)
 
     def load(self, program: Program, index: Sequence[int]) -> Register:
-        """Nothing is carried from step to step."""
+        """Return no qubits, since no value is kept from one step to the next."""
         return []
 
     def step(self, s: float, duration: float) -> Block:
+        """Return the step of this duration."""
         return Block("rank1_step", _write_step(self._oracle, duration, 0), "step")
 
 
 def _write_step(entries: EntryOracle, duration: float, num_controls: int) -> Program:
+    """Write ``exp(+i duration S_A)``, between Hadamard gates on the ancillas.
+
+    The sign is positive because the Hamiltonian is ``-A / N``, whose ground state is f.
+    """
     program = Program()
     controls, main, ancillas = program.registers(num_controls, *[entries.num_index_qubits] * 2)
     with program.scope():
@@ -118,11 +135,15 @@ def _write_step(entries: EntryOracle, duration: float, num_controls: int) -> Pro
 
 
 class _LemmaStep(LazyBlock, kind="lemma_step"):
+    """A step that is written on demand. All steps of one layout are counted as one."""
+
     def __init__(
         self, steps: LemmaSteps, s: float, duration: float, layout: Layout, width: int
     ) -> None:
         super().__init__("rank1_step", width, "step")
-        self._steps, self._s, self._length = steps, s, duration
+        self._steps = steps
+        self._s = s
+        self._length = duration
         self._shape = steps, *layout
 
     def _write(self) -> Program:

@@ -152,3 +152,10 @@ def test_a_function_through_zero_takes_the_cheaper_of_sign_and_phase():
 
 def test_a_hash_costs_a_dozen_halves_of_its_oracle():
     assert run(FunctionOracle.pseudo_random(32), 32, infidelity=1e-3).resources().cx <= 30_000
+
+
+@pytest.mark.parametrize("ancillas", ["reflect", "postselect"])
+@pytest.mark.parametrize("total_time", [None, 0.7])
+def test_steps_with_nothing_to_fit_leave_a_constant_alone(ancillas, total_time):
+    prep = run(np.ones(4), 2, ancillas, steps=2, total_time=total_time)
+    assert simulate(prep).infidelity < 1e-12

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from scipy.linalg import expm
 
 from qiskit_rank1.functions.sampled_function import SampledFunction
+from qiskit_rank1.rank1.planning.controlled_runs import doubling_runs, respond
 from qiskit_rank1.rank1.planning.model import run_model
 from qiskit_rank1.rank1.planning.nodes import Nodes, group_points
 from qiskit_rank1.rank1.planning.plan import predict, predict_settled
@@ -40,6 +42,23 @@ def test_a_few_nodes_stand_for_many(twist, tolerance):
     assert step_by_step(few, schedule) == pytest.approx(
         step_by_step(nodes, schedule), rel=tolerance
     )
+
+
+@pytest.mark.parametrize("steps", [4, 5])
+def test_controlled_runs_agree_with_the_matrix_exponential(steps):
+    nodes = nodes_of(np.array([-0.5, 0.2, 1.0, 2.0]))
+    matrix = np.outer(nodes.values, nodes.values)
+    swap = np.eye(16).reshape(4, 4, 16).swapaxes(0, 1).reshape(16, 16)
+    add_ancillas = np.kron(np.eye(4), np.full((4, 1), 0.5))
+    reflection = 2 * add_ancillas @ add_ancillas.T - np.eye(16)
+    runs = doubling_runs(0.7, 2, steps)
+    for setting, predicted in enumerate(respond(nodes, runs).matrices(nodes)):
+        joint = add_ancillas
+        for control, run in enumerate(runs):
+            for count, duration in enumerate(run.durations * (setting >> control & 1)):
+                joint = reflection @ joint if count else joint
+                joint = expm(1j * duration * swap * matrix.ravel()) @ joint
+        np.testing.assert_allclose(predicted, add_ancillas.T @ joint, atol=1e-12)
 
 
 @pytest.mark.parametrize("steps", [60, 150, 400])

@@ -1,4 +1,8 @@
-"""Predict the state that a filter lets through, and how often."""
+"""Predict the state that a filter lets through, and how often it does.
+
+The starting state is given on a sample of the grid. The runs are modelled on a few values of f
+(``planning/controlled_runs.py``), and their response is interpolated to all the others.
+"""
 
 from __future__ import annotations
 
@@ -12,24 +16,28 @@ from scipy.sparse import csr_array
 
 from qiskit_rank1.core.types import Values
 from qiskit_rank1.functions.sampled_function import SampledFunction
-from qiskit_rank1.rank1.filters.controlled_model import Response, respond, with_weightless
+from qiskit_rank1.rank1.planning.controlled_runs import Response, respond
 from qiskit_rank1.rank1.planning.encoded import Encoded
 from qiskit_rank1.rank1.planning.nodes import Nodes
 from qiskit_rank1.rank1.planning.pruning import Pairs
 from qiskit_rank1.rank1.planning.schedule import Schedule
 
-_GAUSS_NODES, _CHEBYSHEV_NODES = 14, 18
-"""The values on which a run is modelled, and those between which its response is interpolated."""
+_GAUSS_NODES = 14
+"""The number of weighted values of f that stand for the ancilla register."""
+
+_CHEBYSHEV_NODES = 18
+"""The number of values of f between which the response is interpolated."""
 
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """The state ``factor @ factor^dagger``, with one row for each point of a quadrature sample.
+    """The density matrix ``factor @ factor†``, on a sample of the grid.
 
-    It is not normalised: its trace is the chance of getting this far.
+    It is not normalised: its trace is the chance that every postselection so far has succeeded.
 
     Attributes:
-        stray: The norm of a further part, of which nothing is known but that it is not the target.
+        factor: One row for each sample point, and one column for each pure state in the mixture.
+        stray: The norm of a further part, which is only known to be orthogonal to the target.
     """
 
     factor: Values
@@ -37,6 +45,7 @@ class Mixture:
 
     @classmethod
     def uniform(cls, sampled: SampledFunction) -> Mixture:
+        """Return the state ``|+>``."""
         return cls(np.sqrt(sampled.weights)[:, None])
 
     @property
@@ -44,53 +53,63 @@ class Mixture:
         return float(np.vdot(self.factor, self.factor).real)
 
     def fidelity(self, state: Values) -> float:
-        """The fidelity of the known part with a normalised state."""
+        """Return the fidelity of the known part with a normalised state."""
         return 1 - Mixture(self.factor).infidelity(state)
 
     def infidelity(self, state: Values) -> float:
-        """The infidelity to a normalised state, with the stray part at its worst."""
+        """Return the infidelity with a normalised state, taking the stray part at its worst."""
         residual = Mixture(self.factor - np.outer(state, state.conj() @ self.factor))
         return (math.sqrt(residual.trace) + self.stray) ** 2 / self.trace if self.trace else 1.0
 
 
 def state_of(sampled: SampledFunction, values: Values | None = None) -> Values:
-    """The normalised state of the function, or of other values on its quadrature sample."""
+    """Return the normalised state of the function, or of other ``values`` at its sample points."""
     amplitudes = np.sqrt(sampled.weights) * (sampled.values if values is None else values)
     state: Values = amplitudes / (np.linalg.norm(amplitudes) or 1)
     return state
 
 
 class FilterModel:
-    """The action of phase estimation on one oracle, given that it reads the oracle's own phase."""
+    """Predicts phase estimation with one oracle, given that it reads the phase of the target."""
 
     def __init__(self, sampled: SampledFunction, encoded: Encoded) -> None:
-        self._encoded, nodes = encoded, encoded.nodes
+        self._encoded = encoded
+        nodes = encoded.nodes
         order = np.argsort(encoded.words)
         self._node_of = order[np.searchsorted(encoded.words[order], encoded.encoding.words)]
         points = np.arange(len(self._node_of))
+        # This matrix sums a state over the sample points of each node.
         self._gather = csr_array((np.sqrt(sampled.weights), (self._node_of, points)))
-        self._few, self._interpolation = nodes, None
+        self._few = nodes
+        self._interpolation = None
         if len(nodes) > _GAUSS_NODES + _CHEBYSHEV_NODES:
             low, high = nodes.values.min(), nodes.values.max()
-            middle, radius = (low + high) / 2, (high - low) / 2 or 1.0
-            knots, degree = chebyshev.chebpts2(_CHEBYSHEV_NODES), _CHEBYSHEV_NODES - 1
-            self._few = with_weightless(nodes.compressed(_GAUSS_NODES), middle + radius * knots)
-            self._interpolation = chebyshev.chebvander(
-                (nodes.values - middle) / radius, degree
-            ) @ np.linalg.inv(chebyshev.chebvander(knots, degree))
+            middle = (low + high) / 2
+            radius = (high - low) / 2 or 1.0
+            knots = chebyshev.chebpts2(_CHEBYSHEV_NODES)
+            self._few = nodes.compressed(_GAUSS_NODES).with_single_points(middle + radius * knots)
+            degree = _CHEBYSHEV_NODES - 1
+            at_nodes = chebyshev.chebvander((nodes.values - middle) / radius, degree)
+            self._interpolation = at_nodes @ np.linalg.inv(chebyshev.chebvander(knots, degree))
 
     def apply(
         self, start: Mixture, runs: Sequence[Schedule], pairs: Pairs | None = None
     ) -> Mixture:
-        """What passes. With ``pairs`` the model holds every distinct value, which is slower."""
+        """Return the part of ``start`` that passes the filter.
+
+        With ``pairs``, the pruned steps are modelled on every distinct value of f, which is slower.
+        """
         nodes = self._few if pairs is None else self._encoded.pruned_nodes(pairs)
         response = respond(nodes, runs)
+        # The weight of each setting of the controls in the reading that is postselected.
         reading = np.exp(-1j * response.times) / len(response.times)
-        diagonal, kernel = reading @ response.diagonal, np.tensordot(reading, response.kernel, 1)
+        diagonal = reading @ response.diagonal
+        kernel = np.tensordot(reading, response.kernel, 1)
         stray = start.stray and start.stray * _leak(nodes, response, reading)
         sources = self._gather @ start.factor
         if pairs is None and self._interpolation is not None:
-            spread, knots = self._interpolation, slice(-_CHEBYSHEV_NODES, None)
+            spread = self._interpolation
+            knots = slice(-_CHEBYSHEV_NODES, None)
             diagonal = spread @ diagonal[knots]
             sent = spread @ (kernel[knots, knots] @ (spread.T @ sources))
         else:
@@ -100,7 +119,7 @@ class FilterModel:
 
 
 def _leak(nodes: Nodes, response: Response, reading: Values) -> float:
-    """The largest norm that passes of a state orthogonal to the oracle's own."""
+    """Return the largest norm that passes of a unit state orthogonal to the oracle's own."""
     own = nodes.uniform * nodes.values
     others = np.eye(len(nodes)) - np.outer(own, own) / (own @ own)
     spread = np.linalg.norm(np.tensordot(reading, response.matrices(nodes), 1) @ others, 2)
