@@ -1,4 +1,8 @@
-"""Prepare a function as a matrix product state, with CX between neighbours and no ancillas."""
+"""The method "mps": prepare a function as a matrix product state, with no ancillas.
+
+The planner finds a circuit that takes the state back to 0. This module writes its inverse in CX and
+one-qubit gates. For one variable, every CX acts on neighbouring qubits.
+"""
 
 from __future__ import annotations
 
@@ -15,23 +19,19 @@ from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CostModel
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.sparse_function import SparseFunction
-from qiskit_rank1.methods.mps.ansatz import Ansatz
-from qiskit_rank1.methods.mps.disentangler import Disentangler
 from qiskit_rank1.methods.mps.planner import design_sequence
 from qiskit_rank1.methods.mps.sequence import SequentialCircuit
 from qiskit_rank1.methods.mps.several.layouts import design_layout
 from qiskit_rank1.methods.mps.shannon import ShannonWriter
 from qiskit_rank1.methods.mps.sites import CosineSine
 from qiskit_rank1.preparation.candidate import Candidate
-
-_SITE_TOLERANCE = 1e-4
-"""What the transpiler may add to one multiplexor of a wide site, as a part of the request."""
+from qiskit_rank1.synthesis.angle_fitting.disentangler import Disentangler
 
 
-def build_mps(function: GridFunction, infidelity: float, cost: CostModel) -> Candidate:
-    """A sequence of small blocks along an ordering of the qubits, each of which adds one qubit.
+def build_mps(function: GridFunction, budget: ErrorBudget, cost: CostModel) -> Candidate:
+    """Build a sequence of small blocks, each of which adds one more qubit to the state.
 
-    For one variable the order is that of the qubits' numbers.
+    For one variable the blocks follow the qubits' own order. For several, the order is chosen.
 
     Raises:
         OutOfReach: If the bonds pass their limit, or the cost is sure to pass its own.
@@ -41,58 +41,59 @@ def build_mps(function: GridFunction, infidelity: float, cost: CostModel) -> Can
     # A sparse vector gets the margin of an array of its size, so that both give the same circuit.
     is_large = function.comb is not None or isinstance(function, SparseFunction)
     margin = shares.SAMPLED_GRID.planned if is_large else function.sampled.margin
-    plan = design(function, ErrorBudget(infidelity).part(margin), cost)
-    return write_sequence(plan, infidelity)
+    plan = design(function, budget.part(margin), cost)
+    return write_sequence(plan, budget)
 
 
-def write_sequence(plan: SequentialCircuit, infidelity: float) -> Candidate:
+def write_sequence(plan: SequentialCircuit, budget: ErrorBudget) -> Candidate:
     """The gates that prepare the state which ``plan`` takes apart."""
     program = Program()
     from_highest = program.register(plan.num_qubits)[::-1]
     program.global_phase = plan.phase
     for site, qubits in plan.on(from_highest).parts[::-1]:
         if isinstance(site, CosineSine):
-            part = write_cosine_sine(site, _SITE_TOLERANCE * infidelity)
+            part = write_cosine_sine(site, budget.part(shares.MPS_SITE.transpiler))
             program.apply(Block("mps_site", part, f"site {qubits[0]}"), qubits)
         else:
             program.include(write_inverse(site), qubits)
     return Candidate(program, "mps", plan.infidelity)
 
 
-def write_inverse(circuit: Ansatz | Disentangler) -> Program:
-    """The gates that undo these. Each CZ is a CX between right-angle rotations of its target."""
-    pairs, angles, axes = circuit.pairs, circuit.angles, circuit.angles.shape[1]
-    last = angles[2 * len(pairs) :]
+def write_inverse(circuit: Disentangler) -> Program:
+    """Write the inverse of a disentangler. Each CZ becomes a CX between RY gates on its target."""
+    axes = circuit.angles.shape[1]
     program = Program()
-    qubits = program.register(max(len(last), int(pairs.max(initial=0)) + 1))
-    owed = np.zeros((len(qubits), 2))
+    qubits = program.register(circuit.num_qubits)
+    # The Z and Y angles that each qubit has yet to be rotated by, so that rotations can merge.
+    pending = np.zeros((len(qubits), 2))
 
-    def settle(qubit: int, quarter: float = 0.0) -> None:
-        z, y = owed[qubit].tolist()
-        owed[qubit] = 0
+    def write_rotation(qubit: int, extra_y: float = 0.0) -> None:
+        z, y = pending[qubit].tolist()
+        pending[qubit] = 0
         if z:
             program.apply(UGate(y, z, 0), qubit)
             program.global_phase -= z / 2
             y = 0.0
-        if y + quarter:
-            program.apply(RYGate(y + quarter), qubit)
+        if y + extra_y:
+            program.apply(RYGate(y + extra_y), qubit)
 
-    owed[: len(last), -axes:] = -last
-    for step, (target, control) in reversed(list(enumerate(pairs.tolist()))):
-        settle(control)
-        settle(target, math.pi / 2)
+    pending[:, -axes:] = -circuit.angles[2 * circuit.cx :]
+    for index, (target, control) in reversed(list(enumerate(circuit.pairs.tolist()))):
+        write_rotation(control)
+        write_rotation(target, math.pi / 2)
         program.apply(CX, control, target)
-        owed[[target, control], -axes:] = -angles[2 * step : 2 * step + 2]
-        owed[target, 1] -= math.pi / 2
+        pending[[target, control], -axes:] = -circuit.angles[2 * index : 2 * index + 2]
+        pending[target, 1] -= math.pi / 2
     for qubit in qubits:
-        settle(qubit)
+        write_rotation(qubit)
     return program
 
 
 def write_cosine_sine(site: CosineSine, tolerance: float) -> Program:
-    """The gates of a site in closed form."""
+    """Write a site in closed form. The transpiler may add ``tolerance`` to each multiplexor."""
     program = Program()
-    qubits, writer = program.register(site.width), ShannonWriter(program, tolerance)
+    qubits = program.register(site.num_qubits)
+    writer = ShannonWriter(program, tolerance)
     writer.rotate(RYGate, site.angles, qubits, from_zero=True)
     writer.either(site.blocks, qubits)
     program.global_phase %= 2 * math.pi

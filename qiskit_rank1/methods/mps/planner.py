@@ -1,16 +1,21 @@
-"""Choose the order of the qubits and the sweep that takes a train apart, and refit the result."""
+"""Plan the sequential circuit for a function or a tensor train, without writing any gate.
+
+The planner chooses the order of the qubits and where the sweep turns. It takes the train apart
+site by site (``sequence.py``), and then refits all the angles together (``refit.py``).
+"""
 
 from __future__ import annotations
 
 import contextlib
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
+from qiskit_rank1.core import shares
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CostModel
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.grid import all_indices
@@ -19,7 +24,7 @@ from qiskit_rank1.functions.sparse_function import SparseFunction
 from qiskit_rank1.methods.mps.entries import affordable_train
 from qiskit_rank1.methods.mps.folding import folded, folded_order
 from qiskit_rank1.methods.mps.refit import WORK, refit
-from qiskit_rank1.methods.mps.sequence import Part, SequentialCircuit, Sweep, plan_sites
+from qiskit_rank1.methods.mps.sequence import PlacedSite, SequentialCircuit, TrainSweep, plan_sites
 from qiskit_rank1.methods.mps.several.orderings import orderings
 from qiskit_rank1.methods.mps.sites import site_gates
 from qiskit_rank1.methods.mps.tensor_train import TensorTrain, tensor_train, train_of_values
@@ -29,29 +34,33 @@ _logger = logging.getLogger(__name__)
 _CLOSE_PLAN = 1.5
 """A plan is only a guess, so the qubits' own order is tried too if it is within this factor."""
 
-_BOLDNESS = 1.4
-"""A sweep seldom spends all its budget, so one that is given this much more often still fits."""
+_OVERDRAFTS = (2.0, 1.4)
+"""The multiples of the allowed error that a sweep is offered first. A sweep seldom spends all that
+it may, and the joint refit wins some back, so its shorter circuit often still meets the limit."""
 
-_OUTLINE_BITS, _OUTLINE_SAMPLE_BITS = 16, 12
-"""The outline is a spline on the first many qubits, through the grid of the second many."""
+_OUTLINE_QUBITS = 16
+"""The outline of f is a state on this many of the most significant qubits."""
 
-_OUTLINE_SHARE = 0.02
-"""The part of the budget for each of the outline's two errors: the spline, and the lower qubits."""
+_OUTLINE_KNOT_QUBITS = 12
+"""The outline is a cubic spline through the values of f on the grid of this many qubits."""
 
 
-def design_sequence(function: GridFunction, budget: float, cost: CostModel) -> SequentialCircuit:
-    """A cheap circuit that loses at most ``budget`` of the function's state.
+def design_sequence(
+    function: GridFunction, budget: ErrorBudget, cost: CostModel
+) -> SequentialCircuit:
+    """A cheap circuit for a function of one variable, within ``budget``.
 
     The search is sensitive to the last digits of its input. So that adding qubits does not change
-    the CX, it runs on an outline of f that is the same for every fine grid, and only the angles
-    are then fitted to the state itself.
+    the CX, it runs on an *outline* of f that is the same for every fine grid. Only the angles are
+    then fitted to the state itself.
     """
     if isinstance(function, SparseFunction):
         return design_train(affordable_train(function.entries, budget, cost), budget, cost)
     train = tensor_train(function, budget)
     outline = _outline(function, train, budget)
     if outline is not None:
-        pattern = design_train(outline, (1 - 2 * _OUTLINE_SHARE) * budget, cost)
+        for_outline = budget - budget.part(shares.MPS.spline) - budget.part(shares.MPS.lower_qubits)
+        pattern = design_train(outline, for_outline, cost)
         if sequence := refitted(pattern, train, budget, cost, work=0):
             return sequence
     return design_train(train, budget, cost)
@@ -60,7 +69,11 @@ def design_sequence(function: GridFunction, budget: float, cost: CostModel) -> S
 def design_in_best_order(
     train: TensorTrain, bits: Sequence[int], budget: float, cost: CostModel
 ) -> SequentialCircuit:
-    """Like :func:`design_train`, in whichever ordering of the qubits promises to cost least."""
+    """Like :func:`design_train`, in whichever ordering of the qubits promises to cost least.
+
+    Args:
+        bits: The number of qubits of each variable.
+    """
 
     def planned_cost(train: TensorTrain) -> float:
         return float(plan_sites(train, budget - train.error)[1].sum())
@@ -70,7 +83,7 @@ def design_in_best_order(
         key=lambda ordering: planned_cost(ordering.train),
     )
     best = design_train(ordering.train, budget, cost).on(ordering.positions)
-    idle = [Part(rotation, [qubit]) for qubit, rotation in ordering.rotations.items()]
+    idle = [PlacedSite(rotation, [qubit]) for qubit, rotation in ordering.rotations.items()]
     best = replace(best, parts=best.parts + idle)
     is_different = ordering.positions != list(range(len(train.cores)))
     if is_different and planned_cost(train) <= _CLOSE_PLAN * planned_cost(ordering.train):
@@ -82,41 +95,59 @@ def design_in_best_order(
 
 def design_train(train: TensorTrain, budget: float, cost: CostModel) -> SequentialCircuit:
     """A cheap circuit for a train, with CX between neighbours in the order of its cores."""
-    best = min(_sweeps(train, budget, cost), key=partial(rank, cost=cost))
-    _logger.info("entanglers of each site: %s", [part.site.cx for part in best.parts])
-    return best if not cost.effort else refitted(best, train, budget, cost, WORK) or best
+    work = cost.effort * WORK
+    plain = TrainSweep(train, budget, cost)
+    for overdraft in _OVERDRAFTS if work and plain.is_thorough else ():
+        with contextlib.suppress(OutOfReach):
+            circuit = _best_circuit(TrainSweep(train, min(overdraft * budget, 1), cost), cost)
+            circuit = refitted(circuit, train, budget, cost, work) or circuit
+            if circuit.infidelity <= budget:
+                return circuit
+    circuit = _best_circuit(plain, cost)
+    return (refitted(circuit, train, budget, cost, work) or circuit) if work else circuit
 
 
-def _sweeps(train: TensorTrain, budget: float, cost: CostModel) -> Iterator[SequentialCircuit]:
-    """Circuits that meet the budget: from near the middle of the entanglers, and from one end."""
-    plain = Sweep(train, budget, cost)
-    planned = np.cumsum(plain.costs)
+def _best_circuit(sweep: TrainSweep, cost: CostModel) -> SequentialCircuit:
+    """The best of the sweep's circuits: those that turn near the middle, and the one that does not.
+
+    The middle is where half of the planned CX lie on either side.
+    """
+    planned = np.cumsum(sweep.costs)
     middle = 1 + int(np.searchsorted(planned, planned[-1] / 2))
-    if plain.is_long:
-        sweeps, turns = [plain], [*cost.shallow_variants(middle)]
-    else:
-        sweeps = [plain, Sweep(train, min(_BOLDNESS * budget, 1), cost)]
+    if sweep.is_thorough:
         turns = sorted([middle, *cost.shallow_variants(middle - 1, middle + 1)])
-    for sweep in sweeps:
-        for turn in turns:
+    else:
+        turns = [*cost.shallow_variants(middle)]
+    circuits = []
+    for turn in turns:
+        if 0 < turn < len(planned):
             with contextlib.suppress(OutOfReach):
-                if 0 < turn < len(planned) and (circuit := sweep.turn(turn)).infidelity <= budget:
-                    yield circuit
-    yield plain.finish()
+                circuits.append(sweep.turn(turn))
+    # Turning nearly always saves a gate, so the straight sweep is finished only if it may win.
+    if not sweep.is_thorough or all(planned[-1] < circuit.cx for circuit in circuits):
+        circuits.append(sweep.finish())
+    best = min(circuits, key=partial(rank, cost=cost))
+    _logger.info("entanglers of each site: %s", [part.site.cx for part in best.parts])
+    return best
 
 
 def rank(circuit: SequentialCircuit, cost: CostModel) -> tuple[int, int]:
-    """The key by which circuits are compared."""
+    """The key by which circuits are compared. The least is the best."""
     return cost.rank(circuit.cx, circuit.depth)
 
 
 def refitted(
     sequence: SequentialCircuit, train: TensorTrain, budget: float, cost: CostModel, work: float
 ) -> SequentialCircuit | None:
-    """The circuit after the joint refit to a train, which may have more qubits at its end."""
-    circuit, count = sequence.joined(), len(train.cores)
+    """The circuit after its angles are refitted together, or None if that cannot meet ``budget``.
+
+    The train may have more qubits than the circuit, at its end.
+    """
+    circuit = sequence.joined()
+    count = len(train.cores)
     if circuit is None:
         return None
+    # The cores are put in the order in which the circuit finishes their qubits.
     order = folded_order(count, sequence.crease or count)
     try:
         train = folded(train, sequence.crease or count, budget)
@@ -125,25 +156,30 @@ def refitted(
     fit = refit(circuit.widened(count).reordered(order), train, budget, cost, work)
     if fit is None:
         return None
-    whole = Part(fit.circuit.reordered(np.argsort(order).tolist()), range(count))
+    whole = PlacedSite(fit.circuit.reordered(np.argsort(order).tolist()), range(count))
     return SequentialCircuit([whole], fit.phase, fit.infidelity, sequence.crease)
 
 
-def _outline(function: GridFunction, train: TensorTrain, budget: float) -> TensorTrain | None:
-    """A spline through a few fixed values of f, if that is all that the budget can tell of it."""
+def _outline(function: GridFunction, train: TensorTrain, budget: ErrorBudget) -> TensorTrain | None:
+    """The train of a spline through a few fixed values of f, or None if f has finer detail."""
     bits, sampled = function.grid.bits, function.sampled
-    if len(bits) > 1 or bits[0] < _OUTLINE_BITS:
+    if len(bits) > 1 or bits[0] < _OUTLINE_QUBITS:
         return None
-    if train.spectra[_OUTLINE_BITS - 1][1:].sum() > _OUTLINE_SHARE * budget:
+    if train.spectra[_OUTLINE_QUBITS - 1][1:].sum() > budget.part(shares.MPS.lower_qubits):
         return None
-    coarse, fine = all_indices([_OUTLINE_SAMPLE_BITS]), all_indices([_OUTLINE_BITS])
-    samples = function.source(coarse << np.uint64(bits[0] - _OUTLINE_SAMPLE_BITS))
+    knots = all_indices([_OUTLINE_KNOT_QUBITS])
+    samples = function.source(knots << np.uint64(bits[0] - _OUTLINE_KNOT_QUBITS))
     if not samples.any():
         return None
     unit = np.abs(samples).max()
     samples = samples.real / unit if sampled.is_real else samples.astype(complex) / unit
-    values = CubicSpline(coarse[:, 0] / len(coarse), samples)(fine[:, 0] / len(fine))
-    actual = sampled.evaluate(fine << np.uint64(bits[0] - _OUTLINE_BITS))
-    if np.mean(np.abs(values * (unit / function.scale) - actual) ** 2) > _OUTLINE_SHARE * budget:
+    # This module is slow to import, and small grids do not need it.
+    from scipy.interpolate import CubicSpline
+
+    points = all_indices([_OUTLINE_QUBITS])
+    values = CubicSpline(knots[:, 0] / len(knots), samples)(points[:, 0] / len(points))
+    actual = sampled.evaluate(points << np.uint64(bits[0] - _OUTLINE_QUBITS))
+    spline_error = np.mean(np.abs(values * (unit / function.scale) - actual) ** 2)
+    if spline_error > budget.part(shares.MPS.spline):
         return None
     return train_of_values(values, budget)

@@ -1,6 +1,7 @@
 """Refit all the angles of a circuit together, and remove gates while the error budget allows.
 
-The circuit is passed over in overlapping segments. Each is fitted to the infidelity of the whole.
+A disentangler and a tensor train go in, and a disentangler with no more gates comes out. A *pass*
+visits the circuit in overlapping segments, and fits each to the infidelity of the whole circuit.
 """
 
 from __future__ import annotations
@@ -8,35 +9,47 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from qiskit_rank1.core.cost_model import CostModel, Gates
 from qiskit_rank1.core.types import Integers, Values
-from qiskit_rank1.methods.mps.contraction import CZ_SIGNS, Segment, schedule
-from qiskit_rank1.methods.mps.disentangler import (
+from qiskit_rank1.methods.mps.tensor_train import TensorTrain, train_of_cores
+from qiskit_rank1.numerics.least_squares import Mask
+from qiskit_rank1.synthesis.angle_fitting.contraction import CZ_SIGNS, CircuitSegment, schedule
+from qiskit_rank1.synthesis.angle_fitting.disentangler import (
     Disentangler,
-    Gate,
+    PlacedGate,
     is_clifford,
     is_critical,
     rotations,
 )
-from qiskit_rank1.methods.mps.segment_fit import Mask, SegmentFit, Variants
-from qiskit_rank1.methods.mps.tensor_train import TensorTrain, train_of_cores
+from qiskit_rank1.synthesis.angle_fitting.segment_fit import SegmentFit, SegmentVariants
 
 _logger = logging.getLogger(__name__)
 
 WORK = 2e8
-"""What the search for gates to remove may spend, as segments count it: about half a second."""
+"""The most that a search for gates to remove may spend, as ``SegmentFit`` counts work."""
 
-_STRIDE = 20
-"""A segment has twice this many steps, and shares half of them with the next."""
+_TRIAL_WORK = 3e7
+"""What one attempt to remove a CZ may spend. The likeliest gates are tried first, and nearly every
+attempt that succeeds does so early. A small circuit has all its gates tried within this."""
+
+_TRIAL_STEPS = 100
+"""An attempt may always take this many Gauss-Newton steps of one variant, however large it is."""
 
 _LEAST_STEPS = 100
-"""A search of fewer steps of one variant hardly ever removes a gate."""
+"""A segment is skipped unless the work that is left pays for this many steps of one variant."""
+
+_STRIDE = 20
+"""A segment has twice this many contraction steps, and shares half of them with the next."""
+
+_OVERBOOKING = 2
+"""Few segments use all the error that they may, so each is offered this many times its share."""
 
 _MAX_HEAD = 2**13
-"""With more entries in the head, even one pass takes too long."""
+"""The most entries of the contraction's head. With more, even one pass takes too long."""
 
 _COARSENING = 1e4
 """The search uses a train made for this many times the budget, whose bonds are narrower."""
@@ -46,8 +59,8 @@ _ROUNDINGS = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
-    """A circuit that takes a state to 0 times ``exp(i phase)``, but for ``infidelity``."""
+class MeasuredCircuit:
+    """A circuit that takes a state to ``exp(i phase) |0>``, up to ``infidelity``."""
 
     circuit: Disentangler
     phase: float
@@ -55,106 +68,137 @@ class Fit:
 
 
 def refit(
-    circuit: Disentangler, train: TensorTrain, budget: float, cost: CostModel, work: float = WORK
-) -> Fit | None:
-    """The circuit with new angles and fewer gates, if it then meets ``budget``.
+    circuit: Disentangler,
+    train: TensorTrain,
+    max_error: float,
+    cost: CostModel,
+    work: float = WORK,
+) -> MeasuredCircuit | None:
+    """The circuit with new angles and fewer gates, or None if it cannot meet ``max_error``.
 
     Its qubits are numbered as the train's cores, and it need only be nearly right at the start.
-    With no ``work`` only its angles change. A gate may join any two qubits. But as the cores are
-    taken in order, each qubit that waits for a later one doubles the time, and beyond a limit the
-    result is None.
+    With no ``work`` no gate is removed, and the angles change only if they must.
+
+    A gate may join any two qubits. But the cores are taken in order, so each qubit that waits for a
+    later one doubles the time. Beyond a limit the result is None.
     """
     if max(step.size for step in schedule(circuit.pairs, train.cores)) > _MAX_HEAD:
         return None
-    coarse = train_of_cores(train.cores, _COARSENING * budget, train.error)
-    search = _Search(circuit, coarse, budget)
-    search.polish()
-    if search.slack < 0:
+    if not work and (unchanged := measure(circuit.rounded(), train)).infidelity <= max_error:
+        return unchanged
+    coarse = train_of_cores(train.cores, _COARSENING * max_error, train.error)
+    polishing = _RefitPass(circuit, coarse, max_error)
+    polishing.polish()
+    if polishing.slack < 0:
         return None
-    history, left = [search.circuit()], work
-    # The budget goes first to the gates that hold up the others, if the depth is what counts.
+    history = [polishing.circuit()]
+    work_left = work
+    # If depth is what counts, the spare error goes first to the gates on a critical path.
     for only_critical in (*cost.shallow_variants(True), False):
-        while left > 0:
-            search = _Search(history[-1], coarse, budget)
-            left -= search.remove_entanglers(left, only_critical)
-            if search.is_present.all():
+        while work_left > 0:
+            removal = _RefitPass(history[-1], coarse, max_error)
+            work_left -= removal.remove_entanglers(work_left, only_critical)
+            if removal.is_present.all():
                 break
-            history.append(search.circuit())
+            history.append(removal.circuit())
     _logger.info("entanglers after each pass of the refit: %s", [each.cx for each in history])
     if work and cost.estimate(Gates(rotations=1)):
-        search = _Search(history[-1], coarse, budget)
-        search.remove_rotations(work)
-        history.append(search.circuit())
-    fits = (_rounded(each, train, budget) for each in reversed(history))
-    return next(filter(None, fits), None)
+        removal = _RefitPass(history[-1], coarse, max_error)
+        removal.remove_rotations(work)
+        history.append(removal.circuit())
+    # Rounding can push a circuit over the limit, and then the one before it is taken.
+    rounded = (_rounded(each, train, max_error) for each in reversed(history))
+    return next(filter(None, rounded), None)
 
 
-def measure(circuit: Disentangler, train: TensorTrain) -> Fit:
-    """The phase and the infidelity of a circuit as it stands."""
-    whole = Segment(schedule(circuit.pairs, train.cores), np.ones(1), np.ones(1))
+def measure(circuit: Disentangler, train: TensorTrain) -> MeasuredCircuit:
+    """Find the global phase and the infidelity of a circuit as it stands."""
+    whole = CircuitSegment(schedule(circuit.pairs, train.cores), np.ones(1), np.ones(1))
     kept, lost = whole.run(circuit.angles[whole.rows], np.tile(CZ_SIGNS, (circuit.cx, 1)))
-    return Fit(circuit, float(np.angle(kept.item())), train.error + lost)
+    return MeasuredCircuit(circuit, float(np.angle(kept.item())), train.error + lost)
 
 
-def _rounded(circuit: Disentangler, train: TensorTrain, budget: float) -> Fit | None:
+def _rounded(circuit: Disentangler, train: TensorTrain, max_error: float) -> MeasuredCircuit | None:
+    """Round the angles as the transpiler might, and refit the others if that loses too much."""
     is_free = ~is_clifford(circuit.angles)
     for _ in range(_ROUNDINGS):
-        fit = measure(circuit.rounded(), train)
-        if fit.infidelity <= budget:
-            return fit
-        search = _Search(fit.circuit, train, budget)
-        search.is_free = is_free = is_free & (fit.circuit.angles == circuit.angles)
-        search.polish()
-        circuit = search.circuit()
+        measured = measure(circuit.rounded(), train)
+        if measured.infidelity <= max_error:
+            return measured
+        is_free = is_free & (measured.circuit.angles == circuit.angles)
+        polishing = _RefitPass(measured.circuit, train, max_error)
+        polishing.is_free = is_free
+        polishing.polish()
+        circuit = polishing.circuit()
     return None
 
 
-class _Search:
-    """A circuit in which a CZ that was removed keeps its place, so that the schedule stands."""
+class _SegmentVisit(NamedTuple):
+    """A polished segment, the loss that it may rise to, and the fraction of the pass up to it."""
 
-    def __init__(self, circuit: Disentangler, train: TensorTrain, budget: float) -> None:
-        self.pairs, self.angles = circuit.pairs, circuit.angles.copy()
-        self._repeats = circuit.repeats()
+    fit: SegmentFit
+    max_loss: float
+    progress: float
+
+
+class _RefitPass:
+    """One pass over a circuit. A CZ that is removed keeps its place, so that the schedule stands.
+
+    Attributes:
+        signs: The diagonal of each CZ, or of the one-qubit gates that have taken its place.
+        is_free: Which angles may move.
+        slack: By how much the infidelity is below its limit.
+    """
+
+    def __init__(self, circuit: Disentangler, train: TensorTrain, max_error: float) -> None:
+        self.pairs = circuit.pairs
+        self.angles = circuit.angles.copy()
         self.signs = np.tile(CZ_SIGNS, (circuit.cx, 1))
         self.is_free = np.ones(self.angles.shape, bool)
-        self.slack = budget - measure(circuit, train).infidelity
+        self.slack = max_error - measure(circuit, train).infidelity
+        self._repeats = circuit.repeats()
         steps = schedule(circuit.pairs, train.cores)
         self._strides = [steps[start : start + _STRIDE] for start in range(0, len(steps), _STRIDE)]
 
     @property
     def is_present(self) -> Mask:
-        """Which CZ have not been removed."""
+        """Which CZ gates have not been removed."""
         return np.asarray(self.signs.prod(axis=1) < 0)
 
     def polish(self) -> None:
-        for _ in self._segments():
+        """Refit the angles, and remove nothing."""
+        for _ in self._visit_segments():
             pass
 
     def remove_entanglers(self, work: float, only_critical: bool) -> float:
-        """Make one pass, with the work shared out evenly. Return what was spent."""
+        """Remove CZ gates, with ``work`` shared evenly among the segments. Return what it took."""
         spent = 0.0
-        for fit, allowance, progress in self._segments():
-            # What is too little for one segment is saved up for a later one.
+        for fit, max_loss, progress in self._visit_segments():
+            # Work that is too little for one segment is saved up for a later one.
             allowed = work * progress - spent
+            per_attempt = max(_TRIAL_WORK, _TRIAL_STEPS * fit.step_work)
             is_going = allowed > _LEAST_STEPS * fit.step_work
             while is_going and len(choices := self._choices(fit, only_critical)):
-                is_going = fit.remove_entanglers(choices, allowance, allowed)
+                max_work = min(allowed, fit.work + per_attempt)
+                is_going = fit.remove_entanglers(choices, max_loss, max_work)
             spent += fit.work
         return spent
 
     def remove_rotations(self, work: float) -> None:
-        """Make one pass that pins angles to those of Clifford gates."""
-        self.is_free, spent = ~is_clifford(self.angles), 0
-        for fit, allowance, progress in self._segments():
-            while spent + fit.work < work * progress and fit.remove_rotation(allowance):
+        """Pin angles to those of Clifford gates, with ``work`` shared evenly among the segments."""
+        self.is_free = ~is_clifford(self.angles)
+        spent = 0
+        for fit, max_loss, progress in self._visit_segments():
+            while spent + fit.work < work * progress and fit.remove_rotation(max_loss):
                 pass
             spent += fit.work
 
     def circuit(self) -> Disentangler:
-        """The circuit without the CZ that were removed."""
+        """The circuit as it stands, without the CZ gates that were removed."""
         if self.is_present.all():
             return Disentangler(self.pairs, self.angles)
-        matrices, gates = iter(rotations(self.angles)), list[Gate]()
+        matrices = iter(rotations(self.angles))
+        gates: list[PlacedGate] = []
         for pair, signs in zip(self.pairs.tolist(), self.signs, strict=True):
             gates += [(next(matrices), [qubit]) for qubit in pair]
             stand_in = [(np.diag(signs[::2]), pair[:1]), (np.diag(signs[:2]), pair[1:])]
@@ -164,7 +208,7 @@ class _Search:
 
     def _choices(self, fit: SegmentFit, only_critical: bool) -> Integers:
         """The places in a segment of what is worth removing: one CZ, or two that may cancel."""
-        self.signs[fit.segment.entanglers] = fit.setting.signs[0]
+        self.signs[fit.segment.entanglers] = fit.current.signs[0]
         is_wanted = self.is_present
         if only_critical:
             is_wanted[is_wanted.copy()] = is_critical(self.pairs[is_wanted].tolist())
@@ -174,33 +218,29 @@ class _Search:
         choices = np.concatenate([places[self._repeats], np.column_stack([present, present])])
         return choices[(choices >= 0).all(axis=1)]
 
-    def _segments(self) -> Iterator[tuple[SegmentFit, float, float]]:
-        """Each segment, polished, with the loss that it may rise to, and the progress of the pass.
-
-        Whatever the caller does to a segment is kept.
-        """
+    def _visit_segments(self) -> Iterator[_SegmentVisit]:
+        """Polish each segment in turn, and keep whatever the caller then does to it."""
         accepted: list[Values] = [np.ones(1)]
         for stride in self._strides[:1:-1]:
-            part = Segment(stride, np.ones(1), accepted[-1])
+            part = CircuitSegment(stride, np.ones(1), accepted[-1])
             accepted.append(part.pull_back(self.angles[part.rows], self.signs[part.entanglers]))
         head: Values = np.ones(1)
         for done, rest in enumerate(accepted[::-1]):
+            if done:
+                part = CircuitSegment(self._strides[done - 1], head, rest)
+                head, _ = part.run(self.angles[part.rows], self.signs[part.entanglers])
             steps = [step for stride in self._strides[done : done + 2] for step in stride]
-            segment = Segment(steps, head, rest)
+            segment = CircuitSegment(steps, head, rest)
             rows, entanglers = segment.rows, segment.entanglers
-            setting = (
-                self.angles[None, rows],
-                self.signs[None, entanglers],
-                self.is_free[None, rows],
+            current = SegmentVariants(
+                self.angles[None, rows], self.signs[None, entanglers], self.is_free[None, rows]
             )
-            fit = SegmentFit(segment, Variants(*setting))
+            fit = SegmentFit(segment, current)
             ceiling = self.slack + fit.first_loss
-            # Few segments use all that they may, so each is offered more than its share.
-            share = min(1, 2 / (len(accepted) - done))
-            yield fit, fit.loss + share * (ceiling - fit.loss), min(1, (done + 2) / len(accepted))
+            share = min(1, _OVERBOOKING / (len(accepted) - done))
+            progress = min(1, (done + 2) / len(accepted))
+            yield _SegmentVisit(fit, fit.loss + share * (ceiling - fit.loss), progress)
             self.slack = ceiling - fit.loss
-            self.angles[rows], self.signs[entanglers], self.is_free[rows] = (
-                stack[0] for stack in fit.setting
-            )
-            part = Segment(self._strides[done], head, rest)
-            head, _ = part.run(self.angles[part.rows], self.signs[part.entanglers])
+            self.angles[rows] = fit.current.angles[0]
+            self.signs[entanglers] = fit.current.signs[0]
+            self.is_free[rows] = fit.current.is_free[0]

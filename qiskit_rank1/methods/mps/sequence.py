@@ -1,9 +1,9 @@
-"""Take a tensor train apart one qubit at a time. In reverse, that prepares it.
+"""Take a tensor train apart one qubit at a time. The inverse of that circuit prepares the train.
 
-Each site acts on the first few qubits that are left, and returns the first to 0. Whatever it
-fails to return is projected away, so the infidelity is exactly the sum of those weights. The
-sweep may *turn* and go on from the other end. The state then grows from the middle outwards, with
-its two sides in parallel.
+The scheme is that of Schön et al. (arXiv:quant-ph/0501096). Each *site* acts on the first
+few qubits that are left, and returns the first of them to 0. Whatever it fails to return is
+projected away, so the infidelity is exactly the sum of those weights. A sweep may *turn* and go on
+from the other end. The state then grows from the middle outwards, with its two sides in parallel.
 """
 
 from __future__ import annotations
@@ -14,52 +14,67 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qiskit_rank1.core import shares
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CostModel
 from qiskit_rank1.core.types import Reals, Values
 from qiskit_rank1.functions.cross.comb import tails
 from qiskit_rank1.functions.cross.interpolation import MAX_BOND
-from qiskit_rank1.methods.mps.ansatz import Ansatz
-from qiskit_rank1.methods.mps.disentangler import Disentangler, layers
 from qiskit_rank1.methods.mps.sites import (
     CosineSine,
-    Step,
+    SiteResult,
     find_site,
     likely_entanglers,
     rotation_site,
     site_gates,
 )
 from qiskit_rank1.methods.mps.tensor_train import TensorTrain, too_entangled, train_of_cores
+from qiskit_rank1.synthesis.angle_fitting.disentangler import Disentangler, layers
 
 _WIDTHS = range(1, MAX_BOND.bit_length() + 1)
+"""The numbers of qubits that a site can have."""
 
-_LONG_CIRCUIT = 160
-"""A circuit of more entanglers gets fewer sweeps, and a shorter search at each site."""
+_MAX_SEARCHED_CX = 160
+"""A circuit planned to have more CX gets one sweep, and no search for the shortest sites."""
 
-_PLANNED_SHARE = 0.8
-"""The part of the budget for truncating bonds. The rest lets the fitted sites cut corners."""
+_WIDE_SITE_CX = 8
+"""Only sites that are planned to have more CX than this count towards giving up early."""
 
-_WIDE_SITE, _LUCK = 8, 0.6
-"""Sites of more entanglers, and those that are built, hardly ever end below this part of them."""
+_BEST_CASE = 0.6
+"""The finished circuit hardly ever has less than this fraction of the CX that were counted so."""
+
+_OVERBOOKING = 2
+"""Few sites use all the error that they may, so each is offered up to this many times its share."""
+
+_PRICES = 0.8 ** np.arange(100)
+"""The errors that saving one CX may cost, as fractions of the budget. A plan tries them in turn."""
+
+_LEAST_SPARE = 0.01
+"""Even a plan that is over its budget spreads this fraction of it, so that no site gets nothing."""
+
+_ROTATION_WEIGHT = 1e-3
+"""A site without CX has little use for spare error, and gets this fraction of what others do."""
 
 
-class Part(NamedTuple):
+class PlacedSite(NamedTuple):
     """Gates, in the direction that takes the state apart, and the qubits on which they act."""
 
-    site: Ansatz | CosineSine | Disentangler
+    site: Disentangler | CosineSine
     qubits: Sequence[int]
 
 
 @dataclass(frozen=True, eq=False)
 class SequentialCircuit:
-    """Parts that take a state to 0, the phase that remains, and the weight lost.
+    """A circuit that takes a state to ``exp(i phase) |0>``, up to ``infidelity``.
 
-    The qubits are counted from the highest.
+    Its qubits are counted from the most significant.
 
     Attributes:
+        parts: One site for each qubit, or a single disentangler once they are refitted together.
         crease: If the sweep turns, how many qubits it has touched by then.
     """
 
-    parts: list[Part]
+    parts: list[PlacedSite]
     phase: float
     infidelity: float
     crease: int | None = None
@@ -74,97 +89,116 @@ class SequentialCircuit:
 
     @property
     def depth(self) -> int:
-        """The layers of CX, if those of a site in closed form follow one another."""
+        """The layers of CX, counting those of a site in closed form as one after another."""
         gates: list[Sequence[int]] = []
         for site, qubits in self.parts:
-            is_closed = isinstance(site, CosineSine)
-            gates += [qubits] * site.cx if is_closed else np.take(qubits, site.pairs).tolist()  # type: ignore[union-attr]
+            if isinstance(site, CosineSine):
+                gates += [qubits] * site.cx
+            else:
+                gates += np.take(qubits, site.pairs).tolist()
         return max(layers(gates), default=0)
 
     def on(self, qubits: Sequence[int]) -> SequentialCircuit:
         """The same circuit with ``qubits[k]`` in the place of qubit ``k``."""
-        parts = [Part(site, [qubits[qubit] for qubit in own]) for site, own in self.parts]
+        parts = [PlacedSite(site, [qubits[qubit] for qubit in own]) for site, own in self.parts]
         return replace(self, parts=parts)
 
     def joined(self) -> Disentangler | None:
-        """The sites as one circuit, unless one is in closed form."""
-        if isinstance(self.parts[0].site, Disentangler):
-            return self.parts[0].site
-        sites = [(site, qubits) for site, qubits in self.parts if isinstance(site, Ansatz)]
-        return Disentangler.of_sites(sites) if len(sites) == len(self.parts) else None
+        """All the parts as one disentangler, or None if a site is in closed form."""
+        sites = [(site, qubits) for site, qubits in self.parts if isinstance(site, Disentangler)]
+        if len(sites) < len(self.parts):
+            return None
+        return sites[0][0] if len(sites) == 1 else Disentangler.of_sites(sites)
 
 
-class Sweep:
-    """A train whose first qubits have been taken off."""
+class TrainSweep:
+    """Takes the qubits off a train from the first on, and keeps the sites that it has found.
 
-    def __init__(self, train: TensorTrain, budget: float, cost: CostModel) -> None:
-        self._budget, self._cost = budget, cost
-        self._shares, self.costs = plan_sites(train, budget - train.error)
-        self.is_long = not cost.effort or bool(self.costs.sum() > _LONG_CIRCUIT)
-        self._waiting, self._head = train.cores[::-1], np.ones((1, 1))
-        self._parts: list[Part] = []
+    Attributes:
+        costs: The planned CX of each site.
+        is_thorough: Whether the circuit is short enough to search for the shortest sites.
+    """
+
+    def __init__(self, train: TensorTrain, max_error: float, cost: CostModel) -> None:
+        self._max_error = max_error
+        self._cost = cost
+        self._planned_errors, self.costs = plan_sites(train, max_error - train.error)
+        self.is_thorough = bool(self.costs.sum() <= cost.effort * _MAX_SEARCHED_CX)
+        self._waiting = train.cores[::-1]
+        # The state of the qubits that are taken in and not yet off, with a column for each bond.
+        self._head = np.ones((1, 1))
+        self._parts: list[PlacedSite] = []
         self._lost = train.error
 
     def finish(self) -> SequentialCircuit:
-        """The circuit that goes on to the end."""
+        """The circuit that goes on in the same direction to the last qubit."""
         self._advance(len(self.costs))
         return SequentialCircuit(self._parts, float(np.angle(self._head.item())), self._lost)
 
-    def stop(self, count: int) -> tuple[list[Part], Values]:
+    def stop(self, count: int) -> tuple[list[PlacedSite], Values]:
         """The sites that take off ``count`` qubits, and the state on the rest and the last bond."""
         self._advance(count)
         return self._parts, self._state(len(self.costs) - count)
 
     def turn(self, count: int) -> SequentialCircuit:
-        """The circuit that takes off ``count`` qubits, and the others from the far end."""
+        """The circuit that takes off ``count`` qubits, and then the others from the far end."""
         self._advance(count)
         head = self._state(1).reshape(len(self._head), -1)
+        # The head becomes cores again: identities that gather its qubits, and then its entries.
         cores = [np.eye(2 << k).reshape(1 << k, 2, -1) for k in range(len(head).bit_length() - 1)]
         cores[-1] = cores[-1] @ head / np.linalg.norm(head)
         mirrored = [core.T for core in (*self._waiting, *cores[::-1])]
-        spare = (self._budget - self._lost) / (1 - self._lost)
-        rest = Sweep(train_of_cores(mirrored, spare, 0), spare, self._cost).finish()
+        spare = (self._max_error - self._lost) / (1 - self._lost)
+        rest = TrainSweep(train_of_cores(mirrored, spare, 0), spare, self._cost).finish()
         parts = self._parts + rest.on(range(len(self.costs))[::-1]).parts
         lost = self._lost + (1 - self._lost) * rest.infidelity
-        return SequentialCircuit(parts, rest.phase, lost, self._touched)
+        return SequentialCircuit(parts, rest.phase, lost, self._num_touched)
 
     @property
-    def _touched(self) -> int:
+    def _num_touched(self) -> int:
+        """How many qubits the sites so far act on."""
         return max((part.qubits[-1] + 1 for part in self._parts), default=0)
 
     def _advance(self, count: int) -> None:
         """Go on until ``count`` qubits are off."""
         for qubit in range(len(self._parts), count):
-            step = self._next_site(qubit)
-            self._parts.append(Part(step.site, range(qubit, qubit + step.site.width)))
-            self._lost += step.loss
-            self._head = step.kept.reshape(len(self._head) // 2, -1)
+            site, kept, loss = self._next_site(qubit)
+            self._parts.append(PlacedSite(site, range(qubit, qubit + site.num_qubits)))
+            self._lost += loss
+            self._head = kept.reshape(len(self._head) // 2, -1)
 
-    def _next_site(self, qubit: int) -> Step:
-        ahead, cost = self.costs[qubit:], self._cost
-        least = sum(part.site.cx for part in self._parts) + ahead[ahead > _WIDE_SITE].sum()
-        cost.give_up_beyond_limit(cost.estimate(site_gates(_LUCK * least)), "mps")
-        # Few sites use all that they may, so each is offered more than its share.
-        share = self._shares[qubit] / self._shares[qubit:].sum()
-        allowance = (self._budget - self._lost) * min(2 * share, (1 + share) / 2)
-        if step := rotation_site(self._state(1), allowance, is_alone=self._touched <= qubit):
-            return step
+    def _next_site(self, qubit: int) -> SiteResult:
+        """The narrowest site that takes off this qubit within its share of the error left."""
+        ahead = self.costs[qubit:]
+        counted = sum(part.site.cx for part in self._parts) + ahead[ahead > _WIDE_SITE_CX].sum()
+        least_cost = self._cost.estimate(site_gates(_BEST_CASE * counted))
+        self._cost.give_up_beyond_limit(least_cost, "mps")
+        share = self._planned_errors[qubit] / self._planned_errors[qubit:].sum()
+        # The later sites keep at least half of their own shares.
+        offered = min(_OVERBOOKING * share, (1 + share) / 2)
+        budget = ErrorBudget((self._max_error - self._lost) * offered)
+        if found := rotation_site(self._state(1), budget, is_alone=self._num_touched <= qubit):
+            return found
         for width in _WIDTHS[1 : len(ahead)]:
             is_widest = width in (_WIDTHS[-1], len(ahead))
-            if step := find_site(self._state(width), allowance, is_widest, self.is_long):
-                return step
-        raise too_entangled(self._budget)
+            if found := find_site(self._state(width), budget, is_widest, self.is_thorough):
+                return found
+        raise too_entangled(self._max_error)
 
     def _state(self, width: int) -> Values:
-        """The state with one row for each value of the first ``width`` qubits."""
+        """The state with one row for each value of the first ``width`` qubits that are left."""
         while len(self._head) < 2**width:
             core = self._waiting.pop()
             self._head = (self._head @ core.reshape(len(core), -1)).reshape(2 * len(self._head), -1)
         return self._head.reshape(2**width, -1)
 
 
-def plan_sites(train: TensorTrain, budget: float) -> tuple[Reals, Reals]:
-    """Each site's share of the error and its likely entanglers, at one price of error for all."""
+def plan_sites(train: TensorTrain, max_error: float) -> tuple[Reals, Reals]:
+    """Estimate each site's error and CX from the Schmidt values alone, before anything is fitted.
+
+    Each site takes the width and rank that minimise ``error + price * CX``. The price is the same
+    for all, and is lowered until the errors together fit in their share of ``max_error``.
+    """
     spectra = train.spectra
     options = [(width, rank + 1) for width in _WIDTHS for rank in range(2 ** (width - 1))]
     widths, ranks = np.array(options).T
@@ -175,12 +209,16 @@ def plan_sites(train: TensorTrain, budget: float) -> tuple[Reals, Reals]:
     # A site either fits its Schmidt vectors, or shifts them past a last qubit that it cuts loose.
     errors = np.hstack([lost[lasts, ranks], lost[lasts, ranks] + train.entanglements()[lasts]])
     costs = np.array([*(likely_entanglers(*option) for option in options), *(2 * widths - 2)])
-    for price in budget * 0.8 ** np.arange(100):
+    for_truncation = ErrorBudget(max_error).part(shares.MPS_SWEEP.truncated_bonds)
+    for price in max_error * _PRICES:
         chosen = np.argmin(errors + price * costs, axis=1)
         planned = errors[np.arange(len(spectra)), chosen]
-        if planned.sum() <= _PLANNED_SHARE * budget:
+        if planned.sum() <= for_truncation:
             break
-    # Qubits that need no CX have little use for the rest.
-    use = np.where(costs[chosen] > 0, 1.0, 1e-3)
-    spare = max(budget - planned.sum(), 0.01 * budget)
-    return planned + spare * use / use.sum(), costs[chosen]
+    weights = np.where(costs[chosen] > 0, 1.0, _ROTATION_WEIGHT)
+    spare = max(max_error - planned.sum(), _LEAST_SPARE * max_error)
+    return planned + spare * weights / weights.sum(), costs[chosen]
+
+
+Part = PlacedSite  # ALIAS
+Sweep = TrainSweep  # ALIAS

@@ -1,8 +1,8 @@
-"""Fit a brickwork of CZ and one-qubit gates to a small isometry, to round-off.
+"""Fit a brickwork of CZ and one-qubit gates to a small isometry, exactly up to round-off.
 
-Each CZ brings four free angles, so a quarter as many CZ as there are conditions is the least that
-can do (Shende, Markov and Bullock, arXiv:quant-ph/0308033). With a few to spare, the
-Levenberg-Marquardt method finds them from a random start. Qubit 0 is the most significant.
+Each CZ brings four free angles, so an isometry needs at least a quarter as many CZ as it has real
+parameters (Shende, Markov and Bullock, arXiv:quant-ph/0308033). With a few angles to spare, damped
+least squares finds them from a random start. Qubit 0 is the most significant.
 """
 
 from __future__ import annotations
@@ -11,29 +11,37 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 
-from qiskit_rank1.core.types import Reals, Values
+from qiskit_rank1.core.types import Integers, Reals, Values
+from qiskit_rank1.numerics.least_squares import Descent, Linearisation
 
 _ROUND_OFF = 1e-22
 """The squared distance at which a fit is exact. Thousands of them add up to less than 1e-14."""
 
 _SPARE_ANGLES = 0.04
-"""With this part more angles than conditions, the first start nearly always converges, and soon."""
+"""With this fraction more angles than conditions, the first start nearly always converges soon."""
 
-_EXTRA_SIZES = 0, 0, 1, 2
-"""The CZ that each start adds. Near a product, all may fail, as the fit is ill-conditioned."""
+_EXTRA_SIZES = (0, 0, 1, 2)
+"""The CZ gates that each start adds. Near a product state the fit is ill-conditioned, and all of
+them may fail."""
 
-_MOST_STEPS, _PATIENCE, _LEAST_GAIN = 80, 12, 0.8
-"""A start fails after the first many steps, or if the second many leave this part of the error."""
+_MAX_STEPS = 100
+"""The most Gauss-Newton steps from one start."""
+
+_STALL_STEPS = 12
+"""The number of steps over which a fit must make progress."""
+
+_STALL_RATIO = 0.8
+"""A start is given up if those steps leave more than this fraction of its squared distance."""
 
 
 class Brickwork(NamedTuple):
-    """A circuit that undoes an isometry, but for ``remainder`` on its input.
+    """A circuit that undoes an isometry, up to a matrix on the isometry's input qubits.
 
     Attributes:
-        pairs: The first of the two neighbours of each CZ.
+        pairs: The first qubit of each CZ. Its other qubit is the next one.
         gates: The two one-qubit gates before each CZ, and then a last one for each qubit.
+        remainder: The diagonal or unitary matrix that is left on the input qubits.
     """
 
     pairs: list[int]
@@ -51,7 +59,7 @@ def brickwork_size(width: int, inputs: int, up_to_unitary: bool) -> int:
 
 
 def count_conditions(width: int, inputs: int, up_to_unitary: bool) -> int:
-    """The real numbers that fix such an isometry."""
+    """How many real numbers fix an isometry, up to a diagonal or a unitary on its inputs."""
     rows, columns = 1 << width, 1 << inputs
     return 2 * columns * (rows - columns) + (0 if up_to_unitary else columns * (columns - 1))
 
@@ -69,110 +77,114 @@ def fit_brickwork(
         # It ends on the first qubit, since a last CZ that is far from it would be wasted.
         pairs = [step % (width - 1) for step in reversed(range(size + extra))]
         start = special_unitaries(*(rng.normal(size=(2, 2 * len(pairs) + width, 2)) @ [1, 1j]))
-        if found := _Fit(isometry, pairs, up_to_unitary).descend(start):
+        if found := _BrickworkFit(isometry, pairs, up_to_unitary).descend(start):
             return found
     return None
 
 
 def special_unitaries(top: Values, bottom: Values) -> Values:
-    """The matrices of SU(2) whose first columns are proportional to these."""
+    """The matrices of SU(2) whose first columns are proportional to ``(top, bottom)``."""
     norm = np.hypot(np.abs(top), np.abs(bottom))
     entries = np.stack([top, -bottom.conj(), bottom, top.conj()], axis=-1) / norm[:, None]
     return np.reshape(entries, (-1, 2, 2))
 
 
-class _Point(NamedTuple):
-    """Some gates, the matrix after each of them, and how far the last is from its goal."""
+class _BrickworkFit:
+    """The least-squares problem of one brickwork and one isometry.
 
-    gates: Values
-    partial_products: Values
-    remainder: Values
-    distance: float
+    A point is the stack of one-qubit matrices. A step multiplies each by a small rotation about X
+    and Y. One about Z would pass through the CZ, and so adds nothing to those of the next gate.
+    """
 
-
-class _Fit:
     def __init__(self, isometry: Values, pairs: list[int], up_to_unitary: bool) -> None:
-        self.pairs, self.up_to_unitary = pairs, up_to_unitary
-        size, self.columns = isometry.shape
-        self.width = size.bit_length() - 1
-        self.unitary = completed(isometry).astype(complex)
-        qubits = [*(first + k for first in pairs for k in (0, 1)), *range(self.width)]
-        bits = np.arange(size) >> (self.width - 1 - np.array(qubits))[:, None] & 1
+        self._pairs = pairs
+        self._up_to_unitary = up_to_unitary
+        self._unitary = completed(isometry).astype(complex)
+        size, self._columns = isometry.shape
+        width = size.bit_length() - 1
+        qubits = [*(first + k for first in pairs for k in (0, 1)), *range(width)]
+        bits = np.arange(size) >> (width - 1 - np.array(qubits))[:, None] & 1
         # For each gate, the rows of its partial product in which its qubit is 0, and then 1.
         stages = np.minimum(np.arange(len(qubits)) // 2, len(pairs))
-        self.halves = np.argsort(bits, axis=1, kind="stable") + size * stages[:, None]
-        self.conditions = np.tril_indices(size, -1, self.columns)
-        if up_to_unitary:
-            self.conditions = tuple(
-                at[self.conditions[0] >= self.columns] for at in self.conditions
-            )
+        self._halves = np.argsort(bits, axis=1, kind="stable") + size * stages[:, None]
+        # The entries that must vanish: those below the diagonal, or below the whole square part.
+        rows, columns = np.tril_indices(size, -1, self._columns)
+        is_condition = rows >= (self._columns if up_to_unitary else 0)
+        self._conditions = rows[is_condition], columns[is_condition]
 
     def descend(self, gates: Values) -> Brickwork | None:
-        point, damping = self._evaluate(gates), 0.1
-        distances = [math.inf] * _PATIENCE
-        for _ in range(_MOST_STEPS):
-            jacobian, residual = self._linearise(point)
-            gram, identity = jacobian.T @ jacobian, np.eye(len(residual))
-            for _ in range(_PATIENCE):
-                shift = damping * math.sqrt(point.distance) + 1e-12
-                factor = scipy.linalg.cho_factor(gram + shift * identity, check_finite=False)
-                step = jacobian @ scipy.linalg.cho_solve(factor, residual, check_finite=False)
-                x, y = step.reshape(2, -1)
-                trial = self._evaluate(special_unitaries(np.ones(len(x)), y - 1j * x) @ point.gates)
-                if trial.distance < point.distance:
-                    point, damping = trial, damping / 2
-                    break
-                damping *= 4
-            if point.distance <= _ROUND_OFF:
-                return Brickwork(self.pairs, point.gates, point.remainder)
-            if point.distance > _LEAST_GAIN * distances[-_PATIENCE]:
+        """The exact brickwork that a descent from these gates reaches, unless it stalls."""
+        descent = Descent(self._linearise, gates[None], _rotated)
+        history = [math.inf] * _STALL_STEPS
+        for _ in range(_MAX_STEPS):
+            descent.advance()
+            distance = descent.best_losses.item()
+            if distance <= _ROUND_OFF:
+                gates = descent.best_points[0]
+                remainder = self._nearest_remainder(self._partial_products(gates)[-1])
+                return Brickwork(self._pairs, gates, remainder)
+            if distance > _STALL_RATIO * history[-_STALL_STEPS]:
                 break
-            distances.append(point.distance)
+            history.append(distance)
         return None
 
-    def _evaluate(self, gates: Values) -> _Point:
-        count, matrix = len(self.pairs), self.unitary
+    def _partial_products(self, gates: Values) -> Values:
+        """The completed isometry after each pair of one-qubit gates, and after all the gates."""
+        count = len(self._pairs)
+        matrix = self._unitary
         both = np.einsum("kab,kcd->kacbd", gates[: 2 * count : 2], gates[1 : 2 * count : 2])
         products = np.empty((count + 1, *matrix.shape), complex)
-        for product, first, gate in zip(products, self.pairs, both.reshape(-1, 4, 4), strict=False):
+        for product, first, gate in zip(
+            products, self._pairs, both.reshape(-1, 4, 4), strict=False
+        ):
             shape = 2**first, 4, -1
             matrix = np.matmul(gate, matrix.reshape(shape), out=product.reshape(shape)).copy()
-            matrix[:, 3] *= -1
+            matrix[:, 3] *= -1  # This is the CZ.
         for qubit, gate in enumerate(gates[2 * count :]):
             matrix = gate @ matrix.reshape(2**qubit, 2, -1)
-        products[-1] = matrix.reshape(self.unitary.shape)
-        reached = products[-1, :, : self.columns].copy()
-        if self.up_to_unitary:
-            left, _, right = np.linalg.svd(reached[: self.columns])
-            remainder = left @ right
-        else:
-            remainder = np.diag(np.exp(1j * np.angle(reached.diagonal())))
-        reached[: self.columns] -= remainder
-        return _Point(gates, products, remainder, float(np.vdot(reached, reached).real))
+        products[-1] = matrix.reshape(self._unitary.shape)
+        return products
 
-    def _linearise(self, point: _Point) -> tuple[Reals, Reals]:
-        """The effect of a small X and Y rotation after each gate, seen from the isometry's input.
+    def _nearest_remainder(self, product: Values) -> Values:
+        """The unitary, or diagonal unitary, that is closest to what is left on the inputs."""
+        square = product[: self._columns, : self._columns]
+        if self._up_to_unitary:
+            left, _, right = np.linalg.svd(square)
+            return np.asarray(left @ right)
+        return np.diag(np.exp(1j * np.angle(square.diagonal())))
 
-        A Z rotation would pass through the CZ, and so adds nothing to those of the next gate.
-        """
-        size, (rows, columns) = len(self.unitary), self.conditions
-        zero, one = np.split(point.partial_products.reshape(-1, size)[self.halves], 2, axis=1)
+    def _linearise(self, points: Values, _: Integers) -> Linearisation:
+        """The error and the effect of each small rotation, both seen from the isometry's input."""
+        size = len(self._unitary)
+        rows, columns = self._conditions
+        products = self._partial_products(points[0])
+        remainder = self._nearest_remainder(products[-1])
+        miss = products[-1, :, : self._columns].copy()
+        miss[: self._columns] -= remainder
+        zero, one = np.split(products.reshape(-1, size)[self._halves], 2, axis=1)
         lowering = zero.conj().swapaxes(1, 2) @ one
-        below, above = lowering[:, rows, columns], lowering[:, columns, rows].conj()
+        below = lowering[:, rows, columns]
+        above = lowering[:, columns, rows].conj()
         jacobian = np.concatenate([-1j * (below + above), above - below])
         goal = np.zeros((size, size), complex)
-        goal[:, : self.columns] = (
-            point.partial_products[-1, : self.columns].conj().T @ point.remainder
-        )
+        goal[:, : self._columns] = products[-1, : self._columns].conj().T @ remainder
         residual = goal[rows, columns] - goal[columns, rows].conj()
         # Entries of the square part stand for their mirror images too.
-        weights = np.where(rows < self.columns, math.sqrt(2), 1.0)
-        return np.ascontiguousarray(jacobian * weights).view(float), (residual / weights).view(
-            float
+        weights = np.where(rows < self._columns, math.sqrt(2), 1.0)
+        return Linearisation(
+            np.ascontiguousarray(jacobian * weights).view(float)[None],
+            (residual / weights).view(float)[None],
+            np.array([np.vdot(miss, miss).real]),
         )
+
+
+def _rotated(points: Values, steps: Reals) -> Values:
+    """Multiply each one-qubit gate by the small rotation about X and Y that the step gives it."""
+    x, y = steps.reshape(2, -1)
+    return np.asarray(special_unitaries(np.ones(len(x)), y - 1j * x) @ points)
 
 
 def completed(isometry: Values) -> Values:
-    """A unitary whose first columns are these."""
+    """A unitary whose first columns are the isometry."""
     basis = np.linalg.qr(isometry, mode="complete")[0]
     return np.hstack([isometry, basis[:, isometry.shape[1] :]])

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from qiskit.quantum_info import Statevector
 
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CX_COUNT
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.methods.mps.circuit import build_mps
@@ -103,4 +104,4 @@ def test_small_normal_is_shallow_enough_for_hardware():
 
 def test_refuses_a_function_known_only_from_samples():
     with pytest.raises(OutOfReach, match="amplified"):
-        build_mps(sampled_only(), 1e-3, CX_COUNT)
+        build_mps(sampled_only(), ErrorBudget(1e-3), CX_COUNT)

@@ -9,9 +9,9 @@ from qiskit.quantum_info import Statevector
 
 from qiskit_rank1.core.cost_model import CX_COUNT, FewestTGates
 from qiskit_rank1.methods.mps.circuit import write_inverse
-from qiskit_rank1.methods.mps.disentangler import Disentangler, is_clifford
 from qiskit_rank1.methods.mps.refit import measure, refit
 from qiskit_rank1.methods.mps.tensor_train import train_of_values
+from qiskit_rank1.synthesis.angle_fitting.disentangler import Disentangler, is_clifford
 from tests.methods.ancilla_free import compare
 
 FAR_PAIRS = [(0, 3), (1, 2), (4, 2), (3, 5), (2, 6), (6, 3)]
