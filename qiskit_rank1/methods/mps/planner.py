@@ -17,6 +17,7 @@ import numpy as np
 from qiskit_rank1.core import shares
 from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CostModel
+from qiskit_rank1.core.types import Values
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.grid import all_indices
 from qiskit_rank1.functions.grid_function import GridFunction
@@ -42,7 +43,7 @@ _OUTLINE_QUBITS = 16
 """The outline of f is a state on this many of the most significant qubits."""
 
 _OUTLINE_KNOT_QUBITS = 12
-"""The outline is a cubic spline through the values of f on the grid of this many qubits."""
+"""The outline is a piecewise cubic through the values of f on the grid of this many qubits."""
 
 
 def design_sequence(
@@ -173,13 +174,25 @@ def _outline(function: GridFunction, train: TensorTrain, budget: ErrorBudget) ->
         return None
     unit = np.abs(samples).max()
     samples = samples.real / unit if sampled.is_real else samples.astype(complex) / unit
-    # This module is slow to import, and small grids do not need it.
-    from scipy.interpolate import CubicSpline
-
     points = all_indices([_OUTLINE_QUBITS])
-    values = CubicSpline(knots[:, 0] / len(knots), samples)(points[:, 0] / len(points))
+    values = _upsampled(samples, len(points) // len(knots))
     actual = sampled.evaluate(points << np.uint64(bits[0] - _OUTLINE_QUBITS))
     spline_error = np.mean(np.abs(values * (unit / function.scale) - actual) ** 2)
     if spline_error > budget.part(shares.MPS.spline):
         return None
     return train_of_values(values, budget)
+
+
+def _upsampled(samples: Values, factor: int) -> Values:
+    """``factor`` values for each of the evenly spaced samples, from the cubic through four near it.
+
+    SciPy's splines would do as well, but importing them takes as long as a whole compilation.
+    """
+    intervals = np.arange(len(samples))
+    firsts = np.clip(intervals - 1, 0, len(samples) - 4)
+    nodes = np.arange(4)
+    # Lagrange's weights, over (interval of the four nodes, point in the interval, node).
+    powers = np.vander(np.arange(4 * factor) / factor, 4)
+    weights = (powers @ np.linalg.inv(np.vander(nodes))).reshape(4, factor, 4)
+    nearby = samples[firsts[:, None] + nodes]
+    return np.ravel(weights[intervals - firsts] @ nearby[..., None])
