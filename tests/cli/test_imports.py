@@ -17,6 +17,7 @@ def test_help_loads_no_simulator_and_no_slow_library():
     loaded = modules_after("from qiskit_rank1.cli import main; assert main(['--help']) == 0")
     assert "qiskit_rank1.cli.arguments" in loaded
     assert not loaded & {*SLOW, "qiskit_rank1.simulation", "qiskit_rank1.applications"}
+    assert not loaded & {"scipy.optimize", "scipy.interpolate", "scipy.cluster", "scipy.special"}
 
 
 def test_compiling_and_verifying_load_no_slow_library():
