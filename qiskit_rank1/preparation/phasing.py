@@ -54,7 +54,8 @@ class RemovedPhase:
     @property
     def factors(self) -> Values:
         """What :attr:`gate` multiplies the amplitude by, at each sample point."""
-        return np.exp(1j * self.encoding.values)
+        factors: Values = np.exp(1j * self.encoding.values)
+        return factors
 
     @property
     def error(self) -> float:

@@ -1,8 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from qiskit import transpile
 
 from qiskit_rank1 import AdiabaticStatePrep, simulate
+from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.rank1.adiabatic import state_prep
 from tests.reference import (
     FAST,
     assert_promise,
@@ -210,3 +214,19 @@ def test_few_steps_alone_build_a_crude_run_with_a_warning():
 def test_a_circuit_with_resets_says_what_to_use_instead(operation):
     with pytest.raises(ValueError, match='ancillas="reflect"'):
         getattr(AdiabaticStatePrep(normal, 3), operation)()
+
+
+def test_a_shallower_design_that_misses_the_request_gives_way(monkeypatch):
+    build = state_prep.build_finished_run
+
+    def with_an_empty_design_for_depth(function, budget, request):
+        candidate = build(function, budget, request)
+        if request.step.cost.unit == "CX":
+            return candidate
+        empty = Program()
+        empty.register(2)
+        return replace(candidate, program=empty, infidelity=0.9)
+
+    monkeypatch.setattr(state_prep, "build_finished_run", with_an_empty_design_for_depth)
+    prep = AdiabaticStatePrep([1, 2, 3, 4], 2, ancillas="reflect", optimize="depth")
+    assert simulate(prep).infidelity <= 1e-2
