@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cache, partial
-from numbers import Number
 
 from qiskit.circuit import QuantumCircuit
 from qiskit.primitives import BaseSamplerV2
@@ -27,18 +26,21 @@ from qiskit_rank1.applications.estimate import Estimate
 from qiskit_rank1.applications.execution import Executor, Seed
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.compiler.design import design_preparation
-from qiskit_rank1.core.alerts import warn
 from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CX_COUNT
 from qiskit_rank1.core.docstrings import fill_docstring
 from qiskit_rank1.core.types import Domain, FunctionLike, GridMap, Sizes
-from qiskit_rank1.core.validation import check_flag
 from qiskit_rank1.functions.grid import Grid
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.reading.distributions import is_distribution
-from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, grid_options
-from qiskit_rank1.oracles.function import FunctionOracle
-from qiskit_rank1.oracles.values import named, values_on
+from qiskit_rank1.functions.reading.intake import (
+    DEFAULT_ENDPOINT,
+    grid_options,
+    is_listed,
+    warn_if_pad_is_unused,
+)
+from qiskit_rank1.functions.reading.naming import named
+from qiskit_rank1.oracles.values import values_on
 from qiskit_rank1.preparation.base import on_all_qubits
 
 
@@ -101,9 +103,8 @@ def expectation(
             "precisely as rtol needs."
         )
     oracle_grid: Grid | None = getattr(payoff, "_oracle_grid", None)
-    if check_flag("pad", pad) and not (_is_array(payoff) or _is_array(distribution)):
-        warn("pad=True has no effect: it fills up a short array, and neither argument is an array.")
-    grid = grid_options(domain, encoding, endpoint, grid_map, pad and _is_array(distribution))
+    warn_if_pad_is_unused(pad, payoff, distribution)
+    grid = grid_options(domain, encoding, endpoint, grid_map, pad and is_listed(distribution))
 
     def read(infidelity: float) -> GridFunction:
         return read_density(
@@ -130,11 +131,6 @@ def expectation(
             constant.require_within(rtol, atol)
             flat = values_on(constant.value, rough.grid)
             return constant.widen(estimate_mean(executor, flat, rtol, atol, confidence, load))
-
-
-def _is_array(f: object) -> bool:
-    """Whether f is given by its values, so that ``pad`` can apply to it."""
-    return not (callable(f) or is_distribution(f) or isinstance(f, FunctionOracle | Number))
 
 
 def _build_loader(read: Callable[[float], GridFunction], budget: ErrorBudget) -> Program:

@@ -94,8 +94,7 @@ def integrate(
     Args:
         {f}
         {num_state_qubits}
-        domain: The interval ``(a, b)``, or one for each variable. The default is ``(0, 1)``, or for
-            a distribution an interval that holds nearly all of its mass.
+        {domain}
         pad: Whether to fill a short array with zeros along each axis. The domain includes them.
         method: ``"amplitude"`` for amplitude estimation, which takes the fewest oracle calls;
             ``"qpe"`` for phase estimation; or ``"hadamard"`` to fit the Hadamard test's signal.

@@ -11,7 +11,7 @@ import numpy as np
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.grid import Grid
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.functions.sampling.budget import MAX_FIT_VARIABLES
+from qiskit_rank1.functions.sampling.limits import MAX_FIT_VARIABLES
 from qiskit_rank1.functions.sampling.scanning import uniform_points
 from qiskit_rank1.oracles.planning.grid_values import GridValues
 

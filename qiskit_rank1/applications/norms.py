@@ -35,12 +35,11 @@ from qiskit_rank1.core.docstrings import fill_docstring
 from qiskit_rank1.core.types import Domain, FunctionLike, GridMap, Sizes
 from qiskit_rank1.core.validation import check_choice, check_integer, check_positive
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.functions.phases import split_phase
 from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, grid_options, read_function
-from qiskit_rank1.oracles.loader import cheapest_angle
 from qiskit_rank1.oracles.values import FunctionValues, read_values
+from qiskit_rank1.preparation.phasing import remove_phase
 from qiskit_rank1.rank1.adiabatic.state_prep import AdiabaticStatePrep
-from qiskit_rank1.rank1.filters.initial import read_initial
+from qiskit_rank1.rank1.filters.initial_circuit import read_initial
 
 _BOUND_SLACK = 0.99
 """``max_value`` may be as low as this fraction of the true maximum, since users round it."""
@@ -170,8 +169,9 @@ def _probe(
     if circuit is not None:
         initial = read_initial("initial", circuit, function.grid)
     if not sampled.is_real and initial is not None:
-        sampled, angle = split_phase(sampled)
-        initial = initial.dephased(cheapest_angle(angle, _PHASE_ERROR), _PHASE_ERROR)
+        phase = remove_phase(sampled, _PHASE_ERROR)
+        sampled = phase.real
+        initial = initial.without_phase(phase)
     elif initial is None and given is None:
         sampled = sampled.mapped(np.abs)
     return Probe(executor, sampled, bound / function.scale, given, initial)

@@ -30,7 +30,7 @@ from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.reading.arrays import is_sparse
 from qiskit_rank1.functions.reading.distributions import is_distribution
 from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, grid_options, read_function
-from qiskit_rank1.oracles.values import named
+from qiskit_rank1.functions.reading.naming import named
 from qiskit_rank1.preparation.products import by_register
 from qiskit_rank1.rank1.adiabatic.circuit import build_unitary_run
 from qiskit_rank1.stored import Storable
@@ -138,11 +138,9 @@ def importance_sample(
         {f}
         {num_state_qubits}
         shots: The number of draws, up to 100 million.
-        domain: The interval ``(a, b)``, or one for each variable. The default is ``(0, 1)``, or for
-            a distribution an interval that holds nearly all of its mass.
-        endpoint: Whether b is the last grid point.
-        grid_map: A map ``x = q(u)`` from the uniform grid to the points, or one for each variable.
-        pad: Whether to fill a short array with zeros along each axis.
+        {domain}
+        {points}
+        {pad}
         infidelity: The most that the state may differ from the ideal one. The default,
             ``0.1 / shots`` but at most 0.001, is too small for this many shots to reveal.
         {sampler}
@@ -194,11 +192,9 @@ def find_maximum(
         power: The amplitudes are ``f**power``, after f is shifted to a minimum of 0. A higher
             power finds the maximum in fewer shots, of a longer circuit.
         shots: The number of draws, up to 100 million.
-        domain: The interval ``(a, b)``, or one for each variable. The default is ``(0, 1)``, or for
-            a distribution an interval that holds nearly all of its mass.
-        endpoint: Whether b is the last grid point.
-        grid_map: A map ``x = q(u)`` from the uniform grid to the points, or one for each variable.
-        pad: Whether to fill a short array with zeros along each axis.
+        {domain}
+        {points}
+        {pad}
         {sampler}
 
     Returns:

@@ -30,11 +30,10 @@ from qiskit_rank1.core.docstrings import fill_docstring
 from qiskit_rank1.core.types import Domain, FunctionLike, GridMap, Sizes
 from qiskit_rank1.core.validation import check_integer
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.functions.phases import split_phase
 from qiskit_rank1.functions.reading.intake import read_function
-from qiskit_rank1.oracles.loader import cheapest_angle
 from qiskit_rank1.preparation.base import Preparation
-from qiskit_rank1.rank1.filters.initial import Initial, read_initial
+from qiskit_rank1.preparation.phasing import remove_phase
+from qiskit_rank1.rank1.filters.initial_circuit import Initial, read_initial
 from qiskit_rank1.rank1.filters.phase_circuit import controlled_step_counter, write_phase_estimation
 from qiskit_rank1.rank1.filters.planner import step_options
 from qiskit_rank1.rank1.planning.encoded import encode
@@ -152,12 +151,10 @@ def _hadamard_test(
     sampled, phases = function.sampled, np.ones(1)
     if not sampled.is_real:
         infidelity /= 2
-        sampled, angle = split_phase(sampled)
-        angle_encoding = cheapest_angle(angle, infidelity)
-        initial, phases = (
-            initial.dephased(angle_encoding, infidelity),
-            np.exp(1j * angle_encoding.values),
-        )
+        phase = remove_phase(sampled, infidelity)
+        sampled = phase.real
+        initial = initial.without_phase(phase)
+        phases = phase.factors
     options, cost = step_options(sampled, "auto"), controlled_step_counter(initial.shaped)
     encoded = encode(sampled, infidelity, options, cost, given=function.oracle)
     # The evolution time comes from the mean square of f, so an error in that detunes the test.

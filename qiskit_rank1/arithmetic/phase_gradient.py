@@ -42,6 +42,3 @@ def phase_by_register(
             # With its target's bits flipped, the adder subtracts: b - a = ~(~b + a).
             program.compute_each(CX, [sign] * len(top), top)
         program.apply(AdderGate(len(value)), value, top)
-
-
-phase_by_word = phase_by_register  # ALIAS

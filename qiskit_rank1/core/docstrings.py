@@ -21,14 +21,20 @@ _SHARED = {
     "num_state_qubits": """
         num_state_qubits: ``n``, or one size for each variable, the first on the lowest qubits.
         """,
-    "grid": """
+    "domain": """
         domain: The interval ``(a, b)``, or one for each variable. The default is ``(0, 1)``, or
             for a distribution all but a negligible tail.
+        """,
+    "encoding": """
         encoding: ``"pointwise"`` for the values at the grid points, or ``"integral"`` for the root
-            of the mass in each cell.
+            of the mean in each cell, so that the probabilities are the cells' masses.
+        """,
+    "points": """
         endpoint: Whether the last grid point is ``b``.
         grid_map: A map ``x = q(u)`` from the uniform grid on ``domain`` to the real points, or one
             for each variable.
+        """,
+    "pad": """
         pad: Whether to fill a short array with zeros along each axis.
         """,
     "window": """
@@ -70,6 +76,10 @@ _SHARED = {
         OutOfReach: If the circuit would pass a stated limit. It is a ``ValueError``.
         """,
 }
+
+_SHARED["grid"] = "".join(
+    _SHARED[name].rstrip() for name in ("domain", "encoding", "points", "pad")
+)
 
 _PLACEHOLDER = re.compile(r"^( *)\{(\w+)\}$", re.MULTILINE)
 

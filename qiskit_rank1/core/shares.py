@@ -74,6 +74,8 @@ RESOLUTION = Split(
     negligible_features=0.1,
     # No estimate from samples is reported below this part of the finest requests.
     floor=0.01,
+    # The mass of a discrete distribution beyond the lowest values, where its search is not guided.
+    discrete_tail=1e-3,
 )
 
 # Clifford+T. A *word* is the sequence of H and T gates that stands for one rotation.
@@ -108,6 +110,12 @@ MPS = Split(
     # each lose this much.
     spline=0.02,
     lower_qubits=0.02,
+)
+TENSOR_TRAIN = Split(
+    # What one bond may lose while a train is built. It is too little to sway the circuit.
+    negligible_bond=1e-8,
+    # The most that a train may lose in all. The gates need the rest.
+    most=0.9,
 )
 MPS_TRAIN = Split(
     # A piecewise fit of high rank is made again with these errors in turn, to narrow the bonds.

@@ -17,7 +17,7 @@ import numpy as np
 from qiskit_rank1.core.progress import progress_bar
 from qiskit_rank1.core.types import Indices
 from qiskit_rank1.core.validation import OutOfReach
-from qiskit_rank1.functions.cross.comb import Comb
+from qiskit_rank1.functions.cross.comb import FittedComb
 from qiskit_rank1.functions.cross.peaks import find_peaks
 from qiskit_rank1.functions.cross.rounds import fit_comb
 from qiskit_rank1.functions.encoding.sources import Source
@@ -67,7 +67,7 @@ class Fits:
         return analysis
 
     @cached_property
-    def comb(self) -> Comb | None:
+    def comb(self) -> FittedComb | None:
         """The fit by cross interpolation, where that serves better than :attr:`analysis`.
 
         Raises:
@@ -79,7 +79,7 @@ class Fits:
         is_preferred = has_many and self.inspection.limit.bits >= SCALAR_BITS
         if not is_preferred and isinstance(self._on_boxes, Analysis):
             return None
-        if isinstance(self._on_comb, Comb):
+        if isinstance(self._on_comb, FittedComb):
             return self._on_comb
         if isinstance(self._on_boxes, Analysis):
             return None
@@ -117,7 +117,7 @@ class Fits:
         return _or_refusal(self.inspection.analyse_large)
 
     @cached_property
-    def _on_comb(self) -> Comb | str:
+    def _on_comb(self) -> FittedComb | str:
         """The fit by cross interpolation, or the reason why there is none."""
         if (count := len(self.inspection.grid.axes)) > MAX_CROSS_VARIABLES:
             return (

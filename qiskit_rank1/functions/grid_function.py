@@ -17,7 +17,7 @@ from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.types import Indices, Values
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.carrier import Carrier, Demodulated, find_carrier
-from qiskit_rank1.functions.cross.comb import Comb
+from qiskit_rank1.functions.cross.comb import FittedComb
 from qiskit_rank1.functions.encoding.sources import Source
 from qiskit_rank1.functions.fits import Fits
 from qiskit_rank1.functions.grid import Grid, in_blocks
@@ -74,10 +74,6 @@ class GridFunction:
     distribution: DistributionHints = _NO_HINTS
     given: Any = field(default=None, repr=False)
 
-    @property
-    def budget(self) -> EvaluationLimit:  # ALIAS
-        return self.limit
-
     @cached_property
     def window(self) -> Window | None:
         """The smallest aligned window that holds the intervals that the user named, if any."""
@@ -113,7 +109,7 @@ class GridFunction:
         return self.analysis.scale
 
     @property
-    def comb(self) -> Comb | None:
+    def comb(self) -> FittedComb | None:
         """The fit by cross interpolation, where that serves better than :attr:`analysis`."""
         return self.fits.comb
 

@@ -43,7 +43,6 @@ Angles that it adds up are nearly special by chance about once in 10,000 gates, 
 up to 4e-9.
 """
 
-TRANSPILER_SHARE = shares.TRANSPILER.rounding.fraction  # ALIAS
 
 _ROUND_OFF = 1e-10
 """An angle this close to a special one counts as exactly special."""

@@ -20,10 +20,11 @@ from qiskit_rank1.core.progress import progress_bar
 from qiskit_rank1.core.types import Domain, FunctionLike, GridMap, Sizes
 from qiskit_rank1.core.validation import check_real
 from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, GridOptions, grid_options
+from qiskit_rank1.functions.reading.naming import named
 from qiskit_rank1.numerics.snapping import TRANSPILER_FLOOR
 from qiskit_rank1.oracles.angle_control import add_constant, controlled_rotations, scaled_rotations
 from qiskit_rank1.oracles.angle_design import MIN_ERROR, design_angle, in_clifford_t
-from qiskit_rank1.oracles.values import named, read_values
+from qiskit_rank1.oracles.values import read_values
 
 _LEAST_SAFE_ERROR = TRANSPILER_FLOOR**0.5
 """A smaller ``max_error`` draws a warning, since the transpiler's chance rounding may exceed it."""
@@ -137,12 +138,7 @@ class FunctionRotation(_AngleGate, kind="FunctionRotation"):
         {num_state_qubits}
         max_error: The most that the angle may be off at any grid point, also once transpiled.
         {optimize}
-        domain: ``(a, b)``, or one pair for each variable. The default is ``(0, 1)``.
-        encoding: ``"pointwise"`` for the values at the grid points, or ``"integral"`` for the root
-            of the mean of the function in each cell.
-        endpoint: Whether the last grid point is ``b``.
-        grid_map: A map ``x = q(u)`` from the uniform grid on ``domain`` to the real points.
-        pad: Whether to fill up a short array with zeros.
+        {grid}
 
     Attributes:
         num_state_qubits: The size of the index register, and so the position of the target.
@@ -197,12 +193,7 @@ class FunctionPhase(_AngleGate, kind="FunctionPhase"):
         {num_state_qubits}
         max_error: The most that the phase may be off at any grid point, also once transpiled.
         {optimize}
-        domain: ``(a, b)``, or one pair for each variable. The default is ``(0, 1)``.
-        encoding: ``"pointwise"`` for the values at the grid points, or ``"integral"`` for the root
-            of the mean of the function in each cell.
-        endpoint: Whether the last grid point is ``b``.
-        grid_map: A map ``x = q(u)`` from the uniform grid on ``domain`` to the real points.
-        pad: Whether to fill up a short array with zeros.
+        {grid}
 
     Attributes:
         num_state_qubits: The size of the index register.

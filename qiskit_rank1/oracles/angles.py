@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from qiskit_rank1.arithmetic.lookup import unary_step
 from qiskit_rank1.circuits.program import Program, Register
-from qiskit_rank1.circuits.standard import CX, RCCX, SDG, H, X
+from qiskit_rank1.circuits.standard import SDG, H
 from qiskit_rank1.core.types import Reals
 from qiskit_rank1.numerics.gray_code import set_bits
 from qiskit_rank1.numerics.snapping import loss_allowance, riskiest, snapping_loss
@@ -161,21 +162,8 @@ def _visit(
     if len(cells) == 1 and cells[0].depth == depth and inside is not None:
         yield cells[0], inside
     elif cells:
-        bit = bits[depth]
         upper = [cell for cell in cells if cell.prefix >> (cell.depth - depth - 1) & 1]
-        lower = cells[: len(cells) - len(upper)]
-        with program.scope():
-            if not upper:
-                program.compute(X, bit)
-            half = bit
-            if inside is not None:
-                (half,) = program.borrow(1)
-                program.compute(RCCX, inside, bit, half)
-            yield from _visit(program, bits, upper or lower, depth + 1, half)
-            if upper and lower:
-                # The indicator of the upper half becomes that of the lower half.
-                if inside is None:
-                    program.compute(X, half)
-                else:
-                    program.compute(CX, inside, half)
-                yield from _visit(program, bits, lower, depth + 1, half)
+        by_half = {1: upper, 0: cells[: len(cells) - len(upper)]}
+        halves = [half for half in by_half if by_half[half]]
+        for half, indicator in unary_step(program, inside, bits[depth], halves):
+            yield from _visit(program, bits, by_half[half], depth + 1, indicator)

@@ -30,7 +30,7 @@ from qiskit_rank1.functions.sampling.analysis import (
     analyse_samples,
     root_mean_square,
 )
-from qiskit_rank1.functions.sampling.budget import WHOLE_QUBITS
+from qiskit_rank1.functions.sampling.limits import WHOLE_QUBITS
 from qiskit_rank1.functions.sampling.scanning import uniform_points
 from qiskit_rank1.oracles.planning.value_encoding import register_encoding
 from qiskit_rank1.stored import Storable

@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_rank1.core.alerts import warn
 from qiskit_rank1.core.types import Values
 from qiskit_rank1.core.validation import MIN_INFIDELITY, check_choice, check_flag
 from qiskit_rank1.functions.encoding.sources import ENCODINGS, Pointwise, Samples, encode_callable
@@ -25,8 +24,7 @@ from qiskit_rank1.functions.reading.arrays import (
     read_samples,
 )
 from qiskit_rank1.functions.reading.distributions import is_distribution
-from qiskit_rank1.functions.reading.intake import read_function, read_grid
-from qiskit_rank1.functions.reading.naming import named as named  # ALIAS
+from qiskit_rank1.functions.reading.intake import read_function, read_grid, warn_if_pad_is_unused
 from qiskit_rank1.functions.sampling.limits import WHOLE_QUBITS, EvaluationLimit, limit_for
 from qiskit_rank1.oracles.function import FunctionOracle
 from qiskit_rank1.oracles.planning.grid_values import GridValues
@@ -79,9 +77,7 @@ def read_values(
         values = GridValues.of(function.grid, function.source, function.limit)
         return FunctionValues(function.grid, values)
     grid = read_grid(f, num_state_qubits, domain, endpoint, grid_map)
-    is_listed = not (callable(f) or isinstance(f, FunctionOracle | numbers.Number))
-    if check_flag("pad", pad) and not is_listed:
-        warn("pad=True has no effect: it fills up a short array, and the function is not an array.")
+    warn_if_pad_is_unused(pad, f)
     return values_on(f, grid, encoding, pad=pad)
 
 

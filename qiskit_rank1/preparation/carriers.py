@@ -19,8 +19,7 @@ from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.proposals import any_sample
 from qiskit_rank1.oracles.angles import Protection, phase_by
-from qiskit_rank1.oracles.planning.phase_polynomial import PhaseTerms, phase_terms
-from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
+from qiskit_rank1.oracles.planning.walsh.carrier import phase_terms
 from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.preparation.products import by_register
 
@@ -70,13 +69,7 @@ def _carrier_last(
     )
     program = Program()
     program.include(candidate.program, program.register(candidate.program.num_qubits))
-    _apply_terms(program, terms, for_phase.part(shares.TRANSPILER.rounding))
+    protection = Protection(for_phase.part(shares.TRANSPILER.rounding))
+    phase_by(program, list(terms.encoding.read), terms.encoding, protection)
     candidate = replace(candidate, program=program).after_losing("the carrier", terms.error)
     return candidate.require_width(function, cost)
-
-
-def _apply_terms(program: Program, terms: PhaseTerms, tolerance: float) -> None:
-    index = list(range(program.num_qubits))
-    masks = tuple(sum(1 << qubit for qubit in term) for term in terms.qubits)
-    phase = ValueEncoding.of_terms(tuple(index), terms.constant, masks, terms.phases)
-    phase_by(program, index, phase, Protection(tolerance))

@@ -12,7 +12,7 @@ from qiskit_rank1.functions.evaluation import load_function, store_function
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.functions.sampling.analysis import analyse_samples
-from qiskit_rank1.functions.sampling.budget import WHOLE_QUBITS
+from qiskit_rank1.functions.sampling.limits import WHOLE_QUBITS
 from qiskit_rank1.stored import Storable
 
 

@@ -24,7 +24,7 @@ BOTH = [FunctionRotation, FunctionPhase]
 @pytest.fixture(autouse=True)
 def light_scan(monkeypatch):
     """It is quicker, and leaves the planner less help."""
-    monkeypatch.setattr("qiskit_rank1.functions.sampling.budget.SCAN_BITS", 15)
+    monkeypatch.setattr("qiskit_rank1.functions.sampling.limits.SCAN_BITS", 15)
 
 
 def call(x):

@@ -27,7 +27,7 @@ SLOW = pytest.mark.slow
 
 @pytest.fixture(autouse=True)
 def light_scan(monkeypatch):
-    monkeypatch.setattr("qiskit_rank1.functions.sampling.budget.SCAN_BITS", 14)
+    monkeypatch.setattr("qiskit_rank1.functions.sampling.limits.SCAN_BITS", 14)
 
 
 def chain(*spins):

@@ -12,7 +12,6 @@ from qiskit_rank1.core.types import Indices, Reals, Values
 from qiskit_rank1.functions.grid import low_mask
 from qiskit_rank1.functions.sampling.sectors import draw_slips, log_density_with_slips
 from qiskit_rank1.numerics.tensor_networks import comb
-from qiskit_rank1.numerics.tensor_networks.factorisations import tails as tails  # ALIAS
 
 _FORBIDDEN = 1e-6
 """A value counts as forbidden if its probability is below this fraction of the uniform one."""
@@ -110,7 +109,3 @@ def _choose(weights: Reals, rng: np.random.Generator) -> Values:
     sums = np.cumsum(weights, axis=1)
     chosen: Values = (sums < rng.random((len(weights), 1)) * sums[:, -1:]).sum(axis=1)
     return chosen
-
-
-Comb = FittedComb  # ALIAS
-canonical_comb = FittedComb.canonical  # ALIAS

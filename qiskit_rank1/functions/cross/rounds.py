@@ -18,7 +18,7 @@ import numpy as np
 from qiskit_rank1.core import shares
 from qiskit_rank1.core.types import Indices
 from qiskit_rank1.core.validation import OutOfReach
-from qiskit_rank1.functions.cross.comb import Comb
+from qiskit_rank1.functions.cross.comb import FittedComb
 from qiskit_rank1.functions.cross.interpolation import MAX_BOND, Interpolation, RankTooHigh
 from qiskit_rank1.functions.cross.ordering import couplings, linear_order
 from qiskit_rank1.functions.cross.pair_steps import beside_steps, is_confined, pair_walk
@@ -66,7 +66,7 @@ _RIM_SAMPLES = 4096
 """The mass in the rim is estimated from this many samples."""
 
 
-def fit_comb(inspection: Inspection, peaks: Indices) -> Comb:
+def fit_comb(inspection: Inspection, peaks: Indices) -> FittedComb:
     """A comb that follows f and has all the ``peaks`` that matter, with its measured error.
 
     Raises:

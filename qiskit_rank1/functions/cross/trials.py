@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from qiskit_rank1.core.types import Indices, Integers, Reals, Values
-from qiskit_rank1.functions.cross.comb import Comb
+from qiskit_rank1.functions.cross.comb import FittedComb
 from qiskit_rank1.functions.cross.edges import CELL_BITS, roughest_points
 from qiskit_rank1.functions.cross.pair_steps import pair_steps
 from qiskit_rank1.functions.cross.peaks import log_volumes
@@ -72,7 +72,7 @@ class CombTrial:
         errors: What each point adds to the comb's infidelity.
     """
 
-    comb: Comb
+    comb: FittedComb
     sampled: SampledFunction
     scale: float
     errors: Reals
@@ -80,7 +80,7 @@ class CombTrial:
     @classmethod
     def of(
         cls,
-        comb: Comb,
+        comb: FittedComb,
         checker: Checker,
         rng: np.random.Generator,
         across_sectors: bool = False,

@@ -27,8 +27,6 @@ _NO_SPREAD = 1e-28
 _LONG_SIDE_BONUS = 0.01
 """Each bit of a side's length raises its claim to be split by this part, which breaks ties."""
 
-_stencil = stencil_for  # ALIAS
-
 
 class Refinement:
     """A piecewise fit of a function that grows by splitting its segments.

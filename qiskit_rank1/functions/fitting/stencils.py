@@ -19,7 +19,7 @@ from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.fitting.piecewise import exponents_up_to, local_coordinates, monomials
 from qiskit_rank1.functions.grid import outer_weights
 
-MAX_CACHED_BYTES = 2**28
+MAX_CACHED_BYTES = 2**25
 """The cache is bounded by memory, since one stencil may take from 3 kB to over 100 MB."""
 
 _MAX_STENCIL_ENTRIES = 2**24
@@ -85,12 +85,6 @@ class StencilCache:
                 _, oldest = self._stencils.popitem(last=False)
                 self.nbytes -= oldest.nbytes
         return stencil
-
-    def cache_clear(self) -> None:  # ALIAS
-        """Forget every stencil."""
-        with self._lock:
-            self._stencils.clear()
-            self.nbytes = 0
 
 
 stencil_for = StencilCache(MAX_CACHED_BYTES)

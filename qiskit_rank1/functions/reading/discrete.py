@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_rank1.core.budget import ErrorBudget, Split
+from qiskit_rank1.core import shares
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.types import Reals
 from qiskit_rank1.functions.encoding.sources import Pointwise, bounds
 from qiskit_rank1.functions.evaluation import Evaluator
@@ -23,9 +24,6 @@ from qiskit_rank1.functions.sampling.checker import Box
 
 _NEGLIGIBLE = 1e-13
 """Less mass than this is lost in the round-off of its sum."""
-
-_OUTSIDE = Split(lowest_values=1e-3)
-"""The box of lowest values may leave out this part of the infidelity, too little to sway a plan."""
 
 _GROWTH_BITS = 4
 """Each box that is tried has 2**this times the points of the last."""
@@ -84,7 +82,7 @@ def lowest_values(source: Pointwise, infidelity: float) -> list[tuple[float, flo
     for bits in [*range(_GROWTH_BITS, most, _GROWTH_BITS), most]:
         box = Box((0,) * len(grid.axes), tuple(2**size for size in share_bits(grid.bits, bits)))
         lost = 1 - sum(float(np.sum(batch.values**2)) for batch in box.batches(source))
-        if lost <= max(_NEGLIGIBLE, ErrorBudget(infidelity).part(_OUTSIDE.lowest_values)):
+        if lost <= max(_NEGLIGIBLE, ErrorBudget(infidelity).part(shares.RESOLUTION.discrete_tail)):
             break
     if lost > max(infidelity, 2 * DEFAULT_TAIL):
         where = "off the grid" if most == grid.num_qubits else f"past the limit of 2**{most} values"

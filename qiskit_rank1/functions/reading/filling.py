@@ -9,12 +9,12 @@ import numpy as np
 
 from qiskit_rank1.core.alerts import warn
 from qiskit_rank1.core.types import Domain, FunctionLike, Values
-from qiskit_rank1.core.validation import OutOfReach, check_flag
+from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.fits import MANY_VARIABLES
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.reading import distributions
 from qiskit_rank1.functions.reading.arrays import is_dictionary, is_sparse, read_numbers
-from qiskit_rank1.functions.reading.intake import read_function
+from qiskit_rank1.functions.reading.intake import read_function, warn_if_pad_is_unused
 from qiskit_rank1.functions.reading.kinds import is_oracle
 from qiskit_rank1.functions.sampling.limits import MAX_FIT_VARIABLES
 
@@ -61,8 +61,7 @@ def filling_ratio(f: FunctionLike, domain: Domain | None = None, *, pad: bool = 
             "number of qubits. Pass its 2**n values as an array."
         )
     is_function = callable(f) or distributions.is_distribution(f)
-    if check_flag("pad", pad) and (is_function or is_oracle(f)):
-        warn("pad=True has no effect: it fills up a short array, and f is not an array.")
+    warn_if_pad_is_unused(pad, f)
     if is_function and not is_oracle(f):
         return _of_function(f, domain)
     if domain is not None:

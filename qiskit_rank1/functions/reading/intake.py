@@ -6,6 +6,7 @@ Every public entry point that prepares a state reads its f and its grid through
 
 from __future__ import annotations
 
+import numbers
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypedDict, cast
@@ -82,6 +83,18 @@ def grid_options(
     )
 
 
+def is_listed(f: object) -> bool:
+    """Whether f is given by its values, as an array is, so that ``pad`` can apply to it."""
+    is_rule = callable(f) or is_oracle(f) or distributions.is_distribution(f)
+    return not (is_rule or isinstance(f, numbers.Number))
+
+
+def warn_if_pad_is_unused(pad: object, *functions: object) -> None:
+    """Check the argument ``pad``, and warn if it is set but none of the functions is an array."""
+    if check_flag("pad", pad) and not any(map(is_listed, functions)):
+        warn("pad=True has no effect: it fills up a short array, and no array was given.")
+
+
 def read_function(
     f: Any,
     num_state_qubits: Any,
@@ -109,8 +122,7 @@ def read_function(
         f = distributions.read_distribution(f, len(sizes))
     grid = _read_grid(f, sizes, domain, endpoint, grid_map, defaults)
     ends = None if window is None else read_intervals("window", window, len(sizes))
-    if pad and (is_distribution or is_oracle(f) or callable(f)):
-        warn("pad=True has no effect: it fills up a short array, and f is not an array.")
+    warn_if_pad_is_unused(pad, f)
     if is_oracle(f):
         if encoding != "pointwise" or ends is not None:
             raise ValueError("An oracle is loaded as it is: leave out encoding and window.")

@@ -81,9 +81,6 @@ def random_integers(rng: np.random.Generator, shape: Sequence[int]) -> Indices:
     return rng.integers(0, 2**64, tuple(shape), dtype=np.uint64)
 
 
-random_words = random_integers  # ALIAS
-
-
 def uniform_points(bits: Sequence[int], count: int, rng: np.random.Generator) -> Indices:
     """``count`` uniformly random points of a grid with these index bits."""
     return random_integers(rng, (count, len(bits))) & low_mask(np.array(bits))

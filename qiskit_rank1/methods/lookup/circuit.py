@@ -10,7 +10,7 @@ from __future__ import annotations
 import logging
 import math
 
-from qiskit_rank1.arithmetic.phase_gradient import compute_gradient, phase_by_word
+from qiskit_rank1.arithmetic.phase_gradient import compute_gradient, phase_by_register
 from qiskit_rank1.arithmetic.split_lookup import SplitLookupGate, extend_products
 from qiskit_rank1.circuits.program import Program, Register
 from qiskit_rank1.circuits.standard import H, S
@@ -67,7 +67,7 @@ def write_lookups(plan: LookupPlan, index_bits: int, low_bits: int) -> Program:
         with program.scope():
             entry = program.borrow(table.bits)
             program.compute(lookup, products, plan.qubits[low_bits:level], entry)
-            phase_by_word(program, entry, gradient, sign)
+            phase_by_register(program, entry, gradient, sign)
 
     with program.scope():
         gradient = compute_gradient(program, plan.gradient_bits) if plan.used else []

@@ -19,9 +19,9 @@ from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CostModel
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.sparse_function import SparseFunction
+from qiskit_rank1.methods.mps.multivariate.layouts import design_layout
 from qiskit_rank1.methods.mps.planner import design_sequence
 from qiskit_rank1.methods.mps.sequence import SequentialCircuit
-from qiskit_rank1.methods.mps.several.layouts import design_layout
 from qiskit_rank1.methods.mps.shannon import ShannonWriter
 from qiskit_rank1.methods.mps.sites import CosineSine
 from qiskit_rank1.preparation.candidate import Candidate

@@ -24,11 +24,12 @@ from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.sparse_function import SparseFunction
 from qiskit_rank1.methods.mps.entries import affordable_train
 from qiskit_rank1.methods.mps.folding import folded, folded_order
+from qiskit_rank1.methods.mps.multivariate.orderings import orderings
 from qiskit_rank1.methods.mps.refit import WORK, refit
 from qiskit_rank1.methods.mps.sequence import PlacedSite, SequentialCircuit, TrainSweep, plan_sites
-from qiskit_rank1.methods.mps.several.orderings import orderings
 from qiskit_rank1.methods.mps.sites import site_gates
-from qiskit_rank1.methods.mps.tensor_train import TensorTrain, tensor_train, train_of_values
+from qiskit_rank1.methods.mps.tensor_train import tensor_train, train_of_values
+from qiskit_rank1.numerics.tensor_networks.train import TensorTrain
 
 _logger = logging.getLogger(__name__)
 

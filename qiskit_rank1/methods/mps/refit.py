@@ -15,8 +15,9 @@ import numpy as np
 
 from qiskit_rank1.core.cost_model import CostModel, Gates
 from qiskit_rank1.core.types import Integers, Values
-from qiskit_rank1.methods.mps.tensor_train import TensorTrain, train_of_cores
+from qiskit_rank1.methods.mps.tensor_train import train_of_cores
 from qiskit_rank1.numerics.least_squares import Mask
+from qiskit_rank1.numerics.tensor_networks.train import TensorTrain
 from qiskit_rank1.synthesis.angle_fitting.contraction import CZ_SIGNS, CircuitSegment, schedule
 from qiskit_rank1.synthesis.angle_fitting.disentangler import (
     Disentangler,

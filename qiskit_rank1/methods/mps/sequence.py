@@ -18,7 +18,6 @@ from qiskit_rank1.core import shares
 from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CostModel
 from qiskit_rank1.core.types import Reals, Values
-from qiskit_rank1.functions.cross.comb import tails
 from qiskit_rank1.functions.cross.interpolation import MAX_BOND
 from qiskit_rank1.methods.mps.sites import (
     CosineSine,
@@ -28,7 +27,9 @@ from qiskit_rank1.methods.mps.sites import (
     rotation_site,
     site_gates,
 )
-from qiskit_rank1.methods.mps.tensor_train import TensorTrain, too_entangled, train_of_cores
+from qiskit_rank1.methods.mps.tensor_train import too_entangled, train_of_cores
+from qiskit_rank1.numerics.tensor_networks.factorisations import tails
+from qiskit_rank1.numerics.tensor_networks.train import TensorTrain
 from qiskit_rank1.synthesis.angle_fitting.disentangler import Disentangler, layers
 
 _WIDTHS = range(1, MAX_BOND.bit_length() + 1)
@@ -218,7 +219,3 @@ def plan_sites(train: TensorTrain, max_error: float) -> tuple[Reals, Reals]:
     weights = np.where(costs[chosen] > 0, 1.0, _ROTATION_WEIGHT)
     spare = max(max_error - planned.sum(), _LEAST_SPARE * max_error)
     return planned + spare * weights / weights.sum(), costs[chosen]
-
-
-Part = PlacedSite  # ALIAS
-Sweep = TrainSweep  # ALIAS

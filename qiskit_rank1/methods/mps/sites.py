@@ -18,9 +18,8 @@ from qiskit_rank1.core import shares
 from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import Gates
 from qiskit_rank1.core.types import Reals, Values
-from qiskit_rank1.functions.cross.comb import tails
-from qiskit_rank1.methods.mps.tensor_train import left_singular
 from qiskit_rank1.numerics.snapping import ROTATION_THRESHOLD, snapped
+from qiskit_rank1.numerics.tensor_networks.factorisations import left_singular, tails
 from qiskit_rank1.synthesis.angle_fitting.disentangler import Disentangler
 from qiskit_rank1.synthesis.angle_fitting.site_fit import (
     MAX_WIDTH,

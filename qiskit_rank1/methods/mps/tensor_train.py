@@ -11,7 +11,7 @@ import math
 from collections.abc import Sequence
 
 from qiskit_rank1.core import shares
-from qiskit_rank1.core.budget import ErrorBudget, Split
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.types import Values
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.cross.interpolation import MAX_BOND, MAX_FITTED_BOND
@@ -23,18 +23,7 @@ from qiskit_rank1.functions.resampling import resampled
 from qiskit_rank1.methods.mps.piecewise_train import table_shape, train_of_pieces
 from qiskit_rank1.numerics.tensor_networks.comb import Comb
 from qiskit_rank1.numerics.tensor_networks.factorisations import Truncation, orthogonalise
-from qiskit_rank1.numerics.tensor_networks.factorisations import (
-    left_singular as left_singular,  # ALIAS
-)
-from qiskit_rank1.numerics.tensor_networks.train import TensorTrain as TensorTrain  # ALIAS
-from qiskit_rank1.numerics.tensor_networks.train import TrainBuilder
-
-TRAIN_SHARES = Split(
-    # What one bond may lose while a train is built. It is too little to sway the circuit.
-    negligible_bond=1e-8,
-    # The most that a train may lose in all. The gates need the rest.
-    most=0.9,
-)
+from qiskit_rank1.numerics.tensor_networks.train import TensorTrain, TrainBuilder
 
 OTHER_METHODS = 'Ask for a lower accuracy, or use method="grover_rudolph" or "amplified".'
 
@@ -62,10 +51,10 @@ class BudgetedTrainBuilder(TrainBuilder):
 
     def __init__(self, max_error: float, error: float = 0.0, tolerance: float = 0.0) -> None:
         self._budget = ErrorBudget(max_error)
-        self._most_error = self._budget.part(TRAIN_SHARES.most)
+        self._most_error = self._budget.part(shares.TENSOR_TRAIN.most)
         if error > self._most_error:
             raise too_entangled(max_error)
-        tolerance = max(tolerance, self._budget.part(TRAIN_SHARES.negligible_bond))
+        tolerance = max(tolerance, self._budget.part(shares.TENSOR_TRAIN.negligible_bond))
         super().__init__(tolerance, MAX_FITTED_BOND, error)
 
     def record(self, kept: Truncation) -> None:

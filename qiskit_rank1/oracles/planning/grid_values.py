@@ -61,10 +61,6 @@ class GridValues:
         return cls(grid, source, limit)
 
     @property
-    def budget(self) -> EvaluationLimit:  # ALIAS
-        return self.limit
-
-    @property
     def is_whole(self) -> bool:
         """Whether the grid is small enough for all its values to be kept."""
         return self.grid.num_qubits <= WHOLE_QUBITS

@@ -1,8 +1,8 @@
 """Limit the work of designing an oracle for a function of many variables.
 
 The corners of the domain, the nodes of one segment and the cells along a kink all grow
-exponentially in number with the variables. So for such a function the check points are drawn at
-random, the work is counted, and a design that will not end in time is refused early.
+exponentially in number with the variables. So for such a function the work is counted, and a design
+that will not end in time is refused early.
 """
 
 from __future__ import annotations
@@ -18,22 +18,9 @@ from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.fitting.piecewise import Piecewise
 from qiskit_rank1.functions.fitting.refinement import Refinement
 from qiskit_rank1.functions.fitting.segments import MAX_SEGMENTS, fit_max_error
-from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS, low_mask
+from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS
 from qiskit_rank1.functions.sampled_function import SampledFunction
-from qiskit_rank1.functions.sampling.budget import MAX_FIT_VARIABLES, WHOLE_QUBITS
-from qiskit_rank1.functions.sampling.scanning import uniform_points
-
-_LANDMARKS_PER_VARIABLE = 4
-"""The usual scan starts with every combination of up to this many values of each variable."""
-
-_MAX_LANDMARKS = 2**18
-"""If there would be more of those combinations, random points replace the scan."""
-
-_ROUND_BITS = (10, 12, 15, 18)
-"""The sizes of the rounds of random points, as powers of two. Designs start on the first two."""
-
-_MAX_ROUND_COORDINATES = 2**23
-"""The most coordinates in one round, which then takes 64 MB."""
+from qiskit_rank1.functions.sampling.limits import MAX_FIT_VARIABLES, WHOLE_QUBITS
 
 _MAX_SEARCH_COORDINATES = 2**29
 """All the searches for cells together may compute this many coordinates, some seconds' work."""
@@ -58,41 +45,12 @@ def has_many_variables(bits: Sequence[int]) -> bool:
     return len(bits) > MAX_FIT_VARIABLES
 
 
-def has_too_many_landmarks(bits: Sequence[int]) -> bool:
-    """Whether the usual scan would list too many points, so that ``random_rounds`` must serve."""
-    landmarks = math.prod(min(2**size, _LANDMARKS_PER_VARIABLE) for size in bits)
-    return has_many_variables(bits) and landmarks > _MAX_LANDMARKS
-
-
 def cell_evaluations(bits: Sequence[int]) -> float:
     """How many values of f all the searches for cells may take together, for one design."""
     if not has_many_variables(bits):
         return math.inf
     fraction = _FEW_PATHS_FRACTION if len(bits) > MAX_DENSE_QUBITS else 1
     return fraction * _MAX_SEARCH_COORDINATES / len(bits)
-
-
-def random_rounds(bits: Sequence[int], most_bits: int) -> list[Indices]:
-    """Draw ever larger sets of at most ``2**most_bits`` points, half uniform and half lopsided."""
-    rng = np.random.default_rng(0)
-    most = min(2**most_bits, max(_MAX_ROUND_COORDINATES // len(bits), 2 ** _ROUND_BITS[0]))
-    return [
-        np.vstack([uniform_points(bits, count // 2, rng), _lopsided_points(bits, count // 2, rng)])
-        for count in sorted({min(2**level, most) for level in _ROUND_BITS})
-    ]
-
-
-def _lopsided_points(bits: Sequence[int], count: int, rng: np.random.Generator) -> Indices:
-    """Draw points that lean by varying amounts towards the lowest or the highest corner.
-
-    At uniform points a sum of many variables is always near its mean, so they would miss a payoff
-    that is out of the money.
-    """
-    last = low_mask(np.array(bits))
-    lean = np.linspace(-1, 1, count)[:, None]
-    is_at_end = rng.random((count, len(bits))) < np.abs(lean)
-    ends = np.where(lean > 0, last, np.uint64(0))
-    return np.where(is_at_end, ends, uniform_points(bits, count, rng))
 
 
 def fit_within_work(

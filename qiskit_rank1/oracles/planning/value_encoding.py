@@ -26,8 +26,6 @@ from qiskit_rank1.oracles.planning.fixed_point import FixedPointFit
 Arguments = NDArray[np.uint64]
 """Values of an encoding's argument, each as one integer with the first qubit lowest."""
 
-Words = Arguments  # ALIAS
-
 
 class Cell(NamedTuple):
     """A part of the grid that is left after halving it ``depth`` times.

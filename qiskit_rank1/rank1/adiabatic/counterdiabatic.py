@@ -24,7 +24,7 @@ from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.oracles.planning.search import ranked_encodings
 from qiskit_rank1.oracles.planning.tolerances import MeanSquareError
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
-from qiskit_rank1.oracles.planning.walsh_encoding import with_correction
+from qiskit_rank1.oracles.planning.walsh.truncation import with_correction
 from qiskit_rank1.rank1.adiabatic.planner import FIXED_RUN_CHANGE, checked_peak, starting_function
 from qiskit_rank1.rank1.adiabatic.request import AdiabaticRequest
 from qiskit_rank1.rank1.adiabatic.shape_fit import Shape, fit_run, ideal_time

@@ -18,8 +18,6 @@ from qiskit_rank1.circuits.program import Operation, Program
 from qiskit_rank1.circuits.registers import READOUT, is_named
 from qiskit_rank1.circuits.standard import MEASURE, RESET, H
 from qiskit_rank1.functions.grid import INDEX_BITS, Grid
-from qiskit_rank1.oracles.loader import EncodedPhaseGate
-from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.preparation.phasing import RemovedPhase
 
 
@@ -55,12 +53,6 @@ class Initial:
         program, places = self.followed_by(undoing)
         clean = tuple(dict.fromkeys([*self.clean, *places[len(index) :]]))
         return Initial(program, len(index), self.shaped | set(phase.encoding.read), clean)
-
-    def dephased(self, angle: ValueEncoding, budget: float) -> Initial:  # ALIAS
-        from types import SimpleNamespace
-
-        gate = EncodedPhaseGate(angle, self.num_state_qubits, budget)
-        return self.without_phase(SimpleNamespace(gate=gate, encoding=angle))  # type: ignore[arg-type]
 
     def followed_by(self, rest: Program) -> tuple[Program, list[int]]:
         """Append ``rest`` on the same state qubits, reusing the clean ancillas.

@@ -20,8 +20,8 @@ from qiskit_rank1.core.validation import check_choice, check_value_bits
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.oracles.planning.search import ORACLES, ranked_encodings
 from qiskit_rank1.oracles.planning.tolerances import MeanSquareError
-from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding, Words
-from qiskit_rank1.oracles.planning.walsh_encoding import MAX_TERMS
+from qiskit_rank1.oracles.planning.value_encoding import Arguments, ValueEncoding
+from qiskit_rank1.oracles.planning.walsh.truncation import MAX_TERMS
 from qiskit_rank1.rank1.planning.nodes import Nodes, group_points
 from qiskit_rank1.rank1.planning.pruning import (
     Pairs,
@@ -112,7 +112,7 @@ class Encoded:
 
     parts: tuple[ValueEncoding, ...]
     nodes: Nodes
-    words: Words
+    words: Arguments
 
     @classmethod
     def of(

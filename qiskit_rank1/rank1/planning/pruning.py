@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_rank1.core.types import Reals
-from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding, Words
+from qiskit_rank1.oracles.planning.value_encoding import Arguments, ValueEncoding
 from qiskit_rank1.rank1.planning.nodes import Nodes
 
 Pairs = NDArray[np.bool_]
@@ -42,7 +42,7 @@ def fewest_pairs(encoding: ValueEncoding, is_acceptable: Callable[[Pairs], bool]
     return size > cuts[first_bad - 1] if first_bad else all_pairs(encoding)
 
 
-def dropped_entries(encoding: ValueEncoding, register_values: Words, pairs: Pairs) -> Reals:
+def dropped_entries(encoding: ValueEncoding, register_values: Arguments, pairs: Pairs) -> Reals:
     """Return what the dropped pairs would add to ``f_j * f_k``, for each two register values."""
     signs = encoding.signs(register_values)
     entries: Reals = signs @ _dropped(encoding, pairs) @ signs.T
@@ -50,7 +50,7 @@ def dropped_entries(encoding: ValueEncoding, register_values: Words, pairs: Pair
 
 
 def harmless_pairs(
-    encoding: ValueEncoding, nodes: Nodes, register_values: Words, allowed: float, mass: float
+    encoding: ValueEncoding, nodes: Nodes, register_values: Arguments, allowed: float, mass: float
 ) -> Pairs:
     """Return the fewest pairs that are safe by a first-order bound, without modelling the run.
 
@@ -75,7 +75,7 @@ def harmless_pairs(
 
 
 def term_moments(
-    encoding: ValueEncoding, nodes: Nodes, register_values: Words
+    encoding: ValueEncoding, nodes: Nodes, register_values: Arguments
 ) -> tuple[Reals, Reals]:
     """Return the Gram matrix of the terms' signs, and their overlaps with ``|+>`` and with f."""
     gram = np.zeros((len(encoding.masks),) * 2)

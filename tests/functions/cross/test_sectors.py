@@ -8,7 +8,7 @@ from qiskit import transpile
 from qiskit_aer import AerSimulator
 
 from qiskit_rank1 import StatePrep
-from qiskit_rank1.functions.cross.comb import canonical_comb
+from qiskit_rank1.functions.cross.comb import FittedComb
 from qiskit_rank1.functions.grid import all_indices
 from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.functions.sampling.sectors import log_density_by_weight, points_by_weight
@@ -143,7 +143,7 @@ def test_points_across_sectors_come_with_their_true_odds():
     sizes, rng, count = (2, 2, 2), np.random.default_rng(0), 50_000
     tooth = [np.eye(2).reshape(1, 2, 2), np.eye(4).reshape(2, 2, 4)]
     spine = train_of_sum(lambda total: (total == 1) + 0.5 * (total == 4), 3, 4)
-    comb, grid = canonical_comb([2, 0, 1], [tooth] * 3, spine), all_indices(sizes)
+    comb, grid = FittedComb.canonical([2, 0, 1], [tooth] * 3, spine), all_indices(sizes)
     for drawn, logs in [
         (comb.draw_with_slips(count, rng), comb.log_density_with_slips(grid)),
         (points_by_weight(sizes, count, rng), log_density_by_weight(sizes, grid)),

@@ -17,7 +17,7 @@ from qiskit_rank1.core import shares
 from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CostModel
 from qiskit_rank1.core.types import Reals, Values
-from qiskit_rank1.methods.mps.sequence import Part, SequentialCircuit, Sweep, plan_sites
+from qiskit_rank1.methods.mps.sequence import PlacedSite, SequentialCircuit, TrainSweep, plan_sites
 from qiskit_rank1.methods.mps.tensor_train import too_entangled, train_of_cores
 from qiskit_rank1.numerics.tensor_networks.comb import Comb
 from qiskit_rank1.numerics.tensor_networks.factorisations import tails
@@ -75,7 +75,7 @@ class CombPlan:
         """Design the circuit, on qubits that count along the spine and up each variable's bits."""
         weights = [tooth.spectra[-1] for tooth in self.teeth]
         spare = budget - self.comb.error - sum(1 - kept.sum() for kept in weights)
-        parts: list[Part] = []
+        parts: list[PlacedSite] = []
         top_states = []
         spine_qubits: list[int] = []
         first = 0
@@ -84,13 +84,13 @@ class CombPlan:
             # The error that is left is shared in proportion to the costs that are still to come.
             ahead = self.costs[place:] + 1
             allowance = ErrorBudget(spare * ahead[0] / ahead.sum())
-            sites, state = Sweep(tooth, allowance, cost.within(np.inf)).stop(size - top)
-            parts += [Part(site, [first + qubit for qubit in own]) for site, own in sites]
+            sites, state = TrainSweep(tooth, allowance, cost.within(np.inf)).stop(size - top)
+            parts += [PlacedSite(site, [first + qubit for qubit in own]) for site, own in sites]
             spare -= max(weights[place].sum() - np.linalg.norm(state) ** 2, 0)
             top_states.append(state / np.sqrt(weights[place]))
             first += size
             spine_qubits += range(first - top, first)
-        sweep = Sweep(_spine_train(self.comb, top_states, budget), budget, cost)
+        sweep = TrainSweep(_spine_train(self.comb, top_states, budget), budget, cost)
         # A spine that grows both ways from its middle has half the depth, but no fewer gates.
         middle = len(spine_qubits) // 2
         turns = cost.shallow_variants(middle) if len(spine_qubits) > 2 else ()

@@ -15,10 +15,10 @@ import numpy as np
 from qiskit_rank1.core import shares
 from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.validation import OutOfReach
-from qiskit_rank1.methods.mps.ansatz import Ansatz
 from qiskit_rank1.methods.mps.sites import rotation_site
-from qiskit_rank1.methods.mps.tensor_train import TRAIN_SHARES, train_of_cores, train_of_values
+from qiskit_rank1.methods.mps.tensor_train import train_of_cores, train_of_values
 from qiskit_rank1.numerics.tensor_networks.train import TensorTrain
+from qiskit_rank1.synthesis.angle_fitting.disentangler import Disentangler
 
 _ROUNDING_SLACK = 1e-4
 """The fraction of the idle qubits' allowance that rounding one qubit's rotation may lose."""
@@ -39,7 +39,7 @@ class Ordering:
 
     train: TensorTrain
     positions: list[int]
-    rotations: dict[int, Ansatz]
+    rotations: dict[int, Disentangler]
 
 
 def orderings(train: TensorTrain, bits: Sequence[int], budget: ErrorBudget) -> Iterator[Ordering]:
@@ -67,7 +67,7 @@ def orderings(train: TensorTrain, bits: Sequence[int], budget: ErrorBudget) -> I
         except OutOfReach:
             continue
         error = short.train.error + reordered.error
-        if error < budget.part(TRAIN_SHARES.most):
+        if error < budget.part(shares.TENSOR_TRAIN.most):
             positions = [short.positions[k] for k in order]
             yield Ordering(replace(reordered, error=error), positions, short.rotations)
 
@@ -81,7 +81,7 @@ def _without_idle(train: TensorTrain, budget: ErrorBudget) -> Ordering:
     for qubit in ranked[np.cumsum(losses[ranked]) <= allowance].tolist():
         max_loss = 2 * losses[qubit] + _ROUNDING_SLACK * allowance
         if step := rotation_site(train.qubit_state(qubit), max_loss, is_alone=True):
-            assert isinstance(step.site, Ansatz)
+            assert isinstance(step.site, Disentangler)
             rotations[qubit] = step.site
     # Projecting an idle qubit on its own state leaves a matrix, which joins the next core.
     cores = []

@@ -15,7 +15,6 @@ from qiskit_rank1.core.types import Indices, Reals
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.carrier import Carrier
 from qiskit_rank1.functions.sampled_function import SampledFunction
-from qiskit_rank1.numerics.gray_code import set_bits
 from qiskit_rank1.numerics.snapping import ROTATION_THRESHOLD
 from qiskit_rank1.oracles.planning.value_encoding import ROOT, ValueEncoding
 from qiskit_rank1.oracles.planning.walsh.polynomials import series_from_coefficients
@@ -45,19 +44,6 @@ class PhaseTerms(NamedTuple):
 
     encoding: ValueEncoding
     error: float
-
-    @property
-    def qubits(self) -> list[tuple[int, ...]]:  # ALIAS
-        read = self.encoding.read
-        return [tuple(read[bit] for bit in set_bits(mask)) for mask in self.encoding.masks]
-
-    @property
-    def phases(self) -> Reals:  # ALIAS
-        return self.encoding.coefficients
-
-    @property
-    def constant(self) -> float:  # ALIAS
-        return self.encoding.constant
 
 
 def phase_terms(

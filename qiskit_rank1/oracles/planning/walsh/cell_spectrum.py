@@ -17,7 +17,7 @@ import numpy as np
 from qiskit_rank1.core.types import Indices, Reals
 from qiskit_rank1.functions.encoding.sources import Source
 from qiskit_rank1.functions.grid import all_indices, join_index, low_mask
-from qiskit_rank1.functions.sampling.scanning import random_words
+from qiskit_rank1.functions.sampling.scanning import random_integers
 from qiskit_rank1.numerics.walsh import walsh_transform
 from qiskit_rank1.oracles.planning.walsh.series import (
     UNWRAPPED_RANGE,
@@ -205,5 +205,7 @@ class CellSampler:
         strata = np.column_stack([rng.permutation(_PROBES) for _ in self._far_corner])
         evenly = ((strata + 0.5) / _PROBES * self._far_corner).astype(np.uint64)
         # Round offsets could all be in step with a period of the function.
-        jitter = random_words(rng, strata.shape) & self._far_corner >> np.uint64(_UNJITTERED_BITS)
+        jitter = random_integers(rng, strata.shape) & self._far_corner >> np.uint64(
+            _UNJITTERED_BITS
+        )
         return [evenly ^ jitter, self._far_corner[None]]

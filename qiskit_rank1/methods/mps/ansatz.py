@@ -1,5 +1,0 @@
-"""The former name of ``Disentangler``."""
-
-from qiskit_rank1.synthesis.angle_fitting.disentangler import Disentangler
-
-Ansatz = Disentangler  # ALIAS
