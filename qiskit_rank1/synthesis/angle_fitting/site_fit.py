@@ -20,7 +20,7 @@ from qiskit_rank1.numerics.least_squares import Descent, Linearisation
 from qiskit_rank1.numerics.snapping import BLOCK_THRESHOLD, snapped
 from qiskit_rank1.synthesis.angle_fitting.disentangler import Disentangler, angles_to_zero
 
-_STARTS = {2: 6, 3: 16, 4: 3, 5: 1}
+_STARTS = {2: 6, 3: 64, 4: 3, 5: 1}
 """For each number of qubits, how many random circuits are fitted side by side. On three qubits the
 order of the CZ gates matters most, and a fit is still cheap."""
 
@@ -30,11 +30,14 @@ _STARTS_WITH_SPARE_GATES = {2: 2, 3: 4, 4: 1, 5: 1}
 MAX_WIDTH = max(_STARTS)
 """The most qubits of a fitted site."""
 
-_SWEEP_PERIOD = 3
+_SWEEP_PERIOD = 2
 """One start in this many has its CZ gates in regular sweeps, the order that most often wins."""
 
-_DRAWS_PER_START = 4
-"""Random orders of the CZ gates often coincide, so this many are drawn to find distinct ones."""
+_SCREENING_STEPS = 5
+"""After this many steps from the random starts, the losses show which of them are promising."""
+
+_SCREENED = 16
+"""How many starts go on from there."""
 
 _FIRST_CAP = 3
 """At first no column's norm may exceed this multiple of the root of the allowed loss."""
@@ -42,13 +45,13 @@ _FIRST_CAP = 3
 _CAP_GROWTH = 30
 """The factor by which that cap is raised from one stage of the fit to the next."""
 
-_FINALISTS = 3
+_FINALISTS = 8
 """How many starts go on to the next stage."""
 
 _FIRST_STAGE_STEPS_PER_QUBIT = 10
 """The most steps from a random start, for each qubit of the site."""
 
-_LATER_STAGE_STEPS = 9
+_LATER_STAGE_STEPS = 12
 """The most steps in a later stage, which starts close to its solution."""
 
 _NEGLIGIBLE_LOSS = 1e-3
@@ -85,6 +88,10 @@ def fit_site(
     max_steps = _FIRST_STAGE_STEPS_PER_QUBIT * width
     while True:
         capped = state * (np.minimum(norms, cap) / norms)
+        if len(orders) > _SCREENED:
+            descent = _descend(_SiteStack(orders, axes, capped), angles, max_loss, _SCREENING_STEPS)
+            best = np.argsort(descent.best_losses, kind="stable")[:_SCREENED]
+            orders, angles = orders[best], descent.best_points[best]
         descent = _descend(_SiteStack(orders, axes, capped), angles, max_loss, max_steps)
         losses = np.maximum(descent.best_losses, _NEGLIGIBLE_LOSS * max_loss)
         best = np.argsort(losses, kind="stable")[:_FINALISTS]
@@ -144,7 +151,7 @@ def _random_starts(
     rng = np.random.default_rng([seed, width, num_cz])
     # Every order ends on the first qubit, since a last CZ elsewhere could not lower the loss.
     sweeps = tuple(step % (width - 1) for step in reversed(range(num_cz)))
-    draws = (_random_order(width, num_cz, rng) for _ in range(_DRAWS_PER_START * num_starts))
+    draws = (_random_order(width, num_cz, rng) for _ in range(num_starts))
     distinct = dict.fromkeys(draws) if width > 2 and num_starts > 1 else {}
     others = cycle([order for order in distinct if order != sweeps] or [sweeps])
     orders = [next(others) if start % _SWEEP_PERIOD else sweeps for start in range(num_starts)]
