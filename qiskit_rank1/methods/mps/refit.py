@@ -9,6 +9,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -104,9 +105,14 @@ def refit(
             history.append(removal.circuit())
     _logger.info("entanglers after each pass of the refit: %s", [each.cx for each in history])
     if work and cost.estimate(Gates(rotations=1)):
-        removal = _RefitPass(history[-1], coarse, max_error)
-        removal.remove_rotations(work)
-        history.append(removal.circuit())
+        # Removing CZ gates spends error and spare angles, so the longer circuit may end with fewer
+        # free rotations. Each gets a pass.
+        pinned = []
+        for start in dict.fromkeys([history[-1], history[0]]):
+            removal = _RefitPass(start, coarse, max_error)
+            removal.remove_rotations(work)
+            pinned.append((np.count_nonzero(removal.is_free), -removal.slack, removal.circuit()))
+        history.append(min(pinned, key=itemgetter(0, 1))[2])
     # Rounding can push a circuit over the limit, and then the one before it is taken.
     rounded = (_rounded(each, train, max_error) for each in reversed(history))
     return next(filter(None, rounded), None)

@@ -28,16 +28,16 @@ _STAND_INS = np.array([[1.0, 1, 1, 1], [1, -1, 1, -1], [1, 1, -1, -1], [1, -1, -
 _SIDE_BY_SIDE = 10
 """How many variants are fitted at once, to share NumPy's overhead."""
 
-_PROGRESS_RATIO = 0.5
+_PROGRESS_RATIO = 0.7
 """A variant makes progress when its loss falls below this fraction of its last record."""
 
-_PATIENCE = 2
+_PATIENCE = 3
 """A variant is given up after this many steps without progress."""
 
 _NEAR_MISS = 10
 """A loss within this factor of the allowed one is a near miss."""
 
-_NEAR_MISS_PATIENCE = 6
+_NEAR_MISS_PATIENCE = 10
 """A near miss gets this many steps to make progress, as the last stretch is the slowest."""
 
 _POLISHING_STEPS = 4
@@ -46,8 +46,8 @@ _POLISHING_STEPS = 4
 _POLISHED_RATIO = 0.02
 """Polishing stops once a step changes the loss by less than this fraction."""
 
-_PINS_TRIED = 3
-"""How many angles are tried for pinning. The estimate of what that costs is good, so few are."""
+_PINS_TRIED = 10
+"""How many angles are tried for pinning, of those for which the estimated cost is least."""
 
 _STEP_OVERHEAD = 2000
 """The fixed cost of one contraction step, as the entries of the head that take the same time."""
