@@ -38,8 +38,9 @@ _TRIAL_WORK = 3e7
 """What one attempt to remove a CZ may spend. The likeliest gates are tried first, and nearly every
 attempt that succeeds does so early. A small circuit has all its gates tried within this."""
 
-_TRIAL_STEPS = 100
-"""An attempt may always take this many Gauss-Newton steps of one variant, however large it is."""
+_TRIAL_STEPS_PER_CZ = 3
+"""An attempt may also take this many steps of one variant for each CZ of the whole circuit, if that
+is more. A long circuit has many more gates to spare, so patience pays there."""
 
 _LEAST_STEPS = 100
 """A segment is skipped unless the work that is left pays for this many steps of one variant."""
@@ -183,7 +184,7 @@ class _RefitPass:
         for fit, max_loss, progress in self._visit_segments():
             # Work that is too little for one segment is saved up for a later one.
             allowed = work * progress - spent
-            per_attempt = max(_TRIAL_WORK, _TRIAL_STEPS * fit.step_work)
+            per_attempt = max(_TRIAL_WORK, _TRIAL_STEPS_PER_CZ * len(self.pairs) * fit.step_work)
             is_going = allowed > _LEAST_STEPS * fit.step_work
             while is_going and len(choices := self._choices(fit, only_critical)):
                 max_work = min(allowed, fit.work + per_attempt)

@@ -11,7 +11,6 @@ from __future__ import annotations
 
 import math
 from functools import cache, reduce
-from itertools import cycle
 
 import numpy as np
 
@@ -151,10 +150,10 @@ def _random_starts(
     rng = np.random.default_rng([seed, width, num_cz])
     # Every order ends on the first qubit, since a last CZ elsewhere could not lower the loss.
     sweeps = tuple(step % (width - 1) for step in reversed(range(num_cz)))
-    draws = (_random_order(width, num_cz, rng) for _ in range(num_starts))
-    distinct = dict.fromkeys(draws) if width > 2 and num_starts > 1 else {}
-    others = cycle([order for order in distinct if order != sweeps] or [sweeps])
-    orders = [next(others) if start % _SWEEP_PERIOD else sweeps for start in range(num_starts)]
+    orders = [
+        _random_order(width, num_cz, rng) if start % _SWEEP_PERIOD and width > 2 else sweeps
+        for start in range(num_starts)
+    ]
     return np.array(orders), rng.uniform(-np.pi, np.pi, (num_starts, (2 * num_cz + 1) * axes))
 
 
