@@ -61,15 +61,15 @@ def design_sequence(
     train = tensor_train(function, budget)
     outline = _outline(function, train, budget)
     if outline is not None:
-        for_outline = budget - budget.part(shares.MPS.spline) - budget.part(shares.MPS.lower_qubits)
-        pattern = design_train(outline, for_outline, cost)
+        outline_error = budget.part(shares.MPS.spline) + budget.part(shares.MPS.lower_qubits)
+        pattern = design_train(outline, budget.after("the outline", outline_error), cost)
         if sequence := refitted(pattern, train, budget, cost, work=0):
             return sequence
     return design_train(train, budget, cost)
 
 
 def design_in_best_order(
-    train: TensorTrain, bits: Sequence[int], budget: float, cost: CostModel
+    train: TensorTrain, bits: Sequence[int], budget: ErrorBudget, cost: CostModel
 ) -> SequentialCircuit:
     """Like :func:`design_train`, in whichever ordering of the qubits promises to cost least.
 
@@ -95,12 +95,13 @@ def design_in_best_order(
     return best
 
 
-def design_train(train: TensorTrain, budget: float, cost: CostModel) -> SequentialCircuit:
+def design_train(train: TensorTrain, budget: ErrorBudget, cost: CostModel) -> SequentialCircuit:
     """A cheap circuit for a train, with CX between neighbours in the order of its cores."""
     work = cost.effort * WORK
     plain = TrainSweep(train, budget, cost)
-    for overdraft in _OVERDRAFTS if work and plain.is_thorough else ():
-        with contextlib.suppress(OutOfReach):
+    # If a sweep with more to spend gives up, only the plain one is still tried.
+    with contextlib.suppress(OutOfReach):
+        for overdraft in _OVERDRAFTS if work and plain.is_thorough else ():
             circuit = _best_circuit(TrainSweep(train, min(overdraft * budget, 1), cost), cost)
             circuit = refitted(circuit, train, budget, cost, work) or circuit
             if circuit.infidelity <= budget:
@@ -139,7 +140,11 @@ def rank(circuit: SequentialCircuit, cost: CostModel) -> tuple[int, int]:
 
 
 def refitted(
-    sequence: SequentialCircuit, train: TensorTrain, budget: float, cost: CostModel, work: float
+    sequence: SequentialCircuit,
+    train: TensorTrain,
+    budget: ErrorBudget,
+    cost: CostModel,
+    work: float,
 ) -> SequentialCircuit | None:
     """The circuit after its angles are refitted together, or None if that cannot meet ``budget``.
 

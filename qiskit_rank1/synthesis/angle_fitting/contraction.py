@@ -123,7 +123,7 @@ class CircuitSegment:
         *parts, head = self._contract(angles, signs, with_slopes)
         # Later steps keep only the overlap with the accepted vector, whose norm is below 1. This
         # linear map of the head has the rest of its weight as its squared norm.
-        escaping = np.sqrt(max(1 - np.vdot(self._accepted, self._accepted).real, 0))
+        escaping = np.sqrt(max(1 - float(np.linalg.norm(self._accepted)) ** 2, 0))
         overlaps = self._accepted.conj()[None] @ head
         parts.append(head - self._accepted[:, None] / (1 + escaping) * overlaps)
         ends = np.cumsum([part.shape[1] for part in parts]).tolist()
