@@ -68,6 +68,7 @@ def test_a_named_window_finds_a_peak_that_the_scan_would_miss():
     assert 0 < prep.steps < 20
 
 
+@pytest.mark.filterwarnings("ignore::qiskit_rank1.CoarseGridWarning")
 def test_a_named_window_shows_that_two_variables_are_no_product():
     x0, y0 = 777 / 2048, 1301 / 2048
 
