@@ -30,6 +30,7 @@ from qiskit_rank1.methods.mps.sequence import PlacedSite, SequentialCircuit, Tra
 from qiskit_rank1.methods.mps.sites import site_gates
 from qiskit_rank1.methods.mps.tensor_train import tensor_train, train_of_values
 from qiskit_rank1.numerics.tensor_networks.train import TensorTrain
+from qiskit_rank1.synthesis.angle_fitting.disentangler import is_clifford
 
 _logger = logging.getLogger(__name__)
 
@@ -102,22 +103,46 @@ def design_train(train: TensorTrain, budget: ErrorBudget, cost: CostModel) -> Se
     # If a sweep with more to spend gives up, only the plain one is still tried.
     with contextlib.suppress(OutOfReach):
         for overdraft in _OVERDRAFTS if work and plain.is_thorough else ():
-            circuit = _best_circuit(TrainSweep(train, min(overdraft * budget, 1), cost), cost)
-            circuit = refitted(circuit, train, budget, cost, work) or circuit
+            sweep = TrainSweep(train, min(overdraft * budget, 1), cost)
+            circuit = _best_refitted(_circuits(sweep, cost), train, budget, cost, work)
             if circuit.infidelity <= budget:
                 return circuit
-    circuit = _best_circuit(plain, cost)
-    return (refitted(circuit, train, budget, cost, work) or circuit) if work else circuit
+    circuits = _circuits(plain, cost)
+    return _best_refitted(circuits, train, budget, cost, work) if work else circuits[0]
 
 
-def _best_circuit(sweep: TrainSweep, cost: CostModel) -> SequentialCircuit:
-    """The best of the sweep's circuits: those that turn near the middle, and the one that does not.
+def _best_refitted(
+    circuits: list[SequentialCircuit],
+    train: TensorTrain,
+    budget: ErrorBudget,
+    cost: CostModel,
+    work: float,
+) -> SequentialCircuit:
+    """The best of these ranked circuits after the refit, or the first if none can be refitted."""
+    if cost.keeps_rotations_exact():
+        return refitted(circuits[0], train, budget, cost, work) or circuits[0]
+    # Free angles are what costs, and the CX count does not tell how many the refit will leave.
+    results = (refitted(circuit, train, budget, cost, work) for circuit in circuits)
+    return min(filter(None, results), key=_free_angles, default=circuits[0])
+
+
+def _free_angles(circuit: SequentialCircuit) -> tuple[int, float]:
+    """The angles of a refitted circuit that are not Clifford, and its infidelity to break ties."""
+    whole = circuit.joined()
+    assert whole is not None
+    return int(np.count_nonzero(~is_clifford(whole.angles))), circuit.infidelity
+
+
+def _circuits(sweep: TrainSweep, cost: CostModel) -> list[SequentialCircuit]:
+    """The sweep's circuits, the best first: those that turn near the middle, and a straight one.
 
     The middle is where half of the planned CX lie on either side.
     """
     planned = np.cumsum(sweep.costs)
     middle = 1 + int(np.searchsorted(planned, planned[-1] / 2))
-    if sweep.is_thorough:
+    if sweep.is_thorough and not cost.keeps_rotations_exact():
+        turns = [middle - 1, middle, middle + 1]
+    elif sweep.is_thorough:
         turns = sorted([middle, *cost.shallow_variants(middle - 1, middle + 1)])
     else:
         turns = [*cost.shallow_variants(middle)]
@@ -129,9 +154,9 @@ def _best_circuit(sweep: TrainSweep, cost: CostModel) -> SequentialCircuit:
     # Turning nearly always saves a gate, so the straight sweep is finished only if it may win.
     if not sweep.is_thorough or all(planned[-1] < circuit.cx for circuit in circuits):
         circuits.append(sweep.finish())
-    best = min(circuits, key=partial(rank, cost=cost))
-    _logger.info("entanglers of each site: %s", [part.site.cx for part in best.parts])
-    return best
+    circuits.sort(key=partial(rank, cost=cost))
+    _logger.info("entanglers of each site: %s", [part.site.cx for part in circuits[0].parts])
+    return circuits
 
 
 def rank(circuit: SequentialCircuit, cost: CostModel) -> tuple[int, int]:
