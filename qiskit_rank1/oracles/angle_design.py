@@ -8,22 +8,17 @@ replaces their rotations. All errors here are in radians of the angle, at the wo
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from qiskit_rank1.circuits.program import Program
-from qiskit_rank1.circuits.resources import Resources, count_resources
 from qiskit_rank1.core import shares
 from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CostModel
 from qiskit_rank1.core.types import Reals, Values
-from qiskit_rank1.functions.grid import Grid
-from qiskit_rank1.numerics.snapping import ROTATION_THRESHOLD, snapping_distance
-from qiskit_rank1.oracles.angles import Protection, phase_by, rotate_by
-from qiskit_rank1.oracles.loader import Loader
-from qiskit_rank1.oracles.planning.angle_search import AngleSearch
-from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
+from qiskit_rank1.oracles.angle_terms import AngleTerm, AngleWriter, gain
 from qiskit_rank1.oracles.values import FunctionValues
 from qiskit_rank1.synthesis.clifford_t.synthesis import within_max_error
 
@@ -33,64 +28,33 @@ MIN_ERROR = 1e-10
 _MAX_ERROR = 1.0
 """A larger ``max_error`` is treated as this one, as it would save next to nothing."""
 
-_PROTECTING_QUBITS = 3
-"""To hide a small angle from the transpiler, a gate needs CX from two qubits besides its target."""
-
 
 @dataclass(frozen=True, eq=False)
 class AngleDesign:
     """All that is needed to write the gates of a rotation or a phase by a function.
 
-    The gates have up to three layers, and the first two are undone at the end. ``given`` computes a
-    register from the index. The argument of ``encoding`` is computed from that register, or from
-    the index if nothing is given. The rotations then read that argument.
-
     Attributes:
-        grid: The grid of the gate's index register.
-        is_phase: Whether the angle is applied as a phase, and not as a rotation about Y.
-        tolerance: How far the transpiler may move the angle.
-        given: The user's oracle, if the function came as one.
-        encoding: The angle, as a function of the index or of the register of ``given``.
-        offset: The whole periods by which the encoded angle exceeds the user's, in radians, if
-            they are the same at every point.
+        writer: Knows the gate's grid and kind.
+        terms: The summands of the angle, which are applied in turn.
+        oracle: The kind of oracle that reads the index.
     """
 
-    grid: Grid
-    is_phase: bool
-    tolerance: float
-    given: ValueEncoding | None
-    encoding: ValueEncoding
-    offset: float | None = None
+    writer: AngleWriter
+    terms: Sequence[AngleTerm]
+    oracle: str
 
     @property
-    def oracle(self) -> str:
-        """The kind of oracle that reads the index."""
-        return (self.given or self.encoding).oracle
+    def offset(self) -> float | None:
+        """The whole periods by which the gates' angle exceeds the user's, in radians.
+
+        It is None unless they are the same at every point.
+        """
+        offsets = [term.offset for term in self.terms if term.offset is not None]
+        return sum(offsets) if len(offsets) == len(self.terms) else None
 
     def program(self, times: int = 1) -> Program:
         """Write the gates for ``times`` the angle, on the index, any target, and work qubits."""
-        program = Program()
-        index, target = program.registers(self.grid.num_qubits, 0 if self.is_phase else 1)
-        angle = self.encoding.scaled(times)
-
-        gain = _gain(self.is_phase)
-        protection = Protection(gain * times * self.tolerance, snapping_distance)
-        # The constant of a phase is the global phase, and takes no rotation.
-        rotations = np.append(gain * angle.coefficients, [] if self.is_phase else [angle.constant])
-        if snapping_distance(rotations).sum() > protection.tolerance:
-            program.register(max(_PROTECTING_QUBITS - program.num_qubits, 0))
-
-        with program.scope():
-            if self.given is None:
-                inputs = [index[qubit] for register in self.grid.registers for qubit in register]
-            else:
-                inputs = Loader(self.given, may_leave_garbage=True).load(program, index)
-            argument = Loader(angle, may_leave_garbage=True).load(program, inputs, indicators=False)
-            if self.is_phase:
-                phase_by(program, argument, angle, protection)
-            else:
-                rotate_by(program, argument, target[0], angle, protection)
-        return program
+        return self.writer.program(self.terms, times)
 
 
 def design_angle(
@@ -113,40 +77,28 @@ def design_angle(
     is_exact = cost.keeps_rotations_exact()
     afterwards = shares.ANGLE_GATE.transpiler if is_exact else shares.CLIFFORD_T_ANGLE_GATE.words
     tolerance = cost.transpiler_tolerance(budget.part(afterwards))
+    writer = AngleWriter(function.grid, is_phase, tolerance)
+    cost = cost.at(budget**2)
+    budget = budget.without(afterwards)
 
-    def count(encoding: ValueEncoding) -> Resources:
-        # The user's oracle costs the same whatever follows it, so it is left out.
-        alone = AngleDesign(function.values.grid, is_phase, tolerance, None, encoding)
-        return count_resources(alone.program())
-
-    gain = _gain(is_phase)
-    search = AngleSearch(
-        function.values.mapped(_real),
-        period=4 * math.pi / gain,
-        budget=budget.without(afterwards),
-        fragile=ROTATION_THRESHOLD / gain if is_exact else 0,
-        cost=cost.at(budget**2),
-        count=count,
-    )
-    encoding, offset = search.cheapest()
-    return AngleDesign(function.grid, is_phase, tolerance, function.oracle, encoding, offset)
+    values = function.values.mapped(_real)
+    if function.oracle is not None:
+        term = writer.register_term(function.oracle, values, budget, cost)
+        return AngleDesign(writer, [term], function.oracle.oracle)
+    term = writer.index_term(values, range(len(function.grid.axes)), budget, cost)
+    return AngleDesign(writer, [term], term.encoding.oracle)
 
 
 def in_clifford_t(program: Program, is_phase: bool, max_error: float) -> Program:
     """Replace the rotations of a design for ``max_error`` by words, within the share kept back."""
     for_words = _angle_budget(max_error).part(shares.CLIFFORD_T_ANGLE_GATE.words)
     # Two rotations are as far apart, in operator norm, as half the difference of their angles.
-    distance = _gain(is_phase) * for_words / 2
+    distance = gain(is_phase) * for_words / 2
     return within_max_error(program, math.sin(distance)).program
 
 
 def _angle_budget(max_error: float) -> ErrorBudget:
     return ErrorBudget(min(max_error, _MAX_ERROR))
-
-
-def _gain(is_phase: bool) -> int:
-    """A rotation gate's angle for each radian of the function. RZ(a) gives a phase of a / 2."""
-    return 2 if is_phase else 1
 
 
 def _real(values: Values) -> Reals:

@@ -10,7 +10,10 @@ import math
 from functools import partial
 from typing import ClassVar
 
+from qiskit.circuit import QuantumCircuit
+
 from qiskit_rank1.circuits.block import Block
+from qiskit_rank1.circuits.placement import Qubits, place_on
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.resources import CountedBlock, count_resources
 from qiskit_rank1.core.alerts import warn
@@ -52,9 +55,10 @@ class _AngleGate(CountedBlock):
         sizes: Sizes,
         max_error: float,
         optimize: str,
+        max_ancillas: int | None,
         grid: GridOptions,
     ) -> None:
-        cost = read_objective(optimize)
+        cost = read_objective(optimize, max_ancillas)
         self.optimize = optimize
         self.max_error = check_real("max_error", max_error)
         if self.max_error < MIN_ERROR:
@@ -67,7 +71,7 @@ class _AngleGate(CountedBlock):
             )
             self._with_angles = design.program()
             program = self._finished(self._with_angles, self.max_error)
-        self.num_state_qubits = design.grid.num_qubits
+        self.num_state_qubits = values.grid.num_qubits
         self.oracle = design.oracle
         self._offset = design.offset
         Block.__init__(self, name, program, self._argument)
@@ -80,6 +84,28 @@ class _AngleGate(CountedBlock):
                 "optimization levels 2 and 3 now and then round a rotation away. The gate itself "
                 "meets it. Transpile with optimization_level=1, or use fit_to_backend."
             )
+
+    def append_to(
+        self, circuit: QuantumCircuit, qubits: Qubits, ancillas: Qubits | None = None
+    ) -> None:
+        """Append onto ``qubits`` of ``circuit``, and add the work qubits that this needs.
+
+        Args:
+            circuit: The circuit to change.
+            qubits: The index qubits, lowest first, and then the target if this is a rotation.
+            ancillas: Qubits of ``circuit`` in the state 0, to use in place of new ones. There may
+                be more than are needed. They end at 0.
+
+        Raises:
+            TypeError: If ``circuit`` is not a circuit.
+            ValueError: If the qubits are too few, repeated, or not the circuit's. The circuit is
+                then unchanged.
+
+        >>> circuit = QuantumCircuit(9)
+        >>> FunctionRotation(lambda x: 1.0 * (x > 0.3), 8).append_to(circuit, [range(1, 9), 0])
+        """
+        size = self.num_state_qubits + (not self._is_phase)
+        circuit.append(self, place_on(circuit, qubits, ancillas, size, self.num_qubits - size))
 
     @property
     def _is_phase(self) -> bool:
@@ -138,6 +164,7 @@ class FunctionRotation(_AngleGate, kind="FunctionRotation"):
         {num_state_qubits}
         max_error: The most that the angle may be off at any grid point, also once transpiled.
         {optimize}
+        max_ancillas: The most work qubits to use. By default, any number.
         {grid}
 
     Attributes:
@@ -165,6 +192,7 @@ class FunctionRotation(_AngleGate, kind="FunctionRotation"):
         *,
         max_error: float = 1e-3,
         optimize: str = "cx",
+        max_ancillas: int | None = None,
         domain: Domain | None = None,
         encoding: str = "pointwise",
         endpoint: bool = DEFAULT_ENDPOINT,
@@ -172,7 +200,9 @@ class FunctionRotation(_AngleGate, kind="FunctionRotation"):
         pad: bool = False,
     ) -> None:
         grid = grid_options(domain, encoding, endpoint, grid_map, pad)
-        super().__init__("function_rotation", angle, num_state_qubits, max_error, optimize, grid)
+        super().__init__(
+            "function_rotation", angle, num_state_qubits, max_error, optimize, max_ancillas, grid
+        )
 
 
 @fill_docstring
@@ -193,6 +223,7 @@ class FunctionPhase(_AngleGate, kind="FunctionPhase"):
         {num_state_qubits}
         max_error: The most that the phase may be off at any grid point, also once transpiled.
         {optimize}
+        max_ancillas: The most work qubits to use. By default, any number.
         {grid}
 
     Attributes:
@@ -220,6 +251,7 @@ class FunctionPhase(_AngleGate, kind="FunctionPhase"):
         *,
         max_error: float = 1e-3,
         optimize: str = "cx",
+        max_ancillas: int | None = None,
         domain: Domain | None = None,
         encoding: str = "pointwise",
         endpoint: bool = DEFAULT_ENDPOINT,
@@ -227,4 +259,6 @@ class FunctionPhase(_AngleGate, kind="FunctionPhase"):
         pad: bool = False,
     ) -> None:
         grid = grid_options(domain, encoding, endpoint, grid_map, pad)
-        super().__init__("function_phase", phase, num_state_qubits, max_error, optimize, grid)
+        super().__init__(
+            "function_phase", phase, num_state_qubits, max_error, optimize, max_ancillas, grid
+        )

@@ -439,3 +439,55 @@ def test_the_bound_leaves_room_for_the_words(angle):
     phases = np.array([[1, 1], [-1, 1], [1, -1], [-1, -1]]) @ [0.98e-2, angle]
     gate = FunctionPhase(phases, 2, max_error=1e-2, optimize="t")
     assert worst_distance(gate, phases) <= 1e-2
+
+
+@pytest.mark.parametrize("kind", BOTH)
+@pytest.mark.parametrize("most", [0, 1, 2])
+def test_cells_stay_within_max_ancillas(kind, most):
+    angles, main = ANGLES["jump"](points(8)), 8 + (kind is FunctionRotation)
+    assert kind(angles, 8).num_qubits > main + 2
+    gate = kind(angles, 8, max_ancillas=most)
+    assert gate.num_qubits <= main + most
+    assert worst_error(gate, range(256), angles) <= 1e-3
+    assert gate.power(2).num_qubits == gate.control().num_qubits - 1 == gate.num_qubits
+
+
+def test_a_table_stays_within_max_ancillas():
+    angles = np.random.default_rng(0).normal(size=32)
+    options = {"optimize": "t", "max_error": 0.1}
+    widest = FunctionPhase(angles, 5, **options)
+    assert widest.oracle == "table"
+    gate = FunctionPhase(angles, 5, max_ancillas=widest.num_qubits - 6, **options)
+    assert gate.num_qubits < widest.num_qubits
+    assert worst_distance(gate, angles) <= 0.1
+
+
+def test_too_few_ancillas_are_refused():
+    with pytest.raises(OutOfReach, match="Allow more ancillas"):
+        FunctionRotation(ANGLES["jump"], 40, max_ancillas=2)
+    with pytest.raises(OutOfReach, match="3 value and work qubits, and max_ancillas is 2"):
+        FunctionPhase(FunctionOracle.from_circuit(QuantumCircuit(5), 2, 3), 2, max_ancillas=2)
+    with pytest.raises(ValueError, match="max_ancillas"):
+        FunctionPhase(np.sin, 2, max_ancillas=-1)
+
+
+@pytest.mark.parametrize("kind", BOTH)
+def test_append_to(kind):
+    angles = ANGLES["jump"](points(6))
+    gate = pickle.loads(pickle.dumps(kind(angles, 6))).power(2)
+    main = 6 + (kind is FunctionRotation)
+    work = gate.num_qubits - main
+    assert work > 0
+    places = [*range(1, 7), 0][:main]
+    for size, ancillas in ((7, None), (8 + work, range(7, 8 + work))):
+        circuit = QuantumCircuit(size)
+        circuit.h(range(1, 7))
+        gate.append_to(circuit, places, ancillas)
+        assert circuit.num_qubits == max(size, 7 + work)
+        state = simulate(circuit).statevector(places).data * 8
+        ideal = np.append(np.cos(angles), np.sin(angles)) if main == 7 else np.exp(2j * angles)
+        np.testing.assert_allclose(state, ideal, atol=2e-3)
+    with pytest.raises(ValueError, match=f"qubits must be {main} different"):
+        gate.append_to(circuit, range(5))
+    with pytest.raises(ValueError, match=f"ancillas must be at least {work}"):
+        gate.append_to(circuit, places, [])

@@ -68,6 +68,9 @@ _POLYNOMIAL_CHECKS = 2**12
 _LEAST_ARITHMETIC = Gates(cx=40, toffoli=10, rotations=8)
 """No value register costs less than this, so none is tried against a cheaper series."""
 
+_REGISTER_KINDS = ("arithmetic", "table")
+"""The oracles that write a value register."""
+
 _SHORT_SERIES = Gates(cx=3000, rotations=2000)
 """A longer series is slow to find, so it is looked for only if a value register costs more too."""
 
@@ -89,8 +92,9 @@ class AngleSearch:
         period: The angle only matters up to multiples of this.
         budget: The error allowed at every grid point, in radians.
         fragile: A term below this size costs double, as it is split to hide it from the transpiler.
-        cost: What to minimise.
+        cost: What to minimise, the cost at which to give up, and the most ancillas.
         count: Builds the gates that use an encoding, and counts them.
+        main_qubits: How many of the qubits that ``count`` finds are not ancillas.
     """
 
     angle: GridValues
@@ -99,6 +103,7 @@ class AngleSearch:
     fragile: float
     cost: CostModel
     count: Callable[[ValueEncoding], Counts]
+    main_qubits: int
     _cell_evaluations: int = field(default=0, init=False)
 
     def cheapest(self) -> tuple[ValueEncoding, float | None]:
@@ -127,6 +132,11 @@ class AngleSearch:
             checks = np.vstack([checks, points[errors > aim]])
             if worst < _NEAR_MISS * self.budget:
                 aim *= _RETREAT * self.budget / worst
+        if math.isfinite(self.cost.max_ancillas):
+            raise OutOfReach(
+                "No circuit that follows f at every grid point was found within max_ancillas. "
+                "Allow more ancillas, or a larger error."
+            )
         if has_many_variables(self.angle.grid.bits):
             raise too_many_variables(
                 self.angle.grid.bits,
@@ -162,11 +172,13 @@ class AngleSearch:
         Each kind gives up at the cost of the best before it, so the quickest to find come first.
         """
         best = self._as_polynomial(checks, aim)
+        if best is not None and best.cost >= self.cost.limit:
+            best = None
         if best is not None and all(mask.bit_count() == 1 for mask in best.encoding.masks):
             return best  # One rotation for each qubit cannot be beaten.
 
         def limit() -> float:
-            return math.inf if best is None else best.cost
+            return self.cost.limit if best is None else best.cost
 
         def consider(proposals: Iterator[_AngleProposal]) -> None:
             nonlocal best
@@ -220,9 +232,13 @@ class AngleSearch:
         # These bits span the angle's range, and the peak is set so that the tolerance is ``aim``.
         value_bits = 1 + math.ceil(math.log2(max(np.ptp(sampled.values) / 2 / aim, 1)))
         tolerance = MaxError(sampled, value_bits, peak=aim * 2 ** (value_bits - 1))
-        cost = self.cost.within(limit)
-        _, encoding = ranked_encodings(tolerance, ("arithmetic", "table"), cost, self.count)[0]
-        yield self._counted(encoding, encoding.loader.values_at)
+        widest = self.cost.within(limit)
+        for cost in (widest, *widest.narrower()) if value_bits <= widest.max_ancillas + 1 else ():
+            for _, encoding in ranked_encodings(tolerance, _REGISTER_KINDS, cost, self.count):
+                proposal = self._counted(encoding, encoding.loader.values_at)
+                if math.isfinite(proposal.cost):
+                    yield proposal
+                    return
 
     def _of_series(self, pieces: dict[Cell, IndexSeries]) -> _AngleProposal:
         order = coarsest_first(self.angle.grid.bits)
@@ -230,4 +246,7 @@ class AngleSearch:
         return self._counted(encoding, partial(values_in_cells, pieces, order))
 
     def _counted(self, encoding: ValueEncoding, evaluate: Source) -> _AngleProposal:
-        return _AngleProposal(encoding, evaluate, self.cost.of(self.count(encoding)))
+        """The proposal with its cost, which is infinite if it takes too many ancillas."""
+        counts = self.count(encoding)
+        fits = counts.qubits - self.main_qubits <= self.cost.max_ancillas
+        return _AngleProposal(encoding, evaluate, self.cost.of(counts) if fits else math.inf)

@@ -96,7 +96,7 @@ class CellSearch:
         period: The angle only matters up to multiples of this.
         max_error: The error allowed at every point.
         fragile: A term below this size costs double, as it is split to hide it from the transpiler.
-        cost: Prices the gates.
+        cost: Prices the gates. Each halving but the first takes one of its ancillas.
         most_evaluations: A limit on the values taken, if that is below the usual one.
 
     Attributes:
@@ -119,6 +119,7 @@ class CellSearch:
         self._term_cost = cost.estimate(_TERM)
         self._split_cost = cost.estimate(_SPLIT)
         self._order = coarsest_first(angle.grid.bits)
+        self._max_depth = min(len(self._order), cost.max_ancillas + 1)
         self._table_bits = (
             len(self._order) if angle.is_whole else _table_bits(len(angle.grid.axes), max_error)
         )
@@ -175,7 +176,7 @@ class CellSearch:
 
     def _best(self, node: _PricedCell, patience: int, limit: float) -> list[_PricedCell]:
         """The cheapest partition of a cell. If all cost more than ``limit``, any one of them."""
-        if min(node.cost, limit) <= self._split_cost or node.cell.depth == len(self._order):
+        if min(node.cost, limit) <= self._split_cost or node.cell.depth == self._max_depth:
             return [node]
         halves = self._halves(node)
         is_promising = self._total(halves) < node.cost or node.terms > _MANY_TERMS
