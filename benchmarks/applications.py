@@ -1,7 +1,5 @@
 """What the paper's estimators of a norm cost in oracle calls."""
 
-from __future__ import annotations
-
 from functools import partial
 
 import numpy as np
@@ -20,8 +18,7 @@ def circuits():
     return {(kind.__name__, n): partial(kind, normal, n) for kind in kinds for n in SIZES}
 
 
-def tables() -> dict[str, str]:
-    """Each table in Markdown, by its title."""
+def tables():
     return {"Error of a norm against oracle calls": _errors()}
 
 

@@ -21,11 +21,12 @@ from qiskit_rank1 import FunctionOracle, simulate
 from qiskit_rank1.arithmetic import AdderGate, TruncatedMultiplierGate
 
 WIDTHS = (8, 16)
-# Qiskit's syntheses of each block. Its QFT multiplier grows as the cube of the width.
 SYNTHESES = {
     "ModularAdder": ("modular_v17", "qft_d00", "ripple_c04", "ripple_v95"),
     "Multiplier": ("cumulative_h18",),
 }
+"""Qiskit's syntheses to try. Its QFT multiplier is left out, as it grows as the width cubed."""
+
 POLYNOMIAL_QUBITS = 8
 DEGREES_AND_PIECES = ((1, 16), (1, 32), (2, 8), (2, 16))
 
@@ -49,7 +50,7 @@ def tables():
 
 
 def _cheapest(gate, qubits):
-    """The gate in CX gates, by its best synthesis and level, in a circuit with spare qubits."""
+    """Transpile a gate, in a circuit of this many qubits, by the synthesis with the fewest CX."""
     circuit = QuantumCircuit(qubits)
     circuit.append(gate, range(gate.num_qubits))
     configs = [None, *(HLSConfig(**{gate.name: [way]}) for way in SYNTHESES.get(gate.name, ()))]
@@ -58,6 +59,7 @@ def _cheapest(gate, qubits):
 
 
 def _cost(flat):
+    """Return the CX gates of a transpiled circuit, and the qubits that it uses."""
     return [count_cx(flat), len({qubit for step in flat.data for qubit in step.qubits})]
 
 
@@ -70,7 +72,7 @@ def _oracles():
     return table(
         "`FunctionOracle(f, 32, value_bits=16)`, with its work qubits uncomputed. The error is "
         "the predicted `max_error`.",
-        ["f", "Toffoli", "CX", "qubits", "error", "s"],
+        ["f", "Toffoli", "CX", "qubits", "error", "seconds"],
         rows,
     )
 
@@ -123,7 +125,7 @@ def _piecewise(n=POLYNOMIAL_QUBITS):
 
 
 def _outputs(flat, n, output_qubits):
-    """The chance of each output, by row, for each input, by column."""
+    """Return the probability of each output (a row) for each input (a column)."""
     circuit = flat.copy()
     for qubit in range(n):
         circuit.data.insert(0, CircuitInstruction(HGate(), [circuit.qubits[qubit]]))

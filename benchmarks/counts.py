@@ -7,68 +7,91 @@ import re
 import sys
 from pathlib import Path
 
-from benchmarks.__main__ import SECTIONS
+from benchmarks.sections import SECTIONS
 
 FIELDS = ("cx", "toffoli", "qubits")
+"""What is counted for every circuit. One that optimises depth or T gates has that counted too."""
 
 
-def circuits():
-    """The builder of each circuit, by a name that starts with its section."""
+def circuits(sections=(*SECTIONS, "pictures")):
+    """Return the builder of each circuit, by a name that starts with its section."""
     return {
         ", ".join(map(str, [section, *key])).replace("`", ""): build
-        for section in [*SECTIONS, "methods", "pictures"]
+        for section in sections
         for key, build in importlib.import_module(f"benchmarks.{section}").circuits().items()
     }
 
 
+def objective(build):
+    """Return the cost that a builder optimises: "cx", "depth" or "t"."""
+    return getattr(build, "keywords", {}).get("optimize", "cx")
+
+
 def count(build):
+    """Build a circuit and return its counts, by the name of each."""
     cost = build().resources()
-    return {field: getattr(cost, field) for field in FIELDS}
+    return {field: getattr(cost, field) for field in (*FIELDS, objective(build))}
 
 
-def describe(now, before):
+def count_each(jobs):
+    """Yield the name and counts of each circuit. One that cannot be built is reported instead."""
+    for name, build in jobs.items():
+        try:
+            yield name, count(build)
+        except Exception as error:  # The other circuits are still worth counting.
+            print(f"{name}: {error!r}", flush=True)
+
+
+def add_filters(parser):
+    """Give a command the options that `chosen` reads."""
+    parser.add_argument("--only", metavar="REGEX", default="", help="such as '^rank1' or 'zeta'")
+    parser.add_argument(
+        "--skip", metavar="REGEX", default="^$", help="'slow|noise' leaves out the slowest circuits"
+    )
+
+
+def chosen(entries, options):
+    """Return the entries whose names pass ``--only`` and ``--skip``."""
+    return {
+        name: entry
+        for name, entry in entries.items()
+        if re.search(options.only, name) and not re.search(options.skip, name)
+    }
+
+
+def save(counts, path):
+    path.write_text(json.dumps(counts, indent=1) + "\n")
+
+
+def _describe(now, before):
     return ", ".join(
-        f"{now[field]:,} {field}" + (f" (was {was:,})" if was != now[field] else "")
-        for field, was in before.items()
+        f"{value:,} {field}" + (f" (was {before[field]:,})" if before[field] != value else "")
+        for field, value in now.items()
     )
 
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks.counts", description=__doc__)
-    parser.add_argument("--only", metavar="REGEX", default="", help="such as '^rank1' or 'zeta'")
-    parser.add_argument(
-        "--skip", metavar="REGEX", default="^$", help="'slow|noise' halves the time"
-    )
+    add_filters(parser)
     parser.add_argument("--save", metavar="FILE", type=Path, help="write the counts as JSON")
     parser.add_argument(
         "--against", metavar="FILE", type=Path, help="print the changes, and fail if a count rose"
     )
     options = parser.parse_args()
 
-    def chosen(entries):
-        return {
-            name: entry
-            for name, entry in entries.items()
-            if re.search(options.only, name) and not re.search(options.skip, name)
-        }
-
-    if not (jobs := chosen(circuits())):
+    if not (jobs := chosen(circuits(), options)):
         parser.error("no circuit is chosen")
-    saved = chosen(json.loads(options.against.read_text())) if options.against else {}
+    saved = chosen(json.loads(options.against.read_text()), options) if options.against else {}
     counts, costlier = {}, []
-    for name, build in jobs.items():
-        try:
-            now = counts[name] = count(build)
-        except Exception as error:  # The other circuits are still worth counting.
-            print(f"{name}: {error!r}", flush=True)
-            continue
-        before = saved.get(name, now)
-        if now != saved.get(name):
-            print(f"{name}: {describe(now, before)}", flush=True)
-        if any(now[field] > before[field] for field in FIELDS):
+    for name, now in count_each(jobs):
+        counts[name] = now
+        before = now | saved.get(name, {})
+        if name not in saved or now != before:
+            print(f"{name}: {_describe(now, before)}", flush=True)
+        if any(now[field] > before[field] for field in now):
             costlier.append(name)
     if options.save:
-        options.save.write_text(json.dumps(counts, indent=1) + "\n")
+        save(counts, options.save)
     missing = sorted((saved.keys() | jobs.keys()) - counts.keys())
     print(f"{len(counts)} circuits counted, {len(counts.keys() & saved.keys())} of them compared.")
     for verdict, names in (("Costlier", costlier), ("Not built", missing)):

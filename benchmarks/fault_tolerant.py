@@ -10,16 +10,24 @@ from qiskit_aer import AerSimulator
 
 from benchmarks.functions import lognormal, normal, shifted_slater
 from benchmarks.measuring import in_fresh_process, timed
-from benchmarks.peers import tensor_train
+from benchmarks.peer_cache import remembered
+from benchmarks.peers import contracted, tensor_train
 from benchmarks.report import power, table
 from qiskit_rank1 import AdiabaticStatePrep, StatePrep, simulate
 
 NOISE = np.random.default_rng(0).normal(size=4096)
+
 SIMULATED_QUBITS = 16
+"""Wider circuits are too slow to simulate as a dense vector."""
+
 SIMULATED_ROTATIONS = 1000
-# The part of the budget that a peer's circuit gets before synthesis, as ours does.
-BEFORE_SYNTHESIS = 0.7
+"""With more rotations, Qiskit's Clifford+T circuit is too long to simulate."""
+
+SHARE_BEFORE_SYNTHESIS = 0.7
+"""The part of the infidelity spent before Qiskit synthesises the rotations, as in our circuits."""
+
 T_IN_A_TOFFOLI = 4
+"""What we charge for each Toffoli gate in PennyLane's estimates."""
 
 
 def narrow_gaussian(x):
@@ -37,7 +45,16 @@ ROWS = {
     "random real": (StatePrep, NOISE, 12, 1e-4),
     "normal, rank-1": (RANK1, normal, 16, 1e-6),
 }
-BOUNDS = (None, 150, 80, 40)
+"""Each row's class of preparation, function, number of qubits and infidelity."""
+
+ROWS_IN_MANUAL = (
+    "normal, fine grid",
+    "lognormal",
+    "exp(-10x²) on [-1, 1)",
+    "random real",
+    "normal, rank-1",
+)
+ANCILLA_LIMITS = (None, 150, 80, 40)
 
 
 def circuits():
@@ -48,33 +65,33 @@ def circuits():
 
 
 def tables():
-    return {"Against other tools": _against_peers(), "Against the width": _against_width()}
+    return {"T gates": _against_peers(ROWS_IN_MANUAL)}
 
 
-def _against_peers():
+def more_tables():
+    others = [name for name in ROWS if name not in ROWS_IN_MANUAL]
+    return {"Other functions": _against_peers(others), "Against the width": _against_width()}
+
+
+def _against_peers(names):
     rows = []
-    for name, (_, _, n, infidelity) in ROWS.items():
+    for name in names:
+        _, _, n, infidelity = ROWS[name]
         ours = in_fresh_process(_ours, name)
-        rows.append([name, n, power(infidelity), *ours, *_by_qiskit(name), _by_pennylane(name)])
+        rows.append([name, n, power(infidelity), *ours, _by_qiskit(name), _by_pennylane(name)])
     return table(
-        'With `optimize="t"`. The rank-1 row is the counterdiabatic schedule with reflections. '
-        "The Qiskit columns are our circuit of fewest CX through "
-        "`generate_preset_clifford_t_pass_manager`: at its defaults, and for the better of two "
-        "methods at the coarsest `rz_synthesis_error` that simulates within the request (* if too "
-        "large to check). PennyLane's is an estimate with no circuit: the lower of `MPSPrep` "
-        "and `QROMStatePreparation` at its best select-swap depth, on only the qubits and bits "
-        "that matter, with 4 T gates for a Toffoli and its phase gradient free.",
-        [
-            *("f", "n", "asked", "method", "T", "qubits", "infidelity", "s"),
-            *("Qiskit", "Qiskit, tuned", "PennyLane"),
-        ],
+        'With `optimize="t"`; the rank-1 circuit is counterdiabatic. The Qiskit column is the T '
+        "count of our circuit of fewest CX after Qiskit's Clifford+T transpiler, at the coarsest "
+        "precision that meets the request (* if too large to check). PennyLane's is its resource "
+        "estimate for its cheaper loader.",
+        ["f", "n", "asked", "T", "qubits", "infidelity", "seconds", "Qiskit", "PennyLane"],
         rows,
     )
 
 
 def _against_width():
     rows = []
-    for bound in BOUNDS:
+    for bound in ANCILLA_LIMITS:
         prep = StatePrep(NOISE, 12, optimize="t", method="lookup", max_ancillas=bound)
         cost = prep.resources()
         rows.append([bound, prep.num_ancillas, cost.t, cost.cx, power(prep.infidelity)])
@@ -91,21 +108,22 @@ def _ours(name):
         infidelity = f"{power(simulate(prep, max_memory=2**32).infidelity)} simulated"
     else:
         infidelity = f"{power(prep.infidelity)} predicted"
-    return prep.method, prep.resources().t, prep.num_qubits, infidelity, seconds
+    return prep.resources().t, prep.num_qubits, infidelity, seconds
 
 
 def _by_qiskit(name):
+    """Return the T count of our CX circuits through Qiskit's transpiler, as a table's cell."""
     build, f, n, infidelity = ROWS[name]
     methods = ["mps", "grover_rudolph"] if callable(f) else ["schmidt"]
     options = [{"method": method} for method in methods] if build is StatePrep else [{}]
     with warnings.catch_warnings(action="ignore"):
-        usual = build(f, n, infidelity=infidelity)
-        budget = max(BEFORE_SYNTHESIS * infidelity, 1e-12)
+        budget = max(SHARE_BEFORE_SYNTHESIS * infidelity, 1e-12)
         rivals = [build(f, n, infidelity=budget, **each) for each in options]
     fewest = min(prep.resources().rotations for prep in rivals)
-    tuned = [_tuned(p, infidelity) for p in rivals if p.resources().rotations <= 2 * fewest]
-    mark = "" if _is_checked(usual) else "*"
-    return _t_count(generate_preset_clifford_t_pass_manager().run(usual)), f"{min(tuned):,}{mark}"
+    # A circuit with over twice the fewest rotations cannot make up for them.
+    hopeful = [prep for prep in rivals if prep.resources().rotations <= 2 * fewest]
+    t_count, is_checked = min((_tuned(prep, infidelity), _is_checked(prep)) for prep in hopeful)
+    return f"{t_count:,}{'' if is_checked else '*'}"
 
 
 def _is_checked(prep):
@@ -114,7 +132,10 @@ def _is_checked(prep):
 
 
 def _tuned(prep, infidelity):
-    """The T count at the coarsest precision that passes, in steps of about 1.5 T a rotation."""
+    """Return Qiskit's T count at the coarsest precision whose simulation meets the infidelity.
+
+    Each finer precision costs about 1.5 more T gates for each rotation.
+    """
     error = 4 * math.sqrt((infidelity - prep.infidelity) / prep.resources().rotations)
     while True:
         config = {"rz_synthesis_error": error, "rz_cache_error": 0.0}
@@ -139,20 +160,27 @@ def _t_count(flat):
 
 
 def _by_pennylane(name):
-    from pennylane import estimator
-
     build, f, n, infidelity = ROWS[name]
     if build is not StatePrep:
         return None
+    job = f"T gates of {name}, n = {n}, infidelity {power(infidelity)}"
+    return remembered(["pennylane"], job, partial(_pennylane_estimate, f, n, infidelity))
+
+
+def _pennylane_estimate(f, n, infidelity):
+    """Return the lowest T count that PennyLane estimates for its MPS and its QROM loader."""
+    from pennylane import estimator
+
     bits = min(n, SIMULATED_QUBITS)
     state = f(np.arange(2**bits) / 2**bits) if callable(f) else f
     state = state / np.linalg.norm(state)
+    # Drop low qubits for as long as Hadamard gates on them cost under half of the infidelity.
     while np.sum((coarser := state.reshape(-1, 2).sum(axis=1) / 2**0.5) ** 2) > 1 - infidelity / 2:
         state, bits = coarser, bits - 1
     bond = next(2**k for k in range(bits) if _bond_loss(state, 2**k) < infidelity / 2)
     # An angle that is rounded to steps of p adds p**2 / 48 to the infidelity, on each qubit.
     step = math.sqrt(48 * infidelity / bits)
-    # Its own choice of depths is far from the best, which is about the root of each table's size.
+    # The best select-swap depth is near the square root of each table's size, unlike its default.
     depths = [[2 ** max((level - lag) // 2, 0) for level in range(bits)] for lag in range(8)]
     loaders = [estimator.QROMStatePreparation(bits, step, True, each) for each in depths]
     loaders.append(estimator.MPSPrep(bits, bond, precision=math.sqrt(infidelity / bits)))
@@ -161,7 +189,6 @@ def _by_pennylane(name):
 
 
 def _bond_loss(state, bond):
-    made = np.ones((1, 1))
-    for tensor in tensor_train(state, bond):
-        made = (made @ tensor.reshape(len(tensor), -1)).reshape(-1, tensor.shape[2])
-    return np.linalg.norm(state - made[:, 0] * (made[:, 0] @ state)) ** 2
+    """Return the infidelity of cutting a state's MPS to this bond."""
+    truncated = contracted(tensor_train(state, bond))
+    return np.linalg.norm(state - truncated * (truncated @ state)) ** 2

@@ -4,6 +4,8 @@ import numpy as np
 from scipy import special
 
 UNITARY = {"schedule": "counterdiabatic", "ancillas": "reflect"}
+"""The options of the cheapest rank-1 circuit, which needs no reset or measurement."""
+
 RESONANT = UNITARY | {"schedule": "resonant"}
 METHODS = ("mps", "grover_rudolph", "amplified", "adiabatic")
 

@@ -1,10 +1,9 @@
 """What survives under a fake IBM backend's noise."""
 
-from functools import partial, reduce
+from functools import partial
 
-import numpy as np
-from qiskit import QuantumCircuit, transpile
-from qiskit.quantum_info import DensityMatrix, state_fidelity
+from qiskit import transpile
+from qiskit.quantum_info import state_fidelity
 from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime.fake_provider import FakeKingston
 
@@ -12,24 +11,10 @@ from benchmarks.functions import UNITARY, lognormal, normal
 from benchmarks.report import table
 from qiskit_rank1 import AdiabaticStatePrep, fit_to_backend
 
-METHOD = (
-    "Simulated exactly on Aer's density matrix with the noise of `FakeKingston`: gate errors, "
-    "relaxation during gates and waits, and for the Hellinger fidelity readout errors too. The "
-    "expected fidelity is the prediction of `fit_to_backend`. The last column is what Hadamard "
-    "gates alone would score."
-)
-COLUMNS = (
-    "circuit",
-    "CZ",
-    "duration (µs)",
-    "expected fidelity",
-    "state fidelity",
-    "Hellinger fidelity",
-    "uniform state",
-)
+COLUMNS = ("CZ", "predicted fidelity", "simulated fidelity", "Hadamards alone")
 
 
-def with_waits(isa: QuantumCircuit, backend: FakeKingston) -> QuantumCircuit:
+def with_waits(isa, backend):
     """Make the waits explicit, as Aer relaxes a qubit only during an instruction."""
     scheduled = transpile(
         isa,
@@ -47,38 +32,30 @@ def with_waits(isa: QuantumCircuit, backend: FakeKingston) -> QuantumCircuit:
     return circuit
 
 
-def as_read(state: DensityMatrix, qubits: list[int], backend: FakeKingston) -> np.ndarray:
-    """The probabilities after each qubit's readout error."""
-    errors = [backend.target["measure"][qubit,].error for qubit in reversed(qubits)]
-    return reduce(np.kron, [[[1 - e, e], [e, 1 - e]] for e in errors]) @ state.probabilities()
-
-
-def rows(preparations: dict[str, QuantumCircuit]) -> dict[str, list[str]]:
+def under_noise(preparations):
+    """Fit each preparation to the backend, run it with noise, and return its cells of `COLUMNS`."""
     backend = FakeKingston()
-    jobs, fits = [], []
-    for preparation in preparations.values():
+    jobs, reports = [], []
+    for preparation in preparations:
         isa, report = fit_to_backend(preparation, backend)
         qubits = isa.layout.final_index_layout()[: preparation.num_state_qubits]
         jobs.append(with_waits(isa, backend))
         jobs[-1].save_density_matrix(qubits)
-        fits.append((report, qubits))
+        reports.append(report)
     # One job, as handing Aer the noise of 156 qubits takes longer than most of these runs.
     simulator = AerSimulator.from_backend(backend, method="density_matrix")
     result = simulator.run(jobs, shots=1).result()
 
-    lines = {}
-    for number, (label, preparation) in enumerate(preparations.items()):
-        (report, qubits), target = fits[number], preparation.target_state()
-        state = result.data(number)["density_matrix"]
+    rows = []
+    for number, (preparation, report) in enumerate(zip(preparations, reports, strict=True)):
+        target = preparation.target_state()
         fidelities = (
             report.expected_fidelity,
-            state_fidelity(state, target, validate=False),
-            (np.abs(target.data) @ np.sqrt(as_read(state, qubits, backend))) ** 2,
+            state_fidelity(result.data(number)["density_matrix"], target, validate=False),
             abs(target.data.sum()) ** 2 / target.dim,
         )
-        cells = [label, f"{report.two_qubit_gates:,}", f"{report.duration * 1e6:,.1f}"]
-        lines[label] = cells + [f"{value:.3f}" for value in fidelities]
-    return lines
+        rows.append([report.two_qubit_gates, *(f"{value:.3f}" for value in fidelities)])
+    return rows
 
 
 def circuits():
@@ -93,14 +70,14 @@ def circuits():
     return jobs
 
 
-def tables() -> dict[str, str]:
-    """The Markdown of each table, by title."""
+def tables():
     built = {label: build() for (_, label), build in circuits().items()}
-    lines = rows({f"{label}, r = {prep.steps}": prep for label, prep in built.items()})
+    rows = zip(built, under_noise(list(built.values())), strict=True)
     return {
-        "The smallest adiabatic circuits under noise": table(
-            "`AdiabaticStatePrep` of the lognormal and the normal, in r steps. " + METHOD,
-            COLUMNS,
-            list(lines.values()),
+        "Under noise": table(
+            "The smallest circuits of `AdiabaticStatePrep`, simulated as in "
+            "[the table above](#the-best-circuit-for-a-device).",
+            ["circuit", *COLUMNS],
+            [[label, *cells] for label, cells in rows],
         )
     }

@@ -90,7 +90,7 @@ def _two_variables():
     return table(
         "`StatePrep` of a normal distribution with correlation 0.6, on 16 + 16 qubits at "
         "infidelity 1e-3.",
-        ["method", "CX", "qubits", "infidelity", "s", "MB"],
+        ["method", "CX", "qubits", "infidelity", "seconds", "MB"],
         [
             [f"`{method}`", r.cost.cx, r.cost.qubits, r.infidelity, r.seconds, r.megabytes]
             for method, r in runs.items()
@@ -109,7 +109,7 @@ def _slow_cases():
     return table(
         "`StatePrep` with its defaults. A jump along a curve needs a segment for each cell that it "
         "crosses.",
-        ["f", "n", "method", "CX", "infidelity", "s", "MB"],
+        ["f", "n", "method", "CX", "infidelity", "seconds", "MB"],
         rows,
     )
 

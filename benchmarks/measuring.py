@@ -16,19 +16,22 @@ from benchmarks.report import power
 
 BASIS = ["cx", "rz", "sx", "x"]
 
-# Beyond these a row's simulation takes minutes, and the prediction is reported instead.
-_SIMULATED_STATE_QUBITS = 16
-_SIMULATED_CX = 30_000
-_SIMULATED_SWAPPED_BITS = 10
+MAX_SIMULATED_STATE_QUBITS = 16
+"""A larger state takes minutes to simulate, so its predicted infidelity is reported instead."""
+
+MAX_SIMULATED_CX = 30_000
+"""The same holds for a longer circuit."""
+
+MAX_SIMULATED_SWAPPED_QUBITS = 10
+"""And for an accurate rank-1 circuit that swaps more qubits, since each doubles the amplitudes."""
 
 
 @dataclass(frozen=True)
 class Compiled:
-    """What compiling a preparation gave and took."""
+    """A preparation's resources and infidelity, and the time and memory that compiling it took."""
 
     cost: Any
     method: str
-    oracle: str | None
     steps: int | None
     infidelity: str
     seconds: float
@@ -36,12 +39,13 @@ class Compiled:
 
 
 def in_fresh_process(job, *args, **kwargs):
+    """Call a job in a new Python process, and return its result."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(job, *args, **kwargs).result()
 
 
 def timed(job, *args, **kwargs):
-    """The job's result and its seconds of processor time, which other work does not lengthen."""
+    """Return a job's result and its processor time, which leaves out waiting for other programs."""
     started = _processor_time()
     result = job(*args, **kwargs)
     return result, _processor_time() - started
@@ -53,6 +57,7 @@ def _processor_time():
 
 
 def peak_megabytes():
+    """Return the most memory that this process has held."""
     status = Path("/proc/self/status")
     if status.exists():  # On Linux, getrusage would count the parent process too.
         return int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1]) * 1024 // 10**6
@@ -70,16 +75,23 @@ def _compile(build):
 
     prep, seconds = timed(build)
     megabytes, cost = peak_megabytes(), prep.resources()
-    is_small = prep.num_state_qubits <= _SIMULATED_STATE_QUBITS and cost.cx <= _SIMULATED_CX
-    swapped = min(prep.num_state_qubits, prep.num_ancillas - 2) * (prep.method == "adiabatic")
-    if is_small and (swapped <= _SIMULATED_SWAPPED_BITS or prep.infidelity > 1e-4):
+    if _is_quick_to_simulate(prep, cost):
         infidelity = f"{power(simulate(prep).infidelity)} simulated"
     else:
         infidelity = f"{power(prep.infidelity)} predicted"
-    return Compiled(cost, prep.method, prep.oracle, prep.steps, infidelity, seconds, megabytes)
+    return Compiled(cost, prep.method, prep.steps, infidelity, seconds, megabytes)
+
+
+def _is_quick_to_simulate(prep, cost):
+    if prep.num_state_qubits > MAX_SIMULATED_STATE_QUBITS or cost.cx > MAX_SIMULATED_CX:
+        return False
+    if prep.method != "adiabatic" or prep.infidelity > 1e-4:
+        return True
+    return min(prep.num_state_qubits, prep.num_ancillas - 2) <= MAX_SIMULATED_SWAPPED_QUBITS
 
 
 def flatten(circuit, level=0, **options):
+    """Transpile a circuit to the basis in which CX gates are counted."""
     return transpile(
         circuit, basis_gates=BASIS, optimization_level=level, seed_transpiler=0, **options
     )

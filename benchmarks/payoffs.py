@@ -9,7 +9,8 @@ from qiskit.quantum_info import Operator
 from scipy import stats
 
 from benchmarks.functions import normal
-from benchmarks.measuring import count_cx, flatten, timed
+from benchmarks.measuring import count_cx, flatten
+from benchmarks.peer_cache import remembered
 from benchmarks.report import power, table
 from qiskit_rank1 import (
     ExactSampler,
@@ -20,11 +21,24 @@ from qiskit_rank1 import (
     simulate,
 )
 
-PRICE, DOMAIN, STRIKE = stats.lognorm(0.2, scale=100), (50, 200), 105
-LARGEST = DOMAIN[1] - STRIKE
-SIZES, SIMULATED = (6, 10, 16, 32, 64), 10
+PRICE = stats.lognorm(0.2, scale=100)
+DOMAIN = (50, 200)
+STRIKE = 105
+LARGEST_PAYOFF = DOMAIN[1] - STRIKE
+SIZES = (6, 10, 16, 32, 64)
+SIZES_IN_MANUAL = (6, 16, 32)
+
+SIMULATED_QUBITS = 10
+"""The grid on which a payoff gate's bias is simulated at every point."""
+
 RESCALINGS = (0.25, 0.025)
-ESTIMATED, TOLERANCES, SEEDS = 5, (1e-2, 1e-3, 1e-4), range(20)
+"""Values of qiskit-finance's ``rescaling_factor``, which trades bias against signal."""
+
+ESTIMATED_QUBITS = 5
+"""The grid of the estimates. It is small so that Grover's step can be held as a matrix."""
+
+TOLERANCES = (1e-2, 1e-4)
+SEEDS = range(20)
 
 PHASES = {
     "10⁶ x²": lambda x: 1e6 * x**2,
@@ -39,28 +53,35 @@ def call(x):
 
 def call_gate(n, **options):
     def angle(x):
-        return 2 * np.arcsin(np.sqrt(call(x) / LARGEST))
+        return 2 * np.arcsin(np.sqrt(call(x) / LARGEST_PAYOFF))
 
     return FunctionRotation(angle, n, domain=DOMAIN, endpoint=True, **options)
 
 
 def circuits():
-    return {("call", n): partial(call_gate, n) for n in SIZES} | {
-        (name, n): partial(FunctionPhase, f, n) for name, f in PHASES.items() for n in (16, 32)
+    return {
+        **{("call", n): partial(call_gate, n) for n in SIZES},
+        **{("call", n, "t"): partial(call_gate, n, optimize="t") for n in SIZES_IN_MANUAL},
+        **{(name, n): partial(FunctionPhase, f, n) for name, f in PHASES.items() for n in (16, 32)},
     }
 
 
 def tables():
-    """Each table in Markdown, by its title."""
     return {
         "A call's payoff gate": _payoffs(),
-        "Phases": _phases(),
         "Amplitude estimation against Monte Carlo": _estimates(),
     }
 
 
+def more_tables():
+    return {"Phases": _phases()}
+
+
 class StepSampler(ExactSampler):
-    """Multiplies the gates of Grover's step out once, and not in each of a thousand repeats."""
+    """A sampler that turns Grover's step into a matrix and raises that to a power.
+
+    The result is that of running the gates, and thousands of repeats take far less time.
+    """
 
     def run(self, pubs, *, shots=None):
         (circuit,) = pubs
@@ -74,39 +95,54 @@ class StepSampler(ExactSampler):
         return super().run([short], shots=shots)
 
 
-def _worst_bias(circuit, n, to_payoff):
+def _worst_bias(circuit, to_payoff):
+    """Return the largest error of the payoff at a grid point, over the largest payoff."""
+    n = SIMULATED_QUBITS
     uniform = QuantumCircuit(circuit.num_qubits)
     uniform.h(range(n))
     chances = simulate(uniform.compose(circuit)).probabilities(range(n + 1))[2**n :] * 2**n
     payoffs = np.array([to_payoff(chance) for chance in chances])
-    return power(np.abs(payoffs - call(np.linspace(*DOMAIN, 2**n))).max() / LARGEST)
+    return power(np.abs(payoffs - call(np.linspace(*DOMAIN, 2**n))).max() / LARGEST_PAYOFF)
+
+
+def _by_qiskit_finance(factor):
+    """Return the cells of qiskit-finance's objective: its cost at each size, and its bias."""
+
+    def objective(n):
+        from qiskit_finance.circuit.library import EuropeanCallPricingObjective
+
+        return EuropeanCallPricingObjective(n, STRIKE, factor, DOMAIN)
+
+    def cost(n):
+        circuit = objective(n)
+        return {"cx": count_cx(flatten(circuit, 2)), "qubits": circuit.num_qubits}
+
+    packages = ["qiskit-finance", "qiskit"]
+    job = f"call at {STRIKE} on {list(DOMAIN)}, rescaling {factor}"
+    costs = [remembered(packages, f"{job}, n = {n}", partial(cost, n)) for n in SIZES_IN_MANUAL]
+    simulated = objective(SIMULATED_QUBITS)
+    bias = _worst_bias(simulated, simulated.post_processing)
+    return [*(f"{each['cx']:,} ({each['qubits']})" for each in costs), bias]
 
 
 def _payoffs():
-    from qiskit_finance.circuit.library import EuropeanCallPricingObjective
-
-    gates = {n: call_gate(n) for n in SIZES}
-    costs = [f"{gate.resources().cx:,} ({gate.num_qubits})" for gate in gates.values()]
-    bias = _worst_bias(gates[SIMULATED], SIMULATED, lambda chance: LARGEST * chance)
-    t_counts = [call_gate(n, optimize="t").resources().t if n <= 32 else None for n in SIZES]
+    gates = [call_gate(n) for n in SIZES_IN_MANUAL]
+    costs = [f"{gate.resources().cx:,} ({gate.num_qubits})" for gate in gates]
+    bias = _worst_bias(call_gate(SIMULATED_QUBITS), lambda chance: LARGEST_PAYOFF * chance)
+    t_counts = [circuits()["call", n, "t"]().resources().t for n in SIZES_IN_MANUAL]
     rows = [
         ["`FunctionRotation`", *costs, bias, 1],
         ['its T gates with `optimize="t"`', *t_counts, None, None],
-        ["one rotation for each grid point", *(f"2^{n} ({n + 1})" for n in SIZES), "0", 1],
     ]
     for factor in RESCALINGS:
-        peers = {n: EuropeanCallPricingObjective(n, STRIKE, factor, DOMAIN) for n in SIZES[:-1]}
-        costs = [f"{count_cx(flatten(peer, 2)):,} ({peer.num_qubits})" for peer in peers.values()]
-        bias = _worst_bias(peers[SIMULATED], SIMULATED, peers[SIMULATED].post_processing)
-        signal = f"{np.pi * factor / 2:.2g}"
-        rows.append([f"qiskit-finance, `rescaling_factor={factor}`", *costs, None, bias, signal])
+        label = f"qiskit-finance, `rescaling_factor={factor}`"
+        rows.append([label, *_by_qiskit_finance(factor), f"{np.pi * factor / 2:.2g}"])
     return table(
-        f"CX gates, and qubits in brackets, to read 1 with a probability that stands for "
-        f"max(x - {STRIKE}, 0) on {list(DOMAIN)}, at `max_error=1e-3`. qiskit-finance's objective "
-        "is transpiled at level 2. The bias is the worst error at a grid point, simulated at "
-        f"n = {SIMULATED}, over the largest payoff. The signal is the range of the probability: "
-        "an estimate's oracle calls grow as its inverse.",
-        ["circuit", *(f"n = {n}" for n in SIZES), "bias", "signal"],
+        f"CX gates, with qubits in brackets, to encode max(x - {STRIKE}, 0) on {list(DOMAIN)} in "
+        "a qubit's probability, at `max_error=1e-3`. The bias is the worst simulated error at "
+        f"n = {SIMULATED_QUBITS}, over the largest payoff. The signal is the range of that "
+        "probability, and an estimate's oracle calls grow as its inverse.",
+        ["circuit", *(f"n = {n}" for n in SIZES_IN_MANUAL), "bias", "signal"],
         rows,
     )
 
@@ -132,7 +168,7 @@ def _phases():
 
 
 def _estimates():
-    x = np.arange(2**ESTIMATED) / 2**ESTIMATED
+    x = np.arange(2**ESTIMATED_QUBITS) / 2**ESTIMATED_QUBITS
     prices = DOMAIN[0] + np.ptp(DOMAIN) * x
     price = partial(expectation, call, PRICE, domain=DOMAIN)
     problems = {
@@ -144,25 +180,30 @@ def _estimates():
         mean = np.average(values, weights=weights)
         spread = np.sqrt(np.average((values / mean - 1) ** 2, weights=weights))
         for rtol in TOLERANCES:
-            runs = [estimate(ESTIMATED, rtol=rtol, sampler=StepSampler(seed=k)) for k in SEEDS]
+            runs = [
+                estimate(ESTIMATED_QUBITS, rtol=rtol, sampler=StepSampler(seed=k)) for k in SEEDS
+            ]
             error = np.sqrt(np.mean([(run.value / mean - 1) ** 2 for run in runs]))
             calls = round(np.mean([run.oracle_calls for run in runs]))
             classical = spread / np.sqrt(calls)
             deepest = round(np.mean([run.deepest.cx for run in runs]))
             covered = sum(int(run.interval[0] <= mean <= run.interval[1]) for run in runs)
-            figures = [power(error), power(classical), f"{classical / error:.1f}", covered]
-            rows.append([name, power(rtol), calls, deepest, *figures])
-    seconds = timed(price, 8, rtol=1e-2, seed=0)[1]
+            rows.append(
+                [name, power(rtol), calls, deepest, power(error), power(classical), covered]
+            )
     return table(
-        f"The mean square of the normal, and the call under a lognormal price, at n = {ESTIMATED}. "
-        f"Means over {len(SEEDS)} seeds of simulated gates, with the root-mean-square relative "
-        "error against the grid's exact sum. Monte Carlo's is its exact standard error for as "
-        f"many draws as oracle calls. The call at n = 8 and `rtol=1e-2` takes {seconds:.1f} s on "
-        "the default sampler. For the table, the simulator multiplies the gates of Grover's step "
-        "out once for each circuit.",
+        "The mean square of the normal, and the call under a lognormal price, simulated at "
+        f"n = {ESTIMATED_QUBITS} for {len(SEEDS)} seeds. The error is the root-mean-square "
+        "relative error against the grid's exact sum. Monte Carlo gets as many draws as there are "
+        "oracle calls.",
         [
-            *("estimate", "rtol", "oracle calls", "deepest CX", "error", "Monte Carlo error"),
-            *("ratio", "intervals that hold"),
+            "estimate",
+            "rtol",
+            "oracle calls",
+            "deepest CX",
+            "error",
+            "Monte Carlo error",
+            "intervals that hold",
         ],
         rows,
     )

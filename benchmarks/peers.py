@@ -1,9 +1,12 @@
-"""Other loaders, each given its best settings and simulated."""
+"""Search the settings of other loaders for their fewest CX gates, and check them by simulation.
+
+A peer loads only the ``top`` most significant qubits, and the rest get Hadamard gates. Its MPS has
+bonds of at most ``bond``, drops singular values below ``cutoff``, and starts from the least
+significant of those qubits if ``flipped``.
+"""
 
 import itertools
-from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
@@ -15,25 +18,22 @@ from benchmarks.measuring import count_cx, flatten, peak_megabytes, timed
 
 BONDS = (2, 4, 8, 16)
 CUTOFFS = (0, *np.geomspace(5e-5, 1e-3, 14))
+
 LAYERS = (1, 2, 3, 4)
-# mps-to-circuit completes its unitaries at random, which moves their cost by a few CX.
+"""The numbers of layers to try in mps-to-circuit's approximate method."""
+
 SEEDS = range(12)
-# A cell's mean is its best value, and 2^4 midpoints come close enough to that.
+"""mps-to-circuit completes its unitaries at random, which moves their cost by a few CX."""
+
 BITS_IN_A_CELL = 4
-# A finer grid changes the infidelity of a dozen top qubits in its fifth digit.
+"""The best amplitude for a cell is the mean of f over it, and 2^4 midpoints estimate that well."""
+
 REFERENCE_QUBITS = 20
-
-
-@dataclass(frozen=True)
-class Loaded:
-    cx: int
-    infidelity: float
-    note: str
-    build: Callable[[], QuantumCircuit]
+"""The finest grid on which a state is checked. A finer one changes the infidelity's fifth digit."""
 
 
 def tensor_train(vector, bond, cutoff=0.0):
-    """Tensors (left, bit, right), the top bit first, with bonds that are powers of two."""
+    """Split a vector into tensors (left, bit, right), top bit first. Bonds are powers of two."""
     tensors, rest = [], vector.reshape(1, -1)
     while rest.shape[1] > 2:
         left = len(rest)
@@ -53,7 +53,7 @@ def by_mps_to_circuit(tensors, seed=0, **options):
 
 
 def by_pennylane(tensors):
-    """PennyLane's unitaries in a Qiskit circuit, so that one synthesis counts every peer's CX."""
+    """Put PennyLane's unitaries in a Qiskit circuit, so that all peers get the same synthesis."""
     import pennylane
 
     n, work = len(tensors), max(max(len(t) for t in tensors).bit_length() - 1, 1)
@@ -74,13 +74,13 @@ MPS_LOADERS = {"mps-to-circuit": by_mps_to_circuit, "PennyLane": by_pennylane}
 
 
 def midpoints(f, n, top):
-    """The state of f at the middle of each run of grid points that share their top bits."""
+    """Return the state of f at the middle of each cell: the points that share their top bits."""
     values = f((np.arange(2**top) + (1 - 2.0 ** (top - n)) / 2) / 2**top)
     return values / np.linalg.norm(values)
 
 
 def cell_means(f, n, top):
-    """The best state of the top qubits if the rest are left in |+>, at a cost that ignores n."""
+    """Return the best state of the top qubits when the rest are left in |+>."""
     sums = midpoints(f, n, min(top + BITS_IN_A_CELL, n)).reshape(2**top, -1).sum(axis=1)
     return sums / np.linalg.norm(sums)
 
@@ -99,7 +99,7 @@ def mps_circuit(loader, f, n, top, flipped, bond, cutoff):
 
 
 def _as_rotations(circuit):
-    """Give real two-qubit gates determinant 1 where it is free, so that two CX do for three."""
+    """Give real two-qubit gates determinant 1 where the state allows, to save one CX of three."""
     turned, used = QuantumCircuit(circuit.qubits), set()
     for step in circuit.data:
         matrix = step.operation.to_matrix().copy()
@@ -113,70 +113,72 @@ def _as_rotations(circuit):
 
 
 def best(peer, f, n, infidelity):
-    """The peer's circuit of fewest CX whose simulation meets the infidelity, or None."""
+    """Find the peer's circuit of fewest CX whose simulation meets the infidelity.
+
+    Returns:
+        Its "cx", "top" and "bond" in a dictionary, or None if the peer builds no such circuit.
+    """
     sizes = range(2, min(n, REFERENCE_QUBITS) + 1)
     enough = (top for top in sizes if _infidelity(cell_means(f, n, top), f, n) <= infidelity)
     found = []
     for top in itertools.islice(enough, 2):
-        for build, note in _settings(peer, f, n, top, infidelity):
-            notes = ", ".join(filter(None, [note, f"top {top}"]))
+        for build, bond in _settings(peer, f, n, top, infidelity):
             circuit = build()
             # Level 3 is slow on the dense loader's thousands of gates, and saves none of its CX.
             for level in (0,) if peer == "Qiskit" else (0, 3):
                 with suppress(QiskitError):  # Its synthesis fails on some unitaries.
-                    found.append(
-                        (flatten(circuit, level), top, notes, partial(_flat, build, level))
-                    )
+                    found.append((flatten(circuit, level), top, bond))
         if peer == "Qiskit" and found:
             break  # Each further qubit doubles its cost.
-    for flat, top, notes, build in sorted(found, key=lambda entry: count_cx(entry[0])):
-        if (simulated := _infidelity(_simulate(flat)[: 2**top], f, n)) <= infidelity:
-            return Loaded(count_cx(flat), simulated, notes, build)
+    for flat, top, bond in sorted(found, key=lambda entry: count_cx(entry[0])):
+        if _infidelity(_simulate(flat)[: 2**top], f, n) <= infidelity:
+            return {"cx": count_cx(flat), "top": top, "bond": bond}
     return None
 
 
-def compile_cost(build):
-    """The seconds and megabytes from f to a circuit of CX gates."""
+def time_and_memory(peer, f, n, top, bond):
+    """Return the seconds and megabytes that an MPS loader takes from f to a circuit of CX gates."""
+
+    def build():
+        return flatten(mps_circuit(MPS_LOADERS[peer], f, n, top, False, bond, 0), 3)
+
     build()  # Imports and first calls are not timed.
     return timed(build)[1], peak_megabytes()
 
 
 def _settings(peer, f, n, top, infidelity):
-    """The ways worth trying on these top qubits, each as a builder and a note."""
+    """Yield the builder and largest bond of each circuit that is worth trying on the top qubits."""
     loader, state = MPS_LOADERS.get(peer), cell_means(f, n, top)
     for flipped in (False, True):
         if peer == "Qiskit":
-            yield partial(dense_circuit, f, n, top, flipped), ""
+            yield partial(dense_circuit, f, n, top, flipped), None
             continue
         enough = {}
         for bond, cutoff in itertools.product(BONDS, CUTOFFS):
             tensors = tensor_train(_ordered(state, flipped), bond, cutoff)
-            if _infidelity(_ordered(_contracted(tensors), flipped), f, n) <= infidelity:
+            if _infidelity(_ordered(contracted(tensors), flipped), f, n) <= infidelity:
                 enough.setdefault(tuple(map(len, tensors)), (bond, cutoff))
-        # The second narrowest is for when the first circuit misses.
+        # The second narrowest train is a fallback, in case the narrowest misses the infidelity.
         narrowest = sorted(enough, key=lambda bonds: np.square(bonds).sum())
         for bonds, loaders in zip(narrowest, [_with_each_seed(loader), [loader]], strict=False):
             for seeded in loaders:
                 build = partial(mps_circuit, seeded, f, n, top, flipped, *enough[bonds])
-                yield build, f"bond {max(bonds)}"
+                yield build, max(bonds)
         for layers in LAYERS if loader is by_mps_to_circuit else ():
             layered = partial(loader, method="approximate", num_layers=layers, cutoff=1e-14)
-            yield partial(mps_circuit, layered, f, n, top, flipped, 8, 0), f"{layers} layers"
+            yield partial(mps_circuit, layered, f, n, top, flipped, 8, 0), 8
 
 
 def _with_each_seed(loader):
     return [partial(loader, seed=k) for k in SEEDS] if loader is by_mps_to_circuit else [loader]
 
 
-def _flat(build, level):
-    return flatten(build(), level)
-
-
 def _ordered(state, flipped):
     return state.reshape([2] * (len(state).bit_length() - 1)).T.ravel() if flipped else state
 
 
-def _contracted(tensors):
+def contracted(tensors):
+    """Return the vector that a tensor train stands for."""
     vector = np.ones((1, 1))
     for tensor in tensors:
         vector = np.tensordot(vector, tensor, 1).reshape(-1, tensor.shape[2])
@@ -185,7 +187,7 @@ def _contracted(tensors):
 
 @cache
 def _projection(f, n, size):
-    """The part of the target that has |+> on all but the top qubits."""
+    """Return the part of the target that has |+> on all but the top qubits."""
     target = midpoints(f, n, min(n, REFERENCE_QUBITS))
     return target.reshape(size, -1).sum(axis=1) / np.sqrt(len(target) / size)
 

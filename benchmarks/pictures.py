@@ -5,7 +5,6 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-from matplotlib.figure import Figure
 
 from benchmarks.functions import RESONANT, UNITARY, normal
 from qiskit_rank1 import AdiabaticStatePrep, StatePrep
@@ -19,7 +18,7 @@ def packet(x):
 
 
 def circuits():
-    """The builder of each circuit, by its picture, its series and its place in that."""
+    """Return the builder of each circuit, by its picture, its series and its x value."""
     adiabatic = partial(partial, AdiabaticStatePrep)
     jobs = {
         ("amplitudes", "packet", 6): adiabatic(packet, 6, infidelity=1e-3, **UNITARY),
@@ -47,6 +46,7 @@ def circuits():
 
 
 def series(picture):
+    """Build the circuits of one picture, in a list for each label of its legend."""
     found = {}
     for (name, label, _), build in circuits().items():
         if name == picture:
@@ -54,27 +54,27 @@ def series(picture):
     return found
 
 
-def amplitudes() -> Figure:
+def amplitudes():
     return plot_amplitudes(*series("amplitudes")["packet"])
 
 
-def morphing() -> Figure:
+def morphing():
     return plot_morphing(*series("morphing")["normal"])
 
 
-def error() -> Figure:
+def error():
     figure = plot_error(series("error"))
     figure.axes[0].legend(frameon=False, fontsize="small", loc="lower left")
     return figure
 
 
-def resonant_time() -> float:
-    """The time in which s = 1/2 reflects the uniform state exactly onto f."""
+def resonant_time():
+    """Return the time in which the evolution at s = 1/2 reflects the uniform state onto f."""
     f = normal(np.arange(16) / 16)
     return float(np.pi / np.mean(((1 + f / np.sqrt(np.mean(f**2))) / 2) ** 2))
 
 
-def cost() -> Figure:
+def cost():
     figure = plot_cost(series("cost"))
     (ax,) = figure.axes
     ax.legend(frameon=False, fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))

@@ -8,6 +8,7 @@ from benchmarks.report import power, table
 from qiskit_rank1 import AdiabaticStatePrep, Rank1Evolution
 
 ARITHMETIC = {"oracle": "arithmetic", "window": (0, 1)}
+"""The paper's kind of oracle, on the whole domain."""
 
 CHANGES = {
     "the paper's circuit": {"synthesis": "lemma", "oracle": "arithmetic"},
@@ -17,13 +18,18 @@ CHANGES = {
     "cheapest oracle, where f lives": RESONANT,
     "counterdiabatic schedule": UNITARY,
 }
+"""The options of each row. A row keeps the changes of the rows above it."""
+
 ACCURACIES = [(16, 1e-3), (64, 1e-3), (10, 1e-6), (16, 1e-6), (64, 1e-6), (16, 1e-10), (64, 1e-10)]
+"""Pairs of a number of qubits and an infidelity."""
+
+ACCURACIES_IN_MANUAL = [(16, 1e-3), (16, 1e-6), (64, 1e-6), (64, 1e-10)]
 EVOLUTIONS = {
     '`ancillas="reflect"`': {"ancillas": "reflect"},
     '`synthesis="projector"`': {"synthesis": "projector"},
 }
 
-COLUMNS = ["steps", "oracle", "CX", "Toffoli", "qubits", "infidelity", "s", "MB"]
+COLUMNS = ["steps", "CX", "Toffoli", "qubits", "infidelity"]
 
 
 def circuits():
@@ -45,7 +51,14 @@ def circuits():
 def tables():
     return {
         "From the paper's construction to ours": _savings(),
-        "The counterdiabatic schedule": _against_accuracy(),
+        "The counterdiabatic schedule": _against_accuracy(ACCURACIES_IN_MANUAL),
+    }
+
+
+def more_tables():
+    others = [pair for pair in ACCURACIES if pair not in ACCURACIES_IN_MANUAL]
+    return {
+        "The counterdiabatic schedule on other grids": _against_accuracy(others),
         "Other functions": _other_functions(),
         "The evolution": _evolution(),
     }
@@ -56,28 +69,25 @@ def _run(*key):
 
 
 def _cells(run):
-    counts = [run.cost.cx, run.cost.toffoli, run.cost.qubits]
-    return [run.steps, run.oracle, *counts, run.infidelity, run.seconds, run.megabytes]
+    return [run.steps, run.cost.cx, run.cost.toffoli, run.cost.qubits, run.infidelity]
 
 
 def _savings():
-    runs = {name: _run("change", name) for name in CHANGES}
-    paper = runs["the paper's circuit"].cost.cx
     return table(
         "The normal at n = 16 and infidelity 1e-3, changing one thing a row. The paper's circuit "
         'is `synthesis="lemma"` and `oracle="arithmetic"`, with the linear schedule, resets and '
         "its best total time.",
-        ["change", *COLUMNS, "times fewer CX"],
-        [[name, *_cells(run), paper // run.cost.cx] for name, run in runs.items()],
+        ["change", *COLUMNS],
+        [[name, *_cells(_run("change", name))] for name in CHANGES],
     )
 
 
-def _against_accuracy():
+def _against_accuracy(accuracies):
     return table(
-        "The normal, with reflections. The cost is flat in n once the grid is finer than the "
-        "accuracy can tell.",
+        "The normal, with reflections. The gates stop growing with n once the grid is fine enough "
+        "for the infidelity asked.",
         ["asked", "n", *COLUMNS],
-        [[power(eps), n, *_cells(_run("normal", n, eps))] for n, eps in ACCURACIES],
+        [[power(eps), n, *_cells(_run("normal", n, eps))] for n, eps in accuracies],
     )
 
 

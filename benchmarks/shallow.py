@@ -6,16 +6,19 @@ from qiskit_ibm_runtime.fake_provider import FakeKingston
 
 from benchmarks import hardware
 from benchmarks.functions import ALL, lognormal, normal
-from benchmarks.measuring import compiled, timed
+from benchmarks.measuring import compiled
 from benchmarks.report import power, table
 from qiskit_rank1 import StatePrep, best_for_backend
 
-QUBITS, INFIDELITY = 16, 1e-6
+QUBITS = 16
+INFIDELITY = 1e-6
 OBJECTIVES = ("cx", "depth")
 
 NOISY_QUBITS = 10
 NOISY = {"normal": normal, "lognormal": lognormal}
-BY_HAND = (1e-4, 1e-3, 1e-2, 1e-1)
+
+FIXED_INFIDELITIES = (1e-4, 1e-2, 1e-1)
+"""What a user might ask of ``StatePrep`` in place of calling ``best_for_backend``."""
 
 
 def circuits():
@@ -27,7 +30,11 @@ def circuits():
 
 
 def tables():
-    return {"Depth": _depth(), "The best circuit for a device": _best()}
+    return {"The best circuit for a device": _best()}
+
+
+def more_tables():
+    return {"Depth": _depth()}
 
 
 def _depth():
@@ -38,7 +45,7 @@ def _depth():
     return table(
         f"`StatePrep` at n = {QUBITS} and infidelity {power(INFIDELITY)}: first by default, and "
         'then with `optimize="depth"`. The depth is in layers of CX.',
-        ["f", *["CX", "depth", "infidelity", "s"] * len(OBJECTIVES)],
+        ["f", *["CX", "depth", "infidelity", "seconds"] * len(OBJECTIVES)],
         [
             [name, *(cell for goal in OBJECTIVES for cell in cells(compiled(jobs[name, goal])))]
             for name in ALL
@@ -49,14 +56,16 @@ def _depth():
 def _best():
     preparations = {}
     for name, f in NOISY.items():
-        for infidelity in BY_HAND:
+        for infidelity in FIXED_INFIDELITIES:
             label = f"{name}, `StatePrep` at {power(infidelity)}"
             preparations[label] = StatePrep(f, NOISY_QUBITS, infidelity=infidelity)
-        best, seconds = timed(best_for_backend, f, NOISY_QUBITS, FakeKingston())
-        found = f"{power(best.infidelity)} in {seconds:.1f} s"
-        preparations[f"**{name}, `best_for_backend`: {found}**"] = best
+        best = best_for_backend(f, NOISY_QUBITS, FakeKingston())
+        preparations[f"**{name}, `best_for_backend`: {power(best.infidelity)}**"] = best
+    rows = zip(preparations, hardware.under_noise(list(preparations.values())), strict=True)
     return table(
-        f"At n = {NOISY_QUBITS}, by the infidelity that was asked for or found. " + hardware.METHOD,
-        hardware.COLUMNS,
-        list(hardware.rows(preparations).values()),
+        f"At n = {NOISY_QUBITS}, by the infidelity asked for or found. Aer simulates the density "
+        "matrix with the gate errors and relaxation of `FakeKingston`, and `fit_to_backend` makes "
+        "the prediction. The last column is the fidelity of the uniform state.",
+        ["circuit", *hardware.COLUMNS],
+        [[label, *cells] for label, cells in rows],
     )

@@ -41,7 +41,7 @@ def tables():
         in_fresh_process(_simulation, 16),
         in_fresh_process(_count),
     ]
-    return {"Single jobs": table("All for the normal.", ["job", "s"], rows)}
+    return {"Single jobs": table("All for the normal.", ["job", "seconds"], rows)}
 
 
 def _simulation(n):

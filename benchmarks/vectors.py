@@ -8,19 +8,25 @@ import numpy as np
 from qiskit.circuit.library import StatePreparation
 from qiskit.exceptions import QiskitError
 
-from benchmarks.measuring import count_cx, flatten, in_fresh_process, peak_megabytes, timed
+from benchmarks.measuring import count_cx, flatten, in_fresh_process, timed
+from benchmarks.peer_cache import remembered
 from benchmarks.report import power, table
 from qiskit_rank1 import StatePrep, simulate
 
 SIZES = range(3, 15)
+SIZES_IN_MANUAL = (4, 6, 8, 10, 14)
 KINDS = ("real", "complex")
-EXACT, PICTURE_INFIDELITY = 1e-10, 1e-3
-SPARSE = ((16, 12), (100, 64), (1000, 64))
+EXACT_INFIDELITY = 1e-10
+PICTURE_INFIDELITY = 1e-3
 
-# Level 3 is slow beyond this many CX, of which it then saves next to none.
-OPTIMISED_CX = 1000
-# For a thousand entries qclib takes over a minute.
-MERGED_ENTRIES = 100
+SPARSE = ((16, 12), (100, 64), (1000, 64))
+"""The number of entries and of qubits of each sparse vector."""
+
+MAX_OPTIMISED_CX = 1000
+"""Larger circuits of peers skip optimisation level 3, which is slow there and saves almost none."""
+
+MAX_QCLIB_ENTRIES = 100
+"""qclib is not run on more entries, since a thousand take it over a minute."""
 
 
 def noise(n, kind):
@@ -45,7 +51,7 @@ def elevation():
 
 @cache
 def circuits():
-    exact = partial(StatePrep, infidelity=EXACT)
+    exact = partial(StatePrep, infidelity=EXACT_INFIDELITY)
     return {
         **{(kind, n): partial(exact, noise(n, kind), n) for n in SIZES for kind in KINDS},
         **{("sparse", count, n): partial(exact, entries(count, n), n) for count, n in SPARSE},
@@ -54,13 +60,17 @@ def circuits():
 
 
 def tables():
-    return {"Dense vectors": _dense(), "Sparse vectors and a picture": _structured()}
+    return {"Dense vectors": _dense(SIZES_IN_MANUAL), "Sparse vectors and a picture": _sparse()}
+
+
+def more_tables():
+    return {"Dense vectors of other sizes": _dense([n for n in SIZES if n not in SIZES_IN_MANUAL])}
 
 
 def _measure(build):
+    """Return a preparation's CX gates, ancillas, simulated infidelity and seconds to compile."""
     prep, seconds = timed(build)
-    megabytes = peak_megabytes()
-    return prep.resources().cx, prep.num_ancillas, simulate(prep).infidelity, seconds, megabytes
+    return prep.resources().cx, prep.num_ancillas, simulate(prep).infidelity, seconds
 
 
 def _fewest_cx(*gates):
@@ -68,55 +78,73 @@ def _fewest_cx(*gates):
     for gate in gates:
         with suppress(QiskitError):  # Its synthesis fails on some unitaries.
             counts.append(count_cx(flatten(circuit := gate.definition)))
-            if counts[-1] <= OPTIMISED_CX:
+            if counts[-1] <= MAX_OPTIMISED_CX:
                 counts.append(count_cx(flatten(circuit, 3)))
     return min(counts, default=None)
 
 
-def _low_rank(vector):
-    from qclib.state_preparation import LowRankInitialize
+def _dense_peers(n, kind):
+    """Return the CX gates of qclib's and of Qiskit's loader."""
 
-    return LowRankInitialize(vector)
+    def by_qclib():
+        from qclib.state_preparation import LowRankInitialize
+
+        return _fewest_cx(LowRankInitialize(noise(n, kind)))
+
+    def by_qiskit():
+        return _fewest_cx(StatePreparation(noise(n, kind)))
+
+    job = f"dense {kind} vector, n = {n}"
+    return remembered(["qclib", "qiskit"], job, by_qclib), remembered(["qiskit"], job, by_qiskit)
 
 
-def _dense():
+def _sparse_peer(count, n):
+    """Return the CX gates of the better of qclib's merging and its pivoting with ancillas."""
+
+    def by_qclib():
+        from qclib.state_preparation import MergeInitialize, PivotInitialize
+
+        strings = {f"{state:0{n}b}": value for state, value in entries(count, n).items()}
+        pivoting = PivotInitialize(strings, opt_params={"aux": True})
+        return _fewest_cx(MergeInitialize(strings), pivoting)
+
+    if count > MAX_QCLIB_ENTRIES:
+        return None
+    return remembered(["qclib", "qiskit"], f"sparse vector of {count} entries, n = {n}", by_qclib)
+
+
+def _dense(sizes):
     rows, worst = [], 0.0
-    for n in SIZES:
+    for n in sizes:
         row = [n]
         for kind in KINDS:
-            cx, _, infidelity, seconds, _ = _measure(circuits()[kind, n])
-            vector, worst = noise(n, kind), max(worst, infidelity)
-            row += [cx, _fewest_cx(_low_rank(vector)), _fewest_cx(StatePreparation(vector))]
+            cx, _, infidelity, seconds = _measure(circuits()[kind, n])
+            worst = max(worst, infidelity)
+            row += [cx, *_dense_peers(n, kind)]
         rows.append([*row, seconds])
     return table(
-        f"CX for normally distributed amplitudes at infidelity {power(EXACT)}. Our largest "
-        f"simulated infidelity is {power(worst)}. qclib is its `LowRankInitialize`. "
-        "The peers are counted at the better of optimisation levels 0 and 3, up "
-        f"to {OPTIMISED_CX:,} CX. The time is ours for the complex vector.",
-        ["n", "real: ours", "qclib", "Qiskit", "complex: ours", "qclib", "Qiskit", "s"],
+        f"CX gates for random amplitudes at infidelity {power(EXACT_INFIDELITY)}, beside qclib's "
+        "`LowRankInitialize` and Qiskit's `StatePreparation`. Our largest simulated infidelity is "
+        f"{power(worst)}, and the time is ours for the complex vector.",
+        ["n", "real: ours", "qclib", "Qiskit", "complex: ours", "qclib", "Qiskit", "seconds"],
         rows,
     )
 
 
-def _structured():
-    from qclib.state_preparation import MergeInitialize, PivotInitialize
+def _sparse():
+    def row(name, key, peer_cx):
+        cx, ancillas, infidelity, seconds = in_fresh_process(_measure, circuits()[key])
+        return [name, cx, ancillas, power(infidelity), seconds, peer_cx]
 
-    def row(name, key, peers):
-        cx, ancillas, infidelity, *spent = in_fresh_process(_measure, circuits()[key])
-        return [name, cx, _fewest_cx(*peers), ancillas, power(infidelity), *spent]
-
-    rows = []
-    for count, n in SPARSE:
-        strings = {f"{state:0{n}b}": value for state, value in entries(count, n).items()}
-        peers = MergeInitialize(strings), PivotInitialize(strings, opt_params={"aux": True})
-        tried = peers if count <= MERGED_ENTRIES else ()
-        rows.append(row(f"{count:,} entries, n = {n}", ("sparse", count, n), tried))
-    rows.append(row("elevation map, 256 by 256", ("picture",), ()))
+    rows = [
+        row(f"{count:,} entries, n = {n}", ("sparse", count, n), _sparse_peer(count, n))
+        for count, n in SPARSE
+    ]
+    rows.append(row("elevation map, 256 by 256", ("picture",), None))
     return table(
-        f"Complex entries at random places, at infidelity {power(EXACT)}, and the top left of "
-        f"matplotlib's sample elevation map at {power(PICTURE_INFIDELITY)}. qclib is the better of "
-        "its merging and its pivoting with ancillas, and is left out where it is slow. The other "
-        "columns are ours.",
-        ["f", "CX", "qclib", "ancillas", "simulated infidelity", "s", "MB"],
+        f"Complex entries at random places, at infidelity {power(EXACT_INFIDELITY)}, and part of "
+        f"matplotlib's sample elevation map at {power(PICTURE_INFIDELITY)}. qclib is left out "
+        "where it is slow.",
+        ["f", "CX", "ancillas", "simulated infidelity", "seconds", "qclib's CX"],
         rows,
     )

@@ -1,0 +1,18 @@
+"""The sections of the benchmarks. Each is a module here, with ``circuits()`` and ``tables()``."""
+
+SECTIONS = {
+    "loaders": "`StatePrep` and other loaders",
+    "vectors": "Dense and sparse vectors",
+    "rank1": "The rank-1 circuit",
+    "fault_tolerant": "T gates",
+    "correlated": "Many variables and fast waves",
+    "payoffs": "Payoffs and expectations",
+    "shallow": "The best circuit for a device",
+    "hardware": "Under noise",
+    "methods": "Measured costs",
+    "applications": None,
+    "blocks": None,
+    "inputs": None,
+    "speed": None,
+}
+"""Each section's heading in the manual, in order. A section without a heading is only printed."""
