@@ -81,9 +81,8 @@ class Expression:
 
         for function, arguments in self._calls:
             results.append(function(*map(read, arguments)))
-        return np.broadcast_to(
-            read(self._result), np.broadcast_shapes(*set(map(np.shape, points)))
-        ).copy()
+        shape = np.broadcast_shapes(*set(map(np.shape, points)))
+        return np.broadcast_to(read(self._result), shape).copy()
 
 
 def parse(text: str) -> Expression:

@@ -18,7 +18,7 @@ def _on_reals(function: Function) -> Function:
     """Make ``function`` refuse complex arguments, which NumPy would silently put in some order."""
 
     def checked(*values: Any) -> Any:
-        if any(np.any(np.imag(value)) for value in values):
+        if any(np.iscomplexobj(value) and np.any(np.imag(value)) for value in values):
             raise ValueError("complex numbers have no order; take abs or real first")
         return 1.0 * function(*map(np.real, values))
 

@@ -78,6 +78,11 @@ class Evaluator(Storable, kind="evaluator"):
             self._adopt(find_mode(function, bounds))
 
     @property
+    def function(self) -> Callable[..., Any]:
+        """The user's callable."""
+        return self._function
+
+    @property
     def takes_arrays(self) -> bool:
         """Whether the function is called on many points at once."""
         return self._mode.takes_arrays

@@ -20,6 +20,8 @@ from qiskit_rank1.functions.carrier import Carrier, Demodulated, find_carrier
 from qiskit_rank1.functions.cross.comb import FittedComb
 from qiskit_rank1.functions.encoding.sources import Source
 from qiskit_rank1.functions.fits import Fits
+from qiskit_rank1.functions.formula.graph import Formula
+from qiskit_rank1.functions.formula.tracing import Trace, trace
 from qiskit_rank1.functions.grid import Grid, in_blocks
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.functions.sampling.analysis import Analysis, analyse_samples
@@ -78,6 +80,16 @@ class GridFunction:
     def window(self) -> Window | None:
         """The smallest aligned window that holds the intervals that the user named, if any."""
         return None if self.window_ends is None else window_covering(self.grid, self.window_ends)
+
+    @cached_property
+    def trace(self) -> Trace:
+        """The outcome of reading the amplitudes as a formula."""
+        return trace(self.source)
+
+    @property
+    def formula(self) -> Formula | None:
+        """The formula of the amplitudes, or None. ``trace.require()`` says why there is none."""
+        return self.trace.formula
 
     @cached_property
     def fits(self) -> Fits:

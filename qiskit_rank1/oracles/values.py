@@ -16,6 +16,8 @@ import numpy as np
 from qiskit_rank1.core.types import Values
 from qiskit_rank1.core.validation import MIN_INFIDELITY, check_choice, check_flag
 from qiskit_rank1.functions.encoding.sources import ENCODINGS, Pointwise, Samples, encode_callable
+from qiskit_rank1.functions.formula.graph import Formula
+from qiskit_rank1.functions.formula.tracing import Trace
 from qiskit_rank1.functions.grid import Axis, Grid
 from qiskit_rank1.functions.reading.arrays import (
     is_dictionary,
@@ -45,6 +47,16 @@ class FunctionValues:
     grid: Grid
     values: GridValues
     oracle: ValueEncoding | None = None
+
+    @property
+    def trace(self) -> Trace:
+        """The outcome of reading the function as a formula."""
+        return self.values.trace
+
+    @property
+    def formula(self) -> Formula | None:
+        """The formula of the values, or None. ``trace.require()`` says why there is none."""
+        return self.trace.formula
 
     def mapped(self, transform: Callable[[Values], Values]) -> FunctionValues:
         """The function with ``transform`` applied to every value."""

@@ -12,6 +12,8 @@ from functools import cached_property
 
 from qiskit_rank1.core.types import Indices, Reals, Values
 from qiskit_rank1.functions.encoding.sources import Samples, Source
+from qiskit_rank1.functions.formula.graph import Formula
+from qiskit_rank1.functions.formula.tracing import NO_TRACE, Trace, trace
 from qiskit_rank1.functions.grid import Grid, all_indices
 from qiskit_rank1.functions.sampling.checker import Batch, Checker, Ranking
 from qiskit_rank1.functions.sampling.limits import (
@@ -41,24 +43,32 @@ class GridValues:
     Attributes:
         source: The values at any indices. They may all be zero.
         limit: How many points one pass over the function may visit.
+        trace: The outcome of reading the function as a formula.
     """
 
     grid: Grid
     source: Source
     limit: EvaluationLimit
+    trace: Trace = NO_TRACE
 
     @classmethod
     def of(cls, grid: Grid, source: Source, limit: EvaluationLimit) -> GridValues:
         """Wrap a source. On a small grid, it is evaluated whole in one call."""
         if grid.num_qubits <= WHOLE_QUBITS:
-            return cls(grid, Samples(grid.bits, source(all_indices(grid.bits))), EvaluationLimit())
+            samples = Samples(grid.bits, source(all_indices(grid.bits)))
+            return cls(grid, samples, EvaluationLimit(), trace(source))
         if limit.bits < min(grid.num_qubits, SCAN_BITS) and not limit.is_smooth:
             limit.warn(
                 f"The function is slow to evaluate, so it is checked on only 2**{limit.bits} of "
                 f"its 2**{grid.num_qubits} grid points, and a narrow feature between them may be "
                 "missed. The check is fullest for a function that takes NumPy arrays."
             )
-        return cls(grid, source, limit)
+        return cls(grid, source, limit, trace(source))
+
+    @property
+    def formula(self) -> Formula | None:
+        """The formula of the values, or None. ``trace.require()`` says why there is none."""
+        return self.trace.formula
 
     @property
     def is_whole(self) -> bool:
@@ -75,7 +85,8 @@ class GridValues:
 
     def mapped(self, transform: Callable[[Values], Values]) -> GridValues:
         """The function with ``transform`` applied to every value."""
-        return GridValues(self.grid, lambda at: transform(self.source(at)), self.limit)
+        mapped = self.trace.mapped(transform)
+        return GridValues(self.grid, lambda at: transform(self.source(at)), self.limit, mapped)
 
     def largest(self, score: Callable[[Indices, Values], Reals]) -> tuple[Indices, Reals]:
         """The points of highest ``score(points, values)`` and their scores, the highest first.

@@ -1,0 +1,188 @@
+"""A formula on its grid: the object from which oracles are designed and weight is searched for.
+
+A :class:`Formula` evaluates its nodes at grid indices, and bounds them on boxes of indices. A box
+is given by its lowest and highest corner, both included, with one row for each box.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+
+import numpy as np
+
+from qiskit_rank1.core.types import Indices, Reals, Values
+from qiskit_rank1.functions.formula.derivatives import derivative
+from qiskit_rank1.functions.formula.intervals import ROUND_OFF, Interval, bound, bound_call
+from qiskit_rank1.functions.formula.nodes import (
+    Constant,
+    Extremum,
+    FunctionOf,
+    Logic,
+    Node,
+    ProductOf,
+    Relation,
+    Variable,
+    WeightedSum,
+)
+from qiskit_rank1.functions.formula.operations import Operation, fold, in_order, run, variable
+from qiskit_rank1.functions.grid import Axis, Grid
+
+_LISTED_BITS = 12
+"""A function of one variable with at most this many bits is bounded exactly, by listing it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Formula:
+    """A function on a grid, as a graph of real nodes.
+
+    Attributes:
+        outputs: The node of a real function, or the real and imaginary parts of a complex one.
+    """
+
+    grid: Grid
+    outputs: tuple[Node, ...]
+
+    @property
+    def is_real(self) -> bool:
+        return len(self.outputs) == 1
+
+    @property
+    def output(self) -> Node:
+        """The one output of a real formula."""
+        (node,) = self.outputs
+        return node
+
+    @cached_property
+    def nodes(self) -> list[Node]:
+        """Every node once, each after its operands."""
+        return in_order(self.outputs)
+
+    def of(self, *nodes: Node) -> Formula:
+        """The formula of other nodes on the same grid."""
+        return Formula(self.grid, nodes)
+
+    def __call__(self, indices: Indices) -> Values:
+        """The real or complex values at these grid points."""
+        parts = self._run(self.outputs, indices)
+        with np.errstate(invalid="ignore"):
+            return parts[0] if self.is_real else parts[0] + 1j * parts[1]
+
+    def evaluate(self, node: Node, indices: Indices) -> Reals:
+        """The values of a node at these grid points, as NumPy computes them."""
+        return self._run([node], indices)[0]
+
+    def bounds(self, node: Node, low: Indices, high: Indices) -> Interval:
+        """Bounds on a node in each box. They leave out the points at which it is NaN."""
+
+        def step(node: Node, operands: list[Interval]) -> Interval:
+            if isinstance(node, Variable):
+                return self._extent(node.position, low, high)
+            if (table := self._table(node)) is not None:
+                (position,) = node.variables
+                return _extremes(table, low[:, position], high[:, position])
+            return bound_node(node, operands)
+
+        with np.errstate(all="ignore"):
+            ends = fold([node], step)[0]
+        return Interval(*(np.broadcast_to(end, len(low)).copy() for end in ends))
+
+    def slopes(self, node: Node, position: int, low: Indices, high: Indices) -> Interval:
+        """Bounds in each box on the derivative of a node by the variable at ``position``."""
+        leaves = {variable(k): self._extent(k, low, high) for k in node.variables | {position}}
+        return bound([derivative(node.written, variable(position))], leaves)[0]
+
+    @cached_property
+    def ranges(self) -> Mapping[Node, tuple[float, float]]:
+        """Bounds on every node over the whole grid. An end is infinite if none can be shown."""
+        last = np.array([[2**bits - 1 for bits in self.grid.bits]], np.uint64)
+        ranges: dict[Node, tuple[float, float]] = {}
+        for node in self.nodes:
+            if isinstance(node, Variable) or self._table(node) is not None:
+                ends = self.bounds(node, np.zeros_like(last), last)
+            elif isinstance(node, FunctionOf):
+                ends = Interval.of(*node.range_on(*ranges[node.argument]))
+            else:
+                with np.errstate(all="ignore"):
+                    ends = bound_node(node, [Interval.of(*ranges[each]) for each in node.operands])
+            ranges[node] = ends.low.item(), ends.high.item()
+        return ranges
+
+    @cached_property
+    def _uniform_axes(self) -> list[Axis]:
+        return [replace(axis, grid_map=None) for axis in self.grid.axes]
+
+    @cached_property
+    def _tables(self) -> dict[Node, Reals]:
+        return {}
+
+    def _run(self, nodes: Sequence[Node], indices: Indices) -> list[Reals]:
+        positions = frozenset([0]).union(*(node.variables for node in nodes))
+        leaves: dict[Operation, Reals] = {
+            variable(k): self._uniform_axes[k].points(indices[:, k]) for k in positions
+        }
+        return run([node.written for node in nodes], leaves)
+
+    def _extent(self, position: int, low: Indices, high: Indices) -> Interval:
+        axis = self._uniform_axes[position]
+        return Interval(axis.points(low[:, position]), axis.points(high[:, position]))
+
+    def _table(self, node: Node) -> Reals | None:
+        """The running extremes of a function of one short variable, and None for other nodes.
+
+        Entry ``[0, k, i]`` is the least of the ``2**k`` values from index i on, and ``[1, k, i]``
+        the greatest. Two such runs cover any interval.
+        """
+        if not (isinstance(node, FunctionOf) and isinstance(node.argument, Variable)):
+            return None
+        axis = self._uniform_axes[node.argument.position]
+        if axis.bits > _LISTED_BITS:
+            return None
+        if node not in self._tables:
+            table = np.empty((2, axis.bits + 1, 2**axis.bits))
+            table[:, 0] = node(axis.points(np.arange(2**axis.bits)))
+            for level in range(axis.bits):
+                for runs, choose in zip(table, (np.fmin, np.fmax), strict=True):
+                    runs[level + 1] = choose(runs[level], np.roll(runs[level], -(2**level)))
+            self._tables[node] = table
+        return self._tables[node]
+
+
+def bound_node(node: Node, operands: Sequence[Interval]) -> Interval:
+    """Bounds on any node but a variable, from bounds on its operands."""
+    if isinstance(node, Constant):
+        return Interval.of(node.value, node.value)
+    if isinstance(node, FunctionOf):
+        return node.bounds(*operands[0])
+    if isinstance(node, WeightedSum):
+        return _bound_sum(node, operands)
+    if isinstance(node, ProductOf):
+        product = reduce(lambda left, right: bound_call("multiply", [left, right]), operands)
+        return product.widened(len(operands) * ROUND_OFF)
+    name = node.name if isinstance(node, Relation | Logic | Extremum) else "where"
+    return bound_call(name, operands)
+
+
+def _bound_sum(node: WeightedSum, operands: Sequence[Interval]) -> Interval:
+    """Bounds on a sum, with room for the round-off of adding its terms in any order."""
+    ends = []
+    for side in (0, 1):
+        pairs = zip(node.weights, operands, strict=True)
+        terms = [weight * term[side if weight > 0 else 1 - side] for weight, term in pairs]
+        size = sum(map(np.abs, terms), abs(node.offset))
+        slack = np.where(np.isfinite(size), size, 0) * len(terms) * ROUND_OFF
+        total = sum(terms, node.offset) + (slack if side else -slack)
+        # Terms of one sign cannot round to a sum of the other.
+        choose = np.maximum if side else np.minimum
+        keeps_sign = choose(reduce(choose, terms, node.offset), 0) == 0
+        ends.append(np.where(keeps_sign & (choose(total, 0) != 0), 0.0, total))
+    return Interval(*ends)
+
+
+def _extremes(table: Reals, first: Indices, last: Indices) -> Interval:
+    """The least and greatest listed value from each ``first`` index to its ``last``."""
+    start, stop = first.astype(np.intp), last.astype(np.intp) + 1
+    level = np.frexp(stop - start)[1] - 1
+    left, right = table[:, level, start], table[:, level, stop - (1 << level)]
+    return Interval(np.fmin(left[0], right[0]), np.fmax(left[1], right[1]))

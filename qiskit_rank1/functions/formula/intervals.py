@@ -1,0 +1,200 @@
+"""Interval arithmetic: bounds on operations, from bounds on their leaves, for many boxes at once.
+
+Every result is widened for round-off. Points at which an operation is undefined are left out of
+its bounds, and both ends are NaN if it is defined nowhere. Bounds are rigorous for arithmetic and
+for the functions whose turning points ``monotonicity`` lists. Any other function is evaluated
+densely, and has no finite bounds unless those values resolve it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qiskit_rank1.core.types import Reals
+from qiskit_rank1.functions.formula.monotonicity import Profile, known_range, profile_of
+from qiskit_rank1.functions.formula.operations import COMPARISONS, LOGIC, Operation, fold
+
+ROUND_OFF = 2.0**-50
+"""The relative error allowed for a library function, which is four units in the last place."""
+
+_DENSE_POINTS = 65
+"""A function with unknown turning points is evaluated at this many points of each interval."""
+
+_RESOLVED_BEND = 0.1
+"""Those points resolve it if no second difference exceeds this part of the spread of its values."""
+
+_DENSE_NOISE = 1e-9
+"""Second differences below this part of the values are the noise of a special function."""
+
+
+class Interval(NamedTuple):
+    """Lower and upper bounds, with one entry for each box."""
+
+    low: Reals
+    high: Reals
+
+    @classmethod
+    def of(cls, low: Any, high: Any) -> Interval:
+        """The interval between two numbers or arrays."""
+        return cls(np.asarray(low, float), np.asarray(high, float))
+
+    @property
+    def magnitude(self) -> Reals:
+        """The largest modulus in each interval."""
+        return np.maximum(np.abs(self.low), np.abs(self.high))
+
+    def holds(self, point: Any) -> Any:
+        """Whether each interval contains the point."""
+        return (self.low <= point) & (point <= self.high)
+
+    def widened(self, relative: float = ROUND_OFF) -> Interval:
+        """The interval with each end moved outwards by this part of itself."""
+        low = self.low * (1 - relative * np.sign(self.low))
+        return Interval(low, self.high * (1 + relative * np.sign(self.high)))
+
+
+def bound(roots: Sequence[Operation], leaves: Mapping[Operation, Interval]) -> list[Interval]:
+    """Bounds on each root, where the leaves lie in these intervals."""
+    shape = np.broadcast_shapes(*{np.shape(end) for ends in leaves.values() for end in ends})
+    with np.errstate(all="ignore"):
+        found = fold(roots, _bound_operation, leaves)
+    return [Interval(*(np.broadcast_to(end, shape).copy() for end in ends)) for ends in found]
+
+
+def bound_call(name: str, operands: Sequence[Interval]) -> Interval:
+    """Bounds on arithmetic, a comparison, logic or a selection.
+
+    Rounding is monotonic, so the ends bound what NumPy computes with no slack.
+    """
+    first, last = operands[0], operands[-1]
+    if name == "add":
+        return Interval(first.low + last.low, first.high + last.high)
+    if name == "subtract":
+        return Interval(first.low - last.high, first.high - last.low)
+    if name == "multiply":
+        return _multiply(first, last)
+    if name == "divide":
+        return _divide(first, last)
+    if name in ("maximum", "minimum", "logical_and", "logical_or"):
+        choose = np.maximum if name in ("maximum", "logical_or") else np.minimum
+        return Interval(choose(first.low, last.low), choose(first.high, last.high))
+    if name == "logical_not":
+        return Interval(1 - first.high, 1 - first.low)
+    if name == "where":
+        pairs = (first.high > 0, operands[1]), (first.low < 1, last)
+        lows, highs = ([np.where(may, ends[k], np.nan) for may, ends in pairs] for k in (0, 1))
+        return Interval(np.fmin(*lows), np.fmax(*highs))
+    if name in ("less", "less_equal"):
+        holds = getattr(np, name)
+        return Interval.of(holds(first.high, last.low), holds(first.low, last.high))
+    may_meet = (first.low <= last.high) & (last.low <= first.high)
+    must_meet = (first.low == last.high) & (last.low == first.high)
+    if name == "equal":
+        return Interval.of(must_meet, may_meet)
+    return Interval.of(~may_meet, ~must_meet)
+
+
+_JOINS = {"add", "subtract", "multiply", "divide", "maximum", "minimum", "where"}
+_JOINS.update(COMPARISONS, LOGIC)
+
+
+def _bound_operation(operation: Operation, operands: list[Interval]) -> Interval:
+    name = operation.name
+    if operation.is_constant:
+        return Interval.of(operation.value, operation.value)
+    if name in _JOINS:
+        return bound_call(name, operands)
+    if name == "jump":
+        size = np.where(operands[0].low < operands[0].high, np.inf, 0.0)
+        return Interval(-size, size)
+    # Every other call has one operand that varies, and perhaps constant parameters.
+    parameters = [each.value if each.is_constant else None for each in operation.operands]
+    argument = operands[parameters.index(None)]
+
+    def function(values: Any) -> Any:
+        return 1.0 * operation.function(*(values if p is None else p for p in parameters))
+
+    if name in ("remainder", "fmod") and parameters[1]:
+        return _remainder(function, argument, parameters[1], name == "fmod")
+    if (profile := profile_of(name, parameters)) is not None:
+        return _piecewise_monotonic(function, argument, profile)
+    return _dense(function, argument, known_range(name, parameters))
+
+
+def _multiply(left: Interval, right: Interval) -> Interval:
+    corners = [a * b for a in left for b in right]
+    low, high = reduce(np.fmin, corners), reduce(np.fmax, corners)
+    # Zero times an unbounded value is zero.
+    is_zero = np.isnan(low) & ~np.isnan(left.low) & ~np.isnan(right.low)
+    return Interval(np.where(is_zero, 0.0, low), np.where(is_zero, 0.0, high))
+
+
+def _divide(left: Interval, right: Interval) -> Interval:
+    # The sign of a zero at an end says from which side the divisor reaches it.
+    ends = right.low + 0.0, np.where(right.high == 0, -0.0, right.high)
+    corners = [a / b for a in left for b in ends]
+    has_pole = (right.low < 0) & (right.high > 0) & (left.magnitude > 0)
+    low, high = reduce(np.fmin, corners), reduce(np.fmax, corners)
+    return Interval(np.where(has_pole, -np.inf, low), np.where(has_pole, np.inf, high))
+
+
+def _remainder(
+    function: Callable[[Any], Any], argument: Interval, modulus: float, keeps_sign: bool
+) -> Interval:
+    low, high = function(argument.low), function(argument.high)
+    is_unbroken = (argument.high - argument.low < abs(modulus) / 2) & (low <= high)
+    least, most = min(modulus, 0), max(modulus, 0)
+    if keeps_sign:
+        least, most = -abs(modulus) * (argument.low < 0), abs(modulus) * (argument.high > 0)
+    return Interval(np.where(is_unbroken, low, least), np.where(is_unbroken, high, most))
+
+
+def _piecewise_monotonic(
+    function: Callable[[Any], Any], argument: Interval, profile: Profile
+) -> Interval:
+    """Bounds from the values at the ends, and at the turning points and poles between them."""
+    start, stop = profile.domain
+    inside = Interval(np.maximum(argument.low, start) + 0.0, np.minimum(argument.high, stop))
+    # A pole at zero is approached from within the interval.
+    ends = function(inside.low), function(np.where(inside.high == 0, -0.0, inside.high))
+    low, high = np.fmin(*ends), np.fmax(*ends)
+    for point in (*profile.turns, *profile.poles):
+        nearest: Any = point
+        reach = inside
+        if profile.period:
+            reach = inside.widened()
+            nearest = point + profile.period * np.ceil((reach.low - point) / profile.period)
+        is_met = (reach.low <= nearest) & (nearest <= reach.high) | np.isinf(nearest)
+        if point in profile.poles:
+            is_met &= (reach.low < nearest) & (nearest < reach.high) | bool(profile.period)
+            low, high = np.where(is_met, -np.inf, low), np.where(is_met, np.inf, high)
+        else:
+            value = np.where(is_met, function(np.float64(point)), np.nan)
+            low, high = np.fmin(low, value), np.fmax(high, value)
+    low, high = Interval(low, high).widened(profile.round_off * ROUND_OFF)
+    is_defined = inside.low <= inside.high
+    return Interval(
+        *(np.where(is_defined, np.clip(e, *profile.range), np.nan) for e in (low, high))
+    )
+
+
+def _dense(
+    function: Callable[[Any], Any], argument: Interval, limits: tuple[float, float]
+) -> Interval:
+    """Bounds from equally spaced values, widened by the largest of their second differences.
+
+    That is eight times what a parabola can hide between two points. Where the values do not resolve
+    the function, only the ``limits`` that hold everywhere are returned.
+    """
+    values = function(np.linspace(argument.low, argument.high, _DENSE_POINTS))
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    bend = np.abs(np.diff(values, 2, axis=0)).max(axis=0)
+    noise = _DENSE_NOISE * Interval(low, high).magnitude
+    is_resolved = np.isfinite(bend) & (bend <= _RESOLVED_BEND * (high - low) + noise)
+    slack = bend + noise
+    low = np.where(is_resolved, np.maximum(low - slack, limits[0]), limits[0])
+    return Interval(low, np.where(is_resolved, np.minimum(high + slack, limits[1]), limits[1]))

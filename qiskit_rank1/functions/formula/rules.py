@@ -1,0 +1,184 @@
+"""What each ufunc does to one traced number, in terms of real operations.
+
+A complex number goes by its parts. A function of two values that vary, such as ``hypot``, is
+rewritten in arithmetic, selections and functions of one value.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qiskit_rank1.functions.formula.operations import COMPARISONS, LOGIC, Operation, call, constant
+from qiskit_rank1.functions.formula.recording import refuse
+
+ZERO = constant(0)
+
+_SYNONYMS = {
+    "fabs": "absolute",
+    "float_power": "power",
+    "fmax": "maximum",
+    "fmin": "minimum",
+    "conj": "conjugate",
+}
+
+_ON_BOOLEANS = {
+    "add": "logical_or",
+    "multiply": "logical_and",
+    "maximum": "logical_or",
+    "minimum": "logical_and",
+    "bitwise_and": "logical_and",
+    "bitwise_or": "logical_or",
+    "bitwise_xor": "logical_xor",
+    "invert": "logical_not",
+}
+"""What NumPy means by these ufuncs if all their arguments are Boolean."""
+
+_POWERS = {2.0: "square", 0.5: "sqrt", -1.0: "reciprocal"}
+"""NumPy computes these powers of an array by other ufuncs."""
+
+
+class Parts(NamedTuple):
+    """A traced number.
+
+    Attributes:
+        is_bool: Whether NumPy would hold it as a ``bool``, for which ``+`` and ``~`` are logic.
+    """
+
+    real: Operation
+    imag: Operation = ZERO
+    is_bool: bool = False
+
+    @property
+    def is_real(self) -> bool:
+        return self.imag == ZERO
+
+    @property
+    def is_constant(self) -> bool:
+        return self.real.is_constant and self.imag.is_constant
+
+
+def truth(value: Parts) -> Operation:
+    """The operation that is 1 where the value is not zero."""
+    if not value.is_real:
+        return call("logical_or", truth(Parts(value.real)), truth(Parts(value.imag)))
+    return value.real if value.real.is_boolean else call("not_equal", value.real, 0)
+
+
+def select(condition: Parts, if_true: Parts, if_false: Parts) -> Parts:
+    """``np.where`` for single numbers."""
+    test = truth(condition)
+    real, imag = (call("where", test, if_true[k], if_false[k]) for k in (0, 1))  # type: ignore[arg-type]
+    return Parts(real, imag, if_true.is_bool and if_false.is_bool)
+
+
+def apply_real(name: str, function: Any, arguments: Sequence[Parts]) -> Parts:
+    """The result of the function ``name`` on real arguments."""
+    if name in _SYNONYMS:
+        name, function = _SYNONYMS[name], None
+    if name in _ON_BOOLEANS and all(argument.is_bool for argument in arguments):
+        name = _ON_BOOLEANS[name]
+    operands = [argument.real for argument in arguments]
+    if name in LOGIC:
+        return Parts(call(name, *map(truth, arguments)), is_bool=True)
+    if name in ("greater", "greater_equal"):
+        return Parts(call(name.replace("greater", "less"), *reversed(operands)), is_bool=True)
+    if name in COMPARISONS:
+        return Parts(call(name, *operands), is_bool=True)
+    if name in ("positive", "conjugate"):
+        return arguments[0]
+    if name in ("add", "subtract", "multiply", "divide", "maximum", "minimum"):
+        return Parts(call(name, *operands))
+    if name == "power" and operands[1].is_constant and operands[1].value in _POWERS:
+        return Parts(call(_POWERS[operands[1].value], operands[0]))
+    varying = sum(not operand.is_constant for operand in operands)
+    if name in _REWRITTEN and (varying > 1 or name in _ALWAYS_REWRITTEN):
+        return Parts(_REWRITTEN[name](*operands))
+    if varying > 1:
+        refuse(f"{name} of several values that depend on x")
+    return _one_argument(name, function or getattr(np, name), operands)
+
+
+def _one_argument(name: str, function: Any, operands: Sequence[Operation]) -> Parts:
+    """A function of one value and constant parameters. A trial shows the type of its result."""
+    if isinstance(function, np.ufunc) and name in _ON_INTEGERS:
+        ufunc = function
+
+        def function(*values: Any) -> Any:
+            return ufunc(*(np.asarray(value).astype(np.int64) for value in values))
+
+    trial = function(*(each.value if each.is_constant else np.ones(1) / 2 for each in operands))
+    if np.iscomplexobj(trial):
+        real = call(f"{name}.real", *operands, function=lambda *x: function(*x).real)
+        return Parts(real, call(f"{name}.imag", *operands, function=lambda *x: function(*x).imag))
+    result = call(name, *operands, function=function)
+    if np.asarray(trial).dtype == bool:
+        return Parts(truth(Parts(result)), is_bool=True)
+    return Parts(result)
+
+
+def angle(imag: Operation, real: Operation) -> Operation:
+    """``arctan2``, from the arctangent of whichever quotient is at most 1."""
+    is_negative = call("less", imag, 0)
+    half_turn = call("where", is_negative, -math.pi, math.pi)
+    is_flat = call("less_equal", call("absolute", imag), call("absolute", real))
+    flat = call("where", call("equal", real, 0), 0, call("arctan", call("divide", imag, real)))
+    flat = call("add", flat, call("where", call("less", real, 0), half_turn, 0))
+    steep = call("arctan", call("divide", real, imag))
+    return call("where", is_flat, flat, call("subtract", call("divide", half_turn, 2), steep))
+
+
+def hypot(left: Operation, right: Operation) -> Operation:
+    """The root of the sum of two squares."""
+    return call("sqrt", call("add", call("square", left), call("square", right)))
+
+
+def _log_add_exp(left: Operation, right: Operation, rate: float = 1.0) -> Operation:
+    gap = call("multiply", call("absolute", call("subtract", left, right)), -rate)
+    excess = call("divide", call("log1p", call("exp", gap)), rate)
+    return call("add", call("maximum", left, right), excess)
+
+
+def _remainder(left: Operation, right: Operation, rounding: str) -> Operation:
+    whole = call(rounding, call("divide", left, right))
+    return call("subtract", left, call("multiply", right, whole))
+
+
+_REWRITTEN: dict[str, Callable[..., Operation]] = {
+    "clip": lambda x, low, high: call("minimum", call("maximum", x, low), high),
+    "hypot": hypot,
+    "deg2rad": lambda x: call("multiply", x, math.pi / 180),
+    "radians": lambda x: call("multiply", x, math.pi / 180),
+    "rad2deg": lambda x: call("multiply", x, 180 / math.pi),
+    "degrees": lambda x: call("multiply", x, 180 / math.pi),
+    "heaviside": lambda x, tie: call("where", call("equal", x, 0), tie, call("less", 0, x)),
+    "logaddexp": _log_add_exp,
+    "logaddexp2": lambda x, y: _log_add_exp(x, y, math.log(2)),
+    "copysign": lambda x, y: call(
+        "multiply", call("absolute", x), call("where", call("less", y, 0), -1, 1)
+    ),
+    "arctan2": angle,
+    "power": lambda x, y: call("exp", call("multiply", y, call("log", x))),
+    "floor_divide": lambda x, y: call("floor", call("divide", x, y)),
+    "remainder": lambda x, y: _remainder(x, y, "floor"),
+    "fmod": lambda x, y: _remainder(x, y, "trunc"),
+    "xlogy": lambda x, y: call(
+        "where", call("equal", x, 0), 0, call("multiply", x, call("log", y))
+    ),
+}
+"""Functions of several values that vary, in terms of simpler operations."""
+
+_ALWAYS_REWRITTEN = (
+    *("clip", "hypot", "deg2rad", "radians", "rad2deg", "degrees"),
+    *("logaddexp", "logaddexp2", "copysign"),
+)
+"""These are rewritten even if only one value varies, which gives them rigorous bounds."""
+
+_ON_INTEGERS = (
+    *("bitwise_and", "bitwise_or", "bitwise_xor", "bitwise_count", "invert"),
+    *("left_shift", "right_shift", "gcd", "lcm"),
+)
+"""These ufuncs take only integers, which a formula holds as doubles."""

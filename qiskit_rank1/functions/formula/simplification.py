@@ -1,0 +1,228 @@
+"""Turn the operations that f was written with into the few nodes that a circuit must compute.
+
+Sums and products are flattened, constants are gathered, and all that depends on one node alone
+becomes a single function of that node, since one table lookup computes it.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from qiskit_rank1.functions.formula.nodes import (
+    Constant,
+    Extremum,
+    FunctionOf,
+    Logic,
+    Node,
+    ProductOf,
+    Relation,
+    Selection,
+    Variable,
+    WeightedSum,
+    combine,
+)
+from qiskit_rank1.functions.formula.operations import (
+    ARGUMENT,
+    COMPARISONS,
+    LOGIC,
+    Operation,
+    call,
+    constant,
+    in_order,
+)
+
+_SUMS = ("add", "subtract")
+_PRODUCTS = ("multiply", "divide")
+
+
+class _Chain(NamedTuple):
+    """A value as the function ``body`` of the node ``core``. A constant has no core."""
+
+    core: Node | None
+    body: Operation
+
+
+def simplify(roots: Sequence[Operation]) -> tuple[Node, ...]:
+    """The node for each of these operations."""
+    simplifier = _Simplifier(roots)
+    return tuple(simplifier.node_for(root) for root in roots)
+
+
+class _Simplifier:
+    """Finds the chain of every operation, operands first.
+
+    A sum that only other sums read gets no chain, as its terms go straight into those. The same
+    holds for a product that only one other product reads.
+    """
+
+    def __init__(self, roots: Sequence[Operation]) -> None:
+        self._chains: dict[Operation, _Chain] = {}
+        self._nodes: dict[Node, Node] = {}
+        self._sums: dict[object, WeightedSum] = {}
+        order = in_order(roots)
+        absorbed = _absorbed(order, roots)
+        for operation in order:
+            if operation.affine[1] not in absorbed:
+                self._chains[operation] = self._chain_for(operation)
+
+    def node_for(self, operation: Operation) -> Node:
+        """The node with the value of an operation."""
+        core, body = self._chains[operation]
+        if isinstance(core, Variable) and body.is_boolean:
+            # A comparator on the index is cheaper than a table.
+            sides = [self._chains[operand].body for operand in operation.operands]
+            is_linear = all(side.is_constant or side.affine[1] == ARGUMENT for side in sides)
+            if operation.name in COMPARISONS and is_linear:
+                return self._joined(operation)
+        return self._node(core, body, operation)
+
+    def _node(self, core: Node | None, body: Operation, written: Operation | None = None) -> Node:
+        scale, inner, offset = body.affine
+        if core is None or scale == 0:
+            return Constant(body.value if core is None else offset)
+        if inner != ARGUMENT:
+            return self._merged(FunctionOf(core, body, written))
+        if (scale, offset) == (1, 0):
+            return core
+        return self._merged(WeightedSum([core], [scale], offset, written))
+
+    def _merged(self, node: Node) -> Node:
+        return self._nodes.setdefault(node, node)
+
+    def _chain_for(self, operation: Operation) -> _Chain:
+        if operation.is_constant:
+            return _Chain(None, operation)
+        if operation.name == "variable":
+            return _Chain(Variable(int(operation.value)), ARGUMENT)
+        if all(operand in self._chains for operand in operation.operands):
+            chains = [self._chains[operand] for operand in operation.operands]
+            cores = {chain.core for chain in chains} - {None}
+            core = next(iter(cores), None)
+            # A comparison of a computed value stays a node, since rounding can change its outcome.
+            if len(cores) <= 1 and not (operation.is_boolean and core and core.operands):
+                body = operation.on([chain.body for chain in chains])
+                return _Chain(None if body.is_constant else core, body)
+        if operation.name in _SUMS:
+            return self._sum(operation)
+        if operation.name in _PRODUCTS:
+            return self._product(operation)
+        return _Chain(self._joined(operation), ARGUMENT)
+
+    def _joined(self, operation: Operation) -> Node:
+        """The node for a comparison, a Boolean operation or a selection."""
+        nodes = [self.node_for(operand) for operand in operation.operands]
+        if operation.name in COMPARISONS:
+            return self._merged(Relation(operation.name, nodes[0], nodes[1], operation))
+        if operation.name in LOGIC:
+            return self._merged(Logic(operation.name, nodes))
+        if operation.name == "where":
+            return self._merged(Selection(*nodes))
+        return self._merged(Extremum(operation.name, *nodes))
+
+    def _sum(self, root: Operation) -> _Chain:
+        """Flatten a sum, and join the terms that are functions of the same node."""
+        weights: dict[Operation, float] = defaultdict(float, {root: 1.0})
+        groups: dict[Node, dict[Operation, float]] = defaultdict(lambda: defaultdict(float))
+        offset = 0.0
+        for part in reversed(in_order([root], self._chains.__contains__)):
+            weight = weights[part]
+            scale, inner, shift = part.affine
+            if part in self._chains:
+                core, body = self._chains[part]
+                scale, inner, shift = body.affine
+                offset += weight * (body.value if core is None else shift)
+                if core is not None:
+                    groups[core][inner] += weight * scale
+            elif inner != part:
+                weights[inner] += weight * scale
+                offset += weight * shift
+            else:
+                weights[part.operands[0]] += weight
+                weights[part.operands[1]] += weight if part.name == "add" else -weight
+        terms: list[tuple[float, _Chain]] = []
+        for core, group in groups.items():
+            parts = [(weight, body) for body, weight in group.items() if weight]
+            if len(parts) > 1:
+                parts = [(1.0, combine("add", [call("multiply", *part) for part in parts]))]
+            terms.extend((weight, _Chain(core, body)) for weight, body in parts)
+        if not terms:
+            return _Chain(None, constant(offset))
+        if len(terms) == 1:
+            weight, (core, body) = terms[0]
+            return _Chain(core, _scaled(body, weight, offset))
+        pairs = [(self._node(*chain), weight) for weight, chain in terms]
+        nodes, scales = zip(*sorted(pairs, key=lambda pair: _rank(pair[0])), strict=True)
+        return self._shared_sum(WeightedSum(nodes, scales, offset, root))
+
+    def _shared_sum(self, node: WeightedSum) -> _Chain:
+        """A sum in terms of an earlier one, if they differ by an offset and a power of two."""
+        unit = math.copysign(2.0 ** (math.frexp(node.weights[0])[1] - 1), node.weights[0])
+        shape = (node.operands, tuple(weight / unit for weight in node.weights))
+        first = self._sums.setdefault(shape, node)
+        scale = node.weights[0] / first.weights[0]
+        return _Chain(first, _scaled(ARGUMENT, scale, node.offset - scale * first.offset))
+
+    def _product(self, root: Operation) -> _Chain:
+        """Flatten a product, and join the factors that are functions of the same node."""
+        groups: dict[Node, list[Operation]] = defaultdict(list)
+        weight = constant(1)
+        stack = [(root, "multiply")]
+        while stack:
+            part, action = stack.pop()
+            if part in self._chains:
+                core, body = self._chains[part]
+                scale, inner, offset = body.affine
+                if core is None or not offset:
+                    weight = call(action, weight, body if core is None else scale)
+                    body = inner
+                if core is not None:
+                    groups[core].append(body if action == "multiply" else call("reciprocal", body))
+            elif part.affine[1] != part:
+                weight = call(action, weight, part.affine[0])
+                stack.append((part.affine[1], action))
+            else:
+                is_direct = part.name == action
+                stack.append((part.operands[0], action))
+                stack.append((part.operands[1], "multiply" if is_direct else "divide"))
+        chains = [_Chain(core, combine("multiply", bodies)) for core, bodies in groups.items()]
+        if not chains or weight.value == 0:
+            return _Chain(None, weight)
+        if len(chains) == 1:
+            return _Chain(chains[0].core, call("multiply", chains[0].body, weight))
+        factors = sorted((self._node(*chain) for chain in chains), key=_rank)
+        return _Chain(self._merged(ProductOf(factors)), call("multiply", ARGUMENT, weight))
+
+
+def _absorbed(order: Sequence[Operation], roots: Sequence[Operation]) -> set[Operation]:
+    """The sums and products of several values that need no node, as larger ones take them in."""
+    # The source of an operation is the earliest one of which it is a function.
+    sources: dict[Operation, Operation] = {}
+    for operation in order:
+        below = {sources[operand] for operand in operation.operands if not operand.is_constant}
+        sources[operation] = below.pop() if len(below) == 1 else operation
+    needed = {root.affine[1] for root in roots}
+    uses: Counter[Operation] = Counter()
+    for reader in order:
+        if reader.affine[1] != reader:
+            continue
+        for operand in reader.operands:
+            _, inner, offset = operand.affine
+            uses[inner] += 1
+            is_term = reader.name in _SUMS and inner.name in _SUMS
+            is_factor = reader.name in _PRODUCTS and inner.name in _PRODUCTS and not offset
+            if sources[reader] != reader or not (is_term or (is_factor and uses[inner] == 1)):
+                needed.add(inner)
+    joins = (each for each in order if each.name in _SUMS + _PRODUCTS and sources[each] == each)
+    return set(joins) - needed
+
+
+def _scaled(body: Operation, scale: float, offset: float) -> Operation:
+    return call("add", call("multiply", body, scale), offset)
+
+
+def _rank(node: Node) -> tuple[list[int], bytes]:
+    """Orders the operands of a sum or a product by their variables, however they were written."""
+    return sorted(node.variables), node.key

@@ -1,0 +1,164 @@
+"""Trace a callable into a :class:`Formula`, by calling it once on symbols.
+
+The formula is then compared with the callable on sample points. If either step fails there is no
+formula, and a :class:`Trace` keeps the reason.
+"""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from qiskit_rank1.core.types import Indices, Values
+from qiskit_rank1.core.validation import OutOfReach
+from qiskit_rank1.functions.encoding.sources import Integral, Pointwise, Source
+from qiskit_rank1.functions.evaluation import Evaluator, describe_point
+from qiskit_rank1.functions.formula.graph import Formula
+from qiskit_rank1.functions.formula.isolation import isolated
+from qiskit_rank1.functions.formula.operations import variable
+from qiskit_rank1.functions.formula.recording import Untraceable, recording, refuse
+from qiskit_rank1.functions.formula.rules import Parts
+from qiskit_rank1.functions.formula.simplification import simplify
+from qiskit_rank1.functions.formula.symbols import Symbol, parts_of, plain, wrapped
+from qiskit_rank1.functions.grid import Grid, all_indices, low_mask
+from qiskit_rank1.functions.vectorisation import quietly
+
+_logger = logging.getLogger(__name__)
+
+_CHECK_BITS = 9
+"""The formula is compared with f on 2**this points, or on the whole of a smaller grid."""
+
+_AGREEMENT = 1e-10
+"""They may differ by this part of the largest value, since sums are added in another order."""
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """The outcome of tracing a function, which is worked out when it is first asked for.
+
+    Attributes:
+        make: Gives the formula, or raises ``Untraceable``.
+    """
+
+    make: Callable[[], Formula]
+
+    @property
+    def formula(self) -> Formula | None:
+        """The formula, or None if there is none."""
+        return self._outcome if isinstance(self._outcome, Formula) else None
+
+    def require(self) -> Formula:
+        """The formula, or else an ``OutOfReach`` that says what stopped the trace."""
+        if isinstance(self._outcome, Formula):
+            return self._outcome
+        raise OutOfReach(
+            f"The function cannot be read as a formula, because {self._outcome}. Write it as a "
+            "callable of NumPy operations, with np.where in place of `if`, or leave the choice of "
+            'oracle to "auto".'
+        )
+
+    def mapped(self, transform: Callable[[Any], Any]) -> Trace:
+        """The trace of the function with ``transform`` applied to every value."""
+
+        def make() -> Formula:
+            if isinstance(self._outcome, str):
+                raise Untraceable(self._outcome)
+            return transformed(self._outcome, transform)
+
+        return Trace(make)
+
+    @cached_property
+    def _outcome(self) -> Formula | str:
+        try:
+            return self.make()
+        except Untraceable as failure:
+            if self is not NO_TRACE:
+                _logger.info("The function has no formula and is sampled, because %s.", failure)
+            return str(failure)
+
+
+def _not_a_callable() -> Formula:
+    raise Untraceable("it is not given as a callable")
+
+
+NO_TRACE = Trace(_not_a_callable)
+"""The trace of a function that is given by its values."""
+
+
+def trace(source: Source) -> Trace:
+    """The trace of a source of amplitudes or values."""
+    if isinstance(source, Pointwise | Integral | Formula):
+        return Trace(partial(_formula_of, source))
+    return NO_TRACE
+
+
+def transformed(formula: Formula, transform: Callable[[Any], Any]) -> Formula:
+    """The formula of ``transform(values)``. It raises ``Untraceable`` if there is none."""
+    with recording(), quietly():
+        values = _argument(Symbol(Parts(*(node.written for node in formula.outputs))), True)
+        return _formula(formula.grid, transform(values))
+
+
+def _formula_of(source: Pointwise | Integral | Formula) -> Formula:
+    if isinstance(source, Formula):
+        return source
+    if isinstance(source, Integral):
+        raise Untraceable('encoding="integral" takes the mass of each cell')
+    if source.is_density or source.is_discrete:
+        raise Untraceable("it is a distribution")
+    with recording(), quietly():
+        points = [Symbol(Parts(variable(k))) for k in range(len(source.grid.axes))]
+        for k, axis in enumerate(source.grid.axes):
+            if axis.grid_map is not None:
+                points[k] = _call(axis.grid_map, [points[k]])
+        formula = _formula(source.grid, _call(source.function, points))
+    return checked(formula, source)
+
+
+def _argument(symbol: Symbol, is_array: bool) -> Any:
+    """A symbol as f expects it: alone, or as an array of one point."""
+    return wrapped(plain(symbol).reshape(1)) if is_array else symbol
+
+
+def _call(evaluator: Evaluator, points: Sequence[Symbol]) -> Symbol:
+    """Call a user's function on symbols, in the way in which it is called on numbers."""
+    if not evaluator.is_local:
+        refuse("random numbers, or the whole array of points at once")
+    arguments = [_argument(point, evaluator.takes_arrays) for point in points]
+    return Symbol(parts_of(isolated(evaluator.function)(*arguments)))
+
+
+def _formula(grid: Grid, result: Any) -> Formula:
+    parts = parts_of(result)
+    return Formula(grid, simplify([parts.real] if parts.is_real else [parts.real, parts.imag]))
+
+
+def checked(formula: Formula, source: Source) -> Formula:
+    """The formula, if it agrees with the source on sample points. Otherwise ``Untraceable``."""
+    indices = _check_points(formula.grid.bits)
+    with recording(), quietly():
+        expected: Values = source(indices)
+        errors = np.abs(formula(indices) - expected)
+    wrong = np.flatnonzero(~(errors <= _AGREEMENT * np.abs(expected).max()))
+    if wrong.size:
+        point = describe_point([x[0] for x in formula.grid.points(indices[wrong[:1]])])
+        raise Untraceable(f"its traced operations do not give its value at x = {point}")
+    return formula
+
+
+def _check_points(bits: Sequence[int]) -> Indices:
+    """Random points, of which some are moved to corners, faces and the middle of the grid."""
+    if sum(bits) <= _CHECK_BITS:
+        return all_indices(bits)
+    rng = np.random.default_rng(0)
+    last = low_mask(np.array(bits))
+    points = rng.integers(0, last, (2**_CHECK_BITS, len(bits)), np.uint64, endpoint=True)
+    landmarks = np.array([np.zeros_like(last), last, last // 2 + 1])
+    moved = np.take_along_axis(landmarks, rng.integers(0, 3, points.shape), axis=0)
+    chance = np.linspace(-1, 1.25, len(points))[:, None]
+    return np.vstack([landmarks, np.where(rng.random(points.shape) < chance, moved, points)])
