@@ -151,9 +151,9 @@ def _circuits(sweep: TrainSweep, cost: CostModel) -> list[SequentialCircuit]:
         if 0 < turn < len(planned):
             with contextlib.suppress(OutOfReach):
                 circuits.append(sweep.turn(turn))
-    # Turning nearly always saves a gate, so the straight sweep is finished only if it may win.
-    if not sweep.is_thorough or all(planned[-1] < circuit.cx for circuit in circuits):
-        circuits.append(sweep.finish())
+    # Turning usually saves a gate. But in a state of fixed particle number, for one, the bases that
+    # the earlier sites leave make the later ones short, and the straight sweep wins.
+    circuits.append(sweep.finish())
     circuits.sort(key=partial(rank, cost=cost))
     _logger.info("entanglers of each site: %s", [part.site.cx for part in circuits[0].parts])
     return circuits

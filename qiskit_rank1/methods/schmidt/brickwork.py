@@ -14,6 +14,7 @@ import numpy as np
 
 from qiskit_rank1.core.types import Integers, Reals, Values
 from qiskit_rank1.numerics.least_squares import Descent, Linearisation
+from qiskit_rank1.synthesis.shannon import complete_to_unitary
 
 _ROUND_OFF = 1e-22
 """The squared distance at which a fit is exact. Thousands of them add up to less than 1e-14."""
@@ -99,7 +100,7 @@ class _BrickworkFit:
     def __init__(self, isometry: Values, pairs: list[int], up_to_unitary: bool) -> None:
         self._pairs = pairs
         self._up_to_unitary = up_to_unitary
-        self._unitary = completed(isometry).astype(complex)
+        self._unitary = complete_to_unitary(isometry).astype(complex)
         size, self._columns = isometry.shape
         width = size.bit_length() - 1
         qubits = [*(first + k for first in pairs for k in (0, 1)), *range(width)]
@@ -182,9 +183,3 @@ def _rotated(points: Values, steps: Reals) -> Values:
     """Multiply each one-qubit gate by the small rotation about X and Y that the step gives it."""
     x, y = steps.reshape(2, -1)
     return np.asarray(special_unitaries(np.ones(len(x)), y - 1j * x) @ points)
-
-
-def completed(isometry: Values) -> Values:
-    """A unitary whose first columns are the isometry."""
-    basis = np.linalg.qr(isometry, mode="complete")[0]
-    return np.hstack([isometry, basis[:, isometry.shape[1] :]])

@@ -85,9 +85,11 @@ def fit_site(
     # of the loss narrow. Capping their weights at first widens the valleys.
     cap = _FIRST_CAP * math.sqrt(max_loss)
     max_steps = _FIRST_STAGE_STEPS_PER_QUBIT * width
+    # If every column must be met exactly, the first steps do not show which starts will succeed.
+    has_weak_column = norms.min() < cap
     while True:
         capped = state * (np.minimum(norms, cap) / norms)
-        if len(orders) > _SCREENED:
+        if len(orders) > _SCREENED and has_weak_column:
             descent = _descend(_SiteStack(orders, axes, capped), angles, max_loss, _SCREENING_STEPS)
             best = np.argsort(descent.best_losses, kind="stable")[:_SCREENED]
             orders, angles = orders[best], descent.best_points[best]
