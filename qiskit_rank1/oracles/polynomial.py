@@ -6,6 +6,8 @@ the polynomial at the position that the lower bits spell. A table needs the look
 
 from __future__ import annotations
 
+from contextlib import nullcontext
+
 import numpy as np
 
 from qiskit_rank1.arithmetic.addition import AdderGate
@@ -28,17 +30,26 @@ class PolynomialGate(Block):
     _is_oracle = True
 
     def __init__(self, design: FixedPointFit) -> None:
-        program = Program()
-        index, value = program.registers(len(design.read), design.width)
-        if design.products:
-            with program.scope():
-                _horner(program, design, index, value)
-        elif design.held_bits:
-            with program.scope():
-                _split_lookup(program, design, index, value)
-        else:
-            program.apply(_lookup(design, {0: design.width}, []), index, value)
-        super().__init__("function_value", program, "f")
+        super().__init__("function_value", polynomial_program(design), "f")
+
+
+def polynomial_program(design: FixedPointFit, leaves_garbage: bool = False) -> Program:
+    """Write the gates of :class:`PolynomialGate`.
+
+    With ``leaves_garbage``, Horner's rule uncomputes nothing. Its work qubits are then left
+    changed, and so is the index if the segments differ in size.
+    """
+    program = Program()
+    index, value = program.registers(len(design.read), design.width)
+    if design.products:
+        with nullcontext() if leaves_garbage else program.scope():
+            _horner(program, design, index, value)
+    elif design.held_bits:
+        with program.scope():
+            _split_lookup(program, design, index, value)
+    else:
+        program.apply(_lookup(design, {0: design.width}, []), index, value)
+    return program
 
 
 def _horner(program: Program, design: FixedPointFit, index: Register, value: Register) -> None:

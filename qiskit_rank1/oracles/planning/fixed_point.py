@@ -130,8 +130,11 @@ class FixedPointFit:
         values: Reals = self.offset + self.unit * self.codes(indices, self.fit.locate(indices))
         return values
 
-    def estimated_gates(self) -> Gates:
-        """Estimate the gates of the circuit, for choosing among designs before any is built."""
+    def estimated_gates(self, leaves_garbage: bool = False) -> Gates:
+        """Estimate the gates of the circuit, for choosing among designs before any is built.
+
+        With ``leaves_garbage``, Horner's rule does not uncompute its inner registers.
+        """
         if self.held_bits:
             high = len(self.read) - self.held_bits
             held, visited = (2**bits - bits - 1 for bits in (self.held_bits, high))
@@ -147,8 +150,28 @@ class FixedPointFit:
             for v in range(len(self.spans))
         )
         # All but the last product is undone. An added bit is 2 Toffolis and 5 CX, a swap 1 and 2.
-        added = 2 * sum(additions) - additions[-1]
-        return Gates(2 * lookup.cx + 5 * added + 4 * swaps, 2 * (lookup.toffoli + added + swaps))
+        passes = 1 if leaves_garbage else 2
+        added = passes * sum(additions[:-1]) + additions[-1]
+        return Gates(
+            passes * (lookup.cx + 2 * swaps) + 5 * added,
+            passes * (lookup.toffoli + swaps) + 2 * added,
+        )
+
+    def most_work_qubits(self) -> int:
+        """A bound on the work qubits of the circuit."""
+        if self.held_bits:
+            return int(2**self.held_bits + len(self.read) - 2 * self.held_bits)
+        tested = int((np.array(self.fit.bits) - self.fit.sizes).sum(axis=1).max())
+        unary_iteration = max(tested - 1, 0)
+        if not self.products:
+            return unary_iteration
+        variables = range(len(self.spans))
+        widths = {0: self.width} | {product.term: product.width for product in self.products}
+        looked_up = sum(widths.values()) + sum(self.most_shift(v).bit_length() for v in variables)
+        padding = sum(self.most_shift(v) for v in variables)
+        scaled = sum(product.width for product in self.products[:-1])
+        carries = 1 + max(abs(widths[p.parent] - p.width) for p in self.products)
+        return looked_up + max(unary_iteration, padding + scaled + carries)
 
     def cheapest_lookup(self, cost: CostModel) -> FixedPointFit:
         """The same design, with a plain table read in the way that costs least."""
@@ -160,6 +183,18 @@ class FixedPointFit:
 
 def to_fixed_point(fit: Piecewise, value_bits: int, peak: float) -> FixedPointFit:
     """Round a real fit so that its values move by at most about ``2**-value_bits * peak``."""
+    return _rounded(fit, value_bits, peak, None)
+
+
+def to_unit(fit: Piecewise, unit: float) -> FixedPointFit:
+    """Round a real fit so that its output counts in the given ``unit``."""
+    return _rounded(fit, 0, 0.0, unit)
+
+
+def _rounded(
+    fit: Piecewise, value_bits: int, peak: float, given_unit: float | None
+) -> FixedPointFit:
+    """Round a fit to ``given_unit`` or, if that is None, to the unit that the precision needs."""
     varies = np.column_stack(
         [fit.coefficients[:, powers > 0].any(axis=1) for powers in fit.exponents.T]
     )
@@ -180,8 +215,10 @@ def to_fixed_point(fit: Piecewise, value_bits: int, peak: float) -> FixedPointFi
         # A finer unit means more rows, and so more units of error. Iterate until the two agree.
         allowed = peak * 2.0**-value_bits
         error = 0.5
-        unit = math.inf
-        while error * unit > allowed:
+        unit = given_unit or math.inf
+        if given_unit:
+            products, error = _size_registers(extent.max(axis=0) / unit, parents, spans)
+        while not given_unit and error * unit > allowed:
             unit = _UNIT_MARGIN * allowed / error
             products, error = _size_registers(extent.max(axis=0) / unit, parents, spans)
         offset = low - error * unit
@@ -191,8 +228,8 @@ def to_fixed_point(fit: Piecewise, value_bits: int, peak: float) -> FixedPointFi
     else:
         error = 0.5 * (high > low)
         offset = low
-        width = value_bits
-        unit = (high - low) / (2**width - 1) or peak
+        width = max(round((high - low) / given_unit).bit_length(), 1) if given_unit else value_bits
+        unit = given_unit or (high - low) / (2**width - 1) or peak
 
     entries = coefficients / unit
     entries[:, 0] -= offset / unit

@@ -1,0 +1,243 @@
+"""Add up registers and products of registers, with real weights, in one accumulator.
+
+Each weight is written in signed binary digits, and each digit is a *row*: one shifted addition.
+Bits that fall below the accumulator's unit are dropped. A weight that is the unit times a power of
+two takes a single row, so terms are best produced on the accumulator's *lattice* of such units.
+
+A product is taken about the middle of both registers. Each bit of the multiplier then stands for
+plus or minus its place, and its row is the multiplicand, flipped or not. No row needs a control.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import NamedTuple
+
+from qiskit_rank1.oracles.formula.quantity import (
+    MAX_REGISTER_BITS,
+    ROUND_OFF,
+    Quantity,
+    too_precise,
+    unit_below,
+)
+from qiskit_rank1.oracles.formula.stages import Bits, Row, SumStage
+
+_MAX_DENOMINATOR = 1024
+"""Weights have a common lattice if they are whole multiples of at least 1/this of the smallest."""
+
+_DIGIT_SHARES = (0.75, 0.375)
+"""The parts of the error that the digits left out of the weights may take. Each is tried."""
+
+_FINER_UNITS = 2
+"""This many units are tried beyond the coarsest that works, since a finer one saves digits."""
+
+
+class WeightedBits(NamedTuple):
+    """``weight`` times a register's integer, or times the product of two, each less its middle."""
+
+    weight: float
+    operand: Bits
+    multiplier: Bits | None = None
+
+    @property
+    def half_span(self) -> float:
+        """How far the term can be from its middle, for a weight of 1."""
+        if self.multiplier is None:
+            return self.operand.most / 2
+        return _middle(self.operand.width) * _middle(self.multiplier.width)
+
+
+@dataclass
+class Accumulator:
+    """A sum under construction: ``constant`` plus ``terms``.
+
+    Attributes:
+        error: A bound on the distance of that from the true sum.
+        low, high: Bounds on the true sum.
+    """
+
+    constant: float = 0.0
+    error: float = 0.0
+    low: float = 0.0
+    high: float = 0.0
+    terms: dict[tuple[Bits, Bits | None], float] = field(default_factory=dict)
+
+    def add(self, quantity: Quantity) -> None:
+        """Add a quantity."""
+        self.constant += quantity.offset
+        self.error += quantity.error
+        self.low += quantity.low
+        self.high += quantity.high
+        self._add_term(quantity.unit, quantity.bits)
+
+    def add_product(self, left: Quantity, right: Quantity) -> None:
+        """Add the product of two quantities. They are in different registers, or in the same bits."""
+        corners = [a * b for a in (left.low, left.high) for b in (right.low, right.high)]
+        self.low += min(corners)
+        self.high += max(corners)
+        self.error += left.error * right.magnitude + right.error * (left.magnitude + left.error)
+        self.constant += left.centre * right.centre
+        for factor, other in ((left, right), (right, left)):
+            weight = factor.unit * other.centre
+            self.constant -= weight * _middle(factor.bits.width)
+            self._add_term(weight, factor.bits)
+        wide, narrow = sorted((left.bits, right.bits), key=lambda bits: -bits.width)
+        self._add_term(left.unit * right.unit, wide, narrow)
+
+    def common_lattice(self) -> float | None:
+        """A unit of which every weight is a whole multiple, if there is a coarse one."""
+        weights = [abs(term.weight) for term in self._listed()]
+        if not weights:
+            return None
+        # Powers of two are free, so only the odd part of each ratio matters.
+        denominator = 1
+        for weight in weights:
+            ratio = math.frexp(weight / weights[0])[0]
+            fraction = Fraction(ratio * denominator).limit_denominator(_MAX_DENOMINATOR)
+            if not math.isclose(fraction, ratio * denominator, rel_tol=8 * ROUND_OFF):
+                if math.frexp(ratio * denominator)[0] * 2**40 % 1:
+                    return None
+                continue
+            denominator *= fraction.denominator // (fraction.denominator & -fraction.denominator)
+            if denominator > _MAX_DENOMINATOR:
+                return None
+        return weights[0] / denominator
+
+    def natural_lattice(self) -> float | None:
+        """The lattice on which the terms so far take few rows, or None if there are no terms."""
+        terms = self._listed()
+        if not terms:
+            return None
+        widest = max(terms, key=lambda term: (term.multiplier is not None, term.operand.width))
+        return self.common_lattice() or abs(widest.weight)
+
+    def total(self, max_error: float, lattice: float | None, period: float | None = None) -> Quantity:
+        """Fill a register with the sum.
+
+        Args:
+            max_error: The error allowed, including that of the terms.
+            lattice: The unit must be this times a power of two, if it is given.
+            period: If given, only the sum modulo this number is needed. It must be on the lattice.
+        """
+        terms = self._listed()
+        size = abs(self.constant) + 2 * sum(abs(term.weight) * term.half_span for term in terms)
+        error = self.error + ROUND_OFF * size * (2 + len(terms))
+        lattice = lattice or self.natural_lattice() or 1.0
+        candidates: list[_RoundedSum] = []
+        unit = unit_below(2 * (max_error - error), lattice)
+        while len({rounded.unit for rounded in candidates}) <= _FINER_UNITS:
+            for share in _DIGIT_SHARES:
+                rounded = _RoundedSum(terms, unit, share * (max_error - error))
+                if error + rounded.error <= max_error:
+                    candidates.append(rounded)
+            if candidates and not candidates[0].is_truncated:
+                break
+            unit /= 2
+        best = min(candidates, key=lambda rounded: rounded.added_bits)
+        return best.register(self, error + best.error, period)
+
+    def _add_term(self, weight: float, operand: Bits, multiplier: Bits | None = None) -> None:
+        self.terms[operand, multiplier] = self.terms.get((operand, multiplier), 0.0) + weight
+
+    def _listed(self) -> list[WeightedBits]:
+        terms = [WeightedBits(weight, *key) for key, weight in self.terms.items()]
+        return [term for term in terms if term.weight and term.half_span]
+
+
+class _RoundedSum:
+    """The rows of a sum for one unit. It is ``offset + unit * sum(rows)``, within ``error``."""
+
+    def __init__(self, terms: Sequence[WeightedBits], unit: float, for_digits: float) -> None:
+        self.unit = unit
+        self.offset = self.error = 0.0
+        self.is_truncated = False
+        self.rows: list[list[Row]] = []
+        for position, term in enumerate(terms):
+            self.rows.append([])
+            allowed = for_digits / (len(terms) - position)
+            rest = term.weight / unit
+            while abs(rest) * term.half_span * unit > allowed:
+                place = math.floor(math.log2(abs(rest) * 4 / 3))  # The nearest power of two.
+                self._add_digit(term, place, rest < 0)
+                rest -= math.copysign(2.0**place, rest)
+            lost = abs(rest) * term.half_span * unit
+            for_digits -= lost
+            self.error += lost
+            if term.multiplier is None:
+                self.offset += rest * term.half_span * unit
+
+    @property
+    def added_bits(self) -> int:
+        """The bits in all rows, to which the gates are nearly proportional. A row counts 2 more."""
+        return sum(row.operand.width + 2 for rows in self.rows for row in rows)
+
+    def register(self, whole: Accumulator, error: float, period: float | None) -> Quantity:
+        """The register that holds the sum, no wider than its range or its period needs."""
+        offset = whole.constant + self.offset
+        lowest = min((row.shift for rows in self.rows for row in rows), default=0)
+        unit = math.ldexp(self.unit, lowest)
+        most = sum(row.most for rows in self.rows for row in rows) >> lowest
+        reachable = (whole.high + 2 * error - offset) / unit
+        width = min(most, max(math.floor(reachable), 0)).bit_length()
+        low, high = whole.low, whole.high
+        if period is not None and round(math.log2(period / unit)) < width:
+            width = max(round(math.log2(period / unit)), 0)
+            low, high = offset - error, offset + period + error
+        if width > MAX_REGISTER_BITS:
+            raise too_precise()
+        terms = tuple(filter(None, (tuple(_clipped(rows, lowest, width)) for rows in self.rows)))
+        if not terms:
+            return Quantity(Quantity.constant(0, 0).bits, offset, unit, error, low, high)
+        row = terms[0][0]
+        if sum(map(len, terms)) == 1 and row.sign is None:
+            # A single row needs no gates, since a negation can go into the unit.
+            unit = math.ldexp(unit, row.shift)
+            offset += row.is_negated * unit * 2 * _middle(row.operand.width)
+            return Quantity(row.operand, offset, -unit if row.is_negated else unit, error, low, high)
+        stage = SumStage(width, min(most, (1 << width) - 1), terms)
+        return Quantity(stage.bits, offset, unit, error, low, high)
+
+    def _add_digit(self, term: WeightedBits, place: int, is_negative: bool) -> None:
+        """Add the rows of a term whose weight is ``2**place`` units, or the negative of that."""
+        operand, multiplier = term.operand, term.multiplier
+        scale = math.ldexp(-self.unit if is_negative else self.unit, place)
+        if multiplier is None:
+            self.offset += scale * _middle(operand.width)
+            self._add_centred(Row(operand, place, is_negative))
+        elif multiplier == operand:
+            # Each pair of different bits occurs twice, and each bit times itself is a constant.
+            self.offset += scale * (4.0**operand.width - 1) / 12
+            for bit in range(1, operand.width):
+                sign = operand.part(bit, bit + 1)
+                self._add_centred(Row(operand.part(0, bit), place + bit, is_negative, sign))
+        else:
+            for bit in range(multiplier.width):
+                sign = multiplier.part(bit, bit + 1)
+                self._add_centred(Row(operand, place + bit - 1, is_negative, sign))
+
+    def _add_centred(self, row: Row) -> None:
+        """Add a row less its middle, without those of its bits that fall below the unit."""
+        width = row.operand.width
+        dropped = min(max(-row.shift, 0), width)
+        self.is_truncated |= dropped > 0
+        self.error += math.ldexp(self.unit, row.shift) * _middle(dropped)
+        if dropped < width:
+            shift = row.shift + dropped
+            self.offset -= math.ldexp(self.unit, shift) * _middle(width - dropped)
+            self.rows[-1].append(row._replace(operand=row.operand.part(dropped, width), shift=shift))
+
+
+def _clipped(rows: Sequence[Row], lowest: int, width: int) -> Iterator[Row]:
+    """The rows shifted down by ``lowest``, without their bits from ``width`` on."""
+    for row in rows:
+        shift = row.shift - lowest
+        if shift < width:
+            yield row._replace(operand=row.operand.part(0, width - shift), shift=shift)
+
+
+def _middle(width: int) -> float:
+    """The middle of the range of a register."""
+    return (2.0**width - 1) / 2

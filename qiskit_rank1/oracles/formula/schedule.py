@@ -1,0 +1,234 @@
+"""Decide when each register of an integer program is computed and uncomputed.
+
+Keeping every register until the end takes the fewest gates. A *tidy* part of a stage instead
+uncomputes the registers that only it reads as soon as it is done, which frees their qubits and
+doubles their gates. This is Bennett's trade of time for space. A few policies are tried, from the
+widest to the narrowest, and the cheapest that fits the ancillas is taken.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from qiskit_rank1.core.cost_model import CostModel, Gates
+from qiskit_rank1.oracles.formula.stages import (
+    IndexStage,
+    LookupStage,
+    Stage,
+    StagePart,
+    SumStage,
+    in_order,
+    total_gates,
+)
+
+_EQUAL_COST = 1.03
+"""Among schedules that cost at most this factor more than the cheapest, the narrowest is taken."""
+
+_MAX_MOVES = 50_000
+"""A policy that computes shared registers afresh for each reader is dropped past this many moves."""
+
+
+class Move(NamedTuple):
+    """Apply one part of a stage to its register, which is borrowed at the first move.
+
+    Attributes:
+        is_tidy: Whether the part leaves no garbage, and undoes ``private`` when it is done.
+        private: The moves that fill the registers which only this part reads.
+        inherits: If given, the register starts as that of this stage, which nothing reads later.
+            The part's first addition, a copy of it, is then left out.
+    """
+
+    stage: Stage
+    part: StagePart
+    is_tidy: bool
+    private: tuple[Move, ...] = ()
+    inherits: Stage | None = None
+
+
+class RegisterSchedule(NamedTuple):
+    """The moves that fill an output register, with their gates and a bound on their qubits.
+
+    ``qubits`` counts the output and the work qubits, but not the index.
+    """
+
+    moves: tuple[Move, ...]
+    gates: Gates
+    qubits: int
+
+
+class _TidyPolicy(NamedTuple):
+    """Which stages are tidy, and whether a register with several readers is kept for them all."""
+
+    is_tidy: Callable[[Stage], bool]
+    keeps_shared: bool = True
+
+
+def best_schedule(output: Stage, cost: CostModel, leaves_garbage: bool) -> RegisterSchedule:
+    """The cheapest schedule within ``cost.max_ancillas``, or the narrowest if none fits.
+
+    Unless it ``leaves_garbage``, every register but the output is uncomputed in the end.
+    """
+    found: list[RegisterSchedule] = []
+    fitting: list[RegisterSchedule] = []
+    for schedule in _schedules(output, leaves_garbage):
+        found.append(schedule)
+        if schedule.qubits <= cost.max_ancillas:
+            fitting.append(schedule)
+        if fitting and len(found) > 1:
+            break
+    if not fitting:
+        return min(found, key=lambda schedule: schedule.qubits)
+    bar = _EQUAL_COST * min(cost.estimate(schedule.gates) for schedule in fitting)
+    cheap = [schedule for schedule in fitting if cost.estimate(schedule.gates) <= bar]
+    return min(cheap, key=lambda schedule: schedule.qubits)
+
+
+def _schedules(output: Stage, leaves_garbage: bool) -> Iterator[RegisterSchedule]:
+    """The schedule of each policy, by rising gates."""
+
+    def is_long_sum(stage: Stage) -> bool:
+        return isinstance(stage, SumStage) and len(stage.terms) > 1
+
+    def is_polynomial(stage: Stage) -> bool:
+        return isinstance(stage, LookupStage) and bool(stage.design.products)
+
+    stages = in_order(output)
+    sums = [stage for stage in stages if is_long_sum(stage)]
+    for policy in (
+        _TidyPolicy(lambda stage: False),
+        _TidyPolicy(lambda stage: stage in sums[-1:]),
+        _TidyPolicy(is_long_sum),
+        _TidyPolicy(lambda stage: is_long_sum(stage) or is_polynomial(stage)),
+        _TidyPolicy(lambda stage: True),
+        _TidyPolicy(lambda stage: True, keeps_shared=False),
+    ):
+        planner = _MovePlanner(stages, policy, leaves_garbage)
+        moves = planner.fill(output, set())
+        if planner.num_moves <= _MAX_MOVES:
+            gates = _gates(moves)
+            if not leaves_garbage:
+                gates = total_gates([gates, _gates([m for m in moves if m.stage is not output])])
+            yield RegisterSchedule(tuple(moves), gates, _peak_qubits(moves))
+
+
+class _MovePlanner:
+    """Lists the moves of one policy."""
+
+    def __init__(self, stages: list[Stage], policy: _TidyPolicy, leaves_garbage: bool) -> None:
+        self._output = stages[-1]
+        self._policy = policy
+        self._leaves_garbage = leaves_garbage
+        self._position = {stage: position for position, stage in enumerate(stages)}
+        self._parts = {stage: stage.parts(by_term=policy.is_tidy(stage)) for stage in stages}
+        self._readers = Counter(
+            operand for parts in self._parts.values() for part in parts for operand in _read(part)
+        )
+        self._times_read: Counter[Stage] = Counter()
+        self.num_moves = 0
+
+    def fill(self, stage: Stage, present: set[Stage]) -> list[Move]:
+        """The moves that fill a stage, given those that are ``present``, which gain what stays."""
+        if stage in present or self.num_moves > _MAX_MOVES:
+            return []
+        is_output = stage is self._output
+        is_tidy = self._policy.is_tidy(stage) or (is_output and not self._leaves_garbage)
+        moves: list[Move] = []
+        for number, part in enumerate(self._parts[stage]):
+            # A register that is taken over stays, so it cannot be one of the private ones.
+            heir = None if number or is_output else self._inheritable(part)
+            kept = self._shared(part, present) if is_tidy else _read(part)
+            for operand in kept + [heir] * (heir is not None):
+                moves += self.fill(operand, present)
+            if heir is not None and self._times_read[heir] + 1 < self._readers[heir]:
+                heir = None
+            within = set(present)
+            private = [move for operand in _read(part) for move in self.fill(operand, within)]
+            self._times_read.update(_read(part))
+            moves.append(Move(stage, part, is_tidy, tuple(private), heir))
+            self.num_moves += 1
+        present.add(stage)
+        return moves
+
+    def _inheritable(self, part: StagePart) -> Stage | None:
+        """The register that a sum starts as a plain copy of, if the part reads it just that once."""
+        if not part.additions or not self._policy.keeps_shared:
+            return None
+        first, *others = (addition.row for addition in part.additions)
+        stage = first.operand.stage
+        is_plain = first.operand == stage.bits and not first.is_negated and first.sign is None
+        is_read_again = any(
+            bits is not None and bits.stage is stage
+            for row in others
+            for bits in (row.operand, row.sign)
+        )
+        if not is_plain or is_read_again or isinstance(stage, IndexStage):
+            return None
+        # Keeping a term's register would keep all that it was computed from as well.
+        is_term = self._readers[stage] == 1 and not others and stage.operands
+        return None if is_term and not isinstance(stage, SumStage) else stage
+
+    def _shared(self, part: StagePart, present: set[Stage]) -> list[Stage]:
+        """The absent registers that this part needs, directly or not, and others read as well."""
+        if not self._policy.keeps_shared:
+            return []
+        reads = Counter(_read(part))
+        pending = set(reads) - present
+        shared = []
+        while pending:
+            stage = max(pending, key=self._position.__getitem__)
+            pending.remove(stage)
+            if reads[stage] < self._readers[stage]:
+                shared.append(stage)
+                continue
+            for own in self._parts[stage]:
+                reads.update(_read(own))
+                pending.update(set(_read(own)) - present)
+        return shared[::-1]
+
+
+def _read(part: StagePart) -> list[Stage]:
+    """The registers that a part reads, other than the index."""
+    stages = dict.fromkeys(bits.stage for bits in part.operands)
+    return [stage for stage in stages if not isinstance(stage, IndexStage)]
+
+
+def _gates(moves: Sequence[Move]) -> Gates:
+    """The estimated gates of making these moves once."""
+    gates = [Gates()]
+    for move in moves:
+        private = _gates(move.private)
+        gates += [move.part.gates if move.is_tidy else move.part.gates_with_garbage]
+        gates += [private, private]
+    return total_gates(gates)
+
+
+def _peak_qubits(moves: Sequence[Move]) -> int:
+    """The most qubits that these moves hold at once. The last one's register is held throughout."""
+    if not moves:
+        return 0
+    return _usage(moves, {moves[-1].stage}, moves[-1].stage.width)
+
+
+def _usage(moves: Sequence[Move], started: set[Stage], held: int) -> int:
+    """The most qubits in use, if ``held`` are taken already, some by the ``started`` stages."""
+    peak = held
+    for move in moves:
+        if move.stage not in started:
+            started.add(move.stage)
+            held += move.stage.width - (move.inherits.width if move.inherits else 0)
+        if move.is_tidy:
+            inside = held + _kept_qubits(move.private)
+            peak = max(peak, inside + move.part.scratch, _usage(move.private, set(), held))
+        else:
+            peak = max(peak, held + move.part.scratch)
+            held += move.part.garbage
+    return peak
+
+
+def _kept_qubits(moves: Sequence[Move]) -> int:
+    """The qubits that stay taken after these moves."""
+    registers = sum(stage.width for stage in {move.stage for move in moves})
+    inherited = sum(move.inherits.width for move in moves if move.inherits)
+    return registers - inherited + sum(move.part.garbage for move in moves if not move.is_tidy)
