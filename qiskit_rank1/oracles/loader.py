@@ -19,6 +19,8 @@ from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CX_COUNT, CostModel
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.oracles.angles import Protection, phase_by, rotate_by
+from qiskit_rank1.oracles.formula.design import FormulaDesign
+from qiskit_rank1.oracles.formula.gates import FormulaGate
 from qiskit_rank1.oracles.planning.fixed_point import FixedPointFit
 from qiskit_rank1.oracles.planning.search import ORACLES, ranked_encodings
 from qiskit_rank1.oracles.planning.tolerances import MeanSquareError
@@ -27,11 +29,17 @@ from qiskit_rank1.oracles.planning.walsh.truncation import MAX_READ_BITS
 from qiskit_rank1.oracles.polynomial import PolynomialGate
 from qiskit_rank1.stored import Storable
 
-_BUILT: WeakKeyDictionary[FixedPointFit, PolynomialGate] = WeakKeyDictionary()
+_BUILT: WeakKeyDictionary[FixedPointFit | FormulaDesign, Block] = WeakKeyDictionary()
 """The gate of each living design. A search counts it several times before it is used."""
+
+_BUILT_WITH_GARBAGE: WeakKeyDictionary[FormulaDesign, Block] = WeakKeyDictionary()
+"""The same for the gate of a formula that skips its uncomputation."""
 
 _WORTHWHILE_SAVING = 0.25
 """Garbage takes qubits, so it is left only if that saves this fraction of the oracle's CX."""
+
+_WORTHWHILE_FORMULA_SAVING = 0.05
+"""The same for a formula, whose clean gate takes nearly as many qubits."""
 
 
 def register_gate(encoding: ValueEncoding) -> Block | None:
@@ -40,9 +48,10 @@ def register_gate(encoding: ValueEncoding) -> Block | None:
     The gate acts on the index bits read, the value register, and then its work qubits.
     """
     loader = encoding.loader
-    if isinstance(loader, FixedPointFit):
+    if isinstance(loader, FixedPointFit | FormulaDesign):
         if loader not in _BUILT:
-            _BUILT[loader] = PolynomialGate(loader)
+            is_fit = isinstance(loader, FixedPointFit)
+            _BUILT[loader] = (PolynomialGate if is_fit else FormulaGate)(loader)  # type: ignore[arg-type]
         return _BUILT[loader]
     gate: Block | None = loader
     return gate
@@ -68,9 +77,13 @@ class Loader(Storable, kind="loader"):
         self.read = encoding.read
         self.cells = encoding.cells
         self.width = encoding.width
+        if may_leave_garbage and _saves_by_garbage(encoding.loader):
+            self.gate: Block | None = _formula_with_garbage(encoding.loader)
+            self.value_qubits: int = self.gate.num_qubits - len(self.read)
+            return
         self.gate = register_gate(encoding)
         self.value_qubits = 0 if self.gate is None else encoding.width
-        if may_leave_garbage and self.gate is not None:
+        if may_leave_garbage and self.gate is not None and encoding.oracle != "formula":
             value = range(len(self.read), len(self.read) + self.width)
             short = _without_uncomputation(self.gate, value)
             worthwhile = (1 - _WORTHWHILE_SAVING) * count_resources(self.gate).cx
@@ -110,6 +123,20 @@ class Loader(Storable, kind="loader"):
         main = program.borrow(self.value_qubits)
         program.compute(self.gate, self.read_qubits(index), main)
         return main + program.borrow(self.value_qubits)
+
+
+def _saves_by_garbage(design: object) -> bool:
+    """Whether this is a formula's design whose gate is worth leaving garbage for."""
+    if not isinstance(design, FormulaDesign):
+        return False
+    clean, short = (CX_COUNT.estimate(design.estimated_gates(leaves)) for leaves in (False, True))
+    return short <= (1 - _WORTHWHILE_FORMULA_SAVING) * clean
+
+
+def _formula_with_garbage(design: FormulaDesign) -> Block:
+    if design not in _BUILT_WITH_GARBAGE:
+        _BUILT_WITH_GARBAGE[design] = FormulaGate(design, leaves_garbage=True)
+    return _BUILT_WITH_GARBAGE[design]
 
 
 def _without_uncomputation(oracle: Block, value: range) -> Block:

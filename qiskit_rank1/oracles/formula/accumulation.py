@@ -20,6 +20,7 @@ from qiskit_rank1.oracles.formula.quantity import (
     MAX_REGISTER_BITS,
     ROUND_OFF,
     Quantity,
+    is_on_lattice,
     too_precise,
     unit_below,
 )
@@ -27,6 +28,12 @@ from qiskit_rank1.oracles.formula.stages import Bits, Row, SumStage
 
 _MAX_DENOMINATOR = 1024
 """Weights have a common lattice if they are whole multiples of at least 1/this of the smallest."""
+
+_MAX_BINARY_PLACES = 20
+"""A ratio of weights with at most this many binary places on each side of the point is exact."""
+
+_WEIGHT_NOISE = 64 * ROUND_OFF
+"""The relative round-off in a weight that was summed from several."""
 
 _DIGIT_SHARES = (0.75, 0.375)
 """The parts of the error that the digits left out of the weights may take. Each is tried."""
@@ -56,28 +63,24 @@ class Accumulator:
 
     Attributes:
         error: A bound on the distance of that from the true sum.
-        low, high: Bounds on the true sum.
+        size: The sum of the moduli of all that was added, which sets the round-off.
     """
 
     constant: float = 0.0
     error: float = 0.0
-    low: float = 0.0
-    high: float = 0.0
+    size: float = 0.0
     terms: dict[tuple[Bits, Bits | None], float] = field(default_factory=dict)
 
     def add(self, quantity: Quantity) -> None:
         """Add a quantity."""
         self.constant += quantity.offset
         self.error += quantity.error
-        self.low += quantity.low
-        self.high += quantity.high
+        self.size += quantity.magnitude + abs(quantity.offset)
         self._add_term(quantity.unit, quantity.bits)
 
     def add_product(self, left: Quantity, right: Quantity) -> None:
-        """Add the product of two quantities. They are in different registers, or in the same bits."""
-        corners = [a * b for a in (left.low, left.high) for b in (right.low, right.high)]
-        self.low += min(corners)
-        self.high += max(corners)
+        """Add the product of two quantities, in different registers or in the very same bits."""
+        self.size += (left.magnitude + abs(left.centre)) * (right.magnitude + abs(right.centre))
         self.error += left.error * right.magnitude + right.error * (left.magnitude + left.error)
         self.constant += left.centre * right.centre
         for factor, other in ((left, right), (right, left)):
@@ -87,24 +90,28 @@ class Accumulator:
         wide, narrow = sorted((left.bits, right.bits), key=lambda bits: -bits.width)
         self._add_term(left.unit * right.unit, wide, narrow)
 
+    def take_weight(self, bits: Bits) -> float:
+        """Remove the term of one register, and return its weight."""
+        return self.terms.pop((bits, None), 0.0)
+
     def common_lattice(self) -> float | None:
-        """A unit of which every weight is a whole multiple, if there is a coarse one."""
-        weights = [abs(term.weight) for term in self._listed()]
-        if not weights:
+        """A unit of which every weight is a short binary multiple, if there is one."""
+        terms = sorted(self._listed(), key=lambda term: (not term.multiplier, abs(term.weight)))
+        if not terms:
             return None
-        # Powers of two are free, so only the odd part of each ratio matters.
+        base = abs(terms[0].weight)
         denominator = 1
-        for weight in weights:
-            ratio = math.frexp(weight / weights[0])[0]
-            fraction = Fraction(ratio * denominator).limit_denominator(_MAX_DENOMINATOR)
-            if not math.isclose(fraction, ratio * denominator, rel_tol=8 * ROUND_OFF):
-                if math.frexp(ratio * denominator)[0] * 2**40 % 1:
-                    return None
+        for term in terms[1:]:
+            ratio = abs(term.weight) / base * denominator
+            if (ratio * 2**_MAX_BINARY_PLACES).is_integer() and ratio < 2**_MAX_BINARY_PLACES:
                 continue
+            fraction = Fraction(ratio).limit_denominator(_MAX_DENOMINATOR)
+            # Powers of two are free, so only the odd part of a denominator matters.
             denominator *= fraction.denominator // (fraction.denominator & -fraction.denominator)
-            if denominator > _MAX_DENOMINATOR:
+            is_whole = math.isclose(fraction, ratio, rel_tol=_WEIGHT_NOISE)
+            if not is_whole or denominator > _MAX_DENOMINATOR:
                 return None
-        return weights[0] / denominator
+        return base / denominator
 
     def natural_lattice(self) -> float | None:
         """The lattice on which the terms so far take few rows, or None if there are no terms."""
@@ -114,16 +121,23 @@ class Accumulator:
         widest = max(terms, key=lambda term: (term.multiplier is not None, term.operand.width))
         return self.common_lattice() or abs(widest.weight)
 
-    def total(self, max_error: float, lattice: float | None, period: float | None = None) -> Quantity:
+    def total(
+        self,
+        max_error: float,
+        lattice: float | None,
+        bounds: tuple[float, float] = (-math.inf, math.inf),
+        period: float | None = None,
+    ) -> Quantity:
         """Fill a register with the sum.
 
         Args:
             max_error: The error allowed, including that of the terms.
             lattice: The unit must be this times a power of two, if it is given.
+            bounds: Known bounds on the true sum, which may save top bits.
             period: If given, only the sum modulo this number is needed. It must be on the lattice.
         """
         terms = self._listed()
-        size = abs(self.constant) + 2 * sum(abs(term.weight) * term.half_span for term in terms)
+        size = self.size + sum(abs(term.weight) * term.half_span for term in terms)
         error = self.error + ROUND_OFF * size * (2 + len(terms))
         lattice = lattice or self.natural_lattice() or 1.0
         candidates: list[_RoundedSum] = []
@@ -137,7 +151,7 @@ class Accumulator:
                 break
             unit /= 2
         best = min(candidates, key=lambda rounded: rounded.added_bits)
-        return best.register(self, error + best.error, period)
+        return best.register(self.constant, error + best.error, bounds, period)
 
     def _add_term(self, weight: float, operand: Bits, multiplier: Bits | None = None) -> None:
         self.terms[operand, multiplier] = self.terms.get((operand, multiplier), 0.0) + weight
@@ -145,6 +159,17 @@ class Accumulator:
     def _listed(self) -> list[WeightedBits]:
         terms = [WeightedBits(weight, *key) for key, weight in self.terms.items()]
         return [term for term in terms if term.weight and term.half_span]
+
+
+def rescaled(
+    quantity: Quantity, max_error: float, lattice: float, period: float | None = None
+) -> Quantity:
+    """A quantity on another lattice, and perhaps modulo a period."""
+    if quantity.is_constant or (period is None and is_on_lattice(quantity.unit, lattice)):
+        return quantity
+    accumulator = Accumulator()
+    accumulator.add(quantity)
+    return accumulator.total(max_error, lattice, (quantity.low, quantity.high), period)
 
 
 class _RoundedSum:
@@ -174,15 +199,17 @@ class _RoundedSum:
         """The bits in all rows, to which the gates are nearly proportional. A row counts 2 more."""
         return sum(row.operand.width + 2 for rows in self.rows for row in rows)
 
-    def register(self, whole: Accumulator, error: float, period: float | None) -> Quantity:
+    def register(
+        self, constant: float, error: float, bounds: tuple[float, float], period: float | None
+    ) -> Quantity:
         """The register that holds the sum, no wider than its range or its period needs."""
-        offset = whole.constant + self.offset
+        offset = constant + self.offset
         lowest = min((row.shift for rows in self.rows for row in rows), default=0)
         unit = math.ldexp(self.unit, lowest)
         most = sum(row.most for rows in self.rows for row in rows) >> lowest
-        reachable = (whole.high + 2 * error - offset) / unit
-        width = min(most, max(math.floor(reachable), 0)).bit_length()
-        low, high = whole.low, whole.high
+        low = max(bounds[0], offset - error)
+        high = min(bounds[1], offset + unit * most + error)
+        width = min(most, max(math.floor((high + 2 * error - offset) / unit), 0)).bit_length()
         if period is not None and round(math.log2(period / unit)) < width:
             width = max(round(math.log2(period / unit)), 0)
             low, high = offset - error, offset + period + error
@@ -196,7 +223,9 @@ class _RoundedSum:
             # A single row needs no gates, since a negation can go into the unit.
             unit = math.ldexp(unit, row.shift)
             offset += row.is_negated * unit * 2 * _middle(row.operand.width)
-            return Quantity(row.operand, offset, -unit if row.is_negated else unit, error, low, high)
+            return Quantity(
+                row.operand, offset, -unit if row.is_negated else unit, error, low, high
+            )
         stage = SumStage(width, min(most, (1 << width) - 1), terms)
         return Quantity(stage.bits, offset, unit, error, low, high)
 
@@ -227,7 +256,9 @@ class _RoundedSum:
         if dropped < width:
             shift = row.shift + dropped
             self.offset -= math.ldexp(self.unit, shift) * _middle(width - dropped)
-            self.rows[-1].append(row._replace(operand=row.operand.part(dropped, width), shift=shift))
+            self.rows[-1].append(
+                row._replace(operand=row.operand.part(dropped, width), shift=shift)
+            )
 
 
 def _clipped(rows: Sequence[Row], lowest: int, width: int) -> Iterator[Row]:

@@ -79,7 +79,7 @@ class Quantity:
 
     def truncated(self, max_error: float) -> Quantity:
         """The same without as many low bits as ``max_error`` allows, though one bit is kept."""
-        spare = max(max_error - self.error, 0) / abs(self.unit)
+        spare = max(max_error - self.error, 0) / abs(self.unit) * (1 - 1e3 * ROUND_OFF)
         dropped = min(int(math.log2(2 * spare + 1)), self.bits.width - 1)
         lost = self.unit * (2.0**dropped - 1) / 2
         return replace(

@@ -27,7 +27,7 @@ _EQUAL_COST = 1.03
 """Among schedules that cost at most this factor more than the cheapest, the narrowest is taken."""
 
 _MAX_MOVES = 50_000
-"""A policy that computes shared registers afresh for each reader is dropped past this many moves."""
+"""A policy that computes shared registers anew for each reader is dropped past this many moves."""
 
 
 class Move(NamedTuple):
@@ -152,7 +152,7 @@ class _MovePlanner:
         return moves
 
     def _inheritable(self, part: StagePart) -> Stage | None:
-        """The register that a sum starts as a plain copy of, if the part reads it just that once."""
+        """The register that a sum starts as a plain copy of, if the part reads it only once."""
         if not part.additions or not self._policy.keeps_shared:
             return None
         first, *others = (addition.row for addition in part.additions)

@@ -119,7 +119,7 @@ class Stage:
 
 @dataclass(frozen=True, eq=False)
 class IndexStage(Stage):
-    """The index of one variable, which is given. Its lowest bit is at ``start`` of the joint index."""
+    """The given index of one variable. Its lowest bit is at ``start`` of the joint index."""
 
     variable: int
     start: int

@@ -1,0 +1,161 @@
+"""Lower Boolean operations, ``where``, ``maximum`` and ``minimum``.
+
+Both branches of a choice are brought to one unit and offset, and a controlled copy takes one of
+them. The larger of two rounded values is as close to the true maximum as the worse of them, so an
+extremum needs no exact comparison.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from qiskit_rank1.functions.formula.nodes import (
+    Constant,
+    Extremum,
+    Logic,
+    Node,
+    ProductOf,
+    Selection,
+)
+from qiskit_rank1.oracles.formula.accumulation import rescaled
+from qiskit_rank1.oracles.formula.quantity import (
+    MAX_REGISTER_BITS,
+    ROUND_OFF,
+    Quantity,
+    too_precise,
+)
+from qiskit_rank1.oracles.formula.register_function import ListedFunction
+from qiskit_rank1.oracles.formula.stages import (
+    Bits,
+    ComparisonStage,
+    ConstantStage,
+    Row,
+    SelectionStage,
+    SumStage,
+)
+from qiskit_rank1.oracles.formula.tables import look_up
+
+if TYPE_CHECKING:
+    from qiskit_rank1.oracles.formula.lowering import Lowering
+
+_BRANCH_SHARE = 0.8
+"""The part of the error that the second branch may take before it is aligned with the first."""
+
+
+def gated(product: ProductOf, flag: Node) -> Node:
+    """A product with a Boolean factor, as a choice between the other factors and zero."""
+    others = [factor for factor in product.operands if factor != flag]
+    return Selection(flag, ProductOf(others) if len(others) > 1 else others[0], Constant(0))
+
+
+def lower_logic(lowering: Lowering, node: Logic) -> Quantity:
+    """One bit that holds a Boolean operation."""
+    flags = [lowering.flag(operand) for operand in node.operands]
+    if node.name == "logical_not":
+        return flags[0].affine(-1, 1)
+    argument = list(dict.fromkeys(flag.bits for flag in flags))
+    codes = np.arange(2 ** len(argument), dtype=np.uint64)
+    truths = [
+        flag.decode(codes >> np.uint64(argument.index(flag.bits)) & np.uint64(flag.bits.most)) > 0.5
+        for flag in flags
+    ]
+    table = getattr(np, node.name)(*truths).astype(float)
+    return look_up(
+        ListedFunction(tuple(argument), 0, len(table) - 1, table), 0.25, None, lowering.cost
+    )
+
+
+def lower_choice(
+    lowering: Lowering, node: Selection | Extremum, max_error: float, lattice: float | None
+) -> Quantity:
+    """Fill a register with one of two nodes. See ``Lowering.value`` for the arguments."""
+    if isinstance(node, Selection):
+        condition = lowering.flag(node.condition)
+        branches = [node.if_true, node.if_false]
+        if condition.is_constant:
+            return lowering.value(branches[condition.offset < 0.5], max_error, lattice)
+        first, second = _branches(lowering, branches, max_error, lattice)
+        flag = condition.bits
+        if_set, if_clear = (first, second) if condition.unit > 0 else (second, first)
+    else:
+        ranges = [lowering.facts.range_of(operand) for operand in node.operands]
+        for upper, lower in ((0, 1), (1, 0)):
+            if ranges[upper][0] >= ranges[lower][1]:
+                winner = node.operands[upper if node.name == "maximum" else lower]
+                return lowering.value(winner, max_error, lattice)
+        first, second = _branches(lowering, list(node.operands), max_error, lattice)
+        flag = ComparisonStage(1, 1, first.bits, second.bits).bits
+        if_set, if_clear = (first, second) if node.name == "maximum" else (second, first)
+    sides = [
+        side.copied() if side.bits.stage is flag.stage else side for side in (if_set, if_clear)
+    ]
+    width = max(side.bits.width for side in sides)
+    most = max(side.bits.most for side in sides)
+    stage = SelectionStage(width, most, flag, sides[0].bits, sides[1].bits)
+    low, high = min(first.low, second.low), max(first.high, second.high)
+    return Quantity(stage.bits, first.offset, first.unit, max(first.error, second.error), low, high)
+
+
+def _branches(
+    lowering: Lowering, nodes: list[Node], max_error: float, lattice: float | None
+) -> list[Quantity]:
+    """Two nodes in different registers, with the same offset and the same positive unit."""
+    facts = lowering.facts
+
+    def freedom(k: int) -> tuple[bool, bool]:
+        """A node that cannot follow a lattice leads, and a constant comes last."""
+        return not nodes[k].variables, bool(nodes[k].operands) and not lowering.is_shared(nodes[k])
+
+    lead, other = sorted((0, 1), key=freedom)
+    # Equal allowances give like branches the same format, so that they need no aligning.
+    first = lowering.value(nodes[lead], _BRANCH_SHARE * max_error, lattice)
+    unit = None if first.is_constant else first.unit
+    second = lowering.value(nodes[other], _BRANCH_SHARE * max_error, unit or lattice)
+    if unit:
+        second = rescaled(second, (1 + _BRANCH_SHARE) / 2 * max_error, unit)
+    noise = 4 * ROUND_OFF * sum(abs(side.offset) + side.magnitude for side in (first, second))
+    pair = _aligned(first.within(*facts.range_of(nodes[lead])), second, max_error, noise)
+    return pair if lead == 0 else pair[::-1]
+
+
+def _aligned(first: Quantity, second: Quantity, max_error: float, noise: float) -> list[Quantity]:
+    """Bring two quantities on one lattice to the same format. The second's offset is rounded."""
+    first, second = (side.copied() if side.unit < 0 else side for side in (first, second))
+    distance = second.offset - first.offset
+    units = [side.unit for side in (first, second) if not side.is_constant]
+    unit = min(units, default=abs(distance) or 1.0)
+    while second.error + noise + abs(math.remainder(distance, unit)) > max_error:
+        unit /= 2
+        if unit < noise:
+            raise too_precise()
+    steps = round(distance / unit)
+    second = replace(second, error=second.error + noise + abs(distance - steps * unit))
+    offset = first.offset + unit * min(steps, 0)
+    pair = [
+        replace(side, bits=_shifted(side, unit, added), offset=offset, unit=unit)
+        for side, added in ((first, max(-steps, 0)), (second, max(steps, 0)))
+    ]
+    if pair[0].bits.stage is pair[1].bits.stage:
+        pair[1] = pair[1].copied()
+    return pair
+
+
+def _shifted(quantity: Quantity, unit: float, added: int) -> Bits:
+    """A quantity's integer in a finer ``unit``, plus the constant ``added``."""
+    shift = 0 if quantity.is_constant else round(math.log2(quantity.unit / unit))
+    most = (quantity.bits.most << shift) + added
+    if most.bit_length() > MAX_REGISTER_BITS:
+        raise too_precise()
+    if quantity.is_constant:
+        return ConstantStage(max(added.bit_length(), 1), added).bits
+    if not shift and not added:
+        return quantity.bits
+    rows = [Row(quantity.bits.part(0, quantity.bits.most.bit_length()), shift)]
+    if added:
+        zeros = (added & -added).bit_length() - 1
+        rows.append(Row(ConstantStage((added >> zeros).bit_length(), added >> zeros).bits, zeros))
+    return SumStage(most.bit_length(), most, tuple((row,) for row in rows)).bits

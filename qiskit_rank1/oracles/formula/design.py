@@ -1,0 +1,210 @@
+"""The design of a register that holds a formula's value: the entry point of this package."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from qiskit_rank1.core.cost_model import CX_COUNT, CostModel, Gates
+from qiskit_rank1.core.types import Indices, Reals
+from qiskit_rank1.core.validation import OutOfReach
+from qiskit_rank1.functions.formula.graph import Formula
+from qiskit_rank1.functions.formula.operations import fold
+from qiskit_rank1.functions.grid import low_mask
+from qiskit_rank1.oracles.formula.facts import FormulaFacts
+from qiskit_rank1.oracles.formula.lowering import lower_formula
+from qiskit_rank1.oracles.formula.quantity import too_precise
+from qiskit_rank1.oracles.formula.schedule import RegisterSchedule, best_schedule
+from qiskit_rank1.oracles.formula.stages import Bits, IndexStage, Stage, Unsigned, in_order
+from qiskit_rank1.oracles.planning.fixed_point import Codes
+from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding, register_encoding
+
+MAX_NODES = 20_000
+"""The most nodes in a formula that is lowered. A quadratic form of 100 variables has 5,000."""
+
+MAX_DEPTH = 150
+"""The longest chain of nodes. Lowering is recursive, and each link costs bits of precision."""
+
+_CHECKED_POINTS = 256
+"""A finished design is compared with NumPy on this many points, in case round-off was hidden."""
+
+_BLOCK_POINTS = 2**15
+"""The registers are simulated for this many points at a time, which bounds the memory."""
+
+
+@dataclass(frozen=True, eq=False)
+class FormulaDesign:
+    """A register whose unsigned integer stands for ``offset + unit * code``, and how to fill it.
+
+    Attributes:
+        output: The last stage of the integer program.
+        error: A bound on the distance of that number from the formula's value in NumPy.
+        is_bound: Whether that holds at every grid point. Otherwise a comparison may come out wrong
+            next to its boundary, on about the fraction of the grid that was allowed.
+        schedule: The moves that fill the register and leave all work qubits at 0.
+        schedule_with_garbage: Those that leave the work qubits changed, until they are undone.
+    """
+
+    output: Stage
+    offset: float
+    unit: float
+    error: float
+    is_bound: bool
+    schedule: RegisterSchedule
+    schedule_with_garbage: RegisterSchedule
+
+    @property
+    def width(self) -> int:
+        """The number of bits in the register."""
+        return self.output.width
+
+    @property
+    def most_code(self) -> int:
+        """A bound on the register's integer."""
+        return self.output.most
+
+    @cached_property
+    def read(self) -> tuple[int, ...]:
+        """The positions in the joint index of the bits on which the value depends."""
+        slices = (bits for stage in self._stages for bits in stage.operands)
+        positions = {
+            stage.start + bit
+            for stage, low, high in slices
+            if isinstance(stage, IndexStage)
+            for bit in range(low, high)
+        }
+        return tuple(sorted(positions))
+
+    def estimated_gates(self, leaves_garbage: bool = False) -> Gates:
+        """Estimate the gates that fill the register."""
+        return (self.schedule_with_garbage if leaves_garbage else self.schedule).gates
+
+    def num_ancillas(self, leaves_garbage: bool = False) -> int:
+        """A bound on the qubits besides the index: the register and the work qubits."""
+        return (self.schedule_with_garbage if leaves_garbage else self.schedule).qubits
+
+    def codes(self, indices: Indices) -> Codes:
+        """The register's integer at these grid points, bit for bit as in the gates."""
+        starts = range(0, len(indices), _BLOCK_POINTS)
+        blocks = [self._simulate(indices[at : at + _BLOCK_POINTS]) for at in starts]
+        return np.concatenate([np.zeros(0, np.int64), *blocks])
+
+    def values_at(self, indices: Indices) -> Reals:
+        """The numbers that the register stands for at these grid points."""
+        return self.offset + self.unit * self.codes(indices)
+
+    def encoding(self, indices: Indices | None = None) -> ValueEncoding:
+        """The ``"formula"`` encoding, with its values at the sample points ``indices``, if any."""
+        codes = np.zeros(0, np.int64) if indices is None else self.codes(indices)
+        return register_encoding(
+            "formula", self.read, self, self.width, self.offset, self.unit, codes, self.width
+        )
+
+    @cached_property
+    def _stages(self) -> list[Stage]:
+        return in_order(self.output)
+
+    def _simulate(self, indices: Indices) -> Codes:
+        registers: dict[Stage, Unsigned] = {}
+
+        def read(bits: Bits) -> Unsigned:
+            return registers[bits.stage] >> np.uint64(bits.low) & np.uint64((1 << bits.width) - 1)
+
+        for stage in self._stages:
+            is_index = isinstance(stage, IndexStage)
+            registers[stage] = indices[:, stage.variable] if is_index else stage.codes(read)  # type: ignore[attr-defined]
+        return np.broadcast_to(registers[self.output], len(indices)).astype(np.int64)
+
+
+def design_formula(
+    formula: Formula, max_error: float, cost: CostModel = CX_COUNT, *, wrong_fraction: float = 0.0
+) -> FormulaDesign:
+    """Design a register that holds a real formula. For one node, pass ``formula.of(node)``.
+
+    Args:
+        formula: The function, in its own units.
+        max_error: The error allowed at each grid point.
+        cost: What to minimise. The register and its work qubits together stay within
+            ``cost.max_ancillas``.
+        wrong_fraction: If positive, a comparison or a jump of rounded values may come out wrong on
+            about this fraction of the grid points. Otherwise it is exact or is refused.
+
+    Raises:
+        OutOfReach: If no design is found, or none within the cost model's limits.
+    """
+    _check_size(formula)
+    facts = FormulaFacts(formula)
+    design = _design(facts, max_error, cost, wrong_fraction)
+    narrowest = design.num_ancillas()
+    # Tables take more gates than polynomials, but far fewer qubits.
+    for narrower in cost.narrower():
+        if narrowest <= cost.max_ancillas or not narrower.allows("table"):
+            break
+        try:
+            design = _design(facts, max_error, narrower, wrong_fraction)
+        except OutOfReach:
+            break
+        narrowest = min(narrowest, design.num_ancillas())
+    if narrowest > cost.max_ancillas:
+        raise OutOfReach(
+            f"The formula's oracle needs {narrowest} ancillas, and max_ancillas leaves it "
+            f"{max(cost.max_ancillas, 0):g}. Allow more ancillas, or a larger error."
+        )
+    cost.give_up_beyond_limit(cost.estimate(design.estimated_gates(leaves_garbage=True)), "formula")
+    if design.is_bound:
+        _check_against_numpy(design, formula)
+    return design
+
+
+def extreme_and_random_points(bits: tuple[int, ...], count: int) -> Indices:
+    """Seeded grid points. In half of them, each index is the first, the middle or the last."""
+    rng = np.random.default_rng(0)
+    last = low_mask(np.array(bits))
+    points = rng.integers(0, last, (count, len(bits)), np.uint64, endpoint=True)
+    landmarks = np.array([np.zeros_like(last), last, last // np.uint64(2) + np.uint64(1)])
+    picks = rng.integers(0, len(landmarks), (count // 2, len(bits)))
+    points[: len(picks)] = np.take_along_axis(landmarks, picks, axis=0)
+    points[: len(landmarks)] = landmarks
+    return points
+
+
+def _design(
+    facts: FormulaFacts, max_error: float, cost: CostModel, wrong_fraction: float
+) -> FormulaDesign:
+    quantity, is_bound = lower_formula(facts, max_error, cost, wrong_fraction)
+    if not quantity.error <= max_error:
+        raise too_precise()
+    stage = quantity.bits.stage
+    if quantity.bits != stage.bits or isinstance(stage, IndexStage) or quantity.unit < 0:
+        quantity = quantity.copied()
+    output = quantity.bits.stage
+    clean, with_garbage = (best_schedule(output, cost, leaves) for leaves in (False, True))
+    if with_garbage.qubits > cost.max_ancillas >= clean.qubits:
+        with_garbage = clean
+    return FormulaDesign(
+        output, quantity.offset, quantity.unit, quantity.error, is_bound, clean, with_garbage
+    )
+
+
+def _check_size(formula: Formula) -> None:
+    depth = fold([formula.output], lambda _, depths: 1 + max(depths, default=0))[0]  # type: ignore[var-annotated]
+    if len(formula.nodes) > MAX_NODES or depth > MAX_DEPTH:
+        raise OutOfReach(
+            f"The formula has {len(formula.nodes):,} nodes in chains of up to {depth}; the limits "
+            f"are {MAX_NODES:,} and {MAX_DEPTH}. Simplify it, or give your own circuit through "
+            "FunctionOracle.from_circuit."
+        )
+
+
+def _check_against_numpy(design: FormulaDesign, formula: Formula) -> None:
+    """Refuse a design whose bound fails, as when simplifying the formula hid a cancellation."""
+    points = extreme_and_random_points(formula.grid.bits, _CHECKED_POINTS)
+    expected = formula.evaluate(formula.output, points)
+    noise = 4 * np.finfo(float).eps * (abs(design.offset) + np.abs(expected))
+    if not (np.abs(design.values_at(points) - expected) <= design.error + noise).all():
+        raise OutOfReach(
+            "NumPy's value of the formula is undefined or is dominated by round-off at some grid "
+            "points, so arithmetic cannot follow it. Write it so that no large terms cancel."
+        )

@@ -1,0 +1,316 @@
+"""Lower a function of one node: choose how finely to compute its argument, and look it up.
+
+An error in the argument moves the function by at most its modulus of continuity. Where that does
+not go to zero, at a jump or a pole, the argument has to be exact. A square is multiplied out, and a
+periodic function reads its argument modulo the period.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from qiskit_rank1.core.types import Reals
+from qiskit_rank1.core.validation import OutOfReach
+from qiskit_rank1.functions.formula.nodes import FunctionOf, Variable
+from qiskit_rank1.functions.formula.operations import ARGUMENT, substitute
+from qiskit_rank1.oracles.formula.accumulation import Accumulator, rescaled
+from qiskit_rank1.oracles.formula.quantity import ROUND_OFF, Quantity, is_on_lattice
+from qiskit_rank1.oracles.formula.register_function import (
+    LISTED_BITS,
+    DecodedFunction,
+    not_finite,
+)
+from qiskit_rank1.oracles.formula.shapes import as_square, period_of
+from qiskit_rank1.oracles.formula.stages import Unsigned
+from qiskit_rank1.oracles.formula.tables import look_up
+
+if TYPE_CHECKING:
+    from qiskit_rank1.oracles.formula.lowering import Lowering
+
+SQUARE_TABLE_BITS = 5
+"""The square of a register with at most this many bits is cheaper as a table."""
+
+NEARLY_EXACT = 2.0**-42
+"""An error of this part of a value's size admits only round-off, so its register is exact."""
+
+_LEAST_SHARE = 0.2
+"""Neither the argument nor the function's own rounding gets less than this part of the error."""
+
+_SHORT_BITS = 7
+"""A function of at most this many bits is cheaper to look up than to reduce to one period."""
+
+_FEW_PERIODS = 4
+"""A multiplication by a constant pays only if it saves looking up this many periods."""
+
+_STEP_SEARCHES = 12
+"""The most steps that are tried in the search for the largest that the function tolerates."""
+
+_GOOD_STEP = 0.8
+"""The search ends when the function's change uses this part of what is allowed."""
+
+_OPEN_END_COST = 1.25
+"""The function is followed past the end of its range if its modulus grows by this at most."""
+
+
+def lower_function(
+    lowering: Lowering, node: FunctionOf, max_error: float, lattice: float | None
+) -> Quantity:
+    """Fill a register with a function of one node. See ``Lowering.value`` for the arguments."""
+    facts = lowering.facts
+    source = node.argument
+    square = as_square(node.body)
+    if square and not source.is_boolean and facts.index_bits(node) > SQUARE_TABLE_BITS:
+        return _lower_square(lowering, node, square, max_error, lattice)
+    low, high = _defined_range(node, *facts.range_of(source))
+    period = period_of(node.body)
+    if period and not _is_period_useful(lowering, node, period):
+        period = None
+    step = 0.0
+    if period or not isinstance(source, Variable):
+        ends = (low, low + 2 * period) if period else (low, high)
+        step = _tolerable_step(node, *ends, _argument_share(lowering, node) * max_error)
+    if isinstance(source, Variable) and not step:
+        index = lowering.index(source.position)
+        points = replace(facts.formula.grid.axes[source.position], grid_map=None).points
+        return _look_up(lowering, node, index, points, (low, high), 0.0, max_error, lattice)
+
+    quantum = _quantum(lowering, node)
+    if quantum and (step < quantum / 4 and not (step and period)):
+        argument = lowering.value(source, quantum / 4)
+
+        def snapped(codes: Unsigned) -> Reals:
+            return np.round(argument.decode(codes) / quantum) * quantum
+
+        return _look_up(lowering, node, argument, snapped, (low, high), 0.0, max_error, lattice)
+    if not step:
+        return _lower_discontinuous(lowering, node, (low, high), max_error, lattice)
+    if period:
+        argument = _within_period(lowering, node, step, period)
+        low, high = argument.low, argument.high
+    else:
+        argument = lowering.value(source, step)
+        if argument.error < step / 4 and argument.bits.width > _SHORT_BITS:
+            argument = argument.truncated(step)
+    return _of_rounded(lowering, node, argument, (low, high), max_error, lattice)
+
+
+def _argument_share(lowering: Lowering, node: FunctionOf) -> float:
+    """The part of a function's error that may come from its argument."""
+    facts = lowering.facts
+    below = facts.price_of_a_bit(node.argument)
+    share = below / (below + facts.own_price(node))
+    return min(max(share, _LEAST_SHARE), 1 - _LEAST_SHARE)
+
+
+def _quantum(lowering: Lowering, node: FunctionOf) -> float | None:
+    """The quantum of the argument, if NumPy applies the function to exactly that value."""
+    facts = lowering.facts
+    as_written = substitute(node.body, {ARGUMENT: node.argument.written}) == node.written
+    is_faithful = as_written or facts.quantum(node.written) is not None
+    return facts.quantum(node.argument.written) if is_faithful else None
+
+
+def _is_period_useful(lowering: Lowering, node: FunctionOf, period: float) -> bool:
+    low, high = lowering.facts.range_of(node.argument)
+    if not isinstance(node.argument, Variable):
+        return high - low > period and lowering.facts.index_bits(node) > _SHORT_BITS
+    index = lowering.index(node.argument.position)
+    if is_on_lattice(index.unit, period):
+        return high - low > period
+    return high - low > _FEW_PERIODS * period and index.bits.width > _SHORT_BITS
+
+
+def _within_period(lowering: Lowering, node: FunctionOf, step: float, period: float) -> Quantity:
+    """The argument of a periodic function, modulo the period if that makes it shorter."""
+    source = node.argument
+    is_direct = not isinstance(source, Variable) and not lowering.is_shared(source)
+    if is_direct and lowering.facts.quantum(source.written) is None:
+        argument = lowering.value(source, (1 - _LEAST_SHARE / 2) * step, period, period)
+    else:
+        argument = lowering.value(source, step / 2)
+    is_short = argument.bits.width <= _SHORT_BITS and not is_on_lattice(argument.unit, period)
+    if is_short or abs(argument.unit) * argument.bits.most < period:
+        return argument
+    return rescaled(argument, step, period, period)
+
+
+def _lower_square(
+    lowering: Lowering,
+    node: FunctionOf,
+    square: tuple[float, float, float],
+    max_error: float,
+    lattice: float | None,
+) -> Quantity:
+    """Fill a register with ``scale * (argument - vertex)**2 + height``."""
+    scale, vertex, height = square
+    low, high = lowering.facts.range_of(node.argument)
+    reach = max(vertex - low, high - vertex)
+    if not math.isfinite(reach):
+        raise not_finite()
+    allowed = _argument_share(lowering, node) * max_error / abs(scale)
+    step = allowed / (reach + math.sqrt(reach**2 + allowed))
+    root = math.sqrt(abs(lattice / scale)) if lattice else None
+    argument = lowering.value(node.argument, step / 2 if root else step, root)
+    if argument.bits.width <= SQUARE_TABLE_BITS:
+        return _of_rounded(lowering, node, argument, (low, high), max_error, lattice)
+    is_off_lattice = lattice and not is_on_lattice(scale * argument.unit**2, lattice)
+    if root and is_off_lattice and step > abs(argument.unit) / 4:
+        # Scaling the argument is cheaper than scaling its square, unless that would lengthen it.
+        argument = rescaled(argument, step, root)
+    shifted = argument.within(low, high).affine(1, -vertex)
+    accumulator = Accumulator()
+    accumulator.add(Quantity.constant(height, height))
+    accumulator.add_product(shifted.affine(scale), shifted)
+    accumulator.size += abs(scale) * abs(vertex) * (abs(vertex) * bool(height) + reach)
+    return accumulator.total(max_error, scale * argument.unit**2, lowering.facts.range_of(node))
+
+
+def _lower_discontinuous(
+    lowering: Lowering,
+    node: FunctionOf,
+    domain: tuple[float, float],
+    max_error: float,
+    lattice: float | None,
+) -> Quantity:
+    """Lower a function with a jump or a pole, whose argument has round-off.
+
+    That is exact if the argument lies on a short lattice, none of whose points is near a jump.
+    """
+    facts = lowering.facts
+    if facts.is_arithmetic(node.argument):
+        argument = lowering.value(node.argument, NEARLY_EXACT * facts.magnitude(node.argument))
+        least, most = argument.possible_codes()
+        if most - least < 2**LISTED_BITS:
+            points = argument.decode(np.arange(least, most + 1, dtype=np.uint64))
+            low, high = node.bounds(points - 2 * argument.error, points + 2 * argument.error)
+            with np.errstate(invalid="ignore"):
+                change = float((high - low).max())
+            if change <= max_error / 2:
+                decode = argument.decode
+                return _look_up(
+                    lowering, node, argument, decode, domain, change, max_error, lattice
+                )
+    if lowering.wrong_fraction:
+        step, change = _step_past_jumps(node, *domain, max_error / 2, lowering.wrong_fraction)
+        argument = lowering.value(node.argument, step)
+        lowering.is_bound = False
+        decode = argument.decode
+        return _look_up(lowering, node, argument, decode, domain, change, max_error, lattice)
+    raise OutOfReach(
+        "The formula applies a function with a jump or a pole to a value that is rounded, so its "
+        "error cannot be bounded at every point. Use a domain of binary fractions with "
+        "endpoint=False, a continuous function, or fewer qubits."
+    )
+
+
+def _step_past_jumps(
+    node: FunctionOf, low: float, high: float, allowed: float, wrong_fraction: float
+) -> tuple[float, float]:
+    """A step that moves a function by at most ``allowed``, but on a small part of its range."""
+    points = np.linspace(low, high, 2**LISTED_BITS)
+    changes = np.abs(np.diff(node(points)))
+    if not np.isfinite(changes).all():
+        raise not_finite()
+    slopes = node.slopes(points[:-1], points[1:]).magnitude
+    is_jump = ~np.isfinite(slopes)
+    steepest = float(slopes[~is_jump].max(initial=0))
+    step = wrong_fraction * (high - low) / (8 * max(int(is_jump.sum()), 1))
+    step = min(step, allowed / steepest) if steepest else step
+    return step, step * steepest
+
+
+def _of_rounded(
+    lowering: Lowering,
+    node: FunctionOf,
+    argument: Quantity,
+    domain: tuple[float, float],
+    max_error: float,
+    lattice: float | None,
+) -> Quantity:
+    """Look a continuous function up from an argument that has an error."""
+    error = argument.error + 4 * ROUND_OFF * argument.magnitude
+    change = node.largest_change(*domain, error)
+    # The register can pass the range by its error. Holding the function still there makes a kink.
+    beyond = np.array([domain[0] - error, domain[1] + error])
+    low, high = np.where(np.isfinite(node(beyond)), beyond, domain).tolist()
+    wider_change = node.largest_change(low, high, error)
+    if wider_change <= min(_OPEN_END_COST * change, (1 - _LEAST_SHARE / 2) * max_error):
+        domain, change = (low, high), wider_change
+    return _look_up(lowering, node, argument, argument.decode, domain, change, max_error, lattice)
+
+
+def _look_up(
+    lowering: Lowering,
+    node: FunctionOf,
+    argument: Quantity,
+    decode: Callable[[Unsigned], Reals],
+    domain: tuple[float, float],
+    change: float,
+    max_error: float,
+    lattice: float | None,
+) -> Quantity:
+    """Look a function up, given the ``change`` that the error of its argument can cause."""
+    if not change < max_error:
+        raise not_finite()
+    least, most = argument.possible_codes()
+    function = DecodedFunction((argument.bits,), least, most, node, decode, argument.unit, domain)
+    result = look_up(function, max_error - change, lattice, lowering.cost)
+    low, high = result.low - change, result.high + change
+    return replace(result, error=result.error + change, low=low, high=high)
+
+
+def _defined_range(node: FunctionOf, low: float, high: float) -> tuple[float, float]:
+    """The argument's range without the ends at which the function is undefined.
+
+    Interval arithmetic can put the argument of a root below zero, where its true value never is.
+    """
+    if not math.isfinite(high - low):
+        raise not_finite()
+    points = np.linspace(low, high, 257)
+    defined = np.flatnonzero(~np.isnan(node(points)))
+    if not len(defined):
+        raise not_finite()
+    ends = []
+    for last, beyond in ((defined[0], defined[0] - 1), (defined[-1], defined[-1] + 1)):
+        inside, outside = points[last], points[np.clip(beyond, 0, len(points) - 1)]
+        while (middle := 0.0 if inside * outside < 0 else (inside + outside) / 2) not in (
+            inside,
+            outside,
+        ) and abs(inside - outside) > ROUND_OFF**2 * (high - low):
+            is_defined = not np.isnan(node(np.array([middle]))[0])
+            inside, outside = (middle, outside) if is_defined else (inside, middle)
+        ends.append(float(inside))
+    return ends[0], ends[1]
+
+
+def _tolerable_step(node: FunctionOf, low: float, high: float, allowed: float) -> float:
+    """A large step over which a function changes by at most ``allowed``, or 0 if there is none.
+
+    The change is taken to be a power of the step, whose exponent the last two tries give.
+    """
+    finest = NEARLY_EXACT * max(-low, high) / 16
+    step = (high - low) * 2.0**-10
+    best = 0.0
+    last: tuple[float, float] | None = None
+    for _ in range(_STEP_SEARCHES):
+        change = node.largest_change(low, high, step)
+        if change <= allowed:
+            best = max(best, step)
+            if change >= _GOOD_STEP * allowed or step >= high - low:
+                break
+        elif step <= finest or (best and step < best / _GOOD_STEP):
+            break
+        exponent = 1.0
+        if last and 0 < change * last[1] < math.inf:
+            exponent = math.log(change / last[1]) / math.log(step / last[0])
+        last = step, change
+        ratio = min(max(0.95 * allowed / change, 1e-6), 1e3) if change > 0 else 1e3
+        step = min(max(step * ratio ** (1 / min(max(exponent, 0.1), 1)), finest), high - low)
+        if step == last[0]:
+            break
+    return best
