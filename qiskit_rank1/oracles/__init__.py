@@ -27,6 +27,7 @@ kind              argument                          designed in
 ``"rotations"``   index bits and cell indicators    ``planning.walsh``
 ``"table"``       a register, by lookup             ``planning.fixed_point``, of degree 0
 ``"arithmetic"``  a register, by Horner's rule      ``planning.fixed_point``
+``"formula"``     a register, by f's operations     ``formula``
 ``"circuit"``     a register, by the user's gate    ``user_circuit``
 ================  ================================  ========================================
 

@@ -1,24 +1,21 @@
 """``FunctionOracle``, the public gate that writes f(x) into a register.
 
-It is either compiled from f, as a table or a piecewise polynomial, or wraps the user's own circuit.
+It is compiled from f, as ``function_design`` chooses, or wraps the user's own circuit.
 """
 
 from __future__ import annotations
 
-import numpy as np
 from qiskit.circuit import Gate, QuantumCircuit
 
 from qiskit_rank1.arithmetic.hashing import HashGate
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
-from qiskit_rank1.circuits.resources import CountedBlock, Resources, count_resources
-from qiskit_rank1.core.cost_model import TOFFOLI_COUNT
+from qiskit_rank1.circuits.resources import CountedBlock
 from qiskit_rank1.core.docstrings import fill_docstring
 from qiskit_rank1.core.types import Domain, FunctionLike, GridMap, Sizes
 from qiskit_rank1.core.validation import (
     MAX_VALUE_BITS,
     MIN_INFIDELITY,
-    OutOfReach,
     check_choice,
     check_flag,
     check_integer,
@@ -29,13 +26,8 @@ from qiskit_rank1.core.validation import (
 from qiskit_rank1.functions.grid import INDEX_BITS, Grid
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, grid_options, read_function
-from qiskit_rank1.functions.resampling import checked_sample
-from qiskit_rank1.functions.sampled_function import SampledFunction
+from qiskit_rank1.oracles.function_design import design_registers
 from qiskit_rank1.oracles.loader import Loader
-from qiskit_rank1.oracles.planning.many_variables import has_many_variables, too_many_variables
-from qiskit_rank1.oracles.planning.search import ranked_encodings
-from qiskit_rank1.oracles.planning.tolerances import MaxError
-from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.oracles.user_circuit import Moments, ValueFormat, learn_function, standard_program
 
 
@@ -51,15 +43,17 @@ class FunctionOracle(CountedBlock, kind="FunctionOracle"):
         {grid}
         value_bits: Asks for ``max_error <= 2**(1 - value_bits) * max|f|``. The value register may
             have a few more qubits than this.
-        method: ``"arithmetic"`` for piecewise polynomials, ``"table"`` for a lookup, or ``"auto"``
-            for the one with fewer Toffolis.
+        method: ``"arithmetic"`` for piecewise polynomials, ``"table"`` for a lookup,
+            ``"formula"`` for reversible arithmetic that follows the NumPy operations of f, or
+            ``"auto"`` for the one with the fewest Toffolis.
 
     Attributes:
         num_state_qubits: The size of the index register.
         num_value_qubits: The size of the value register.
         value_bits, method: What was given or chosen.
-        max_error: A bound on ``|decode(value) - f(x_j)|``. On a grid too large to evaluate, it
-            rests on the points where the fit was checked.
+        max_error: A bound on ``|decode(value) - f(x_j)|``. That of ``"formula"`` is proven by
+            interval arithmetic. On a grid too large to evaluate, that of the other methods rests
+            on the points where the fit was checked.
 
     Raises:
         {raises}
@@ -68,6 +62,8 @@ class FunctionOracle(CountedBlock, kind="FunctionOracle"):
     >>> oracle = FunctionOracle(np.sin, 32, value_bits=12)
     >>> oracle.max_error <= 2**-11, oracle.method
     (True, 'arithmetic')
+    >>> FunctionOracle(np.maximum, (16, 16), value_bits=16).method
+    'formula'
     """
 
     _is_oracle = True
@@ -92,41 +88,21 @@ class FunctionOracle(CountedBlock, kind="FunctionOracle"):
         method: str = "auto",
     ) -> None:
         self.value_bits = check_value_bits(value_bits)
-        check_choice("method", method, ("auto", "arithmetic", "table"))
+        check_choice("method", method, ("auto", "arithmetic", "table", "formula"))
         function = read_function(
             f,
             num_state_qubits,
             infidelity=max(4.0**-self.value_bits, MIN_INFIDELITY),
             **grid_options(domain, encoding, endpoint, grid_map, pad),
         )
-        oracles = ("arithmetic", "table") if method == "auto" else (method,)
-        try:
-            tolerances = _tolerances(checked_sample(function), self.value_bits)
-            encodings = [
-                ranked_encodings(tolerance, oracles, TOFFOLI_COUNT, _count_loader)[0][1]
-                for tolerance in tolerances
-            ]
-        except OutOfReach:
-            if has_many_variables(function.grid.bits):
-                other = 'Leave out method="arithmetic". ' if method == "arithmetic" else ""
-                raise too_many_variables(function.grid.bits, other) from None
-            raise
-        scale = function.scale
-        designs = [encoding.loader for encoding in encodings]
-
+        design = design_registers(function, self.value_bits, method)
         program = Program()
         index = program.register(function.grid.num_qubits)
         indexed = [index[qubit] for register in function.grid.registers for qubit in register]
-        values = program.registers(*(design.width for design in designs))
-        for loader, value in zip(map(Loader, encodings), values, strict=True):
+        values = program.registers(*(field.width for field in design.fields))
+        for loader, value in zip(map(Loader, design.encodings), values, strict=True):
             program.apply(loader.gate, loader.read_qubits(indexed), value)
-
-        fields = [ValueFormat(d.width, d.offset * scale, d.unit * scale) for d in designs]
-        bounds = list(map(MaxError.bound, tolerances, encodings))
-        max_error = scale * float(np.hypot.reduce(bounds))
-        is_arithmetic = method == "arithmetic" or any(design.products for design in designs)
-        chosen = "arithmetic" if is_arithmetic else "table"
-        self._describe(program, len(index), fields, max_error, chosen)
+        self._describe(program, len(index), design.fields, design.max_error, design.method)
         self._oracle_grid = function.grid
 
     @classmethod
@@ -274,17 +250,3 @@ class FunctionOracle(CountedBlock, kind="FunctionOracle"):
             grid,
             infidelity,
         )
-
-
-def _tolerances(sampled: SampledFunction, value_bits: int) -> list[MaxError]:
-    """The tolerance for a real function, or one for each part of a complex one.
-
-    Two parts get one more bit each, so that their errors together stay within the bound.
-    """
-    parts = [sampled] if sampled.is_real else [sampled.mapped(np.real), sampled.mapped(np.imag)]
-    return [MaxError(part, value_bits + len(parts) - 1, sampled.peak) for part in parts]
-
-
-def _count_loader(encoding: ValueEncoding) -> Resources:
-    """Count the gates that fill an encoding's value register."""
-    return count_resources(Loader(encoding).gate)

@@ -12,9 +12,9 @@ from qiskit_rank1.core.types import Indices, Reals
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.formula.graph import Formula
 from qiskit_rank1.functions.formula.operations import fold
-from qiskit_rank1.functions.grid import low_mask
 from qiskit_rank1.oracles.formula.facts import FormulaFacts
 from qiskit_rank1.oracles.formula.lowering import lower_formula
+from qiskit_rank1.oracles.formula.peak import extreme_and_random_points
 from qiskit_rank1.oracles.formula.quantity import too_precise
 from qiskit_rank1.oracles.formula.schedule import RegisterSchedule, best_schedule
 from qiskit_rank1.oracles.formula.stages import Bits, IndexStage, Stage, Unsigned, in_order
@@ -119,7 +119,12 @@ class FormulaDesign:
 
 
 def design_formula(
-    formula: Formula, max_error: float, cost: CostModel = CX_COUNT, *, wrong_fraction: float = 0.0
+    formula: Formula,
+    max_error: float,
+    cost: CostModel = CX_COUNT,
+    *,
+    wrong_fraction: float = 0.0,
+    period: float | None = None,
 ) -> FormulaDesign:
     """Design a register that holds a real formula. For one node, pass ``formula.of(node)``.
 
@@ -130,20 +135,22 @@ def design_formula(
             ``cost.max_ancillas``.
         wrong_fraction: If positive, a comparison or a jump of rounded values may come out wrong on
             about this fraction of the grid points. Otherwise it is exact or is refused.
+        period: If given, the register and its error need only be right modulo this number, as for
+            an angle. The top bits of a sum can then be left out.
 
     Raises:
         OutOfReach: If no design is found, or none within the cost model's limits.
     """
     _check_size(formula)
     facts = FormulaFacts(formula)
-    design = _design(facts, max_error, cost, wrong_fraction)
+    design = _design(facts, max_error, cost, wrong_fraction, period)
     narrowest = design.num_ancillas()
     # Tables take more gates than polynomials, but far fewer qubits.
     for narrower in cost.narrower():
         if narrowest <= cost.max_ancillas or not narrower.allows("table"):
             break
         try:
-            design = _design(facts, max_error, narrower, wrong_fraction)
+            design = _design(facts, max_error, narrower, wrong_fraction, period)
         except OutOfReach:
             break
         narrowest = min(narrowest, design.num_ancillas())
@@ -154,26 +161,18 @@ def design_formula(
         )
     cost.give_up_beyond_limit(cost.estimate(design.estimated_gates(leaves_garbage=True)), "formula")
     if design.is_bound:
-        _check_against_numpy(design, formula)
+        _check_against_numpy(design, formula, period)
     return design
 
 
-def extreme_and_random_points(bits: tuple[int, ...], count: int) -> Indices:
-    """Seeded grid points. In half of them, each index is the first, the middle or the last."""
-    rng = np.random.default_rng(0)
-    last = low_mask(np.array(bits))
-    points = rng.integers(0, last, (count, len(bits)), np.uint64, endpoint=True)
-    landmarks = np.array([np.zeros_like(last), last, last // np.uint64(2) + np.uint64(1)])
-    picks = rng.integers(0, len(landmarks), (count // 2, len(bits)))
-    points[: len(picks)] = np.take_along_axis(landmarks, picks, axis=0)
-    points[: len(landmarks)] = landmarks
-    return points
-
-
 def _design(
-    facts: FormulaFacts, max_error: float, cost: CostModel, wrong_fraction: float
+    facts: FormulaFacts,
+    max_error: float,
+    cost: CostModel,
+    wrong_fraction: float,
+    period: float | None,
 ) -> FormulaDesign:
-    quantity, is_bound = lower_formula(facts, max_error, cost, wrong_fraction)
+    quantity, is_bound = lower_formula(facts, max_error, cost, wrong_fraction, period)
     if not quantity.error <= max_error:
         raise too_precise()
     stage = quantity.bits.stage
@@ -198,12 +197,15 @@ def _check_size(formula: Formula) -> None:
         )
 
 
-def _check_against_numpy(design: FormulaDesign, formula: Formula) -> None:
+def _check_against_numpy(design: FormulaDesign, formula: Formula, period: float | None) -> None:
     """Refuse a design whose bound fails, as when simplifying the formula hid a cancellation."""
     points = extreme_and_random_points(formula.grid.bits, _CHECKED_POINTS)
     expected = formula.evaluate(formula.output, points)
     noise = 4 * np.finfo(float).eps * (abs(design.offset) + np.abs(expected))
-    if not (np.abs(design.values_at(points) - expected) <= design.error + noise).all():
+    errors = design.values_at(points) - expected
+    if period:
+        errors -= period * np.round(errors / period)
+    if not (np.abs(errors) <= design.error + noise).all():
         raise OutOfReach(
             "NumPy's value of the formula is undefined or is dominated by round-off at some grid "
             "points, so arithmetic cannot follow it. Write it so that no large terms cancel."

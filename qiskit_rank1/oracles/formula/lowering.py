@@ -47,18 +47,25 @@ _MAX_PASSES = 12
 
 
 def lower_formula(
-    facts: FormulaFacts, max_error: float, cost: CostModel, wrong_fraction: float
+    facts: FormulaFacts,
+    max_error: float,
+    cost: CostModel,
+    wrong_fraction: float,
+    period: float | None,
 ) -> tuple[Quantity, bool]:
     """The register of a formula's output, and whether its error holds at every point.
 
     A pass that finds a shared node too coarse for a later reader only notes the need, and the next
     pass starts from those needs.
     """
+    low, high = facts.range_of(facts.formula.output)
+    if period and high - low <= period:
+        period = None
     needs: dict[Node, float] = {}
     for passes_left in reversed(range(_MAX_PASSES)):
         lowering = Lowering(facts, cost, wrong_fraction, needs, may_defer=passes_left > 0)
         try:
-            output = lowering.value(facts.formula.output, max_error)
+            output = lowering.value(facts.formula.output, max_error, period, period)
         except OutOfReach:
             if not lowering.is_provisional:
                 raise

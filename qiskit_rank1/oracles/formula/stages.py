@@ -164,7 +164,9 @@ class LookupStage(Stage):
     def codes(self, read: Reader) -> Unsigned:
         joined = np.zeros(1, np.uint64)
         for bits in reversed(self.argument):
-            joined = joined << np.uint64(bits.width % 64) | read(bits)
+            joined = joined << np.uint64(bits.width % 64)
+            if any(bit.stage is bits.stage for bit in self.read):
+                joined = joined | read(bits)
         points = joined[:, None]
         return self.design.codes(points, self.design.fit.locate(points)).astype(np.uint64)
 

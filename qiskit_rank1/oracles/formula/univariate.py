@@ -66,14 +66,14 @@ def lower_function(
     square = as_square(node.body)
     if square and not source.is_boolean and facts.index_bits(node) > SQUARE_TABLE_BITS:
         return _lower_square(lowering, node, square, max_error, lattice)
-    low, high = _defined_range(node, *facts.range_of(source))
+    low, high = defined_range(node, *facts.range_of(source))
     period = period_of(node.body)
     if period and not _is_period_useful(lowering, node, period):
         period = None
     step = 0.0
     if period or not isinstance(source, Variable):
         ends = (low, low + 2 * period) if period else (low, high)
-        step = _tolerable_step(node, *ends, _argument_share(lowering, node) * max_error)
+        step = tolerable_step(node, *ends, _argument_share(lowering, node) * max_error)
     if isinstance(source, Variable) and not step:
         index = lowering.index(source.position)
         points = replace(facts.formula.grid.axes[source.position], grid_map=None).points
@@ -264,7 +264,7 @@ def _look_up(
     return replace(result, error=result.error + change, low=low, high=high)
 
 
-def _defined_range(node: FunctionOf, low: float, high: float) -> tuple[float, float]:
+def defined_range(node: FunctionOf, low: float, high: float) -> tuple[float, float]:
     """The argument's range without the ends at which the function is undefined.
 
     Interval arithmetic can put the argument of a root below zero, where its true value never is.
@@ -288,7 +288,7 @@ def _defined_range(node: FunctionOf, low: float, high: float) -> tuple[float, fl
     return ends[0], ends[1]
 
 
-def _tolerable_step(node: FunctionOf, low: float, high: float, allowed: float) -> float:
+def tolerable_step(node: FunctionOf, low: float, high: float, allowed: float) -> float:
     """A large step over which a function changes by at most ``allowed``, or 0 if there is none.
 
     The change is taken to be a power of the step, whose exponent the last two tries give.

@@ -54,12 +54,13 @@ class ValueEncoding:
     ``oracles.angles`` those that rotate by the sum. Older pickles hold these fields by name.
 
     Attributes:
-        oracle: The kind: ``"rotations"``, ``"table"``, ``"arithmetic"``, or the user's
-            ``"circuit"``.
+        oracle: The kind: ``"rotations"``, ``"table"``, ``"arithmetic"``, ``"formula"``, or the
+            user's ``"circuit"``.
         read: The positions in the joint index of the bits on which the value depends.
         loader: What fills the value register. It is a ``Block`` on the qubits read, the register
-            and work qubits, or a :class:`FixedPointFit` from which that gate is built when needed.
-            If it is None, the argument is the bits read, followed by one bit for each cell.
+            and work qubits, or a :class:`FixedPointFit` or ``FormulaDesign`` from which that gate
+            is built when needed. If it is None, the argument is the bits read, followed by one
+            bit for each cell.
         width: The number of bits in the argument.
         constant: The term that has no sign.
         masks: For each other term, the bits of the argument whose parity gives its sign.

@@ -1,0 +1,73 @@
+"""A lower bound on the largest modulus of a formula, to which ``value_bits`` is relative.
+
+The modulus at any grid point is such a bound, so it is always sound. A low one only costs bits. The
+search starts from random points and corners, and follows the interval bounds towards a narrow peak.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from qiskit_rank1.core.types import Indices
+from qiskit_rank1.functions.formula.graph import Formula
+from qiskit_rank1.functions.grid import all_indices, low_mask
+from qiskit_rank1.functions.sampling.limits import WHOLE_QUBITS
+
+_FIRST_POINTS = 4096
+"""The search starts from this many points."""
+
+_CLOSE_ENOUGH = 1.25
+"""It ends once no box can hold more than this factor times the best value, a third of a bit."""
+
+_KEPT_BOXES = 64
+"""Each round halves this many boxes, those with the highest bounds."""
+
+_MAX_BOUNDED_NODES = 20_000
+"""The rounds together bound at most this many nodes, about a second's work."""
+
+
+def extreme_and_random_points(bits: tuple[int, ...], count: int) -> Indices:
+    """Seeded grid points. In half of them, each index is the first, the middle or the last."""
+    rng = np.random.default_rng(0)
+    last = low_mask(np.array(bits))
+    points = rng.integers(0, last, (count, len(bits)), np.uint64, endpoint=True)
+    landmarks = np.array([np.zeros_like(last), last, last // np.uint64(2) + np.uint64(1)])
+    picks = rng.integers(0, len(landmarks), (count // 2, len(bits)))
+    points[: len(picks)] = np.take_along_axis(landmarks, picks, axis=0)
+    points[: len(landmarks)] = landmarks
+    return points
+
+
+def least_peak(formula: Formula) -> float:
+    """The largest modulus that a real or complex formula is seen to take on its grid."""
+
+    def highest(points: Indices) -> float:
+        moduli = np.abs(formula(points))
+        return float(moduli[np.isfinite(moduli)].max(initial=0))
+
+    bits = formula.grid.bits
+    if sum(bits) <= WHOLE_QUBITS:
+        return highest(all_indices(bits))
+    peak = highest(extreme_and_random_points(bits, _FIRST_POINTS))
+    low, high = np.zeros((1, len(bits)), np.uint64), low_mask(np.array(bits))[None]
+    for _ in range(min(sum(bits), _MAX_BOUNDED_NODES // len(formula.nodes))):
+        parts = [formula.bounds(node, low, high).magnitude for node in formula.outputs]
+        bounds = np.hypot.reduce([np.zeros(len(low)), *parts])
+        order = np.argsort(-bounds, kind="stable")[:_KEPT_BOXES]
+        order = order[bounds[order] > _CLOSE_ENOUGH * peak]
+        if not len(order):
+            break
+        low, high = _halved(low[order], high[order], np.array(bits))
+        peak = max(peak, highest(np.concatenate([low, high])))
+    return peak
+
+
+def _halved(low: Indices, high: Indices, bits: np.ndarray) -> tuple[Indices, Indices]:
+    """Cut each box across the side that spans the largest part of its axis."""
+    rows = np.arange(len(low))
+    sides = np.ldexp((high - low).astype(float), -bits).argmax(axis=1)
+    middles = low[rows, sides] + (high - low)[rows, sides] // np.uint64(2)
+    lower_ends, upper_starts = high.copy(), low.copy()
+    lower_ends[rows, sides] = middles
+    upper_starts[rows, sides] = np.minimum(middles + np.uint64(1), high[rows, sides])
+    return np.concatenate([low, upper_starts]), np.concatenate([lower_ends, high])
