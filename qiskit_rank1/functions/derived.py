@@ -3,18 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.types import Indices, Values
+from qiskit_rank1.functions.covering.search import cover_state
 from qiskit_rank1.functions.fits import MANY_VARIABLES
+from qiskit_rank1.functions.formula.tracing import TracedSource
 from qiskit_rank1.functions.grid import in_blocks
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.sampling.analysis import analyse_samples
+from qiskit_rank1.functions.sampling.coverage import Cover
+
+_NO_INDICES: Any = None
+"""A traced change gets this in place of indices, so that reading them stops the trace."""
 
 
-def derived(function: GridFunction, change: Callable[[Values, Indices], Values]) -> GridFunction:
+def derived(
+    function: GridFunction,
+    change: Callable[[Values, Indices], Values],
+    traced: Callable[[Values], Values] | None = None,
+) -> GridFunction:
     """A new function on the same grid, whose amplitudes are ``change(values, indices)``.
 
-    The ``values`` are those of ``function``, in its own units.
+    The ``values`` are those of ``function``, in its own units. The formula of ``function``
+    carries over if ``change`` can be traced without its indices. If ``change`` also checks the
+    values, ``traced`` can give the same arithmetic without the checks.
     """
     require_derivable(function)
     # A fit on boxes would refuse many variables, even if the new function is a product.
@@ -27,8 +42,21 @@ def derived(function: GridFunction, change: Callable[[Values, Indices], Values])
     known = None
     if not is_unfitted and function.sampled.is_whole:
         known = analyse_samples(function.grid.bits, in_blocks(source, function.sampled.indices))
+    trace = function.trace.mapped(traced or (lambda values: change(values, _NO_INDICES)))
+
+    def find_cover() -> Cover:
+        if trace.formula is not None:
+            return cover_state(trace, ErrorBudget(function.infidelity))
+        # The features are where they were, but the change may give weight to others.
+        return replace(function.cover, is_complete=False)
+
     return GridFunction(
-        function.grid, source, function.infidelity, known=known, limit=function.limit
+        function.grid,
+        TracedSource(source, trace),
+        function.infidelity,
+        known=known,
+        limit=function.limit,
+        find_cover=find_cover,
     )
 
 

@@ -105,8 +105,9 @@ class Fits:
             factors = find_factors(inspection)
             # In many variables a second mode can hide from the scan, but not as well from climbs.
             may_hide_modes = not inspection.covers_grid and count >= MANY_VARIABLES
-            if factors and may_hide_modes and not holds_at(factors, inspection.source, self.peaks):
-                factors = []
+            if factors and may_hide_modes:
+                peaks = np.vstack([self.peaks, *inspection.cover.peaks])
+                factors = factors if holds_at(factors, inspection.source, peaks) else []
         if factors:
             inspection.warn_if_not_covered()
         return tuple(factors), inspection.limit.for_factors(count)

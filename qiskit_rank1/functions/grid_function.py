@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -17,16 +17,19 @@ from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.types import Indices, Values
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.carrier import Carrier, Demodulated, find_carrier
+from qiskit_rank1.functions.covering.search import cover_state
 from qiskit_rank1.functions.cross.comb import FittedComb
 from qiskit_rank1.functions.encoding.sources import Source
 from qiskit_rank1.functions.fits import Fits
 from qiskit_rank1.functions.formula.graph import Formula
-from qiskit_rank1.functions.formula.tracing import Trace, trace
+from qiskit_rank1.functions.formula.tracing import Trace, TracedSource, along, trace
 from qiskit_rank1.functions.grid import Grid, in_blocks
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.functions.sampling.analysis import Analysis, analyse_samples
+from qiskit_rank1.functions.sampling.coverage import Cover
 from qiskit_rank1.functions.sampling.inspection import MAX_UNFITTED_QUBITS, Inspection
 from qiskit_rank1.functions.sampling.limits import EvaluationLimit
+from qiskit_rank1.functions.sampling.products import Slice
 from qiskit_rank1.functions.windows import Window, window_covering
 
 _FULL_LIMIT = EvaluationLimit()
@@ -63,6 +66,7 @@ class GridFunction:
         limit: How many points of f may be evaluated.
         distribution: What f says of itself, if it is a distribution.
         given: f as the user gave it, unless that was a list of its values.
+        find_cover: Gives the :attr:`cover`, if that comes from the function this was made from.
     """
 
     grid: Grid
@@ -75,6 +79,7 @@ class GridFunction:
     limit: EvaluationLimit = _FULL_LIMIT
     distribution: DistributionHints = _NO_HINTS
     given: Any = field(default=None, repr=False)
+    find_cover: Callable[[], Cover] | None = field(default=None, repr=False)
 
     @cached_property
     def window(self) -> Window | None:
@@ -99,11 +104,21 @@ class GridFunction:
             self.source,
             self.limit,
             self.window_ends,
+            self.find_cover or partial(cover_state, self.trace, ErrorBudget(self.infidelity)),
             budget=ErrorBudget(self.infidelity),
             encoding=self.encoding,
             draw=self.distribution.draw,
         )
         return Fits(inspection, self.known)
+
+    @property
+    def cover(self) -> Cover:
+        """What the bounds on the formula say of weight that a scan could miss."""
+        return self.fits.inspection.cover
+
+    def warn_if_not_covered(self) -> None:
+        """Warn unless a random sample and the points of :attr:`cover` show all the weight of f."""
+        self.fits.inspection.warn_if_not_covered()
 
     @property
     def analysis(self) -> Analysis:
@@ -157,7 +172,7 @@ class GridFunction:
         return tuple(
             GridFunction(
                 Grid((axis,)),
-                source,
+                self._traced(source),
                 ErrorBudget(self.infidelity).equal_part(count),
                 ends and [ends],
                 encoding=self.encoding,
@@ -165,6 +180,15 @@ class GridFunction:
             )
             for axis, source, ends in zip(self.grid.axes, sources, windows, strict=False)
         )
+
+    def _traced(self, factor: Source) -> Source:
+        """A factor of f with its formula, which is that of f along one variable."""
+        if not isinstance(factor, Slice):
+            return factor
+        # The slices of a function that is known whole are those of its rescaled values.
+        divisor = factor.divisor * (self.scale if self.fits.without_fit else 1)
+        line = self.trace.then(lambda formula: along(formula, factor.variable, factor.anchor))
+        return TracedSource(factor, line.mapped(lambda values: values / divisor))
 
     @cached_property
     def carrier(self) -> Carrier | None:
@@ -185,7 +209,10 @@ class GridFunction:
         own = self.source if whole is None else whole.sampled.evaluate
         source = Demodulated(own, self.carrier, self.fits.inspection.budget)
         known = whole and analyse_samples(self.grid.bits, in_blocks(source, whole.sampled.indices))
-        return replace(self, source=source, known=known, given=None)
+        inspection = self.fits.inspection  # The modulus is the same, and so is the cover.
+        return replace(
+            self, source=source, known=known, given=None, find_cover=lambda: inspection.cover
+        )
 
     def amplitudes(self) -> Values:
         """The ideal state as a normalised vector, in the order of the basis states."""

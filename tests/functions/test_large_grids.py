@@ -24,6 +24,7 @@ from qiskit_rank1.core.cost_model import CX_COUNT
 from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.methods.grover_rudolph.circuit import build_grover_rudolph
 from qiskit_rank1.preparation.products import by_register
+from tests.formulas import untraceable
 from tests.reference import normalised, points
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::qiskit_rank1.CoarseGridWarning")
@@ -88,7 +89,7 @@ def test_isolated_points_that_cannot_all_be_found_are_refused(f, n, window):
 
 def test_a_feature_found_by_luck_is_warned_of():
     with pytest.warns(CoverageWarning, match=r"x = 0\.(5|49).*narrower"):
-        assert read_function(lambda x: abs(x - 0.5) < 1e-8, 40, infidelity=1e-4).scale
+        assert read_function(untraceable(lambda x: abs(x - 0.5) < 1e-8), 40, infidelity=1e-4).scale
 
 
 def test_no_clock_decides_what_is_found(monkeypatch):
@@ -154,7 +155,9 @@ def test_the_steps_of_all_registers_have_a_limit():
 @pytest.mark.parametrize("count", [10, 200])
 def test_a_callable_of_many_variables_splits_into_its_factors(count):
     with pytest.warns(CoverageWarning, match=f"{count} variables"):
-        factors = read_function(bell, (4,) * count, domain=(-5, 5), infidelity=1e-4).factors
+        factors = read_function(
+            untraceable(bell), (4,) * count, domain=(-5, 5), infidelity=1e-4
+        ).factors
     assert len(factors) == count
     for k in (0, 4, count - 1):
         expected = normalised(np.exp(-((points(4, -5, 5) - k % 3) ** 2) / 4))

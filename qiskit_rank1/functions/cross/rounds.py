@@ -25,6 +25,7 @@ from qiskit_rank1.functions.cross.pair_steps import beside_steps, is_confined, p
 from qiskit_rank1.functions.cross.peaks import SEARCH_BITS, walk
 from qiskit_rank1.functions.cross.trials import CombTrial, FeatureCheck
 from qiskit_rank1.functions.encoding.sources import Pointwise
+from qiskit_rank1.functions.sampling.climbing import heights_at, highest_points
 from qiskit_rank1.functions.sampling.inspection import Inspection
 
 _logger = logging.getLogger(__name__)
@@ -40,6 +41,9 @@ _SAMPLES = 64
 
 _CONFINED_SAMPLES = 192
 """Under a conservation law a point shows only its own sector, so a round adds this many instead."""
+
+_MISSED_TOP = 2
+"""The climbs have missed the top of f if bounds find a point this many times as high."""
 
 _SCREEN_BITS = 10
 """An f that shows no conservation law is tried for one on 2**this points of each kind."""
@@ -72,15 +76,16 @@ def fit_comb(inspection: Inspection, peaks: Indices) -> FittedComb:
     Raises:
         OutOfReach: If the rank of f is too high, or f was zero wherever it was tried.
     """
-    if not len(peaks):
+    starts, peaks = _with_cover(inspection, peaks)
+    if not len(starts):
         raise OutOfReach(
             "f is zero at every point that was tried. Narrow the domain, or give window=(a, b)."
         )
     source, bits, budget = inspection.source, inspection.grid.bits, inspection.budget
     count = len(bits)
     rng = np.random.default_rng(0)
-    samples = walk(source, bits, peaks[np.append(0, rng.choice(len(peaks), _SAMPLES - 1))], rng)
-    across_sectors = count > 1 and any(is_confined(source, bits, at) for at in (peaks, samples))
+    samples = walk(source, bits, starts[np.append(0, rng.choice(len(starts), _SAMPLES - 1))], rng)
+    across_sectors = count > 1 and any(is_confined(source, bits, at) for at in (starts, samples))
     if across_sectors:
         samples = pair_walk(source, bits, np.tile(samples, (2, 1)), rng)
     may_hide_sectors = count > 2 and not inspection.covers_grid
@@ -137,6 +142,20 @@ def fit_comb(inspection: Inspection, peaks: Indices) -> FittedComb:
         f"{MAX_BOND} and {evaluations:,} evaluations. Allow a larger infidelity, use fewer qubits "
         "or variables, or change to variables that are less correlated."
     )
+
+
+def _with_cover(inspection: Inspection, peaks: Indices) -> tuple[Indices, Indices]:
+    """The points from which the first samples walk, and all those that the comb must have.
+
+    The peaks that bounds on the formula have shown start a walk only if the climbs missed the top.
+    """
+    if not any(map(len, inspection.cover.peaks)):
+        return peaks, peaks
+    source = inspection.source
+    together = np.vstack([peaks, highest_points(source, np.vstack(inspection.cover.peaks))])
+    heights = heights_at(source, together) if len(together) else np.empty(0)
+    is_missed = heights.max(initial=0) > _MISSED_TOP * heights[: len(peaks)].max(initial=0)
+    return together if is_missed else peaks, together
 
 
 def _order(inspection: Inspection, samples: Indices) -> Sequence[int]:

@@ -21,8 +21,11 @@ from qiskit_rank1.functions.formula.operations import COMPARISONS, LOGIC, Operat
 ROUND_OFF = 2.0**-50
 """The relative error allowed for a library function, which is four units in the last place."""
 
-_DENSE_POINTS = 65
-"""A function with unknown turning points is evaluated at this many points of each interval."""
+_DENSE_POINTS = 4096
+"""A function with unknown turning points is evaluated at this many points, over all intervals."""
+
+_LEAST_DENSE_POINTS = 13
+"""Each interval gets at least this many, which resolve a parabola."""
 
 _RESOLVED_BEND = 0.1
 """Those points resolve it if no second difference exceeds this part of the spread of its values."""
@@ -190,7 +193,8 @@ def _dense(
     That is eight times what a parabola can hide between two points. Where the values do not resolve
     the function, only the ``limits`` that hold everywhere are returned.
     """
-    values = function(np.linspace(argument.low, argument.high, _DENSE_POINTS))
+    count = max(_DENSE_POINTS // max(argument.low.size, 1), _LEAST_DENSE_POINTS)
+    values = function(np.linspace(argument.low, argument.high, count))
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)
     bend = np.abs(np.diff(values, 2, axis=0)).max(axis=0)
     noise = _DENSE_NOISE * Interval(low, high).magnitude

@@ -136,7 +136,9 @@ def hypot(left: Operation, right: Operation) -> Operation:
     return call("sqrt", call("add", call("square", left), call("square", right)))
 
 
-def _log_add_exp(left: Operation, right: Operation, rate: float = 1.0) -> Operation:
+def log_add_exp(left: Operation, right: Operation, rate: float = 1.0) -> Operation:
+    """``logaddexp`` to the base ``exp(rate)``, as a maximum and a correction."""
+    left, right = sorted([left, right], key=lambda operand: operand.key)
     gap = call("multiply", call("absolute", call("subtract", left, right)), -rate)
     excess = call("divide", call("log1p", call("exp", gap)), rate)
     return call("add", call("maximum", left, right), excess)
@@ -155,8 +157,8 @@ _REWRITTEN: dict[str, Callable[..., Operation]] = {
     "rad2deg": lambda x: call("multiply", x, 180 / math.pi),
     "degrees": lambda x: call("multiply", x, 180 / math.pi),
     "heaviside": lambda x, tie: call("where", call("equal", x, 0), tie, call("less", 0, x)),
-    "logaddexp": _log_add_exp,
-    "logaddexp2": lambda x, y: _log_add_exp(x, y, math.log(2)),
+    "logaddexp": log_add_exp,
+    "logaddexp2": lambda x, y: log_add_exp(x, y, math.log(2)),
     "copysign": lambda x, y: call(
         "multiply", call("absolute", x), call("where", call("less", y, 0), -1, 1)
     ),

@@ -103,7 +103,7 @@ class _Simplifier:
             core = next(iter(cores), None)
             # A comparison of a computed value stays a node, since rounding can change its outcome.
             if len(cores) <= 1 and not (operation.is_boolean and core and core.operands):
-                body = operation.on([chain.body for chain in chains])
+                body = without_squared_root(operation.on([chain.body for chain in chains]))
                 return _Chain(None if body.is_constant else core, body)
         if operation.name in _SUMS:
             return self._sum(operation)
@@ -217,6 +217,15 @@ def _absorbed(order: Sequence[Operation], roots: Sequence[Operation]) -> set[Ope
                 needed.add(inner)
     joins = (each for each in order if each.name in _SUMS + _PRODUCTS and sources[each] == each)
     return set(joins) - needed
+
+
+def without_squared_root(body: Operation) -> Operation:
+    """Undo the root in ``norm(x)**2``, which has an infinite slope and hides a sum."""
+    if body.name == "square":
+        scale, inner, offset = body.operands[0].affine
+        if inner.name == "sqrt" and not offset:
+            return call("multiply", inner.operands[0], scale * scale)
+    return body
 
 
 def _scaled(body: Operation, scale: float, offset: float) -> Operation:

@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -16,11 +17,12 @@ import numpy as np
 
 from qiskit_rank1.core.types import Indices, Values
 from qiskit_rank1.core.validation import OutOfReach
-from qiskit_rank1.functions.encoding.sources import Integral, Pointwise, Source
+from qiskit_rank1.functions.encoding.sources import Integral, Pointwise, Source, encode_callable
 from qiskit_rank1.functions.evaluation import Evaluator, describe_point
 from qiskit_rank1.functions.formula.graph import Formula
 from qiskit_rank1.functions.formula.isolation import isolated
-from qiskit_rank1.functions.formula.operations import variable
+from qiskit_rank1.functions.formula.nodes import FunctionOf, Variable
+from qiskit_rank1.functions.formula.operations import call, constant, substitute, variable
 from qiskit_rank1.functions.formula.recording import Untraceable, recording, refuse
 from qiskit_rank1.functions.formula.rules import Parts
 from qiskit_rank1.functions.formula.simplification import simplify
@@ -64,11 +66,17 @@ class Trace:
 
     def mapped(self, transform: Callable[[Any], Any]) -> Trace:
         """The trace of the function with ``transform`` applied to every value."""
+        return self.then(lambda formula: transformed(formula, transform))
+
+    def then(self, change: Callable[[Formula], Formula]) -> Trace:
+        """The trace whose formula is ``change(formula)``, if this one has a formula."""
+        if self is NO_TRACE:
+            return self
 
         def make() -> Formula:
             if isinstance(self._outcome, str):
                 raise Untraceable(self._outcome)
-            return transformed(self._outcome, transform)
+            return change(self._outcome)
 
         return Trace(make)
 
@@ -90,8 +98,21 @@ NO_TRACE = Trace(_not_a_callable)
 """The trace of a function that is given by its values."""
 
 
+@dataclass(frozen=True, eq=False)
+class TracedSource:
+    """A source that was made from another function, together with its trace."""
+
+    source: Source
+    trace: Trace
+
+    def __call__(self, indices: Indices) -> Values:
+        return self.source(indices)
+
+
 def trace(source: Source) -> Trace:
     """The trace of a source of amplitudes or values."""
+    if isinstance(source, TracedSource):
+        return source.trace
     if isinstance(source, Pointwise | Integral | Formula):
         return Trace(partial(_formula_of, source))
     return NO_TRACE
@@ -99,9 +120,30 @@ def trace(source: Source) -> Trace:
 
 def transformed(formula: Formula, transform: Callable[[Any], Any]) -> Formula:
     """The formula of ``transform(values)``. It raises ``Untraceable`` if there is none."""
+    return combined(transform, formula)
+
+
+def combined(combine: Callable[..., Any], *formulas: Formula) -> Formula:
+    """The formula of ``combine(*values)``, with one argument for each formula of the same grid."""
     with recording(), quietly():
-        values = _argument(Symbol(Parts(*(node.written for node in formula.outputs))), True)
-        return _formula(formula.grid, transform(values))
+        return _formula(formulas[0].grid, combine(*map(_values_of, formulas)))
+
+
+def along(formula: Formula, position: int, anchor: Indices) -> Formula:
+    """The formula of one variable alone, with the others fixed at the grid point ``anchor``."""
+    fixed = {
+        variable(k): constant(formula.evaluate(Variable(k), anchor[None])[0])
+        for k in range(len(anchor))
+    }
+    fixed[variable(position)] = variable(0)
+    parts = [substitute(node.written, fixed) for node in formula.outputs]
+    return Formula(Grid((formula.grid.axes[position],)), simplify(parts))
+
+
+def _values_of(formula: Formula) -> Any:
+    """The symbol for the values of a formula, as an array of one point."""
+    real, *imag = (node.written for node in formula.outputs)
+    return _argument(Symbol(Parts(real, imag[0]) if imag else Parts(real)), is_array=True)
 
 
 def _formula_of(source: Pointwise | Integral | Formula) -> Formula:
@@ -117,7 +159,36 @@ def _formula_of(source: Pointwise | Integral | Formula) -> Formula:
             if axis.grid_map is not None:
                 points[k] = _call(axis.grid_map, [points[k]])
         formula = _formula(source.grid, _call(source.function, points))
+        formula = _with_limits(formula, source)
     return checked(formula, source)
+
+
+def _with_limits(formula: Formula, source: Source) -> Formula:
+    """The formula with its limits where it fails at an end of a variable, as the source has.
+
+    That mends ``sin(x) / x`` on a domain that starts at 0.
+    """
+    last = low_mask(np.array(formula.grid.bits))
+    if np.isfinite(formula(np.array([0 * last, last]))).all():
+        return formula
+    mended = {}
+    for node in formula.nodes:
+        if not (isinstance(node, FunctionOf) and isinstance(node.argument, Variable)):
+            continue
+        axis = replace(formula.grid.axes[node.argument.position], grid_map=None)
+        ends = np.array([[0], [last[node.argument.position]]], np.uint64)
+        points = axis.points(ends[:, 0])
+        is_undefined = np.isnan(node(points))
+        if not is_undefined.any():
+            continue
+        is_whole = len(last) == 1 and formula.outputs == (node,)
+        line = source if is_whole else encode_callable(node, Grid((axis,)), "pointwise", None)
+        with suppress(ValueError):  # It has no limit, but a selection may guard it.
+            written = node.written
+            for x, limit in zip(points[is_undefined], line(ends)[is_undefined], strict=True):
+                written = call("where", call("equal", node.argument.written, x), limit, written)
+            mended[node.written] = written
+    return formula.of(*simplify([substitute(node.written, mended) for node in formula.outputs]))
 
 
 def _argument(symbol: Symbol, is_array: bool) -> Any:

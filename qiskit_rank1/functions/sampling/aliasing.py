@@ -10,6 +10,7 @@ import numpy as np
 
 from qiskit_rank1.core.alerts import warn
 from qiskit_rank1.functions.encoding.sources import Integral, Pointwise, Source
+from qiskit_rank1.functions.formula.tracing import TracedSource
 from qiskit_rank1.functions.grid import Grid
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.functions.sampling.products import Slice
@@ -57,7 +58,8 @@ def warn_if_too_coarse(source: Source, grid: Grid, sampled: SampledFunction) -> 
 
     ``sampled`` must be in the units of ``source``.
     """
-    formula = source.source if isinstance(source, Slice) else source
+    formula = source.source if isinstance(source, TracedSource) else source
+    formula = formula.source if isinstance(formula, Slice) else formula
     if isinstance(formula, Integral):
         _warn_if_collapsed(sampled)
     if not isinstance(formula, Pointwise) or formula.is_discrete or not formula.function.is_local:

@@ -3,7 +3,8 @@
 The candidate may be a piecewise fit, a comb, a product of factors or a circuit's angles. Whichever
 it is, a :class:`Checker` offers the same three kinds of points:
 
-1. the *scan* of the whole grid, from ``scanning.py``;
+1. the *scan* of the whole grid, from ``scanning.py``, and the points that bounds on a formula of f
+   have shown;
 2. every point of a *box*, which is the grid or else the user's window, if the limit allows it;
 3. the surroundings of the points that have been worst so far.
 
@@ -13,7 +14,7 @@ The caller scores each batch against its candidate, and a :class:`Ranking` keeps
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -25,6 +26,7 @@ from qiskit_rank1.core.progress import progress
 from qiskit_rank1.core.types import Indices, Reals, Values
 from qiskit_rank1.functions.encoding.sources import Source
 from qiskit_rank1.functions.grid import Grid
+from qiskit_rank1.functions.sampling.coverage import NO_COVER, Cover
 from qiskit_rank1.functions.sampling.limits import MAX_FIT_VARIABLES, EvaluationLimit
 from qiskit_rank1.functions.sampling.scanning import around, scan_rounds, uniform_points
 from qiskit_rank1.functions.windows import index_ranges, window_covering
@@ -129,12 +131,19 @@ class Checker:
         source: The values of f at any indices.
         limit: How many points one pass may visit.
         window_ends: Where the user says that f lives, as one ``(a, b)`` for each variable.
+        find_cover: Searches the formula of f for what the scan could miss.
     """
 
     grid: Grid
     source: Source
     limit: EvaluationLimit
     window_ends: Sequence[tuple[float, float]] | None = None
+    find_cover: Callable[[], Cover] | None = None
+
+    @cached_property
+    def cover(self) -> Cover:
+        """What the bounds on f show. They are not needed if every point is checked anyway."""
+        return NO_COVER if self.find_cover is None or self.covers_grid else self.find_cover()
 
     @property
     def whole_box(self) -> Box:
@@ -184,8 +193,13 @@ class Checker:
         return [np.array(box.first, np.uint64) + offsets]
 
     def scan(self) -> Iterator[Batch]:
-        """The rounds of the scan, each evaluated when it is reached. The first has the hints."""
-        return self._evaluated(scan_rounds(self.grid, self.scan_bits, self.hints))
+        """The rounds of the scan, each evaluated when it is reached.
+
+        The first has the hints, and the points of the :attr:`cover` make a last one.
+        """
+        yield from self._evaluated(scan_rounds(self.grid, self.scan_bits, self.hints))
+        if any(map(len, self.cover.points)):
+            yield from self._evaluated([np.vstack(self.cover.points)])
 
     def even_scan(self) -> Iterator[Batch]:
         """As many points as the scan, but spread evenly enough to estimate a mean over the grid.

@@ -112,7 +112,7 @@ class Inspection(Checker):
         if self.encoding == "integral":
             refuse_unresolved_pole(grid, sampled, self.budget)
         warn_if_too_coarse(self.source, grid, sampled.mapped(lambda values: values * scale))
-        if not self.covers_grid and not self.limit.is_density:
+        if not self.covers_grid and not self.limit.is_density and not self.cover.is_complete:
             refuse_isolated_points(self, sampled, self.budget)
             warn_of_narrow_features(self, sampled, self.budget)
         self.warn_if_not_covered()
@@ -120,13 +120,22 @@ class Inspection(Checker):
     def warn_if_not_covered(self) -> None:
         """Warn unless there is good reason to think that all the weight of f was found.
 
-        Good reasons are that the grid or the user's window is evaluated whole, that a full scan
-        covers few variables, or that a distribution's own samples have shown its modes.
+        Good reasons are that the grid or the user's window is evaluated whole, that bounds on its
+        formula cover it, that a full scan covers few variables, or that a distribution's own
+        samples have shown its modes.
         """
         grid, limit = self.grid, self.limit
-        if self.box is not None:
+        if self.box is not None or self.cover.is_complete:
             return
-        if len(grid.axes) <= MAX_FIT_VARIABLES:
+        if self.cover.shows_hidden_weight:
+            limit.warn(
+                "Bounds on the formula of f show narrow features that could not all be found or "
+                "ruled out, so their weight may be missing from the result and from its reported "
+                "error. Change to variables in which they lie along the axes, narrow the domain, "
+                f"or give StatePrep a window=(a, b) that holds f in at most "
+                f"2**{limit.covered_bits} points."
+            )
+        elif len(grid.axes) <= MAX_FIT_VARIABLES:
             limit.warn_if_cut_short(grid)
         elif self.draw is not None and len(self.draw()):
             limit.warn_if_cut_short(grid, is_scan_enough=True)

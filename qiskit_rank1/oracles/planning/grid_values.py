@@ -8,9 +8,10 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 from qiskit_rank1.core.types import Indices, Reals, Values
+from qiskit_rank1.functions.covering.search import cover_values
 from qiskit_rank1.functions.encoding.sources import Samples, Source
 from qiskit_rank1.functions.formula.graph import Formula
 from qiskit_rank1.functions.formula.tracing import NO_TRACE, Trace, trace
@@ -111,10 +112,18 @@ class GridValues:
         return -float(negated[0]), float(greatest[0])
 
     def warn_if_not_covered(self) -> None:
-        """Warn if the function has many variables, and so a bound on it rests on a search."""
+        """Warn if a bound on the function rests on a search that may have missed a feature."""
         bits = self.grid.bits
-        is_covered = self.is_whole or self.limit.is_smooth or self._checker.covers_grid
-        if len(bits) > MAX_FIT_VARIABLES and not is_covered:
+        if self.is_whole or self.limit.is_smooth or self._checker.covers_grid:
+            return
+        cover = self._checker.cover
+        if cover.shows_hidden_weight:
+            self.limit.warn(
+                "Bounds on the formula of the function show narrow features that could not all be "
+                "found or ruled out, and the error bound may not hold at them. Use fewer qubits, "
+                "or give your own circuit through FunctionOracle.from_circuit."
+            )
+        elif len(bits) > MAX_FIT_VARIABLES and not cover.is_complete:
             self.limit.warn(
                 f"The function has {len(bits)} variables, so its 2**{sum(bits)} grid points were "
                 "searched and not covered. The error bound does not hold at a narrow feature that "
@@ -123,9 +132,9 @@ class GridValues:
                 "feature, filter qiskit_rank1.CoverageWarning."
             )
 
-    @property
+    @cached_property
     def _checker(self) -> Checker:
-        return Checker(self.grid, self.source, self.limit)
+        return Checker(self.grid, self.source, self.limit, None, partial(cover_values, self.trace))
 
     def _batches(self) -> Iterator[Batch]:
         """The scan, and then the whole grid if the limit covers it and the scan has not."""

@@ -16,12 +16,14 @@ from qiskit_rank1 import (
     simulate,
 )
 from qiskit_rank1.functions.reading.intake import read_function
+from tests.formulas import untraceable
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::qiskit_rank1.CoarseGridWarning")
 
 SIZES = (4,) * 7
 
 
+@untraceable
 def product(*x):
     return np.exp(sum(x) / 4)
 
@@ -94,6 +96,7 @@ def test_what_is_known_or_checked_gives_no_warning(f, sizes):
 def test_a_window_finds_the_hidden_weight_and_ends_the_warning():
     spike = (3, 12, 5, 9, 14, 2, 7)
 
+    @untraceable
     def f(*x):
         return 1 + 2.0**13 * np.all([v == at for v, at in zip(x, spike, strict=True)], axis=0)
 

@@ -13,6 +13,7 @@ from qiskit_rank1.functions.cross.interpolation import Interpolation
 from qiskit_rank1.functions.cross.ordering import linear_order
 from qiskit_rank1.functions.grid import all_indices
 from qiskit_rank1.functions.reading.intake import read_function
+from tests.formulas import untraceable
 from tests.reference import normalised, points
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::qiskit_rank1.CoarseGridWarning")
@@ -55,6 +56,7 @@ def test_a_distant_and_unequal_mode_is_found(count, width, weight):
     rng = np.random.default_rng(count)
     centre = rng.choice([-1, 1], count) * rng.uniform(2, 3.5, count)
 
+    @untraceable
     def f(*x):
         return np.sqrt((1 - weight) * bump(x, -centre / 4, 1) + weight * bump(x, centre, width))
 
