@@ -23,6 +23,7 @@ from qiskit_rank1.applications.accuracy import (
     reading_infidelity,
 )
 from qiskit_rank1.applications.amplitude.estimation import estimate_mean
+from qiskit_rank1.applications.amplitude.payoff_range import payoff_range
 from qiskit_rank1.applications.densities import for_encoding
 from qiskit_rank1.applications.estimate import Estimate
 from qiskit_rank1.applications.execution import Executor, Seed
@@ -128,7 +129,9 @@ def _squares(
     function: FunctionValues, max_value: float | None
 ) -> tuple[FunctionValues, tuple[float, float]]:
     """The payoff ``|f|**2`` for amplitude estimation, and its least and greatest value."""
-    least, peak = function.values.mapped(np.abs).extremes()
+    moduli = function.values.mapped(np.abs)
+    # The user's bound is checked against values that f takes, and not against a looser bound.
+    least, peak = payoff_range(moduli) if max_value is None else moduli.extremes()
     if function.oracle is not None and max_value is not None:
         peak = max(least, min(peak, check_positive("max_value", max_value)))
     if peak or max_value is not None:

@@ -1,15 +1,18 @@
 """Design the gates that rotate by a function, or apply it as a phase, within an error everywhere.
 
-:func:`design_angle` divides the error, runs the search for the cheapest encoding, and returns an
-:class:`AngleDesign`, which writes the gates. For ``optimize="t"``, :func:`in_clifford_t` then
-replaces their rotations. All errors here are in radians of the angle, at the worst grid point.
+:func:`design_angle` divides the error, and returns the cheaper of two designs: one encoding that a
+search finds from the angle's values, or the terms that ``angle_formula`` makes of its formula. The
+:class:`AngleDesign` writes the gates. For ``optimize="t"``, :func:`in_clifford_t` then replaces
+their rotations. All errors here are in radians of the angle, at the worst grid point.
 """
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,15 +21,27 @@ from qiskit_rank1.core import shares
 from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CostModel
 from qiskit_rank1.core.types import Reals, Values
+from qiskit_rank1.core.validation import OutOfReach
+from qiskit_rank1.functions.formula.graph import Formula
+from qiskit_rank1.functions.formula.tracing import NO_TRACE
+from qiskit_rank1.oracles.angle_formula import formula_terms
 from qiskit_rank1.oracles.angle_terms import AngleTerm, AngleWriter, gain
+from qiskit_rank1.oracles.planning.formula_parts import restricted, values_of
+from qiskit_rank1.oracles.planning.grid_values import GridValues
+from qiskit_rank1.oracles.planning.many_variables import has_many_variables
 from qiskit_rank1.oracles.values import FunctionValues
 from qiskit_rank1.synthesis.clifford_t.synthesis import within_max_error
+
+_logger = logging.getLogger(__name__)
 
 MIN_ERROR = 1e-10
 """The least ``max_error``. Below it, the round-off of thousands of angles shows."""
 
 _MAX_ERROR = 1.0
 """A larger ``max_error`` is treated as this one, as it would save next to nothing."""
+
+_QUICK_SEARCH_BITS = 12
+"""On a grid of up to this many bits the search is quicker than a formula's design."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +100,71 @@ def design_angle(
     if function.oracle is not None:
         term = writer.register_term(function.oracle, values, budget, cost)
         return AngleDesign(writer, [term], function.oracle.oracle)
-    term = writer.index_term(values, range(len(function.grid.axes)), budget, cost)
+    formula = function.formula
+    if formula is None or not formula.is_real:
+        every = range(len(function.grid.axes))
+        return _by_search(writer, replace(values, trace=NO_TRACE), every, budget, cost)
+    return _with_formula(writer, replace(values, trace=function.trace), formula, budget, cost)
+
+
+def _with_formula(
+    writer: AngleWriter, values: GridValues, formula: Formula, budget: ErrorBudget, cost: CostModel
+) -> AngleDesign:
+    """The cheaper of the formula's design and that of the search. The quicker one goes first."""
+    variables = sorted(formula.output.variables) or [0]
+    if len(variables) < len(formula.grid.axes):
+        values = values_of(restricted(formula, formula.output), will_be_proven=False)
+    bits = values.grid.bits
+
+    def by_formula(cost: CostModel) -> AngleDesign:
+        return AngleDesign(writer, formula_terms(writer, formula, budget, cost), "formula")
+
+    def by_search(cost: CostModel) -> AngleDesign:
+        return _by_search(writer, values, variables, budget, cost)
+
+    is_search_first = len(bits) == 1 or sum(bits) <= _QUICK_SEARCH_BITS
+    first, second = (by_search, by_formula) if is_search_first else (by_formula, by_search)
+    try:
+        best = first(cost)
+    except OutOfReach as failure:
+        _logger.info("The first design of the angle failed: %s", failure)
+        try:
+            return second(cost)
+        except OutOfReach as error:
+            # Both messages are true. That of the search names more ways out.
+            raise (failure if is_search_first else error) from None
+    if len(bits) > 1 and _may_be_beaten(best, values):
+        with suppress(OutOfReach):
+            return second(cost.within(writer.cost_of(best.terms, cost)))
+    return best
+
+
+def _may_be_beaten(best: AngleDesign, values: GridValues) -> bool:
+    """Whether to look for a rival to a design.
+
+    With many variables the search is slow, so it does not challenge an exact series of pairs. It
+    can also miss a narrow feature unless it covers the grid, and a proven bound is worth more.
+    """
+    if values.is_whole or not has_many_variables(values.grid.bits):
+        return True
+    is_quadratic = all(
+        term.given is None
+        and term.encoding.loader is None
+        and all(mask.bit_count() <= 2 for mask in term.encoding.masks)
+        for term in best.terms
+    )
+    return not is_quadratic and values.limit.covers(2**values.grid.num_qubits)
+
+
+def _by_search(
+    writer: AngleWriter,
+    values: GridValues,
+    variables: Sequence[int],
+    budget: ErrorBudget,
+    cost: CostModel,
+) -> AngleDesign:
+    """The design of one term, from the values on a grid of just these variables."""
+    term = writer.on_variables(writer.search(values, budget, cost), variables)
     return AngleDesign(writer, [term], term.encoding.oracle)
 
 

@@ -65,11 +65,13 @@ class AngleWriter:
         grid: The grid of the gate's index register.
         is_phase: Whether the angle is applied as a phase, and not as a rotation about Y.
         tolerance: How far the transpiler may move the angle.
+        needs_proof: Whether the error of each term that it finds must be proven, and not sampled.
     """
 
     grid: Grid
     is_phase: bool
     tolerance: float
+    needs_proof: bool = False
 
     @property
     def period(self) -> float:
@@ -117,18 +119,11 @@ class AngleWriter:
         fits = counts.qubits - self.main_qubits <= cost.max_ancillas
         return cost.of(counts) if fits else math.inf
 
-    def index_term(
-        self, angle: GridValues, variables: Sequence[int], budget: ErrorBudget, cost: CostModel
-    ) -> AngleTerm:
-        """The cheapest term for an angle whose grid has only these ``variables`` of the gate's.
-
-        Raises:
-            OutOfReach: If none is found within the limits of ``cost`` and of the search.
-        """
+    def on_variables(self, term: AngleTerm, variables: Sequence[int]) -> AngleTerm:
+        """Move a term that :meth:`search` found to these variables of the gate's grid."""
         registers = self.grid.registers
-        encoding, offset = self._search(angle, budget, cost)
         qubits = [qubit for variable in variables for qubit in registers[variable]]
-        return AngleTerm(placed(encoding, qubits), offset=offset)
+        return term._replace(encoding=placed(term.encoding, qubits))
 
     def register_term(
         self, given: ValueEncoding, angle: GridValues, budget: ErrorBudget, cost: CostModel
@@ -148,16 +143,17 @@ class AngleWriter:
                 f"{cost.max_ancillas}. Allow more ancillas."
             )
         beside = replace(cost, max_ancillas=cost.max_ancillas - clean.value_qubits)
-        encoding, offset = self._search(angle, budget, beside)
-        term = AngleTerm(encoding, given, offset)
+        term = self.search(angle, budget, beside)._replace(given=given)
         if math.isfinite(cost.max_ancillas) and math.isinf(self.cost_of([term], cost)):
             return term._replace(leaves_garbage=False)
         return term
 
-    def _search(
-        self, angle: GridValues, budget: ErrorBudget, cost: CostModel
-    ) -> tuple[ValueEncoding, float | None]:
-        """Search for an encoding, and count the gates of each proposal on the angle's own grid."""
+    def search(self, angle: GridValues, budget: ErrorBudget, cost: CostModel) -> AngleTerm:
+        """The cheapest term for an angle, whose encoding reads the joint index of the angle's grid.
+
+        Raises:
+            OutOfReach: If none is found within the limits of ``cost`` and of the search.
+        """
         alone = replace(self, grid=angle.grid)
         qubits = [qubit for register in angle.grid.registers for qubit in register]
         # Qubits that the angle does not read can protect its rotations, and are no ancillas.
@@ -168,7 +164,11 @@ class AngleWriter:
 
         fragile = ROTATION_THRESHOLD / gain(self.is_phase) if cost.keeps_rotations_exact() else 0
         main_qubits = alone.main_qubits + max(idle, 0)
-        return AngleSearch(angle, self.period, budget, fragile, cost, count, main_qubits).cheapest()
+        search = AngleSearch(
+            angle, self.period, budget, fragile, cost, count, main_qubits, self.needs_proof
+        )
+        encoding, offset = search.cheapest()
+        return AngleTerm(encoding, offset=offset)
 
     def _risks(self, angle: ValueEncoding) -> Reals:
         """How far the transpiler may move each rotation of an encoded angle."""

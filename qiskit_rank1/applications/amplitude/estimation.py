@@ -14,6 +14,7 @@ import numpy as np
 from qiskit_rank1.applications.accuracy import meets_tolerance
 from qiskit_rank1.applications.amplitude.circuits import AmplitudeCircuits, LoaderBuilder
 from qiskit_rank1.applications.amplitude.meter import AmplitudeMeter
+from qiskit_rank1.applications.amplitude.payoff_range import payoff_range
 from qiskit_rank1.applications.estimate import Estimate
 from qiskit_rank1.applications.execution import Executor
 from qiskit_rank1.oracles.values import FunctionValues
@@ -39,7 +40,7 @@ def estimate_mean(
     circuits = [AmplitudeCircuits(executor, part, load) for part in parts]
     meters = []
     for part, experiment in zip(parts, circuits, strict=True):
-        least, most = bounds or part.values.extremes()
+        least, most = bounds or payoff_range(part.values)
         # The factor leaves room for the margins that the meter adds to the range.
         if not math.isfinite(4 * most - 4 * least):
             raise ValueError("The values are beyond the range of a double; rescale f or x.")

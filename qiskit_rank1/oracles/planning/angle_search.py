@@ -3,6 +3,7 @@
 The grid may be too large to list, so the search alternates between two steps. It proposes
 encodings that are accurate at some check points, and takes the cheapest. Then it looks for that
 encoding's worst points on the whole grid, and if any fails, adds them to the checks and repeats.
+If the angle has a formula, interval arithmetic finds such points, or proves that there are none.
 
 A new kind of encoding needs only a method that yields :class:`_AngleProposal`, called from
 :meth:`AngleSearch._cheapest_proposal`.
@@ -36,6 +37,7 @@ from qiskit_rank1.oracles.planning.search import ranked_encodings
 from qiskit_rank1.oracles.planning.tolerances import MaxError
 from qiskit_rank1.oracles.planning.value_encoding import ROOT, Cell, ValueEncoding
 from qiskit_rank1.oracles.planning.walsh.cell_search import MAX_TERMS, CellSearch
+from qiskit_rank1.oracles.planning.walsh.error_proof import ErrorProof, prove_error
 from qiskit_rank1.oracles.planning.walsh.polynomials import degrees_to_try, series_from_values
 from qiskit_rank1.oracles.planning.walsh.series import (
     IndexSeries,
@@ -65,7 +67,7 @@ _RETREAT = 0.9
 _POLYNOMIAL_CHECKS = 2**12
 """This many points are enough to show that an angle is no polynomial."""
 
-_LEAST_ARITHMETIC = Gates(cx=40, toffoli=10, rotations=8)
+LEAST_ARITHMETIC = Gates(cx=40, toffoli=10, rotations=8)
 """No value register costs less than this, so none is tried against a cheaper series."""
 
 _REGISTER_KINDS = ("arithmetic", "table")
@@ -76,11 +78,16 @@ _SHORT_SERIES = Gates(cx=3000, rotations=2000)
 
 
 class _AngleProposal(NamedTuple):
-    """An encoding, a function that gives its exact value at any grid points, and its cost."""
+    """An encoding, a function that gives its exact value at any grid points, and its cost.
+
+    Attributes:
+        pieces: The series of each cell, unless the encoding is a value register.
+    """
 
     encoding: ValueEncoding
     evaluate: Source
     cost: float
+    pieces: dict[Cell, IndexSeries] | None = None
 
 
 @dataclass(eq=False)
@@ -95,6 +102,7 @@ class AngleSearch:
         cost: What to minimise, the cost at which to give up, and the most ancillas.
         count: Builds the gates that use an encoding, and counts them.
         main_qubits: How many of the qubits that ``count`` finds are not ancillas.
+        needs_proof: Whether to refuse an encoding whose error is only known at the points checked.
     """
 
     angle: GridValues
@@ -104,7 +112,9 @@ class AngleSearch:
     cost: CostModel
     count: Callable[[ValueEncoding], Counts]
     main_qubits: int
+    needs_proof: bool = False
     _cell_evaluations: int = field(default=0, init=False)
+    _latest_series: dict[Cell, IndexSeries] | None = field(default=None, init=False)
 
     def cheapest(self) -> tuple[ValueEncoding, float | None]:
         """Find the encoding of least cost that is within the budget wherever it was checked.
@@ -123,11 +133,20 @@ class AngleSearch:
             if proposal is None:
                 break
             periods: set[float] = set()
-            points, errors = self.angle.largest(partial(self._errors, proposal.evaluate, periods))
-            worst = errors[0]
+            errors_at = partial(self._errors, proposal.evaluate, periods)
+            points, errors = self.angle.largest(errors_at)
+            is_proven = False
+            if errors[0] <= self.budget:
+                is_proven, suspects = self._proof(proposal)
+                if len(suspects):
+                    points, errors = suspects, errors_at(suspects, self.angle.source(suspects))
+            worst = errors.max()
             _logger.info("the %s oracle is off by %.3g", proposal.encoding.oracle, worst)
             if worst <= self.budget:
-                self.angle.warn_if_not_covered()
+                if self.needs_proof and not is_proven:
+                    break
+                if not is_proven:
+                    self.angle.warn_if_not_covered()
                 return proposal.encoding, self._offset(periods)
             checks = np.vstack([checks, points[errors > aim]])
             if worst < _NEAR_MISS * self.budget:
@@ -147,6 +166,22 @@ class AngleSearch:
             f"within the limit of {MAX_TERMS:,} terms. Allow a larger error, use 16 qubits or "
             "fewer, or give your own circuit through FunctionOracle.from_circuit."
         )
+
+    def _proof(self, proposal: _AngleProposal) -> ErrorProof:
+        """Whether a proposal that passed the check holds everywhere, and where it may still fail.
+
+        A value register has no proof. But a narrow feature that a series missed is found by the
+        attempt at that series' proof, and the register may have missed it too.
+        """
+        no_points = np.empty((0, len(self.angle.grid.axes)), np.uint64)
+        if self.angle.limit.covers(2**self.angle.grid.num_qubits):
+            return ErrorProof(True, no_points)
+        pieces = proposal.pieces or self._latest_series
+        formula = self.angle.formula
+        if pieces is None or formula is None:
+            return ErrorProof(False, no_points)
+        holds, failures = prove_error(pieces, formula, self.period, self.budget)
+        return ErrorProof(holds and proposal.pieces is not None, failures)
 
     def _errors(
         self, evaluate: Source, periods: set[float], indices: Indices, values: Reals
@@ -188,9 +223,11 @@ class AngleSearch:
                     if each.cost < limit():
                         best = each
 
-        short = math.inf if self.angle.is_whole else self.cost.estimate(_SHORT_SERIES)
+        may_use_register = self.angle.is_whole or not self.needs_proof
+        is_series_first = self.angle.is_whole or not may_use_register
+        short = math.inf if is_series_first else self.cost.estimate(_SHORT_SERIES)
         consider(self._in_cells(checks, aim, min(limit(), short)))
-        if limit() > self.cost.estimate(_LEAST_ARITHMETIC):
+        if may_use_register and limit() > self.cost.estimate(LEAST_ARITHMETIC):
             consider(self._in_register(checks, aim, limit()))
         if limit() > short:
             consider(self._in_cells(checks, aim, limit()))
@@ -243,7 +280,9 @@ class AngleSearch:
     def _of_series(self, pieces: dict[Cell, IndexSeries]) -> _AngleProposal:
         order = coarsest_first(self.angle.grid.bits)
         encoding = series_encoding(pieces, self.angle.grid.bits, order)
-        return self._counted(encoding, partial(values_in_cells, pieces, order))
+        self._latest_series = pieces
+        proposal = self._counted(encoding, partial(values_in_cells, pieces, order))
+        return proposal._replace(pieces=pieces)
 
     def _counted(self, encoding: ValueEncoding, evaluate: Source) -> _AngleProposal:
         """The proposal with its cost, which is infinite if it takes too many ancillas."""

@@ -52,7 +52,7 @@ class IndexSeries(NamedTuple):
     def term_at(self, term: int, indices: Indices) -> Reals:
         """The values of one term that is not the constant, at these grid points."""
         variables = np.flatnonzero(self.masks[term])
-        signs = _signs(self.masks[term, variables][None], indices[:, variables])[0]
+        signs = signs_at(self.masks[term, variables][None], indices[:, variables])[0]
         values: Reals = self.coefficients[term] * signs
         return values
 
@@ -70,7 +70,9 @@ class IndexSeries(NamedTuple):
 
         step = max(_SIGNS_AT_ONCE // (len(left) + len(right)), 1)
         batches = [indices[at : at + step] for at in range(0, len(indices), step)]
-        sums = [np.einsum("tp,tp->p", _signs(left, x), matrix @ _signs(right, x)) for x in batches]
+        sums = [
+            np.einsum("tp,tp->p", signs_at(left, x), matrix @ signs_at(right, x)) for x in batches
+        ]
         return np.concatenate([np.empty(0), *sums])
 
 
@@ -226,7 +228,7 @@ def _in_fewest_columns(masks: Indices, points: Indices) -> tuple[Indices, Indice
     return masks @ shifts[:, : column + 1], (points & touched) @ shifts[:, : column + 1]
 
 
-def _signs(masks: Indices, points: Indices) -> Reals:
+def signs_at(masks: Indices, points: Indices) -> Reals:
     """The sign of each mask (a row) at each point (a column), where both have several columns."""
     common = masks[:, :1] & points[:, 0]
     for variable in range(1, masks.shape[1]):
