@@ -18,7 +18,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
 from qiskit_rank1.core.budget import ErrorBudget, Split
 from qiskit_rank1.core.cost_model import CostModel, Gates
@@ -30,6 +30,7 @@ from qiskit_rank1.functions.grid import Grid
 from qiskit_rank1.functions.sampling.limits import WHOLE_QUBITS
 from qiskit_rank1.oracles.angle_terms import AngleTerm, AngleWriter, placed
 from qiskit_rank1.oracles.formula.design import design_formula
+from qiskit_rank1.oracles.formula.shapes import period_of
 from qiskit_rank1.oracles.planning.angle_search import LEAST_ARITHMETIC
 from qiskit_rank1.oracles.planning.formula_parts import (
     argument_tolerance,
@@ -58,6 +59,9 @@ _SHORT_SERIES = Gates(cx=48, rotations=24)
 
 _SHORT_QUADRATIC = Gates(cx=400, rotations=24)
 """The same for a series of pairs of bits, which only a multiplier can beat."""
+
+_SHORT_ROTATION = Gates(cx=2500, rotations=60)
+"""Arithmetic seldom beats a rotation by a function of a register that costs less than this."""
 
 _MAX_SEARCHED_TERMS = 32
 """A search takes a good part of a second. In a longer sum, a term that has a series gets none."""
@@ -159,8 +163,15 @@ class _TermPlanner:
         """The cheapest way to apply one term."""
         series_cost = self._series_cost(node, budget, cost)
         designs = [partial(design, node, budget) for design in self._designs(node)]
+        cost = cost.within(min(cost.limit, series_cost))
+        if _has_last_function(node) and period_of(node.body) is None:
+            # Arithmetic for a last function is slow to design, and loses to a short series. Only
+            # for a periodic function can it also shorten the argument.
+            with suppress(OutOfReach):
+                cheap = self._by_last_function(node, budget, cost, cost.estimate(_SHORT_ROTATION))
+                designs[:2] = [lambda _: cheap]
         try:
-            (term,), spent = self._cheapest(designs, cost.within(min(cost.limit, series_cost)))
+            (term,), spent = self._cheapest(designs, cost)
         except OutOfReach:
             if math.isinf(series_cost):
                 raise
@@ -172,7 +183,7 @@ class _TermPlanner:
     ) -> Iterator[Callable[[Node, ErrorBudget, CostModel], list[AngleTerm]]]:
         """The ways besides its series that can serve a term, the quickest to find first."""
         yield self._in_register
-        if isinstance(node, FunctionOf) and node.argument.operands:
+        if _has_last_function(node):
             yield self._by_last_function
         bits = sum(self._formula.grid.bits[position] for position in node.variables)
         can_be_proven = bits <= WHOLE_QUBITS or len(node.variables) <= _MAX_SEARCHED_VARIABLES
@@ -185,9 +196,12 @@ class _TermPlanner:
         return [AngleTerm(self._register(node, budget, cost)[0])]
 
     def _by_last_function(
-        self, node: Node, budget: ErrorBudget, cost: CostModel
+        self, node: Node, budget: ErrorBudget, cost: CostModel, own_limit: float = math.inf
     ) -> list[AngleTerm]:
-        """Compute the argument of a function, and rotate by the function of that register."""
+        """Compute the argument of a function, and rotate by the function of that register.
+
+        The rotation alone may cost up to ``own_limit``.
+        """
         assert isinstance(node, FunctionOf)
         low, high = defined_range(node, *self._formula.of(node.argument).ranges[node.argument])
         tolerance = argument_tolerance(node, low, high, budget.part(LAST_FUNCTION.argument))
@@ -197,9 +211,8 @@ class _TermPlanner:
         spent = self._writer.cost_of([AngleTerm(register)], replace(cost, max_ancillas=math.inf))
         # That count has a rotation for each bit, which the function's own rotations replace.
         spent -= cost.estimate(Gates(cx=2 * register.width, rotations=register.width))
-        return [
-            self._writer.register_term(register, angle, budget, cost.within(cost.limit - spent))
-        ]
+        cost = cost.within(min(cost.limit - spent, own_limit))
+        return [self._writer.register_term(register, angle, budget, cost)]
 
     def _by_search(self, node: Node, budget: ErrorBudget, cost: CostModel) -> list[AngleTerm]:
         """Search on the term's own variables. Terms that differ only in those share one search."""
@@ -257,6 +270,11 @@ class _TermPlanner:
             min(rivals, key=partial(self._writer.cost_of, cost=cost)) if rivals[1:] else rivals[0]
         )
         return [first._replace(offset=offset), *rest]
+
+
+def _has_last_function(node: Node) -> TypeGuard[FunctionOf]:
+    """Whether a node is a function of one value that must itself be computed."""
+    return isinstance(node, FunctionOf) and bool(node.argument.operands)
 
 
 def _times(weight: float, node: Node) -> Node:

@@ -153,12 +153,17 @@ def test_powers_controls_and_pickles(kind):
         np.testing.assert_allclose(phases, np.exp(1j * np.outer(angles, [0, 1]).ravel()), atol=1e-3)
 
 
-def test_max_ancillas():
-    widest = FunctionPhase(put, (4,) * 7).num_qubits - 28
-    assert checked(FunctionPhase, put, (4,) * 7, max_ancillas=widest - 1).num_qubits < 28 + widest
+def test_max_ancillas(monkeypatch):
+    def waves(*x):
+        return np.sin(sum(np.exp(x)))
+
+    widest = FunctionPhase(waves, (3,) * 10, max_error=1e-2).num_qubits - 30
+    gate = checked(FunctionPhase, waves, (3,) * 10, max_error=1e-2, max_ancillas=widest // 2)
+    assert gate.num_qubits <= 30 + widest // 2
+    assert checked(FunctionPhase, chain, (2,) * 40, max_ancillas=0).num_qubits == 80
+    monkeypatch.setattr("qiskit_rank1.oracles.planning.walsh.cell_search._MAX_EVALUATIONS", 2**16)
     with pytest.raises(OutOfReach, match="Allow more ancillas"):
         FunctionPhase(put, (4,) * 7, max_ancillas=2)
-    assert checked(FunctionPhase, chain, (2,) * 40, max_ancillas=0).num_qubits == 80
 
 
 def test_an_angle_that_reads_few_of_many_variables():

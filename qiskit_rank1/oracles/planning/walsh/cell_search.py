@@ -43,6 +43,15 @@ _SURVEY_EXCESS = 8
 _MOST_ROUGH_CELLS = 2
 """If more surveyed cells than this need halving again, the whole search would pass its limit."""
 
+_DESCENTS = 16
+"""Against a rival, this many random paths of halvings tell whether a partition can be cheaper."""
+
+_MOST_CHARGED_LIMITS = 8
+"""A path counts as at most this many times the limit, so that a rare kink cannot decide alone."""
+
+_HOPELESS_LIMITS = 2
+"""The search is not begun if the paths put the cost at more than this many times the limit."""
+
 _MAX_TABLE_BITS = 12
 """A cell is cut into at most ``2**this`` boxes, which bounds the work for each cell."""
 
@@ -123,6 +132,7 @@ class CellSearch:
         self._table_bits = (
             len(self._order) if angle.is_whole else _table_bits(len(angle.grid.axes), max_error)
         )
+        self._has_rival = math.isfinite(cost.limit)
         self._samplers: dict[int, CellSampler] = {}
         self._most_evaluations = min(_MAX_EVALUATIONS, most_evaluations)
         self.evaluations = 0
@@ -144,6 +154,8 @@ class CellSearch:
         if has_many_variables(self._angle.grid.bits) and math.isinf(root.cost):
             self._refuse_if_hopeless()
             limit = min(limit, _SHARED_TERMS * self._term_cost * MAX_TERMS)
+        if self._has_rival and len(corner) > 1 and math.isinf(root.cost):
+            self._refuse_if_costlier(root, limit)
         found = [[root]]
         if root.cost > 2 * self._split_cost:
             found.append(self._best_of_halves(self._halves(root), _PATIENCE, limit))
@@ -174,6 +186,24 @@ class CellSearch:
             if rough > _MOST_ROUGH_CELLS:
                 raise OutOfReach("The search for cells would pass its limit.")
 
+    def _refuse_if_costlier(self, root: _PricedCell, limit: float) -> None:
+        """End the search before it starts, if random paths show that it would pass ``limit``.
+
+        This is Knuth's estimate of a search tree (Math. Comp. 29, 121). Each path ends at the cell
+        whose cost, times the number of cells of that size, is least.
+        """
+        rng = np.random.default_rng(0)
+        total = 0.0
+        for _ in range(_DESCENTS):
+            node = root
+            least = _MOST_CHARGED_LIMITS * limit
+            while node.cell.depth < self._max_depth and 2**node.cell.depth * self._split_cost < least:
+                node = self._priced(self._unpriced_halves(node)[rng.integers(2)])
+                least = min(least, 2**node.cell.depth * (node.cost + self._split_cost))
+            total += least
+            if total > _DESCENTS * _HOPELESS_LIMITS * limit:
+                raise OutOfReach("The series of cells would cost more than its rival.")
+
     def _best(self, node: _PricedCell, patience: int, limit: float) -> list[_PricedCell]:
         """The cheapest partition of a cell. If all cost more than ``limit``, any one of them."""
         if min(node.cost, limit) <= self._split_cost or node.cell.depth == self._max_depth:
@@ -202,14 +232,17 @@ class CellSearch:
 
     def _halves(self, node: _PricedCell) -> list[_PricedCell]:
         """The lower and the upper half of a cell, priced."""
+        return [self._priced(half) for half in self._unpriced_halves(node)]
+
+    def _unpriced_halves(self, node: _PricedCell) -> list[_PricedCell]:
         variable, place = bit = self._order[node.cell.depth]
         lower, upper = node.cell.halves
         is_upper = is_set(node.checks, bit)
         middle = node.corner.copy()
         middle[variable] |= np.uint64(1 << place)
         return [
-            self._priced(_PricedCell(lower, node.corner, node.checks[~is_upper])),
-            self._priced(_PricedCell(upper, middle, node.checks[is_upper])),
+            _PricedCell(lower, node.corner, node.checks[~is_upper]),
+            _PricedCell(upper, middle, node.checks[is_upper]),
         ]
 
     def _priced(self, node: _PricedCell) -> _PricedCell:
