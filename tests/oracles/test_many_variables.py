@@ -17,6 +17,7 @@ from qiskit_rank1 import (
 from qiskit_rank1.engine import map_basis_states
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.oracles.planning import many_variables
+from tests.formulas import untraceable
 from tests.oracles.test_angle_gates import BOTH, worst_error
 
 pytestmark = pytest.mark.filterwarnings("ignore::qiskit_rank1.CoverageWarning")
@@ -58,8 +59,9 @@ def random_inputs(count, size):
         pytest.param(FunctionPhase, 101, marks=SLOW),
     ],
 )
-def test_a_chain_of_spins_takes_two_cx_a_bond(kind, count):
-    gate = kind(chain, (1,) * count, **SPINS)
+@pytest.mark.parametrize("f", [chain, untraceable(chain)], ids=["formula", "sampled"])
+def test_a_chain_of_spins_takes_two_cx_a_bond(f, kind, count):
+    gate = kind(f, (1,) * count, **SPINS)
     inputs, indices = random_inputs(count, 1)
     assert worst_error(gate, inputs, chain(*(2.0 * indices - 1))) <= 1e-3
     assert gate.resources().cx <= 2 * (count - (kind is FunctionPhase))
@@ -67,7 +69,7 @@ def test_a_chain_of_spins_takes_two_cx_a_bond(kind, count):
 
 @SLOW
 def test_a_sum_of_more_bits_than_a_quadratic_may_have():
-    gate = FunctionPhase(lambda *x: sum(x), (4,) * 101)
+    gate = FunctionPhase(untraceable(lambda *x: sum(x)), (4,) * 101)
     inputs, indices = random_inputs(101, 4)
     assert worst_error(gate, inputs, indices.sum(axis=0) / 16) <= 1e-3
 
@@ -83,7 +85,7 @@ def test_a_sum_of_more_bits_than_a_quadratic_may_have():
         if count * size > 22 or (build, count) == (oracle, 22)
     ],
 )
-def test_a_basket_is_refused_after_little_work(build, count, size):
+def test_a_basket_with_no_formula_is_refused_after_little_work(build, count, size):
     coordinates = 0
 
     def counted(*prices):
@@ -94,7 +96,7 @@ def test_a_basket_is_refused_after_little_work(build, count, size):
     tracemalloc.start()
     try:
         with pytest.raises(OutOfReach, match=f"has {count} variables.*from_circuit"):
-            build(counted, (size,) * count)
+            build(untraceable(counted), (size,) * count)
         kept, peak = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()
@@ -106,15 +108,20 @@ def test_a_basket_is_refused_after_little_work(build, count, size):
 @pytest.mark.filterwarnings("error::qiskit_rank1.CoverageWarning")
 def test_only_a_search_is_warned_of():
     with pytest.warns(CoverageWarning, match="7 variables") as caught:
-        FunctionPhase(lambda *x: sum(x), (4,) * 7)
+        FunctionPhase(untraceable(lambda *x: sum(x)), (4,) * 7)
     assert len(caught) == 1
-    FunctionPhase(lambda *x: sum(x), (2,) * 7)
+    FunctionPhase(lambda *x: sum(x), (4,) * 7)
+    FunctionPhase(untraceable(lambda *x: sum(x)), (2,) * 7)
     FunctionPhase(0.3, (4,) * 7)
 
 
 def test_a_payoff_far_out_of_the_money_is_not_taken_for_zero():
+    def call(*x):
+        return np.maximum(sum(x) - 18, 0)
+
     with pytest.raises(OutOfReach):
-        FunctionPhase(lambda *x: np.maximum(sum(x) - 18, 0), (4,) * 22)
+        FunctionPhase(untraceable(call), (4,) * 22)
+    assert worst_error(FunctionPhase(call, (4,) * 22), [0, 2**88 - 1], np.array([0, 2.625])) <= 1e-3
 
 
 def test_a_fit_that_is_on_course_may_pass_the_free_work(monkeypatch):
