@@ -131,8 +131,8 @@ def _with_formula(
         try:
             return second(cost)
         except OutOfReach as error:
-            # Both messages are true. That of the search names more ways out.
-            raise (failure if is_search_first else error) from None
+            of_search, of_formula = (failure, error) if is_search_first else (error, failure)
+            raise OutOfReach(f"{of_search} As a formula it failed too: {of_formula}") from None
     if len(bits) > 1 and _may_be_beaten(best, values):
         with suppress(OutOfReach):
             return second(cost.within(writer.cost_of(best.terms, cost)))

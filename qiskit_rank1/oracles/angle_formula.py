@@ -24,6 +24,7 @@ from qiskit_rank1.core.budget import ErrorBudget, Split
 from qiskit_rank1.core.cost_model import CostModel, Gates
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.formula.graph import Formula
+from qiskit_rank1.functions.formula.intervals import ROUND_OFF
 from qiskit_rank1.functions.formula.nodes import FunctionOf, Node, WeightedSum, flat_terms
 from qiskit_rank1.functions.formula.operations import call
 from qiskit_rank1.functions.grid import Grid
@@ -31,10 +32,9 @@ from qiskit_rank1.functions.sampling.limits import WHOLE_QUBITS
 from qiskit_rank1.oracles.angle_terms import AngleTerm, AngleWriter, placed
 from qiskit_rank1.oracles.formula.design import design_formula
 from qiskit_rank1.oracles.formula.shapes import period_of
+from qiskit_rank1.oracles.formula.univariate import defined_range, tolerable_step
 from qiskit_rank1.oracles.planning.angle_search import LEAST_ARITHMETIC
 from qiskit_rank1.oracles.planning.formula_parts import (
-    argument_tolerance,
-    defined_range,
     of_register,
     restricted,
     values_of,
@@ -62,6 +62,10 @@ _SHORT_QUADRATIC = Gates(cx=400, rotations=24)
 
 _SHORT_ROTATION = Gates(cx=2500, rotations=60)
 """Arithmetic seldom beats a rotation by a function of a register that costs less than this."""
+
+_MOST_KEPT_PERIODS = 16
+"""A register keeps up to this many whole periods, four bits' worth, so that a fractional power of
+the gate is that fraction of the angle."""
 
 _MAX_SEARCHED_TERMS = 32
 """A search takes a good part of a second. In a longer sum, a term that has a series gets none."""
@@ -193,6 +197,11 @@ class _TermPlanner:
             yield self._by_search
 
     def _in_register(self, node: Node, budget: ErrorBudget, cost: CostModel) -> list[AngleTerm]:
+        """Compute a node into a register: modulo the period, if it spans many periods."""
+        low, high = self._formula.of(node).ranges[node]
+        if _MOST_KEPT_PERIODS * self._writer.period < high - low < math.inf:
+            register, _ = self._register(node, budget, cost, self._writer.period)
+            return [AngleTerm(register, offset=None)]
         return [AngleTerm(self._register(node, budget, cost)[0])]
 
     def _by_last_function(
@@ -204,8 +213,11 @@ class _TermPlanner:
         """
         assert isinstance(node, FunctionOf)
         low, high = defined_range(node, *self._formula.of(node.argument).ranges[node.argument])
-        tolerance = argument_tolerance(node, low, high, budget.part(LAST_FUNCTION.argument))
+        tolerance = tolerable_step(node, low, high, budget.part(LAST_FUNCTION.argument))
+        if not tolerance:
+            raise OutOfReach("A function in the formula jumps, so its argument cannot be rounded.")
         register, error = self._register(node.argument, tolerance, cost)
+        error += ROUND_OFF * (abs(low) + abs(high))  # From decoding the register's integer.
         budget = budget.after("the argument's rounding", node.largest_change(low, high, error))
         angle = values_of(of_register(node, register, low, high), will_be_proven=True)
         spent = self._writer.cost_of([AngleTerm(register)], replace(cost, max_ancillas=math.inf))
@@ -227,11 +239,11 @@ class _TermPlanner:
         return [self._writer.on_variables(term, sorted(node.variables))]
 
     def _register(
-        self, node: Node, max_error: float, cost: CostModel
+        self, node: Node, max_error: float, cost: CostModel, period: float | None = None
     ) -> tuple[ValueEncoding, float]:
         """A register that holds the value of a node, and a bound on its error."""
         cost.give_up_beyond_limit(cost.estimate(LEAST_ARITHMETIC), "formula")
-        design = design_formula(self._formula.of(node), max_error, cost)
+        design = design_formula(self._formula.of(node), max_error, cost, period=period)
         qubits = [qubit for register in self._formula.grid.registers for qubit in register]
         return placed(design.encoding(), qubits), design.error
 
@@ -239,9 +251,8 @@ class _TermPlanner:
         """The estimated cost of a term's own series. It is infinite if there is none."""
         if node not in self._series or not self._series[node].error <= max_error:
             return math.inf
-        return (len(self._series[node].truncated(max_error).terms) - 1) * cost.estimate(
-            _SERIES_TERM
-        )
+        rotations = len(self._series[node].truncated(max_error).terms) - 1
+        return rotations * cost.estimate(_SERIES_TERM)
 
     def _has_short_series(self, node: Node, max_error: float, cost: CostModel) -> bool:
         """Whether a term's series is so cheap that no other way need be tried."""
@@ -258,18 +269,16 @@ class _TermPlanner:
         reduced = series.reduced(self._writer.period, budget.equal_part(len(series.terms)))
         offset = offset if reduced is series else None
         series = reduced.truncated(budget)
-        layouts = [[series]]
-        if self._writer.is_phase and series.degree > 2:
-            # Pairs have a cheaper circuit of their own, but may also come free beside longer terms.
-            pairs = {mask: size for mask, size in series.terms.items() if mask.bit_count() <= 2}
-            longer = {mask: size for mask, size in series.terms.items() if mask not in pairs}
-            layouts.append([QubitSeries(pairs), QubitSeries(longer)])
         size = self._writer.grid.num_qubits
-        rivals = [[AngleTerm(part.encoding(size)) for part in parts] for parts in layouts]
-        first, *rest = (
-            min(rivals, key=partial(self._writer.cost_of, cost=cost)) if rivals[1:] else rivals[0]
-        )
-        return [first._replace(offset=offset), *rest]
+        together = [AngleTerm(series.encoding(size), offset=offset)]
+        if not self._writer.is_phase or series.degree <= 2:
+            return together
+        # Pairs have a cheaper circuit of their own, but may also come free beside longer terms.
+        pairs = {mask: term for mask, term in series.terms.items() if mask.bit_count() <= 2}
+        longer = {mask: term for mask, term in series.terms.items() if mask not in pairs}
+        apart = [AngleTerm(QubitSeries(pairs).encoding(size), offset=offset)]
+        apart.append(AngleTerm(QubitSeries(longer).encoding(size)))
+        return min(together, apart, key=partial(self._writer.cost_of, cost=cost))
 
 
 def _has_last_function(node: Node) -> TypeGuard[FunctionOf]:

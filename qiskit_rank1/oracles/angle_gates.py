@@ -169,9 +169,10 @@ class FunctionRotation(_AngleGate, kind="FunctionRotation"):
 
     Attributes:
         num_state_qubits: The size of the index register, and so the position of the target.
-        max_error, optimize: As given. Beyond 24 qubits the bound rests on the points checked.
-        oracle: What was chosen: ``"rotations"``, ``"table"``, ``"arithmetic"``, or your
-            ``"circuit"``.
+        max_error, optimize: As given. Beyond 24 qubits the bound may rest on the points checked,
+            unless ``oracle`` is ``"formula"``.
+        oracle: What was chosen: ``"rotations"``, ``"table"``, ``"arithmetic"``, the ``"formula"``
+            of a callable, or your ``"circuit"``.
 
     Raises:
         TypeError: If an argument has the wrong type.
@@ -228,15 +229,19 @@ class FunctionPhase(_AngleGate, kind="FunctionPhase"):
 
     Attributes:
         num_state_qubits: The size of the index register.
-        max_error, optimize: As given. Beyond 24 qubits the bound rests on the points checked.
-        oracle: What was chosen: ``"rotations"``, ``"table"``, ``"arithmetic"``, or your
-            ``"circuit"``.
+        max_error, optimize: As given. Beyond 24 qubits the bound may rest on the points checked,
+            unless ``oracle`` is ``"formula"``.
+        oracle: What was chosen: ``"rotations"``, ``"table"``, ``"arithmetic"``, the ``"formula"``
+            of a callable, or your ``"circuit"``.
 
     Raises:
         TypeError: If an argument has the wrong type.
         ValueError: If an argument is out of range, or the phase is complex or not finite.
         OutOfReach: If the circuit would pass a stated limit. It is a ``ValueError``.
 
+    >>> chain = FunctionPhase(lambda *x: sum(a * b for a, b in zip(x, x[1:])), (1,) * 30)
+    >>> chain.oracle, chain.resources().cx
+    ('formula', 58)
     >>> gate = FunctionPhase(lambda x: 1000 * x**2, 16)
     >>> gate.num_qubits, gate.resources().cx <= 240
     (16, True)

@@ -5,11 +5,9 @@ import math
 import numpy as np
 import pytest
 
-from qiskit_rank1 import OutOfReach
 from qiskit_rank1.core.cost_model import CX_COUNT
 from qiskit_rank1.functions.grid import all_indices
 from qiskit_rank1.numerics.walsh import walsh_transform
-from qiskit_rank1.oracles.planning.formula_parts import argument_tolerance, defined_range
 from qiskit_rank1.oracles.planning.walsh.cell_search import CellSearch
 from qiskit_rank1.oracles.planning.walsh.error_proof import prove_error
 from qiskit_rank1.oracles.planning.walsh.expansion import SeriesExpander
@@ -59,13 +57,3 @@ def test_the_series_of_a_polynomial_in_small_functions():
         assert np.abs(walsh_transform(table) - exact).max() <= kept.error
     assert series.error < 1e-12
     assert len(kept.terms) < len(series.terms)
-
-
-def test_the_tolerance_on_the_argument_of_a_root():
-    node = read(lambda x, y: np.sqrt(abs(x) + abs(y)), (4, 4)).formula.output
-    low, high = defined_range(node, -0.01, 2)
-    assert (low, high) == (pytest.approx(0, abs=1e-15), 2)
-    assert 0.3e-6 < argument_tolerance(node, low, high, 1e-3) <= 1e-6
-    step = read(lambda x, y: np.floor(x + y), (4, 4)).formula.output
-    with pytest.raises(OutOfReach, match="jumps"):
-        argument_tolerance(step, -2, 2, 1e-3)

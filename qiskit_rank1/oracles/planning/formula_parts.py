@@ -6,8 +6,6 @@ argument. The result has a formula too, so that the error of a design for it can
 
 from __future__ import annotations
 
-import bisect
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -26,15 +24,6 @@ from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 
 _LIGHT_SCAN = EvaluationLimit(WHOLE_QUBITS, is_smooth=True)
 """Where a proof will find every narrow feature, a short scan is enough."""
-
-_STEP_FRACTIONS = 2.0 ** -np.arange(0, 50, 0.5)
-"""The tolerances that are tried for an argument, as fractions of its range, down to round-off."""
-
-_ZOOM_POINTS = 257
-"""The end of a function's domain is looked for among this many points, and then between two."""
-
-_ZOOMS = 8
-"""That is done this many times, which reaches the precision of a double."""
 
 
 def restricted(formula: Formula, node: Node) -> Formula:
@@ -72,44 +61,3 @@ def values_of(formula: Formula, *, will_be_proven: bool) -> GridValues:
 
     limit = _LIGHT_SCAN if will_be_proven else limit_for(formula, formula.grid)
     return replace(GridValues.of(formula.grid, source, limit), trace=trace(formula))
-
-
-def defined_range(node: FunctionOf, low: float, high: float) -> tuple[float, float]:
-    """Narrow the bounds on a function's argument to where the function is defined.
-
-    Bounds have some slack, so they may pass the end of a root's or an arcsine's domain. The true
-    argument does not, since the function has a value at every grid point.
-    """
-    if not math.isfinite(high - low):
-        raise OutOfReach("A part of the formula has no finite bounds.")
-    return _first_defined(node, low, high), _first_defined(node, high, low)
-
-
-def argument_tolerance(node: FunctionOf, low: float, high: float, max_error: float) -> float:
-    """How far an argument between ``low`` and ``high`` may be off, for this error in its function.
-
-    Raises:
-        OutOfReach: If no rounding at all is allowed, as at a jump or a pole.
-    """
-    steps = (high - low) * _STEP_FRACTIONS
-    place = bisect.bisect_left(
-        steps, True, key=lambda step: node.largest_change(low, high, step) <= max_error
-    )
-    if place == len(steps):
-        raise OutOfReach("A function in the formula jumps, so its argument cannot be rounded.")
-    return float(steps[place])
-
-
-def _first_defined(node: FunctionOf, start: float, stop: float) -> float:
-    """The first point from ``start`` towards ``stop`` at which the function is not NaN."""
-    for zoom in range(_ZOOMS):
-        points = np.linspace(start, stop, _ZOOM_POINTS)
-        first = int(np.argmax(~np.isnan(node(points))))
-        if first == 0:
-            return start
-        # Bounds show that the function is defined nowhere between the points that are skipped.
-        skipped = np.sort([points[: max(first - 2, 0)], points[1 : first - 1]], axis=0)
-        if zoom == 0 and first > 2 and not np.isnan(node.bounds(*skipped).low).all():
-            raise OutOfReach("A function in the formula is defined on several intervals.")
-        start, stop = float(points[first - 1]), float(points[first])
-    return stop

@@ -197,7 +197,9 @@ class CellSearch:
         for _ in range(_DESCENTS):
             node = root
             least = _MOST_CHARGED_LIMITS * limit
-            while node.cell.depth < self._max_depth and 2**node.cell.depth * self._split_cost < least:
+            while (
+                node.cell.depth < self._max_depth and 2**node.cell.depth * self._split_cost < least
+            ):
                 node = self._priced(self._unpriced_halves(node)[rng.integers(2)])
                 least = min(least, 2**node.cell.depth * (node.cost + self._split_cost))
             total += least
