@@ -14,21 +14,22 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qiskit_rank1.functions.formula.nodes import (
-    Constant,
     Extremum,
     Logic,
     Node,
-    ProductOf,
     Selection,
 )
+from qiskit_rank1.functions.formula.operations import ARGUMENT, Operation
 from qiskit_rank1.oracles.formula.accumulation import rescaled
 from qiskit_rank1.oracles.formula.quantity import (
+    FLAG_ERROR,
     MAX_REGISTER_BITS,
     ROUND_OFF,
     Quantity,
     too_precise,
 )
 from qiskit_rank1.oracles.formula.register_function import ListedFunction
+from qiskit_rank1.oracles.formula.shapes import kinked_slope
 from qiskit_rank1.oracles.formula.stages import (
     Bits,
     ComparisonStage,
@@ -46,12 +47,6 @@ _BRANCH_SHARE = 0.8
 """The part of the error that the second branch may take before it is aligned with the first."""
 
 
-def gated(product: ProductOf, flag: Node) -> Node:
-    """A product with a Boolean factor, as a choice between the other factors and zero."""
-    others = [factor for factor in product.operands if factor != flag]
-    return Selection(flag, ProductOf(others) if len(others) > 1 else others[0], Constant(0))
-
-
 def lower_logic(lowering: Lowering, node: Logic) -> Quantity:
     """One bit that holds a Boolean operation."""
     flags = [lowering.flag(operand) for operand in node.operands]
@@ -65,39 +60,81 @@ def lower_logic(lowering: Lowering, node: Logic) -> Quantity:
     ]
     table = getattr(np, node.name)(*truths).astype(float)
     return look_up(
-        ListedFunction(tuple(argument), 0, len(table) - 1, table), 0.25, None, lowering.cost
+        ListedFunction(tuple(argument), 0, len(table) - 1, table), FLAG_ERROR, None, lowering.cost
     )
 
 
-def lower_choice(
-    lowering: Lowering, node: Selection | Extremum, max_error: float, lattice: float | None
+def lower_selection(
+    lowering: Lowering, node: Selection, max_error: float, lattice: float | None
 ) -> Quantity:
     """Fill a register with one of two nodes. See ``Lowering.value`` for the arguments."""
-    if isinstance(node, Selection):
-        condition = lowering.flag(node.condition)
-        branches = [node.if_true, node.if_false]
-        if condition.is_constant:
-            return lowering.value(branches[condition.offset < 0.5], max_error, lattice)
-        first, second = _branches(lowering, branches, max_error, lattice)
-        flag = condition.bits
-        if_set, if_clear = (first, second) if condition.unit > 0 else (second, first)
+    condition = lowering.flag(node.condition)
+    branches = [node.if_true, node.if_false]
+    if condition.is_constant:
+        return lowering.value(branches[condition.offset < 0.5], max_error, lattice)
+    sides = _branches(lowering, branches, max_error, lattice)
+    return _selected(condition.bits, *(sides if condition.unit > 0 else sides[::-1]))
+
+
+def lower_extremum(
+    lowering: Lowering, node: Extremum, max_error: float, lattice: float | None
+) -> Quantity:
+    """Fill a register with the larger or the smaller of two nodes."""
+    ranges = [lowering.facts.range_of(operand) for operand in node.operands]
+    for upper, lower in ((0, 1), (1, 0)):
+        if ranges[upper][0] >= ranges[lower][1]:
+            winner = node.operands[upper if node.name == "maximum" else lower]
+            return lowering.value(winner, max_error, lattice)
+    return _extremum(node.name, *_branches(lowering, list(node.operands), max_error, lattice))
+
+
+def lower_kinked(body: Operation, argument: Quantity, max_error: float) -> Quantity:
+    """Apply a function made of ``abs``, ``maximum``, ``minimum`` and scaling to a register."""
+    scale, inner, offset = body.affine
+    if inner.is_constant or not scale:
+        return Quantity.constant(inner.value, inner.value).affine(scale or 1, offset)
+    if inner == ARGUMENT:
+        result = argument
     else:
-        ranges = [lowering.facts.range_of(operand) for operand in node.operands]
-        for upper, lower in ((0, 1), (1, 0)):
-            if ranges[upper][0] >= ranges[lower][1]:
-                winner = node.operands[upper if node.name == "maximum" else lower]
-                return lowering.value(winner, max_error, lattice)
-        first, second = _branches(lowering, list(node.operands), max_error, lattice)
-        flag = ComparisonStage(1, 1, first.bits, second.bits).bits
-        if_set, if_clear = (first, second) if node.name == "maximum" else (second, first)
+        allowed = max_error / abs(scale)
+        # Each kink may add a quarter of the error that is left.
+        spent = (kinked_slope(inner) or 0.0) * argument.error
+        below = allowed - (allowed - spent) / 4
+        sides = [lower_kinked(operand, argument, below) for operand in inner.operands]
+        if inner.name == "absolute":
+            sides.append(sides[0].affine(-1))
+        sides.sort(key=lambda side: side.is_constant)
+        name = "minimum" if inner.name == "minimum" else "maximum"
+        result = _extremum(name, *_aligned(sides[0], sides[1], allowed))
+        if inner.name == "absolute":
+            result = result.within(0, math.inf)
+    noise = 4 * ROUND_OFF * (abs(scale) * result.magnitude + abs(offset))
+    result = result.affine(scale, offset)
+    return replace(result, error=result.error + noise)
+
+
+def _extremum(name: str, first: Quantity, second: Quantity) -> Quantity:
+    """The maximum or the minimum of two quantities of the same format."""
+    flag = ComparisonStage(1, 1, first.bits, second.bits).bits
+    choose = max if name == "maximum" else min
+    chosen = _selected(flag, *((first, second) if name == "maximum" else (second, first)))
+    return chosen.within(choose(first.low, second.low), choose(first.high, second.high))
+
+
+def _selected(flag: Bits, if_set: Quantity, if_clear: Quantity) -> Quantity:
+    """A copy of one of two quantities of the same format."""
     sides = [
         side.copied() if side.bits.stage is flag.stage else side for side in (if_set, if_clear)
     ]
     width = max(side.bits.width for side in sides)
     most = max(side.bits.most for side in sides)
-    stage = SelectionStage(width, most, flag, sides[0].bits, sides[1].bits)
-    low, high = min(first.low, second.low), max(first.high, second.high)
-    return Quantity(stage.bits, first.offset, first.unit, max(first.error, second.error), low, high)
+    return replace(
+        if_set,
+        bits=SelectionStage(width, most, flag, sides[0].bits, sides[1].bits).bits,
+        error=max(side.error for side in sides),
+        low=min(side.low for side in sides),
+        high=max(side.high for side in sides),
+    )
 
 
 def _branches(
@@ -115,15 +152,15 @@ def _branches(
     first = lowering.value(nodes[lead], _BRANCH_SHARE * max_error, lattice)
     unit = None if first.is_constant else first.unit
     second = lowering.value(nodes[other], _BRANCH_SHARE * max_error, unit or lattice)
-    if unit:
-        second = rescaled(second, (1 + _BRANCH_SHARE) / 2 * max_error, unit)
-    noise = 4 * ROUND_OFF * sum(abs(side.offset) + side.magnitude for side in (first, second))
-    pair = _aligned(first.within(*facts.range_of(nodes[lead])), second, max_error, noise)
+    pair = _aligned(first.within(*facts.range_of(nodes[lead])), second, max_error)
     return pair if lead == 0 else pair[::-1]
 
 
-def _aligned(first: Quantity, second: Quantity, max_error: float, noise: float) -> list[Quantity]:
-    """Bring two quantities on one lattice to the same format. The second's offset is rounded."""
+def _aligned(first: Quantity, second: Quantity, max_error: float) -> list[Quantity]:
+    """Bring two quantities to the same offset and unit. Only the second is rounded for that."""
+    if not first.is_constant:
+        second = rescaled(second, (second.error + max_error) / 2, first.unit)
+    noise = 4 * ROUND_OFF * sum(abs(side.offset) + side.magnitude for side in (first, second))
     first, second = (side.copied() if side.unit < 0 else side for side in (first, second))
     distance = second.offset - first.offset
     units = [side.unit for side in (first, second) if not side.is_constant]

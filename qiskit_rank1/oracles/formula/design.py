@@ -16,6 +16,7 @@ from qiskit_rank1.oracles.formula.facts import FormulaFacts
 from qiskit_rank1.oracles.formula.lowering import lower_formula
 from qiskit_rank1.oracles.formula.peak import extreme_and_random_points
 from qiskit_rank1.oracles.formula.quantity import too_precise
+from qiskit_rank1.oracles.formula.rewriting import with_masked_poles
 from qiskit_rank1.oracles.formula.schedule import RegisterSchedule, best_schedule
 from qiskit_rank1.oracles.formula.stages import Bits, IndexStage, Stage, Unsigned, in_order
 from qiskit_rank1.oracles.planning.fixed_point import Codes
@@ -24,7 +25,7 @@ from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding, register
 MAX_NODES = 20_000
 """The most nodes in a formula that is lowered. A quadratic form of 100 variables has 5,000."""
 
-MAX_DEPTH = 150
+MAX_DEPTH = 128
 """The longest chain of nodes. Lowering is recursive, and each link costs bits of precision."""
 
 _CHECKED_POINTS = 256
@@ -142,7 +143,7 @@ def design_formula(
         OutOfReach: If no design is found, or none within the cost model's limits.
     """
     _check_size(formula)
-    facts = FormulaFacts(formula)
+    facts = FormulaFacts(with_masked_poles(formula))
     design = _design(facts, max_error, cost, wrong_fraction, period)
     narrowest = design.num_ancillas()
     # Tables take more gates than polynomials, but far fewer qubits.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,18 +18,28 @@ from qiskit_rank1.functions.formula.nodes import (
     FunctionOf,
     Node,
     ProductOf,
+    Relation,
     Variable,
     WeightedSum,
 )
 from qiskit_rank1.functions.formula.operations import Operation, in_order
 from qiskit_rank1.functions.grid import Axis, all_indices
-from qiskit_rank1.oracles.formula.shapes import as_square
+from qiskit_rank1.oracles.formula.peak import extreme_and_random_points
+from qiskit_rank1.oracles.formula.ranges import tighter_range
+from qiskit_rank1.oracles.formula.register_function import LISTED_BITS
+from qiskit_rank1.oracles.formula.shapes import as_square, kinked_slope
 
 MAX_ENUMERATED_BITS = 20
 """Where nothing else serves, a node of at most this many index bits is evaluated at all of them."""
 
 _EXACT_RANGE_BITS = 12
 """The range of a node of at most this many index bits is always found by evaluating it."""
+
+_PROBES = 256
+"""A function's bounds are compared with its values at this many points."""
+
+_OVERESTIMATE = 4
+"""If they are wider by more than this factor, the range of its argument is tightened."""
 
 _MANTISSA = 2.0**53
 """A double holds every whole number below this exactly."""
@@ -62,6 +73,7 @@ class FormulaFacts:
         self.formula = formula
         self.readers = Counter(operand for node in formula.nodes for operand in node.operands)
         self._ranges: dict[Node, tuple[float, float]] = {}
+        self._tightened: set[Node] = set()
         self._prices: dict[Node, float] = {}
         self._fractions: dict[Operation, _BinaryFraction | None] = {}
 
@@ -83,16 +95,9 @@ class FormulaFacts:
 
     def range_of(self, node: Node) -> tuple[float, float]:
         """Bounds on a node over the grid, which are exact if it has few index bits."""
-        if node not in self._ranges:
-            ranges = self.formula.ranges
-            low, high = ranges[node] if node in ranges else self._new_range(node)
-            is_bounded = math.isfinite(high - low)
-            most_bits = _EXACT_RANGE_BITS if is_bounded else MAX_ENUMERATED_BITS
-            if node.operands and self.index_bits(node) <= most_bits:
-                values = self.all_values(node)
-                if np.isfinite(values).all():
-                    low, high = float(values.min()), float(values.max())
-            self._ranges[node] = low, high
+        for part in in_order([node], self._ranges.__contains__):
+            if part not in self._ranges:
+                self._ranges[part] = self._new_range(part)
         return self._ranges[node]
 
     def magnitude(self, node: Node) -> float:
@@ -125,7 +130,7 @@ class FormulaFacts:
         return all(
             isinstance(part, kinds)
             or part.is_boolean
-            or (isinstance(part, FunctionOf) and as_square(part.body))
+            or (isinstance(part, FunctionOf) and (as_square(part.body) or kinked_slope(part.body)))
             for part in in_order([node], lambda part: part.is_boolean)
         )
 
@@ -140,14 +145,54 @@ class FormulaFacts:
         return None if fraction is None else fraction.quantum
 
     def _new_range(self, node: Node) -> tuple[float, float]:
-        """The range of a node that the lowering has built."""
+        """The range of a node, given those of its operands."""
         if isinstance(node, Variable):
             return self.formula.of(node).ranges[node]
+        is_separable = sum(len(each.variables) for each in node.operands) == len(node.variables)
+        is_loose = isinstance(node, FunctionOf | Relation) or not is_separable
+        if is_loose and (listed := self._listed_range(node, _EXACT_RANGE_BITS)):
+            return listed
         if isinstance(node, FunctionOf):
-            return node.range_on(*self.range_of(node.argument))
-        with np.errstate(all="ignore"):
-            ends = bound_node(node, [Interval.of(*self.range_of(each)) for each in node.operands])
-        return ends.low.item(), ends.high.item()
+            low, high = self._function_range(node)
+        else:
+            with np.errstate(all="ignore"):
+                ends = bound_node(
+                    node, [Interval.of(*self._ranges[each]) for each in node.operands]
+                )
+            low, high = ends.low.item(), ends.high.item()
+        if math.isfinite(high - low):
+            return low, high
+        return self._listed_range(node, MAX_ENUMERATED_BITS) or (low, high)
+
+    def _listed_range(self, node: Node, most_bits: int) -> tuple[float, float] | None:
+        """The exact range, if the node has few enough index bits and is finite everywhere."""
+        if not 0 < self.index_bits(node) <= most_bits:
+            return None
+        values = self.all_values(node)
+        return (float(values.min()), float(values.max())) if np.isfinite(values).all() else None
+
+    def _function_range(self, node: FunctionOf) -> tuple[float, float]:
+        """The range of a function, after tightening that of its argument if it looks too wide."""
+        argument = node.argument
+        low, high = node.range_on(*self._ranges[argument])
+        if not argument.operands or argument in self._tightened:
+            return low, high
+        uses = Counter(each for part in in_order([argument]) for each in part.operands)
+        if all(count == 1 for each, count in uses.items() if each.variables):
+            return low, high  # Intervals are tight for a tree.
+        values = self.formula.evaluate(node, self._probes)
+        seen = values[np.isfinite(values)]
+        if len(seen) and high - low <= _OVERESTIMATE * np.ptp(seen):
+            return low, high
+        self._tightened.add(argument)
+        old = self._ranges[argument]
+        new = self._listed_range(argument, LISTED_BITS) or tighter_range(self.formula, argument)
+        self._ranges[argument] = max(old[0], new[0]), min(old[1], new[1])
+        return node.range_on(*self._ranges[argument])
+
+    @cached_property
+    def _probes(self) -> Indices:
+        return extreme_and_random_points(self.formula.grid.bits, _PROBES)
 
     def _fraction(self, operation: Operation) -> _BinaryFraction | None:
         """How an operation is exact, given how its operands are."""

@@ -25,19 +25,16 @@ from qiskit_rank1.functions.formula.nodes import (
     Variable,
     WeightedSum,
 )
-from qiskit_rank1.functions.formula.operations import ARGUMENT, substitute, variable
 from qiskit_rank1.oracles.formula import decisions, relations, sums, univariate
 from qiskit_rank1.oracles.formula.facts import MAX_ENUMERATED_BITS, FormulaFacts
-from qiskit_rank1.oracles.formula.quantity import ROUND_OFF, Quantity
+from qiskit_rank1.oracles.formula.quantity import FLAG_ERROR, ROUND_OFF, Quantity
 from qiskit_rank1.oracles.formula.register_function import ListedFunction
+from qiskit_rank1.oracles.formula.rewriting import balanced, gated
 from qiskit_rank1.oracles.formula.stages import IndexStage
 from qiskit_rank1.oracles.formula.tables import look_up
 
 _TABLE_BITS = 5
 """A node of at most this many index bits, unless it is a sum, is one table of them all."""
-
-_FLAG_ERROR = 0.25
-"""The error allowed to a Boolean node. It has two values, so it then comes out exact."""
 
 _NEED_MARGIN = 0.8
 """A shared node is made finer by this factor than was last asked, since requests vary a little."""
@@ -160,7 +157,7 @@ class Lowering:
             low, high = self.facts.range_of(node)
             flag = Quantity.constant(low, high)
             if low != high:
-                flag = self._lowered(node, _FLAG_ERROR, None, None)
+                flag = self._lowered(node, FLAG_ERROR, None, None)
             self._known[node] = replace(flag, error=0.0).within(0, 1)
         return self._known[node]
 
@@ -186,21 +183,19 @@ class Lowering:
         self, node: Node, max_error: float, lattice: float | None, period: float | None
     ) -> Quantity:
         if isinstance(node, ProductOf) and (flags := [f for f in node.operands if f.is_boolean]):
-            node = decisions.gated(node, flags[0])
+            node = gated(node, flags[0])
         if isinstance(node, WeightedSum | ProductOf):
             return sums.lower_sum(self, node, max_error, lattice, period)
-        if isinstance(node, Relation) and len(node.variables) == 1:
-            (position,) = node.variables
-            body = substitute(node.written, {variable(position): ARGUMENT})
-            node = FunctionOf(Variable(position), body)
         if isinstance(node, FunctionOf):
             return univariate.lower_function(self, node, max_error, lattice)
         if isinstance(node, Relation):
             return relations.lower_relation(self, node)
         if isinstance(node, Logic):
             return decisions.lower_logic(self, node)
-        assert isinstance(node, Selection | Extremum)
-        return decisions.lower_choice(self, node, max_error, lattice)
+        if isinstance(node, Selection):
+            return decisions.lower_selection(self, node, max_error, lattice)
+        assert isinstance(node, Extremum)
+        return decisions.lower_extremum(self, balanced(node, self.is_shared), max_error, lattice)
 
     def _tabulated(self, node: Node, max_error: float, lattice: float | None) -> Quantity:
         """One table of all the index bits of a node.

@@ -57,12 +57,12 @@ def least_peak(formula: Formula) -> float:
         order = order[bounds[order] > _CLOSE_ENOUGH * peak]
         if not len(order):
             break
-        low, high = _halved(low[order], high[order], np.array(bits))
+        low, high = halved(low[order], high[order], np.array(bits))
         peak = max(peak, highest(np.concatenate([low, high])))
     return peak
 
 
-def _halved(low: Indices, high: Indices, bits: np.ndarray) -> tuple[Indices, Indices]:
+def halved(low: Indices, high: Indices, bits: np.ndarray) -> tuple[Indices, Indices]:
     """Cut each box across the side that spans the largest part of its axis."""
     rows = np.arange(len(low))
     sides = np.ldexp((high - low).astype(float), -bits).argmax(axis=1)

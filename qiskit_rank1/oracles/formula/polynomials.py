@@ -9,6 +9,8 @@ is added to the fit's own check points, and the fit is refined further.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -50,6 +52,9 @@ _MAX_OPEN_RANGES = 2**17
 """A proof halves at most this many ranges at once. Beyond that the error rests on their middles,
 which then lie so densely that only a function with no useful slope bounds could hide between."""
 
+_CLEAN_CHANCE = 0.2
+"""How often a lookup must uncompute its own registers. Usually only the last stage must."""
+
 _WITNESSES = 256
 """A failed check adds at most this many points to the fit."""
 
@@ -80,15 +85,19 @@ def best_polynomial(
     )
     noise = 8 * ROUND_OFF * sampled.peak
     precision = math.log2(float(np.ptp(sampled.values)) / max_error + 2)
+
+    def price(fit: Refinement) -> float:
+        design = _rounded(_within_range(fit, function), max_error - tolerance, lattice)
+        return math.inf if design is None else lookup_cost(design, cost)
+
     fits: list[tuple[float, Refinement]] = []
     for degree in range(min(1 + int(precision) // _BITS_PER_DEGREE, _MAX_DEGREE), 0, -1):
         fit = Refinement(sampled, degree, minimax=True)
         if not _refine(fit, function, _AIM * tolerance, most_segments):
             break
-        if design := _rounded(_within_range(fit, function), max_error - tolerance, lattice):
-            fits.append((cost.estimate(design.estimated_gates()), fit))
-            if fits[-1][0] > min(price for price, _ in fits):
-                break
+        fits.append(_with_shorter_segments(fit, function, price))
+        if fits[-1][0] > min(least for least, _ in fits):
+            break
     if not fits or noise > (1 - _AIM) * tolerance:
         return []
 
@@ -105,9 +114,46 @@ def best_polynomial(
     if design is None:
         return []
     if isinstance(listed, ListedFunction):
-        every = np.arange(listed.least, listed.most + 1, dtype=np.uint64)[:, None]
-        return [(design, float(np.abs(design.values_at(every) - listed.listed).max()) + noise)]
+        design, error = _coarsest(design, listed, max_error - noise)
+        return [(design, error + noise)]
     return [(design, error + noise + design.rounding)]
+
+
+def lookup_cost(design: FixedPointFit, cost: CostModel) -> float:
+    """What a lookup is likely to cost, before it is known whether it may leave garbage."""
+    clean, short = (cost.estimate(design.estimated_gates(leaves)) for leaves in (False, True))
+    return short + _CLEAN_CHANCE * (clean - short)
+
+
+def _with_shorter_segments(
+    fit: Refinement, function: RegisterFunction, price: Callable[[Refinement], float]
+) -> tuple[float, Refinement]:
+    """Halve a fit's longest segments for as long as the shorter multipliers pay for the table."""
+    best = price(fit), fit
+    while True:
+        sizes = np.where(_is_reached(fit, function), fit.sizes[:, 0], 0)
+        if sizes.max() <= 1:
+            break
+        fit = deepcopy(fit)
+        fit.split(np.flatnonzero(sizes == sizes.max()))
+        if not (trial := price(fit)) < best[0]:
+            break
+        best = trial, fit
+    return best
+
+
+def _coarsest(
+    design: FixedPointFit, function: ListedFunction, max_error: float
+) -> tuple[FixedPointFit, float]:
+    """Drop bits of a design while its true error allows, which is often far below its bound."""
+    every = np.arange(function.least, function.most + 1, dtype=np.uint64)[:, None]
+
+    def error(design: FixedPointFit) -> float:
+        return float(np.abs(design.values_at(every) - function.listed).max())
+
+    while design.width > 1 and error(coarser := to_unit(design.fit, 2 * design.unit)) <= max_error:
+        design = coarser
+    return design, error(design)
 
 
 def _refine(fit: Refinement, function: RegisterFunction, aim: float, most_segments: int) -> bool:

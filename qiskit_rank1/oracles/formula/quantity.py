@@ -17,6 +17,12 @@ MAX_REGISTER_BITS = 56
 ROUND_OFF = float(np.finfo(float).eps)
 """The relative error of one operation in double precision, with a factor of two to spare."""
 
+FLAG_ERROR = 0.25
+"""The error allowed to a Boolean node. It has two values, so it then comes out exact."""
+
+NEARLY_EXACT = 2.0**-42
+"""An error of this part of a value's size admits only round-off, so its register is exact."""
+
 
 @dataclass(frozen=True)
 class Quantity:

@@ -10,18 +10,21 @@ state it may instead be wrong on a small part of the grid.
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from qiskit_rank1.core.types import Reals
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.formula.nodes import Relation, Variable, WeightedSum
 from qiskit_rank1.functions.sampling.scanning import uniform_points
 from qiskit_rank1.oracles.formula.facts import MAX_ENUMERATED_BITS
-from qiskit_rank1.oracles.formula.quantity import Quantity
+from qiskit_rank1.oracles.formula.quantity import FLAG_ERROR, NEARLY_EXACT, Quantity
+from qiskit_rank1.oracles.formula.rewriting import as_function
 from qiskit_rank1.oracles.formula.stages import ComparisonStage
 from qiskit_rank1.oracles.formula.tables import indicator
-from qiskit_rank1.oracles.formula.univariate import NEARLY_EXACT
+from qiskit_rank1.oracles.formula.univariate import lower_function
 
 if TYPE_CHECKING:
     from qiskit_rank1.oracles.formula.lowering import Lowering
@@ -34,6 +37,9 @@ _SAMPLE_POINTS = 2**13
 
 _NEAREST_POINTS = 32
 """A smaller share than this many of those points make up is extrapolated from them."""
+
+_NO_TIES = {"equal": "never", "not_equal": "always"}
+"""What a test for equality comes to if the sides are never equal."""
 
 
 class _Separation(NamedTuple):
@@ -48,6 +54,12 @@ def lower_relation(lowering: Lowering, node: Relation) -> Quantity:
     """One bit that says whether a comparison holds."""
     if (direct := _of_indices(lowering, node)) is not None:
         return direct
+    step = as_function(node)
+    is_bare = step is not None and step.argument in node.operands
+    if step is not None and (isinstance(step.argument, Variable) or not is_bare):
+        # Comparing a root or a quotient with a constant needs only the value beneath it.
+        with suppress(OutOfReach):
+            return lower_function(lowering, step, FLAG_ERROR, None)
     difference = WeightedSum([node.left, node.right], [1, -1])
     noise = NEARLY_EXACT * (
         lowering.facts.magnitude(node.left) + lowering.facts.magnitude(node.right)
@@ -97,28 +109,24 @@ def _of_binary_fractions(lowering: Lowering, node: Relation) -> _Separation | No
     gap = min((quantum or 0.0) for quantum in quanta)
     if not 0 < gap < math.inf:
         return None
-    # The nodes of an equality may be in the other order than its operations.
     constants = [
-        sign * low
+        sign * lowering.facts.range_of(side)[0]
         for sign, side in ((1, node.left), (-1, node.right))
-        for low in lowering.facts.range_of(side)[:1]
         if not side.variables
     ]
-    tie = sum(constants) % gap if all(map(math.isfinite, constants)) else 0.0
-    if not sum(constants) % gap and not tie:
+    tie = sum(constants) % gap
+    if not tie:
         return _Separation(node.name, gap)
     # No difference is zero, so the least positive one takes the place of the tie.
-    name = "less" if node.name.startswith("less") else f"{node.name} nowhere"
-    return _Separation(name, gap, tie)
+    return _Separation("less" if node.name.startswith("less") else _NO_TIES[node.name], gap, tie)
 
 
 def _by_listing(lowering: Lowering, node: Relation, noise: float) -> _Separation | None:
     """The separation at all grid points, if they are few and NumPy decides all ties alike."""
-    facts = lowering.facts
-    if facts.index_bits(node) > MAX_ENUMERATED_BITS or not math.isfinite(noise):
+    listed = _closest_values(lowering, node, noise / 4) if math.isfinite(noise) else None
+    if listed is None:
         return None
-    points = facts.all_points(node)
-    left, right, holds = (facts.formula.evaluate(n, points) for n in (node.left, node.right, node))
+    left, right, holds = listed
     distances = np.abs(left - right)
     is_tie = distances <= noise / 4
     at_ties = set(holds[is_tie].tolist())
@@ -131,8 +139,34 @@ def _by_listing(lowering: Lowering, node: Relation, noise: float) -> _Separation
     if at_ties and name.startswith("less"):
         name = "less_equal" if at_ties == {1.0} else "less"
     elif at_ties and at_ties != {float(name == "equal")}:
-        name += " nowhere"
-    return _Separation(name, gap * (1 - noise / gap))
+        name = _NO_TIES[name]
+    return _Separation(name, gap - noise)
+
+
+def _closest_values(lowering: Lowering, node: Relation, noise: float) -> list[Reals] | None:
+    """Both sides and the outcome, at grid points among which are all the closest calls.
+
+    If the sides share no variable, each is listed alone, and their nearest values are paired.
+    """
+    facts = lowering.facts
+    if facts.index_bits(node) <= MAX_ENUMERATED_BITS:
+        points = facts.all_points(node)
+        return [facts.formula.evaluate(each, points) for each in (node.left, node.right, node)]
+    is_as_written = {side.written for side in node.operands} == set(node.written.operands)
+    is_short = all(facts.index_bits(side) <= MAX_ENUMERATED_BITS for side in node.operands)
+    if not is_as_written or not is_short or node.left.variables & node.right.variables:
+        return None
+    left, right = (np.unique(facts.all_values(side)) for side in node.operands)
+    if not (np.isfinite(left).all() and np.isfinite(right).all()):
+        return None
+    places = [np.searchsorted(right, left + shift) for shift in (-noise, 0, noise)]
+    nearest = np.clip(np.add.outer([-1, 0, 1], places), 0, len(right) - 1).reshape(-1, len(left))
+    left, right = np.tile(left, len(nearest)), right[nearest].ravel()
+    return [left, right, getattr(np, node.name)(left, right).astype(float)]
+
+
+def _truth(holds: bool) -> Quantity:
+    return Quantity.constant(float(holds), float(holds))
 
 
 def _gap_of_most(lowering: Lowering, difference: WeightedSum, noise: float) -> float:
@@ -151,8 +185,8 @@ def _gap_of_most(lowering: Lowering, difference: WeightedSum, noise: float) -> f
 def _tested(difference: Quantity, separation: _Separation) -> Quantity:
     """Test a difference against the middles of the gaps on each side of the tie."""
     name, gap, tie = separation
-    if name.endswith("nowhere"):
-        return Quantity.constant(*[float(name.startswith("not"))] * 2)
+    if name in _NO_TIES.values():
+        return _truth(name == "always")
     below, above = tie - gap / 2, tie + gap / 2
     ends = {"less": (-math.inf, below), "less_equal": (-math.inf, above)}.get(name, (below, above))
     most = difference.bits.most
@@ -160,5 +194,5 @@ def _tested(difference: Quantity, separation: _Separation) -> Quantity:
     first, last = (min(max(end, -0.5), most + 0.5) for end in (first, last))
     flag = indicator(difference.bits, math.ceil(first), math.floor(last))
     if difference.is_constant:
-        flag = Quantity.constant(*[float(ends[0] < difference.offset < ends[1])] * 2)
+        flag = _truth(ends[0] < difference.offset < ends[1])
     return flag.affine(-1, 1) if name == "not_equal" else flag

@@ -8,6 +8,7 @@ widest to the narrowest, and the cheapest that fits the ancillas is taken.
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
@@ -25,6 +26,9 @@ from qiskit_rank1.oracles.formula.stages import (
 
 _EQUAL_COST = 1.03
 """Among schedules that cost at most this factor more than the cheapest, the narrowest is taken."""
+
+_MAX_TOFFOLIS = 2_000_000
+"""Gates are traded for qubits only up to this many Toffolis, as nested tidying is exponential."""
 
 _MAX_MOVES = 50_000
 """A policy that computes shared registers anew for each reader is dropped past this many moves."""
@@ -59,10 +63,14 @@ class RegisterSchedule(NamedTuple):
 
 
 class _TidyPolicy(NamedTuple):
-    """Which stages are tidy, and whether a register with several readers is kept for them all."""
+    """Which stages are tidy, and whether a register with several readers is kept for them all.
+
+    The ``checkpoints`` are kept in any case, so that a long chain is not redone from its start.
+    """
 
     is_tidy: Callable[[Stage], bool]
     keeps_shared: bool = True
+    checkpoints: frozenset[Stage] = frozenset()
 
 
 def best_schedule(output: Stage, cost: CostModel, leaves_garbage: bool) -> RegisterSchedule:
@@ -76,8 +84,8 @@ def best_schedule(output: Stage, cost: CostModel, leaves_garbage: bool) -> Regis
         found.append(schedule)
         if schedule.qubits <= cost.max_ancillas:
             fitting.append(schedule)
-        if fitting and len(found) > 1:
-            break
+        if len(found) == 2 and fitting:
+            break  # The narrower policies only cost more.
     if not fitting:
         return min(found, key=lambda schedule: schedule.qubits)
     bar = _EQUAL_COST * min(cost.estimate(schedule.gates) for schedule in fitting)
@@ -86,7 +94,7 @@ def best_schedule(output: Stage, cost: CostModel, leaves_garbage: bool) -> Regis
 
 
 def _schedules(output: Stage, leaves_garbage: bool) -> Iterator[RegisterSchedule]:
-    """The schedule of each policy, by rising gates."""
+    """The schedule of each policy, the two widest first."""
 
     def is_long_sum(stage: Stage) -> bool:
         return isinstance(stage, SumStage) and len(stage.terms) > 1
@@ -96,18 +104,28 @@ def _schedules(output: Stage, leaves_garbage: bool) -> Iterator[RegisterSchedule
 
     stages = in_order(output)
     sums = [stage for stage in stages if is_long_sum(stage)]
+    heights: dict[Stage, int] = {}
+    for stage in stages:
+        heights[stage] = 1 + max((heights[bits.stage] for bits in stage.operands), default=-1)
+    stride = max(math.isqrt(heights[output]), 2)
+    checkpoints = frozenset(stage for stage in stages if heights[stage] % stride == 0)
+    widest = _TidyPolicy(lambda stage: False)
     for policy in (
-        _TidyPolicy(lambda stage: False),
+        widest,
         _TidyPolicy(lambda stage: stage in sums[-1:]),
         _TidyPolicy(is_long_sum),
         _TidyPolicy(lambda stage: is_long_sum(stage) or is_polynomial(stage)),
+        _TidyPolicy(checkpoints.__contains__, checkpoints=checkpoints),
+        _TidyPolicy(lambda stage: True, checkpoints=checkpoints),
         _TidyPolicy(lambda stage: True),
         _TidyPolicy(lambda stage: True, keeps_shared=False),
     ):
         planner = _MovePlanner(stages, policy, leaves_garbage)
         moves = planner.fill(output, set())
-        if planner.num_moves <= _MAX_MOVES:
+        if planner.num_moves <= _MAX_MOVES or policy.keeps_shared:
             gates = _gates(moves)
+            if policy is not widest and gates.toffoli > _MAX_TOFFOLIS:
+                continue
             if not leaves_garbage:
                 gates = total_gates([gates, _gates([m for m in moves if m.stage is not output])])
             yield RegisterSchedule(tuple(moves), gates, _peak_qubits(moves))
@@ -130,7 +148,7 @@ class _MovePlanner:
 
     def fill(self, stage: Stage, present: set[Stage]) -> list[Move]:
         """The moves that fill a stage, given those that are ``present``, which gain what stays."""
-        if stage in present or self.num_moves > _MAX_MOVES:
+        if stage in present or (self.num_moves > _MAX_MOVES and not self._policy.keeps_shared):
             return []
         is_output = stage is self._output
         is_tidy = self._policy.is_tidy(stage) or (is_output and not self._leaves_garbage)
@@ -179,7 +197,7 @@ class _MovePlanner:
         while pending:
             stage = max(pending, key=self._position.__getitem__)
             pending.remove(stage)
-            if reads[stage] < self._readers[stage]:
+            if reads[stage] < self._readers[stage] or stage in self._policy.checkpoints:
                 shared.append(stage)
                 continue
             for own in self._parts[stage]:

@@ -15,6 +15,9 @@ _PERIODS = {"sin": 2 * math.pi, "cos": 2 * math.pi, "tan": math.pi, "cosm1": 2 *
 _MAX_HARMONIC = 64
 """Two periods have a common multiple if their ratio has no larger denominator than this."""
 
+_MAX_KINKED = 24
+"""A piecewise linear function of more operations than this is cheaper to look up."""
+
 _RATIO_NOISE = 1e-15
 """The relative round-off in such a ratio."""
 
@@ -42,6 +45,21 @@ def period_of(body: Operation) -> float | None:
             return None
         common *= ratio.denominator
     return common
+
+
+def kinked_slope(body: Operation) -> float | None:
+    """The steepest slope of a function made only of ``abs``, ``maximum``, ``minimum`` and scaling.
+
+    It is None for any other function.
+    """
+    scale, inner, _ = body.affine
+    if inner == ARGUMENT or inner.is_constant:
+        return abs(scale) * (inner == ARGUMENT)
+    if inner.name not in ("absolute", "maximum", "minimum") or len(in_order([inner])) > _MAX_KINKED:
+        return None
+    slopes = [kinked_slope(operand) for operand in inner.operands]
+    known = [slope for slope in slopes if slope is not None]
+    return abs(scale) * max(known) if len(known) == len(slopes) else None
 
 
 def as_square(body: Operation) -> tuple[float, float, float] | None:

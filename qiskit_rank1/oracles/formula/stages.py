@@ -178,9 +178,13 @@ class SumStage(Stage):
     terms: tuple[tuple[Row, ...], ...]
 
     def parts(self, by_term: bool) -> list[StagePart]:
-        groups = self.terms if by_term else [[row for term in self.terms for row in term]]
+        terms = sorted(self.terms, key=lambda term: term != (self._running_sum,))
+        groups = terms if by_term else [[row for term in terms for row in term]]
         # With the low rows first, each carry runs only as far as the sum has grown by then.
-        ordered = [sorted(group, key=lambda row: row.most.bit_length()) for group in groups]
+        ordered = [
+            sorted(group, key=lambda row: 0 if row == self._running_sum else row.most.bit_length())
+            for group in groups
+        ]
         additions = iter(self._additions(row for group in ordered for row in group))
         return [_adding_part([next(additions) for _ in group]) for group in ordered]
 
@@ -193,6 +197,15 @@ class SumStage(Stage):
                 addend = addend ^ ones * (read(row.sign) ^ np.uint64(1))
             total = total + (addend << np.uint64(row.shift))
         return total & np.uint64((1 << self.width) - 1)
+
+    @cached_property
+    def _running_sum(self) -> Row | None:
+        """An earlier sum that this one extends by a term. It goes first, to be taken over."""
+        if len(self.terms) != 2:
+            return None
+        row = max((row for term in self.terms for row in term), key=lambda row: row.most)
+        is_sum = isinstance(row.operand.stage, SumStage) and row.operand == row.operand.stage.bits
+        return row if is_sum and not row.is_negated and row.sign is None else None
 
     def _additions(self, rows: Iterable[Row]) -> list[Addition]:
         """Find how far the carry of each row can run, when they are added in this order."""

@@ -25,6 +25,7 @@ from qiskit_rank1.oracles.formula.accumulation import Accumulator, rescaled
 from qiskit_rank1.oracles.formula.quantity import Quantity
 from qiskit_rank1.oracles.formula.register_function import not_finite
 from qiskit_rank1.oracles.formula.shapes import as_square
+from qiskit_rank1.oracles.formula.univariate import SQUARE_TABLE_BITS
 
 if TYPE_CHECKING:
     from qiskit_rank1.oracles.formula.lowering import Lowering
@@ -40,6 +41,9 @@ _PRODUCT_PRICE = 50.0
 
 _BEFORE_RESCALING = 0.75
 """The part of its error that a factor may take before it is moved to the lattice of the sum."""
+
+_MAX_CANCELLATION = 16
+"""A factor is multiplied out only if its offset is at most this many times its values."""
 
 _ABSORBING_BITS = 7
 """The table of a variable with at most this many bits takes in the variable's linear term."""
@@ -143,7 +147,7 @@ def _expanded(
         else:
             halves = (_linear_form(lowering, half) for half in _halves(term))
             (left, left_offset), (right, right_offset) = sorted(halves, key=lambda f: len(f[0]))
-            if len(left) > 1 or not _is_worth_expanding(left, right, left_offset, right_offset):
+            if len(left) > 1 or not _is_worth_expanding(lowering, term):
                 first, second = _halves(term)
                 products.append(_GatheredProduct(first, WeightedSum([second], [weight])))
                 continue
@@ -181,12 +185,21 @@ def _linear_form(lowering: Lowering, node: Node) -> tuple[list[tuple[float, Node
     return [(1.0, node)], 0.0
 
 
-def _is_worth_expanding(
-    left: list[tuple[float, Node]], right: list[tuple[float, Node]], *offsets: float
-) -> bool:
-    """Whether to multiply two sums out. An offset would have every other term computed twice."""
-    is_plain = len(right) == 1 and not any(offsets) and left[0][1] != right[0][1]
-    return is_plain or all(isinstance(term, Variable) for _, term in left + right)
+def _is_worth_expanding(lowering: Lowering, product: ProductOf) -> bool:
+    """Whether to multiply two sums out.
+
+    Terms other than variables would be computed twice for an offset, and large terms would cancel.
+    """
+    facts = lowering.facts
+    halves = _halves(product)
+    forms = [_linear_form(lowering, half) for half in halves]
+    terms = [term for form, _ in forms for _, term in form]
+    if all(isinstance(term, Variable) for term in terms):
+        return all(
+            abs(offset) <= _MAX_CANCELLATION * facts.magnitude(half)
+            for half, (_, offset) in zip(halves, forms, strict=True)
+        )
+    return len(terms) == len(set(terms)) == 2 and not any(offset for _, offset in forms)
 
 
 def _squared(node: Node) -> Node:
@@ -284,7 +297,9 @@ def _with_linear_term(
     if not isinstance(table.argument, Variable):
         return table
     index = lowering.index(table.argument.position)
-    if index.bits.width > _ABSORBING_BITS or (as_square(table.body) and index.bits.width > 5):
+    if index.bits.width > _ABSORBING_BITS or (
+        as_square(table.body) and index.bits.width > SQUARE_TABLE_BITS
+    ):
         return table
     weight = accumulator.take_weight(index.bits) / index.unit
     if not weight:

@@ -18,9 +18,10 @@ from qiskit_rank1.functions.fitting.piecewise import Piecewise
 from qiskit_rank1.functions.fitting.segments import MAX_SEGMENTS
 from qiskit_rank1.functions.formula.intervals import Interval
 from qiskit_rank1.functions.grid import low_mask
-from qiskit_rank1.oracles.formula.polynomials import best_polynomial
+from qiskit_rank1.oracles.formula.polynomials import best_polynomial, lookup_cost
 from qiskit_rank1.oracles.formula.quantity import (
     MAX_REGISTER_BITS,
+    NEARLY_EXACT,
     ROUND_OFF,
     Quantity,
     too_precise,
@@ -37,7 +38,7 @@ from qiskit_rank1.oracles.planning.fixed_point import FixedPointFit, to_unit
 _STEP_SHARE = 0.7
 """The part of its error that a table may spend on being constant over each segment."""
 
-_FEW_SEGMENTS = 64
+_FEW_SEGMENTS = 48
 """No piecewise polynomial beats a table with this few segments."""
 
 _SEGMENT = Gates(cx=2, toffoli=2)
@@ -60,16 +61,19 @@ def look_up(
         if cost.allows("arithmetic"):
             found += best_polynomial(function, listed, max_error, lattice, cost, most_segments)
         if found and not cost.may_split_lookup():
-            rival = cost.estimate(found[0][0].estimated_gates())
+            rival = lookup_cost(found[0][0], cost)
             most_segments = min(most_segments, int(rival / cost.estimate(_SEGMENT)))
         found += filter(None, [_table(listed, max_error, lattice, most_segments)])
     if not found:
+        ends = function.values(np.array([function.least, function.most], np.uint64))
+        if max_error < NEARLY_EXACT * np.abs(ends).max():
+            raise too_precise()
         raise OutOfReach(
             f"A function in the formula takes more than {most_segments:,} segments to follow. "
             "Allow a larger error, or use fewer qubits."
         )
     found = [(design.cheapest_lookup(cost), error) for design, error in found]
-    design, error = min(found, key=lambda pair: _mean_cost(pair[0], cost))
+    design, error = min(found, key=lambda pair: lookup_cost(pair[0], cost))
     return _looked_up(function.argument, design, error)
 
 
@@ -103,11 +107,6 @@ def _aligned_blocks(begin: int, end: int) -> Iterator[tuple[int, int]]:
             size = min(size, (begin & -begin).bit_length() - 1)
         yield begin, size
         begin += 1 << size
-
-
-def _mean_cost(design: FixedPointFit, cost: CostModel) -> float:
-    """Between the costs with and without garbage, since the schedule is not known yet."""
-    return sum(cost.estimate(design.estimated_gates(leaves)) for leaves in (False, True)) / 2
 
 
 def _looked_up(argument: tuple[Bits, ...], design: FixedPointFit, error: float) -> Quantity:

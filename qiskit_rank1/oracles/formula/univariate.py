@@ -19,13 +19,19 @@ from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.formula.nodes import FunctionOf, Variable
 from qiskit_rank1.functions.formula.operations import ARGUMENT, substitute
 from qiskit_rank1.oracles.formula.accumulation import Accumulator, rescaled
-from qiskit_rank1.oracles.formula.quantity import ROUND_OFF, Quantity, is_on_lattice
+from qiskit_rank1.oracles.formula.continuity import (
+    change_on_lattice,
+    defined_range,
+    step_past_jumps,
+    tolerable_step,
+)
+from qiskit_rank1.oracles.formula.decisions import lower_kinked
+from qiskit_rank1.oracles.formula.quantity import NEARLY_EXACT, ROUND_OFF, Quantity, is_on_lattice
 from qiskit_rank1.oracles.formula.register_function import (
-    LISTED_BITS,
     DecodedFunction,
     not_finite,
 )
-from qiskit_rank1.oracles.formula.shapes import as_square, period_of
+from qiskit_rank1.oracles.formula.shapes import as_square, kinked_slope, period_of
 from qiskit_rank1.oracles.formula.stages import Unsigned
 from qiskit_rank1.oracles.formula.tables import look_up
 
@@ -35,9 +41,6 @@ if TYPE_CHECKING:
 SQUARE_TABLE_BITS = 5
 """The square of a register with at most this many bits is cheaper as a table."""
 
-NEARLY_EXACT = 2.0**-42
-"""An error of this part of a value's size admits only round-off, so its register is exact."""
-
 _LEAST_SHARE = 0.2
 """Neither the argument nor the function's own rounding gets less than this part of the error."""
 
@@ -46,12 +49,6 @@ _SHORT_BITS = 7
 
 _FEW_PERIODS = 4
 """A multiplication by a constant pays only if it saves looking up this many periods."""
-
-_STEP_SEARCHES = 12
-"""The most steps that are tried in the search for the largest that the function tolerates."""
-
-_GOOD_STEP = 0.8
-"""The search ends when the function's change uses this part of what is allowed."""
 
 _OPEN_END_COST = 1.25
 """The function is followed past the end of its range if its modulus grows by this at most."""
@@ -66,6 +63,12 @@ def lower_function(
     square = as_square(node.body)
     if square and not source.is_boolean and facts.index_bits(node) > SQUARE_TABLE_BITS:
         return _lower_square(lowering, node, square, max_error, lattice)
+    if facts.index_bits(node) > _SHORT_BITS and (slope := kinked_slope(node.body)):
+        argument = lowering.value(source, max_error / 2 / slope, lattice and lattice / slope)
+        if argument.bits.width > _SHORT_BITS:
+            return lower_kinked(node.body, argument, max_error)
+        domain = facts.range_of(source)
+        return _of_rounded(lowering, node, argument, domain, max_error, lattice)
     low, high = defined_range(node, *facts.range_of(source))
     period = period_of(node.body)
     if period and not _is_period_useful(lowering, node, period):
@@ -74,14 +77,23 @@ def lower_function(
     if period or not isinstance(source, Variable):
         ends = (low, low + 2 * period) if period else (low, high)
         step = tolerable_step(node, *ends, _argument_share(lowering, node) * max_error)
-    if isinstance(source, Variable) and not step:
+    quantum = _quantum(lowering, node)
+    # A remainder by a power of two only leaves out the top bits of an exact argument.
+    wraps = bool(
+        period and quantum and is_on_lattice(period, quantum) and facts.quantum(node.written)
+    )
+    if isinstance(source, Variable) and not step and not wraps:
         index = lowering.index(source.position)
         points = replace(facts.formula.grid.axes[source.position], grid_map=None).points
         return _look_up(lowering, node, index, points, (low, high), 0.0, max_error, lattice)
 
-    quantum = _quantum(lowering, node)
-    if quantum and (step < quantum / 4 and not (step and period)):
-        argument = lowering.value(source, quantum / 4)
+    if quantum and step < quantum / 4 and not (step and period):
+        if period and wraps:
+            argument = lowering.value(source, quantum / 8, period, period)
+            argument = rescaled(argument, quantum / 4, period, period)
+            low, high = argument.low - quantum, argument.high + quantum
+        else:
+            argument = lowering.value(source, quantum / 4)
 
         def snapped(codes: Unsigned) -> Reals:
             return np.round(argument.decode(codes) / quantum) * quantum
@@ -179,24 +191,17 @@ def _lower_discontinuous(
 ) -> Quantity:
     """Lower a function with a jump or a pole, whose argument has round-off.
 
-    That is exact if the argument lies on a short lattice, none of whose points is near a jump.
+    That is exact if the argument lies on a lattice, none of whose points is near a jump.
     """
     facts = lowering.facts
     if facts.is_arithmetic(node.argument):
         argument = lowering.value(node.argument, NEARLY_EXACT * facts.magnitude(node.argument))
-        least, most = argument.possible_codes()
-        if most - least < 2**LISTED_BITS:
-            points = argument.decode(np.arange(least, most + 1, dtype=np.uint64))
-            low, high = node.bounds(points - 2 * argument.error, points + 2 * argument.error)
-            with np.errstate(invalid="ignore"):
-                change = float((high - low).max())
-            if change <= max_error / 2:
-                decode = argument.decode
-                return _look_up(
-                    lowering, node, argument, decode, domain, change, max_error, lattice
-                )
+        change = change_on_lattice(node, argument, max_error / 2)
+        if change <= max_error / 2:
+            decode = argument.decode
+            return _look_up(lowering, node, argument, decode, domain, change, max_error, lattice)
     if lowering.wrong_fraction:
-        step, change = _step_past_jumps(node, *domain, max_error / 2, lowering.wrong_fraction)
+        step, change = step_past_jumps(node, *domain, max_error / 2, lowering.wrong_fraction)
         argument = lowering.value(node.argument, step)
         lowering.is_bound = False
         decode = argument.decode
@@ -206,22 +211,6 @@ def _lower_discontinuous(
         "error cannot be bounded at every point. Use a domain of binary fractions with "
         "endpoint=False, a continuous function, or fewer qubits."
     )
-
-
-def _step_past_jumps(
-    node: FunctionOf, low: float, high: float, allowed: float, wrong_fraction: float
-) -> tuple[float, float]:
-    """A step that moves a function by at most ``allowed``, but on a small part of its range."""
-    points = np.linspace(low, high, 2**LISTED_BITS)
-    changes = np.abs(np.diff(node(points)))
-    if not np.isfinite(changes).all():
-        raise not_finite()
-    slopes = node.slopes(points[:-1], points[1:]).magnitude
-    is_jump = ~np.isfinite(slopes)
-    steepest = float(slopes[~is_jump].max(initial=0))
-    step = wrong_fraction * (high - low) / (8 * max(int(is_jump.sum()), 1))
-    step = min(step, allowed / steepest) if steepest else step
-    return step, step * steepest
 
 
 def _of_rounded(
@@ -262,55 +251,3 @@ def _look_up(
     result = look_up(function, max_error - change, lattice, lowering.cost)
     low, high = result.low - change, result.high + change
     return replace(result, error=result.error + change, low=low, high=high)
-
-
-def defined_range(node: FunctionOf, low: float, high: float) -> tuple[float, float]:
-    """The argument's range without the ends at which the function is undefined.
-
-    Interval arithmetic can put the argument of a root below zero, where its true value never is.
-    """
-    if not math.isfinite(high - low):
-        raise not_finite()
-    points = np.linspace(low, high, 257)
-    defined = np.flatnonzero(~np.isnan(node(points)))
-    if not len(defined):
-        raise not_finite()
-    ends = []
-    for last, beyond in ((defined[0], defined[0] - 1), (defined[-1], defined[-1] + 1)):
-        inside, outside = points[last], points[np.clip(beyond, 0, len(points) - 1)]
-        while (middle := 0.0 if inside * outside < 0 else (inside + outside) / 2) not in (
-            inside,
-            outside,
-        ) and abs(inside - outside) > ROUND_OFF**2 * (high - low):
-            is_defined = not np.isnan(node(np.array([middle]))[0])
-            inside, outside = (middle, outside) if is_defined else (inside, middle)
-        ends.append(float(inside))
-    return ends[0], ends[1]
-
-
-def tolerable_step(node: FunctionOf, low: float, high: float, allowed: float) -> float:
-    """A large step over which a function changes by at most ``allowed``, or 0 if there is none.
-
-    The change is taken to be a power of the step, whose exponent the last two tries give.
-    """
-    finest = NEARLY_EXACT * max(-low, high) / 16
-    step = (high - low) * 2.0**-10
-    best = 0.0
-    last: tuple[float, float] | None = None
-    for _ in range(_STEP_SEARCHES):
-        change = node.largest_change(low, high, step)
-        if change <= allowed:
-            best = max(best, step)
-            if change >= _GOOD_STEP * allowed or step >= high - low:
-                break
-        elif step <= finest or (best and step < best / _GOOD_STEP):
-            break
-        exponent = 1.0
-        if last and 0 < change * last[1] < math.inf:
-            exponent = math.log(change / last[1]) / math.log(step / last[0])
-        last = step, change
-        ratio = min(max(0.95 * allowed / change, 1e-6), 1e3) if change > 0 else 1e3
-        step = min(max(step * ratio ** (1 / min(max(exponent, 0.1), 1)), finest), high - low)
-        if step == last[0]:
-            break
-    return best

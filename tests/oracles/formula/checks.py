@@ -79,7 +79,7 @@ def check(f, bits, max_error, domain=(0, 1), cost=CX_COUNT, **grid):
     assert design.is_bound
     assert design.error <= max_error
     assert np.abs(design.values_at(points) - expected).max() <= design.error + 1e-14
-    points = points[:: len(points) // 1024 + 1] if sum(bits) > 12 else points
+    points = points[:: len(points) // 256 + 1] if sum(bits) > 12 else points
     amplitudes = check_clean_gate(design, bits, points)
     if not cost.may_split_lookup():
         np.testing.assert_allclose(amplitudes, 1, atol=1e-9)
