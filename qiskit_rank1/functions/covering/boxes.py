@@ -249,7 +249,8 @@ class _BoxSearch:
 
     def _excess(self, low: Reals, high: Reals) -> Reals:
         """How far these bounds reach into rare values."""
-        return np.fmax(np.fmax(high - self._usual[1], self._usual[0] - low), 0)
+        excess: Reals = np.fmax(np.fmax(high - self._usual[1], self._usual[0] - low), 0)
+        return excess
 
     def _moved(self, points: Indices, steps: Indices) -> tuple[Indices, Indices]:
         """The points after a step down and after a step up, which stop at the edge of the grid."""

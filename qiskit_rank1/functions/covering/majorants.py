@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -73,24 +74,25 @@ class CellBounds:
             is_cut[np.lexsort((-tops, -gaps))[:_CUT_CELLS]] = True
             is_cut &= gaps > 0
             parts = _cut(starts[is_cut], sides[is_cut], _CUT_BITS)
-            fresh = (*parts, *_top_and_centre(term, *parts))
-            starts, sides, tops, centres = (
-                np.concatenate([old[~is_cut], new])
-                for old, new in zip((starts, sides, tops, centres), fresh, strict=True)
-            )
+            fresh: tuple[Any, ...] = (*parts, *_top_and_centre(term, *parts))
+            kept = (old[~is_cut] for old in (starts, sides, tops, centres))
+            columns: list[Any] = [np.append(*pair) for pair in zip(kept, fresh, strict=True)]
+            starts, sides, tops, centres = columns
         order = np.argsort(starts)
         return cls(term.variables[0], bits, starts[order], sides[order], tops[order])
 
     @property
     def log_weights(self) -> Reals:
         """The log of what each cell adds to the mean square of the exponential."""
-        return 2 * self.tops + (self.sides - self.bits) * np.log(2)
+        return np.asarray(2 * self.tops + (self.sides - self.bits) * np.log(2))
 
     @property
-    def peak(self) -> np.uint64:
-        """The centre of the highest cell."""
-        best = self.tops.argmax()
-        return np.uint64(self.starts[best] + low_mask(self.sides[best]) // np.uint64(2))
+    def peaks(self) -> Indices:
+        """The centres of the cells that are higher than their neighbours, the highest first."""
+        padded = np.pad(self.tops, 1, constant_values=-np.inf)
+        cells = np.flatnonzero((self.tops > padded[:-2]) & (self.tops >= padded[2:]))
+        cells = cells[np.argsort(-self.tops[cells], kind="stable")]
+        return self.starts[cells] + low_mask(self.sides[cells]) // np.uint64(2)
 
     def draw(self, count: int, rng: np.random.Generator) -> Indices:
         """Indices that follow the square of the exponential."""
@@ -225,7 +227,7 @@ class Majorant:
         """Grid points that follow the square of the majorant. The first is its peak."""
         points = uniform_points(self._grid.bits, count, rng)
         for line in self.lines:
-            points[:, line.variable] = np.append(line.peak, line.draw(count - 1, rng))
+            points[:, line.variable] = np.append(line.peaks[0], line.draw(count - 1, rng))
         if self.paraboloid is not None:
             points[:, self.paraboloid.term.variables] = self.paraboloid.draw(count, rng)
         return points

@@ -34,6 +34,9 @@ _LEAST_EFFICIENCY = 1 / 128
 _KEPT_DRAWS = 32
 """This many of the points of each product go to the fits."""
 
+_SIDE_PEAKS = 16
+"""So do this many lower peaks of each variable, which may be too light to be drawn."""
+
 _WIDE_FILL = 2.0**-6
 """A product that fills this much of the grid needs no points of its own."""
 
@@ -128,7 +131,7 @@ def _mode(formula: Formula, log: Operation, rng: np.random.Generator) -> _Mode:
     if efficiency >= _LEAST_EFFICIENCY:
         kept = np.append(logs.argmax(), rng.choice(_DRAWS, _KEPT_DRAWS, p=odds / odds.sum()))
         log_found = -math.inf if majorant.paraboloid else majorant.log_weight + math.log(efficiency)
-        return _Mode(majorant, points[kept], True, log_found)
+        return _Mode(majorant, _with_side_peaks(points[kept], majorant), True, log_found)
     points = points[np.argsort(-logs, kind="stable")[:_KEPT_DRAWS]]
     couplings = [term for term in majorant.others if len(term.variables) > 1]
     coupling = Term.total(grid, couplings).operation
@@ -139,6 +142,16 @@ def _mode(formula: Formula, log: Operation, rng: np.random.Generator) -> _Mode:
         gap = majorant.log_peak - shortfall - heights(peak)[0]
         return _Mode(majorant, np.vstack([peak, points]), -2 * gap >= math.log(_LEAST_EFFICIENCY))
     return _Mode(majorant, np.vstack([extremes_of_sums(grid, coupling, points), points]), False)
+
+
+def _with_side_peaks(points: Indices, majorant: Majorant) -> Indices:
+    """The points, and the first of them with one variable at a time moved to its lower peaks."""
+    found = [points]
+    for line in majorant.lines:
+        places = line.peaks[1 : _SIDE_PEAKS + 1]
+        found.append(np.repeat(points[:1], len(places), axis=0))
+        found[-1][:, line.variable] = places
+    return np.vstack(found)
 
 
 def _single_peak(grid: Grid, coupling: Operation, point: Indices) -> Indices | None:
@@ -154,10 +167,8 @@ def _single_peak(grid: Grid, coupling: Operation, point: Indices) -> Indices | N
     majorant = Majorant(grid, summands(grid, upward))
     if any(term.variables for term in majorant.others) or not majorant.can_draw:
         return None
-    for line in majorant.lines:
-        steps = np.sign(np.diff(line.tops))
-        if (np.diff(steps[steps != 0]) > 0).any():
-            return None
+    if any(len(line.peaks) > 1 for line in majorant.lines):
+        return None
     return _moved_to_peak(point, majorant, node)
 
 

@@ -95,13 +95,13 @@ def summands(grid: Grid, root: Operation) -> list[Term]:
         else:
             found.append(call("multiply", without_squared_root(part), weight))
     terms = []
-    for operation, variables in zip(found, fold(found, _variables), strict=True):
+    for operation in found:
         if _is_linear(operation.affine[1]):  # Undoing a root has shown another sum.
             number, *inner_terms = summands(grid, operation)
             offset += number.operation.value
             terms.extend(inner_terms)
         else:
-            terms.append(Term(grid, operation, tuple(sorted(variables))))
+            terms.append(Term(grid, operation, tuple(sorted(operation.variables))))
     return [Term(grid, constant(offset), ()), *terms]
 
 
@@ -119,15 +119,13 @@ def log_products(roots: Sequence[Operation]) -> list[Operation]:
     A mixture gives one product for each mode, whether or not it stands under a root or a power.
     The logarithm of an exponential is its exponent, so nothing underflows.
     """
-    order = in_order(roots)
-    variables = dict(zip(order, fold(order, _variables), strict=True))
     expansions: dict[Operation, list[Operation] | None] = {}
 
     def logs(part: Operation) -> list[Operation]:
         return expansions.get(part) or [call("log", call("absolute", part))]
 
     def is_factor(part: Operation) -> bool:
-        return len(variables[part]) <= 1 and part.name != "exp"
+        return len(part.variables) <= 1 and part.name != "exp"
 
     for part in in_order(roots, lambda part: is_factor(part) or part.name == "exp"):
         if is_factor(part):
@@ -180,7 +178,7 @@ def _exponentials(exponent: Operation, depth: int = 0) -> list[Operation]:
     elif inner.name == "add" and scale > 0:
         # ``logaddexp`` is a maximum plus at most log 2.
         first = min(inner.operands, key=lambda part: part.name != "maximum")
-        if first.name == "maximum" and inner == log_add_exp(*first.operands):
+        if first.name == "maximum" and inner == log_add_exp(first.operands[0], first.operands[1]):
             branches = list(first.operands)
     if not branches or depth > _MAX_PRODUCTS:
         return [exponent]
@@ -190,10 +188,6 @@ def _exponentials(exponent: Operation, depth: int = 0) -> list[Operation]:
 
 def _is_linear(part: Operation) -> bool:
     return part.name in ("add", "subtract") or part.affine[1] != part
-
-
-def _variables(part: Operation, below: list[frozenset[int]]) -> frozenset[int]:
-    return frozenset([int(part.value)]) if part.name == "variable" else frozenset().union(*below)
 
 
 def _degree(part: Operation, below: list[float]) -> float:

@@ -6,7 +6,6 @@ in terms of ufuncs or work on object arrays.
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -96,22 +95,23 @@ def _sort(a: Any, axis: int = -1) -> Any:
 
 
 def _einsum(*operands: Any, **_: Any) -> Any:
-    arrays = (each if isinstance(each, str) else np.asarray(each, object) for each in operands)
+    arrays: Any = (part if isinstance(part, str) else np.asarray(part, object) for part in operands)
     return np.einsum(*arrays)
 
 
-def _of_one_value(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Record a function of its first argument as one operation, with the rest held constant."""
+def _of_one_value(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Record a function of one value as a single operation, as if it were a ufunc."""
+    return partial(each, partial(apply, function.__name__, function))
 
-    def record(x: Any, *parameters: Any, **named: Any) -> Any:
-        name = function.__name__
-        if parameters or named:
-            given = [*parameters, *named.values()]
-            listed = [None if p is None else np.asarray(p, float).tolist() for p in given]
-            name += " " + hashlib.sha256(repr((listed, list(named))).encode()).hexdigest()[:16]
-        return each(partial(apply, name, lambda v: function(v, *parameters, **named)), x)
 
-    return record
+def _nan_to_num(x: Any, copy: bool = True, nan: float = 0.0) -> Any:
+    return where(np.isnan(x), nan, x)
+
+
+def log_sum_exp(a: Any, axis: Any = None, b: Any = None, keepdims: bool = False) -> Any:
+    """``scipy.special.logsumexp``, for positive weights ``b``."""
+    options: dict[str, Any] = {"axis": axis, "keepdims": keepdims}
+    return np.logaddexp.reduce(a if b is None else a + np.log(b), **options)
 
 
 def _filled(value: Any) -> Callable[..., Any]:
@@ -132,6 +132,7 @@ REPLACEMENTS: dict[Any, Callable[..., Any]] = {
     np.select: _select,
     np.piecewise: _piecewise,
     np.clip: _clip,
+    np.nan_to_num: _nan_to_num,
     np.isclose: _isclose,
     np.linalg.norm: _norm,
     np.mean: _mean,
@@ -152,6 +153,6 @@ REPLACEMENTS: dict[Any, Callable[..., Any]] = {
     np.empty_like: _filled(0.0),
     np.ones_like: _filled(1.0),
     np.full_like: _full_like,
-    **{function: _of_one_value(function) for function in (np.sinc, np.i0, np.interp)},
+    **{function: _of_one_value(function) for function in (np.sinc, np.i0)},
 }
 """What is run in place of each of these functions."""

@@ -61,7 +61,7 @@ def _highest(score: Callable[[Reals, Reals], Reals], low: float, high: float) ->
         highest = np.fmax.reduce(pieces[2])
         for _ in range(_MAX_ROUNDS):
             pieces = pieces[:, np.argsort(-pieces[2], kind="stable")]
-            edges = np.linspace(*pieces[:2, :_REFINED_PIECES], _CUTS + 1)
+            edges = np.linspace(pieces[0, :_REFINED_PIECES], pieces[1, :_REFINED_PIECES], _CUTS + 1)
             starts, stops = edges[:-1].ravel(), edges[1:].ravel()
             pieces = np.hstack([pieces[:, _REFINED_PIECES:], [starts, stops, score(starts, stops)]])
             before, highest = highest, np.fmax.reduce(pieces[2])

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_rank1.functions.formula.monotonicity import STEPS
+from qiskit_rank1.functions.formula.monotonicity import ERRATIC, STEPS
 from qiskit_rank1.functions.formula.operations import Operation, call, constant, fold
 
 _DIFFERENCE_STEP = 2.0**-17
@@ -79,7 +79,7 @@ def _chain_rule(operation: Operation, slopes: list[Operation]) -> Operation:
     name, operands = operation.name, operation.operands
     if all(slope.is_constant and not slope.value for slope in slopes):
         return constant(0)
-    if operation.is_boolean or name in STEPS:
+    if operation.is_boolean or name in STEPS or name in ERRATIC:
         return _jump(operation)
     if name in ("add", "subtract"):
         return call(name, *slopes)
@@ -102,11 +102,7 @@ def _outer_derivative(operation: Operation, place: int) -> Operation:
     """The derivative of a call with respect to its one operand that varies."""
     name, operands = operation.name, operation.operands
     if name in _RULES:
-        slope = _RULES[name](operands[0], operation)
-        if name in ("tan", "reciprocal"):  # The slope has one sign, but a pole jumps the other way.
-            divisor = call("cos", operands[0]) if name == "tan" else operands[0]
-            return call("add", slope, _jump(call("sign", divisor)))
-        return slope
+        return _RULES[name](operands[0], operation)
     if name == "power" and place == 0:
         return _times(operands[1], call("power", operands[0], operands[1].value - 1))
     if name == "power" and operands[0].value > 0:

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 
@@ -90,7 +91,9 @@ class Formula:
 
     def slopes(self, node: Node, position: int, low: Indices, high: Indices) -> Interval:
         """Bounds in each box on the derivative of a node by the variable at ``position``."""
-        leaves = {variable(k): self._extent(k, low, high) for k in node.variables | {position}}
+        leaves = {
+            variable(k): self._extent(k, low, high) for k in node.written.variables | {position}
+        }
         return bound([derivative(node.written, variable(position))], leaves)[0]
 
     @cached_property
@@ -118,7 +121,7 @@ class Formula:
         return {}
 
     def _run(self, nodes: Sequence[Node], indices: Indices) -> list[Reals]:
-        positions = frozenset([0]).union(*(node.variables for node in nodes))
+        positions = frozenset([0]).union(*(node.written.variables for node in nodes))
         leaves: dict[Operation, Reals] = {
             variable(k): self._uniform_axes[k].points(indices[:, k]) for k in positions
         }
@@ -174,7 +177,7 @@ def _bound_sum(node: WeightedSum, operands: Sequence[Interval]) -> Interval:
         slack = np.where(np.isfinite(size), size, 0) * len(terms) * ROUND_OFF
         total = sum(terms, node.offset) + (slack if side else -slack)
         # Terms of one sign cannot round to a sum of the other.
-        choose = np.maximum if side else np.minimum
+        choose: Any = np.maximum if side else np.minimum
         keeps_sign = choose(reduce(choose, terms, node.offset), 0) == 0
         ends.append(np.where(keeps_sign & (choose(total, 0) != 0), 0.0, total))
     return Interval(*ends)

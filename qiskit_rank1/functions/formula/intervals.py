@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qiskit_rank1.core.types import Reals
-from qiskit_rank1.functions.formula.monotonicity import Profile, known_range, profile_of
+from qiskit_rank1.functions.formula.monotonicity import ERRATIC, Profile, known_range, profile_of
 from qiskit_rank1.functions.formula.operations import COMPARISONS, LOGIC, Operation, fold
 
 ROUND_OFF = 2.0**-50
@@ -26,6 +26,9 @@ _DENSE_POINTS = 4096
 
 _LEAST_DENSE_POINTS = 13
 """Each interval gets at least this many, which resolve a parabola."""
+
+_OFF_STEP = (5**0.5 - 1) / 2
+"""One more point lies at this part of the first step, which is far from any simple fraction."""
 
 _RESOLVED_BEND = 0.1
 """Those points resolve it if no second difference exceeds this part of the spread of its values."""
@@ -125,7 +128,11 @@ def _bound_operation(operation: Operation, operands: list[Interval]) -> Interval
         return _remainder(function, argument, parameters[1], name == "fmod")
     if (profile := profile_of(name, parameters)) is not None:
         return _piecewise_monotonic(function, argument, profile)
-    return _dense(function, argument, known_range(name, parameters))
+    limits = known_range(name, parameters)
+    if name in ERRATIC:
+        is_point = argument.low == argument.high
+        return Interval(*(np.where(is_point, function(argument.low), end) for end in limits))
+    return _dense(function, argument, limits)
 
 
 def _multiply(left: Interval, right: Interval) -> Interval:
@@ -137,12 +144,15 @@ def _multiply(left: Interval, right: Interval) -> Interval:
 
 
 def _divide(left: Interval, right: Interval) -> Interval:
-    # The sign of a zero at an end says from which side the divisor reaches it.
-    ends = right.low + 0.0, np.where(right.high == 0, -0.0, right.high)
-    corners = [a / b for a in left for b in ends]
-    has_pole = (right.low < 0) & (right.high > 0) & (left.magnitude > 0)
+    corners = [a / b for a in left for b in right]
+    has_pole = _changes_sign(right) & (left.magnitude > 0)
     low, high = reduce(np.fmin, corners), reduce(np.fmax, corners)
     return Interval(np.where(has_pole, -np.inf, low), np.where(has_pole, np.inf, high))
+
+
+def _changes_sign(argument: Interval) -> Any:
+    """Whether an interval has both signs. A zero at an end counts by its own, as in ``1 / x``."""
+    return np.signbit(argument.low) & ~np.signbit(argument.high)
 
 
 def _remainder(
@@ -150,7 +160,8 @@ def _remainder(
 ) -> Interval:
     low, high = function(argument.low), function(argument.high)
     is_unbroken = (argument.high - argument.low < abs(modulus) / 2) & (low <= high)
-    least, most = min(modulus, 0), max(modulus, 0)
+    least: Any = min(modulus, 0)
+    most: Any = max(modulus, 0)
     if keeps_sign:
         least, most = -abs(modulus) * (argument.low < 0), abs(modulus) * (argument.high > 0)
     return Interval(np.where(is_unbroken, low, least), np.where(is_unbroken, high, most))
@@ -161,19 +172,17 @@ def _piecewise_monotonic(
 ) -> Interval:
     """Bounds from the values at the ends, and at the turning points and poles between them."""
     start, stop = profile.domain
-    inside = Interval(np.maximum(argument.low, start) + 0.0, np.minimum(argument.high, stop))
-    # A pole at zero is approached from within the interval.
-    ends = function(inside.low), function(np.where(inside.high == 0, -0.0, inside.high))
+    inside = Interval(np.maximum(argument.low, start), np.minimum(argument.high, stop))
+    ends = function(inside.low), function(inside.high)
     low, high = np.fmin(*ends), np.fmax(*ends)
     for point in (*profile.turns, *profile.poles):
-        nearest: Any = point
-        reach = inside
         if profile.period:
             reach = inside.widened()
             nearest = point + profile.period * np.ceil((reach.low - point) / profile.period)
-        is_met = (reach.low <= nearest) & (nearest <= reach.high) | np.isinf(nearest)
+            is_met = reach.holds(nearest) | np.isinf(nearest)
+        else:  # The only pole that does not repeat is at zero.
+            is_met = _changes_sign(inside) if point in profile.poles else inside.holds(point)
         if point in profile.poles:
-            is_met &= (reach.low < nearest) & (nearest < reach.high) | bool(profile.period)
             low, high = np.where(is_met, -np.inf, low), np.where(is_met, np.inf, high)
         else:
             value = np.where(is_met, function(np.float64(point)), np.nan)
@@ -197,6 +206,9 @@ def _dense(
     values = function(np.linspace(argument.low, argument.high, count))
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)
     bend = np.abs(np.diff(values, 2, axis=0)).max(axis=0)
+    # A point out of step shows a wave whose period happens to divide the spacing.
+    stray = function(argument.low + (argument.high - argument.low) * _OFF_STEP / (count - 1))
+    bend = np.maximum(bend, np.abs(stray - values[0] - _OFF_STEP * (values[1] - values[0])))
     noise = _DENSE_NOISE * Interval(low, high).magnitude
     is_resolved = np.isfinite(bend) & (bend <= _RESOLVED_BEND * (high - low) + noise)
     slack = bend + noise

@@ -21,16 +21,15 @@ import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
+from qiskit_rank1.functions.formula.array_functions import log_sum_exp
 from qiskit_rank1.functions.formula.recording import refuse
 from qiskit_rank1.functions.formula.symbols import Symbol, SymbolArray, run_named, wrapped
-
-_LIBRARIES = {"numpy", "scipy", "qiskit", "qiskit_rank1", "mpmath", "sympy", "pandas"}
-_LIBRARIES.update(sys.stdlib_module_names)
 
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 
@@ -86,7 +85,8 @@ class _NumPyStandIn:
         gathered = [_gathered(argument) for argument in arguments]
         if isinstance(function, np.ufunc) or hasattr(function, "_implementation"):
             return wrapped(function(*gathered, **options))
-        return run_named(function.__name__, function, gathered, options)
+        name = function.__name__
+        return run_named(name, log_sum_exp if name == "logsumexp" else function, gathered, options)
 
 
 def _library_stand_in(value: Any) -> Any:
@@ -94,7 +94,7 @@ def _library_stand_in(value: Any) -> Any:
     if isinstance(value, _GENERATORS) or isinstance(getattr(value, "__self__", None), _GENERATORS):
         return _RandomStandIn()
     if isinstance(value, ModuleType):
-        if value in (random, np.random):
+        if value is random:
             return _RandomStandIn()
         return _NumPyStandIn(value) if value.__name__.split(".")[0] in ("numpy", "scipy") else value
     is_function = callable(value) and hasattr(value, "__name__") and not isinstance(value, type)
@@ -105,6 +105,15 @@ def _library_stand_in(value: Any) -> Any:
 
 def _package(value: Any) -> str:
     return str(getattr(value, "__module__", "")).split(".")[0]
+
+
+def _is_library(module: object) -> bool:
+    """Whether the module of this name is Python's, ours or an installed one, and not the user's."""
+    package = str(module).split(".")[0]
+    folders = Path(getattr(sys.modules.get(package), "__file__", None) or "").parts
+    is_installed = "site-packages" in folders or "dist-packages" in folders
+    is_known = package in sys.stdlib_module_names or package == __name__.split(".")[0]
+    return package != "__main__" and (is_installed or is_known)
 
 
 def _holds_symbols(value: Any) -> bool:
@@ -157,9 +166,13 @@ class _Copier:
         if isinstance(value, list | dict | set):
             return self._container(value, inner)
         if isinstance(value, FunctionType):
-            is_library = str(value.__globals__.get("__name__")).split(".")[0] in _LIBRARIES
+            is_library = _is_library(value.__globals__.get("__name__"))
             return value if is_library else self._function(value, inner)
-        if _package(type(value)) in _LIBRARIES or not hasattr(value, "__dict__"):
+        if isinstance(value, ModuleType) and not _is_library(value.__name__):
+            twin = self._copies[id(value)] = ModuleType(value.__name__)
+            vars(twin)["__getattr__"] = lambda name: inner(getattr(value, name))
+            return twin
+        if _is_library(type(value).__module__) or not hasattr(value, "__dict__"):
             return value
         return self._instance(value, inner)
 
@@ -192,7 +205,7 @@ class _Copier:
 
     def _instance(self, value: Any, inner: Any) -> Any:
         """A copy of the user's object, whose methods are copies too."""
-        kind = type(value)
+        kind: Any = type(value)
         if kind.__new__ is not object.__new__ or hasattr(kind, "__del__"):
             return value  # It holds more than its attributes.
         twin = self._copies[id(value)] = object.__new__(kind)

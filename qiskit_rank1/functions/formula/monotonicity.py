@@ -38,8 +38,20 @@ class Profile(NamedTuple):
     round_off: float = 1.0
 
 
-STEPS = ("floor", "ceil", "trunc", "rint", "round", "sign", "signbit", "heaviside", "floor_divide")
+STEPS = (
+    *("floor", "ceil", "trunc", "rint", "round", "floor_divide", "sign", "spacing"),
+    *("invert", "left_shift", "right_shift"),
+)
 """The monotonic functions that are constant between their jumps."""
+
+ERRATIC = {
+    **dict.fromkeys(["isnan", "isinf", "isfinite", "signbit"], _UNIT),
+    **dict.fromkeys(["gammasgn", "frexp[0]"], _SIGNED_UNIT),
+    **dict.fromkeys(["bitwise_and", "bitwise_or", "bitwise_xor", "gcd", "lcm"], _EVERYWHERE),
+    "frexp[1]": (-1074.0, 1024.0),
+    "bitwise_count": (0.0, 64.0),
+}
+"""The functions whose values at some points say nothing of those between, with their ranges."""
 
 _ELEMENTARY = {
     " ".join([*STEPS, "negative"]): Profile(round_off=0),
@@ -106,5 +118,7 @@ def known_range(name: str, parameters: Sequence[float | None]) -> tuple[float, f
     """An interval that holds every value of a function whose shape is not known."""
     order = parameters[0]
     is_bessel = name == "jv" and order is not None and (order >= 0 or order % 1 == 0)
-    is_sign = name == "gammasgn" or (name == "power" and order == -1)
-    return _SIGNED_UNIT if is_bessel or is_sign or name in _AT_MOST_ONE else _EVERYWHERE
+    if is_bessel or name in _AT_MOST_ONE or (name == "power" and order == -1):
+        return _SIGNED_UNIT
+    mask = max(parameter or 0 for parameter in parameters)
+    return (0.0, mask) if name == "bitwise_and" and mask else ERRATIC.get(name, _EVERYWHERE)

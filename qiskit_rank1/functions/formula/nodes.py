@@ -78,7 +78,8 @@ class Constant(Node):
 class WeightedSum(Node):
     """``offset + sum(weight * operand)``. The operands are distinct, and none is constant.
 
-    An operand is itself a sum only if something else needs its value too, as in a ``cumsum``.
+    An operand is itself a sum only if something else needs its value too, as in a ``cumsum``, or if
+    it is the only one, and is merely scaled and shifted.
     """
 
     def __init__(

@@ -105,7 +105,10 @@ class Operation(Vertex):
         function: Computes it from the values of the operands. A leaf has none.
         value: The value of a constant, or the position of a variable.
         is_boolean: Whether its only values are 0 and 1.
+        variables: The positions of the variables that it reads.
     """
+
+    operands: tuple[Operation, ...]
 
     def __init__(
         self,
@@ -122,6 +125,8 @@ class Operation(Vertex):
         self.is_boolean: bool = name in COMPARISONS or name in LOGIC
         if self.is_constant:
             self.is_boolean = value in (0, 1)
+        own = [int(value)] if name == "variable" else []
+        self.variables: frozenset[int] = frozenset(own).union(*(o.variables for o in operands))
         self._identify((name, value))
         self._affine = _affine_form(name, operands)
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,7 +72,8 @@ def truth(value: Parts) -> Operation:
 def select(condition: Parts, if_true: Parts, if_false: Parts) -> Parts:
     """``np.where`` for single numbers."""
     test = truth(condition)
-    real, imag = (call("where", test, if_true[k], if_false[k]) for k in (0, 1))  # type: ignore[arg-type]
+    real = call("where", test, if_true.real, if_false.real)
+    imag = call("where", test, if_true.imag, if_false.imag)
     return Parts(real, imag, if_true.is_bool and if_false.is_bool)
 
 
@@ -95,7 +97,8 @@ def apply_real(name: str, function: Any, arguments: Sequence[Parts]) -> Parts:
     if name == "power" and operands[1].is_constant and operands[1].value in _POWERS:
         return Parts(call(_POWERS[operands[1].value], operands[0]))
     varying = sum(not operand.is_constant for operand in operands)
-    if name in _REWRITTEN and (varying > 1 or name in _ALWAYS_REWRITTEN):
+    is_whole = operands[-1].is_constant or (name == "power" and varying == 1)
+    if name in _REWRITTEN and not (name in _KEPT_WHOLE and is_whole):
         return Parts(_REWRITTEN[name](*operands))
     if varying > 1:
         refuse(f"{name} of several values that depend on x")
@@ -104,13 +107,15 @@ def apply_real(name: str, function: Any, arguments: Sequence[Parts]) -> Parts:
 
 def _one_argument(name: str, function: Any, operands: Sequence[Operation]) -> Parts:
     """A function of one value and constant parameters. A trial shows the type of its result."""
-    if isinstance(function, np.ufunc) and name in _ON_INTEGERS:
-        ufunc = function
-
-        def function(*values: Any) -> Any:
-            return ufunc(*(np.asarray(value).astype(np.int64) for value in values))
-
-    trial = function(*(each.value if each.is_constant else np.ones(1) / 2 for each in operands))
+    values = [each.value if each.is_constant else np.full(1, 0.5) for each in operands]
+    if name in _ON_INTEGERS:
+        function = partial(_with_integers, function, range(len(operands)))
+    try:
+        trial = function(*values)
+    except TypeError:  # A parameter such as the degree of a polynomial must be an integer.
+        whole = [k for k, each in enumerate(operands) if each.is_constant and each.value % 1 == 0]
+        function = partial(_with_integers, function, whole)
+        trial = function(*values)
     if np.iscomplexobj(trial):
         real = call(f"{name}.real", *operands, function=lambda *x: function(*x).real)
         return Parts(real, call(f"{name}.imag", *operands, function=lambda *x: function(*x).imag))
@@ -118,6 +123,11 @@ def _one_argument(name: str, function: Any, operands: Sequence[Operation]) -> Pa
     if np.asarray(trial).dtype == bool:
         return Parts(truth(Parts(result)), is_bool=True)
     return Parts(result)
+
+
+def _with_integers(function: Any, places: Sequence[int], *values: Any) -> Any:
+    """Call a function with its arguments at these places made integers."""
+    return function(*(np.int64(v) if k in places else v for k, v in enumerate(values)))
 
 
 def angle(imag: Operation, real: Operation) -> Operation:
@@ -144,6 +154,12 @@ def log_add_exp(left: Operation, right: Operation, rate: float = 1.0) -> Operati
     return call("add", call("maximum", left, right), excess)
 
 
+def _heaviside(value: Operation, tie: Operation) -> Operation:
+    if tie.is_constant and tie.is_boolean:
+        return call("less_equal" if tie.value else "less", 0, value)
+    return call("where", call("equal", value, 0), tie, call("less", 0, value))
+
+
 def _remainder(left: Operation, right: Operation, rounding: str) -> Operation:
     whole = call(rounding, call("divide", left, right))
     return call("subtract", left, call("multiply", right, whole))
@@ -156,7 +172,7 @@ _REWRITTEN: dict[str, Callable[..., Operation]] = {
     "radians": lambda x: call("multiply", x, math.pi / 180),
     "rad2deg": lambda x: call("multiply", x, 180 / math.pi),
     "degrees": lambda x: call("multiply", x, 180 / math.pi),
-    "heaviside": lambda x, tie: call("where", call("equal", x, 0), tie, call("less", 0, x)),
+    "heaviside": _heaviside,
     "logaddexp": log_add_exp,
     "logaddexp2": lambda x, y: log_add_exp(x, y, math.log(2)),
     "copysign": lambda x, y: call(
@@ -173,11 +189,8 @@ _REWRITTEN: dict[str, Callable[..., Operation]] = {
 }
 """Functions of several values that vary, in terms of simpler operations."""
 
-_ALWAYS_REWRITTEN = (
-    *("clip", "hypot", "deg2rad", "radians", "rad2deg", "degrees"),
-    *("logaddexp", "logaddexp2", "copysign"),
-)
-"""These are rewritten even if only one value varies, which gives them rigorous bounds."""
+_KEPT_WHOLE = ("floor_divide", "remainder", "fmod", "power", "xlogy")
+"""With a constant last argument these stay one operation, which has the round-off of NumPy's."""
 
 _ON_INTEGERS = (
     *("bitwise_and", "bitwise_or", "bitwise_xor", "bitwise_count", "invert"),

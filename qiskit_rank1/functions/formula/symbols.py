@@ -124,7 +124,7 @@ class _Diverted:
         return np.rint(np.multiply(self, scale)) / scale  # type: ignore[call-overload]
 
     def conjugate(self) -> Any:
-        return np.conjugate(self)  # type: ignore[call-overload]
+        return np.conjugate(self)
 
     conj = conjugate
 
@@ -152,6 +152,8 @@ def _run_ufunc(ufunc: np.ufunc, method: str, inputs: list[Any], options: dict[st
         return tuple(
             _run_ufunc(part, method, inputs, options) for part in (np.floor_divide, np.mod)
         )
+    if name == "modf":
+        return np.fmod(wrapped(*inputs), 1), np.trunc(wrapped(*inputs))
     if ufunc.nout > 1:
         outputs = [partial(_output, ufunc, k) for k in range(ufunc.nout)]
         return tuple(
@@ -202,7 +204,7 @@ class Symbol(_Diverted, np.lib.mixins.NDArrayOperatorsMixin):
         return apply("trunc", np.trunc, self)
 
 
-class SymbolArray(_Diverted, np.ndarray[Any, Any]):  # type: ignore[misc]
+class SymbolArray(_Diverted, np.ndarray[Any, Any]):  # type: ignore[misc, override]
     """An array of traced numbers.
 
     Indexing by a traced mask keeps every entry, and assigning through one is a selection. So
@@ -216,9 +218,6 @@ class SymbolArray(_Diverted, np.ndarray[Any, Any]):  # type: ignore[misc]
         if self._is_mask(key):
             key, value = ..., where(key, value, self)
         plain(self)[key] = plain(value) if isinstance(value, SymbolArray) else value
-
-    def __pow__(self, exponent: Any) -> Any:
-        return np.power(self, exponent)
 
     def _is_mask(self, key: Any) -> bool:
         if not isinstance(key, _Diverted):

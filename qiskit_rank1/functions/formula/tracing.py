@@ -38,6 +38,9 @@ _CHECK_BITS = 9
 _AGREEMENT = 1e-10
 """They may differ by this part of the largest value, since sums are added in another order."""
 
+_AGREEMENT_OF_LIMITS = 1e-8
+"""The same for a formula with a limit at an end, which is found to about nine digits."""
+
 
 @dataclass(frozen=True, eq=False)
 class Trace:
@@ -159,8 +162,8 @@ def _formula_of(source: Pointwise | Integral | Formula) -> Formula:
             if axis.grid_map is not None:
                 points[k] = _call(axis.grid_map, [points[k]])
         formula = _formula(source.grid, _call(source.function, points))
-        formula = _with_limits(formula, source)
-    return checked(formula, source)
+        mended = _with_limits(formula, source)
+    return _checked(mended, source, _AGREEMENT if mended is formula else _AGREEMENT_OF_LIMITS)
 
 
 def _with_limits(formula: Formula, source: Source) -> Formula:
@@ -209,13 +212,13 @@ def _formula(grid: Grid, result: Any) -> Formula:
     return Formula(grid, simplify([parts.real] if parts.is_real else [parts.real, parts.imag]))
 
 
-def checked(formula: Formula, source: Source) -> Formula:
+def _checked(formula: Formula, source: Source, tolerance: float) -> Formula:
     """The formula, if it agrees with the source on sample points. Otherwise ``Untraceable``."""
     indices = _check_points(formula.grid.bits)
-    with recording(), quietly():
+    with recording(), np.errstate(all="ignore"):
         expected: Values = source(indices)
         errors = np.abs(formula(indices) - expected)
-    wrong = np.flatnonzero(~(errors <= _AGREEMENT * np.abs(expected).max()))
+    wrong = np.flatnonzero(~(errors <= tolerance * np.abs(expected).max()))
     if wrong.size:
         point = describe_point([x[0] for x in formula.grid.points(indices[wrong[:1]])])
         raise Untraceable(f"its traced operations do not give its value at x = {point}")
