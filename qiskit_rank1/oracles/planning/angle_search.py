@@ -23,7 +23,7 @@ import numpy as np
 
 from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CostModel, Counts, Gates
-from qiskit_rank1.core.types import Indices, Reals
+from qiskit_rank1.core.types import Indices, Reals, Values
 from qiskit_rank1.core.validation import MAX_VALUE_BITS, OutOfReach
 from qiskit_rank1.functions.encoding.sources import Source
 from qiskit_rank1.functions.sampled_function import SampledFunction
@@ -72,6 +72,17 @@ LEAST_ARITHMETIC = Gates(cx=40, toffoli=10, rotations=8)
 
 _REGISTER_KINDS = ("arithmetic", "table")
 """The oracles that write a value register."""
+
+_MAX_RIVAL_VARIABLES = 3
+"""In more variables a piecewise polynomial takes minutes to fit, and has so many products that it
+is not tried against a rival design."""
+
+_MAX_RIVAL_EVALUATIONS = 2**21
+"""Against a rival, the fits may take this many values of the angle, about a second's work."""
+
+_MAX_RIVAL_CELL_WORK = 2**28
+"""Against a rival, the searches for cells may take this many values over the square of the number
+of variables. Each value is slower in more variables, and cells are less likely to win there."""
 
 _SHORT_SERIES = Gates(cx=3000, rotations=2000)
 """A longer series is slow to find, so it is looked for only if a value register costs more too."""
@@ -223,7 +234,10 @@ class AngleSearch:
                     if each.cost < limit():
                         best = each
 
-        may_use_register = self.angle.is_whole or not self.needs_proof
+        is_hopeless = math.isfinite(self.cost.limit) and (
+            len(self.angle.grid.axes) > _MAX_RIVAL_VARIABLES
+        )
+        may_use_register = self.angle.is_whole or not (self.needs_proof or is_hopeless)
         is_series_first = self.angle.is_whole or not may_use_register
         short = math.inf if is_series_first else self.cost.estimate(_SHORT_SERIES)
         consider(self._in_cells(checks, aim, min(limit(), short)))
@@ -247,7 +261,11 @@ class AngleSearch:
 
     def _in_cells(self, checks: Indices, aim: float, limit: float) -> Iterator[_AngleProposal]:
         """Propose a Walsh series for the whole grid, and one for each cell of a partition."""
-        left = cell_evaluations(self.angle.grid.bits) - self._cell_evaluations
+        bits = self.angle.grid.bits
+        allowed = cell_evaluations(bits)
+        if math.isfinite(self.cost.limit):
+            allowed = min(allowed, _MAX_RIVAL_CELL_WORK / len(bits) ** 2)
+        left = allowed - self._cell_evaluations
         search = CellSearch(self.angle, self.period, aim, self.fragile, self.cost, left)
         try:
             yield from map(self._of_series, search.partitions(checks, limit))
@@ -260,9 +278,12 @@ class AngleSearch:
         if angle.is_whole:
             sampled = SampledFunction.whole(angle.grid.bits, angle.rounds[0][1])
         else:
+            source = angle.source
+            if math.isfinite(self.cost.limit):
+                source = _limited(source, _MAX_RIVAL_EVALUATIONS)
             weights = np.zeros(len(checks))  # A bound at every point has no use for weights.
             sampled = SampledFunction(
-                angle.grid.bits, angle.source, checks, weights, angle.source(checks), False
+                angle.grid.bits, source, checks, weights, angle.source(checks), False
             )
         if sampled.peak > aim * 2.0**MAX_VALUE_BITS:
             return
@@ -289,3 +310,17 @@ class AngleSearch:
         counts = self.count(encoding)
         fits = counts.qubits - self.main_qubits <= self.cost.max_ancillas
         return _AngleProposal(encoding, evaluate, self.cost.of(counts) if fits else math.inf)
+
+
+def _limited(source: Source, most: int) -> Source:
+    """The same source, which raises ``OutOfReach`` once it was asked for ``most`` values in all."""
+    taken = 0
+
+    def counted(indices: Indices) -> Values:
+        nonlocal taken
+        taken += len(indices)
+        if taken > most:
+            raise OutOfReach("The fit takes too many values of f.")
+        return source(indices)
+
+    return counted
