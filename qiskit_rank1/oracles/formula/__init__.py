@@ -5,14 +5,19 @@ that holds the formula's value, with a bound on the error that holds at every gr
 ``gates`` imports Qiskit.
 
 - ``lowering`` walks the formula from its output down, and shares the error among the operands of
-  each node. The rules for the kinds of node are in ``sums``, ``univariate`` and ``decisions``.
-  They ask ``facts`` for ranges, and ``shapes`` for periods and squares.
-- Each node becomes a ``quantity``: a register with an offset, a unit and an error. Registers are
-  made by ``accumulation`` (sums and products), ``tables`` and ``polynomials`` (any function of a
-  ``register_function``), and ``decisions`` (comparisons and selections).
+  each node. The rules for the kinds of node are in ``sums``, ``univariate``, ``relations`` and
+  ``decisions``.
+- The rules learn about nodes from ``facts`` and ``ranges``, and about functions of one argument
+  from ``shapes`` and ``continuity``. ``masking``, ``expansion`` and ``rewriting`` change nodes into
+  others of the same value.
+- Each node becomes a ``quantity``: a register with an offset, a unit and an error. ``accumulation``
+  makes the registers of sums and products. ``tables`` and ``polynomials`` make that of any
+  ``register_function``.
 - The registers form an integer program of ``stages``. ``schedule`` decides when each is computed
   and uncomputed, and ``gates`` writes the circuit.
+- ``peak`` bounds max|f| from below, for an error that is relative to it.
 
 A *lattice* is a family of units that differ by powers of two. Registers on one lattice are added
-by a single shifted addition.
+by a single shifted addition. A *quantum* is a power of two of which a value in NumPy is always a
+multiple, because it is computed with no round-off.
 """

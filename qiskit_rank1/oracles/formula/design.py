@@ -14,9 +14,9 @@ from qiskit_rank1.functions.formula.graph import Formula
 from qiskit_rank1.functions.formula.operations import fold
 from qiskit_rank1.oracles.formula.facts import FormulaFacts
 from qiskit_rank1.oracles.formula.lowering import lower_formula
+from qiskit_rank1.oracles.formula.masking import with_masked_poles
 from qiskit_rank1.oracles.formula.peak import extreme_and_random_points
 from qiskit_rank1.oracles.formula.quantity import too_precise
-from qiskit_rank1.oracles.formula.rewriting import with_masked_poles
 from qiskit_rank1.oracles.formula.schedule import RegisterSchedule, best_schedule
 from qiskit_rank1.oracles.formula.stages import Bits, IndexStage, Stage, Unsigned, in_order
 from qiskit_rank1.oracles.planning.fixed_point import Codes
@@ -114,8 +114,10 @@ class FormulaDesign:
             return registers[bits.stage] >> np.uint64(bits.low) & np.uint64((1 << bits.width) - 1)
 
         for stage in self._stages:
-            is_index = isinstance(stage, IndexStage)
-            registers[stage] = indices[:, stage.variable] if is_index else stage.codes(read)  # type: ignore[attr-defined]
+            if isinstance(stage, IndexStage):
+                registers[stage] = indices[:, stage.variable]
+            else:
+                registers[stage] = stage.codes(read)
         return np.broadcast_to(registers[self.output], len(indices)).astype(np.int64)
 
 
@@ -189,7 +191,7 @@ def _design(
 
 
 def _check_size(formula: Formula) -> None:
-    depth = fold([formula.output], lambda _, depths: 1 + max(depths, default=0))[0]  # type: ignore[var-annotated]
+    depth = fold([formula.output], lambda _, depths: 1 + max(depths, default=0))[0]
     if len(formula.nodes) > MAX_NODES or depth > MAX_DEPTH:
         raise OutOfReach(
             f"The formula has {len(formula.nodes):,} nodes in chains of up to {depth}; the limits "

@@ -61,7 +61,8 @@ class Quantity:
 
     def decode(self, codes: Unsigned) -> Reals:
         """The numbers that these integers stand for."""
-        return self.offset + self.unit * codes.astype(float)
+        values: Reals = self.offset + self.unit * codes.astype(float)
+        return values
 
     def possible_codes(self) -> tuple[int, int]:
         """The least and the greatest integer that the register can hold."""

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 
-from qiskit_rank1.functions.formula.graph import Formula
 from qiskit_rank1.functions.formula.nodes import (
     Constant,
     Extremum,
@@ -15,9 +13,8 @@ from qiskit_rank1.functions.formula.nodes import (
     Relation,
     Selection,
     Variable,
-    WeightedSum,
 )
-from qiskit_rank1.functions.formula.operations import ARGUMENT, call, in_order, substitute
+from qiskit_rank1.functions.formula.operations import ARGUMENT, in_order, substitute
 
 
 def gated(product: ProductOf, flag: Node) -> Node:
@@ -57,38 +54,3 @@ def as_function(node: Relation) -> FunctionOf | None:
     if any(operation.name == "variable" for operation in in_order([body])):
         return None
     return FunctionOf(core, body)
-
-
-def with_masked_poles(formula: Formula) -> Formula:
-    """The formula with 0 in place of the infinities that a ``where`` must be hiding.
-
-    An infinite term or factor makes its whole branch infinite or NaN. If that branch goes into the
-    output through sums, products and branches alone, it is never taken at such a point.
-    """
-    if not any(isinstance(node, Selection) for node in formula.nodes):
-        return formula
-    rewritten: dict[tuple[Node, bool], Node] = {}
-
-    def rewrite(node: Node, is_masked: bool) -> Node:
-        if all(map(math.isfinite, formula.ranges[node])):
-            return node
-        if (node, is_masked) not in rewritten:
-            rewritten[node, is_masked] = rebuilt(node, is_masked)
-        return rewritten[node, is_masked]
-
-    def rebuilt(node: Node, is_masked: bool) -> Node:
-        if isinstance(node, Selection):
-            return Selection(
-                node.condition, rewrite(node.if_true, True), rewrite(node.if_false, True)
-            )
-        if isinstance(node, WeightedSum | ProductOf):
-            operands = [rewrite(operand, is_masked) for operand in node.operands]
-            if isinstance(node, ProductOf):
-                return ProductOf(operands)
-            return WeightedSum(operands, node.weights, node.offset)
-        if isinstance(node, FunctionOf) and is_masked:
-            is_infinite = call("equal", call("absolute", node.body), math.inf)
-            return FunctionOf(node.argument, call("where", is_infinite, 0, node.body))
-        return node
-
-    return formula.of(rewrite(formula.output, False))

@@ -157,7 +157,7 @@ class _MovePlanner:
             # A register that is taken over stays, so it cannot be one of the private ones.
             heir = None if number or is_output else self._inheritable(part)
             kept = self._shared(part, present) if is_tidy else _read(part)
-            for operand in kept + [heir] * (heir is not None):
+            for operand in kept if heir is None else [*kept, heir]:
                 moves += self.fill(operand, present)
             if heir is not None and self._times_read[heir] + 1 < self._readers[heir]:
                 heir = None

@@ -7,6 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from qiskit_rank1.core.types import Reals
 from qiskit_rank1.functions.formula.operations import ARGUMENT, Operation, fold, in_order
 
 _PERIODS = {"sin": 2 * math.pi, "cos": 2 * math.pi, "tan": math.pi, "cosm1": 2 * math.pi}
@@ -68,7 +69,8 @@ def as_square(body: Operation) -> tuple[float, float, float] | None:
     if inner.name == "square" and inner.operands[0].affine[1] == ARGUMENT:
         rate, _, shift = inner.operands[0].affine
         return (scale * rate**2, -shift / rate, height) if scale * rate else None
-    coefficients = fold([body], _expand, {ARGUMENT: np.array([0.0, 1.0])})[0]
+    identity: dict[Operation, Reals | None] = {ARGUMENT: np.array([0.0, 1.0])}
+    coefficients = fold([body], _expand, identity)[0]
     if coefficients is None or len(coefficients) != 3 or not coefficients[2]:
         return None
     constant, linear, scale = coefficients.tolist()
@@ -76,7 +78,7 @@ def as_square(body: Operation) -> tuple[float, float, float] | None:
     return scale, vertex, constant - scale * vertex**2
 
 
-def _expand(operation: Operation, operands: list[np.ndarray | None]) -> np.ndarray | None:
+def _expand(operation: Operation, operands: list[Reals | None]) -> Reals | None:
     """The coefficients of an operation as a polynomial of degree 2 at most, or None."""
     if operation.is_constant:
         return np.array([operation.value])
@@ -85,7 +87,7 @@ def _expand(operation: Operation, operands: list[np.ndarray | None]) -> np.ndarr
         return None
     left, right = known[0], known[-1]
     polynomial = np.polynomial.polynomial
-    result: np.ndarray | None = None
+    result: Reals | None = None
     if operation.name in ("add", "subtract"):
         result = polynomial.polyadd(left, right if operation.name == "add" else -right)
     elif operation.name in ("multiply", "square"):

@@ -1,18 +1,16 @@
 """Lower a weighted sum, together with the products among its terms, into one accumulator.
 
-Products with a common factor are gathered, as in ``x * (2 * y + 3 * z)``, so a dense quadratic form
-takes one multiplication for each variable. Each function of one node is tabulated with its weight
-folded in, and one table takes all the terms of its variable.
+The error is shared among the terms by what a bit of precision costs in each. A function of one node
+is tabulated with its weight folded in, and one table takes all the terms of its variable.
 """
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from qiskit_rank1.functions.formula.nodes import (
-    Constant,
     FunctionOf,
     Node,
     ProductOf,
@@ -22,6 +20,7 @@ from qiskit_rank1.functions.formula.nodes import (
 )
 from qiskit_rank1.functions.formula.operations import ARGUMENT, call
 from qiskit_rank1.oracles.formula.accumulation import Accumulator, rescaled
+from qiskit_rank1.oracles.formula.expansion import GatheredProduct, expanded
 from qiskit_rank1.oracles.formula.quantity import Quantity
 from qiskit_rank1.oracles.formula.register_function import not_finite
 from qiskit_rank1.oracles.formula.shapes import as_square
@@ -39,21 +38,8 @@ _DIGITS_PRICE = 25.0
 _PRODUCT_PRICE = 50.0
 """The same for the rows of a product."""
 
-_BEFORE_RESCALING = 0.75
-"""The part of its error that a factor may take before it is moved to the lattice of the sum."""
-
-_MAX_CANCELLATION = 16
-"""A factor is multiplied out only if its offset is at most this many times its values."""
-
 _ABSORBING_BITS = 7
 """The table of a variable with at most this many bits takes in the variable's linear term."""
-
-
-class _GatheredProduct(NamedTuple):
-    """``multiplier * multiplicand``. The weights are in the multiplicand, which is a sum."""
-
-    multiplier: Node
-    multiplicand: WeightedSum
 
 
 class _ErrorPool:
@@ -81,7 +67,7 @@ def lower_sum(
     """Fill a register with a sum or a product. See ``Lowering.value`` for the arguments."""
     facts = lowering.facts
     accumulator = Accumulator()
-    terms, products = _expanded(lowering, node, accumulator)
+    terms, products = expanded(lowering, node, accumulator)
     variables = {term: weight for term, weight in terms.items() if isinstance(term, Variable)}
     tables = _grouped_tables(lowering, terms)
     others = {
@@ -99,9 +85,8 @@ def lower_sum(
     pool = _ErrorPool(accumulator, max_error, total_price)
 
     # Registers whose unit is fixed come first, so that the others can follow their lattice.
-    for term, weight in variables.items():
-        accumulator.add(lowering.index(term.position).affine(weight))
-    is_exact = not tables and not others
+    for variable, weight in variables.items():
+        accumulator.add(lowering.index(variable.position).affine(weight))
     chosen = lattice or accumulator.natural_lattice()
     for term, weight in sorted(others.items(), key=lambda pair: not lowering.is_shared(pair[0])):
         allowed = pool.take(price(term)) / abs(weight)
@@ -118,112 +103,19 @@ def lower_sum(
 
     bounds = facts.range_of(node)
     common = accumulator.common_lattice()
-    if lattice and not (is_exact and common and not products and len(variables) > 1):
-        return accumulator.total(max_error, lattice, bounds, period)
-    if lattice:
+    if not lattice:
+        return accumulator.total(max_error, chosen if products else common or chosen, bounds)
+    if common and len(variables) > 1 and not (tables or others or products):
         # An exact sum is scaled once, which is cheaper than scaling each of its terms.
         exact = accumulator.total(max_error / 2, common, bounds)
         return rescaled(exact, max_error, lattice, period) if period else exact
-    return accumulator.total(max_error, chosen if products else common or chosen, bounds)
-
-
-def _expanded(
-    lowering: Lowering, node: WeightedSum | ProductOf, accumulator: Accumulator
-) -> tuple[dict[Node, float], list[_GatheredProduct]]:
-    """A node as weighted terms and products. Its constant goes into the accumulator."""
-    terms: dict[Node, float] = defaultdict(float)
-    pairs: dict[Node, dict[Node, float]] = defaultdict(lambda: defaultdict(float))
-    products = []
-    pending: list[tuple[float, Node]] = [(1.0, node)]
-    for weight, term in pending:
-        is_private = term is node or not lowering.is_shared(term)
-        if isinstance(term, Constant):
-            accumulator.add(Quantity.constant(term.value, term.value).affine(weight))
-        elif isinstance(term, WeightedSum) and (is_private or len(term.operands) == 1):
-            pending += [(weight * inner, each) for inner, each in term.terms]
-            pending.append((weight, Constant(term.offset)))
-        elif not isinstance(term, ProductOf) or not _is_multiplied_here(term, is_private):
-            terms[term] += weight
-        else:
-            halves = (_linear_form(lowering, half) for half in _halves(term))
-            (left, left_offset), (right, right_offset) = sorted(halves, key=lambda f: len(f[0]))
-            if len(left) > 1 or not _is_worth_expanding(lowering, term):
-                first, second = _halves(term)
-                products.append(_GatheredProduct(first, WeightedSum([second], [weight])))
-                continue
-            ((scale, factor),) = left
-            pending.append((weight * left_offset, Constant(right_offset)))
-            pending.append((weight * scale * right_offset, factor))
-            for inner, other in right:
-                pending.append((weight * left_offset * inner, other))
-                if other == factor:
-                    terms[_squared(factor)] += weight * scale * inner
-                else:
-                    pairs[factor][other] += weight * scale * inner
-                    pairs[other][factor] += weight * scale * inner
-    return {term: weight for term, weight in terms.items() if weight}, products + _gathered(pairs)
-
-
-def _is_multiplied_here(product: ProductOf, is_private: bool) -> bool:
-    """Whether a product's rows go straight into the sum, and not into a register of its own."""
-    if any(factor.is_boolean for factor in product.operands):
-        return False
-    return is_private or all(isinstance(factor, Variable) for factor in product.operands)
-
-
-def _halves(product: ProductOf) -> list[Node]:
-    """A product as two factors."""
-    middle = len(product.operands) // 2
-    halves = product.operands[:middle], product.operands[middle:]
-    return [ProductOf(half) if len(half) > 1 else half[0] for half in halves]
-
-
-def _linear_form(lowering: Lowering, node: Node) -> tuple[list[tuple[float, Node]], float]:
-    """The terms and offset of a sum that needs no register of its own, or else the node alone."""
-    if isinstance(node, WeightedSum) and (len(node.operands) == 1 or not lowering.is_shared(node)):
-        return node.terms, node.offset
-    return [(1.0, node)], 0.0
-
-
-def _is_worth_expanding(lowering: Lowering, product: ProductOf) -> bool:
-    """Whether to multiply two sums out.
-
-    Terms other than variables would be computed twice for an offset, and large terms would cancel.
-    """
-    facts = lowering.facts
-    halves = _halves(product)
-    forms = [_linear_form(lowering, half) for half in halves]
-    terms = [term for form, _ in forms for _, term in form]
-    if all(isinstance(term, Variable) for term in terms):
-        return all(
-            abs(offset) <= _MAX_CANCELLATION * facts.magnitude(half)
-            for half, (_, offset) in zip(halves, forms, strict=True)
-        )
-    return len(terms) == len(set(terms)) == 2 and not any(offset for _, offset in forms)
-
-
-def _squared(node: Node) -> Node:
-    return FunctionOf(node, call("square", ARGUMENT))
-
-
-def _gathered(pairs: dict[Node, dict[Node, float]]) -> list[_GatheredProduct]:
-    """Cover the pairs of factors with few products, by taking the commonest factor first."""
-    products = []
-    while pairs:
-        multiplier = max(pairs, key=lambda factor: len(pairs[factor]))
-        partners = pairs.pop(multiplier)
-        for partner in partners:
-            del pairs[partner][multiplier]
-        if weighted := {partner: weight for partner, weight in partners.items() if weight}:
-            multiplicand = WeightedSum(list(weighted), list(weighted.values()))
-            products.append(_GatheredProduct(multiplier, multiplicand))
-    return products
+    return accumulator.total(max_error, lattice, bounds, period)
 
 
 def _add_product(
     lowering: Lowering,
     accumulator: Accumulator,
-    product: _GatheredProduct,
+    product: GatheredProduct,
     max_error: float,
     lattice: float | None,
 ) -> float | None:
@@ -239,7 +131,6 @@ def _add_product(
         # Taking the multiplier about its middle halves the error, and its rest is a linear sum.
         middle = multiplier.centre
         multiplier = multiplier.affine(1, -middle)
-        accumulator.add(Quantity.constant(second.offset, second.offset).affine(middle))
         for weight, term in second.terms:
             assert isinstance(term, Variable)
             accumulator.add(lowering.index(term.position).affine(weight * middle))
@@ -251,16 +142,13 @@ def _add_product(
         accumulator.error += multiplier.error * facts.magnitude(second)
         return None
     lattice = lattice and lattice / multiplier.unit
-    is_direct = not lattice or len(second.operands) == 1 or facts.quantum(second.written) is None
-    multiplicand = lowering.value(
-        second, allowed * (1 if is_direct else _BEFORE_RESCALING), lattice
-    )
-    multiplicand = multiplicand.within(*facts.range_of(second))
+    multiplicand = lowering.value(second, allowed, lattice).within(*facts.range_of(second))
     if multiplicand.is_constant:
         accumulator.add(multiplier.affine(multiplicand.offset))
         accumulator.error += multiplicand.error * multiplier.magnitude
         return None
     if lattice:
+        # Only an exact sum declines the lattice, and it leaves half of its error for this.
         multiplicand = rescaled(multiplicand, allowed, lattice)
     if multiplicand.bits.stage is multiplier.bits.stage and multiplicand.bits != multiplier.bits:
         multiplier = multiplier.copied()
@@ -297,9 +185,7 @@ def _with_linear_term(
     if not isinstance(table.argument, Variable):
         return table
     index = lowering.index(table.argument.position)
-    if index.bits.width > _ABSORBING_BITS or (
-        as_square(table.body) and index.bits.width > SQUARE_TABLE_BITS
-    ):
+    if index.bits.width > (SQUARE_TABLE_BITS if as_square(table.body) else _ABSORBING_BITS):
         return table
     weight = accumulator.take_weight(index.bits) / index.unit
     if not weight:

@@ -77,28 +77,11 @@ def lower_function(
     if period or not isinstance(source, Variable):
         ends = (low, low + 2 * period) if period else (low, high)
         step = tolerable_step(node, *ends, _argument_share(lowering, node) * max_error)
-    quantum = _quantum(lowering, node)
-    # A remainder by a power of two only leaves out the top bits of an exact argument.
-    wraps = bool(
-        period and quantum and is_on_lattice(period, quantum) and facts.quantum(node.written)
-    )
-    if isinstance(source, Variable) and not step and not wraps:
-        index = lowering.index(source.position)
-        points = replace(facts.formula.grid.axes[source.position], grid_map=None).points
-        return _look_up(lowering, node, index, points, (low, high), 0.0, max_error, lattice)
-
-    if quantum and step < quantum / 4 and not (step and period):
-        if period and wraps:
-            argument = lowering.value(source, quantum / 8, period, period)
-            argument = rescaled(argument, quantum / 4, period, period)
-            low, high = argument.low - quantum, argument.high + quantum
-        else:
-            argument = lowering.value(source, quantum / 4)
-
-        def snapped(codes: Unsigned) -> Reals:
-            return np.round(argument.decode(codes) / quantum) * quantum
-
-        return _look_up(lowering, node, argument, snapped, (low, high), 0.0, max_error, lattice)
+    is_reduced = bool(step and period)
+    if not is_reduced and (exact := _exact_argument(lowering, node, step, period)):
+        argument, decode = exact
+        domain = (argument.low, argument.high) if period else (low, high)
+        return _look_up(lowering, node, argument, decode, domain, 0.0, max_error, lattice)
     if not step:
         return _lower_discontinuous(lowering, node, (low, high), max_error, lattice)
     if period:
@@ -109,6 +92,31 @@ def lower_function(
         if argument.error < step / 4 and argument.bits.width > _SHORT_BITS:
             argument = argument.truncated(step)
     return _of_rounded(lowering, node, argument, (low, high), max_error, lattice)
+
+
+def _exact_argument(
+    lowering: Lowering, node: FunctionOf, step: float, period: float | None
+) -> tuple[Quantity, Callable[[Unsigned], Reals]] | None:
+    """The argument's register, and a way to read from it the very number that NumPy has.
+
+    It is None if there is no such way, or if the tolerable ``step`` allows a shorter register.
+    """
+    facts = lowering.facts
+    source = node.argument
+    quantum = _quantum(lowering, node)
+    if period and quantum and is_on_lattice(period, quantum) and facts.quantum(node.written):
+        # A remainder by a power of two only leaves out the top bits of an exact argument.
+        argument = lowering.value(source, quantum / 8, period, period)
+        argument = rescaled(argument, quantum / 4, period, period)
+        argument = replace(argument, low=argument.low - quantum, high=argument.high + quantum)
+    elif isinstance(source, Variable):
+        axis = facts.formula.grid.axes[source.position]
+        return lowering.index(source.position), replace(axis, grid_map=None).points
+    elif quantum and step < quantum / 4:
+        argument = lowering.value(source, quantum / 4).within(*facts.range_of(source))
+    else:
+        return None
+    return argument, lambda codes: np.round(argument.decode(codes) / quantum) * quantum
 
 
 def _argument_share(lowering: Lowering, node: FunctionOf) -> float:

@@ -54,6 +54,7 @@ CASES = {
     "pole between points": (lambda x, y: 1 / (x - y + 2.0**-7), (6, 6), 1e-2),
     "pole under a minimum": (lambda x, y: np.minimum(1 / (x + y + 1e-9), 9), (9, 9), 1e-2),
     "pole under a where": (masked_logarithm, (11, 11), 1e-2),
+    "poles under a function": (np.arctan2, (11, 11), 1e-2, SIGNED),
     "removable pole": (radial_sinc, (11, 11), 1e-2, SIGNED),
     "quotient": (lambda x, y: x / (1 + y), (20, 20), 1e-4),
     "correlated bell": (
