@@ -30,9 +30,9 @@ from qiskit_rank1.functions.formula.operations import call
 from qiskit_rank1.functions.grid import Grid
 from qiskit_rank1.functions.sampling.limits import WHOLE_QUBITS
 from qiskit_rank1.oracles.angle_terms import AngleTerm, AngleWriter, placed
+from qiskit_rank1.oracles.formula.continuity import defined_range, tolerable_step
 from qiskit_rank1.oracles.formula.design import design_formula
 from qiskit_rank1.oracles.formula.shapes import period_of
-from qiskit_rank1.oracles.formula.univariate import defined_range, tolerable_step
 from qiskit_rank1.oracles.planning.angle_search import LEAST_ARITHMETIC
 from qiskit_rank1.oracles.planning.formula_parts import (
     of_register,
@@ -73,8 +73,11 @@ _MAX_SEARCHED_TERMS = 32
 _MAX_SEARCHED_VARIABLES = 2
 """On a grid too large to list, the proof of a searched encoding ends only in so few variables."""
 
+_Design = Callable[[CostModel], list[AngleTerm]]
+"""Designs some terms within the limits of a cost model, or raises ``OutOfReach``."""
 
-class _Choice(NamedTuple):
+
+class _TermChoice(NamedTuple):
     """The way in which a term is applied, and its cost."""
 
     way: AngleTerm | QubitSeries
@@ -118,7 +121,7 @@ class _TermPlanner:
         return self._cheapest(designs, cost)[0]
 
     def _cheapest(
-        self, designs: Sequence[Callable[[CostModel], list[AngleTerm]]], cost: CostModel
+        self, designs: Sequence[_Design], cost: CostModel
     ) -> tuple[list[AngleTerm], float]:
         """Run each design with the cost of the best so far as its limit, and count its gates."""
         best = None
@@ -163,10 +166,10 @@ class _TermPlanner:
         offset = None if None in offsets else sum(filter(None, offsets))
         return self._of_series(QubitSeries.sum(series), offset, budget, cost) + terms
 
-    def _choice(self, node: Node, budget: ErrorBudget, cost: CostModel) -> _Choice:
+    def _choice(self, node: Node, budget: ErrorBudget, cost: CostModel) -> _TermChoice:
         """The cheapest way to apply one term."""
         series_cost = self._series_cost(node, budget, cost)
-        designs = [partial(design, node, budget) for design in self._designs(node)]
+        designs: list[_Design] = [partial(each, node, budget) for each in self._designs(node)]
         cost = cost.within(min(cost.limit, series_cost))
         if _has_last_function(node) and period_of(node.body) is None:
             # Arithmetic for a last function is slow to design, and loses to a short series. Only
@@ -179,8 +182,8 @@ class _TermPlanner:
         except OutOfReach:
             if math.isinf(series_cost):
                 raise
-            return _Choice(self._series[node], series_cost)
-        return _Choice(term, spent)
+            return _TermChoice(self._series[node], series_cost)
+        return _TermChoice(term, spent)
 
     def _designs(
         self, node: Node

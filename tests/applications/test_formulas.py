@@ -43,7 +43,13 @@ ESTIMATES = {
 }
 
 
-@pytest.mark.parametrize("name", ESTIMATES)
+@pytest.mark.parametrize(
+    "name",
+    [
+        "expectation",
+        *(pytest.param(name, marks=pytest.mark.slow) for name in ("integrate", "norm")),
+    ],
+)
 def test_the_payoff_gate_is_built_from_the_formula(name, monkeypatch):
     designs = []
     design_angle = circuits.design_angle

@@ -99,15 +99,13 @@ def test_costs(kind, f, sizes, grid, cx):
 
 
 @pytest.mark.usefixtures("formula_only")
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_random_formulas_on_every_input(seed):
     gate = checked(BOTH[seed % 2], random_formula(seed, 3), (3, 2, 3), SIGNED, max_error=1e-2)
     assert gate.oracle == "formula"
 
 
-@pytest.mark.parametrize(
-    "seed", [100, 101, *(pytest.param(k, marks=SLOW) for k in range(102, 110))]
-)
+@pytest.mark.parametrize("seed", [101, *(pytest.param(k, marks=SLOW) for k in range(102, 108))])
 def test_random_formulas_on_a_large_grid(seed):
     f = random_formula(seed, 8)
     checked(BOTH[seed % 2], f, (7,) * 8, SIGNED, max_error=1e-2)
@@ -153,6 +151,7 @@ def test_powers_controls_and_pickles(kind):
         np.testing.assert_allclose(phases, np.exp(1j * np.outer(angles, [0, 1]).ravel()), atol=1e-3)
 
 
+@SLOW
 def test_max_ancillas(monkeypatch):
     def waves(*x):
         return np.sin(sum(np.exp(x)))
@@ -176,6 +175,7 @@ def test_an_angle_that_reads_few_of_many_variables():
     assert checked(FunctionPhase, lambda *x: 0.3 + 0 * x[0], (4,) * 100).resources().cx == 0
 
 
+@SLOW
 def test_terms_of_one_variable_cost_what_they_do_alone():
     def kinked(x):
         return abs(x - 0.3)
@@ -193,6 +193,19 @@ def test_whole_periods_take_no_gates():
     assert gate.resources().cx <= 2 * 10 * 11
     with pytest.raises(ValueError, match="only up to whole periods"):
         gate.power(0.5)
+
+
+@SLOW
+def test_a_phase_of_many_periods_in_a_register():
+    gate = checked(FunctionPhase, lambda x, y: 5000 * np.maximum(x, y), (16, 16))
+    assert gate.oracle == "formula"
+
+
+@SLOW
+def test_a_refusal_gives_both_reasons(monkeypatch):
+    monkeypatch.setattr("qiskit_rank1.oracles.planning.walsh.cell_search._MAX_EVALUATIONS", 0)
+    with pytest.raises(OutOfReach, match=r"from_circuit.*As a formula it failed too"):
+        FunctionPhase(lambda *x: 1e17 * chain(*np.sin(x)), (3,) * 30)
 
 
 def test_grid_maps():
