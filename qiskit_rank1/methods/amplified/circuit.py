@@ -8,6 +8,7 @@ ratio either.
 from __future__ import annotations
 
 import logging
+import math
 from collections.abc import Sequence
 from functools import partial
 
@@ -22,6 +23,7 @@ from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CostModel
 from qiskit_rank1.core.types import Indices, Reals
 from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.functions.phases import split_phase
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.methods.amplified.lower_bound import give_up_if_too_many_bits
 from qiskit_rank1.methods.amplified.planner import AmplificationPlan, plan_amplification
@@ -51,12 +53,20 @@ def build_amplified(function: GridFunction, budget: ErrorBudget, cost: CostModel
     """
     amplify = partial(_amplify, cost=cost)
     if function.oracle is None:
-        method = partial(with_phase, method=amplify, share=shares.AMPLIFIED.phase, cost=cost)
-        return in_best_window(function, budget, method)
+        return in_best_window(function, budget, partial(_amplify_any, cost=cost))
     method = partial(amplify, given=function.oracle)
     return with_sampled_norms(
         function, budget, method, _NORM_SENSITIVITY * function.analysis.norm_variance
     )
+
+
+def _amplify_any(sampled: SampledFunction, budget: ErrorBudget, cost: CostModel) -> Candidate:
+    """Prepare a real or complex function through oracles that are fitted to its sample."""
+    if not sampled.is_real and math.isfinite(cost.limit):
+        # The phase is slow to design, so first see whether the real part alone costs too much.
+        plan = plan_amplification(split_phase(sampled)[0], cost, with_envelope=True)
+        give_up_if_too_many_bits(plan, budget, cost)
+    return with_phase(sampled, budget, partial(_amplify, cost=cost), shares.AMPLIFIED.phase, cost)
 
 
 def _amplify(
