@@ -159,7 +159,8 @@ def _make_parser() -> _OptionParser:
     add = parser.add_argument_group("the adiabatic method (defaults come first)").add_argument
     add("--schedule", choices=SCHEDULES, help="counterdiabatic needs the fewest steps")
     add("--ancillas", choices=ANCILLAS, help="reflect is unitary")
-    add("--oracle", choices=["auto", "arithmetic", "table", "rotations"], help="how f is loaded")
+    oracles = ["auto", "arithmetic", "table", "rotations", "formula"]
+    add("--oracle", choices=oracles, help="how f is loaded")
     add("--synthesis", choices=["auto", "lemma"], help="the tuned step, or the paper's own")
     add("--steps", type=int, metavar="R", help="the number of steps")
     add("--total-time", metavar="T", help="the total evolution time")

@@ -2,6 +2,7 @@
 
 Three kinds of structure are taken out first, each around whichever method wins inside it: the
 factors of a product, the repeated qubits of a sparse vector, and the carrier of a complex f.
+An oracle of f's formula competes with the methods that work from a fit.
 """
 
 from __future__ import annotations
@@ -13,6 +14,7 @@ from dataclasses import replace
 from functools import partial
 from operator import itemgetter
 
+from qiskit_rank1.compiler.formula_rival import with_formula
 from qiskit_rank1.compiler.table import METHODS, Method
 from qiskit_rank1.core import shares
 from qiskit_rank1.core.budget import ErrorBudget
@@ -63,7 +65,11 @@ def _cheapest(
     """The best candidate for one register, in the gates of the cost model."""
     function, cost = listed_if_patterned(function, budget), cost.at(budget)
     for_method = cost.before_synthesis(budget, shares.CLIFFORD_T.method)
-    finalists = with_carrier(function, for_method, cost, partial(_finalists, methods=methods))
+
+    def from_fit(cost: CostModel, methods: Sequence[Method]) -> list[Candidate]:
+        return with_carrier(function, for_method, cost, partial(_finalists, methods=methods))
+
+    finalists = with_formula(function, for_method, cost, methods, from_fit)
     return cost.finish(finalists, lambda each: [fewest_t_gates(each, function, budget)])[0]
 
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -22,6 +23,9 @@ from qiskit_rank1.core.cost_model import CostModel
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.resampling import resampled
+from qiskit_rank1.preparation.formula.polar import modulus_of
+from qiskit_rank1.preparation.formula.sample import random_sample
+from qiskit_rank1.preparation.formula.subject import FormulaSubject, formula_after_refusal
 from qiskit_rank1.preparation.sampled_norms import STANDARD_ERRORS
 from qiskit_rank1.rank1.evolution.evolution import Evolution
 from qiskit_rank1.synthesis.parity import apply_phases
@@ -42,10 +46,15 @@ def design_projector(
     """The evolution that gives the state of f the phase ``-time * mean|f|**2``, for any input."""
     # A product of many variables is known only by its factors, whose mean squares multiply.
     factors = (function,) if function.fits.without_fit else function.factors or (function,)
-    scale = math.prod(factor.scale for factor in factors)
-    phase = time * scale * scale
-    drift = abs(phase) * sum(map(_norm_uncertainty, factors))
     allowed = ErrorBudget(math.sqrt(budget))
+    try:
+        scale = math.prod(factor.scale for factor in factors)
+        uncertainty = sum(map(_norm_uncertainty, factors))
+    except OutOfReach as refusal:
+        sample = partial(_norm_of_formula, function, time, allowed)
+        scale, uncertainty = formula_after_refusal(function, refusal, sample)
+    phase = time * scale * scale
+    drift = abs(phase) * uncertainty
     if not drift <= allowed.part(shares.EVOLUTION_BY_PROJECTOR.uncertain_norm):
         raise OutOfReach(
             f'synthesis="projector" needs the norm of f, whose uncertainty would shift the phase '
@@ -68,7 +77,13 @@ def design_projector(
             program.compute_each(X, qubits)
             _phase_all_ones(program, [*qubits, *controls], -phase, tolerance)
 
-    return Evolution(write, distance, oracle=candidate.oracle, value_bits=candidate.value_bits)
+    return Evolution(
+        write,
+        distance,
+        oracle=candidate.oracle,
+        value_bits=candidate.value_bits,
+        is_estimate=candidate.is_estimate,
+    )
 
 
 def _phase_all_ones(program: Program, qubits: list[int], phase: float, tolerance: float) -> None:
@@ -78,6 +93,19 @@ def _phase_all_ones(program: Program, qubits: list[int], phase: float, tolerance
     terms = math.remainder(phase, math.tau) * (-1.0) ** np.bitwise_count(masks) / len(masks)
     program.global_phase += terms[0]
     apply_phases(program, last, masks, terms, tolerance)
+
+
+def _norm_of_formula(
+    function: GridFunction, time: float, allowed: ErrorBudget
+) -> tuple[float, float]:
+    """The root mean square of an f that has no fit, and a bound on its square's relative error."""
+    subject = FormulaSubject(function)
+    real = subject.formula if subject.formula.is_real else modulus_of(subject.formula)
+    # Half of the share leaves the preparation most of the budget.
+    drift = allowed.part(shares.EVOLUTION_BY_PROJECTOR.uncertain_norm).equal_part(2)
+    phase = max(abs(time) * subject.rough.scale**2, drift)
+    analysis = random_sample(real, real, allowed**2, (drift / phase / STANDARD_ERRORS) ** 2)
+    return analysis.scale, STANDARD_ERRORS * math.sqrt(analysis.norm_variance)
 
 
 def _norm_uncertainty(function: GridFunction) -> float:

@@ -27,7 +27,7 @@ from qiskit_rank1.core.validation import (
     check_real,
 )
 from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, grid_options, read_function
-from qiskit_rank1.preparation.base import reported_infidelity
+from qiskit_rank1.preparation.base import reported_infidelity, rests_on_sample
 from qiskit_rank1.preparation.compiled import CompiledCircuit, warn_below_transpiler_floor
 from qiskit_rank1.rank1.evolution.evolution import ControlledEvolution, Evolution
 from qiskit_rank1.rank1.evolution.steps import design_steps
@@ -62,7 +62,8 @@ class Rank1Evolution(CompiledCircuit, kind="Rank1Evolution"):
             for tuned steps, and ``"lemma"`` for the paper's.
         steps: The number of steps. By default, the fewest that meet ``infidelity``.
         ancillas: ``"reset"``, ``"postselect"`` or ``"reflect"``, after each step.
-        oracle: ``"arithmetic"``, ``"table"``, ``"rotations"``, or ``"auto"`` for the cheapest.
+        oracle: ``"arithmetic"``, ``"table"``, ``"rotations"``, ``"formula"`` for f's own
+            operations in reversible arithmetic, or ``"auto"`` for the cheapest.
         value_bits: The precision of the oracle's value register.
         {optimize}
 
@@ -136,14 +137,11 @@ class Rank1Evolution(CompiledCircuit, kind="Rank1Evolution"):
         )
 
         def in_steps(cost: CostModel) -> Evolution:
-            phase = self.time * function.scale * function.scale
             own = replace(options, cost=cost)
-            return design_steps(function, phase, budget, str(ancillas), steps, own)
+            return design_steps(function, self.time, budget, str(ancillas), steps, own)
 
         def written(evolution: Evolution) -> Program:
-            program = Program()
-            evolution.write(program, program.register(sum(self._sizes)), ())
-            return program
+            return evolution.written(sum(self._sizes))
 
         with progress_bar("compiling"):
             if is_projector:
@@ -154,8 +152,10 @@ class Rank1Evolution(CompiledCircuit, kind="Rank1Evolution"):
         self._controlled = ControlledEvolution(evolution.write, sum(self._sizes))
         program = written(evolution)
         super().__init__("rank1_evolution", self._sizes, program)
-        self.infidelity = reported_infidelity(evolution.infidelity, function)
-        self.infidelity_is_estimate = not function.is_known_whole
+        self.infidelity_is_estimate = rests_on_sample(function, evolution.is_estimate)
+        self.infidelity = reported_infidelity(
+            evolution.infidelity, function, self.infidelity_is_estimate
+        )
         self.success_probability, self.steps = evolution.success_probability, evolution.steps
         self.oracle, self.value_bits = evolution.oracle, evolution.value_bits
         warn_below_transpiler_floor(infidelity, program)

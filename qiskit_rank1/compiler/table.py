@@ -10,7 +10,8 @@ from qiskit_rank1.core.cost_model import CostModel, Gates
 from qiskit_rank1.core.validation import check_choice
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.sparse_function import SparseFunction
-from qiskit_rank1.methods.amplified.circuit import build_amplified
+from qiskit_rank1.methods.amplified.circuit import amplify_through, build_amplified
+from qiskit_rank1.methods.amplified.planner import rounds_for
 from qiskit_rank1.methods.grover_rudolph.circuit import build_grover_rudolph
 from qiskit_rank1.methods.lookup.circuit import build_lookup
 from qiskit_rank1.methods.mps.circuit import build_mps
@@ -18,7 +19,8 @@ from qiskit_rank1.methods.mps.entries import has_short_train
 from qiskit_rank1.methods.schmidt.circuit import build_schmidt, is_unstructured
 from qiskit_rank1.methods.sparse.circuit import build_sparse, is_contiguous
 from qiskit_rank1.preparation.candidate import Candidate
-from qiskit_rank1.rank1.adiabatic.circuit import build_unitary_run
+from qiskit_rank1.preparation.sampled_norms import GivenOracle
+from qiskit_rank1.rank1.adiabatic.circuit import unitary_run_by_fit, unitary_run_through
 
 ORACLE_OVERHEAD = Gates(cx=16, toffoli=8)
 """The least that a method with an oracle spends, whatever f is."""
@@ -80,8 +82,21 @@ class _LookupMethod(Method):
         return not cost.keeps_rotations_exact()
 
 
+@dataclass(frozen=True)
 class OracleMethod(Method):
-    """A method that calls an oracle of f, and so needs ancillas and Toffolis."""
+    """A method that calls an oracle of f, and so needs ancillas and Toffolis.
+
+    Attributes:
+        through: Builds it through a ready-made oracle, such as that of a formula.
+        copies: How many value registers it holds at once, each with its work qubits.
+    """
+
+    through: Callable[[GivenOracle, ErrorBudget, CostModel], Candidate]
+    copies: int = 1
+
+    def least_calls(self, peak: float) -> float:
+        """How often it computes or uncomputes an f whose peak is this many times its RMS."""
+        return 2 * (rounds_for(peak) + 1)
 
     def may_beat(self, best: Candidate, cost: CostModel) -> bool:
         # An oracle for a sparse vector would list the same entries, and be called several times.
@@ -89,9 +104,14 @@ class OracleMethod(Method):
 
 
 class _AdiabaticMethod(OracleMethod):
+    def least_calls(self, peak: float) -> float:
+        """A run has at least one step more than amplification has rounds."""
+        return super().least_calls(peak) + 2
+
     def may_beat(self, best: Candidate, cost: CostModel) -> bool:
         """It calls the same oracles as amplitude amplification, so it loses wherever that does."""
-        return best.method == "amplified" and super().may_beat(best, cost)
+        is_fitted = best.method == "amplified" and best.oracle != "formula"
+        return is_fitted and super().may_beat(best, cost)
 
 
 METHODS = {
@@ -101,8 +121,8 @@ METHODS = {
         _MpsMethod("mps", build_mps),
         Method("grover_rudolph", build_grover_rudolph),
         _LookupMethod("lookup", build_lookup),
-        OracleMethod("amplified", build_amplified),
-        _AdiabaticMethod("adiabatic", build_unitary_run),
+        OracleMethod("amplified", build_amplified, amplify_through),
+        _AdiabaticMethod("adiabatic", unitary_run_by_fit, unitary_run_through, copies=2),
         # It knows its cost long before its gates, so it builds only what will win.
         Method("schmidt", build_schmidt),
     )

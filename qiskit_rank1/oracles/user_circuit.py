@@ -7,7 +7,7 @@ and the mean square of f with a known uncertainty, unless the user has stated th
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +44,7 @@ _BATCH = 2**16
 _INPUTS_PER_INFIDELITY = 100
 """A sample has this many inputs divided by the infidelity, so that its variance is a small part."""
 
-_UNSEEN_HITS = 3
+UNSEEN_HITS = 3
 """What occurs in none of N inputs is rarer than this many in N, with 95 % confidence."""
 
 _PLAUSIBLE_DEVIATIONS = 6
@@ -210,30 +210,46 @@ def _unsigned(gate: Block, format: ValueFormat, index_bits: int) -> Block:
 
 def _sample(simulation: _OracleSimulation, moments: Moments, infidelity: float) -> Analysis:
     """Estimate the norm of f from random inputs, with the uncertainty that this leaves."""
-    for_accuracy = min(_INPUTS_PER_INFIDELITY / infidelity, MAX_SAMPLED_INPUTS)
-    wanted = _BATCH if moments.mean_square else for_accuracy
-    count = max(2 ** math.ceil(math.log2(wanted)), _BATCH)
+    count = _BATCH if moments.mean_square else sample_size(infidelity)
     indices = uniform_points(simulation.bits, count, np.random.default_rng(0))
-    values = simulation(indices)
     weights = np.full(count, 1 / count)
-    scale = root_mean_square(
-        SampledFunction(simulation.bits, simulation, indices, weights, values, False)
+    drawn = SampledFunction(
+        simulation.bits, simulation, indices, weights, simulation(indices), is_whole=False
     )
+    width, lowest, unit, _ = simulation.format
+    analysis = analyse_random(drawn, (lowest, lowest + unit * (2**width - 1)), moments)
+    return replace(analysis, unseen_mass=0.0) if moments.mean_square else analysis
+
+
+def sample_size(infidelity: float) -> int:
+    """The number of random inputs that this accuracy calls for. It is a power of two."""
+    wanted = min(_INPUTS_PER_INFIDELITY / infidelity, MAX_SAMPLED_INPUTS)
+    return max(1 << math.ceil(math.log2(wanted)), _BATCH)
+
+
+def analyse_random(drawn: SampledFunction, ends: tuple[float, float], moments: Moments) -> Analysis:
+    """Rescale a uniformly random sample to mean square 1, and say how uncertain its norms are.
+
+    Args:
+        drawn: A real function in its own units, at points of equal weight.
+        ends: Bounds on all its values, which limit what the sample can have missed.
+        moments: What is known of it from elsewhere. The weights are adjusted to match.
+    """
+    values, count = drawn.values, len(drawn.values)
+    scale = root_mean_square(drawn)
     stated = [(1, moments.mean), (2, moments.mean_square)]
     known = [(power, value / scale**power) for power, value in stated if value is not None]
-    weights = _calibrated(weights, values / scale, known)
+    weights = _calibrated(drawn.weights, values / scale, known)
     scale *= math.sqrt(weights @ (values / scale) ** 2)
-    sampled = SampledFunction(
-        simulation.bits, Scaled(simulation, scale, True), indices, weights, values / scale, False
-    )
+    evaluate = Scaled(drawn.evaluate, scale, True)
+    sampled = replace(drawn, evaluate=evaluate, weights=weights, values=values / scale)
     mean_variance, norm_variance = [
         0.0 if value is not None else float(np.var(sampled.values**power)) / count
         for power, value in stated
     ]
-    # Rare values may have been missed. At worst they lie at an end of the register's range.
-    width, lowest, unit, _ = simulation.format
-    beyond = max(values.min() - lowest, lowest + unit * (2**width - 1) - values.max())
-    unseen = 0.0 if moments.mean_square else _UNSEEN_HITS / count * float(beyond / scale) ** 2
+    # Rare values may have been missed. At worst they lie at one of the ends.
+    beyond = float(max(values.min() - ends[0], ends[1] - values.max(), 0) / scale)
+    unseen = UNSEEN_HITS / count * beyond * beyond
     return Analysis(sampled, scale, None, mean_variance, norm_variance, unseen)
 
 

@@ -31,9 +31,11 @@ class Preparation(CompiledCircuit):
 
     def __init__(self, name: str, function: GridFunction, candidate: Candidate) -> None:
         super().__init__(name, function.grid.sizes, on_all_qubits(candidate.program, function.grid))
-        self._target = Target(function)
-        self.infidelity = reported_infidelity(candidate.infidelity, function)
-        self.infidelity_is_estimate = not function.is_known_whole
+        self.infidelity_is_estimate = rests_on_sample(function, candidate.is_estimate)
+        self._target = Target(function, is_fitted=candidate.is_estimate is None)
+        self.infidelity = reported_infidelity(
+            candidate.infidelity, function, self.infidelity_is_estimate
+        )
         self.success_probability = float(candidate.success_probability)
         self.method, self.oracle = candidate.method, candidate.oracle
         self.steps, self.value_bits = candidate.steps, candidate.value_bits
@@ -71,9 +73,14 @@ class Preparation(CompiledCircuit):
         return Statevector(np.asarray(self._function.amplitudes(), complex))
 
 
-def reported_infidelity(predicted: float, function: GridFunction) -> float:
+def rests_on_sample(function: GridFunction, is_estimate: bool | None) -> bool:
+    """Whether a prediction is an estimate: as its method says, or else as the fit of f does."""
+    return not function.is_known_whole if is_estimate is None else is_estimate
+
+
+def reported_infidelity(predicted: float, function: GridFunction, is_estimate: bool) -> float:
     """The prediction, but no less than a sample can vouch for if it rests on one."""
-    floor = 0.0 if function.is_known_whole else least_resolved(function.infidelity)
+    floor = least_resolved(function.infidelity) if is_estimate else 0.0
     return max(float(predicted), floor)
 
 

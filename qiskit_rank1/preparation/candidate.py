@@ -26,6 +26,7 @@ class Candidate:
         infidelity: The prediction, from all causes.
         losses: The causes within ``infidelity`` that have a name, and what each loses. The rest
             is the method's own error.
+        is_estimate: Whether the prediction rests on a sample, if the method took one of its own.
         method, success_probability, steps, total_time, value_bits, oracle: As on ``StatePrep``.
     """
 
@@ -38,6 +39,7 @@ class Candidate:
     value_bits: int | None = None
     oracle: str | None = None
     losses: tuple[tuple[str, float], ...] = ()
+    is_estimate: bool | None = None
 
     def after_losing(self, cause: str, lost: float) -> Candidate:
         """The same circuit, for a target from which its own differs by the infidelity ``lost``."""

@@ -85,12 +85,14 @@ def with_phase(
     method: SampleBuilder,
     share: Share,
     cost: CostModel,
+    given: RemovedPhase | None = None,
 ) -> Candidate:
     """Prepare any function by a ``method`` that needs a real one, and then apply the phase.
 
-    The phase may take ``share`` of the budget, and the method gets whatever it leaves.
+    The phase may take ``share`` of the budget, and the method gets whatever it leaves. Its oracle
+    is fitted here, unless one is ``given``.
     """
-    if sampled.is_real:
+    if sampled.is_real and given is None:
         return method(sampled, budget)
     for_phase = budget.part(share)
     unlimited = cost.within(math.inf)
@@ -106,6 +108,8 @@ def with_phase(
         program.global_phase -= float(phase.angle.error_weights @ angle_errors)
         return candidate.after_losing("the phase", lost)
 
+    if given is not None:
+        return build(given)
     signed = remove_phase(sampled, for_phase, unlimited)
     best = build(signed)
     # A signed function is smoother than its modulus, but further from the uniform state.

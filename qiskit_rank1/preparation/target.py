@@ -22,10 +22,15 @@ class Target(Storable, kind="target"):
     A fit of f is internal and may change between releases. So a pickle holds the user's own f and
     arguments, and the function is read from them again when it is first needed. The values of f
     are stored too if they are few, or if f itself cannot be pickled.
+
+    Args:
+        function: The function.
+        is_fitted: Whether the circuit was made from its fit. If not, pickling makes none either.
     """
 
-    def __init__(self, function: GridFunction) -> None:
+    def __init__(self, function: GridFunction, is_fitted: bool = True) -> None:
         self.grid, self.function = function.grid, function
+        self._is_fitted = is_fitted
         self._stored: dict[str, Any] | None = None
 
     @cached_property
@@ -43,18 +48,22 @@ class Target(Storable, kind="target"):
         return read_function(given, self.grid.sizes, defaults=self.grid, **keywords)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"grid": self.grid, "_stored": self._stored or _as_data(self.function)}
+        return {
+            "grid": self.grid,
+            "_stored": self._stored or _as_data(self.function, self._is_fitted),
+        }
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Target:
         return self
 
 
-def _as_data(function: GridFunction) -> dict[str, Any]:
+def _as_data(function: GridFunction, is_fitted: bool) -> dict[str, Any]:
     """The fields of the pickle. The format fixes their keys."""
     f, values = function.given, None
+    is_whole = function.is_known_whole if is_fitted else function.fits.has_all_values
     if not (f is None or isinstance(f, Gate)):
-        f = store_function(f, "f", None if function.is_known_whole else "target_state()")
-    if function.is_known_whole and (f is None or function.grid.num_qubits <= WHOLE_QUBITS):
+        f = store_function(f, "f", None if is_whole else "target_state()")
+    if is_whole and (f is None or function.grid.num_qubits <= WHOLE_QUBITS):
         values = function.sampled.values * function.scale
     keywords = {
         "infidelity": function.infidelity,

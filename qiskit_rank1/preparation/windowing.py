@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from qiskit_rank1.arithmetic.offset import OffsetGate
@@ -11,7 +12,8 @@ from qiskit_rank1.core import shares
 from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.functions.windows import find_window
+from qiskit_rank1.functions.sampled_function import SampledFunction
+from qiskit_rank1.functions.windows import Window, find_window
 from qiskit_rank1.preparation.candidate import Candidate, SampleBuilder
 
 
@@ -22,14 +24,26 @@ def in_best_window(function: GridFunction, budget: ErrorBudget, build: SampleBui
     part, lost = window.restrict(sampled)
     if part is sampled:
         return build(sampled, budget)
+    require_room(lost, sampled, budget)
+    candidate = build(part, sampled.left_after("the window", lost, budget))
+    return placed_in_window(candidate, window, sampled.bits, lost)
+
+
+def require_room(lost: float, sampled: SampledFunction, budget: ErrorBudget) -> None:
+    """Refuse a window whose loss leaves too little of the budget for a method."""
     if lost >= sampled.spendable(budget.without(shares.WINDOW.least_for_method)):
         raise OutOfReach(
             f"window leaves out {lost:.2g} of the probability, and infidelity is {budget:g}. "
             "Widen the window, or leave it out."
         )
-    candidate = build(part, sampled.left_after("the window", lost, budget))
+
+
+def placed_in_window(
+    candidate: Candidate, window: Window, bits: Sequence[int], lost: float
+) -> Candidate:
+    """Move a preparation on the window's qubits into place, on a grid with these index bits."""
     program = Program()
-    registers = program.registers(*sampled.bits)
+    registers = program.registers(*bits)
     inside = [
         q for register, size in zip(registers, window.sizes, strict=True) for q in register[:size]
     ]

@@ -1,6 +1,6 @@
 """The method ``"amplified"``: rotate a flag by f through an oracle, and amplify the flag exactly.
 
-Any function or user's oracle goes in, and a :class:`Candidate` with ancillas comes out. The number
+A function or an oracle of it goes in, and a :class:`Candidate` with ancillas comes out. The number
 of oracle calls does not depend on the accuracy. With an envelope it does not depend on the filling
 ratio either.
 """
@@ -33,7 +33,7 @@ from qiskit_rank1.oracles.loader import Loader, cheapest_angle
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.preparation.phasing import with_phase
-from qiskit_rank1.preparation.sampled_norms import with_sampled_norms
+from qiskit_rank1.preparation.sampled_norms import GivenOracle, with_sampled_norms
 from qiskit_rank1.preparation.windowing import in_best_window
 
 _logger = logging.getLogger(__name__)
@@ -51,13 +51,19 @@ def build_amplified(function: GridFunction, budget: ErrorBudget, cost: CostModel
         OutOfReach: If f is too peaked, no oracle is accurate enough, or the cost would pass its
             limit.
     """
-    amplify = partial(_amplify, cost=cost)
-    if function.oracle is None:
-        return in_best_window(function, budget, partial(_amplify_any, cost=cost))
-    method = partial(amplify, given=function.oracle)
-    return with_sampled_norms(
-        function, budget, method, _NORM_SENSITIVITY * function.analysis.norm_variance
+    if (oracle := GivenOracle.of_user(function)) is not None:
+        return amplify_through(oracle, budget, cost)
+    return in_best_window(function, budget, partial(_amplify_any, cost=cost))
+
+
+def amplify_through(oracle: GivenOracle, budget: ErrorBudget, cost: CostModel) -> Candidate:
+    """Build the preparation that calls a ready-made oracle: the user's own, or a formula's."""
+    amplify = partial(_amplify, cost=cost, given=oracle.encoding)
+    method = partial(
+        with_phase, method=amplify, share=shares.AMPLIFIED.phase, cost=cost, given=oracle.phase
     )
+    variance = _NORM_SENSITIVITY * oracle.analysis.norm_variance
+    return with_sampled_norms(oracle, budget, method, variance)
 
 
 def _amplify_any(sampled: SampledFunction, budget: ErrorBudget, cost: CostModel) -> Candidate:
@@ -75,7 +81,7 @@ def _amplify(
     cost: CostModel,
     given: ValueEncoding | None = None,
 ) -> Candidate:
-    """Prepare a real function, from the value register of a user's oracle if one is ``given``."""
+    """Prepare a real function, from the value register of an oracle if one is ``given``."""
     plan = plan_amplification(sampled, cost, with_envelope=given is None)
     if given is None:
         give_up_if_too_many_bits(plan, budget, cost)
@@ -83,6 +89,8 @@ def _amplify(
     # The circuit has one rotation of the flag for each round, and one more.
     for_one_rotation = cost.within(cost.limit / (plan.rounds + 1))
     for_angle = sampled.spendable(budget)
+    rounded = 0.0 if given is None else sampled.infidelity(given.values)
+    for_angle = for_angle.after("the oracle of f", rounded)
     while True:
         encoding = cheapest_angle(angle, for_angle, for_one_rotation)
         factor, error = plan.calibrate(encoding.values)
@@ -105,12 +113,12 @@ def _amplify(
         steps=2 * plan.rounds + 1,
         value_bits=source.value_bits,
         oracle=source.oracle,
-        losses=(("the oracle of the flag's angle", error),),
+        losses=(("the oracle of f", rounded), ("the oracle of the flag's angle", error - rounded)),
     )
 
 
 def _angle_of_value(plan: AmplificationPlan, given: ValueEncoding) -> SampledFunction:
-    """The flag's angle as a function of the value register of the user's oracle."""
+    """The flag's angle as a function of the value register of a given oracle."""
     ends = given.values.min(), given.values.max()
 
     def angle(register_values: Indices) -> Reals:

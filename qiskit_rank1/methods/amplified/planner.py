@@ -151,7 +151,11 @@ def _with_envelope(sampled: SampledFunction, top_bits: list[int]) -> Amplificati
             envelope[lower] = envelope[higher]
     # f has mean square 1, so the flag's amplitude can be at most 1 / excess.
     excess = math.sqrt(np.mean(envelope**2))
-    rounds = 0
-    if excess > 1 + _ROUND_OFF:
-        rounds = math.ceil(math.pi / (4 * math.asin(_MAX_SINE / excess)) - 0.5)
-    return AmplificationPlan(sampled, top_bits, envelope / excess, rounds)
+    return AmplificationPlan(sampled, top_bits, envelope / excess, rounds_for(excess))
+
+
+def rounds_for(excess: float) -> int:
+    """The rounds that are needed if the envelope's norm is this many times that of f."""
+    if excess <= 1 + _ROUND_OFF:
+        return 0
+    return math.ceil(math.pi / (4 * math.asin(_MAX_SINE / excess)) - 0.5)

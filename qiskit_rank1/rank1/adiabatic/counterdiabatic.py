@@ -109,7 +109,9 @@ class _CounterdiabaticPlanner:
         self._count_run = count_run
         self._given = given
         self._budget = sampled.spendable(request.budget)
-        self._exact, _ = group_points(sampled, sampled.values, sampled.values)
+        # The rounding of a given oracle cannot be made finer, so the steps are planned around it.
+        loaded = sampled.values if given is None else given.values
+        self._exact, _ = group_points(sampled, loaded, loaded)
         values = self._exact.values
         self._peak = math.sqrt(checked_peak(self._exact, self._budget))
         self._nodes = self._exact.compressed(_BASE_NODES + int(_NODES_PER_PEAK * self._peak))

@@ -25,6 +25,7 @@ from qiskit_rank1.rank1.adiabatic.request import AdiabaticRequest
 from qiskit_rank1.rank1.planning.encoded import (
     EXACT_BITS,
     Encoded,
+    GivenParts,
     StepCounter,
     encode,
     rival_encodings,
@@ -82,7 +83,7 @@ def plan_run(
     sampled: SampledFunction,
     request: AdiabaticRequest,
     count_step: StepCounter,
-    given: ValueEncoding | None = None,
+    given: GivenParts | None = None,
 ) -> Plan:
     """Plan the preparation of ``sampled``, through the ``given`` oracle if there is one."""
     planner = _AdiabaticPlanner(sampled, request, count_step, given)
@@ -101,7 +102,7 @@ class _AdiabaticPlanner:
         sampled: SampledFunction,
         request: AdiabaticRequest,
         count_step: StepCounter,
-        given: ValueEncoding | None,
+        given: GivenParts | None,
     ) -> None:
         self._sampled = sampled
         self._request = request
@@ -125,7 +126,8 @@ class _AdiabaticPlanner:
         for _ in range(_FIXED_RUN_TRIES):
             plan = Plan.unpruned(self._encode(oracle_error, options, is_exact=is_exact), schedule)
             change = abs(plan.prediction.infidelity - ideal.infidelity)
-            if options.value_bits or change <= FIXED_RUN_CHANGE * ideal.infidelity + 1e-14:
+            is_settled = options.value_bits or self._given is not None
+            if is_settled or change <= FIXED_RUN_CHANGE * ideal.infidelity + 1e-14:
                 break
             oracle_error /= _FIXED_RUN_TIGHTENING
         allowed = (

@@ -15,7 +15,7 @@ from qiskit_rank1.core.validation import OutOfReach, check_infidelity
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, grid_options, read_function
 from qiskit_rank1.preparation.base import Preparation
-from qiskit_rank1.preparation.candidate import Candidate
+from qiskit_rank1.preparation.candidate import Builder, Candidate
 from qiskit_rank1.preparation.products import by_register
 from qiskit_rank1.rank1.adiabatic.circuit import build_finished_run
 from qiskit_rank1.rank1.adiabatic.request import AdiabaticRequest
@@ -54,7 +54,8 @@ class AdiabaticStatePrep(Preparation, kind="AdiabaticStatePrep"):
             steps; or ``"counterdiabatic"``, whose steps are by far the fewest and the cheapest.
         ancillas: What follows each step: ``"reset"``, ``"postselect"``, or ``"reflect"``, which
             makes the circuit unitary and needs far fewer steps than resets.
-        oracle: ``"arithmetic"``, ``"table"``, ``"rotations"``, or ``"auto"`` for the cheapest.
+        oracle: ``"arithmetic"``, ``"table"``, ``"rotations"``, ``"formula"`` for f's own
+            operations in reversible arithmetic, or ``"auto"`` for the cheapest.
         synthesis: ``"auto"`` for the tuned step, or ``"lemma"`` for the paper's, block for block.
         {optimize}
 
@@ -137,11 +138,10 @@ def _best_design(function: GridFunction, request: AdiabaticRequest) -> Candidate
     def design(cost: CostModel) -> Candidate:
         own_request = replace(request, step=replace(request.step, cost=cost))
         build = partial(build_finished_run, request=own_request)
-        if request.is_open:
+        if request.is_open and request.step.may_split(function):
             candidate = by_register(function, request.budget, build)
         else:
-            _require_one_run(function)
-            candidate = build(function, request.budget)
+            candidate = _one_run(function, request.budget, build, request)
         designs.append(candidate)
         return candidate
 
@@ -151,15 +151,24 @@ def _best_design(function: GridFunction, request: AdiabaticRequest) -> Candidate
     return min(designs, key=lambda candidate: candidate.infidelity)
 
 
-def _require_one_run(function: GridFunction) -> None:
-    """Refuse a product that is within reach only with a separate run for each variable."""
+def _one_run(
+    function: GridFunction, budget: ErrorBudget, build: Builder, request: AdiabaticRequest
+) -> Candidate:
+    """Build one run on all the variables. If that fails for a product, say what would not."""
     try:
-        function.sampled  # noqa: B018
+        return build(function, budget)
     except OutOfReach as error:
-        if not function.factors:
+        if request.step.oracle == "formula" or not function.factors or _has_sample(function):
             raise
         raise OutOfReach(
             f"steps and total_time describe one run over all {len(function.factors)} variables of "
             "f, which is out of reach on a grid this large. Leave both out: f is a product, so "
             "each variable then gets a run of its own."
         ) from error
+
+
+def _has_sample(function: GridFunction) -> bool:
+    try:
+        return function.sampled is not None
+    except OutOfReach:
+        return False

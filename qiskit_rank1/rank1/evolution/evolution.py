@@ -24,6 +24,7 @@ class Evolution:
         write: Appends the gates.
         infidelity: A bound on the squared distance from the exact result, for every input state.
         success_probability, steps, oracle, value_bits: As on ``Rank1Evolution``.
+        is_estimate: Whether the bound rests on a sample, if the design took one of its own.
     """
 
     write: Writer
@@ -32,6 +33,13 @@ class Evolution:
     steps: int | None = None
     oracle: str | None = None
     value_bits: int | None = None
+    is_estimate: bool | None = None
+
+    def written(self, index_bits: int) -> Program:
+        """Return the gates of the evolution without a control."""
+        program = Program()
+        self.write(program, program.register(index_bits), ())
+        return program
 
     def in_clifford_t(self, max_error: float) -> Evolution:
         """Return this evolution in Clifford+T gates, which add ``max_error`` to the distance."""

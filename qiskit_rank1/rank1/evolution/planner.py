@@ -16,8 +16,13 @@ from qiskit_rank1.core import shares
 from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.sampled_function import SampledFunction
-from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
-from qiskit_rank1.rank1.planning.encoded import EXACT_BITS, StepCounter, StepOptions, encode
+from qiskit_rank1.rank1.planning.encoded import (
+    EXACT_BITS,
+    GivenParts,
+    StepCounter,
+    StepOptions,
+    encode,
+)
 from qiskit_rank1.rank1.planning.model import exact_evolutions, kept_operator
 from qiskit_rank1.rank1.planning.nodes import Nodes
 from qiskit_rank1.rank1.planning.plan import Plan
@@ -54,7 +59,7 @@ def plan_evolution(
     steps: int | None,
     options: StepOptions,
     count_step: StepCounter,
-    given: ValueEncoding | None = None,
+    given: GivenParts | None = None,
 ) -> Plan:
     """Plan the evolution under a function of mean square 1.
 
@@ -64,11 +69,10 @@ def plan_evolution(
     allowed = ErrorBudget(math.sqrt(sampled.spendable(budget)))
     split = shares.EVOLUTION_STEPS[ancillas]
     duration = max(abs(time), SHORT_TIME)
-    oracle_error = (allowed.part(split.oracle) / (_MATRIX_ERROR * duration)) ** 2
     is_exact = steps is not None and sum(sampled.bits) <= EXACT_BITS
     encoded = encode(
         sampled,
-        min(oracle_error, _COARSEST_ORACLE),
+        oracle_allowance(allowed, time, ancillas),
         options,
         count_step,
         given=given,
@@ -100,6 +104,12 @@ def plan_evolution(
     if ancillas == "postselect":
         success = float(np.linalg.svd(kept_operator(nodes, schedule), compute_uv=False)[-1] ** 2)
     return Plan(encoded, pairs, schedule, Prediction(bound, success))
+
+
+def oracle_allowance(distance: ErrorBudget, time: float, ancillas: str) -> float:
+    """Return the oracle's mean squared error, for a run that may be this far from exact."""
+    share = distance.part(shares.EVOLUTION_STEPS[ancillas].oracle)
+    return min((share / (_MATRIX_ERROR * max(abs(time), SHORT_TIME))) ** 2, _COARSEST_ORACLE)
 
 
 def _matrix_error(nodes: Nodes) -> float:

@@ -8,6 +8,7 @@ that overlaps f poorly is our addition.
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
@@ -22,13 +23,17 @@ from qiskit_rank1.functions.sampling.analysis import root_mean_square
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.preparation.base import Preparation
 from qiskit_rank1.preparation.candidate import Candidate
-from qiskit_rank1.preparation.phasing import remove_phase
+from qiskit_rank1.preparation.formula.draft import OracleNeeds, draft_oracle
+from qiskit_rank1.preparation.formula.subject import FormulaSubject
+from qiskit_rank1.preparation.phasing import RemovedPhase, remove_phase
 from qiskit_rank1.preparation.products import by_register
+from qiskit_rank1.preparation.sampled_norms import GivenOracle
 from qiskit_rank1.rank1.filters.initial_circuit import Initial, read_initial
-from qiskit_rank1.rank1.filters.initial_state import learn_start, on_sample
+from qiskit_rank1.rank1.filters.initial_state import learn_start
 from qiskit_rank1.rank1.filters.phase_circuit import controlled_step_counter, write_phase_estimation
 from qiskit_rank1.rank1.filters.planner import ControlledRuns, FilterTask, plan_filter, step_options
 from qiskit_rank1.rank1.filters.prediction import Mixture, state_of
+from qiskit_rank1.rank1.oracle_choice import with_best_oracle
 from qiskit_rank1.rank1.planning.encoded import StepOptions
 
 MIN_OVERLAP = 1e-6
@@ -61,48 +66,65 @@ class Filter(Preparation):
         num_controls: int,
         oracle: str,
     ) -> None:
-        StepOptions(oracle).check_against(function.oracle)
+        options = StepOptions(oracle)
+        options.check_against(function.oracle)
         self.infidelity_is_bound = False
-        budget = ErrorBudget(infidelity)
-        unseen = 0.0
-        if function.oracle:
-            unseen = function.analysis.check_unseen_mass(budget.part(shares.UNSEEN.rare_values))
-            budget = budget.after("rare values", unseen)
+        initial = None if circuit is None else read_initial("initial", circuit, function.grid)
 
-        def from_uniform(part: GridFunction, allowed: ErrorBudget) -> Candidate:
-            start = Mixture.uniform(part.sampled)
-            target = state_of(part.sampled)
-            task = FilterTask(part.sampled, part.oracle, start, target, allowed, num_controls)
-            return _build(task, None, oracle)
-
-        if circuit is None:
-            candidate = by_register(function, budget, from_uniform)
-        else:
-            initial = read_initial("initial", circuit, function.grid)
-            sampled, start = learn_start(circuit, initial, function.sampled)
-            given = function.oracle and on_sample(function.oracle, sampled)
-            task = FilterTask(sampled, given, start, state_of(sampled), budget, num_controls)
-            _require_overlap(start.fidelity(task.target), "initial")
-            candidate = _build(task, initial, oracle)
+        def start_of(sampled: SampledFunction) -> tuple[SampledFunction, Mixture]:
+            if initial is None:
+                return sampled, Mixture.uniform(sampled)
+            sampled, start = learn_start(circuit, initial, sampled)
+            _require_overlap(start.fidelity(state_of(sampled)), "initial")
             self.infidelity_is_bound = start.stray > 0
-        super().__init__(
-            f"{method}_state_prep",
-            function,
-            replace(candidate, method=method).after_losing("rare values", unseen),
-        )
+            return sampled, start
+
+        def build(
+            part: GridFunction, budget: ErrorBudget, given: GivenOracle | None, own: StepOptions
+        ) -> Candidate:
+            if given is None:
+                sampled, start = start_of(part.sampled)
+                task = FilterTask(sampled, None, start, state_of(sampled), budget, num_controls)
+                return _build(task, initial, own, None)
+            unseen = given.analysis.check_unseen_mass(budget.part(shares.UNSEEN.rare_values))
+            left = budget.after("rare values", unseen + given.reserve)
+            sampled, start = start_of(given.sampled)
+            moved = given.on(sampled)
+            task = FilterTask(sampled, moved.encoding, start, state_of(sampled), left, num_controls)
+            candidate = _build(task, initial, own, moved.phase)
+            return given.finish(candidate.after_losing("rare values", unseen))
+
+        def filtered(part: GridFunction, budget: ErrorBudget) -> Candidate:
+            allowed = budget.part(shares.FILTER_ORACLE[0].oracle)
+            needs = OracleNeeds(allowed, budget.part(shares.FILTER.phase))
+            draft = partial(draft_oracle, FormulaSubject(part), needs, options.cost)
+            return with_best_oracle(
+                part, budget, options, draft, partial(build, part, budget), lambda c: c.resources
+            )
+
+        if initial is None and options.may_split(function):
+            candidate = by_register(function, ErrorBudget(infidelity), filtered)
+        else:
+            candidate = filtered(function, ErrorBudget(infidelity))
+        super().__init__(f"{method}_state_prep", function, replace(candidate, method=method))
 
 
-def _build(whole: FilterTask, initial: Initial | None, oracle: str) -> Candidate:
-    """Plan and write the one or two stages of a filter, after ``initial`` or else after ``|+>``."""
+def _build(
+    whole: FilterTask, initial: Initial | None, options: StepOptions, phase: RemovedPhase | None
+) -> Candidate:
+    """Plan and write the one or two stages of a filter, after ``initial`` or else after ``|+>``.
+
+    The ``phase`` of a complex f comes with a given oracle, and is otherwise fitted here.
+    """
     sampled, state, target = whole.sampled, whole.start, whole.target
     program = Program()
     index = program.register(sum(sampled.bits))
 
     # A complex f is filtered as a real one. Its phase is taken off any starting circuit first, and
     # is put back at the end.
-    phase = None
-    if not sampled.is_real:
+    if phase is None and not sampled.is_real:
         phase = remove_phase(sampled, whole.budget.part(shares.FILTER.phase))
+    if phase is not None:
         sampled = phase.real
         target = target * phase.factors.conj()
         if initial is not None:
@@ -117,7 +139,7 @@ def _build(whole: FilterTask, initial: Initial | None, oracle: str) -> Candidate
         _require_overlap(state.fidelity(task.target), "The start")
         plan, state = plan_filter(
             replace(task, start=state),
-            step_options(sampled, oracle),
+            replace(step_options(sampled, options.oracle), cost=options.cost),
             controlled_step_counter(shaped),
         )
         _write_stage(program, plan, shaped)
@@ -171,9 +193,9 @@ def _first_stage(task: FilterTask) -> list[FilterTask]:
 def _one_sided(
     sampled: SampledFunction, given: ValueEncoding | None, sign: int
 ) -> tuple[SampledFunction, ValueEncoding | None]:
-    """Return the part of f with this sign, rescaled, and its oracle if the user gave one.
+    """Return the part of f with this sign, rescaled, and its oracle if one is given.
 
-    A user's oracle cannot be clipped at zero, so a constant of that sign is added to it instead.
+    A given oracle cannot be clipped at zero, so a constant of that sign is added to it instead.
     """
     if given is None:
         part = sampled.mapped(lambda values: np.maximum(sign * values, 0))

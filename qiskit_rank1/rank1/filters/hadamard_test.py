@@ -26,7 +26,8 @@ class HadamardTestStatePrep(Filter, kind="HadamardTestStatePrep"):
         initial: A circuit whose first qubits hold the start, by default ``|+>``. It may have
             ancillas, resets, and measurements that are postselected on 0.
         infidelity: The most that the state may differ from the ideal one, given success.
-        oracle: ``"arithmetic"``, ``"table"``, ``"rotations"``, or ``"auto"`` for the cheapest.
+        oracle: ``"arithmetic"``, ``"table"``, ``"rotations"``, ``"formula"`` for f's own
+            operations in reversible arithmetic, or ``"auto"`` for the cheapest.
 
     Attributes:
         {preparation_attributes}

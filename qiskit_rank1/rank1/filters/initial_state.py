@@ -17,7 +17,6 @@ from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.sampled_function import SampledFunction, share_bits, top_positions
 from qiskit_rank1.functions.sampling.scanning import uniform_points
-from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.preparation.base import Preparation
 from qiskit_rank1.rank1.filters.initial_circuit import Initial
 from qiskit_rank1.rank1.filters.prediction import Mixture, state_of
@@ -64,12 +63,13 @@ def _as_predicted(circuit: QuantumCircuit, sampled: SampledFunction) -> Mixture 
     """Return the state of an unchanged preparation of this f by its own prediction, or None."""
     if not (isinstance(circuit, Preparation) and circuit._is_as_compiled()):
         return None
-    own = circuit._function.sampled
+    own = circuit._function
     error = circuit.infidelity
-    if (
-        own.bits != sampled.bits
-        or sampled.infidelity(own.evaluate(sampled.indices)) > _SAME_FUNCTION
-    ):
+    if own.grid.bits != sampled.bits:
+        return None
+    # A formula is prepared without a fit, and there may be none to be had.
+    evaluate = own.source if circuit.oracle == "formula" else own.sampled.evaluate
+    if sampled.infidelity(evaluate(sampled.indices)) > _SAME_FUNCTION:
         return None
     if 1 - error < _MIN_TRUSTED_FIDELITY:
         return None
@@ -110,12 +110,6 @@ def _simulated(initial: Initial, sampled: SampledFunction) -> tuple[SampledFunct
         cell |= (sampled.indices[:, axis] >> bit & 1).astype(np.intp) << place
     weights = sampled.weights * len(factor) * final.success_probability
     return sampled, Mixture(factor[cell] * np.sqrt(weights)[:, None])
-
-
-def on_sample(encoding: ValueEncoding, sampled: SampledFunction) -> ValueEncoding:
-    """Return the encoding of a user's oracle, with its values at the points of ``sampled``."""
-    register_values = np.round((sampled.values - encoding.lowest) / encoding.unit).astype(np.uint64)
-    return replace(encoding, words=register_values, values=sampled.values)
 
 
 def _resampled(sampled: SampledFunction, shaped: list[int]) -> SampledFunction:

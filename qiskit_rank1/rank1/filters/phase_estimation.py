@@ -29,7 +29,8 @@ class PhaseEstimationStatePrep(Filter, kind="PhaseEstimationStatePrep"):
         initial: A circuit whose first qubits hold the start, by default ``|+>``. It may have
             ancillas, resets, and measurements that are postselected on 0.
         infidelity: The most that the state may differ from the ideal one, given success.
-        oracle: ``"arithmetic"``, ``"table"``, ``"rotations"``, or ``"auto"`` for the cheapest.
+        oracle: ``"arithmetic"``, ``"table"``, ``"rotations"``, ``"formula"`` for f's own
+            operations in reversible arithmetic, or ``"auto"`` for the cheapest.
         num_phase_qubits: The size of the phase register, at most 8.
 
     Attributes:

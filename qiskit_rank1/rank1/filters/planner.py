@@ -75,7 +75,7 @@ class FilterTask:
 
     Attributes:
         sampled: The real function under which it evolves.
-        given: The user's oracle for that function, if there is one.
+        given: The user's oracle for that function or its formula's, if there is one.
         start: The state that goes in.
         target: The state that should come out.
         budget: The infidelity with ``target`` that is allowed.

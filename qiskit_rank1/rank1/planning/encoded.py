@@ -17,6 +17,7 @@ from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CX_COUNT, CostModel, Counts
 from qiskit_rank1.core.types import Reals
 from qiskit_rank1.core.validation import check_choice, check_value_bits
+from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.oracles.planning.search import ORACLES, ranked_encodings
 from qiskit_rank1.oracles.planning.tolerances import MeanSquareError
@@ -35,6 +36,9 @@ SYNTHESES = ("auto", "lemma")
 
 StepCounter = Callable[["Encoded", Pairs | None], Counts]
 """Builds one step from an oracle and the pairs that it keeps, and counts its gates."""
+
+GivenParts = ValueEncoding | tuple[ValueEncoding, ...]
+"""A ready-made oracle, or one each for the real and the imaginary part of a complex function."""
 
 EXACT_BITS = 6
 """If the user fixes the steps, the oracle reads every bit of a grid of at most this many qubits."""
@@ -66,7 +70,7 @@ class StepOptions:
     cost: CostModel = CX_COUNT
 
     def __post_init__(self) -> None:
-        check_choice("oracle", self.oracle, ("auto", *ORACLES))
+        check_choice("oracle", self.oracle, ("auto", *ORACLES, "formula"))
         check_choice("synthesis", self.synthesis, SYNTHESES)
         if self.value_bits is not None:
             object.__setattr__(self, "value_bits", check_value_bits(self.value_bits))
@@ -85,6 +89,13 @@ class StepOptions:
                 f'value_bits={self.value_bits} is ignored, as oracle="rotations" has no value '
                 'register. Leave it out, or use oracle="table" or "arithmetic".'
             )
+
+    def may_split(self, function: GridFunction) -> bool:
+        """Whether each factor of a product can have a run of its own with this oracle."""
+        if self.oracle != "formula":
+            return True
+        function.trace.require()
+        return all(factor.formula is not None for factor in function.factors)
 
     @property
     def is_lemma(self) -> bool:
@@ -164,14 +175,14 @@ def encode(
     options: StepOptions,
     count_step: StepCounter,
     *,
-    given: ValueEncoding | None = None,
+    given: GivenParts | None = None,
     is_exact: bool = False,
     rescale: bool = True,
 ) -> Encoded:
     """Return the oracles that make a step cheapest, within the mean squared error ``max_error``.
 
     Args:
-        given: The user's own oracle, which is then the only choice.
+        given: The user's own oracle or a formula's, which is then the only choice.
         is_exact: Whether the oracle must read every index bit, and the step keep every pair.
         rescale: Whether to scale the oracle's values to mean square 1.
     """
@@ -188,13 +199,13 @@ def rival_encodings(
     options: StepOptions,
     count_step: StepCounter,
     *,
-    given: ValueEncoding | None = None,
+    given: GivenParts | None = None,
     is_exact: bool = False,
     rescale: bool = True,
 ) -> Iterator[Encoded]:
     """Yield what :func:`encode` returns, and then the other oracles that cost nearly as little."""
     if given is not None:
-        yield Encoded.of(sampled, (given,), rescale=rescale)
+        yield Encoded.of(sampled, given if isinstance(given, tuple) else (given,), rescale=rescale)
         return
 
     def count(encoding: ValueEncoding) -> Counts:
