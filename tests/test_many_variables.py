@@ -27,6 +27,7 @@ from qiskit_rank1 import (
 from qiskit_rank1.compiler.table import METHODS
 from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.plotting import plot_amplitudes, plot_morphing
+from tests.formulas import untraceable
 from tests.reference import assert_promise, normalised, points
 
 pytestmark = pytest.mark.filterwarnings("ignore::qiskit_rank1.CoverageWarning")
@@ -86,7 +87,7 @@ def test_the_rank1_preparations_take_a_product(prepare):
 @pytest.mark.parametrize(("size", "count"), [(3, 7), (1, 40)])
 def test_the_methods_that_refuse_coupled_variables_leave_mps(size, count):
     sizes = (size,) * count
-    costs = compare(chain, sizes, infidelity=INFIDELITY)
+    costs = compare(untraceable(chain), sizes, infidelity=INFIDELITY)
     assert {"mps", *costs.refused} == set(METHODS) - {"lookup"}
     assert 'method="mps"' in costs.refused["amplified"]
     assert costs["mps"].infidelity <= INFIDELITY
@@ -101,7 +102,7 @@ def test_the_methods_that_refuse_coupled_variables_leave_mps(size, count):
 )
 def test_too_many_coupled_variables_are_refused(build):
     with pytest.raises(OutOfReach, match="101 variables"):
-        build(chain, (1,) * 101, infidelity=INFIDELITY)
+        build(untraceable(chain), (1,) * 101, infidelity=INFIDELITY)
 
 
 def test_the_filling_ratio_of_many_coupled_variables_is_refused_with_a_way_out():
@@ -141,7 +142,7 @@ def test_the_samples_of_a_discrete_distribution_vouch_for_its_fit(count):
 @pytest.mark.slow
 def test_a_fixed_run_over_a_large_product_says_what_to_leave_out():
     with pytest.raises(OutOfReach, match=r"steps and total_time.*Leave both out"):
-        AdiabaticStatePrep(product, (1,) * 101, steps=8, total_time=3)
+        AdiabaticStatePrep(untraceable(product), (1,) * 101, steps=8, total_time=3)
 
 
 @pytest.mark.slow

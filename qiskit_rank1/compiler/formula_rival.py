@@ -23,7 +23,11 @@ from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.preparation.formula.draft import OracleNeeds, draft_oracle
 from qiskit_rank1.preparation.formula.oracle import FormulaOracle, measure_oracle
 from qiskit_rank1.preparation.formula.rank_probe import LOW_RANK, defeats_fits, probe_rank
-from qiskit_rank1.preparation.formula.subject import FormulaSubject, formula_after_refusal
+from qiskit_rank1.preparation.formula.subject import (
+    FormulaSubject,
+    both_refusals,
+    formula_after_refusal,
+)
 
 _logger = logging.getLogger(__name__)
 
@@ -35,7 +39,10 @@ FORMULA_STATE = Split(
 )
 
 _LEAST_PER_QUBIT = Gates(cx=10, toffoli=6)
-"""The least that amplifying through a formula spends on each qubit of the state."""
+"""The least that amplifying through a formula spends on each qubit that its oracle reads."""
+
+_SURELY_READ_BITS = 8
+"""The oracle is taken to read at least this many bits of each variable that has so many."""
 
 _PER_SQUARED_BOND = Gates(cx=1, rotations=2)
 """About the gates of one site of a matrix product state, divided by the square of its bond."""
@@ -80,7 +87,7 @@ def with_formula(
         try:
             return [rival.winner(cost)]
         except OutOfReach as error:
-            raise OutOfReach(f"{refusal} Its formula fails too: {error}") from refusal
+            raise both_refusals(refusal, error) from refusal
     # A carrier or a good circuit may have ended the search before the formula's turn.
     limit = cost.of(found[0].resources) - 1 if found[0].infidelity <= budget else cost.limit
     with suppress(OutOfReach):
@@ -144,7 +151,8 @@ class _FormulaRival:
     def contender(self, cost: CostModel) -> Candidate:
         """The candidate, if it is within the limit of ``cost`` and shows no sign of lost weight."""
         if self._found is None:
-            floor = self._function.grid.num_qubits * cost.estimate(_LEAST_PER_QUBIT)
+            read = sum(min(bits, _SURELY_READ_BITS) for bits in self._function.grid.bits)
+            floor = read * cost.estimate(_LEAST_PER_QUBIT)
             cost.give_up_beyond_limit(floor, "amplified")
         candidate, oracle = self._built(cost)
         cost.give_up_beyond_limit(cost.of(candidate.resources), candidate.method)

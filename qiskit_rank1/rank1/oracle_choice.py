@@ -19,7 +19,7 @@ from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.preparation.formula.draft import DraftOracle
 from qiskit_rank1.preparation.formula.oracle import measure_oracle
 from qiskit_rank1.preparation.formula.rank_probe import defeats_fits, probe_rank
-from qiskit_rank1.preparation.formula.subject import formula_after_refusal
+from qiskit_rank1.preparation.formula.subject import both_refusals, formula_after_refusal
 from qiskit_rank1.preparation.sampled_norms import GivenOracle
 from qiskit_rank1.rank1.planning.encoded import StepOptions
 
@@ -90,16 +90,19 @@ def with_best_oracle(
         except OutOfReach as refusal:
             return formula_after_refusal(function, refusal, lambda: by_formula(draft()))
 
-    if not function.fits.has_all_values and defeats_fits(function, probe_rank(function, budget)):
-        with suppress(OutOfReach):
-            return by_formula(drafted)
     step_cost = _CALLS_PER_STEP * drafted.call_cost + cost.estimate(_REST_OF_STEP)
-    try:
-        fitted = build(None, replace(options, cost=cost.within(min(step_cost, cost.limit))))
-    except OutOfReach:
+    fitted = None
+    if function.fits.has_all_values or not defeats_fits(function, probe_rank(function, budget)):
         with suppress(OutOfReach):
+            fitted = build(None, replace(options, cost=cost.within(min(step_cost, cost.limit))))
+    if fitted is None:
+        try:
             return by_formula(drafted)
-        fitted = build(None, options)
+        except OutOfReach as error:
+            try:
+                return build(None, options)
+            except OutOfReach as refusal:
+                raise both_refusals(refusal, error) from refusal
     least = (fitted.steps or 0) * drafted.call_cost
     if fitted.steps and (fitted.infidelity > budget or least < cost.of(count(fitted))):
         with suppress(OutOfReach):

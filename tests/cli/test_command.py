@@ -88,6 +88,15 @@ def test_the_report_matches_the_library(report, options, simulator):
     assert found["requested"] == {"infidelity": None}
 
 
+def test_the_oracle_can_be_the_expression_itself(report):
+    flags = "--oracle formula --schedule counterdiabatic --ancillas reflect --simulate"
+    found = report(f"2+cos(3*x*y) -n 2 2 {flags}")
+    assert found["plan"]["oracle"] == "formula"
+    simulated = found["simulated"]["infidelity"]
+    assert found["predicted"]["infidelity"] == pytest.approx(simulated, rel=0.1)
+    assert simulated <= 1e-2
+
+
 def test_the_json_keys_are_kept(report):
     pytest.importorskip("qiskit_ibm_runtime")
     found = report("1+x -n 3 --method grover-rudolph --simulate --backend fake_manila")

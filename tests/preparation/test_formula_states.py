@@ -116,7 +116,8 @@ def test_the_lemma_takes_a_complex_formula_by_its_parts():
     check(prep, vortex, (1, 1), 0.05)
 
 
-@pytest.mark.parametrize("optimize", ["depth", pytest.param("t", marks=SLOW)])
+@SLOW
+@pytest.mark.parametrize("optimize", ["depth", "t"])
 def test_other_objectives(optimize):
     prep = AdiabaticStatePrep(coupled, (2, 1), oracle="formula", optimize=optimize, **FAST)
     check(prep, coupled, (2, 1), 1e-2)
@@ -215,6 +216,7 @@ def test_the_polar_form_is_the_function(f):
     )
 
 
+@SLOW
 def test_auto_takes_whichever_oracle_is_cheaper():
     def ridge(*x):
         return 2 + np.cos(3 * np.max(x, axis=0) * np.sum(x, axis=0))

@@ -74,16 +74,21 @@ class RegisterGoal:
         scale: The unit in which its errors are measured.
         allowed: The mean squared error that it may have, in that unit.
         is_phase: Whether errors count modulo 2 pi, and in proportion to ``|f|**2``.
+        is_f: Whether it is the whole of a real f, whose values any sample has already.
     """
 
     formula: Formula
     scale: float
     allowed: float
     is_phase: bool = False
+    is_f: bool = False
 
     def losses(self, loaded: Reals, sampled: SampledFunction) -> Reals:
         """What the register's value at each point of a sample adds to the mean squared error."""
-        errors = (loaded - in_batches(self.formula, sampled.indices)) / self.scale
+        if self.is_f:
+            errors = loaded / self.scale - sampled.values
+        else:
+            errors = (loaded - in_batches(self.formula, sampled.indices)) / self.scale
         if self.is_phase:
             errors = np.abs(sampled.values) * ((errors + math.pi) % math.tau - math.pi)
         losses: Reals = sampled.weights * errors**2
@@ -160,7 +165,8 @@ def draft_oracle(
 
     unlimited = cost.within(math.inf)
     allowed = needs.error / len(parts)
-    registers = [register(RegisterGoal(part, rough.scale, allowed), calls) for part in parts]
+    goals = [RegisterGoal(part, rough.scale, allowed, is_f=formula.is_real) for part in parts]
+    registers = [register(goal, calls) for goal in goals]
     phase = None
     if angle is not None and needs.phase_error is not None:
         phase = register(RegisterGoal(angle, 1.0, needs.phase_error, is_phase=True), times=2)

@@ -17,6 +17,7 @@ from qiskit_rank1.core.types import Indices, Values
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.encoding.sources import Source
 from qiskit_rank1.functions.formula.graph import Formula
+from qiskit_rank1.functions.formula.operations import in_order
 from qiskit_rank1.functions.grid import all_indices
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.functions.sampling.analysis import (
@@ -43,8 +44,14 @@ _LEAST_HITS = 16
 _MAX_COORDINATES = 2**24
 """A sample keeps at most this many coordinates, which take 128 MB."""
 
-_MAX_NORM_WORK = 2**29
-"""Further samples for the norms alone may evaluate this many nodes, which takes a few seconds."""
+_MAX_NORM_WORK = 2**31
+"""Further samples for the norms alone may take this many operations, which is a few seconds."""
+
+_WORK_PER_COORDINATE = 8
+"""Drawing one coordinate of a point costs about as much as this many operations."""
+
+_TOLERATED_EXCESS = 4
+"""Those samples are drawn only if the variance is this many times more than was asked for."""
 
 _GROWTH = 4
 """A sample that leaves the norms too uncertain is replaced by one this many times as large."""
@@ -101,9 +108,10 @@ def random_sample(
         count = min(_GROWTH * count, most)
 
     # Further samples are not kept. Their norms only correct the weights of this one.
-    affordable = _MAX_NORM_WORK // (count * len(formula.nodes))
-    repeats = math.ceil(min(joint_variance(analysis) / max_variance, affordable))
-    if repeats < 2:
+    work = len(in_order([formula.output.written])) + _WORK_PER_COORDINATE * len(bits)
+    excess = joint_variance(analysis) / max_variance
+    repeats = math.ceil(min(excess, _MAX_NORM_WORK // (count * work)))
+    if excess < _TOLERATED_EXCESS or repeats < 2:
         return analysis
     sums = np.zeros(2)
     for seed in progress(range(1, repeats + 1), "sampling the norm of f"):

@@ -138,4 +138,11 @@ def formula_after_refusal(
     try:
         return by_formula()
     except OutOfReach as error:
-        raise OutOfReach(f"{refusal} Its formula fails too: {error}") from refusal
+        raise both_refusals(refusal, error) from refusal
+
+
+def both_refusals(of_fit: OutOfReach, of_formula: OutOfReach) -> OutOfReach:
+    """The error to raise when neither a fit of f nor its formula gives a circuit."""
+    if str(of_fit) == str(of_formula):
+        return of_fit
+    return OutOfReach(f"{of_fit} The formula of f fails too: {of_formula}")
