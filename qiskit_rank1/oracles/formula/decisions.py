@@ -41,13 +41,13 @@ from qiskit_rank1.oracles.formula.stages import (
 from qiskit_rank1.oracles.formula.tables import look_up
 
 if TYPE_CHECKING:
-    from qiskit_rank1.oracles.formula.lowering import Lowering
+    from qiskit_rank1.oracles.formula.lowering import LoweringPass
 
 _BRANCH_SHARE = 0.8
 """The part of the error that the second branch may take before it is aligned with the first."""
 
 
-def lower_logic(lowering: Lowering, node: Logic) -> Quantity:
+def lower_logic(lowering: LoweringPass, node: Logic) -> Quantity:
     """One bit that holds a Boolean operation."""
     flags = [lowering.flag(operand) for operand in node.operands]
     if node.name == "logical_not":
@@ -65,9 +65,9 @@ def lower_logic(lowering: Lowering, node: Logic) -> Quantity:
 
 
 def lower_selection(
-    lowering: Lowering, node: Selection, max_error: float, lattice: float | None
+    lowering: LoweringPass, node: Selection, max_error: float, lattice: float | None
 ) -> Quantity:
-    """Fill a register with one of two nodes. See ``Lowering.value`` for the arguments."""
+    """Fill a register with one of two nodes. See ``LoweringPass.value`` for the arguments."""
     condition = lowering.flag(node.condition)
     branches = [node.if_true, node.if_false]
     if condition.is_constant:
@@ -77,7 +77,7 @@ def lower_selection(
 
 
 def lower_extremum(
-    lowering: Lowering, node: Extremum, max_error: float, lattice: float | None
+    lowering: LoweringPass, node: Extremum, max_error: float, lattice: float | None
 ) -> Quantity:
     """Fill a register with the larger or the smaller of two nodes."""
     ranges = [lowering.facts.range_of(operand) for operand in node.operands]
@@ -138,7 +138,7 @@ def _selected(flag: Bits, if_set: Quantity, if_clear: Quantity) -> Quantity:
 
 
 def _branches(
-    lowering: Lowering, nodes: list[Node], max_error: float, lattice: float | None
+    lowering: LoweringPass, nodes: list[Node], max_error: float, lattice: float | None
 ) -> list[Quantity]:
     """Two nodes in different registers, with the same offset and the same positive unit."""
     facts = lowering.facts

@@ -13,12 +13,13 @@ from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.formula.graph import Formula
 from qiskit_rank1.functions.formula.operations import fold
 from qiskit_rank1.oracles.formula.facts import FormulaFacts
-from qiskit_rank1.oracles.formula.lowering import lower_formula
+from qiskit_rank1.oracles.formula.lowering import LoweringRequest, lower_formula
 from qiskit_rank1.oracles.formula.masking import with_masked_poles
 from qiskit_rank1.oracles.formula.peak import extreme_and_random_points
+from qiskit_rank1.oracles.formula.polynomials import MAX_DEGREE
 from qiskit_rank1.oracles.formula.quantity import too_precise
 from qiskit_rank1.oracles.formula.schedule import RegisterSchedule, best_schedule
-from qiskit_rank1.oracles.formula.stages import Bits, IndexStage, Stage, Unsigned, in_order
+from qiskit_rank1.oracles.formula.stages import Bits, IndexStage, RegisterStage, Unsigned, in_order
 from qiskit_rank1.oracles.planning.fixed_point import Codes
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding, register_encoding
 
@@ -27,6 +28,9 @@ MAX_NODES = 20_000
 
 MAX_DEPTH = 128
 """The longest chain of nodes. Lowering is recursive, and each link costs bits of precision."""
+
+_MAX_DEGREES = (MAX_DEGREE, 2, 1, 0)
+"""The limits on the degree that are tried in turn. A lower one takes more gates on fewer qubits."""
 
 _CHECKED_POINTS = 256
 """A finished design is compared with NumPy on this many points, in case round-off was hidden."""
@@ -48,7 +52,7 @@ class FormulaDesign:
         schedule_with_garbage: Those that leave the work qubits changed, until they are undone.
     """
 
-    output: Stage
+    output: RegisterStage
     offset: float
     unit: float
     error: float
@@ -104,11 +108,11 @@ class FormulaDesign:
         )
 
     @cached_property
-    def _stages(self) -> list[Stage]:
+    def _stages(self) -> list[RegisterStage]:
         return in_order(self.output)
 
     def _simulate(self, indices: Indices) -> Codes:
-        registers: dict[Stage, Unsigned] = {}
+        registers: dict[RegisterStage, Unsigned] = {}
 
         def read(bits: Bits) -> Unsigned:
             return registers[bits.stage] >> np.uint64(bits.low) & np.uint64((1 << bits.width) - 1)
@@ -146,14 +150,15 @@ def design_formula(
     """
     _check_size(formula)
     facts = FormulaFacts(with_masked_poles(formula))
-    design = _design(facts, max_error, cost, wrong_fraction, period)
+    degrees = _MAX_DEGREES if cost.allows("arithmetic") else (0,)
+    request = LoweringRequest(max_error, cost, wrong_fraction, period, degrees[0])
+    design = _design(facts, request)
     narrowest = design.num_ancillas()
-    # Tables take more gates than polynomials, but far fewer qubits.
-    for narrower in cost.narrower():
-        if narrowest <= cost.max_ancillas or not narrower.allows("table"):
+    for degree in degrees[1:]:
+        if narrowest <= cost.max_ancillas:
             break
         try:
-            design = _design(facts, max_error, narrower, wrong_fraction, period)
+            design = _design(facts, request._replace(max_degree=degree, cost=_unsplit(cost)))
         except OutOfReach:
             break
         narrowest = min(narrowest, design.num_ancillas())
@@ -168,15 +173,15 @@ def design_formula(
     return design
 
 
-def _design(
-    facts: FormulaFacts,
-    max_error: float,
-    cost: CostModel,
-    wrong_fraction: float,
-    period: float | None,
-) -> FormulaDesign:
-    quantity, is_bound = lower_formula(facts, max_error, cost, wrong_fraction, period)
-    if not quantity.error <= max_error:
+def _unsplit(cost: CostModel) -> CostModel:
+    """The same model without split lookups, which take many qubits."""
+    return next(cost.narrower()) if cost.may_split_lookup() else cost
+
+
+def _design(facts: FormulaFacts, request: LoweringRequest) -> FormulaDesign:
+    cost = request.cost
+    quantity, is_bound = lower_formula(facts, request)
+    if not quantity.error <= request.max_error:
         raise too_precise()
     stage = quantity.bits.stage
     if quantity.bits != stage.bits or isinstance(stage, IndexStage) or quantity.unit < 0:

@@ -22,7 +22,7 @@ from qiskit_rank1.oracles.formula.accumulation import Accumulator
 from qiskit_rank1.oracles.formula.quantity import Quantity
 
 if TYPE_CHECKING:
-    from qiskit_rank1.oracles.formula.lowering import Lowering
+    from qiskit_rank1.oracles.formula.lowering import LoweringPass
 
 _MAX_CANCELLATION = 16
 """A factor is multiplied out only if its offset is at most this many times its values."""
@@ -36,7 +36,7 @@ class GatheredProduct(NamedTuple):
 
 
 def expanded(
-    lowering: Lowering, node: WeightedSum | ProductOf, accumulator: Accumulator
+    lowering: LoweringPass, node: WeightedSum | ProductOf, accumulator: Accumulator
 ) -> tuple[dict[Node, float], list[GatheredProduct]]:
     """A node as weighted terms and products. Its constant goes into the accumulator."""
     terms: dict[Node, float] = defaultdict(float)
@@ -86,14 +86,14 @@ def _halves(product: ProductOf) -> list[Node]:
     return [ProductOf(half) if len(half) > 1 else half[0] for half in halves]
 
 
-def _linear_form(lowering: Lowering, node: Node) -> tuple[list[tuple[float, Node]], float]:
+def _linear_form(lowering: LoweringPass, node: Node) -> tuple[list[tuple[float, Node]], float]:
     """The terms and offset of a sum that needs no register of its own, or else the node alone."""
     if isinstance(node, WeightedSum) and (len(node.operands) == 1 or not lowering.is_shared(node)):
         return node.terms, node.offset
     return [(1.0, node)], 0.0
 
 
-def _is_worth_expanding(lowering: Lowering, product: ProductOf) -> bool:
+def _is_worth_expanding(lowering: LoweringPass, product: ProductOf) -> bool:
     """Whether to multiply two sums out.
 
     Terms other than variables would be computed twice for an offset, and large terms would cancel.

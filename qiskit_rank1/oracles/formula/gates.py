@@ -19,8 +19,8 @@ from qiskit_rank1.oracles.formula.stages import (
     ConstantStage,
     IndexStage,
     LookupStage,
+    RegisterStage,
     SelectionStage,
-    Stage,
     SumStage,
 )
 from qiskit_rank1.oracles.polynomial import polynomial_program
@@ -56,7 +56,7 @@ class _FormulaWriter:
         index, value = self.program.registers(len(design.read), design.width)
         self._index = dict(zip(design.read, index, strict=True))
         self._output = design.output
-        self._registers: dict[Stage, Register] = {design.output: value}
+        self._registers: dict[RegisterStage, Register] = {design.output: value}
         self._lookups: dict[tuple[LookupStage, bool], Block] = {}
 
     def make(self, moves: Sequence[Move]) -> None:
@@ -119,7 +119,7 @@ class _FormulaWriter:
         self.program.compute(gate, argument, target, garbage)
 
     @singledispatchmethod
-    def _write(self, stage: Stage, move: Move, target: Register) -> None:
+    def _write(self, stage: RegisterStage, move: Move, target: Register) -> None:
         """Apply a move's own gates to the register ``target``."""
         raise NotImplementedError
 

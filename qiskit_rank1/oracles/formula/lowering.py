@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,26 +44,29 @@ _MAX_PASSES = 12
 """After this many passes, a shared node that is still too coarse for a reader is computed twice."""
 
 
-def lower_formula(
-    facts: FormulaFacts,
-    max_error: float,
-    cost: CostModel,
-    wrong_fraction: float,
-    period: float | None,
-) -> tuple[Quantity, bool]:
+class LoweringRequest(NamedTuple):
+    """The arguments of ``design_formula``, and the highest degree that a polynomial may have."""
+
+    max_error: float
+    cost: CostModel
+    wrong_fraction: float
+    period: float | None
+    max_degree: int
+
+
+def lower_formula(facts: FormulaFacts, request: LoweringRequest) -> tuple[Quantity, bool]:
     """The register of a formula's output, and whether its error holds at every point.
 
     A pass that finds a shared node too coarse for a later reader only notes the need, and the next
     pass starts from those needs.
     """
     low, high = facts.range_of(facts.formula.output)
-    if period and high - low <= period:
-        period = None
+    period = request.period if request.period and high - low > request.period else None
     needs: dict[Node, float] = {}
     for passes_left in reversed(range(_MAX_PASSES)):
-        lowering = Lowering(facts, cost, wrong_fraction, needs, may_defer=passes_left > 0)
+        lowering = LoweringPass(facts, request, needs, may_defer=passes_left > 0)
         try:
-            output = lowering.value(facts.formula.output, max_error, period, period)
+            output = lowering.value(facts.formula.output, request.max_error, period, period)
         except OutOfReach:
             if not lowering.is_provisional:
                 raise
@@ -71,7 +75,7 @@ def lower_formula(
     return output, lowering.is_bound
 
 
-class Lowering:
+class LoweringPass:
     """One pass over a formula. The rules of the kinds of node call it back for their operands.
 
     Attributes:
@@ -83,15 +87,15 @@ class Lowering:
     def __init__(
         self,
         facts: FormulaFacts,
-        cost: CostModel,
-        wrong_fraction: float,
+        request: LoweringRequest,
         needs: dict[Node, float],
         may_defer: bool,
     ) -> None:
         self.facts = facts
-        self.cost = cost
+        self.cost = request.cost
+        self.max_degree = request.max_degree
         comparisons = sum(isinstance(node, Relation) for node in facts.formula.nodes)
-        self.wrong_fraction = wrong_fraction / max(comparisons, 1)
+        self.wrong_fraction = request.wrong_fraction / max(comparisons, 1)
         self.is_bound = True
         self.is_provisional = False
         self._needs = needs
@@ -208,5 +212,5 @@ class Lowering:
         axes = [len(bits) - 1 - k for k in reversed(order)]
         values = np.transpose(self.facts.all_values(node).reshape([2] * len(bits)), axes).ravel()
         function = ListedFunction(tuple(bits[k] for k in order), 0, len(values) - 1, values)
-        quantity = look_up(function, max_error, lattice, self.cost)
+        quantity = look_up(function, max_error, lattice, self.cost, self.max_degree)
         return quantity.within(float(values.min()), float(values.max()))

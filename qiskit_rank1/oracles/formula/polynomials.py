@@ -39,7 +39,7 @@ _AIM = 0.85
 _BITS_PER_DEGREE = 6
 """The best degree rises by about one for this many bits of precision."""
 
-_MAX_DEGREE = 7
+MAX_DEGREE = 7
 """No higher degree pays."""
 
 _MAX_FIT_SEGMENTS = 4096
@@ -66,6 +66,7 @@ def best_polynomial(
     lattice: float | None,
     cost: CostModel,
     most_segments: int,
+    max_degree: int,
 ) -> list[tuple[FixedPointFit, float]]:
     """The design of the cheapest degree with its error, or nothing if none has few segments.
 
@@ -91,7 +92,7 @@ def best_polynomial(
         return math.inf if design is None else lookup_cost(design, cost)
 
     fits: list[tuple[float, Refinement]] = []
-    for degree in range(min(1 + int(precision) // _BITS_PER_DEGREE, _MAX_DEGREE), 0, -1):
+    for degree in range(min(1 + int(precision) // _BITS_PER_DEGREE, max_degree), 0, -1):
         fit = Refinement(sampled, degree, minimax=True)
         if not _refine(fit, function, _AIM * tolerance, most_segments):
             break

@@ -27,7 +27,7 @@ from qiskit_rank1.oracles.formula.tables import indicator
 from qiskit_rank1.oracles.formula.univariate import lower_function
 
 if TYPE_CHECKING:
-    from qiskit_rank1.oracles.formula.lowering import Lowering
+    from qiskit_rank1.oracles.formula.lowering import LoweringPass
 
 _GAP_SHARE = 0.49
 """The difference's error may be this part of the gap, which keeps it on its side of the middle."""
@@ -50,7 +50,7 @@ class _Separation(NamedTuple):
     tie: float = 0.0
 
 
-def lower_relation(lowering: Lowering, node: Relation) -> Quantity:
+def lower_relation(lowering: LoweringPass, node: Relation) -> Quantity:
     """One bit that says whether a comparison holds."""
     if (direct := _of_indices(lowering, node)) is not None:
         return direct
@@ -86,7 +86,7 @@ def lower_relation(lowering: Lowering, node: Relation) -> Quantity:
     )
 
 
-def _of_indices(lowering: Lowering, node: Relation) -> Quantity | None:
+def _of_indices(lowering: LoweringPass, node: Relation) -> Quantity | None:
     """Compare two variables on equal axes by their indices, whatever the points' round-off."""
     if not (isinstance(node.left, Variable) and isinstance(node.right, Variable)):
         return None
@@ -102,7 +102,7 @@ def _of_indices(lowering: Lowering, node: Relation) -> Quantity | None:
     return flag if node.name == "less" else flag.affine(-1, 1)
 
 
-def _of_binary_fractions(lowering: Lowering, node: Relation) -> _Separation | None:
+def _of_binary_fractions(lowering: LoweringPass, node: Relation) -> _Separation | None:
     """The separation of sides that NumPy computes exactly. A constant side may be any number."""
     sides = node.written.operands
     quanta = [lowering.facts.quantum(side) for side in sides if not side.is_constant]
@@ -121,7 +121,7 @@ def _of_binary_fractions(lowering: Lowering, node: Relation) -> _Separation | No
     return _Separation("less" if node.name.startswith("less") else _NO_TIES[node.name], gap, tie)
 
 
-def _by_listing(lowering: Lowering, node: Relation, noise: float) -> _Separation | None:
+def _by_listing(lowering: LoweringPass, node: Relation, noise: float) -> _Separation | None:
     """The separation at all grid points, if they are few and NumPy decides all ties alike."""
     listed = _closest_values(lowering, node, noise / 4) if math.isfinite(noise) else None
     if listed is None:
@@ -143,7 +143,7 @@ def _by_listing(lowering: Lowering, node: Relation, noise: float) -> _Separation
     return _Separation(name, gap - noise)
 
 
-def _closest_values(lowering: Lowering, node: Relation, noise: float) -> list[Reals] | None:
+def _closest_values(lowering: LoweringPass, node: Relation, noise: float) -> list[Reals] | None:
     """Both sides and the outcome, at grid points among which are all the closest calls.
 
     If the sides share no variable, each is listed alone, and their nearest values are paired.
@@ -169,7 +169,7 @@ def _truth(holds: bool) -> Quantity:
     return Quantity.constant(float(holds), float(holds))
 
 
-def _gap_of_most(lowering: Lowering, difference: WeightedSum, noise: float) -> float:
+def _gap_of_most(lowering: LoweringPass, difference: WeightedSum, noise: float) -> float:
     """The gap that all but the tolerated part of the grid keeps, as random points show it."""
     formula = lowering.facts.formula
     points = uniform_points(formula.grid.bits, _SAMPLE_POINTS, np.random.default_rng(0))

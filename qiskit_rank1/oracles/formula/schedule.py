@@ -17,7 +17,7 @@ from qiskit_rank1.core.cost_model import CostModel, Gates
 from qiskit_rank1.oracles.formula.stages import (
     IndexStage,
     LookupStage,
-    Stage,
+    RegisterStage,
     StagePart,
     SumStage,
     in_order,
@@ -29,6 +29,9 @@ _EQUAL_COST = 1.03
 
 _MAX_TOFFOLIS = 2_000_000
 """Gates are traded for qubits only up to this many Toffolis, as nested tidying is exponential."""
+
+_TREE_STRIDES = (2, 3, 4)
+"""The links between checkpoints that suit a tree. A chain takes the root of its length."""
 
 _MAX_MOVES = 50_000
 """A policy that computes shared registers anew for each reader is dropped past this many moves."""
@@ -44,11 +47,11 @@ class Move(NamedTuple):
             The part's first addition, a copy of it, is then left out.
     """
 
-    stage: Stage
+    stage: RegisterStage
     part: StagePart
     is_tidy: bool
     private: tuple[Move, ...] = ()
-    inherits: Stage | None = None
+    inherits: RegisterStage | None = None
 
 
 class RegisterSchedule(NamedTuple):
@@ -68,12 +71,12 @@ class _TidyPolicy(NamedTuple):
     The ``checkpoints`` are kept in any case, so that a long chain is not redone from its start.
     """
 
-    is_tidy: Callable[[Stage], bool]
+    is_tidy: Callable[[RegisterStage], bool]
     keeps_shared: bool = True
-    checkpoints: frozenset[Stage] = frozenset()
+    checkpoints: frozenset[RegisterStage] = frozenset()
 
 
-def best_schedule(output: Stage, cost: CostModel, leaves_garbage: bool) -> RegisterSchedule:
+def best_schedule(output: RegisterStage, cost: CostModel, leaves_garbage: bool) -> RegisterSchedule:
     """The cheapest schedule within ``cost.max_ancillas``, or the narrowest if none fits.
 
     Unless it ``leaves_garbage``, every register but the output is uncomputed in the end.
@@ -93,30 +96,26 @@ def best_schedule(output: Stage, cost: CostModel, leaves_garbage: bool) -> Regis
     return min(cheap, key=lambda schedule: schedule.qubits)
 
 
-def _schedules(output: Stage, leaves_garbage: bool) -> Iterator[RegisterSchedule]:
+def _schedules(output: RegisterStage, leaves_garbage: bool) -> Iterator[RegisterSchedule]:
     """The schedule of each policy, the two widest first."""
 
-    def is_long_sum(stage: Stage) -> bool:
+    def is_long_sum(stage: RegisterStage) -> bool:
         return isinstance(stage, SumStage) and len(stage.terms) > 1
 
-    def is_polynomial(stage: Stage) -> bool:
+    def is_polynomial(stage: RegisterStage) -> bool:
         return isinstance(stage, LookupStage) and bool(stage.design.products)
 
     stages = in_order(output)
     sums = [stage for stage in stages if is_long_sum(stage)]
-    heights: dict[Stage, int] = {}
-    for stage in stages:
-        heights[stage] = 1 + max((heights[bits.stage] for bits in stage.operands), default=-1)
-    stride = max(math.isqrt(heights[output]), 2)
-    checkpoints = frozenset(stage for stage in stages if heights[stage] % stride == 0)
+    choices = _checkpoints(stages)
     widest = _TidyPolicy(lambda stage: False)
     for policy in (
         widest,
         _TidyPolicy(lambda stage: stage in sums[-1:]),
         _TidyPolicy(is_long_sum),
         _TidyPolicy(lambda stage: is_long_sum(stage) or is_polynomial(stage)),
-        _TidyPolicy(checkpoints.__contains__, checkpoints=checkpoints),
-        _TidyPolicy(lambda stage: True, checkpoints=checkpoints),
+        *(_TidyPolicy(kept.__contains__, checkpoints=kept) for kept in choices),
+        *(_TidyPolicy(lambda stage: True, checkpoints=kept) for kept in choices),
         _TidyPolicy(lambda stage: True),
         _TidyPolicy(lambda stage: True, keeps_shared=False),
     ):
@@ -131,10 +130,24 @@ def _schedules(output: Stage, leaves_garbage: bool) -> Iterator[RegisterSchedule
             yield RegisterSchedule(tuple(moves), gates, _peak_qubits(moves))
 
 
+def _checkpoints(stages: list[RegisterStage]) -> list[frozenset[RegisterStage]]:
+    """The stages at every k-th link of the chains, for a few k that suit trees and chains."""
+    # Flags and constants take too few qubits to count.
+    links = {stage for stage in stages if stage.width > 1 and stage.operands}
+    heights = dict.fromkeys(stages, 0)
+    for stage in stages:
+        below = max((heights[bits.stage] for bits in stage.operands), default=0)
+        heights[stage] = below + (stage in links)
+    strides = sorted({*_TREE_STRIDES, max(math.isqrt(heights[stages[-1]]), 2)})
+    return [frozenset(stage for stage in links if heights[stage] % k == 0) for k in strides]
+
+
 class _MovePlanner:
     """Lists the moves of one policy."""
 
-    def __init__(self, stages: list[Stage], policy: _TidyPolicy, leaves_garbage: bool) -> None:
+    def __init__(
+        self, stages: list[RegisterStage], policy: _TidyPolicy, leaves_garbage: bool
+    ) -> None:
         self._output = stages[-1]
         self._policy = policy
         self._leaves_garbage = leaves_garbage
@@ -143,10 +156,10 @@ class _MovePlanner:
         self._readers = Counter(
             operand for parts in self._parts.values() for part in parts for operand in _read(part)
         )
-        self._times_read: Counter[Stage] = Counter()
+        self._times_read: Counter[RegisterStage] = Counter()
         self.num_moves = 0
 
-    def fill(self, stage: Stage, present: set[Stage]) -> list[Move]:
+    def fill(self, stage: RegisterStage, present: set[RegisterStage]) -> list[Move]:
         """The moves that fill a stage, given those that are ``present``, which gain what stays."""
         if stage in present or (self.num_moves > _MAX_MOVES and not self._policy.keeps_shared):
             return []
@@ -169,7 +182,7 @@ class _MovePlanner:
         present.add(stage)
         return moves
 
-    def _inheritable(self, part: StagePart) -> Stage | None:
+    def _inheritable(self, part: StagePart) -> RegisterStage | None:
         """The register that a sum starts as a plain copy of, if the part reads it only once."""
         if not part.additions or not self._policy.keeps_shared:
             return None
@@ -187,7 +200,7 @@ class _MovePlanner:
         is_term = self._readers[stage] == 1 and not others and stage.operands
         return None if is_term and not isinstance(stage, SumStage) else stage
 
-    def _shared(self, part: StagePart, present: set[Stage]) -> list[Stage]:
+    def _shared(self, part: StagePart, present: set[RegisterStage]) -> list[RegisterStage]:
         """The absent registers that this part needs, directly or not, and others read as well."""
         if not self._policy.keeps_shared:
             return []
@@ -206,7 +219,7 @@ class _MovePlanner:
         return shared[::-1]
 
 
-def _read(part: StagePart) -> list[Stage]:
+def _read(part: StagePart) -> list[RegisterStage]:
     """The registers that a part reads, other than the index."""
     stages = dict.fromkeys(bits.stage for bits in part.operands)
     return [stage for stage in stages if not isinstance(stage, IndexStage)]
@@ -229,7 +242,7 @@ def _peak_qubits(moves: Sequence[Move]) -> int:
     return _usage(moves, {moves[-1].stage}, moves[-1].stage.width)
 
 
-def _usage(moves: Sequence[Move], started: set[Stage], held: int) -> int:
+def _usage(moves: Sequence[Move], started: set[RegisterStage], held: int) -> int:
     """The most qubits in use, if ``held`` are taken already, some by the ``started`` stages."""
     peak = held
     for move in moves:

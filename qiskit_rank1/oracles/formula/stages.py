@@ -1,7 +1,7 @@
 """The integer program that a formula is lowered to.
 
-A :class:`Stage` fills one unsigned register from slices of the registers of earlier stages. Each
-kind of stage states here what it computes and what that costs, and ``gates`` writes its circuit.
+A *stage* fills one unsigned register from slices of the registers of earlier stages. Each kind of
+stage states here what it computes and what that costs, and ``gates`` writes its circuit.
 Nothing here knows which real numbers the integers stand for.
 """
 
@@ -28,7 +28,7 @@ Reader = Callable[["Bits"], Unsigned]
 class Bits(NamedTuple):
     """The bits from ``low`` up to but not including ``high`` of a stage's register."""
 
-    stage: Stage
+    stage: RegisterStage
     low: int
     high: int
 
@@ -92,7 +92,7 @@ class StagePart(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
+class RegisterStage:
     """A register of ``width`` qubits, whose integer never exceeds ``most``."""
 
     width: int
@@ -118,7 +118,7 @@ class Stage:
 
 
 @dataclass(frozen=True, eq=False)
-class IndexStage(Stage):
+class IndexStage(RegisterStage):
     """The given index of one variable. Its lowest bit is at ``start`` of the joint index."""
 
     variable: int
@@ -126,7 +126,7 @@ class IndexStage(Stage):
 
 
 @dataclass(frozen=True, eq=False)
-class ConstantStage(Stage):
+class ConstantStage(RegisterStage):
     """A register that holds ``most`` itself."""
 
     def parts(self, by_term: bool) -> list[StagePart]:
@@ -137,7 +137,7 @@ class ConstantStage(Stage):
 
 
 @dataclass(frozen=True, eq=False)
-class LookupStage(Stage):
+class LookupStage(RegisterStage):
     """A table or piecewise polynomial of the integer that ``argument`` spells, its first lowest."""
 
     argument: tuple[Bits, ...]
@@ -172,7 +172,7 @@ class LookupStage(Stage):
 
 
 @dataclass(frozen=True, eq=False)
-class SumStage(Stage):
+class SumStage(RegisterStage):
     """The sum of some rows, modulo ``2**width``. The rows of one term read the same operands."""
 
     terms: tuple[tuple[Row, ...], ...]
@@ -222,7 +222,7 @@ class SumStage(Stage):
 
 
 @dataclass(frozen=True, eq=False)
-class ComparisonStage(Stage):
+class ComparisonStage(RegisterStage):
     """One bit that is 1 if ``left > right``."""
 
     left: Bits
@@ -239,7 +239,7 @@ class ComparisonStage(Stage):
 
 
 @dataclass(frozen=True, eq=False)
-class SelectionStage(Stage):
+class SelectionStage(RegisterStage):
     """A copy of ``if_set`` where the bit ``flag`` is 1, and of ``if_clear`` elsewhere."""
 
     flag: Bits
@@ -260,9 +260,9 @@ def total_gates(gates: Iterable[Gates]) -> Gates:
     return Gates(*map(sum, zip(*gates, strict=True)))
 
 
-def in_order(output: Stage) -> list[Stage]:
+def in_order(output: RegisterStage) -> list[RegisterStage]:
     """The stages that ``output`` needs and then itself, each after its operands."""
-    ordered: dict[Stage, None] = {}
+    ordered: dict[RegisterStage, None] = {}
     pending = [(output, False)]
     while pending:
         stage, is_ready = pending.pop()

@@ -27,7 +27,7 @@ from qiskit_rank1.oracles.formula.shapes import as_square
 from qiskit_rank1.oracles.formula.univariate import SQUARE_TABLE_BITS
 
 if TYPE_CHECKING:
-    from qiskit_rank1.oracles.formula.lowering import Lowering
+    from qiskit_rank1.oracles.formula.lowering import LoweringPass
 
 _ADDITION_PRICE = 10.0
 """The CX for one more bit in adding a term. See ``FormulaFacts.price_of_a_bit``."""
@@ -58,13 +58,13 @@ class _ErrorPool:
 
 
 def lower_sum(
-    lowering: Lowering,
+    lowering: LoweringPass,
     node: WeightedSum | ProductOf,
     max_error: float,
     lattice: float | None,
     period: float | None,
 ) -> Quantity:
-    """Fill a register with a sum or a product. See ``Lowering.value`` for the arguments."""
+    """Fill a register with a sum or a product. See ``LoweringPass.value`` for the arguments."""
     facts = lowering.facts
     accumulator = Accumulator()
     terms, products = expanded(lowering, node, accumulator)
@@ -113,7 +113,7 @@ def lower_sum(
 
 
 def _add_product(
-    lowering: Lowering,
+    lowering: LoweringPass,
     accumulator: Accumulator,
     product: GatheredProduct,
     max_error: float,
@@ -147,8 +147,8 @@ def _add_product(
         accumulator.add(multiplier.affine(multiplicand.offset))
         accumulator.error += multiplicand.error * multiplier.magnitude
         return None
-    if lattice:
-        # Only an exact sum declines the lattice, and it leaves half of its error for this.
+    if lattice and multiplicand.error <= allowed / 2:
+        # An exact sum declines the lattice, and leaves half of its error for this.
         multiplicand = rescaled(multiplicand, allowed, lattice)
     if multiplicand.bits.stage is multiplier.bits.stage and multiplicand.bits != multiplier.bits:
         multiplier = multiplier.copied()
@@ -156,12 +156,12 @@ def _add_product(
     return abs(multiplier.unit * multiplicand.unit)
 
 
-def _is_table(lowering: Lowering, term: Node) -> bool:
+def _is_table(lowering: LoweringPass, term: Node) -> bool:
     """Whether a term is a lookup that can be made for this sum alone, with its weight folded in."""
     return isinstance(term, FunctionOf) and not term.is_boolean and not lowering.is_shared(term)
 
 
-def _grouped_tables(lowering: Lowering, terms: dict[Node, float]) -> list[FunctionOf]:
+def _grouped_tables(lowering: LoweringPass, terms: dict[Node, float]) -> list[FunctionOf]:
     """One function for each node that the lookups among the terms read."""
     bodies = defaultdict(list)
     for term, weight in terms.items():
@@ -179,7 +179,7 @@ def _grouped_tables(lowering: Lowering, terms: dict[Node, float]) -> list[Functi
 
 
 def _with_linear_term(
-    lowering: Lowering, accumulator: Accumulator, table: FunctionOf
+    lowering: LoweringPass, accumulator: Accumulator, table: FunctionOf
 ) -> FunctionOf:
     """Move a variable's linear term out of the accumulator and into the variable's table."""
     if not isinstance(table.argument, Variable):

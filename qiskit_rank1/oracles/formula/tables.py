@@ -46,11 +46,15 @@ _SEGMENT = Gates(cx=2, toffoli=2)
 
 
 def look_up(
-    function: RegisterFunction, max_error: float, lattice: float | None, cost: CostModel
+    function: RegisterFunction,
+    max_error: float,
+    lattice: float | None,
+    cost: CostModel,
+    max_degree: int = 0,
 ) -> Quantity:
     """Fill a register with a function of another, in the cheapest way that meets ``max_error``.
 
-    The unit is on ``lattice``, if that is given.
+    The unit is on ``lattice``, if that is given. A ``max_degree`` of 0 allows only a table.
     """
     listed = listed_if_short(function)
     most_segments = int(min(cost.limit / cost.estimate(_SEGMENT) + 2, MAX_SEGMENTS))
@@ -58,8 +62,10 @@ def look_up(
     if table := _table(listed, max_error, lattice, min(most_segments, _FEW_SEGMENTS)):
         found.append(table)
     else:
-        if cost.allows("arithmetic"):
-            found += best_polynomial(function, listed, max_error, lattice, cost, most_segments)
+        if max_degree:
+            found += best_polynomial(
+                function, listed, max_error, lattice, cost, most_segments, max_degree
+            )
         if found and not cost.may_split_lookup():
             rival = lookup_cost(found[0][0], cost)
             most_segments = min(most_segments, int(rival / cost.estimate(_SEGMENT)))

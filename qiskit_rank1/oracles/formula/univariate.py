@@ -36,7 +36,7 @@ from qiskit_rank1.oracles.formula.stages import Unsigned
 from qiskit_rank1.oracles.formula.tables import look_up
 
 if TYPE_CHECKING:
-    from qiskit_rank1.oracles.formula.lowering import Lowering
+    from qiskit_rank1.oracles.formula.lowering import LoweringPass
 
 SQUARE_TABLE_BITS = 5
 """The square of a register with at most this many bits is cheaper as a table."""
@@ -55,9 +55,9 @@ _OPEN_END_COST = 1.25
 
 
 def lower_function(
-    lowering: Lowering, node: FunctionOf, max_error: float, lattice: float | None
+    lowering: LoweringPass, node: FunctionOf, max_error: float, lattice: float | None
 ) -> Quantity:
-    """Fill a register with a function of one node. See ``Lowering.value`` for the arguments."""
+    """Fill a register with a function of one node. See ``LoweringPass.value`` for the arguments."""
     facts = lowering.facts
     source = node.argument
     square = as_square(node.body)
@@ -95,7 +95,7 @@ def lower_function(
 
 
 def _exact_argument(
-    lowering: Lowering, node: FunctionOf, step: float, period: float | None
+    lowering: LoweringPass, node: FunctionOf, step: float, period: float | None
 ) -> tuple[Quantity, Callable[[Unsigned], Reals]] | None:
     """The argument's register, and a way to read from it the very number that NumPy has.
 
@@ -119,7 +119,7 @@ def _exact_argument(
     return argument, lambda codes: np.round(argument.decode(codes) / quantum) * quantum
 
 
-def _argument_share(lowering: Lowering, node: FunctionOf) -> float:
+def _argument_share(lowering: LoweringPass, node: FunctionOf) -> float:
     """The part of a function's error that may come from its argument."""
     facts = lowering.facts
     below = facts.price_of_a_bit(node.argument)
@@ -127,7 +127,7 @@ def _argument_share(lowering: Lowering, node: FunctionOf) -> float:
     return min(max(share, _LEAST_SHARE), 1 - _LEAST_SHARE)
 
 
-def _quantum(lowering: Lowering, node: FunctionOf) -> float | None:
+def _quantum(lowering: LoweringPass, node: FunctionOf) -> float | None:
     """The quantum of the argument, if NumPy applies the function to exactly that value."""
     facts = lowering.facts
     as_written = substitute(node.body, {ARGUMENT: node.argument.written}) == node.written
@@ -135,7 +135,7 @@ def _quantum(lowering: Lowering, node: FunctionOf) -> float | None:
     return facts.quantum(node.argument.written) if is_faithful else None
 
 
-def _is_period_useful(lowering: Lowering, node: FunctionOf, period: float) -> bool:
+def _is_period_useful(lowering: LoweringPass, node: FunctionOf, period: float) -> bool:
     low, high = lowering.facts.range_of(node.argument)
     if not isinstance(node.argument, Variable):
         return high - low > period and lowering.facts.index_bits(node) > _SHORT_BITS
@@ -145,7 +145,9 @@ def _is_period_useful(lowering: Lowering, node: FunctionOf, period: float) -> bo
     return high - low > _FEW_PERIODS * period and index.bits.width > _SHORT_BITS
 
 
-def _within_period(lowering: Lowering, node: FunctionOf, step: float, period: float) -> Quantity:
+def _within_period(
+    lowering: LoweringPass, node: FunctionOf, step: float, period: float
+) -> Quantity:
     """The argument of a periodic function, modulo the period if that makes it shorter."""
     source = node.argument
     is_direct = not isinstance(source, Variable) and not lowering.is_shared(source)
@@ -160,7 +162,7 @@ def _within_period(lowering: Lowering, node: FunctionOf, step: float, period: fl
 
 
 def _lower_square(
-    lowering: Lowering,
+    lowering: LoweringPass,
     node: FunctionOf,
     square: tuple[float, float, float],
     max_error: float,
@@ -191,7 +193,7 @@ def _lower_square(
 
 
 def _lower_discontinuous(
-    lowering: Lowering,
+    lowering: LoweringPass,
     node: FunctionOf,
     domain: tuple[float, float],
     max_error: float,
@@ -222,7 +224,7 @@ def _lower_discontinuous(
 
 
 def _of_rounded(
-    lowering: Lowering,
+    lowering: LoweringPass,
     node: FunctionOf,
     argument: Quantity,
     domain: tuple[float, float],
@@ -242,7 +244,7 @@ def _of_rounded(
 
 
 def _look_up(
-    lowering: Lowering,
+    lowering: LoweringPass,
     node: FunctionOf,
     argument: Quantity,
     decode: Callable[[Unsigned], Reals],
@@ -256,6 +258,6 @@ def _look_up(
         raise not_finite()
     least, most = argument.possible_codes()
     function = DecodedFunction((argument.bits,), least, most, node, decode, argument.unit, domain)
-    result = look_up(function, max_error - change, lattice, lowering.cost)
+    result = look_up(function, max_error - change, lattice, lowering.cost, lowering.max_degree)
     low, high = result.low - change, result.high + change
     return replace(result, error=result.error + change, low=low, high=high)

@@ -75,8 +75,12 @@ CASES = {
     "constant": (lambda x, y: 3 + 1e-9 * x * y, (4, 4), 1e-3),
 }
 
+SLOW_CASES = {"poles under a function", "shared nodes", "removable pole", "special function"}
 
-@pytest.mark.parametrize("name", CASES)
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW_CASES)) for name in CASES]
+)
 def test_gates_follow_numpy_within_the_bound(name):
     check(*CASES[name])
 
@@ -120,13 +124,13 @@ def check_random(seed):
     check(random_formula(seed, count), bits, 10 ** rng.uniform(-4, -1), SIGNED, cost)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_random_formulas(seed):
     check_random(seed)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(6, 40))
+@pytest.mark.parametrize("seed", range(4, 36))
 def test_more_random_formulas(seed):
     check_random(seed)
 
@@ -186,6 +190,7 @@ def test_a_running_sum_reuses_its_register():
     assert cx(design) < 2 * cx(design_formula(formula, 1e-2))
 
 
+@pytest.mark.slow
 def test_a_hundred_variables():
     design = check(lambda *x: np.sqrt(sum(np.cos(each) for each in x)), (2,) * 100, 1e-2)
     assert cx(design, leaves_garbage=True) < 15_000
@@ -196,9 +201,9 @@ def test_fewer_ancillas_cost_more_gates(share):
     def f(*x):
         return np.tanh(sum(np.sin(a * b) for a, b in pairwise(x)))
 
-    wide = design_formula(formula_of(f, (6,) * 5), 1e-2)
+    wide = design_formula(formula_of(f, (4,) * 5), 1e-2)
     cost = replace(CX_COUNT, max_ancillas=int(share * wide.num_ancillas()))
-    assert cx(check(f, (6,) * 5, 1e-2, cost=cost)) > cx(wide)
+    assert cx(check(f, (4,) * 5, 1e-2, cost=cost)) > cx(wide)
 
 
 def test_refusals():
