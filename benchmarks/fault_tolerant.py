@@ -50,7 +50,6 @@ ROWS = {
 ROWS_IN_MANUAL = (
     "normal, fine grid",
     "lognormal",
-    "exp(-10x²) on [-1, 1)",
     "random real",
     "normal, rank-1",
 )

@@ -75,8 +75,8 @@ def tables():
     rows = zip(built, under_noise(list(built.values())), strict=True)
     return {
         "Under noise": table(
-            "The smallest circuits of `AdiabaticStatePrep`, simulated as in "
-            "[the table above](#the-best-circuit-for-a-device).",
+            "The smallest circuits of `AdiabaticStatePrep`, simulated with the noise of "
+            "`FakeKingston` as in the table above.",
             ["circuit", *COLUMNS],
             [[label, *cells] for label, cells in rows],
         )

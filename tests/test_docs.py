@@ -79,7 +79,7 @@ def table(name, title):
 def measured(title, column, **cells):
     """The count of gates in one cell of a table of measurements."""
     (row,) = [row for row in table("performance.md", title) if cells.items() <= row.items()]
-    return (re.search(r"([\d,]+) CX", row[column]) or re.search(r"([\d,]+)", row[column]))[1]
+    return row[column]
 
 
 def test_the_readme_repeats_only_measured_figures():
@@ -87,10 +87,10 @@ def test_the_readme_repeats_only_measured_figures():
         return measured("The counterdiabatic schedule", "CX", asked=asked, n="16")
 
     def loader(name):
-        return measured("Time and memory", "n = 64", loader=f"{name}, normal")
+        return measured("Compile time", "CX", loader=f"{name}, normal")
 
     def t_count(f, n):
-        return measured("Against other tools", "T", f=f, n=n, asked="1e-6")
+        return measured("T gates", "T", f=f, n=n, asked="1e-6")
 
     paper = measured("From the paper's construction to ours", "CX", change="the paper's circuit")
     ours = "rank-1, counterdiabatic"
@@ -99,5 +99,5 @@ def test_the_readme_repeats_only_measured_figures():
         [ours, "1e-3", "16", counterdiabatic("1e-3"), ""],
         [ours, "1e-6", "16", counterdiabatic("1e-6"), t_count("normal, rank-1", "16")],
         ["`StatePrep`", "1e-6", "64", loader("`StatePrep`"), t_count("normal, fine grid", "64")],
-        ["mps-to-circuit, tuned", "1e-6", "64", loader("mps-to-circuit, tuned"), ""],
+        ["mps-to-circuit, tuned", "1e-6", "64", loader("mps-to-circuit"), ""],
     ]
