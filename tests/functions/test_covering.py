@@ -133,10 +133,11 @@ def mixture(form, count, width):
     return (lambda *x: MIXTURES[form](x, centre, width, height)), centre, height
 
 
+@pytest.mark.parametrize(("count", "width"), [(30, 0.6), (20, 0.35), (16, 0.2)])
 @pytest.mark.parametrize("form", MIXTURES)
-def test_the_modes_of_a_mixture_are_found_however_it_is_written(form):
-    f, centre, _ = mixture(form, 16, 0.2)
-    function = read_function(f, (6,) * 16, domain=(-5, 5), infidelity=1e-3)
+def test_the_modes_of_a_mixture_are_found_however_it_is_written(form, count, width):
+    f, centre, _ = mixture(form, count, width)
+    function = read_function(f, (6,) * count, domain=(-5, 5), infidelity=1e-3)
     found = np.transpose(function.grid.points(np.vstack(function.cover.peaks)))
     assert function.cover.is_complete
     for mode in (0, centre):
@@ -144,12 +145,9 @@ def test_the_modes_of_a_mixture_are_found_however_it_is_written(form):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("form", "count", "width"),
-    [("amplitudes", 30, 0.6), ("root of a density", 20, 0.35), ("norms", 16, 0.2)],
-)
-def test_a_distant_mode_in_many_variables_is_loaded(form, count, width):
-    f, centre, height = mixture(form, count, width)
+def test_a_distant_mode_in_many_variables_is_loaded():
+    count, width = 16, 0.2
+    f, centre, height = mixture("root of a density", count, width)
     tensors = tensors_of(StatePrep(f, (6,) * count, domain=(-5, 5), infidelity=1e-3))
     # The modes are so far apart that they are orthogonal, and their roots add.
     x = points(6, -5, 5)
@@ -170,6 +168,17 @@ CENTRE = np.linspace(-3, 3, 10)
 
 def quadratic(x):
     return np.einsum("i...,ij,j...->...", x, PRECISION, x)
+
+
+@pytest.mark.slow
+def test_a_light_spike_along_one_of_many_variables_is_fitted():
+    def f(*x):
+        hill = np.exp(-squares(x, [0] * 7) / 4 + 0.2 * x[1] * x[2])
+        return hill * (1 + 1e3 * (abs(x[0] - 0.01234) < 1.2533e-8))
+
+    function = read_function(f, (36,) + (3,) * 6, domain=(-5, 5), infidelity=1e-3)
+    first, *_ = function.grid.points(function.comb.draw(40_000, np.random.default_rng(0)))
+    assert np.mean(abs(first - 0.01234) < 2e-8) == pytest.approx(0.01, rel=0.15)
 
 
 @pytest.mark.parametrize(
