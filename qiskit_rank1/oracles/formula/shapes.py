@@ -4,11 +4,19 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qiskit_rank1.core.types import Reals
-from qiskit_rank1.functions.formula.operations import ARGUMENT, Operation, fold, in_order
+from qiskit_rank1.functions.formula.operations import (
+    ARGUMENT,
+    Operation,
+    fold,
+    in_order,
+    substitute,
+)
 
 _PERIODS = {"sin": 2 * math.pi, "cos": 2 * math.pi, "tan": math.pi, "cosm1": 2 * math.pi}
 """The period of each periodic function."""
@@ -46,6 +54,18 @@ def period_of(body: Operation) -> float | None:
             return None
         common *= ratio.denominator
     return common
+
+
+def split_at_period(body: Operation) -> tuple[Operation, Operation] | None:
+    """``(inner, outer)`` if the function is a periodic one of a nonlinear one, as a chirp is."""
+    for operation in in_order([body]):
+        inner = operation.operands[0].affine[1] if operation.name in _PERIODS else ARGUMENT
+        if inner == ARGUMENT or ARGUMENT in in_order([body], inner.__eq__):
+            continue
+        outer = substitute(body, {inner: ARGUMENT})
+        if period_of(outer):
+            return inner, outer
+    return None
 
 
 def kinked_slope(body: Operation) -> float | None:
@@ -87,7 +107,7 @@ def _expand(operation: Operation, operands: list[Reals | None]) -> Reals | None:
         return None
     left, right = known[0], known[-1]
     polynomial = np.polynomial.polynomial
-    result: Reals | None = None
+    result: NDArray[Any] | None = None
     if operation.name in ("add", "subtract"):
         result = polynomial.polyadd(left, right if operation.name == "add" else -right)
     elif operation.name in ("multiply", "square"):

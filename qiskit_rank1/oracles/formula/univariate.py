@@ -31,7 +31,7 @@ from qiskit_rank1.oracles.formula.register_function import (
     DecodedFunction,
     not_finite,
 )
-from qiskit_rank1.oracles.formula.shapes import as_square, kinked_slope, period_of
+from qiskit_rank1.oracles.formula.shapes import as_square, kinked_slope, period_of, split_at_period
 from qiskit_rank1.oracles.formula.stages import Unsigned
 from qiskit_rank1.oracles.formula.tables import look_up
 
@@ -49,6 +49,12 @@ _SHORT_BITS = 7
 
 _FEW_PERIODS = 4
 """A multiplication by a constant pays only if it saves looking up this many periods."""
+
+_CHIRP_PERIODS = 64
+"""A function with more periods of a nonlinear phase is cheaper if the phase gets a register."""
+
+_CHIRP_BITS = 10
+"""That holds only for more index bits than this, since a table of them all is short."""
 
 _OPEN_END_COST = 1.25
 """The function is followed past the end of its range if its modulus grows by this at most."""
@@ -69,6 +75,8 @@ def lower_function(
             return lower_kinked(node.body, argument, max_error)
         domain = facts.range_of(source)
         return _of_rounded(lowering, node, argument, domain, max_error, lattice)
+    if facts.index_bits(node) > _CHIRP_BITS and (chirp := _as_chirp(lowering, node)):
+        return lower_function(lowering, chirp, max_error, lattice)
     low, high = defined_range(node, *facts.range_of(source))
     period = period_of(node.body)
     if period and not _is_period_useful(lowering, node, period):
@@ -92,6 +100,17 @@ def lower_function(
         if argument.error < step / 4 and argument.bits.width > _SHORT_BITS:
             argument = argument.truncated(step)
     return _of_rounded(lowering, node, argument, (low, high), max_error, lattice)
+
+
+def _as_chirp(lowering: LoweringPass, node: FunctionOf) -> FunctionOf | None:
+    """The function as a periodic one of its phase, if the phase runs through many periods."""
+    split = split_at_period(node.body)
+    if split is None:
+        return None
+    phase = FunctionOf(node.argument, split[0])
+    low, high = lowering.facts.range_of(phase)
+    has_many = _CHIRP_PERIODS * (period_of(split[1]) or math.inf) < high - low < math.inf
+    return FunctionOf(phase, split[1]) if has_many else None
 
 
 def _exact_argument(

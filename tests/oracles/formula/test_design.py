@@ -68,6 +68,7 @@ CASES = {
     "special function": (lambda x, y: special.j0(9 * x * y), (12, 12), 1e-3),
     "kinks": (lambda x, y: np.clip(abs(x - 2 * y), 0.1, 0.6), (12, 12), 1e-5),
     "extrema": (lambda *x: np.max(x, axis=0) - np.minimum(np.sin(x[0]), x[1]), (9,) * 5, 1e-3),
+    "chirp": (lambda x: 2 + np.cos(1e7 * x * x), (30,), 1e-2),
     "floor": (lambda x, y: np.floor(3 * x + 5 * y), (12, 12), 1e-3),
     "remainder": (lambda x, y: x * y % 16, (12, 12), 0.1, (0, 4096)),
     "shared nodes": (iterated, (8, 8), 1e-2),

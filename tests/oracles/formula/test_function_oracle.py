@@ -9,8 +9,9 @@ from qiskit import QuantumCircuit, qasm2
 from qiskit_rank1 import FunctionOracle, FunctionPhase, OutOfReach, StatePrep, simulate
 from qiskit_rank1.engine import map_basis_states
 from qiskit_rank1.functions.grid import all_indices
+from qiskit_rank1.oracles.formula.peak import least_peak
 from tests.formulas import untraceable
-from tests.oracles.formula.checks import inputs, joint_states
+from tests.oracles.formula.checks import formula_of, inputs, joint_states
 
 
 def decoded(oracle, bits, points, gate=None):
@@ -61,6 +62,13 @@ def test_value_bits_refer_to_a_peak_that_no_sample_hits():
 
     oracle = FunctionOracle(f, (20, 20), value_bits=6, method="formula")
     assert 2**-9 < oracle.max_error <= 2**-5
+
+
+def test_the_peak_of_a_mixture_in_many_variables_is_found():
+    def f(*x):
+        return sum(np.exp(-20 * sum((each - centre) ** 2 for each in x)) for centre in (0.2, 0.7))
+
+    assert 0.7 < least_peak(formula_of(f, (6,) * 30)) <= 1
 
 
 def test_by_name_it_says_what_stopped_the_trace():
