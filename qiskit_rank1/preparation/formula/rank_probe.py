@@ -27,8 +27,8 @@ LOW_RANK = 10
 _FIRST_SIDE = 48
 """The rows and columns of the submatrix that tells a low rank from a high one."""
 
-_SECOND_SIDE = 320
-"""Those of the submatrix that measures a high rank, up to beyond the widest bond of a circuit."""
+_LATER_SIDES = (112, 320)
+"""Those of the submatrices that measure a high rank, until it is beyond the widest bond allowed."""
 
 _COUPLING_POINTS = 8
 """The points from which the couplings between variables are estimated, to put them in order."""
@@ -46,7 +46,10 @@ def probe_rank(function: GridFunction, infidelity: float) -> int:
         points = uniform_points(bits, _COUPLING_POINTS, np.random.default_rng(0))
         cut = _between_variables(bits, linear_order(couplings(source, points)))
         rank = _rank_across(source, bits, cut, _FIRST_SIDE, infidelity)
-    return rank if rank < LOW_RANK else _rank_across(source, bits, cut, _SECOND_SIDE, infidelity)
+    for side in _LATER_SIDES:
+        if LOW_RANK <= rank <= MAX_BOND:
+            rank = _rank_across(source, bits, cut, side, infidelity)
+    return rank
 
 
 def defeats_fits(function: GridFunction, rank: int) -> bool:
