@@ -70,9 +70,6 @@ _POLYNOMIAL_CHECKS = 2**12
 LEAST_ARITHMETIC = Gates(cx=40, toffoli=10, rotations=8)
 """No value register costs less than this, so none is tried against a cheaper series."""
 
-_REGISTER_KINDS = ("arithmetic", "table")
-"""The oracles that write a value register."""
-
 _MAX_RIVAL_VARIABLES = 3
 """In more variables a piecewise polynomial takes minutes to fit, and has so many products that it
 is not tried against a rival design."""
@@ -234,10 +231,7 @@ class AngleSearch:
                     if each.cost < limit():
                         best = each
 
-        is_hopeless = math.isfinite(self.cost.limit) and (
-            len(self.angle.grid.axes) > _MAX_RIVAL_VARIABLES
-        )
-        may_use_register = self.angle.is_whole or not (self.needs_proof or is_hopeless)
+        may_use_register = bool(self._register_kinds())
         is_series_first = self.angle.is_whole or not may_use_register
         short = math.inf if is_series_first else self.cost.estimate(_SHORT_SERIES)
         consider(self._in_cells(checks, aim, min(limit(), short)))
@@ -246,6 +240,14 @@ class AngleSearch:
         if limit() > short:
             consider(self._in_cells(checks, aim, limit()))
         return best
+
+    def _register_kinds(self) -> tuple[str, ...]:
+        """The oracles with a value register that are worth trying."""
+        has_rival = math.isfinite(self.cost.limit)
+        if has_rival and len(self.angle.grid.axes) > _MAX_RIVAL_VARIABLES:
+            return ("table",) if self.angle.is_whole else ()
+        # A register's error is only proven by listing the grid.
+        return () if self.needs_proof and not self.angle.is_whole else ("arithmetic", "table")
 
     def _as_polynomial(self, checks: Indices, aim: float) -> _AngleProposal | None:
         """Propose the Walsh series of a polynomial in the index bits, if the angle is one."""
@@ -292,7 +294,9 @@ class AngleSearch:
         tolerance = MaxError(sampled, value_bits, peak=aim * 2 ** (value_bits - 1))
         widest = self.cost.within(limit)
         for cost in (widest, *widest.narrower()) if value_bits <= widest.max_ancillas + 1 else ():
-            for _, encoding in ranked_encodings(tolerance, _REGISTER_KINDS, cost, self.count):
+            for _, encoding in ranked_encodings(
+                tolerance, self._register_kinds(), cost, self.count
+            ):
                 proposal = self._counted(encoding, encoding.loader.values_at)
                 if math.isfinite(proposal.cost):
                     yield proposal
