@@ -167,8 +167,8 @@ def test_a_callable_of_many_variables_splits_into_its_factors(count):
 @pytest.mark.parametrize(
     "f",
     [
-        lambda *x: bell(*x) * np.exp(1e-3 * x[7] * x[31]),
-        lambda *x: bell(*x) + bell(*(v + 3 for v in x)),
+        untraceable(lambda *x: bell(*x) * np.exp(1e-3 * x[7] * x[31])),
+        untraceable(lambda *x: bell(*x) + bell(*(v + 3 for v in x))),
         stats.multivariate_normal(np.zeros(50), 0.1 + np.eye(50)),
     ],
 )
