@@ -87,7 +87,7 @@ def _climbed(formula: Formula, points: Indices) -> Indices:
         tops = lines[columns, heights.argmax(axis=1)]
         rivals = np.vstack([tops, tops[columns, columns]])
         best = rivals[moduli(rivals).argmax()]
-    return best[None]
+    return np.array([best], np.uint64)
 
 
 def halved(low: Indices, high: Indices, bits: np.ndarray) -> tuple[Indices, Indices]:
