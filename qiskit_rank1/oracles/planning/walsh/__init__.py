@@ -10,4 +10,7 @@ one for the whole grid            ``truncation``    ``cell_spectrum``
 one for each of some cells        ``packets``       ``cell_search``
 of a polynomial, on any grid      ``carrier``       ``polynomials``
 ================================  ================  ===================================
+
+For a formula, ``expansion`` derives the exact series of a polynomial in functions of a few bits,
+and ``error_proof`` proves the error of a series at every grid point by interval arithmetic.
 """
