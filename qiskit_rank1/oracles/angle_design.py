@@ -25,7 +25,7 @@ from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.formula.graph import Formula
 from qiskit_rank1.functions.formula.tracing import NO_TRACE
 from qiskit_rank1.oracles.angle_formula import formula_terms
-from qiskit_rank1.oracles.angle_terms import AngleTerm, AngleWriter, gain
+from qiskit_rank1.oracles.angle_terms import AngleSummand, AngleWriter, gain
 from qiskit_rank1.oracles.planning.formula_parts import restricted, values_of
 from qiskit_rank1.oracles.planning.grid_values import GridValues
 from qiskit_rank1.oracles.planning.many_variables import has_many_variables
@@ -55,7 +55,7 @@ class AngleDesign:
     """
 
     writer: AngleWriter
-    terms: Sequence[AngleTerm]
+    terms: Sequence[AngleSummand]
     oracle: str
 
     @property

@@ -29,7 +29,7 @@ from qiskit_rank1.functions.formula.nodes import FunctionOf, Node, WeightedSum, 
 from qiskit_rank1.functions.formula.operations import call
 from qiskit_rank1.functions.grid import Grid
 from qiskit_rank1.functions.sampling.limits import WHOLE_QUBITS
-from qiskit_rank1.oracles.angle_terms import AngleTerm, AngleWriter, placed
+from qiskit_rank1.oracles.angle_terms import AngleSummand, AngleWriter, placed
 from qiskit_rank1.oracles.formula.continuity import defined_range, tolerable_step
 from qiskit_rank1.oracles.formula.design import design_formula
 from qiskit_rank1.oracles.formula.shapes import period_of
@@ -73,20 +73,20 @@ _MAX_SEARCHED_TERMS = 32
 _MAX_SEARCHED_VARIABLES = 2
 """On a grid too large to list, the proof of a searched encoding ends only in so few variables."""
 
-_Design = Callable[[CostModel], list[AngleTerm]]
+_Design = Callable[[CostModel], list[AngleSummand]]
 """Designs some terms within the limits of a cost model, or raises ``OutOfReach``."""
 
 
 class _TermChoice(NamedTuple):
     """The way in which a term is applied, and its cost."""
 
-    way: AngleTerm | QubitSeries
+    way: AngleSummand | QubitSeries
     cost: float
 
 
 def formula_terms(
     writer: AngleWriter, formula: Formula, budget: ErrorBudget, cost: CostModel
-) -> list[AngleTerm]:
+) -> list[AngleSummand]:
     """The cheapest terms whose sum is within ``budget`` of a real formula at every grid point.
 
     Raises:
@@ -104,13 +104,13 @@ class _TermPlanner:
         summands, self._constant = flat_terms(formula.output)
         self._nodes = [_times(weight, node) for weight, node in summands]
         self._series: dict[Node, QubitSeries] = {}
-        self._searched: dict[tuple[Node, Grid], AngleTerm | None] = {}
+        self._searched: dict[tuple[Node, Grid], AngleSummand | None] = {}
         expander = SeriesExpander(formula.grid)
         for node in self._nodes:
             with suppress(OutOfReach):
                 self._series[node] = expander.series(node.written)
 
-    def terms(self, budget: ErrorBudget, cost: CostModel) -> list[AngleTerm]:
+    def terms(self, budget: ErrorBudget, cost: CostModel) -> list[AngleSummand]:
         """The cheaper of one register for the whole sum, and of its terms one by one."""
         each = budget.equal_part(len(self._nodes))
         short = {node for node in self._nodes if self._has_short_series(node, each, cost)}
@@ -122,7 +122,7 @@ class _TermPlanner:
 
     def _cheapest(
         self, designs: Sequence[_Design], cost: CostModel
-    ) -> tuple[list[AngleTerm], float]:
+    ) -> tuple[list[AngleSummand], float]:
         """Run each design with the cost of the best so far as its limit, and count its gates."""
         best = None
         failure = OutOfReach("The formula takes too many gates or ancillas. Allow more ancillas.")
@@ -138,12 +138,12 @@ class _TermPlanner:
             raise failure
         return best, cost.limit
 
-    def _all_in_register(self, budget: ErrorBudget, cost: CostModel) -> list[AngleTerm]:
+    def _all_in_register(self, budget: ErrorBudget, cost: CostModel) -> list[AngleSummand]:
         return self._in_register(self._formula.output, budget, cost)
 
     def _one_by_one(
         self, short: set[Node], budget: ErrorBudget, cost: CostModel
-    ) -> list[AngleTerm]:
+    ) -> list[AngleSummand]:
         """Design each term that has no short series, and add up all the series."""
         others = [node for node in self._nodes if node not in short]
         each = budget.without(ANGLE_SUM.round_off).equal_part(len(others) + bool(short))
@@ -187,7 +187,7 @@ class _TermPlanner:
 
     def _designs(
         self, node: Node
-    ) -> Iterator[Callable[[Node, ErrorBudget, CostModel], list[AngleTerm]]]:
+    ) -> Iterator[Callable[[Node, ErrorBudget, CostModel], list[AngleSummand]]]:
         """The ways besides its series that can serve a term, the quickest to find first."""
         yield self._in_register
         if _has_last_function(node):
@@ -199,17 +199,17 @@ class _TermPlanner:
         if len(self._nodes) > 1 and can_be_proven and is_worth_time:
             yield self._by_search
 
-    def _in_register(self, node: Node, budget: ErrorBudget, cost: CostModel) -> list[AngleTerm]:
+    def _in_register(self, node: Node, budget: ErrorBudget, cost: CostModel) -> list[AngleSummand]:
         """Compute a node into a register: modulo the period, if it spans many periods."""
         low, high = self._formula.of(node).ranges[node]
         if _MOST_KEPT_PERIODS * self._writer.period < high - low < math.inf:
             register, _ = self._register(node, budget, cost, self._writer.period)
-            return [AngleTerm(register, offset=None)]
-        return [AngleTerm(self._register(node, budget, cost)[0])]
+            return [AngleSummand(register, offset=None)]
+        return [AngleSummand(self._register(node, budget, cost)[0])]
 
     def _by_last_function(
         self, node: Node, budget: ErrorBudget, cost: CostModel, own_limit: float = math.inf
-    ) -> list[AngleTerm]:
+    ) -> list[AngleSummand]:
         """Compute the argument of a function, and rotate by the function of that register.
 
         The rotation alone may cost up to ``own_limit``.
@@ -223,13 +223,13 @@ class _TermPlanner:
         error += ROUND_OFF * (abs(low) + abs(high))  # From decoding the register's integer.
         budget = budget.after("the argument's rounding", node.largest_change(low, high, error))
         angle = values_of(of_register(node, register, low, high), will_be_proven=True)
-        spent = self._writer.cost_of([AngleTerm(register)], replace(cost, max_ancillas=math.inf))
+        spent = self._writer.cost_of([AngleSummand(register)], replace(cost, max_ancillas=math.inf))
         # That count has a rotation for each bit, which the function's own rotations replace.
         spent -= cost.estimate(Gates(cx=2 * register.width, rotations=register.width))
         cost = cost.within(min(cost.limit - spent, own_limit))
         return [self._writer.register_term(register, angle, budget, cost)]
 
-    def _by_search(self, node: Node, budget: ErrorBudget, cost: CostModel) -> list[AngleTerm]:
+    def _by_search(self, node: Node, budget: ErrorBudget, cost: CostModel) -> list[AngleSummand]:
         """Search on the term's own variables. Terms that differ only in those share one search."""
         alone = restricted(self._formula, node)
         key = alone.output, alone.grid
@@ -267,20 +267,20 @@ class _TermPlanner:
 
     def _of_series(
         self, series: QubitSeries, offset: float | None, budget: ErrorBudget, cost: CostModel
-    ) -> list[AngleTerm]:
+    ) -> list[AngleSummand]:
         """The terms that apply a series, once all that the budget allows is dropped from it."""
         reduced = series.reduced(self._writer.period, budget.equal_part(len(series.terms)))
         offset = offset if reduced is series else None
         series = reduced.truncated(budget)
         size = self._writer.grid.num_qubits
-        together = [AngleTerm(series.encoding(size), offset=offset)]
+        together = [AngleSummand(series.encoding(size), offset=offset)]
         if not self._writer.is_phase or series.degree <= 2:
             return together
         # Pairs have a cheaper circuit of their own, but may also come free beside longer terms.
         pairs = {mask: term for mask, term in series.terms.items() if mask.bit_count() <= 2}
         longer = {mask: term for mask, term in series.terms.items() if mask not in pairs}
-        apart = [AngleTerm(QubitSeries(pairs).encoding(size), offset=offset)]
-        apart.append(AngleTerm(QubitSeries(longer).encoding(size)))
+        apart = [AngleSummand(QubitSeries(pairs).encoding(size), offset=offset)]
+        apart.append(AngleSummand(QubitSeries(longer).encoding(size)))
         return min(together, apart, key=partial(self._writer.cost_of, cost=cost))
 
 

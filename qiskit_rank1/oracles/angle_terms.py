@@ -1,7 +1,7 @@
 """Write the gates of an angle that is a sum of terms, and search for the encoding of one term.
 
-Rotations about one axis add up, and so do phases. So each :class:`AngleTerm` is loaded, applied and
-unloaded on its own, and all terms share their work qubits. Errors are in radians of the angle.
+Rotations about one axis add up, and so do phases. So each :class:`AngleSummand` is loaded, applied
+and unloaded on its own, and all terms share their work qubits. Errors are in radians of the angle.
 """
 
 from __future__ import annotations
@@ -36,7 +36,7 @@ _PROTECTING_QUBITS = 3
 """To hide a small angle from the transpiler, a gate needs CX from two qubits besides its target."""
 
 
-class AngleTerm(NamedTuple):
+class AngleSummand(NamedTuple):
     """One summand of an angle. Its gates have up to three layers, and the first two are undone.
 
     ``given`` computes a register from the index. The argument of ``encoding`` is computed from that
@@ -83,7 +83,7 @@ class AngleWriter:
         """The number of qubits of the index and of any target."""
         return self.grid.num_qubits + (not self.is_phase)
 
-    def program(self, terms: Sequence[AngleTerm], times: int = 1) -> Program:
+    def program(self, terms: Sequence[AngleSummand], times: int = 1) -> Program:
         """Write the gates for ``times`` the sum, on the index, any target, and work qubits."""
         program = Program()
         index, target = program.registers(self.grid.num_qubits, 0 if self.is_phase else 1)
@@ -113,13 +113,13 @@ class AngleWriter:
                     rotate_by(program, argument, target[0], angle, protection)
         return program
 
-    def cost_of(self, terms: Sequence[AngleTerm], cost: CostModel) -> float:
+    def cost_of(self, terms: Sequence[AngleSummand], cost: CostModel) -> float:
         """The counted cost of these terms. It is infinite if they take too many ancillas."""
         counts = count_resources(self.program(terms))
         fits = counts.qubits - self.main_qubits <= cost.max_ancillas
         return cost.of(counts) if fits else math.inf
 
-    def on_variables(self, term: AngleTerm, variables: Sequence[int]) -> AngleTerm:
+    def on_variables(self, term: AngleSummand, variables: Sequence[int]) -> AngleSummand:
         """Move a term that :meth:`search` found to these variables of the gate's grid."""
         registers = self.grid.registers
         qubits = [qubit for variable in variables for qubit in registers[variable]]
@@ -127,7 +127,7 @@ class AngleWriter:
 
     def register_term(
         self, given: ValueEncoding, angle: GridValues, budget: ErrorBudget, cost: CostModel
-    ) -> AngleTerm:
+    ) -> AngleSummand:
         """The cheapest term for an angle that is a function of the register that ``given`` fills.
 
         That register costs the same whatever follows it, so ``cost.limit`` leaves it out.
@@ -148,7 +148,7 @@ class AngleWriter:
             return term._replace(leaves_garbage=False)
         return term
 
-    def search(self, angle: GridValues, budget: ErrorBudget, cost: CostModel) -> AngleTerm:
+    def search(self, angle: GridValues, budget: ErrorBudget, cost: CostModel) -> AngleSummand:
         """The cheapest term for an angle, whose encoding reads the joint index of the angle's grid.
 
         Raises:
@@ -160,7 +160,7 @@ class AngleWriter:
         idle = min(self.main_qubits, _PROTECTING_QUBITS) - alone.main_qubits
 
         def count(encoding: ValueEncoding) -> Resources:
-            return count_resources(alone.program([AngleTerm(placed(encoding, qubits))]))
+            return count_resources(alone.program([AngleSummand(placed(encoding, qubits))]))
 
         fragile = ROTATION_THRESHOLD / gain(self.is_phase) if cost.keeps_rotations_exact() else 0
         main_qubits = alone.main_qubits + max(idle, 0)
@@ -168,7 +168,7 @@ class AngleWriter:
             angle, self.period, budget, fragile, cost, count, main_qubits, self.needs_proof
         )
         encoding, offset = search.cheapest()
-        return AngleTerm(encoding, offset=offset)
+        return AngleSummand(encoding, offset=offset)
 
     def _risks(self, angle: ValueEncoding) -> Reals:
         """How far the transpiler may move each rotation of an encoded angle."""
