@@ -13,10 +13,14 @@ FIELDS = ("cx", "toffoli", "qubits")
 """What is counted for every circuit. One that optimises depth or T gates has that counted too."""
 
 
+def _parts(key):
+    return key if isinstance(key, tuple) else (key,)
+
+
 def circuits(sections=(*SECTIONS, "pictures")):
     """Return the builder of each circuit, by a name that starts with its section."""
     return {
-        ", ".join(map(str, [section, *key])).replace("`", ""): build
+        ", ".join(map(str, [section, *_parts(key)])).replace("`", ""): build
         for section in sections
         for key, build in importlib.import_module(f"benchmarks.{section}").circuits().items()
     }

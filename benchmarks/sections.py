@@ -6,6 +6,7 @@ SECTIONS = {
     "rank1": "The rank-1 circuit",
     "fault_tolerant": "T gates",
     "correlated": "Many variables and fast waves",
+    "formulas": "Formulas",
     "payoffs": "Payoffs and expectations",
     "shallow": "The best circuit for a device",
     "hardware": "Under noise",

@@ -101,3 +101,5 @@ def test_the_readme_repeats_only_measured_figures():
         ["`StatePrep`", "1e-6", "64", loader("`StatePrep`"), t_count("normal, fine grid", "64")],
         ["mps-to-circuit, tuned", "1e-6", "64", loader("mps-to-circuit"), ""],
     ]
+    formula = measured("Formulas", "CX", circuit="2 + cos(xᵀJx), rank-1")
+    assert f"takes {formula} CX" in text("README.md")
