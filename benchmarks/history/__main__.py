@@ -30,6 +30,8 @@ def main():
     )
     parser.add_argument("--save", metavar="FILE", type=Path, help="write today's counts as JSON")
     counts.add_filters(parser)
+    # The release takes minutes, or all memory, to refuse these.
+    parser.set_defaults(skip="^formulas")
     options = parser.parse_args()
     if options.repeats < 1:
         parser.error(f"--repeats must be at least 1, not {options.repeats}")

@@ -41,7 +41,10 @@ def read_density(
     function = read_function(density, sizes, infidelity=infidelity, **grid)
     if function.encoding != "pointwise" or is_distribution(density):
         return function
-    return derived(function, partial(_root, name, function.grid))
+    root = partial(_root, name, function.grid)
+    if any(axis.grid_map is not None for axis in function.grid.axes):
+        return derived(function, root)  # The map's slope is numerical, so the root has no formula.
+    return derived(function, root, traced=lambda values: np.sqrt(np.maximum(values.real, 0)))
 
 
 def is_state(f: object) -> bool:

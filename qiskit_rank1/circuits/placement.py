@@ -27,7 +27,7 @@ def place_on(
     chosen = _find_qubits("qubits", circuit, range(size) if qubits is None else qubits)
     if len(chosen) != size or len(set(chosen)) != size:
         raise ValueError(
-            f"qubits must be {size} different qubits, one for each state qubit, but names "
+            f"qubits must be {size} different qubits, but names "
             f"{len(set(chosen))} in {len(chosen)} entries."
         )
     if ancillas is None:

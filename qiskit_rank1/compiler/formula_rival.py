@@ -14,7 +14,8 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from qiskit_rank1.compiler.table import Method, OracleMethod
-from qiskit_rank1.core.budget import ErrorBudget, Split
+from qiskit_rank1.core import shares
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CostModel, Gates
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.grid_function import GridFunction
@@ -31,12 +32,6 @@ from qiskit_rank1.preparation.formula.subject import (
 
 _logger = logging.getLogger(__name__)
 
-FORMULA_STATE = Split(
-    # A bit more of every register costs about as much as halving the method's own error.
-    oracle=0.35,
-    # The phase of a complex f is computed once, and the real function several times.
-    phase=0.1,
-)
 
 _LEAST_PER_QUBIT = Gates(cx=10, toffoli=6)
 """The least that amplifying through a formula spends on each qubit that its oracle reads."""
@@ -183,7 +178,7 @@ class _FormulaRival:
         subject = FormulaSubject.in_best_window(self._function, self._budget)
         spendable = self._budget.after("the window", subject.lost)
         needs = OracleNeeds(
-            spendable.part(FORMULA_STATE.oracle), spendable.part(FORMULA_STATE.phase)
+            spendable.part(shares.FORMULA_STATE.oracle), spendable.part(shares.FORMULA_STATE.phase)
         )
         first, *others = self._methods
         peak = subject.rough.sampled.peak

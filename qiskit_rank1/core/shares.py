@@ -252,6 +252,64 @@ CLIFFORD_T_ANGLE_GATE = Split(
     words=0.25,
 )
 
+# Formulas. The splits of a node are of its largest error at any grid point.
+
+FORMULA_STATE = Split(
+    # A bit more of every register costs about as much as halving the method's own error.
+    oracle=0.35,
+    # The phase of a complex f is computed once, and the real function several times.
+    phase=0.1,
+)
+COVERING = Split(
+    # A box or a mode with less weight than this is not pursued. There may be many such.
+    negligible=1e-3,
+    # Weight that the bounds show and the search cannot list is warned of from this part on.
+    hidden=0.5,
+)
+ANGLE_SUM = Split(
+    # Adding up the terms' series in floating point. The terms share the rest equally.
+    round_off=0.01,
+)
+LAST_FUNCTION = Split(
+    # Halving this adds a bit or two to a register, and halving the rest lengthens a series more.
+    argument=0.3,
+)
+FORMULA_SAMPLE = Split(
+    # The random sample grows until its norms cost this little, so that they hardly sway the
+    # prediction. It may stop short of that, at the limits on its size.
+    norms=0.01,
+    # Values beyond those of the sample. If the formula's range leaves room for more, its bounds
+    # are searched for them.
+    rare_values=0.05,
+    # What that search finds. More than this gets a warning.
+    rare_peaks=0.1,
+    # Wrong comparisons that are too rare for the sample to count.
+    rare_errors=0.15,
+)
+FORMULA_TABLE = Split(
+    # Being constant over each segment. Rounding the entries takes the rest.
+    flat_segments=0.7,
+)
+FORMULA_POLYNOMIAL = Split(
+    # Rounding to fixed point takes the rest.
+    fit=0.6,
+)
+FORMULA_FUNCTION = Split(
+    # A function's argument and its own rounding share the error by what a bit costs in each.
+    least_for_each=0.2,
+    # Where the argument takes nearly all, this much is still left for the rounding.
+    kept_back=0.1,
+)
+FORMULA_SUM = (
+    # The low digits that are left out of the weights. Both are tried, and the cheaper is kept.
+    Split(dropped_digits=0.75),
+    Split(dropped_digits=0.375),
+)
+FORMULA_SELECTION = Split(
+    # Only one branch is chosen, so each may take this. The rest is for aligning their registers.
+    branch=0.8,
+)
+
 # Applications. These budgets are the tolerance of an estimate, and shot noise gets the rest.
 
 AMPLITUDE_ESTIMATION = Split(

@@ -33,8 +33,8 @@ kind              argument                          designed in
 
 The public gates stand on these steps. ``function.FunctionOracle`` only loads. The gates of
 ``angle_gates`` read f with ``values``, and take all four steps through ``angle_design``. An
-:class:`~angle_design.AngleDesign` can chain two encodings: the user's oracle fills a register, and
-the angle is then encoded as a function of that register.
+:class:`~angle_design.AngleDesign` is a sum of :class:`~angle_terms.AngleSummand`, each of which can
+chain two encodings: an oracle fills a register, and the angle is encoded as a function of that.
 
 To add a kind of oracle that fills a register:
 

@@ -20,7 +20,8 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, TypeGuard
 
-from qiskit_rank1.core.budget import ErrorBudget, Split
+from qiskit_rank1.core import shares
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CostModel, Gates
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.formula.graph import Formula
@@ -34,22 +35,9 @@ from qiskit_rank1.oracles.formula.continuity import defined_range, tolerable_ste
 from qiskit_rank1.oracles.formula.design import design_formula
 from qiskit_rank1.oracles.formula.shapes import period_of
 from qiskit_rank1.oracles.planning.angle_search import LEAST_ARITHMETIC
-from qiskit_rank1.oracles.planning.formula_parts import (
-    of_register,
-    restricted,
-    values_of,
-)
+from qiskit_rank1.oracles.planning.formula_parts import of_register, restricted, values_of
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.oracles.planning.walsh.expansion import QubitSeries, SeriesExpander
-
-ANGLE_SUM = Split(
-    # Adding up the terms' series in floating point. The terms share the rest equally.
-    round_off=0.01,
-)
-LAST_FUNCTION = Split(
-    # Halving this adds a bit or two to a register, and halving the rest lengthens a series more.
-    argument=0.3,
-)
 
 _SERIES_TERM = Gates(cx=1.5, rotations=1)
 """The typical gates for one term of a series."""
@@ -146,7 +134,7 @@ class _TermPlanner:
     ) -> list[AngleSummand]:
         """Design each term that has no short series, and add up all the series."""
         others = [node for node in self._nodes if node not in short]
-        each = budget.without(ANGLE_SUM.round_off).equal_part(len(others) + bool(short))
+        each = budget.without(shares.ANGLE_SUM.round_off).equal_part(len(others) + bool(short))
         series = [QubitSeries({0: self._constant})]
         series += [self._series[node] for node in self._nodes if node in short]
         offsets = []
@@ -216,7 +204,7 @@ class _TermPlanner:
         """
         assert isinstance(node, FunctionOf)
         low, high = defined_range(node, *self._formula.of(node.argument).ranges[node.argument])
-        tolerance = tolerable_step(node, low, high, budget.part(LAST_FUNCTION.argument))
+        tolerance = tolerable_step(node, low, high, budget.part(shares.LAST_FUNCTION.argument))
         if not tolerance:
             raise OutOfReach("A function in the formula jumps, so its argument cannot be rounded.")
         register, error = self._register(node.argument, tolerance, cost)

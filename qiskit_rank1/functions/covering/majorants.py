@@ -33,7 +33,7 @@ _CUT_CELLS = 64
 _MAX_ROUNDS = 16
 """This many rounds reach single points of the widest variable."""
 
-_LOOSE_SHARE = 0.01
+_MAX_LOOSENESS = 0.01
 """Cutting ends once the bounds exceed the values by this part of the weight, at most."""
 
 _MAX_CONDITION = 1e4
@@ -68,7 +68,7 @@ class CellBounds:
             reference = centres.max() if np.isfinite(centres.max()) else tops.max()
             upper, lower = (np.ldexp(np.exp(2 * (v - reference)), sides) for v in (tops, centres))
             gaps = np.nan_to_num(upper - lower) * (sides > 0)
-            if gaps.sum() <= _LOOSE_SHARE * lower.sum():
+            if gaps.sum() <= _MAX_LOOSENESS * lower.sum():
                 break
             is_cut = np.zeros(len(gaps), bool)
             is_cut[np.lexsort((-tops, -gaps))[:_CUT_CELLS]] = True

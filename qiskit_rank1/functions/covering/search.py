@@ -10,7 +10,8 @@ import logging
 
 import numpy as np
 
-from qiskit_rank1.core.budget import ErrorBudget, Split
+from qiskit_rank1.core import shares
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.types import Indices
 from qiskit_rank1.functions.covering.boxes import WIDE_BITS, search_boxes
 from qiskit_rank1.functions.covering.modes import extremes_of_sums, find_modes
@@ -23,12 +24,6 @@ from qiskit_rank1.functions.sampling.scanning import uniform_points
 
 _logger = logging.getLogger(__name__)
 
-COVERING = Split(
-    # A box or a mode with less weight than this is not pursued. There may be many such.
-    negligible=1e-3,
-    # Weight that the bounds show and the search cannot list is warned of from this part on.
-    hidden=0.5,
-)
 
 _SAMPLES = 1024
 """The size of f is estimated from this many random points."""
@@ -50,7 +45,7 @@ def cover_state(trace: Trace, budget: ErrorBudget) -> Cover:
     """Search the amplitudes of a state for weight that a scan would miss."""
     if (formula := trace.formula) is None:
         return NO_COVER
-    allowed, least = budget.part(COVERING.hidden), budget.part(COVERING.negligible)
+    allowed, least = budget.part(shares.COVERING.hidden), budget.part(shares.COVERING.negligible)
     cover = NO_COVER
     if len(formula.grid.axes) <= MAX_FIT_VARIABLES:
         cover = _cover_terms(formula, allowed, least)

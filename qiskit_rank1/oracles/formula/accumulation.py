@@ -16,6 +16,8 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import NamedTuple
 
+from qiskit_rank1.core import shares
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.oracles.formula.quantity import (
     MAX_REGISTER_BITS,
     ROUND_OFF,
@@ -34,9 +36,6 @@ _MAX_BINARY_PLACES = 20
 
 _WEIGHT_NOISE = 64 * ROUND_OFF
 """The relative round-off in a weight that was summed from several."""
-
-_DIGIT_SHARES = (0.75, 0.375)
-"""The parts of the error that the digits left out of the weights may take. Each is tried."""
 
 _FINER_UNITS = 2
 """This many units are tried beyond the coarsest that works, since a finer one saves digits."""
@@ -143,8 +142,10 @@ class Accumulator:
         candidates: list[_RoundedSum] = []
         unit = unit_below(2 * (max_error - error), lattice)
         while len({rounded.unit for rounded in candidates}) <= _FINER_UNITS:
-            for share in _DIGIT_SHARES:
-                rounded = _RoundedSum(terms, unit, share * (max_error - error))
+            for split in shares.FORMULA_SUM:
+                rounded = _RoundedSum(
+                    terms, unit, ErrorBudget(max_error - error).part(split.dropped_digits)
+                )
                 if error + rounded.error <= max_error:
                     candidates.append(rounded)
             if candidates and not candidates[0].is_truncated:

@@ -13,12 +13,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qiskit_rank1.functions.formula.nodes import (
-    Extremum,
-    Logic,
-    Node,
-    Selection,
-)
+from qiskit_rank1.core import shares
+from qiskit_rank1.core.budget import ErrorBudget
+from qiskit_rank1.functions.formula.nodes import Extremum, Logic, Node, Selection
 from qiskit_rank1.functions.formula.operations import ARGUMENT, Operation
 from qiskit_rank1.oracles.formula.accumulation import rescaled
 from qiskit_rank1.oracles.formula.quantity import (
@@ -42,9 +39,6 @@ from qiskit_rank1.oracles.formula.tables import look_up
 
 if TYPE_CHECKING:
     from qiskit_rank1.oracles.formula.lowering import LoweringPass
-
-_BRANCH_SHARE = 0.8
-"""The part of the error that the second branch may take before it is aligned with the first."""
 
 
 def lower_logic(lowering: LoweringPass, node: Logic) -> Quantity:
@@ -149,9 +143,10 @@ def _branches(
 
     lead, other = sorted((0, 1), key=freedom)
     # Equal allowances give like branches the same format, so that they need no aligning.
-    first = lowering.value(nodes[lead], _BRANCH_SHARE * max_error, lattice)
+    for_branch = ErrorBudget(max_error).part(shares.FORMULA_SELECTION.branch)
+    first = lowering.value(nodes[lead], for_branch, lattice)
     unit = None if first.is_constant else first.unit
-    second = lowering.value(nodes[other], _BRANCH_SHARE * max_error, unit or lattice)
+    second = lowering.value(nodes[other], for_branch, unit or lattice)
     pair = _aligned(first.within(*facts.range_of(nodes[lead])), second, max_error)
     return pair if lead == 0 else pair[::-1]
 

@@ -15,6 +15,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from qiskit_rank1.core import shares
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CostModel
 from qiskit_rank1.core.types import Integers, Reals
 from qiskit_rank1.functions.fitting.piecewise import Piecewise, local_coordinates
@@ -29,9 +31,6 @@ from qiskit_rank1.oracles.formula.register_function import (
 )
 from qiskit_rank1.oracles.formula.stages import Unsigned
 from qiskit_rank1.oracles.planning.fixed_point import FixedPointFit, to_unit
-
-_FIT_SHARE = 0.6
-"""The part of the error that the fit may take. Rounding to fixed point takes the rest."""
 
 _AIM = 0.85
 """The fit aims at this part of its share, which leaves room for the proof to close."""
@@ -72,7 +71,7 @@ def best_polynomial(
 
     ``listed`` is the same function, with its values listed if they are few.
     """
-    tolerance = _FIT_SHARE * max_error
+    tolerance = float(ErrorBudget(max_error).part(shares.FORMULA_POLYNOMIAL.fit))
     most_segments = min(most_segments, _MAX_FIT_SEGMENTS, 2**function.width // 4)
     step = max((function.most - function.least) // (_FIRST_CHECKS - 1), 1)
     checks = np.array([*range(function.least, function.most, step), function.most], np.uint64)

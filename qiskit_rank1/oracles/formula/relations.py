@@ -29,7 +29,7 @@ from qiskit_rank1.oracles.formula.univariate import lower_function
 if TYPE_CHECKING:
     from qiskit_rank1.oracles.formula.lowering import LoweringPass
 
-_GAP_SHARE = 0.49
+_JUST_UNDER_HALF = 0.49
 """The difference's error may be this part of the gap, which keeps it on its side of the middle."""
 
 _SAMPLE_POINTS = 2**13
@@ -71,7 +71,7 @@ def lower_relation(lowering: LoweringPass, node: Relation) -> Quantity:
             separation = _Separation(node.name, gap)
             lowering.is_bound = False
     if separation is not None:
-        quantity = lowering.value(difference, _GAP_SHARE * separation.gap)
+        quantity = lowering.value(difference, _JUST_UNDER_HALF * separation.gap)
         return _tested(quantity, separation)
     if lowering.facts.is_arithmetic(difference) and math.isfinite(noise):
         quantity = lowering.value(difference, noise)

@@ -11,6 +11,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from qiskit_rank1.core import shares
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CostModel, Gates
 from qiskit_rank1.core.types import Integers, Reals
 from qiskit_rank1.core.validation import OutOfReach
@@ -34,9 +36,6 @@ from qiskit_rank1.oracles.formula.register_function import (
 )
 from qiskit_rank1.oracles.formula.stages import Bits, LookupStage, Unsigned
 from qiskit_rank1.oracles.planning.fixed_point import FixedPointFit, to_unit
-
-_STEP_SHARE = 0.7
-"""The part of its error that a table may spend on being constant over each segment."""
 
 _FEW_SEGMENTS = 48
 """No piecewise polynomial beats a table with this few segments."""
@@ -129,7 +128,8 @@ def _table(
     function: RegisterFunction, max_error: float, lattice: float | None, most_segments: int
 ) -> tuple[FixedPointFit, float] | None:
     """The table with the fewest value bits and its error, or None if it has too many segments."""
-    segments = _flat_segments(function, _STEP_SHARE * max_error, most_segments)
+    flatness = ErrorBudget(max_error).part(shares.FORMULA_TABLE.flat_segments)
+    segments = _flat_segments(function, flatness, most_segments)
     if segments is None:
         return None
     starts, sizes, (low, high) = segments

@@ -14,6 +14,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from qiskit_rank1.core import shares
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.types import Reals
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.formula.nodes import FunctionOf, Variable
@@ -27,10 +29,7 @@ from qiskit_rank1.oracles.formula.continuity import (
 )
 from qiskit_rank1.oracles.formula.decisions import lower_kinked
 from qiskit_rank1.oracles.formula.quantity import NEARLY_EXACT, ROUND_OFF, Quantity, is_on_lattice
-from qiskit_rank1.oracles.formula.register_function import (
-    DecodedFunction,
-    not_finite,
-)
+from qiskit_rank1.oracles.formula.register_function import DecodedFunction, not_finite
 from qiskit_rank1.oracles.formula.shapes import as_square, kinked_slope, period_of, split_at_period
 from qiskit_rank1.oracles.formula.stages import Unsigned
 from qiskit_rank1.oracles.formula.tables import look_up
@@ -40,9 +39,6 @@ if TYPE_CHECKING:
 
 SQUARE_TABLE_BITS = 5
 """The square of a register with at most this many bits is cheaper as a table."""
-
-_LEAST_SHARE = 0.2
-"""Neither the argument nor the function's own rounding gets less than this part of the error."""
 
 _SHORT_BITS = 7
 """A function of at most this many bits is cheaper to look up than to reduce to one period."""
@@ -143,7 +139,8 @@ def _argument_share(lowering: LoweringPass, node: FunctionOf) -> float:
     facts = lowering.facts
     below = facts.price_of_a_bit(node.argument)
     share = below / (below + facts.own_price(node))
-    return min(max(share, _LEAST_SHARE), 1 - _LEAST_SHARE)
+    least = shares.FORMULA_FUNCTION.least_for_each.fraction
+    return min(max(share, least), 1 - least)
 
 
 def _quantum(lowering: LoweringPass, node: FunctionOf) -> float | None:
@@ -171,7 +168,9 @@ def _within_period(
     source = node.argument
     is_direct = not isinstance(source, Variable) and not lowering.is_shared(source)
     if is_direct and lowering.facts.quantum(source.written) is None:
-        argument = lowering.value(source, (1 - _LEAST_SHARE / 2) * step, period, period)
+        argument = lowering.value(
+            source, ErrorBudget(step).without(shares.FORMULA_FUNCTION.kept_back), period, period
+        )
     else:
         argument = lowering.value(source, step / 2)
     is_short = argument.bits.width <= _SHORT_BITS and not is_on_lattice(argument.unit, period)
@@ -257,7 +256,8 @@ def _of_rounded(
     beyond = np.array([domain[0] - error, domain[1] + error])
     low, high = np.where(np.isfinite(node(beyond)), beyond, domain).tolist()
     wider_change = node.largest_change(low, high, error)
-    if wider_change <= min(_OPEN_END_COST * change, (1 - _LEAST_SHARE / 2) * max_error):
+    most_change = ErrorBudget(max_error).without(shares.FORMULA_FUNCTION.kept_back)
+    if wider_change <= min(_OPEN_END_COST * change, most_change):
         domain, change = (low, high), wider_change
     return _look_up(lowering, node, argument, argument.decode, domain, change, max_error, lattice)
 

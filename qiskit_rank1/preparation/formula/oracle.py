@@ -13,7 +13,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from qiskit_rank1.core.budget import ErrorBudget, Split
+from qiskit_rank1.core import shares
+from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.types import Indices, Reals
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.grid_function import GridFunction
@@ -30,19 +31,6 @@ from qiskit_rank1.preparation.formula.subject import FormulaSubject
 from qiskit_rank1.preparation.phasing import RemovedPhase
 from qiskit_rank1.preparation.sampled_norms import STANDARD_ERRORS, GivenOracle
 from qiskit_rank1.preparation.windowing import placed_in_window
-
-FORMULA_SAMPLE = Split(
-    # The random sample grows until its norms cost this little, so that they hardly sway the
-    # prediction. It may stop short of that, at the limits on its size.
-    norms=0.01,
-    # Values beyond those of the sample. If the formula's range leaves room for more, its bounds
-    # are searched for them.
-    rare_values=0.05,
-    # What that search finds. More than this gets a warning.
-    rare_peaks=0.1,
-    # Wrong comparisons that are too rare for the sample to count.
-    rare_errors=0.15,
-)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -109,17 +97,17 @@ def measure_oracle(draft: DraftOracle, budget: ErrorBudget) -> FormulaOracle:
     """
     subject = draft.subject
     analysis = subject.known or _sample(subject, draft, budget)
-    unseen, most = analysis.unseen_mass, budget.part(FORMULA_SAMPLE.rare_values)
+    unseen, most = analysis.unseen_mass, budget.part(shares.FORMULA_SAMPLE.rare_values)
     may_miss_weight = not unseen <= most
     is_doubtful = False
     if may_miss_weight:
         unseen = _weight_of_rare_peaks(subject.function, analysis.sampled, budget)
-        is_doubtful = unseen > budget.part(FORMULA_SAMPLE.rare_peaks)
+        is_doubtful = unseen > budget.part(shares.FORMULA_SAMPLE.rare_peaks)
         is_doubtful |= subject.function.cover.shows_hidden_weight
     oracle = _measured(draft, replace(analysis, unseen_mass=0.0))
     reserve = (
-        min(oracle.reserve, budget.part(FORMULA_SAMPLE.rare_errors))
-        + min(unseen, budget.part(FORMULA_SAMPLE.rare_peaks))
+        min(oracle.reserve, budget.part(shares.FORMULA_SAMPLE.rare_errors))
+        + min(unseen, budget.part(shares.FORMULA_SAMPLE.rare_peaks))
         + subject.lost / analysis.sampled.margin.fraction
     )
     return replace(
@@ -146,7 +134,7 @@ def _weight_of_rare_peaks(
 def _sample(subject: FormulaSubject, draft: DraftOracle, budget: ErrorBudget) -> Analysis:
     """Draw a random sample. Its norms are those of the real function that a method will see."""
     formula = subject.formula
-    max_variance = budget.part(FORMULA_SAMPLE.norms) / STANDARD_ERRORS**2
+    max_variance = budget.part(shares.FORMULA_SAMPLE.norms) / STANDARD_ERRORS**2
     if formula.is_real:
         return random_sample(subject.values, formula, budget, max_variance)
     real = draft.parts[0].goal.formula if draft.phase else modulus_of(formula)
