@@ -183,3 +183,12 @@ def test_one_variable_takes_the_formula_only_where_it_has_no_fit():
 def test_one_variable_that_defies_every_fit():
     prep = AdiabaticStatePrep(lambda x: 2 + np.cos(1e7 * x), 30, **FAST)
     assert prep.oracle == "formula"
+
+
+def test_a_window_of_a_sampled_grid_is_put_in_place(monkeypatch):
+    def bump(x, y):
+        return np.exp(-((x - 0.3) ** 2 + (y - 0.9) ** 2 + (x - 0.3) * (y - 0.9)) / 2e-3)
+
+    monkeypatch.setattr(FormulaSubject, "known", None)
+    prep = amplified(bump, (5, 5), 1e-2, window=[(0.2, 0.42), (0.8, 1.0)])
+    check(prep, bump, (5, 5), 1e-2)
