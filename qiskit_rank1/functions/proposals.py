@@ -47,7 +47,7 @@ def proposal_for(function: GridFunction) -> Proposal:
     if sampled.is_whole:
         return _ListedProposal(sampled, masses / masses.sum())
     if fit is None:
-        return _UniformProposal(sampled.bits)
+        return UniformProposal(sampled.bits)
     # The segments are shortest where f is hardest to follow, so each gets a share besides.
     odds = np.bincount(fit.locate(sampled.indices), masses, len(fit)) + 1 / len(fit)
     return _SegmentProposal(fit, odds / odds.sum())
@@ -80,7 +80,7 @@ def any_sample(function: GridFunction) -> SampledFunction:
 
 
 @dataclass(frozen=True)
-class _UniformProposal:
+class UniformProposal:
     """Draws every point with the same probability."""
 
     bits: Sequence[int]

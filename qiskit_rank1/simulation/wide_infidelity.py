@@ -19,7 +19,7 @@ from qiskit_rank1.core.types import Indices, Reals, Values
 from qiskit_rank1.core.validation import MIN_INFIDELITY, OutOfReach
 from qiskit_rank1.engine.memory import SimulationTooLargeError
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.functions.proposals import _UniformProposal, proposal_for
+from qiskit_rank1.functions.proposals import UniformProposal, proposal_for
 from qiskit_rank1.functions.sampling.scanning import uniform_points
 from qiskit_rank1.functions.sampling.sectors import log_density_by_weight, points_by_weight
 from qiskit_rank1.functions.sparse_function import Entries, bits_of
@@ -121,7 +121,7 @@ class _AmplitudeSampler:
             self._proposal = proposal_for(function)
         except OutOfReach:
             # A state from a formula needs no fit. It fills enough of the grid to sample evenly.
-            self._proposal = _UniformProposal(function.grid.bits)
+            self._proposal = UniformProposal(function.grid.bits)
         self._rng = np.random.default_rng(2)  # Any fixed seed makes the result repeatable.
         grid = function.grid
         # Correlated variables must be neighbours in the chain, or its bonds multiply.

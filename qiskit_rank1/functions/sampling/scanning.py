@@ -56,10 +56,10 @@ def scan_rounds(grid: Grid, bits: int, hints: Sequence[Indices] = ()) -> Iterato
     if math.prod(min(2**size, _LANDMARKS_PER_VARIABLE) for size in grid.bits) > _MAX_LANDMARKS:
         yield from _random_rounds(grid.bits, bits, hints, rng)
         return
-    seeds = _stratified(grid.bits, _FIRST_ROUND_BITS, rng)
+    seeds = stratified_points(grid.bits, _FIRST_ROUND_BITS, rng)
     yield np.concatenate([_landmarks(grid, _FIRST_DIGITS), *hints, seeds])
     for level in sorted({min(level, bits) for level in (*_ROUND_BITS, bits)}):
-        points = _stratified(grid.bits, level, rng)
+        points = stratified_points(grid.bits, level, rng)
         if level == _FINE_LANDMARKS_ROUND_BITS:
             points = np.concatenate([points, _landmarks(grid, _FINE_DIGITS)])
         yield points
@@ -86,7 +86,7 @@ def uniform_points(bits: Sequence[int], count: int, rng: np.random.Generator) ->
     return random_integers(rng, (count, len(bits))) & low_mask(np.array(bits))
 
 
-def _stratified(bits: Sequence[int], level: int, rng: np.random.Generator) -> Indices:
+def stratified_points(bits: Sequence[int], level: int, rng: np.random.Generator) -> Indices:
     """One random point in each of ``2**level`` equal cells of the grid."""
     top = share_bits(bits, level)
     rest = np.subtract(bits, top)

@@ -27,7 +27,7 @@ from qiskit_rank1.functions.sampling.analysis import (
     root_mean_square,
 )
 from qiskit_rank1.functions.sampling.checker import BATCH_BITS
-from qiskit_rank1.functions.sampling.scanning import _stratified
+from qiskit_rank1.functions.sampling.scanning import stratified_points
 from qiskit_rank1.oracles.user_circuit import (
     MAX_SAMPLED_INPUTS,
     Moments,
@@ -145,7 +145,7 @@ def stratified_sample(
     """The function at ``count`` points. Each half of them has one in every cell."""
     rng = np.random.default_rng(seed)
     level = count.bit_length() - 2
-    indices = np.concatenate([_stratified(bits, level, rng) for _ in range(2)])
+    indices = np.concatenate([stratified_points(bits, level, rng) for _ in range(2)])
     weights = np.full(len(indices), 1 / len(indices))
     values = in_batches(source, indices)
     return SampledFunction(bits, source, indices, weights, values, is_whole=False)

@@ -137,6 +137,6 @@ def test_too_high_a_rank_is_refused_with_the_rank_and_a_way_out():
         return np.cos(900 * (x[0] + x[1] + x[2]) * (x[3] + x[4] + x[5] + x[6]))
 
     with pytest.raises(OutOfReach, match=r"reached rank \d+.*larger infidelity"):
-        StatePrep(f, (10,) * 7)
+        StatePrep(untraceable(f), (10,) * 7)
     with pytest.raises(OutOfReach, match=r"200 variables.*limit is 100"):
         StatePrep(stats.multivariate_normal(cov=0.7 + np.eye(200)), (6,) * 200)
