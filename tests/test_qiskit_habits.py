@@ -201,6 +201,7 @@ def test_duplicates_keep_their_state_and_members(name, duplicate):
     np.testing.assert_allclose(state_of(in_use(twin), name), expected(name), atol=1e-12)
 
 
+@pytest.mark.slow
 def test_pickles_load_in_a_fresh_process_without_deprecation_warnings():
     # The lambda is called again after loading, since a grid this large is not stored.
     large = StatePrep(lambda x: 1 + np.sin(x), 40)

@@ -44,6 +44,7 @@ def report(run):
     return report
 
 
+@pytest.mark.slow
 def test_the_main_job_runs_on_aer_as_a_program():
     arguments = ["exp(-(x-0.5)**2/0.02)", "--qubits", "3", "--simulate"]
     command = [sys.executable, "-W", "error::DeprecationWarning", "-m", "qiskit_rank1", *arguments]
@@ -130,6 +131,7 @@ def test_optimize_and_max_ancillas(run, report):
         assert "--max-ancillas" in error
 
 
+@pytest.mark.slow
 def test_best_keeps_more_than_the_default_on_the_backend(report):
     line = "exp(-x^2) -n 5 --domain -3 3 --backend FakeManilaV2"
     best, usual = report(f"{line} --best --simulate"), report(f"{line} --method auto")

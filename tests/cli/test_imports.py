@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+import pytest
+
 SLOW = {"qiskit_aer", "scipy.stats", "matplotlib", "qiskit_ibm_runtime"}
 
 
@@ -13,6 +15,7 @@ def modules_after(script):
     return set(done.stdout.splitlines()[-1].split())
 
 
+@pytest.mark.slow
 def test_help_loads_no_simulator_and_no_slow_library():
     loaded = modules_after("from qiskit_rank1.cli import main; assert main(['--help']) == 0")
     assert "qiskit_rank1.cli.arguments" in loaded
@@ -20,6 +23,7 @@ def test_help_loads_no_simulator_and_no_slow_library():
     assert not loaded & {"scipy.optimize", "scipy.interpolate", "scipy.cluster", "scipy.special"}
 
 
+@pytest.mark.slow
 def test_compiling_and_verifying_load_no_slow_library():
     loaded = modules_after(
         "from qiskit_rank1 import *\n"

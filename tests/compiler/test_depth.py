@@ -40,6 +40,7 @@ def test_the_normal_grows_from_the_middle_along_a_line():
         (partial(AdiabaticStatePrep, normal, 3, **FAST), 1e-2),
     ],
 )
+@pytest.mark.slow
 def test_never_deeper_than_the_default(build, infidelity):
     prep = build(infidelity=infidelity, optimize="depth")
     assert depth(prep) <= depth(build(infidelity=infidelity))

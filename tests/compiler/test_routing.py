@@ -78,6 +78,7 @@ def test_the_promise_holds_or_is_warned_of(family, a, n, method, digits, level, 
         (lambda e: AdiabaticStatePrep(FAMILIES[1](1, points(3)), 3, infidelity=e, **FAST), 1e-8),
     ],
 )
+@pytest.mark.slow
 def test_small_rotations_survive_routing(build, infidelity):
     prep = build(infidelity)
     assert simulate(routed(prep, 2)).infidelity_to(prep) <= infidelity

@@ -46,7 +46,7 @@ def test_a_pickle_holds_the_plain_number():
 def test_every_share_is_used(name):
     entry = getattr(shares, name)
     splits = [entry] if isinstance(entry, Split) else entry
-    users = [text for text in SOURCES if re.search(rf"\bshares\.{name}\b", text)]
+    users = [text for text in SOURCES if re.search(rf"shares\.{name}\b", text)]
     for split in splits.values() if isinstance(splits, dict) else splits:
         for cause in vars(split):
             assert any(f".{cause}" in text for text in users), cause

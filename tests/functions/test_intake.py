@@ -177,6 +177,7 @@ def test_quadrature_in_two_variables():
     "distribution", [stats.norm(-40, 3), stats.lognorm(0.4), stats.uniform(2, 5), stats.expon()]
 )
 @pytest.mark.parametrize("encoding", ["pointwise", "integral"])
+@pytest.mark.slow
 def test_the_default_domain_leaves_out_a_negligible_tail(distribution, encoding):
     function = read(distribution, 50, encoding=encoding)
     (axis,) = function.grid.axes

@@ -39,6 +39,7 @@ def test_the_choice_is_the_best_under_simulated_noise():
     assert best > by_hand[0] + 0.03
 
 
+@pytest.mark.slow
 def test_a_quieter_device_gets_a_finer_circuit():
     rough, fine = (best_for_backend(np.sqrt, 4, line(error)) for error in (3e-2, 1e-5))
     assert rough.resources().cx < fine.resources().cx
@@ -54,6 +55,7 @@ def test_a_quieter_device_gets_a_finer_circuit():
         ([1], 1, {"pad": True}),
     ],
 )
+@pytest.mark.slow
 def test_it_takes_the_grid_and_the_forms_of_state_prep(f, sizes, options):
     best, usual = best_for_backend(f, sizes, line(1e-3), **options), StatePrep(f, sizes, **options)
     actual = simulate(best).infidelity_to(usual.target_state())

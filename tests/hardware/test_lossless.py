@@ -51,6 +51,7 @@ def nearly_special(rng):
 
 @pytest.mark.parametrize("level", range(4))
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_any_circuit_keeps_its_unitary(seed, level):
     circuit = nearly_special(np.random.default_rng([seed, level]))
     isa, _ = fit_to_backend(circuit, line(4, ENTANGLERS[seed]), optimization_level=level)
@@ -58,6 +59,7 @@ def test_any_circuit_keeps_its_unitary(seed, level):
 
 
 @pytest.mark.parametrize(("seed", "level"), list(enumerate([2, 2, 3, 3, 2, 2, 3, 3])))
+@pytest.mark.slow
 def test_a_preparation_keeps_its_promise(seed, level):
     rng = np.random.default_rng(seed)
     n, shift, promise = int(rng.integers(4, 7)), rng.uniform(1, 3), [1e-10, 1e-12][seed // 4]

@@ -107,6 +107,7 @@ def test_every_point_of_a_small_grid(kind, name):
         (FunctionPhase, "kinetic", 48, 500),
     ],
 )
+@pytest.mark.slow
 def test_beside_kinks_jumps_and_ends_of_a_large_grid(kind, name, n, cx):
     gate, inputs = kind(ANGLES[name], n), beside([0, 0.3, 0.37, 0.5, 0.7071, 1], n)
     x = np.minimum(np.array(inputs, float) / 2**n, 1 - 2**-53)
@@ -161,6 +162,7 @@ def test_several_variables_and_the_grid(kind):
     assert worst_error(gate, range(1024), basket(x, y).ravel()) <= 1e-3
 
 
+@pytest.mark.slow
 def test_registers_of_more_than_64_qubits_in_all():
     def energy(x, y, z):
         return 1e6 * (x * x + y * y) + 3 * z * x

@@ -113,6 +113,7 @@ def test_arithmetic_in_two_variables():
 
 
 @pytest.mark.filterwarnings("ignore::qiskit_rank1.CoverageWarning")
+@pytest.mark.slow
 def test_a_product_of_many_variables_is_prepared_register_by_register():
     def product(*x):
         return np.exp(-sum(((v - 0.5) / 0.2) ** 2 for v in x))

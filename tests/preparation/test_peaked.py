@@ -43,6 +43,7 @@ def test_a_narrow_peak_with_resets_on_a_grid_too_large_to_evaluate():
 
 
 @pytest.mark.parametrize("options", [{}, {"infidelity": 1e-3}, FAST, {"infidelity": 1e-3, **FAST}])
+@pytest.mark.slow
 def test_a_narrow_normal_costs_about_as_much_as_a_wide_one(options):
     wide, narrow = (
         AdiabaticStatePrep(f, 20, **options).resources().cx

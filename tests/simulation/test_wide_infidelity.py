@@ -41,6 +41,7 @@ def test_the_sample_agrees_with_the_exact_figure(f, sizes, method):
         (lambda prep: prep.z(40), 1),
     ],
 )
+@pytest.mark.slow
 def test_a_fault_in_the_gates_shows_at_its_size(fault, expected):
     prep = StatePrep(lambda x, y: 1 + 0 * x, (80, 20))
     fault(prep)

@@ -42,6 +42,7 @@ def test_rotation_and_its_inverse_have_the_right_phases(scale):
 @pytest.mark.parametrize("entangler", ["cz", "cx", "ecr"])
 @pytest.mark.parametrize("large", [[], [3, 7], [0, 1, 2, 3, 4, 5, 7]])
 @pytest.mark.parametrize("scale", [1e-6, 5e-5])
+@pytest.mark.slow
 def test_tiny_rotations_survive_routing(level, entangler, large, scale):
     masks, angles = list(range(8)), np.array([1, -1, 2, 1, 0.1, 1, -2, 1]) * scale
     angles[large] += np.linspace(0.2, 0.7, len(large))

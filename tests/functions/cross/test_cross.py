@@ -96,6 +96,7 @@ def test_a_hidden_mode_is_warned_of_or_found_from_samples_or_a_window():
         assert share_near(function, Needle.centre, 0.15) == pytest.approx(0.2, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_jump_is_followed_to_its_grid_point():
     def f(x, y, z):
         return np.exp(-(x**2) - y**2 - z**2 + x * z / 2) * (1 + (x > 0.3137))

@@ -102,6 +102,7 @@ def test_every_sector_is_fitted(amplitude, sites, bits):
     assert infidelity(train_of_comb(function.comb), exact) <= 3e-4
 
 
+@pytest.mark.slow
 def test_the_pairs_above_a_vacuum_are_fitted():
     def amplitude(total):
         return (total == 0) + 0.02 * (total == 2)

@@ -57,6 +57,7 @@ def test_narrow_peak_on_a_large_grid():
     assert candidate.resources.cx <= 48
 
 
+@pytest.mark.slow
 def test_two_variables():
     assert assert_keeps_promise(build_mps, correlated_normal, (10, 7), 1e-4).resources.cx <= 200
 

@@ -122,6 +122,7 @@ def test_the_smallest_entries_are_left_out():
     assert prep.resources().cx < StatePrep(target, 100, infidelity=1e-8).resources().cx / 2
 
 
+@pytest.mark.slow
 def test_costs():
     vector = np.zeros(2**12, complex)
     vector[list(entries(16, 12))] = list(entries(16, 12).values())
@@ -189,6 +190,7 @@ def test_qiskit_habits():
 
 @pytest.mark.parametrize("kind", ["real", "complex"])
 @pytest.mark.parametrize(("count", "n", "max_ancillas"), [(40, 30, None), (9, 12, 0)])
+@pytest.mark.slow
 def test_clifford_t(kind, count, n, max_ancillas):
     prep = StatePrep(entries(count, n, kind), n, optimize="t", max_ancillas=max_ancillas)
     assert bool(prep.num_ancillas) == (max_ancillas is None)

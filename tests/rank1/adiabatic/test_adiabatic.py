@@ -60,6 +60,7 @@ def test_the_promise_in_every_mode(f, n, options, ancillas, infidelity, schedule
         (lambda x: 1 + 0.3 * x, 2, 2e-6, {"ancillas": "postselect"}),
     ],
 )
+@pytest.mark.slow
 def test_the_promise_at_other_sizes_and_accuracies(f, n, infidelity, options):
     prep = AdiabaticStatePrep(f, n, infidelity=infidelity, **options)
     assert_promise(prep, f(points(n)), infidelity)

@@ -134,6 +134,7 @@ def test_a_constant_needs_no_step():
 
 
 @pytest.mark.parametrize(("infidelity", "steps", "cx"), [(1e-3, 4, 900), (1e-6, 6, 5000)])
+@pytest.mark.slow
 def test_the_cost_of_the_normal_is_flat_in_n(infidelity, steps, cx):
     small = run(normal, 16, infidelity=infidelity)
     large = StatePrep(normal, 64, infidelity=infidelity, method="adiabatic")

@@ -24,6 +24,7 @@ VARIANTS = [{"oracle": "table"}, {"oracle": "arithmetic"}, {"synthesis": "lemma"
 
 
 @pytest.mark.parametrize("run", RUNS[:6])
+@pytest.mark.slow
 def test_aer_density_matrix(run):
     f, n, steps, time, expected, _, _ = run
     prep = AdiabaticStatePrep(f, n, steps=steps, total_time=time, oracle="rotations")

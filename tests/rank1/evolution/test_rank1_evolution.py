@@ -30,6 +30,7 @@ def exact(f, n, time):
         (spiral, {"synthesis": "lemma", "value_bits": 14}, 1e-3),
     ],
 )
+@pytest.mark.slow
 def test_the_tuned_step_and_the_lemmas_have_the_amplitudes_of_the_exponential(
     f, options, tolerance
 ):
@@ -65,6 +66,7 @@ def test_resets_and_postselection_meet_the_bound(ancillas, oracle):
     ("f", "synthesis"), [(signed, "auto"), (spiral, "auto"), (signed, "lemma")]
 )
 @pytest.mark.parametrize(("count", "state"), [(1, None), (2, "01")])
+@pytest.mark.slow
 def test_control_is_exact_and_leaves_the_oracles_alone(f, synthesis, count, state):
     evolution = Rank1Evolution(
         f, 2, 1.0, steps=2, ancillas="reflect", oracle="table", synthesis=synthesis

@@ -52,6 +52,7 @@ def test_the_normal_takes_few_t_gates(bell):
     assert bell.resources().t <= 1500
 
 
+@pytest.mark.slow
 def test_a_sampled_grid_and_several_variables():
     prep = StatePrep(np.sin, 19, infidelity=1e-4, method="mps", optimize="t")
     assert_clifford_t(prep, np.sin(points(19)), 1e-4)
