@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from qiskit_rank1.applications.phase.norm_meter import MIN_RTOL
-from qiskit_rank1.core.validation import check_real
+from qiskit_rank1.core.validation import check_real, check_relative_error
 
 DEFAULT_MAX_SHOTS = 10**7
 """The default of ``max_shots``. It is the size of one full job on IBM's service."""
@@ -20,12 +20,7 @@ MAX_READING_INFIDELITY = 1e-4
 
 def check_rtol(value: object) -> float:
     """Return ``value`` if it is a relative error that the estimators can aim for."""
-    number = check_real("rtol", value)
-    if not MIN_RTOL <= number < 1:
-        raise ValueError(
-            f"rtol={value} is out of range; use at least {MIN_RTOL:g} and less than 1."
-        )
-    return number
+    return check_relative_error("rtol", value, MIN_RTOL)
 
 
 def check_atol(value: object) -> float:

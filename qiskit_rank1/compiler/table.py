@@ -30,8 +30,8 @@ ORACLE_OVERHEAD = Gates(cx=16, toffoli=8)
 class Method:
     """One way of preparing a state with a unitary circuit.
 
-    As it stands, a method is tried on every function whose values can be sampled. A subclass that
-    can tell in advance when it will lose says so, which saves time and changes no result.
+    A plain ``Method`` is tried on every function whose values can be sampled. A subclass that can
+    tell in advance that it will probably lose says so, which saves the time of building it.
 
     Attributes:
         name: The value of ``method`` that asks for it.

@@ -56,14 +56,17 @@ def check_positive(name: str, value: object) -> float:
     return number
 
 
+def check_relative_error(name: str, value: object, least: float) -> float:
+    """Return ``value`` as a ``float`` if it is at least ``least`` and less than 1."""
+    number = check_real(name, value)
+    if not least <= number < 1:
+        raise ValueError(f"{name}={value} is out of range; use at least {least:g} and less than 1.")
+    return number
+
+
 def check_infidelity(value: object) -> float:
     """Return ``value`` if it is an infidelity that the compiler can aim for."""
-    number = check_real("infidelity", value)
-    if not MIN_INFIDELITY <= number < 1:
-        raise ValueError(
-            f"infidelity={value} is out of range; use at least {MIN_INFIDELITY:g} and less than 1."
-        )
-    return number
+    return check_relative_error("infidelity", value, MIN_INFIDELITY)
 
 
 def check_value_bits(value: object) -> int:

@@ -65,11 +65,6 @@ class FormulaDesign:
         """The number of bits in the register."""
         return self.output.width
 
-    @property
-    def most_code(self) -> int:
-        """A bound on the register's integer."""
-        return self.output.most
-
     @cached_property
     def read(self) -> tuple[int, ...]:
         """The positions in the joint index of the bits on which the value depends."""
