@@ -1,4 +1,4 @@
-"""Build and run the circuits of amplitude estimation (Brassard et al., quant-ph/0005055).
+"""Build the circuits of amplitude estimation (Brassard et al., quant-ph/0005055).
 
 The *loader* prepares the square root of a distribution on the index qubits. The *payoff gate*
 rotates one more qubit, the objective qubit, so that its probability of reading 1 is the mean of the
@@ -12,7 +12,7 @@ from collections.abc import Callable
 
 from qiskit.circuit import QuantumCircuit
 
-from qiskit_rank1.applications.amplitude.meter import PayoffScale
+from qiskit_rank1.applications.amplitude.scale import PayoffScale
 from qiskit_rank1.applications.execution import Executor
 from qiskit_rank1.applications.many_variables import (
     MAX_PAYOFF_QUBITS,
@@ -23,7 +23,6 @@ from qiskit_rank1.applications.many_variables import (
 from qiskit_rank1.arithmetic.comparison import ZeroReflectionGate
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
-from qiskit_rank1.circuits.resources import Resources, count_resources
 from qiskit_rank1.circuits.standard import H, Z
 from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CX_COUNT
@@ -38,10 +37,6 @@ class AmplitudeCircuits:
     """The circuits that measure the mean of a real payoff under a distribution.
 
     The distribution is the one that ``load`` prepares, or the uniform one if that is None.
-
-    Attributes:
-        oracle_calls: The uses of the payoff gate and of its inverse, in all shots so far.
-        deepest: The cost of the costliest circuit so far.
     """
 
     def __init__(
@@ -51,8 +46,6 @@ class AmplitudeCircuits:
         self._payoff = payoff
         self._load = load
         self.objective_qubit = payoff.grid.num_qubits
-        self.oracle_calls = 0
-        self.deepest: Resources | None = None
 
     def compile(self, scale: PayoffScale, bias: float) -> None:
         """Build the loader, the payoff gate and the Grover step.
@@ -99,31 +92,15 @@ class AmplitudeCircuits:
         step.include(loading, index + ancillas)
         self._step = Block("grover_step", step, "Q")
 
-    def count_ones(self, calls: int, shots: int) -> int:
-        """Run the circuit with ``calls`` uses of the payoff, and count the ones in ``shots`` shots.
-
-        ``calls`` is odd, since each Grover step makes two calls and the final rotation makes one.
-        """
-        self._executor.require_shots(shots, "Raise max_shots or rtol.")
-        program = self._program(calls // 2)
-        cost = count_resources(program)
-        if self.deepest is None or cost.cx >= self.deepest.cx:
-            self.deepest = cost
-        executor = self._executor
-        before = executor.shots
-        readings = executor.measure(program, [self.objective_qubit], shots)
-        self.oracle_calls += calls * (executor.shots - before)
-        return int(executor.choose_shots(readings, shots).sum())
-
     def circuit(self) -> QuantumCircuit:
         """The circuit without Grover steps, which is the loader followed by the payoff gate."""
-        program = self._program(0)
+        program = self.program(0)
         # Qiskit's Grover operator would not reflect about the qubits of an ancilla register.
         circuit = QuantumCircuit(program.num_qubits, name="expectation")
         program.write_to(circuit)
         return circuit
 
-    def _program(self, steps: int) -> Program:
+    def program(self, steps: int) -> Program:
         """The loader, then ``steps`` Grover steps, then the payoff gate."""
         loader, loaded = self._loading
         program = Program()

@@ -13,6 +13,7 @@ import numpy as np
 
 from qiskit_rank1.applications.accuracy import meets_tolerance
 from qiskit_rank1.applications.amplitude.circuits import AmplitudeCircuits, LoaderBuilder
+from qiskit_rank1.applications.amplitude.experiment import CircuitExperiment
 from qiskit_rank1.applications.amplitude.meter import AmplitudeMeter
 from qiskit_rank1.applications.amplitude.payoff_range import payoff_range
 from qiskit_rank1.applications.estimate import Estimate
@@ -38,8 +39,9 @@ def estimate_mean(
     """
     parts = [payoff.mapped(part) for part in ([np.real] if payoff.is_real else [np.real, np.imag])]
     circuits = [AmplitudeCircuits(executor, part, load) for part in parts]
+    experiments = [CircuitExperiment(executor, each) for each in circuits]
     meters = []
-    for part, experiment in zip(parts, circuits, strict=True):
+    for part, experiment in zip(parts, experiments, strict=True):
         least, most = bounds or payoff_range(part.values)
         # The factor leaves room for the margins that the meter adds to the range.
         if not math.isfinite(4 * most - 4 * least):
@@ -58,11 +60,13 @@ def estimate_mean(
         (joined("low"), joined("high")),
         confidence,
         executor.shots,
-        sum(each.oracle_calls for each in circuits),
+        sum(each.oracle_calls for each in experiments),
         circuit=circuits[0].circuit() if is_real else None,
         objective_qubit=circuits[0].objective_qubit if is_real else None,
         value_range=(meters[0].scale.low, meters[0].scale.high) if is_real else None,
-        deepest=max((each.deepest for each in circuits if each.deepest), key=lambda cost: cost.cx),
+        deepest=max(
+            (each.deepest for each in experiments if each.deepest), key=lambda cost: cost.cx
+        ),
     )
 
 

@@ -13,11 +13,12 @@ each interval is widened by it. This module sees only counts of ones, never the 
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.special import bdtrc
 
+from qiskit_rank1.applications.amplitude.scale import PayoffScale
 from qiskit_rank1.applications.binomial import clopper_pearson
 from qiskit_rank1.core import shares
 from qiskit_rank1.core.budget import ErrorBudget
@@ -69,24 +70,6 @@ _MOST_SURPRISE_CHANCE = 0.25
 
 _MISFIT_CHANCE = 1e-6
 """The estimate is refused if an ideal circuit would give the check's shots less often than this."""
-
-
-class PayoffScale(NamedTuple):
-    """The linear map from the objective qubit's probability of reading 1 to a payoff value.
-
-    Probability 0 stands for ``low``, and probability 1 for ``high``.
-    """
-
-    low: float
-    high: float
-
-    def angle(self, value: Any) -> Any:
-        """The angle whose squared sine is the probability that stands for ``value``."""
-        return np.arcsin(np.sqrt(np.clip((value - self.low) / (self.high - self.low), 0, 1)))
-
-    def value(self, angle: float) -> float:
-        """The payoff value that the probability ``sin(angle)**2`` stands for."""
-        return self.low + (self.high - self.low) * math.sin(min(max(angle, 0), _HALF_PI)) ** 2
 
 
 class AmplitudeExperiment(Protocol):
