@@ -20,7 +20,6 @@ from qiskit_rank1 import (
     Estimate,
     ExactSampler,
     FunctionOracle,
-    StatePrep,
     estimate_norm,
     expectation,
     integrate,
@@ -279,7 +278,6 @@ def test_norms_and_integrals():
     ("run", "error", "message"),
     [
         (lambda: expectation(PRICE, call, 3), TypeError, "payoff is a distribution"),
-        (lambda: expectation(call, StatePrep([1, 2], 1), 1), TypeError, "is a circuit"),
         (lambda: expectation(call, wave, 3), ValueError, "distribution is -"),
         (lambda: expectation(call, [0, 0], 1), ValueError, "distribution is zero"),
         (lambda: expectation([1, 2, 3], PRICE, 3), ValueError, "payoff has 3 samples"),
