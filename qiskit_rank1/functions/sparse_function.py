@@ -17,12 +17,11 @@ from numpy.typing import NDArray
 
 from qiskit_rank1.core.types import Indices, Values
 from qiskit_rank1.core.validation import OutOfReach
-from qiskit_rank1.functions.encoding.sources import Samples
 from qiskit_rank1.functions.fits import Fits
-from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS, Axis, Grid, join_index
+from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS, Grid, join_index
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.functions.sampling.analysis import analyse_samples
 from qiskit_rank1.functions.sampling.limits import WHOLE_QUBITS
+from qiskit_rank1.functions.unlisted_function import UnlistedFunction, array_function, exact_grid
 
 Bits = NDArray[np.bool_]
 """Basis states: one row a state, one column a qubit, the lowest first."""
@@ -32,15 +31,6 @@ _MOST_ZEROS = 32
 
 _PRODUCT_TOLERANCE = 1e-9
 """Entries this close to a product, relative to their norm, differ from it only by round-off."""
-
-
-@dataclass(frozen=True)
-class ExactAxis(Axis, kind="exact_axis"):
-    """An axis whose indices are Python integers, so that none of its qubits is left uniform."""
-
-    @property
-    def bits(self) -> int:
-        return self.num_qubits
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,27 +110,20 @@ class Entries:
 
 
 @dataclass(frozen=True, eq=False)
-class SparseFunction(GridFunction):
-    """A ``GridFunction`` that keeps only its nonzero entries.
-
-    Its zeros are listed only when a method needs all the values, which is refused beyond 24 qubits.
-    """
+class SparseFunction(UnlistedFunction):
+    """A ``GridFunction`` that keeps only its nonzero entries."""
 
     entries: Entries = field(kw_only=True)
 
     @classmethod
     def of(cls, entries: Entries, grid: Grid, infidelity: float, encoding: str) -> SparseFunction:
         """The function with these entries. Its ``given`` is an equivalent dictionary."""
-        exact = Grid(tuple(ExactAxis(**vars(axis)) for axis in grid.axes))
+        exact = exact_grid(grid)
         values = entries.values
         if encoding == "integral":
             values = (values / values.max()) ** 2
         given = dict(zip(entries.states, values.tolist(), strict=True))
         return cls(exact, entries, infidelity, encoding=encoding, given=given, entries=entries)
-
-    @cached_property
-    def is_known_whole(self) -> bool:
-        return True
 
     @cached_property
     def factors(self) -> tuple[GridFunction, ...]:
@@ -149,30 +132,17 @@ class SparseFunction(GridFunction):
             return ()
         infidelity = self.infidelity / len(self.grid.axes)
         return tuple(
-            _with_zeros(part, Grid((axis,)), infidelity)
+            array_function(part.listed, Grid((axis,)), infidelity)
             for axis, part in zip(self.grid.axes, self.entries.factors(), strict=False)
         )
 
     def with_zeros(self) -> GridFunction:
         """The same function as an ordinary array, with all its zeros listed."""
-        return _with_zeros(self.entries, self.grid, self.infidelity)
-
-    @property
-    def comb(self) -> None:
-        return None
-
-    @cached_property
-    def carrier(self) -> None:
-        return None
+        return array_function(self.entries.listed, self.grid, self.infidelity)
 
     @cached_property
     def fits(self) -> Fits:
         return self.with_zeros().fits
-
-
-def _with_zeros(entries: Entries, grid: Grid, infidelity: float) -> GridFunction:
-    known = analyse_samples(entries.sizes, entries.listed)
-    return GridFunction(grid, Samples(entries.sizes, entries.listed), infidelity, known=known)
 
 
 def bits_of(states: Sequence[int], num_qubits: int) -> Bits:

@@ -13,6 +13,7 @@ from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.functions.sampling.analysis import analyse_samples
 from qiskit_rank1.functions.sampling.limits import WHOLE_QUBITS
+from qiskit_rank1.functions.train_function import TrainFunction
 from qiskit_rank1.stored import Storable
 
 
@@ -21,7 +22,8 @@ class Target(Storable, kind="target"):
 
     A fit of f is internal and may change between releases. So a pickle holds the user's own f and
     arguments, and the function is read from them again when it is first needed. The values of f
-    are stored too if they are few, or if f itself cannot be pickled.
+    are stored too if they are few, or if f itself cannot be pickled. A matrix product state is
+    stored as its plain tensors, so that loading it needs no other library.
 
     Args:
         function: The function.
@@ -37,6 +39,8 @@ class Target(Storable, kind="target"):
     def function(self) -> GridFunction:
         """The function of a target that was unpickled. A new one is given its function."""
         assert self._stored is not None
+        if "cores" in self._stored:
+            return TrainFunction.of(self._stored["cores"], self.grid, self._stored["infidelity"])
         f, values, keywords = (self._stored[key] for key in ("f", "values", "keywords"))
         if values is not None:
             source, known = Samples(self.grid.bits, values), analyse_samples(self.grid.bits, values)
@@ -59,6 +63,8 @@ class Target(Storable, kind="target"):
 
 def _as_data(function: GridFunction, is_fitted: bool) -> dict[str, Any]:
     """The fields of the pickle. The format fixes their keys."""
+    if isinstance(function, TrainFunction):
+        return {"cores": list(function.cores), "infidelity": float(function.infidelity)}
     f, values = function.given, None
     is_whole = function.is_known_whole if is_fitted else function.fits.has_all_values
     if not (f is None or isinstance(f, Gate)):

@@ -16,7 +16,11 @@ from typing import Self
 import numpy as np
 
 from qiskit_rank1.core.types import Indices, Reals, Values
-from qiskit_rank1.numerics.tensor_networks.factorisations import orthogonalise, truncated_svd
+from qiskit_rank1.numerics.tensor_networks.factorisations import (
+    ROUND_OFF_WEIGHT,
+    orthogonalise,
+    truncated_svd,
+)
 from qiskit_rank1.numerics.tensor_networks.train import TensorTrain, TrainBuilder
 
 POINTS_PER_BATCH = 2**11
@@ -24,9 +28,6 @@ POINTS_PER_BATCH = 2**11
 
 _TABLE_BITS = 6
 """A tooth is evaluated this many bits at a time, from a table of the products of their cores."""
-
-_ROUND_OFF = 1e-28
-"""A Schmidt vector with less weight than this is numerical noise."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +134,7 @@ class Comb:
         """
         tooth = self.teeth[place]
         weights = self.weights[place][:count]
-        builder = TrainBuilder(_ROUND_OFF)
+        builder = TrainBuilder(ROUND_OFF_WEIGHT)
         rest = np.eye(tooth[-1].shape[2], len(weights)) * np.sqrt(weights)
         for core in tooth[::-1]:
             rows = (core @ rest).reshape(len(core), -1)

@@ -3,14 +3,23 @@
 from __future__ import annotations
 
 import contextlib
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
+from numpy.typing import NDArray
 
 from qiskit_rank1.core.types import Reals, Values
+
+ROUND_OFF_WEIGHT = 1e-28
+"""A Schmidt vector with less weight than this is numerical noise."""
+
+_ZERO_EXPONENT = -(2**40)
+"""Stands for the binary exponent of 0. It is far below that of any product of doubles."""
+
+_MAX_SHIFT = 2**12
+"""Dividing by 2**this takes every double to 0. A larger shift may not fit a C integer."""
 
 _MAX_QR_ITERATION_SIZE = 64
 """With more singular values than this, LAPACK's divide-and-conquer SVD is worth trying first."""
@@ -53,6 +62,11 @@ class OrthogonalCores(NamedTuple):
     phase: Values
     norm: float
     is_zero: bool
+
+    @property
+    def cores(self) -> list[Values]:
+        """The cores of the normalised state: the isometries, with the phase in the last."""
+        return [*self.isometries[:-1], self.isometries[-1] @ self.phase]
 
 
 def tails(weights: Reals) -> Reals:
@@ -103,24 +117,45 @@ def truncated_svd(matrix: Values, tolerance: float, max_rank: int | None = None)
     return Truncation(vectors[:, :rank], weights[:rank], float(lost[rank]))
 
 
+def mirrored(cores: Sequence[Values]) -> list[Values]:
+    """Return the same chain of cores, read from its other end."""
+    return [core.T for core in reversed(cores)]
+
+
 def orthogonalise(cores: Sequence[Values]) -> OrthogonalCores:
     """Bring a chain of cores into left-canonical form, by one QR decomposition for each.
 
     Each core is an array over (bond before, site, bond after), and both outer bonds have size 1.
-    The cores may have any scale, and the chain any length.
+    The cores may have any scale, and the chain any length. The terms of a long chain can overflow,
+    or grow apart by more than the range of a double and meet again. So each index of a bond keeps
+    its own power of two aside, which adds no round-off.
     """
     isometries = []
     rest: Values = np.ones((1, 1))
-    exponent = 0
+    before = np.zeros(1, np.int64)
     for core in cores:
-        block = np.dot(rest, core.reshape(len(core), -1)).reshape(-1, core.shape[2])
+        after = (before[:, None] + _exponents(core, axis=1)).max(axis=0)
+        scaled = _shifted(core, (before[:, None] - after)[:, None])
+        block = np.dot(rest, scaled.reshape(len(core), -1)).reshape(-1, core.shape[2])
         isometry, rest = np.linalg.qr(block)
         isometries.append(isometry.reshape(-1, core.shape[1], isometry.shape[1]))
-        # The norm of a long chain can overflow. Taking out a power of two adds no round-off.
-        shift = math.frexp(np.abs(rest).max())[1] - 1
-        rest = rest / 2.0**shift
-        exponent += shift
+        shifts = _exponents(rest, axis=0)
+        rest, before = _shifted(rest, -shifts), after + shifts
     size = abs(rest.item())
-    with np.errstate(over="ignore", under="ignore"):
-        norm = float(np.ldexp(size, exponent))
+    with np.errstate(over="ignore"):
+        norm = _shifted(np.array([size]), before).item()
     return OrthogonalCores(isometries, rest / size if size else np.ones((1, 1)), norm, not size)
+
+
+def _exponents(array: Values, axis: int) -> NDArray[np.int64]:
+    """Return the binary exponents of the largest entries along an axis."""
+    fractions, exponents = np.frexp(np.abs(array).max(axis=axis))
+    return np.where(fractions, exponents.astype(np.int64), _ZERO_EXPONENT)
+
+
+def _shifted(array: Values, exponents: NDArray[np.int64]) -> Values:
+    """Return ``array * 2**exponents``, even where the power alone is too large for a double."""
+    shifts = exponents.clip(-_MAX_SHIFT, _MAX_SHIFT).astype(np.intc)
+    with np.errstate(under="ignore"):
+        real: Values = np.ldexp(array.real, shifts)
+        return real + 1j * np.ldexp(array.imag, shifts) if np.iscomplexobj(array) else real

@@ -74,10 +74,7 @@ class TensorTrain:
 
     def vector(self) -> Values:
         """Return all ``2**n`` amplitudes."""
-        state: Values = np.ones((1, 1))
-        for core in self.cores:
-            state = (state @ core.reshape(len(core), -1)).reshape(2 * len(state), -1)
-        return state[:, 0]
+        return contract(self.cores)
 
     def qubit_state(self, qubit: int) -> Values:
         """Return a matrix L with two rows, such that L L^dagger is one qubit's reduced state."""
@@ -93,6 +90,14 @@ class TensorTrain:
     def _entanglements(self) -> Reals:
         states = map(self.qubit_state, range(len(self.cores)))
         return np.array([np.sum(left_singular(state)[1][1:] ** 2) for state in states])
+
+
+def contract(cores: Sequence[Values]) -> Values:
+    """Return all the amplitudes of a chain of cores, of which the first is the highest qubit."""
+    state: Values = np.ones((1, 1))
+    for core in cores:
+        state = (state @ core.reshape(len(core), -1)).reshape(2 * len(state), -1)
+    return state[:, 0]
 
 
 class TrainBuilder:

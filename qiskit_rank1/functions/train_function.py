@@ -1,0 +1,102 @@
+"""A function that is given as a matrix product state, on any number of qubits.
+
+The user's tensors count the qubits from the lowest: site k is qubit k. A ``TensorTrain`` counts
+them from the highest. This module turns the one into the other.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from qiskit_rank1.core.types import Indices, Values
+from qiskit_rank1.core.validation import OutOfReach
+from qiskit_rank1.functions.fits import Fits
+from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS, Grid, join_index
+from qiskit_rank1.functions.unlisted_function import UnlistedFunction, array_function, exact_grid
+from qiskit_rank1.numerics.tensor_networks.factorisations import (
+    ROUND_OFF_WEIGHT,
+    OrthogonalCores,
+    mirrored,
+    orthogonalise,
+)
+from qiskit_rank1.numerics.tensor_networks.train import TensorTrain, TrainBuilder, contract
+
+
+@dataclass(frozen=True, eq=False)
+class _ChainAmplitudes:
+    """The source of a chain of cores, for what needs the values of f in their own units."""
+
+    sizes: tuple[int, ...]
+    chain: OrthogonalCores
+
+    @cached_property
+    def listed(self) -> Values:
+        """All the amplitudes, in the order of the basis states."""
+        if (size := sum(self.sizes)) > MAX_DENSE_QUBITS:
+            raise OutOfReach(
+                f"f is a matrix product state on {size} qubits, and the limit for listing it is "
+                f"{MAX_DENSE_QUBITS}. Use StatePrep, which needs only its tensors."
+            )
+        if not np.finfo(float).tiny < self.chain.norm < np.inf:
+            raise OutOfReach(
+                "The norm of f is beyond the range of a double, so its values cannot be listed. "
+                "Rescale its tensors, or use StatePrep, which needs no norm."
+            )
+        return contract(self.chain.cores) * self.chain.norm
+
+    def __call__(self, indices: Indices) -> Values:
+        values: Values = self.listed[join_index(indices, self.sizes)]
+        return values
+
+
+@dataclass(frozen=True, eq=False)
+class TrainFunction(UnlistedFunction):
+    """A ``GridFunction`` that keeps only the tensors of a matrix product state.
+
+    Attributes:
+        cores: The user's tensors, over (left bond, bit, right bond). ``cores[k]`` is qubit k.
+    """
+
+    source: _ChainAmplitudes
+    cores: Sequence[Values] = field(kw_only=True, repr=False)
+
+    @classmethod
+    def of(cls, cores: Sequence[Values], grid: Grid, infidelity: float) -> TrainFunction:
+        """The function of finite cores in any gauge and of any scale, whose outer bonds are 1.
+
+        Raises:
+            ValueError: If their product is zero.
+        """
+        if any(np.iscomplexobj(core) and core.imag.any() for core in cores):
+            cores = [np.array(core, complex) for core in cores]
+        else:
+            cores = [np.array(core.real, float) for core in cores]
+        chain = orthogonalise(mirrored(cores))
+        if chain.is_zero:
+            raise ValueError("The tensors of f multiply to zero, so there is no state to prepare.")
+        return cls(exact_grid(grid), _ChainAmplitudes(grid.sizes, chain), infidelity, cores=cores)
+
+    @property
+    def chain(self) -> OrthogonalCores:
+        """The state in left-canonical form, from the highest qubit down, with nothing dropped."""
+        return self.source.chain
+
+    @cached_property
+    def train(self) -> TensorTrain:
+        """The normalised state, with its global phase, and without bonds that hold only round-off.
+
+        Of n cores, ``train.cores[j]`` is qubit ``n - 1 - j``, as in every ``TensorTrain``.
+        """
+        return TrainBuilder(ROUND_OFF_WEIGHT).compress_chain(self.chain)
+
+    @cached_property
+    def fits(self) -> Fits:
+        return array_function(self.source.listed, self.grid, self.infidelity).fits
+
+    def amplitudes(self) -> Values:
+        self.grid.require_dense("The target state")
+        return contract(self.chain.cores)

@@ -1,0 +1,91 @@
+"""A matrix product state as a function, against plain contractions of its tensors."""
+
+import pickle
+
+import numpy as np
+import pytest
+
+from qiskit_rank1 import OutOfReach
+from qiskit_rank1.functions.grid import make_grid
+from qiskit_rank1.functions.train_function import TrainFunction
+from qiskit_rank1.numerics.tensor_networks.factorisations import mirrored
+from qiskit_rank1.preparation.target import Target
+from tests.chains import dense, ghz_chain, inner, random_chain
+
+
+def function_of(cores):
+    return TrainFunction.of(cores, make_grid([len(cores)], None, False, None), 1e-4)
+
+
+def regauged(cores, gauge):
+    """The same state, with ``gauge(size)`` and its inverse on every bond."""
+    cores = list(cores)
+    for site in range(1, len(cores)):
+        matrix = gauge(len(cores[site]))
+        cores[site - 1] = cores[site - 1] @ matrix
+        cores[site] = np.tensordot(np.linalg.inv(matrix), cores[site], 1)
+    return cores
+
+
+@pytest.mark.parametrize("count", [1, 2, 7])
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_site_k_is_qubit_k_and_the_phase_is_kept(count, is_complex):
+    cores = random_chain(count, 5, is_complex=is_complex)
+    function = function_of([core.astype(complex) for core in cores])
+    assert np.iscomplexobj(function.train.cores[0]) == is_complex
+    for vector in (function.train.vector(), function.amplitudes()):
+        np.testing.assert_allclose(vector, dense(cores), atol=1e-13)
+    np.testing.assert_allclose(function.sampled.values, 2 ** (count / 2) * dense(cores), atol=1e-12)
+
+
+def test_bonds_of_any_scale_and_unused_bonds_change_nothing():
+    rng = np.random.default_rng(0)
+    cores = random_chain(8, 3)
+    padded = regauged(
+        [
+            np.pad(core, [(0, 2 * (k > 0)), (0, 0), (0, 2 * (k < 7))])
+            for k, core in enumerate(cores)
+        ],
+        lambda size: rng.normal(size=(size, size)),
+    )
+    scaled = regauged(padded, lambda size: np.diag(10.0 ** rng.integers(-140, 140, size)))
+    train = function_of(scaled).train
+    np.testing.assert_allclose(train.vector(), dense(cores), atol=1e-11)
+    assert max(map(len, train.cores)) == 3
+
+
+def test_terms_may_grow_apart_by_more_than_a_double_holds():
+    ghz = ghz_chain(1000)
+    cores = [
+        core * np.array([[1e9], [1e9 * 16.0 ** np.sign(k - 499.5)]]) for k, core in enumerate(ghz)
+    ]
+    assert inner(mirrored(function_of(cores).train.cores), ghz) == pytest.approx(1, abs=1e-12)
+
+
+def test_a_wide_state_is_never_listed():
+    function = function_of(ghz_chain(80))
+    assert function.is_known_whole
+    assert function.grid.bits == (80,)
+    assert (function.factors, function.carrier, function.comb, function.formula) == (
+        (),
+        *[None] * 3,
+    )
+    with pytest.raises(OutOfReach, match="matrix product state on 80 qubits"):
+        function.sampled  # noqa: B018
+    with pytest.raises(OutOfReach, match=r"2\*\*80 values"):
+        function.amplitudes()
+
+
+def test_a_product_of_zero_is_refused():
+    with pytest.raises(ValueError, match="zero"):
+        function_of([np.ones((1, 2, 1)), np.zeros((1, 2, 1)), np.ones((1, 2, 1))])
+
+
+def test_a_target_keeps_its_own_tensors_through_pickles():
+    cores = random_chain(70, 2)
+    target = Target(function_of(cores))
+    cores[3][:] = 0
+    for _ in range(2):
+        target = pickle.loads(pickle.dumps(target))
+        assert target.function.grid.bits == (70,)
+        assert inner(target.function.cores, random_chain(70, 2)) == pytest.approx(1)
