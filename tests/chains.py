@@ -51,3 +51,13 @@ def inner(bra, ket):
         return total + np.log(complex(shared.item()))
 
     return np.exp(logarithm(bra, ket) - (logarithm(bra, bra) + logarithm(ket, ket)) / 2)
+
+
+def regauged(cores, gauge):
+    """The same state, with ``gauge(size)`` and its inverse on every bond."""
+    cores = list(cores)
+    for site in range(1, len(cores)):
+        matrix = gauge(len(cores[site]))
+        cores[site - 1] = cores[site - 1] @ matrix
+        cores[site] = np.tensordot(np.linalg.inv(matrix), cores[site], 1)
+    return cores

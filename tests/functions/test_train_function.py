@@ -10,21 +10,11 @@ from qiskit_rank1.functions.grid import make_grid
 from qiskit_rank1.functions.train_function import TrainFunction
 from qiskit_rank1.numerics.tensor_networks.factorisations import mirrored
 from qiskit_rank1.preparation.target import Target
-from tests.chains import dense, ghz_chain, inner, random_chain
+from tests.chains import dense, ghz_chain, inner, random_chain, regauged
 
 
 def function_of(cores):
     return TrainFunction.of(cores, make_grid([len(cores)], None, False, None), 1e-4)
-
-
-def regauged(cores, gauge):
-    """The same state, with ``gauge(size)`` and its inverse on every bond."""
-    cores = list(cores)
-    for site in range(1, len(cores)):
-        matrix = gauge(len(cores[site]))
-        cores[site - 1] = cores[site - 1] @ matrix
-        cores[site] = np.tensordot(np.linalg.inv(matrix), cores[site], 1)
-    return cores
 
 
 @pytest.mark.parametrize("count", [1, 2, 7])
