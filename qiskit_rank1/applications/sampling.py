@@ -7,6 +7,7 @@ concentrates the shots near its maximum.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -24,7 +25,7 @@ from qiskit_rank1.core.docstrings import fill_docstring
 from qiskit_rank1.core.types import Domain, FunctionLike, GridMap, Indices, Sizes, Values
 from qiskit_rank1.core.validation import check_infidelity, check_integer, check_positive
 from qiskit_rank1.functions.derived import derived, values_at
-from qiskit_rank1.functions.encoding.sources import Pointwise, bounds
+from qiskit_rank1.functions.encoding.sources import bounds
 from qiskit_rank1.functions.grid import Grid
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.reading.arrays import is_sparse
@@ -88,9 +89,9 @@ def sample(
     ``ancillas="reflect"``.
 
     Args:
-        pdf: A callable, an array or a SciPy distribution. It need not be normalised, but it must
-            not be negative or complex. A ``Statevector`` or a ``DensityMatrix`` stands for the
-            probabilities of its basis states.
+        pdf: A callable, an array, a SciPy distribution or a list of independent ones. It need not
+            be normalised, but it must not be negative or complex. A ``Statevector`` or a
+            ``DensityMatrix`` stands for the probabilities of its basis states.
         {num_state_qubits}
         shots: The number of draws, up to 100 million.
         {grid}
@@ -213,10 +214,10 @@ def find_maximum(
         grid = grid_options(domain, "pointwise", endpoint, grid_map, pad)
         budget = ErrorBudget(_SEARCH_INFIDELITY)
         function = read_function(f, num_state_qubits, infidelity=budget, **grid)
-        if isinstance(function.source, Pointwise):  # A distribution stands for its density.
-            function = replace(function, source=replace(function.source, is_density=False))
         require_fit(function, "For a product of positive factors, search each on its own.")
-        height = np.real if function.sampled.is_real else np.abs
+        height: Callable[[Values], Values] = np.real if function.sampled.is_real else np.abs
+        if is_distribution(f):  # It stands for its density, of which the amplitudes are the roots.
+            height = np.square
         known = height(function.sampled.values)
         span = np.ptp(known) or 1.0
 
@@ -239,7 +240,8 @@ def find_maximum(
         )
     x = _points(function.grid, drawn[best : best + 1])[0].tolist()
     point = tuple(x) if isinstance(x, list) else x
-    return Maximum(point, values[best].item(), executor.shots, executor.oracle_calls)
+    value = values[best] ** 2 if is_distribution(f) else values[best]
+    return Maximum(point, value.item(), executor.shots, executor.oracle_calls)
 
 
 def _is_array_without_zeros(f: Any) -> bool:

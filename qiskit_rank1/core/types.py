@@ -54,10 +54,12 @@ FunctionLike: TypeAlias = (
     | SparseVector
     | ContinuousDistribution
     | DiscreteDistribution
+    | Sequence[ContinuousDistribution | DiscreteDistribution]
     | Oracle
 )
 """Every form of f: a callable with one argument for each variable, an array of samples, an
-``{index: amplitude}`` dictionary, a SciPy sparse vector, a distribution, or an oracle."""
+``{index: amplitude}`` dictionary, a SciPy sparse vector, a distribution, a list of independent
+distributions, or an oracle."""
 
 Sizes: TypeAlias = int | np.integer[Any] | Sequence[int] | NDArray[np.integer[Any]]
 """``num_state_qubits``: a number of qubits, or one for each variable, the first lowest."""

@@ -19,7 +19,7 @@ from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.carrier import Carrier, Demodulated, find_carrier
 from qiskit_rank1.functions.covering.search import cover_state
 from qiskit_rank1.functions.cross.comb import FittedComb
-from qiskit_rank1.functions.encoding.sources import Source
+from qiskit_rank1.functions.encoding.sources import IndependentVariables, Source
 from qiskit_rank1.functions.fits import Fits
 from qiskit_rank1.functions.formula.graph import Formula
 from qiskit_rank1.functions.formula.tracing import Trace, TracedSource, along, trace
@@ -40,11 +40,12 @@ class DistributionHints:
     """What a distribution says of itself, which spares a search. A plain function says nothing.
 
     Attributes:
-        marginals: One source for each variable, if they are known to be independent.
+        marginals: The functions of consecutive groups of variables, if those are known to be
+            independent.
         draw: Gives seeded grid points that follow the distribution, and so show its modes.
     """
 
-    marginals: tuple[Source, ...] = ()
+    marginals: tuple[GridFunction, ...] = ()
     draw: Callable[[], Indices] | None = None
 
 
@@ -160,14 +161,16 @@ class GridFunction:
 
     @cached_property
     def factors(self) -> tuple[GridFunction, ...]:
-        """One function for each variable if this is their product, and otherwise an empty tuple."""
+        """The functions of which this is the product, or an empty tuple if it is none.
+
+        Each has one variable, except that a member of a list of distributions may have several.
+        """
         count = len(self.grid.axes)
         if count == 1 or self.oracle is not None:
             return ()
-        if sources := self.distribution.marginals:
-            limit = EvaluationLimit(is_density=True)
-        else:
-            sources, limit = self.fits.find_factors()
+        if marginals := self.distribution.marginals:
+            return tuple(factor for each in marginals for factor in each.factors or (each,))
+        sources, limit = self.fits.find_factors()
         windows: Sequence[tuple[float, float] | None] = self.window_ends or [None] * count
         return tuple(
             GridFunction(
@@ -213,6 +216,15 @@ class GridFunction:
         return replace(
             self, source=source, known=known, given=None, find_cover=lambda: inspection.cover
         )
+
+    def log_amplitudes(self, indices: Indices) -> Values:
+        """The complex logarithm of :attr:`source`. A long product does not underflow in it."""
+        source = self.source
+        parts = (
+            source.each(indices) if isinstance(source, IndependentVariables) else [source(indices)]
+        )
+        with np.errstate(divide="ignore"):
+            return np.asarray(sum(np.log(part.astype(complex)) for part in parts))
 
     def amplitudes(self) -> Values:
         """The ideal state as a normalised vector, in the order of the basis states."""

@@ -37,7 +37,7 @@ class Proposal(Protocol):
 def proposal_for(function: GridFunction) -> Proposal:
     """A distribution that is close to ``|f|**2``, as far as f is known."""
     if function.factors:
-        return _ProductProposal(list(map(proposal_for, function.factors)))
+        return product_proposal(function.factors)
     if function.without_carrier is not None:
         return proposal_for(function.without_carrier)
     if function.comb is not None:
@@ -51,6 +51,12 @@ def proposal_for(function: GridFunction) -> Proposal:
     # The segments are shortest where f is hardest to follow, so each gets a share besides.
     odds = np.bincount(fit.locate(sampled.indices), masses, len(fit)) + 1 / len(fit)
     return _SegmentProposal(fit, odds / odds.sum())
+
+
+def product_proposal(factors: Sequence[GridFunction]) -> Proposal:
+    """A distribution that is close to the squared modulus of the product of these functions."""
+    starts = np.cumsum([0, *(len(factor.grid.axes) for factor in factors)])
+    return _ProductProposal(list(map(proposal_for, factors)), starts.tolist())
 
 
 def any_sample(function: GridFunction) -> SampledFunction:
@@ -127,13 +133,24 @@ class _SegmentProposal:
 
 @dataclass(frozen=True)
 class _ProductProposal:
-    """Draws each variable independently, from a proposal of its own."""
+    """Draws groups of variables independently. Part k has those from ``starts[k]`` to the next."""
 
     parts: Sequence[Proposal]
+    starts: Sequence[int]
+
+    @property
+    def order(self) -> list[int]:
+        """The variables in an order that keeps correlated ones together, as a comb's does."""
+        return [
+            start + variable
+            for part, start, stop in zip(self.parts, self.starts, self.starts[1:], strict=False)
+            for variable in getattr(part, "order", range(stop - start))
+        ]
 
     def draw(self, count: int, rng: np.random.Generator) -> Indices:
         return np.hstack([part.draw(count, rng) for part in self.parts])
 
     def log_density(self, indices: Indices) -> Reals:
-        logs: Reals = np.sum([p.log_density(indices[:, [v]]) for v, p in enumerate(self.parts)], 0)
+        groups = zip(self.parts, np.hsplit(indices, self.starts[1:-1]), strict=True)
+        logs: Reals = np.sum([part.log_density(own) for part, own in groups], axis=0)
         return logs

@@ -1,10 +1,12 @@
-"""Prepare a product of one-variable functions register by register."""
+"""Prepare a product register by register, with one register for each factor."""
 
 from __future__ import annotations
 
 import hashlib
 import math
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from qiskit_rank1.core import shares
 from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.progress import progress
 from qiskit_rank1.core.validation import OutOfReach
+from qiskit_rank1.functions.fits import MANY_VARIABLES
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.preparation.candidate import Builder, Candidate
 
@@ -34,7 +37,7 @@ def by_register(function: GridFunction, budget: ErrorBudget, build: Builder) -> 
     """
     if not function.factors:
         return build(function, budget)
-    keys = list(map(_fingerprint, function.factors))
+    keys = _fingerprints(function.factors)
     built: dict[Hashable, Candidate] = {}
     unspent, remaining, steps = float(budget), len(keys), 0
     for key, factor in progress(list(zip(keys, function.factors, strict=True)), "registers"):
@@ -52,7 +55,12 @@ def by_register(function: GridFunction, budget: ErrorBudget, build: Builder) -> 
                 f"{MAX_PRODUCT_STEPS:,} steps in all. Allow a larger infidelity, or use "
                 'ancillas="reflect".'
             )
-    return _side_by_side([built[key] for key in keys], function.grid.bits)
+    sizes = [sum(factor.grid.bits) for factor in function.factors]
+    product = _side_by_side([built[key] for key in keys], sizes)
+    # Factors that were given, and not found by a search, leave nothing to a sample.
+    marginals = function.distribution.marginals
+    is_exact = bool(marginals) and all(each.is_known_whole for each in marginals)
+    return replace(product, is_estimate=False) if is_exact else product
 
 
 def _side_by_side(candidates: Sequence[Candidate], sizes: Sequence[int]) -> Candidate:
@@ -84,11 +92,18 @@ def _side_by_side(candidates: Sequence[Candidate], sizes: Sequence[int]) -> Cand
 def has_many_factors(function: GridFunction) -> bool:
     """Whether so many different registers must be planned that each search should be short."""
     factors = function.factors
-    return len(factors) > _FEW_FACTORS and len(set(map(_fingerprint, factors))) > _FEW_FACTORS
+    return len(factors) > _FEW_FACTORS and len(set(_fingerprints(factors))) > _FEW_FACTORS
+
+
+def _fingerprints(factors: Sequence[GridFunction]) -> list[Hashable]:
+    """The key of each factor. It is worked out once for an object that is listed many times."""
+    return list(map(cache(_fingerprint), factors))
 
 
 def _fingerprint(factor: GridFunction) -> Hashable:
     """A key that is the same for factors whose values are equal up to round-off."""
+    if len(factor.grid.axes) >= MANY_VARIABLES and not factor.fits.has_all_values:
+        return factor  # Its sample would take a fit on boxes, which its design does without.
     try:
         sampled = factor.sampled
     except OutOfReach:

@@ -7,7 +7,7 @@ encoding, it is the root of the mass in its cell. Amplitudes are not normalised.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -125,13 +125,16 @@ class Integral:
 
 @dataclass(frozen=True)
 class IndependentVariables:
-    """A source that is the product of one source for each variable."""
+    """A source that is a product. Each factor comes with the variables that it reads."""
 
-    factors: tuple[Source, ...]
+    factors: tuple[tuple[Source, slice], ...]
 
     def __call__(self, indices: Indices) -> Values:
-        values = (factor(indices[:, [variable]]) for variable, factor in enumerate(self.factors))
-        return np.asarray(math.prod(values))
+        return np.asarray(math.prod(self.each(indices)))
+
+    def each(self, indices: Indices) -> Iterator[Values]:
+        """The values of each factor at these points."""
+        return (factor(indices[:, variables]) for factor, variables in self.factors)
 
 
 def bounds(grid: Grid) -> list[tuple[float, float]]:

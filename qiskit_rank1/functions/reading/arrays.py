@@ -15,7 +15,8 @@ import numpy as np
 
 from qiskit_rank1.core.types import Values
 from qiskit_rank1.functions.evaluation import MAX_MAGNITUDE, describe_point, is_huge
-from qiskit_rank1.functions.grid import INDEX_BITS, MAX_DENSE_QUBITS, Grid, split_index
+from qiskit_rank1.functions.grid import INDEX_BITS, MAX_DENSE_QUBITS, Grid, is_sequence, split_index
+from qiskit_rank1.functions.reading.independent import refuse_mixed_list
 from qiskit_rank1.functions.reading.keys import read_keys
 from qiskit_rank1.functions.reading.kinds import has_method
 from qiskit_rank1.functions.reading.labels import warn_of_ignored_labels
@@ -26,6 +27,8 @@ from qiskit_rank1.functions.vectorisation import as_numbers, is_symbolic
 def read_samples(f: Any, grid: Grid, encoding: str, pad: bool) -> Values:
     """The amplitudes of an array in the order of the basis states. ``f[i, j]`` is f(x_i, y_j)."""
     given = read_numbers(f)
+    if not given.size:
+        raise ValueError("f is empty. Give it its samples, or at least one distribution.")
     warn_of_ignored_labels(f)
     shape, full = _match_shape(given.shape, grid, pad, is_listed=True)
     if grid.num_qubits > MAX_DENSE_QUBITS:
@@ -76,12 +79,14 @@ def read_numbers(f: Any) -> Values:
             "depend on the values, so bind them first, and build one circuit for each set."
         )
     elif isinstance(f, list | tuple | np.ndarray):
+        refuse_mixed_list(f if is_sequence(f) else ())
         hint = "An array must have numeric values, in rows of equal length. "
     else:
         hint = ""
     raise TypeError(
         "f must be a callable, an array of samples, a dictionary, a sparse vector, a scipy.stats "
-        f"distribution or a FunctionOracle. {hint}Got {type(f).__name__}: {f!r:.60}"
+        f"distribution or a list of them, or a FunctionOracle. {hint}Got {type(f).__name__}: "
+        f"{f!r:.60}"
     )
 
 

@@ -18,7 +18,7 @@ import numpy as np
 
 from qiskit_rank1.core.types import Indices, Reals
 from qiskit_rank1.functions.encoding.sources import Integral, Pointwise, encode_density
-from qiskit_rank1.functions.grid import Grid
+from qiskit_rank1.functions.grid import Grid, is_sequence
 from qiskit_rank1.functions.reading.kinds import has_method, is_kind
 from qiskit_rank1.functions.sampling.limits import LEAST_BITS, EvaluationLimit
 from qiskit_rank1.functions.vectorisation import Bounds
@@ -60,7 +60,12 @@ _OF_DIRECTIONS = ("uniform_direction_frozen", "vonmises_fisher_frozen")
 
 
 def is_distribution(f: Any) -> bool:
-    """Whether ``f`` has a density or a mass function, or is a multivariate class of SciPy."""
+    """Whether ``f`` has a density or a mass function, or is a multivariate class of SciPy.
+
+    A list of such is one too. Only its first entry is looked at, since an array may be long.
+    """
+    if is_sequence(f):
+        return len(f) > 0 and is_distribution(f[0])
     is_multivariate = is_kind(f, "multi_rv_frozen", "multi_rv_generic")
     return is_multivariate or has_method(f, "pdf") or has_method(f, "pmf")
 
@@ -85,15 +90,15 @@ def num_variables(distribution: Any) -> int:
     return int(getattr(distribution, "dim", 1))
 
 
-def read_distribution(distribution: Any, count: int) -> Any:
-    """Check that this is one frozen distribution of ``count`` variables, and return it to load."""
+def read_distribution(distribution: Any, count: int | None = None) -> Any:
+    """Check that this is one frozen distribution, of any given ``count`` of variables."""
     is_family = isinstance(distribution, type) or is_kind(distribution, "multi_rv_generic")
     if is_family or getattr(distribution, "numargs", None):
         raise TypeError("f is a family of distributions; freeze it by giving its parameters.")
     distribution = _without_matrices(distribution)
     _require_one_on_a_box(distribution)
     dimension = num_variables(distribution)
-    if count != dimension + (count > dimension and is_kind(distribution, "multinomial_frozen")):
+    if count not in (None, dimension, dimension + is_kind(distribution, "multinomial_frozen")):
         fixed = " (the others fix its last component)" * is_kind(distribution, "dirichlet_frozen")
         raise ValueError(
             f"f is read as a distribution of {dimension} variable(s){fixed}, but num_state_qubits "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from qiskit_rank1.functions.fits import MANY_VARIABLES
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.reading import distributions
 from qiskit_rank1.functions.reading.arrays import is_dictionary, is_sparse, read_numbers
+from qiskit_rank1.functions.reading.independent import listed_distributions
 from qiskit_rank1.functions.reading.intake import read_function, warn_if_pad_is_unused
 from qiskit_rank1.functions.reading.kinds import is_oracle
 from qiskit_rank1.functions.sampling.limits import MAX_FIT_VARIABLES
@@ -31,8 +33,8 @@ def filling_ratio(f: FunctionLike, domain: Domain | None = None, *, pad: bool = 
     The methods that use an oracle cost more as it falls.
 
     Args:
-        f: A callable, a continuous distribution for its density, an array of samples, a sparse
-            vector or a :class:`FunctionOracle`.
+        f: A callable, a continuous distribution for its density, a list of independent ones, an
+            array of samples, a sparse vector or a :class:`FunctionOracle`.
         domain: ``(a, b)``, or one pair for each variable, which also says how many a callable has.
             The default is ``(0, 1)``, or for a distribution all but a negligible tail. Samples and
             oracles have no use for it, and it gives a warning with them.
@@ -55,15 +57,15 @@ def filling_ratio(f: FunctionLike, domain: Domain | None = None, *, pad: bool = 
     >>> filling_ratio([1, -1, 1], pad=True)
     0.75
     """
-    if distributions.is_discrete(f) or is_dictionary(f):
+    members = listed_distributions(f) if distributions.is_distribution(f) else []
+    if any(map(distributions.is_discrete, members)) or is_dictionary(f):
         raise TypeError(
             "f is a dictionary or a discrete distribution, so its filling ratio depends on the "
             "number of qubits. Pass its 2**n values as an array."
         )
-    is_function = callable(f) or distributions.is_distribution(f)
     warn_if_pad_is_unused(pad, f)
-    if is_function and not is_oracle(f):
-        return _of_function(f, domain)
+    if members or (callable(f) and not is_oracle(f)):
+        return _of_function(f, members, domain)
     if domain is not None:
         warn("domain has no effect on the filling ratio of samples or of an oracle; leave it out.")
     values, shape = _listed(f)
@@ -86,13 +88,13 @@ def _listed(f: Any) -> tuple[Values, tuple[int, ...]]:
     return values, values.shape
 
 
-def _of_function(f: Any, domain: Any) -> float:
+def _of_function(f: Any, members: list[Any], domain: Any) -> float:
     """The filling ratio of a callable or a density, on a grid that stands for the continuum."""
-    is_density = distributions.is_distribution(f)
-    count = len(domain) if np.ndim(domain) == 2 else distributions.num_variables(f)
+    own_count = sum(map(distributions.num_variables, members or [f]))
+    count = len(domain) if np.ndim(domain) == 2 else own_count
     function = read_function(f, [_CONTINUUM_QUBITS] * count, domain=domain, infidelity=_INFIDELITY)
     # The mean and the maximum of a product both factorise, which spares a fit in many variables.
-    factors = function.factors if count >= MANY_VARIABLES else ()
+    factors = function.factors if count >= MANY_VARIABLES or len(members) > 1 else ()
     way_out = "Pass an array of its values on a coarse grid, whose ratio is computed exactly."
     if count > MAX_FIT_VARIABLES and not factors:
         raise OutOfReach(
@@ -100,7 +102,8 @@ def _of_function(f: Any, domain: Any) -> float:
             f"filling ratio cannot be estimated: the limit is {MAX_FIT_VARIABLES}. {way_out}"
         )
     try:
-        return math.prod(_from_fit(part, is_density) for part in factors or [function])
+        copies = Counter(factors or [function])
+        return math.prod(_from_fit(part, bool(members)) ** copies[part] for part in copies)
     except OutOfReach as error:
         raise OutOfReach(
             f"f is too rough to fit, so its filling ratio cannot be estimated. {way_out}"

@@ -7,8 +7,8 @@ Every public entry point that prepares a state reads its f and its grid through
 from __future__ import annotations
 
 import numbers
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any, TypedDict, cast
 
 from qiskit_rank1.core.alerts import warn
@@ -16,40 +16,29 @@ from qiskit_rank1.core.types import Domain, GridMap
 from qiskit_rank1.core.validation import check_choice, check_flag, check_infidelity
 from qiskit_rank1.functions.encoding.sources import (
     ENCODINGS,
-    IndependentVariables,
     Samples,
-    Source,
     encode_callable,
 )
 from qiskit_rank1.functions.grid import (
-    INDEX_BITS,
-    MAX_DENSE_QUBITS,
     Grid,
     amend_grid,
     make_grid,
     read_intervals,
     read_sizes,
 )
-from qiskit_rank1.functions.grid_function import DistributionHints, GridFunction
+from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.reading import distributions
+from qiskit_rank1.functions.reading.amplitudes import function_of_members, function_of_source
 from qiskit_rank1.functions.reading.arrays import (
     is_dictionary,
     is_sparse,
     read_entries,
     read_samples,
 )
-from qiskit_rank1.functions.reading.discrete import encode_discrete, lowest_values
+from qiskit_rank1.functions.reading.independent import Member, own_domain, read_members
 from qiskit_rank1.functions.reading.kinds import is_oracle
 from qiskit_rank1.functions.sampling.analysis import analyse_samples
-from qiskit_rank1.functions.sampling.limits import limit_for
 from qiskit_rank1.functions.sparse_function import SparseFunction
-from qiskit_rank1.functions.vectorisation import Bounds
-
-_DRAW_BITS = 13
-"""A distribution gives 2**this samples, which show every mode with a thousandth of its mass."""
-
-_DRAW_MARGIN_BITS = 4
-"""f is evaluated at the samples in every round, so they take only 2**-this of its limit."""
 
 
 class _DefaultFalse(int):
@@ -118,9 +107,8 @@ def read_function(
         return f
     sizes, pad = read_sizes(num_state_qubits), check_flag("pad", pad)
     check_choice("encoding", encoding, ENCODINGS)
-    if is_distribution := distributions.is_distribution(f):
-        f = distributions.read_distribution(f, len(sizes))
-    grid = _read_grid(f, sizes, domain, endpoint, grid_map, defaults)
+    members = _members_of(f, sizes)
+    grid = _read_grid(f, members, sizes, domain, endpoint, grid_map, defaults)
     ends = None if window is None else read_intervals("window", window, len(sizes))
     warn_if_pad_is_unused(pad, f)
     if is_oracle(f):
@@ -129,18 +117,12 @@ def read_function(
         function: GridFunction = f._as_grid_function(grid, infidelity)
         return replace(function, given=f)
     infidelity = check_infidelity(infidelity)
-    if distributions.is_discrete(f):
-        masses = encode_discrete(f, grid, is_cut_off=domain is not None)
-        # A domain of the user's own cuts the distribution off on purpose.
-        lowest = lowest_values(masses, infidelity) if domain is None else None
-        if grid.num_qubits > MAX_DENSE_QUBITS:
-            ends = ends or lowest
-        function = _with_samples(_of_source(masses, grid, infidelity, ends, encoding), f)
-    elif is_distribution:
-        function = _of_distribution(f, grid, infidelity, ends, encoding)
+    if members:
+        is_cut_off = domain is not None  # The user's own domain cuts a distribution off on purpose.
+        function = function_of_members(members, grid, infidelity, ends, encoding, is_cut_off)
     elif callable(f):
         source = encode_callable(f, grid, encoding, ends)
-        function = _of_source(source, grid, infidelity, ends, encoding)
+        function = function_of_source(source, grid, infidelity, ends, encoding)
     else:
         entries = read_entries(f, grid, encoding, pad) if is_dictionary(f) or is_sparse(f) else None
         if entries and not entries.is_worth_listing:
@@ -161,13 +143,17 @@ def read_function(
 def read_grid(f: Any, num_state_qubits: Any, domain: Any, endpoint: bool, grid_map: Any) -> Grid:
     """Check the grid of f, without evaluating f."""
     sizes = read_sizes(num_state_qubits)
-    if distributions.is_distribution(f):
-        f = distributions.read_distribution(f, len(sizes))
-    return _read_grid(f, sizes, domain, endpoint, grid_map, None)
+    return _read_grid(f, _members_of(f, sizes), sizes, domain, endpoint, grid_map, None)
+
+
+def _members_of(f: Any, sizes: tuple[int, ...]) -> list[Member]:
+    """The independent distributions of which f consists. Any other f has none."""
+    return read_members(f, len(sizes)) if distributions.is_distribution(f) else []
 
 
 def _read_grid(
     f: Any,
+    members: Sequence[Member],
     sizes: tuple[int, ...],
     domain: Any,
     endpoint: bool | None,
@@ -185,10 +171,8 @@ def _read_grid(
         return grid
     if own is None and defaults is not None and defaults.sizes == sizes:
         return amend_grid(defaults, domain, endpoint, grid_map)
-    if domain is None and distributions.is_discrete(f):
-        domain = [(0, 2.0 ** min(size, INDEX_BITS) - closed) for size in sizes]
-    elif domain is None and grid_map is None and distributions.is_distribution(f):
-        domain = distributions.default_domain(f)
+    if domain is None and members:
+        domain = [pair for each in members for pair in own_domain(each, sizes, closed, grid_map)]
     return make_grid(sizes, domain, closed, grid_map)
 
 
@@ -205,41 +189,3 @@ def _warn_of_conflict(own: Grid, grid: Grid, endpoint: bool | None, grid_map: An
             f"f is an oracle that was built on another grid, so {' and '.join(names)} cannot "
             "change its values. Leave that out, or build the oracle on the grid that you want."
         )
-
-
-def _of_source(
-    source: Source, grid: Grid, infidelity: float, ends: Bounds | None, encoding: str
-) -> GridFunction:
-    """The function of a source, with the limit on evaluations that suits how it is called."""
-    limit = limit_for(source, grid)
-    return GridFunction(grid, source, infidelity, ends, encoding=encoding, limit=limit)
-
-
-def _of_distribution(
-    f: Any, grid: Grid, infidelity: float, ends: Bounds | None, encoding: str
-) -> GridFunction:
-    """The function of a continuous distribution, whose amplitudes are the roots of its density."""
-    marginals = tuple(
-        distributions.encode_distribution(
-            marginal, Grid((grid.axes[variable],)), encoding, ends and [ends[variable]]
-        )
-        for variable, marginal in enumerate(distributions.independent_marginals(f))
-    )
-    if marginals and encoding == "integral":
-        source: Source = IndependentVariables(
-            marginals
-        )  # Their CDFs need no quadrature in many variables.
-    else:
-        source = distributions.encode_distribution(f, grid, encoding, ends)
-    function = _of_source(source, grid, infidelity, ends, encoding)
-    limit = distributions.within_cost(f, replace(function.limit, is_density=True))
-    return _with_samples(replace(function, limit=limit), f, marginals)
-
-
-def _with_samples(
-    function: GridFunction, distribution: Any, marginals: tuple[Source, ...] = ()
-) -> GridFunction:
-    """The function with the hints of its distribution: a way to draw samples, and its marginals."""
-    count = 2 ** min(_DRAW_BITS, function.limit.bits - _DRAW_MARGIN_BITS)
-    draw = partial(distributions.draw_points, distribution, function.grid, count)
-    return replace(function, distribution=DistributionHints(marginals, draw))
