@@ -49,12 +49,11 @@ def test_a_part_that_every_bond_drops_is_paid_for_once():
     assert train.error == pytest.approx(0.03**2 / (1 + 0.03**2))
 
 
-def test_sweeps_improve_on_cutting_the_bonds_to_their_limit():
+def test_a_limit_on_the_bonds_goes_before_the_budget():
     cores = random_chain(10, 8)
     train = truncate(chain_of(cores), 1e-4, max_bond=4)
     assert max(bonds_of(train)) == 4
     assert train.error == pytest.approx(1 - abs(np.vdot(dense(cores), train.vector())) ** 2)
-    assert train.error < 0.97 * TensorTrain.from_cores(mirrored(cores), max_bond=4).error
 
 
 def test_a_tiny_infidelity_of_a_thousand_sites_keeps_its_digits():

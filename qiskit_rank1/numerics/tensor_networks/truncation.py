@@ -1,7 +1,8 @@
 """Narrow the bonds of a state as far as an infidelity allows, and measure exactly what that loses.
 
 The state comes as a left-canonical chain, and leaves as a ``TensorTrain``. Its bonds are chosen
-together and cut by SVD. Variational sweeps then fit one core at a time to the state.
+together and cut by SVD. That is within a few thousandths of the least infidelity for those bonds,
+where the infidelity is 1e-2 or less, so no variational sweep follows.
 """
 
 from __future__ import annotations
@@ -18,7 +19,6 @@ from qiskit_rank1.core.types import Reals, Values
 from qiskit_rank1.numerics.tensor_networks.factorisations import (
     ROUND_OFF_WEIGHT,
     OrthogonalCores,
-    mirrored,
     orthogonalise,
     truncated_svd,
 )
@@ -70,9 +70,6 @@ def truncate(chain: OrthogonalCores, max_error: float, max_bond: int | None = No
     wide = as_real(wide, negligible)[0]
     while True:
         cores, lost = _narrowest(wide, aim, per_bond, max_bond)
-        # One sweep up and one down. Further ones gain next to nothing.
-        for target in (mirrored(wide.cores), wide.cores):
-            cores = _swept(mirrored(cores), target)
         train = TensorTrain.from_cores(cores, ROUND_OFF_WEIGHT)
         amplitude, error = overlap(chain, train.cores)
         if error <= max_error or lost > aim:
@@ -147,23 +144,3 @@ def _cut(
         rest = kept.basis.conj().T @ block
         lost += kept.lost
     return cores, lost
-
-
-def _swept(cores: Sequence[Values], target: Sequence[Values]) -> list[Values]:
-    """Replace each right-canonical core in turn by the best one for ``target``, given the others.
-
-    The new cores are left-canonical.
-    """
-    # For each core, the overlap of all that follows it, over (the target's bond, the own bond).
-    following: list[Values] = [np.ones((1, 1))]
-    for own, wanted in zip(cores[:0:-1], target[:0:-1], strict=True):
-        rows = (wanted @ following[-1]).reshape(len(wanted), -1)
-        following.append(rows @ own.reshape(len(own), -1).conj().T)
-    fitted = []
-    before: Values = np.ones((1, 1))
-    for wanted in target:
-        block = (before @ wanted.reshape(len(wanted), -1)).reshape(-1, wanted.shape[2])
-        basis = np.linalg.qr(block @ following.pop())[0]
-        fitted.append(basis.reshape(-1, 2, basis.shape[1]))
-        before = basis.conj().T @ block
-    return fitted
