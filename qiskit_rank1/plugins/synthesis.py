@@ -1,0 +1,155 @@
+"""Compile a ``StatePreparation`` or a ``DiagonalGate`` for the transpiler, or decline it."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import Gate, Operation, QuantumCircuit
+from qiskit.circuit.library import DiagonalGate, StatePreparation
+
+from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.compiler.design import design_preparation
+from qiskit_rank1.core.alerts import warn
+from qiskit_rank1.core.budget import ErrorBudget
+from qiskit_rank1.core.cost_model import CostModel, read_objective
+from qiskit_rank1.core.types import Values
+from qiskit_rank1.core.validation import (
+    MIN_INFIDELITY,
+    OutOfReach,
+    check_infidelity,
+    check_relative_error,
+)
+from qiskit_rank1.functions.grid import make_grid
+from qiskit_rank1.functions.reading.intake import read_function
+from qiskit_rank1.functions.reading.naming import named
+from qiskit_rank1.numerics.snapping import TRANSPILER_FLOOR
+from qiskit_rank1.oracles.angle_design import MIN_ERROR, design_angle
+from qiskit_rank1.oracles.values import values_on
+from qiskit_rank1.plugins.context import GateContext, accept_options, read_context
+from qiskit_rank1.plugins.qiskit_cost import is_no_dearer, least_cx_of_diagonal, least_cx_of_state
+
+_logger = logging.getLogger(__name__)
+
+_EXACT_INFIDELITY = 1e-20
+"""The default. At ``MIN_INFIDELITY`` an amplitude could be off by 1e-6, and here by 1e-10."""
+
+_REMEMBERED_GATES = 32
+"""The circuits of this many distinct gates are kept, so that one that recurs is compiled once."""
+
+
+@dataclass(frozen=True)
+class _GateKind:
+    """One of Qiskit's gates whose parameters are 2**n complex numbers.
+
+    Attributes:
+        gate: Its class.
+        design: Writes our program for those numbers, within an error.
+        least_cx: Bounds the CX of Qiskit's own circuit for them.
+    """
+
+    gate: type[Gate]
+    design: Callable[[Values, int, float, CostModel], Program]
+    least_cx: Callable[[Values], int]
+
+
+def synthesise_state(
+    gate: Operation, coupling_map: Any, qubits: list[int] | None, options: Mapping[str, Any]
+) -> QuantumCircuit | None:
+    """Our circuit for a ``StatePreparation``, or None. The arguments are the plugin's.
+
+    Our circuit and Qiskit's agree only on the input 0. There either will do, whatever follows: the
+    inverse gate, or a reflection built from it, meets the same state. Any other input is declined.
+    """
+    accept_options("state_preparation", "infidelity", options)
+    context, infidelity = read_context(coupling_map, qubits, options), _EXACT_INFIDELITY
+    if "infidelity" in options:
+        infidelity = check_infidelity(options["infidelity"])
+        _warn_if_unsafe("infidelity", infidelity, TRANSPILER_FLOOR, context)
+    if not isinstance(gate, StatePreparation) or gate.name != "state_preparation":
+        return None
+    if len(gate.params) != 2**gate.num_qubits:
+        return None  # It has a label or an integer, for which Qiskit needs no CX.
+    if not context.is_at_zero:
+        _logger.info("state_preparation is left to Qiskit: its qubits are not known to be at 0")
+        return None
+    return _synthesise(_STATE, gate, infidelity, context)
+
+
+def synthesise_diagonal(
+    gate: Operation, coupling_map: Any, qubits: list[int] | None, options: Mapping[str, Any]
+) -> QuantumCircuit | None:
+    """Our circuit for a ``DiagonalGate``, or None. The arguments are the plugin's."""
+    accept_options("diagonal", "max_error", options)
+    context, max_error = read_context(coupling_map, qubits, options), MIN_ERROR
+    if "max_error" in options:
+        max_error = check_relative_error("max_error", options["max_error"], MIN_ERROR)
+        _warn_if_unsafe("max_error", max_error, TRANSPILER_FLOOR**0.5, context)
+    if not isinstance(gate, DiagonalGate):
+        return None
+    # An annotation may be a power, which would multiply the error.
+    return _synthesise(_DIAGONAL, gate, MIN_ERROR if context.is_annotated else max_error, context)
+
+
+def _warn_if_unsafe(option: str, error: float, floor: float, context: GateContext) -> None:
+    if error < floor and context.level >= 2:
+        warn(
+            f"{option}={error:g} is below {floor:g}, where Qiskit's optimization levels 2 and 3 "
+            "now and then round a rotation away. Transpile with optimization_level=1."
+        )
+
+
+def _synthesise(
+    kind: _GateKind, gate: Gate, error: float, context: GateContext
+) -> QuantumCircuit | None:
+    data = np.array(gate.params, complex).tobytes()
+    # The number of free qubits changes along a circuit. Most designs need none, so the one without
+    # a limit is tried first, and serves the same gate wherever it stands.
+    anywhere = context._replace(is_at_zero=False, ancillas=0)
+    with named(gate.name):
+        circuit = _compile(kind, data, error, None if context.ancillas else 0, anywhere)
+        if circuit is not None and circuit.num_qubits > gate.num_qubits + context.ancillas:
+            circuit = _compile(kind, data, error, context.ancillas, anywhere)
+    if circuit is None:
+        _logger.info("%s is left to Qiskit: we have no circuit with as few CX", gate.name)
+        return None
+    return circuit.copy()
+
+
+@lru_cache(_REMEMBERED_GATES)
+def _compile(
+    kind: _GateKind, data: bytes, error: float, max_ancillas: int | None, context: GateContext
+) -> QuantumCircuit | None:
+    """Our circuit for the gate with these parameters, or None if Qiskit's is cheaper."""
+    values = np.frombuffer(data, complex)
+    num_qubits = len(values).bit_length() - 1
+    try:
+        program = kind.design(values, num_qubits, error, read_objective("cx", max_ancillas))
+    except OutOfReach:
+        return None
+    circuit = QuantumCircuit(program.num_qubits)
+    program.write_to(circuit)
+    rival, least_cx = partial(kind.gate, values), partial(kind.least_cx, values)
+    return circuit if is_no_dearer(circuit, rival, least_cx, context) else None
+
+
+def _design_state(amplitudes: Values, size: int, infidelity: float, cost: CostModel) -> Program:
+    function = read_function(amplitudes, size, infidelity=max(infidelity, MIN_INFIDELITY))
+    if infidelity < MIN_INFIDELITY:
+        with suppress(OutOfReach):  # Round-off can keep every method from so small an error.
+            return design_preparation(function, ErrorBudget(infidelity), cost).program
+    return design_preparation(function, ErrorBudget(function.infidelity), cost).program
+
+
+def _design_diagonal(entries: Values, size: int, max_error: float, cost: CostModel) -> Program:
+    phases = values_on(np.angle(entries), make_grid((size,), None, False, None))
+    return design_angle(phases, True, max_error, cost).program()
+
+
+_STATE = _GateKind(StatePreparation, _design_state, least_cx_of_state)
+_DIAGONAL = _GateKind(DiagonalGate, _design_diagonal, least_cx_of_diagonal)
