@@ -318,6 +318,15 @@ AMPLITUDE_ESTIMATION = Split(
     # They are built again once the tolerance has shrunk so far that their bias passes this.
     most_bias=0.3,
 )
+EXPECTATION_CIRCUIT = Split(
+    # Of ``atol``. The payoff is most of a large circuit. The loader gets all that these two leave.
+    payoff=0.7,
+    round_off=0.05,
+)
+COMPARISON = Split(
+    # Of the payoff's error. A comparison with a random number has at most one rotation of its own.
+    words=0.05,
+)
 NORM_ESTIMATION = Split(
     # The oracle's error, in the estimators that read a phase.
     oracle=0.15,
