@@ -309,6 +309,12 @@ FORMULA_SELECTION = Split(
     # Only one branch is chosen, so each may take this. The rest is for aligning their registers.
     branch=0.8,
 )
+FORMULA_PAYOFF = Split(
+    # Sums that leave their likely range. That range grows very slowly as this share shrinks.
+    tails=0.05,
+    # Comparisons that are wrong next to their boundary, if there are any. Rounding takes the rest.
+    boundaries=0.5,
+)
 
 # Applications. These budgets are the tolerance of an estimate, and shot noise gets the rest.
 
