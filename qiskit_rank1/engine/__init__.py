@@ -24,6 +24,9 @@ Four ideas make this fast, while ``memory`` refuses what would not fit:
 
 In a transpiled circuit the reversible gates are no longer visible. ``transpiled`` finds an order of
 the gates, and a basis for each qubit, in which the rows stay few all the same.
+
+A state with too many rows may still have little entanglement. ``chain_state`` runs a unitary
+circuit on a matrix product state, after ``fusion`` has multiplied its gates into few matrices.
 """
 
 from qiskit_rank1.engine.basis_states import map_basis_states

@@ -60,6 +60,10 @@ class FinalState:
         self.is_unitary = machine.is_unitary and not measured
         self.peak_rows = machine.state.peak_rows
 
+    def allow(self, max_memory: float) -> None:
+        """Let the results that are read from now on take up to ``max_memory`` bytes."""
+        self._machine.state.max_memory = max_memory
+
     def factor(self, qubits: Sequence[int]) -> Amplitudes:
         """Return L, of shape ``(2**len(qubits), rank)``, whose L L^dagger is the reduced state."""
         self._reserve(qubits, 1)

@@ -81,7 +81,7 @@ def number(value: Any, owner: str) -> float:
         result = float(value)
     except (TypeError, RuntimeError):
         raise ValueError(
-            f"{owner!r} has the unbound parameter {value}. RoutineCall assign_parameters first."
+            f"{owner!r} has the unbound parameter {value}. Call assign_parameters first."
         ) from None
     if not math.isfinite(result):
         raise ValueError(f"{owner!r} has the parameter {result}. Give it a finite one.")
