@@ -31,6 +31,7 @@ from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.reading.arrays import is_sparse
 from qiskit_rank1.functions.reading.distributions import is_distribution
 from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, grid_options, read_function
+from qiskit_rank1.functions.reading.matrix_product_state import is_matrix_product_state
 from qiskit_rank1.functions.reading.naming import named
 from qiskit_rank1.preparation.products import by_register
 from qiskit_rank1.rank1.adiabatic.circuit import build_unitary_run
@@ -90,8 +91,9 @@ def sample(
 
     Args:
         pdf: A callable, an array, a SciPy distribution or a list of independent ones. It need not
-            be normalised, but it must not be negative or complex. A ``Statevector`` or a
-            ``DensityMatrix`` stands for the probabilities of its basis states.
+            be normalised, but it must not be negative or complex. A ``Statevector``, a
+            ``DensityMatrix`` or a matrix product state stands for the probabilities of its basis
+            states.
         {num_state_qubits}
         shots: The number of draws, up to 100 million.
         {grid}
@@ -114,6 +116,8 @@ def sample(
         grid = grid_options(domain, encoding, endpoint, grid_map, pad)
         with named("pdf"):
             function = read_density("pdf", pdf, num_state_qubits, budget, **grid)
+            if is_matrix_product_state(pdf):  # Its phases would cost gates, and change no draw.
+                function = derived(function, lambda values, _: np.abs(values))
             drawn = _draw_indices(executor, function, shots, budget)
     return _points(function.grid, executor.choose_shots(drawn, shots))
 

@@ -31,6 +31,7 @@ from qiskit_rank1.core.types import Domain, FunctionLike, GridMap, Sizes
 from qiskit_rank1.core.validation import check_integer
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.reading.intake import read_function
+from qiskit_rank1.functions.reading.matrix_product_state import is_matrix_product_state
 from qiskit_rank1.preparation.base import Preparation
 from qiskit_rank1.preparation.phasing import remove_phase
 from qiskit_rank1.rank1.filters.initial_circuit import Initial, read_initial
@@ -105,8 +106,9 @@ def verify(
     if num_state_qubits is None:
         num_state_qubits = own.grid.sizes if own else len(state_positions(circuit))
     if encoding is None:
-        # A Qiskit state is a list of amplitudes, whatever encoding the preparation used.
-        encoding = own.encoding if own and not is_state(f) else "pointwise"
+        # A quantum state gives amplitudes, whatever encoding the preparation used.
+        is_amplitudes = is_state(f) or is_matrix_product_state(f)
+        encoding = own.encoding if own and not is_amplitudes else "pointwise"
     f = for_encoding(f, encoding)
     oracle_budget = ErrorBudget(_ORACLE_ANGLE**2 / shots)
     with Executor("verify", sampler, pass_manager, seed) as executor:

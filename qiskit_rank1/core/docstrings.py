@@ -16,8 +16,8 @@ _SHARED = {
     "f": """
         f: A callable with one argument for each variable, an array of ``2**n`` samples, a
             dictionary from indices or bitstrings to amplitudes, a SciPy sparse vector, a
-            ``scipy.stats`` distribution or a list of independent ones, or a
-            :class:`FunctionOracle`.
+            ``scipy.stats`` distribution or a list of independent ones, a
+            :class:`MatrixProductState` (or quimb's or TeNPy's), or a :class:`FunctionOracle`.
         """,
     "num_state_qubits": """
         num_state_qubits: ``n``, or one size for each variable, the first on the lowest qubits.

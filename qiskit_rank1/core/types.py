@@ -47,6 +47,26 @@ class Oracle(Protocol):
         """The number of index qubits."""
 
 
+class TensorChain(Protocol):
+    """A :class:`~qiskit_rank1.MatrixProductState`."""
+
+    _cores: list[Values]
+
+
+class QuimbState(Protocol):
+    """A ``MatrixProductState`` of quimb."""
+
+    def site_ind(self, site: Any, /) -> Any:
+        """The name of a site's physical index."""
+
+
+class TenpyState(Protocol):
+    """An ``MPS`` of TeNPy."""
+
+    def get_B(self, site: int, /) -> Any:
+        """The tensor of a site."""
+
+
 FunctionLike: TypeAlias = (
     Callable[..., Any]
     | ArrayLike
@@ -55,11 +75,14 @@ FunctionLike: TypeAlias = (
     | ContinuousDistribution
     | DiscreteDistribution
     | Sequence[ContinuousDistribution | DiscreteDistribution]
+    | TensorChain
+    | QuimbState
+    | TenpyState
     | Oracle
 )
 """Every form of f: a callable with one argument for each variable, an array of samples, an
 ``{index: amplitude}`` dictionary, a SciPy sparse vector, a distribution, a list of independent
-distributions, or an oracle."""
+distributions, a matrix product state, or an oracle."""
 
 Sizes: TypeAlias = int | np.integer[Any] | Sequence[int] | NDArray[np.integer[Any]]
 """``num_state_qubits``: a number of qubits, or one for each variable, the first lowest."""

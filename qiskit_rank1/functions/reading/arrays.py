@@ -14,23 +14,36 @@ from typing import Any
 import numpy as np
 
 from qiskit_rank1.core.types import Values
+from qiskit_rank1.core.validation import MIN_INFIDELITY
 from qiskit_rank1.functions.evaluation import MAX_MAGNITUDE, describe_point, is_huge
 from qiskit_rank1.functions.grid import INDEX_BITS, MAX_DENSE_QUBITS, Grid, is_sequence, split_index
 from qiskit_rank1.functions.reading.independent import refuse_mixed_list
 from qiskit_rank1.functions.reading.keys import read_keys
 from qiskit_rank1.functions.reading.kinds import has_method
 from qiskit_rank1.functions.reading.labels import warn_of_ignored_labels
+from qiskit_rank1.functions.reading.matrix_product_state import (
+    is_matrix_product_state,
+    may_be_tensors,
+    read_train,
+)
 from qiskit_rank1.functions.sparse_function import Entries
 from qiskit_rank1.functions.vectorisation import as_numbers, is_symbolic
+
+_IF_TENSORS = "If f lists the tensors of a matrix product state, pass MatrixProductState(f). "
 
 
 def read_samples(f: Any, grid: Grid, encoding: str, pad: bool) -> Values:
     """The amplitudes of an array in the order of the basis states. ``f[i, j]`` is f(x_i, y_j)."""
+    if is_matrix_product_state(f):
+        return read_train(f, grid, encoding, MIN_INFIDELITY).source.listed
     given = read_numbers(f)
     if not given.size:
         raise ValueError("f is empty. Give it its samples, or at least one distribution.")
     warn_of_ignored_labels(f)
-    shape, full = _match_shape(given.shape, grid, pad, is_listed=True)
+    try:
+        shape, full = _match_shape(given.shape, grid, pad, is_listed=True)
+    except ValueError as error:
+        raise ValueError(f"{error} {_IF_TENSORS * may_be_tensors(f)}".strip()) from None
     if grid.num_qubits > MAX_DENSE_QUBITS:
         raise ValueError(
             f"num_state_qubits is {grid.num_qubits}, but the limit for an array is "
@@ -81,12 +94,13 @@ def read_numbers(f: Any) -> Values:
     elif isinstance(f, list | tuple | np.ndarray):
         refuse_mixed_list(f if is_sequence(f) else ())
         hint = "An array must have numeric values, in rows of equal length. "
+        hint += _IF_TENSORS * may_be_tensors(f)
     else:
         hint = ""
     raise TypeError(
         "f must be a callable, an array of samples, a dictionary, a sparse vector, a scipy.stats "
-        f"distribution or a list of them, or a FunctionOracle. {hint}Got {type(f).__name__}: "
-        f"{f!r:.60}"
+        f"distribution or a list of them, a MatrixProductState or a FunctionOracle. {hint}Got "
+        f"{type(f).__name__}: {f!r:.60}"
     )
 
 

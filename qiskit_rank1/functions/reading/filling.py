@@ -18,6 +18,7 @@ from qiskit_rank1.functions.reading.arrays import is_dictionary, is_sparse, read
 from qiskit_rank1.functions.reading.independent import listed_distributions
 from qiskit_rank1.functions.reading.intake import read_function, warn_if_pad_is_unused
 from qiskit_rank1.functions.reading.kinds import is_oracle
+from qiskit_rank1.functions.reading.matrix_product_state import cores_of, is_matrix_product_state
 from qiskit_rank1.functions.sampling.limits import MAX_FIT_VARIABLES
 
 _CONTINUUM_QUBITS = 48
@@ -34,7 +35,8 @@ def filling_ratio(f: FunctionLike, domain: Domain | None = None, *, pad: bool = 
 
     Args:
         f: A callable, a continuous distribution for its density, a list of independent ones, an
-            array of samples, a sparse vector or a :class:`FunctionOracle`.
+            array of samples, a sparse vector, a matrix product state of up to 24 sites, or a
+            :class:`FunctionOracle`.
         domain: ``(a, b)``, or one pair for each variable, which also says how many a callable has.
             The default is ``(0, 1)``, or for a distribution all but a negligible tail. Samples and
             oracles have no use for it, and it gives a warning with them.
@@ -77,13 +79,15 @@ def filling_ratio(f: FunctionLike, domain: Domain | None = None, *, pad: bool = 
 
 
 def _listed(f: Any) -> tuple[Values, tuple[int, ...]]:
-    """The stored values of an array, a sparse vector or an oracle, and its full shape."""
+    """The stored values of any f but a callable or a distribution, and its full shape."""
     if is_sparse(f):
         entries = f.tocoo(copy=True)
         entries.sum_duplicates()
         return read_numbers(entries.data), tuple(map(int, f.shape))
     if is_oracle(f):
         f = read_function(f, f.num_state_qubits, infidelity=_INFIDELITY).sampled.values
+    elif is_matrix_product_state(f):
+        f = read_function(f, len(cores_of(f)), infidelity=_INFIDELITY).sampled.values
     values = read_numbers(f)
     return values, values.shape
 

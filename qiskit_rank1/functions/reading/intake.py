@@ -14,18 +14,8 @@ from typing import Any, TypedDict, cast
 from qiskit_rank1.core.alerts import warn
 from qiskit_rank1.core.types import Domain, GridMap
 from qiskit_rank1.core.validation import check_choice, check_flag, check_infidelity
-from qiskit_rank1.functions.encoding.sources import (
-    ENCODINGS,
-    Samples,
-    encode_callable,
-)
-from qiskit_rank1.functions.grid import (
-    Grid,
-    amend_grid,
-    make_grid,
-    read_intervals,
-    read_sizes,
-)
+from qiskit_rank1.functions.encoding.sources import ENCODINGS, Samples, encode_callable
+from qiskit_rank1.functions.grid import Grid, amend_grid, make_grid, read_intervals, read_sizes
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.reading import distributions
 from qiskit_rank1.functions.reading.amplitudes import function_of_members, function_of_source
@@ -37,6 +27,7 @@ from qiskit_rank1.functions.reading.arrays import (
 )
 from qiskit_rank1.functions.reading.independent import Member, own_domain, read_members
 from qiskit_rank1.functions.reading.kinds import is_oracle
+from qiskit_rank1.functions.reading.matrix_product_state import is_matrix_product_state, read_train
 from qiskit_rank1.functions.sampling.analysis import analyse_samples
 from qiskit_rank1.functions.sparse_function import SparseFunction
 
@@ -75,7 +66,7 @@ def grid_options(
 def is_listed(f: object) -> bool:
     """Whether f is given by its values, as an array is, so that ``pad`` can apply to it."""
     is_rule = callable(f) or is_oracle(f) or distributions.is_distribution(f)
-    return not (is_rule or isinstance(f, numbers.Number))
+    return not (is_rule or isinstance(f, numbers.Number) or is_matrix_product_state(f))
 
 
 def warn_if_pad_is_unused(pad: object, *functions: object) -> None:
@@ -117,6 +108,10 @@ def read_function(
         function: GridFunction = f._as_grid_function(grid, infidelity)
         return replace(function, given=f)
     infidelity = check_infidelity(infidelity)
+    if is_matrix_product_state(f):
+        if ends is not None:
+            raise ValueError("A matrix product state says itself where f lives: leave out window.")
+        return read_train(f, grid, encoding, infidelity)
     if members:
         is_cut_off = domain is not None  # The user's own domain cuts a distribution off on purpose.
         function = function_of_members(members, grid, infidelity, ends, encoding, is_cut_off)
