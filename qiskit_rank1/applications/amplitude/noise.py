@@ -1,0 +1,58 @@
+"""The chance that a shot reads 1, without noise and under a few simple models of noise.
+
+A circuit with m calls of the payoff ideally reads 1 with probability ``sin(m * angle)**2``. Noise
+pulls that towards a constant, and more so in a deep circuit. The estimator fits all the models to
+its shots. Its interval allows for the harmless ones, and it is only returned if the shots speak
+against the harmful ones.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qiskit_rank1.core.types import Reals
+
+
+class NoiseModel(NamedTuple):
+    """A sampler that gives the ideal result with some chance, and otherwise tosses a coin.
+
+    Attributes:
+        weight: The model's prior weight among those of its kind.
+        visibility: The chance of the ideal result in the shallowest circuit, as readout leaves it.
+        decay: That chance falls exponentially with the depth, by this exponent at the deepest.
+        coin: The probability that the coin reads 1.
+    """
+
+    weight: float
+    visibility: float = 1.0
+    decay: float = 0.0
+    coin: float = 0.5
+
+    def chance(self, ideal: Any, depth: Any, outcome: Any = 1) -> Reals:
+        """The chance of an outcome, from its ideal chance and the depth over the deepest one's."""
+        kept = self.visibility * np.exp(-self.decay * depth)
+        noisy: Reals = kept * ideal + (1 - kept) * np.where(outcome, self.coin, 1 - self.coin)
+        return noisy
+
+
+NOISELESS = NoiseModel(0.9)
+
+SLIGHT = NoiseModel(0.1, visibility=0.97, decay=0.1)
+"""About the most noise that an estimate can bear, with readout errors of 1.5 %."""
+
+MARGINAL = NoiseModel(0.6, decay=1)
+"""The harmful noise that is hardest to detect."""
+
+HARMLESS = (NOISELESS, SLIGHT)
+
+HARMFUL = (
+    MARGINAL,
+    NoiseModel(0.2, decay=4),
+    NoiseModel(0.1, visibility=0.6),
+    NoiseModel(0.1, visibility=0),
+    # A qubit that is stuck looks like a mean at the end of the range, which must not be refused.
+    NoiseModel(1e-6, visibility=0.02, coin=0),
+    NoiseModel(1e-6, visibility=0.02, coin=1),
+)
