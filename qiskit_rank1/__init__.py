@@ -22,6 +22,7 @@ if _typing.TYPE_CHECKING:
     from qiskit_rank1.compiler.state_prep import StatePrep
     from qiskit_rank1.core.validation import OutOfReach
     from qiskit_rank1.functions.reading.filling import filling_ratio
+    from qiskit_rank1.functions.reading.matrix_product_state import MatrixProductState
     from qiskit_rank1.functions.sampling.aliasing import CoarseGridWarning
     from qiskit_rank1.functions.sampling.coverage import CoverageWarning
     from qiskit_rank1.hardware.best import best_for_backend
@@ -60,6 +61,7 @@ __all__ = [
     "FunctionRotation",
     "HadamardTestStatePrep",
     "HardwareReport",
+    "MatrixProductState",
     "Maximum",
     "NotUnitaryError",
     "OneSparseGate",
@@ -101,6 +103,7 @@ _HOMES = {
     "FunctionRotation": "oracles.angle_gates",
     "HadamardTestStatePrep": "rank1.filters.hadamard_test",
     "HardwareReport": "hardware.report",
+    "MatrixProductState": "functions.reading.matrix_product_state",
     "Maximum": "applications.sampling",
     "NotUnitaryError": "preparation.compiled",
     "OneSparseGate": "rank1.lemma.one_sparse",

@@ -342,7 +342,10 @@ RELEASES = {
 }
 
 # The cases that no release builds yet. Each kind that is added needs one.
-UNRELEASED = {"controlled_adder": lambda: arithmetic.AdderGate(2).control()}
+UNRELEASED = {
+    "controlled_adder": lambda: arithmetic.AdderGate(2).control(),
+    "matrix_product_state": lambda: api.MatrixProductState([LOW_RANK, SPARSE]),
+}
 
 
 def releases_up_to(release):
