@@ -21,6 +21,7 @@ from qiskit_rank1.functions.grid import Grid
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.reading.distributions import is_distribution
 from qiskit_rank1.functions.reading.intake import read_function
+from qiskit_rank1.functions.reading.matrix_product_state import is_matrix_product_state
 
 _ROUND_OFF = 1e-12
 """A negative density counts as round-off if it is within this fraction of the maximum."""
@@ -33,10 +34,11 @@ def read_density(
     name: str, density: FunctionLike, sizes: Sizes, infidelity: float, **grid: Any
 ) -> GridFunction:
     """The square root of ``density`` on its grid. Error messages call the argument ``name``."""
-    if is_state(density):
+    if is_state(density) or is_matrix_product_state(density):
         # These are the masses of the points, so neither an encoding nor a grid map reweights them.
         check_choice("encoding", grid.pop("encoding"), ENCODINGS)
-        roots = np.sqrt(probabilities_of(density))
+        # The roots of a matrix product state's masses have no short form, so it keeps its phases.
+        roots = np.sqrt(probabilities_of(density)) if is_state(density) else density
         return read_function(roots, sizes, infidelity=infidelity, **grid)
     function = read_function(density, sizes, infidelity=infidelity, **grid)
     if function.encoding != "pointwise" or is_distribution(density):
