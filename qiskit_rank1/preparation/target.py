@@ -48,8 +48,11 @@ class Target(Storable, kind="target"):
             return GridFunction(self.grid, source, infidelity, known=known, encoding=encoding)
         if f is None:
             raise ValueError("f could not be pickled with this circuit, so its target is lost.")
-        given = f if isinstance(f, Gate) else load_function(f)
-        return read_function(given, self.grid.sizes, defaults=self.grid, **keywords)
+        if not isinstance(f, Gate):
+            # Stating the domain lets it cut off a discrete distribution, as it may have before.
+            keywords = {**keywords, "domain": [(axis.start, axis.stop) for axis in self.grid.axes]}
+            f = load_function(f)
+        return read_function(f, self.grid.sizes, defaults=self.grid, **keywords)
 
     def __getstate__(self) -> dict[str, Any]:
         return {

@@ -150,8 +150,7 @@ class _AmplitudeSampler:
         ignoring_f = np.logaddexp(0, log_density_by_weight(grid.bits, indices))
         on_grid = np.logaddexp(ignoring_f, self._proposal.log_density(indices))
         odds = np.logaddexp(own_odds, uniform + on_grid)
-        with np.errstate(divide="ignore"):
-            ideal = np.log((self._function.source(indices) * is_clean).astype(complex))
+        ideal = np.where(is_clean, self._function.log_amplitudes(indices), -np.inf)
         return np.array([prepared - odds / 2, ideal - odds / 2])
 
     def _bits_of(self, indices: Indices) -> Bits:
