@@ -319,9 +319,10 @@ FORMULA_PAYOFF = Split(
 # Applications. These budgets are the tolerance of an estimate, and shot noise gets the rest.
 
 AMPLITUDE_ESTIMATION = Split(
-    # The circuits are built for this bias.
-    bias=0.15,
-    # They are built again once the tolerance has shrunk so far that their bias passes this.
+    # The circuits are built for this bias. The calls grow in proportion to it, and the gates of
+    # one call only slowly as it shrinks.
+    bias=0.05,
+    # A tolerance is out of reach if even the finest circuits would take more than this.
     most_bias=0.3,
 )
 EXPECTATION_CIRCUIT = Split(
