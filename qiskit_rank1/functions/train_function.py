@@ -6,6 +6,7 @@ them from the highest. This module turns the one into the other.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -24,6 +25,13 @@ from qiskit_rank1.numerics.tensor_networks.factorisations import (
     orthogonalise,
 )
 from qiskit_rank1.numerics.tensor_networks.train import TensorTrain, TrainBuilder, contract
+from qiskit_rank1.numerics.tensor_networks.truncation import overlap
+
+_MAX_NOISE = 1e-2
+"""Round-off in multiplying the tensors may be this fraction of the infidelity, and go uncounted."""
+
+_PROBE_MARGIN = 1e-3
+"""One inner product may show only this fraction of the state's relative error, by bad luck."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +78,7 @@ class TrainFunction(UnlistedFunction):
 
         Raises:
             ValueError: If their product is zero.
+            OutOfReach: If round-off decides too much of it.
         """
         if any(np.iscomplexobj(core) and core.imag.any() for core in cores):
             cores = [np.array(core, complex) for core in cores]
@@ -78,6 +87,12 @@ class TrainFunction(UnlistedFunction):
         chain = orthogonalise(mirrored(cores))
         if chain.is_zero:
             raise ValueError("The tensors of f multiply to zero, so there is no state to prepare.")
+        if (noise := _round_off(chain, cores, _MAX_NOISE * infidelity)) > _MAX_NOISE * infidelity:
+            raise OutOfReach(
+                f"The terms in the tensors of f cancel so nearly that round-off alone changes the "
+                f"state by an infidelity of {noise:.1g}. Give them in a better conditioned gauge, "
+                "such as a canonical form, or allow a larger infidelity."
+            )
         return cls(exact_grid(grid), _ChainAmplitudes(grid.sizes, chain), infidelity, cores=cores)
 
     @property
@@ -100,3 +115,19 @@ class TrainFunction(UnlistedFunction):
     def amplitudes(self) -> Values:
         self.grid.require_dense("The target state")
         return contract(self.chain.cores)
+
+
+def _round_off(chain: OrthogonalCores, cores: Sequence[Values], allowed: float) -> float:
+    """The infidelity between ``chain`` and the same cores multiplied from their other end.
+
+    That doubles the work. So 0 is returned if the two agree, far better than is ``allowed``, on the
+    phase of their inner product with a random product state.
+    """
+    probes = np.random.default_rng(0).normal(size=(len(cores), 1, 2, 2)) @ [1, 1j]
+    first, second = (
+        math.prod(orthogonalise(list(map(np.matmul, probes, each))).cores).item()
+        for each in (cores, mirrored(chain.cores))
+    )
+    if abs(first - second) <= _PROBE_MARGIN * math.sqrt(allowed):
+        return 0.0
+    return overlap(chain, mirrored(orthogonalise(cores).cores)).infidelity

@@ -79,3 +79,20 @@ def test_a_target_keeps_its_own_tensors_through_pickles():
         target = pickle.loads(pickle.dumps(target))
         assert target.function.grid.bits == (70,)
         assert inner(target.function.cores, random_chain(70, 2)) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("condition", [1e2, 1e6, 1e8, 1e12])
+def test_an_ill_conditioned_gauge_is_read_well_or_refused(condition):
+    rng = np.random.default_rng(0)
+
+    def gauge(size):
+        left, _, right = np.linalg.svd(rng.normal(size=(size, size)))
+        return left * np.geomspace(1, condition, size) @ right
+
+    cores = random_chain(30, 4)
+    if condition < 1e7:
+        train = function_of(regauged(cores, gauge)).train
+        assert inner(mirrored(train.cores), cores) == pytest.approx(1, abs=1e-4)
+    else:
+        with pytest.raises(OutOfReach, match="round-off alone"):
+            function_of(regauged(cores, gauge))
