@@ -20,12 +20,20 @@ from qiskit_rank1.core.validation import check_flag
 from qiskit_rank1.engine import DEFAULT_MAX_MEMORY, FinalState, memory, run
 from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS
 from qiskit_rank1.functions.sparse_function import SparseFunction
+from qiskit_rank1.functions.train_function import TrainFunction
 from qiskit_rank1.preparation.base import Preparation
 from qiskit_rank1.simulation.qubits import QubitFinder, Qubits
-from qiskit_rank1.simulation.wide_infidelity import entries_infidelity, sampled_infidelity
+from qiskit_rank1.simulation.wide_infidelity import (
+    entries_infidelity,
+    sampled_infidelity,
+    train_infidelity,
+)
 
 _TARGET_NORM_TOLERANCE = 1e-8
 """How far a target's norm may be from 1. It is Qiskit's tolerance for a valid ``Statevector``."""
+
+_TRIAL_MEMORY = 2**22
+"""A wide circuit is first run within so many bytes, which soon shows whether it has few rows."""
 
 
 def simulate(
@@ -36,8 +44,9 @@ def simulate(
 ) -> "SimulationResult":
     """Run a circuit exactly, gate by gate, averaging over the outcomes of its resets.
 
-    The cost follows the number of nonzero amplitudes, not the number of qubits. A unitary
-    preparation of over 24 state qubits is only run when something is read from the result.
+    The cost follows the number of nonzero amplitudes, not the number of qubits. A unitary circuit
+    of over 24 qubits that has very many is only run when something is read from the result. Its
+    infidelity to a preparation of that size needs no list of amplitudes.
 
     Args:
         circuit: Any circuit without control flow or unbound parameters. A ``PauliEvolutionGate``
@@ -130,12 +139,26 @@ class SimulationResult:
         self._default = range(
             len(self._finder) if self._preparation is None else circuit.num_state_qubits
         )
-        # The infidelity of a wide unitary preparation needs no full state, which may not even fit.
-        self._is_deferred = _is_wide(circuit) and _is_unitary(circuit)
-        if _is_wide(circuit):
-            self._circuit = circuit.copy()  # It is read later, when the user may have changed it.
+        # The infidelity of a wide unitary circuit needs no full state, which may not even fit.
+        is_plain = self._preparation is None and not circuit.num_clbits
+        may_be_wide = _is_wide(circuit) or (is_plain and circuit.num_qubits > MAX_DENSE_QUBITS)
+        is_large = may_be_wide and (not is_plain or self._outgrows_trial())
+        self._is_deferred = is_large and _is_unitary(circuit)
         if not self._is_deferred:
             self._state  # noqa: B018  A fault in the circuit shows at once.
+        if may_be_wide:
+            self._circuit = circuit.copy()  # It is read later, when the user may have changed it.
+
+    def _outgrows_trial(self) -> bool:
+        """Whether the state needs more than a little memory. If not, it is kept."""
+        if self._max_memory <= _TRIAL_MEMORY:
+            return False
+        try:
+            self._state = run(self._circuit, max_memory=_TRIAL_MEMORY)
+        except memory.SimulationTooLargeError:
+            return True
+        self._state.allow(self._max_memory)
+        return False
 
     @cached_property
     def _state(self) -> FinalState:
@@ -157,9 +180,10 @@ class SimulationResult:
     def infidelity(self) -> float:
         """For a preparation, ``1 - <target|rho|target>`` with its own target state.
 
-        It is exact on up to 24 state qubits, and for a sparse vector. Otherwise the gates run on
-        Aer's matrix product state and are compared with f on a sample, to an error of about 2 %.
-        If a few points of the sample carry the result, there is a warning.
+        It is exact on up to 24 state qubits, and for a sparse vector or a matrix product state.
+        Otherwise the gates run on Aer's matrix product state and are compared with f on a sample,
+        to an error of about 2 %. If a few points of the sample carry the result, there is a
+        warning.
 
         Raises:
             ValueError: If the circuit is not a preparation: use `infidelity_to`. Beyond 24 state
@@ -214,13 +238,23 @@ class SimulationResult:
 
     def _wide_infidelity(self, target: Preparation, positions: list[int], is_traced: bool) -> float:
         """The infidelity to a preparation whose target state is too large to list."""
-        if is_traced or not _is_unitary(self._circuit):
-            raise ValueError(
-                f"Beyond {MAX_DENSE_QUBITS} state qubits the infidelity is sampled, which "
-                "needs a pure state: a circuit without resets or measurements, and no qubits "
-                'traced out. Use StatePrep or ancillas="reflect", or fewer qubits.'
-            )
         function = target._function
+        if not _is_unitary(self._circuit) or (
+            is_traced and not isinstance(function, TrainFunction)
+        ):
+            raise ValueError(
+                f"Beyond {MAX_DENSE_QUBITS} state qubits the infidelity needs a pure state: a "
+                "circuit without resets or measurements and, unless f is a matrix product state, "
+                'no qubits traced out. Use StatePrep or ancillas="reflect", or fewer qubits.'
+            )
+        if isinstance(function, TrainFunction):
+            return train_infidelity(
+                self._circuit,
+                function.cores,
+                positions,
+                self._max_memory,
+                others_zero=not is_traced,
+            )
         if not isinstance(function, SparseFunction):
             return sampled_infidelity(self._circuit, function, positions, self._max_memory)
         if "mps" in target.method:

@@ -1,7 +1,7 @@
 """The infidelity of a unitary preparation whose state has too many amplitudes to list.
 
-The gates run on a matrix product state, from which single amplitudes can be read. Against a sparse
-vector, reading its entries gives the exact infidelity. Against any other f the infidelity is
+The gates run on a matrix product state. Contracting that with the tensors of f, or reading it at
+the entries of a sparse vector, gives the exact infidelity. Against any other f the infidelity is
 estimated by multiple importance sampling, with the balance heuristic of Veach and Guibas.
 """
 
@@ -17,12 +17,18 @@ from qiskit_rank1.circuits.resources import count_resources
 from qiskit_rank1.core.alerts import warn
 from qiskit_rank1.core.types import Indices, Reals, Values
 from qiskit_rank1.core.validation import MIN_INFIDELITY, OutOfReach
+from qiskit_rank1.engine import memory
+from qiskit_rank1.engine.chain_state import final_cores
 from qiskit_rank1.engine.memory import SimulationTooLargeError
+from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.proposals import UniformProposal, proposal_for
 from qiskit_rank1.functions.sampling.scanning import uniform_points
 from qiskit_rank1.functions.sampling.sectors import log_density_by_weight, points_by_weight
 from qiskit_rank1.functions.sparse_function import Entries, bits_of
+from qiskit_rank1.numerics.tensor_networks.factorisations import orthogonalise
+from qiskit_rank1.numerics.tensor_networks.truncation import project
+from qiskit_rank1.simulation.looked_up_rotations import matrix_gates
 from qiskit_rank1.simulation.matrix_product import Bits, MatrixProductState
 
 _BATCH = 2**11
@@ -40,8 +46,45 @@ _PRECISION = 0.02
 _FEW_POINTS = 50
 """A smaller effective sample size gets a warning, as its standard error is above 14 %."""
 
+_MAX_UNFOLLOWED = 0.01
+"""A phase gradient that is off by more than this fraction of the infidelity gets a warning."""
+
 MAX_CX = 100_000
 """The most CX gates for a sampled infidelity. A longer circuit would take Aer many minutes."""
+
+
+def train_infidelity(
+    circuit: QuantumCircuit,
+    target: Sequence[Values],
+    positions: Sequence[int],
+    max_memory: float,
+    *,
+    others_zero: bool,
+) -> float:
+    """``1 - <target|rho|target>``, for the user's own tensors, with core k on ``positions[k]``.
+
+    Nothing that the compiler made of them is used, and they are swept from their other end.
+
+    Args:
+        others_zero: Whether the other qubits must be 0 to count. If not, they are traced out.
+    """
+    size = sum(core.nbytes for core in target)
+    memory.require(size, max_memory, "A copy of the tensors of f", "give f narrower bonds")
+    others = sorted(set(range(circuit.num_qubits)) - set(positions))
+    prepared = final_cores(matrix_gates(circuit, positions), [*positions, *others], max_memory)
+    zero = np.array([[[1.0], [0.0]]])
+    # The chain starts with a qubit for each one of a phase gradient, which is 0 if that was ideal.
+    ideal = [zero] * (len(prepared) - circuit.num_qubits)
+    wanted = ideal + orthogonalise(target).isometries + [zero] * len(others) * others_zero
+    infidelity = project(wanted, prepared[: len(wanted)])[1]
+    unfollowed = project(ideal, prepared[: len(ideal)])[1]
+    if unfollowed > _MAX_UNFOLLOWED * max(infidelity, MIN_INFIDELITY):
+        warn(
+            f"The circuit's phase gradient is off by {unfollowed:.2g}. That part of the state is "
+            f"counted as lost, so the infidelity of {infidelity:.2g} may be wrong by twice that. "
+            f"On {MAX_DENSE_QUBITS} state qubits or fewer it is exact."
+        )
+    return infidelity
 
 
 def entries_infidelity(

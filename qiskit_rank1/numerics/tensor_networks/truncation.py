@@ -42,19 +42,28 @@ class Overlap(NamedTuple):
 
 
 def overlap(chain: OrthogonalCores, cores: Sequence[Values]) -> Overlap:
-    """Return ``<chain|cores>``, for right-canonical cores such as those of a ``TensorTrain``.
+    """Return ``<chain|cores>``, for right-canonical cores such as those of a ``TensorTrain``."""
+    shared, lost = project(chain.isometries, cores)
+    return Overlap((chain.phase.conj() @ shared).item(), lost)
 
-    Each isometry of the chain projects a part of the other state away. The infidelity is the sum
-    of those parts' weights, so it keeps its digits however small it is.
+
+def project(isometries: Sequence[Values], cores: Sequence[Values]) -> tuple[Values, float]:
+    """Project the first sites of a right-canonical chain, ``cores``, on a left-canonical state.
+
+    Each isometry projects a part away. The loss is the sum of those parts' weights, so it keeps
+    its digits however small it is.
+
+    Returns:
+        What is left on the last bond of ``cores``, and the weight that was lost.
     """
     shared: Values = np.ones((1, 1))
     lost = 0.0
-    for isometry, core in zip(chain.isometries, cores, strict=True):
+    for isometry, core in zip(isometries, cores, strict=True):
         basis = isometry.reshape(-1, isometry.shape[2])
         block = (shared @ core.reshape(len(core), -1)).reshape(len(basis), -1)
         shared = (block.conj().T @ basis).conj().T
         lost += float(np.linalg.norm(block - basis @ shared)) ** 2
-    return Overlap((chain.phase.conj() @ shared).item(), min(lost, 1.0))
+    return shared, min(lost, 1.0)
 
 
 def truncate(chain: OrthogonalCores, max_error: float, max_bond: int | None = None) -> TensorTrain:
