@@ -1,53 +1,48 @@
-"""Estimate the expectation of a payoff under a distribution, by amplitude estimation.
+"""The expectation of a payoff under a distribution: its circuit, and its estimate from shots.
 
-This module reads the two functions and says how the distribution is loaded. The circuits and the
+This module checks the arguments. ``loading`` reads the distribution, and the circuits and the
 statistics are in ``amplitude/``.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 
-from qiskit.circuit import QuantumCircuit
+import numpy as np
+from qiskit.circuit import Gate, QuantumCircuit
 from qiskit.primitives import BaseSamplerV2
 from qiskit.transpiler import PassManager
 
-from qiskit_rank1.applications.accuracy import (
-    MAX_READING_INFIDELITY,
-    check_atol,
-    check_confidence,
-    check_rtol,
-)
+from qiskit_rank1.applications.accuracy import check_atol, check_confidence, check_rtol
+from qiskit_rank1.applications.amplitude.circuits import ExpectationCircuit
+from qiskit_rank1.applications.amplitude.design import design_circuit
 from qiskit_rank1.applications.amplitude.estimation import estimate_mean
 from qiskit_rank1.applications.constant_payoff import find_constant
-from qiskit_rank1.applications.densities import read_density
 from qiskit_rank1.applications.estimate import Estimate
 from qiskit_rank1.applications.execution import Executor, Seed
-from qiskit_rank1.circuits.program import Program
-from qiskit_rank1.compiler.design import design_preparation
-from qiskit_rank1.core.budget import ErrorBudget
-from qiskit_rank1.core.cost_model import CX_COUNT
+from qiskit_rank1.applications.loading import Distribution, is_circuit, read_distribution
+from qiskit_rank1.core.cost_model import read_objective
 from qiskit_rank1.core.docstrings import fill_docstring
+from qiskit_rank1.core.progress import progress_bar
 from qiskit_rank1.core.types import Domain, FunctionLike, GridMap, Sizes
+from qiskit_rank1.core.validation import check_positive
 from qiskit_rank1.functions.grid import Grid
-from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.reading.distributions import is_distribution
 from qiskit_rank1.functions.reading.intake import (
     DEFAULT_ENDPOINT,
+    GridOptions,
     grid_options,
     is_listed,
     warn_if_pad_is_unused,
 )
 from qiskit_rank1.functions.reading.naming import named
-from qiskit_rank1.oracles.values import values_on
-from qiskit_rank1.preparation.base import on_all_qubits
+from qiskit_rank1.oracles.values import FunctionValues, values_on
 
 
 @fill_docstring
 def expectation(
     payoff: FunctionLike,
-    distribution: FunctionLike,
+    distribution: FunctionLike | QuantumCircuit | Gate,
     num_state_qubits: Sizes,
     *,
     domain: Domain | None = None,
@@ -72,9 +67,11 @@ def expectation(
     Args:
         payoff: A callable with one argument for each variable, an array of samples, or a
             `FunctionOracle`, which is used by its gates alone. It may be signed or complex.
-        distribution: A SciPy distribution, or a density as a callable or an array. It need not be
-            normalised. A ``Statevector`` or a ``DensityMatrix`` stands for the probabilities of
-            its basis states.
+        distribution: A SciPy distribution, a list of independent ones, or a density as a callable
+            or an array, which need not be normalised. A ``Statevector`` or a ``DensityMatrix``
+            stands for the probabilities of its basis states. A unitary circuit or gate is used as
+            the loader, and counts as exact. Its first qubits are the index, and any others may end
+            in any state. A `StatePrep` brings its own grid.
         {num_state_qubits}
         {grid}
         rtol: The relative error that the whole interval must meet, from 1e-4 to below 1.
@@ -95,50 +92,111 @@ def expectation(
     1.0
     """
     rtol, atol, confidence = check_rtol(rtol), check_atol(atol), check_confidence(confidence)
-    if is_distribution(payoff):
-        raise TypeError("payoff is a distribution. It comes first, and the distribution second.")
-    if isinstance(distribution, QuantumCircuit):
-        raise TypeError(
-            "distribution is a circuit. Pass the distribution itself, so that it can be loaded as "
-            "precisely as rtol needs."
-        )
-    oracle_grid: Grid | None = getattr(payoff, "_oracle_grid", None)
-    warn_if_pad_is_unused(pad, payoff, distribution)
-    grid = grid_options(domain, encoding, endpoint, grid_map, pad and is_listed(distribution))
-
-    def read(infidelity: float) -> GridFunction:
-        return read_density(
-            "distribution", distribution, num_state_qubits, infidelity, defaults=oracle_grid, **grid
-        )
-
+    options = grid_options(domain, encoding, endpoint, grid_map, pad)
     with Executor("expectation", sampler, pass_manager, seed) as executor:
-        with named("distribution"):
-            rough = read(MAX_READING_INFIDELITY)
-            # A more precise loader needs a closer fit, unless all the values are known already.
-            load = cache(
-                partial(_build_loader, (lambda _: rough) if rough.is_known_whole else read)
-            )
+        values, law = _read(payoff, distribution, num_state_qubits, options)
+        load = cache(law.load)
         with named("payoff"):
-            values = values_on(payoff, rough.grid, pad=pad)
-            if oracle_grid is not None and not _is_same_grid(oracle_grid, rough.grid):
-                raise ValueError(
-                    "f is an oracle that was built on another grid. Leave out domain, endpoint and "
-                    "grid_map and give its sizes, or build it on the grid that you want."
-                )
-            constant = find_constant(values, rough)
+            constant = None if law.roots is None else find_constant(values, law.roots)
             if constant is None:
                 return estimate_mean(executor, values, rtol, atol, confidence, load)
             constant.require_within(rtol, atol)
-            flat = values_on(constant.value, rough.grid)
+            flat = values_on(constant.value, law.grid)
             return constant.widen(estimate_mean(executor, flat, rtol, atol, confidence, load))
 
 
-def _build_loader(read: Callable[[float], GridFunction], budget: ErrorBudget) -> Program:
-    """The cheapest program that loads the distribution, which ``read`` fits to an infidelity."""
-    with named("distribution"):
-        function = read(budget)
-        candidate = design_preparation(function, budget, CX_COUNT)
-    return on_all_qubits(candidate.program, function.grid)
+@fill_docstring
+def expectation_circuit(
+    payoff: FunctionLike,
+    distribution: FunctionLike | QuantumCircuit | Gate,
+    num_state_qubits: Sizes,
+    *,
+    atol: float,
+    optimize: str = "cx",
+    domain: Domain | None = None,
+    encoding: str = "pointwise",
+    endpoint: bool = DEFAULT_ENDPOINT,
+    grid_map: GridMap | None = None,
+    pad: bool = False,
+) -> ExpectationCircuit:
+    """Build the circuit whose amplitude is the sum of ``p_j * payoff(x_j)``, and take no shot.
+
+    The circuit loads the distribution, and then sets one qubit by a rotation or by comparing the
+    payoff's register with a random number, whichever makes an estimate cheaper. If that qubit reads
+    1 with probability p, ``post_processing(p)`` is within ``atol`` of the sum over the grid.
+
+    Nothing is uncomputed, because a Grover step undoes the whole circuit anyway. So the other
+    qubits are left entangled, and a step must reflect about all of them, as those of Qiskit and
+    qiskit-algorithms do. ``encoding`` and ``pad`` apply as in `expectation`.
+
+    Args:
+        payoff: A real callable with one argument for each variable, an array of samples, or a
+            `FunctionOracle`, which stands for the values that it decodes to. It may be signed.
+        distribution: A SciPy distribution, a list of independent ones, or a density as a callable
+            or an array, which need not be normalised. A ``Statevector`` or a ``DensityMatrix``
+            stands for the probabilities of its basis states. A unitary circuit or gate is used as
+            the loader, and counts as exact. Its first qubits are the index, and any others may end
+            in any state. A `StatePrep` brings its own grid.
+        {num_state_qubits}
+        atol: The most that the circuit's own errors may move the result, in the payoff's units.
+            The error of an estimate from shots comes on top of it.
+        {optimize}
+        {grid}
+
+    Returns:
+        A ``QuantumCircuit`` with ``objective_qubit``, ``post_processing(p)`` and ``resources()``.
+        It goes to qiskit-algorithms as ``EstimationProblem(circuit, circuit.objective_qubit,
+        post_processing=circuit.post_processing)``. Its ``metadata``, which QPY keeps, holds
+        ``"objective_qubit"`` and the ``"value_range"`` that p = 0 and p = 1 stand for.
+
+    Raises:
+        TypeError: If an argument is of the wrong type.
+        ValueError: If an argument is out of range, the payoff is complex, or a circuit that is
+            given as the distribution is not unitary.
+        OutOfReach: If no circuit meets ``atol``. It is a ``ValueError``.
+
+    >>> from scipy import stats
+    >>> from qiskit_rank1 import simulate
+    >>> circuit = expectation_circuit(lambda k: k**2, stats.binom(7, 0.5), 3, atol=0.01)
+    >>> chance = simulate(circuit).probabilities([circuit.objective_qubit])[1]
+    >>> print(f"{circuit.post_processing(chance):.1f}")
+    14.0
+    """
+    atol, cost = check_positive("atol", atol), read_objective(optimize)
+    options = grid_options(domain, encoding, endpoint, grid_map, pad)
+    with progress_bar("compiling"):
+        values, law = _read(payoff, distribution, num_state_qubits, options)
+        with named("payoff"):
+            if not (values.is_real if values.formula is None else values.formula.is_real):
+                raise ValueError(
+                    "f is complex, but one qubit's probability stands for one real number. Build "
+                    "one circuit for its real part, and one for its imaginary part."
+                )
+        return design_circuit(values.mapped(np.real), law, atol, cost)
+
+
+def _read(
+    payoff: FunctionLike, distribution: object, sizes: Sizes, options: GridOptions
+) -> tuple[FunctionValues, Distribution]:
+    """Check the payoff and the distribution, and put them on one grid."""
+    if is_distribution(payoff) or is_circuit(payoff):
+        raise TypeError(
+            "payoff is a distribution or a circuit. It comes first, and the distribution second. "
+            "A circuit that computes the payoff goes through FunctionOracle.from_circuit."
+        )
+    pad = options["pad"]
+    warn_if_pad_is_unused(pad, payoff, 0 if is_circuit(distribution) else distribution)
+    own_options = options | {"pad": pad and is_listed(distribution)}
+    oracle_grid: Grid | None = getattr(payoff, "_oracle_grid", None)
+    law = read_distribution(distribution, sizes, own_options, oracle_grid)
+    with named("payoff"):
+        values = values_on(payoff, law.grid, pad=pad)
+        if oracle_grid is not None and not _is_same_grid(oracle_grid, law.grid):
+            raise ValueError(
+                "f is an oracle that was built on another grid. Leave out domain, endpoint and "
+                "grid_map and give its sizes, or build it on the grid that you want."
+            )
+    return values, law
 
 
 def _is_same_grid(first: Grid, second: Grid) -> bool:

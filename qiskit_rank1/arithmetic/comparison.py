@@ -1,15 +1,21 @@
-"""Gates that compare two registers, and the reflection about the state 0."""
+"""Gates that compare a register with another or with a random number, and reflect about 0."""
 
 from __future__ import annotations
 
 import math
+from itertools import pairwise
+
+from qiskit.circuit.library import CHGate, RYGate
 
 from qiskit_rank1.arithmetic.addition import raise_carries
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program, Register
 from qiskit_rank1.circuits.resources import CountedBlock
-from qiskit_rank1.circuits.standard import CX, CZ, RCCX, X, Z
+from qiskit_rank1.circuits.standard import CX, CZ, RCCX, H, X, Z
 from qiskit_rank1.core.validation import check_integer
+
+_MAX_FOLDED_BITS = 4
+"""A random number's range ends within 2**-this of the largest value that it is compared with."""
 
 
 class GreaterThanGate(CountedBlock, kind="GreaterThanGate"):
@@ -83,6 +89,39 @@ class ZeroReflectionGate(Block):
                 program.compute_each(X, register)
                 program.apply(CZ, register if bits == 2 else two_halves(program, register))
         super().__init__("zero_reflection", program, "reflect")
+
+
+def compare_with_random(program: Program, value: Register, most: int, flag: int) -> int:
+    """Set ``flag`` with the probability ``value / count``, and return that count.
+
+    The value is at most ``most``, and the count is less than 4/3 of the next integer. The value and
+    some new qubits are left changed.
+
+    This is the probability that the value exceeds a uniformly random number below the count. The
+    highest bit in which the two differ decides that, and is the top one half of the time, the next
+    one a quarter of the time, and so on. So only that place is drawn, in unary, and the value's bit
+    there is copied. That takes one Toffoli a bit, as a comparator does, but a simulator holds one
+    branch for each place, and not one for each number.
+    """
+    bits = value[: most.bit_length()][::-1]
+    if len(bits) <= 1:
+        program.apply_each(CX, bits, [flag] * len(bits))
+        return most
+    # Zeros that follow the top bit of `most` are zeros whenever the value's top bit is set. Setting
+    # them then takes over most of that bit's weight, so the count can be smaller.
+    top = 1 << len(bits) - 1
+    folded = min(len(bits) - 1 - (most - top).bit_length(), _MAX_FOLDED_BITS)
+    program.apply_each(CX, bits[:1] * folded, bits[1 : 1 + folded])
+    # Qubit k of this register is 1 if the place is below bits[k].
+    is_below = program.register(len(bits))
+    program.apply(RYGate(2 * math.atan(2 ** (folded / 2))) if folded else H, is_below[0])
+    program.apply_each(CHGate(), is_below[:-1], is_below[1:])
+    # Each step down exchanges the bit in the flag for the next one, and the last step for 0.
+    program.apply(CX, bits[0], flag)
+    for bit, following in pairwise(bits):
+        program.apply(CX, following, bit)
+    program.apply_each(RCCX, is_below, bits, [flag] * len(bits))
+    return top + (top >> folded)
 
 
 def conjunction(program: Program, qubits: Register) -> int:

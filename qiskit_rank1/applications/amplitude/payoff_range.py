@@ -27,15 +27,19 @@ _HALVED_BOXES = 128
 """Each round halves this many of the boxes with the highest bounds."""
 
 
-def payoff_range(payoff: GridValues) -> tuple[float, float]:
-    """A least and a greatest value. They are proven bounds where the payoff's formula allows."""
+def payoff_range(payoff: GridValues, prefers_proof: bool = False) -> tuple[float, float]:
+    """A least and a greatest value. They are proven bounds where the payoff's formula allows.
+
+    With ``prefers_proof``, finite bounds are taken however far they pass the values found.
+    """
     least, most = payoff.extremes()
     if payoff.limit.covers(2**payoff.grid.num_qubits) or (formula := payoff.formula) is None:
         return least, most
     most, upper = _refined(formula, 1, most, least)
     negated, negated_lower = _refined(formula, -1, -least, -most)
     least, lower = -negated, -negated_lower
-    if (upper - most) + (least - lower) <= _USABLE_EXCESS * (most - least):
+    excess = (upper - most) + (least - lower)
+    if excess <= _USABLE_EXCESS * (most - least) or (prefers_proof and np.isfinite(excess)):
         return lower, upper
     payoff.warn_if_not_covered()
     return least, most

@@ -17,6 +17,10 @@ class PayoffScale(NamedTuple):
     low: float
     high: float
 
+    @property
+    def width(self) -> float:
+        return self.high - self.low
+
     def angle(self, value: Any) -> Any:
         """The angle whose squared sine is the probability that stands for ``value``."""
         return np.arcsin(np.sqrt(np.clip((value - self.low) / (self.high - self.low), 0, 1)))
@@ -24,3 +28,16 @@ class PayoffScale(NamedTuple):
     def value(self, angle: float) -> float:
         """The payoff value that the probability ``sin(angle)**2`` stands for."""
         return self.low + (self.high - self.low) * math.sin(min(max(angle, 0), math.pi / 2)) ** 2
+
+
+def largest_angle(error: float, deviation: float, width: float) -> float:
+    """The angle by which a state may turn, if a mean is to move by at most ``error``.
+
+    Take a quantity that spans ``width``, and has the standard deviation ``deviation`` in the state.
+    By the Cauchy-Schwarz inequality, turning the state by the angle b moves its mean by at most
+    ``2 * deviation * b + width * b**2``.
+
+    >>> largest_angle(1.25, 1, 1)
+    0.5
+    """
+    return error / (deviation + math.hypot(deviation, math.sqrt(width) * math.sqrt(error)))
