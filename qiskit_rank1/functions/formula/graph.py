@@ -66,13 +66,21 @@ class Formula:
 
     def __call__(self, indices: Indices) -> Values:
         """The real or complex values at these grid points."""
-        parts = self._run(self.outputs, indices)
+        parts = self.evaluate_each(self.outputs, indices)
         with np.errstate(invalid="ignore"):
             return parts[0] if self.is_real else parts[0] + 1j * parts[1]
 
     def evaluate(self, node: Node, indices: Indices) -> Reals:
         """The values of a node at these grid points, as NumPy computes them."""
-        return self._run([node], indices)[0]
+        return self.evaluate_each([node], indices)[0]
+
+    def evaluate_each(self, nodes: Sequence[Node], indices: Indices) -> list[Reals]:
+        """The values of several nodes, with what they share computed once."""
+        positions = frozenset([0]).union(*(node.written.variables for node in nodes))
+        leaves: dict[Operation, Reals] = {
+            variable(k): self._uniform_axes[k].points(indices[:, k]) for k in positions
+        }
+        return run([node.written for node in nodes], leaves)
 
     def bounds(self, node: Node, low: Indices, high: Indices) -> Interval:
         """Bounds on a node in each box. They leave out the points at which it is NaN."""
@@ -119,13 +127,6 @@ class Formula:
     @cached_property
     def _tables(self) -> dict[Node, Reals]:
         return {}
-
-    def _run(self, nodes: Sequence[Node], indices: Indices) -> list[Reals]:
-        positions = frozenset([0]).union(*(node.written.variables for node in nodes))
-        leaves: dict[Operation, Reals] = {
-            variable(k): self._uniform_axes[k].points(indices[:, k]) for k in positions
-        }
-        return run([node.written for node in nodes], leaves)
 
     def _extent(self, position: int, low: Indices, high: Indices) -> Interval:
         axis = self._uniform_axes[position]

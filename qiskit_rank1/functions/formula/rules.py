@@ -8,12 +8,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from qiskit_rank1.functions.formula.operations import COMPARISONS, LOGIC, Operation, call, constant
+from qiskit_rank1.functions.formula.operations import (
+    COMPARISONS,
+    LOGIC,
+    Operation,
+    call,
+    constant,
+    in_order,
+    substitute,
+)
 from qiskit_rank1.functions.formula.recording import refuse
 
 ZERO = constant(0)
@@ -87,7 +95,9 @@ def apply_real(name: str, function: Any, arguments: Sequence[Parts]) -> Parts:
     if name in LOGIC:
         return Parts(call(name, *map(truth, arguments)), is_bool=True)
     if name in ("greater", "greater_equal"):
-        return Parts(call(name.replace("greater", "less"), *reversed(operands)), is_bool=True)
+        return Parts(_ordering(name.replace("greater", "less"), *reversed(operands)), is_bool=True)
+    if name in ("less", "less_equal"):
+        return Parts(_ordering(name, *operands), is_bool=True)
     if name in COMPARISONS:
         return Parts(call(name, *operands), is_bool=True)
     if name in ("positive", "conjugate"):
@@ -103,6 +113,26 @@ def apply_real(name: str, function: Any, arguments: Sequence[Parts]) -> Parts:
     if varying > 1:
         refuse(f"{name} of several values that depend on x")
     return _one_argument(name, function or getattr(np, name), operands)
+
+
+def _ordering(name: str, left: Operation, right: Operation) -> Operation:
+    """``left < right`` or ``left <= right``. An extremum is tested through its candidates.
+
+    So ``max(path) < barrier`` becomes ``all(path < barrier)``, which computes no maximum. Rounding
+    is monotonic, so the two agree exactly.
+    """
+    whole = call(name, left, right)
+    scale, extremum, _ = (right if left.is_constant else left).affine
+    if left.is_constant == right.is_constant or extremum.name not in ("maximum", "minimum"):
+        return whole
+
+    def is_candidate(part: Operation) -> bool:
+        return part.name != extremum.name or any(each.is_constant for each in part.operands)
+
+    candidates = filter(is_candidate, in_order([extremum], is_candidate))
+    needs_all = (extremum.name == "maximum") == ((scale > 0) == right.is_constant)
+    tests = [substitute(whole, {extremum: candidate}) for candidate in candidates]
+    return reduce(partial(call, "logical_and" if needs_all else "logical_or"), tests)
 
 
 def _one_argument(name: str, function: Any, operands: Sequence[Operation]) -> Parts:

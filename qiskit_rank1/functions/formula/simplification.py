@@ -1,7 +1,8 @@
 """Turn the operations that f was written with into the few nodes that a circuit must compute.
 
 Sums and products are flattened, constants are gathered, and all that depends on one node alone
-becomes a single function of that node, since one table lookup computes it.
+becomes a single function of that node, since one table lookup computes it. Products and extrema of
+exponentials are taken in the exponent.
 """
 
 from __future__ import annotations
@@ -31,11 +32,20 @@ from qiskit_rank1.functions.formula.operations import (
     Operation,
     call,
     constant,
+    fold,
     in_order,
 )
 
 _SUMS = ("add", "subtract")
 _PRODUCTS = ("multiply", "divide")
+_EXTREMA = ("maximum", "minimum")
+_EXPONENTIAL = call("exp", ARGUMENT)
+
+_POWERS = {"square": 2.0, "sqrt": 0.5, "reciprocal": -1.0}
+"""The power that each of these functions takes."""
+
+_OF_EXPONENTS = {"multiply": "add", "divide": "subtract"} | {name: name for name in _EXTREMA}
+"""What each of these operations on two exponentials does to their exponents."""
 
 
 class _Chain(NamedTuple):
@@ -104,7 +114,13 @@ class _Simplifier:
             # A comparison of a computed value stays a node, since rounding can change its outcome.
             if len(cores) <= 1 and not (operation.is_boolean and core and core.operands):
                 body = without_squared_root(operation.on([chain.body for chain in chains]))
+                if body.name == "log":
+                    body = _exponent(body.operands[0]) or body
                 return _Chain(None if body.is_constant else core, body)
+            if operation.name in _EXTREMA and all(_exponent(chain.body) for chain in chains):
+                # The exponential is monotonic, so only the winner's need be computed.
+                sides = [self._node(core, _exponent(body) or body) for core, body in chains]
+                return _Chain(self._merged(Extremum(operation.name, *sides)), _EXPONENTIAL)
         if operation.name in _SUMS:
             return self._sum(operation)
         if operation.name in _PRODUCTS:
@@ -148,6 +164,12 @@ class _Simplifier:
             if len(parts) > 1:
                 parts = [(1.0, combine("add", [call("multiply", *part) for part in parts]))]
             terms.extend((weight, _Chain(core, body)) for weight, body in parts)
+        return self._weighted(terms, offset, root)
+
+    def _weighted(
+        self, terms: list[tuple[float, _Chain]], offset: float, written: Operation | None = None
+    ) -> _Chain:
+        """The chain of a sum whose terms have different cores."""
         if not terms:
             return _Chain(None, constant(offset))
         if len(terms) == 1:
@@ -155,7 +177,7 @@ class _Simplifier:
             return _Chain(core, _scaled(body, weight, offset))
         pairs = [(self._node(*chain), weight) for weight, chain in terms]
         nodes, scales = zip(*sorted(pairs, key=lambda pair: _rank(pair[0])), strict=True)
-        return self._shared_sum(WeightedSum(nodes, scales, offset, root))
+        return self._shared_sum(WeightedSum(nodes, scales, offset, written))
 
     def _shared_sum(self, node: WeightedSum) -> _Chain:
         """A sum in terms of an earlier one, if they differ by an offset and a power of two."""
@@ -187,13 +209,26 @@ class _Simplifier:
                 is_direct = part.name == action
                 stack.append((part.operands[0], action))
                 stack.append((part.operands[1], "multiply" if is_direct else "divide"))
-        chains = [_Chain(core, combine("multiply", bodies)) for core, bodies in groups.items()]
+        chains = self._with_one_exponential(
+            [_Chain(core, combine("multiply", bodies)) for core, bodies in groups.items()]
+        )
         if not chains or weight.value == 0:
             return _Chain(None, weight)
         if len(chains) == 1:
             return _Chain(chains[0].core, call("multiply", chains[0].body, weight))
         factors = sorted((self._node(*chain) for chain in chains), key=_rank)
         return _Chain(self._merged(ProductOf(factors)), call("multiply", ARGUMENT, weight))
+
+    def _with_one_exponential(self, factors: list[_Chain]) -> list[_Chain]:
+        """Join the factors that are exponentials, since adding exponents needs no multiplier."""
+        exponents = {core: found for core, body in factors if (found := _exponent(body))}
+        forms = {core: found.affine for core, found in exponents.items() if found.affine[0]}
+        if len(forms) < 2:
+            return factors
+        terms = [(scale, _Chain(core, inner)) for core, (scale, inner, _) in forms.items()]
+        core, exponent = self._weighted(terms, sum(offset for _, _, offset in forms.values()))
+        others = [factor for factor in factors if factor.core not in forms]
+        return [_Chain(core, call("exp", exponent)), *others]
 
 
 def _absorbed(order: Sequence[Operation], roots: Sequence[Operation]) -> set[Operation]:
@@ -217,6 +252,26 @@ def _absorbed(order: Sequence[Operation], roots: Sequence[Operation]) -> set[Ope
                 needed.add(inner)
     joins = (each for each in order if each.name in _SUMS + _PRODUCTS and sources[each] == each)
     return set(joins) - needed
+
+
+def _exponent(body: Operation) -> Operation | None:
+    """The logarithm of a function, if it is built from exponentials and so needs no ``log``."""
+
+    def step(operation: Operation, exponents: list[Operation | None]) -> Operation | None:
+        name, operands = operation.name, operation.operands
+        if name == "exp":
+            return operands[0]
+        if operation.is_constant and operation.value > 0:
+            return call("log", operation)
+        if not operands or exponents[0] is None:
+            return None
+        if name in _POWERS or (name == "power" and operands[1].is_constant):
+            return call("multiply", exponents[0], _POWERS.get(name) or operands[1])
+        if name in _OF_EXPONENTS and exponents[1] is not None:
+            return call(_OF_EXPONENTS[name], exponents[0], exponents[1])
+        return None
+
+    return fold([body], step)[0]
 
 
 def without_squared_root(body: Operation) -> Operation:
