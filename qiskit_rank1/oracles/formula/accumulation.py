@@ -12,12 +12,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import NamedTuple
 
+import numpy as np
+
 from qiskit_rank1.core import shares
 from qiskit_rank1.core.budget import ErrorBudget
+from qiskit_rank1.core.cost_model import CostModel
 from qiskit_rank1.oracles.formula.quantity import (
     MAX_REGISTER_BITS,
     ROUND_OFF,
@@ -26,7 +29,9 @@ from qiskit_rank1.oracles.formula.quantity import (
     too_precise,
     unit_below,
 )
-from qiskit_rank1.oracles.formula.stages import Bits, Row, SumStage
+from qiskit_rank1.oracles.formula.register_function import ListedFunction
+from qiskit_rank1.oracles.formula.stages import Bits, RegisterStage, Row, SumStage
+from qiskit_rank1.oracles.formula.tables import look_up
 
 _MAX_DENOMINATOR = 1024
 """Weights have a common lattice if they are whole multiples of at least 1/this of the smallest."""
@@ -39,6 +44,15 @@ _WEIGHT_NOISE = 64 * ROUND_OFF
 
 _FINER_UNITS = 2
 """This many units are tried beyond the coarsest that works, since a finer one saves digits."""
+
+_GROUP_BITS = 3
+"""Short registers share a table until it has this many bits. It then costs about one addition."""
+
+_MAX_GROUP_BITS = 4
+"""A table of more bits than this costs more than the rows that it replaces."""
+
+_PART_FOR_ROWS = 0.1
+"""Adding the tables up gets this much error, relative to one table. It needs next to none."""
 
 
 class WeightedBits(NamedTuple):
@@ -92,6 +106,36 @@ class Accumulator:
     def take_weight(self, bits: Bits) -> float:
         """Remove the term of one register, and return its weight."""
         return self.terms.pop((bits, None), 0.0)
+
+    def with_tables(self, max_error: float, lattice: float, cost: CostModel) -> Accumulator | None:
+        """The same sum, with its short registers looked up in groups, their weights folded in.
+
+        A table takes one row, however many digits the weights have. It is None if no term gains.
+        """
+        terms = self._listed()
+        scaled = [term for term in terms if not is_on_lattice(term.weight, lattice)]
+        groups = _short_groups(scaled)
+        if not groups:
+            return None
+        other = replace(self, terms=dict(self.terms))
+        other.error += ROUND_OFF * self.size * len(terms)
+        # Each table gets an equal part of the error, as does each term that still takes digits.
+        parts = len(groups) + len(scaled) - sum(map(len, groups)) + _PART_FOR_ROWS
+        for number, group in enumerate(groups):
+            values = np.zeros(1)
+            for _, bits, _ in group:
+                codes = np.minimum(np.arange(2**bits.width), bits.most)
+                values = np.add.outer(other.take_weight(bits) * codes, values).ravel()
+            argument = tuple(term.operand for term in group)
+            allowed = (max_error - other.error) / (parts - number)
+            table = ListedFunction(argument, 0, len(values) - 1, values)
+            other.add(look_up(table, allowed, lattice, cost))
+        return other
+
+    @property
+    def stages(self) -> set[RegisterStage]:
+        """The registers that the terms read."""
+        return {bits.stage for key in self.terms for bits in key if bits is not None}
 
     def common_lattice(self) -> float | None:
         """A unit of which every weight is a short binary multiple, if there is one."""
@@ -260,6 +304,23 @@ class _RoundedSum:
             self.rows[-1].append(
                 row._replace(operand=row.operand.part(dropped, width), shift=shift)
             )
+
+
+def _short_groups(terms: Sequence[WeightedBits]) -> list[list[WeightedBits]]:
+    """Gather the linear terms of short registers into groups that are each worth one table."""
+    groups: list[list[WeightedBits]] = []
+    for term in terms:
+        bits = term.operand
+        if term.multiplier is not None or bits.width > _MAX_GROUP_BITS:
+            continue
+        last = [each.operand for each in groups[-1]] if groups else []
+        width = sum(each.width for each in last)
+        has_room = 0 < width < _GROUP_BITS and width + bits.width <= _MAX_GROUP_BITS
+        if has_room and all(each.stage is not bits.stage for each in last):
+            groups[-1].append(term)
+        else:
+            groups.append([term])
+    return groups
 
 
 def _clipped(rows: Sequence[Row], lowest: int, width: int) -> Iterator[Row]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from qiskit_rank1.core.cost_model import CX_COUNT, CostModel, Gates
 from qiskit_rank1.core.types import Indices, Reals
@@ -32,8 +33,11 @@ MAX_DEPTH = 128
 _MAX_DEGREES = (MAX_DEGREE, 2, 1, 0)
 """The limits on the degree that are tried in turn. A lower one takes more gates on fewer qubits."""
 
-_CHECKED_POINTS = 256
+CHECKED_POINTS = 256
 """A finished design is compared with NumPy on this many points, in case round-off was hidden."""
+
+_BAD_LUCK = 1e-9
+"""If some points may be wrong, the check fails only on a count that is less likely than this."""
 
 _BLOCK_POINTS = 2**15
 """The registers are simulated for this many points at a time, which bounds the memory."""
@@ -143,11 +147,18 @@ def design_formula(
     Raises:
         OutOfReach: If no design is found, or none within the cost model's limits.
     """
-    _check_size(formula)
-    facts = FormulaFacts(with_masked_poles(formula))
+    request = LoweringRequest(max_error, cost, wrong_fraction, period)
+    design = design_from_facts(facts_of(formula), request)
+    if design.is_bound:
+        check_against_numpy(design, formula, period=period)
+    return design
+
+
+def design_from_facts(facts: FormulaFacts, request: LoweringRequest) -> FormulaDesign:
+    """The design with polynomials of the highest degree that fits the ancillas."""
+    cost = request.cost
     degrees = _MAX_DEGREES if cost.allows("arithmetic") else (0,)
-    request = LoweringRequest(max_error, cost, wrong_fraction, period, degrees[0])
-    design = _design(facts, request)
+    design = _design(facts, request._replace(max_degree=degrees[0]))
     narrowest = design.num_ancillas()
     for degree in degrees[1:]:
         if narrowest <= cost.max_ancillas:
@@ -163,8 +174,6 @@ def design_formula(
             f"{max(cost.max_ancillas, 0):g}. Allow more ancillas, or a larger error."
         )
     cost.give_up_beyond_limit(cost.estimate(design.estimated_gates(leaves_garbage=True)), "formula")
-    if design.is_bound:
-        _check_against_numpy(design, formula, period)
     return design
 
 
@@ -178,11 +187,16 @@ def _design(facts: FormulaFacts, request: LoweringRequest) -> FormulaDesign:
     quantity, is_bound = lower_formula(facts, request)
     if not quantity.error <= request.max_error:
         raise too_precise()
+    if request.is_payoff:
+        quantity = quantity.within(*facts.range_of(facts.formula.output))
+        quantity = quantity.truncated(request.max_error).from_least()
     stage = quantity.bits.stage
     if quantity.bits != stage.bits or isinstance(stage, IndexStage) or quantity.unit < 0:
         quantity = quantity.copied()
     output = quantity.bits.stage
-    clean, with_garbage = (best_schedule(output, cost, leaves) for leaves in (False, True))
+    clean, with_garbage = (
+        best_schedule(output, cost, leaves, request.is_payoff) for leaves in (False, True)
+    )
     if with_garbage.qubits > cost.max_ancillas >= clean.qubits:
         with_garbage = clean
     return FormulaDesign(
@@ -190,7 +204,8 @@ def _design(facts: FormulaFacts, request: LoweringRequest) -> FormulaDesign:
     )
 
 
-def _check_size(formula: Formula) -> None:
+def facts_of(formula: Formula) -> FormulaFacts:
+    """The facts from which a formula is lowered, unless it is too large."""
     depth = fold([formula.output], lambda _, depths: 1 + max(depths, default=0))[0]
     if len(formula.nodes) > MAX_NODES or depth > MAX_DEPTH:
         raise OutOfReach(
@@ -198,17 +213,29 @@ def _check_size(formula: Formula) -> None:
             f"are {MAX_NODES:,} and {MAX_DEPTH}. Simplify it, or give your own circuit through "
             "FunctionOracle.from_circuit."
         )
+    return FormulaFacts(with_masked_poles(formula))
 
 
-def _check_against_numpy(design: FormulaDesign, formula: Formula, period: float | None) -> None:
-    """Refuse a design whose bound fails, as when simplifying the formula hid a cancellation."""
-    points = extreme_and_random_points(formula.grid.bits, _CHECKED_POINTS)
+def check_against_numpy(
+    design: FormulaDesign,
+    formula: Formula,
+    points: Indices | None = None,
+    wrong_chance: float = 0.0,
+    period: float | None = None,
+) -> None:
+    """Refuse a design whose bound fails, as when simplifying the formula hid a cancellation.
+
+    If ``points`` are given, the bound may fail at each of them with ``wrong_chance``.
+    """
+    if points is None:
+        points = extreme_and_random_points(formula.grid.bits, CHECKED_POINTS)
     expected = formula.evaluate(formula.output, points)
     noise = 4 * np.finfo(float).eps * (abs(design.offset) + np.abs(expected))
     errors = design.values_at(points) - expected
     if period:
         errors -= period * np.round(errors / period)
-    if not (np.abs(errors) <= design.error + noise).all():
+    wrong = np.count_nonzero(~(np.abs(errors) <= design.error + noise))
+    if wrong and special.bdtrc(wrong - 1, len(points), wrong_chance) < _BAD_LUCK:
         raise OutOfReach(
             "NumPy's value of the formula is undefined or is dominated by round-off at some grid "
             "points, so arithmetic cannot follow it. Write it so that no large terms cancel."

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Mapping
 from functools import cached_property
 from typing import NamedTuple
 
@@ -67,14 +68,26 @@ class _BinaryFraction(NamedTuple):
 
 
 class FormulaFacts:
-    """Answers questions about the nodes of a formula, and about new nodes built from them."""
+    """Answers questions about the nodes of a formula, and about new nodes built from them.
 
-    def __init__(self, formula: Formula) -> None:
+    Attributes:
+        likely_ranges: Ranges that some sums are taken to keep. Every other range and every error
+            then holds only at the grid points where they do.
+        gaps: For some comparisons, how far their sides are taken to be apart, in the same way.
+            See ``boundaries``.
+    """
+
+    def __init__(
+        self, formula: Formula, likely_ranges: Mapping[Node, tuple[float, float]] | None = None
+    ) -> None:
         self.formula = formula
+        self.likely_ranges = likely_ranges or {}
+        self.gaps: dict[Node, float] = {}
         self.readers = Counter(operand for node in formula.nodes for operand in node.operands)
         self._ranges: dict[Node, tuple[float, float]] = {}
         self._tightened: set[Node] = set()
         self._prices: dict[Node, float] = {}
+        self._chain_lengths: dict[Node, int] = {}
         self._fractions: dict[Operation, _BinaryFraction | None] = {}
 
     def index_bits(self, node: Node) -> int:
@@ -97,7 +110,9 @@ class FormulaFacts:
         """Bounds on a node over the grid, which are exact if it has few index bits."""
         for part in in_order([node], self._ranges.__contains__):
             if part not in self._ranges:
-                self._ranges[part] = self._new_range(part)
+                low, high = self._new_range(part)
+                least, most = self.likely_ranges.get(part, (low, high))
+                self._ranges[part] = max(low, least), min(high, most)
         return self._ranges[node]
 
     def magnitude(self, node: Node) -> float:
@@ -123,6 +138,15 @@ class FormulaFacts:
             most = _MULTIPLIED_BIT if as_square(node.body) else _FITTED_BIT
             return min(_TABLE_BIT * 2.0 ** min(self.index_bits(node), 64), most)
         return _ADDED_BIT * len(node.operands)
+
+    def chain_length(self, node: Node) -> int:
+        """The most rounded values with several readers that lie on one path down from a node."""
+        for part in in_order([node], self._chain_lengths.__contains__):
+            if part not in self._chain_lengths:
+                below = max(map(self._chain_lengths.__getitem__, part.operands), default=0)
+                is_link = self.readers[part] > 1 and len(part.variables) > 1
+                self._chain_lengths[part] = 0 if part.is_boolean else below + is_link
+        return self._chain_lengths[node]
 
     def is_arithmetic(self, node: Node) -> bool:
         """Whether a node is made of sums, products and squares, so that it can be exact."""

@@ -28,10 +28,11 @@ from qiskit_rank1.functions.formula.nodes import (
 )
 from qiskit_rank1.oracles.formula import decisions, relations, sums, univariate
 from qiskit_rank1.oracles.formula.facts import MAX_ENUMERATED_BITS, FormulaFacts
-from qiskit_rank1.oracles.formula.quantity import FLAG_ERROR, ROUND_OFF, Quantity
-from qiskit_rank1.oracles.formula.register_function import ListedFunction
+from qiskit_rank1.oracles.formula.polynomials import MAX_DEGREE
+from qiskit_rank1.oracles.formula.quantity import FLAG_ERROR, ROUND_OFF, Quantity, unit_below
+from qiskit_rank1.oracles.formula.register_function import ListedFunction, RegisterFunction
 from qiskit_rank1.oracles.formula.rewriting import balanced, gated
-from qiskit_rank1.oracles.formula.stages import IndexStage
+from qiskit_rank1.oracles.formula.stages import IndexStage, RegisterStage
 from qiskit_rank1.oracles.formula.tables import look_up
 
 _TABLE_BITS = 5
@@ -40,25 +41,34 @@ _TABLE_BITS = 5
 _NEED_MARGIN = 0.8
 """A shared node is made finer by this factor than was last asked, since requests vary a little."""
 
+_SIZING_POINTS = 33
+"""A provisional pass takes the range of a lookup from this many of its values."""
+
 _MAX_PASSES = 12
 """After this many passes, a shared node that is still too coarse for a reader is computed twice."""
 
 
 class LoweringRequest(NamedTuple):
-    """The arguments of ``design_formula``, and the highest degree that a polynomial may have."""
+    """The arguments of ``design_formula``, and two more.
+
+    Attributes:
+        max_degree: The highest degree that a polynomial may have.
+        is_payoff: Whether the register is to be as ``design_payoff`` describes it.
+    """
 
     max_error: float
     cost: CostModel
-    wrong_fraction: float
-    period: float | None
-    max_degree: int
+    wrong_fraction: float = 0.0
+    period: float | None = None
+    max_degree: int = MAX_DEGREE
+    is_payoff: bool = False
 
 
 def lower_formula(facts: FormulaFacts, request: LoweringRequest) -> tuple[Quantity, bool]:
     """The register of a formula's output, and whether its error holds at every point.
 
-    A pass that finds a shared node too coarse for a later reader only notes the need, and the next
-    pass starts from those needs.
+    A pass that finds a shared node too coarse for a later reader is provisional. It goes on only to
+    note the needs of all shared nodes, and the next pass starts from those.
     """
     low, high = facts.range_of(facts.formula.output)
     period = request.period if request.period and high - low > request.period else None
@@ -100,6 +110,7 @@ class LoweringPass:
         self.is_provisional = False
         self._needs = needs
         self._may_defer = may_defer
+        self._is_refining = False
         self._known: dict[Node, Quantity] = {}
         self._indices: dict[int, Quantity] = {}
 
@@ -143,17 +154,33 @@ class LoweringPass:
             return self.flag(node)
         if not self.is_shared(node):
             return self._lowered(node, max_error, lattice, period)
-        known = self._known.get(node)
-        if known is not None and known.error > max_error:
-            self._needs[node] = _NEED_MARGIN * max_error
-            if self._may_defer:
-                self.is_provisional = True
-                return replace(known, error=max_error / 2)
-            known = None
-        if known is None:
+        if node not in self._known:
             needed = min(max_error, self._needs.get(node, math.inf))
-            known = self._known[node] = self._lowered(node, needed, None, None)
-        return known.truncated(max_error)
+            self._known[node] = self._lowered(node, needed, None, None)
+        elif self._known[node].error > max_error:
+            # The nodes below learn their needs now too. A margin at each would add up in a chain.
+            was_refining, self._is_refining = self._is_refining, True
+            self._needs[node] = needed = max_error * (1 if was_refining else _NEED_MARGIN)
+            self.is_provisional |= self._may_defer
+            try:
+                self._known[node] = self._lowered(node, needed, None, None)
+            finally:
+                self._is_refining = was_refining
+        return self._known[node].truncated(max_error)
+
+    def look_up(
+        self, function: RegisterFunction, max_error: float, lattice: float | None
+    ) -> Quantity:
+        """A register that holds a function of another. A provisional pass only sizes it."""
+        if not self.is_provisional or function.width <= _TABLE_BITS:
+            return look_up(function, max_error, lattice, self.cost, self.max_degree)
+        codes = np.linspace(function.least, function.most, _SIZING_POINTS).astype(np.uint64)
+        values = function.values(np.clip(codes, function.least, function.most))
+        low, high = float(values.min()), float(values.max())
+        unit = unit_below(max_error, lattice or 1.0)
+        most = math.ceil((high - low) / unit)
+        stage = RegisterStage(max(most.bit_length(), 1), most)
+        return Quantity(stage.bits, low, unit, max_error, low, high)
 
     def flag(self, node: Node) -> Quantity:
         """A Boolean node, exactly: a constant, or one bit that is the node or its negation."""
@@ -212,5 +239,5 @@ class LoweringPass:
         axes = [len(bits) - 1 - k for k in reversed(order)]
         values = np.transpose(self.facts.all_values(node).reshape([2] * len(bits)), axes).ravel()
         function = ListedFunction(tuple(bits[k] for k in order), 0, len(values) - 1, values)
-        quantity = look_up(function, max_error, lattice, self.cost, self.max_degree)
+        quantity = self.look_up(function, max_error, lattice)
         return quantity.within(float(values.min()), float(values.max()))

@@ -104,6 +104,20 @@ class Quantity:
         stage = SumStage(self.bits.width, row.most, ((row,),))
         return replace(self, bits=stage.bits, offset=offset, unit=abs(self.unit))
 
+    def from_least(self) -> Quantity:
+        """The same number in as few bits as its range allows, with 0 for its least value."""
+        if self.unit < 0:
+            return self.copied().from_least()
+        least, most = self.possible_codes()
+        width, offset = (most - least).bit_length(), self.offset + self.unit * least
+        if not width:
+            return replace(self, bits=ConstantStage(1, 0).bits, offset=offset)
+        bits = self.bits.part(0, width)
+        if added := -least % 2**width:
+            rows = (Row(bits, 0),), (Row(ConstantStage(added.bit_length(), added).bits, 0),)
+            bits = SumStage(width, 2**width - 1, rows).bits
+        return replace(self, bits=bits, offset=offset)
+
 
 def too_precise() -> OutOfReach:
     """The error to raise when round-off leaves no room for the error that is allowed."""

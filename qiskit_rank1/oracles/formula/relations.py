@@ -2,9 +2,10 @@
 
 The difference of the two sides is computed finely enough to tell its sign. That takes a *gap*: the
 least modulus that the difference has where it is not a tie. A gap is known if NumPy computes both
-sides without round-off, if all the grid points can be listed, or if the difference lies on a
-lattice. Where round-off alone decides a tie there is none, and the comparison is refused. For a
-state it may instead be wrong on a small part of the grid.
+sides without round-off, if all the grid points can be listed, if the difference is a sum of terms
+with few values, or if it lies on a lattice. Where round-off alone decides a tie there is none, and
+the comparison is refused. For a state or a payoff it may instead be wrong on a small part of the
+grid.
 """
 
 from __future__ import annotations
@@ -19,8 +20,9 @@ from qiskit_rank1.core.types import Reals
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.formula.nodes import Relation, Variable, WeightedSum
 from qiskit_rank1.functions.sampling.scanning import uniform_points
-from qiskit_rank1.oracles.formula.facts import MAX_ENUMERATED_BITS
-from qiskit_rank1.oracles.formula.quantity import FLAG_ERROR, NEARLY_EXACT, Quantity
+from qiskit_rank1.oracles.formula.boundaries import between_sides, boundary_of, proven_gap
+from qiskit_rank1.oracles.formula.facts import MAX_ENUMERATED_BITS, FormulaFacts
+from qiskit_rank1.oracles.formula.quantity import FLAG_ERROR, Quantity
 from qiskit_rank1.oracles.formula.rewriting import as_function
 from qiskit_rank1.oracles.formula.stages import ComparisonStage
 from qiskit_rank1.oracles.formula.tables import indicator
@@ -54,17 +56,23 @@ def lower_relation(lowering: LoweringPass, node: Relation) -> Quantity:
     """One bit that says whether a comparison holds."""
     if (direct := _of_indices(lowering, node)) is not None:
         return direct
+    facts = lowering.facts
+    is_long = len(node.variables) > 1 and facts.index_bits(node) > MAX_ENUMERATED_BITS
+    separation = of_binary_fractions(facts, node)
+    if is_long and not (separation or lowering.wrong_fraction or node in facts.gaps):
+        facts.gaps[node] = proven_gap(facts, node)
+    if gap := facts.gaps.get(node):
+        # No difference is within the gap of zero, so the gap's upper end takes the place of a tie.
+        distance = lowering.value(boundary_of(facts, node).difference, 2 * _JUST_UNDER_HALF * gap)
+        return _tested(distance, _Separation(_without_ties(node), 2 * gap, gap))
     step = as_function(node)
     is_bare = step is not None and step.argument in node.operands
     if step is not None and (isinstance(step.argument, Variable) or not is_bare):
         # Comparing a root or a quotient with a constant needs only the value beneath it.
         with suppress(OutOfReach):
             return lower_function(lowering, step, FLAG_ERROR, None)
-    difference = WeightedSum([node.left, node.right], [1, -1])
-    noise = NEARLY_EXACT * (
-        lowering.facts.magnitude(node.left) + lowering.facts.magnitude(node.right)
-    )
-    separation = _of_binary_fractions(lowering, node) or _by_listing(lowering, node, noise)
+    difference, noise = between_sides(facts, node)
+    separation = separation or _by_listing(lowering, node, noise)
     if lowering.wrong_fraction:
         gap = max(_gap_of_most(lowering, difference, noise), 4 * noise)
         if separation is None or separation.gap < gap / 4:
@@ -80,8 +88,9 @@ def lower_relation(lowering: LoweringPass, node: Relation) -> Quantity:
             return _tested(quantity, _Separation(node.name, nearest))
     raise OutOfReach(
         "The formula compares values that are rounded, and next to the boundary round-off decides "
-        "the outcome, so the error cannot be bounded at every point. Use a domain of binary "
-        "fractions with endpoint=False, np.maximum or np.clip in place of np.where, or at most "
+        "the outcome, so the error cannot be bounded at every point. Move the threshold off the "
+        "values that can occur, or use a domain of binary fractions with endpoint=False, "
+        "np.maximum or np.clip in place of np.where, or at most "
         f"{MAX_ENUMERATED_BITS} qubits in the comparison."
     )
 
@@ -102,15 +111,15 @@ def _of_indices(lowering: LoweringPass, node: Relation) -> Quantity | None:
     return flag if node.name == "less" else flag.affine(-1, 1)
 
 
-def _of_binary_fractions(lowering: LoweringPass, node: Relation) -> _Separation | None:
+def of_binary_fractions(facts: FormulaFacts, node: Relation) -> _Separation | None:
     """The separation of sides that NumPy computes exactly. A constant side may be any number."""
     sides = node.written.operands
-    quanta = [lowering.facts.quantum(side) for side in sides if not side.is_constant]
+    quanta = [facts.quantum(side) for side in sides if not side.is_constant]
     gap = min((quantum or 0.0) for quantum in quanta)
     if not 0 < gap < math.inf:
         return None
     constants = [
-        sign * lowering.facts.range_of(side)[0]
+        sign * facts.range_of(side)[0]
         for sign, side in ((1, node.left), (-1, node.right))
         if not side.variables
     ]
@@ -118,7 +127,12 @@ def _of_binary_fractions(lowering: LoweringPass, node: Relation) -> _Separation 
     if not tie:
         return _Separation(node.name, gap)
     # No difference is zero, so the least positive one takes the place of the tie.
-    return _Separation("less" if node.name.startswith("less") else _NO_TIES[node.name], gap, tie)
+    return _Separation(_without_ties(node), gap, tie)
+
+
+def _without_ties(node: Relation) -> str:
+    """What a comparison comes to if its sides are never equal."""
+    return _NO_TIES.get(node.name, "less")
 
 
 def _by_listing(lowering: LoweringPass, node: Relation, noise: float) -> _Separation | None:

@@ -27,6 +27,13 @@ from qiskit_rank1.oracles.formula.stages import (
 _EQUAL_COST = 1.03
 """Among schedules that cost at most this factor more than the cheapest, the narrowest is taken."""
 
+_QUBIT_EXPONENT = 1 / 3
+"""Where qubits are spared, the gates times this power of the qubits is minimised. So twice the
+gates must buy an eighth of the qubits."""
+
+_FEW_QUBITS = 256
+"""No gates are spent to go below this many qubits."""
+
 _MAX_TOFFOLIS = 2_000_000
 """Gates are traded for qubits only up to this many Toffolis, as nested tidying is exponential."""
 
@@ -76,34 +83,51 @@ class _TidyPolicy(NamedTuple):
     checkpoints: frozenset[RegisterStage] = frozenset()
 
 
-def best_schedule(output: RegisterStage, cost: CostModel, leaves_garbage: bool) -> RegisterSchedule:
+def best_schedule(
+    output: RegisterStage, cost: CostModel, leaves_garbage: bool, spares_qubits: bool = False
+) -> RegisterSchedule:
     """The cheapest schedule within ``cost.max_ancillas``, or the narrowest if none fits.
 
-    Unless it ``leaves_garbage``, every register but the output is uncomputed in the end.
+    Unless it ``leaves_garbage``, every register but the output is uncomputed in the end. If it
+    ``spares_qubits``, it takes somewhat more gates where that saves most of the qubits.
     """
+    index_bits = sum(stage.width for stage in in_order(output) if isinstance(stage, IndexStage))
+
+    def price(schedule: RegisterSchedule) -> float:
+        qubits = max(index_bits + schedule.qubits, _FEW_QUBITS)
+        weight: float = qubits**_QUBIT_EXPONENT if spares_qubits else 1.0
+        return weight * cost.estimate(schedule.gates)
+
     found: list[RegisterSchedule] = []
     fitting: list[RegisterSchedule] = []
     for schedule in _schedules(output, leaves_garbage):
         found.append(schedule)
         if schedule.qubits <= cost.max_ancillas:
             fitting.append(schedule)
-        if len(found) == 2 and fitting:
+        if len(found) == (4 if spares_qubits else 2) and fitting:
             break  # The narrower policies only cost more.
     if not fitting:
         return min(found, key=lambda schedule: schedule.qubits)
-    bar = _EQUAL_COST * min(cost.estimate(schedule.gates) for schedule in fitting)
-    cheap = [schedule for schedule in fitting if cost.estimate(schedule.gates) <= bar]
+    bar = _EQUAL_COST * min(map(price, fitting))
+    cheap = [schedule for schedule in fitting if price(schedule) <= bar]
     return min(cheap, key=lambda schedule: schedule.qubits)
 
 
 def _schedules(output: RegisterStage, leaves_garbage: bool) -> Iterator[RegisterSchedule]:
-    """The schedule of each policy, the two widest first."""
+    """The schedule of each policy, the four widest first."""
 
     def is_long_sum(stage: RegisterStage) -> bool:
         return isinstance(stage, SumStage) and len(stage.terms) > 1
 
     def is_polynomial(stage: RegisterStage) -> bool:
         return isinstance(stage, LookupStage) and bool(stage.design.products)
+
+    def adds_lookups(stage: RegisterStage, only_of_index: bool = False) -> bool:
+        lookups = [bits.stage for bits in stage.operands if isinstance(bits.stage, LookupStage)]
+        return is_long_sum(stage) and any(
+            not only_of_index or all(isinstance(bits.stage, IndexStage) for bits in each.operands)
+            for each in lookups
+        )
 
     stages = in_order(output)
     sums = [stage for stage in stages if is_long_sum(stage)]
@@ -112,6 +136,8 @@ def _schedules(output: RegisterStage, leaves_garbage: bool) -> Iterator[Register
     for policy in (
         widest,
         _TidyPolicy(lambda stage: stage in sums[-1:]),
+        _TidyPolicy(lambda stage: adds_lookups(stage, only_of_index=True)),
+        _TidyPolicy(adds_lookups),
         _TidyPolicy(is_long_sum),
         _TidyPolicy(lambda stage: is_long_sum(stage) or is_polynomial(stage)),
         *(_TidyPolicy(kept.__contains__, checkpoints=kept) for kept in choices),

@@ -24,6 +24,9 @@ Unsigned = NDArray[np.uint64]
 Reader = Callable[["Bits"], Unsigned]
 """Gives the integers in a slice of an earlier register."""
 
+_MAX_STEP_TERMS = 8
+"""A sum that adds at most this many terms to an earlier one is a step of a running sum."""
+
 
 class Bits(NamedTuple):
     """The bits from ``low`` up to but not including ``high`` of a stage's register."""
@@ -200,8 +203,8 @@ class SumStage(RegisterStage):
 
     @cached_property
     def _running_sum(self) -> Row | None:
-        """An earlier sum that this one extends by a term. It goes first, to be taken over."""
-        if len(self.terms) != 2:
+        """An earlier sum that this one extends by a few terms. It goes first, to be taken over."""
+        if not 1 < len(self.terms) <= 1 + _MAX_STEP_TERMS:
             return None
         row = max((row for term in self.terms for row in term), key=lambda row: row.most)
         is_sum = isinstance(row.operand.stage, SumStage) and row.operand == row.operand.stage.bits

@@ -8,8 +8,13 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING
 
+from qiskit_rank1.core.cost_model import CostModel, Gates
+from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.formula.nodes import (
     FunctionOf,
     Node,
@@ -21,9 +26,11 @@ from qiskit_rank1.functions.formula.nodes import (
 from qiskit_rank1.functions.formula.operations import ARGUMENT, call
 from qiskit_rank1.oracles.formula.accumulation import Accumulator, rescaled
 from qiskit_rank1.oracles.formula.expansion import GatheredProduct, expanded
+from qiskit_rank1.oracles.formula.facts import FormulaFacts
 from qiskit_rank1.oracles.formula.quantity import Quantity
 from qiskit_rank1.oracles.formula.register_function import not_finite
 from qiskit_rank1.oracles.formula.shapes import as_square
+from qiskit_rank1.oracles.formula.stages import total_gates
 from qiskit_rank1.oracles.formula.univariate import SQUARE_TABLE_BITS
 
 if TYPE_CHECKING:
@@ -79,9 +86,11 @@ def lower_sum(
     def price(term: Node) -> float:
         return facts.price_of_a_bit(term) / max(facts.readers[term], 1) + _ADDITION_PRICE
 
-    product_prices = [sum(map(price, product)) for product in products]
     rounding_price = _DIGITS_PRICE * (len(variables) + len(others)) + _PRODUCT_PRICE * len(products)
-    total_price = sum(product_prices) + sum(map(price, [*others, *tables])) + rounding_price + 1
+    parts = [*products, *((term,) for term in [*others, *tables])]
+    own_prices = [sum(map(price, part)) for part in parts]
+    prices = dict(zip(parts, _for_chain(facts, parts, own_prices, rounding_price), strict=True))
+    total_price = sum(prices[part] for part in parts) + rounding_price + 1
     pool = _ErrorPool(accumulator, max_error, total_price)
 
     # Registers whose unit is fixed come first, so that the others can follow their lattice.
@@ -89,27 +98,66 @@ def lower_sum(
         accumulator.add(lowering.index(variable.position).affine(weight))
     chosen = lattice or accumulator.natural_lattice()
     for term, weight in sorted(others.items(), key=lambda pair: not lowering.is_shared(pair[0])):
-        allowed = pool.take(price(term)) / abs(weight)
+        allowed = pool.take(prices[term,]) / abs(weight)
         accumulator.add(lowering.value(term, allowed, chosen and chosen / weight).affine(weight))
         chosen = lattice or accumulator.natural_lattice()
-    for product, product_price in zip(products, product_prices, strict=True):
-        unit = _add_product(lowering, accumulator, product, pool.take(product_price), chosen)
+    for product in products:
+        unit = _add_product(lowering, accumulator, product, pool.take(prices[product]), chosen)
         chosen = chosen or unit
     for table in tables:
-        allowed = pool.take(price(table))
+        allowed = pool.take(prices[table,])
         table = _with_linear_term(lowering, accumulator, table)
         accumulator.add(lowering.value(table, allowed, chosen))
         chosen = chosen or accumulator.natural_lattice()
 
     bounds = facts.range_of(node)
     common = accumulator.common_lattice()
+    total = partial(_cheaper_total, accumulator, lowering.cost)
     if not lattice:
-        return accumulator.total(max_error, chosen if products else common or chosen, bounds)
+        return total(max_error, chosen if products else common or chosen, bounds)
     if common and len(variables) > 1 and not (tables or others or products):
         # An exact sum is scaled once, which is cheaper than scaling each of its terms.
-        exact = accumulator.total(max_error / 2, common, bounds)
+        exact = total(max_error / 2, common, bounds)
         return rescaled(exact, max_error, lattice, period) if period else exact
-    return accumulator.total(max_error, lattice, bounds, period)
+    return total(max_error, lattice, bounds, period)
+
+
+def _for_chain(
+    facts: FormulaFacts, parts: Sequence[Sequence[Node]], prices: list[float], rounding_price: float
+) -> list[float]:
+    """The prices of some parts, raised for one that continues a chain, as in a running sum.
+
+    Every link of the chain then gets the same error. A fixed share would shrink it geometrically.
+    """
+    links = [max(map(facts.chain_length, part)) for part in parts]
+    if not 1 < max(links, default=0) == sum(links):
+        return prices
+    link_price = rounding_price + sum(prices) - prices[links.index(sum(links))]
+    return [max(price, count * link_price) for price, count in zip(prices, links, strict=True)]
+
+
+def _cheaper_total(
+    accumulator: Accumulator,
+    cost: CostModel,
+    max_error: float,
+    lattice: float | None,
+    bounds: tuple[float, float],
+    period: float | None = None,
+) -> Quantity:
+    """Fill a register with the sum, by the digits of its weights or through tables."""
+
+    def price(total: Quantity, terms: Accumulator) -> float:
+        stages = {total.bits.stage, *terms.stages} - accumulator.stages
+        parts = [part for stage in stages for part in stage.parts(by_term=False)]
+        return cost.estimate(total_gates([Gates(), *(part.gates for part in parts)]))
+
+    by_digits = accumulator.total(max_error, lattice, bounds, period)
+    with suppress(OutOfReach):
+        if tabulated := accumulator.with_tables(max_error, by_digits.unit, cost):
+            by_tables = tabulated.total(max_error, by_digits.unit, bounds, period)
+            if price(by_tables, tabulated) < price(by_digits, accumulator):
+                return by_tables
+    return by_digits
 
 
 def _add_product(
@@ -125,6 +173,7 @@ def _add_product(
     if not math.isfinite(facts.magnitude(first) * facts.magnitude(second)):
         raise not_finite()
     prices = [facts.price_of_a_bit(factor) + _PRODUCT_PRICE for factor in product]
+    prices = _for_chain(facts, [(first,), (second,)], prices, 0.0)
     allowed = max_error * prices[0] / sum(prices) / (facts.magnitude(second) or 1.0)
     multiplier = lowering.value(first, allowed)
     if isinstance(first, Variable) and all(isinstance(each, Variable) for each in second.operands):

@@ -32,7 +32,6 @@ from qiskit_rank1.oracles.formula.quantity import NEARLY_EXACT, ROUND_OFF, Quant
 from qiskit_rank1.oracles.formula.register_function import DecodedFunction, not_finite
 from qiskit_rank1.oracles.formula.shapes import as_square, kinked_slope, period_of, split_at_period
 from qiskit_rank1.oracles.formula.stages import Unsigned
-from qiskit_rank1.oracles.formula.tables import look_up
 
 if TYPE_CHECKING:
     from qiskit_rank1.oracles.formula.lowering import LoweringPass
@@ -66,7 +65,8 @@ def lower_function(
     if square and not source.is_boolean and facts.index_bits(node) > SQUARE_TABLE_BITS:
         return _lower_square(lowering, node, square, max_error, lattice)
     if facts.index_bits(node) > _SHORT_BITS and (slope := kinked_slope(node.body)):
-        argument = lowering.value(source, max_error / 2 / slope, lattice and lattice / slope)
+        step = max(_argument_share(lowering, node), 1 / 2) * max_error / slope
+        argument = lowering.value(source, step, lattice and lattice / slope)
         if argument.bits.width > _SHORT_BITS:
             return lower_kinked(node.body, argument, max_error)
         domain = facts.range_of(source)
@@ -277,6 +277,6 @@ def _look_up(
         raise not_finite()
     least, most = argument.possible_codes()
     function = DecodedFunction((argument.bits,), least, most, node, decode, argument.unit, domain)
-    result = look_up(function, max_error - change, lattice, lowering.cost, lowering.max_degree)
+    result = lowering.look_up(function, max_error - change, lattice)
     low, high = result.low - change, result.high + change
     return replace(result, error=result.error + change, low=low, high=high)
