@@ -20,6 +20,7 @@ if _typing.TYPE_CHECKING:
     from qiskit_rank1.compiler.comparison import Comparison, compare
     from qiskit_rank1.compiler.rank1_evolution import Rank1Evolution
     from qiskit_rank1.compiler.state_prep import StatePrep
+    from qiskit_rank1.compiler.template import StatePrepTemplate
     from qiskit_rank1.core.validation import OutOfReach
     from qiskit_rank1.functions.reading.filling import filling_ratio
     from qiskit_rank1.functions.reading.matrix_product_state import MatrixProductState
@@ -73,6 +74,7 @@ __all__ = [
     "SimulationResult",
     "SimulationTooLargeError",
     "StatePrep",
+    "StatePrepTemplate",
     "Stored",
     "best_for_backend",
     "compare",
@@ -115,6 +117,7 @@ _HOMES = {
     "SimulationResult": "simulation",
     "SimulationTooLargeError": "simulation",
     "StatePrep": "compiler.state_prep",
+    "StatePrepTemplate": "compiler.template",
     "Stored": "stored",
     "best_for_backend": "hardware.best",
     "compare": "compiler.comparison",

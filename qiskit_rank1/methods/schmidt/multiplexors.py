@@ -5,7 +5,8 @@ the state that is left on the other qubits. With k other qubits there are ``2**k
 
 This is the multiplexor, or uniformly controlled gate, of Bergholm et al. (arXiv:quant-ph/0410066),
 up to a diagonal. All gates are kept in SU(2), where each step has a closed form that also holds for
-degenerate matrices.
+degenerate matrices. Such a gate is ``[[p, q], [-q*, p*]]``, so an array of gates holds only their
+first rows: ``p, q = gates``.
 """
 
 from __future__ import annotations
@@ -16,79 +17,105 @@ from typing import Any
 import numpy as np
 
 from qiskit_rank1.core.types import Values
-from qiskit_rank1.methods.schmidt.brickwork import special_unitaries
+
+NEGLIGIBLE = 1e-100
+"""This is added to a number that may be zero, to give it a phase and a modulus to divide by."""
 
 _MAX_SCALAR_CHAINS = 8
 """Up to this many independent chains of phases, Python's numbers are quicker than arrays."""
 
-_NEGLIGIBLE = 1e-100
-"""An entry below this has no phase that matters, and dividing by it could overflow."""
-
 
 def disentangle_last(state: Values, rng: np.random.Generator) -> tuple[Values, Values]:
-    """Return the 2 x 2 gates that clear the last qubit, and the state left on the others.
+    """Return the gates that clear the last qubit, and the state left on the others.
 
     Before gate ``j > 0`` comes a CZ from the control whose bit is the lowest one that is set in
-    ``j``.
+    ``j``. ``state`` may have a last axis that runs over a batch of vectors, and then both results
+    have that axis too.
     """
-    zero, one = state.reshape(-1, 2).T
-    norms = np.hypot(np.abs(zero), np.abs(one))
+    batch = state.shape[1:]
+    pairs = state.reshape(len(state) // 2, 2, -1).swapaxes(0, 1)
+    num_vectors = pairs.shape[2]
     # These phases are free. Random ones keep the angles of a structured state from being special.
-    phases = np.exp(2j * np.pi * rng.random(len(norms)))
-    zero = zero + (norms < _NEGLIGIBLE)
-    gates = _dagger(special_unitaries(zero * phases.conj(), one * phases.conj()))[None]
+    phases = np.exp(2j * np.pi * rng.random((pairs.shape[1], 1)))
+    gates, norms = clearing_gates(pairs * phases.conj())
     rest = norms * phases
-    while gates.shape[1] > 1:
+    # From here on, the number of the vector acts like the lowest bits of the controls' value.
+    gates = gates.reshape(2, 1, -1)
+    while gates.shape[2] > num_vectors:
         # The split calls for a controlled iZ where the circuit has a CZ. The missing factors of i
         # are put into the state that is left.
-        missing = (-1j) ** (len(gates) % 4)
+        missing = (-1j) ** (gates.shape[1] % 4)
         gates, left_over = _remove_top_control(gates)
         rest = rest.reshape(-1, 2, len(left_over)) * [left_over.conj(), missing * left_over]
-    return gates[:, 0], rest.ravel()
+    return gates.reshape(2, -1, *batch), rest.reshape(-1, *batch)
+
+
+def clearing_gates(pairs: Values) -> tuple[Values, Values]:
+    """Return the gates that turn each pair ``zero, one = pairs`` into ``(norm, 0)``, and the norms.
+
+    The entries must not be so large that their squares overflow.
+    """
+    gates = np.conj(pairs, dtype=complex)
+    gates[0] += NEGLIGIBLE
+    norms = np.sqrt((np.abs(gates) ** 2).sum(axis=0))
+    gates *= 1 / norms
+    return gates, norms
+
+
+def apply_gates(gates: Values, pairs: Values) -> Values:
+    """Apply each gate to its pair of amplitudes, ``zero, one = pairs``."""
+    (p, q), (zero, one) = gates, pairs
+    return np.stack([p * zero + q * one, p.conj() * one - q.conj() * zero])
 
 
 def _remove_top_control(multiplexors: Values) -> tuple[Values, Values]:
     """Rewrite each multiplexor of a sequence as two without its top control, around a CZ.
 
-    ``multiplexors[m, c]`` is the gate that multiplexor ``m`` applies for the control value ``c``.
-    Each rewriting leaves over a Z rotation, whose sign the top control sets, and the next
+    ``multiplexors[:, m, c]`` is the gate that multiplexor ``m`` applies for the control value
+    ``c``. Each rewriting leaves over a Z rotation, whose sign the top control sets, and the next
     multiplexor absorbs it.
 
     Returns:
         The sequence of twice the length, and for each value of the other controls the first
         diagonal entry of the rotation that the last multiplexor leaves over.
     """
-    if_zero, if_one = np.split(multiplexors, 2, axis=1)
-    overlaps = if_zero[..., 0, :] * if_one[..., 0, :].conj()
-    if overlaps.shape[1] > _MAX_SCALAR_CHAINS:
-        start = np.ones(overlaps.shape[1])
+    half = multiplexors.shape[2] // 2
+    if_zero, if_one = multiplexors[..., :half], multiplexors[..., half:]
+    (p0, q0), (p1, q1) = if_zero, if_one
+    overlaps = if_zero * if_one.conj()
+    if half <= _MAX_SCALAR_CHAINS:
+        chains = overlaps.T.tolist()
         squares = np.array(
-            [*accumulate(overlaps.swapaxes(1, 2), _next_squared_phase, initial=start)]
-        )
-    else:
-        chains = overlaps.swapaxes(0, 1).tolist()
-        squares = np.array(
-            [[*accumulate(chain, _next_squared_phase, initial=1)] for chain in chains]
+            [[*accumulate(each, _next_squared_phase, initial=1)] for each in chains]
         ).T
-    roots = np.sqrt(squares)
-    diagonals = np.stack([roots, roots.conj()], axis=-1)
-    received = diagonals[:-1, :, None, :]
-    passed_on = diagonals[1:, :, :, None]
-    if_zero = passed_on.conj() * if_zero * received
-    if_one = passed_on * if_one * received.conj()
-    # With these phases the ratio of the two has no trace, so it is -iZ in the basis ``after``.
-    top, bottom = np.einsum("...ij,...j->i...", if_zero, if_one[..., 0, :].conj()).reshape(2, -1)
-    after = special_unitaries(1 + 1j * top, 1j * bottom).reshape(if_zero.shape)
-    halves = np.stack([_dagger(after) @ if_zero, after], axis=1)
-    return halves.reshape(-1, *after.shape[1:]), roots[-1]
+    else:
+        start = np.ones(half)
+        squares = np.array(
+            [*accumulate(overlaps.swapaxes(0, 1), _next_squared_phase, initial=start)]
+        )
+    roots = _roots_of_phases(squares)
+    received, passed_on = roots[:-1], roots[1:].conj()
+    # Between these rotations, the ratio of the two gates has no trace. So it is -iZ in some basis,
+    # and the gate ``(cosine, sine)`` changes to that basis.
+    square, conjugate = squares[:-1], squares[:-1].conj()
+    cosine = np.sqrt((1 + np.abs(overlaps[0] * square + overlaps[1] * conjugate)) / 2)
+    sine = (p0 * q1 * square - q0 * p1 * conjugate) * (-0.5j * (1 / cosine))
+    p, q = p0 * received * passed_on, q0 * received.conj() * passed_on
+    halves = np.empty((2, len(p), 2, half), complex)
+    halves[0, :, 0], halves[1, :, 0] = cosine * p - sine * q.conj(), cosine * q + sine * p.conj()
+    halves[0, :, 1], halves[1, :, 1] = cosine, -sine
+    return halves.reshape(2, -1, half), roots[-1]
+
+
+def _roots_of_phases(phases: Values) -> Values:
+    """A square root of each number of modulus 1, several times as quickly as by ``np.sqrt``."""
+    # The root bisects the angle to 1. Near -1 that would cancel, so there it starts from -1.
+    bisectors = np.where(phases.real < 0, 1j * (1 - phases), 1 + phases)
+    roots: Values = bisectors * (1 / np.abs(bisectors))
+    return roots
 
 
 def _next_squared_phase(square: Any, overlaps: Any) -> Any:
     """The squared phase that a multiplexor passes on, given the one that it receives."""
-    corner = overlaps[0] * square + overlaps[1] * square.conjugate()
-    corner += abs(corner) < _NEGLIGIBLE
-    return 1j * corner / abs(corner)
-
-
-def _dagger(matrices: Values) -> Values:
-    return matrices.conj().swapaxes(-1, -2)
+    corner = overlaps[0] * square + overlaps[1] * square.conjugate() + NEGLIGIBLE
+    return 1j * corner * (1 / abs(corner))

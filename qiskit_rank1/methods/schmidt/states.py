@@ -113,26 +113,38 @@ def add_complex_state(
 def add_real_state(
     decomposition: FittedDecomposition, state: Values, qubits: Sequence[int]
 ) -> float:
-    """Add steps that prepare a real ``state``, and return the global phase that they lack.
+    """Add steps that prepare a real ``state``, and return the global phase that they lack."""
+    steps, rest = shorten_real_state(state, qubits, MAX_FITTED_WIDTH, decomposition.rng)
+    decomposition.steps += steps
+    return add_complex_state(decomposition, rest, qubits[:MAX_FITTED_WIDTH])
+
+
+def shorten_real_state(
+    state: Values, qubits: Sequence[int], keep: int, rng: np.random.Generator
+) -> tuple[list[InverseMultiplexor | RealAndImaginary], Values]:
+    """Find steps that grow a real ``state`` out of a complex one on the first ``keep`` qubits.
 
     This costs about as much as a complex state of half the length. The two halves of the vector are
     read as the real and imaginary parts of a complex vector v. In the Y basis of the first qubit,
     the state is then v or its conjugate. One multiplexor serves both, because between two Y gates
     on its target it becomes its own conjugate, apart from a Z on its highest control.
+
+    ``state`` may have a second axis that runs over many vectors.
+
+    Returns:
+        The steps, from the last that acts to the first, and the state that they start from.
     """
-    if len(qubits) <= MAX_FITTED_WIDTH:
-        return add_complex_state(decomposition, state, qubits)
+    if len(qubits) <= keep:
+        return [], state
     flag, *others = qubits
     real, imaginary = np.split(state, 2)
     rest = real + 1j * imaginary
     sign = 1
-    decomposition.steps.append(RealAndImaginary(flag))
-    while len(others) >= MAX_FITTED_WIDTH:
-        gates, rest = disentangle_last(rest, decomposition.rng)
-        decomposition.steps.append(InverseMultiplexor(gates, others, flag))
+    steps: list[InverseMultiplexor | RealAndImaginary] = [RealAndImaginary(flag)]
+    while len(others) >= keep:
+        gates, rest = disentangle_last(rest, rng)
+        steps.append(InverseMultiplexor(gates, others, flag))
         others = others[:-1]
         sign = -sign  # Each conjugated multiplexor leaves a Z on the highest control.
-    conjugate = rest.conj() * np.repeat([1, sign], len(rest) // 2)
-    return add_complex_state(
-        decomposition, np.append(rest, conjugate) / np.sqrt(2), [flag, *others]
-    )
+    lower, upper = np.split(rest.conj(), 2)
+    return steps, np.concatenate([rest, lower, sign * upper]) / np.sqrt(2)

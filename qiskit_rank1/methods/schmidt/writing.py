@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from qiskit.circuit.library import CYGate, SXdgGate, SXGate, UGate
@@ -52,20 +53,33 @@ def write_steps(steps: Sequence[object], num_qubits: int, tolerance: float) -> P
     return program
 
 
-def _inverse_angles(gates: Values) -> tuple[Reals, float]:
+def inverse_angles(gates: Values) -> tuple[Reals, Any]:
     """Return the ``UGate`` angles and the global phase that undo one qubit's SU(2) gates.
 
     Only CZ lie between the gates, so the first Z rotation of each is merged into the gate before
     it. If the transpiler merged them instead, the sum could by chance be small enough to be
-    dropped.
+    dropped. ``gates`` holds the first rows, as in ``multiplexors.py``, and may have a batch axis.
     """
-    top, bottom = gates[::-1, 0].conj().T
-    theta = 2 * np.arctan2(np.abs(bottom), np.abs(top))
-    phi = np.angle(bottom) - np.angle(top)
-    lam = -np.angle(bottom) - np.angle(top)
+    (top, bottom), (top_phase, bottom_phase) = np.abs(gates)[:, ::-1], -np.angle(gates)[:, ::-1]
+    theta = 2 * np.arctan2(bottom, top)
+    phi = bottom_phase - top_phase
+    lam = -bottom_phase - top_phase
     phi[:-1] += lam[1:]
     lam[1:] = 0
-    return np.column_stack([theta, phi, lam]), math.fsum(np.angle(top)) % math.tau
+    return np.stack([theta, phi, lam], axis=1), top_phase.sum(axis=0) % math.tau
+
+
+def apply_multiplexor(
+    program: Program, angles: Iterable[Sequence[Any]], controls: Sequence[int], target: int
+) -> None:
+    """Append U gates on a target, with a CZ from a control between each two, in Gray-code order.
+
+    The controls are listed with the least significant first. The angles may be parameters.
+    """
+    for index, each in enumerate(angles):
+        if index:
+            program.apply(CZ, controls[_lowest_bit(index)], target)
+        program.apply(UGate(*each), target)
 
 
 def _brickwork_block(step: FittedLeaf) -> Block:
@@ -76,9 +90,9 @@ def _brickwork_block(step: FittedLeaf) -> Block:
     places = np.array([*(first + k for first in pairs for k in (0, 1)), *qubits])
     gates = []
     for qubit in qubits:
-        angles, phase = _inverse_angles(step.brickwork.gates[places == qubit])
+        angles, phase = inverse_angles(step.brickwork.gates[places == qubit, 0].T)
         gates.append(UGate(*each) for each in angles.tolist())
-        program.global_phase += phase
+        program.global_phase += float(phase)
         program.apply(next(gates[qubit]), qubit)
     for first in reversed(pairs):
         program.apply(CZ, first, first + 1)
@@ -115,7 +129,7 @@ def _write_rotation(
 def _write_multiplexor(program: Program, step: InverseMultiplexor) -> None:
     """Append the inverse of a multiplexor in chunks, between two CY if it has a flag."""
     *controls, target = step.qubits
-    angles, phase = _inverse_angles(step.gates)
+    angles, phase = inverse_angles(step.gates)
     near = controls[::-1][:_CHUNK_CONTROLS]
     far = controls[::-1][_CHUNK_CONTROLS:]
     if step.flag is not None:
@@ -126,11 +140,11 @@ def _write_multiplexor(program: Program, step: InverseMultiplexor) -> None:
         program.apply(_MultiplexorChunk(chunk), near, target)
     if step.flag is not None:
         program.apply(CYGate(), step.flag, target)
-    program.global_phase += phase
+    program.global_phase += float(phase)
 
 
 class _MultiplexorChunk(LazyBlock):
-    """U gates on a target, with a CZ from a control between each two, in Gray-code order."""
+    """A stretch of a multiplexor, whose gates are written only when they are needed."""
 
     def __init__(self, angles: Reals) -> None:
         super().__init__("multiplexor_chunk", len(angles).bit_length())
@@ -139,11 +153,8 @@ class _MultiplexorChunk(LazyBlock):
 
     def _write(self) -> Program:
         program = Program()
-        controls, target = program.registers(self.num_qubits - 1, 1)
-        for index, angles in enumerate(self._angles.tolist()):
-            if index:
-                program.apply(CZ, controls[_lowest_bit(index)], target)
-            program.apply(UGate(*angles), target)
+        *controls, target = program.register(self.num_qubits)
+        apply_multiplexor(program, self._angles.tolist(), controls, target)
         return program
 
 
