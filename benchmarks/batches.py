@@ -7,7 +7,7 @@ from qiskit.circuit.library import StatePreparation
 from qiskit.quantum_info import Statevector
 
 from benchmarks.measuring import count_cx, flatten, timed
-from benchmarks.report import power, table
+from benchmarks.report import table
 from qiskit_rank1 import StatePrep, StatePrepTemplate
 
 QUBITS = 6
@@ -84,9 +84,10 @@ def digits_table():
             rows.setdefault(name, [name]).extend([cx, f"{seconds:.3g}"])
     method = (
         f"The time to find the gates' angles for scikit-learn's {len(pixels):,} digits on {QUBITS} "
-        "qubits, as they are and with their mean taken off. PennyLane decomposes the whole batch at "
-        f"once. A loader marked * takes one row at a time, and its time is scaled from {SAMPLED_ROWS} "
-        f"rows. The template's largest simulated error in an amplitude is {power(max(errors))}."
+        "qubits, as they are and with their mean taken off. PennyLane decomposes the whole batch "
+        "at once. A loader marked * takes one row at a time, and its time is scaled from "
+        f"{SAMPLED_ROWS} rows. The template's largest simulated error in an amplitude is "
+        f"{max(errors):.0e}."
     )
     return table(method, ["loader", "CX", "seconds", "signed: CX", "seconds"], list(rows.values()))
 

@@ -344,6 +344,7 @@ RELEASES = {
 # The cases that no release builds yet. Each kind that is added needs one.
 UNRELEASED = {
     "controlled_adder": lambda: arithmetic.AdderGate(2).control(),
+    "bound_template": lambda: api.StatePrepTemplate(1).assign_parameters([1, 2, 3]),
     "matrix_product_state": lambda: api.MatrixProductState([LOW_RANK, SPARSE]),
 }
 
