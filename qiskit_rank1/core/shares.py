@@ -136,6 +136,20 @@ MPS_SITE = Split(
     # What the transpiler may add to one multiplexor of a wide site, as a part of the request.
     transpiler=1e-4,
 )
+GIVEN_MPS = Split(
+    # Errors are exact, so the rest is only for the transpiler and for the compression.
+    planned=0.98,
+    # The search runs on a state that has lost this much, to narrow its bonds.
+    compression=1e-3,
+)
+GIVEN_BONDS = Split(
+    # The most that cutting the bonds to their limit may lose. The gates need the rest.
+    cut_to_limit=0.7,
+)
+MPS_LOOKUPS = Split(
+    # One more bit in every table is cheap, and quarters the error of rounding the angles.
+    bonds=0.8,
+)
 MPS_COMB = Split(
     # The teeth are planned with this part, before the cost of the spine is known.
     teeth=0.5,
