@@ -10,7 +10,7 @@ from qiskit_rank1.migration import old_names as _old_names
 
 if _typing.TYPE_CHECKING:
     from qiskit_rank1.applications.estimate import Estimate
-    from qiskit_rank1.applications.expectation import expectation
+    from qiskit_rank1.applications.expectation import expectation, expectation_circuit
     from qiskit_rank1.applications.integration import integrate
     from qiskit_rank1.applications.norms import estimate_norm
     from qiskit_rank1.applications.postselection import keep_successful
@@ -80,6 +80,7 @@ __all__ = [
     "compare",
     "estimate_norm",
     "expectation",
+    "expectation_circuit",
     "filling_ratio",
     "find_maximum",
     "fit_to_backend",
@@ -123,6 +124,7 @@ _HOMES = {
     "compare": "compiler.comparison",
     "estimate_norm": "applications.norms",
     "expectation": "applications.expectation",
+    "expectation_circuit": "applications.expectation",
     "filling_ratio": "functions.reading.filling",
     "find_maximum": "applications.sampling",
     "fit_to_backend": "hardware.fitting",

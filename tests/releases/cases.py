@@ -346,6 +346,7 @@ UNRELEASED = {
     "controlled_adder": lambda: arithmetic.AdderGate(2).control(),
     "bound_template": lambda: api.StatePrepTemplate(1).assign_parameters([1, 2, 3]),
     "matrix_product_state": lambda: api.MatrixProductState([LOW_RANK, SPARSE]),
+    "expectation_circuit": lambda: api.expectation_circuit([1, 2], [1, 3], 1, atol=0.01),
 }
 
 
