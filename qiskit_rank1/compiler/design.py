@@ -21,7 +21,9 @@ from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CostModel, Gates
 from qiskit_rank1.core.progress import progress
 from qiskit_rank1.core.validation import OutOfReach
+from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS
 from qiskit_rank1.functions.grid_function import GridFunction
+from qiskit_rank1.functions.train_function import TrainFunction
 from qiskit_rank1.methods.mps.entries import listed_if_patterned
 from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.preparation.carriers import with_carrier
@@ -48,6 +50,8 @@ def design_preparation(
         OutOfReach: If there is none.
     """
     chosen = list(METHODS.values()) if methods is None else methods
+    if isinstance(function, TrainFunction) and len(chosen) == len(METHODS):
+        chosen = [METHODS["mps"]]
 
     def design(cost: CostModel) -> Candidate:
         cost = cost.for_one_of(len(function.factors))
@@ -56,6 +60,8 @@ def design_preparation(
         build = partial(on_distinct_qubits, build=partial(_cheapest, cost=cost, methods=chosen))
         return by_register(function, budget, build).require(budget)
 
+    if isinstance(function, TrainFunction) and chosen == [METHODS["mps"]]:
+        return design(cost)  # It ranks whole circuits, so no second design could do better.
     return cost.best_design(design, lambda candidate: candidate.resources)
 
 
@@ -78,6 +84,12 @@ def _finalists(
 ) -> list[Candidate]:
     """The cheapest candidate, and the runner-up if it may yet win once both are finished."""
     methods = [method for method in methods if method.takes(function)]
+    if not methods and isinstance(function, TrainFunction):
+        raise OutOfReach(
+            f"f is a matrix product state on {function.grid.num_qubits} qubits, and this method "
+            f"would list all its amplitudes. The limit for that is {MAX_DENSE_QUBITS} qubits. Use "
+            'method="mps".'
+        )
     if not methods:
         raise OutOfReach(
             f"f is a sparse vector whose entries differ in {function.grid.num_qubits} qubits, and "

@@ -8,14 +8,17 @@ from dataclasses import dataclass
 from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CostModel, Gates
 from qiskit_rank1.core.validation import check_choice
+from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.sparse_function import SparseFunction
+from qiskit_rank1.functions.train_function import TrainFunction
 from qiskit_rank1.methods.amplified.circuit import amplify_through, build_amplified
 from qiskit_rank1.methods.amplified.planner import rounds_for
 from qiskit_rank1.methods.grover_rudolph.circuit import build_grover_rudolph
 from qiskit_rank1.methods.lookup.circuit import build_lookup
 from qiskit_rank1.methods.mps.circuit import build_mps
 from qiskit_rank1.methods.mps.entries import has_short_train
+from qiskit_rank1.methods.mps.given.design import build_given_mps
 from qiskit_rank1.methods.schmidt.circuit import build_schmidt, is_unstructured
 from qiskit_rank1.methods.sparse.circuit import build_sparse, is_contiguous
 from qiskit_rank1.preparation.candidate import Candidate
@@ -43,6 +46,8 @@ class Method:
 
     def takes(self, function: GridFunction) -> bool:
         """Whether it can work from this form of f. A wide sparse vector has only its entries."""
+        if isinstance(function, TrainFunction):
+            return function.grid.num_qubits <= MAX_DENSE_QUBITS
         return not isinstance(function, SparseFunction)
 
     def suits(self, cost: CostModel) -> bool:
@@ -60,10 +65,16 @@ class Method:
 
 class _SparseMethod(Method):
     def takes(self, function: GridFunction) -> bool:
-        return True
+        return isinstance(function, SparseFunction) or super().takes(function)
 
     def turn(self, function: GridFunction, budget: ErrorBudget) -> int:
         return int(not isinstance(function, SparseFunction) and is_contiguous(function, budget))
+
+
+def _build_mps(function: GridFunction, budget: ErrorBudget, cost: CostModel) -> Candidate:
+    if isinstance(function, TrainFunction):
+        return build_given_mps(function, budget, cost)
+    return build_mps(function, budget, cost)
 
 
 class _MpsMethod(Method):
@@ -73,6 +84,8 @@ class _MpsMethod(Method):
     def turn(self, function: GridFunction, budget: ErrorBudget) -> int:
         if isinstance(function, SparseFunction):
             return -int(has_short_train(function.entries, budget))
+        if isinstance(function, TrainFunction):
+            return -1
         return int(is_unstructured(function, budget))
 
 
@@ -118,7 +131,7 @@ METHODS = {
     method.name: method
     for method in (
         _SparseMethod("sparse", build_sparse),
-        _MpsMethod("mps", build_mps),
+        _MpsMethod("mps", _build_mps),
         Method("grover_rudolph", build_grover_rudolph),
         _LookupMethod("lookup", build_lookup),
         OracleMethod("amplified", build_amplified, amplify_through),

@@ -150,9 +150,9 @@ class CostModel(ABC):
             return self
         return replace(self, max_ancillas=self.max_ancillas // registers)
 
-    def shallow_variants(self, *variants: _Design) -> tuple[_Design, ...]:
-        """Which of these are worth trying, given that they can save layers but never gates."""
-        return ()
+    def counts_depth(self) -> bool:
+        """Whether it pays to try layouts that can save layers but never gates."""
+        return False
 
     def best_design(
         self, design: Callable[[CostModel], _Design], count: Callable[[_Design], Counts]
@@ -221,8 +221,8 @@ class LeastDepth(CostModel):
     def rank(self, cx: int, depth: int) -> tuple[int, int]:
         return depth, cx
 
-    def shallow_variants(self, *variants: _Design) -> tuple[_Design, ...]:
-        return variants
+    def counts_depth(self) -> bool:
+        return True
 
     def best_design(
         self, design: Callable[[CostModel], _Design], count: Callable[[_Design], Counts]

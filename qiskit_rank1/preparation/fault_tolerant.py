@@ -3,7 +3,8 @@
 In go candidates with free rotations. Out comes one in which each rotation is a Clifford+T word, and
 whose predicted infidelity includes the words' error. The first of these ways that applies is taken:
 
-1. If the circuit is small enough to simulate often, sweeps choose the words for its state.
+1. If the circuit is small enough to simulate often, or prepares a given matrix product state,
+sweeps choose the words for its state.
 
 2. If the method's own error is not tiny, the words are made too precise to affect the prediction.
 
@@ -33,12 +34,15 @@ from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.proposals import any_sample
 from qiskit_rank1.functions.sampled_function import SampledFunction, weighted_sums
 from qiskit_rank1.functions.sparse_function import SparseFunction
+from qiskit_rank1.functions.train_function import TrainFunction
+from qiskit_rank1.numerics.tensor_networks.factorisations import mirrored
 from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.synthesis.clifford_t.chain import infidelity_of_words
 from qiskit_rank1.synthesis.clifford_t.dense import Group, split_into_groups
 from qiskit_rank1.synthesis.clifford_t.lowering import count_uses, lowered, with_words
 from qiskit_rank1.synthesis.clifford_t.sweeps import choose_words
 from qiskit_rank1.synthesis.clifford_t.synthesis import within_mean_square
+from qiskit_rank1.synthesis.clifford_t.train_sweeps import words_for_train
 
 _logger = logging.getLogger(__name__)
 
@@ -89,6 +93,11 @@ def _in_clifford_t(
     rotations = count_uses(program).total()
     if not rotations:
         return replace(candidate, program=program)
+    if isinstance(function, TrainFunction) and candidate.method == "mps":
+        if candidate.ancillas(function):
+            return with_fine_words(candidate)  # Lookups leave only the phase gradient's rotations.
+        finished, error = words_for_train(program, mirrored(function.chain.cores), budget)
+        return replace(candidate, program=finished).predicting(error, "the words")
     is_swept = rotations <= _MAX_SWEPT_ROTATIONS and not isinstance(function, SparseFunction)
     if is_swept and (groups := split_into_groups(program)):
         sampled = any_sample(function)

@@ -7,6 +7,8 @@ one-qubit gates. For one variable, every CX acts on neighbouring qubits.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from qiskit.circuit.library import RYGate, UGate
@@ -17,6 +19,7 @@ from qiskit_rank1.circuits.standard import CX
 from qiskit_rank1.core import shares
 from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CostModel
+from qiskit_rank1.core.progress import progress
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.sparse_function import SparseFunction
 from qiskit_rank1.methods.mps.multivariate.layouts import design_layout
@@ -42,18 +45,24 @@ def build_mps(function: GridFunction, budget: ErrorBudget, cost: CostModel) -> C
     is_large = function.comb is not None or isinstance(function, SparseFunction)
     margin = shares.SAMPLED_GRID.planned if is_large else function.sampled.margin
     plan = design(function, budget.part(margin), cost)
-    return write_sequence(plan, budget)
+    tolerance = budget.part(shares.MPS_SITE.transpiler)
+    return write_sequence(plan, partial(write_cosine_sine, tolerance=tolerance))
 
 
-def write_sequence(plan: SequentialCircuit, budget: ErrorBudget) -> Candidate:
-    """The gates that prepare the state which ``plan`` takes apart."""
+def write_sequence(
+    plan: SequentialCircuit, write_wide: Callable[[CosineSine], Program]
+) -> Candidate:
+    """The gates that prepare the state which ``plan`` takes apart.
+
+    Args:
+        write_wide: Writes a site that is in closed form.
+    """
     program = Program()
     from_highest = program.register(plan.num_qubits)[::-1]
     program.global_phase = plan.phase
-    for site, qubits in plan.on(from_highest).parts[::-1]:
+    for site, qubits in progress(plan.on(from_highest).parts[::-1], "writing sites"):
         if isinstance(site, CosineSine):
-            part = write_cosine_sine(site, budget.part(shares.MPS_SITE.transpiler))
-            program.apply(Block("mps_site", part, f"site {qubits[0]}"), qubits)
+            program.apply(Block("mps_site", write_wide(site), f"site {qubits[0]}"), qubits)
         else:
             program.include(write_inverse(site), qubits)
     return Candidate(program, "mps", plan.infidelity)

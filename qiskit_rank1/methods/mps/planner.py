@@ -123,10 +123,10 @@ def _best_refitted(
         return refitted(circuits[0], train, budget, cost, work) or circuits[0]
     # Free angles are what costs, and the CX count does not tell how many the refit will leave.
     results = (refitted(circuit, train, budget, cost, work) for circuit in circuits)
-    return min(filter(None, results), key=_free_angles, default=circuits[0])
+    return min(filter(None, results), key=free_angles, default=circuits[0])
 
 
-def _free_angles(circuit: SequentialCircuit) -> tuple[int, float]:
+def free_angles(circuit: SequentialCircuit) -> tuple[int, float]:
     """The angles of a refitted circuit that are not Clifford, and its infidelity to break ties."""
     whole = circuit.joined()
     assert whole is not None
@@ -140,12 +140,10 @@ def _circuits(sweep: TrainSweep, cost: CostModel) -> list[SequentialCircuit]:
     """
     planned = np.cumsum(sweep.costs)
     middle = 1 + int(np.searchsorted(planned, planned[-1] / 2))
-    if sweep.is_thorough and not cost.keeps_rotations_exact():
+    if sweep.is_thorough and (cost.counts_depth() or not cost.keeps_rotations_exact()):
         turns = [middle - 1, middle, middle + 1]
-    elif sweep.is_thorough:
-        turns = sorted([middle, *cost.shallow_variants(middle - 1, middle + 1)])
     else:
-        turns = [*cost.shallow_variants(middle)]
+        turns = [middle] if sweep.is_thorough or cost.counts_depth() else []
     circuits = []
     for turn in turns:
         if 0 < turn < len(planned):

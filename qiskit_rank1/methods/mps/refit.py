@@ -97,7 +97,7 @@ def refit(
     history = [polishing.circuit()]
     work_left = work
     # If depth is what counts, the spare error goes first to the gates on a critical path.
-    for only_critical in (*cost.shallow_variants(True), False):
+    for only_critical in (True, False) if cost.counts_depth() else (False,):
         while work_left > 0:
             removal = _RefitPass(history[-1], coarse, max_error)
             work_left -= removal.remove_entanglers(work_left, only_critical)

@@ -22,18 +22,16 @@ from qiskit_rank1.functions.cross.interpolation import MAX_BOND
 from qiskit_rank1.methods.mps.sites import (
     CosineSine,
     SiteResult,
+    closed_site,
     find_site,
     likely_entanglers,
     rotation_site,
     site_gates,
 )
 from qiskit_rank1.methods.mps.tensor_train import too_entangled, train_of_cores
-from qiskit_rank1.numerics.tensor_networks.factorisations import tails
+from qiskit_rank1.numerics.tensor_networks.factorisations import mirrored, tails
 from qiskit_rank1.numerics.tensor_networks.train import TensorTrain
 from qiskit_rank1.synthesis.angle_fitting.disentangler import Disentangler, layers
-
-_WIDTHS = range(1, MAX_BOND.bit_length() + 1)
-"""The numbers of qubits that a site can have."""
 
 _MAX_SEARCHED_CX = 160
 """A circuit planned to have more CX gets one sweep, and no search for the shortest sites."""
@@ -112,45 +110,85 @@ class SequentialCircuit:
         return sites[0][0] if len(sites) == 1 else Disentangler.of_sites(sites)
 
 
+class Remainder:
+    """What is left of a right-canonical chain of cores while its first qubits are taken off."""
+
+    def __init__(self, cores: Sequence[Values]) -> None:
+        self._waiting = list(cores[::-1])
+        # The state of the qubits that are taken in and not yet off, with a column for each bond.
+        self._head: Values = np.ones((1, 1))
+
+    @property
+    def phase(self) -> float:
+        """The phase of the one amplitude that is left once all the qubits are off."""
+        return float(np.angle(self._head.item()))
+
+    def state(self, width: int) -> Values:
+        """The state with one row for each value of the first ``width`` qubits that are left."""
+        while len(self._head) < 2**width:
+            core = self._waiting.pop()
+            self._head = (self._head @ core.reshape(len(core), -1)).reshape(2 * len(self._head), -1)
+        return self._head.reshape(2**width, -1)
+
+    def take_off(self, kept: Values) -> None:
+        """Go on with ``kept``, the part of :meth:`state` in which a site leaves its qubit at 0."""
+        self._head = kept.reshape(len(self._head) // 2, -1)
+
+    def from_far_end(self) -> list[Values]:
+        """The cores of the normalised state that is left, from its last qubit to its first."""
+        head = self.state(1).reshape(len(self._head), -1)
+        # The head becomes cores again: identities that gather its qubits, and then its entries.
+        cores = [np.eye(2 << k).reshape(1 << k, 2, -1) for k in range(len(head).bit_length() - 1)]
+        cores[-1] = cores[-1] @ head / np.linalg.norm(head)
+        return mirrored([*cores, *self._waiting[::-1]])
+
+
 class TrainSweep:
     """Takes the qubits off a train from the first on, and keeps the sites that it has found.
+
+    Args:
+        max_bond: The widest bond that a site may carry. It is a power of two.
+        is_fitted: Whether narrow sites are fitted. If not, all come in closed form.
 
     Attributes:
         costs: The planned CX of each site.
         is_thorough: Whether the circuit is short enough to search for the shortest sites.
     """
 
-    def __init__(self, train: TensorTrain, max_error: float, cost: CostModel) -> None:
+    def __init__(
+        self,
+        train: TensorTrain,
+        max_error: float,
+        cost: CostModel,
+        max_bond: int = MAX_BOND,
+        is_fitted: bool = True,
+    ) -> None:
+        self._max_width = max_bond.bit_length()
+        self._is_fitted = is_fitted
         self._max_error = max_error
         self._cost = cost
-        self._planned_errors, self.costs = plan_sites(train, max_error - train.error)
+        self._planned_errors, self.costs = plan_sites(train, max_error - train.error, max_bond)
         self.is_thorough = bool(self.costs.sum() <= cost.effort * _MAX_SEARCHED_CX)
-        self._waiting = train.cores[::-1]
-        # The state of the qubits that are taken in and not yet off, with a column for each bond.
-        self._head = np.ones((1, 1))
+        self._rest = Remainder(train.cores)
         self._parts: list[PlacedSite] = []
         self._lost = train.error
 
     def finish(self) -> SequentialCircuit:
         """The circuit that goes on in the same direction to the last qubit."""
         self._advance(len(self.costs))
-        return SequentialCircuit(self._parts, float(np.angle(self._head.item())), self._lost)
+        return SequentialCircuit(self._parts, self._rest.phase, self._lost)
 
     def stop(self, count: int) -> tuple[list[PlacedSite], Values]:
         """The sites that take off ``count`` qubits, and the state on the rest and the last bond."""
         self._advance(count)
-        return self._parts, self._state(len(self.costs) - count)
+        return self._parts, self._rest.state(len(self.costs) - count)
 
     def turn(self, count: int) -> SequentialCircuit:
         """The circuit that takes off ``count`` qubits, and then the others from the far end."""
         self._advance(count)
-        head = self._state(1).reshape(len(self._head), -1)
-        # The head becomes cores again: identities that gather its qubits, and then its entries.
-        cores = [np.eye(2 << k).reshape(1 << k, 2, -1) for k in range(len(head).bit_length() - 1)]
-        cores[-1] = cores[-1] @ head / np.linalg.norm(head)
-        mirrored = [core.T for core in (*self._waiting, *cores[::-1])]
         spare = (self._max_error - self._lost) / (1 - self._lost)
-        rest = TrainSweep(train_of_cores(mirrored, spare, 0), spare, self._cost).finish()
+        train = train_of_cores(self._rest.from_far_end(), spare, 0)
+        rest = TrainSweep(train, spare, self._cost).finish()
         parts = self._parts + rest.on(range(len(self.costs))[::-1]).parts
         lost = self._lost + (1 - self._lost) * rest.infidelity
         return SequentialCircuit(parts, rest.phase, lost, self._num_touched)
@@ -166,7 +204,7 @@ class TrainSweep:
             site, kept, loss = self._next_site(qubit)
             self._parts.append(PlacedSite(site, range(qubit, qubit + site.num_qubits)))
             self._lost += loss
-            self._head = kept.reshape(len(self._head) // 2, -1)
+            self._rest.take_off(kept)
 
     def _next_site(self, qubit: int) -> SiteResult:
         """The narrowest site that takes off this qubit within its share of the error left."""
@@ -178,32 +216,36 @@ class TrainSweep:
         # The later sites keep at least half of their own shares.
         offered = min(_OVERBOOKING * share, (1 + share) / 2)
         budget = ErrorBudget((self._max_error - self._lost) * offered)
-        if found := rotation_site(self._state(1), budget, is_alone=self._num_touched <= qubit):
+        state = self._rest.state
+        if found := rotation_site(state(1), budget, is_alone=self._num_touched <= qubit):
             return found
-        for width in _WIDTHS[1 : len(ahead)]:
-            is_widest = width in (_WIDTHS[-1], len(ahead))
-            if found := find_site(self._state(width), budget, is_widest, self.is_thorough):
+        widest = min(self._max_width, len(ahead))
+        for width in range(2, widest + 1):
+            if self._is_fitted:
+                found = find_site(state(width), budget, width == widest, self.is_thorough)
+            else:
+                found = closed_site(state(width), budget)
+            if found:
                 return found
         raise too_entangled(self._max_error)
 
-    def _state(self, width: int) -> Values:
-        """The state with one row for each value of the first ``width`` qubits that are left."""
-        while len(self._head) < 2**width:
-            core = self._waiting.pop()
-            self._head = (self._head @ core.reshape(len(core), -1)).reshape(2 * len(self._head), -1)
-        return self._head.reshape(2**width, -1)
 
-
-def plan_sites(train: TensorTrain, max_error: float) -> tuple[Reals, Reals]:
+def plan_sites(
+    train: TensorTrain, max_error: float, max_bond: int = MAX_BOND
+) -> tuple[Reals, Reals]:
     """Estimate each site's error and CX from the Schmidt values alone, before anything is fitted.
 
     Each site takes the width and rank that minimise ``error + price * CX``. The price is the same
     for all, and is lowered until the errors together fit in their share of ``max_error``.
     """
     spectra = train.spectra
-    options = [(width, rank + 1) for width in _WIDTHS for rank in range(2 ** (width - 1))]
+    options = [
+        (width, rank + 1)
+        for width in range(1, max_bond.bit_length() + 1)
+        for rank in range(2 ** (width - 1))
+    ]
     widths, ranks = np.array(options).T
-    lost = np.zeros((len(spectra), MAX_BOND + 1))
+    lost = np.zeros((len(spectra), max_bond + 1))
     for row, spectrum in zip(lost, spectra, strict=True):
         row[: len(spectrum) + 1] = tails(spectrum)[: len(row)]
     lasts = np.minimum(np.arange(len(spectra))[:, None] + widths - 1, len(spectra) - 1)

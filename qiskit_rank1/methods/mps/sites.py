@@ -57,6 +57,12 @@ class CosineSine:
     def cx(self) -> int:
         return cosine_sine_cx(self.num_qubits)
 
+    def apply(self, states: Values) -> Values:
+        """Undo the site on each column of a matrix."""
+        zero, one = np.conj(self.blocks).swapaxes(1, 2) @ states.reshape(2, len(self.angles), -1)
+        cos, sin = np.cos(self.angles / 2)[:, None], np.sin(self.angles / 2)[:, None]
+        return np.concatenate([cos * zero + sin * one, cos * one - sin * zero])
+
 
 class SiteResult(NamedTuple):
     """A site, the state that it leaves on the other qubits, and the weight that it loses."""
@@ -122,10 +128,21 @@ def find_site(
             return _applied(site, state)
         if width <= _MAX_WIDENED and not is_widest:
             return None
+    return _closed_site(state, vectors)
+
+
+def closed_site(state: Values, max_loss: float) -> SiteResult | None:
+    """A site in closed form within ``max_loss``, or None if that takes more qubits."""
+    vectors, values = left_singular(state)
+    is_enough = np.sum(values[len(state) // 2 :] ** 2) <= max_loss
+    return _closed_site(state, vectors) if is_enough else None
+
+
+def _closed_site(state: Values, vectors: Values) -> SiteResult:
+    """The site that keeps the first half of the state's Schmidt vectors."""
+    half = len(state) // 2
     blocks, angles, _ = scipy.linalg.cossin(vectors, p=half, q=half, separate=True)
-    isometry = np.concatenate([blocks[0] * np.cos(angles), blocks[1] * np.sin(angles)])
-    loss = float(lost[min(half, len(values))])
-    return SiteResult(CosineSine(2 * angles, blocks), isometry.conj().T @ state, loss)
+    return _applied(CosineSine(2 * angles, blocks), state)
 
 
 def rotation_site(state: Values, max_loss: float, is_alone: bool) -> SiteResult | None:
@@ -147,7 +164,7 @@ def rotation_site(state: Values, max_loss: float, is_alone: bool) -> SiteResult 
     return _applied(lone_rotation(state[:, 0]), state) if state.size == 2 else None
 
 
-def _applied(site: Disentangler, state: Values) -> SiteResult:
+def _applied(site: Disentangler | CosineSine, state: Values) -> SiteResult:
     kept, lost = site.apply(state).reshape(2, len(state) // 2, -1)
     return SiteResult(site, kept, float(np.vdot(lost, lost).real))
 

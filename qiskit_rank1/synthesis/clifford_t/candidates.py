@@ -14,6 +14,12 @@ from qiskit_rank1.core.types import Reals, Values
 from qiskit_rank1.synthesis.clifford_t.dense import TO_AXIS, rotation
 from qiskit_rank1.synthesis.clifford_t.words import EIGHTH, IDENTITY, Word, approximate, reduced
 
+T_GATES_PER_HALVING = 1.5
+"""A word with the squared error e has about this many times log2(1 / e) T gates."""
+
+ERROR_AT_UNIT_PRICE = T_GATES_PER_HALVING / math.log(2)
+"""The squared error that minimises a word's ``T count + price * error`` is this over the price."""
+
 _WIDEST_REFIT = 30
 """The farthest that an angle is moved from its start, in units of a word's usual error."""
 
@@ -30,6 +36,13 @@ _MAX_WORD_ERROR = 0.2
 """No word is asked for with a larger error, since a multiple of pi/4 is always this close."""
 
 
+def word_matrices(axis: str, words: list[Word]) -> Values:
+    """Return the matrix of each word, turned to this axis."""
+    a, b = np.array([(word.a, word.b) for word in words]).T
+    matrices = np.array([[a, -b.conj()], [b, a.conj()]]).transpose(2, 0, 1)
+    return np.asarray(TO_AXIS[axis] @ matrices @ TO_AXIS[axis].conj().T)
+
+
 class WordCandidates:
     """The words found so far for one rotation, and the one that is now chosen.
 
@@ -44,7 +57,7 @@ class WordCandidates:
     """
 
     def __init__(self, axis: str, angle: float) -> None:
-        self._basis = TO_AXIS[axis]
+        self._axis = axis
         self._angle = angle
         self.word = IDENTITY
         self.matrix = rotation(axis, angle)
@@ -55,6 +68,14 @@ class WordCandidates:
         # The nearest multiples of pi/4 are always candidates, and take at most one T gate.
         below = math.floor(angle / EIGHTH)
         self._add([IDENTITY.between(below + k, 0) for k in range(-1, 3)])
+
+    def improve(
+        self, products: Values, price: float, tries: int, room: float, rng: np.random.Generator
+    ) -> float:
+        """Search for ``tries`` new words, choose one, and return the infidelity that this adds."""
+        if tries and self.is_free:
+            self.search(products, math.sqrt(ERROR_AT_UNIT_PRICE / price), tries, rng)
+        return self.choose(products, price, room)
 
     def search(self, products: Values, usual: float, tries: int, rng: np.random.Generator) -> None:
         """Call gridsynth ``tries`` times, near the angle that is best given all the other gates.
@@ -89,7 +110,7 @@ class WordCandidates:
         """
         radius = min(_WIDEST_REFIT * usual, _LONGEST_MOVE)
         phases = np.exp(0.5j * np.outer(self._angle + radius * np.arange(-1, 2), [-1, 1]))
-        three = self._basis * phases[:, None] @ self._basis.conj().T
+        three = TO_AXIS[self._axis] * phases[:, None] @ TO_AXIS[self._axis].conj().T
         low, middle, high = self._added(products, three)
         curvature = max((low + high) / 2 - middle, usual**2)
         shift = np.clip((low - high) / (4 * curvature), -1, 1)
@@ -113,8 +134,7 @@ class WordCandidates:
     def _add(self, words: list[Word]) -> None:
         """Add the words that are new, with their matrices and T counts."""
         new = {w.powers: w.aligned(self._angle) for w in words if w.powers not in self._words}
-        a, b = np.array([(word.a, word.b) for word in new.values()]).T
-        matrices = np.array([[a, -b.conj()], [b, a.conj()]]).transpose(2, 0, 1)
+        matrices = word_matrices(self._axis, list(new.values()))
         self._words |= new
-        self._matrices = np.append(self._matrices, self._basis @ matrices @ self._basis.conj().T, 0)
+        self._matrices = np.append(self._matrices, matrices, 0)
         self._lengths = np.append(self._lengths, [word.t for word in new.values()])

@@ -14,7 +14,7 @@ from qiskit.circuit import Gate, Instruction
 from qiskit.quantum_info import Operator
 from qiskit.synthesis import OneQubitEulerDecomposer
 
-from qiskit_rank1.circuits.block import Block, InverseBlock
+from qiskit_rank1.circuits.block import Block, InverseBlock, LazyBlock
 from qiskit_rank1.circuits.program import Operation, Program
 from qiskit_rank1.circuits.resources.fold import Fold
 from qiskit_rank1.circuits.resources.hierarchy import definition_of, is_rotation
@@ -25,6 +25,10 @@ from qiskit_rank1.synthesis.parity import ParityRotationGate
 
 _ALREADY_LOWERED = frozenset([*FIXED_T_COUNTS, "reset", "measure", "barrier"])
 """The operations that have no angle, and are left as they are."""
+
+
+class CliffordTBlock(LazyBlock):
+    """A block that is known to have only Clifford and T gates, so lowering need not open it."""
 
 
 class _Unfinished(Block):
@@ -138,7 +142,7 @@ class _Lowering(Fold[Instruction]):
     def _of_block(self, block: Block) -> Instruction:
         if isinstance(block, InverseBlock):
             return self.of(block._inverse).inverse()
-        return self._opened(block)
+        return block if isinstance(block, CliffordTBlock) else self._opened(block)
 
     def _of_other(self, operation: Instruction) -> Instruction:
         return operation if operation.name in _ALREADY_LOWERED else self._opened(operation)

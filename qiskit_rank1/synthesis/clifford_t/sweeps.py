@@ -12,24 +12,22 @@ makes up for the errors of the others, and errors that do not affect the state a
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from qiskit_rank1.core import shares
 from qiskit_rank1.core.budget import ErrorBudget
-from qiskit_rank1.core.types import Values
-from qiskit_rank1.synthesis.clifford_t.candidates import WordCandidates
+from qiskit_rank1.core.types import Integers, Reals, Values
+from qiskit_rank1.synthesis.clifford_t.candidates import (
+    ERROR_AT_UNIT_PRICE,
+    T_GATES_PER_HALVING,
+    WordCandidates,
+)
 from qiskit_rank1.synthesis.clifford_t.dense import Group, applied, widened
 from qiskit_rank1.synthesis.clifford_t.pruning import pruned_angles
 from qiskit_rank1.synthesis.clifford_t.words import Word
-
-_T_GATES_PER_HALVING = 1.5
-"""A word with the squared error e has about this many times log2(1 / e) T gates."""
-
-_ERROR_AT_UNIT_PRICE = _T_GATES_PER_HALVING / math.log(2)
-"""The squared error that minimises a word's ``T count + price * error`` is this over the price."""
 
 _TOTAL_TRIES = 1900
 """The calls of gridsynth for a whole circuit. Twice as many would save under one T gate a word."""
@@ -61,6 +59,9 @@ _MOST_EXCESS = 16
 _MOST_SAVED = 12
 """The T gates by which the sweeps at best shorten the average word, against gridsynth alone."""
 
+_USUALLY_SAVED = 6
+"""The T gates by which they usually do, counting the rotations that are rounded away."""
+
 _HOPELESS_RATIO = 1.15
 """Give up at this multiple of the T count to beat. Further sweeps never save so much."""
 
@@ -78,6 +79,18 @@ class WordChoice(NamedTuple):
         return sum(word.t for word in self.words)
 
 
+class Sweeper(Protocol):
+    """Holds some of a circuit's rotations, and knows what their words do to the state."""
+
+    rotations: list[WordCandidates]
+
+    @property
+    def added(self) -> float: ...
+    @property
+    def phase(self) -> float: ...
+    def sweep(self, price: float, tries: int, room: float, rng: np.random.Generator) -> None: ...
+
+
 def choose_words(
     residuals: Mapping[Group, Values], budget: ErrorBudget, limit: float
 ) -> WordChoice | None:
@@ -92,19 +105,35 @@ def choose_words(
         The words in the order of the program's rotations, or None if the search failed or gave up.
     """
     order = np.argsort([number for group in residuals for number in group.numbers])
-    price = _ERROR_AT_UNIT_PRICE * len(order) / budget
+    price = ERROR_AT_UNIT_PRICE * len(order) / budget
     # Rounding a rotation away saves a whole word, which is worth this much infidelity.
-    worth = _T_GATES_PER_HALVING * math.log2(price) / price
+    worth = T_GATES_PER_HALVING * math.log2(price) / price
     pruning_each = budget.part(shares.CHOSEN_WORDS.pruning) / len(order)
     sweepers = [
         _GroupSweeper(group, residual, worth, pruning_each * len(group.angles))
         for group, residual in residuals.items()
     ]
+    return descend_on_words(sweepers, order.tolist(), budget, limit)
+
+
+def likely_t_gates(rotations: Integers, budget: float) -> Reals:
+    """About the T gates of this many rotations, once sweeps have chosen words within ``budget``."""
+    return rotations * (T_GATES_PER_HALVING * np.log2(rotations / budget) - _USUALLY_SAVED)
+
+
+def descend_on_words(
+    sweepers: Sequence[Sweeper], order: Sequence[int], budget: float, limit: float
+) -> WordChoice | None:
+    """Sweep at changing prices until the budget is just met. The rest is as in ``choose_words``.
+
+    Args:
+        order: For each rotation of the program, its place among those of all the sweepers.
+    """
     rotations = [rotation for sweeper in sweepers for rotation in sweeper.rotations]
     free = sum(rotation.is_free for rotation in rotations) or 1
     floor = sum(sweeper.added for sweeper in sweepers)  # What pruning has already added.
-    price = _ERROR_AT_UNIT_PRICE * free / (budget - floor)
-    word_length = _T_GATES_PER_HALVING * math.log2(price / _ERROR_AT_UNIT_PRICE)
+    price = ERROR_AT_UNIT_PRICE * free / (budget - floor)
+    word_length = T_GATES_PER_HALVING * math.log2(price / ERROR_AT_UNIT_PRICE)
     if free * (word_length - _MOST_SAVED) > limit:
         return None
     tries = min(max(_TOTAL_TRIES // free, _FEWEST_TRIES), _MOST_TRIES)
@@ -204,10 +233,7 @@ class _GroupSweeper:
             # The residual takes the old gate, plus what the change of gate does to the state.
             step = np.zeros((4, 4), complex)
             step[2:, 2:] = gate.matrix
-            products = rows.conj() @ rows.T
-            if tries and gate.is_free:
-                gate.search(products, math.sqrt(_ERROR_AT_UNIT_PRICE / price), tries, rng)
-            room -= gate.choose(products, price, room)
+            room -= gate.improve(rows.conj() @ rows.T, price, tries, room, rng)
             step[:2, :2], step[2:, :2] = gate.matrix, gate.matrix - step[2:, 2:]
             both = (step @ rows).reshape(halves.shape).swapaxes(1, 2).reshape(2, -1)
         self._both = both

@@ -55,6 +55,15 @@ def within_mean_square(program: Program, max_squared_error: float) -> Synthesis:
     return _synthesise(lowered(program), max_squared_error, exponent=2)
 
 
+def require_few_angles(count: int) -> None:
+    """Raise :class:`OutOfReach` if this many different angles would take too long."""
+    if count > MAX_ANGLES:
+        raise OutOfReach(
+            f'optimize="t" would synthesise {count:,} different angles, and the limit is '
+            f"{MAX_ANGLES:,}. Allow a larger error, or use a method with fewer rotations."
+        )
+
+
 def _synthesise(program: Program, max_error: float, exponent: int) -> Synthesis:
     """Choose a word for each distinct angle, and put the words into the program.
 
@@ -63,11 +72,7 @@ def _synthesise(program: Program, max_error: float, exponent: int) -> Synthesis:
     uses: Counter[float] = Counter()
     for angle, count in count_uses(program).items():
         uses[reduced(angle)] += count
-    if len(uses) > MAX_ANGLES:
-        raise OutOfReach(
-            f'optimize="t" would synthesise {len(uses):,} different angles, and the limit is '
-            f"{MAX_ANGLES:,}. Allow a larger error, or use a method with fewer rotations."
-        )
+    require_few_angles(len(uses))
     words: dict[float, Word] = {}
     spent = 0.0
     remaining = uses.total()

@@ -93,7 +93,7 @@ class CombPlan:
         sweep = TrainSweep(_spine_train(self.comb, top_states, budget), budget, cost)
         # A spine that grows both ways from its middle has half the depth, but no fewer gates.
         middle = len(spine_qubits) // 2
-        turns = cost.shallow_variants(middle) if len(spine_qubits) > 2 else ()
+        turns = [middle] if cost.counts_depth() and len(spine_qubits) > 2 else []
         spine = (sweep.turn(turns[0]) if turns else sweep.finish()).on(spine_qubits)
         return SequentialCircuit(parts + spine.parts, spine.phase, spine.infidelity)
 

@@ -84,7 +84,7 @@ def design_layout(
         "planned entanglers of the layouts: %s", [int(each.planned_cx) for each in layouts]
     )
     # The teeth of a comb run in parallel, so it may be the shallowest even with far more gates.
-    shallow = cost.shallow_variants(*(layout for layout in layouts if layout.is_comb))
+    shallow = [layout for layout in layouts if layout.is_comb and cost.counts_depth()]
     circuits: list[SequentialCircuit] = []
     refusal = too_entangled(budget)
     for layout in layouts:
