@@ -89,7 +89,7 @@ def design_payoff(
     budget = ErrorBudget(max_error)
     for_tails = budget.part(shares.FORMULA_PAYOFF.tails)
     for_gaps = budget.part(shares.FORMULA_PAYOFF.boundaries)
-    likely = _likely_ranges(facts, marginals, for_tails / widest)
+    likely = likely_ranges(facts, marginals, for_tails / widest)
     output = facts.formula.output
     facts = FormulaFacts(facts.formula, {output: facts.range_of(output)} | likely)
     near_boundaries = for_gaps / _most_off(facts, max_error)
@@ -107,7 +107,7 @@ def _most_off(facts: FormulaFacts, max_error: float) -> float:
     return 2 * (high - low + 2 * max_error)
 
 
-def _likely_ranges(
+def likely_ranges(
     facts: FormulaFacts, marginals: Sequence[Reals], probability: float
 ) -> dict[Node, tuple[float, float]]:
     """Ranges that the formula's sums all keep, except with this probability."""
