@@ -150,6 +150,11 @@ class _Lowering(Fold[Instruction]):
     def _opened(self, gate: Instruction) -> Instruction:
         """Lower the parts of a gate, and return a block of them."""
         source = program_of(gate.unsplit() if isinstance(gate, ParityRotationGate) else gate)
+        is_plain = isinstance(gate, Block) and not isinstance(gate, ParityRotationGate)
+        # A table repeats a few standard gates millions of times, and needs no change.
+        parts = {id(part): part for part, _ in source.operations}.values()
+        if is_plain and {part.name for part in parts} <= _ALREADY_LOWERED - {"global_phase"}:
+            return gate
         program = self.of_program(source)
         if any(part.name in ROTATIONS or _is_unfinished(part) for part, _ in program.operations):
             return _replacement(_Unfinished, gate, program)
@@ -157,7 +162,6 @@ class _Lowering(Fold[Instruction]):
             old is new
             for (old, _), (new, _) in zip(source.operations, program.operations, strict=True)
         )
-        is_plain = isinstance(gate, Block) and not isinstance(gate, ParityRotationGate)
         return gate if is_plain and is_same else _replacement(Block, gate, program)
 
 
