@@ -22,6 +22,8 @@ Four ideas make this fast, while ``memory`` refuses what would not fit:
 - Resets and measurements make the state mixed. ``purification`` stores it with as many columns of
   amplitudes as its rank.
 
+Circuits that repeat one gate more and more often share their start, which ``checkpoints`` keeps.
+
 In a transpiled circuit the reversible gates are no longer visible. ``transpiled`` finds an order of
 the gates, and a basis for each qubit, in which the rows stay few all the same.
 

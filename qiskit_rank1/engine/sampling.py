@@ -10,9 +10,9 @@ from qiskit import QuantumCircuit
 
 from qiskit_rank1.engine import bit_slices, memory
 from qiskit_rank1.engine.bit_slices import Bits, RowNumbers
+from qiskit_rank1.engine.checkpoints import Checkpoints
 from qiskit_rank1.engine.execution import execute
 from qiskit_rank1.engine.machine import Machine
-from qiskit_rank1.engine.state import SparseState
 from qiskit_rank1.engine.translation import translate_with_readout
 
 _MAX_SHARED_AMPLITUDES = 2**14
@@ -35,18 +35,23 @@ def sample(
     rng: np.random.Generator,
     *,
     max_memory: float = memory.DEFAULT_MAX_MEMORY,
+    checkpoints: Checkpoints | None = None,
 ) -> Bits:
-    """Return the clbits of each shot, as a table of 0 and 1 over (clbit, shot)."""
+    """Return the clbits of each shot, as a table of 0 and 1 over (clbit, shot).
+
+    Calls with the same ``checkpoints`` run a start that their circuits share only once.
+    """
     memory.check_max_memory(max_memory)
     size = shots * (2 * circuit.num_clbits + _BYTES_PER_SHOT)
     memory.require(size, max_memory, f"A table of {shots} shots", "take fewer shots at a time")
-    routine, readout = translate_with_readout(circuit, ())
+    checkpoints = checkpoints or Checkpoints()
+    routine, readout = translate_with_readout(circuit, (), checkpoints.translations)
     tables = []
     branches: list[_Branch] = [((), shots)]
     while branches:
-        machine = Machine(SparseState([0] * circuit.num_qubits, 1, max_memory))
+        machine, rest = checkpoints.advance(routine, circuit.num_qubits, max_memory)
         shot_group = _ShotGroup(machine, branches, rng)
-        execute(routine, machine, range(circuit.num_qubits), range(circuit.num_clbits))
+        execute(rest, machine, range(circuit.num_qubits), range(circuit.num_clbits))
         machine.state.check_norm()
         tables.append(shot_group.read(readout, circuit.num_clbits))
     if len(tables) == 1:

@@ -33,6 +33,15 @@ _ROW_OVERHEAD_BYTES = 112
 _PHASE_TABLE_ENTRIES = 2**21
 """So many bits, or 16 MB of doubles, are unpacked at a time when phases are applied."""
 
+_MAX_LAYOUT_BYTES = 2**27
+"""About the most memory that remembered layouts take."""
+
+_LAYOUT_OVERHEAD_ROWS = 128
+"""The Python objects of one layout take the memory of this many more rows."""
+
+_Layout = tuple[list[int], int, RowNumbers]
+"""The slices of some groups of rows, their number, and each row's place in the dense block."""
+
 
 def row_weights(amplitudes: Amplitudes) -> NDArray[np.float64]:
     """Return the squared norms along the last axis."""
@@ -58,6 +67,8 @@ class SparseState:
         eighths: Pending multiples of pi/4, as the three slices of a counter, the lowest bit first.
         phase: A pending factor for all the rows.
         peak_rows: The most rows that the state has had.
+        layouts: How `gather` grouped the rows before, or None if that is not remembered. A gate
+            that is repeated meets the same rows each time, and sorting them is most of its work.
     """
 
     def __init__(self, bits: list[int], rows: int, max_memory: float) -> None:
@@ -66,6 +77,7 @@ class SparseState:
         self.eighths = (0, 0, 0)
         self.phase = 1 + 0j
         self.peak_rows: int = rows
+        self.layouts: dict[tuple[int, ...], _Layout] | None = None
         self.replace(bits, np.ones((rows, 1), np.complex128))
 
     def replace(self, bits: list[int], amplitudes: Amplitudes) -> None:
@@ -168,13 +180,28 @@ class SparseState:
         Returns the slices of the groups of rows that agree on all other qubits, and an array
         indexed by the value of ``qubits``, the group and the column.
         """
-        inside, rest = self.split(qubits)
+        if self.layouts is None:
+            rest, groups, places = self._layout(qubits)
+        else:
+            key = (self.rows, len(qubits), *qubits, *self.bits)
+            rest, groups, places = layout = self.layouts.get(key) or self._layout(qubits)
+            size = (self.rows + _LAYOUT_OVERHEAD_ROWS) * (8 + len(self.bits) // 4)
+            if (len(self.layouts) + 1) * size < min(_MAX_LAYOUT_BYTES, self.max_memory / 4):
+                self.layouts[key] = layout
         size = 1 << len(qubits)
+        self.reserve(size * groups, self.columns)
+        block = np.zeros((size * groups, self.columns), np.complex128)
+        block[places] = self.amplitudes
+        return rest.copy(), block.reshape(size, groups, self.columns)
+
+    def _layout(self, qubits: Sequence[int]) -> _Layout:
+        """Group the rows for `gather`."""
+        inside, rest = self.split(qubits)
         half = self.rows // 2
         low = (1 << half) - 1
         if all(self.is_constant(qubit) for qubit in qubits):
             labels, groups = np.arange(self.rows), self.rows
-        elif self.rows == 2 * half and all(s >> half == s & low for s in rest) and size == 2:
+        elif self.rows == 2 * half and all(s >> half == s & low for s in rest) and len(qubits) == 1:
             # `scatter` leaves the two rows of each group half the table apart, so no sort is due.
             labels, groups = np.arange(self.rows) % half, half
             rest = [s & low for s in rest]
@@ -182,11 +209,7 @@ class SparseState:
             labels, members = bit_slices.group(rest, self.rows)
             groups = len(members)
             rest = bit_slices.select(rest, self.rows, members)
-        self.reserve(size * groups, self.columns)
-        block = np.zeros((size * groups, self.columns), np.complex128)
-        value = bit_slices.values(inside, self.rows)
-        block[value * groups + labels] = self.amplitudes
-        return rest, block.reshape(size, groups, self.columns)
+        return rest, groups, bit_slices.values(inside, self.rows) * groups + labels
 
     def scatter(
         self, qubits: Sequence[int], rest: list[int], block: Amplitudes, keep: NDArray[np.bool_]

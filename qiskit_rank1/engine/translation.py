@@ -30,7 +30,7 @@ from qiskit_rank1.engine.transpiled.gate_graph import Element, build_graph
 _Item = tuple[Any, Any, list[int], list[int]]
 """An operation with its exact class, and the indices of its qubits and of its clbits."""
 
-_Cache = dict[int, tuple[Any, Routine]]
+Cache = dict[int, tuple[Any, Routine]]
 """For the ``id`` of each operation that has been translated, the operation and its routine."""
 
 
@@ -46,12 +46,14 @@ def translate(source: QuantumCircuit) -> Routine:
 
 
 def translate_with_readout(
-    source: QuantumCircuit, postselected: Collection[int]
+    source: QuantumCircuit, postselected: Collection[int], known: Cache | None = None
 ) -> tuple[Routine, list[tuple[int, int]]]:
     """Return the routine of a circuit without its final measurements, and those measurements.
 
     They are (qubit, clbit) pairs in the circuit's order. A measurement is final if no other kind of
     operation follows on its qubit or its clbit, and the clbit is not in ``postselected``.
+
+    The routines in ``known`` are used again. It is left with those of this circuit's own gates.
     """
     if not isinstance(source, QuantumCircuit):
         raise TypeError(f"circuit must be a QuantumCircuit, not {type(source).__name__}.")
@@ -67,7 +69,11 @@ def translate_with_readout(
             body.append(item)
             used_qubits.update(qubits)
             used_clbits.update(clbits)
-    return _translate(source, body[::-1], {}), readout[::-1]
+    known = {} if known is None else known
+    routine = _translate(source, body[::-1], known)
+    for key in known.keys() - {id(item[0]) for item in body}:
+        del known[key]
+    return routine, readout[::-1]
 
 
 def _items(source: QuantumCircuit) -> list[_Item]:
@@ -84,7 +90,7 @@ def _items(source: QuantumCircuit) -> list[_Item]:
     return items
 
 
-def _translate(source: QuantumCircuit, items: list[_Item], cache: _Cache) -> Routine:
+def _translate(source: QuantumCircuit, items: list[_Item], cache: Cache) -> Routine:
     """Return the routine of some operations of ``source``, with the circuit's global phase."""
     phase = operations.number(source.global_phase, "global_phase")
     is_plain = (operations.is_standard(kind) and len(qubits) == 1 for _, kind, qubits, _ in items)
@@ -142,7 +148,7 @@ def _as_graph(items: list[_Item], width: int) -> GateGraph | None:
 class _RoutineWriter:
     """Collects the steps of a routine, and joins consecutive permuting gates into one tape."""
 
-    def __init__(self, cache: _Cache, phase: float) -> None:
+    def __init__(self, cache: Cache, phase: float) -> None:
         self._cache = cache
         self._phases = [phase]
         self._steps: list[RoutineStep] = []

@@ -19,6 +19,7 @@ from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit_rank1.core.alerts import warn
 from qiskit_rank1.core.validation import check_integer
 from qiskit_rank1.engine import DEFAULT_MAX_MEMORY, memory, sample
+from qiskit_rank1.engine.checkpoints import Checkpoints
 from qiskit_rank1.simulation.independent_parts import independent_parts
 from qiskit_rank1.simulation.job import ThreadJob
 from qiskit_rank1.stored import Storable
@@ -29,7 +30,8 @@ class ExactSampler(Storable, BaseSamplerV2, kind="ExactSampler"):
 
     Resets are averaged over in one run, and shots are shared among the outcomes of mid-circuit
     measurements. Nothing is postselected: every shot is returned. Groups of qubits that no gate
-    connects are simulated one at a time.
+    connects are simulated one at a time. Pubs of one job that differ only in how often they repeat
+    a gate before their end share the simulation of those repeats.
 
     Args:
         default_shots: The shots of a pub for which neither it nor `run` gives a number.
@@ -86,16 +88,24 @@ class ExactSampler(Storable, BaseSamplerV2, kind="ExactSampler"):
         return ThreadJob(lambda: self._sample_pubs(coerced, rng))
 
     def _sample_pubs(self, pubs: list[SamplerPub], rng: np.random.Generator) -> PrimitiveResult:
-        return PrimitiveResult([self._sample(pub, rng) for pub in pubs], metadata={"version": 2})
+        checkpoints = self._checkpoints()
+        results = [self._sample(pub, rng, checkpoints) for pub in pubs]
+        return PrimitiveResult(results, metadata={"version": 2})
 
-    def _sample(self, pub: SamplerPub, rng: np.random.Generator) -> SamplerPubResult:
+    def _checkpoints(self) -> Checkpoints:
+        """Those for one job. They are new, since the user may change a gate between two jobs."""
+        return Checkpoints()
+
+    def _sample(
+        self, pub: SamplerPub, rng: np.random.Generator, checkpoints: Checkpoints
+    ) -> SamplerPubResult:
         """Sample one pub for each set of its parameter values, and pack the bits by register."""
         circuit, registers = pub.circuit, pub.circuit.cregs
         arrays = [np.zeros((*pub.shape, pub.shots, (r.size + 7) // 8), np.uint8) for r in registers]
         for index in np.ndindex(pub.shape):
             # Binding copies the circuit, which is slow for a large one.
             bound = pub.parameter_values.bind(circuit, index) if circuit.parameters else circuit
-            outcomes = self._draw(bound, pub.shots, rng)
+            outcomes = self._draw(bound, pub.shots, rng, checkpoints)
             for register, array in zip(registers, arrays, strict=True):
                 for place, clbit in enumerate(register):
                     if clbit in outcomes:  # A BitArray has its most significant byte first.
@@ -107,11 +117,26 @@ class ExactSampler(Storable, BaseSamplerV2, kind="ExactSampler"):
         )
 
     def _draw(
-        self, circuit: QuantumCircuit, shots: int, rng: np.random.Generator
+        self,
+        circuit: QuantumCircuit,
+        shots: int,
+        rng: np.random.Generator,
+        checkpoints: Checkpoints,
     ) -> dict[Clbit, NDArray[np.uint8]]:
         """The value of each clbit in every shot. One that nothing writes to may be left out."""
         outcomes: dict[Clbit, NDArray[np.uint8]] = {}
         for part in independent_parts(circuit):
-            table = sample(part, shots, rng, max_memory=self._max_memory)
+            table = sample(part, shots, rng, max_memory=self._max_memory, checkpoints=checkpoints)
             outcomes.update(zip(part.clbits, table, strict=True))
         return outcomes
+
+
+class SerialSampler(ExactSampler):
+    """An `ExactSampler` whose jobs share their checkpoints. Each job must end before the next."""
+
+    def __init__(self, seed: np.random.Generator) -> None:
+        super().__init__(seed=seed)
+        self._shared = Checkpoints()
+
+    def _checkpoints(self) -> Checkpoints:
+        return self._shared
