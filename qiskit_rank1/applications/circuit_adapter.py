@@ -7,6 +7,7 @@ noise, since any others would run without it. An ``ExactSampler`` takes the circ
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +17,7 @@ from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.primitives import BaseSamplerV2, StatevectorSampler
 from qiskit.transpiler import PassManager, Target
 
+from qiskit_rank1.applications.repeats import RepeatedCircuit, marked
 from qiskit_rank1.core.alerts import warn
 from qiskit_rank1.core.qiskit_private import hidden_backend
 from qiskit_rank1.hardware.fitting import require_width, transpile_exactly
@@ -55,6 +57,13 @@ class CircuitAdapter:
         """Whether circuits are routed here, which draws random numbers."""
         return self._pass_manager is None and self._device is not None
 
+    @property
+    def is_noisy(self) -> bool:
+        """Whether the sampler shows a noise model, or a device whose gates have errors."""
+        gates = () if self._device is None else self._device.values()
+        errors = (getattr(each, "error", None) for gate in gates for each in gate.values())
+        return bool(getattr(self._noise_model, "noise_instructions", ())) or any(errors)
+
     def adapt(self, circuit: QuantumCircuit) -> QuantumCircuit:
         """Return the circuit to send, or raise a ``ValueError`` if the sampler cannot run it."""
         if isinstance(self._sampler, StatevectorSampler):
@@ -70,12 +79,39 @@ class CircuitAdapter:
         isa = transpile_exactly(
             circuit, self._device, self._name, 1, int(self._rng.integers(2**31))
         )
+        self._check_limits(isa)
+        return isa
+
+    def adapt_repeats(
+        self, circuit: QuantumCircuit, step: int, repeats: Sequence[int]
+    ) -> list[QuantumCircuit]:
+        """Like :meth:`adapt`, for a circuit with its instruction ``step`` repeated so many times.
+
+        The step is transpiled only once, unless routing leaves its qubits in other places.
+        """
+        plain = RepeatedCircuit.around(circuit, step)
+        adapted = None
+        if not (isinstance(self._sampler, ExactSampler) and self._pass_manager is None):
+            adapted = RepeatedCircuit.between_marks(self.adapt(marked(circuit, step)))
+        if adapted is None:
+            return [self.adapt(plain.repeated(count)) for count in repeats]
+        # The transpiled head holds the first step.
+        circuits = [
+            adapted.repeated(count - 1) if count else self.adapt(plain.repeated(0))
+            for count in repeats
+        ]
+        self._check_limits(max(circuits, key=len))
+        return circuits
+
+    def _check_limits(self, isa: QuantumCircuit) -> None:
+        """Raise a ``ValueError`` if a circuit that was routed here is too large for the device."""
+        if self._device is None or self._pass_manager is not None:
+            return
         if exceeded := assess(isa, self._device, self._name, 0.0).exceeded_limits:
             raise ValueError(
                 f"After routing for {self._name}, the circuit has {'; '.join(exceeded)}. Ask for "
                 "less accuracy, or lower num_state_qubits."
             )
-        return isa
 
     @cached_property
     def _device(self) -> Target | None:

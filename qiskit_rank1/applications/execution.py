@@ -11,7 +11,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from contextlib import ExitStack
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +21,7 @@ from qiskit.transpiler import PassManager
 
 from qiskit_rank1.applications.circuit_adapter import CircuitAdapter
 from qiskit_rank1.applications.postselection import keep_successful
-from qiskit_rank1.applications.reseeding import reseeded
+from qiskit_rank1.applications.reseeding import needs_equal_shots, reseeded
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.registers import POSTSELECT
 from qiskit_rank1.circuits.resources import count_resources
@@ -30,7 +30,7 @@ from qiskit_rank1.core.progress import ProgressBar, progress_bar
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.engine.memory import SimulationTooLargeError
 from qiskit_rank1.hardware import limits
-from qiskit_rank1.simulation import ExactSampler
+from qiskit_rank1.simulation.sampler import ExactSampler, SerialSampler
 
 Seed: TypeAlias = int | np.random.Generator | None
 """A non-negative integer, a NumPy generator, or None for fresh entropy."""
@@ -42,12 +42,31 @@ _EXACT_JOB_SHOTS = 2**20
 """The most shots in one job of an ``ExactSampler``. Their outcomes fit well in its default
 memory."""
 
+_FAIR_REQUEST = 64
+"""A sampler that returns no shots is asked for more, up to this many, before it is given up."""
+
 _CHANCE_REPEAT = 1e-9
 """Two jobs with identical shots share a seed, if chance would do that less often than this."""
 
 
 class SamplerTooSmallError(OutOfReach, SimulationTooLargeError):
     """The simulator ran out of memory in an application, which has no ``max_memory`` argument."""
+
+
+class CircuitSeries(NamedTuple):
+    """Circuits that differ only in how often they repeat one operation of a unitary program.
+
+    Attributes:
+        qubit: The qubit that is read at the end.
+        step: The place of that operation in ``program``.
+        repeats, shots: How often each circuit has it, and the shots to take of that circuit.
+    """
+
+    program: Program
+    qubit: int
+    step: int
+    repeats: Sequence[int]
+    shots: Sequence[int]
 
 
 class Executor:
@@ -81,7 +100,7 @@ class Executor:
         except (TypeError, ValueError) as error:
             raise type(error)(f"seed must be a non-negative integer, not {seed!r}.") from None
         self.has_default_sampler = sampler is None
-        self._sampler = ExactSampler(seed=self._rng) if sampler is None else sampler
+        self._sampler = SerialSampler(self._rng) if sampler is None else sampler
         self._adapter = CircuitAdapter(self._sampler, pass_manager, self._rng)
         if seed is not None and sampler is not None and not self._adapter.is_random:
             warn("seed is ignored, as it only seeds the default sampler. Seed your own instead.")
@@ -100,6 +119,11 @@ class Executor:
     def __exit__(self, *_: object) -> None:
         self._exits.close()
 
+    @property
+    def is_noisy(self) -> bool:
+        """Whether the sampler is known to have some noise."""
+        return self._adapter.is_noisy
+
     def require_shots(self, shots: float, advice: str) -> None:
         """Raise a ``RuntimeError`` with ``advice`` if ``shots`` more would pass ``max_shots``."""
         if self.shots + shots > self._max_shots:
@@ -114,25 +138,32 @@ class Executor:
         At least ``shots`` are taken. A sampler may return more than it is asked for, as IBM's does
         when it twirls, and all of them are kept. If it returns fewer, further jobs take the rest.
         """
-        readout = ClassicalRegister(len(qubits), "readout")
-        flags = ClassicalRegister(program.num_measurements, POSTSELECT)
-        registers = (QuantumRegister(program.num_qubits, "q"), flags, readout)
-        circuit = QuantumCircuit(*(register for register in registers if register.size))
-        program.write_to(circuit)
-        circuit.measure(list(qubits), readout)
         resources = count_resources(program)
-        status = f"{self.shots:,} shots done, now {shots:,} of {resources.cx:,} CX"
-        self._progress.set_status(status)
         before = self.shots
-        try:
-            rows = self._run_jobs(self._adapter.adapt(circuit), shots)
-        except SimulationTooLargeError as error:
-            raise SamplerTooSmallError(
-                f"The sampler has too little memory for the circuit of {self._task}. Use fewer "
-                "variables or qubits, or pass sampler=ExactSampler(max_memory=...) with more bytes."
-            ) from error
+        circuit = self._adapter.adapt(_measured(program, qubits))
+        (rows,) = self._run_jobs([circuit], [shots], resources.cx)
         self.oracle_calls += (self.shots - before) * resources.oracle_calls
         return rows
+
+    def count_ones(self, batches: Sequence[CircuitSeries], cx: int) -> list[list[tuple[int, int]]]:
+        """Run all the circuits of some batches in one job. Return the shots and the ones of each.
+
+        The shots that come back may be more than those asked for. ``cx`` is the cost of the largest
+        circuit, for the progress bar. The caller counts the oracle calls.
+        """
+        circuits = [
+            circuit
+            for batch in batches
+            for circuit in self._adapter.adapt_repeats(
+                _measured(batch.program, [batch.qubit]), batch.step, batch.repeats
+            )
+        ]
+        shots = [count for batch in batches for count in batch.shots]
+        results = iter(self._run_jobs(circuits, shots, cx))
+        return [
+            [(len(rows), int(rows.sum())) for rows in itertools.islice(results, len(batch.shots))]
+            for batch in batches
+        ]
 
     def choose_shots(self, rows: NDArray[Any], count: int) -> NDArray[Any]:
         """Exactly ``count`` of the rows. They are drawn at random, as a sampler may sort them."""
@@ -142,41 +173,84 @@ class Executor:
         rng = np.random.default_rng(self.shots)
         return rows[rng.choice(len(rows), count, replace=False)]
 
-    def _run_jobs(self, circuit: QuantumCircuit, shots: int) -> NDArray[np.bool_]:
-        """Run jobs until ``shots`` have come back, and return the readouts that are kept."""
-        is_exact = isinstance(self._sampler, ExactSampler)
-        full_job = min(shots, _EXACT_JOB_SHOTS if is_exact else limits.MAX_JOB_SHOTS)
-        asked = full_job
-        missing = shots
-        rows = []
-        while missing > 0:
-            returned, kept = self._run_job(circuit, asked)
-            if not returned and asked == full_job:
-                raise RuntimeError(
-                    f"The sampler returned none of the {asked:,} shots that it was asked for. "
-                    "Check its options, or leave sampler out."
-                )
-            rows.append(kept)
-            missing -= returned
-            # Expect the next job to lose the same part of its shots as this one.
-            expected = math.ceil(missing * max(asked / returned, 1)) if returned else full_job
-            asked = min(expected, full_job)
-        if len(rows) > 1 and _is_repeat(*rows[:2]):
+    def _run_jobs(
+        self, circuits: Sequence[QuantumCircuit], shots: Sequence[int], cx: int
+    ) -> list[NDArray[np.bool_]]:
+        """Run jobs until each circuit's shots have come back. Return the readouts that are kept."""
+        self._progress.set_status(f"{self.shots:,} shots done, now {sum(shots):,} of {cx:,} CX")
+        limit = (
+            _EXACT_JOB_SHOTS if isinstance(self._sampler, ExactSampler) else limits.MAX_JOB_SHOTS
+        )
+        missing = list(shots)
+        asked = {place: min(count, limit) for place, count in enumerate(shots)}
+        rows: list[list[NDArray[np.uint8]]] = [[] for _ in circuits]
+        while asked:
+            results = self._run_job([(circuits[place], count) for place, count in asked.items()])
+            for (place, count), (returned, kept) in zip(list(asked.items()), results, strict=True):
+                most = min(max(shots[place], _FAIR_REQUEST), limit)
+                if not returned and count == most:
+                    raise RuntimeError(
+                        f"The sampler returned none of the {count:,} shots that it was asked for. "
+                        "Check its options, or leave sampler out."
+                    )
+                rows[place].append(kept)
+                missing[place] -= returned
+                # Expect the next job to lose the same part of its shots as this one.
+                needed = missing[place] * max(count / returned, 1) if returned else 2 * count
+                asked[place] = min(math.ceil(needed), most)
+            asked = {place: count for place, count in asked.items() if missing[place] > 0}
+        if any(len(jobs) > 1 and _is_repeat(*jobs[:2]) for jobs in rows):
             warn(
                 "The sampler gave the same shots in two jobs, so they are not independent. Leave "
                 "out its seed, or take no more shots than one job returns."
             )
-        return np.concatenate(rows).astype(bool)
+        return [np.concatenate(jobs).astype(bool) for jobs in rows]
 
-    def _run_job(self, circuit: QuantumCircuit, shots: int) -> tuple[int, NDArray[np.uint8]]:
-        """Run one job. Return how many shots came back, and the bits of those that succeeded."""
-        with reseeded(self._sampler, next(self._jobs)):
-            data: DataBin = self._sampler.run([circuit], shots=shots).result()[0].data
-        kept: DataBin = keep_successful(data, registers={POSTSELECT} & set(data.keys()))
-        self.shots += data.readout.num_shots
-        packed = kept.readout.array[:, ::-1]  # A BitArray has its most significant byte first.
-        width = data.readout.num_bits
-        return data.readout.num_shots, np.unpackbits(packed, axis=1, count=width, bitorder="little")
+    def _run_job(
+        self, requests: Sequence[tuple[QuantumCircuit, int]]
+    ) -> list[tuple[int, NDArray[np.uint8]]]:
+        """Run one job. For each circuit, return how many shots came back, and the kept readouts."""
+        unit = math.gcd(*(shots for _, shots in requests))
+        if len(requests) == 1 or needs_equal_shots(self._sampler):
+            copies = [shots // unit for _, shots in requests]
+            pubs = [circuit for circuit, shots in requests for _ in range(shots // unit)]
+            options = {"shots": unit}
+        else:
+            copies = [1] * len(requests)
+            pubs, options = [(circuit, None, shots) for circuit, shots in requests], {}
+        try:
+            with reseeded(self._sampler, next(self._jobs)):
+                results = iter(self._sampler.run(pubs, **options).result())
+        except SimulationTooLargeError as error:
+            raise SamplerTooSmallError(
+                f"The sampler has too little memory for the circuit of {self._task}. Use fewer "
+                "variables or qubits, or pass sampler=ExactSampler(max_memory=...) with more bytes."
+            ) from error
+        outcomes = []
+        for count in copies:
+            bins = [result.data for result in itertools.islice(results, count)]
+            returned = sum(data.readout.num_shots for data in bins)
+            self.shots += returned
+            outcomes.append((returned, np.concatenate([_kept_readouts(data) for data in bins])))
+        return outcomes
+
+
+def _measured(program: Program, qubits: Sequence[int]) -> QuantumCircuit:
+    """The circuit of a program, which ends by reading ``qubits``."""
+    readout = ClassicalRegister(len(qubits), "readout")
+    flags = ClassicalRegister(program.num_measurements, POSTSELECT)
+    registers = (QuantumRegister(program.num_qubits, "q"), flags, readout)
+    circuit = QuantumCircuit(*(register for register in registers if register.size))
+    program.write_to(circuit)
+    circuit.measure(list(qubits), readout)
+    return circuit
+
+
+def _kept_readouts(data: DataBin) -> NDArray[np.uint8]:
+    """The readout of each shot in which postselection succeeded, as a row of bits."""
+    kept: DataBin = keep_successful(data, registers={POSTSELECT} & set(data.keys()))
+    packed = kept.readout.array[:, ::-1]  # A BitArray has its most significant byte first.
+    return np.unpackbits(packed, axis=1, count=data.readout.num_bits, bitorder="little")
 
 
 def _is_repeat(first: NDArray[np.uint8], second: NDArray[np.uint8]) -> bool:

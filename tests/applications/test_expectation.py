@@ -3,6 +3,7 @@
 import math
 import pickle
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -10,8 +11,9 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.primitives import StatevectorSampler
+from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit.quantum_info import Statevector
-from qiskit_aer.noise import NoiseModel, depolarizing_error
+from qiskit_aer.noise import NoiseModel, ReadoutError, amplitude_damping_error, depolarizing_error
 from qiskit_aer.primitives import SamplerV2
 from qiskit_algorithms import EstimationProblem, IterativeAmplitudeEstimation
 from scipy import stats
@@ -26,8 +28,6 @@ from qiskit_rank1 import (
     simulate,
 )
 from qiskit_rank1.applications.amplitude.circuits import AmplitudeCircuits
-from qiskit_rank1.applications.amplitude.estimation import narrow
-from qiskit_rank1.applications.amplitude.meter import AmplitudeMeter
 from qiskit_rank1.applications.loading import read_distribution
 from qiskit_rank1.circuits.resources import count_resources
 from qiskit_rank1.core.budget import ErrorBudget
@@ -55,55 +55,6 @@ def assert_holds(estimate, truth, rtol=0.02):
     assert all(abs(estimate.value - end) <= rtol * abs(end) for end in (low, high))
 
 
-class Coin:
-    """Stands in for the circuits. Its shots are noiseless, but its angle has the full bias."""
-
-    def __init__(self, mean, seed):
-        self.mean, self.rng, self.calls = mean, np.random.default_rng(seed), 0
-
-    def compile(self, scale, bias):
-        self.angle = scale.angle(self.mean) + bias * self.rng.choice([-1, 1])
-
-    def count_ones(self, calls, shots):
-        self.calls += calls * shots
-        return self.rng.binomial(shots, math.sin(calls * self.angle) ** 2)
-
-
-def tossed(mean, rtol, seed, risk=0.05):
-    coin = Coin(mean, seed)
-    narrow([meter := AmplitudeMeter(coin, 0.0, 1.0, risk)], rtol, 0)
-    return meter, coin.calls
-
-
-@pytest.mark.parametrize("mean", [1e-4, 0.06, 0.25, 0.5, 0.999])
-def test_the_rounds_keep_their_confidence(mean):
-    meters = [tossed(mean, 3e-3, seed, risk=0.2)[0] for seed in range(100)]
-    assert np.mean([meter.low <= mean <= meter.high for meter in meters]) >= 0.8
-    assert all(meter.error <= 3e-3 * meter.low for meter in meters)
-
-
-@pytest.mark.parametrize("mean", [1e-4, 0.06, 0.5, 0.999])
-def test_the_risks_of_all_rounds_add_up_to_less_than_the_whole(mean, monkeypatch):
-    risks, next_round = [], AmplitudeMeter._next_round
-
-    def recorded(self, aim):
-        calls, shots, risk = next_round(self, aim)
-        risks.append(risk)
-        return calls, shots, risk
-
-    monkeypatch.setattr(AmplitudeMeter, "_next_round", recorded)
-    meter = AmplitudeMeter(Coin(mean, seed=1), 0.0, 1.0, 0.05)
-    # Each tolerance ends in a round that takes most of the risk that is left.
-    for rtol in (0.1, 0.03, 0.01):
-        narrow([meter], rtol, 0)
-    assert 0.04 < sum(risks) < 0.05
-
-
-def test_the_calls_grow_as_the_inverse_of_the_error():
-    coarse, fine = (np.mean([tossed(0.06, r, k)[1] for k in range(30)]) for r in (1e-2, 1e-3))
-    assert 7 < fine / coarse < 14
-
-
 def test_coverage_by_simulated_gates():
     weights, payoff = [1, 4, 2, 3], [-1, 0.5, 0, 3]
     truth = np.average(payoff, weights=weights)
@@ -125,32 +76,84 @@ def test_the_circuits_are_as_precise_as_the_interval_assumes(monkeypatch):
     assert 0 < max(seen) <= 1
 
 
-def test_every_call_is_counted():
-    class Counting(ExactSampler):
-        def run(self, pubs, *, shots=None):
-            jobs.append((shots, count_resources(pubs[0])))
-            return super().run(pubs, shots=shots)
+class Counting(ExactSampler):
+    """Keeps the shots and the cost of every pub, job by job."""
 
-    jobs = []
-    result = expectation(call, PRICE, 3, domain=DOMAIN, sampler=Counting(seed=1))
-    assert result.shots == sum(shots for shots, _ in jobs)
-    assert result.oracle_calls == sum(shots * cost.oracle_calls for shots, cost in jobs)
-    assert result.deepest == max((cost for _, cost in jobs), key=lambda cost: cost.cx)
+    def __init__(self, seed):
+        super().__init__(seed=seed)
+        self.jobs = []
+
+    def run(self, pubs, *, shots=None):
+        coerced = [SamplerPub.coerce(pub, shots) for pub in pubs]
+        self.jobs.append([(pub.shots, count_resources(pub.circuit)) for pub in coerced])
+        return super().run(coerced)
+
+
+def test_every_call_is_counted():
+    result = expectation(call, PRICE, 3, domain=DOMAIN, sampler=(sampler := Counting(seed=1)))
+    pubs = [pub for job in sampler.jobs for pub in job]
+    assert len(sampler.jobs) <= 5
+    assert result.shots == sum(shots for shots, _ in pubs)
+    assert result.oracle_calls == sum(shots * cost.oracle_calls for shots, cost in pubs)
+    assert result.deepest == max((cost for _, cost in pubs), key=lambda cost: cost.cx)
     assert result.deepest.oracle_calls > 10
+
+
+def test_the_parts_of_a_complex_value_share_their_jobs():
+    result = expectation([1, 2j], [1, 3], 1, sampler=(sampler := Counting(seed=1)))
+    pubs = [pub for job in sampler.jobs for pub in job]
+    assert abs(result.value / (0.25 + 1.5j) - 1) <= 0.02
+    assert result.oracle_calls == sum(shots * cost.oracle_calls for shots, cost in pubs)
+    assert len(sampler.jobs) <= 5
+    assert [cost.oracle_calls for _, cost in sampler.jobs[0]].count(1) == 2
+
+
+@pytest.mark.parametrize("tolerance", [{"rtol": 0.01}, {"rtol": 1e-4, "atol": 0.003}])
+def test_the_constant_through_the_public_function(tolerance):
+    def constant(seed):
+        result = expectation([0, 1], [0.7, 0.3], 1, seed=seed, **tolerance)
+        return result.oracle_calls / 2 * np.ptp(np.sqrt(result.interval)) / 2
+
+    assert np.mean([constant(seed) for seed in range(5)]) < 3.6
 
 
 @pytest.mark.parametrize("sampler", [SamplerV2(seed=1), StatevectorSampler(seed=1)])
 def test_other_samplers(sampler):
-    result = expectation(call, PRICE, 3, domain=DOMAIN, rtol=0.1, sampler=sampler)
-    assert_holds(result, on_grid(call, 3), 0.1)
+    options = {"domain": DOMAIN, "rtol": 0.2, "confidence": 0.99, "sampler": sampler}
+    assert_holds(expectation(call, PRICE, 2, **options), on_grid(call, 2), 0.2)
+
+
+def noisy(kind, strength, seed):
+    noise = NoiseModel()
+    if kind == "readout":
+        flips = [[1 - strength / 2, strength / 2], [strength / 2, 1 - strength / 2]]
+        noise.add_all_qubit_readout_error(ReadoutError(flips))
+    elif kind == "damping":
+        damping = amplitude_damping_error(strength)
+        noise.add_all_qubit_quantum_error(damping.tensor(damping), ["cx"])
+    else:
+        noise.add_all_qubit_quantum_error(depolarizing_error(strength, 2), ["cx"])
+    options = {"noise_model": noise, "method": "density_matrix"}
+    return SamplerV2(seed=seed, options={"backend_options": options})
 
 
 def test_noise_is_noticed():
-    noise = NoiseModel()
-    noise.add_all_qubit_quantum_error(depolarizing_error(0.02, 2), ["cx"])
-    sampler = SamplerV2(seed=1, options={"backend_options": {"noise_model": noise}})
     with pytest.raises(RuntimeError, match="too noisy"):
-        expectation(call, PRICE, 3, domain=DOMAIN, sampler=sampler)
+        expectation([0, 1], [7, 3], 1, rtol=0.1, sampler=noisy("depolarising", 0.1, seed=1))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["depolarising", "readout", "damping"])
+def test_noise_of_any_strength_gives_an_error_or_an_interval_that_holds(kind):
+    answered = []
+    for seed, strength in enumerate([1e-4, 3e-3, 0.02, 0.1, 0.4, 1]):
+        sampler = noisy(kind, strength, seed)
+        with suppress(RuntimeError):
+            result = expectation([0, 1], [7, 3], 1, rtol=0.1, confidence=0.99, sampler=sampler)
+            assert_holds(result, 0.3, 0.1)
+            answered.append(strength)
+    assert 1e-4 in answered
+    assert max(answered) < 0.4
 
 
 # qiskit-algorithms builds its Grover operator from deprecated parts of Qiskit.

@@ -4,7 +4,17 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from qiskit.primitives import BackendSamplerV2, BitArray, DataBin, PrimitiveResult, SamplerPubResult
+from qiskit.primitives import (
+    BackendSamplerV2,
+    BaseSamplerV2,
+    BitArray,
+    DataBin,
+    PrimitiveResult,
+    SamplerPubResult,
+    StatevectorSampler,
+)
+from qiskit.primitives.containers.sampler_pub import SamplerPub
+from qiskit.providers.basic_provider import BasicSimulator
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator
 from qiskit_aer.primitives import SamplerV2 as AerSampler
@@ -20,7 +30,10 @@ from qiskit_rank1 import (
     sample,
     verify,
 )
+from qiskit_rank1.applications.execution import CircuitSeries, Executor
+from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.resources import count_resources
+from qiskit_rank1.circuits.standard import H, Z
 from qiskit_rank1.hardware import limits
 from qiskit_rank1.simulation.job import ThreadJob
 from tests.applications.cases import uniform
@@ -34,13 +47,18 @@ class Miscounting(ExactSampler):
         self.count, self.shots, self.calls = count, 0, 0
 
     def run(self, pubs, *, shots=None):
-        count = self.count(shots)
-        self.shots += count
-        self.calls += count * count_resources(pubs[0]).oracle_calls
-        data = super().run(pubs, shots=max(count, 1)).result()[0].data
-        order = np.argsort(data.readout.array[:count, -1])
-        bits = {name: BitArray(each.array[order], each.num_bits) for name, each in data.items()}
-        return ThreadJob(lambda: PrimitiveResult([SamplerPubResult(DataBin(**bits))]))
+        coerced = [SamplerPub.coerce(pub, shots) for pub in pubs]
+        counts = [self.count(pub.shots) for pub in coerced]
+        asked = [(pub.circuit, None, max(n, 1)) for pub, n in zip(coerced, counts, strict=True)]
+        results = []
+        for pub, count, result in zip(coerced, counts, super().run(asked).result(), strict=True):
+            self.shots += count
+            self.calls += count * count_resources(pub.circuit).oracle_calls
+            data = result.data
+            order = np.argsort(data.readout.array[:count, -1])
+            bits = {name: BitArray(each.array[order], each.num_bits) for name, each in data.items()}
+            results.append(SamplerPubResult(DataBin(**bits)))
+        return ThreadJob(lambda: PrimitiveResult(results))
 
 
 miscounts = pytest.mark.parametrize(
@@ -170,3 +188,38 @@ def test_threads_may_share_a_seeded_sampler(monkeypatch):
         runs = list(pool.map(lambda _: sample([1, 3], 1, 200, sampler=sampler), range(3)))
     assert all(np.array_equal(run, runs[0]) for run in runs)
     assert sampler.backend.options.seed_simulator == 1
+
+
+class Wrapper(BaseSamplerV2):
+    """Hands its pubs to another sampler, and counts the jobs."""
+
+    def __init__(self, inner):
+        self.inner, self.jobs = inner, 0
+
+    def run(self, pubs, *, shots=None):
+        self.jobs += 1
+        return self.inner.run(pubs, shots=shots)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: StatevectorSampler(seed=1),
+        lambda: AerSampler(seed=1),
+        lambda: BackendSamplerV2(backend=AerSimulator(seed_simulator=1)),
+        lambda: BackendSamplerV2(backend=BasicSimulator(), options={"seed_simulator": 1}),
+    ],
+)
+def test_the_pubs_of_a_seeded_job_do_not_share_their_random_numbers(make):
+    program = Program()
+    qubit = program.register(1)
+    program.apply(H, qubit)
+    program.apply(Z, qubit)
+    shots = np.arange(1, 13)
+    batch = CircuitSeries(program, 0, 1, [0] * len(shots), shots.tolist())
+    with Executor("test", sampler := Wrapper(make()), None, None) as executor:
+        returned, ones = np.transpose(executor.count_ones([batch], 0)[0])
+    assert np.array_equal(returned, shots)
+    assert sampler.jobs == 1
+    # From one stream, each pub would have the ones of the pub before, and at most one more.
+    assert not set(np.diff(ones)) <= {0, 1}

@@ -1,12 +1,13 @@
 """Estimate the mean of a real or complex function, to a relative or an absolute error.
 
 The real and the imaginary part each get their own circuits and their own confidence interval.
-Rounds of shots go to whichever interval is wider, until both together meet the tolerance.
+They share their jobs, until both intervals together meet the tolerance.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,18 @@ import numpy as np
 from qiskit_rank1.applications.accuracy import meets_tolerance
 from qiskit_rank1.applications.amplitude.circuits import AmplitudeCircuits, LoaderBuilder
 from qiskit_rank1.applications.amplitude.experiment import CircuitExperiment
+from qiskit_rank1.applications.amplitude.ladder import Rung
 from qiskit_rank1.applications.amplitude.meter import AmplitudeMeter
 from qiskit_rank1.applications.amplitude.payoff_range import payoff_range
 from qiskit_rank1.applications.estimate import Estimate
 from qiskit_rank1.applications.execution import Executor
 from qiskit_rank1.oracles.values import FunctionValues
+
+RunJob = Callable[[list[list[Rung]]], list[list[tuple[int, int]]]]
+"""Runs the rungs of each meter in one job, and returns the shots and the ones of each rung."""
+
+_PULLS = 8
+"""The points between the median and the middle of an interval that are tried as the value."""
 
 
 def estimate_mean(
@@ -39,57 +47,77 @@ def estimate_mean(
     """
     parts = [payoff.mapped(part) for part in ([np.real] if payoff.is_real else [np.real, np.imag])]
     circuits = [AmplitudeCircuits(executor, part, load) for part in parts]
-    experiments = [CircuitExperiment(executor, each) for each in circuits]
+    risk = (1 - confidence) / len(parts)
     meters = []
-    for part, experiment in zip(parts, experiments, strict=True):
+    for part, each in zip(parts, circuits, strict=True):
         least, most = bounds or payoff_range(part.values)
         # The factor leaves room for the margins that the meter adds to the range.
         if not math.isfinite(4 * most - 4 * least):
             raise ValueError("The values are beyond the range of a double; rescale f or x.")
-        meters.append(AmplitudeMeter(experiment, least, most, (1 - confidence) / len(parts)))
-    narrow(meters, rtol, atol)
-
-    def joined(name: str) -> Any:
-        """One attribute of the meters, as a real or a complex number."""
-        numbers = [getattr(meter, name) for meter in meters]
-        return numbers[0] if len(numbers) == 1 else complex(*numbers)
+        meters.append(AmplitudeMeter(each.compile, least, most, risk, executor.is_noisy))
+    experiment = CircuitExperiment(executor, circuits)
+    values = narrow(meters, experiment.run, rtol, atol)
 
     is_real = len(parts) == 1
+    number: Any = float if is_real else complex
     return Estimate(
-        joined("value"),
-        (joined("low"), joined("high")),
+        number(*values),
+        (number(*(meter.low for meter in meters)), number(*(meter.high for meter in meters))),
         confidence,
         executor.shots,
-        sum(each.oracle_calls for each in experiments),
+        experiment.oracle_calls,
         circuit=circuits[0].circuit() if is_real else None,
         objective_qubit=circuits[0].objective_qubit if is_real else None,
         value_range=(meters[0].scale.low, meters[0].scale.high) if is_real else None,
-        deepest=max(
-            (each.deepest for each in experiments if each.deepest), key=lambda cost: cost.cx
-        ),
+        deepest=experiment.deepest,
     )
 
 
-def narrow(meters: list[AmplitudeMeter], rtol: float, atol: float) -> None:
-    """Take rounds of shots until the meters together meet ``rtol`` or ``atol``.
+def narrow(meters: Sequence[AmplitudeMeter], run: RunJob, rtol: float, atol: float) -> list[float]:
+    """Run jobs until the meters together meet ``rtol`` or ``atol``, and return their values.
 
     There is one meter for a real mean and two for a complex one, whose errors add in squares.
     """
-    pending = meters
-    per_meter = len(meters) ** -0.5
-    size = math.hypot(*(meter.value for meter in meters))
     while True:
-        for meter in pending:
-            meter.tighten(per_meter * max(atol, rtol / (1 + rtol) * size))
-        size = math.hypot(*(meter.value for meter in meters))
-        error = math.hypot(*(meter.error for meter in meters))
-        if meets_tolerance(size, error, rtol, atol):
-            break
-        pending = [max(meters, key=lambda meter: meter.error)]
-        if not pending[0].can_reach(per_meter * max(atol, rtol * (size + error))):
+        size = math.hypot(*(meter.middle for meter in meters))
+        error = math.hypot(*(meter.radius for meter in meters))
+        is_met = meets_tolerance(size, error, rtol, atol)
+        if is_met and all(meter.is_trusted for meter in meters):
+            return _best_values(meters, rtol, atol)
+        loosest = max(atol, rtol * (size + error))
+        widest = max(meters, key=lambda meter: meter.radius)
+        if not (is_met or widest.can_reach(_part_of(loosest, widest, meters))):
             raise RuntimeError(
                 f"The result is at most {size + error:.1e} in size, so rtol={rtol:g} is out of "
                 "reach: no circuit is built that precisely. Give a larger rtol, or a larger atol."
             )
-    for meter in meters:
-        meter.confirm()
+        tolerance = max(atol, rtol / (1 + rtol) * max(size, error))
+        is_blind = size < 2 * error and loosest > atol
+        job = []
+        for meter in meters:
+            part = max(_part_of(tolerance, meter, meters), meter.radius if is_met else 0)
+            is_done = meter.is_trusted and (
+                is_met or (meter is not widest and meter.radius <= part)
+            )
+            job.append([] if is_done else meter.plan(part, is_blind))
+        for meter, rungs, tallies in zip(meters, job, run(job), strict=True):
+            if rungs:
+                meter.record(rungs, tallies)
+
+
+def _part_of(tolerance: float, meter: AmplitudeMeter, meters: Sequence[AmplitudeMeter]) -> float:
+    """One meter's part of a tolerance: an equal one, or more if the other needs less."""
+    if not tolerance:
+        return 0.0
+    taken = (min(other.radius / tolerance, 0.5**0.5) for other in meters if other is not meter)
+    return tolerance * math.sqrt(1 - math.hypot(*taken) ** 2)
+
+
+def _best_values(meters: Sequence[AmplitudeMeter], rtol: float, atol: float) -> list[float]:
+    """The medians, moved towards the middles of their intervals as far as the tolerance needs."""
+    for pull in np.linspace(0, 1, _PULLS, endpoint=False).tolist():
+        values = [meter.value + pull * (meter.middle - meter.value) for meter in meters]
+        errors = (max(v - m.low, m.high - v) for v, m in zip(values, meters, strict=True))
+        if meets_tolerance(math.hypot(*values), math.hypot(*errors), rtol, atol):
+            return values
+    return [meter.middle for meter in meters]

@@ -20,13 +20,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri, rel_entr
 
-from qiskit_rank1.applications.amplitude.noise import MARGINAL, SLIGHT
+from qiskit_rank1.applications.amplitude.noise import ACCEPTED_ODDS, MARGINAL, SLIGHT
 from qiskit_rank1.core import shares
 from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.types import Reals
 
 WIDEST = math.pi / 4
 """The half-width before any shot is taken."""
+
+COARSEST = 0.07
+"""The widest target. A wider one would save a hundred calls, and leave too few to show noise."""
 
 _LAST_CLIMB = 3
 """The last stage narrows the interval by this factor. A longer one would fit its rungs worse."""
@@ -61,11 +64,21 @@ _CANDIDATES = 64
 _POINTS = 72
 """The angles that stand for the posterior while rungs are fitted."""
 
-_CHECK_CALLS = 2.5
-"""A check for noise takes as many calls as this many shots of the deepest circuit."""
+_MOST_FITTED = 1000
+"""The most shots that are fitted in one stage, in case no candidate separates some angles."""
+
+_LEAST_OVERLAP = 1e-200
+"""It is added to each overlap, so that a depth can be chosen even if no pair is far apart."""
+
+_CHECK_CALLS = 2.2
+"""Each unit of evidence against noise takes the calls of this many shots of the deepest circuit."""
+
+_CHECK_EXTRA_DEPTH = 10
+"""A check is sized as if that circuit were this much deeper. Few shallow ones show noise well."""
 
 _RISK_RATIO = 0.6
-"""The posterior's mass outside the interval, over the chance of a miss that the user allows."""
+"""The posterior's mass outside the interval, over the chance of a miss that the user allows. At
+0.75 the worst amplitudes miss about as often as is allowed."""
 
 _FORECAST_SLACK = 2.0
 """The forecast overrates aliases, so a stage ends once it is within this factor of the risk."""
@@ -102,28 +115,27 @@ def plan_ladder(half_width: float, confidence: float = 0.95) -> list[Rung]:
     >>> 2.5 < calls / 2 * 1e-3 < 5
     True
     """
-    target = ErrorBudget(half_width).without(shares.AMPLITUDE_ESTIMATION.bias)
+    target = ErrorBudget(min(half_width, COARSEST)).without(shares.AMPLITUDE_ESTIMATION.bias)
     risk, rng = posterior_risk(1 - confidence), np.random.default_rng(0)
     quantile = -ndtri(risk / 2)
     scores = np.linspace(-quantile - 3, quantile + 3, _POINTS)
-    depths: list[int] = []
+    shots: Counter[int] = Counter()
     width = WIDEST
-    while width > target or not depths:
+    while width > target:
         # The angle of 1 radian is no special one.
         belief = Belief(1 + scores * width / quantile, np.exp(-(scores**2) / 2), width)
         width = next_aim(width, target)
-        depths += climb(belief, width, risk, rng)
-    return as_rungs(depths + noise_check(belief, max(depths), 1, rng))
+        stage = LadderStage(belief, width, 1, rng)
+        if width == target:
+            stage.check_noise(-math.log(ACCEPTED_ODDS))
+        stage.climb(risk)
+        shots.update(dict(stage.rungs()))
+    return [Rung(*rung) for rung in sorted(shots.items())]
 
 
 def posterior_risk(risk: float) -> float:
     """The posterior's mass that an interval may leave out, to miss with at most this chance."""
     return _RISK_RATIO * risk
-
-
-def as_rungs(depths: list[int]) -> list[Rung]:
-    """Gather the depths of single shots into rungs, the shallowest first."""
-    return [Rung(calls, shots) for calls, shots in sorted(Counter(depths).items())]
 
 
 def next_aim(half_width: float, target: float, is_blind: bool = False) -> float:
@@ -141,72 +153,103 @@ def next_aim(half_width: float, target: float, is_blind: bool = False) -> float:
     return min(_FITTED_CLIMB * target, half_width * _LAST_CLIMB / _FITTED_CLIMB)
 
 
-def climb(belief: Belief, aim: float, risk: float, rng: np.random.Generator) -> list[int]:
-    """The depth of each shot of a stage that should leave only ``risk`` beyond ``aim``."""
-    if belief.half_width > _LONGEST_FITTED_CLIMB * aim:
-        return _geometric_depths(belief.half_width, aim, risk, rng)
-    return _fitted_depths(belief, aim, risk, rng)
+class LadderStage:
+    """Collects the shots of one job, which should narrow a belief to the half-width ``aim``.
 
-
-def noise_check(belief: Belief, deepest: int, effort: float, rng: np.random.Generator) -> list[int]:
-    """The depth of each shot of a check for noise, which is ``effort`` times the usual size.
-
-    Noise shows best where the ideal result is nearly certain. Half the calls go to the depth that
-    shows it best by reading 1, and half by reading 0, since noise may favour either outcome.
+    Each rung gets a multiple of ``unit`` shots.
     """
-    deepest = max(deepest, 5)
-    depths = np.unique(rng.integers(deepest // 30, deepest + 1, 4 * _CANDIDATES) | 1)
-    angles, weights = _thinned(belief, 1)
-    ideal = np.sin(np.outer(depths, angles)) ** 2
-    quiet, noisy = (model.chance(ideal, depths[:, None] / deepest) for model in (SLIGHT, MARGINAL))
-    evidence = (rel_entr(quiet, noisy) + rel_entr(1 - quiet, 1 - noisy)) @ weights / depths
-    reads_one = ideal @ weights > weights.sum() / 2
-    ranked = np.argsort(-evidence)
-    ranked = ranked[evidence[ranked] >= evidence.max() / 2]
-    chosen = depths[ranked[np.unique(reads_one[ranked], return_index=True)[1]]].tolist()
-    calls = effort * _CHECK_CALLS * deepest / len(chosen)
-    return [depth for depth in chosen for _ in range(max(round(calls / depth), 1))]
+
+    def __init__(self, belief: Belief, aim: float, unit: int, rng: np.random.Generator) -> None:
+        self._belief = belief
+        self._aim = aim
+        self._unit = unit
+        self._rng = rng
+        self._shots: Counter[int] = Counter()
+        # Many shots of one circuit reach the aim at a smaller depth.
+        self._deepest = min(_DEEPEST_PHASE, unit**-0.5) / aim
+
+    def rungs(self) -> list[Rung]:
+        """The rungs so far, the shallowest first."""
+        return [Rung(calls, shots) for calls, shots in sorted(self._shots.items())]
+
+    def climb(self, risk: float) -> None:
+        """Add rungs until only ``risk`` of the posterior should be left beyond the aim."""
+        if self._belief.half_width > _LONGEST_FITTED_CLIMB * self._aim:
+            self._add_geometric(risk)
+        else:
+            self._add_fitted(risk)
+
+    def check_noise(self, evidence: float, deepest: int = 0) -> None:
+        """Add shots that should lower the log odds of harmful noise by ``evidence``.
+
+        Noise shows best where the ideal result is nearly certain. It may favour either outcome, so
+        the calls are shared between a depth that should read 0 and one that should read 1.
+        ``deepest`` is the most calls in any earlier circuit.
+        """
+        deepest = max(deepest, int(self._deepest), 1)
+        depths = np.unique(self._rng.integers(deepest // 30, deepest + 1, 4 * _CANDIDATES) | 1)
+        angles, weights = _thinned(self._belief, 1)
+        ideal = np.sin(np.outer(depths, angles)) ** 2
+        quiet, noisy = (
+            each.chance(ideal, depths[:, None] / deepest) for each in (SLIGHT, MARGINAL)
+        )
+        gains = (rel_entr(quiet, noisy) + rel_entr(1 - quiet, 1 - noisy)) @ weights / depths
+        reads_one = ideal @ weights > weights.sum() / 2
+        best = [np.argmax(gains * is_kind) for is_kind in (reads_one, ~reads_one) if is_kind.any()]
+        calls = evidence * _CHECK_CALLS * (deepest + _CHECK_EXTRA_DEPTH)
+        for depth, gain in zip(depths[best].tolist(), gains[best], strict=True):
+            shots = calls * gain / gains[best].sum() / depth
+            self._shots[depth] += self._unit * max(round(shots / self._unit), 1)
+
+    def _add_geometric(self, risk: float) -> None:
+        """Add a geometric ladder with the Fisher information that the aim needs.
+
+        A shot of depth m has the information ``4 * m**2``, whatever the angle.
+        """
+        start = self._belief.half_width
+        squared_quantile = max(ndtri(risk / 2) ** 2, 4)
+        growth = min((1 + _GROWTH / squared_quantile) ** self._unit, 2)
+        missing = squared_quantile * (self._aim**-2 - start**-2)
+        rung = max(_FIRST_PHASE / start, 1)
+        while missing > 0:
+            depth = int(rung * self._rng.uniform(1 - _JITTER, 1 + _JITTER)) | 1
+            self._shots[depth] += self._unit
+            missing -= 4 * self._unit * depth**2
+            rung *= growth
+
+    def _add_fitted(self, risk: float) -> None:
+        """Add, one by one, the shots that best separate angles which no interval holds together.
+
+        The *overlap* of two angles is the root of the product of their weights, times the
+        Bhattacharyya coefficient of the planned shots. For a normal posterior, the part of all
+        overlap that is in pairs over twice the aim apart is the mass that will lie beyond the aim.
+        """
+        angles, roots = _thinned(self._belief, 0.5)
+        is_far = np.abs(angles[:, None] - angles) > 2 * self._aim
+        overlaps = np.outer(roots, roots)
+        for depth, shots in self._shots.items():
+            overlaps *= _coefficients(depth * angles) ** shots
+        # Most candidates are deep. A few are shallow, for distant aliases.
+        fractions = 1 - self._rng.random(_CANDIDATES) ** 1.5
+        depths = np.unique((fractions * self._deepest).astype(int) | 1)
+        phases = np.outer(depths, angles)
+        amplitudes = np.abs([np.cos(phases), np.sin(phases)])
+        for _ in range(_MOST_FITTED):
+            far = overlaps * is_far + _LEAST_OVERLAP
+            left = ((amplitudes @ far) * amplitudes).sum(axis=(0, 2)) / far.sum()
+            # Dividing by the depth itself would be short-sighted: deep shots also help later ones.
+            best = np.argmin(np.log(left) / np.sqrt(depths))
+            self._shots[int(depths[best])] += self._unit
+            overlaps *= _coefficients(phases[best]) ** self._unit
+            if overlaps[is_far].sum() <= _FORECAST_SLACK * risk * overlaps.sum():
+                break
 
 
-def _geometric_depths(start: float, aim: float, risk: float, rng: np.random.Generator) -> list[int]:
-    """A geometric ladder whose Fisher information narrows the half-width from ``start`` to ``aim``.
-
-    A shot of depth m has the information ``4 * m**2``, whatever the angle.
-    """
-    squared_quantile = max(ndtri(risk / 2) ** 2, 4)
-    missing = squared_quantile * (aim**-2 - start**-2)
-    rung = max(_FIRST_PHASE / start, 1)
-    depths = []
-    while missing > 0:
-        depths.append(int(rung * rng.uniform(1 - _JITTER, 1 + _JITTER)) | 1)
-        missing -= 4 * depths[-1] ** 2
-        rung *= 1 + _GROWTH / squared_quantile
-    return depths
-
-
-def _fitted_depths(belief: Belief, aim: float, risk: float, rng: np.random.Generator) -> list[int]:
-    """Add the shots one by one that best separate the angles which no interval could hold together.
-
-    The *overlap* of two angles is the root of the product of their weights, times the Bhattacharyya
-    coefficient of the planned shots. For a normal posterior, the part of all overlap that is in
-    pairs more than ``2 * aim`` apart equals the mass that will lie beyond ``aim``.
-    """
-    angles, roots = _thinned(belief, 0.5)
-    overlaps = np.outer(roots, roots)
-    is_far = np.abs(angles[:, None] - angles) > 2 * aim
-    # Most candidates are deep. The squares leave a few shallow ones for distant aliases.
-    fractions = 1 - rng.random(_CANDIDATES) ** 1.5
-    candidates = np.unique((fractions * _DEEPEST_PHASE / aim).astype(int) | 1)
-    phases = np.outer(candidates, angles)
+def _coefficients(phases: Reals) -> Reals:
+    """The Bhattacharyya coefficient of one shot, for each pair of phases."""
     amplitudes = np.abs([np.cos(phases), np.sin(phases)])
-    depths: list[int] = []
-    while (far := overlaps * is_far).sum() > _FORECAST_SLACK * risk * overlaps.sum() * bool(depths):
-        left = ((amplitudes @ far) * amplitudes).sum(axis=(0, 2)) / far.sum()
-        # Dividing by the depth itself would be short-sighted: deep shots also help later ones.
-        best = np.argmin(np.log(left) / np.sqrt(candidates))
-        depths.append(int(candidates[best]))
-        overlaps *= amplitudes[:, best].T @ amplitudes[:, best]
-    return depths or [int(candidates[-1])]
+    coefficients: Reals = amplitudes.T @ amplitudes
+    return coefficients
 
 
 def _thinned(belief: Belief, power: float) -> tuple[Reals, Reals]:

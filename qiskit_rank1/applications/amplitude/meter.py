@@ -1,206 +1,198 @@
-"""Measure a mean by iterative amplitude estimation, after Grinko et al. (arXiv:1912.05559).
+"""Measure a real mean by climbing a ladder of depths, one stage for each job.
 
-The objective qubit reads 1 with probability ``sin(angle)**2``, and after m calls of the payoff with
-probability ``sin(m * angle)**2``. Each round takes the largest m for which that probability is
-monotonic on the current interval of the angle. A Clopper-Pearson interval from fresh shots then
-gives a narrower interval of the angle.
-
-A round's *risk* is the chance that its interval misses the true value. The risks of all rounds add
-up to less than ``1 - confidence``. The *bias* bounds how far approximate gates move the angle, and
-each interval is widened by it. This module sees only counts of ones, never the payoff.
+The meter says which circuits to build and to run, and turns their counts into an interval. It sees
+only counts of ones, never the payoff. The *bias* bounds how far approximate gates move the angle.
 """
 
 from __future__ import annotations
 
 import math
-from typing import Any, Protocol
+from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.special import bdtrc
 
+from qiskit_rank1.applications.amplitude import ladder
+from qiskit_rank1.applications.amplitude.ladder import Belief, LadderStage, Rung
+from qiskit_rank1.applications.amplitude.noise import ACCEPTED_ODDS, REFUSED_ODDS, WARY_ODDS
+from qiskit_rank1.applications.amplitude.posterior import Posterior, StageOutcomes
 from qiskit_rank1.applications.amplitude.scale import PayoffScale
-from qiskit_rank1.applications.binomial import clopper_pearson
 from qiskit_rank1.core import shares
 from qiskit_rank1.core.budget import ErrorBudget
 
 MIN_BIAS = 2.1e-6
 """The smallest bias that circuits are built for. It takes a loader of infidelity 1e-12."""
 
-_HALF_PI = math.pi / 2
-"""The length of each branch on which ``sin(angle)**2`` is monotonic."""
-
-_SHOTS = 100
-"""The shots of an ordinary round. Fewer would take fewer calls in all, but deeper circuits."""
-
-_MOST_FINAL_SHOTS = 400
-"""A round may take up to this many shots if that makes it the last one."""
-
-_FINAL_RISK = 0.8
-"""The fraction of the remaining risk that a round takes if it is expected to be the last."""
-
-_ROUND_RISK = 0.2
-"""The largest fraction that an earlier round takes. Shallow rounds are cheap, so they take less."""
-
-_LEAST_RISK = 0.002
-"""The smallest fraction that any round takes, so that its interval still narrows."""
-
-_AIM = 0.95
-"""The last round aims at this fraction of the tolerance, so that it seldom has to be repeated."""
-
-_SHOT_GROWTH = 1.1
-"""The factor between the numbers of shots that are tried when the last round is planned."""
-
-
-_NEXT_ROUND = 1 / 16
-"""The fraction of the interval's width that one more round may reach. It stands in for a relative
-tolerance, which is zero while the mean may be zero."""
-
-_NEXT_TWO_ROUNDS = _NEXT_ROUND**2
-"""New circuits are precise enough for two rounds, so that they are not rebuilt in every round."""
-
-_MARGIN = 1 / 16
+_MARGIN = 1 / 64
 """The relative margin that keeps the payoff from probability 0 and 1, where the arcsine is
 steep."""
 
-_CHECK_SHOTS = 24
-"""The shots of the final check for noise. Few suffice, as the ideal result is nearly certain."""
+_FEW_OUTCOMES = 3
+"""If the first job has fewer zeros or fewer ones than this, the qubit may be stuck."""
 
-_MOST_SURPRISE_CHANCE = 0.25
-"""The check is skipped if even an ideal circuit may give the other result more often than this."""
+_FLIPPING_RUNGS = [Rung(calls, 3) for calls in range(3, 15, 2)]
+"""The job that then follows. The margins make it give both outcomes, whatever the mean is."""
 
-_MISFIT_CHANCE = 1e-6
-"""The estimate is refused if an ideal circuit would give the check's shots less often than this."""
+_MOST_WASTE = 1.05
+"""Circuits are built again if their scale takes this many times the calls of the best one."""
 
+_BIAS_SLACK = 1.6
+"""They are also built again if their bias is this many times what new ones would have."""
 
-class AmplitudeExperiment(Protocol):
-    """What the meter needs of the circuits: to build them, and to count their ones."""
+_CLEARANCE = 8
+"""The angle is kept this many half-widths from pi/4, where every depth reads 1 half of the time."""
 
-    def compile(self, scale: PayoffScale, bias: float) -> None:
-        """Build circuits whose angle is within ``bias`` of that of the mean on this scale."""
+_MOST_CLEARANCE = math.pi / 12
+"""That is far enough for any half-width, since at pi/6 a depth of 3 always reads 1."""
 
-    def count_ones(self, calls: int, shots: int) -> int:
-        """Count the ones in shots of the circuit with this odd number of payoff calls."""
+_LEAST_EVIDENCE = 1.0
+"""No check aims to lower the log odds of harmful noise by less than this."""
+
+_MOST_CHECKS = 6
+"""The estimate is given up if this many checks for noise leave the matter open."""
+
+_RETRY_RISK = 0.5
+"""Each stage that falls short of the target makes the next aim at this much of the risk."""
 
 
 class AmplitudeMeter:
     """Narrows a confidence interval for the mean of a payoff between ``least`` and ``most``.
 
+    ``build`` is called with a scale and a bias whenever new circuits are needed. ``is_wary`` asks
+    for a thorough check for noise.
+
     Attributes:
         value: The best estimate of the mean so far.
         low, high: The interval, which misses the mean with a chance of at most ``risk``.
         scale: The scale for which the current circuits were built.
+        is_trusted: Whether the shots have ruled out harmful noise.
     """
 
     def __init__(
-        self, experiment: AmplitudeExperiment, least: float, most: float, risk: float
+        self,
+        build: Callable[[PayoffScale, float], None],
+        least: float,
+        most: float,
+        risk: float,
+        is_wary: bool = False,
     ) -> None:
-        self._experiment = experiment
+        self._build = build
         self._least, self._most = least, most
-        self._risk = risk  # What later rounds may still take.
+        self._risk = ladder.posterior_risk(risk)
+        self._posterior = Posterior(least, most, self._risk)
+        self._accepted_odds = WARY_ODDS if is_wary else ACCEPTED_ODDS
+        self._checks = 0  # The checks for noise so far.
+        self._unit = 1  # A sampler that rounds shots up is asked for multiples of this.
+        self._attempts = 0  # The stages that have aimed at the target itself.
+        # The seed is fixed, so that the sampler's seed alone decides the result.
+        self._rng = np.random.default_rng(0)
         self.low, self.high = least, most
-        self.value = least / 2 + most / 2
+        self.value = self.middle
         self.scale = self._fitting_scale()
         self._bias = math.inf  # No circuit is built yet.
-        self._calls, self._shots = 0, _SHOTS  # Those of the last round.
+        self._half_width = ladder.WIDEST
+        self.is_trusted = False
 
     @property
-    def error(self) -> float:
-        """The distance from the estimate to the farther end of the interval."""
-        return max(self.value - self.low, self.high - self.value)
+    def middle(self) -> float:
+        """The middle of the interval."""
+        return self.low / 2 + self.high / 2
+
+    @property
+    def radius(self) -> float:
+        """Half the width of the interval."""
+        return self.high / 2 - self.low / 2
 
     def can_reach(self, tolerance: float) -> bool:
         """Whether circuits can be precise enough to measure the mean within ``tolerance``."""
         budget = self._angle_budget(tolerance, self._fitting_scale())
         return budget.part(shares.AMPLITUDE_ESTIMATION.most_bias) >= MIN_BIAS
 
-    def tighten(self, tolerance: float) -> None:
-        """Take one round of shots, towards an error of ``tolerance``."""
-        self._rebuild_if_too_biased(tolerance)
+    def plan(self, tolerance: float, is_blind: bool) -> list[Rung]:
+        """The rungs of the next stage, towards a radius of ``tolerance``.
 
-        aim = max(_AIM * self._angle_budget(tolerance, self.scale) - self._bias, self._bias)
-        calls, shots, risk = self._next_round(aim)
-        ones = self._experiment.count_ones(calls, shots)
-        self._calls, self._shots = calls, shots
-        self._risk -= risk
-
-        # Invert sin(calls * angle)**2 on the branch that holds the interval. Odd branches fall.
-        branch = int(calls * sum(self._angles()) / 2 / _HALF_PI)
-        phases = _phase_interval(ones, shots, risk)
-        phases = _HALF_PI - phases[::-1] if branch % 2 else phases
-        angles = (branch * _HALF_PI + phases) / calls + self._bias * np.array([-1, 0, 1])
-        low, value, high = np.clip([*map(self.scale.value, angles)], self._least, self._most)
-        if low <= self.high and self.low <= high:
-            low, high = max(low, self.low), min(high, self.high)
-        self.low, self.value, self.high = float(low), float(np.clip(value, low, high)), float(high)
-
-    def confirm(self) -> None:
-        """Raise a ``RuntimeError`` if a few more shots contradict the interval, as noise would.
-
-        Among circuits about as deep as the last, this runs the one whose result the interval
-        predicts most surely. Noise pushes the probability towards one half, so it shows as too many
-        other results.
+        ``is_blind`` says that the tolerance is only a guess, because the mean may be zero.
         """
-        low, high = self._angles()
-        calls = np.arange(self._calls // 2 | 1, self._calls + 1, 2)
-        nearest = np.round(calls * (low + high) / 2 / _HALF_PI)
-        distance = np.maximum(nearest * _HALF_PI - calls * low, calls * high - nearest * _HALF_PI)
-        best = int(np.argmin(distance))
-        if (chance := math.sin(min(distance[best], _HALF_PI)) ** 2) > _MOST_SURPRISE_CHANCE:
+        if len(self._posterior.stages) == 1 and self._posterior.rarer_outcomes() < _FEW_OUTCOMES:
+            return _FLIPPING_RUNGS
+        self._rebuild_if_needed(tolerance)
+        if self._least == self._most:
+            return [Rung(1, 1)]
+        posterior = self._posterior
+        belief = Belief(posterior.angles(self.scale), posterior.weights, self._half_width)
+        target = max(self._angle_budget(tolerance, self.scale) - self._bias, self._bias)
+        # Near an end of the range, the angle that the tolerance stands for changes quickly.
+        is_blind |= min(self.low - self._least, self._most - self.high) < self.radius
+        aim = ladder.next_aim(self._half_width, target, is_blind)
+        stage = LadderStage(belief, aim, self._unit, self._rng)
+        must_climb = self.radius > tolerance or self._half_width > 2 * ladder.COARSEST
+        is_last = aim == target or not must_climb
+        if is_last and not (self._checks and self.is_trusted):
+            # Before the first check, the odds say nothing about circuits as deep as these.
+            odds = posterior.noise_odds if self._checks else 0.0
+            evidence = max(odds - math.log(self._accepted_odds), _LEAST_EVIDENCE)
+            # A second check usually follows a near miss. Later ones grow quickly, to save jobs.
+            stage.check_noise(evidence * math.factorial(self._checks), posterior.deepest)
+            self._checks += 1
+        if must_climb:
+            stage.climb(self._risk * _RETRY_RISK**self._attempts)
+        self._attempts += is_last
+        return stage.rungs()
+
+    def record(self, rungs: Sequence[Rung], tallies: Sequence[tuple[int, int]]) -> None:
+        """Narrow the interval by the shots that came back for some rungs, and the ones in those.
+
+        Raises:
+            RuntimeError: If the counts show harmful noise.
+        """
+        if self._least == self._most:
+            self.is_trusted = True
             return
-        ones = self._experiment.count_ones(int(calls[best]), _CHECK_SHOTS)
-        surprises = _CHECK_SHOTS - ones if nearest[best] % 2 else ones
-        if bdtrc(surprises - 1, _CHECK_SHOTS, chance) < _MISFIT_CHANCE:
+        posterior, scale = self._posterior, self.scale
+        (calls, asked), (shots, ones) = np.transpose(rungs), np.transpose(tallies)
+        if (shots > asked).all():
+            self._unit = int(shots.min())
+        posterior.add(StageOutcomes(scale, self._bias, calls, shots, ones))
+        self.is_trusted = self._checks > 0 and posterior.noise_odds < math.log(self._accepted_odds)
+        is_unsettled = self._checks >= _MOST_CHECKS and not self.is_trusted
+        is_stuck = len(posterior.stages) > 1 and not posterior.rarer_outcomes()
+        if is_unsettled or is_stuck or posterior.noise_odds > math.log(REFUSED_ODDS):
             raise RuntimeError(
                 "The shots do not fit the signal of amplitude amplification, so no estimate from "
-                "them can be trusted. The sampler is probably too noisy for circuits of this depth."
+                "them can be trusted. The sampler is probably too noisy for circuits of this "
+                "depth. A larger rtol or atol takes shallower ones."
             )
+        angles = scale.angle(np.array(posterior.interval()))
+        self._half_width = float(angles[2] - angles[0]) / 2
+        angles += posterior.bias() * np.array([-1, 0, 1])
+        low, value, high = np.clip([*map(scale.value, angles)], self._least, self._most)
+        self.low, self.value, self.high = float(low), float(np.clip(value, low, high)), float(high)
 
-    def _rebuild_if_too_biased(self, tolerance: float) -> None:
-        """Build more precise circuits if the bias of the current ones would limit this round."""
-        width = self.high - self.low
-        this_round = self._angle_budget(max(tolerance, _NEXT_ROUND * width), self.scale)
-        if self._bias > max(this_round.part(shares.AMPLITUDE_ESTIMATION.most_bias), MIN_BIAS):
-            self.scale = self._fitting_scale()
-            finest = self._angle_budget(max(tolerance, _NEXT_TWO_ROUNDS * width), self.scale)
-            self._bias = max(finest.part(shares.AMPLITUDE_ESTIMATION.bias), MIN_BIAS)
-            self._experiment.compile(self.scale, self._bias)
-
-    def _next_round(self, aim: float) -> tuple[int, int, float]:
-        """Choose the payoff calls, the shots and the risk of the next round.
-
-        If one round can bring the angle's error down to ``aim``, it is planned as the last.
-        Otherwise the round uses the deepest circuit that is still unambiguous, and little of the
-        risk.
-        """
-        low, high = self._angles()
-        risk = _FINAL_RISK * self._risk
-        enough = _half_width(_HALF_PI / 2, _SHOTS, risk) / aim
-        calls = np.arange(1, max(min(_HALF_PI / (high - low), enough), 1) + 1, 2)
-        is_monotonic = np.ceil(calls * high / _HALF_PI) - np.floor(calls * low / _HALF_PI) <= 1
-        deepest = int(calls[is_monotonic][-1])
-        # Where no deeper circuit is monotonic, only more shots can narrow the interval.
-        shots = least = _SHOTS if deepest > self._calls else 2 * self._shots
-        phase = deepest * float(self.scale.angle(self.value)) % _HALF_PI
-        while shots <= max(_MOST_FINAL_SHOTS, least):
-            if _half_width(phase, shots, risk) <= deepest * aim:
-                return deepest, shots, risk
-            shots = math.ceil(_SHOT_GROWTH * shots)
-        return deepest, least, max(_ROUND_RISK * min(deepest / enough, 1), _LEAST_RISK) * self._risk
-
-    def _angles(self) -> tuple[float, float]:
-        """The interval for the angle of the circuits as they were built, their bias included."""
-        low, high = (float(self.scale.angle(end)) for end in (self.low, self.high))
-        return max(low - self._bias, 0), min(high + self._bias, _HALF_PI)
+    def _rebuild_if_needed(self, tolerance: float) -> None:
+        """Build new circuits if the current ones are too biased, or their scale is a poor one."""
+        budget = self._angle_budget(tolerance, self.scale)
+        scale = self._fitting_scale()
+        is_poor = self._bias > _BIAS_SLACK * _bias_for(budget)
+        if not self._attempts:
+            is_poor |= self._angle_budget(tolerance, scale) > _MOST_WASTE * budget
+        if self._posterior.stages and ladder.next_aim(self._half_width, budget) == budget:
+            clearance = min(_CLEARANCE * budget, _MOST_CLEARANCE)
+            scale = _clear_of_one_half(scale, self.value, clearance)
+            is_poor |= abs(self.scale.angle(self.value) - math.pi / 4) < clearance / 2
+        if is_poor:
+            budget = self._angle_budget(tolerance, scale)
+            ends = scale.angle(np.array([self.low, self.high]))
+            self._half_width = float(ends[1] - ends[0]) / 2
+            self.scale = scale
+            self._bias = _bias_for(budget)
+            self._build(scale, self._bias)
 
     def _angle_budget(self, tolerance: float, scale: PayoffScale) -> ErrorBudget:
-        """How far the angle may be off for the value to be within ``tolerance``."""
-        if self._least == self._most:
-            return ErrorBudget(_HALF_PI)
-        ends = self.value - tolerance, self.value + tolerance
-        changes = {end: abs(scale.angle(end) - scale.angle(self.value)) for end in ends}
-        # The mean cannot lie beyond the scale, so an end out there sets no limit.
-        limits = [change for end, change in changes.items() if scale.low < end < scale.high]
-        return ErrorBudget(min(limits, default=max(changes.values())))
+        """The half-width in angle of an interval of radius ``tolerance`` around the estimate."""
+        if self._most - self._least <= 2 * tolerance:
+            return ErrorBudget(ladder.COARSEST)
+        middle = min(max(self.value, self._least + tolerance), self._most - tolerance)
+        width = scale.angle(middle + tolerance) - scale.angle(middle - tolerance)
+        return ErrorBudget(min(width / 2, ladder.COARSEST))
 
     def _fitting_scale(self) -> PayoffScale:
         """The payoff's range, with a margin at each end.
@@ -216,12 +208,18 @@ class AmplitudeMeter:
         return PayoffScale(self._least - _MARGIN * below, self._most + _MARGIN * above)
 
 
-def _phase_interval(ones: int, shots: int, risk: float) -> Any:
-    """The Clopper-Pearson interval of ``sin(phase)**2``, as the lowest, best and highest phase."""
-    low, high = clopper_pearson(ones, shots, risk)
-    return np.arcsin(np.sqrt([low, ones / shots, high]))
+def _bias_for(budget: ErrorBudget) -> float:
+    """The bias that circuits are built for, if the angle may be off by ``budget``."""
+    return max(budget.part(shares.AMPLITUDE_ESTIMATION.bias), MIN_BIAS)
 
 
-def _half_width(phase: float, shots: int, risk: float) -> float:
-    """The expected error of ``phase`` after a round with these shots and this risk."""
-    return float(np.diff(_phase_interval(round(shots * math.sin(phase) ** 2), shots, risk)).max())
+def _clear_of_one_half(scale: PayoffScale, value: float, clearance: float) -> PayoffScale:
+    """Stretch a scale, if need be, until the angle of ``value`` is ``clearance`` away from pi/4.
+
+    At that angle a perfect sampler could not be told from one that returns only noise.
+    """
+    nearer = min(value - scale.low, scale.high - value)
+    farther = nearer / math.tan(math.pi / 4 - clearance) ** 2
+    if value - scale.low == nearer:
+        return PayoffScale(scale.low, max(scale.high, value + farther))
+    return PayoffScale(min(scale.low, value - farther), scale.high)

@@ -14,12 +14,21 @@ import numpy as np
 
 from qiskit_rank1.core.types import Reals
 
+ACCEPTED_ODDS = 0.3
+"""An interval is returned only once the odds of harmful noise are below this."""
+
+WARY_ODDS = 0.003
+"""The same, for a sampler that is known to have some noise. It about doubles the calls."""
+
+REFUSED_ODDS = 1e8
+"""The estimate is given up as soon as the odds pass this."""
+
 
 class NoiseModel(NamedTuple):
     """A sampler that gives the ideal result with some chance, and otherwise tosses a coin.
 
     Attributes:
-        weight: The model's prior weight among those of its kind.
+        weight: The factor by which its likelihood counts, among the models of its kind.
         visibility: The chance of the ideal result in the shallowest circuit, as readout leaves it.
         decay: That chance falls exponentially with the depth, by this exponent at the deepest.
         coin: The probability that the coin reads 1.
@@ -49,10 +58,12 @@ HARMLESS = (NOISELESS, SLIGHT)
 
 HARMFUL = (
     MARGINAL,
-    NoiseModel(0.2, decay=4),
-    NoiseModel(0.1, visibility=0.6),
-    NoiseModel(0.1, visibility=0),
+    NoiseModel(0.5, decay=4),
+    NoiseModel(0.2, visibility=0.6),
+    # Pure noise is easy to rule out, so it can be held to a stricter test.
+    NoiseModel(10, visibility=0),
     # A qubit that is stuck looks like a mean at the end of the range, which must not be refused.
-    NoiseModel(1e-6, visibility=0.02, coin=0),
-    NoiseModel(1e-6, visibility=0.02, coin=1),
+    NoiseModel(1e-5, visibility=0.98, decay=4, coin=0),
+    NoiseModel(1e-5, visibility=0.02, coin=0),
+    NoiseModel(1e-5, visibility=0.02, coin=1),
 )
