@@ -1,23 +1,18 @@
-"""What a payoff and a phase cost as gates, and amplitude estimation against Monte Carlo."""
+"""What a payoff and a phase cost as gates."""
 
 from functools import partial
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import DiagonalGate
-from qiskit.quantum_info import Operator
 from scipy import stats
 
-from benchmarks.functions import normal
 from benchmarks.measuring import count_cx, flatten
 from benchmarks.peer_cache import remembered
 from benchmarks.report import power, table
 from qiskit_rank1 import (
-    ExactSampler,
     FunctionPhase,
     FunctionRotation,
-    estimate_norm,
-    expectation,
     simulate,
 )
 
@@ -33,12 +28,6 @@ SIMULATED_QUBITS = 10
 
 RESCALINGS = (0.25, 0.025)
 """Values of qiskit-finance's ``rescaling_factor``, which trades bias against signal."""
-
-ESTIMATED_QUBITS = 5
-"""The grid of the estimates. It is small so that Grover's step can be held as a matrix."""
-
-TOLERANCES = (1e-2, 1e-4)
-SEEDS = range(20)
 
 PHASES = {
     "10⁶ x²": lambda x: 1e6 * x**2,
@@ -67,32 +56,11 @@ def circuits():
 
 
 def tables():
-    return {
-        "A call's payoff gate": _payoffs(),
-        "Amplitude estimation against Monte Carlo": _estimates(),
-    }
+    return {"A call's payoff gate": _payoffs()}
 
 
 def more_tables():
     return {"Phases": _phases()}
-
-
-class StepSampler(ExactSampler):
-    """A sampler that turns Grover's step into a matrix and raises that to a power.
-
-    The result is that of running the gates, and thousands of repeats take far less time.
-    """
-
-    def run(self, pubs, *, shots=None):
-        (circuit,) = pubs
-        steps = [step for step in circuit.data if step.name == "grover_step"]
-        short = circuit.copy_empty_like()
-        for step in circuit.data:
-            if step.name != "grover_step":
-                short.append(step)
-            elif len(short) == 1:  # The steps follow the loader.
-                short.unitary(Operator(step.operation).power(len(steps)), step.qubits)
-        return super().run([short], shots=shots)
 
 
 def _worst_bias(circuit, to_payoff):
@@ -163,47 +131,5 @@ def _phases():
         "CX gates of `FunctionPhase` on [0, 1) at `max_error=1e-3`, and its worst simulated error "
         f"over all grid points. `DiagonalGate` takes {count_cx(flatten(dense)):,} at n = 16.",
         ["phase", "n = 16", "error", "n = 32"],
-        rows,
-    )
-
-
-def _estimates():
-    x = np.arange(2**ESTIMATED_QUBITS) / 2**ESTIMATED_QUBITS
-    prices = DOMAIN[0] + np.ptp(DOMAIN) * x
-    price = partial(expectation, call, PRICE, domain=DOMAIN)
-    problems = {
-        "norm": (partial(estimate_norm, normal, method="amplitude"), normal(x) ** 2, None),
-        "call": (price, call(prices), PRICE.pdf(prices)),
-    }
-    rows = []
-    for name, (estimate, values, weights) in problems.items():
-        mean = np.average(values, weights=weights)
-        spread = np.sqrt(np.average((values / mean - 1) ** 2, weights=weights))
-        for rtol in TOLERANCES:
-            runs = [
-                estimate(ESTIMATED_QUBITS, rtol=rtol, sampler=StepSampler(seed=k)) for k in SEEDS
-            ]
-            error = np.sqrt(np.mean([(run.value / mean - 1) ** 2 for run in runs]))
-            calls = round(np.mean([run.oracle_calls for run in runs]))
-            classical = spread / np.sqrt(calls)
-            deepest = round(np.mean([run.deepest.cx for run in runs]))
-            covered = sum(int(run.interval[0] <= mean <= run.interval[1]) for run in runs)
-            rows.append(
-                [name, power(rtol), calls, deepest, power(error), power(classical), covered]
-            )
-    return table(
-        "The mean square of the normal, and the call under a lognormal price, simulated at "
-        f"n = {ESTIMATED_QUBITS} for {len(SEEDS)} seeds. The error is the root-mean-square "
-        "relative error against the grid's exact sum. Monte Carlo gets as many draws as there are "
-        "oracle calls.",
-        [
-            "estimate",
-            "rtol",
-            "oracle calls",
-            "deepest CX",
-            "error",
-            "Monte Carlo error",
-            "intervals that hold",
-        ],
         rows,
     )
