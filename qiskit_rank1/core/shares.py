@@ -89,6 +89,10 @@ CLIFFORD_T_RUN = Split(
     # Accuracy is costly in an adiabatic run, so its words get little.
     method=0.95,
 )
+CLIFFORD_T_GIVEN_MPS = Split(
+    # Layers of gates gain less and less, and what takes their place costs several times as much.
+    method=0.9,
+)
 WORDS = Split(
     # About what one word adds. It only serves to estimate a word's length.
     typical_word=0.003,
