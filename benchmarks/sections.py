@@ -8,6 +8,7 @@ SECTIONS = {
     "correlated": "Many variables and fast waves",
     "formulas": "Formulas",
     "payoffs": "Payoffs and expectations",
+    "estimation": "Amplitude estimation",
     "shallow": "The best circuit for a device",
     "hardware": "Under noise",
     "methods": "Measured costs",
