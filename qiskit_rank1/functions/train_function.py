@@ -125,7 +125,7 @@ def _round_off(chain: OrthogonalCores, cores: Sequence[Values], allowed: float) 
     """
     probes = np.random.default_rng(0).normal(size=(len(cores), 1, 2, 2)) @ [1, 1j]
     first, second = (
-        math.prod(orthogonalise(list(map(np.matmul, probes, each))).cores).item()
+        np.prod(orthogonalise(list(map(np.matmul, probes, each))).cores)
         for each in (cores, mirrored(chain.cores))
     )
     if abs(first - second) <= _PROBE_MARGIN * math.sqrt(allowed):

@@ -35,11 +35,16 @@ class Target(Storable, kind="target"):
         self._is_fitted = is_fitted
         self._stored: dict[str, Any] | None = None
 
+    @property
+    def is_train(self) -> bool:
+        """Whether f is a matrix product state. Asking does not read a stored f."""
+        return "cores" in self._stored if self._stored else isinstance(self.function, TrainFunction)
+
     @cached_property
     def function(self) -> GridFunction:
         """The function of a target that was unpickled. A new one is given its function."""
         assert self._stored is not None
-        if "cores" in self._stored:
+        if self.is_train:
             return TrainFunction.of(self._stored["cores"], self.grid, self._stored["infidelity"])
         f, values, keywords = (self._stored[key] for key in ("f", "values", "keywords"))
         if values is not None:

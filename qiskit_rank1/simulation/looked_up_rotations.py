@@ -37,6 +37,11 @@ _TOLERANCE = 1e-9
 """Matrices whose entries are this close differ only by round-off."""
 
 
+def has_gradient(circuit: QuantumCircuit) -> bool:
+    """Whether the circuit shows where its gradient is, as it no longer does once transpiled."""
+    return _GRADIENT in circuit.count_ops()
+
+
 def matrix_gates(circuit: QuantumCircuit, state: Sequence[int]) -> Iterator[MatrixGate]:
     """Flatten a unitary circuit whose state is on the qubits ``state``.
 
@@ -111,5 +116,5 @@ def _matrix_of(rotation: Operation, qubits: list[int], gradient: list[int]) -> V
 def _not_a_rotation() -> SimulationTooLargeError:
     return SimulationTooLargeError(
         f"A gate named {_ROTATION} does more than add to the phase gradient, or its scratch qubits "
-        "are not clean, so the state is too entangled to simulate. Use 24 state qubits or fewer."
+        "are not clean, so the state is too entangled to simulate. Undo any change to it."
     )

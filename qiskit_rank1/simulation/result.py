@@ -22,6 +22,7 @@ from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS
 from qiskit_rank1.functions.sparse_function import SparseFunction
 from qiskit_rank1.functions.train_function import TrainFunction
 from qiskit_rank1.preparation.base import Preparation
+from qiskit_rank1.simulation.looked_up_rotations import has_gradient
 from qiskit_rank1.simulation.qubits import QubitFinder, Qubits
 from qiskit_rank1.simulation.wide_infidelity import (
     entries_infidelity,
@@ -32,8 +33,11 @@ from qiskit_rank1.simulation.wide_infidelity import (
 _TARGET_NORM_TOLERANCE = 1e-8
 """How far a target's norm may be from 1. It is Qiskit's tolerance for a valid ``Statevector``."""
 
+_ALWAYS_RUN_QUBITS = 20
+"""All the amplitudes of so few qubits take only seconds, so such a circuit is run at once."""
+
 _TRIAL_MEMORY = 2**22
-"""A wide circuit is first run within so many bytes, which soon shows whether it has few rows."""
+"""A wider circuit is first run within so many bytes, which soon shows whether it has few rows."""
 
 
 def simulate(
@@ -45,8 +49,8 @@ def simulate(
     """Run a circuit exactly, gate by gate, averaging over the outcomes of its resets.
 
     The cost follows the number of nonzero amplitudes, not the number of qubits. A unitary circuit
-    of over 24 qubits that has very many is only run when something is read from the result. Its
-    infidelity to a preparation of that size needs no list of amplitudes.
+    of over 20 qubits that has very many may be run only when something is read from the result,
+    since its infidelity to a preparation may need no list of amplitudes.
 
     Args:
         circuit: Any circuit without control flow or unbound parameters. A ``PauliEvolutionGate``
@@ -113,6 +117,11 @@ def _is_wide(circuit: QuantumCircuit) -> bool:
     return isinstance(circuit, Preparation) and circuit.num_state_qubits > MAX_DENSE_QUBITS
 
 
+def _is_of_train(circuit: QuantumCircuit) -> bool:
+    """Whether this is a preparation of a matrix product state."""
+    return isinstance(circuit, Preparation) and circuit._target.is_train
+
+
 def _is_unitary(circuit: QuantumCircuit) -> bool:
     """Whether the circuit has neither clbits nor resets."""
     return not (circuit.num_clbits or count_resources(circuit).resets)
@@ -140,9 +149,12 @@ class SimulationResult:
             len(self._finder) if self._preparation is None else circuit.num_state_qubits
         )
         # The infidelity of a wide unitary circuit needs no full state, which may not even fit.
-        is_plain = self._preparation is None and not circuit.num_clbits
-        may_be_wide = _is_wide(circuit) or (is_plain and circuit.num_qubits > MAX_DENSE_QUBITS)
-        is_large = may_be_wide and (not is_plain or self._outgrows_trial())
+        may_be_wide = _is_wide(circuit) or (
+            circuit.num_qubits > _ALWAYS_RUN_QUBITS
+            and not circuit.num_clbits
+            and (self._preparation is None or _is_of_train(circuit))
+        )
+        is_large = may_be_wide and (_is_wide(circuit) or self._outgrows_trial())
         self._is_deferred = is_large and _is_unitary(circuit)
         if not self._is_deferred:
             self._state  # noqa: B018  A fault in the circuit shows at once.
@@ -217,8 +229,11 @@ class SimulationResult:
         """
         if qubits is None:
             warn_if_layout_is_lost("The circuit", self._circuit, "Name them with qubits=[...].")
-        if isinstance(target, Preparation) and _is_wide(target):
-            width = target.num_state_qubits
+        unlisted = (
+            target if isinstance(target, Preparation) and self._stays_unlisted(target) else None
+        )
+        if unlisted is not None:
+            width = unlisted.num_state_qubits
         else:
             vector = _amplitudes_of(target)
             width = len(vector).bit_length() - 1
@@ -230,11 +245,19 @@ class SimulationResult:
                 f"target is a state of {width} qubits, but is compared with {len(positions)}. "
                 "Pass as many qubits as it has."
             )
-        if isinstance(target, Preparation) and _is_wide(target):
+        if unlisted is not None:
             is_traced = qubits is not None and width < len(self._finder)
-            return self._wide_infidelity(target, positions, is_traced)
+            return self._wide_infidelity(unlisted, positions, is_traced)
         others_zero = qubits is None and self._state.is_unitary
         return self._state.infidelity(vector, positions, others_zero=others_zero)
+
+    def _stays_unlisted(self, target: Preparation) -> bool:
+        """Whether to compare with this target without listing its amplitudes."""
+        if _is_wide(target):
+            return True
+        # Only the sparse simulator can follow the arithmetic on ancillas once it is transpiled.
+        suits_chain = not target.num_ancillas or has_gradient(self._circuit)
+        return self._is_deferred and _is_of_train(target) and suits_chain
 
     def _wide_infidelity(self, target: Preparation, positions: list[int], is_traced: bool) -> float:
         """The infidelity to a preparation whose target state is too large to list."""

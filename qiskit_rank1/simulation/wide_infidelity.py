@@ -20,7 +20,6 @@ from qiskit_rank1.core.validation import MIN_INFIDELITY, OutOfReach
 from qiskit_rank1.engine import memory
 from qiskit_rank1.engine.chain_state import final_cores
 from qiskit_rank1.engine.memory import SimulationTooLargeError
-from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.proposals import UniformProposal, proposal_for
 from qiskit_rank1.functions.sampling.scanning import uniform_points
@@ -81,8 +80,7 @@ def train_infidelity(
     if unfollowed > _MAX_UNFOLLOWED * max(infidelity, MIN_INFIDELITY):
         warn(
             f"The circuit's phase gradient is off by {unfollowed:.2g}. That part of the state is "
-            f"counted as lost, so the infidelity of {infidelity:.2g} may be wrong by twice that. "
-            f"On {MAX_DENSE_QUBITS} state qubits or fewer it is exact."
+            f"counted as lost, so the infidelity of {infidelity:.2g} may be wrong by twice that."
         )
     return infidelity
 

@@ -68,17 +68,20 @@ def test_a_fault_shows_at_its_size_however_small(circuit, chain, count):
     assert simulate(prep).infidelity == pytest.approx(1e-12, rel=1e-6, abs=0)
 
 
-def test_the_infidelity_to_another_state_is_that_of_a_plain_contraction():
-    circuit, cores = staircase(30, 3)
+@pytest.mark.parametrize("count", [5, 24, pytest.param(70, marks=pytest.mark.slow)])
+def test_the_infidelity_to_another_state_is_that_of_a_plain_contraction(count):
+    circuit, cores = staircase(count, 3)
     rng = np.random.default_rng(0)
     target = [1e20 * (core + 0.02 * rng.normal(size=core.shape)) for core in cores]
     expected = 1 - abs(inner(target, cores)) ** 2
     prep = preparation_of(circuit, target)
-    assert 0.01 < expected < 0.5
+    assert 0.001 < expected < 0.5
     assert simulate(prep).infidelity == pytest.approx(expected, abs=1e-11)
     loaded = pickle.loads(pickle.dumps(prep._target)).function.cores
     assert inner(loaded, target) == pytest.approx(1)
-    assert simulate(copy.deepcopy(prep)).infidelity == pytest.approx(expected, abs=1e-11)
+    assert simulate(circuit).infidelity_to(copy.deepcopy(prep)) == pytest.approx(
+        expected, abs=1e-11
+    )
 
 
 @pytest.mark.parametrize("level", [1, pytest.param(3, marks=pytest.mark.slow)])
