@@ -140,10 +140,18 @@ def test_a_long_product_has_logarithms_where_it_underflows():
     np.testing.assert_allclose(logs, 100 * np.log(1e-6))
 
 
+def test_the_mass_off_the_grid_counts_for_the_list_as_a_whole():
+    tailed = stats.poisson(1)  # It has 1e-5 of its mass beyond three qubits.
+    assert StatePrep([tailed] + [COIN] * 29, (3,) + (1,) * 29).infidelity <= 1e-4
+    with pytest.raises(ValueError, match=r"The list lacks 0\.000307 in all"):
+        StatePrep([tailed] * 30, (3,) * 30)
+
+
 def test_a_pickle_keeps_the_target():
-    f = [COUNT, NORMAL] * 3 + [COUNT]
-    loaded = pickle.loads(pickle.dumps(StatePrep(f, (2, 3) * 3 + (2,))))
-    masses = [COUNT.pmf(range(4)), NORMAL_ON_OWN_DOMAIN] * 3 + [COUNT.pmf(range(4))]
+    cut_off = stats.poisson(9)
+    prep = StatePrep([cut_off, NORMAL] * 3, (3,) * 6, domain=(0, 8))
+    loaded = pickle.loads(pickle.dumps(prep))
+    masses = [cut_off.pmf(range(8)), NORMAL.pdf(range(8))] * 3
     target = product(*masses) / np.linalg.norm(product(*masses))
     np.testing.assert_allclose(loaded.target_state().data, target, atol=1e-9)
 
@@ -175,6 +183,7 @@ def test_the_applications_read_a_list_as_its_density():
         ([[NORMAL, NORMAL], NORMAL], (1, 1, 1), TypeError, "flat list"),
         ([NORMAL, stats.gamma], (1, 1), TypeError, r"f\[1\] is a family"),
         ([COIN, stats.norm(0, -1)], (1, 1), ValueError, r"In f\[1\]: .*not valid"),
+        ([COIN, stats.uniform(), stats.beta(0.5, 2)], (1, 1, 1), ValueError, r"In f\[2\]: .*pole"),
         ([COIN, stats.poisson(9)], (1, 2), ValueError, r"f\[1\] has 0.979 of its mass off"),
     ],
 )

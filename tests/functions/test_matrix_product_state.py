@@ -60,6 +60,7 @@ def test_stacked_tensors_of_any_type_are_read(dtype):
         np.testing.assert_allclose(values, [0, 0, 0, 0, 1, 0, 1, 0], atol=1e-15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [1e-200, 1e200])
 def test_the_norm_of_a_long_chain_may_pass_the_range_of_a_double(scale):
     cores = ghz_chain(1000)

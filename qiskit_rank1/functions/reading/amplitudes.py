@@ -11,12 +11,13 @@ import numpy as np
 
 from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.types import Indices
-from qiskit_rank1.functions.encoding.sources import IndependentVariables, Samples, Source, bounds
+from qiskit_rank1.functions.derived import values_at
+from qiskit_rank1.functions.encoding.sources import IndependentVariables, Source, bounds
 from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS, Grid
 from qiskit_rank1.functions.grid_function import DistributionHints, GridFunction
 from qiskit_rank1.functions.proposals import product_proposal
 from qiskit_rank1.functions.reading import distributions
-from qiskit_rank1.functions.reading.discrete import encode_discrete, lowest_values
+from qiskit_rank1.functions.reading.discrete import encode_discrete, lowest_values, require_on_grid
 from qiskit_rank1.functions.reading.independent import Member, blaming
 from qiskit_rank1.functions.sampling.limits import EvaluationLimit, limit_for
 from qiskit_rank1.functions.vectorisation import Bounds
@@ -44,9 +45,12 @@ def function_of_members(
     encoding: str,
     is_cut_off: bool,
 ) -> GridFunction:
-    """The function of independent distributions. Those that repeat share one function."""
-    read: dict[Hashable, GridFunction] = {}
-    marginals = []
+    """The function of independent distributions. Those that repeat share one function.
+
+    Unless the user's domain says that f ``is_cut_off``, the grid must hold its discrete members.
+    """
+    read: dict[Hashable, tuple[GridFunction, float]] = {}
+    found = []
     for distribution, variables, name in members:
         own, window = Grid(grid.axes[variables]), ends and tuple(ends[variables])
         if (key := (id(distribution), own, window)) not in read:
@@ -55,10 +59,12 @@ def function_of_members(
                 if distributions.is_discrete(distribution):
                     read[key] = _of_discrete(distribution, own, share, window, encoding, is_cut_off)
                 else:
-                    read[key] = _of_density(distribution, own, share, window, encoding)
-                if len(members) > 1:  # Sampling it now lets an error name the member.
-                    read[key].fits.without_fit  # noqa: B018
-        marginals.append(read[key])
+                    read[key] = _of_density(distribution, own, share, window, encoding), 0.0
+        found.append(read[key])
+    marginals, lost = zip(*found, strict=True)
+    worst = int(np.argmax(lost))
+    with blaming(members[worst].name):
+        require_on_grid(lost[worst], sum(lost), marginals[worst].grid, infidelity)
     return marginals[0] if len(marginals) == 1 else _product(members, marginals, grid, infidelity)
 
 
@@ -66,13 +72,12 @@ def _product(
     members: Sequence[Member], marginals: Sequence[GridFunction], grid: Grid, infidelity: float
 ) -> GridFunction:
     """The product of the members' functions, which knows them as its factors."""
-    sources = (
-        Samples(each.grid.bits, each.sampled.values * each.scale)
-        if each.fits.has_all_values
-        else each.source
-        for each in marginals
-    )
-    source = IndependentVariables(tuple(zip(sources, (m.variables for m in members), strict=True)))
+    factors: list[tuple[Source, slice]] = []
+    for member, each in zip(members, marginals, strict=True):
+        with blaming(member.name):  # A small member is sampled here, and then only looked up.
+            is_listed = each.fits.has_all_values
+        factors.append((partial(values_at, each) if is_listed else each.source, member.variables))
+    source = IndependentVariables(tuple(factors))
     unlisted = (each.limit.bits for each in marginals if not each.fits.has_all_values)
     limit = replace(
         limit_for(source, grid).at_most(min(unlisted, default=MAX_DENSE_QUBITS)),
@@ -93,13 +98,13 @@ def _product(
 
 def _of_discrete(
     f: Any, grid: Grid, infidelity: float, ends: Bounds | None, encoding: str, is_cut_off: bool
-) -> GridFunction:
-    """The function of a discrete distribution. Unless it ``is_cut_off``, the grid must hold it."""
+) -> tuple[GridFunction, float]:
+    """The function of a discrete distribution, and the mass that it loses unless ``is_cut_off``."""
     masses = encode_discrete(f, grid, is_cut_off=is_cut_off)
-    lowest = None if is_cut_off else lowest_values(masses, infidelity)
+    lowest, lost = (None, 0.0) if is_cut_off else lowest_values(masses, infidelity)
     if grid.num_qubits > MAX_DENSE_QUBITS:
         ends = ends or lowest
-    return _with_samples(function_of_source(masses, grid, infidelity, ends, encoding), f)
+    return _with_samples(function_of_source(masses, grid, infidelity, ends, encoding), f), lost
 
 
 def _of_density(

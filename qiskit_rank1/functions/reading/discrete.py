@@ -70,12 +70,10 @@ def encode_discrete(distribution: Any, grid: Grid, *, is_cut_off: bool) -> Point
     return Pointwise(grid, function, is_density=True, is_discrete=True)
 
 
-def lowest_values(source: Pointwise, infidelity: float) -> list[tuple[float, float]]:
-    """A window from the start of the grid that holds the distribution, as one interval a variable.
+def lowest_values(source: Pointwise, infidelity: float) -> tuple[list[tuple[float, float]], float]:
+    """A window from the start of the grid that holds the distribution, and the mass outside it.
 
-    Raises:
-        ValueError: If more than ``infidelity`` of the mass lies off the grid, or beyond the largest
-            box that can be listed.
+    The window has one interval for each variable, and is no larger than a box that can be listed.
     """
     grid = source.grid
     most = min(grid.num_qubits, MAX_DENSE_QUBITS)
@@ -84,14 +82,22 @@ def lowest_values(source: Pointwise, infidelity: float) -> list[tuple[float, flo
         lost = 1 - sum(float(np.sum(batch.values**2)) for batch in box.batches(source))
         if lost <= max(_NEGLIGIBLE, ErrorBudget(infidelity).part(shares.RESOLUTION.discrete_tail)):
             break
-    if lost > max(infidelity, 2 * DEFAULT_TAIL):
-        where = "off the grid" if most == grid.num_qubits else f"past the limit of 2**{most} values"
-        raise ValueError(
-            f"f has {lost:.3g} of its mass {where}, where basis state j holds the value j. Use "
-            "more qubits, or give domain=(a, a + 2**n) and no endpoint, to load the values from a "
-            "on and cut off the rest."
-        )
-    return [(a.start, a.start + length) for a, length in zip(grid.axes, box.shape, strict=True)]
+    lengths = zip(grid.axes, box.shape, strict=True)
+    return [(axis.start, axis.start + length) for axis, length in lengths], lost
+
+
+def require_on_grid(lost: float, lost_by_all: float, grid: Grid, infidelity: float) -> None:
+    """Refuse a distribution that has ``lost`` mass, if its list lacks more than ``infidelity``."""
+    if lost_by_all <= infidelity or lost <= 2 * DEFAULT_TAIL:
+        return
+    is_listed = grid.num_qubits <= MAX_DENSE_QUBITS
+    where = "off the grid" if is_listed else f"past the limit of 2**{MAX_DENSE_QUBITS} values"
+    others = "" if lost > infidelity else f" The list lacks {lost_by_all:.3g} in all."
+    raise ValueError(
+        f"f has {lost:.3g} of its mass {where}, where basis state j holds the value j.{others} Use "
+        "more qubits, or give domain=(a, a + 2**n) and no endpoint, to load the values from a on "
+        "and cut off the rest."
+    )
 
 
 def _refuse_fractional_values(distribution: Any, within: Axis | None) -> None:

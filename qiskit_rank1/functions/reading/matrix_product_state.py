@@ -55,6 +55,8 @@ class MatrixProductState(Storable, kind="MatrixProductState"):
     ['000', '111']
     """
 
+    _cores: list[Values]
+
     def __init__(self, tensors: Iterable[ArrayLike], order: str = "lpr") -> None:
         check_choice("order", order, _ORDERS)
         if is_library_state(tensors):  # It names its own axes.
