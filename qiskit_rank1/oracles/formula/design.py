@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +14,7 @@ from qiskit_rank1.core.cost_model import CX_COUNT, CostModel, Gates
 from qiskit_rank1.core.types import Indices, Reals
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.formula.graph import Formula
+from qiskit_rank1.functions.formula.nodes import Node, WeightedSum
 from qiskit_rank1.functions.formula.operations import fold
 from qiskit_rank1.oracles.formula.facts import FormulaFacts
 from qiskit_rank1.oracles.formula.lowering import LoweringRequest, lower_formula
@@ -19,6 +22,7 @@ from qiskit_rank1.oracles.formula.masking import with_masked_poles
 from qiskit_rank1.oracles.formula.peak import extreme_and_random_points
 from qiskit_rank1.oracles.formula.polynomials import MAX_DEGREE
 from qiskit_rank1.oracles.formula.quantity import too_precise
+from qiskit_rank1.oracles.formula.rewriting import continues
 from qiskit_rank1.oracles.formula.schedule import RegisterSchedule, best_schedule
 from qiskit_rank1.oracles.formula.stages import Bits, IndexStage, RegisterStage, Unsigned, in_order
 from qiskit_rank1.oracles.planning.fixed_point import Codes
@@ -29,6 +33,9 @@ MAX_NODES = 20_000
 
 MAX_DEPTH = 128
 """The longest chain of nodes. Lowering is recursive, and each link costs bits of precision."""
+
+_RUNNING_SUM_LINK = 0.4
+"""A step of a running sum counts as this part of a link, as only its schedule is recursive."""
 
 _MAX_DEGREES = (MAX_DEGREE, 2, 1, 0)
 """The limits on the degree that are tried in turn. A lower one takes more gates on fewer qubits."""
@@ -206,7 +213,19 @@ def _design(facts: FormulaFacts, request: LoweringRequest) -> FormulaDesign:
 
 def facts_of(formula: Formula) -> FormulaFacts:
     """The facts from which a formula is lowered, unless it is too large."""
-    depth = fold([formula.output], lambda _, depths: 1 + max(depths, default=0))[0]
+    readers = Counter(operand for node in formula.nodes for operand in node.operands)
+
+    def link(node: Node, operand: Node) -> float:
+        if continues(node, operand) and readers[operand] == 1:
+            return 0  # The chain becomes a balanced tree.
+        is_step = isinstance(node, WeightedSum) and isinstance(operand, WeightedSum)
+        return _RUNNING_SUM_LINK if is_step and readers[operand] > 1 else 1
+
+    def height(node: Node, below: list[float]) -> float:
+        pairs = zip(node.operands, below, strict=True)
+        return max((link(node, operand) + depth for operand, depth in pairs), default=1)
+
+    depth = math.ceil(fold([formula.output], height)[0])
     if len(formula.nodes) > MAX_NODES or depth > MAX_DEPTH:
         raise OutOfReach(
             f"The formula has {len(formula.nodes):,} nodes in chains of up to {depth}; the limits "

@@ -8,6 +8,7 @@ spend what is left. A node with several readers is computed once, for the most e
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -30,7 +31,11 @@ from qiskit_rank1.oracles.formula import decisions, relations, sums, univariate
 from qiskit_rank1.oracles.formula.facts import MAX_ENUMERATED_BITS, FormulaFacts
 from qiskit_rank1.oracles.formula.polynomials import MAX_DEGREE
 from qiskit_rank1.oracles.formula.quantity import FLAG_ERROR, ROUND_OFF, Quantity, unit_below
-from qiskit_rank1.oracles.formula.register_function import ListedFunction, RegisterFunction
+from qiskit_rank1.oracles.formula.register_function import (
+    ListedFunction,
+    RegisterFunction,
+    not_finite,
+)
 from qiskit_rank1.oracles.formula.rewriting import balanced, gated
 from qiskit_rank1.oracles.formula.stages import IndexStage, RegisterStage
 from qiskit_rank1.oracles.formula.tables import look_up
@@ -40,6 +45,10 @@ _TABLE_BITS = 5
 
 _NEED_MARGIN = 0.8
 """A shared node is made finer by this factor than was last asked, since requests vary a little."""
+
+_MAX_NESTED_LINKS = 32
+"""A shared node on a longer chain is put off until the links below it are lowered, since reaching
+them by recursion would overflow the stack."""
 
 _SIZING_POINTS = 33
 """A provisional pass takes the range of a lookup from this many of its values."""
@@ -75,6 +84,7 @@ def lower_formula(facts: FormulaFacts, request: LoweringRequest) -> tuple[Quanti
     needs: dict[Node, float] = {}
     for passes_left in reversed(range(_MAX_PASSES)):
         lowering = LoweringPass(facts, request, needs, may_defer=passes_left > 0)
+        lowering.lower_needed()
         try:
             output = lowering.value(facts.formula.output, request.max_error, period, period)
         except OutOfReach:
@@ -82,6 +92,7 @@ def lower_formula(facts: FormulaFacts, request: LoweringRequest) -> tuple[Quanti
                 raise
         if not lowering.is_provisional:
             break
+        lowering.hand_down_needs()
     return output, lowering.is_bound
 
 
@@ -91,7 +102,6 @@ class LoweringPass:
     Attributes:
         wrong_fraction: The part of the grid on which each comparison or jump may come out wrong.
         is_bound: Whether none of them can.
-        is_provisional: Whether a shared node was too coarse, so that this pass must be repeated.
     """
 
     def __init__(
@@ -107,12 +117,32 @@ class LoweringPass:
         comparisons = sum(isinstance(node, Relation) for node in facts.formula.nodes)
         self.wrong_fraction = request.wrong_fraction / max(comparisons, 1)
         self.is_bound = True
-        self.is_provisional = False
         self._needs = needs
         self._may_defer = may_defer
-        self._is_refining = False
+        self._margin = _NEED_MARGIN
+        self._deferred: set[Node] = set()
         self._known: dict[Node, Quantity] = {}
         self._indices: dict[int, Quantity] = {}
+
+    @property
+    def is_provisional(self) -> bool:
+        """Whether a shared node was put off, so that this pass must be repeated."""
+        return bool(self._deferred)
+
+    def lower_needed(self) -> None:
+        """Lower the shared nodes whose needs are known, from the bottom up."""
+        for node in self.facts.formula.nodes:
+            if node in self._needs:
+                with suppress(OutOfReach):  # Its reader may have another way.
+                    self._known[node] = self._lowered(node, self._needs[node], None, None)
+
+    def hand_down_needs(self) -> None:
+        """Find what the nodes that were put off need of those below them, from the top down."""
+        self._margin = 1.0  # A margin at every link would add up along a chain.
+        for node in reversed(self.facts.formula.nodes):
+            if node in self._deferred:
+                with suppress(OutOfReach):
+                    self._lowered(node, self._needs[node], None, None)
 
     def index(self, position: int) -> Quantity:
         """The variable at ``position``, in its own index register."""
@@ -154,18 +184,16 @@ class LoweringPass:
             return self.flag(node)
         if not self.is_shared(node):
             return self._lowered(node, max_error, lattice, period)
-        if node not in self._known:
-            needed = min(max_error, self._needs.get(node, math.inf))
-            self._known[node] = self._lowered(node, needed, None, None)
-        elif self._known[node].error > max_error:
-            # The nodes below learn their needs now too. A margin at each would add up in a chain.
-            was_refining, self._is_refining = self._is_refining, True
-            self._needs[node] = needed = max_error * (1 if was_refining else _NEED_MARGIN)
-            self.is_provisional |= self._may_defer
-            try:
-                self._known[node] = self._lowered(node, needed, None, None)
-            finally:
-                self._is_refining = was_refining
+        known = self._known.get(node)
+        if known is not None and known.error <= max_error:
+            return known.truncated(max_error)
+        if known is not None or self.facts.chain_length(node) > _MAX_NESTED_LINKS:
+            self._needs[node] = min(self._margin * max_error, self._needs.get(node, math.inf))
+            if self._may_defer:
+                self._deferred.add(node)
+                return _stand_in(low, high, max_error)
+        needed = min(max_error, self._needs.get(node, math.inf))
+        self._known[node] = self._lowered(node, needed, None, None)
         return self._known[node].truncated(max_error)
 
     def look_up(
@@ -176,11 +204,7 @@ class LoweringPass:
             return look_up(function, max_error, lattice, self.cost, self.max_degree)
         codes = np.linspace(function.least, function.most, _SIZING_POINTS).astype(np.uint64)
         values = function.values(np.clip(codes, function.least, function.most))
-        low, high = float(values.min()), float(values.max())
-        unit = unit_below(max_error, lattice or 1.0)
-        most = math.ceil((high - low) / unit)
-        stage = RegisterStage(max(most.bit_length(), 1), most)
-        return Quantity(stage.bits, low, unit, max_error, low, high)
+        return _stand_in(float(values.min()), float(values.max()), max_error, lattice)
 
     def flag(self, node: Node) -> Quantity:
         """A Boolean node, exactly: a constant, or one bit that is the node or its negation."""
@@ -222,7 +246,7 @@ class LoweringPass:
         if isinstance(node, Relation):
             return relations.lower_relation(self, node)
         if isinstance(node, Logic):
-            return decisions.lower_logic(self, node)
+            return decisions.lower_logic(self, balanced(node, self.is_shared))
         if isinstance(node, Selection):
             return decisions.lower_selection(self, node, max_error, lattice)
         assert isinstance(node, Extremum)
@@ -241,3 +265,13 @@ class LoweringPass:
         function = ListedFunction(tuple(bits[k] for k in order), 0, len(values) - 1, values)
         quantity = self.look_up(function, max_error, lattice)
         return quantity.within(float(values.min()), float(values.max()))
+
+
+def _stand_in(low: float, high: float, max_error: float, lattice: float | None = None) -> Quantity:
+    """A register of the right size that no gates fill, for a provisional pass."""
+    if not math.isfinite(high - low):
+        raise not_finite()
+    unit = unit_below(max_error, lattice or 1.0)
+    most = math.ceil((high - low) / unit)
+    stage = RegisterStage(max(most.bit_length(), 1), most)
+    return Quantity(stage.bits, low, unit, max_error, low, high)

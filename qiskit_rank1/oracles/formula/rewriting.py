@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import TypeVar
 
 from qiskit_rank1.functions.formula.nodes import (
     Constant,
     Extremum,
     FunctionOf,
+    Logic,
     Node,
     ProductOf,
     Relation,
@@ -16,6 +18,8 @@ from qiskit_rank1.functions.formula.nodes import (
 )
 from qiskit_rank1.functions.formula.operations import ARGUMENT, in_order, substitute
 
+_Chain = TypeVar("_Chain", Extremum, Logic)
+
 
 def gated(product: ProductOf, flag: Node) -> Node:
     """A product with a Boolean factor, as a choice between the other factors and zero."""
@@ -23,23 +27,33 @@ def gated(product: ProductOf, flag: Node) -> Node:
     return Selection(flag, ProductOf(others) if len(others) > 1 else others[0], Constant(0))
 
 
-def balanced(node: Extremum, is_shared: Callable[[Node], bool]) -> Extremum:
-    """A chain of maxima or of minima as a balanced tree, in which errors add up less."""
+def balanced(node: _Chain, is_shared: Callable[[Node], bool]) -> _Chain:
+    """A chain of like operations as a balanced tree, in which errors add up less.
+
+    The leaves with fewer variables come first. Along a path those are the earlier dates, so a
+    running sum is read before its register goes on to the next date.
+    """
 
     def is_leaf(part: Node) -> bool:
-        is_like = isinstance(part, Extremum) and part.name == node.name
-        return not is_like or (part is not node and is_shared(part))
+        return part is not node and (not continues(node, part) or is_shared(part))
 
     def tree(leaves: list[Node]) -> Node:
         middle = len(leaves) // 2
-        return (
-            Extremum(node.name, tree(leaves[:middle]), tree(leaves[middle:]))
-            if middle
-            else leaves[0]
-        )
+        if not middle:
+            return leaves[0]
+        halves = tree(leaves[:middle]), tree(leaves[middle:])
+        return Logic(node.name, halves) if isinstance(node, Logic) else Extremum(node.name, *halves)
 
-    result = tree(list(filter(is_leaf, in_order([node], is_leaf))))
-    return result if isinstance(result, Extremum) else node
+    leaves = filter(is_leaf, in_order([node], is_leaf))
+    result = tree(sorted(leaves, key=lambda leaf: len(leaf.variables)))
+    return result if isinstance(result, type(node)) and continues(node, result) else node
+
+
+def continues(node: Node, operand: Node) -> bool:
+    """Whether two nodes are the same operation, in which order and repetition do not matter."""
+    if not (isinstance(node, Extremum | Logic) and isinstance(operand, Extremum | Logic)):
+        return False
+    return node.name == operand.name and node.name not in ("logical_not", "logical_xor")
 
 
 def as_function(node: Relation) -> FunctionOf | None:

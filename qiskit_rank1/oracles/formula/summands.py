@@ -9,12 +9,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from qiskit_rank1.core.types import Reals
-from qiskit_rank1.functions.formula.nodes import Node, WeightedSum, flat_terms
+from qiskit_rank1.functions.formula.nodes import Node, Variable, WeightedSum, flat_terms
 from qiskit_rank1.oracles.formula.facts import FormulaFacts
 from qiskit_rank1.oracles.formula.quantity import NEARLY_EXACT, ROUND_OFF
 
@@ -53,9 +54,11 @@ def summands_of(
     """
     terms, offset = flat_terms(node)
     groups: dict[frozenset[int], list[tuple[float, Node]]] = {}
+    seen: set[int] = set()
     for term in terms:
         variables = term[1].variables
-        linked = [other for other in groups if not variables.isdisjoint(other)]
+        linked = [other for other in groups if variables & other] if variables & seen else []
+        seen |= variables
         members = [member for other in linked for member in groups.pop(other)]
         groups[variables.union(*linked)] = [*members, term]
     summands = [Summand(np.array([offset]), np.ones(1))]
@@ -78,12 +81,16 @@ def _listed(
 ) -> Summand | None:
     """The distinct values of the sum of some weighted terms."""
     weights, nodes = zip(*terms, strict=True)
-    node = WeightedSum(nodes, weights)
+    scale, node = terms[0] if len(terms) == 1 else (1.0, WeightedSum(nodes, weights))
     if facts.index_bits(node) > most_bits:
-        is_flag = marginals is None and nodes[0].is_boolean
-        return Summand(np.array([0, weights[0]]), np.ones(2)) if is_flag else None
+        is_flag = marginals is None and node.is_boolean
+        return Summand(np.array([0, scale]), np.ones(2)) if is_flag else None
+    if isinstance(node, Variable):  # The commonest term is listed without a search.
+        axis = replace(facts.formula.grid.axes[node.position], grid_map=None)
+        values = scale * axis.points(np.arange(2**axis.bits))
+        return Summand(values, marginals[node.position] if marginals else np.ones(len(values)))
     points = facts.all_points(node)
-    values, places = np.unique(facts.formula.evaluate(node, points), return_inverse=True)
+    values, places = np.unique(scale * facts.formula.evaluate(node, points), return_inverse=True)
     if not np.isfinite(values).all():
         return None
     if marginals is None:
