@@ -82,3 +82,45 @@ def random_formula(seed, num_variables, depth=3, *, steps=True, is_complex=False
 def untraceable(function):
     """The same function, as quick on arrays, but with no formula, so that it is sampled."""
     return lambda *x: function(*(np.float64(each) for each in x))
+
+
+class Basket:
+    """Correlated assets from a spot of 100 over one year, driven by independent normal variables.
+
+    Each of the methods in ``SPELLINGS`` gives the same prices, by date, asset and point.
+    """
+
+    SPELLINGS = ("by_cumsum", "by_cumprod", "by_loop", "by_brownian_motion", "by_one_matrix")
+
+    def __init__(self, assets, dates):
+        self.assets, self.dates = assets, dates
+        volatilities = np.linspace(0.2, 0.3, assets)
+        correlation = 0.4 + 0.6 * np.eye(assets)
+        self.covariance = correlation * np.outer(volatilities, volatilities) / dates
+        self.factor = np.linalg.cholesky(self.covariance)
+        self.drift = (0.03 - volatilities[:, None] ** 2 / 2) / dates
+        self.steps = np.arange(1, dates + 1)
+
+    def _shocks(self, z):
+        return np.stack(z).reshape(self.dates, self.assets, -1)
+
+    def by_cumsum(self, z):
+        return 100 * np.exp(np.cumsum(self.drift + self.factor @ self._shocks(z), axis=0))
+
+    def by_cumprod(self, z):
+        return 100 * np.cumprod(np.exp(self.drift + self.factor @ self._shocks(z)), axis=0)
+
+    def by_loop(self, z):
+        path = [100]
+        for shocks in self._shocks(z):
+            path.append(path[-1] * np.exp(self.drift + np.dot(self.factor, shocks)))
+        return np.stack(path[1:])
+
+    def by_brownian_motion(self, z):
+        motion = self.factor @ np.cumsum(self._shocks(z), axis=0)
+        return 100 * np.exp(motion + self.steps[:, None, None] * self.drift)
+
+    def by_one_matrix(self, z):
+        covariance = np.kron(np.minimum.outer(self.steps, self.steps), self.covariance)
+        motion = self._shocks(list(np.linalg.cholesky(covariance) @ np.array(z)))
+        return 100 * np.exp(motion + self.steps[:, None, None] * self.drift)

@@ -22,7 +22,7 @@ from qiskit_rank1.oracles.formula.masking import with_masked_poles
 from qiskit_rank1.oracles.formula.peak import extreme_and_random_points
 from qiskit_rank1.oracles.formula.polynomials import MAX_DEGREE
 from qiskit_rank1.oracles.formula.quantity import too_precise
-from qiskit_rank1.oracles.formula.rewriting import continues
+from qiskit_rank1.oracles.formula.rewriting import continues, with_running_sums
 from qiskit_rank1.oracles.formula.schedule import RegisterSchedule, best_schedule
 from qiskit_rank1.oracles.formula.stages import Bits, IndexStage, RegisterStage, Unsigned, in_order
 from qiskit_rank1.oracles.planning.fixed_point import Codes
@@ -213,6 +213,7 @@ def _design(facts: FormulaFacts, request: LoweringRequest) -> FormulaDesign:
 
 def facts_of(formula: Formula) -> FormulaFacts:
     """The facts from which a formula is lowered, unless it is too large."""
+    formula = with_running_sums(with_masked_poles(formula))
     readers = Counter(operand for node in formula.nodes for operand in node.operands)
 
     def link(node: Node, operand: Node) -> float:
@@ -232,7 +233,7 @@ def facts_of(formula: Formula) -> FormulaFacts:
             f"are {MAX_NODES:,} and {MAX_DEPTH}. Simplify it, or give your own circuit through "
             "FunctionOracle.from_circuit."
         )
-    return FormulaFacts(with_masked_poles(formula))
+    return FormulaFacts(formula)
 
 
 def check_against_numpy(

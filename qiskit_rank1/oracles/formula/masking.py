@@ -12,7 +12,6 @@ import numpy as np
 
 from qiskit_rank1.functions.formula.graph import Formula
 from qiskit_rank1.functions.formula.nodes import (
-    Extremum,
     FunctionOf,
     Node,
     ProductOf,
@@ -23,6 +22,7 @@ from qiskit_rank1.functions.formula.nodes import (
 from qiskit_rank1.functions.formula.operations import call
 from qiskit_rank1.functions.grid import low_mask
 from qiskit_rank1.oracles.formula.facts import MAX_ENUMERATED_BITS
+from qiskit_rank1.oracles.formula.rewriting import rebuilt_on
 
 
 def with_masked_poles(formula: Formula) -> Formula:
@@ -56,18 +56,11 @@ def with_masked_poles(formula: Formula) -> Formula:
         if isinstance(node, FunctionOf) and has_pole and (is_masked or _is_hidden(formula, node)):
             is_infinite = call("equal", call("absolute", node.body), math.inf)
             return FunctionOf(operands[0], call("where", is_infinite, 0, node.body))
-        return node if operands == node.operands else _on(node, operands)
+        return (
+            node if operands == node.operands else rebuilt_on(node, operands, is_same_value=False)
+        )
 
     return formula.of(rewrite(formula.output, False))
-
-
-def _on(node: Node, operands: tuple[Node, ...]) -> Node:
-    """The same kind of node on other operands."""
-    if isinstance(node, WeightedSum):
-        return WeightedSum(operands, node.weights, node.offset)
-    if isinstance(node, FunctionOf):
-        return FunctionOf(operands[0], node.body)
-    return Extremum(node.name, *operands) if isinstance(node, Extremum) else ProductOf(operands)
 
 
 def _is_hidden(formula: Formula, pole: FunctionOf) -> bool:

@@ -140,17 +140,16 @@ def _set_gaps(
         and of_binary_fractions(facts, node) is None
     ]
     has_wrong_points = False
-    for node in relations:
+    for node in sorted(relations, key=facts.index_bits, reverse=True):
         gap = proven_gap(facts, node, marginals, probability / len(relations))
         has_wrong_points |= gap > 0
         facts.gaps[node] = gap or proven_gap(facts, node)
-    # A comparison whose points can all be listed is still exact without a gap.
-    long = [node for node in relations if facts.index_bits(node) > MAX_ENUMERATED_BITS]
-    if unproven := [node for node in long if not facts.gaps[node]]:
-        share = len(unproven) / len(relations)
-        gaps = _sampled_gaps(facts, unproven, marginals, share * probability)
-        facts.gaps.update(zip(unproven, gaps.tolist(), strict=True))
-    return has_wrong_points or bool(unproven), not unproven
+        # A comparison whose points can all be listed is still exact without a gap.
+        if not facts.gaps[node] and facts.index_bits(node) > MAX_ENUMERATED_BITS:
+            gaps = _sampled_gaps(facts, relations, marginals, probability)
+            facts.gaps.update(zip(relations, gaps.tolist(), strict=True))
+            return True, False
+    return has_wrong_points, True
 
 
 def _sampled_gaps(

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
+from qiskit_rank1.functions.formula.graph import Formula
 from qiskit_rank1.functions.formula.nodes import (
     Constant,
     Extremum,
@@ -15,10 +17,84 @@ from qiskit_rank1.functions.formula.nodes import (
     Relation,
     Selection,
     Variable,
+    WeightedSum,
+    flat_terms,
 )
 from qiskit_rank1.functions.formula.operations import ARGUMENT, in_order, substitute
+from qiskit_rank1.oracles.formula.quantity import ROUND_OFF
 
+_LEAST_REUSED_TERMS = 4
+"""A shorter sum is cheaper to add up again than to keep."""
+
+_MAX_PATHS = 64
+"""A sum is compared with this many of the next shorter ones, since paths may be interleaved."""
+
+_WEIGHT_NOISE = 1e-11
+"""Weights match if they differ by this part of the largest, as after a Cholesky factorisation."""
+
+_SAME_WEIGHT = 4 * ROUND_OFF
+"""Only a difference below this part of the weight itself is dropped. A larger one stays a term."""
+
+_FlatSum = tuple[list[tuple[float, Node]], float]
 _Chain = TypeVar("_Chain", Extremum, Logic)
+
+
+def with_running_sums(formula: Formula) -> Formula:
+    """The same formula, in which a sum that contains all the terms of a shorter one reads that.
+
+    So a path takes one step for each date, even if it was written with a triangular matrix.
+    """
+    flat = {node: flat_terms(node) for node in formula.nodes if isinstance(node, WeightedSum)}
+    # In this order every node comes after its operands, and a sum after those that it contains.
+    ranks: dict[Node, tuple[int, int]] = {}
+    for node in formula.nodes:
+        level, length = max((ranks[operand] for operand in node.operands), default=(0, 0))
+        ranks[node] = (level, max(length, len(flat[node][0]))) if node in flat else (level + 1, 0)
+    rebuilt: dict[Node, Node] = {}
+    sums: deque[Node] = deque(maxlen=_MAX_PATHS)
+    for node in sorted(formula.nodes, key=ranks.__getitem__):
+        form = node
+        if node in flat and len(flat[node][0]) >= _LEAST_REUSED_TERMS:
+            steps = (_as_step(node, earlier, flat) for earlier in sums)
+            form = next(filter(None, steps), node) if len(node.operands) > 2 else node
+            sums.appendleft(node)
+        operands = tuple(rebuilt[operand] for operand in form.operands)
+        rebuilt[node] = form if operands == form.operands else rebuilt_on(form, operands)
+    return formula.of(rebuilt[formula.output])
+
+
+def _as_step(node: Node, earlier: Node, flat: Mapping[Node, _FlatSum]) -> WeightedSum | None:
+    """A sum as an earlier one plus fewer terms, if it has that one's weights up to round-off."""
+    (terms, offset), (earlier_terms, earlier_offset) = flat[node], flat[earlier]
+    rest = {term: weight for weight, term in terms}
+    noise = _WEIGHT_NOISE * max(map(abs, rest.values()))
+    for weight, term in earlier_terms:
+        rest[term] = rest.get(term, 0.0) - weight
+        if abs(rest[term]) > noise:
+            return None
+        if abs(rest[term]) <= _SAME_WEIGHT * abs(weight):
+            del rest[term]
+    if sum(abs(weight) > noise for weight in rest.values()) + 1 >= len(node.operands):
+        return None
+    return WeightedSum([earlier, *rest], [1, *rest.values()], offset - earlier_offset, node.written)
+
+
+def rebuilt_on(node: Node, operands: Sequence[Node], *, is_same_value: bool = True) -> Node:
+    """The same kind of node on other operands. With the same values, it is written as before."""
+    written = node.written if is_same_value else None
+    if isinstance(node, WeightedSum):
+        return WeightedSum(operands, node.weights, node.offset, written)
+    if isinstance(node, FunctionOf):
+        return FunctionOf(operands[0], node.body, written)
+    if isinstance(node, Relation):
+        return Relation(node.name, operands[0], operands[1], written)
+    if isinstance(node, Logic):
+        return Logic(node.name, operands)
+    if isinstance(node, Extremum):
+        return Extremum(node.name, *operands)
+    if isinstance(node, Selection):
+        return Selection(*operands)
+    return ProductOf(operands) if operands else node
 
 
 def gated(product: ProductOf, flag: Node) -> Node:

@@ -125,9 +125,11 @@ def largest_gap(summands: Sequence[Summand], least: float, probability: float) -
     For a probability of 0, no sum of the values lies within it. It is 0 if no distance of more than
     ``least`` can be shown.
     """
-    halves: tuple[list[Summand], list[Summand]] = [], []
-    for summand in sorted(summands, key=lambda summand: -len(summand.values)):
-        min(halves, key=lambda half: math.prod(len(each.values) for each in half)).append(summand)
+    # Like terms go into the same half, where their sums coincide.
+    ordered = sorted(summands, key=lambda summand: np.ptp(summand.values))
+    bits = np.cumsum([0, *(math.log2(len(summand.values)) for summand in ordered)])
+    middle = int(np.abs(2 * bits - bits[-1]).argmin())
+    halves = ordered[:middle], ordered[middle:]
     for most_cells in _MAX_CELLS:
         first, second = (_added_up(half, most_cells, not probability) for half in halves)
         mass_within = _mass_near_zero(first, second)

@@ -45,6 +45,9 @@ _DIGITS_PRICE = 25.0
 _PRODUCT_PRICE = 50.0
 """The same for the rows of a product."""
 
+_NEGLIGIBLE = 1e-6
+"""A term below this part of the error, such as one whose weight is round-off, gets no share."""
+
 _ABSORBING_BITS = 7
 """The table of a variable with at most this many bits takes in the variable's linear term."""
 
@@ -75,6 +78,9 @@ def lower_sum(
     facts = lowering.facts
     accumulator = Accumulator()
     terms, products = expanded(lowering, node, accumulator)
+    for term, weight in list(terms.items()):
+        if abs(weight) * facts.magnitude(term) < _NEGLIGIBLE * max_error:
+            accumulator.add(Quantity.constant(*facts.range_of(term)).affine(terms.pop(term)))
     variables = {term: weight for term, weight in terms.items() if isinstance(term, Variable)}
     tables = _grouped_tables(lowering, terms)
     others = {
