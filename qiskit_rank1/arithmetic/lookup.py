@@ -100,7 +100,7 @@ def lookup_program(entries: Sequence[Entry], index_bits: int, value_bits: int) -
     def flips(active: int | None, changes: int) -> list[Operation]:
         if active is None:
             return [(X, (qubit,)) for qubit in select(value, changes)]
-        return [_operation("cx", active, qubit) for qubit in select(value, changes)]
+        return [shared_operation("cx", active, qubit) for qubit in select(value, changes)]
 
     def visit(node: _LookupNode, active: int | None, inherited: int) -> None:
         """Write a subtree's values. Its ancestors have already written ``inherited``."""
@@ -149,12 +149,12 @@ def unary_step(
     with program.scope():
         (indicator,) = program.borrow(1)
         negation = [] if halves[0] else [(X, (bit,))]
-        toffoli = _operation("rccx", active, bit, indicator)
+        toffoli = shared_operation("rccx", active, bit, indicator)
         program.operations += [*negation, toffoli]
         yield halves[0], indicator
         for half in halves[1:]:
             # The second half is the set without the first, so its indicator takes only a CX.
-            switch = _operation("cx", active, indicator)
+            switch = shared_operation("cx", active, indicator)
             program.operations.append(switch)
             yield half, indicator
             program.operations.append(switch)
@@ -162,7 +162,8 @@ def unary_step(
 
 
 @lru_cache(maxsize=_MAX_SHARED_OPERATIONS)
-def _operation(name: str, *qubits: int) -> Operation:
+def shared_operation(name: str, *qubits: int) -> Operation:
+    """Return a ``"cx"`` or an ``"rccx"`` on these qubits, as an object that its repeats share."""
     return {"cx": CX, "rccx": RCCX}[name], qubits
 
 

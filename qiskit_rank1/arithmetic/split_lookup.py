@@ -11,6 +11,8 @@ serve every table that is read by the same index.
 
 from __future__ import annotations
 
+from itertools import compress
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -19,6 +21,7 @@ from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Operation, Program, Register
 from qiskit_rank1.circuits.standard import CX, RCCX, X
 from qiskit_rank1.core.types import Integers
+from qiskit_rank1.numerics.boolean_polynomials import normal_form
 
 Flags = NDArray[np.bool_]
 
@@ -47,14 +50,14 @@ class SplitLookupGate(Block):
         program = Program()
         high_bits = len(table).bit_length() - 1 - low_bits
         products, high, value = program.registers(2**low_bits - 1, high_bits, value_bits)
-        columns = (_normal_form(table) >> np.arange(value_bits)[:, None] & 1).astype(bool)
+        columns = (normal_form(table) >> np.arange(value_bits)[:, None] & 1).astype(bool)
         # Equal bits of the value, such as those of its sign, are looked up once.
         firsts = [int(np.argmax((columns == column).all(axis=1))) for column in columns]
         # For each qubit of the value, the coefficients by (high product, low product).
         terms = {value[bit]: columns[bit].reshape(2**high_bits, -1) for bit in sorted(set(firsts))}
         for qubit, coefficients in terms.items():
             program.apply_each(X, [qubit] * int(coefficients[0, 0]))
-            program.operations += _sum_into(products, coefficients[0, 1:], qubit)
+            program.operations += sum_into(products, coefficients[0, 1:], qubit)
         if high:
             _add_mixed_terms(program, terms, products, high)
         for bit, first in enumerate(firsts):
@@ -63,48 +66,58 @@ class SplitLookupGate(Block):
         super().__init__("split_lookup", program, "lookup")
 
 
+class ProductSum:
+    """A work qubit that holds one sum of products after another, and pays only their difference."""
+
+    def __init__(self, program: Program, products: Register) -> None:
+        self._program, self._products = program, products
+        self._held = np.zeros(len(products), bool)
+        self._additions: list[Operation] = []
+
+    def holding(self, is_term: Flags) -> int:
+        """Make the qubit hold the sum of the marked products, and return it."""
+        if not self._additions:  # The qubit is added only once it is needed.
+            (self._qubit,) = self._program.register(1)
+            self._additions = sum_into(self._products, ~self._held, self._qubit)
+        changes = (self._held ^ is_term).tolist()
+        self._program.operations += compress(self._additions, changes)
+        self._held = is_term
+        return self._qubit
+
+    def clear(self) -> None:
+        """Return the qubit to 0."""
+        if self._additions:
+            self.holding(np.zeros_like(self._held))
+
+
 def _add_mixed_terms(
     program: Program, terms: dict[int, Flags], products: Register, high: Register
 ) -> None:
-    """Add the terms of the polynomials that contain high index bits.
+    """Add the terms with high index bits: each product of those, times a sum of low products."""
+    total = ProductSum(program, products)
+    is_used = np.any([coefficients.any(axis=1) for coefficients in terms.values()], axis=0)
 
-    Each product of high bits is multiplied by a sum of low products. One work qubit holds those
-    sums in turn, and only the difference between one sum and the next is paid for.
-    """
-    (total,) = program.register(1)
-    held = np.zeros(len(products), bool)  # Which of the low products are now summed in `total`.
-
-    def visit(mask: int, product: int) -> None:
-        """Add the terms of the high product ``mask``, and of its extensions by higher bits."""
-        for qubit, coefficients in terms.items():
-            if coefficients[mask, 0]:
-                program.apply(CX, product, qubit)
-            if coefficients[mask, 1:].any():
-                program.operations += _sum_into(products, held ^ coefficients[mask, 1:], total)
-                program.apply(RCCX, product, total, qubit)
-                held[:] = coefficients[mask, 1:]
-        for place in range(mask.bit_length(), len(high)):
+    def visit(mask: int, product: int | None, places: int) -> None:
+        """Add the terms of each product that extends ``mask`` by some of the ``places`` lowest."""
+        for place in range(places):
+            wider = mask | 1 << place
+            if not is_used[wider : wider + 2**place].any():
+                continue
             # A product of bits is the indicator of the half in which each of them is 1.
-            for _, wider in unary_step(program, product, high[place], halves=[1]):
-                visit(mask | 1 << place, wider)
+            for _, indicator in unary_step(program, product, high[place], halves=[1]):
+                for qubit, coefficients in terms.items():
+                    if coefficients[wider, 0]:
+                        program.apply(CX, indicator, qubit)
+                    if coefficients[wider, 1:].any():
+                        program.apply(
+                            RCCX, indicator, total.holding(coefficients[wider, 1:]), qubit
+                        )
+                visit(wider, indicator, place)
 
-    for place, qubit in enumerate(high):
-        visit(1 << place, qubit)
-    program.operations += _sum_into(products, held, total)
-
-
-def _normal_form(table: Integers) -> Integers:
-    """Return the algebraic normal form: the coefficient of each product of index bits.
-
-    The XOR acts on whole entries, so it finds the polynomials of all bits of the value at once.
-    """
-    terms = table.copy()
-    for bit in range(len(table).bit_length() - 1):
-        halves = terms.reshape(-1, 2, 2**bit)
-        halves[:, 1] ^= halves[:, 0]
-    return terms
+    visit(0, None, len(high))
+    total.clear()
 
 
-def _sum_into(qubits: Register, is_term: Flags, target: int) -> list[Operation]:
+def sum_into(qubits: Register, is_term: Flags, target: int) -> list[Operation]:
     """Return the CX gates that add the marked qubits to the target, modulo 2."""
     return [(CX, (qubits[place], target)) for place in np.flatnonzero(is_term).tolist()]

@@ -51,13 +51,22 @@ def build_lookup(function: GridFunction, budget: ErrorBudget, cost: CostModel) -
 
 
 def write_lookups(plan: LookupPlan, index_bits: int, low_bits: int) -> Program:
-    """Write the plan as a program for a state of ``index_bits`` qubits.
-
-    The products of the first ``low_bits`` rotated qubits are computed once and serve every lookup.
-    """
+    """Write the plan as a program for a state of ``index_bits`` qubits."""
     program = Program()
     program.apply_each(H, program.register(index_bits))
-    program.global_phase = plan.phase
+    with program.scope():
+        rotate_by_lookups(program, plan, low_bits)
+    return program
+
+
+def rotate_by_lookups(program: Program, plan: LookupPlan, low_bits: int) -> Register:
+    """Take the program's first qubits from the uniform superposition to the plan's state.
+
+    Returns:
+        The products of the first ``low_bits`` rotated qubits. They are computed once and serve
+            every lookup. They and the phase gradient are held until the scope ends.
+    """
+    program.global_phase += plan.phase
     products: Register = []
 
     def shift_phase(level: int, sign: int | None) -> None:
@@ -69,18 +78,17 @@ def write_lookups(plan: LookupPlan, index_bits: int, low_bits: int) -> Program:
             program.compute(lookup, products, plan.qubits[low_bits:level], entry)
             phase_by_register(program, entry, gradient, sign)
 
-    with program.scope():
-        gradient = compute_gradient(program, plan.gradient_bits) if plan.used else []
-        for level, qubit in enumerate(plan.qubits):
-            if plan.tables[level].entries.any():
-                # On |+>, this is a rotation about Y by the angle that is applied about Z.
-                program.apply(S, qubit)
-                shift_phase(level, qubit)
-                program.apply(H, qubit)
-                program.apply(S, qubit)
-                program.global_phase -= math.pi / 4
-            if level < low_bits:
-                products = extend_products(program, products, qubit)
-        if plan.tables[-1].entries.any():
-            shift_phase(len(plan.qubits), None)
-    return program
+    gradient = compute_gradient(program, plan.gradient_bits) if plan.used else []
+    for level, qubit in enumerate(plan.qubits):
+        if plan.tables[level].entries.any():
+            # On |+>, this is a rotation about Y by the angle that is applied about Z.
+            program.apply(S, qubit)
+            shift_phase(level, qubit)
+            program.apply(H, qubit)
+            program.apply(S, qubit)
+            program.global_phase -= math.pi / 4
+        if level < low_bits:
+            products = extend_products(program, products, qubit)
+    if plan.tables[-1].entries.any():
+        shift_phase(len(plan.qubits), None)
+    return products

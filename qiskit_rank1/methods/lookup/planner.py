@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -23,6 +23,11 @@ from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.pieces import fit_error
 from qiskit_rank1.methods.grover_rudolph.conditional_angles import AngleTree, angle_tree
 from qiskit_rank1.methods.grover_rudolph.planner import compare_with_tree, tree_losses
+from qiskit_rank1.numerics.boolean_polynomials import (
+    normal_form,
+    product_qubits,
+    split_lookup_toffolis,
+)
 
 MAX_LEVELS = 18
 """The most qubits that get a table. The CX grow with the tables, and reach five million here."""
@@ -53,10 +58,12 @@ class AngleTable:
     def index_bits(self) -> int:
         return len(self.entries).bit_length() - 1
 
-    @property
-    def distinct_bits(self) -> int:
-        """How many bits must be looked up. Those above the largest entry only repeat its sign."""
-        return min(self.bits, int(np.abs(self.entries).max()).bit_length() + 1)
+    @cached_property
+    def terms(self) -> Integers:
+        """The normal form of the bits that are looked up. Higher ones only repeat the sign."""
+        largest = int(np.maximum(self.entries, ~self.entries).max())
+        bits = min(self.bits, largest.bit_length() + bool(self.entries.min() < 0))
+        return normal_form(self.entries & (1 << bits) - 1)
 
     def phases(self, prefixes: Indices) -> Reals:
         """The phases, in radians, that the table holds for these prefixes."""
@@ -95,12 +102,9 @@ class LookupPlan:
 
     def gates(self, low_bits: int) -> Gates:
         """Predict the Toffolis and rotations, if the products of ``low_bits`` qubits are held."""
-        toffoli: float = 2 * (2**low_bits - low_bits - 1)
+        toffoli = 2 * product_qubits(low_bits)
         for table in self.used:
-            high = max(table.index_bits - low_bits, 0)
-            # A sum of few products is often empty, and then takes no Toffoli.
-            mixed = (2**high - 1) * table.distinct_bits * (1 - 0.5 ** (2**low_bits - 1))
-            lookup = mixed + 2 * (2**high - high - 1)
+            lookup = split_lookup_toffolis(table.terms, low_bits)
             addition = 2 * (table.bits - 1)
             toffoli += 2 * lookup + addition  # The lookup is also uncomputed.
         return Gates(
@@ -111,7 +115,7 @@ class LookupPlan:
         """Bound the ancillas: the products, the gradient, one entry, and scratch qubits."""
         high = max((table.index_bits for table in self.used), default=0) - low_bits
         work = max(high, 1) * bool(self.used)
-        return int(2**low_bits - low_bits - 1 + 2 * self.gradient_bits + work)
+        return product_qubits(low_bits) + 2 * self.gradient_bits + work
 
     def best_low_bits(self, cost: CostModel) -> int:
         """The cheapest split of the index within ``max_ancillas``, or else the narrowest."""
@@ -122,18 +126,20 @@ class LookupPlan:
         return min(allowed, key=lambda bits: cost.estimate(self.gates(bits)))
 
 
-def plan_lookups(function: GridFunction, budget: ErrorBudget) -> LookupPlan:
+def plan_lookups(
+    function: GridFunction, budget: ErrorBudget, max_levels: int = MAX_LEVELS
+) -> LookupPlan:
     """Find the fewest levels, and then the shortest table entries, that meet the budget.
 
     Raises:
-        OutOfReach: If f is neither listed nor fitted, or needs more than ``MAX_LEVELS`` tables.
+        OutOfReach: If f is neither listed nor fitted, or needs more than ``max_levels`` tables.
     """
     if function.analysis.fit is None and not function.sampled.is_whole:
         raise OutOfReach(f'method="lookup" needs all values of f, or a fit. {_OTHER_METHODS}')
     misfit = fit_error(function, budget)
     budget = function.sampled.spendable(budget).after("the fit of f", misfit)
     negligible = budget.part(shares.LOOKUP.uniform_qubits)
-    tree = angle_tree(function, negligible, 2**MAX_LEVELS, seed=0, depth=MAX_LEVELS)
+    tree = angle_tree(function, negligible, 2**max_levels, seed=0, depth=max_levels)
     spare = budget - tree.cells[-1].roughness.sum()
     # A qubit's table holds half of its rotation from |+>. The last table holds the state's phase,
     # negated and measured from that of the first cell.
@@ -159,7 +165,7 @@ def plan_lookups(function: GridFunction, budget: ErrorBudget) -> LookupPlan:
                     losses = tree_losses(tree, error, misfit)
                     return LookupPlan(tree.qubits, tables, phase, error + misfit, losses)
     raise OutOfReach(
-        f'f has finer detail than method="lookup" can follow with its limit of {MAX_LEVELS} qubits '
+        f'f has finer detail than method="lookup" can follow with its limit of {max_levels} qubits '
         f"that are not uniform. {_OTHER_METHODS}"
     )
 

@@ -233,7 +233,7 @@ def test_bad_input(f, options, message):
 def test_limits(monkeypatch):
     with pytest.raises(OutOfReach, match="every nonzero value"):
         StatePrep(np.exp, 30, method="sparse")
-    monkeypatch.setattr(sparse_circuit, "MAX_BITS", 1000)
+    monkeypatch.setattr("qiskit_rank1.methods.sparse.entries.MAX_BITS", 1000)
     with pytest.raises(OutOfReach, match="is 10"):
         StatePrep(entries(40, 100), 100)
 
