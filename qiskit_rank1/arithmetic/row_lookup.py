@@ -77,7 +77,7 @@ def _write_row(
     program: Program, terms: Flags, active: int, total: ProductSum, value: Register
 ) -> None:
     """Where ``active`` is 1, add a polynomial to each qubit of the value, and one to the sign."""
-    has_products = terms[:, 1:].any(axis=1)
+    has_products = np.count_nonzero(terms[:, 1:], axis=1)
     for bit in np.flatnonzero(has_products[:-1]).tolist():
         # Between S and its inverse, the relative-phase Toffoli has no phase but a sign.
         program.apply(S, value[bit])

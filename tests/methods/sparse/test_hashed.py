@@ -1,9 +1,11 @@
 import io
 import pickle
+from collections import defaultdict
 
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, qasm2, qasm3, qpy
+from qiskit.quantum_info import Operator
 from scipy import sparse
 
 from qiskit_rank1 import OutOfReach, StatePrep, engine
@@ -12,7 +14,6 @@ from qiskit_rank1.core.cost_model import read_objective
 from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.methods.sparse.entries import RankedEntries
 from qiskit_rank1.methods.sparse.hashed import build_hashed
-from tests.methods.sparse.test_sparse import final_state
 from tests.numerics.test_perfect_hash import of_weight, scattered, subspace
 
 KINDS = {
@@ -42,10 +43,34 @@ def vector(keys, kind):
 
 def hashed(target, n, infidelity, optimize="t", max_ancillas=None):
     """The hashed circuit before its rotations become words, even where it is not the cheapest."""
-    entries = RankedEntries(read_function(target, n, infidelity=infidelity), ErrorBudget(infidelity))
+    entries = RankedEntries(
+        read_function(target, n, infidelity=infidelity), ErrorBudget(infidelity)
+    )
     candidate = build_hashed(entries, read_objective(optimize, max_ancillas))
     candidate.program.write_to(circuit := QuantumCircuit(candidate.program.num_qubits))
     return circuit, candidate.infidelity
+
+
+def by_matrices(circuit, qubits=None, state=None):
+    """The nonzero amplitudes, from Qiskit's matrix of each small gate in turn."""
+    state = {key: a * np.exp(1j * circuit.global_phase) for key, a in (state or {0: 1}).items()}
+    for step in circuit.data:
+        places = [circuit.find_bit(qubit).index for qubit in step.qubits]
+        places = [qubits[place] for place in places] if qubits else places
+        if len(places) > 3:
+            state = by_matrices(step.operation.definition, places, state)
+            continue
+        keys = [
+            sum((k >> b & 1) << at for b, at in enumerate(places)) for k in range(1 << len(places))
+        ]
+        columns = zip(keys, Operator(step.operation).data.T.tolist(), strict=True)
+        moves = {old: [(k, a) for k, a in zip(keys, col, strict=True) if a] for old, col in columns}
+        after = defaultdict(complex)
+        for key, amplitude in state.items():
+            for new, factor in moves[key & keys[-1]]:
+                after[key & ~keys[-1] | new] += factor * amplitude
+        state = {key: a for key, a in after.items() if abs(a) > 1e-12}
+    return state
 
 
 def overlap(state, target):
@@ -80,15 +105,15 @@ def test_amplitudes_phases_and_ancillas(name, kind):
 def test_without_toffolis_the_loader_is_exact(name):
     keys, n = KEYS[name]
     circuit, _ = hashed(target := vector(keys, "complex"), n, 1e-10, "cx")
-    assert overlap(final_state(circuit), target) == pytest.approx(1, abs=1e-10)
+    assert overlap(by_matrices(circuit), target) == pytest.approx(1, abs=1e-10)
 
 
 @pytest.mark.slow
-def test_the_finished_gates_by_their_matrices():
-    target = vector(scattered(40, 16), "signed")
-    prep = StatePrep(target, 16, infidelity=3e-2, optimize="t", method="sparse")
+def test_the_gates_by_their_matrices():
+    target = vector(scattered(40, 10), "signed")
+    prep = StatePrep(target, 10, infidelity=0.03, optimize="t", method="sparse")
     assert "row_lookup" in prep.count_ops()
-    assert_predicted(overlap(final_state(prep), target), prep.infidelity, 3e-2)
+    assert_predicted(overlap(by_matrices(prep), target), prep.infidelity, 0.03)
 
 
 def test_fewer_ancillas_cost_more_t_gates():
@@ -109,7 +134,7 @@ def test_a_subspace_needs_no_table_of_keys():
     prep = StatePrep(target, 60, infidelity=1e-8)
     assert (prep.num_ancillas, prep.method) == (0, "sparse")
     assert prep.resources().cx < 64 + 54 * 4
-    assert overlap(final_state(prep), target) == pytest.approx(1, abs=1e-8)
+    assert overlap(by_matrices(prep), target) == pytest.approx(1, abs=1e-8)
 
 
 def test_the_t_count_grows_as_a_root():
