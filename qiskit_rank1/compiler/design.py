@@ -70,7 +70,10 @@ def _cheapest(
 ) -> Candidate:
     """The best candidate for one register, in the gates of the cost model."""
     function, cost = listed_if_patterned(function, budget), cost.at(budget)
-    for_method = cost.before_synthesis(budget, shares.CLIFFORD_T.method)
+    split = (
+        shares.CLIFFORD_T_GIVEN_MPS if isinstance(function, TrainFunction) else shares.CLIFFORD_T
+    )
+    for_method = cost.before_synthesis(budget, split.method)
 
     def from_fit(cost: CostModel, methods: Sequence[Method]) -> list[Candidate]:
         return with_carrier(function, for_method, cost, partial(_finalists, methods=methods))

@@ -21,7 +21,7 @@ from qiskit_rank1.synthesis.light_cone import cone_steps
 _MEMORY = 20
 """How many past steps the estimate of the curvature rests on."""
 
-_LEAST_WEIGHT = 0.005
+_LEAST_WEIGHT = 0.001
 """This is added to a gate's own curvature, which vanishes for states that never reach the gate."""
 
 _FIRST_SCALE = 0.3

@@ -25,7 +25,7 @@ from qiskit_rank1.methods.mps.given.lookups import LookupSequence
 from qiskit_rank1.methods.mps.given.state import MAX_GIVEN_BOND, GivenState
 from qiskit_rank1.methods.mps.given.wide_sites import RotationSite, fitted_steps
 from qiskit_rank1.methods.mps.planner import free_angles, rank
-from qiskit_rank1.methods.mps.refit import refit
+from qiskit_rank1.methods.mps.refit import WORK, refit
 from qiskit_rank1.methods.mps.sequence import PlacedSite, SequentialCircuit, TrainSweep
 from qiskit_rank1.methods.mps.sites import CosineSine
 from qiskit_rank1.methods.schmidt.writing import write_steps
@@ -89,9 +89,9 @@ def _circuits(
 ) -> Iterator[SequentialCircuit]:
     """The circuits that are worth measuring, of those that seem to take at most ``most_cx``."""
     planned = np.cumsum(sweep.costs)
-    layered = design_layers(train, budget, min(planned[-1], most_cx))
     bricks = cost.counts_depth() and design_layers(train, budget, math.inf, is_brickwork=True)
-    starts = [circuit for circuit in (layered, bricks) if circuit]
+    layered = bricks or design_layers(train, budget, min(planned[-1], most_cx))
+    starts = [layered] if layered else []
     # Turning halves the depth, and often saves a gate. But words are chosen in one direction only.
     may_turn = cost.counts_depth() or (sweep.is_thorough and cost.keeps_rotations_exact())
     middle = 1 + int(np.searchsorted(planned, planned[-1] / 2))
@@ -107,7 +107,9 @@ def _circuits(
         else:
             yield straight
     for start in starts:
-        work = min(_REFIT_WORK_PER_CX * start.cx, _MAX_REFIT_WORK)
+        # Fitted sites have few CX to spare, though they may have many angles.
+        is_worthwhile = start is layered or not cost.keeps_rotations_exact()
+        work = min(_REFIT_WORK_PER_CX * start.cx, _MAX_REFIT_WORK) if is_worthwhile else WORK
         fit = refit(start, train, budget, cost, work if start.cx <= _MAX_REFITTED_CX else 0)
         yield _as_sequence(circuit := fit.circuit if fit else start.rounded())
         if fit and cost.counts_depth():

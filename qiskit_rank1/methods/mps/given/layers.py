@@ -2,8 +2,12 @@
 
 A layer is a *staircase* of one gate on each bond, in order. So L layers take 2 L CX for each site,
 and can reach bonds of 2**L, where a general site would take 4**L / 2. Few states have that form
-exactly, but ground states come close (Haghshenas et al., arXiv:2107.01307). A layer of *brickwork*
-has a gate on every second bond. Its depth is constant, but it carries correlations only so far.
+exactly, but ground states come close. Each new staircase
+starts as the bond-2 approximation of what the others leave (Ran, arXiv:1908.07958), and all the
+gates are then fitted together.
+
+A layer of *brickwork* has a gate on every second bond. Its depth is constant, but it carries
+correlations only so far.
 """
 
 from __future__ import annotations
@@ -28,8 +32,14 @@ _WORK = 1.2e9
 _MAX_LAYERS = 10
 """Each layer doubles the head of the contraction, so more would be too slow to fit."""
 
-_NUDGE = 0.01
-"""A new gate starts about this many radians from the identity, which is often a saddle point."""
+_NUDGE = 0.003
+"""A new gate is turned by about this many radians at random, as its start may be a saddle point."""
+
+_NEGLIGIBLE = 1e-3
+"""A new staircase starts from a state that is right to about this fraction of the allowed loss."""
+
+_MAX_LEFT_BOND = 32
+"""The widest bond of that state. Only its two leading Schmidt vectors are used."""
 
 _STALL_STEPS = 30
 """The number of steps over which a fit must make progress."""
@@ -50,7 +60,7 @@ def design_layers(
     if most_layers < 2:
         return None
     rng = np.random.default_rng(0)
-    firsts, gates = _first_layer(train, stride)
+    firsts, gates = _greedy_layer(train, stride)
     losses: list[float] = []
     work = _WORK
     while work > 0:
@@ -64,15 +74,34 @@ def design_layers(
         if _layers_needed(losses, goal, stride) > most_layers:
             break
         # New gates go next to the state 0. Next to the train, they end in worse minima.
-        added = range(len(losses) % stride, count - 1, stride)
+        if is_brickwork:
+            added = list(range(len(losses) % 2, count - 1, 2))
+            layer: Values = np.eye(4)
+        else:
+            left = _left_by(fit.gates, train, _NEGLIGIBLE * goal / count)
+            added, layer = _greedy_layer(left, stride)
         real, imaginary = _NUDGE * rng.normal(size=(2, len(added), 4, 4))
         turns = real + 1j * imaginary if is_complex else real
         firsts += added
-        gates = np.concatenate([fit.gates, small_rotations(turns - turns.conj().swapaxes(1, 2))])
+        layer = small_rotations(turns - turns.conj().swapaxes(1, 2)) @ layer
+        gates = np.concatenate([fit.gates, layer])
     return None
 
 
-def _first_layer(train: TensorTrain, stride: int) -> tuple[list[int], Values]:
+def _left_by(gates: Values, train: TensorTrain, tolerance: float) -> TensorTrain:
+    """The state that these staircases make of the train. Each bond may lose ``tolerance``."""
+    for layer in gates.reshape(-1, len(train.cores) - 1, 2, 2, 2, 2):
+        # The second output of each gate travels along the bond, to be the next gate's first input.
+        cores = [
+            np.einsum("ijkl,alb->akibj", gate, core).reshape(2 * len(core), 2, -1)
+            for gate, core in zip(layer, train.cores[1:], strict=True)
+        ]
+        cores[0] = np.tensordot(train.cores[0].swapaxes(1, 2).reshape(1, -1), cores[0], 1)
+        train = TensorTrain.from_cores([*cores, np.eye(2)[..., None]], tolerance, _MAX_LEFT_BOND)
+    return train
+
+
+def _greedy_layer(train: TensorTrain, stride: int) -> tuple[list[int], Values]:
     """Gates that each take the leading Schmidt vectors of a pair to its first basis states."""
     firsts, gates = [], []
     head: Values = np.ones((1, 1))
