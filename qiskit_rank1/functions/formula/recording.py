@@ -43,7 +43,11 @@ def recording() -> Iterator[None]:
 
 def refuse(operation: str) -> NoReturn:
     """Stop the trace, because f uses this operation."""
-    reason = f"it uses {operation}"
+    stop(f"it uses {operation}")
+
+
+def stop(reason: str) -> NoReturn:
+    """Stop the trace, for this reason."""
     if (state := _CURRENT.get()) is not None:
         state.refusal = state.refusal or reason
     raise Untraceable(reason)

@@ -23,7 +23,7 @@ from qiskit_rank1.functions.formula.graph import Formula
 from qiskit_rank1.functions.formula.isolation import isolated
 from qiskit_rank1.functions.formula.nodes import FunctionOf, Variable
 from qiskit_rank1.functions.formula.operations import call, constant, substitute, variable
-from qiskit_rank1.functions.formula.recording import Untraceable, recording, refuse
+from qiskit_rank1.functions.formula.recording import Untraceable, recording, refuse, stop
 from qiskit_rank1.functions.formula.rules import Parts
 from qiskit_rank1.functions.formula.simplification import simplify
 from qiskit_rank1.functions.formula.symbols import Symbol, parts_of, plain, wrapped
@@ -57,14 +57,13 @@ class Trace:
         """The formula, or None if there is none."""
         return self._outcome if isinstance(self._outcome, Formula) else None
 
-    def require(self) -> Formula:
+    def require(self, other_way: str = ', or leave the choice of oracle to "auto"') -> Formula:
         """The formula, or else an ``OutOfReach`` that says what stopped the trace."""
         if isinstance(self._outcome, Formula):
             return self._outcome
         raise OutOfReach(
             f"The function cannot be read as a formula, because {self._outcome}. Write it as a "
-            "callable of NumPy operations, with np.where in place of `if`, or leave the choice of "
-            'oracle to "auto".'
+            f"callable of NumPy operations, with np.where in place of `if`{other_way}."
         )
 
     def mapped(self, transform: Callable[[Any], Any]) -> Trace:
@@ -203,8 +202,18 @@ def _call(evaluator: Evaluator, points: Sequence[Symbol]) -> Symbol:
     """Call a user's function on symbols, in the way in which it is called on numbers."""
     if not evaluator.is_local:
         refuse("random numbers, or the whole array of points at once")
+    function = isolated(evaluator.function)
     arguments = [_argument(point, evaluator.takes_arrays) for point in points]
-    return Symbol(parts_of(isolated(evaluator.function)(*arguments)))
+    try:
+        with recording():
+            return Symbol(parts_of(function(*arguments)))
+    except Untraceable as failure:
+        # In `weights @ variables > 1`, NumPy makes a plain array of the tuple of variables, and a
+        # comparison of that asks for truth values. With lone symbols the product is a symbol.
+        if evaluator.takes_arrays and len(points) > 1:
+            with suppress(Untraceable), recording():
+                return Symbol(parts_of(function(*points)))
+        stop(str(failure))
 
 
 def _formula(grid: Grid, result: Any) -> Formula:

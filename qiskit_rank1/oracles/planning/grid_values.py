@@ -58,13 +58,16 @@ class GridValues:
         if grid.num_qubits <= WHOLE_QUBITS:
             samples = Samples(grid.bits, source(all_indices(grid.bits)))
             return cls(grid, samples, EvaluationLimit(), trace(source))
-        if limit.bits < min(grid.num_qubits, SCAN_BITS) and not limit.is_smooth:
+        traced = trace(source)
+        # The bounds of a formula find the narrow features that a short scan would miss.
+        is_short = limit.bits < min(grid.num_qubits, SCAN_BITS) and not limit.is_smooth
+        if is_short and traced.formula is None:
             limit.warn(
                 f"The function is slow to evaluate, so it is checked on only 2**{limit.bits} of "
                 f"its 2**{grid.num_qubits} grid points, and a narrow feature between them may be "
                 "missed. The check is fullest for a function that takes NumPy arrays."
             )
-        return cls(grid, source, limit, trace(source))
+        return cls(grid, source, limit, traced)
 
     @property
     def formula(self) -> Formula | None:
