@@ -16,7 +16,6 @@ from qiskit.exceptions import QiskitError
 from qiskit_rank1.core.types import Values
 from qiskit_rank1.numerics.snapping import ROTATION_THRESHOLD, snapped
 from qiskit_rank1.numerics.walsh import walsh_transform
-from qiskit_rank1.plugins.context import GateContext
 
 _ALWAYS_COUNTED_QUBITS = 10
 """Up to this size, Qiskit's circuit is built and optimised in a fraction of a second."""
@@ -35,7 +34,8 @@ def is_no_dearer(
     circuit: QuantumCircuit,
     make_gate: Callable[[], Gate],
     least_cx: Callable[[], int],
-    context: GateContext,
+    level: int,
+    is_annotated: bool,
 ) -> bool:
     """Whether ``circuit`` has at most the CX of Qiskit's gate, also under a control if need be.
 
@@ -43,27 +43,26 @@ def is_no_dearer(
         circuit: Our circuit.
         make_gate: Builds Qiskit's gate.
         least_cx: Bounds the CX of Qiskit's gate from below.
-        context: Where the gate stands.
+        level: The optimization level, at which Qiskit's circuit may lose some of its CX.
+        is_annotated: Whether the circuit may yet get a control, before anything is optimised.
     """
-    ours = _costs(circuit, 0, context)
+    ours = _costs(circuit, 0, is_annotated)
     if circuit.num_qubits > _ALWAYS_COUNTED_QUBITS and max(ours) <= least_cx():
         return True
     try:
-        # An annotated operation gets its controls before anything is optimised.
-        level = 0 if context.is_annotated else context.level
-        theirs = _costs(make_gate().definition, level, context)
+        theirs = _costs(make_gate().definition, 0 if is_annotated else level, is_annotated)
     except (QiskitError, ValueError):
         return True  # Qiskit fails on many smooth vectors, with "Input matrix is not unitary".
     return all(map(float.__le__, ours, theirs))
 
 
-def _costs(circuit: QuantumCircuit, level: int, context: GateContext) -> list[float]:
+def _costs(circuit: QuantumCircuit, level: int, is_annotated: bool) -> list[float]:
     """The CX count and, if the circuit may get a control, a sixth of the CX that it then has."""
     counts = transpile(
         circuit, basis_gates=["cx", "u"], optimization_level=level, qubits_initially_zero=False
     ).count_ops()
     cx = float(counts.get("cx", 0))
-    return [cx, cx + counts.get("u", 0) / _CONTROLLED_CX_RATIO] if context.is_annotated else [cx]
+    return [cx, cx + counts.get("u", 0) / _CONTROLLED_CX_RATIO] if is_annotated else [cx]
 
 
 def least_cx_of_state(amplitudes: Values) -> int:

@@ -5,9 +5,8 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import lru_cache, partial
-from typing import Any
+from functools import cache, lru_cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit.circuit import Gate, Operation, QuantumCircuit
@@ -36,15 +35,14 @@ from qiskit_rank1.plugins.qiskit_cost import is_no_dearer, least_cx_of_diagonal,
 
 _logger = logging.getLogger(__name__)
 
-_EXACT_INFIDELITY = 1e-20
-"""The default. At ``MIN_INFIDELITY`` an amplitude could be off by 1e-6, and here by 1e-10."""
+_EXACT_INFIDELITY = 1e-16
+"""The default, at which the fidelity rounds to 1 and no amplitude is off by more than 1e-8."""
 
 _REMEMBERED_GATES = 32
 """The circuits of this many distinct gates are kept, so that one that recurs is compiled once."""
 
 
-@dataclass(frozen=True)
-class _GateKind:
+class _GateKind(NamedTuple):
     """One of Qiskit's gates whose parameters are 2**n complex numbers.
 
     Attributes:
@@ -107,43 +105,47 @@ def _warn_if_unsafe(option: str, error: float, floor: float, context: GateContex
 def _synthesise(
     kind: _GateKind, gate: Gate, error: float, context: GateContext
 ) -> QuantumCircuit | None:
+    """Our circuit for the gate in this context, or None if Qiskit's has fewer CX."""
     data = np.array(gate.params, complex).tobytes()
-    # The number of free qubits changes along a circuit. Most designs need none, so the one without
-    # a limit is tried first, and serves the same gate wherever it stands.
-    anywhere = context._replace(is_at_zero=False, ancillas=0)
-    with named(gate.name):
-        circuit = _compile(kind, data, error, None if context.ancillas else 0, anywhere)
-        if circuit is not None and circuit.num_qubits > gate.num_qubits + context.ancillas:
-            circuit = _compile(kind, data, error, context.ancillas, anywhere)
-    if circuit is None:
-        _logger.info("%s is left to Qiskit: we have no circuit with as few CX", gate.name)
-        return None
-    return circuit.copy()
+    with named(gate.name), suppress(OutOfReach):
+        # The number of free qubits changes along a circuit, and most designs need none. So the
+        # design without a limit is tried first, as it serves the same gate wherever that stands.
+        design = _design(kind, data, error, None if context.ancillas else 0)
+        if design.circuit.num_qubits > gate.num_qubits + context.ancillas:
+            design = _design(kind, data, error, context.ancillas)
+        if design.is_no_dearer(context.level, context.is_annotated):
+            return design.circuit.copy()
+    _logger.info("%s is left to Qiskit: we have no circuit with as few CX", gate.name)
+    return None
+
+
+class _PluginDesign(NamedTuple):
+    """Our circuit for a gate, and its comparison with Qiskit's, which remembers its answers."""
+
+    circuit: QuantumCircuit
+    is_no_dearer: Callable[[int, bool], bool]
 
 
 @lru_cache(_REMEMBERED_GATES)
-def _compile(
-    kind: _GateKind, data: bytes, error: float, max_ancillas: int | None, context: GateContext
-) -> QuantumCircuit | None:
-    """Our circuit for the gate with these parameters, or None if Qiskit's is cheaper."""
+def _design(kind: _GateKind, data: bytes, error: float, max_ancillas: int | None) -> _PluginDesign:
     values = np.frombuffer(data, complex)
-    num_qubits = len(values).bit_length() - 1
-    try:
-        program = kind.design(values, num_qubits, error, read_objective("cx", max_ancillas))
-    except OutOfReach:
-        return None
+    size = len(values).bit_length() - 1
+    program = kind.design(values, size, error, read_objective("cx", max_ancillas))
     circuit = QuantumCircuit(program.num_qubits)
     program.write_to(circuit)
     rival, least_cx = partial(kind.gate, values), partial(kind.least_cx, values)
-    return circuit if is_no_dearer(circuit, rival, least_cx, context) else None
+    return _PluginDesign(circuit, cache(partial(is_no_dearer, circuit, rival, least_cx)))
 
 
 def _design_state(amplitudes: Values, size: int, infidelity: float, cost: CostModel) -> Program:
     function = read_function(amplitudes, size, infidelity=max(infidelity, MIN_INFIDELITY))
-    if infidelity < MIN_INFIDELITY:
-        with suppress(OutOfReach):  # Round-off can keep every method from so small an error.
-            return design_preparation(function, ErrorBudget(infidelity), cost).program
-    return design_preparation(function, ErrorBudget(function.infidelity), cost).program
+    candidate = design_preparation(function, ErrorBudget(function.infidelity), cost)
+    # Most vectors come out exact anyway. A finer budget is a last resort, as round-off keeps some
+    # methods from meeting it.
+    if candidate.infidelity > infidelity:
+        with suppress(OutOfReach):
+            candidate = design_preparation(function, ErrorBudget(infidelity), cost)
+    return candidate.program
 
 
 def _design_diagonal(entries: Values, size: int, max_error: float, cost: CostModel) -> Program:
