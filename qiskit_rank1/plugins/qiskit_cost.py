@@ -1,24 +1,23 @@
 """Find out whether a circuit of ours costs no more than Qiskit's own synthesis of the same gate.
 
-Qiskit's circuit is built and counted. It has about 2**n gates, so for a large gate a lower bound
-on its CX is tried first.
+For a small gate, Qiskit's circuit is built and counted. It has about 2**n gates, which take minutes
+to optimise at n = 16. So for a large gate its CX are worked out from the parameters.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Gate
+from qiskit.circuit.library import DiagonalGate, StatePreparation
 from qiskit.exceptions import QiskitError
 
-from qiskit_rank1.core.types import Values
-from qiskit_rank1.numerics.snapping import ROTATION_THRESHOLD, snapped
+from qiskit_rank1.core.types import Reals, Values
+from qiskit_rank1.numerics.snapping import ALWAYS_DROPPED
 from qiskit_rank1.numerics.walsh import walsh_transform
 
-_ALWAYS_COUNTED_QUBITS = 10
-"""Up to this size, Qiskit's circuit is built and optimised in a fraction of a second."""
+_ALWAYS_BUILT_SIZE = 2**10
+"""Up to this many entries, Qiskit's circuit is built and optimised in a fraction of a second."""
 
 _CONTROLLED_CX_RATIO = 3
 """A controlled CX takes six CX, and a controlled one-qubit gate takes two."""
@@ -30,30 +29,41 @@ _DISTINCT = 1e-4
 """Qiskit takes two one-qubit gates for the same only if their entries are closer than this."""
 
 
-def is_no_dearer(
-    circuit: QuantumCircuit,
-    make_gate: Callable[[], Gate],
-    least_cx: Callable[[], int],
-    level: int,
-    is_annotated: bool,
+def beats_state(
+    circuit: QuantumCircuit, amplitudes: Values, level: int, is_annotated: bool
 ) -> bool:
-    """Whether ``circuit`` has at most the CX of Qiskit's gate, also under a control if need be.
+    """Whether ``circuit`` has at most the CX of Qiskit's ``StatePreparation``.
 
     Args:
         circuit: Our circuit.
-        make_gate: Builds Qiskit's gate.
-        least_cx: Bounds the CX of Qiskit's gate from below.
+        amplitudes: The gate's parameters.
         level: The optimization level, at which Qiskit's circuit may lose some of its CX.
-        is_annotated: Whether the circuit may yet get a control, before anything is optimised.
+        is_annotated: Whether the circuit may yet get a control, under which it must win too.
     """
     ours = _costs(circuit, 0, is_annotated)
-    if circuit.num_qubits > _ALWAYS_COUNTED_QUBITS and max(ours) <= least_cx():
+    if len(amplitudes) > _ALWAYS_BUILT_SIZE and max(ours) <= least_cx_of_state(amplitudes):
         return True
     try:
-        theirs = _costs(make_gate().definition, 0 if is_annotated else level, is_annotated)
+        return _beats(ours, StatePreparation(amplitudes), level, is_annotated)
     except (QiskitError, ValueError):
         return True  # Qiskit fails on many smooth vectors, with "Input matrix is not unitary".
-    return all(map(float.__le__, ours, theirs))
+
+
+def beats_diagonal(
+    circuit: QuantumCircuit, entries: Values, level: int, is_annotated: bool
+) -> bool:
+    """Whether ``circuit`` has at most the CX of Qiskit's ``DiagonalGate``. See ``beats_state``."""
+    ours = _costs(circuit, 0, is_annotated)
+    if len(entries) <= _ALWAYS_BUILT_SIZE:
+        return _beats(ours, DiagonalGate(entries), level, is_annotated)
+    is_optimised = level >= 2 and not is_annotated
+    return max(ours) <= (optimised_cx_of_diagonal(entries) if is_optimised else len(entries) - 2)
+
+
+def _beats(ours: list[float], gate: Gate, level: int, is_annotated: bool) -> bool:
+    # An annotated operation gets its controls before anything is optimised.
+    theirs = _costs(gate.definition, 0 if is_annotated else level, is_annotated)
+    return all(our <= their for our, their in zip(ours, theirs, strict=True))
 
 
 def _costs(circuit: QuantumCircuit, level: int, is_annotated: bool) -> list[float]:
@@ -83,13 +93,30 @@ def least_cx_of_state(amplitudes: Values) -> int:
     return total
 
 
-def least_cx_of_diagonal(entries: Values) -> int:
-    """A lower bound on the CX of Qiskit's ``DiagonalGate``, also once that is optimised.
+def optimised_cx_of_diagonal(entries: Values) -> int:
+    """A close lower bound on the CX of Qiskit's ``DiagonalGate`` at levels 2 and 3.
 
-    It rotates by each Walsh term of the phases. A term on several qubits takes a CX, unless its
-    angle is nearly a multiple of a right angle.
+    Each qubit visits its parities with the higher qubits in Gray order, and is rotated by their
+    Walsh terms. Where a tiny rotation is dropped, the CX on either side of it cancel in pairs.
     """
-    angles = 2 * walsh_transform(np.angle(entries)) / len(entries)
-    is_joint = np.bitwise_count(np.arange(len(entries))) > 1
-    remainders = np.abs(angles - snapped(angles, np.inf))
-    return int(np.count_nonzero(is_joint & (remainders > ROTATION_THRESHOLD)))
+    is_kept = np.abs(_angles(entries)) > ALWAYS_DROPPED
+    total = 0
+    while len(is_kept) > 2:
+        steps = np.arange(len(is_kept) // 2)
+        masks = steps ^ (steps >> 1)
+        visited = np.pad(masks[is_kept[1::2][masks]], 1)
+        total += int(np.bitwise_count(visited[1:] ^ visited[:-1]).sum())
+        is_kept = is_kept[::2]
+    return total
+
+
+def optimised_error_of_diagonal(entries: Values) -> float:
+    """About the largest error of a phase once the tiny rotations of Qiskit's gate are dropped."""
+    angles = _angles(entries)
+    dropped = np.where(np.abs(angles) > ALWAYS_DROPPED, 0, angles)
+    return float(np.abs(walsh_transform(dropped)).max()) / 2
+
+
+def _angles(entries: Values) -> Reals:
+    """The angle of the rotation for each parity of the qubits, up to its sign."""
+    return 2 * walsh_transform(np.angle(entries)) / len(entries)

@@ -31,7 +31,11 @@ from qiskit_rank1.numerics.snapping import TRANSPILER_FLOOR
 from qiskit_rank1.oracles.angle_design import MIN_ERROR, design_angle
 from qiskit_rank1.oracles.values import values_on
 from qiskit_rank1.plugins.context import GateContext, accept_options, read_context
-from qiskit_rank1.plugins.qiskit_cost import is_no_dearer, least_cx_of_diagonal, least_cx_of_state
+from qiskit_rank1.plugins.qiskit_cost import (
+    beats_diagonal,
+    beats_state,
+    optimised_error_of_diagonal,
+)
 
 _logger = logging.getLogger(__name__)
 
@@ -46,14 +50,12 @@ class _GateKind(NamedTuple):
     """One of Qiskit's gates whose parameters are 2**n complex numbers.
 
     Attributes:
-        gate: Its class.
         design: Writes our program for those numbers, within an error.
-        least_cx: Bounds the CX of Qiskit's own circuit for them.
+        beats: Compares a circuit for them with Qiskit's own.
     """
 
-    gate: type[Gate]
     design: Callable[[Values, int, float, CostModel], Program]
-    least_cx: Callable[[Values], int]
+    beats: Callable[[QuantumCircuit, Values, int, bool], bool]
 
 
 def synthesise_state(
@@ -90,8 +92,20 @@ def synthesise_diagonal(
         _warn_if_unsafe("max_error", max_error, TRANSPILER_FLOOR**0.5, context)
     if not isinstance(gate, DiagonalGate):
         return None
-    # An annotation may be a power, which would multiply the error.
-    return _synthesise(_DIAGONAL, gate, MIN_ERROR if context.is_annotated else max_error, context)
+    if context.is_annotated or "max_error" not in options:
+        # An annotation may be a power, which would multiply the error.
+        return _synthesise(_DIAGONAL, gate, MIN_ERROR, context)
+    if context.level < 2 or optimised_error_of_diagonal(np.array(gate.params)) <= max_error:
+        return _synthesise(_DIAGONAL, gate, max_error, context)
+    # Optimised, Qiskit's circuit would miss the accuracy. So our rival is the circuit as written.
+    circuit = _synthesise(_DIAGONAL, gate, max_error, context._replace(level=0))
+    if circuit is None:
+        warn(
+            f"A diagonal within max_error={max_error:g} at optimization level {context.level} "
+            "would take more CX than Qiskit's own. It is left to Qiskit, which may drop small "
+            "rotations and miss that accuracy. Transpile with optimization_level=1."
+        )
+    return circuit
 
 
 def _warn_if_unsafe(option: str, error: float, floor: float, context: GateContext) -> None:
@@ -113,7 +127,7 @@ def _synthesise(
         design = _design(kind, data, error, None if context.ancillas else 0)
         if design.circuit.num_qubits > gate.num_qubits + context.ancillas:
             design = _design(kind, data, error, context.ancillas)
-        if design.is_no_dearer(context.level, context.is_annotated):
+        if design.beats_qiskit(context.level, context.is_annotated):
             return design.circuit.copy()
     _logger.info("%s is left to Qiskit: we have no circuit with as few CX", gate.name)
     return None
@@ -123,7 +137,7 @@ class _PluginDesign(NamedTuple):
     """Our circuit for a gate, and its comparison with Qiskit's, which remembers its answers."""
 
     circuit: QuantumCircuit
-    is_no_dearer: Callable[[int, bool], bool]
+    beats_qiskit: Callable[[int, bool], bool]
 
 
 @lru_cache(_REMEMBERED_GATES)
@@ -133,8 +147,7 @@ def _design(kind: _GateKind, data: bytes, error: float, max_ancillas: int | None
     program = kind.design(values, size, error, read_objective("cx", max_ancillas))
     circuit = QuantumCircuit(program.num_qubits)
     program.write_to(circuit)
-    rival, least_cx = partial(kind.gate, values), partial(kind.least_cx, values)
-    return _PluginDesign(circuit, cache(partial(is_no_dearer, circuit, rival, least_cx)))
+    return _PluginDesign(circuit, cache(partial(kind.beats, circuit, values)))
 
 
 def _design_state(amplitudes: Values, size: int, infidelity: float, cost: CostModel) -> Program:
@@ -153,5 +166,5 @@ def _design_diagonal(entries: Values, size: int, max_error: float, cost: CostMod
     return design_angle(phases, True, max_error, cost).program()
 
 
-_STATE = _GateKind(StatePreparation, _design_state, least_cx_of_state)
-_DIAGONAL = _GateKind(DiagonalGate, _design_diagonal, least_cx_of_diagonal)
+_STATE = _GateKind(_design_state, beats_state)
+_DIAGONAL = _GateKind(_design_diagonal, beats_diagonal)

@@ -111,7 +111,7 @@ for flat in by_qiskit([both_gates(), both_gates()], hls_config=named, num_proces
 
 
 @pytest.mark.slow
-def test_a_transpile_that_does_not_ask_for_them_loads_no_designr():
+def test_a_transpile_that_does_not_ask_for_them_loads_no_compiler():
     run_python(
         """
 import sys

@@ -6,8 +6,9 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import AnnotatedOperation, ControlModifier, InverseModifier, PowerModifier
 from qiskit.circuit.library import Diagonal, DiagonalGate
 from qiskit.quantum_info import Operator
+from scipy.linalg import hadamard
 
-from qiskit_rank1.plugins.qiskit_cost import least_cx_of_diagonal
+from qiskit_rank1.plugins.qiskit_cost import optimised_cx_of_diagonal
 from tests.plugins.cases import by_plugins, by_qiskit, cx, holding, noise, state_of
 from tests.reference import points
 
@@ -63,13 +64,36 @@ def test_never_more_cx_than_qiskit(phases, level):
     entries = np.exp(1j * np.array(phases))
     circuit = on_uniform(DiagonalGate(entries))
     flat, rival = by_plugins(circuit, level), by_qiskit(circuit, level)
-    assert least_cx_of_diagonal(entries) <= cx(rival)
     assert cx(flat) <= cx(rival)
     assert phase_error(flat, entries) <= max(phase_error(rival, entries), 1e-10)
 
 
-def test_the_bound_on_qiskits_cx_is_close_for_noise():
-    assert 4000 < least_cx_of_diagonal(np.exp(1j * np.angle(noise(12)))) <= 4094
+@pytest.mark.parametrize("phases", [np.sin(points(8)), points(8) ** 2, np.angle(noise(6))])
+def test_qiskits_optimised_cx_are_predicted(phases):
+    entries = np.exp(1j * phases)
+    counted = cx(by_qiskit(holding(DiagonalGate(entries)), 2))
+    assert 0.9 * counted <= optimised_cx_of_diagonal(entries) <= counted
+
+
+@pytest.mark.slow
+def test_qiskits_circuit_is_no_rival_where_dropped_rotations_spoil_it():
+    entries = np.exp(3j / (1 + 300 * (points(12) - 0.4) ** 2))
+    circuit = on_uniform(DiagonalGate(entries))
+    assert phase_error(by_qiskit(circuit, 2), entries) > 1e-4
+    flat = by_plugins(circuit, 2, max_error=1e-4)
+    assert phase_error(flat, entries) <= 1e-4
+    assert cx(flat) <= 4094
+
+
+def test_it_warns_if_it_declines_and_qiskit_may_miss_the_accuracy():
+    angles = np.random.default_rng(0).choice([1e-2, 5e-5, 2e-6], 2**9)
+    with pytest.warns(UserWarning, match="left to Qiskit"):
+        by_plugins(holding(DiagonalGate(np.exp(0.5j * hadamard(2**9) @ angles))), 2, max_error=1e-4)
+
+
+def test_a_large_gate_is_compared_without_building_qiskits_circuit():
+    gate = DiagonalGate(np.exp(1j * points(16) ** 2))
+    assert cx(by_plugins(holding(gate), 2, max_error=1e-3)) < 200
 
 
 @pytest.mark.parametrize(
