@@ -82,7 +82,7 @@ def test_every_form_of_the_parameters(given, expected):
         [-1, 0],
         [0, 0, 1j, 0],
         np.exp(3 * points(4)),
-        np.exp(points(3)) + 1e-7 * noise(3),
+        pytest.param(np.exp(points(3)) + 1e-7 * noise(3), marks=pytest.mark.slow),
         pytest.param(np.kron(noise(2), [1, 1]), marks=pytest.mark.slow),
         pytest.param(noise(2), marks=pytest.mark.slow),
         pytest.param(noise(3), marks=pytest.mark.slow),
