@@ -190,3 +190,9 @@ def test_the_applications_read_a_list_as_its_density():
 def test_a_wrong_list_is_refused(f, sizes, error, message):
     with pytest.raises(error, match=message):
         StatePrep(f, sizes)
+
+
+@pytest.mark.slow
+def test_a_list_whose_amplitudes_underflow_is_simulated():
+    prep = StatePrep([stats.gamma(3, scale=1e12)] * 60, (3,) * 60, domain=(0, 8e12), infidelity=0.1)
+    assert simulate(prep).infidelity == pytest.approx(prep.infidelity, rel=0.1)
