@@ -40,7 +40,7 @@ class _PermutingGate(NamedTuple):
     angles: list[float]
 
 
-class MatrixProductState:
+class SimulatedChain:
     """The final state of a unitary circuit, up to its global phase.
 
     The CX, X and RZ gates at the end of the circuit are kept from Aer, and are applied to each

@@ -28,7 +28,7 @@ from qiskit_rank1.functions.sparse_function import Entries, bits_of
 from qiskit_rank1.numerics.tensor_networks.factorisations import orthogonalise
 from qiskit_rank1.numerics.tensor_networks.truncation import project
 from qiskit_rank1.simulation.looked_up_rotations import matrix_gates
-from qiskit_rank1.simulation.matrix_product import Bits, MatrixProductState
+from qiskit_rank1.simulation.matrix_product import Bits, SimulatedChain
 
 _BATCH = 2**11
 """The points that one batch draws from each of its four sources."""
@@ -94,7 +94,7 @@ def entries_infidelity(
     So the gates run on a matrix product state, of which only the entries' amplitudes are read.
     """
     others = sorted(set(range(circuit.num_qubits)) - set(positions))
-    state = MatrixProductState(circuit, [*positions, *others], max_memory)
+    state = SimulatedChain(circuit, [*positions, *others], max_memory)
     logs = state.evaluate(bits_of(entries.states, circuit.num_qubits).T)[0]
     return entries.infidelity(dict(zip(entries.states, np.exp(logs).tolist(), strict=True)))
 
@@ -172,7 +172,7 @@ class _AmplitudeSampler:
         others = sorted(set(range(circuit.num_qubits)) - set(positions))
         self._rows = [np.argsort(own)[register] for register in grid.registers]
         self._shape = len(own), len(others)
-        self._state = MatrixProductState(circuit, [positions[q] for q in own] + others, max_memory)
+        self._state = SimulatedChain(circuit, [positions[q] for q in own] + others, max_memory)
 
     def batch(self) -> Values:
         """Draw one batch. Return the log amplitudes of the circuit and of f, as two rows.
