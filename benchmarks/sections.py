@@ -5,6 +5,7 @@ SECTIONS = {
     "vectors": "Dense and sparse vectors",
     "rank1": "The rank-1 circuit",
     "fault_tolerant": "T gates",
+    "sparse_states": "Sparse vectors in T gates",
     "correlated": "Many variables and fast waves",
     "formulas": "Formulas",
     "payoffs": "Payoffs and expectations",
