@@ -44,13 +44,13 @@ def final_cores(
     fused, names = fuse(gates, max_memory)
     wires = [*sorted(set(names).difference(order)), *order]
     site_of = {names.get(wire, wire): site for site, wire in enumerate(wires)}
-    chain = _Chain(len(wires), max_memory)
+    chain = _WindowedChain(len(wires), max_memory)
     for matrix, qubits in fused:
         chain.apply(matrix, [site_of[qubit] for qubit in qubits])
     return chain.finish()
 
 
-class _Chain:
+class _WindowedChain:
     """A matrix product state in which the sites of a moving *window* are merged into one tensor.
 
     Gates inside the window need no SVD. The cores on either side of it are isometries.
