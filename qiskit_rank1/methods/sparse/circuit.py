@@ -38,6 +38,9 @@ _MAX_DENSE_ENTRIES = 2**10
 _MAX_MERGING_WORK = 2**31
 """The limit on entries squared times qubits for merging, since each merge reads every entry."""
 
+_MIN_HASHED_ENTRIES = 12
+"""Fewer entries are merged in fewer T gates, once the words have been chosen for their state."""
+
 _LEAST_GATES_PER_ENTRY = Gates(cx=1, rotations=1)
 """Every entry after the first two costs at least this, when it is merged or in a tree."""
 
@@ -74,7 +77,9 @@ def build_sparse(function: GridFunction, budget: ErrorBudget, cost: CostModel) -
         )
     # The likeliest winner comes first, so that the others can give up early.
     circuits = [("a tree", _build_tree), ("merging", _build_merged)]
-    circuits.insert(len(circuits) if cost.keeps_rotations_exact() else 0, ("a hash", build_hashed))
+    if entries.fewest >= _MIN_HASHED_ENTRIES:
+        turn = len(circuits) if cost.keeps_rotations_exact() else 0
+        circuits.insert(turn, ("a hash", build_hashed))
     best = None
     for name, build in circuits:
         try:

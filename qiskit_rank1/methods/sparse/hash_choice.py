@@ -11,7 +11,6 @@ import math
 import numpy as np
 
 from qiskit_rank1.core.cost_model import CostModel, Gates
-from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.methods.sparse.entries import MAX_INDEX_BITS, KeptEntries, RankedEntries
 from qiskit_rank1.numerics.perfect_hash import (
     AffineSpan,
@@ -46,8 +45,6 @@ def choose_hash(
         return cost.estimate(_gates(count, free_bits, is_hashed, entries.is_real, error, cost))
 
     fewest, ratio = entries.fewest, 1 if cost.keeps_rotations_exact() else _LEAST_T_RATIO
-    if fewest == 1:
-        raise OutOfReach("A single entry needs no hash.")
     cost.give_up_beyond_limit(ratio * price(fewest, hash_sizes(fewest)[0] - 1, False), "sparse")
 
     free_bits = len(affine_span(entries.largest(fewest).bits).free)

@@ -23,6 +23,7 @@ from qiskit_rank1.arithmetic.split_lookup import extend_products
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program, Register, select
 from qiskit_rank1.circuits.standard import CX, H, X
+from qiskit_rank1.core import shares
 from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CostModel, Gates
 from qiskit_rank1.core.types import Values
@@ -38,10 +39,11 @@ from qiskit_rank1.methods.sparse.hash_choice import choose_hash
 from qiskit_rank1.numerics.boolean_polynomials import product_qubits
 from qiskit_rank1.numerics.perfect_hash import AffineSpan, PerfectHash
 from qiskit_rank1.preparation.candidate import Candidate
+from qiskit_rank1.preparation.fault_tolerant import with_fine_words
 
 
 def build_hashed(entries: RankedEntries, cost: CostModel) -> Candidate:
-    """Prepare the largest entries through a perfect hash of their keys.
+    """Prepare the largest entries, of which there must be several, through a hash of their keys.
 
     Raises:
         OutOfReach: If the circuit would pass the limit of ``cost``, or its ``max_ancillas``.
@@ -50,9 +52,13 @@ def build_hashed(entries: RankedEntries, cost: CostModel) -> Candidate:
     # The qubits outside the span serve as ancillas, until they are filled in at the end.
     spare = cost.max_ancillas + kept.bits.shape[1] - len(hashing.images)
     writer = _HashWriter(hashing, span.coordinates(kept.bits), replace(cost, max_ancillas=spare))
-    budget = entries.budget.after("the entries left out", kept.lost)
+    budget = entries.budget.without(shares.WORDS.unsimulated)
+    budget = budget.after("the entries left out", kept.lost)
     error = writer.prepare(kept.amplitudes, budget, entries.function.infidelity)
-    return kept.prepared_by(_on_all_qubits(writer.program, span, hashing), error)
+    candidate = kept.prepared_by(_on_all_qubits(writer.program, span, hashing), error)
+    # Only the phase gradient has rotations. Words too fine to sway the prediction cost little, and
+    # keep it sound however wide the circuit is.
+    return cost.finish(candidate, with_fine_words)
 
 
 class _HashWriter:
@@ -106,29 +112,34 @@ class _HashWriter:
         price, low_bits = self._best_split(count, len(self._value), size)
         # A loader that ends before the lookup begins can use the qubits that this will write.
         roomy = replace(self._cost, max_ancillas=self._cost.max_ancillas + len(self._value))
-        shared = None
-        if self._cost.keeps_rotations_exact():
-            candidate = build_schmidt(dense, budget, roomy)
-            loader, error = candidate.program, candidate.infidelity
-        else:
-            plan = plan_lookups(dense, budget, MAX_INDEX_BITS)
-            own = plan.best_low_bits(roomy)
-            if plan.ancillas(own) > roomy.max_ancillas:
-                raise _too_narrow()
-            shared = self._shared_split(plan, price + roomy.estimate(plan.gates(own)))
-            loader = write_lookups(plan, size, own) if shared is None else Program()
-            error = plan.infidelity
+        products: Register = []
         with program.scope():
-            extra = program.borrow(max(loader.num_qubits - program.num_qubits, 0))
-            program.include(loader, [*range(size), *self._value, *extra][: loader.num_qubits])
-        with program.scope():
-            products = []
-            if shared is not None:
-                program.apply_each(H, self._index)
-                products, low_bits = rotate_by_lookups(program, plan, shared), shared
+            if self._cost.keeps_rotations_exact():
+                candidate = build_schmidt(dense, budget, roomy)
+                self._load_apart(candidate.program)
+                error = candidate.infidelity
+            else:
+                plan = plan_lookups(dense, budget, MAX_INDEX_BITS)
+                own = plan.best_low_bits(roomy)
+                if plan.ancillas(own) > roomy.max_ancillas:
+                    raise _too_narrow()
+                shared = self._shared_split(plan, price + roomy.estimate(plan.gates(own)))
+                if shared is None:
+                    self._load_apart(write_lookups(plan, size, own))
+                else:
+                    program.apply_each(H, self._index)
+                    products, low_bits = rotate_by_lookups(program, plan, shared), shared
+                error = plan.infidelity
             lookup = RowLookupGate(self._table, self._is_negated, low_bits, self._start)
             self._look_up(lookup, products, low_bits, self._index, self._value)
         return error
+
+    def _load_apart(self, loader: Program) -> None:
+        """Run a loader of its own on the index, with the value's qubits as its first ancillas."""
+        qubits = [*reversed(self._index), *self._value]
+        with self.program.scope():
+            qubits += self.program.borrow(max(loader.num_qubits - len(qubits), 0))
+            self.program.include(loader, qubits[: loader.num_qubits])
 
     def _look_up(
         self, gate: Block, products: Register, low_bits: int, index: Register, value: Register

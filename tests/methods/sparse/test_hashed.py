@@ -42,7 +42,7 @@ def vector(keys, kind):
 
 
 def hashed(target, n, infidelity, optimize="t", max_ancillas=None):
-    """The hashed circuit before its rotations become words, even where it is not the cheapest."""
+    """The hashed circuit, even where it is not the cheapest."""
     entries = RankedEntries(
         read_function(target, n, infidelity=infidelity), ErrorBudget(infidelity)
     )
