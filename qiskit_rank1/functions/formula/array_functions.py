@@ -68,6 +68,10 @@ def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
     return default
 
 
+def _choose(a: Any, choices: Any) -> Any:
+    return _select([a == place for place in range(len(choices))], choices)
+
+
 def _piecewise(x: Any, condlist: Any, funclist: Any) -> Any:
     conditions = [condlist] if np.ndim(condlist) == np.ndim(x) else list(condlist)
     pieces = [piece(x) if callable(piece) else piece for piece in funclist]
@@ -130,6 +134,7 @@ def _truth_over(ufunc: np.ufunc) -> Callable[..., Any]:
 REPLACEMENTS: dict[Any, Callable[..., Any]] = {
     np.where: where,
     np.select: _select,
+    np.choose: _choose,
     np.piecewise: _piecewise,
     np.clip: _clip,
     np.nan_to_num: _nan_to_num,
