@@ -1,8 +1,9 @@
 """Oracles by reversible arithmetic, compiled from the formula of f and not from its samples.
 
 :func:`~design.design_formula` takes a real formula and an error. It gives the design of a register
-that holds the formula's value, with a bound on the error that holds at every grid point. Only
-``gates`` imports Qiskit.
+that holds the formula's value, with a bound on the error that holds at every grid point.
+:func:`~payoff.design_payoff` bounds only the mean error under a distribution, which is cheaper.
+Only ``gates`` imports Qiskit.
 
 - ``lowering`` walks the formula from its output down, and shares the error among the operands of
   each node. The rules for the kinds of node are in ``sums``, ``univariate``, ``relations`` and
@@ -10,6 +11,8 @@ that holds the formula's value, with a bound on the error that holds at every gr
 - The rules learn about nodes from ``facts`` and ``ranges``, and about functions of one argument
   from ``shapes`` and ``continuity``. ``masking``, ``expansion`` and ``rewriting`` change nodes into
   others of the same value.
+- ``boundaries`` finds how finely a comparison must be computed, and ``summands`` bounds the
+  distribution of a sum.
 - Each node becomes a ``quantity``: a register with an offset, a unit and an error. ``accumulation``
   makes the registers of sums and products. ``tables`` and ``polynomials`` make that of any
   ``register_function``.

@@ -71,10 +71,10 @@ class FormulaFacts:
     """Answers questions about the nodes of a formula, and about new nodes built from them.
 
     Attributes:
-        likely_ranges: Ranges that some sums are taken to keep. Every other range and every error
+        likely_ranges: Ranges that some nodes are taken to keep. Every other range and every error
             then holds only at the grid points where they do.
-        gaps: For some comparisons, how far their sides are taken to be apart, in the same way.
-            See ``boundaries``.
+        gaps: The distance that some comparisons are taken to keep from their boundary, in the same
+            way. It is 0 if none was found.
     """
 
     def __init__(

@@ -103,8 +103,9 @@ def design_payoff(
 
 def _most_off(facts: FormulaFacts, max_error: float) -> float:
     """How far the register can be from the payoff. Its span is at most twice what it needs."""
-    low, high = facts.range_of(facts.formula.output)
-    return 2 * (high - low + 2 * max_error)
+    output = facts.formula.output
+    low, high = facts.range_of(output)
+    return (1 if output.is_boolean else 2) * (high - low) + 4 * max_error
 
 
 def likely_ranges(

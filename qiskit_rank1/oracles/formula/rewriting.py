@@ -44,7 +44,9 @@ def with_running_sums(formula: Formula) -> Formula:
 
     So a path takes one step for each date, even if it was written with a triangular matrix.
     """
-    flat = {node: flat_terms(node) for node in formula.nodes if isinstance(node, WeightedSum)}
+    flat: dict[Node, _FlatSum] = {
+        node: flat_terms(node) for node in formula.nodes if isinstance(node, WeightedSum)
+    }
     # In this order every node comes after its operands, and a sum after those that it contains.
     ranks: dict[Node, tuple[int, int]] = {}
     for node in formula.nodes:

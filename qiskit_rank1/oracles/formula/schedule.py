@@ -27,9 +27,9 @@ from qiskit_rank1.oracles.formula.stages import (
 _EQUAL_COST = 1.03
 """Among schedules that cost at most this factor more than the cheapest, the narrowest is taken."""
 
-_QUBIT_EXPONENT = 1 / 3
+_QUBIT_EXPONENT = 1 / 2
 """Where qubits are spared, the gates times this power of the qubits is minimised. So twice the
-gates must buy an eighth of the qubits."""
+gates must leave a quarter of the qubits."""
 
 _FEW_QUBITS = 256
 """No gates are spent to go below this many qubits."""

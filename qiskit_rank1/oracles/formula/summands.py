@@ -96,7 +96,7 @@ def _listed(
     if marginals is None:
         return Summand(values, np.ones(len(values)))
     probabilities = np.prod([marginals[k][points[:, k]] for k in node.variables], axis=0)
-    return Summand(values, np.bincount(places, probabilities))
+    return Summand(values, np.bincount(places, probabilities).astype(float))
 
 
 def likely_range(summands: Sequence[Summand], tail: float) -> tuple[float, float]:
@@ -106,7 +106,7 @@ def likely_range(summands: Sequence[Summand], tail: float) -> tuple[float, float
     lengths = [len(each.values) for each in possible]
     starts = np.cumsum([0, *lengths[:-1]])
     means = np.repeat(np.add.reduceat(values * probabilities, starts), lengths)
-    deviation = math.sqrt(probabilities @ (values - means) ** 2)
+    deviation = float(np.hypot.reduce(np.sqrt(probabilities) * (values - means)))
     rates = _RATES[:, None] * math.sqrt(-2 * math.log(tail)) / (deviation or 1.0)
     noise = NEARLY_EXACT * np.maximum.reduceat(np.abs(values), starts).sum()
 
@@ -128,8 +128,8 @@ def largest_gap(summands: Sequence[Summand], least: float, probability: float) -
     # Like terms go into the same half, where their sums coincide.
     ordered = sorted(summands, key=lambda summand: np.ptp(summand.values))
     bits = np.cumsum([0, *(math.log2(len(summand.values)) for summand in ordered)])
-    middle = int(np.abs(2 * bits - bits[-1]).argmin())
-    halves = ordered[:middle], ordered[middle:]
+    cut = int(np.abs(2 * bits - bits[-1]).argmin())
+    halves = ordered[:cut], ordered[cut:]
     for most_cells in _MAX_CELLS:
         first, second = (_added_up(half, most_cells, not probability) for half in halves)
         mass_within = _mass_near_zero(first, second)
@@ -166,7 +166,8 @@ def _merged(cells: _Cells, count: int) -> _Cells:
     np.minimum.at(low, places, cells.low)
     np.maximum.at(high, places, cells.high)
     is_used = low <= high
-    return _Cells(low[is_used], high[is_used], np.bincount(places, cells.mass, count)[is_used])
+    mass = np.bincount(places, cells.mass, count).astype(float)
+    return _Cells(low[is_used], high[is_used], mass[is_used])
 
 
 def _mass_near_zero(first: _Cells, second: _Cells) -> Callable[[float], float]:
