@@ -13,9 +13,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from qiskit.circuit import CONTROL_FLOW_OP_NAMES, Gate, Instruction, Operation, QuantumCircuit
+from qiskit import transpile
+from qiskit.circuit import CONTROL_FLOW_OP_NAMES, Gate, Instruction, QuantumCircuit
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.exceptions import QiskitError
+from qiskit.transpiler.passes import HLSConfig
 
 from qiskit_rank1.applications.accuracy import MAX_READING_INFIDELITY
 from qiskit_rank1.applications.densities import read_density
@@ -33,11 +35,12 @@ from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.reading.intake import DEFAULT_ENDPOINT, GridOptions, read_grid
 from qiskit_rank1.functions.reading.kinds import is_oracle
 from qiskit_rank1.functions.reading.naming import named
-from qiskit_rank1.oracles.user_circuit import standard_program
+from qiskit_rank1.plugins import StatePreparationPlugin
 from qiskit_rank1.preparation.base import Preparation, on_all_qubits
 from qiskit_rank1.synthesis.clifford_t.synthesis import within_max_error
 
-_STANDARD_GATES = get_standard_gate_name_mapping()
+_GATES = [name for name, op in get_standard_gate_name_mapping().items() if isinstance(op, Gate)]
+"""The names of Qiskit's standard gates."""
 
 _IDLE = ("barrier", "delay")
 """The instructions that do nothing to the state, and are left out of a user's circuit."""
@@ -140,21 +143,30 @@ def _program_of(given: QuantumCircuit | Instruction, grid: Grid) -> Program:
             "as it was before, and transpile the result."
         )
     operations = [step.operation for step in circuit.data]
-    if all(isinstance(each, Block) or _is_standard(each) for each in operations):
+    if all(isinstance(each, Block) or each.name in _GATES for each in operations):
         return Program.of_circuit(circuit)
     try:
-        if found := _non_unitary_names(circuit):
-            raise ValueError(
-                f"distribution contains {' and '.join(sorted(found))}, so amplitude estimation "
-                "cannot undo it. Use a unitary circuit: StatePrep, prepare_state in place of "
-                "initialize, or remove_final_measurements."
-            )
-        return standard_program(circuit, grid.num_qubits)
-    except QiskitError as error:
+        if not (found := _non_unitary_names(circuit)):
+            return Program.of_circuit(_without_idling(_in_standard_gates(circuit)))
+    except (QiskitError, ValueError) as error:
         raise ValueError(
             f"distribution has a gate that Qiskit cannot translate into standard ones: {error} "
             "Pass the distribution itself, or its probabilities as an array."
         ) from error
+    raise ValueError(
+        f"distribution contains {' and '.join(sorted(found))}, so amplitude estimation cannot undo "
+        "it. Use a unitary circuit: StatePrep, prepare_state in place of initialize, or "
+        "remove_final_measurements."
+    )
+
+
+def _in_standard_gates(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Translate a loader exactly, for the input 0, on which alone it matters.
+
+    Qiskit's own synthesis of ``StatePreparation`` fails on plain Gaussians, so ours goes first.
+    """
+    config = HLSConfig(state_preparation=[StatePreparationPlugin()])
+    return transpile(circuit, basis_gates=_GATES, optimization_level=0, hls_config=config)
 
 
 def _without_idling(given: QuantumCircuit | Instruction) -> QuantumCircuit:
@@ -163,11 +175,6 @@ def _without_idling(given: QuantumCircuit | Instruction) -> QuantumCircuit:
     circuit.compose(given, inplace=True, copy=False)
     circuit.data = [step for step in circuit.data if step.name not in _IDLE]
     return circuit
-
-
-def _is_standard(operation: Operation) -> bool:
-    """Whether this is one of Qiskit's standard gates."""
-    return operation.name in _STANDARD_GATES and operation.name not in _NOT_UNITARY
 
 
 def _non_unitary_names(circuit: QuantumCircuit) -> set[str]:

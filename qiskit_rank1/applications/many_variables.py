@@ -61,7 +61,8 @@ def require_simulable(entangled: set[int], limit: int = MAX_SIMULATED_QUBITS) ->
             f"Amplitude estimation would entangle about {len(entangled)} qubits of the grid, and "
             f"the default sampler's limit is {limit}. Use fewer variables or "
             "qubits, or estimate each term of a sum on its own variables. A sampler that you "
-            "pass, ExactSampler() too, is not held to this limit."
+            "pass, ExactSampler() too, is not held to this limit, and expectation_circuit builds "
+            "a circuit without running it."
         )
 
 

@@ -75,6 +75,17 @@ def test_aer_runs_the_inverse_of_qiskits_own_loader():
     assert result.interval[0] <= mean_under(loader) <= result.interval[1]
 
 
+@pytest.mark.slow
+def test_a_state_that_qiskit_fails_to_synthesise():
+    x = np.linspace(-4, 4, 2**8)
+    loader = QuantumCircuit(8)
+    loader.prepare_state(np.exp(-(x**2) / 4), normalize=True)
+    truth = np.average(x**2, weights=np.exp(-(x**2) / 2))
+    assert result_of(expectation_circuit(x**2, loader, 8, atol=1e-7)) == pytest.approx(
+        truth, abs=1e-7
+    )
+
+
 def test_a_preparation_brings_its_grid():
     prep = StatePrep(stats.norm(5, 1), 3, domain=(2, 8), endpoint=True)
     for grid, mean in [({}, 5), ({"domain": (0, 2)}, 1)]:

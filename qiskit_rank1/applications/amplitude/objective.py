@@ -84,7 +84,7 @@ def design_objective(
         try:
             gates = design(cost)
         except OutOfReach as refusal:
-            refusals.append(f"By {name}: {refusal}")
+            refusals.append(refusal)
             continue
         spent = cost.of(count_resources(gates.program))
         _logger.info("the payoff by %s costs %.0f %s", name, spent, cost.unit)
@@ -93,7 +93,9 @@ def design_objective(
             break
         cost = cost.within(min(cost.limit, _RIVAL_COST * spent))
     if not found:
-        raise OutOfReach(f"No circuit for the payoff is within atol. {' '.join(refusals)}")
+        # The later ways fail for the same cause as the formula, unless there is no formula.
+        causes = refusals if payoff.formula is None else refusals[:1]
+        raise OutOfReach(f"No circuit for f is within atol. {' '.join(map(str, causes))}")
     # A wider scale takes more Grover steps, so it must pay for itself.
     return min(found, key=lambda rival: rival[0] * moments.spread(rival[1].scale))[1]
 
@@ -110,7 +112,7 @@ def _designs(
     if payoff.oracle is not None:
         yield "its oracle", comparing(lambda _: registers.from_oracle(payoff, max_error))
     else:
-        if payoff.formula is not None:
+        if payoff.formula is not None or not payoff.values.is_whole:
             yield "formula", comparing(partial(registers.from_formula, payoff, roots, max_error))
         if payoff.values.is_whole and len({*payoff.values.extremes()}) > 1:
             yield "table", comparing(partial(registers.from_table, payoff, roots, max_error))

@@ -12,16 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_rank1.applications.amplitude.moments import probabilities
+from qiskit_rank1.applications.amplitude.moments import marginals_of, probabilities
 from qiskit_rank1.circuits.program import Program, Register
 from qiskit_rank1.circuits.resources import count_resources
 from qiskit_rank1.circuits.standard import X
 from qiskit_rank1.core.cost_model import CostModel
-from qiskit_rank1.core.types import Reals
 from qiskit_rank1.functions.grid import Grid
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.sampled_function import SampledFunction
-from qiskit_rank1.functions.sampling.limits import WHOLE_QUBITS
 from qiskit_rank1.oracles.formula.payoff import design_payoff
 from qiskit_rank1.oracles.loader import Loader
 from qiskit_rank1.oracles.planning.search import ranked_encodings
@@ -64,11 +62,13 @@ def from_formula(
     payoff: FunctionValues, roots: GridFunction | None, max_error: float, cost: CostModel
 ) -> PayoffRegister:
     """The register of reversible arithmetic that follows the payoff's formula."""
-    design = design_payoff(payoff.trace.require(), max_error, cost, _marginals(roots))
+    formula = payoff.trace.require(other_way="")
+    design = design_payoff(formula, max_error, cost, marginals_of(roots))
     program, value = _computed(design.encoding(), payoff.grid)
-    return PayoffRegister(
-        program, value, design.output.most, design.offset, design.unit, design.error
-    )
+    # Any larger integer occurs only at rare points, which the error allows to be wholly wrong.
+    highest = (formula.ranges[formula.output][1] + design.error - design.offset) / design.unit
+    most = math.ceil(min(design.output.most, highest))
+    return PayoffRegister(program, value, most, design.offset, design.unit, design.error)
 
 
 def from_table(
@@ -94,14 +94,6 @@ def from_table(
     program, value = _computed(table, payoff.grid)
     offset = centre + half * table.lowest
     return PayoffRegister(program, value, int(table.words.max()), offset, half * table.unit, error)
-
-
-def _marginals(roots: GridFunction | None) -> list[Reals] | None:
-    """The probabilities of each variable, if the variables are independent and short."""
-    if roots is None or max(roots.grid.sizes) > WHOLE_QUBITS:
-        return None
-    factors = roots.factors or (roots,)
-    return list(map(probabilities, factors)) if len(factors) == len(roots.grid.axes) else None
 
 
 def _computed(encoding: ValueEncoding, grid: Grid) -> tuple[Program, Register]:
