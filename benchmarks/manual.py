@@ -11,6 +11,9 @@ from benchmarks.sections import SECTIONS
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 
+OWN_PAGES = {"methods": "methods.md", "contracts": "finance.md"}
+"""The sections that end a page of their own. The others are on the performance page."""
+
 INTRODUCTION = """\
 # Performance
 
@@ -35,14 +38,13 @@ def write_section(name, tables):
     """Replace one section of the manual, and leave the others as they are."""
     heading = SECTIONS[name]
     body = "\n" + with_headings(tables, under=heading)
-    if name == "methods":
-        _write_end_of_methods_page(heading, body)
+    if name in OWN_PAGES:
+        _write_end_of_page(DOCS / OWN_PAGES[name], heading, body)
     else:
         _write_performance_page(heading, body)
 
 
-def _write_end_of_methods_page(heading, body):
-    page = DOCS / "methods.md"
+def _write_end_of_page(page, heading, body):
     prose = page.read_text("utf-8").partition(f"## {heading}\n")[0]
     page.write_text(f"{prose}## {heading}\n{body}", "utf-8")
 

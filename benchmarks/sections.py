@@ -13,6 +13,7 @@ SECTIONS = {
     "shallow": "The best circuit for a device",
     "hardware": "Under noise",
     "methods": "Measured costs",
+    "contracts": "A whole estimate of the large contract",
     "applications": None,
     "blocks": None,
     "inputs": None,
