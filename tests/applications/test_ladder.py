@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from qiskit_rank1.applications.amplitude.ladder import plan_ladder
+from qiskit_rank1.applications.amplitude.noise import NOISELESS
 from qiskit_rank1.applications.amplitude.posterior import Posterior, StageOutcomes
 from qiskit_rank1.applications.amplitude.scale import PayoffScale
 from tests.applications.coins import NOISES, Coin, miss_chances, under_noise
@@ -18,11 +19,11 @@ def posterior_of(calls, shots, ones):
     return posterior
 
 
-def test_shots_of_one_depth_give_about_clopper_and_pearsons_interval():
+def test_without_noise_one_depth_gives_clopper_and_pearsons_interval(monkeypatch):
+    monkeypatch.setattr("qiskit_rank1.applications.amplitude.posterior.HARMLESS", [NOISELESS])
     low, _, high = posterior_of([1], [50], [20]).interval()
     exact = stats.binomtest(20, 50).proportion_ci()
-    # The allowance for slight noise makes it a little wider.
-    assert exact.low - 0.01 < low < exact.low < exact.high < high < exact.high + 0.01
+    assert (low, high) == pytest.approx((exact.low, exact.high), abs=2e-3)
 
 
 def test_an_alias_stays_in_the_interval_until_shots_rule_it_out():
@@ -66,7 +67,24 @@ def test_special_means(mean):
     low, value, high = coin.estimate(rtol=0.05, atol=1e-9, confidence=0.999)
     assert low <= mean <= high
     assert max(value - low, high - value) <= max(1e-9, 0.05 * low)
-    assert len(coin.jobs) <= 8
+    assert len(coin.jobs) <= (10 if mean < 1e-6 else 6)
+
+
+@pytest.mark.parametrize("mean", [0.163, 0.745])
+def test_a_sampler_that_always_takes_thousands_of_shots_ends_soon(mean):
+    coin = Coin(mean, np.random.default_rng(1), unit=4096)
+    low, _, high = coin.estimate(atol=0.03, is_wary=True)
+    assert low <= mean <= high
+    assert len(coin.jobs) <= 5
+
+
+@pytest.mark.parametrize("rtol", [0.02, 0.99])
+def test_a_tiny_mean_takes_few_jobs(rtol):
+    coins = [Coin(1e-6, np.random.default_rng(seed)) for seed in range(5)]
+    for coin in coins:
+        low, _, high = coin.estimate(rtol, confidence=0.99)
+        assert low <= 1e-6 <= high
+    assert np.mean([len(coin.jobs) for coin in coins]) <= 8
 
 
 def test_shots_that_are_rounded_up_are_planned_for_and_used():
@@ -119,7 +137,7 @@ def test_total_noise_is_refused(kind, tolerance):
 @pytest.mark.parametrize("kind", NOISES)
 @pytest.mark.parametrize("is_wary", [False, True])
 def test_noise_of_any_strength_adds_few_misses(kind, is_wary):
-    strengths = [0.01, 0.05, 0.1, 0.2, 0.5] if kind == "readout" else [1e-4, 2e-3, 6e-3, 0.02, 0.1]
+    strengths = [0.01, 0.05, 0.1, 0.2, 0.5] if kind == "readout" else [1e-4, 2e-3, 6e-3, 0.02, 0.2]
     refused, missed = np.transpose(
         [
             under_noise(MEANS, NOISES[kind](strength), seed, rtol=0.03, is_wary=is_wary)

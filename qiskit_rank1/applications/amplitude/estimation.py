@@ -92,7 +92,7 @@ def narrow(meters: Sequence[AmplitudeMeter], run: RunJob, rtol: float, atol: flo
                 "reach: no circuit is built that precisely. Give a larger rtol, or a larger atol."
             )
         tolerance = max(atol, rtol / (1 + rtol) * max(size, error))
-        is_blind = size < 2 * error and loosest > atol
+        is_blind = size < 2 * error and loosest > atol and not is_met
         job = []
         for meter in meters:
             part = max(_part_of(tolerance, meter, meters), meter.radius if is_met else 0)

@@ -20,7 +20,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri, rel_entr
 
-from qiskit_rank1.applications.amplitude.noise import ACCEPTED_ODDS, MARGINAL, SLIGHT
+from qiskit_rank1.applications.amplitude.noise import MARGINAL, SLIGHT
 from qiskit_rank1.core import shares
 from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.types import Reals
@@ -43,8 +43,11 @@ _STRETCH = 1.5
 _LONGEST_FITTED_CLIMB = 7
 """A stage that narrows the interval by more than this factor is a plain geometric ladder."""
 
-_BLIND_CLIMBS = (6, 32)
-"""The least and the most by which a stage narrows the interval while the target is uncertain."""
+LEAST_BLIND_CLIMB = 6
+"""While the target is uncertain, a stage narrows the interval this much at least, to save jobs."""
+
+_MOST_BLIND_CLIMB = 32
+"""It narrows the interval this much at most, or it might overshoot the real target."""
 
 _FIRST_PHASE = 0.35
 """A geometric ladder starts at the depth that turns the half-width into this phase."""
@@ -57,6 +60,9 @@ _JITTER = 0.3
 
 _DEEPEST_PHASE = 0.5
 """No fitted rung turns the stage's aim into a larger phase. Deeper ones would save few calls."""
+
+_LEAST_DEEPEST_PHASE = 0.2
+"""However many shots a rung has, a smaller phase could be mistaken for harmless noise."""
 
 _CANDIDATES = 64
 """A fitted rung is the best of this many random depths."""
@@ -79,6 +85,15 @@ _CHECK_EXTRA_DEPTH = 10
 _RISK_RATIO = 0.6
 """The posterior's mass outside the interval, over the chance of a miss that the user allows. At
 0.75 the worst amplitudes miss about as often as is allowed."""
+
+EARLY_RISK = 0.03
+"""The most risk that an earlier stage is planned for. The later ones rely on its interval."""
+
+_USUAL_RISK = 0.05
+"""That ratio holds down to this chance of a miss."""
+
+_TAIL_EXPONENT = 0.1
+"""Below it the ratio falls as this power of the chance, since the amplitudes differ more there."""
 
 _FORECAST_SLACK = 2.0
 """The forecast overrates aliases, so a stage ends once it is within this factor of the risk."""
@@ -103,7 +118,8 @@ def plan_ladder(half_width: float, confidence: float = 0.95) -> list[Rung]:
     """The rungs of a typical estimate, with its check for noise. Nothing is run.
 
     The later rungs of a real estimate depend on the earlier shots. Here each stage is taken to
-    leave a normal posterior of the width that it aimed at.
+    leave a normal posterior of the width that it aimed at. A real stage sometimes falls short and
+    is followed by another, so real estimates take up to 15 % more calls on average.
 
     Args:
         half_width: The error of the angle, the circuits' bias included. It bounds the errors of
@@ -118,24 +134,24 @@ def plan_ladder(half_width: float, confidence: float = 0.95) -> list[Rung]:
     target = ErrorBudget(min(half_width, COARSEST)).without(shares.AMPLITUDE_ESTIMATION.bias)
     risk, rng = posterior_risk(1 - confidence), np.random.default_rng(0)
     quantile = -ndtri(risk / 2)
-    scores = np.linspace(-quantile - 3, quantile + 3, _POINTS)
     shots: Counter[int] = Counter()
     width = WIDEST
     while width > target:
         # The angle of 1 radian is no special one.
-        belief = Belief(1 + scores * width / quantile, np.exp(-(scores**2) / 2), width)
+        angles = np.linspace(max(1 - 2 * width, 0), min(1 + 2 * width, math.pi / 2), _POINTS)
+        belief = Belief(angles, np.exp(-(((angles - 1) * quantile / width) ** 2) / 2), width)
         width = next_aim(width, target)
         stage = LadderStage(belief, width, 1, rng)
         if width == target:
-            stage.check_noise(-math.log(ACCEPTED_ODDS))
-        stage.climb(risk)
+            stage.check_noise(1.0)
+        stage.climb(risk if width == target else min(risk, EARLY_RISK))
         shots.update(dict(stage.rungs()))
     return [Rung(*rung) for rung in sorted(shots.items())]
 
 
 def posterior_risk(risk: float) -> float:
     """The posterior's mass that an interval may leave out, to miss with at most this chance."""
-    return _RISK_RATIO * risk
+    return _RISK_RATIO * risk * math.pow(min(risk / _USUAL_RISK, 1), _TAIL_EXPONENT)
 
 
 def next_aim(half_width: float, target: float, is_blind: bool = False) -> float:
@@ -146,8 +162,8 @@ def next_aim(half_width: float, target: float, is_blind: bool = False) -> float:
     if half_width <= _STRETCH * _LAST_CLIMB * target:
         return target
     if is_blind:
-        least, most = _BLIND_CLIMBS
-        return max(min(least * target, half_width / least), half_width / most, target)
+        aim = min(LEAST_BLIND_CLIMB * target, half_width / LEAST_BLIND_CLIMB)
+        return max(aim, half_width / _MOST_BLIND_CLIMB, target)
     if half_width <= _STRETCH * _FITTED_CLIMB * target:
         return _LAST_CLIMB * target
     return min(_FITTED_CLIMB * target, half_width * _LAST_CLIMB / _FITTED_CLIMB)
@@ -166,7 +182,7 @@ class LadderStage:
         self._rng = rng
         self._shots: Counter[int] = Counter()
         # Many shots of one circuit reach the aim at a smaller depth.
-        self._deepest = min(_DEEPEST_PHASE, unit**-0.5) / aim
+        self._deepest = min(_DEEPEST_PHASE, max(unit**-0.5, _LEAST_DEEPEST_PHASE)) / aim
 
     def rungs(self) -> list[Rung]:
         """The rungs so far, the shallowest first."""
@@ -233,7 +249,7 @@ class LadderStage:
         fractions = 1 - self._rng.random(_CANDIDATES) ** 1.5
         depths = np.unique((fractions * self._deepest).astype(int) | 1)
         phases = np.outer(depths, angles)
-        amplitudes = np.abs([np.cos(phases), np.sin(phases)])
+        amplitudes = _amplitudes(phases)
         for _ in range(_MOST_FITTED):
             far = overlaps * is_far + _LEAST_OVERLAP
             left = ((amplitudes @ far) * amplitudes).sum(axis=(0, 2)) / far.sum()
@@ -245,9 +261,16 @@ class LadderStage:
                 break
 
 
+def _amplitudes(phases: Reals) -> Reals:
+    """The roots of the chances of 0 and of 1. With slight noise, no one shot excludes an angle."""
+    ones = SLIGHT.chance(np.sin(phases) ** 2, 0)
+    amplitudes: Reals = np.sqrt([1 - ones, ones])
+    return amplitudes
+
+
 def _coefficients(phases: Reals) -> Reals:
     """The Bhattacharyya coefficient of one shot, for each pair of phases."""
-    amplitudes = np.abs([np.cos(phases), np.sin(phases)])
+    amplitudes = _amplitudes(phases)
     coefficients: Reals = amplitudes.T @ amplitudes
     return coefficients
 

@@ -14,14 +14,17 @@ import numpy as np
 
 from qiskit_rank1.core.types import Reals
 
-ACCEPTED_ODDS = 0.3
+ACCEPTED_ODDS = 0.6
 """An interval is returned only once the odds of harmful noise are below this."""
 
 WARY_ODDS = 0.003
 """The same, for a sampler that is known to have some noise. It about doubles the calls."""
 
-REFUSED_ODDS = 1e8
-"""The estimate is given up as soon as the odds pass this."""
+CERTAIN_ODDS = 1e6
+"""Harmful noise that the shots favour this much over none at all is refused at once."""
+
+FINAL_ODDS = 1e3
+"""The same, after the last check that is allowed. A sampler without noise seldom gets that far."""
 
 
 class NoiseModel(NamedTuple):
@@ -46,24 +49,33 @@ class NoiseModel(NamedTuple):
         return noisy
 
 
-NOISELESS = NoiseModel(0.9)
+NOISELESS = NoiseModel(0.8)
 
-SLIGHT = NoiseModel(0.1, visibility=0.97, decay=0.1)
-"""About the most noise that an estimate can bear, with readout errors of 1.5 %."""
+SLIGHT = NoiseModel(0.06, visibility=0.97, decay=0.1)
+"""Noise that a check should let pass, with readout errors of 1.5 %."""
 
 MARGINAL = NoiseModel(0.6, decay=1)
 """The harmful noise that is hardest to detect."""
 
-HARMLESS = (NOISELESS, SLIGHT)
+HARMLESS = (
+    NOISELESS,
+    SLIGHT,
+    NoiseModel(0.05, visibility=0.87),
+    NoiseModel(0.05, visibility=0.98, decay=0.45),
+    NoiseModel(0.025, decay=0.3, coin=0),
+    NoiseModel(0.015, decay=0.9, coin=0),
+)
+"""No noise, and noise too weak to detect cheaply. The weights are the prior, and add up to 1."""
 
 HARMFUL = (
     MARGINAL,
     NoiseModel(0.5, decay=4),
+    NoiseModel(0.2, visibility=0.8),
     NoiseModel(0.2, visibility=0.6),
     # Pure noise is easy to rule out, so it can be held to a stricter test.
     NoiseModel(10, visibility=0),
     # A qubit that is stuck looks like a mean at the end of the range, which must not be refused.
-    NoiseModel(1e-5, visibility=0.98, decay=4, coin=0),
+    NoiseModel(1e-4, visibility=0.98, decay=3, coin=0),
     NoiseModel(1e-5, visibility=0.02, coin=0),
     NoiseModel(1e-5, visibility=0.02, coin=1),
 )

@@ -24,7 +24,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_rank1.applications.amplitude.noise import HARMFUL, HARMLESS, NoiseModel
+from qiskit_rank1.applications.amplitude.noise import HARMFUL, HARMLESS, NOISELESS, NoiseModel
 from qiskit_rank1.applications.amplitude.scale import PayoffScale
 from qiskit_rank1.core.types import Reals
 
@@ -50,8 +50,8 @@ class StageOutcomes(NamedTuple):
     scale: PayoffScale
     bias: float
     calls: NDArray[np.int64]
-    shots: NDArray[np.int64]
-    ones: NDArray[np.int64]
+    shots: Reals
+    ones: Reals
 
     def information(self, deepest: float = math.inf) -> float:
         """The Fisher information on the angle in the shots up to a depth."""
@@ -67,7 +67,9 @@ class Posterior:
         stages: All the shots so far.
         deepest: The most calls in any of them.
         weights: The posterior's mass in each cell.
-        noise_odds: The logarithm of how much likelier the shots are under harmful noise.
+        noise_odds: The logarithm of how much likelier the shots are under harmful noise than under
+            the harmless models.
+        misfit: The same, against the model without any noise.
     """
 
     def __init__(self, least: float, most: float, risk: float) -> None:
@@ -78,7 +80,7 @@ class Posterior:
         self.stages: list[StageOutcomes] = []
         self.deepest = 0
         self.weights = np.full(_FIRST_CELLS, 1 / _FIRST_CELLS)
-        self.noise_odds = 0.0
+        self.noise_odds = self.misfit = 0.0
 
     def angles(self, scale: PayoffScale) -> Reals:
         """The angle of each cell, in circuits built for this scale."""
@@ -100,7 +102,11 @@ class Posterior:
                 break
         total = np.logaddexp.reduce(logs)
         self.weights = np.exp(logs - total)
-        self.noise_odds = float(np.logaddexp.reduce(self._log_likelihood(HARMFUL, depth)) - total)
+        harmful, noiseless = (
+            np.logaddexp.reduce(self._log_likelihood(models, depth))
+            for models in (HARMFUL, [NOISELESS])
+        )
+        self.noise_odds, self.misfit = float(harmful - total), float(harmful - noiseless)
 
     def interval(self) -> tuple[float, float, float]:
         """The lower end, the median and the upper end, without the circuits' bias.
@@ -118,10 +124,10 @@ class Posterior:
             self._most if high > math.pi / 2 - self._width else float(self._mean(high)),
         )
 
-    def rarer_outcomes(self) -> int:
+    def rarer_outcomes(self) -> float:
         """The number of zeros or of ones in all the shots, whichever is smaller."""
         shots, ones = np.sum([(stage.shots.sum(), stage.ones.sum()) for stage in self.stages], 0)
-        return int(min(ones, shots - ones))
+        return float(min(ones, shots - ones))
 
     def bias(self) -> float:
         """How far the circuits' errors may move the angle. Each stage counts by its information."""
