@@ -1,7 +1,7 @@
 """The method "mps": prepare a function as a matrix product state, with no ancillas.
 
 The planner finds a circuit that takes the state back to 0. This module writes its inverse in CX and
-one-qubit gates. For one variable, every CX acts on neighbouring qubits.
+one-qubit gates. For a function of one variable, every CX acts on neighbouring qubits.
 """
 
 from __future__ import annotations

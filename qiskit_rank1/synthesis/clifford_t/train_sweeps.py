@@ -10,7 +10,6 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Sequence
-from itertools import count
 
 import numpy as np
 from qiskit.circuit import Gate
@@ -69,6 +68,7 @@ class _TrainSweeper:
         axes, angles: Those of the program's rotations, in order.
         rotations: The candidates for each of them, if there are to be sweeps.
         overlap: The inner product of the prepared state with the target, but for a fixed phase.
+        infidelity: The infidelity between them.
     """
 
     def __init__(self, program: Program, cores: Sequence[Values]) -> None:
@@ -76,13 +76,12 @@ class _TrainSweeper:
         self.axes: list[str] = []
         self.angles: list[float] = []
         self.rotations: list[WordCandidates] = []
-        # The inverse of each gate, or None for a CX, and the gates that are rotations.
+        # The inverse of each gate, or None for a CX, and the number of each that is a rotation.
         self._inverses: list[Values | None] = []
         self._numbers: dict[int, int] = {}
-        numbers = count()
         for place, (gate, _) in enumerate(gates):
             if isinstance(gate, Gate) and gate.name in ROTATIONS:
-                self._numbers[place] = next(numbers)
+                self._numbers[place] = len(self.axes)
                 self.axes.append(gate.name)
                 self.angles.append(gate.params[0])
                 self._inverses.append(rotation(gate.name, -gate.params[0]))
@@ -91,13 +90,9 @@ class _TrainSweeper:
                 self._inverses.append(None if isinstance(gate, Gate) else gate.conj().T)
         steps = cone_steps([qubits for _, qubits in gates[::-1]], cores)
         self._steps = [step._replace(gate=len(gates) - 1 - step.gate) for step in steps]
-        self.overlap = self._contract()
+        self._measure()
         self.start_phase = cmath.phase(self.overlap)
         self._start_infidelity = self.infidelity
-
-    @property
-    def infidelity(self) -> float:
-        return max(1 - abs(self.overlap) ** 2, 0.0)
 
     @property
     def added(self) -> float:
@@ -113,7 +108,7 @@ class _TrainSweeper:
         """Put these words in the place of the rotations."""
         for place, number in self._numbers.items():
             self._inverses[place] = word_matrices(self.axes[number], [words[number]])[0].conj().T
-        self.overlap = self._contract()
+        self._measure()
 
     def sweep(self, price: float, tries: int, room: float, rng: np.random.Generator) -> None:
         """Choose every rotation's word again, adding at most ``room`` to the infidelity.
@@ -146,13 +141,18 @@ class _TrainSweeper:
                 self._inverses[step.gate] = gate.matrix.conj().T
                 undone = _applied(gate.matrix.conj().T, target, step)
             target = step.leave(undone)
-        self.overlap = complex(target.item())
+        self._measure()
 
-    def _contract(self) -> complex:
+    def _measure(self) -> None:
+        """Find the overlap, and the infidelity as a sum of lost weights, which keeps its digits."""
         head: Values = np.ones(1)
+        self.infidelity = 0.0
         for step in self._steps:
-            head = step.leave(_applied(self._inverses[step.gate], step.enter(head), step))
-        return complex(head.item())
+            undone = _applied(self._inverses[step.gate], step.enter(head), step)
+            head = step.leave(undone)
+            if step.finished:
+                self.infidelity += float(np.linalg.norm(undone.ravel()[head.size :])) ** 2
+        self.overlap = complex(head.item())
 
 
 def _applied(matrix: Values | None, head: Values, step: ConeStep) -> Values:

@@ -18,6 +18,7 @@ from qiskit_rank1.methods.mps.refit import measure
 from qiskit_rank1.methods.mps.sequence import Remainder, SequentialCircuit
 from qiskit_rank1.numerics.tensor_networks.factorisations import (
     ROUND_OFF_WEIGHT,
+    OrthogonalCores,
     mirrored,
     orthogonalise,
 )
@@ -59,11 +60,11 @@ class GivenState:
         negligible = ErrorBudget(max(negligible, ROUND_OFF_WEIGHT))
         train = TrainBuilder(negligible, MAX_GIVEN_BOND).compress_chain(function.chain)
         if train.error > (most := budget.part(shares.GIVEN_BONDS.cut_to_limit)):
-            raise _too_wide(function, train.error / most)
+            raise _too_wide(function, train, most)
         train = as_real(train, negligible)[0]
         builder = TrainBuilder(ROUND_OFF_WEIGHT, MAX_GIVEN_BOND, train.error)
         # A right-canonical chain, read from its other end, is left-canonical.
-        from_lowest = orthogonalise([np.ones((1, 1, 1))])._replace(isometries=mirrored(train.cores))
+        from_lowest = OrthogonalCores(mirrored(train.cores), np.ones((1, 1)), 1.0, is_zero=False)
         return cls(mirrored(function.chain.cores), builder.compress_chain(from_lowest))
 
     def measured(self, circuit: SequentialCircuit) -> SequentialCircuit:
@@ -87,16 +88,16 @@ class GivenState:
         return rest.phase, lost
 
 
-def _too_wide(function: TrainFunction, excess: float) -> OutOfReach:
-    """The error for a state whose cut to the limit loses ``excess`` times what it may."""
-    bonds = [len(core) for core in mirrored(function.chain.isometries)]
-    site = int(np.argmax(bonds))
-    needed = excess * function.infidelity
+def _too_wide(function: TrainFunction, cut: TensorTrain, most: float) -> OutOfReach:
+    """The error for a state whose ``cut`` to the limit loses more than ``most``."""
+    # The worst bond is at the limit, and its last weight is the largest.
+    site = int(np.argmax([weights[MAX_GIVEN_BOND - 1 :].sum() for weights in cut.spectra[::-1]]))
+    needed = function.infidelity * cut.error / most
     unit = 10.0 ** (math.floor(math.log10(needed)) - 1)
     enough = unit * math.ceil(needed / unit)
     advice = f"Allow infidelity={enough:.2g}" if enough < 1 else "No infidelity below 1 allows that"
     return OutOfReach(
-        f"f has a bond of {bonds[site]:,} between sites {site - 1} and {site}, and cutting its "
-        f'bonds to the limit of {MAX_GIVEN_BOND} for method="mps" loses too much for '
+        f"f has a bond of {len(function.cores[site]):,} between sites {site - 1} and {site}. "
+        f'Cutting its bonds to the limit of {MAX_GIVEN_BOND} for method="mps" loses too much for '
         f"infidelity={function.infidelity:g}. {advice}, or give a state with narrower bonds."
     )
