@@ -95,10 +95,10 @@ def dense_circuit(f, n, top, flipped):
 def mps_circuit(loader, f, n, top, flipped, bond, cutoff):
     circuit = loader(tensor_train(_ordered(cell_means(f, n, top), flipped), bond, cutoff))
     wires = [*range(top)[:: -1 if flipped else 1], *range(top, circuit.num_qubits)]
-    return QuantumCircuit(circuit.num_qubits).compose(_as_rotations(circuit), wires)
+    return QuantumCircuit(circuit.num_qubits).compose(as_rotations(circuit), wires)
 
 
-def _as_rotations(circuit):
+def as_rotations(circuit):
     """Give real two-qubit gates determinant 1 where the state allows, to save one CX of three."""
     turned, used = QuantumCircuit(circuit.qubits), set()
     for step in circuit.data:
