@@ -42,6 +42,9 @@ _EXACT_JOB_SHOTS = 2**20
 """The most shots in one job of an ``ExactSampler``. Their outcomes fit well in its default
 memory."""
 
+_USUAL_PUBS = 20
+"""A job of equal shots is split into about this many pubs, unless its counts call for more."""
+
 _FAIR_REQUEST = 64
 """A sampler that returns no shots is asked for more, up to this many, before it is given up."""
 
@@ -210,10 +213,12 @@ class Executor:
         self, requests: Sequence[tuple[QuantumCircuit, int]]
     ) -> list[tuple[int, NDArray[np.uint8]]]:
         """Run one job. For each circuit, return how many shots came back, and the kept readouts."""
-        unit = math.gcd(*(shots for _, shots in requests))
+        counts = [shots for _, shots in requests]
         if len(requests) == 1 or needs_equal_shots(self._sampler):
-            copies = [shots // unit for _, shots in requests]
-            pubs = [circuit for circuit, shots in requests for _ in range(shots // unit)]
+            # A circuit is sent several times. To spare pubs, large counts may be rounded up.
+            unit = max(math.gcd(*counts), min(*counts, sum(counts) // _USUAL_PUBS))
+            copies = [-(-shots // unit) for shots in counts]
+            pubs = [each for (each, _), n in zip(requests, copies, strict=True) for _ in range(n)]
             options = {"shots": unit}
         else:
             copies = [1] * len(requests)

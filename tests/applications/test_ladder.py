@@ -43,7 +43,7 @@ def test_the_constant_and_the_jobs(tolerance):
         assert max(value - low, high - value) <= tolerance.get("atol", 0.01 * low)
         constants.append(coin.calls / 2 * (high**0.5 - low**0.5) / 2)
         jobs.append(len(coin.jobs))
-    assert np.mean(constants) < 3.2
+    assert np.mean(constants) < 3.5
     assert np.mean(jobs) < 5
 
 

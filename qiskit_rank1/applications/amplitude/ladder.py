@@ -20,7 +20,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri, rel_entr
 
-from qiskit_rank1.applications.amplitude.noise import MARGINAL, SLIGHT
+from qiskit_rank1.applications.amplitude.noise import ACCEPTED_ODDS, MARGINAL, SLIGHT
 from qiskit_rank1.core import shares
 from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.types import Reals
@@ -89,8 +89,11 @@ _RISK_RATIO = 0.6
 EARLY_RISK = 0.03
 """The most risk that an earlier stage is planned for. The later ones rely on its interval."""
 
+_MOST_RISK = 0.2
+"""No interval leaves out more. Narrower ones rest on so few shots that they cover unevenly."""
+
 _USUAL_RISK = 0.05
-"""That ratio holds down to this chance of a miss."""
+"""``_RISK_RATIO`` holds down to this chance of a miss."""
 
 _TAIL_EXPONENT = 0.1
 """Below it the ratio falls as this power of the chance, since the amplitudes differ more there."""
@@ -143,7 +146,7 @@ def plan_ladder(half_width: float, confidence: float = 0.95) -> list[Rung]:
         width = next_aim(width, target)
         stage = LadderStage(belief, width, 1, rng)
         if width == target:
-            stage.check_noise(1.0)
+            stage.check_noise(-math.log(ACCEPTED_ODDS))
         stage.climb(risk if width == target else min(risk, EARLY_RISK))
         shots.update(dict(stage.rungs()))
     return [Rung(*rung) for rung in sorted(shots.items())]
@@ -151,7 +154,8 @@ def plan_ladder(half_width: float, confidence: float = 0.95) -> list[Rung]:
 
 def posterior_risk(risk: float) -> float:
     """The posterior's mass that an interval may leave out, to miss with at most this chance."""
-    return _RISK_RATIO * risk * math.pow(min(risk / _USUAL_RISK, 1), _TAIL_EXPONENT)
+    ratio = _RISK_RATIO * math.pow(min(risk / _USUAL_RISK, 1), _TAIL_EXPONENT)
+    return min(ratio * risk, _MOST_RISK)
 
 
 def next_aim(half_width: float, target: float, is_blind: bool = False) -> float:
@@ -162,7 +166,9 @@ def next_aim(half_width: float, target: float, is_blind: bool = False) -> float:
     if half_width <= _STRETCH * _LAST_CLIMB * target:
         return target
     if is_blind:
-        aim = min(LEAST_BLIND_CLIMB * target, half_width / LEAST_BLIND_CLIMB)
+        # The first target is only that of the middle of the range, so it is kept further off.
+        room = LEAST_BLIND_CLIMB if half_width >= WIDEST else _LAST_CLIMB
+        aim = min(room * target, half_width / LEAST_BLIND_CLIMB)
         return max(aim, half_width / _MOST_BLIND_CLIMB, target)
     if half_width <= _STRETCH * _FITTED_CLIMB * target:
         return _LAST_CLIMB * target

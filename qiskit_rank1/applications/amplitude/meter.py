@@ -171,7 +171,7 @@ class AmplitudeMeter:
         posterior, scale = self._posterior, self.scale
         (calls, asked), (shots, ones) = np.transpose(rungs), np.transpose(tallies)
         unit = self._unit
-        if (shots > asked).all():
+        if (shots > asked).all() and (shots >= 2 * asked).any():
             self._unit = int(shots.min())
         outcomes = StageOutcomes(scale, self._bias, calls, shots, ones)
         # Extra shots that resolve the bias itself would contradict later circuits, so they count
@@ -217,7 +217,8 @@ class AmplitudeMeter:
         if is_poor:
             budget = self._angle_budget(tolerance, scale)
             ends = scale.angle(np.array([self.low, self.high]))
-            self._half_width = float(ends[1] - ends[0]) / 2
+            if self._posterior.stages:
+                self._half_width = float(ends[1] - ends[0]) / 2
             self.scale = scale
             self._bias = _bias_for(budget)
             self._build(scale, self._bias)

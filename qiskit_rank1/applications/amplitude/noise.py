@@ -14,7 +14,7 @@ import numpy as np
 
 from qiskit_rank1.core.types import Reals
 
-ACCEPTED_ODDS = 0.6
+ACCEPTED_ODDS = 0.3
 """An interval is returned only once the odds of harmful noise are below this."""
 
 WARY_ODDS = 0.003

@@ -135,7 +135,8 @@ class Posterior:
         return float(np.average(biases, weights=[stage.information() for stage in self.stages]))
 
     def _mean(self, u: Reals | float) -> Reals:
-        return self._least + (self._most - self._least) * np.sin(u) ** 2
+        mean: Reals = self._least + (self._most - self._least) * np.sin(u) ** 2
+        return mean
 
     def _quantile(self, centres: Reals, weights: Reals, fraction: float) -> float:
         """The point below which this fraction of the weights lies, spread evenly over the cells."""
