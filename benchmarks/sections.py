@@ -4,6 +4,8 @@ SECTIONS = {
     "loaders": "`StatePrep` and other loaders",
     "vectors": "Dense and sparse vectors",
     "matrix_products": "Matrix product states",
+    "batches": "A batch of vectors",
+    "plugins": "Transpiler plugins",
     "rank1": "The rank-1 circuit",
     "fault_tolerant": "T gates",
     "sparse_states": "Sparse vectors in T gates",

@@ -43,7 +43,7 @@ COMMANDS = [
 def test_python_examples_run(name, tmp_path, monkeypatch):
     matplotlib.use("Agg")
     monkeypatch.chdir(tmp_path)
-    names = {}
+    names = {"__name__": "__main__"}
     for block in blocks(name, "python"):
         exec(compile(block, name, "exec"), names)
 
