@@ -27,8 +27,14 @@ from qiskit_rank1.synthesis.clifford_t.synthesis import require_few_angles
 from qiskit_rank1.synthesis.clifford_t.words import Word, approximate
 from qiskit_rank1.synthesis.light_cone import ConeStep, cone_steps
 
-MAX_SWEPT_ROTATIONS = 10_000
-"""The most rotations to choose by sweeps, which takes several milliseconds for each."""
+_MAX_SWEPT_ROTATIONS = 3000
+"""The most rotations to choose by sweeps, which save a tenth of the T gates in twice the time."""
+
+_USUAL_LOSS = 0.5
+"""A state seldom loses more than this fraction of the squared errors that its words may have."""
+
+_REFINED_PARTS = 8
+"""If the words lose too much, one of this many parts of them at a time is made finer."""
 
 
 def words_for_train(
@@ -44,21 +50,32 @@ def words_for_train(
     sweeper = _TrainSweeper(program, cores)
     spare = budget.after("the circuit", sweeper.infidelity)
     words = None
-    if len(sweeper.angles) <= MAX_SWEPT_ROTATIONS:
+    if len(sweeper.angles) <= _MAX_SWEPT_ROTATIONS:
         sweeper.rotations = list(map(WordCandidates, sweeper.axes, sweeper.angles))
         choice = descend_on_words([sweeper], range(len(sweeper.angles)), spare, math.inf)
         words = choice and choice.words
-    if not words:
-        require_few_angles(len(sweeper.angles))
-        error = math.sqrt(spare.equal_part(len(sweeper.angles)))
-        while not words or sweeper.infidelity > budget:
-            words = [approximate(at, error) for at in progress(sweeper.angles, "finding words")]
-            sweeper.use(words)
-            error /= math.sqrt(2)
+    words = words or _plain_words(sweeper, spare)
     remaining = iter(words)
     finished = with_words(program, lambda _: next(remaining), is_shared=False)
     finished.global_phase += cmath.phase(sweeper.overlap) - sweeper.start_phase
     return finished, sweeper.infidelity
+
+
+def _plain_words(sweeper: _TrainSweeper, spare: ErrorBudget) -> list[Word]:
+    """Find one word for each rotation, such that together they add at most ``spare``."""
+    angles = sweeper.angles
+    require_few_angles(len(angles))
+    error = math.sqrt(spare.equal_part(len(angles)) / _USUAL_LOSS)
+    words = [approximate(angle, error) for angle in progress(angles, "synthesising rotations")]
+    sweeper.use(words)
+    refined = 0
+    while sweeper.added > spare:
+        halvings, start = divmod(refined, _REFINED_PARTS)
+        part = slice(start, None, _REFINED_PARTS)
+        words[part] = [approximate(angle, error / 2 ** (halvings + 1)) for angle in angles[part]]
+        sweeper.use(words)
+        refined += 1
+    return words
 
 
 class _TrainSweeper:

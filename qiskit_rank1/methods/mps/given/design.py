@@ -35,7 +35,6 @@ from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.synthesis.angle_fitting.commuting import in_fewer_layers
 from qiskit_rank1.synthesis.angle_fitting.disentangler import Disentangler
 from qiskit_rank1.synthesis.clifford_t.sweeps import likely_t_gates
-from qiskit_rank1.synthesis.clifford_t.train_sweeps import MAX_SWEPT_ROTATIONS
 
 _REFIT_WORK_PER_CX = 2e7
 """What the refit may spend on removing gates, for each CX of the circuit."""
@@ -45,6 +44,9 @@ _MAX_REFIT_WORK = 4e9
 
 _MAX_REFITTED_CX = 4000
 """A longer circuit is not refitted, as that work would hardly pay for one pass over it."""
+
+_MAX_WORDS = 10_000
+"""More words take about a minute to find, so lookups are then preferred whatever they cost."""
 
 _MAX_FITTED_ENTRIES = 2**17
 """Wide sites get fitted leaves if their squared bonds add up to at most this: about 40 seconds."""
@@ -80,7 +82,7 @@ def _lookups_and_worth(
     if not 0 < (t_gates := lookups.likely_cost(cost)) < math.inf:
         return None, math.inf
     angles_per_cx = 4 if np.iscomplexobj(train.cores[0]) else 2
-    angles = np.arange(1, MAX_SWEPT_ROTATIONS)
+    angles = np.arange(1, _MAX_WORDS)
     return lookups, np.count_nonzero(likely_t_gates(angles, budget) < t_gates) / angles_per_cx
 
 

@@ -161,7 +161,8 @@ def test_lookups_are_counted_and_keep_within_max_ancillas():
 
 
 def test_words_without_sweeps(monkeypatch):
-    monkeypatch.setattr(train_sweeps, "MAX_SWEPT_ROTATIONS", 0)
+    monkeypatch.setattr(train_sweeps, "_MAX_SWEPT_ROTATIONS", 0)
+    monkeypatch.setattr(train_sweeps, "_USUAL_LOSS", 0.05)  # The first words are too coarse.
     prep = prepare(cores := random_chain(3, 2), optimize="t")
     assert prep.resources().t > 0
     assert_exact_prediction(prep, cores)
