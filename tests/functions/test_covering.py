@@ -10,6 +10,7 @@ from qiskit_aer import AerSimulator
 from scipy import special
 
 from qiskit_rank1 import CoverageWarning, StatePrep
+from qiskit_rank1.functions.covering.terms import log_products
 from qiskit_rank1.functions.derived import derived
 from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.oracles.values import read_values
@@ -271,3 +272,14 @@ def test_an_angle_is_covered_term_by_term():
     values_of(lambda *x: sum(np.sin(v * x[0]) for v in x), (8,) * 9).warn_if_not_covered()
     with pytest.warns(CoverageWarning, match="Bounds on the formula"):
         values_of(lambda x, y: x + (abs(x - 0.7071 * y) < 1e-8), (32, 32)).warn_if_not_covered()
+
+
+def test_an_exponent_of_many_nested_maxima_stays_one_product():
+    def f(x, y):
+        level = x + y
+        for _ in range(40):
+            level = np.maximum(0.9 * level + 0.1, 1.01 * level)
+        return np.exp(level)
+
+    formula = read_function(f, (3, 3), infidelity=1e-3).formula
+    assert len(log_products([formula.output.written])) == 1

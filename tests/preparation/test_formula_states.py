@@ -216,6 +216,18 @@ def test_the_polar_form_is_the_function(f):
     )
 
 
+def test_the_polar_form_of_many_conditional_phases():
+    def f(x, y):
+        value = 1 + x
+        for k in range(40):
+            value = np.where(x + y > k / 21, value * np.exp(1j * y), value)
+        return value
+
+    real, angle = polar_form(read_function(f, (3, 3), infidelity=1e-3).formula, 1e-6)
+    points = all_indices((3, 3))
+    np.testing.assert_allclose(real(points) * np.exp(1j * angle(points)), values_of(f, (3, 3)))
+
+
 @SLOW
 def test_auto_takes_whichever_oracle_is_cheaper():
     def ridge(*x):

@@ -169,21 +169,30 @@ def _reciprocal(divisor: Operation, logs: list[Operation]) -> list[Operation]:
     return [call("negative", logs[0] if len(logs) == 1 else call("log", call("absolute", divisor)))]
 
 
-def _exponentials(exponent: Operation, depth: int = 0) -> list[Operation]:
-    """The exponents of the modes of ``exp(exponent)``: one for each branch of a maximum in it."""
-    scale, inner, offset = exponent.affine
-    branches: list[Operation] = []
+def _exponentials(exponent: Operation) -> list[Operation]:
+    """The exponents of the modes of ``exp(exponent)``, or of as many as pass the limit."""
+    found: list[Operation] = []
+    pending = [exponent]
+    while pending and len(found) + len(pending) <= _MAX_PRODUCTS:
+        part = pending.pop()
+        scale, _, offset = part.affine
+        if not (branches := _branches(part)):
+            found.append(part)
+        pending += [call("add", call("multiply", each, scale), offset) for each in branches[::-1]]
+    return found + pending
+
+
+def _branches(exponent: Operation) -> tuple[Operation, ...]:
+    """The operands of the maximum of which an exponent is a multiple, if it is one."""
+    scale, inner, _ = exponent.affine
     if inner.name == ("maximum" if scale > 0 else "minimum"):
-        branches = list(inner.operands)
-    elif inner.name == "add" and scale > 0:
+        return inner.operands
+    if inner.name == "add" and scale > 0:
         # ``logaddexp`` is a maximum plus at most log 2.
         first = min(inner.operands, key=lambda part: part.name != "maximum")
         if first.name == "maximum" and inner == log_add_exp(first.operands[0], first.operands[1]):
-            branches = list(first.operands)
-    if not branches or depth > _MAX_PRODUCTS:
-        return [exponent]
-    scaled = (call("add", call("multiply", branch, scale), offset) for branch in branches)
-    return [log for branch in scaled for log in _exponentials(branch, depth + 1)]
+            return first.operands
+    return ()
 
 
 def _is_linear(part: Operation) -> bool:

@@ -28,7 +28,7 @@ from qiskit_rank1.functions.formula.nodes import (
     WeightedSum,
 )
 from qiskit_rank1.functions.formula.operations import Operation, fold, in_order, run, variable
-from qiskit_rank1.functions.grid import Axis, Grid
+from qiskit_rank1.functions.grid import Axis, Grid, all_indices
 
 _LISTED_BITS = 12
 """A function of one variable with at most this many bits is bounded exactly, by listing it."""
@@ -81,6 +81,15 @@ class Formula:
             variable(k): self._uniform_axes[k].points(indices[:, k]) for k in positions
         }
         return run([node.written for node in nodes], leaves)
+
+    def all_points(self, node: Node) -> Indices:
+        """Every setting of a node's variables, the first running fastest. The others are 0."""
+        positions = sorted(node.variables)
+        own = all_indices([self.grid.axes[position].bits for position in positions])
+        # In this layout, the columns that are never written take no memory.
+        points = np.zeros((len(own), len(self.grid.axes)), np.uint64, order="F")
+        points[:, positions] = own
+        return points
 
     def bounds(self, node: Node, low: Indices, high: Indices) -> Interval:
         """Bounds on a node in each box. They leave out the points at which it is NaN."""

@@ -35,7 +35,8 @@ class Node(Vertex):
     Attributes:
         operands: The nodes from which it is computed.
         variables: The positions of the variables on which it depends.
-        written: The NumPy calls that give its value from the variables.
+        written: The NumPy calls that give its value from the variables. They may also read a
+            variable that cancels, as y does in ``x + y - y``.
     """
 
     operands: tuple[Node, ...]

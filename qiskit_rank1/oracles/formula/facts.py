@@ -24,7 +24,7 @@ from qiskit_rank1.functions.formula.nodes import (
     WeightedSum,
 )
 from qiskit_rank1.functions.formula.operations import Operation, in_order
-from qiskit_rank1.functions.grid import Axis, all_indices
+from qiskit_rank1.functions.grid import Axis
 from qiskit_rank1.oracles.formula.peak import extreme_and_random_points
 from qiskit_rank1.oracles.formula.ranges import tighter_range
 from qiskit_rank1.oracles.formula.register_function import LISTED_BITS
@@ -94,17 +94,9 @@ class FormulaFacts:
         """The number of index bits on which a node depends."""
         return sum(self.formula.grid.axes[position].bits for position in node.variables)
 
-    def all_points(self, node: Node) -> Indices:
-        """Every setting of a node's variables, the first running fastest. The others are 0."""
-        positions = sorted(node.variables)
-        own = all_indices([self.formula.grid.axes[position].bits for position in positions])
-        points = np.zeros((len(own), positions[-1] + 1), np.uint64)
-        points[:, positions] = own
-        return points
-
     def all_values(self, node: Node) -> Reals:
-        """A node's values at :meth:`all_points`."""
-        return self.formula.evaluate(node, self.all_points(node))
+        """A node's values at ``formula.all_points(node)``."""
+        return self.formula.evaluate(node, self.formula.all_points(node))
 
     def range_of(self, node: Node) -> tuple[float, float]:
         """Bounds on a node over the grid, which are exact if it has few index bits."""

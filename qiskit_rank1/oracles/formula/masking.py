@@ -7,6 +7,8 @@ taken its value does not matter, so 0 can stand in for an infinity in it.
 from __future__ import annotations
 
 import math
+from collections import defaultdict
+from typing import Literal
 
 import numpy as np
 
@@ -24,6 +26,10 @@ from qiskit_rank1.functions.grid import low_mask
 from qiskit_rank1.oracles.formula.facts import MAX_ENUMERATED_BITS
 from qiskit_rank1.oracles.formula.rewriting import rebuilt_on
 
+_Reach = Literal["output", "branch", "other"]
+"""How a node reaches the output: through sums and products alone, through a branch of a ``where``
+as well, or through another node, which may turn an infinity into a finite value."""
+
 
 def with_masked_poles(formula: Formula) -> Formula:
     """The same formula, with 0 for each infinity that is known not to reach the output.
@@ -36,31 +42,44 @@ def with_masked_poles(formula: Formula) -> Formula:
         return formula
     if all(math.isfinite(high - low) for low, high in formula.ranges.values()):
         return formula
-    rewritten: dict[tuple[Node, bool | None], Node] = {}
+    # A node that is reached in several ways is rebuilt once for each.
+    ways: dict[Node, set[_Reach]] = defaultdict(set, {formula.output: {"output"}})
+    for node in reversed(formula.nodes):
+        for reach in ways[node]:
+            for operand, below in _reached(node, reach):
+                ways[operand].add(below)
 
-    def rewrite(node: Node, is_masked: bool | None) -> Node:
-        """``is_masked`` is None below a node that may turn an infinity into a finite value."""
-        if (node, is_masked) not in rewritten:
-            rewritten[node, is_masked] = rebuilt(node, is_masked)
-        return rewritten[node, is_masked]
+    rebuilt: dict[tuple[Node, _Reach], Node] = {}
+    for node in formula.nodes:
+        for reach in ways[node]:
+            operands = tuple(rebuilt[each] for each in _reached(node, reach))
+            if isinstance(node, Selection) and operands:
+                operands = node.condition, *operands
+            rebuilt[node, reach] = _masked(formula, node, operands, reach) if operands else node
+    return formula.of(rebuilt[formula.output, "output"])
 
-    def rebuilt(node: Node, is_masked: bool | None) -> Node:
-        if node.is_boolean or not node.operands:
-            return node
-        if isinstance(node, Selection):
-            branches = (rewrite(each, is_masked is not None or None) for each in node.operands[1:])
-            return Selection(node.condition, *branches)
-        inherited = is_masked if isinstance(node, WeightedSum | ProductOf) else None
-        operands = tuple(rewrite(operand, inherited) for operand in node.operands)
-        has_pole = not all(map(math.isfinite, formula.ranges[node]))
-        if isinstance(node, FunctionOf) and has_pole and (is_masked or _is_hidden(formula, node)):
-            is_infinite = call("equal", call("absolute", node.body), math.inf)
-            return FunctionOf(operands[0], call("where", is_infinite, 0, node.body))
-        return (
-            node if operands == node.operands else rebuilt_on(node, operands, is_same_value=False)
-        )
 
-    return formula.of(rewrite(formula.output, False))
+def _reached(node: Node, reach: _Reach) -> list[tuple[Node, _Reach]]:
+    """The operands in which a pole may be masked, and how each reaches the output."""
+    if node.is_boolean:
+        return []
+    if isinstance(node, Selection):
+        return [(each, "other" if reach == "other" else "branch") for each in node.operands[1:]]
+    keeps_infinity = isinstance(node, WeightedSum | ProductOf)
+    return [(each, reach if keeps_infinity else "other") for each in node.operands]
+
+
+def _masked(formula: Formula, node: Node, operands: tuple[Node, ...], reach: _Reach) -> Node:
+    """A node on its masked operands, with its own poles masked if they are never read."""
+    has_pole = not all(map(math.isfinite, formula.ranges[node]))
+    if (
+        isinstance(node, FunctionOf)
+        and has_pole
+        and (reach == "branch" or _is_hidden(formula, node))
+    ):
+        is_infinite = call("equal", call("absolute", node.body), math.inf)
+        return FunctionOf(operands[0], call("where", is_infinite, 0, node.body))
+    return node if operands == node.operands else rebuilt_on(node, operands, is_same_value=False)
 
 
 def _is_hidden(formula: Formula, pole: FunctionOf) -> bool:
@@ -72,9 +91,7 @@ def _is_hidden(formula: Formula, pole: FunctionOf) -> bool:
     ):
         return False
     position = pole.argument.position
-    every = np.arange(2 ** bits[position], dtype=np.uint64)
-    points = np.broadcast_to(every[:, None], (len(every), position + 1))
-    indices = np.flatnonzero(np.isinf(formula.evaluate(pole, points)))
+    indices = np.flatnonzero(np.isinf(formula.evaluate(pole, formula.all_points(pole))))
     if len(indices) != 1:
         return False
     low, high = np.zeros((1, len(bits)), np.uint64), low_mask(np.array(bits))[None]

@@ -68,7 +68,8 @@ def _quadratic_range(formula: Formula, node: Node) -> tuple[float, float]:
     rows, columns = np.triu_indices(count, 1)
     steps = np.eye(count)
     points = np.vstack([np.zeros(count), steps, -steps, steps[rows] + steps[columns]])
-    leaves = {}
+    # A variable that cancels may still be written, and any value will do for it.
+    leaves = {variable(k): np.array(formula.grid.axes[k].start) for k in node.written.variables}
     for position, t in zip(positions, points.T, strict=True):
         low, high = formula.of(Variable(position)).ranges[Variable(position)]
         leaves[variable(position)] = (low + high) / 2 + t * (high - low) / 2

@@ -164,7 +164,7 @@ def _closest_values(lowering: LoweringPass, node: Relation, noise: float) -> lis
     """
     facts = lowering.facts
     if facts.index_bits(node) <= MAX_ENUMERATED_BITS:
-        points = facts.all_points(node)
+        points = facts.formula.all_points(node)
         return [facts.formula.evaluate(each, points) for each in (node.left, node.right, node)]
     is_as_written = {side.written for side in node.operands} == set(node.written.operands)
     is_short = all(facts.index_bits(side) <= MAX_ENUMERATED_BITS for side in node.operands)

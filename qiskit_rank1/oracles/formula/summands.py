@@ -89,7 +89,7 @@ def _listed(
         axis = replace(facts.formula.grid.axes[node.position], grid_map=None)
         values = scale * axis.points(np.arange(2**axis.bits))
         return Summand(values, marginals[node.position] if marginals else np.ones(len(values)))
-    points = facts.all_points(node)
+    points = facts.formula.all_points(node)
     values, places = np.unique(scale * facts.formula.evaluate(node, points), return_inverse=True)
     if not np.isfinite(values).all():
         return None

@@ -7,6 +7,7 @@ still show it, and g is taken as it stands. Only what is left needs a root and a
 from __future__ import annotations
 
 import math
+from functools import cache
 from itertools import product
 
 from qiskit_rank1.functions.formula.graph import Formula
@@ -27,6 +28,7 @@ def polar_form(formula: Formula, resolution: float) -> tuple[Formula, Formula]:
     of f is below ``resolution`` times its largest modulus.
     """
 
+    @cache  # Both branches of a ``where`` may hold the same factor, at every level.
     def split(real: Operation, imag: Operation, depth: int) -> tuple[Operation, Operation]:
         if imag == _ZERO:
             return real, _ZERO

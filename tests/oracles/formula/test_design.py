@@ -13,6 +13,7 @@ from qiskit_rank1.core.cost_model import CX_COUNT, OBJECTIVES
 from qiskit_rank1.functions.grid import all_indices
 from qiskit_rank1.oracles.formula.design import MAX_DEPTH, design_formula
 from qiskit_rank1.oracles.formula.gates import FormulaGate
+from qiskit_rank1.oracles.formula.masking import with_masked_poles
 from tests.formulas import random_formula
 from tests.oracles.formula.checks import check, formula_of, gate_codes, inputs
 
@@ -223,3 +224,28 @@ def test_refusals():
 
     with pytest.raises(OutOfReach, match="chains of up to"):
         design_formula(formula_of(deep, (4, 4)), 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("f", "bits"),
+    [
+        (lambda x, y, z: np.sin(x + y + z - z) + z, (3, 3, 3)),
+        (lambda x, y, z: np.exp(-9 * (x * x + y * y + x * y + z - z)) + z, (9, 9, 3)),
+    ],
+)
+def test_a_variable_may_cancel_in_a_part_of_the_formula(f, bits):
+    check(f, bits, 0.03, SIGNED)
+
+
+def test_a_pole_is_masked_beside_a_chain_of_any_length():
+    def f(x, y):
+        total = x
+        for _ in range(400):
+            total = np.maximum(total * y, x)
+        return np.where(x > 0, np.log(x) + total, 0)
+
+    masked = with_masked_poles(formula_of(f, (4, 4)))
+    points = all_indices((4, 4))
+    assert np.isfinite(masked.evaluate_each(masked.nodes, points)).all()
+    with np.errstate(divide="ignore"):
+        np.testing.assert_allclose(masked(points), f(*points.T / 16))
