@@ -79,7 +79,7 @@ _LEAST_OVERLAP = 1e-200
 _CHECK_CALLS = 2.2
 """Each unit of evidence against noise takes the calls of this many shots of the deepest circuit."""
 
-_CHECK_EXTRA_DEPTH = 10
+_CHECK_EXTRA_DEPTH = 3
 """A check is sized as if that circuit were this much deeper. Few shallow ones show noise well."""
 
 _RISK_RATIO = 0.6

@@ -61,8 +61,9 @@ _MOST_CLEARANCE = math.pi / 12
 _LEAST_EVIDENCE = 1.0
 """No check aims to lower the log odds of harmful noise by less than this."""
 
-_MOST_CHECKS = 6
-"""After this many checks for noise the estimate is either trusted or refused."""
+_CHECK_SIZES = (1, 1, 2, 4, 6, 8)
+"""The relative size of each check for noise. The second usually follows a near miss, and later ones
+grow to save jobs. After the last, the estimate is either trusted or refused."""
 
 _RETRY_STEP = 0.07
 """After k stages that fall short of one aim, the next aims lower by k**2 times this fraction."""
@@ -152,8 +153,7 @@ class AmplitudeMeter:
             # Before the first check, the odds say nothing about circuits as deep as these.
             odds = posterior.noise_odds if self._checks else 0.0
             evidence = max(odds - math.log(self._accepted_odds), _LEAST_EVIDENCE)
-            # A second check usually follows a near miss. Later ones grow quickly, to save jobs.
-            stage.check_noise(evidence * math.factorial(self._checks), posterior.deepest)
+            stage.check_noise(evidence * _CHECK_SIZES[self._checks], posterior.deepest)
             self._checks += 1
         if must_climb:
             stage.climb(self._risk if is_last else min(self._risk, ladder.EARLY_RISK))
@@ -190,7 +190,7 @@ class AmplitudeMeter:
         """Decide whether the shots are trusted, need another check, or are refused."""
         posterior = self._posterior
         is_suspect = posterior.noise_odds > math.log(self._accepted_odds)
-        is_final = self._checks >= _MOST_CHECKS
+        is_final = self._checks >= len(_CHECK_SIZES)
         is_misfit = posterior.misfit > math.log(FINAL_ODDS if is_final else CERTAIN_ODDS)
         is_stuck = len(posterior.stages) > 1 and not posterior.rarer_outcomes()
         if (is_suspect and is_misfit) or is_stuck:
