@@ -25,14 +25,14 @@ from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CostModel, Gates
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.formula.graph import Formula
-from qiskit_rank1.functions.formula.intervals import ROUND_OFF
+from qiskit_rank1.functions.formula.intervals import SAFE_ROUND_OFF
 from qiskit_rank1.functions.formula.nodes import FunctionOf, Node, WeightedSum, flat_terms
 from qiskit_rank1.functions.formula.operations import call
 from qiskit_rank1.functions.grid import Grid
 from qiskit_rank1.functions.sampling.limits import WHOLE_QUBITS
 from qiskit_rank1.oracles.angle_terms import AngleSummand, AngleWriter, placed
-from qiskit_rank1.oracles.formula.continuity import defined_range, tolerable_step
 from qiskit_rank1.oracles.formula.design import design_formula
+from qiskit_rank1.oracles.formula.sensitivity import defined_range, tolerable_step
 from qiskit_rank1.oracles.formula.shapes import period_of
 from qiskit_rank1.oracles.planning.angle_search import LEAST_ARITHMETIC
 from qiskit_rank1.oracles.planning.formula_parts import of_register, restricted, values_of
@@ -189,7 +189,7 @@ class _TermPlanner:
 
     def _in_register(self, node: Node, budget: ErrorBudget, cost: CostModel) -> list[AngleSummand]:
         """Compute a node into a register: modulo the period, if it spans many periods."""
-        low, high = self._formula.of(node).ranges[node]
+        low, high = self._formula.range_of(node)
         if _MOST_KEPT_PERIODS * self._writer.period < high - low < math.inf:
             register, _ = self._register(node, budget, cost, self._writer.period)
             return [AngleSummand(register, offset=None)]
@@ -203,12 +203,12 @@ class _TermPlanner:
         The rotation alone may cost up to ``own_limit``.
         """
         assert isinstance(node, FunctionOf)
-        low, high = defined_range(node, *self._formula.of(node.argument).ranges[node.argument])
+        low, high = defined_range(node, *self._formula.range_of(node.argument))
         tolerance = tolerable_step(node, low, high, budget.part(shares.LAST_FUNCTION.argument))
         if not tolerance:
             raise OutOfReach("A function in the formula jumps, so its argument cannot be rounded.")
         register, error = self._register(node.argument, tolerance, cost)
-        error += ROUND_OFF * (abs(low) + abs(high))  # From decoding the register's integer.
+        error += SAFE_ROUND_OFF * (abs(low) + abs(high))  # From decoding the register's integer.
         budget = budget.after("the argument's rounding", node.largest_change(low, high, error))
         angle = values_of(of_register(node, register, low, high), will_be_proven=True)
         spent = self._writer.cost_of([AngleSummand(register)], replace(cost, max_ancillas=math.inf))

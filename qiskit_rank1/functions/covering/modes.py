@@ -138,7 +138,7 @@ def _mode(formula: Formula, log: Operation, rng: np.random.Generator) -> _Mode:
     if (peak := _single_peak(grid, coupling, points[:1])) is not None:
         # Only the coupling itself may fall short of its bound there, as the grid misses its top.
         (node,) = simplify([coupling])
-        shortfall = formula.of(node).ranges[node][1] - formula.evaluate(node, peak)[0]
+        shortfall = formula.range_of(node)[1] - formula.evaluate(node, peak)[0]
         gap = majorant.log_peak - shortfall - heights(peak)[0]
         return _Mode(majorant, np.vstack([peak, points]), -2 * gap >= math.log(_LEAST_EFFICIENCY))
     return _Mode(majorant, np.vstack([extremes_of_sums(grid, coupling, points), points]), False)

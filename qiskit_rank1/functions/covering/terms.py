@@ -20,6 +20,7 @@ from qiskit_rank1.functions.formula.operations import (
     in_order,
     run,
     variable,
+    weighted_terms,
 )
 from qiskit_rank1.functions.formula.rules import log_add_exp
 from qiskit_rank1.functions.formula.simplification import without_squared_root
@@ -76,23 +77,12 @@ class Term:
 
 def summands(grid: Grid, root: Operation) -> list[Term]:
     """The terms that add up to ``root``. The first is its constant."""
-    weights: dict[Operation, float] = defaultdict(float, {root: 1.0})
     offset = 0.0
     found = []
-    for part in reversed(in_order([root], lambda part: not _is_linear(part))):
-        weight = weights.pop(part, 0.0)
-        scale, inner, shift = part.affine
-        if not weight:
-            continue
-        if part.is_constant:
+    for weight, part in weighted_terms(root, lambda part: not _is_linear(part)):
+        if weight and part.is_constant:
             offset += weight * part.value
-        elif inner != part:
-            weights[inner] += weight * scale
-            offset += weight * shift
-        elif part.name in ("add", "subtract"):
-            weights[part.operands[0]] += weight
-            weights[part.operands[1]] += weight if part.name == "add" else -weight
-        else:
+        elif weight:
             found.append(call("multiply", without_squared_root(part), weight))
     terms = []
     for operation in found:

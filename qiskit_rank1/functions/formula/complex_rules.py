@@ -4,7 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-from qiskit_rank1.functions.formula.operations import LOGIC, Operation, call, constant
+from qiskit_rank1.functions.formula.operations import (
+    LOGIC,
+    Operation,
+    call,
+    constant,
+    factorisations,
+)
 from qiskit_rank1.functions.formula.recording import count_operation, refuse
 from qiskit_rank1.functions.formula.rules import Parts, angle, hypot, truth
 
@@ -60,17 +66,10 @@ def _log(z: Parts) -> Parts:
 
 def _modulus(z: Parts) -> Parts:
     """``abs(z)``. The factor ``exp(1j * g)`` is recognised, and drops out."""
-    for cosine, size in _factorisations(z.real):
+    for cosine, size in factorisations(z.real):
         if cosine.name == "cos" and _times(size, call("sin", *cosine.operands)) == z.imag:
             return Parts(size if size.name == "exp" else call("absolute", size))
     return Parts(hypot(z.real, z.imag))
-
-
-def _factorisations(value: Operation) -> list[tuple[Operation, ...]]:
-    """The ways in which a value is written as a product of two factors."""
-    if value.name == "multiply":
-        return [value.operands, value.operands[::-1]]
-    return [(value, constant(1))]
 
 
 def _power(z: Parts, w: Parts) -> Parts:

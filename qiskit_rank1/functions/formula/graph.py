@@ -6,6 +6,7 @@ is given by its lowest and highest corner, both included, with one row for each 
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
@@ -15,7 +16,7 @@ import numpy as np
 
 from qiskit_rank1.core.types import Indices, Reals, Values
 from qiskit_rank1.functions.formula.derivatives import derivative
-from qiskit_rank1.functions.formula.intervals import ROUND_OFF, Interval, bound, bound_call
+from qiskit_rank1.functions.formula.intervals import SAFE_ROUND_OFF, Interval, bound, bound_call
 from qiskit_rank1.functions.formula.nodes import (
     Constant,
     Extremum,
@@ -60,6 +61,11 @@ class Formula:
         """Every node once, each after its operands."""
         return in_order(self.outputs)
 
+    @cached_property
+    def readers(self) -> Counter[Node]:
+        """How many nodes have each node as an operand."""
+        return Counter(operand for node in self.nodes for operand in node.operands)
+
     def of(self, *nodes: Node) -> Formula:
         """The formula of other nodes on the same grid."""
         return Formula(self.grid, nodes)
@@ -78,7 +84,7 @@ class Formula:
         """The values of several nodes, with what they share computed once."""
         positions = frozenset([0]).union(*(node.written.variables for node in nodes))
         leaves: dict[Operation, Reals] = {
-            variable(k): self._uniform_axes[k].points(indices[:, k]) for k in positions
+            variable(k): self.uniform_axes[k].points(indices[:, k]) for k in positions
         }
         return run([node.written for node in nodes], leaves)
 
@@ -100,7 +106,7 @@ class Formula:
             if (table := self._table(node)) is not None:
                 (position,) = node.variables
                 return _extremes(table, low[:, position], high[:, position])
-            return bound_node(node, operands)
+            return _bound_node(node, operands)
 
         with np.errstate(all="ignore"):
             ends = fold([node], step)[0]
@@ -120,17 +126,19 @@ class Formula:
         ranges: dict[Node, tuple[float, float]] = {}
         for node in self.nodes:
             if isinstance(node, Variable) or self._table(node) is not None:
-                ends = self.bounds(node, np.zeros_like(last), last)
-            elif isinstance(node, FunctionOf):
-                ends = Interval.of(*node.range_on(*ranges[node.argument]))
+                low, high = self.bounds(node, np.zeros_like(last), last)
+                ranges[node] = low.item(), high.item()
             else:
-                with np.errstate(all="ignore"):
-                    ends = bound_node(node, [Interval.of(*ranges[each]) for each in node.operands])
-            ranges[node] = ends.low.item(), ends.high.item()
+                ranges[node] = range_from_operands(node, ranges)
         return ranges
 
+    def range_of(self, node: Node) -> tuple[float, float]:
+        """The same bounds for one node, which need not be among the formula's own."""
+        return self.of(node).ranges[node]
+
     @cached_property
-    def _uniform_axes(self) -> list[Axis]:
+    def uniform_axes(self) -> list[Axis]:
+        """The axes of the :class:`Variable` nodes. Any grid map is a part of the formula."""
         return [replace(axis, grid_map=None) for axis in self.grid.axes]
 
     @cached_property
@@ -138,7 +146,7 @@ class Formula:
         return {}
 
     def _extent(self, position: int, low: Indices, high: Indices) -> Interval:
-        axis = self._uniform_axes[position]
+        axis = self.uniform_axes[position]
         return Interval(axis.points(low[:, position]), axis.points(high[:, position]))
 
     def _table(self, node: Node) -> Reals | None:
@@ -149,7 +157,7 @@ class Formula:
         """
         if not (isinstance(node, FunctionOf) and isinstance(node.argument, Variable)):
             return None
-        axis = self._uniform_axes[node.argument.position]
+        axis = self.uniform_axes[node.argument.position]
         if axis.bits > _LISTED_BITS:
             return None
         if node not in self._tables:
@@ -162,7 +170,18 @@ class Formula:
         return self._tables[node]
 
 
-def bound_node(node: Node, operands: Sequence[Interval]) -> Interval:
+def range_from_operands(
+    node: Node, ranges: Mapping[Node, tuple[float, float]]
+) -> tuple[float, float]:
+    """Bounds on any node but a variable over the whole grid, from those of its operands."""
+    if isinstance(node, FunctionOf):
+        return node.range_on(*ranges[node.argument])
+    with np.errstate(all="ignore"):
+        low, high = _bound_node(node, [Interval.of(*ranges[each]) for each in node.operands])
+    return low.item(), high.item()
+
+
+def _bound_node(node: Node, operands: Sequence[Interval]) -> Interval:
     """Bounds on any node but a variable, from bounds on its operands."""
     if isinstance(node, Constant):
         return Interval.of(node.value, node.value)
@@ -172,7 +191,7 @@ def bound_node(node: Node, operands: Sequence[Interval]) -> Interval:
         return _bound_sum(node, operands)
     if isinstance(node, ProductOf):
         product = reduce(lambda left, right: bound_call("multiply", [left, right]), operands)
-        return product.widened(len(operands) * ROUND_OFF)
+        return product.widened(len(operands) * SAFE_ROUND_OFF)
     name = node.name if isinstance(node, Relation | Logic | Extremum) else "where"
     return bound_call(name, operands)
 
@@ -184,7 +203,7 @@ def _bound_sum(node: WeightedSum, operands: Sequence[Interval]) -> Interval:
         pairs = zip(node.weights, operands, strict=True)
         terms = [weight * term[side if weight > 0 else 1 - side] for weight, term in pairs]
         size = sum(map(np.abs, terms), abs(node.offset))
-        slack = np.where(np.isfinite(size), size, 0) * len(terms) * ROUND_OFF
+        slack = np.where(np.isfinite(size), size, 0) * len(terms) * SAFE_ROUND_OFF
         total = sum(terms, node.offset) + (slack if side else -slack)
         # Terms of one sign cannot round to a sum of the other.
         choose: Any = np.maximum if side else np.minimum

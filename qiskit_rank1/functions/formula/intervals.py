@@ -18,8 +18,8 @@ from qiskit_rank1.core.types import Reals
 from qiskit_rank1.functions.formula.monotonicity import ERRATIC, Profile, known_range, profile_of
 from qiskit_rank1.functions.formula.operations import COMPARISONS, LOGIC, Operation, fold
 
-ROUND_OFF = 2.0**-50
-"""The relative error allowed for a library function, which is four units in the last place."""
+SAFE_ROUND_OFF = 2.0**-50
+"""A relative error of four units in the last place, which covers a call of a library function."""
 
 _DENSE_POINTS = 4096
 """A function with unknown turning points is evaluated at this many points, over all intervals."""
@@ -57,7 +57,7 @@ class Interval(NamedTuple):
         """Whether each interval contains the point."""
         return (self.low <= point) & (point <= self.high)
 
-    def widened(self, relative: float = ROUND_OFF) -> Interval:
+    def widened(self, relative: float = SAFE_ROUND_OFF) -> Interval:
         """The interval with each end moved outwards by this part of itself."""
         low = self.low * (1 - relative * np.sign(self.low))
         return Interval(low, self.high * (1 + relative * np.sign(self.high)))
@@ -187,7 +187,7 @@ def _piecewise_monotonic(
         else:
             value = np.where(is_met, function(np.float64(point)), np.nan)
             low, high = np.fmin(low, value), np.fmax(high, value)
-    low, high = Interval(low, high).widened(profile.round_off * ROUND_OFF)
+    low, high = Interval(low, high).widened(profile.round_off * SAFE_ROUND_OFF)
     is_defined = inside.low <= inside.high
     return Interval(
         *(np.where(is_defined, np.clip(e, *profile.range), np.nan) for e in (low, high))

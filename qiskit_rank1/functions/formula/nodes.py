@@ -13,7 +13,6 @@ from functools import cached_property, reduce
 import numpy as np
 
 from qiskit_rank1.core.types import Reals
-from qiskit_rank1.functions.formula.continuity import largest_change, tight_bounds
 from qiskit_rank1.functions.formula.derivatives import derivative
 from qiskit_rank1.functions.formula.intervals import Interval, bound
 from qiskit_rank1.functions.formula.operations import (
@@ -27,6 +26,7 @@ from qiskit_rank1.functions.formula.operations import (
     substitute,
     variable,
 )
+from qiskit_rank1.functions.formula.subdivision import largest_change, tight_bounds
 
 
 class Node(Vertex):
@@ -208,6 +208,24 @@ class Extremum(Node):
         self.left = left
         self.right = right
         super().__init__([left, right], name, call(name, left.written, right.written))
+
+
+def rebuilt_on(node: Node, operands: Sequence[Node], *, is_same_value: bool = True) -> Node:
+    """The same kind of node on other operands. With the same values, it is written as before."""
+    written = node.written if is_same_value else None
+    if isinstance(node, WeightedSum):
+        return WeightedSum(operands, node.weights, node.offset, written)
+    if isinstance(node, FunctionOf):
+        return FunctionOf(operands[0], node.body, written)
+    if isinstance(node, Relation):
+        return Relation(node.name, operands[0], operands[1], written)
+    if isinstance(node, Logic):
+        return Logic(node.name, operands)
+    if isinstance(node, Extremum):
+        return Extremum(node.name, *operands)
+    if isinstance(node, Selection):
+        return Selection(*operands)
+    return ProductOf(operands) if operands else node
 
 
 def combine(name: str, operands: Sequence[Operation]) -> Operation:

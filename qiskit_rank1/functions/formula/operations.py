@@ -7,8 +7,8 @@ graph. Running the graph repeats the arithmetic of f in the same order, with the
 from __future__ import annotations
 
 import hashlib
-from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -226,3 +226,31 @@ def run(roots: Sequence[Operation], leaves: Mapping[Operation, Reals]) -> list[R
 def substitute(root: Operation, replacements: Mapping[Operation, Operation]) -> Operation:
     """The graph of ``root`` with some of its operations replaced."""
     return fold([root], Operation.on, replacements)[0]
+
+
+def weighted_terms(
+    root: Operation, is_term: Callable[[Operation], bool]
+) -> Iterator[tuple[float, Operation]]:
+    """Flatten a sum into terms and constants, each with its weight.
+
+    Everything above the operations that pass ``is_term`` must add, subtract, scale or shift.
+    """
+    weights: dict[Operation, float] = defaultdict(float, {root: 1.0})
+    for part in reversed(in_order([root], is_term)):
+        weight = weights[part]
+        scale, inner, shift = part.affine
+        if is_term(part):
+            yield weight, part
+        elif inner != part:
+            weights[inner] += weight * scale
+            yield weight, constant(shift)
+        else:
+            weights[part.operands[0]] += weight
+            weights[part.operands[1]] += weight if part.name == "add" else -weight
+
+
+def factorisations(value: Operation) -> list[tuple[Operation, ...]]:
+    """The ordered pairs of factors in which a value is written."""
+    if value.name == "multiply":
+        return [value.operands, value.operands[::-1]]
+    return [(value, constant(1))]

@@ -31,7 +31,6 @@ _SYNONYMS = {
     "float_power": "power",
     "fmax": "maximum",
     "fmin": "minimum",
-    "conj": "conjugate",
 }
 
 _ON_BOOLEANS = {

@@ -34,6 +34,7 @@ from qiskit_rank1.functions.formula.operations import (
     constant,
     fold,
     in_order,
+    weighted_terms,
 )
 
 _SUMS = ("add", "subtract")
@@ -48,7 +49,7 @@ _OF_EXPONENTS = {"multiply": "add", "divide": "subtract"} | {name: name for name
 """What each of these operations on two exponentials does to their exponents."""
 
 
-class _Chain(NamedTuple):
+class _Composite(NamedTuple):
     """A value as the function ``body`` of the node ``core``. A constant has no core."""
 
     core: Node | None
@@ -62,28 +63,28 @@ def simplify(roots: Sequence[Operation]) -> tuple[Node, ...]:
 
 
 class _Simplifier:
-    """Finds the chain of every operation, operands first.
+    """Finds the composite of every operation, operands first.
 
-    A sum that only other sums read gets no chain, as its terms go straight into those. The same
-    holds for a product that only one other product reads.
+    A sum that only other sums read gets none, as its terms go straight into those. The same holds
+    for a product that only one other product reads.
     """
 
     def __init__(self, roots: Sequence[Operation]) -> None:
-        self._chains: dict[Operation, _Chain] = {}
+        self._composites: dict[Operation, _Composite] = {}
         self._nodes: dict[Node, Node] = {}
         self._sums: dict[object, WeightedSum] = {}
         order = in_order(roots)
         absorbed = _absorbed(order, roots)
         for operation in order:
             if operation.affine[1] not in absorbed:
-                self._chains[operation] = self._chain_for(operation)
+                self._composites[operation] = self._composite_for(operation)
 
     def node_for(self, operation: Operation) -> Node:
         """The node with the value of an operation."""
-        core, body = self._chains[operation]
+        core, body = self._composites[operation]
         if isinstance(core, Variable) and body.is_boolean:
             # A comparator on the index is cheaper than a table.
-            sides = [self._chains[operand].body for operand in operation.operands]
+            sides = [self._composites[operand].body for operand in operation.operands]
             is_linear = all(side.is_constant or side.affine[1] == ARGUMENT for side in sides)
             if operation.name in COMPARISONS and is_linear:
                 return self._joined(operation)
@@ -102,30 +103,30 @@ class _Simplifier:
     def _merged(self, node: Node) -> Node:
         return self._nodes.setdefault(node, node)
 
-    def _chain_for(self, operation: Operation) -> _Chain:
+    def _composite_for(self, operation: Operation) -> _Composite:
         if operation.is_constant:
-            return _Chain(None, operation)
+            return _Composite(None, operation)
         if operation.name == "variable":
-            return _Chain(Variable(int(operation.value)), ARGUMENT)
-        if all(operand in self._chains for operand in operation.operands):
-            chains = [self._chains[operand] for operand in operation.operands]
-            cores = {chain.core for chain in chains} - {None}
+            return _Composite(Variable(int(operation.value)), ARGUMENT)
+        if all(operand in self._composites for operand in operation.operands):
+            composites = [self._composites[operand] for operand in operation.operands]
+            cores = {each.core for each in composites} - {None}
             core = next(iter(cores), None)
             # A comparison of a computed value stays a node, since rounding can change its outcome.
             if len(cores) <= 1 and not (operation.is_boolean and core and core.operands):
-                body = without_squared_root(operation.on([chain.body for chain in chains]))
+                body = without_squared_root(operation.on([each.body for each in composites]))
                 if body.name == "log":
                     body = _exponent(body.operands[0]) or body
-                return _Chain(None if body.is_constant else core, body)
-            if operation.name in _EXTREMA and all(_exponent(chain.body) for chain in chains):
+                return _Composite(None if body.is_constant else core, body)
+            if operation.name in _EXTREMA and all(_exponent(each.body) for each in composites):
                 # The exponential is monotonic, so only the winner's need be computed.
-                sides = [self._node(core, _exponent(body) or body) for core, body in chains]
-                return _Chain(self._merged(Extremum(operation.name, *sides)), _EXPONENTIAL)
+                sides = [self._node(core, _exponent(body) or body) for core, body in composites]
+                return _Composite(self._merged(Extremum(operation.name, *sides)), _EXPONENTIAL)
         if operation.name in _SUMS:
             return self._sum(operation)
         if operation.name in _PRODUCTS:
             return self._product(operation)
-        return _Chain(self._joined(operation), ARGUMENT)
+        return _Composite(self._joined(operation), ARGUMENT)
 
     def _joined(self, operation: Operation) -> Node:
         """The node for a comparison, a Boolean operation or a selection."""
@@ -138,64 +139,54 @@ class _Simplifier:
             return self._merged(Selection(*nodes))
         return self._merged(Extremum(operation.name, *nodes))
 
-    def _sum(self, root: Operation) -> _Chain:
+    def _sum(self, root: Operation) -> _Composite:
         """Flatten a sum, and join the terms that are functions of the same node."""
-        weights: dict[Operation, float] = defaultdict(float, {root: 1.0})
         groups: dict[Node, dict[Operation, float]] = defaultdict(lambda: defaultdict(float))
         offset = 0.0
-        for part in reversed(in_order([root], self._chains.__contains__)):
-            weight = weights[part]
-            scale, inner, shift = part.affine
-            if part in self._chains:
-                core, body = self._chains[part]
-                scale, inner, shift = body.affine
-                offset += weight * (body.value if core is None else shift)
-                if core is not None:
-                    groups[core][inner] += weight * scale
-            elif inner != part:
-                weights[inner] += weight * scale
-                offset += weight * shift
-            else:
-                weights[part.operands[0]] += weight
-                weights[part.operands[1]] += weight if part.name == "add" else -weight
-        terms: list[tuple[float, _Chain]] = []
+        for weight, part in weighted_terms(root, self._composites.__contains__):
+            core, body = (None, part) if part.is_constant else self._composites[part]
+            scale, inner, shift = body.affine
+            offset += weight * (body.value if core is None else shift)
+            if core is not None:
+                groups[core][inner] += weight * scale
+        terms: list[tuple[float, _Composite]] = []
         for core, group in groups.items():
             parts = [(weight, body) for body, weight in group.items() if weight]
             if len(parts) > 1:
                 parts = [(1.0, combine("add", [call("multiply", *part) for part in parts]))]
-            terms.extend((weight, _Chain(core, body)) for weight, body in parts)
+            terms.extend((weight, _Composite(core, body)) for weight, body in parts)
         return self._weighted(terms, offset, root)
 
     def _weighted(
-        self, terms: list[tuple[float, _Chain]], offset: float, written: Operation | None = None
-    ) -> _Chain:
-        """The chain of a sum whose terms have different cores."""
+        self, terms: list[tuple[float, _Composite]], offset: float, written: Operation | None = None
+    ) -> _Composite:
+        """The composite of a sum whose terms have different cores."""
         if not terms:
-            return _Chain(None, constant(offset))
+            return _Composite(None, constant(offset))
         if len(terms) == 1:
             weight, (core, body) = terms[0]
-            return _Chain(core, _scaled(body, weight, offset))
-        pairs = [(self._node(*chain), weight) for weight, chain in terms]
+            return _Composite(core, _scaled(body, weight, offset))
+        pairs = [(self._node(*composite), weight) for weight, composite in terms]
         nodes, scales = zip(*sorted(pairs, key=lambda pair: _rank(pair[0])), strict=True)
         return self._shared_sum(WeightedSum(nodes, scales, offset, written))
 
-    def _shared_sum(self, node: WeightedSum) -> _Chain:
+    def _shared_sum(self, node: WeightedSum) -> _Composite:
         """A sum in terms of an earlier one, if they differ by an offset and a power of two."""
         unit = math.copysign(2.0 ** (math.frexp(node.weights[0])[1] - 1), node.weights[0])
         shape = (node.operands, tuple(weight / unit for weight in node.weights))
         first = self._sums.setdefault(shape, node)
         scale = node.weights[0] / first.weights[0]
-        return _Chain(first, _scaled(ARGUMENT, scale, node.offset - scale * first.offset))
+        return _Composite(first, _scaled(ARGUMENT, scale, node.offset - scale * first.offset))
 
-    def _product(self, root: Operation) -> _Chain:
+    def _product(self, root: Operation) -> _Composite:
         """Flatten a product, and join the factors that are functions of the same node."""
         groups: dict[Node, list[Operation]] = defaultdict(list)
         weight = constant(1)
         stack = [(root, "multiply")]
         while stack:
             part, action = stack.pop()
-            if part in self._chains:
-                core, body = self._chains[part]
+            if part in self._composites:
+                core, body = self._composites[part]
                 scale, inner, offset = body.affine
                 if core is None or not offset:
                     weight = call(action, weight, body if core is None else scale)
@@ -209,26 +200,26 @@ class _Simplifier:
                 is_direct = part.name == action
                 stack.append((part.operands[0], action))
                 stack.append((part.operands[1], "multiply" if is_direct else "divide"))
-        chains = self._with_one_exponential(
-            [_Chain(core, combine("multiply", bodies)) for core, bodies in groups.items()]
+        composites = self._with_one_exponential(
+            [_Composite(core, combine("multiply", bodies)) for core, bodies in groups.items()]
         )
-        if not chains or weight.value == 0:
-            return _Chain(None, weight)
-        if len(chains) == 1:
-            return _Chain(chains[0].core, call("multiply", chains[0].body, weight))
-        factors = sorted((self._node(*chain) for chain in chains), key=_rank)
-        return _Chain(self._merged(ProductOf(factors)), call("multiply", ARGUMENT, weight))
+        if not composites or weight.value == 0:
+            return _Composite(None, weight)
+        if len(composites) == 1:
+            return _Composite(composites[0].core, call("multiply", composites[0].body, weight))
+        factors = sorted((self._node(*composite) for composite in composites), key=_rank)
+        return _Composite(self._merged(ProductOf(factors)), call("multiply", ARGUMENT, weight))
 
-    def _with_one_exponential(self, factors: list[_Chain]) -> list[_Chain]:
+    def _with_one_exponential(self, factors: list[_Composite]) -> list[_Composite]:
         """Join the factors that are exponentials, since adding exponents needs no multiplier."""
         exponents = {core: found for core, body in factors if (found := _exponent(body))}
         forms = {core: found.affine for core, found in exponents.items() if found.affine[0]}
         if len(forms) < 2:
             return factors
-        terms = [(scale, _Chain(core, inner)) for core, (scale, inner, _) in forms.items()]
+        terms = [(scale, _Composite(core, inner)) for core, (scale, inner, _) in forms.items()]
         core, exponent = self._weighted(terms, sum(offset for _, _, offset in forms.values()))
         others = [factor for factor in factors if factor.core not in forms]
-        return [_Chain(core, call("exp", exponent)), *others]
+        return [_Composite(core, call("exp", exponent)), *others]
 
 
 def _absorbed(order: Sequence[Operation], roots: Sequence[Operation]) -> set[Operation]:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
@@ -177,7 +177,7 @@ def _with_limits(formula: Formula, source: Source) -> Formula:
     for node in formula.nodes:
         if not (isinstance(node, FunctionOf) and isinstance(node.argument, Variable)):
             continue
-        axis = replace(formula.grid.axes[node.argument.position], grid_map=None)
+        axis = formula.uniform_axes[node.argument.position]
         ends = np.array([[0], [last[node.argument.position]]], np.uint64)
         points = axis.points(ends[:, 0])
         is_undefined = np.isnan(node(points))

@@ -9,10 +9,10 @@ Only ``gates`` imports Qiskit.
   each node. The rules for the kinds of node are in ``sums``, ``univariate``, ``relations`` and
   ``decisions``.
 - The rules learn about nodes from ``facts`` and ``ranges``, and about functions of one argument
-  from ``shapes`` and ``continuity``. ``masking``, ``expansion`` and ``rewriting`` change nodes into
+  from ``shapes`` and ``sensitivity``. ``masking``, ``expansion`` and ``chains`` change nodes into
   others of the same value.
-- ``boundaries`` finds how finely a comparison must be computed, and ``summands`` bounds the
-  distribution of a sum.
+- ``boundaries`` finds how finely a comparison must be computed, and ``distribution`` bounds the
+  probabilities of a sum's values.
 - Each node becomes a ``quantity``: a register with an offset, a unit and an error. ``accumulation``
   makes the registers of sums and products. ``tables`` and ``polynomials`` make that of any
   ``register_function``.

@@ -14,9 +14,9 @@ import numpy as np
 
 from qiskit_rank1.core.types import Reals
 from qiskit_rank1.functions.formula.nodes import Constant, FunctionOf, Relation, WeightedSum
+from qiskit_rank1.oracles.formula.distribution import largest_gap, summands_of
 from qiskit_rank1.oracles.formula.facts import MAX_ENUMERATED_BITS, FormulaFacts
 from qiskit_rank1.oracles.formula.quantity import NEARLY_EXACT
-from qiskit_rank1.oracles.formula.summands import largest_gap, summands_of
 
 LEAST_GAP = 4
 """A gap must be this many times the round-off, or no register could resolve it."""

@@ -15,7 +15,14 @@ import numpy as np
 
 from qiskit_rank1.core import shares
 from qiskit_rank1.core.budget import ErrorBudget
-from qiskit_rank1.functions.formula.nodes import Extremum, Logic, Node, Selection
+from qiskit_rank1.functions.formula.nodes import (
+    Constant,
+    Extremum,
+    Logic,
+    Node,
+    ProductOf,
+    Selection,
+)
 from qiskit_rank1.functions.formula.operations import ARGUMENT, Operation
 from qiskit_rank1.oracles.formula.accumulation import rescaled
 from qiskit_rank1.oracles.formula.quantity import (
@@ -56,6 +63,12 @@ def lower_logic(lowering: LoweringPass, node: Logic) -> Quantity:
     return look_up(
         ListedFunction(tuple(argument), 0, len(table) - 1, table), FLAG_ERROR, None, lowering.cost
     )
+
+
+def gated(product: ProductOf, flag: Node) -> Node:
+    """A product with a Boolean factor, as a choice between the other factors and zero."""
+    others = [factor for factor in product.operands if factor != flag]
+    return Selection(flag, ProductOf(others) if len(others) > 1 else others[0], Constant(0))
 
 
 def lower_selection(

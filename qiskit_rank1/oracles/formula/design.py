@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,15 +15,21 @@ from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.formula.graph import Formula
 from qiskit_rank1.functions.formula.nodes import Node, WeightedSum
 from qiskit_rank1.functions.formula.operations import fold
+from qiskit_rank1.oracles.formula.chains import continues, with_running_sums
 from qiskit_rank1.oracles.formula.facts import FormulaFacts
 from qiskit_rank1.oracles.formula.lowering import LoweringRequest, lower_formula
 from qiskit_rank1.oracles.formula.masking import with_masked_poles
 from qiskit_rank1.oracles.formula.peak import extreme_and_random_points
 from qiskit_rank1.oracles.formula.polynomials import MAX_DEGREE
 from qiskit_rank1.oracles.formula.quantity import too_precise
-from qiskit_rank1.oracles.formula.rewriting import continues, with_running_sums
 from qiskit_rank1.oracles.formula.schedule import RegisterSchedule, best_schedule
-from qiskit_rank1.oracles.formula.stages import Bits, IndexStage, RegisterStage, Unsigned, in_order
+from qiskit_rank1.oracles.formula.stages import (
+    Bits,
+    IndexStage,
+    RegisterStage,
+    Unsigned,
+    needed_stages,
+)
 from qiskit_rank1.oracles.planning.fixed_point import Codes
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding, register_encoding
 
@@ -115,7 +120,7 @@ class FormulaDesign:
 
     @cached_property
     def _stages(self) -> list[RegisterStage]:
-        return in_order(self.output)
+        return needed_stages(self.output)
 
     def _simulate(self, indices: Indices) -> Codes:
         registers: dict[RegisterStage, Unsigned] = {}
@@ -214,13 +219,12 @@ def _design(facts: FormulaFacts, request: LoweringRequest) -> FormulaDesign:
 def facts_of(formula: Formula) -> FormulaFacts:
     """The facts from which a formula is lowered, unless it is too large."""
     formula = with_running_sums(with_masked_poles(formula))
-    readers = Counter(operand for node in formula.nodes for operand in node.operands)
 
     def link(node: Node, operand: Node) -> float:
-        if continues(node, operand) and readers[operand] == 1:
+        if continues(node, operand) and formula.readers[operand] == 1:
             return 0  # The chain becomes a balanced tree.
         is_step = isinstance(node, WeightedSum) and isinstance(operand, WeightedSum)
-        return _RUNNING_SUM_LINK if is_step and readers[operand] > 1 else 1
+        return _RUNNING_SUM_LINK if is_step and formula.readers[operand] > 1 else 1
 
     def height(node: Node, below: list[float]) -> float:
         pairs = zip(node.operands, below, strict=True)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Mapping
 from functools import cached_property
 from typing import NamedTuple
@@ -11,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_rank1.core.types import Indices, Reals
-from qiskit_rank1.functions.formula.graph import Formula, bound_node
-from qiskit_rank1.functions.formula.intervals import Interval
+from qiskit_rank1.functions.formula.graph import Formula, range_from_operands
 from qiskit_rank1.functions.formula.nodes import (
     Constant,
     Extremum,
@@ -45,7 +43,7 @@ _OVERESTIMATE = 4
 _MANTISSA = 2.0**53
 """A double holds every whole number below this exactly."""
 
-_ADDED_BIT = 10.0
+ADDED_BIT = 10.0
 """The CX for one more bit in an addition."""
 
 _MULTIPLIED_BIT = 120.0
@@ -83,7 +81,7 @@ class FormulaFacts:
         self.formula = formula
         self.likely_ranges = likely_ranges or {}
         self.gaps: dict[Node, float] = {}
-        self.readers = Counter(operand for node in formula.nodes for operand in node.operands)
+        self.readers = formula.readers
         self._ranges: dict[Node, tuple[float, float]] = {}
         self._tightened: set[Node] = set()
         self._prices: dict[Node, float] = {}
@@ -129,7 +127,7 @@ class FormulaFacts:
         if isinstance(node, FunctionOf):
             most = _MULTIPLIED_BIT if as_square(node.body) else _FITTED_BIT
             return min(_TABLE_BIT * 2.0 ** min(self.index_bits(node), 64), most)
-        return _ADDED_BIT * len(node.operands)
+        return ADDED_BIT * len(node.operands)
 
     def chain_length(self, node: Node) -> int:
         """The most rounded values with several readers that lie on one path down from a node."""
@@ -163,7 +161,7 @@ class FormulaFacts:
     def _new_range(self, node: Node) -> tuple[float, float]:
         """The range of a node, given those of its operands."""
         if isinstance(node, Variable):
-            return self.formula.of(node).ranges[node]
+            return self.formula.range_of(node)
         is_separable = sum(len(each.variables) for each in node.operands) == len(node.variables)
         is_loose = isinstance(node, FunctionOf | Relation) or not is_separable
         if is_loose and (listed := self._listed_range(node, _EXACT_RANGE_BITS)):
@@ -171,11 +169,7 @@ class FormulaFacts:
         if isinstance(node, FunctionOf):
             low, high = self._function_range(node)
         else:
-            with np.errstate(all="ignore"):
-                ends = bound_node(
-                    node, [Interval.of(*self._ranges[each]) for each in node.operands]
-                )
-            low, high = ends.low.item(), ends.high.item()
+            low, high = range_from_operands(node, self._ranges)
         if math.isfinite(high - low):
             return low, high
         return self._listed_range(node, MAX_ENUMERATED_BITS) or (low, high)
@@ -193,7 +187,7 @@ class FormulaFacts:
         low, high = node.range_on(*self._ranges[argument])
         if not argument.operands or argument in self._tightened:
             return low, high
-        uses = Counter(each for part in in_order([argument]) for each in part.operands)
+        uses = self.formula.of(argument).readers
         if all(count == 1 for each, count in uses.items() if each.variables):
             return low, high  # Intervals are tight for a tree.
         values = self.formula.evaluate(node, self._probes)

@@ -28,6 +28,7 @@ from qiskit_rank1.functions.formula.nodes import (
     WeightedSum,
 )
 from qiskit_rank1.oracles.formula import decisions, relations, sums, univariate
+from qiskit_rank1.oracles.formula.chains import balanced
 from qiskit_rank1.oracles.formula.facts import MAX_ENUMERATED_BITS, FormulaFacts
 from qiskit_rank1.oracles.formula.polynomials import MAX_DEGREE
 from qiskit_rank1.oracles.formula.quantity import FLAG_ERROR, ROUND_OFF, Quantity, unit_below
@@ -36,7 +37,6 @@ from qiskit_rank1.oracles.formula.register_function import (
     RegisterFunction,
     not_finite,
 )
-from qiskit_rank1.oracles.formula.rewriting import balanced, gated
 from qiskit_rank1.oracles.formula.stages import IndexStage, RegisterStage
 from qiskit_rank1.oracles.formula.tables import look_up
 
@@ -238,7 +238,7 @@ class LoweringPass:
         self, node: Node, max_error: float, lattice: float | None, period: float | None
     ) -> Quantity:
         if isinstance(node, ProductOf) and (flags := [f for f in node.operands if f.is_boolean]):
-            node = gated(node, flags[0])
+            node = decisions.gated(node, flags[0])
         if isinstance(node, WeightedSum | ProductOf):
             return sums.lower_sum(self, node, max_error, lattice, period)
         if isinstance(node, FunctionOf):

@@ -20,11 +20,11 @@ from qiskit_rank1.functions.formula.nodes import (
     Selection,
     Variable,
     WeightedSum,
+    rebuilt_on,
 )
 from qiskit_rank1.functions.formula.operations import call
 from qiskit_rank1.functions.grid import low_mask
 from qiskit_rank1.oracles.formula.facts import MAX_ENUMERATED_BITS
-from qiskit_rank1.oracles.formula.rewriting import rebuilt_on
 
 _Reach = Literal["output", "branch", "other"]
 """How a node reaches the output: through sums and products alone, through a branch of a ``where``

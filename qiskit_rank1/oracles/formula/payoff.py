@@ -32,11 +32,11 @@ from qiskit_rank1.oracles.formula.design import (
     design_from_facts,
     facts_of,
 )
+from qiskit_rank1.oracles.formula.distribution import likely_range, summands_of
 from qiskit_rank1.oracles.formula.facts import MAX_ENUMERATED_BITS, FormulaFacts
 from qiskit_rank1.oracles.formula.lowering import LoweringRequest
 from qiskit_rank1.oracles.formula.register_function import LISTED_BITS
 from qiskit_rank1.oracles.formula.relations import of_binary_fractions
-from qiskit_rank1.oracles.formula.summands import likely_range, summands_of
 
 SAMPLING_RISK = 1e-6
 """The chance that gaps which were measured on random points hold more probability than charged."""

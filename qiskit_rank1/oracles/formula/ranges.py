@@ -71,7 +71,7 @@ def _quadratic_range(formula: Formula, node: Node) -> tuple[float, float]:
     # A variable that cancels may still be written, and any value will do for it.
     leaves = {variable(k): np.array(formula.grid.axes[k].start) for k in node.written.variables}
     for position, t in zip(positions, points.T, strict=True):
-        low, high = formula.of(Variable(position)).ranges[Variable(position)]
+        low, high = formula.range_of(Variable(position))
         leaves[variable(position)] = (low + high) / 2 + t * (high - low) / 2
     values = run([node.written], leaves)[0]
     constant = values[0]

@@ -18,12 +18,12 @@ import numpy as np
 
 from qiskit_rank1.core.types import Reals
 from qiskit_rank1.core.validation import OutOfReach
-from qiskit_rank1.functions.formula.nodes import Relation, Variable, WeightedSum
+from qiskit_rank1.functions.formula.nodes import FunctionOf, Node, Relation, Variable, WeightedSum
+from qiskit_rank1.functions.formula.operations import ARGUMENT, in_order, substitute
 from qiskit_rank1.functions.sampling.scanning import uniform_points
 from qiskit_rank1.oracles.formula.boundaries import between_sides, boundary_of, proven_gap
 from qiskit_rank1.oracles.formula.facts import MAX_ENUMERATED_BITS, FormulaFacts
 from qiskit_rank1.oracles.formula.quantity import FLAG_ERROR, Quantity
-from qiskit_rank1.oracles.formula.rewriting import as_function
 from qiskit_rank1.oracles.formula.stages import ComparisonStage
 from qiskit_rank1.oracles.formula.tables import indicator
 from qiskit_rank1.oracles.formula.univariate import lower_function
@@ -65,7 +65,7 @@ def lower_relation(lowering: LoweringPass, node: Relation) -> Quantity:
         # No difference is within the gap of zero, so the gap's upper end takes the place of a tie.
         distance = lowering.value(boundary_of(facts, node).difference, 2 * _JUST_UNDER_HALF * gap)
         return _tested(distance, _Separation(_without_ties(node), 2 * gap, gap))
-    step = as_function(node)
+    step = _as_function(node)
     is_bare = step is not None and step.argument in node.operands
     if step is not None and (isinstance(step.argument, Variable) or not is_bare):
         # Comparing a root or a quotient with a constant needs only the value beneath it.
@@ -81,7 +81,7 @@ def lower_relation(lowering: LoweringPass, node: Relation) -> Quantity:
     if separation is not None:
         quantity = lowering.value(difference, _JUST_UNDER_HALF * separation.gap)
         return _tested(quantity, separation)
-    if lowering.facts.is_arithmetic(difference) and math.isfinite(noise):
+    if facts.is_arithmetic(difference) and math.isfinite(noise):
         quantity = lowering.value(difference, noise)
         nearest = abs(math.remainder(quantity.offset, quantity.unit))
         if nearest > 2 * quantity.error:
@@ -93,6 +93,20 @@ def lower_relation(lowering: LoweringPass, node: Relation) -> Quantity:
         "np.maximum or np.clip in place of np.where, or at most "
         f"{MAX_ENUMERATED_BITS} qubits in the comparison."
     )
+
+
+def _as_function(node: Relation) -> FunctionOf | None:
+    """A comparison as a step function of one node, if that is all that NumPy computes it from."""
+    if len(node.variables) == 1:
+        core: Node = Variable(*node.variables)
+    else:
+        core = node.left if node.left.variables else node.right
+        while len(core.operands) == 1:
+            core = core.operands[0]
+    body = substitute(node.written, {core.written: ARGUMENT})
+    if any(operation.name == "variable" for operation in in_order([body])):
+        return None
+    return FunctionOf(core, body)
 
 
 def _of_indices(lowering: LoweringPass, node: Relation) -> Quantity | None:

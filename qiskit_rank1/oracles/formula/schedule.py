@@ -20,7 +20,7 @@ from qiskit_rank1.oracles.formula.stages import (
     RegisterStage,
     StagePart,
     SumStage,
-    in_order,
+    needed_stages,
     total_gates,
 )
 
@@ -91,7 +91,9 @@ def best_schedule(
     Unless it ``leaves_garbage``, every register but the output is uncomputed in the end. If it
     ``spares_qubits``, it takes somewhat more gates where that saves most of the qubits.
     """
-    index_bits = sum(stage.width for stage in in_order(output) if isinstance(stage, IndexStage))
+    index_bits = sum(
+        stage.width for stage in needed_stages(output) if isinstance(stage, IndexStage)
+    )
 
     def price(schedule: RegisterSchedule) -> float:
         qubits = max(index_bits + schedule.qubits, _FEW_QUBITS)
@@ -129,7 +131,7 @@ def _schedules(output: RegisterStage, leaves_garbage: bool) -> Iterator[Register
             for each in lookups
         )
 
-    stages = in_order(output)
+    stages = needed_stages(output)
     sums = [stage for stage in stages if is_long_sum(stage)]
     choices = _checkpoints(stages)
     widest = _TidyPolicy(lambda stage: False)

@@ -263,7 +263,7 @@ def total_gates(gates: Iterable[Gates]) -> Gates:
     return Gates(*map(sum, zip(*gates, strict=True)))
 
 
-def in_order(output: RegisterStage) -> list[RegisterStage]:
+def needed_stages(output: RegisterStage) -> list[RegisterStage]:
     """The stages that ``output`` needs and then itself, each after its operands."""
     ordered: dict[RegisterStage, None] = {}
     pending = [(output, False)]

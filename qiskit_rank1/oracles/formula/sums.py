@@ -26,7 +26,7 @@ from qiskit_rank1.functions.formula.nodes import (
 from qiskit_rank1.functions.formula.operations import ARGUMENT, call
 from qiskit_rank1.oracles.formula.accumulation import Accumulator, rescaled
 from qiskit_rank1.oracles.formula.expansion import GatheredProduct, expanded
-from qiskit_rank1.oracles.formula.facts import FormulaFacts
+from qiskit_rank1.oracles.formula.facts import ADDED_BIT, FormulaFacts
 from qiskit_rank1.oracles.formula.quantity import Quantity
 from qiskit_rank1.oracles.formula.register_function import not_finite
 from qiskit_rank1.oracles.formula.shapes import as_square
@@ -36,11 +36,8 @@ from qiskit_rank1.oracles.formula.univariate import SQUARE_TABLE_BITS
 if TYPE_CHECKING:
     from qiskit_rank1.oracles.formula.lowering import LoweringPass
 
-_ADDITION_PRICE = 10.0
-"""The CX for one more bit in adding a term. See ``FormulaFacts.price_of_a_bit``."""
-
 _DIGITS_PRICE = 25.0
-"""The same for a register that is multiplied by its weight, one signed digit at a time."""
+"""The CX for one more bit in a register that is multiplied by its weight, digit by digit."""
 
 _PRODUCT_PRICE = 50.0
 """The same for the rows of a product."""
@@ -90,7 +87,7 @@ def lower_sum(
     }
 
     def price(term: Node) -> float:
-        return facts.price_of_a_bit(term) / max(facts.readers[term], 1) + _ADDITION_PRICE
+        return facts.price_of_a_bit(term) / max(facts.readers[term], 1) + ADDED_BIT
 
     rounding_price = _DIGITS_PRICE * (len(variables) + len(others)) + _PRODUCT_PRICE * len(products)
     parts = [*products, *((term,) for term in [*others, *tables])]

@@ -21,15 +21,15 @@ from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.formula.nodes import FunctionOf, Variable
 from qiskit_rank1.functions.formula.operations import ARGUMENT, substitute
 from qiskit_rank1.oracles.formula.accumulation import Accumulator, rescaled
-from qiskit_rank1.oracles.formula.continuity import (
+from qiskit_rank1.oracles.formula.decisions import lower_kinked
+from qiskit_rank1.oracles.formula.quantity import NEARLY_EXACT, ROUND_OFF, Quantity, is_on_lattice
+from qiskit_rank1.oracles.formula.register_function import DecodedFunction, not_finite
+from qiskit_rank1.oracles.formula.sensitivity import (
     change_on_lattice,
     defined_range,
     step_past_jumps,
     tolerable_step,
 )
-from qiskit_rank1.oracles.formula.decisions import lower_kinked
-from qiskit_rank1.oracles.formula.quantity import NEARLY_EXACT, ROUND_OFF, Quantity, is_on_lattice
-from qiskit_rank1.oracles.formula.register_function import DecodedFunction, not_finite
 from qiskit_rank1.oracles.formula.shapes import as_square, kinked_slope, period_of, split_at_period
 from qiskit_rank1.oracles.formula.stages import Unsigned
 
@@ -125,8 +125,8 @@ def _exact_argument(
         argument = rescaled(argument, quantum / 4, period, period)
         argument = replace(argument, low=argument.low - quantum, high=argument.high + quantum)
     elif isinstance(source, Variable):
-        axis = facts.formula.grid.axes[source.position]
-        return lowering.index(source.position), replace(axis, grid_map=None).points
+        axis = facts.formula.uniform_axes[source.position]
+        return lowering.index(source.position), axis.points
     elif quantum and step < quantum / 4:
         argument = lowering.value(source, quantum / 4).within(*facts.range_of(source))
     else:
@@ -222,23 +222,21 @@ def _lower_discontinuous(
     That is exact if the argument lies on a lattice, none of whose points is near a jump.
     """
     facts = lowering.facts
+    change = math.inf
     if facts.is_arithmetic(node.argument):
         argument = lowering.value(node.argument, NEARLY_EXACT * facts.magnitude(node.argument))
         change = change_on_lattice(node, argument, max_error / 2)
-        if change <= max_error / 2:
-            decode = argument.decode
-            return _look_up(lowering, node, argument, decode, domain, change, max_error, lattice)
-    if lowering.wrong_fraction:
+    if not change <= max_error / 2:
+        if not lowering.wrong_fraction:
+            raise OutOfReach(
+                "The formula applies a function with a jump or a pole to a value that is rounded, "
+                "so its error cannot be bounded at every point. Use a domain of binary fractions "
+                "with endpoint=False, a continuous function, or fewer qubits."
+            )
         step, change = step_past_jumps(node, *domain, max_error / 2, lowering.wrong_fraction)
         argument = lowering.value(node.argument, step)
         lowering.is_bound = False
-        decode = argument.decode
-        return _look_up(lowering, node, argument, decode, domain, change, max_error, lattice)
-    raise OutOfReach(
-        "The formula applies a function with a jump or a pole to a value that is rounded, so its "
-        "error cannot be bounded at every point. Use a domain of binary fractions with "
-        "endpoint=False, a continuous function, or fewer qubits."
-    )
+    return _look_up(lowering, node, argument, argument.decode, domain, change, max_error, lattice)
 
 
 def _of_rounded(

@@ -28,13 +28,12 @@ _LIGHT_SCAN = EvaluationLimit(WHOLE_QUBITS, is_smooth=True)
 
 def restricted(formula: Formula, node: Node) -> Formula:
     """The formula of a node on a grid of just the variables that it reads, in their order."""
-    axes = formula.grid.axes
+    axes = formula.uniform_axes
     positions = sorted(node.variables) or [0]
     # A variable that cancels may still be written, and any value will do for it.
     renamed = {variable(k): constant(axis.start) for k, axis in enumerate(axes)}
     renamed |= {variable(old): variable(new) for new, old in enumerate(positions)}
-    # Grid maps are a part of the formula already.
-    grid = Grid(tuple(replace(axes[k], grid_map=None) for k in positions))
+    grid = Grid(tuple(axes[k] for k in positions))
     return Formula(grid, simplify([substitute(node.written, renamed)]))
 
 

@@ -11,11 +11,9 @@ from functools import cache
 from itertools import product
 
 from qiskit_rank1.functions.formula.graph import Formula
-from qiskit_rank1.functions.formula.operations import Operation, call, constant
-from qiskit_rank1.functions.formula.rules import hypot
+from qiskit_rank1.functions.formula.operations import Operation, call, constant, factorisations
+from qiskit_rank1.functions.formula.rules import ZERO, hypot
 from qiskit_rank1.functions.formula.simplification import simplify
-
-_ZERO = constant(0)
 
 _MAX_NESTING = 200
 """Factors are looked for to this depth, which stays within Python's limit on recursion."""
@@ -30,9 +28,9 @@ def polar_form(formula: Formula, resolution: float) -> tuple[Formula, Formula]:
 
     @cache  # Both branches of a ``where`` may hold the same factor, at every level.
     def split(real: Operation, imag: Operation, depth: int) -> tuple[Operation, Operation]:
-        if imag == _ZERO:
-            return real, _ZERO
-        if real == _ZERO:
+        if imag == ZERO:
+            return real, ZERO
+        if real == ZERO:
             return imag, constant(math.pi / 2)
         if real.is_constant and imag.is_constant:
             return hypot(real, imag), constant(math.atan2(imag.value, real.value))
@@ -72,21 +70,14 @@ def modulus_of(formula: Formula) -> Formula:
 
 def _complex_factors(real: Operation, imag: Operation) -> list[tuple[Operation, Operation]]:
     """The parts of two numbers if these are the parts of their product, and otherwise nothing."""
-    for (a, c), (b, d) in product(_real_factors(real), _real_factors(imag)):
+    for (a, c), (b, d) in product(factorisations(real), factorisations(imag)):
         if a == b and a != constant(1):
-            return [(a, _ZERO), (c, d)]
+            return [(a, ZERO), (c, d)]
     if real.name == "subtract":
-        for (a, c), (b, d) in product(*map(_real_factors, real.operands)):
+        for (a, c), (b, d) in product(*map(factorisations, real.operands)):
             if call("add", call("multiply", a, d), call("multiply", b, c)) == imag:
                 return [(a, b), (c, d)]
     return []
-
-
-def _real_factors(value: Operation) -> list[tuple[Operation, ...]]:
-    """The ordered pairs of factors in which a value is written."""
-    if value.name == "multiply":
-        return [value.operands, value.operands[::-1]]
-    return [(value, constant(1))]
 
 
 def _bounded_angle(real: Operation, imag: Operation, least: float) -> Operation:

@@ -17,7 +17,7 @@ from functools import reduce
 import numpy as np
 
 from qiskit_rank1.core.validation import OutOfReach
-from qiskit_rank1.functions.formula.intervals import ROUND_OFF
+from qiskit_rank1.functions.formula.intervals import SAFE_ROUND_OFF
 from qiskit_rank1.functions.formula.operations import Operation, fold, in_order, run, variable
 from qiskit_rank1.functions.grid import Grid, all_indices
 from qiskit_rank1.numerics.gray_code import set_bits
@@ -59,7 +59,7 @@ class QubitSeries:
         terms = defaultdict[int, float](float)
         error = 0.0
         for part in parts:
-            error += part.error + ROUND_OFF * part.size
+            error += part.error + SAFE_ROUND_OFF * part.size
             for mask, coefficient in part.terms.items():
                 terms[mask] += coefficient
         return cls(dict(terms), error)
@@ -86,7 +86,7 @@ class QubitSeries:
         for (left, a), (right, b) in itertools.product(self.terms.items(), other.terms.items()):
             terms[left ^ right] += a * b
         size = other.size + other.error
-        error = self.error * size + self.size * (other.error + ROUND_OFF * size)
+        error = self.error * size + self.size * (other.error + SAFE_ROUND_OFF * size)
         return QubitSeries(dict(terms), error)
 
     def truncated(self, max_error: float) -> QubitSeries:
@@ -168,7 +168,9 @@ class SeriesExpander:
         qubits = self._registers[int(operation.value)]
         terms = {1 << qubit: -axis.spacing * 2.0 ** (k - 1) for k, qubit in enumerate(qubits)}
         middle = axis.start - sum(terms.values())
-        return QubitSeries({0: middle, **terms}, ROUND_OFF * max(abs(axis.start), abs(axis.stop)))
+        return QubitSeries(
+            {0: middle, **terms}, SAFE_ROUND_OFF * max(abs(axis.start), abs(axis.stop))
+        )
 
     def _listed(self, operation: Operation) -> QubitSeries:
         """The Walsh transform of an operation's values on the variables that it reads."""
@@ -186,7 +188,7 @@ class SeriesExpander:
             masks += [mask | 1 << qubit for mask in masks]
         coefficients = (walsh_transform(values) / len(values)).tolist()
         terms = {mask: size for mask, size in zip(masks, coefficients, strict=True) if size}
-        return QubitSeries(terms, ROUND_OFF * len(qubits) * float(np.abs(values).max()))
+        return QubitSeries(terms, SAFE_ROUND_OFF * len(qubits) * float(np.abs(values).max()))
 
 
 def _is_polynomial(operation: Operation) -> bool:

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -86,7 +85,7 @@ def _listed(
         is_flag = marginals is None and node.is_boolean
         return Summand(np.array([0, scale]), np.ones(2)) if is_flag else None
     if isinstance(node, Variable):  # The commonest term is listed without a search.
-        axis = replace(facts.formula.grid.axes[node.position], grid_map=None)
+        axis = facts.formula.uniform_axes[node.position]
         values = scale * axis.points(np.arange(2**axis.bits))
         return Summand(values, marginals[node.position] if marginals else np.ones(len(values)))
     points = facts.formula.all_points(node)

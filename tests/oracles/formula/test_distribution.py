@@ -5,8 +5,8 @@ from functools import reduce
 import numpy as np
 import pytest
 
-from qiskit_rank1.oracles.formula import summands
-from qiskit_rank1.oracles.formula.summands import Summand, largest_gap, likely_range
+from qiskit_rank1.oracles.formula import distribution
+from qiskit_rank1.oracles.formula.distribution import Summand, largest_gap, likely_range
 
 
 def random_sum(seed):
@@ -35,7 +35,7 @@ def test_a_gap_at_every_point_is_nearly_the_least_modulus(seed):
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("most_cells", [64, 4096])
 def test_a_gap_holds_no_more_than_its_probability(seed, most_cells, monkeypatch):
-    monkeypatch.setattr(summands, "_MAX_CELLS", (most_cells,))
+    monkeypatch.setattr(distribution, "_MAX_CELLS", (most_cells,))
     terms, values, probabilities = random_sum(seed)
     gap = largest_gap(terms, 1e-12, 0.2)
     assert 0.01 < probabilities[np.abs(values) <= gap].sum() <= 0.2

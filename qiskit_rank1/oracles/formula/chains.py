@@ -1,26 +1,25 @@
-"""Rewrite nodes into others of the same value that are cheaper to lower, or possible at all."""
+"""Reshape the long chains in a formula, without changing its value.
+
+Sums that extend one another become a running sum. A chain of maxima, of minima or of like Boolean
+operations becomes a balanced tree.
+"""
 
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import TypeVar
 
 from qiskit_rank1.functions.formula.graph import Formula
 from qiskit_rank1.functions.formula.nodes import (
-    Constant,
     Extremum,
-    FunctionOf,
     Logic,
     Node,
-    ProductOf,
-    Relation,
-    Selection,
-    Variable,
     WeightedSum,
     flat_terms,
+    rebuilt_on,
 )
-from qiskit_rank1.functions.formula.operations import ARGUMENT, in_order, substitute
+from qiskit_rank1.functions.formula.operations import in_order
 from qiskit_rank1.oracles.formula.quantity import ROUND_OFF
 
 _LEAST_REUSED_TERMS = 4
@@ -81,30 +80,6 @@ def _as_step(node: Node, earlier: Node, flat: Mapping[Node, _FlatSum]) -> Weight
     return WeightedSum([earlier, *rest], [1, *rest.values()], offset - earlier_offset, node.written)
 
 
-def rebuilt_on(node: Node, operands: Sequence[Node], *, is_same_value: bool = True) -> Node:
-    """The same kind of node on other operands. With the same values, it is written as before."""
-    written = node.written if is_same_value else None
-    if isinstance(node, WeightedSum):
-        return WeightedSum(operands, node.weights, node.offset, written)
-    if isinstance(node, FunctionOf):
-        return FunctionOf(operands[0], node.body, written)
-    if isinstance(node, Relation):
-        return Relation(node.name, operands[0], operands[1], written)
-    if isinstance(node, Logic):
-        return Logic(node.name, operands)
-    if isinstance(node, Extremum):
-        return Extremum(node.name, *operands)
-    if isinstance(node, Selection):
-        return Selection(*operands)
-    return ProductOf(operands) if operands else node
-
-
-def gated(product: ProductOf, flag: Node) -> Node:
-    """A product with a Boolean factor, as a choice between the other factors and zero."""
-    others = [factor for factor in product.operands if factor != flag]
-    return Selection(flag, ProductOf(others) if len(others) > 1 else others[0], Constant(0))
-
-
 def balanced(node: _Chain, is_shared: Callable[[Node], bool]) -> _Chain:
     """A chain of like operations as a balanced tree, in which errors add up less.
 
@@ -132,17 +107,3 @@ def continues(node: Node, operand: Node) -> bool:
     if not (isinstance(node, Extremum | Logic) and isinstance(operand, Extremum | Logic)):
         return False
     return node.name == operand.name and node.name not in ("logical_not", "logical_xor")
-
-
-def as_function(node: Relation) -> FunctionOf | None:
-    """A comparison as a step function of one node, if that is all that NumPy computes it from."""
-    if len(node.variables) == 1:
-        core: Node = Variable(*node.variables)
-    else:
-        core = node.left if node.left.variables else node.right
-        while len(core.operands) == 1:
-            core = core.operands[0]
-    body = substitute(node.written, {core.written: ARGUMENT})
-    if any(operation.name == "variable" for operation in in_order([body])):
-        return None
-    return FunctionOf(core, body)
