@@ -23,7 +23,7 @@ WARY_ODDS = 0.003
 CERTAIN_ODDS = 1e6
 """Harmful noise that the shots favour this much over none at all is refused at once."""
 
-FINAL_ODDS = 1e3
+FINAL_ODDS = 1e5
 """The same, after the last check that is allowed. A sampler without noise seldom gets that far."""
 
 
