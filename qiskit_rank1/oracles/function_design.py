@@ -16,6 +16,7 @@ from qiskit_rank1.circuits.resources import Resources, count_resources
 from qiskit_rank1.core.cost_model import TOFFOLI_COUNT, CostModel
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.fitting.stencils import count_nodes
+from qiskit_rank1.functions.formula.extremes import extreme_and_random_points
 from qiskit_rank1.functions.formula.graph import Formula
 from qiskit_rank1.functions.formula.nodes import FunctionOf
 from qiskit_rank1.functions.grid_function import GridFunction
@@ -23,7 +24,7 @@ from qiskit_rank1.functions.resampling import checked_sample
 from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.functions.sampling.limits import WHOLE_QUBITS
 from qiskit_rank1.oracles.formula.design import design_formula
-from qiskit_rank1.oracles.formula.peak import extreme_and_random_points, least_peak
+from qiskit_rank1.oracles.formula.peak import least_peak
 from qiskit_rank1.oracles.formula.shapes import period_of
 from qiskit_rank1.oracles.loader import Loader
 from qiskit_rank1.oracles.planning.many_variables import has_many_variables, too_many_variables

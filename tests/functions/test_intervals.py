@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import special
 
+from qiskit_rank1.functions.formula.extremes import bracket_maximum
 from qiskit_rank1.functions.formula.graph import Formula
 from qiskit_rank1.functions.formula.nodes import Variable
 from qiskit_rank1.functions.formula.tracing import transformed
@@ -105,3 +106,16 @@ def test_every_node_of_a_random_formula_keeps_within_its_bounds(seed):
     slopes = formula.slopes(formula.output, 0, low, high).magnitude
     is_step_inside = is_inside[:, 1:] & is_inside[:, :-1] & (indices[1:, 0] > 0)
     assert not (np.abs(np.diff(values)) > slopes[:, None] / 4 + 1e-12)[is_step_inside].any()
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("seed", range(4))
+def test_branch_and_bound_brackets_the_maximum_and_ends_on_it(seed, sign):
+    bits = (5, 1, 4)
+    f = random_formula(seed, 3)
+    formula = read_function(f, bits, infidelity=1e-3, domain=(-1, 1)).formula
+    maximum = (sign * f(*formula.grid.points(all_indices(bits)))).max()
+    found, bounds = np.transpose(list(bracket_maximum(formula, sign, 16)))
+    assert (found <= maximum + 1e-14).all()
+    assert (bounds >= maximum - 1e-14).all()
+    assert found[-1] == bounds[-1]

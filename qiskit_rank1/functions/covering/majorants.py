@@ -17,6 +17,7 @@ import numpy as np
 from qiskit_rank1.core.types import Indices, Integers, Reals
 from qiskit_rank1.functions.covering.terms import Term, by_variables
 from qiskit_rank1.functions.formula.graph import Formula
+from qiskit_rank1.functions.formula.quadratics import descended, probe_points, quadratic_through
 from qiskit_rank1.functions.formula.simplification import simplify
 from qiskit_rank1.functions.grid import Grid, low_mask
 from qiskit_rank1.functions.sampling.scanning import random_integers, uniform_points
@@ -38,9 +39,6 @@ _MAX_LOOSENESS = 0.01
 
 _MAX_CONDITION = 1e4
 """A quadratic form whose curvatures differ by more is a ridge, which no single peak shows."""
-
-_ASCENT_SWEEPS = 32
-"""A peak is moved onto the grid by this many sweeps over the variables."""
 
 
 def log_sum(logs: Reals) -> float:
@@ -139,27 +137,18 @@ class Paraboloid:
     def of(cls, term: Term) -> Paraboloid | None:
         """Read the form off its values, or return None if it has no single round peak."""
         count = len(term.variables)
-        steps = np.eye(count) / 4
-        rows, columns = np.triu_indices(count)
-        probes = np.vstack([np.zeros(count), steps, steps[rows] + steps[columns]])
-        values = term(np.ldexp(probes, np.array(term.bits)))
-        rises = values[1 : count + 1] - values[0]
-        hessian = np.zeros((count, count))
-        hessian[rows, columns] = values[count + 1 :] - values[0] - rises[rows] - rises[columns]
-        hessian[columns, rows] = hessian[rows, columns]
-        curvature, gradient = -16 * hessian, 4 * (rises - np.diag(hessian) / 2)
+        # The probes stay in the lower half of each domain, which t spans from -1 to 3.
+        values = term(np.ldexp((probe_points(count) + 1) / 4, np.array(term.bits)))
+        _, linear, matrix = quadratic_through(-values, count)
+        curvature = 2 * 4**2 * matrix
         diagonal = np.diag(curvature)
         if not (np.isfinite(curvature).all() and (diagonal > 0).all()):
             return None
         spectrum = np.linalg.eigvalsh(curvature / np.sqrt(np.outer(diagonal, diagonal)))
         if spectrum[0] * _MAX_CONDITION < spectrum[-1]:
             return None
-        centre = np.linalg.solve(curvature, gradient).clip(0, 1)
-        for k in list(range(count)) * _ASCENT_SWEEPS:
-            centre[k] = min(
-                max(centre[k] + (gradient[k] - curvature[k] @ centre) / diagonal[k], 0), 1
-            )
-        return cls(term, centre, curvature)
+        t = descended(linear, matrix, np.linalg.solve(2 * matrix, -linear), -1, 3)
+        return cls(term, (t + 1) / 4, curvature)
 
     def draw(self, count: int, rng: np.random.Generator) -> Indices:
         """Points that roughly follow the square of its exponential. The first is the peak."""

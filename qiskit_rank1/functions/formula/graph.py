@@ -7,12 +7,13 @@ is given by its lowest and highest corner, both included, with one row for each 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qiskit_rank1.core.types import Indices, Reals, Values
 from qiskit_rank1.functions.formula.derivatives import derivative
@@ -28,8 +29,11 @@ from qiskit_rank1.functions.formula.nodes import (
     Variable,
     WeightedSum,
 )
-from qiskit_rank1.functions.formula.operations import Operation, fold, in_order, run, variable
+from qiskit_rank1.functions.formula.operations import fold, in_order, run, variable
 from qiskit_rank1.functions.grid import Axis, Grid, all_indices
+
+_BATCH_POINTS = 2**15
+"""Points are evaluated this many at a time, since each of many nodes holds an array of them."""
 
 _LISTED_BITS = 12
 """A function of one variable with at most this many bits is bounded exactly, by listing it."""
@@ -83,10 +87,12 @@ class Formula:
     def evaluate_each(self, nodes: Sequence[Node], indices: Indices) -> list[Reals]:
         """The values of several nodes, with what they share computed once."""
         positions = frozenset([0]).union(*(node.written.variables for node in nodes))
-        leaves: dict[Operation, Reals] = {
-            variable(k): self.uniform_axes[k].points(indices[:, k]) for k in positions
-        }
-        return run([node.written for node in nodes], leaves)
+
+        def values(batch: Indices) -> list[Reals]:
+            leaves = {variable(k): self.uniform_axes[k].points(batch[:, k]) for k in positions}
+            return run([node.written for node in nodes], leaves)
+
+        return list(in_batches(values, indices))
 
     def all_points(self, node: Node) -> Indices:
         """Every setting of a node's variables, the first running fastest. The others are 0."""
@@ -168,6 +174,12 @@ class Formula:
                     runs[level + 1] = choose(runs[level], np.roll(runs[level], -(2**level)))
             self._tables[node] = table
         return self._tables[node]
+
+
+def in_batches(function: Callable[[Indices], Any], indices: Indices) -> NDArray[Any]:
+    """``function(indices)``, a batch of points at a time. Its last axis runs over the points."""
+    starts = range(0, max(len(indices), 1), _BATCH_POINTS)
+    return np.concatenate([function(indices[at : at + _BATCH_POINTS]) for at in starts], axis=-1)
 
 
 def range_from_operands(

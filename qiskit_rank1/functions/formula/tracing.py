@@ -19,6 +19,7 @@ from qiskit_rank1.core.types import Indices, Values
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.encoding.sources import Integral, Pointwise, Source, encode_callable
 from qiskit_rank1.functions.evaluation import Evaluator, describe_point
+from qiskit_rank1.functions.formula.extremes import extreme_and_random_points
 from qiskit_rank1.functions.formula.graph import Formula
 from qiskit_rank1.functions.formula.isolation import isolated
 from qiskit_rank1.functions.formula.nodes import FunctionOf, Variable
@@ -223,7 +224,9 @@ def _formula(grid: Grid, result: Any) -> Formula:
 
 def _checked(formula: Formula, source: Source, tolerance: float) -> Formula:
     """The formula, if it agrees with the source on sample points. Otherwise ``Untraceable``."""
-    indices = _check_points(formula.grid.bits)
+    bits = formula.grid.bits
+    is_small = sum(bits) <= _CHECK_BITS
+    indices = all_indices(bits) if is_small else extreme_and_random_points(bits, 2**_CHECK_BITS)
     with recording(), np.errstate(all="ignore"):
         expected: Values = source(indices)
         errors = np.abs(formula(indices) - expected)
@@ -232,16 +235,3 @@ def _checked(formula: Formula, source: Source, tolerance: float) -> Formula:
         point = describe_point([x[0] for x in formula.grid.points(indices[wrong[:1]])])
         raise Untraceable(f"its traced operations do not give its value at x = {point}")
     return formula
-
-
-def _check_points(bits: Sequence[int]) -> Indices:
-    """Random points, of which some are moved to corners, faces and the middle of the grid."""
-    if sum(bits) <= _CHECK_BITS:
-        return all_indices(bits)
-    rng = np.random.default_rng(0)
-    last = low_mask(np.array(bits))
-    points = rng.integers(0, last, (2**_CHECK_BITS, len(bits)), np.uint64, endpoint=True)
-    landmarks = np.array([np.zeros_like(last), last, last // 2 + 1])
-    moved = np.take_along_axis(landmarks, rng.integers(0, 3, points.shape), axis=0)
-    chance = np.linspace(-1, 1.25, len(points))[:, None]
-    return np.vstack([landmarks, np.where(rng.random(points.shape) < chance, moved, points)])

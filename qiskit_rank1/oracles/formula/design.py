@@ -12,14 +12,14 @@ from scipy import special
 from qiskit_rank1.core.cost_model import CX_COUNT, CostModel, Gates
 from qiskit_rank1.core.types import Indices, Reals
 from qiskit_rank1.core.validation import OutOfReach
-from qiskit_rank1.functions.formula.graph import Formula
+from qiskit_rank1.functions.formula.extremes import extreme_and_random_points
+from qiskit_rank1.functions.formula.graph import Formula, in_batches
 from qiskit_rank1.functions.formula.nodes import Node, WeightedSum
 from qiskit_rank1.functions.formula.operations import fold
 from qiskit_rank1.oracles.formula.chains import continues, with_running_sums
 from qiskit_rank1.oracles.formula.facts import FormulaFacts
 from qiskit_rank1.oracles.formula.lowering import LoweringRequest, lower_formula
 from qiskit_rank1.oracles.formula.masking import with_masked_poles
-from qiskit_rank1.oracles.formula.peak import extreme_and_random_points
 from qiskit_rank1.oracles.formula.polynomials import MAX_DEGREE
 from qiskit_rank1.oracles.formula.quantity import too_precise
 from qiskit_rank1.oracles.formula.schedule import RegisterSchedule, best_schedule
@@ -50,9 +50,6 @@ CHECKED_POINTS = 256
 
 _BAD_LUCK = 1e-9
 """If some points may be wrong, the check fails only on a count that is less likely than this."""
-
-_BLOCK_POINTS = 2**15
-"""The registers are simulated for this many points at a time, which bounds the memory."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,9 +100,7 @@ class FormulaDesign:
 
     def codes(self, indices: Indices) -> Codes:
         """The register's integer at these grid points, bit for bit as in the gates."""
-        starts = range(0, len(indices), _BLOCK_POINTS)
-        blocks = [self._simulate(indices[at : at + _BLOCK_POINTS]) for at in starts]
-        return np.concatenate([np.zeros(0, np.int64), *blocks])
+        return in_batches(self._simulate, indices)
 
     def values_at(self, indices: Indices) -> Reals:
         """The numbers that the register stands for at these grid points."""

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_rank1.core.types import Indices, Reals
+from qiskit_rank1.functions.formula.extremes import extreme_and_random_points
 from qiskit_rank1.functions.formula.graph import Formula, range_from_operands
 from qiskit_rank1.functions.formula.nodes import (
     Constant,
@@ -23,7 +24,6 @@ from qiskit_rank1.functions.formula.nodes import (
 )
 from qiskit_rank1.functions.formula.operations import Operation, in_order
 from qiskit_rank1.functions.grid import Axis
-from qiskit_rank1.oracles.formula.peak import extreme_and_random_points
 from qiskit_rank1.oracles.formula.ranges import tighter_range
 from qiskit_rank1.oracles.formula.register_function import LISTED_BITS
 from qiskit_rank1.oracles.formula.shapes import as_square, kinked_slope

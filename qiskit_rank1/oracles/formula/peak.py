@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from qiskit_rank1.core.types import Indices, Reals
+from qiskit_rank1.functions.formula.extremes import extreme_and_random_points, halved
 from qiskit_rank1.functions.formula.graph import Formula
 from qiskit_rank1.functions.grid import all_indices, low_mask
 from qiskit_rank1.functions.sampling.limits import WHOLE_QUBITS
@@ -32,18 +33,6 @@ _MAX_BOUNDED_NODES = 20_000
 """The rounds together bound at most this many nodes, about a second's work."""
 
 
-def extreme_and_random_points(bits: tuple[int, ...], count: int) -> Indices:
-    """Seeded grid points. In half of them, each index is the first, the middle or the last."""
-    rng = np.random.default_rng(0)
-    last = low_mask(np.array(bits))
-    points = rng.integers(0, last, (count, len(bits)), np.uint64, endpoint=True)
-    landmarks = np.array([np.zeros_like(last), last, last // np.uint64(2) + np.uint64(1)])
-    picks = rng.integers(0, len(landmarks), (count // 2, len(bits)))
-    points[: len(picks)] = np.take_along_axis(landmarks, picks, axis=0)
-    points[: len(landmarks)] = landmarks
-    return points
-
-
 def least_peak(formula: Formula) -> float:
     """The largest modulus that a real or complex formula is seen to take on its grid."""
 
@@ -63,7 +52,7 @@ def least_peak(formula: Formula) -> float:
         order = order[bounds[order] > _CLOSE_ENOUGH * peak]
         if not len(order):
             break
-        low, high = halved(low[order], high[order], np.array(bits))
+        low, high = halved(low[order], high[order], bits)
         peak = max(peak, highest(np.concatenate([low, high])))
     return peak
 
@@ -88,14 +77,3 @@ def _climbed(formula: Formula, points: Indices) -> Indices:
         rivals = np.vstack([tops, tops[columns, columns]])
         best = rivals[moduli(rivals).argmax()]
     return np.array([best], np.uint64)
-
-
-def halved(low: Indices, high: Indices, bits: np.ndarray) -> tuple[Indices, Indices]:
-    """Cut each box across the side that spans the largest part of its axis."""
-    rows = np.arange(len(low))
-    sides = np.ldexp((high - low).astype(float), -bits).argmax(axis=1)
-    middles = low[rows, sides] + (high - low)[rows, sides] // np.uint64(2)
-    lower_ends, upper_starts = high.copy(), low.copy()
-    lower_ends[rows, sides] = middles
-    upper_starts[rows, sides] = np.minimum(middles + np.uint64(1), high[rows, sides])
-    return np.concatenate([low, upper_starts]), np.concatenate([lower_ends, high])

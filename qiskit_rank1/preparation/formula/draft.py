@@ -21,7 +21,6 @@ from qiskit_rank1.functions.sampled_function import SampledFunction
 from qiskit_rank1.oracles.formula.design import FormulaDesign, design_formula
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.preparation.formula.polar import polar_form
-from qiskit_rank1.preparation.formula.sample import in_batches
 from qiskit_rank1.preparation.formula.subject import FormulaSubject
 
 _FIRST_SLACK = 3.0
@@ -88,7 +87,7 @@ class RegisterGoal:
         if self.is_f:
             errors = loaded / self.scale - sampled.values
         else:
-            errors = (loaded - in_batches(self.formula, sampled.indices)) / self.scale
+            errors = (loaded - self.formula(sampled.indices)) / self.scale
         if self.is_phase:
             errors = np.abs(sampled.values) * ((errors + math.pi) % math.tau - math.pi)
         losses: Reals = sampled.weights * errors**2

@@ -26,7 +26,7 @@ from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.preparation.formula.draft import DraftOracle, DraftRegister, tightened
 from qiskit_rank1.preparation.formula.polar import modulus_of
 from qiskit_rank1.preparation.formula.rare_peaks import weight_above_sample
-from qiskit_rank1.preparation.formula.sample import in_batches, random_sample
+from qiskit_rank1.preparation.formula.sample import random_sample
 from qiskit_rank1.preparation.formula.subject import FormulaSubject
 from qiskit_rank1.preparation.phasing import RemovedPhase
 from qiskit_rank1.preparation.sampled_norms import STANDARD_ERRORS, GivenOracle
@@ -138,7 +138,7 @@ def _sample(subject: FormulaSubject, draft: DraftOracle, budget: ErrorBudget) ->
     if formula.is_real:
         return random_sample(subject.values, formula, budget, max_variance)
     real = draft.parts[0].goal.formula if draft.phase else modulus_of(formula)
-    analysis = random_sample(lambda at: in_batches(real, at), real, budget, max_variance)
+    analysis = random_sample(real, real, budget, max_variance)
     evaluate = Scaled(subject.values, analysis.scale, is_real=False)
     sampled = analysis.sampled
     sampled = replace(sampled, evaluate=evaluate, values=evaluate(sampled.indices))
@@ -201,7 +201,7 @@ def _removed_phase(
         weights: Reals = np.abs(values) ** 2
         return weights
 
-    modulus = sampled.derived(lambda _, at: in_batches(real.goal.formula, at) / analysis.scale)
+    modulus = sampled.derived(lambda _, at: real.goal.formula(at) / analysis.scale)
     angles = sampled.derived(lambda values, at: np.angle(values * np.sign(modulus.evaluate(at))))
     # The true angle is taken on the branch that is nearest to the register's.
     errors = (encoding.values - angles.values + math.pi) % math.tau - math.pi

@@ -18,7 +18,6 @@ from qiskit_rank1.functions.encoding.sources import Source
 from qiskit_rank1.functions.grid import low_mask
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.sampling.scanning import uniform_points
-from qiskit_rank1.preparation.formula.sample import in_batches
 from qiskit_rank1.preparation.formula.subject import FormulaSubject
 
 LOW_RANK = 10
@@ -69,7 +68,7 @@ def _rank_across(
     """The singular values that a random submatrix needs. ``cut`` masks the bits of its rows."""
     points = uniform_points(bits, side, np.random.default_rng(0))
     cross = ((points & cut)[:, None] | (points & ~cut)).reshape(side * side, -1)
-    values = in_batches(source, cross).reshape(side, side)
+    values = source(cross).reshape(side, side)
     if not values.any():
         return 0
     weights = np.linalg.svd(values / np.abs(values).max(), compute_uv=False) ** 2

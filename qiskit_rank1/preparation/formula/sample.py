@@ -13,7 +13,6 @@ from dataclasses import replace
 import numpy as np
 
 from qiskit_rank1.core.progress import progress
-from qiskit_rank1.core.types import Indices, Values
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.encoding.sources import Source
 from qiskit_rank1.functions.formula.graph import Formula
@@ -26,7 +25,6 @@ from qiskit_rank1.functions.sampling.analysis import (
     analyse_samples,
     root_mean_square,
 )
-from qiskit_rank1.functions.sampling.checker import BATCH_BITS
 from qiskit_rank1.functions.sampling.scanning import stratified_points
 from qiskit_rank1.oracles.user_circuit import (
     MAX_SAMPLED_INPUTS,
@@ -55,12 +53,6 @@ _TOLERATED_EXCESS = 4
 
 _GROWTH = 4
 """A sample that leaves the norms too uncertain is replaced by one this many times as large."""
-
-
-def in_batches(source: Source, indices: Indices) -> Values:
-    """``source(indices)``, in parts, since a formula holds an array for each of many nodes."""
-    starts = range(0, max(len(indices), 1), 2**BATCH_BITS)
-    return np.concatenate([source(indices[at : at + 2**BATCH_BITS]) for at in starts])
 
 
 def pilot_sample(source: Source, bits: tuple[int, ...]) -> Analysis:
@@ -98,7 +90,7 @@ def random_sample(
     count = min(sample_size(infidelity), most)
     while True:
         if 2 ** sum(bits) <= min(_GROWTH * count, most):
-            return analyse_samples(bits, in_batches(source, all_indices(bits)))
+            return analyse_samples(bits, source(all_indices(bits)))
         drawn = stratified_sample(source, bits, count, seed=1)
         analysis = _with_paired_variances(analyse_random(drawn, ends, Moments()))
         if joint_variance(analysis) <= max_variance:
@@ -147,8 +139,7 @@ def stratified_sample(
     level = count.bit_length() - 2
     indices = np.concatenate([stratified_points(bits, level, rng) for _ in range(2)])
     weights = np.full(len(indices), 1 / len(indices))
-    values = in_batches(source, indices)
-    return SampledFunction(bits, source, indices, weights, values, is_whole=False)
+    return SampledFunction(bits, source, indices, weights, source(indices), is_whole=False)
 
 
 def _with_paired_variances(analysis: Analysis) -> Analysis:

@@ -19,7 +19,7 @@ from qiskit_rank1.functions.grid import Grid, low_mask
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.sampling.analysis import Analysis, root_mean_square
 from qiskit_rank1.functions.windows import Window, find_window
-from qiskit_rank1.preparation.formula.sample import in_batches, pilot_sample, stratified_sample
+from qiskit_rank1.preparation.formula.sample import pilot_sample, stratified_sample
 from qiskit_rank1.preparation.windowing import require_room
 
 _Built = TypeVar("_Built")
@@ -84,7 +84,7 @@ class FormulaSubject:
     def values(self, indices: Indices) -> Values:
         """f at these points of the oracle's grid. Unlike f, its formula always takes arrays."""
         points = indices if self.window is None else self.window.to_grid(indices)
-        values = in_batches(self.whole.trace.require(), points)
+        values = self.whole.trace.require()(points)
         if (is_undefined := ~np.isfinite(values)).any():
             # This takes the limit at an end of the domain, and otherwise names the point.
             values[is_undefined] = self.whole.source(points[is_undefined])
