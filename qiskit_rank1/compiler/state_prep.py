@@ -27,7 +27,8 @@ class StatePrep(Preparation, kind="StatePrep"):
         method: ``"mps"``, ``"grover_rudolph"`` or ``"schmidt"``, which need no ancillas;
             ``"sparse"``; ``"amplified"`` or ``"adiabatic"``, which use an oracle; ``"lookup"``, for
             few T gates on any data; several joined by ``+`` for the cheapest of those; or
-            ``"auto"`` for the cheapest of all.
+            ``"auto"`` for the cheapest of all. For a matrix product state ``"auto"`` means
+            ``"mps"``, which with ``optimize="t"`` may then use ancillas.
         {optimize}
         {max_ancillas}
 
