@@ -78,8 +78,8 @@ class LayerFit:
         curvatures = weights[:, :, None] + weights[:, None] + _LEAST_WEIGHT
 
         def precondition(turns: Values) -> Values:
-            scaled: Values = _dagger(bases) @ turns @ bases / curvatures
-            return bases @ scaled @ _dagger(bases)
+            scaled = _dagger(bases) @ turns @ bases / curvatures
+            return np.asarray(bases @ scaled @ _dagger(bases))
 
         direction, factors, scale = -gradient, [], _FIRST_SCALE
         for turns, change, curvature in reversed(self._memory):
