@@ -115,7 +115,7 @@ def test_branch_and_bound_brackets_the_maximum_and_ends_on_it(seed, sign):
     f = random_formula(seed, 3)
     formula = read_function(f, bits, infidelity=1e-3, domain=(-1, 1)).formula
     maximum = (sign * f(*formula.grid.points(all_indices(bits)))).max()
-    found, bounds = np.transpose(list(bracket_maximum(formula, sign, 16)))
+    found, bounds = np.transpose([each[1:] for each in bracket_maximum(formula, sign, 16)])
     assert (found <= maximum + 1e-14).all()
     assert (bounds >= maximum - 1e-14).all()
     assert found[-1] == bounds[-1]

@@ -6,12 +6,34 @@ Random points reach its corners and faces, and branch and bound follows its inte
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from qiskit_rank1.core.types import Indices
 from qiskit_rank1.functions.formula.graph import Formula
+from qiskit_rank1.functions.formula.monotonicity import profile_of
+from qiskit_rank1.functions.formula.operations import COMPARISONS, in_order
+from qiskit_rank1.functions.formula.simplification import simplify
 from qiskit_rank1.functions.grid import low_mask
+
+_MAX_ROUNDS = 64
+"""The most rounds in the search for a point outside one function's domain."""
+
+_HALVED_BOXES = 64
+"""Each of those rounds halves this many boxes."""
+
+_MAX_BOUNDED_NODES = 4_000
+"""Beyond their first rounds, all those searches together bound at most this many nodes."""
+
+
+class Bracket(NamedTuple):
+    """The highest ``value`` found so far, the ``point`` that has it, and a bound on all values."""
+
+    point: Indices
+    value: float
+    bound: float
 
 
 def extreme_and_random_points(bits: Sequence[int], count: int) -> Indices:
@@ -28,27 +50,54 @@ def extreme_and_random_points(bits: Sequence[int], count: int) -> Indices:
     return np.vstack([landmarks, np.where(rng.random(points.shape) < chance, moved, points)])
 
 
-def bracket_maximum(formula: Formula, sign: int, count: int) -> Iterator[tuple[float, float]]:
+def bracket_maximum(formula: Formula, sign: int, count: int) -> Iterator[Bracket]:
     """Close in on the maximum of ``sign`` times a real formula, by branch and bound.
 
-    Each round halves the ``count`` boxes with the highest bounds. It yields the highest value
-    found so far, and a bound on all values. The rounds end when those are equal.
+    Each round halves the ``count`` boxes with the highest bounds. The rounds end when no box can
+    hold a higher value than was found.
     """
     node, bits = formula.output, formula.grid.bits
     is_read = np.isin(np.arange(len(bits)), list(node.variables))
     low, high = np.zeros((1, len(bits)), np.uint64), low_mask(np.array(bits) * is_read)[None]
-    bounds, highest = np.array([np.inf]), -np.inf
+    bounds, best, highest = np.array([np.inf]), low[0], -np.inf
     while (is_open := bounds > highest).any():
         ranked = np.argsort(-bounds, kind="stable")[: is_open.sum()]
         chosen, kept = ranked[:count], ranked[count:]
         first, last = halved(low[chosen], high[chosen], bits)
-        values = sign * formula.evaluate(node, np.vstack([first, last]))
-        highest = float(np.fmax.reduce(values, initial=highest))
+        corners = np.vstack([first, last])
+        values = np.fmax(sign * formula.evaluate(node, corners), -np.inf)
+        if values.max() > highest:
+            best, highest = corners[values.argmax()], float(values.max())
         least, most = formula.bounds(node, first, last)
         tops = np.where((first == last).all(axis=1), highest, most if sign > 0 else -least)
         low, high = np.vstack([low[kept], first]), np.vstack([high[kept], last])
         bounds = np.append(bounds[kept], tops)
-        yield highest, float(np.fmax.reduce(bounds, initial=highest))
+        yield Bracket(best, highest, float(np.fmax.reduce(bounds, initial=highest)))
+
+
+def undefined_comparisons(formula: Formula) -> list[Indices]:
+    """Grid points at which a comparison reads a NaN, such as the root of a negative number.
+
+    NumPy gives such a comparison an outcome, which intervals miss, as they leave NaN out.
+    """
+    operations = in_order(node.written for node in formula.outputs)
+    searches = []
+    for operation in in_order(each for each in operations if each.name in COMPARISONS):
+        parameters = [each.value if each.is_constant else None for each in operation.operands]
+        if parameters.count(None) == 1 and (profile := profile_of(operation.name, parameters)):
+            argument = operation.operands[parameters.index(None)]
+            ends = zip((-1, 1), profile.domain, strict=True)
+            searches += [(argument, sign, sign * end) for sign, end in ends if np.isfinite(end)]
+    points = []
+    for argument, sign, edge in searches:
+        part = formula.of(*simplify([argument]))
+        rounds = min(_MAX_ROUNDS, 1 + _MAX_BOUNDED_NODES // (len(searches) * len(part.nodes)))
+        for bracket in islice(bracket_maximum(part, sign, _HALVED_BOXES), rounds):
+            if bracket.bound <= edge:
+                break
+            if bracket.value > edge:
+                points.append(bracket.point)
+    return points
 
 
 def halved(low: Indices, high: Indices, bits: Sequence[int]) -> tuple[Indices, Indices]:

@@ -12,7 +12,7 @@ from scipy import special
 from qiskit_rank1.core.cost_model import CX_COUNT, CostModel, Gates
 from qiskit_rank1.core.types import Indices, Reals
 from qiskit_rank1.core.validation import OutOfReach
-from qiskit_rank1.functions.formula.extremes import extreme_and_random_points
+from qiskit_rank1.functions.formula.extremes import extreme_and_random_points, undefined_comparisons
 from qiskit_rank1.functions.formula.graph import Formula, in_batches
 from qiskit_rank1.functions.formula.nodes import Node, WeightedSum
 from qiskit_rank1.functions.formula.operations import fold
@@ -247,7 +247,8 @@ def check_against_numpy(
     If ``points`` are given, the bound may fail at each of them with ``wrong_chance``.
     """
     if points is None:
-        points = extreme_and_random_points(formula.grid.bits, CHECKED_POINTS)
+        spread = extreme_and_random_points(formula.grid.bits, CHECKED_POINTS)
+        points = np.vstack([spread, *undefined_comparisons(formula)])
     expected = formula.evaluate(formula.output, points)
     noise = 4 * np.finfo(float).eps * (abs(design.offset) + np.abs(expected))
     errors = design.values_at(points) - expected
@@ -256,6 +257,7 @@ def check_against_numpy(
     wrong = np.count_nonzero(~(np.abs(errors) <= design.error + noise))
     if wrong and special.bdtrc(wrong - 1, len(points), wrong_chance) < _BAD_LUCK:
         raise OutOfReach(
-            "NumPy's value of the formula is undefined or is dominated by round-off at some grid "
-            "points, so arithmetic cannot follow it. Write it so that no large terms cancel."
+            "A part of the formula is undefined or is dominated by round-off at some grid points, "
+            "so arithmetic cannot follow NumPy there. Keep the arguments of roots and logarithms "
+            "within their domains with np.maximum, and write it so that no large terms cancel."
         )

@@ -46,7 +46,8 @@ def tighter_range(formula: Formula, node: Node) -> tuple[float, float]:
     part = formula.of(node)
     rounds = min(_MAX_ROUNDS, 1 + _MAX_BOUNDED_NODES // len(part.nodes))
     low, high = (
-        sign * min(top for _, top in islice(bracket_maximum(part, sign, _HALVED_BOXES), rounds))
+        sign
+        * min(each.bound for each in islice(bracket_maximum(part, sign, _HALVED_BOXES), rounds))
         for sign in (-1, 1)
     )
     return low, high
