@@ -6,6 +6,7 @@ A form is ``constant + linear @ t + t @ matrix @ t``, with a symmetric matrix.
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qiskit_rank1.core.types import Reals
 
@@ -29,9 +30,9 @@ def quadratic_through(values: Reals, count: int) -> tuple[float, Reals, Reals]:
     return float(values[0]), (above - below) / 2, matrix
 
 
-def descended(linear: Reals, matrix: Reals, start: Reals, low: float, high: float) -> Reals:
+def descended(linear: Reals, matrix: Reals, start: ArrayLike, low: float, high: float) -> Reals:
     """About the lowest point of a convex form with all t from ``low`` to ``high``, from a guess."""
-    t = np.clip(start, low, high)
+    t = np.asarray(start, float).clip(low, high)
     for _ in range(_DESCENT_SWEEPS):
         for k in np.flatnonzero(np.diag(matrix) > 0):
             t[k] = min(max(t[k] - (linear[k] / 2 + matrix[k] @ t) / matrix[k, k], low), high)
