@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import logging
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -23,8 +24,12 @@ from qiskit_rank1.methods.sparse.tree import grow_tree, tree_gates
 from qiskit_rank1.methods.sparse.writing import write_merges, write_tree
 from qiskit_rank1.numerics.snapping import transpiler_tolerance
 from qiskit_rank1.preparation.candidate import Candidate
+from qiskit_rank1.preparation.fault_tolerant import fewest_t_gates
 
 _logger = logging.getLogger(__name__)
+
+_Circuit = tuple[str, Callable[[RankedEntries, CostModel], Candidate]]
+"""One of the three circuits: its name for the log, and its builder."""
 
 _MAX_TREE_ENTRIES = 2**17
 """The most entries of a tree. This many take about ten seconds and a gigabyte."""
@@ -40,6 +45,15 @@ _MAX_MERGING_WORK = 2**31
 
 _MIN_HASHED_ENTRIES = 12
 """Fewer entries are merged in fewer T gates, once the words have been chosen for their state."""
+
+_MAX_COMPARED_IN_WORDS = 2**8
+"""For T gates and up to this many entries, a tree or merging does not give up against the hash.
+
+Their estimates take every angle to be free, but equal entries give many that cost one T or none.
+"""
+
+_LEAST_WORDS_RATIO = 0.35
+"""Words that are chosen for the state seldom take less than this fraction of their estimate."""
 
 _LEAST_GATES_PER_ENTRY = Gates(cx=1, rotations=1)
 """Every entry after the first two costs at least this, when it is merged or in a tree."""
@@ -75,21 +89,17 @@ def build_sparse(function: GridFunction, budget: ErrorBudget, cost: CostModel) -
             f"{function.grid.num_qubits:,} qubits is {most:,}. Allow a larger infidelity, or use "
             "another method."
         )
-    # The likeliest winner comes first, so that the others can give up early.
-    circuits = [("a tree", _build_tree), ("merging", _build_merged)]
-    if entries.fewest >= _MIN_HASHED_ENTRIES:
-        turn = len(circuits) if cost.keeps_rotations_exact() else 0
-        circuits.insert(turn, ("a hash", build_hashed))
-    best = None
-    for name, build in circuits:
-        try:
-            candidate = build(entries, cost).require_width(function, cost)
-        except OutOfReach as refusal:
-            _logger.debug("%s gives up: %s", name, refusal)
-            continue
-        if (spent := cost.of(candidate.resources)) <= cost.limit:
-            _logger.info("%s costs %.0f %s", name, spent, cost.unit)
-            best, cost = candidate, cost.within(spent)
+    exact: list[_Circuit] = [("a tree", _build_tree), ("merging", _build_merged)]
+    hashed: list[_Circuit] = [("a hash", build_hashed)] * (entries.fewest >= _MIN_HASHED_ENTRIES)
+    if cost.keeps_rotations_exact():
+        best = _cheapest(exact + hashed, entries, cost)
+    elif entries.fewest > _MAX_COMPARED_IN_WORDS:
+        best = _cheapest(hashed + exact, entries, cost)
+    else:
+        best = _cheapest(hashed, entries, cost)
+        rival = _cheapest(exact, entries, cost)
+        if best is None or (rival and _wins_in_words(rival, best, entries, cost)):
+            best = rival
     if best is None:
         cost.give_up_beyond_limit(math.inf, "sparse")
         raise OutOfReach(
@@ -97,6 +107,34 @@ def build_sparse(function: GridFunction, budget: ErrorBudget, cost: CostModel) -
             f"max_ancillas={cost.max_ancillas:g}. Allow more ancillas, or a larger infidelity."
         )
     return best
+
+
+def _cheapest(
+    circuits: list[_Circuit], entries: RankedEntries, cost: CostModel
+) -> Candidate | None:
+    """The best of these circuits. With the likeliest winner first, the others give up early."""
+    best = None
+    for name, build in circuits:
+        try:
+            candidate = build(entries, cost).require_width(entries.function, cost)
+        except OutOfReach as refusal:
+            _logger.debug("%s gives up: %s", name, refusal)
+            continue
+        if (spent := cost.of(candidate.resources)) <= cost.limit:
+            _logger.info("%s costs %.0f %s", name, spent, cost.unit)
+            best, cost = candidate, cost.within(spent)
+    return best
+
+
+def _wins_in_words(
+    exact: Candidate, hashed: Candidate, entries: RankedEntries, cost: CostModel
+) -> bool:
+    """Whether a circuit with free angles will beat the hashed one, which has its words already."""
+    to_beat, estimate = cost.of(hashed.resources), cost.of(exact.resources)
+    if _LEAST_WORDS_RATIO * estimate < to_beat < estimate:
+        finished = fewest_t_gates([hashed, exact], entries.function, entries.budget)
+        return cost.of(finished.resources) < to_beat
+    return estimate <= to_beat
 
 
 def _build_tree(entries: RankedEntries, cost: CostModel) -> Candidate:

@@ -179,3 +179,18 @@ def test_qiskit_habits():
     assert state[0] == pytest.approx(0.5**0.5)
     moved = {2 * key + 1: value for key, value in target.items()}
     assert overlap(state, moved) == pytest.approx(0.5**0.5 * expected)
+
+
+@pytest.mark.parametrize(
+    ("count", "n", "infidelity", "most"),
+    [
+        (12, 40, 1e-4, 298),
+        (16, 40, 1e-4, 90),
+        pytest.param(20, 9, 1e-2, 300, marks=pytest.mark.slow),
+    ],
+)
+def test_few_equal_entries_are_not_hashed_if_that_costs_more(count, n, infidelity, most):
+    target = dict.fromkeys(np.random.default_rng(0).choice(2**n, count, replace=False).tolist(), 1)
+    prep = StatePrep(target, n, infidelity=infidelity, optimize="t", method="sparse")
+    assert prep.resources().t <= most
+    assert_predicted(simulated_overlap(prep, target), prep.infidelity, infidelity)
