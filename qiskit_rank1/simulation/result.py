@@ -50,7 +50,8 @@ def simulate(
 
     The cost follows the number of nonzero amplitudes, not the number of qubits. A unitary circuit
     of over 20 qubits that has very many may be run only when something is read from the result,
-    since its infidelity to a preparation may need no list of amplitudes.
+    since its infidelity to a preparation may need no list of amplitudes. With a ``max_memory``
+    below the default, only a preparation is put off so, and any other circuit is run at once.
 
     Args:
         circuit: Any circuit without control flow or unbound parameters. A ``PauliEvolutionGate``
@@ -122,6 +123,17 @@ def _is_of_train(circuit: QuantumCircuit) -> bool:
     return isinstance(circuit, Preparation) and circuit._target.is_train
 
 
+def _may_prepare_train(circuit: QuantumCircuit, max_memory: float) -> bool:
+    """Whether the circuit may be meant for comparing with a long matrix product state.
+
+    A transpiled or composed preparation looks like any other circuit. So each plain circuit counts,
+    unless the user has lowered ``max_memory`` in order to have large ones refused.
+    """
+    if circuit.num_qubits <= _ALWAYS_RUN_QUBITS or circuit.num_clbits:
+        return False
+    return _is_of_train(circuit) if _is_preparation(circuit) else max_memory >= DEFAULT_MAX_MEMORY
+
+
 def _is_unitary(circuit: QuantumCircuit) -> bool:
     """Whether the circuit has neither clbits nor resets."""
     return not (circuit.num_clbits or count_resources(circuit).resets)
@@ -149,24 +161,18 @@ class SimulationResult:
             len(self._finder) if self._preparation is None else circuit.num_state_qubits
         )
         # The infidelity of a wide unitary circuit needs no full state, which may not even fit.
-        may_be_wide = _is_wide(circuit) or (
-            circuit.num_qubits > _ALWAYS_RUN_QUBITS
-            and not circuit.num_clbits
-            and (self._preparation is None or _is_of_train(circuit))
-        )
-        is_large = may_be_wide and (_is_wide(circuit) or self._outgrows_trial())
+        may_defer = _is_wide(circuit) or _may_prepare_train(circuit, max_memory)
+        is_large = may_defer and (_is_wide(circuit) or self._outgrows_trial())
         self._is_deferred = is_large and _is_unitary(circuit)
         if not self._is_deferred:
             self._state  # noqa: B018  A fault in the circuit shows at once.
-        if may_be_wide:
+        if may_defer:
             self._circuit = circuit.copy()  # It is read later, when the user may have changed it.
 
     def _outgrows_trial(self) -> bool:
         """Whether the state needs more than a little memory. If not, it is kept."""
-        if self._max_memory <= _TRIAL_MEMORY:
-            return False
         try:
-            self._state = run(self._circuit, max_memory=_TRIAL_MEMORY)
+            self._state = run(self._circuit, max_memory=min(_TRIAL_MEMORY, self._max_memory))
         except memory.SimulationTooLargeError:
             return True
         self._state.allow(self._max_memory)

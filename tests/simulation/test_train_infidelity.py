@@ -168,3 +168,12 @@ def test_a_gate_is_not_taken_for_a_rotation_by_its_name():
     circuit.append(impostor.to_gate(), circuit.qubits)
     with pytest.raises(SimulationTooLargeError, match="does more than add"):
         train_infidelity(circuit, ghz_chain(2), range(2), 2**31, others_zero=True)
+
+
+def test_a_lowered_limit_refuses_a_plain_circuit_at_the_call():
+    circuit, cores = staircase(22, 2)
+    prep = preparation_of(circuit, cores)
+    with pytest.raises(SimulationTooLargeError, match="max_memory"):
+        simulate(circuit, max_memory=2**23)
+    assert simulate(prep, max_memory=2**20).infidelity < 1e-12
+    assert simulate(circuit, max_memory=2**32).infidelity_to(prep) < 1e-12
