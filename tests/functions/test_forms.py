@@ -118,7 +118,7 @@ def test_a_family_without_a_closed_cdf_has_the_masses_of_its_cells():
         ({1: 1, (1, 0): 2}, (1, 1), {}, ValueError, "twice"),
         ({}, 2, {}, ValueError, "zero at every"),
         ([Parameter("a"), 1], 1, {}, TypeError, "numeric values"),
-        (ParameterVector("a", 2), 1, {}, TypeError, "numeric values"),
+        (ParameterVector("a", 2), 1, {}, TypeError, "numeric values.*StatePrepTemplate"),
         ({0: Parameter("a")}, 1, {}, TypeError, "numeric values"),
         (lambda x: Parameter("a") * x + 1, 1, {}, TypeError, "numeric values"),
         (stats.poisson(6), 3, {}, ValueError, r"0\.256 of its mass off the grid"),

@@ -89,7 +89,8 @@ def read_numbers(f: Any) -> Values:
     elif is_symbolic(f):
         raise TypeError(
             f"f must have numeric values, but {f!r:.60} holds unbound parameters. The gates "
-            "depend on the values, so bind them first, and build one circuit for each set."
+            "depend on the values, so bind them first. For one circuit with parameters that "
+            "serves every vector, use StatePrepTemplate."
         )
     elif isinstance(f, list | tuple | np.ndarray):
         refuse_mixed_list(f if is_sequence(f) else ())
