@@ -7,11 +7,12 @@ too wide. Branch and bound then works on both, until they are close.
 
 from __future__ import annotations
 
+from itertools import islice
+
 import numpy as np
 
-from qiskit_rank1.core.types import Indices
+from qiskit_rank1.functions.formula.extremes import bracket_maximum
 from qiskit_rank1.functions.formula.graph import Formula
-from qiskit_rank1.functions.grid import low_mask
 from qiskit_rank1.oracles.planning.grid_values import GridValues
 
 _TIGHT_EXCESS = 0.01
@@ -50,35 +51,8 @@ def _refined(formula: Formula, sign: int, highest: float, lowest: float) -> tupl
 
     ``highest`` and ``lowest`` are the extremes of that function among the values known so far.
     """
-    node = formula.output
-    read = np.isin(np.arange(len(formula.grid.axes)), list(node.variables))
-    low, high = formula.ranges[node]
-    overall = high if sign > 0 else -low
-    # A box is its first corner, and for each variable the mask of the bits that vary within it.
-    widths = low_mask(np.array([formula.grid.bits]) * read)
-    corners = np.zeros_like(widths)
-    bounds = np.array([overall])
-    for _ in range(_MAX_ROUNDS):
-        is_open = bounds > highest + _TIGHT_EXCESS * (highest - lowest)
-        ranked = np.argsort(-bounds, kind="stable")[:_HALVED_BOXES]
-        chosen = ranked[is_open[ranked]]
-        if not len(chosen):
-            break
-        new_corners, new_widths = _halves(corners[chosen], widths[chosen])
-        ends = new_corners, new_corners | new_widths
-        values = sign * np.array([formula.evaluate(node, points) for points in ends])
-        highest = float(np.fmax.reduce(values.ravel(), initial=highest))
-        found = formula.bounds(node, *ends)
-        new_bounds = np.fmin(found.high if sign > 0 else -found.low, overall)
-        new_bounds = np.where(new_widths.any(axis=1), new_bounds, values[0])
-        corners = np.vstack([np.delete(corners, chosen, axis=0), new_corners])
-        widths = np.vstack([np.delete(widths, chosen, axis=0), new_widths])
-        bounds = np.append(np.delete(bounds, chosen), new_bounds)
-    return highest, float(np.fmax.reduce(bounds, initial=highest))
-
-
-def _halves(corners: Indices, widths: Indices) -> tuple[Indices, Indices]:
-    """Halve each box along the variable in which it has the most points."""
-    narrower = widths.copy()
-    narrower[np.arange(len(widths)), widths.argmax(axis=1)] >>= np.uint64(1)
-    return np.vstack([corners, corners | (widths ^ narrower)]), np.vstack([narrower, narrower])
+    bound = max(sign * end for end in formula.ranges[formula.output])
+    rounds = islice(bracket_maximum(formula, sign, _HALVED_BOXES), _MAX_ROUNDS)
+    while bound > highest + _TIGHT_EXCESS * (highest - lowest) and (step := next(rounds, None)):
+        highest, bound = max(highest, step.value), min(bound, step.bound)
+    return highest, max(bound, highest)
