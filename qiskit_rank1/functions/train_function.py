@@ -1,7 +1,7 @@
 """A function that is given as a matrix product state, on any number of qubits.
 
-The user's tensors count the qubits from the lowest: site k is qubit k. A ``TensorTrain`` counts
-them from the highest. This module turns the one into the other.
+The user's tensors count the qubits from the lowest: site k is qubit k. The chains of
+``numerics`` count them from the highest. This module turns the one into the other.
 """
 
 from __future__ import annotations
@@ -19,12 +19,11 @@ from qiskit_rank1.functions.fits import Fits
 from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS, Grid, join_index
 from qiskit_rank1.functions.unlisted_function import UnlistedFunction, array_function, exact_grid
 from qiskit_rank1.numerics.tensor_networks.factorisations import (
-    ROUND_OFF_WEIGHT,
     OrthogonalCores,
     mirrored,
     orthogonalise,
 )
-from qiskit_rank1.numerics.tensor_networks.train import TensorTrain, TrainBuilder, contract
+from qiskit_rank1.numerics.tensor_networks.train import contract
 from qiskit_rank1.numerics.tensor_networks.truncation import overlap
 
 _MAX_NOISE = 1e-2
@@ -99,14 +98,6 @@ class TrainFunction(UnlistedFunction):
     def chain(self) -> OrthogonalCores:
         """The state in left-canonical form, from the highest qubit down, with nothing dropped."""
         return self.source.chain
-
-    @cached_property
-    def train(self) -> TensorTrain:
-        """The normalised state, with its global phase, and without bonds that hold only round-off.
-
-        Of n cores, ``train.cores[j]`` is qubit ``n - 1 - j``, as in every ``TensorTrain``.
-        """
-        return TrainBuilder(ROUND_OFF_WEIGHT).compress_chain(self.chain)
 
     @cached_property
     def fits(self) -> Fits:

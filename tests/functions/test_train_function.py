@@ -8,7 +8,8 @@ import pytest
 from qiskit_rank1 import OutOfReach
 from qiskit_rank1.functions.grid import make_grid
 from qiskit_rank1.functions.train_function import TrainFunction
-from qiskit_rank1.numerics.tensor_networks.factorisations import mirrored
+from qiskit_rank1.numerics.tensor_networks.factorisations import ROUND_OFF_WEIGHT, mirrored
+from qiskit_rank1.numerics.tensor_networks.train import TrainBuilder
 from qiskit_rank1.preparation.target import Target
 from tests.chains import dense, ghz_chain, inner, random_chain, regauged
 
@@ -22,9 +23,8 @@ def function_of(cores):
 def test_site_k_is_qubit_k_and_the_phase_is_kept(count, is_complex):
     cores = random_chain(count, 5, is_complex=is_complex)
     function = function_of([core.astype(complex) for core in cores])
-    assert np.iscomplexobj(function.train.cores[0]) == is_complex
-    for vector in (function.train.vector(), function.amplitudes()):
-        np.testing.assert_allclose(vector, dense(cores), atol=1e-13)
+    assert np.iscomplexobj(function.chain.cores[0]) == is_complex
+    np.testing.assert_allclose(function.amplitudes(), dense(cores), atol=1e-13)
     np.testing.assert_allclose(function.sampled.values, 2 ** (count / 2) * dense(cores), atol=1e-12)
 
 
@@ -39,7 +39,7 @@ def test_bonds_of_any_scale_and_unused_bonds_change_nothing():
         lambda size: rng.normal(size=(size, size)),
     )
     scaled = regauged(padded, lambda size: np.diag(10.0 ** rng.integers(-140, 140, size)))
-    train = function_of(scaled).train
+    train = TrainBuilder(ROUND_OFF_WEIGHT).compress_chain(function_of(scaled).chain)
     np.testing.assert_allclose(train.vector(), dense(cores), atol=1e-11)
     assert max(map(len, train.cores)) == 3
 
@@ -49,7 +49,7 @@ def test_terms_may_grow_apart_by_more_than_a_double_holds():
     cores = [
         core * np.array([[1e9], [1e9 * 16.0 ** np.sign(k - 499.5)]]) for k, core in enumerate(ghz)
     ]
-    assert inner(mirrored(function_of(cores).train.cores), ghz) == pytest.approx(1, abs=1e-12)
+    assert inner(mirrored(function_of(cores).chain.cores), ghz) == pytest.approx(1, abs=1e-12)
 
 
 def test_a_wide_state_is_never_listed():
@@ -91,8 +91,8 @@ def test_an_ill_conditioned_gauge_is_read_well_or_refused(condition):
 
     cores = random_chain(30, 4)
     if condition < 1e7:
-        train = function_of(regauged(cores, gauge)).train
-        assert inner(mirrored(train.cores), cores) == pytest.approx(1, abs=1e-4)
+        chain = function_of(regauged(cores, gauge)).chain
+        assert inner(mirrored(chain.cores), cores) == pytest.approx(1, abs=1e-4)
     else:
         with pytest.raises(OutOfReach, match="round-off alone"):
             function_of(regauged(cores, gauge))
