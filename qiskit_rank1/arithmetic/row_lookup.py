@@ -13,12 +13,12 @@ import math
 import numpy as np
 
 from qiskit_rank1.arithmetic.lookup import shared_operation, unary_step
-from qiskit_rank1.arithmetic.split_lookup import Flags, ProductSum, sum_into
+from qiskit_rank1.arithmetic.split_lookup import Flags, ProductSum, add_polynomial
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program, Register
-from qiskit_rank1.circuits.standard import CZ, RCCX, SDG, S, X, Z
+from qiskit_rank1.circuits.standard import CZ, RCCX, SDG, S, Z
 from qiskit_rank1.core.cost_model import Gates
-from qiskit_rank1.numerics.boolean_polynomials import normal_form
+from qiskit_rank1.numerics.boolean_polynomials import normal_form, product_qubits
 
 
 class RowLookupGate(Block):
@@ -63,8 +63,7 @@ class RowLookupGate(Block):
         total.clear()
         *terms, sign_terms = normal_form(first).T
         for qubit, coefficients in zip(value, terms, strict=True):
-            program.apply_each(X, [qubit] * int(coefficients[0]))
-            program.operations += sum_into(products, coefficients[1:], qubit)
+            add_polynomial(program, products, coefficients, qubit)
         program.apply_each(Z, np.compress(sign_terms[1:], products).tolist())
         program.global_phase = math.pi * bool(sign_terms[0])
         super().__init__("row_lookup", program, "lookup")
@@ -89,6 +88,12 @@ def _write_row(
         program.apply(CZ, active, total.holding(terms[-1, 1:]))
     if terms[-1, 0]:
         program.apply(Z, active)
+
+
+def row_lookup_ancillas(index_bits: int, low_bits: int) -> int:
+    """The qubits of a lookup's products, of its unary iteration and of its sum of products."""
+    high_bits = index_bits - low_bits
+    return product_qubits(low_bits) + (high_bits - (low_bits == 0) if high_bits else 0)
 
 
 def row_lookup_gates(entries: int, value_bits: int, low_bits: int) -> Gates:

@@ -56,8 +56,7 @@ class SplitLookupGate(Block):
         # For each qubit of the value, the coefficients by (high product, low product).
         terms = {value[bit]: columns[bit].reshape(2**high_bits, -1) for bit in sorted(set(firsts))}
         for qubit, coefficients in terms.items():
-            program.apply_each(X, [qubit] * int(coefficients[0, 0]))
-            program.operations += sum_into(products, coefficients[0, 1:], qubit)
+            add_polynomial(program, products, coefficients[0], qubit)
         if high:
             _add_mixed_terms(program, terms, products, high)
         for bit, first in enumerate(firsts):
@@ -78,7 +77,7 @@ class ProductSum:
         """Make the qubit hold the sum of the marked products, and return it."""
         if not self._additions:  # The qubit is added only once it is needed.
             (self._qubit,) = self._program.register(1)
-            self._additions = sum_into(self._products, ~self._held, self._qubit)
+            self._additions = [(CX, (product, self._qubit)) for product in self._products]
         changes = (self._held ^ is_term).tolist()
         self._program.operations += compress(self._additions, changes)
         self._held = is_term
@@ -118,6 +117,8 @@ def _add_mixed_terms(
     total.clear()
 
 
-def sum_into(qubits: Register, is_term: Flags, target: int) -> list[Operation]:
-    """Return the CX gates that add the marked qubits to the target, modulo 2."""
-    return [(CX, (qubits[place], target)) for place in np.flatnonzero(is_term).tolist()]
+def add_polynomial(program: Program, products: Register, coefficients: Flags, target: int) -> None:
+    """XOR a polynomial into the target, given its constant and a coefficient for each product."""
+    program.apply_each(X, [target] * int(coefficients[0]))
+    terms = compress(products, coefficients[1:].tolist())
+    program.operations += [(CX, (product, target)) for product in terms]

@@ -18,7 +18,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from qiskit_rank1.arithmetic.row_lookup import RowLookupGate, row_lookup_gates
+from qiskit_rank1.arithmetic.row_lookup import RowLookupGate, row_lookup_ancillas, row_lookup_gates
 from qiskit_rank1.arithmetic.split_lookup import extend_products
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program, Register, select
@@ -162,7 +162,7 @@ class _HashWriter:
                 low_bits,
             )
             for low_bits in range(1 + index_bits * cost.may_split_lookup())
-            if _lookup_ancillas(index_bits, low_bits) <= cost.max_ancillas
+            if row_lookup_ancillas(index_bits, low_bits) <= cost.max_ancillas
         ]
         if not options:
             raise _too_narrow()
@@ -174,16 +174,10 @@ class _HashWriter:
         for low_bits in range(size + 1):
             gates = row_lookup_gates(len(self._table) - self._start, len(self._value), low_bits)
             price = cost.estimate(plan.gates(low_bits)) + cost.estimate(gates)
-            while_writing = plan.gradient_bits + _lookup_ancillas(size, low_bits)
+            while_writing = plan.gradient_bits + row_lookup_ancillas(size, low_bits)
             if price < to_beat and max(plan.ancillas(low_bits), while_writing) <= cost.max_ancillas:
                 best, to_beat = low_bits, price
         return best
-
-
-def _lookup_ancillas(index_bits: int, low_bits: int) -> int:
-    """The qubits of a lookup's products, of its unary iteration and of its sum of products."""
-    high_bits = index_bits - low_bits
-    return product_qubits(low_bits) + (high_bits - (low_bits == 0) if high_bits else 0)
 
 
 def _linear_map(hashing: PerfectHash) -> Program:
