@@ -3,6 +3,10 @@
 Aer runs the circuit once and returns the tensors. Contracting them along the chain then gives the
 amplitude of any basis state, or draws basis states one qubit at a time. Amplitudes and
 probabilities are kept as logarithms, as they underflow on many qubits.
+
+Aer is several times faster than ``engine/chain_state`` on gates between distant qubits, which the
+circuits of sampled functions are full of. It tells only the final bonds, though. One that passes
+the limit on the way is cut without notice, and the state that is read is then approximate.
 """
 
 from __future__ import annotations
