@@ -100,8 +100,8 @@ def read_numbers(f: Any) -> Values:
         hint = ""
     raise TypeError(
         "f must be a callable, an array of samples, a dictionary, a sparse vector, a scipy.stats "
-        f"distribution or a list of them, a MatrixProductState or a FunctionOracle. {hint}Got "
-        f"{type(f).__name__}: {f!r:.60}"
+        "distribution or a list of them, a matrix product state (a MatrixProductState, quimb's or "
+        f"TeNPy's) or a FunctionOracle. {hint}Got {type(f).__name__}: {f!r:.60}"
     )
 
 
