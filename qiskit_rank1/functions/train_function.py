@@ -23,8 +23,8 @@ from qiskit_rank1.numerics.tensor_networks.factorisations import (
     mirrored,
     orthogonalise,
 )
+from qiskit_rank1.numerics.tensor_networks.overlaps import overlap
 from qiskit_rank1.numerics.tensor_networks.train import contract
-from qiskit_rank1.numerics.tensor_networks.truncation import overlap
 
 _MAX_NOISE = 1e-2
 """Round-off in multiplying the tensors may be this fraction of the infidelity, and go uncounted."""

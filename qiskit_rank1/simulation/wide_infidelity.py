@@ -26,7 +26,7 @@ from qiskit_rank1.functions.sampling.scanning import uniform_points
 from qiskit_rank1.functions.sampling.sectors import log_density_by_weight, points_by_weight
 from qiskit_rank1.functions.sparse_function import Entries, bits_of
 from qiskit_rank1.numerics.tensor_networks.factorisations import orthogonalise
-from qiskit_rank1.numerics.tensor_networks.truncation import project
+from qiskit_rank1.numerics.tensor_networks.overlaps import project
 from qiskit_rank1.simulation.looked_up_rotations import matrix_gates
 from qiskit_rank1.simulation.matrix_product import Bits, SimulatedChain
 

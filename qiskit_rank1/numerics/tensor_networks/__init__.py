@@ -6,6 +6,6 @@ infidelity.
 
 - ``factorisations`` has the truncated SVD and the QR sweep on which the rest is built.
 - ``train`` has the tensor train, or matrix product state, and its compression.
-- ``truncation`` has exact overlaps of trains, and finds the real form of a train.
+- ``overlaps`` has exact overlaps of trains, and finds the real form of a train.
 - ``comb`` has the comb, which gives each of several variables a train of its own.
 """

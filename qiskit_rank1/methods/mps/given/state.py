@@ -22,8 +22,8 @@ from qiskit_rank1.numerics.tensor_networks.factorisations import (
     mirrored,
     orthogonalise,
 )
+from qiskit_rank1.numerics.tensor_networks.overlaps import as_real
 from qiskit_rank1.numerics.tensor_networks.train import TensorTrain, TrainBuilder
-from qiskit_rank1.numerics.tensor_networks.truncation import as_real
 from qiskit_rank1.synthesis.angle_fitting.disentangler import Disentangler
 
 MAX_GIVEN_BOND = 512

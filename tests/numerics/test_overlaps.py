@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from qiskit_rank1.numerics.tensor_networks.factorisations import mirrored, orthogonalise
+from qiskit_rank1.numerics.tensor_networks.overlaps import as_real, overlap
 from qiskit_rank1.numerics.tensor_networks.train import TensorTrain
-from qiskit_rank1.numerics.tensor_networks.truncation import as_real, overlap
 from tests.chains import dense, random_chain, regauged, w_chain
 
 
