@@ -82,7 +82,7 @@ def design_projector(
         distance,
         oracle=candidate.oracle,
         value_bits=candidate.value_bits,
-        is_estimate=candidate.is_estimate,
+        is_estimate=candidate.has_estimated_words or candidate.is_estimate,
     )
 
 

@@ -70,7 +70,8 @@ class Rank1Evolution(CompiledCircuit, kind="Rank1Evolution"):
     Attributes:
         num_state_qubits: How many of the first qubits evolve. Ancillas follow, and start at 0.
         infidelity: The predicted bound on the squared distance.
-        infidelity_is_estimate: Whether it rests on a sample of a grid too large to evaluate.
+        infidelity_is_estimate: Whether it rests on a sample of a grid too large to evaluate, or on
+            Clifford+T words too entangled to simulate.
         success_probability: With postselection, the least over all inputs. Otherwise 1.
         time, steps, oracle, value_bits: What was given or chosen, or None.
 

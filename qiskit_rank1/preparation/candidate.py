@@ -27,6 +27,8 @@ class Candidate:
         losses: The causes within ``infidelity`` that have a name, and what each loses. The rest
             is the method's own error.
         is_estimate: Whether the prediction rests on a sample, if the method took one of its own.
+        has_estimated_words: Whether most of the prediction is the error of Clifford+T words in a
+            circuit that was too large to simulate.
         method, success_probability, steps, total_time, value_bits, oracle: As on ``StatePrep``.
     """
 
@@ -40,6 +42,7 @@ class Candidate:
     oracle: str | None = None
     losses: tuple[tuple[str, float], ...] = ()
     is_estimate: bool | None = None
+    has_estimated_words: bool = False
 
     def after_losing(self, cause: str, lost: float) -> Candidate:
         """The same circuit, for a target from which its own differs by the infidelity ``lost``."""

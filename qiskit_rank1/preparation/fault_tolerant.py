@@ -3,13 +3,13 @@
 In go candidates with free rotations. Out comes one in which each rotation is a Clifford+T word, and
 whose predicted infidelity includes the words' error. The first of these ways that applies is taken:
 
-1. If the circuit is small enough to simulate often, or prepares a given matrix product state,
-sweeps choose the words for its state.
+1. If the circuit is small enough to simulate often, or prepares a given matrix product state
+without ancillas, sweeps choose the words for its state.
 
 2. If the method's own error is not tiny, the words are made too precise to affect the prediction.
 
 3. Otherwise the words are most of the error. They are chosen for any input, and their error is then
-measured.
+measured, or estimated if that would take too long.
 """
 
 from __future__ import annotations
@@ -199,6 +199,7 @@ def _measured(
         elif (lost := infidelity_of_words(program, finished, error)) is not None:
             result = result.after_losing("the words", lost)
         else:
+            result = replace(result, has_estimated_words=True)
             return result.after_losing("the words", _FELT_FRACTION * error)
         if result.infidelity <= _MAX_OVERSHOOT * allowance:
             return result
