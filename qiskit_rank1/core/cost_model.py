@@ -25,7 +25,7 @@ MAX_DEPTH_CX = 50_000_000
 _TIE_BREAKER = 0.001
 """The price of a CX where other gates are minimised. It only decides between equals."""
 
-_T_GATES_PER_BIT = 1.5
+T_GATES_PER_HALVING = 1.5
 """A rotation's word grows by this many T gates each time that its squared error is halved."""
 
 
@@ -257,7 +257,7 @@ class FewestTGates(CostModel):
     @property
     def prices(self) -> Gates:
         word_error = ErrorBudget(self.infidelity).part(shares.WORDS.typical_word)
-        word_length = _T_GATES_PER_BIT * math.log2(1 / word_error)
+        word_length = T_GATES_PER_HALVING * math.log2(1 / word_error)
         return Gates(cx=_TIE_BREAKER, toffoli=4, rotations=word_length)
 
     def of(self, counts: Counts) -> float:

@@ -134,19 +134,15 @@ def free_angles(circuit: SequentialCircuit) -> tuple[int, float]:
 
 
 def _circuits(sweep: TrainSweep, cost: CostModel) -> list[SequentialCircuit]:
-    """The sweep's circuits, the best first: those that turn near the middle, and a straight one.
-
-    The middle is where half of the planned CX lie on either side.
-    """
-    planned = np.cumsum(sweep.costs)
-    middle = 1 + int(np.searchsorted(planned, planned[-1] / 2))
+    """The circuits that turn near the middle and the straight one, the best first."""
+    middle = sweep.middle
     if sweep.is_thorough and (cost.counts_depth() or not cost.keeps_rotations_exact()):
         turns = [middle - 1, middle, middle + 1]
     else:
         turns = [middle] if sweep.is_thorough or cost.counts_depth() else []
     circuits = []
     for turn in turns:
-        if 0 < turn < len(planned):
+        if 0 < turn < len(sweep.costs):
             with contextlib.suppress(OutOfReach):
                 circuits.append(sweep.turn(turn))
     # Turning usually saves a gate. But in a state of fixed particle number, for one, the bases that

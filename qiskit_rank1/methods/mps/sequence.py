@@ -173,6 +173,12 @@ class TrainSweep:
         self._parts: list[PlacedSite] = []
         self._lost = train.error
 
+    @property
+    def middle(self) -> int:
+        """The place to turn at which half of the planned CX lie on either side."""
+        planned = np.cumsum(self.costs)
+        return 1 + int(np.searchsorted(planned, planned[-1] / 2))
+
     def finish(self) -> SequentialCircuit:
         """The circuit that goes on in the same direction to the last qubit."""
         self._advance(len(self.costs))

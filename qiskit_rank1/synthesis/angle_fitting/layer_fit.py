@@ -73,13 +73,13 @@ class LayerFit:
 
     def _direction(self, gradient: Values) -> Values:
         """The two-loop recursion, which starts from the curvature of each gate on its own."""
-        weights, bases = np.linalg.eigh(self._environments + _dagger(self._environments))
+        weights, bases = np.linalg.eigh(self._environments + self._environments.conj().mT)
         weights = np.abs(weights) / 2
         curvatures = weights[:, :, None] + weights[:, None] + _LEAST_WEIGHT
 
         def precondition(turns: Values) -> Values:
-            scaled = _dagger(bases) @ turns @ bases / curvatures
-            return np.asarray(bases @ scaled @ _dagger(bases))
+            scaled = bases.conj().mT @ turns @ bases / curvatures
+            return np.asarray(bases @ scaled @ bases.conj().mT)
 
         direction, factors, scale = -gradient, [], _FIRST_SCALE
         for turns, change, curvature in reversed(self._memory):
@@ -121,12 +121,8 @@ def small_rotations(turns: Values) -> Values:
 
 
 def _gradient(environments: Values) -> Values:
-    return environments - _dagger(environments)
+    return environments - environments.conj().mT
 
 
 def _dot(first: Values, second: Values) -> float:
     return float(np.vdot(first, second).real)
-
-
-def _dagger(matrices: Values) -> Values:
-    return matrices.conj().swapaxes(1, 2)

@@ -10,12 +10,10 @@ import math
 import numpy as np
 
 from qiskit_rank1.circuits.resources.t_count import ANGLE_ROUND_OFF
+from qiskit_rank1.core.cost_model import T_GATES_PER_HALVING
 from qiskit_rank1.core.types import Reals, Values
 from qiskit_rank1.synthesis.clifford_t.dense import TO_AXIS, rotation
 from qiskit_rank1.synthesis.clifford_t.words import EIGHTH, IDENTITY, Word, approximate, reduced
-
-T_GATES_PER_HALVING = 1.5
-"""A word with the squared error e has about this many times log2(1 / e) T gates."""
 
 ERROR_AT_UNIT_PRICE = T_GATES_PER_HALVING / math.log(2)
 """The squared error that minimises a word's ``T count + price * error`` is this over the price."""

@@ -19,12 +19,9 @@ import numpy as np
 
 from qiskit_rank1.core import shares
 from qiskit_rank1.core.budget import ErrorBudget
+from qiskit_rank1.core.cost_model import T_GATES_PER_HALVING
 from qiskit_rank1.core.types import Integers, Reals, Values
-from qiskit_rank1.synthesis.clifford_t.candidates import (
-    ERROR_AT_UNIT_PRICE,
-    T_GATES_PER_HALVING,
-    WordCandidates,
-)
+from qiskit_rank1.synthesis.clifford_t.candidates import ERROR_AT_UNIT_PRICE, WordCandidates
 from qiskit_rank1.synthesis.clifford_t.dense import Group, applied, widened
 from qiskit_rank1.synthesis.clifford_t.pruning import pruned_angles
 from qiskit_rank1.synthesis.clifford_t.words import Word

@@ -90,19 +90,18 @@ def _circuits(
     train: TensorTrain, sweep: TrainSweep, budget: ErrorBudget, cost: CostModel, most_cx: float
 ) -> Iterator[SequentialCircuit]:
     """The circuits that are worth measuring, of those that seem to take at most ``most_cx``."""
-    planned = np.cumsum(sweep.costs)
+    planned_cx = sweep.costs.sum()
     bricks = cost.counts_depth() and design_layers(train, budget, math.inf, is_brickwork=True)
-    layered = bricks or design_layers(train, budget, min(planned[-1], most_cx))
+    layered = bricks or design_layers(train, budget, min(planned_cx, most_cx))
     starts = [layered] if layered else []
     # Turning halves the depth, and often saves a gate. But words are chosen in one direction only.
     may_turn = cost.counts_depth() or (sweep.is_thorough and cost.keeps_rotations_exact())
-    middle = 1 + int(np.searchsorted(planned, planned[-1] / 2))
-    if may_turn and middle < len(planned):
+    if may_turn and sweep.middle < len(sweep.costs):
         with suppress(OutOfReach):
-            yield sweep.turn(middle)
-    if cost.counts_depth() and planned[-1] > _MAX_REFITTED_CX:
+            yield sweep.turn(sweep.middle)
+    if cost.counts_depth() and planned_cx > _MAX_REFITTED_CX:
         most_cx = 0  # Without a refit, the straight sweep would only be deeper.
-    if planned[-1] <= most_cx and (sweep.is_thorough or not layered):
+    if planned_cx <= most_cx and (sweep.is_thorough or not layered):
         straight = sweep.finish()
         if whole := straight.joined():
             starts.append(whole)

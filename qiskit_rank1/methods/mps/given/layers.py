@@ -2,9 +2,8 @@
 
 A layer is a *staircase* of one gate on each bond, in order. So L layers take 2 L CX for each site,
 and can reach bonds of 2**L, where a general site would take 4**L / 2. Few states have that form
-exactly, but ground states come close. Each new staircase
-starts as the bond-2 approximation of what the others leave (Ran, arXiv:1908.07958), and all the
-gates are then fitted together.
+exactly, but ground states come close. Each new staircase starts as the bond-2 approximation of what
+the others leave (Ran, arXiv:1908.07958), and all the gates are then fitted together.
 
 A layer of *brickwork* has a gate on every second bond. Its depth is constant, but it carries
 correlations only so far.
@@ -83,7 +82,7 @@ def design_layers(
         real, imaginary = _NUDGE * rng.normal(size=(2, len(added), 4, 4))
         turns = real + 1j * imaginary if is_complex else real
         firsts += added
-        layer = small_rotations(turns - turns.conj().swapaxes(1, 2)) @ layer
+        layer = small_rotations(turns - turns.conj().mT) @ layer
         gates = np.concatenate([fit.gates, layer])
     return None
 

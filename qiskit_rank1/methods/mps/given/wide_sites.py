@@ -111,19 +111,15 @@ def _cosine_sine(blocks: Values) -> tuple[Values, Reals, Values]:
     half = blocks.shape[1] // 2
     after_zero, cosines, before_zero = np.linalg.svd(blocks[:, :half, :half])
     # These columns are orthogonal, and their norms are the sines. The longest go first.
-    columns = blocks[:, half:, :half] @ _dagger(before_zero)
+    columns = blocks[:, half:, :half] @ before_zero.conj().mT
     basis, triangle = np.linalg.qr(columns[:, :, ::-1])
     diagonal = np.einsum("kii->ki", triangle)[:, ::-1]
     sines = np.abs(diagonal)
     after_one = basis[:, :, ::-1] * np.where(sines > 0, np.sign(diagonal), 1)[:, None]
-    before_one = cosines[..., None] * (_dagger(after_one) @ blocks[:, half:, half:])
-    before_one -= sines[..., None] * (_dagger(after_zero) @ blocks[:, :half, half:])
+    before_one = cosines[..., None] * (after_one.conj().mT @ blocks[:, half:, half:])
+    before_one -= sines[..., None] * (after_zero.conj().mT @ blocks[:, :half, half:])
     # Nearly equal cosines leave this slightly off unitary, which the next level would magnify.
     left, _, right = np.linalg.svd(before_one)
     after = np.stack([after_zero, after_one], axis=1).reshape(-1, half, half)
     before = np.stack([before_zero, left @ right], axis=1).reshape(-1, half, half)
     return after, 2 * np.arctan2(sines, cosines), before
-
-
-def _dagger(matrices: Values) -> Values:
-    return matrices.conj().swapaxes(1, 2)
