@@ -128,17 +128,17 @@ def find_site(
             return _applied(site, state)
         if width <= _MAX_WIDENED and not is_widest:
             return None
-    return _closed_site(state, vectors)
+    return _cosine_sine_site(state, vectors)
 
 
 def closed_site(state: Values, max_loss: float) -> SiteResult | None:
     """A site in closed form within ``max_loss``, or None if that takes more qubits."""
     vectors, values = left_singular(state)
     is_enough = np.sum(values[len(state) // 2 :] ** 2) <= max_loss
-    return _closed_site(state, vectors) if is_enough else None
+    return _cosine_sine_site(state, vectors) if is_enough else None
 
 
-def _closed_site(state: Values, vectors: Values) -> SiteResult:
+def _cosine_sine_site(state: Values, vectors: Values) -> SiteResult:
     """The site that keeps the first half of the state's Schmidt vectors."""
     half = len(state) // 2
     blocks, angles, _ = scipy.linalg.cossin(vectors, p=half, q=half, separate=True)

@@ -66,6 +66,7 @@ def build_given_mps(function: TrainFunction, budget: ErrorBudget, cost: CostMode
         lookups, most_cx = _lookups_and_worth(state.train, allowed, cost)
     circuits = [*map(state.measured, _circuits(state.train, sweep, allowed, cost, most_cx))]
     circuits = [circuit for circuit in circuits if circuit.infidelity <= budget]
+    # Only circuits that seem cheaper than the lookups were tried, so any one of them wins.
     if not circuits and lookups and (candidate := lookups.build(state, allowed, cost)):
         return candidate
     best = min(circuits or [state.measured(sweep.finish())], key=partial(_rank, cost=cost))
@@ -93,7 +94,7 @@ def _circuits(
     planned_cx = sweep.costs.sum()
     bricks = cost.counts_depth() and design_layers(train, budget, math.inf, is_brickwork=True)
     layered = bricks or design_layers(train, budget, min(planned_cx, most_cx))
-    starts = [layered] if layered else []
+    starts = [layered] if layered else []  # The circuits to refit.
     # Turning halves the depth, and often saves a gate. But words are chosen in one direction only.
     may_turn = cost.counts_depth() or (sweep.is_thorough and cost.keeps_rotations_exact())
     if may_turn and sweep.middle < len(sweep.costs):
@@ -112,7 +113,8 @@ def _circuits(
         is_worthwhile = start is layered or not cost.keeps_rotations_exact()
         work = min(_REFIT_WORK_PER_CX * start.cx, _MAX_REFIT_WORK) if is_worthwhile else WORK
         fit = refit(start, train, budget, cost, work if start.cx <= _MAX_REFITTED_CX else 0)
-        yield _as_sequence(circuit := fit.circuit if fit else start.rounded())
+        circuit = fit.circuit if fit else start.rounded()
+        yield _as_sequence(circuit)
         if fit and cost.counts_depth():
             tolerance = math.sqrt(budget.after("the gates", fit.infidelity).equal_part(circuit.cx))
             yield _as_sequence(in_fewer_layers(circuit, tolerance).rounded())
@@ -124,6 +126,7 @@ def _as_sequence(whole: Disentangler) -> SequentialCircuit:
 
 
 def _rank(circuit: SequentialCircuit, cost: CostModel) -> tuple[float, float]:
+    """The key by which circuits are compared. For T gates, sites in closed form come last."""
     if cost.keeps_rotations_exact():
         return rank(circuit, cost)
     return free_angles(circuit) if circuit.joined() else (math.inf, circuit.cx)

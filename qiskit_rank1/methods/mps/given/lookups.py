@@ -7,6 +7,8 @@ arXiv:1812.00954). A site of bond D then takes about D**1.5 T gates, and not D**
 from __future__ import annotations
 
 import math
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -28,6 +30,7 @@ from qiskit_rank1.methods.mps.given.wide_sites import RotationSite
 from qiskit_rank1.methods.mps.sequence import SequentialCircuit
 from qiskit_rank1.methods.mps.sites import CosineSine
 from qiskit_rank1.preparation.candidate import Candidate
+from qiskit_rank1.synthesis.angle_fitting.disentangler import Disentangler
 from qiskit_rank1.synthesis.clifford_t.lowering import CliffordTBlock
 
 _LEAST_BITS = 2
@@ -50,18 +53,18 @@ class LookupSequence:
     """
 
     sequence: SequentialCircuit
-    rotations: dict[int, int]
+    rotations: Counter[int]
     bits: int
 
     @classmethod
     def of(cls, sequence: SequentialCircuit, budget: ErrorBudget) -> LookupSequence:
         """The tables whose rounding is likely to lose what the sites leave of ``budget``."""
-        rotations: dict[int, int] = {}
+        rotations: Counter[int] = Counter()
         for site, qubits in sequence.parts:
             if isinstance(site, CosineSine):
-                count = len(site.angles) * (2 if np.iscomplexobj(site.blocks[0]) else 1)
-                rotations[len(qubits)] = rotations.get(len(qubits), 0) + count
-        each = budget.after("the bonds", sequence.infidelity).equal_part(sum(rotations.values()))
+                axes = 2 if np.iscomplexobj(site.blocks[0]) else 1
+                rotations[len(qubits)] += axes * len(site.angles)
+        each = budget.after("the bonds", sequence.infidelity).equal_part(rotations.total())
         bits = math.ceil(math.log2(2 * math.tau * math.sqrt(_LOSS_PER_SQUARED_UNIT / each)))
         return cls(sequence, rotations, max(bits, _LEAST_BITS))
 
@@ -81,29 +84,41 @@ class LookupSequence:
         for bits in range(self.bits, self.bits + _MAX_EXTRA_BITS + 1):
             if math.isinf(_best_split(max(self.rotations), bits, cost)[0]):
                 break
-            unit = 2 * math.tau / 2**bits
             parts = [
-                (site.rounded(unit) if isinstance(site, RotationSite) else site, qubits)
+                (site.rounded(_unit(bits)) if isinstance(site, RotationSite) else site, qubits)
                 for site, qubits in exact
             ]
             phase, infidelity = state.measure_sites(parts)
-            if infidelity > budget:
-                continue
-            program = Program()
-            program.register(len(parts))
-            program.global_phase = phase
-            with program.scope():
-                gradient = compute_gradient(program, bits)
-                for site, qubits in progress(parts[::-1], "writing lookups"):
-                    if isinstance(site, RotationSite):
-                        block = _write_site(site, len(qubits), bits, cost)
-                        program.apply(
-                            Block("mps_site", block, f"site {qubits[0]}"), qubits, gradient
-                        )
-                    else:
-                        program.include(write_inverse(site), qubits)
-            return Candidate(program, "mps", infidelity, value_bits=bits, oracle="table")
+            if infidelity <= budget:
+                program = _write_sites(parts, phase, bits, cost)
+                return Candidate(program, "mps", infidelity, value_bits=bits, oracle="table")
         return None
+
+
+def _unit(bits: int) -> float:
+    """The angle that the entry 1 stands for, in a table with entries of this many bits."""
+    return 2 * math.tau / 2**bits
+
+
+def _write_sites(
+    parts: Sequence[tuple[RotationSite | Disentangler, Sequence[int]]],
+    phase: float,
+    bits: int,
+    cost: CostModel,
+) -> Program:
+    """The program of one rounded site for each qubit. All of them share one phase gradient."""
+    program = Program()
+    program.register(len(parts))
+    program.global_phase = phase
+    with program.scope():
+        gradient = compute_gradient(program, bits)
+        for site, qubits in progress(parts[::-1], "writing lookups"):
+            if isinstance(site, RotationSite):
+                block = _write_site(site, len(qubits), bits, cost)
+                program.apply(Block("mps_site", block, f"site {qubits[0]}"), qubits, gradient)
+            else:
+                program.include(write_inverse(site), qubits)
+    return program
 
 
 def _write_site(site: RotationSite, width: int, bits: int, cost: CostModel) -> Program:
@@ -112,7 +127,7 @@ def _write_site(site: RotationSite, width: int, bits: int, cost: CostModel) -> P
     _, gradient = program.registers(width, bits)
     low_bits = _best_split(width, bits, cost)[1]
     for axis, angles, (target, *controls), _ in reversed(site.steps):
-        table = np.round(angles * 2**bits / (2 * math.tau)).astype(np.int64) % 2**bits
+        table = np.round(angles / _unit(bits)).astype(np.int64) % 2**bits
         if table.any():
             gate = _LookedUpRotation(axis, table, bits, low_bits)
             program.apply(gate, target, controls[::-1], gradient)

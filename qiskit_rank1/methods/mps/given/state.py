@@ -80,6 +80,7 @@ class GivenState:
         rest, lost, scale, has_turned = Remainder(self.cores), 0.0, 1.0, False
         for done, (site, qubits) in enumerate(parts):
             if qubits[0] != done and not has_turned:
+                # The sweep goes on from the far end, on what is left, made right-canonical again.
                 cores = mirrored(orthogonalise(mirrored(rest.from_far_end())).cores)
                 rest, scale, has_turned = Remainder(cores), 1 - lost, True
             kept, dropped = np.split(site.apply(rest.state(len(qubits))), 2)
