@@ -50,8 +50,9 @@ def design_preparation(
         OutOfReach: If there is none.
     """
     chosen = list(METHODS.values()) if methods is None else methods
-    if isinstance(function, TrainFunction) and len(chosen) == len(METHODS):
-        chosen = [METHODS["mps"]]
+    is_train = isinstance(function, TrainFunction)
+    if is_train and len(chosen) == len(METHODS):
+        chosen = [METHODS["mps"]]  # Every other method would have to list the amplitudes.
 
     def design(cost: CostModel) -> Candidate:
         cost = cost.for_one_of(len(function.factors))
@@ -60,7 +61,7 @@ def design_preparation(
         build = partial(on_distinct_qubits, build=partial(_cheapest, cost=cost, methods=chosen))
         return by_register(function, budget, build).require(budget)
 
-    if isinstance(function, TrainFunction) and chosen == [METHODS["mps"]]:
+    if is_train and chosen == [METHODS["mps"]]:
         return design(cost)  # It ranks whole circuits, so no second design could do better.
     return cost.best_design(design, lambda candidate: candidate.resources)
 
