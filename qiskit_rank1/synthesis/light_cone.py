@@ -56,14 +56,20 @@ class ConeStep(NamedTuple):
         return head
 
 
-def cone_steps(gates: Sequence[Sequence[int]], cores: Sequence[Values]) -> list[ConeStep]:
-    """The steps for gates on these qubits. Every qubit must have a gate."""
-    reach = list(range(len(cores)))  # The last core that each qubit depends on so far.
+def last_cores(gates: Sequence[Sequence[int]], num_qubits: int) -> list[int]:
+    """For each gate, the last core in its light cone. A gate is given as its qubits."""
+    reach = list(range(num_qubits))  # The last core that each qubit depends on so far.
     needs = []
     for qubits in gates:
         needs.append(max(reach[qubit] for qubit in qubits))
         for qubit in qubits:
             reach[qubit] = needs[-1]
+    return needs
+
+
+def cone_steps(gates: Sequence[Sequence[int]], cores: Sequence[Values]) -> list[ConeStep]:
+    """The steps for gates on these qubits. Every qubit must have a gate."""
+    needs = last_cores(gates, len(cores))
     to_come = Counter(qubit for qubits in gates for qubit in qubits)
     steps = []
     first = taken = 0

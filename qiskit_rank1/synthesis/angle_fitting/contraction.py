@@ -16,6 +16,7 @@ import numpy as np
 
 from qiskit_rank1.core.types import Integers, Reals, Values
 from qiskit_rank1.synthesis.angle_fitting.disentangler import rotations
+from qiskit_rank1.synthesis.light_cone import last_cores
 
 CZ_SIGNS = np.array([1.0, 1, 1, -1])
 """The diagonal of a CZ."""
@@ -49,20 +50,17 @@ class ContractionStep(NamedTuple):
 
 def schedule(pairs: Integers, cores: Sequence[Values]) -> list[ContractionStep]:
     """Order a disentangler's gates so that each core is taken in as late as possible."""
-    last_core = list(range(len(cores)))
-    last_cz = [-1] * len(cores)
-    # Gates are sorted by the last core that they depend on, and then by their place in the circuit.
-    gates: list[tuple[tuple[int, int, int], tuple[int, ...], tuple[int, ...]]] = []
-    for index, (a, b) in enumerate(pairs.tolist()):
-        last_core[a] = last_core[b] = max(last_core[a], last_core[b])
-        last_cz[a] = last_cz[b] = index
-        gates.append(((last_core[a], index, 0), (a, b), (2 * index, 2 * index + 1)))
-    for qubit in range(len(cores)):
-        gates.append(((last_core[qubit], last_cz[qubit], 1), (qubit,), (2 * len(pairs) + qubit,)))
+    gates = [*pairs.tolist(), *([qubit] for qubit in range(len(cores)))]
+    needs = last_cores(gates, len(cores))
+    last_cz = {qubit: index for index, pair in enumerate(gates[: len(pairs)]) for qubit in pair}
+    # Among gates that need the same cores, a qubit's last rotation comes right after its last CZ.
+    places = [*range(len(pairs)), *(last_cz.get(qubit, -1) for qubit in range(len(cores)))]
     steps = []
     held: list[int] = []
     taken = 0
-    for (needed, *_), qubits, rows in sorted(gates):
+    for needed, _, index in sorted(zip(needs, places, range(len(gates)), strict=True)):
+        qubits = gates[index]
+        rows = (2 * index, 2 * index + 1) if len(qubits) == 2 else (len(pairs) + index,)
         joining = [core.reshape(len(core), -1).T for core in cores[taken : needed + 1]]
         held += range(taken, needed + 1)
         taken = needed + 1
