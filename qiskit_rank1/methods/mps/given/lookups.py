@@ -97,7 +97,7 @@ class LookupSequence:
 
 def _unit(bits: int) -> float:
     """The angle that the entry 1 stands for, in a table with entries of this many bits."""
-    return 2 * math.tau / 2**bits
+    return math.ldexp(2 * math.tau, -bits)
 
 
 def _write_sites(
