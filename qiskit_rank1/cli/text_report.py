@@ -69,7 +69,7 @@ def _state(report: Report) -> list[str]:
 def _accuracy(report: Report) -> list[str]:
     """The rows that set the requested accuracy beside the predicted and the simulated one."""
     predicted, simulated = report["predicted"], report["simulated"]
-    note = " (estimated from a sample of the grid)" * predicted["is_estimate"]
+    note = " (an estimate)" * predicted["is_estimate"]
     postselects = report["plan"]["ancillas"] == "postselect"
     rows = {
         "requested infidelity": report["requested"]["infidelity"],

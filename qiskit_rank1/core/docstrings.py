@@ -67,7 +67,8 @@ _SHARED = {
     "preparation_attributes": """
         num_state_qubits: How many of the first qubits hold the state. Ancillas follow.
         infidelity: The predicted ``1 - <target|state|target>``, from all causes but noise.
-        infidelity_is_estimate: Whether that rests on a sample of a grid too large to evaluate.
+        infidelity_is_estimate: Whether that rests on a sample of a grid too large to evaluate, or
+            on Clifford+T words too entangled to simulate.
         success_probability: The chance that postselection succeeds, or 1 if there is none.
         method, oracle, steps, total_time, value_bits: What the compiler chose, or None.
         """,

@@ -31,7 +31,9 @@ class Preparation(CompiledCircuit):
 
     def __init__(self, name: str, function: GridFunction, candidate: Candidate) -> None:
         super().__init__(name, function.grid.sizes, on_all_qubits(candidate.program, function.grid))
-        self.infidelity_is_estimate = rests_on_sample(function, candidate.is_estimate)
+        self.infidelity_is_estimate = candidate.has_estimated_words or rests_on_sample(
+            function, candidate.is_estimate
+        )
         self._target = Target(function, is_fitted=candidate.is_estimate is None)
         self.infidelity = reported_infidelity(
             candidate.infidelity, function, self.infidelity_is_estimate

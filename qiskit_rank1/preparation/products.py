@@ -86,6 +86,7 @@ def _side_by_side(candidates: Sequence[Candidate], sizes: Sequence[int]) -> Cand
         value_bits=int(max(given("value_bits"), default=0)) or None,
         oracle="+".join(dict.fromkeys(given("oracle"))) or None,
         losses=tuple(loss for each in candidates for loss in each.losses),
+        has_estimated_words=any(each.has_estimated_words for each in candidates),
     )
 
 

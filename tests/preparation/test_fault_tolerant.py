@@ -5,7 +5,9 @@ import itertools
 import numpy as np
 import pytest
 
-from qiskit_rank1 import StatePrep, simulate
+from qiskit_rank1 import Rank1Evolution, StatePrep, simulate
+from qiskit_rank1.preparation import fault_tolerant
+from qiskit_rank1.synthesis.clifford_t import chain
 from tests.synthesis.clifford_t.counting import opened_t_count
 
 NUM_QUBITS = 26
@@ -17,6 +19,28 @@ def ising_chain(x):
     index = (np.asarray(x) * 2**NUM_QUBITS).astype(np.int64)
     walls = (index ^ index >> 1)[..., None] >> np.arange(NUM_QUBITS - 1) & 1
     return np.exp(-walls @ COUPLINGS)
+
+
+@pytest.mark.parametrize("is_simulated", [True, False])
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: StatePrep([1, 2, 5, 3], 2, optimize="t"),
+        lambda: StatePrep(lambda x, y: (1 + x) * (3 + y), [1, 1], optimize="t"),
+        lambda: Rank1Evolution(
+            [1, 2, 5, 3], 2, time=2, synthesis="projector", optimize="t", infidelity=1e-7
+        ),
+    ],
+    ids=["vector", "product", "projector"],
+)
+def test_words_that_are_not_simulated_make_the_prediction_an_estimate(
+    build, is_simulated, monkeypatch
+):
+    monkeypatch.setattr(fault_tolerant, "_MAX_SWEPT_ROTATIONS", 0)
+    monkeypatch.setattr(fault_tolerant, "_MAX_MEASURED_WORK", 0)
+    if not is_simulated:
+        monkeypatch.setattr(chain, "_MAX_GATES", 0)
+    assert build().infidelity_is_estimate == (not is_simulated)
 
 
 @pytest.mark.slow
