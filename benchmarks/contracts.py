@@ -12,9 +12,9 @@ from benchmarks.measuring import count_cx, flatten, timed
 from benchmarks.peer_cache import remembered
 from benchmarks.report import power, table
 from qiskit_rank1 import expectation_circuit
-from qiskit_rank1.applications.amplitude.ladder import plan_ladder
 from qiskit_rank1.arithmetic.comparison import ZeroReflectionGate
 from qiskit_rank1.circuits.resources import count_resources
+from tests.applications.typical_ladder import plan_ladder
 
 SPOT = 100
 STRIKE = 100

@@ -7,6 +7,7 @@ from typing import Generic, TypeVar
 
 from qiskit.circuit import QuantumCircuit
 
+from qiskit_rank1.applications.amplitude.scale import PayoffScale
 from qiskit_rank1.circuits.resources import Resources
 from qiskit_rank1.stored import Storable
 
@@ -64,5 +65,4 @@ class Estimate(Storable, Generic[Number], kind="Estimate"):
                 "This estimate has no objective qubit. Only a real one has, from expectation or "
                 'from method="amplitude".'
             )
-        low, high = self.value_range
-        return low + (high - low) * probability
+        return PayoffScale(*self.value_range).value_at(probability)

@@ -6,8 +6,6 @@ statistics are in ``amplitude/``.
 
 from __future__ import annotations
 
-from functools import cache
-
 import numpy as np
 from qiskit.circuit import Gate, QuantumCircuit
 from qiskit.primitives import BaseSamplerV2
@@ -67,11 +65,7 @@ def expectation(
     Args:
         payoff: A callable with one argument for each variable, an array of samples, or a
             `FunctionOracle`, which is used by its gates alone. It may be signed or complex.
-        distribution: A SciPy distribution, a list of independent ones, or a density as a callable
-            or an array, which need not be normalised. A ``Statevector`` or a ``DensityMatrix``
-            stands for the probabilities of its basis states. A unitary circuit or gate is used as
-            the loader, and counts as exact. Its first qubits are the index, and any others may end
-            in any state. A `StatePrep` brings its own grid.
+        {distribution}
         {num_state_qubits}
         {grid}
         rtol: The relative error that the whole interval must meet, from 1e-4 to below 1.
@@ -95,14 +89,13 @@ def expectation(
     options = grid_options(domain, encoding, endpoint, grid_map, pad)
     with Executor("expectation", sampler, pass_manager, seed) as executor:
         values, law = _read(payoff, distribution, num_state_qubits, options)
-        load = cache(law.load)
         with named("payoff"):
             constant = None if law.roots is None else find_constant(values, law.roots)
             if constant is None:
-                return estimate_mean(executor, values, rtol, atol, confidence, load)
+                return estimate_mean(executor, values, rtol, atol, confidence, law)
             constant.require_within(rtol, atol)
             flat = values_on(constant.value, law.grid)
-            return constant.widen(estimate_mean(executor, flat, rtol, atol, confidence, load))
+            return constant.widen(estimate_mean(executor, flat, rtol, atol, confidence, law))
 
 
 @fill_docstring
@@ -132,11 +125,7 @@ def expectation_circuit(
     Args:
         payoff: A real callable with one argument for each variable, an array of samples, or a
             `FunctionOracle`, which stands for the values that it decodes to. It may be signed.
-        distribution: A SciPy distribution, a list of independent ones, or a density as a callable
-            or an array, which need not be normalised. A ``Statevector`` or a ``DensityMatrix``
-            stands for the probabilities of its basis states. A unitary circuit or gate is used as
-            the loader, and counts as exact. Its first qubits are the index, and any others may end
-            in any state. A `StatePrep` brings its own grid.
+        {distribution}
         {num_state_qubits}
         atol: The most that the circuit's own errors may move the result, in the payoff's units.
             The error of an estimate from shots comes on top of it.

@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from qiskit import transpile
@@ -23,10 +23,11 @@ from qiskit_rank1.applications.accuracy import MAX_READING_INFIDELITY
 from qiskit_rank1.applications.densities import read_density
 from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.program import Program
+from qiskit_rank1.circuits.standard import H
 from qiskit_rank1.compiler.design import design_preparation
 from qiskit_rank1.core.alerts import warn
 from qiskit_rank1.core.budget import ErrorBudget
-from qiskit_rank1.core.cost_model import CX_COUNT, CostModel
+from qiskit_rank1.core.cost_model import CostModel
 from qiskit_rank1.core.types import Sizes
 from qiskit_rank1.core.validation import check_choice
 from qiskit_rank1.functions.encoding.sources import ENCODINGS
@@ -54,14 +55,30 @@ class Distribution:
     """A distribution on a grid.
 
     Attributes:
-        roots: The square roots of its probabilities, or None if it is the user's circuit.
-        load: Gives the cheapest program that prepares them within an infidelity, and takes a cost
-            model too. The program's first qubits are the index. The others need not end at 0.
+        roots: The square roots of its probabilities, or None if it is given by its gates.
+        load: Gives the cheapest program that prepares them within an infidelity. The program's
+            first qubits are the index. The others need not end at 0.
     """
 
     grid: Grid
     roots: GridFunction | None
-    load: Callable[..., Program]
+    load: Callable[[ErrorBudget, CostModel], Program]
+
+    @classmethod
+    def of_gates(cls, grid: Grid, program: Program) -> Distribution:
+        """The distribution that a program prepares. Only Clifford+T synthesis adds an error."""
+        return cls(grid, None, partial(_finished, program))
+
+    @classmethod
+    def uniform(cls, grid: Grid) -> Distribution:
+        """The uniform distribution, which Hadamard gates prepare."""
+        program = Program()
+        program.apply_each(H, program.register(grid.num_qubits))
+        return cls.of_gates(grid, program)
+
+    def loader(self, max_angle: float, cost: CostModel) -> Block:
+        """The gate that prepares a state within ``max_angle`` of the ideal one."""
+        return Block("distribution", self.load(ErrorBudget(math.sin(max_angle) ** 2), cost), "P")
 
 
 def is_circuit(distribution: object) -> bool:
@@ -75,7 +92,7 @@ def read_distribution(
     """Check the user's distribution. Grid options that were left out come from ``defaults``."""
     if is_circuit(distribution):
         grid = _grid_of_circuit(distribution, sizes, options, defaults)
-        return Distribution(grid, None, partial(_finished, _program_of(distribution, grid)))
+        return Distribution.of_gates(grid, _program_of(distribution, grid))
 
     def read(infidelity: float) -> GridFunction:
         with named("distribution"):
@@ -85,7 +102,8 @@ def read_distribution(
 
     rough = read(MAX_READING_INFIDELITY)
 
-    def load(budget: ErrorBudget, cost: CostModel = CX_COUNT) -> Program:
+    @cache  # The two parts of a complex payoff often ask for the same loader.
+    def load(budget: ErrorBudget, cost: CostModel) -> Program:
         with named("distribution"):
             # A more precise loader needs a closer fit, unless all the values are known already.
             function = rough if rough.is_known_whole else read(budget)
@@ -94,8 +112,8 @@ def read_distribution(
     return Distribution(rough.grid, rough, load)
 
 
-def _finished(program: Program, budget: ErrorBudget, cost: CostModel = CX_COUNT) -> Program:
-    """The user's program as it is or, for ``optimize="t"``, with its rotations in Clifford+T."""
+def _finished(program: Program, budget: ErrorBudget, cost: CostModel) -> Program:
+    """A given program as it is or, for ``optimize="t"``, with its rotations in Clifford+T."""
     return cost.finish(program, lambda exact: within_max_error(exact, math.sqrt(budget)).program)
 
 

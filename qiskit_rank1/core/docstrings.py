@@ -19,6 +19,13 @@ _SHARED = {
             ``scipy.stats`` distribution or a list of independent ones, a
             :class:`MatrixProductState` (or quimb's or TeNPy's), or a :class:`FunctionOracle`.
         """,
+    "distribution": """
+        distribution: A SciPy distribution, a list of independent ones, or a density as a callable
+            or an array, which need not be normalised. A ``Statevector`` or a ``DensityMatrix``
+            stands for the probabilities of its basis states. A unitary circuit or gate is used as
+            the loader, and counts as exact. Its first qubits are the index, and any others may end
+            in any state. A `StatePrep` brings its own grid.
+        """,
     "num_state_qubits": """
         num_state_qubits: ``n``, or one size for each variable, the first on the lowest qubits.
         """,

@@ -27,10 +27,11 @@ from qiskit_rank1 import (
     integrate,
     simulate,
 )
-from qiskit_rank1.applications.amplitude.circuits import AmplitudeCircuits
+from qiskit_rank1.applications.amplitude.grover import AmplitudeCircuits
 from qiskit_rank1.applications.loading import read_distribution
 from qiskit_rank1.circuits.resources import count_resources
 from qiskit_rank1.core.budget import ErrorBudget
+from qiskit_rank1.core.cost_model import CX_COUNT
 from qiskit_rank1.functions.reading.intake import grid_options
 from tests.applications.cases import assert_covers, bump, chirp, wave, zero_mean_oracle
 from tests.reference import points
@@ -237,7 +238,9 @@ def test_a_precise_loader_leaves_the_warning_filters_alone(monkeypatch):
     with warnings.catch_warnings(action="error"), monkeypatch.context() as patch:
         patch.setattr(warnings, "filterwarnings", refuse)
         options = grid_options(None, "pointwise", False, None, False)
-        loader = read_distribution([1, 4, 9, 25], 2, options, None).load(ErrorBudget(1e-12))
+        loader = read_distribution([1, 4, 9, 25], 2, options, None).load(
+            ErrorBudget(1e-12), CX_COUNT
+        )
     loader.write_to(circuit := QuantumCircuit(2))
     assert Statevector(circuit).data == pytest.approx(np.array([1, 2, 3, 5]) / 39**0.5)
 

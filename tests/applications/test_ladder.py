@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from qiskit_rank1.applications.amplitude.ladder import plan_ladder
 from qiskit_rank1.applications.amplitude.noise import NOISELESS
 from qiskit_rank1.applications.amplitude.posterior import Posterior, StageOutcomes
 from qiskit_rank1.applications.amplitude.scale import PayoffScale
 from tests.applications.coins import NOISES, Coin, miss_chances, under_noise
+from tests.applications.typical_ladder import plan_ladder
 
 MEANS = np.linspace(0.05, 0.95, 30) ** 2
 

@@ -1,10 +1,13 @@
 """Estimate the mean of a function by amplitude estimation, with a ladder of depths.
 
-``estimation`` sends jobs until the tolerance is met. For each job the ``meter`` asks ``ladder`` for
-the depths, and ``experiment`` runs them on the ``circuits``. ``posterior`` turns the likelihood of
-all the shots into an interval, and tests it against the models in ``noise``. ``payoff_range`` finds
-the values that the probabilities 0 and 1 stand for, and ``scale`` converts between the two.
+``circuits`` joins a loader and a payoff gate, which ``objective`` designs. ``scale`` converts
+between the objective qubit's probabilities and the values in the range from ``payoff_range``.
 
-``design`` builds one circuit to a stated error without taking a shot, with the help of
-``objective``, ``registers`` and ``moments``.
+``design`` builds one such circuit to a stated error without taking a shot, with the help of
+``registers`` and ``moments``.
+
+``estimation`` sends jobs until the tolerance is met. For each job the ``meter`` takes a half-width
+from ``aims`` and the depths from ``ladder``, ``grover`` builds the circuits, and ``experiment``
+runs them. ``posterior`` turns the likelihood of all the shots into an interval, and
+``noise_checks`` decides from the models in ``noise`` whether it can be trusted.
 """

@@ -14,7 +14,6 @@ from qiskit_rank1.applications.amplitude.moments import payoff_moments
 from qiskit_rank1.applications.amplitude.objective import design_objective
 from qiskit_rank1.applications.amplitude.scale import largest_angle
 from qiskit_rank1.applications.loading import Distribution
-from qiskit_rank1.circuits.block import Block
 from qiskit_rank1.circuits.resources import count_resources
 from qiskit_rank1.core import shares
 from qiskit_rank1.core.budget import ErrorBudget
@@ -57,11 +56,11 @@ def design_circuit(
     added = math.sqrt(2 * gates.error) * math.sqrt(scale.width)
     deviation = min(math.hypot(moments.deviation, added), scale.width / 2)
     angle = largest_angle(left, deviation, scale.width) if scale.width else math.inf
-    infidelity = math.sin(min(angle, _MAX_LOADER_ANGLE)) ** 2
-    if roots is not None and infidelity < MIN_INFIDELITY:
+    angle = min(angle, _MAX_LOADER_ANGLE)
+    if roots is not None and (infidelity := math.sin(angle) ** 2) < MIN_INFIDELITY:
         needed = f"a loader of infidelity {infidelity:.0e}, and the limit is {MIN_INFIDELITY:g}"
         raise _too_precise(atol, math.sqrt(MIN_INFIDELITY) / angle, needed)
-    loader = Block("distribution", distribution.load(ErrorBudget(infidelity), cost), "P")
+    loader = distribution.loader(angle, cost)
     return ExpectationCircuit(loader, objective, payoff.grid.num_qubits, scale)
 
 

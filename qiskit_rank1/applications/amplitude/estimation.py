@@ -13,13 +13,14 @@ from typing import Any
 import numpy as np
 
 from qiskit_rank1.applications.accuracy import meets_tolerance
-from qiskit_rank1.applications.amplitude.circuits import AmplitudeCircuits, LoaderBuilder
 from qiskit_rank1.applications.amplitude.experiment import CircuitExperiment
+from qiskit_rank1.applications.amplitude.grover import AmplitudeCircuits
 from qiskit_rank1.applications.amplitude.ladder import Rung
 from qiskit_rank1.applications.amplitude.meter import AmplitudeMeter
 from qiskit_rank1.applications.amplitude.payoff_range import payoff_range
 from qiskit_rank1.applications.estimate import Estimate
 from qiskit_rank1.applications.execution import Executor
+from qiskit_rank1.applications.loading import Distribution
 from qiskit_rank1.oracles.values import FunctionValues
 
 RunJob = Callable[[list[list[Rung]]], list[list[tuple[int, int]]]]
@@ -35,18 +36,17 @@ def estimate_mean(
     rtol: float,
     atol: float,
     confidence: float,
-    load: LoaderBuilder | None = None,
+    distribution: Distribution | None = None,
     bounds: tuple[float, float] | None = None,
 ) -> Estimate[Any]:
-    """Estimate the mean of ``payoff`` under the distribution that ``load`` prepares.
-
-    Without ``load`` the distribution is uniform.
+    """Estimate the mean of ``payoff`` under a distribution, which by default is uniform.
 
     Args:
         bounds: The range of a real payoff. The default is found from its values.
     """
     parts = [payoff.mapped(part) for part in ([np.real] if payoff.is_real else [np.real, np.imag])]
-    circuits = [AmplitudeCircuits(executor, part, load) for part in parts]
+    distribution = distribution or Distribution.uniform(payoff.grid)
+    circuits = [AmplitudeCircuits(executor, part, distribution) for part in parts]
     risk = (1 - confidence) / len(parts)
     meters = []
     for part, each in zip(parts, circuits, strict=True):

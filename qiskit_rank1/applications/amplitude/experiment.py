@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from qiskit_rank1.applications.amplitude.circuits import AmplitudeCircuits
+from qiskit_rank1.applications.amplitude.grover import AmplitudeCircuits
 from qiskit_rank1.applications.amplitude.ladder import Rung
 from qiskit_rank1.applications.execution import CircuitSeries, Executor
 from qiskit_rank1.circuits.resources import Resources, count_resources

@@ -12,7 +12,6 @@ known of the angle by then. Every half-width here is that of an interval for the
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from typing import NamedTuple
 
@@ -20,40 +19,23 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri, rel_entr
 
-from qiskit_rank1.applications.amplitude.noise import ACCEPTED_ODDS, MARGINAL, SLIGHT
-from qiskit_rank1.core import shares
-from qiskit_rank1.core.budget import ErrorBudget
+from qiskit_rank1.applications.amplitude.noise import MARGINAL, SLIGHT
 from qiskit_rank1.core.types import Reals
-
-WIDEST = math.pi / 4
-"""The half-width before any shot is taken."""
-
-COARSEST = 0.07
-"""The widest target. A wider one would save a hundred calls, and leave too few to show noise."""
-
-_LAST_CLIMB = 3
-"""The last stage narrows the interval by this factor. A longer one would fit its rungs worse."""
-
-_FITTED_CLIMB = 12
-"""The last two stages narrow it by this factor together."""
-
-_STRETCH = 1.5
-"""A stage may be this much longer than planned, if that saves a job."""
 
 _LONGEST_FITTED_CLIMB = 7
 """A stage that narrows the interval by more than this factor is a plain geometric ladder."""
-
-LEAST_BLIND_CLIMB = 6
-"""While the target is uncertain, a stage narrows the interval this much at least, to save jobs."""
-
-_MOST_BLIND_CLIMB = 32
-"""It narrows the interval this much at most, or it might overshoot the real target."""
 
 _FIRST_PHASE = 0.35
 """A geometric ladder starts at the depth that turns the half-width into this phase."""
 
 _GROWTH = 0.17
 """Its depth grows with each shot by this fraction, over the square of the normal quantile."""
+
+_LEAST_QUANTILE = 2
+"""However large the risk is, the ladder is planned for at least this normal quantile."""
+
+_MOST_GROWTH = 2
+"""However many shots a rung has, the next one is at most this many times as deep."""
 
 _JITTER = 0.3
 """Each depth is moved at random by up to this fraction, so that no angle resonates with all."""
@@ -76,27 +58,17 @@ _MOST_FITTED = 1000
 _LEAST_OVERLAP = 1e-200
 """It is added to each overlap, so that a depth can be chosen even if no pair is far apart."""
 
+_CHECK_CANDIDATES = 256
+"""A check for noise takes the best of this many random depths."""
+
+_CHECK_DEPTH_RANGE = 30
+"""They are at most this many times shallower than the deepest circuit."""
+
 _CHECK_CALLS = 2.2
 """Each unit of evidence against noise takes the calls of this many shots of the deepest circuit."""
 
 _CHECK_EXTRA_DEPTH = 3
 """A check is sized as if that circuit were this much deeper. Few shallow ones show noise well."""
-
-_RISK_RATIO = 0.6
-"""The posterior's mass outside the interval, over the chance of a miss that the user allows. At
-0.75 the worst amplitudes miss about as often as is allowed."""
-
-EARLY_RISK = 0.03
-"""The most risk that an earlier stage is planned for. The later ones rely on its interval."""
-
-_MOST_RISK = 0.2
-"""No interval leaves out more. Narrower ones rest on so few shots that they cover unevenly."""
-
-_USUAL_RISK = 0.05
-"""``_RISK_RATIO`` holds down to this chance of a miss."""
-
-_TAIL_EXPONENT = 0.1
-"""Below it the ratio falls as this power of the chance, since the amplitudes differ more there."""
 
 _FORECAST_SLACK = 2.0
 """The forecast overrates aliases, so a stage ends once it is within this factor of the risk."""
@@ -115,64 +87,6 @@ class Belief(NamedTuple):
     angles: Reals
     weights: Reals
     half_width: float
-
-
-def plan_ladder(half_width: float, confidence: float = 0.95) -> list[Rung]:
-    """The rungs of a typical estimate, with its check for noise. Nothing is run.
-
-    The later rungs of a real estimate depend on the earlier shots. Here each stage is taken to
-    leave a normal posterior of the width that it aimed at. A real stage sometimes falls short and
-    is followed by another, so real estimates take up to 15 % more calls on average.
-
-    Args:
-        half_width: The error of the angle, the circuits' bias included. It bounds the errors of
-            the amplitude and of the probability. At a probability p, an error e of the
-            probability is an error ``e / (2 * sqrt(p * (1 - p)))`` of the angle.
-        confidence: The chance that the interval holds the angle.
-
-    >>> calls = sum(rung.calls * rung.shots for rung in plan_ladder(1e-3))
-    >>> 2.5 < calls / 2 * 1e-3 < 5
-    True
-    """
-    target = ErrorBudget(min(half_width, COARSEST)).without(shares.AMPLITUDE_ESTIMATION.bias)
-    risk, rng = posterior_risk(1 - confidence), np.random.default_rng(0)
-    quantile = -ndtri(risk / 2)
-    shots: Counter[int] = Counter()
-    width = WIDEST
-    while width > target:
-        # The angle of 1 radian is no special one.
-        angles = np.linspace(max(1 - 2 * width, 0), min(1 + 2 * width, math.pi / 2), _POINTS)
-        belief = Belief(angles, np.exp(-(((angles - 1) * quantile / width) ** 2) / 2), width)
-        width = next_aim(width, target)
-        stage = LadderStage(belief, width, 1, rng)
-        if width == target:
-            stage.check_noise(-math.log(ACCEPTED_ODDS))
-        stage.climb(risk if width == target else min(risk, EARLY_RISK))
-        shots.update(dict(stage.rungs()))
-    return [Rung(*rung) for rung in sorted(shots.items())]
-
-
-def posterior_risk(risk: float) -> float:
-    """The posterior's mass that an interval may leave out, to miss with at most this chance."""
-    ratio = _RISK_RATIO * math.pow(min(risk / _USUAL_RISK, 1), _TAIL_EXPONENT)
-    return min(ratio * risk, _MOST_RISK)
-
-
-def next_aim(half_width: float, target: float, is_blind: bool = False) -> float:
-    """The half-width that the next stage aims at, on the way from ``half_width`` to ``target``.
-
-    ``is_blind`` says that the target rests on an estimate which may still change a lot.
-    """
-    if half_width <= _STRETCH * _LAST_CLIMB * target:
-        return target
-    if is_blind:
-        # The first target is only that of the middle of the range, so it is kept further off.
-        room = LEAST_BLIND_CLIMB if half_width >= WIDEST else _LAST_CLIMB
-        aim = min(room * target, half_width / LEAST_BLIND_CLIMB)
-        return max(aim, half_width / _MOST_BLIND_CLIMB, target)
-    if half_width <= _STRETCH * _FITTED_CLIMB * target:
-        return _LAST_CLIMB * target
-    return min(_FITTED_CLIMB * target, half_width * _LAST_CLIMB / _FITTED_CLIMB)
 
 
 class LadderStage:
@@ -209,12 +123,14 @@ class LadderStage:
         ``deepest`` is the most calls in any earlier circuit.
         """
         deepest = max(deepest, int(self._deepest), 1)
-        depths = np.unique(self._rng.integers(deepest // 30, deepest + 1, 4 * _CANDIDATES) | 1)
+        drawn = self._rng.integers(deepest // _CHECK_DEPTH_RANGE, deepest + 1, _CHECK_CANDIDATES)
+        depths = np.unique(drawn | 1)
         angles, weights = _thinned(self._belief, 1)
         ideal = np.sin(np.outer(depths, angles)) ** 2
         quiet, noisy = (
             each.chance(ideal, depths[:, None] / deepest) for each in (SLIGHT, MARGINAL)
         )
+        # A depth's gain is the evidence that it is expected to give for each call.
         gains = (rel_entr(quiet, noisy) + rel_entr(1 - quiet, 1 - noisy)) @ weights / depths
         reads_one = ideal @ weights > weights.sum() / 2
         best = [np.argmax(gains * is_kind) for is_kind in (reads_one, ~reads_one) if is_kind.any()]
@@ -229,8 +145,8 @@ class LadderStage:
         A shot of depth m has the information ``4 * m**2``, whatever the angle.
         """
         start = self._belief.half_width
-        squared_quantile = max(ndtri(risk / 2) ** 2, 4)
-        growth = min((1 + _GROWTH / squared_quantile) ** self._unit, 2)
+        squared_quantile = max(-ndtri(risk / 2), _LEAST_QUANTILE) ** 2
+        growth = min((1 + _GROWTH / squared_quantile) ** self._unit, _MOST_GROWTH)
         missing = squared_quantile * (self._aim**-2 - start**-2)
         rung = max(_FIRST_PHASE / start, 1)
         while missing > 0:
@@ -251,13 +167,12 @@ class LadderStage:
         overlaps = np.outer(roots, roots)
         for depth, shots in self._shots.items():
             overlaps *= _coefficients(depth * angles) ** shots
-        # Most candidates are deep. A few are shallow, for distant aliases.
-        fractions = 1 - self._rng.random(_CANDIDATES) ** 1.5
-        depths = np.unique((fractions * self._deepest).astype(int) | 1)
+        depths = self._candidate_depths()
         phases = np.outer(depths, angles)
         amplitudes = _amplitudes(phases)
         for _ in range(_MOST_FITTED):
             far = overlaps * is_far + _LEAST_OVERLAP
+            # For each depth, the part of the far pairs' overlap that one more shot would leave.
             left = ((amplitudes @ far) * amplitudes).sum(axis=(0, 2)) / far.sum()
             # Dividing by the depth itself would be short-sighted: deep shots also help later ones.
             best = np.argmin(np.log(left) / np.sqrt(depths))
@@ -265,6 +180,11 @@ class LadderStage:
             overlaps *= _coefficients(phases[best]) ** self._unit
             if overlaps[is_far].sum() <= _FORECAST_SLACK * risk * overlaps.sum():
                 break
+
+    def _candidate_depths(self) -> NDArray[np.int64]:
+        """Random odd depths. Most are deep, and a few are shallow, for distant aliases."""
+        fractions = 1 - self._rng.random(_CANDIDATES) ** 1.5
+        return np.unique((fractions * self._deepest).astype(int) | 1)
 
 
 def _amplitudes(phases: Reals) -> Reals:
@@ -282,7 +202,11 @@ def _coefficients(phases: Reals) -> Reals:
 
 
 def _thinned(belief: Belief, power: float) -> tuple[Reals, Reals]:
-    """A few angles with weights, for sums over the posterior to this power. Tails are kept."""
+    """A few angles with weights, for sums over the posterior to this power.
+
+    The angles are spaced by the cube root of the summand, so that some fall in the tails. The
+    weights make up for the other two thirds of the power.
+    """
     density = belief.weights ** (power / 3)
     ends = np.cumsum(density)
     drawn: NDArray[np.intp] = np.searchsorted(ends, (np.arange(_POINTS) + 0.5) * ends[-1] / _POINTS)

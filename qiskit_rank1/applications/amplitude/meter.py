@@ -11,34 +11,20 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from qiskit_rank1.applications.amplitude import ladder
+from qiskit_rank1.applications.amplitude import aims
 from qiskit_rank1.applications.amplitude.ladder import Belief, LadderStage, Rung
-from qiskit_rank1.applications.amplitude.noise import (
-    ACCEPTED_ODDS,
-    CERTAIN_ODDS,
-    FINAL_ODDS,
-    WARY_ODDS,
-)
-from qiskit_rank1.applications.amplitude.posterior import Posterior, StageOutcomes
-from qiskit_rank1.applications.amplitude.scale import PayoffScale
+from qiskit_rank1.applications.amplitude.noise_checks import FLIPPING_RUNGS, NoiseChecks
+from qiskit_rank1.applications.amplitude.posterior import Posterior, StageOutcomes, posterior_risk
+from qiskit_rank1.applications.amplitude.scale import ESTIMATE_MARGIN, PayoffScale
 from qiskit_rank1.core import shares
 from qiskit_rank1.core.budget import ErrorBudget
+from qiskit_rank1.core.types import Reals
 
 MIN_BIAS = 2.1e-6
 """The smallest bias that circuits are built for. It takes a loader of infidelity 1e-12."""
 
-_MARGIN = 1 / 64
-"""The relative margin that keeps the payoff from probability 0 and 1, where the arcsine is
-steep."""
-
 _ROUND_OFF = 1e-9
 """A payoff whose range is below this part of its size meets every tolerance as a constant."""
-
-_FEW_OUTCOMES = 3
-"""If the first job has fewer zeros or fewer ones than this, the qubit may be stuck."""
-
-_FLIPPING_RUNGS = [Rung(calls, 3) for calls in range(3, 15, 2)]
-"""The job that then follows. The margins make it give both outcomes, whatever the mean is."""
 
 _MOST_WASTE = 1.05
 """Circuits are built again if their scale takes this many times the calls of the best one."""
@@ -58,13 +44,6 @@ _CLEARANCE_SLACK = 0.7
 _MOST_CLEARANCE = math.pi / 12
 """This distance is enough for any half-width, since at pi/6 a depth of 3 always reads 1."""
 
-_LEAST_EVIDENCE = 1.0
-"""No check aims to lower the log odds of harmful noise by less than this."""
-
-_CHECK_SIZES = (1, 1, 2, 4, 6, 8)
-"""The relative size of each check for noise. The second usually follows a near miss, and later ones
-grow to save jobs. After the last, the estimate is either trusted or refused."""
-
 _RETRY_STEP = 0.07
 """After k stages that fall short of one aim, the next aims lower by k**2 times this fraction."""
 
@@ -79,7 +58,6 @@ class AmplitudeMeter:
         value: The best estimate of the mean so far.
         low, high: The interval, which misses the mean with a chance of at most ``risk``.
         scale: The scale for which the current circuits were built.
-        is_trusted: Whether the shots have ruled out harmful noise.
     """
 
     def __init__(
@@ -93,10 +71,9 @@ class AmplitudeMeter:
         self._build = build
         self._least, self._most = least, most
         self._is_constant = most - least <= _ROUND_OFF * max(abs(least), abs(most))
-        self._risk = ladder.posterior_risk(risk)
+        self._risk = posterior_risk(risk)
         self._posterior = Posterior(least, most, self._risk)
-        self._accepted_odds = WARY_ODDS if is_wary else ACCEPTED_ODDS
-        self._checks = 0  # The checks for noise so far.
+        self._checks = NoiseChecks(self._posterior, is_wary)
         self._unit = 1  # A sampler that rounds shots up is asked for multiples of this.
         self._aim = math.inf  # That of the last stage.
         self._retries = 0  # The stages in a row that had about the same aim as the one before.
@@ -106,8 +83,12 @@ class AmplitudeMeter:
         self.value = self.middle
         self.scale = self._fitting_scale()
         self._bias = math.inf  # No circuit is built yet.
-        self._half_width = ladder.WIDEST
-        self.is_trusted = False
+        self._half_width = aims.WIDEST  # That of the angle, without the bias.
+
+    @property
+    def is_trusted(self) -> bool:
+        """Whether the shots have ruled out harmful noise."""
+        return self._checks.is_passed
 
     @property
     def middle(self) -> float:
@@ -129,34 +110,22 @@ class AmplitudeMeter:
 
         ``is_blind`` says that the tolerance is only a guess, because the mean may be zero.
         """
-        if len(self._posterior.stages) == 1 and self._posterior.rarer_outcomes() < _FEW_OUTCOMES:
-            return _FLIPPING_RUNGS
+        if self._checks.may_be_stuck:
+            return FLIPPING_RUNGS
         self._rebuild_if_needed(tolerance)
         if self._is_constant:
             return [Rung(1, 1)]
-        posterior = self._posterior
-        belief = Belief(posterior.angles(self.scale), posterior.weights, self._half_width)
-        target = max(self._angle_budget(tolerance, self.scale) - self._bias, self._bias)
-        if is_blind:
-            target = min(target, self._half_width / ladder.LEAST_BLIND_CLIMB)
-        # Near an end of the range, the angle that the tolerance stands for changes quickly.
-        is_near_end = min(self.low - self._least, self._most - self.high) < self.radius
-        aim = ladder.next_aim(self._half_width, target, is_blind or is_near_end)
-        self._retries = self._retries + 1 if 2 * aim > self._aim else 0
-        self._aim = aim
-        is_wide = self.radius > tolerance or self._half_width > 2 * ladder.COARSEST
-        must_climb = is_wide or self.is_trusted  # Otherwise only the check for noise is missing.
-        tighter = aim / (1 + _RETRY_STEP * self._retries**2) if must_climb else aim
-        stage = LadderStage(belief, tighter, self._unit, self._rng)
-        is_last = (aim == target and not is_blind) or not must_climb
+        aim, is_at_target = self._next_aim(tolerance, is_blind)
+        is_wide = self.radius > tolerance or self._half_width > 2 * aims.COARSEST
+        if not (is_wide or self.is_trusted):
+            stage = self._stage(aim)  # Only the check for noise is missing.
+            self._checks.add_to(stage)
+            return stage.rungs()
+        stage = self._stage(aim / (1 + _RETRY_STEP * self._retries**2))
+        is_last = is_at_target and not is_blind
         if is_last and not self.is_trusted:
-            # Before the first check, the odds say nothing about circuits as deep as these.
-            odds = posterior.noise_odds if self._checks else 0.0
-            evidence = max(odds - math.log(self._accepted_odds), _LEAST_EVIDENCE)
-            stage.check_noise(evidence * _CHECK_SIZES[self._checks], posterior.deepest)
-            self._checks += 1
-        if must_climb:
-            stage.climb(self._risk if is_last else min(self._risk, ladder.EARLY_RISK))
+            self._checks.add_to(stage)
+        stage.climb(self._risk if is_last else min(self._risk, aims.EARLY_RISK))
         return stage.rungs()
 
     def record(self, rungs: Sequence[Rung], tallies: Sequence[tuple[int, int]]) -> None:
@@ -166,88 +135,101 @@ class AmplitudeMeter:
             RuntimeError: If the counts show harmful noise.
         """
         if self._is_constant:
-            self.is_trusted = True
+            self._checks.is_passed = True  # No noise can move the interval.
             return
-        posterior, scale = self._posterior, self.scale
         (calls, asked), (shots, ones) = np.transpose(rungs), np.transpose(tallies)
-        unit = self._unit
-        if (shots > asked).all() and (shots >= 2 * asked).any():
+        outcomes = StageOutcomes(self.scale, self._bias, calls, shots, ones)
+        self._posterior.add(_discounted(outcomes, np.minimum(asked / shots, 1) / self._unit))
+        is_rounded_up = (shots > asked).all() and (shots >= 2 * asked).any()
+        if is_rounded_up:
             self._unit = int(shots.min())
-        outcomes = StageOutcomes(scale, self._bias, calls, shots, ones)
-        # Extra shots that resolve the bias itself would contradict later circuits, so they count
-        # for less.
-        useful = 1 / (outcomes.information() * (_LEAST_DEVIATION * self._bias) ** 2)
-        weight = np.clip(useful, np.minimum(asked / shots, 1) / unit, 1)
-        posterior.add(outcomes._replace(shots=weight * shots, ones=weight * ones))
-        self._judge_noise()
-        angles = scale.angle(np.array(posterior.interval()))
-        self._half_width = float(angles[2] - angles[0]) / 2
-        angles += posterior.bias() * np.array([-1, 0, 1])
-        low, value, high = np.clip([*map(scale.value, angles)], self._least, self._most)
-        self.low, self.value, self.high = float(low), float(np.clip(value, low, high)), float(high)
+        self._checks.judge()
+        self._read_interval()
 
-    def _judge_noise(self) -> None:
-        """Decide whether the shots are trusted, need another check, or are refused."""
+    def _next_aim(self, tolerance: float, is_blind: bool) -> tuple[float, bool]:
+        """The next stage's aim, and whether that is the target. A repeated aim is counted."""
+        target = max(self._angle_budget(tolerance, self.scale) - self._bias, self._bias)
+        if is_blind:
+            target = min(target, self._half_width / aims.LEAST_BLIND_CLIMB)
+        # Near an end of the range, the angle that the tolerance stands for changes quickly.
+        is_near_end = min(self.low - self._least, self._most - self.high) < self.radius
+        aim = aims.next_aim(self._half_width, target, is_blind or is_near_end)
+        is_retry = 2 * aim > self._aim
+        self._aim, self._retries = aim, self._retries + 1 if is_retry else 0
+        return aim, aim == target
+
+    def _stage(self, aim: float) -> LadderStage:
+        """A stage without rungs yet, which starts from what is known of the angle."""
         posterior = self._posterior
-        is_suspect = posterior.noise_odds > math.log(self._accepted_odds)
-        is_final = self._checks >= len(_CHECK_SIZES)
-        is_misfit = posterior.misfit > math.log(FINAL_ODDS if is_final else CERTAIN_ODDS)
-        is_stuck = len(posterior.stages) > 1 and not posterior.rarer_outcomes()
-        if (is_suspect and is_misfit) or is_stuck:
-            raise RuntimeError(
-                "The shots do not fit the signal of amplitude amplification, so no estimate from "
-                "them can be trusted. The sampler is probably too noisy for circuits of this "
-                "depth. A larger rtol or atol takes shallower ones."
-            )
-        self.is_trusted = is_final or (self._checks > 0 and not is_suspect)
+        belief = Belief(posterior.angles(self.scale), posterior.weights, self._half_width)
+        return LadderStage(belief, aim, self._unit, self._rng)
+
+    def _read_interval(self) -> None:
+        """Take the value and the interval from the posterior, and widen that by the bias."""
+        angles = self.scale.angle(np.array(self._posterior.interval()))
+        self._half_width = float(angles[2] - angles[0]) / 2
+        angles += self._posterior.bias() * np.array([-1, 0, 1])
+        low, value, high = np.clip([*map(self.scale.value, angles)], self._least, self._most)
+        self.low, self.value, self.high = float(low), float(np.clip(value, low, high)), float(high)
 
     def _rebuild_if_needed(self, tolerance: float) -> None:
         """Build new circuits if the current ones are too biased, or their scale is a poor one."""
-        budget = self._angle_budget(tolerance, self.scale)
-        scale = self._fitting_scale()
-        is_poor = self._bias > _BIAS_SLACK * _bias_for(budget)
-        if not self._checks:
-            is_poor |= self._angle_budget(tolerance, scale) > _MOST_WASTE * budget
-        if self._posterior.stages and ladder.next_aim(self._half_width, budget) == budget:
+        budget, scale = self._angle_budget(tolerance, self.scale), self._fitting_scale()
+        is_too_biased = self._bias > _BIAS_SLACK * _bias_for(budget)
+        # Once the checks have begun, few calls are left for a better scale to save.
+        is_wasteful = (
+            not self._checks.count and self._angle_budget(tolerance, scale) > _MOST_WASTE * budget
+        )
+        hides_noise = False
+        is_last_stage = aims.next_aim(self._half_width, budget) == budget
+        if self._posterior.stages and is_last_stage:
             clearance = min(_CLEARANCE * budget, _MOST_CLEARANCE)
             scale = _clear_of_one_half(scale, self.value, clearance)
-            is_poor |= (
-                abs(self.scale.angle(self.value) - math.pi / 4) < _CLEARANCE_SLACK * clearance
-            )
-        if is_poor:
-            budget = self._angle_budget(tolerance, scale)
+            distance = abs(self.scale.angle(self.value) - math.pi / 4)
+            hides_noise = distance < _CLEARANCE_SLACK * clearance
+        if is_too_biased or is_wasteful or hides_noise:
+            self._rebuild(scale, tolerance)
+
+    def _rebuild(self, scale: PayoffScale, tolerance: float) -> None:
+        """Build the circuits for a scale, as precisely as ``tolerance`` needs."""
+        if self._posterior.stages:
             ends = scale.angle(np.array([self.low, self.high]))
-            if self._posterior.stages:
-                self._half_width = float(ends[1] - ends[0]) / 2
-            self.scale = scale
-            self._bias = _bias_for(budget)
-            self._build(scale, self._bias)
+            self._half_width = float(ends[1] - ends[0]) / 2
+        self.scale, self._bias = scale, _bias_for(self._angle_budget(tolerance, scale))
+        self._build(scale, self._bias)
 
     def _angle_budget(self, tolerance: float, scale: PayoffScale) -> ErrorBudget:
         """The half-width in angle of an interval of radius ``tolerance`` around the estimate."""
         if self._most - self._least <= 2 * tolerance:
-            return ErrorBudget(ladder.COARSEST)
+            return ErrorBudget(aims.COARSEST)
         middle = min(max(self.value, self._least + tolerance), self._most - tolerance)
         width = scale.angle(middle + tolerance) - scale.angle(middle - tolerance)
-        return ErrorBudget(min(width / 2, ladder.COARSEST))
+        return ErrorBudget(min(width / 2, aims.COARSEST))
 
     def _fitting_scale(self) -> PayoffScale:
-        """The payoff's range, with a margin at each end.
-
-        Each margin is in proportion to the mean's distance from that end, which costs few extra
-        calls.
-        """
+        """The payoff's range, with margins that suit the interval so far."""
         if self._is_constant:
             return PayoffScale(
                 self._least - (abs(self._least) or 1), self._most + (abs(self._most) or 1)
             )
         below, above = self.high - self._least, self._most - self.low
-        return PayoffScale(self._least - _MARGIN * below, self._most + _MARGIN * above)
+        return PayoffScale.around(self._least, self._most, below, above, ESTIMATE_MARGIN)
 
 
 def _bias_for(budget: ErrorBudget) -> float:
     """The bias that circuits are built for, if the angle may be off by ``budget``."""
     return max(budget.part(shares.AMPLITUDE_ESTIMATION.bias), MIN_BIAS)
+
+
+def _discounted(outcomes: StageOutcomes, least_weights: Reals) -> StageOutcomes:
+    """Give less weight to the shots that a sampler adds by rounding up, if there are too many.
+
+    Shots that resolve the bias itself would contradict those of later circuits. ``least_weights``
+    is the part of each rung's shots that was needed.
+    """
+    useful = 1 / (outcomes.information() * (_LEAST_DEVIATION * outcomes.bias) ** 2)
+    weights = np.clip(useful, least_weights, 1)
+    return outcomes._replace(shots=weights * outcomes.shots, ones=weights * outcomes.ones)
 
 
 def _clear_of_one_half(scale: PayoffScale, value: float, clearance: float) -> PayoffScale:

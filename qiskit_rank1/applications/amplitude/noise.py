@@ -14,18 +14,6 @@ import numpy as np
 
 from qiskit_rank1.core.types import Reals
 
-ACCEPTED_ODDS = 0.3
-"""An interval is returned only once the odds of harmful noise are below this."""
-
-WARY_ODDS = 0.003
-"""The same, for a sampler that is known to have some noise. It about doubles the calls."""
-
-CERTAIN_ODDS = 1e6
-"""Harmful noise that the shots favour this much over none at all is refused at once."""
-
-FINAL_ODDS = 1e5
-"""The same, after the last check that is allowed. A sampler without noise seldom gets that far."""
-
 
 class NoiseModel(NamedTuple):
     """A sampler that gives the ideal result with some chance, and otherwise tosses a coin.

@@ -16,7 +16,7 @@ from typing import NamedTuple
 from qiskit_rank1.applications.amplitude import registers
 from qiskit_rank1.applications.amplitude.moments import PayoffMoments
 from qiskit_rank1.applications.amplitude.payoff_range import payoff_range
-from qiskit_rank1.applications.amplitude.scale import PayoffScale, largest_angle
+from qiskit_rank1.applications.amplitude.scale import CIRCUIT_MARGIN, PayoffScale, largest_angle
 from qiskit_rank1.arithmetic.comparison import compare_with_random
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.resources import count_resources
@@ -25,15 +25,11 @@ from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CostModel
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.oracles.angle_design import MIN_ERROR, design_angle, in_clifford_t
+from qiskit_rank1.oracles.angle_design import MIN_ERROR, AngleDesign, design_angle, in_clifford_t
 from qiskit_rank1.oracles.values import FunctionValues
 from qiskit_rank1.synthesis.clifford_t.synthesis import within_max_error
 
 _logger = logging.getLogger(__name__)
-
-_MARGIN = 1 / 16
-"""A rotation's scale passes each end of the payoff's range by this part of the mean's distance from
-it. That keeps the payoff from where the arcsine is steep, and costs an estimate few extra calls."""
 
 _RIVAL_COST = 3
 """A design is given up at this times the cost of the best. It may yet lose its uncomputation, which
@@ -58,9 +54,24 @@ class ObjectiveGates(NamedTuple):
 _Design = Callable[[CostModel], ObjectiveGates]
 
 
-def payoff_angle(payoff: FunctionValues, scale: PayoffScale) -> FunctionValues:
-    """The angle of the RY gate after which a qubit reads 1 as often as ``scale`` says."""
-    return payoff.mapped(lambda values: 2 * scale.angle(values))
+class PayoffRotation:
+    """The RY gate after which the objective qubit reads 1 as often as ``scale`` says.
+
+    That probability is ``sin(angle)**2``, and ``bias`` bounds the error of this angle. An RY gate
+    turns the state by half its argument, so both are doubled for the gate.
+
+    Attributes:
+        argument: The gate's argument at each grid point.
+        max_error: The most that the argument may be off.
+    """
+
+    def __init__(self, payoff: FunctionValues, scale: PayoffScale, bias: float) -> None:
+        self.argument = payoff.mapped(lambda values: 2 * scale.angle(values))
+        self.max_error = 2 * bias
+
+    def design(self, cost: CostModel) -> AngleDesign:
+        """The cheapest design of the gate."""
+        return design_angle(self.argument, False, self.max_error, cost)
 
 
 def design_objective(
@@ -149,14 +160,17 @@ def _by_rotation(
     below, above = (
         max(gap, budget) for gap in (moments.least_mean - least, most - moments.most_mean)
     )
-    scale = PayoffScale(least - _MARGIN * below, most + _MARGIN * above)
-    bias = largest_angle(budget, moments.spread(scale), scale.width)
-    if not 2 * bias >= MIN_ERROR:
-        raise OutOfReach(f"Its angle would have to be within {2 * bias:.0e}. Give a larger atol.")
-    program = design_angle(payoff_angle(payoff, scale), False, 2 * bias, cost).program()
+    scale = PayoffScale.around(least, most, below, above, CIRCUIT_MARGIN)
+    rotation = PayoffRotation(
+        payoff, scale, largest_angle(budget, moments.spread(scale), scale.width)
+    )
+    if not (error := rotation.max_error) >= MIN_ERROR:
+        raise OutOfReach(f"Its angle would have to be within {error:.0e}. Give a larger atol.")
+    program = rotation.design(cost).program()
+    # The gates after the last one on the objective qubit only undo work.
     while program.operations and objective not in program.operations[-1][1]:
         program.operations.pop()
-    finish = partial(in_clifford_t, is_phase=False, max_error=2 * bias)
+    finish = partial(in_clifford_t, is_phase=False, max_error=error)
     return ObjectiveGates(program, scale, budget, finish)
 
 

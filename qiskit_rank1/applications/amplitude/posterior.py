@@ -9,7 +9,7 @@ with the chance that its posterior leaves out. That holds however the depths wer
 earlier shots, and whenever the estimate stopped. An alias is left out only as part of that mass.
 
 What is calibrated: the chance at each single mean. It varies about that average, so the posterior
-is allowed less than the user's risk (see ``ladder.posterior_risk``). ``benchmarks/estimation.py``
+is allowed less than the user's risk (see :func:`posterior_risk`). ``benchmarks/estimation.py``
 measures the worst mean. The circuits' bias is allowed for exactly if all of them have the same, and
 otherwise to first order. A bound proven at every mean, by Ville's inequality, would need intervals
 about 1.5 times as wide.
@@ -42,6 +42,25 @@ _NEGLIGIBLE = 1e-4
 
 _LEAST_CHANCE = 1e-300
 """It is added to each chance, so that an impossible outcome has a finite logarithm."""
+
+_RISK_RATIO = 0.6
+"""The posterior's mass outside the interval, over the chance of a miss that the user allows. At
+0.75 the worst amplitudes miss about as often as is allowed."""
+
+_MOST_RISK = 0.2
+"""No interval leaves out more. Narrower ones rest on so few shots that they cover unevenly."""
+
+_USUAL_RISK = 0.05
+"""``_RISK_RATIO`` holds down to this chance of a miss."""
+
+_TAIL_EXPONENT = 0.1
+"""Below it the ratio falls as this power of the chance, since the amplitudes differ more there."""
+
+
+def posterior_risk(risk: float) -> float:
+    """The posterior's mass that an interval may leave out, to miss with at most this chance."""
+    ratio = _RISK_RATIO * math.pow(min(risk / _USUAL_RISK, 1), _TAIL_EXPONENT)
+    return min(ratio * risk, _MOST_RISK)
 
 
 class StageOutcomes(NamedTuple):

@@ -3,9 +3,15 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+
+ESTIMATE_MARGIN = 1 / 64
+"""The margin of the circuits that an estimate runs. Its calls are counted, so it is narrow."""
+
+CIRCUIT_MARGIN = 1 / 16
+"""The margin of a circuit that is built for its own sake. A wider one makes it cheaper."""
 
 
 class PayoffScale(NamedTuple):
@@ -17,17 +23,34 @@ class PayoffScale(NamedTuple):
     low: float
     high: float
 
+    @classmethod
+    def around(cls, least: float, most: float, below: float, above: float, margin: float) -> Self:
+        """A payoff's range, widened to keep the payoff from the ends, where the arcsine is steep.
+
+        ``below`` and ``above`` are the mean's distances from ``least`` and from ``most``. Each end
+        moves out by ``margin`` times its distance, so an estimate takes few extra calls even if the
+        mean is close to one end.
+
+        >>> PayoffScale.around(0, 12, 4, 8, margin=0.25)
+        PayoffScale(low=-1.0, high=14.0)
+        """
+        return cls(least - margin * below, most + margin * above)
+
     @property
     def width(self) -> float:
         return self.high - self.low
 
     def angle(self, value: Any) -> Any:
         """The angle whose squared sine is the probability that stands for ``value``."""
-        return np.arcsin(np.sqrt(np.clip((value - self.low) / (self.high - self.low), 0, 1)))
+        return np.arcsin(np.sqrt(np.clip((value - self.low) / self.width, 0, 1)))
+
+    def value_at(self, probability: float) -> float:
+        """The payoff value that a probability stands for."""
+        return self.low + self.width * probability
 
     def value(self, angle: float) -> float:
         """The payoff value that the probability ``sin(angle)**2`` stands for."""
-        return self.low + (self.high - self.low) * math.sin(min(max(angle, 0), math.pi / 2)) ** 2
+        return self.value_at(math.sin(min(max(angle, 0), math.pi / 2)) ** 2)
 
 
 def largest_angle(error: float, deviation: float, width: float) -> float:
