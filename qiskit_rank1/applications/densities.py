@@ -6,6 +6,7 @@ states. The result is a ``GridFunction`` of its square root.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -17,11 +18,12 @@ from qiskit_rank1.core.validation import check_choice
 from qiskit_rank1.functions.derived import derived
 from qiskit_rank1.functions.encoding.sources import ENCODINGS
 from qiskit_rank1.functions.evaluation import describe_point
-from qiskit_rank1.functions.grid import Grid
+from qiskit_rank1.functions.grid import INDEX_BITS, Grid
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.reading.distributions import is_distribution
 from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.functions.reading.matrix_product_state import is_matrix_product_state
+from qiskit_rank1.functions.sparse_function import Entries, SparseFunction
 
 _ROUND_OFF = 1e-12
 """A negative density counts as round-off if it is within this fraction of the maximum."""
@@ -44,6 +46,8 @@ def read_density(
     if function.encoding != "pointwise" or is_distribution(density):
         return function
     root = partial(_root, name, function.grid)
+    if isinstance(function, SparseFunction) and max(function.grid.sizes) <= INDEX_BITS:
+        return _sparse_root(function, root)
     if any(axis.grid_map is not None for axis in function.grid.axes):
         return derived(function, root)  # The map's slope is numerical, so the root has no formula.
     return derived(function, root, traced=lambda values: np.sqrt(np.maximum(values.real, 0)))
@@ -73,6 +77,21 @@ def probabilities_of(state: Any) -> Reals:
         )
     entries = np.where(entries < _STATE_ROUND_OFF * largest, 0.0, entries)
     return entries if is_mixed else entries**2
+
+
+def _sparse_root(
+    density: SparseFunction, root: Callable[[Values, Indices], Values]
+) -> SparseFunction:
+    """Apply ``root`` to the entries alone, so that the zeros need not be listed."""
+    entries, grid = density.entries, density.grid
+    indices = [
+        [state >> register[0] & 2 ** len(register) - 1 for register in grid.registers]
+        for state in entries.states
+    ]
+    values = root(entries.values, np.array(indices, np.uint64))
+    kept = np.flatnonzero(values)
+    roots = Entries(entries.sizes, [entries.states[k] for k in kept], values[kept])
+    return SparseFunction.of(roots, grid, density.infidelity, "pointwise")
 
 
 def _root(name: str, grid: Grid, density: Values, indices: Indices) -> Values:

@@ -1,4 +1,4 @@
-"""The user's own circuit as the distribution of an expectation."""
+"""The distribution of an expectation, as the user's own circuit or as a sparse vector."""
 
 import numpy as np
 import pytest
@@ -129,3 +129,20 @@ def routed():
 def test_a_circuit_that_cannot_serve_is_refused(function, build, message):
     with pytest.raises(ValueError, match=f"^distribution .*{message}"):
         function(PAYOFF, build(), 2, atol=0.1)
+
+
+@pytest.mark.parametrize(
+    ("counts", "sizes", "payoff", "mean"),
+    [
+        ({0: 1, 2**29: 3}, 30, lambda x: x >= 0.5, 0.75),
+        ({(2**39, 0): 1, (0, 2**38): 3}, (40, 40), lambda x, y: x - 2 * y, -0.25),
+    ],
+)
+def test_a_sparse_distribution_is_never_listed(counts, sizes, payoff, mean):
+    circuit = expectation_circuit(payoff, counts, sizes, atol=0.01)
+    assert result_of(circuit) == pytest.approx(mean, abs=0.01)
+
+
+def test_a_negative_entry_of_a_sparse_distribution_is_named():
+    with pytest.raises(ValueError, match=r"distribution is -1 at x = 0\.5"):
+        expectation_circuit(np.exp, {1: 1, 2**29: -1}, 30, atol=0.01)
