@@ -148,24 +148,24 @@ class Executor:
         self.oracle_calls += (self.shots - before) * resources.oracle_calls
         return rows
 
-    def count_ones(self, batches: Sequence[CircuitSeries], cx: int) -> list[list[tuple[int, int]]]:
-        """Run all the circuits of some batches in one job. Return the shots and the ones of each.
+    def count_ones(self, series: Sequence[CircuitSeries], cx: int) -> list[list[tuple[int, int]]]:
+        """Run all the circuits of some series in one job. Return the shots and the ones of each.
 
         The shots that come back may be more than those asked for. ``cx`` is the cost of the largest
         circuit, for the progress bar. The caller counts the oracle calls.
         """
         circuits = [
             circuit
-            for batch in batches
+            for each in series
             for circuit in self._adapter.adapt_repeats(
-                _measured(batch.program, [batch.qubit]), batch.step, batch.repeats
+                _measured(each.program, [each.qubit]), each.step, each.repeats
             )
         ]
-        shots = [count for batch in batches for count in batch.shots]
+        shots = [count for each in series for count in each.shots]
         results = iter(self._run_jobs(circuits, shots, cx))
         return [
-            [(len(rows), int(rows.sum())) for rows in itertools.islice(results, len(batch.shots))]
-            for batch in batches
+            [(len(rows), int(rows.sum())) for rows in itertools.islice(results, len(each.shots))]
+            for each in series
         ]
 
     def choose_shots(self, rows: NDArray[Any], count: int) -> NDArray[Any]:

@@ -15,7 +15,8 @@ from qiskit_rank1.circuits.standard import CX, CZ, RCCX, H, X, Z
 from qiskit_rank1.core.validation import check_integer
 
 _MAX_FOLDED_BITS = 4
-"""A random number's range ends within 2**-this of the largest value that it is compared with."""
+"""The top bit of a value is folded into at most this many bits below it. More would narrow the
+range of the random number by less than 2**-this."""
 
 
 class GreaterThanGate(CountedBlock, kind="GreaterThanGate"):
@@ -94,8 +95,8 @@ class ZeroReflectionGate(Block):
 def compare_with_random(program: Program, value: Register, most: int, flag: int) -> int:
     """Set ``flag`` with the probability ``value / count``, and return that count.
 
-    The value is at most ``most``, and the count is less than 4/3 of the next integer. The value and
-    some new qubits are left changed.
+    The value must not exceed ``most``. The count is at least ``most``, and less than
+    ``4 / 3 * (most + 1)``. The value and some new qubits are left changed.
 
     This is the probability that the value exceeds a uniformly random number below the count. The
     highest bit in which the two differ decides that, and is the top one half of the time, the next

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from qiskit_rank1 import ExactSampler, estimate_norm, expectation, integrate
-from qiskit_rank1.applications.amplitude import circuits
+from qiskit_rank1.applications.amplitude import objective
 from qiskit_rank1.applications.amplitude.payoff_range import payoff_range
 from qiskit_rank1.oracles.values import read_values
 
@@ -52,13 +52,13 @@ ESTIMATES = {
 )
 def test_the_payoff_gate_is_built_from_the_formula(name, monkeypatch):
     designs = []
-    design_angle = circuits.design_angle
+    design_angle = objective.design_angle
 
     def recorded(*arguments):
         designs.append(design_angle(*arguments))
         return designs[-1]
 
-    monkeypatch.setattr(circuits, "design_angle", recorded)
+    monkeypatch.setattr(objective, "design_angle", recorded)
     run, truth = ESTIMATES[name]
     low, high = run(rtol=0.1, confidence=0.999, sampler=ExactSampler(seed=1)).interval
     assert low <= truth <= high

@@ -31,20 +31,18 @@ class CircuitExperiment:
         """Run some rungs of each part in one job. Return the shots and the ones of each rung."""
         asked = sum(rung.shots for rungs in job for rung in rungs)
         self._executor.require_shots(asked, "Raise max_shots or rtol.")
-        batches, costs = [], []
+        series, costs = [], []
         for circuits, rungs in zip(self._parts, job, strict=True):
             if rungs:
                 # Each Grover step makes two calls, and the final rotation makes one.
                 steps, shots = [rung.calls // 2 for rung in rungs], [rung.shots for rung in rungs]
                 program = circuits.program(1)
-                batches.append(
-                    CircuitSeries(program, circuits.objective_qubit, _STEP, steps, shots)
-                )
+                series.append(CircuitSeries(program, circuits.objective_qubit, _STEP, steps, shots))
                 costs.append(count_resources(circuits.program(max(steps))))
         costliest = max(costs, key=lambda cost: (cost.cx, cost.oracle_calls))
         if self.deepest is None or costliest.cx >= self.deepest.cx:
             self.deepest = costliest
-        results = iter(self._executor.count_ones(batches, costliest.cx))
+        results = iter(self._executor.count_ones(series, costliest.cx))
         counts = [next(results) if rungs else [] for rungs in job]
         for rungs, tallies in zip(job, counts, strict=True):
             for rung, (returned, _) in zip(rungs, tallies, strict=True):
