@@ -22,6 +22,7 @@ from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS
 from qiskit_rank1.functions.sparse_function import SparseFunction
 from qiskit_rank1.functions.train_function import TrainFunction
 from qiskit_rank1.preparation.base import Preparation
+from qiskit_rank1.preparation.compiled import TRAIN_MARK
 from qiskit_rank1.simulation.looked_up_rotations import has_gradient
 from qiskit_rank1.simulation.qubits import QubitFinder, Qubits
 from qiskit_rank1.simulation.wide_infidelity import (
@@ -48,10 +49,10 @@ def simulate(
 ) -> "SimulationResult":
     """Run a circuit exactly, gate by gate, averaging over the outcomes of its resets.
 
-    The cost follows the number of nonzero amplitudes, not the number of qubits. A unitary circuit
-    of over 20 qubits that has very many may be run only when something is read from the result,
-    since its infidelity to a preparation may need no list of amplitudes. With a ``max_memory``
-    below the default, only a preparation is put off so, and any other circuit is run at once.
+    The cost follows the number of nonzero amplitudes, not the number of qubits. A wide unitary
+    preparation is run only when something is read from the result, since its infidelity needs no
+    list of amplitudes. For a matrix product state, that also holds for any circuit with the
+    preparation's ``metadata``, which ``transpile`` and ``append_to`` pass on.
 
     Args:
         circuit: Any circuit without control flow or unbound parameters. A ``PauliEvolutionGate``
@@ -123,15 +124,10 @@ def _is_of_train(circuit: QuantumCircuit) -> bool:
     return isinstance(circuit, Preparation) and circuit._target.is_train
 
 
-def _may_prepare_train(circuit: QuantumCircuit, max_memory: float) -> bool:
-    """Whether the circuit may be meant for comparing with a long matrix product state.
-
-    A transpiled or composed preparation looks like any other circuit. So each plain circuit counts,
-    unless the user has lowered ``max_memory`` in order to have large ones refused.
-    """
-    if circuit.num_qubits <= _ALWAYS_RUN_QUBITS or circuit.num_clbits:
-        return False
-    return _is_of_train(circuit) if _is_preparation(circuit) else max_memory >= DEFAULT_MAX_MEMORY
+def _prepares_long_train(circuit: QuantumCircuit) -> bool:
+    """Whether the circuit is, or was made from, the preparation of a long matrix product state."""
+    is_long = circuit.num_qubits > _ALWAYS_RUN_QUBITS
+    return is_long and TRAIN_MARK in circuit.metadata and not circuit.num_clbits
 
 
 def _is_unitary(circuit: QuantumCircuit) -> bool:
@@ -161,7 +157,7 @@ class SimulationResult:
             len(self._finder) if self._preparation is None else circuit.num_state_qubits
         )
         # The infidelity of a wide unitary circuit needs no full state, which may not even fit.
-        may_defer = _is_wide(circuit) or _may_prepare_train(circuit, max_memory)
+        may_defer = _is_wide(circuit) or _prepares_long_train(circuit)
         is_large = may_defer and (_is_wide(circuit) or self._outgrows_trial())
         self._is_deferred = is_large and _is_unitary(circuit)
         if not self._is_deferred:

@@ -79,6 +79,7 @@ def test_the_infidelity_to_another_state_is_that_of_a_plain_contraction(count):
     assert simulate(prep).infidelity == pytest.approx(expected, abs=1e-11)
     loaded = pickle.loads(pickle.dumps(prep._target)).function.cores
     assert inner(loaded, target) == pytest.approx(1)
+    circuit.metadata = prep.metadata
     assert simulate(circuit).infidelity_to(copy.deepcopy(prep)) == pytest.approx(
         expected, abs=1e-11
     )
@@ -170,10 +171,12 @@ def test_a_gate_is_not_taken_for_a_rotation_by_its_name():
         train_infidelity(circuit, ghz_chain(2), range(2), 2**31, others_zero=True)
 
 
-def test_a_lowered_limit_refuses_a_plain_circuit_at_the_call():
+def test_only_a_circuit_made_from_the_preparation_is_put_off():
     circuit, cores = staircase(22, 2)
     prep = preparation_of(circuit, cores)
     with pytest.raises(SimulationTooLargeError, match="max_memory"):
         simulate(circuit, max_memory=2**23)
     assert simulate(prep, max_memory=2**20).infidelity < 1e-12
-    assert simulate(circuit, max_memory=2**32).infidelity_to(prep) < 1e-12
+    host = QuantumCircuit(22)
+    prep.append_to(host)
+    assert simulate(host, max_memory=2**20).infidelity_to(prep) < 1e-12
