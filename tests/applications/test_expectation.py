@@ -227,6 +227,15 @@ def test_a_tail_that_no_loader_resolves_stays_in_the_interval():
     assert -atol <= low <= 1e-20 <= high <= atol < 1e-18
 
 
+@pytest.mark.parametrize("payoff", [lambda z: z, lambda z: z + 1j * z**3])
+def test_a_mean_of_zero_is_refused_before_any_shot(payoff):
+    options = {"domain": (-3, 3), "endpoint": True, "sampler": (sampler := Counting(seed=1))}
+    with pytest.raises(RuntimeError, match="larger atol"):
+        expectation(payoff, stats.norm(), 2, **options)
+    assert not sampler.jobs
+    assert abs(expectation(payoff, stats.norm(), 2, atol=2, **options).value) <= 2
+
+
 def test_a_light_tail_is_still_measured():
     assert_holds(expectation([0, 1], [1, 1e-4], 1, rtol=0.3, seed=1), 1e-4 / (1 + 1e-4), 0.3)
 

@@ -87,6 +87,11 @@ def test_a_tiny_mean_takes_few_jobs(rtol):
     assert np.mean([len(coin.jobs) for coin in coins]) <= 8
 
 
+def test_a_mean_of_zero_is_refused_once_no_circuit_could_resolve_it():
+    with pytest.raises(RuntimeError, match="larger atol"):
+        Coin(0, np.random.default_rng(1)).estimate(rtol=0.02)
+
+
 def test_shots_that_are_rounded_up_are_planned_for_and_used():
     exact, rounding = (Coin(0.3, np.random.default_rng(1), unit=unit) for unit in (1, 64))
     for coin in exact, rounding:

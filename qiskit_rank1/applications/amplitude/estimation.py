@@ -16,8 +16,10 @@ from qiskit_rank1.applications.accuracy import meets_tolerance
 from qiskit_rank1.applications.amplitude.experiment import CircuitExperiment
 from qiskit_rank1.applications.amplitude.grover import AmplitudeCircuits
 from qiskit_rank1.applications.amplitude.ladder import Rung
-from qiskit_rank1.applications.amplitude.meter import AmplitudeMeter
+from qiskit_rank1.applications.amplitude.meter import MIN_BIAS, AmplitudeMeter
+from qiskit_rank1.applications.amplitude.moments import payoff_moments
 from qiskit_rank1.applications.amplitude.payoff_range import payoff_range
+from qiskit_rank1.applications.amplitude.scale import PayoffScale
 from qiskit_rank1.applications.estimate import Estimate
 from qiskit_rank1.applications.execution import Executor
 from qiskit_rank1.applications.loading import Distribution
@@ -46,6 +48,7 @@ def estimate_mean(
     """
     parts = [payoff.mapped(part) for part in ([np.real] if payoff.is_real else [np.real, np.imag])]
     distribution = distribution or Distribution.uniform(payoff.grid)
+    _refuse_hopeless(parts, distribution, rtol, atol)
     circuits = [AmplitudeCircuits(executor, part, distribution) for part in parts]
     risk = (1 - confidence) / len(parts)
     meters = []
@@ -87,10 +90,7 @@ def narrow(meters: Sequence[AmplitudeMeter], run: RunJob, rtol: float, atol: flo
         loosest = max(atol, rtol * (size + error))
         widest = max(meters, key=lambda meter: meter.radius)
         if not (is_met or widest.can_reach(_part_of(loosest, widest, meters))):
-            raise RuntimeError(
-                f"The result is at most {size + error:.1e} in size, so rtol={rtol:g} is out of "
-                "reach: no circuit is built that precisely. Give a larger rtol, or a larger atol."
-            )
+            raise _out_of_reach(size + error, rtol)
         tolerance = max(atol, rtol / (1 + rtol) * max(size, error))
         is_blind = size < 2 * error and loosest > atol and not is_met
         job = []
@@ -103,6 +103,34 @@ def narrow(meters: Sequence[AmplitudeMeter], run: RunJob, rtol: float, atol: flo
         for meter, rungs, tallies in zip(meters, job, run(job), strict=True):
             if rungs:
                 meter.record(rungs, tallies)
+
+
+def _refuse_hopeless(
+    parts: Sequence[FunctionValues], distribution: Distribution, rtol: float, atol: float
+) -> None:
+    """Refuse at once a tolerance that the bias of the finest circuits would already exceed.
+
+    That is the case for a mean of zero without ``atol``. The shots would show it too, but only
+    those of very deep circuits. It is checked where all the values and probabilities are listed.
+    """
+    if distribution.roots is None or parts[0].oracle is not None or not parts[0].values.is_whole:
+        return
+    size = least_error = 0.0
+    for part in parts:
+        moments = payoff_moments(part, distribution.roots)
+        size = math.hypot(size, max(abs(moments.least_mean), abs(moments.most_mean)))
+        spread = moments.spread(PayoffScale(*part.values.extremes()))
+        least_error = max(least_error, MIN_BIAS * spread)
+    if max(atol, rtol * size) < least_error:
+        raise _out_of_reach(size + least_error, rtol)
+
+
+def _out_of_reach(size: float, rtol: float) -> RuntimeError:
+    """The error for a result that is too small to be measured to this relative error."""
+    return RuntimeError(
+        f"The result is at most {size:.1e} in size, so rtol={rtol:g} is out of reach: no circuit "
+        "is built that precisely. Give a larger rtol, or a larger atol."
+    )
 
 
 def _part_of(tolerance: float, meter: AmplitudeMeter, meters: Sequence[AmplitudeMeter]) -> float:
