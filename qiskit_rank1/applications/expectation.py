@@ -136,7 +136,8 @@ def expectation_circuit(
         A ``QuantumCircuit`` with ``objective_qubit``, ``post_processing(p)`` and ``resources()``.
         It goes to qiskit-algorithms as ``EstimationProblem(circuit, circuit.objective_qubit,
         post_processing=circuit.post_processing)``. Its ``metadata``, which QPY keeps, holds
-        ``"objective_qubit"`` and the ``"value_range"`` that p = 0 and p = 1 stand for.
+        ``"objective_qubit"`` and the ``"value_range"`` that p = 0 and p = 1 stand for. Routing
+        moves that qubit to ``layout.final_index_layout()[objective_qubit]``.
 
     Raises:
         TypeError: If an argument is of the wrong type.

@@ -131,7 +131,14 @@ def _grid_of_circuit(
         )
     domain, endpoint, grid_map = options["domain"], options["endpoint"], options["grid_map"]
     grid = read_grid(None, sizes, domain, endpoint, grid_map)
-    if defaults is None or defaults.sizes != grid.sizes:
+    if defaults is None:
+        return grid
+    if defaults.sizes != grid.sizes:
+        if domain is None and isinstance(circuit, Preparation):
+            warn(
+                f"distribution was built for the sizes {defaults.sizes}, and not {grid.sizes}. So "
+                "its grid is not used, and the domain is (0, 1). Give its sizes, or give domain."
+            )
         return grid
     return amend_grid(
         defaults, domain, None if endpoint is DEFAULT_ENDPOINT else endpoint, grid_map

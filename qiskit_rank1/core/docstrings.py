@@ -24,7 +24,8 @@ _SHARED = {
             or an array, which need not be normalised. A ``Statevector`` or a ``DensityMatrix``
             stands for the probabilities of its basis states. A unitary circuit or gate is used as
             the loader, and counts as exact. Its first qubits are the index, and any others may end
-            in any state. A `StatePrep` brings its own grid.
+            in any state. A `StatePrep` brings its own grid, but any other circuit, even one made
+            from it, needs ``domain``.
         """,
     "num_state_qubits": """
         num_state_qubits: ``n``, or one size for each variable, the first on the lowest qubits.

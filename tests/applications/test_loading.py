@@ -93,6 +93,13 @@ def test_a_preparation_brings_its_grid():
         assert result_of(circuit) == pytest.approx(mean, abs=0.03)
 
 
+def test_a_preparation_of_other_sizes_is_warned_of():
+    prep = StatePrep([1, 2, 3, 4], 2, domain=(2, 8))
+    with pytest.warns(UserWarning, match="its grid is not used"):
+        expectation_circuit(np.add, prep, (1, 1), atol=0.1)
+    expectation_circuit(np.add, prep, (1, 1), atol=0.1, domain=(2, 8))
+
+
 def test_bounds_that_are_not_read_are_warned_of():
     loader = with_garbage()
     loader.bounds = (2, 8)
