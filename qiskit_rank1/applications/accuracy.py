@@ -20,6 +20,11 @@ MAX_READING_INFIDELITY = 1e-4
 
 def check_rtol(value: object) -> float:
     """Return ``value`` if it is a relative error that the estimators can aim for."""
+    if check_real("rtol", value) == 0:
+        raise ValueError(
+            f"rtol=0 is out of range. The least is rtol={MIN_RTOL:g}, which leaves a larger atol "
+            "to decide, since an estimate ends once it meets either."
+        )
     return check_relative_error("rtol", value, MIN_RTOL)
 
 
@@ -43,6 +48,14 @@ def check_confidence(value: object) -> float:
 def reading_infidelity(rtol: float) -> float:
     """The infidelity to which f is sampled and fitted for an estimate of this relative error."""
     return min(rtol**2, MAX_READING_INFIDELITY)
+
+
+def rtol_out_of_reach(value: complex, error: float, rtol: float, atol: float) -> RuntimeError:
+    """The refusal of a result that is within ``error`` of ``value``, with an ``atol`` to advise."""
+    return RuntimeError(
+        f"The result is within {error:.1e} of {value:g}, so rtol={rtol:g} is out of reach: no "
+        f"circuit is built that precisely. Give a larger atol, such as atol={atol:.0e}."
+    )
 
 
 def meets_tolerance(magnitude: float, error: float, rtol: float, atol: float) -> bool:

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_rank1.applications.accuracy import meets_tolerance
+from qiskit_rank1.applications.accuracy import meets_tolerance, rtol_out_of_reach
 from qiskit_rank1.applications.estimate import Estimate
 from qiskit_rank1.core.types import Indices, Reals, Values
 from qiskit_rank1.core.validation import MIN_INFIDELITY, OutOfReach
@@ -42,11 +42,7 @@ class ConstantPayoff:
         """Raise a ``RuntimeError`` if the uncertainty from the tails exceeds both tolerances."""
         error = abs(self._corner)
         if not meets_tolerance(abs(self.value), error, rtol, atol):
-            raise RuntimeError(
-                f"The result is within {error:.1e} of {self.value:g}, so rtol={rtol:g} is out of "
-                f"reach: no circuit is built that precisely. Give a larger atol, such as "
-                f"atol={2 * error:.0e}."
-            )
+            raise rtol_out_of_reach(self.value, error, rtol, 2 * error)
 
     def widen(self, estimate: Estimate[Any]) -> Estimate[Any]:
         """Turn the estimate for the constant into one for the payoff, by allowing for the tails."""

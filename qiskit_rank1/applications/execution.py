@@ -106,7 +106,10 @@ class Executor:
         self._sampler = SerialSampler(self._rng) if sampler is None else sampler
         self._adapter = CircuitAdapter(self._sampler, pass_manager, self._rng)
         if seed is not None and sampler is not None and not self._adapter.is_random:
-            warn("seed is ignored, as it only seeds the default sampler. Seed your own instead.")
+            warn(
+                "seed is ignored. It seeds the default sampler and the routing for a device, and "
+                "neither is used here. Seed your own sampler instead."
+            )
         self._task = task
         self._max_shots = max_shots
         self._progress = ProgressBar()

@@ -18,7 +18,12 @@ from qiskit_rank1.applications.amplitude.estimation import estimate_mean
 from qiskit_rank1.applications.constant_payoff import find_constant
 from qiskit_rank1.applications.estimate import Estimate
 from qiskit_rank1.applications.execution import Executor, Seed
-from qiskit_rank1.applications.loading import Distribution, is_circuit, read_distribution
+from qiskit_rank1.applications.loading import (
+    Distribution,
+    check_points_are_known,
+    is_circuit,
+    read_distribution,
+)
 from qiskit_rank1.core.cost_model import read_objective
 from qiskit_rank1.core.docstrings import fill_docstring
 from qiskit_rank1.core.progress import progress_bar
@@ -33,6 +38,7 @@ from qiskit_rank1.functions.reading.intake import (
     is_listed,
     warn_if_pad_is_unused,
 )
+from qiskit_rank1.functions.reading.kinds import is_oracle
 from qiskit_rank1.functions.reading.naming import named
 from qiskit_rank1.oracles.values import FunctionValues, values_on
 
@@ -179,6 +185,10 @@ def _read(
     own_options = options | {"pad": pad and is_listed(distribution)}
     oracle_grid: Grid | None = getattr(payoff, "_oracle_grid", None)
     law = read_distribution(distribution, sizes, own_options, oracle_grid)
+    reads_points = callable(payoff) and not is_oracle(payoff)
+    gives_points = options["domain"] is not None or options["grid_map"] is not None
+    if reads_points and is_circuit(distribution) and not gives_points:
+        check_points_are_known(distribution, law.grid)
     with named("payoff"):
         values = values_on(payoff, law.grid, pad=pad)
         if oracle_grid is not None and not _is_same_grid(oracle_grid, law.grid):

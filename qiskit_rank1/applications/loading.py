@@ -112,6 +112,24 @@ def read_distribution(
     return Distribution(rough.grid, rough, load)
 
 
+def check_points_are_known(circuit: object, grid: Grid) -> None:
+    """Refuse or warn if a payoff would be read on (0, 1), only because no domain was given.
+
+    Of all circuits, only our own preparations know which points their basis states stand for.
+    """
+    if not isinstance(circuit, Preparation):
+        own = "domain=distribution.bounds and endpoint=True, as qiskit-finance's circuits need"
+        warn(
+            "distribution is a circuit whose points are not known, so the payoff is read on "
+            f"(0, 1). Give {own if hasattr(circuit, 'bounds') else 'domain'}."
+        )
+    elif (sizes := circuit._target.grid.sizes) != grid.sizes:
+        raise ValueError(
+            f"distribution was built for the sizes {sizes}, so its grid does not fit "
+            f"num_state_qubits={grid.sizes}. Give those sizes, or give domain."
+        )
+
+
 def _finished(program: Program, budget: ErrorBudget, cost: CostModel) -> Program:
     """A given program as it is or, for ``optimize="t"``, with its rotations in Clifford+T."""
     return cost.finish(program, lambda exact: within_max_error(exact, math.sqrt(budget)).program)
@@ -124,21 +142,9 @@ def _grid_of_circuit(
     check_choice("encoding", options["encoding"], ENCODINGS)
     if isinstance(circuit, Preparation):
         defaults = circuit._target.grid
-    elif options["domain"] is None and defaults is None and hasattr(circuit, "bounds"):
-        warn(
-            "distribution is a circuit with bounds, which are not read, so the domain is (0, 1). "
-            "For a circuit of qiskit-finance, give domain=distribution.bounds and endpoint=True."
-        )
     domain, endpoint, grid_map = options["domain"], options["endpoint"], options["grid_map"]
     grid = read_grid(None, sizes, domain, endpoint, grid_map)
-    if defaults is None:
-        return grid
-    if defaults.sizes != grid.sizes:
-        if domain is None and isinstance(circuit, Preparation):
-            warn(
-                f"distribution was built for the sizes {defaults.sizes}, and not {grid.sizes}. So "
-                "its grid is not used, and the domain is (0, 1). Give its sizes, or give domain."
-            )
+    if defaults is None or defaults.sizes != grid.sizes:
         return grid
     return amend_grid(
         defaults, domain, None if endpoint is DEFAULT_ENDPOINT else endpoint, grid_map

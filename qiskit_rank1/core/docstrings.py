@@ -64,7 +64,7 @@ _SHARED = {
         sampler: Any ``SamplerV2``. The default is an :class:`ExactSampler`.
         pass_manager: Turns each circuit into one that ``sampler`` accepts. By default circuits are
             fitted to its backend, or to the gates of its noise model, or to standard gates.
-        seed: Seeds the default sampler and the transpiler.
+        seed: Seeds the default sampler, and the routing for a device.
         """,
     "control": """
         num_ctrl_qubits: The number of controls.

@@ -230,10 +230,11 @@ def test_a_tail_that_no_loader_resolves_stays_in_the_interval():
 @pytest.mark.parametrize("payoff", [lambda z: z, lambda z: z + 1j * z**3])
 def test_a_mean_of_zero_is_refused_before_any_shot(payoff):
     options = {"domain": (-3, 3), "endpoint": True, "sampler": (sampler := Counting(seed=1))}
-    with pytest.raises(RuntimeError, match="larger atol"):
+    with pytest.raises(RuntimeError, match="such as atol=") as caught:
         expectation(payoff, stats.norm(), 2, **options)
     assert not sampler.jobs
-    assert abs(expectation(payoff, stats.norm(), 2, atol=2, **options).value) <= 2
+    atol = float(str(caught.value).split("=")[-1].rstrip("."))
+    assert abs(expectation(payoff, stats.norm(), 2, atol=atol, **options).value) <= atol
 
 
 def test_a_light_tail_is_still_measured():
@@ -301,6 +302,7 @@ def test_norms_and_integrals():
         (lambda: expectation(call, [0, 0], 1), ValueError, "distribution is zero"),
         (lambda: expectation([1, 2, 3], PRICE, 3), ValueError, "payoff has 3 samples"),
         (lambda: expectation(call, PRICE, 3, atol=-1), ValueError, "atol"),
+        (lambda: expectation(call, PRICE, 3, rtol=0, atol=1), ValueError, "rtol=0.0001"),
         (lambda: expectation([1, -1], [1, 1], 1, seed=1), RuntimeError, "larger atol"),
         (lambda: estimate_norm([1, 2], 1, method="amplitude", max_value=1), ValueError, "bound"),
         (lambda: estimate_norm([1, 2], 1, method="amplitude", max_shots=9), RuntimeError, "shots"),

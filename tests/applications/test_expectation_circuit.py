@@ -86,7 +86,8 @@ def test_an_oracle_in_twos_complement(way, atol, monkeypatch):
 def test_an_indicator_is_its_own_bit():
     uniform = QuantumCircuit(40)
     uniform.h(range(40))
-    circuit = expectation_circuit(lambda x: x >= 0.75, uniform, 40, atol=1e-9, optimize="t")
+    options = {"domain": (0, 1), "atol": 1e-9, "optimize": "t"}
+    circuit = expectation_circuit(lambda x: x >= 0.75, uniform, 40, **options)
     assert circuit.metadata["value_range"] == [0, 1]
     assert circuit.resources().t <= 8
     assert result_of(circuit) == pytest.approx(0.25, abs=1e-12)

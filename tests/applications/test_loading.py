@@ -93,11 +93,17 @@ def test_a_preparation_brings_its_grid():
         assert result_of(circuit) == pytest.approx(mean, abs=0.03)
 
 
-def test_a_preparation_of_other_sizes_is_warned_of():
+def test_a_preparation_of_other_sizes_needs_a_domain():
     prep = StatePrep([1, 2, 3, 4], 2, domain=(2, 8))
-    with pytest.warns(UserWarning, match="its grid is not used"):
+    with pytest.raises(ValueError, match="Give those sizes, or give domain"):
         expectation_circuit(np.add, prep, (1, 1), atol=0.1)
     expectation_circuit(np.add, prep, (1, 1), atol=0.1, domain=(2, 8))
+
+
+def test_a_circuit_without_a_domain_is_warned_of():
+    loader = StatePrep([1, 2, 3, 4], 2, domain=(2, 8)).to_gate()
+    with pytest.warns(UserWarning, match=r"read on \(0, 1\)\. Give domain"):
+        expectation_circuit(np.exp, loader, 2, atol=0.1)
 
 
 def test_bounds_that_are_not_read_are_warned_of():

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_rank1.applications.accuracy import meets_tolerance
+from qiskit_rank1.applications.accuracy import meets_tolerance, rtol_out_of_reach
 from qiskit_rank1.applications.amplitude.experiment import CircuitExperiment
 from qiskit_rank1.applications.amplitude.grover import AmplitudeCircuits
 from qiskit_rank1.applications.amplitude.ladder import Rung
@@ -27,6 +27,9 @@ from qiskit_rank1.oracles.values import FunctionValues
 
 RunJob = Callable[[list[list[Rung]]], list[list[tuple[int, int]]]]
 """Runs the rungs of each meter in one job, and returns the shots and the ones of each rung."""
+
+_ADVISED_ATOL = 0.01
+"""A refusal advises this part of the payoff's spread, which takes about a thousand calls."""
 
 _PULLS = 8
 """The points between the median and the middle of an interval that are tried as the value."""
@@ -90,7 +93,7 @@ def narrow(meters: Sequence[AmplitudeMeter], run: RunJob, rtol: float, atol: flo
         loosest = max(atol, rtol * (size + error))
         widest = max(meters, key=lambda meter: meter.radius)
         if not (is_met or widest.can_reach(_part_of(loosest, widest, meters))):
-            raise _out_of_reach(size + error, rtol)
+            raise rtol_out_of_reach(0, size + error, rtol, 2 * error)
         tolerance = max(atol, rtol / (1 + rtol) * max(size, error))
         is_blind = size < 2 * error and loosest > atol and not is_met
         job = []
@@ -115,22 +118,14 @@ def _refuse_hopeless(
     """
     if distribution.roots is None or parts[0].oracle is not None or not parts[0].values.is_whole:
         return
-    size = least_error = 0.0
+    size = spread = 0.0
     for part in parts:
         moments = payoff_moments(part, distribution.roots)
         size = math.hypot(size, max(abs(moments.least_mean), abs(moments.most_mean)))
-        spread = moments.spread(PayoffScale(*part.values.extremes()))
-        least_error = max(least_error, MIN_BIAS * spread)
-    if max(atol, rtol * size) < least_error:
-        raise _out_of_reach(size + least_error, rtol)
-
-
-def _out_of_reach(size: float, rtol: float) -> RuntimeError:
-    """The error for a result that is too small to be measured to this relative error."""
-    return RuntimeError(
-        f"The result is at most {size:.1e} in size, so rtol={rtol:g} is out of reach: no circuit "
-        "is built that precisely. Give a larger rtol, or a larger atol."
-    )
+        spread = max(spread, moments.spread(PayoffScale(*part.values.extremes())))
+    # An error of the angle moves the mean by twice the spread for each radian.
+    if max(atol, rtol * size) < (least_error := MIN_BIAS * spread):
+        raise rtol_out_of_reach(0, size + least_error, rtol, _ADVISED_ATOL * spread)
 
 
 def _part_of(tolerance: float, meter: AmplitudeMeter, meters: Sequence[AmplitudeMeter]) -> float:
