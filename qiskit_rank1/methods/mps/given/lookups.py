@@ -91,6 +91,9 @@ class LookupSequence:
             phase, infidelity = state.measure_sites(parts)
             if infidelity <= budget:
                 program = _write_sites(parts, phase, bits, cost)
+                # The split was chosen on a typical table, and a real one may take a qubit more.
+                if program.num_qubits - len(parts) > cost.max_ancillas:
+                    break
                 return Candidate(program, "mps", infidelity, value_bits=bits, oracle="table")
         return None
 

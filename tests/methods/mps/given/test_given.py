@@ -160,6 +160,13 @@ def test_lookups_are_counted_and_keep_within_max_ancillas():
     assert simulate(wide).infidelity == pytest.approx(wide.infidelity, rel=0.02)
 
 
+def test_lookups_that_turn_out_too_wide_give_way_to_words(monkeypatch):
+    monkeypatch.setattr("qiskit_rank1.methods.mps.given.lookups._best_split", lambda *_: (1.0, 0))
+    prep = prepare(cores := random_chain(3, 2, is_complex=False), optimize="t", max_ancillas=1)
+    assert prep.num_ancillas == 0
+    assert_exact_prediction(prep, cores)
+
+
 def test_words_without_sweeps(monkeypatch):
     monkeypatch.setattr(train_sweeps, "_MAX_SWEPT_ROTATIONS", 0)
     monkeypatch.setattr(train_sweeps, "_USUAL_LOSS", 0.05)  # The first words are too coarse.
