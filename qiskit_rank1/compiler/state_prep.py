@@ -28,7 +28,8 @@ class StatePrep(Preparation, kind="StatePrep"):
             ``"sparse"``; ``"amplified"`` or ``"adiabatic"``, which use an oracle; ``"lookup"``, for
             few T gates on any data; several joined by ``+`` for the cheapest of those; or
             ``"auto"`` for the cheapest of all. For a matrix product state ``"auto"`` means
-            ``"mps"``, which with ``optimize="t"`` may then use ancillas.
+            ``"mps"``, which with ``optimize="t"`` may then use ancillas. A short chain with wide
+            bonds can be cheaper by ``"schmidt"`` or ``"lookup"``, as `compare` shows.
         {optimize}
         {max_ancillas}
 
