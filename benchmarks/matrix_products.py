@@ -287,7 +287,7 @@ def _simulated_infidelity(flat, target):
         method="matrix_product_state",
         matrix_product_state_max_bond_dimension=MAX_SIMULATED_BOND,
         matrix_product_state_truncation_threshold=1e-12,
-        mps_lapack=True,
+        mps_lapack=False,  # Aer's own copy of OpenBLAS now and then crashes the process.
     )
     matrices, values = simulator.run(circuit, shots=1).result().data()["state"]
     cores = [np.stack(pair, 1) * right for pair, right in zip(matrices, [*values, 1], strict=True)]

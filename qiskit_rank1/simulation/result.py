@@ -34,11 +34,8 @@ from qiskit_rank1.simulation.wide_infidelity import (
 _TARGET_NORM_TOLERANCE = 1e-8
 """How far a target's norm may be from 1. It is Qiskit's tolerance for a valid ``Statevector``."""
 
-_ALWAYS_RUN_QUBITS = 20
-"""All the amplitudes of so few qubits take only seconds, so such a circuit is run at once."""
-
 _TRIAL_MEMORY = 2**22
-"""A wider circuit is first run within so many bytes, which soon shows whether it has few rows."""
+"""A circuit for a matrix product state is run at once if its amplitudes fit in so many bytes."""
 
 
 def simulate(
@@ -124,10 +121,9 @@ def _is_of_train(circuit: QuantumCircuit) -> bool:
     return isinstance(circuit, Preparation) and circuit._target.is_train
 
 
-def _prepares_long_train(circuit: QuantumCircuit) -> bool:
-    """Whether the circuit is, or was made from, the preparation of a long matrix product state."""
-    is_long = circuit.num_qubits > _ALWAYS_RUN_QUBITS
-    return is_long and TRAIN_MARK in circuit.metadata and not circuit.num_clbits
+def _prepares_train(circuit: QuantumCircuit) -> bool:
+    """Whether the circuit is, or was made from, the preparation of a matrix product state."""
+    return TRAIN_MARK in circuit.metadata and not circuit.num_clbits
 
 
 def _is_unitary(circuit: QuantumCircuit) -> bool:
@@ -157,7 +153,7 @@ class SimulationResult:
             len(self._finder) if self._preparation is None else circuit.num_state_qubits
         )
         # The infidelity of a wide unitary circuit needs no full state, which may not even fit.
-        may_defer = _is_wide(circuit) or _prepares_long_train(circuit)
+        may_defer = _is_wide(circuit) or _prepares_train(circuit)
         is_large = may_defer and (_is_wide(circuit) or self._outgrows_trial())
         self._is_deferred = is_large and _is_unitary(circuit)
         if not self._is_deferred:

@@ -41,7 +41,8 @@ class MatrixProductState(Storable, kind="MatrixProductState"):
         tensors: One array for each of up to 1,024 sites, with bonds of up to 1,024. The first and
             the last may lack their outer bond, which is otherwise 1.
         order: The order of each tensor's axes: ``l`` for the bond to the site before, ``p`` for the
-            qubit's value, and ``r`` for the bond to the site after.
+            qubit's value, and ``r`` for the bond to the site after. quimb's ``arrays`` are usually
+            ``"lrp"``, which bonds of 2 do not reveal, so pass its state itself.
 
     Raises:
         TypeError: If ``tensors`` is not a sequence of arrays of numbers.
