@@ -56,12 +56,14 @@ def assert_holds(estimate, truth, rtol=0.02):
     assert all(abs(estimate.value - end) <= rtol * abs(end) for end in (low, high))
 
 
+@pytest.mark.slow
 def test_coverage_by_simulated_gates():
     weights, payoff = [1, 4, 2, 3], [-1, 0.5, 0, 3]
     truth = np.average(payoff, weights=weights)
     assert_covers(lambda seed: expectation(payoff, weights, 2, rtol=0.1, seed=seed), truth)
 
 
+@pytest.mark.slow
 def test_the_circuits_are_as_precise_as_the_interval_assumes(monkeypatch):
     compile_circuits, seen = AmplitudeCircuits.compile, []
 
@@ -138,6 +140,7 @@ def noisy(kind, strength, seed):
     return SamplerV2(seed=seed, options={"backend_options": options})
 
 
+@pytest.mark.slow
 def test_noise_is_noticed():
     with pytest.raises(RuntimeError, match="too noisy"):
         expectation([0, 1], [7, 3], 1, rtol=0.1, sampler=noisy("depolarising", 0.1, seed=1))
@@ -159,6 +162,7 @@ def test_noise_of_any_strength_gives_an_error_or_an_interval_that_holds(kind):
 
 # qiskit-algorithms builds its Grover operator from deprecated parts of Qiskit.
 @pytest.mark.filterwarnings("ignore:.*(GroverOperator|mcx).* is deprecated:DeprecationWarning")
+@pytest.mark.slow
 def test_qiskit_algorithms_takes_the_problem():
     result = pickle.loads(pickle.dumps(expectation(call, PRICE, 3, domain=DOMAIN, seed=1)))
     problem = EstimationProblem(
@@ -177,6 +181,7 @@ def test_an_estimate_without_a_circuit():
         plain.post_processing(0.5)
 
 
+@pytest.mark.slow
 def test_distributions_and_payoffs_of_every_kind():
     options = {"rtol": 0.05, "seed": 2}
     assert_holds(expectation(lambda k: -k, stats.binom(7, 0.3), 3, **options), -2.1, 0.05)
@@ -255,6 +260,7 @@ def test_a_precise_loader_leaves_the_warning_filters_alone(monkeypatch):
     assert Statevector(circuit).data == pytest.approx(np.array([1, 2, 3, 5]) / 39**0.5)
 
 
+@pytest.mark.slow
 def test_a_wide_oracle_is_used_by_its_gates_alone(monkeypatch):
     monkeypatch.setattr("qiskit_rank1.oracles.user_circuit.map_basis_states", None)
     oracle, _ = zero_mean_oracle(40)
@@ -281,6 +287,7 @@ def test_a_payoff_that_varies_only_by_round_off_is_no_sign_of_noise():
     assert result.interval == pytest.approx((1, 1), abs=1e-14)
 
 
+@pytest.mark.slow
 def test_norms_and_integrals():
     options, x = {"method": "amplitude", "seed": 1}, points(4)
     assert_holds(estimate_norm(chirp, 4, **options), np.mean(abs(chirp(x)) ** 2))

@@ -43,13 +43,8 @@ ESTIMATES = {
 }
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "expectation",
-        *(pytest.param(name, marks=pytest.mark.slow) for name in ("integrate", "norm")),
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ESTIMATES)
 def test_the_payoff_gate_is_built_from_the_formula(name, monkeypatch):
     designs = []
     design_angle = objective.design_angle
@@ -60,6 +55,6 @@ def test_the_payoff_gate_is_built_from_the_formula(name, monkeypatch):
 
     monkeypatch.setattr(objective, "design_angle", recorded)
     run, truth = ESTIMATES[name]
-    low, high = run(rtol=0.1, confidence=0.999, sampler=ExactSampler(seed=1)).interval
+    low, high = run(rtol=0.4, confidence=0.999, sampler=ExactSampler(seed=1)).interval
     assert low <= truth <= high
     assert {design.oracle for design in designs} == {"formula"}

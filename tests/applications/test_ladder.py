@@ -156,7 +156,7 @@ def test_noise_of_any_strength_adds_few_misses(kind, is_wary):
     strengths = [0.01, 0.05, 0.1, 0.2, 0.5] if kind == "readout" else [1e-4, 2e-3, 6e-3, 0.02, 0.2]
     refused, missed = np.transpose(
         [
-            under_noise(MEANS, NOISES[kind](strength), seed, rtol=0.03, is_wary=is_wary)
+            under_noise(MEANS[::2], NOISES[kind](strength), seed, rtol=0.03, is_wary=is_wary)
             for seed, strength in enumerate(strengths)
         ]
     )

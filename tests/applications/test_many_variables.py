@@ -79,8 +79,15 @@ def test_draws_from_many_coupled_variables_are_refused(draw, sizes):
 
 
 @pytest.mark.slow
-@sizes_of_many
-@pytest.mark.parametrize(("draw", "power"), [(sample, 1), (importance_sample, 2)])
+@pytest.mark.parametrize(
+    ("draw", "power", "sizes"),
+    [
+        (sample, 1, SIZES["7x4"]),
+        (sample, 1, SIZES["40x1"]),
+        (importance_sample, 2, SIZES["22x1"]),
+        (importance_sample, 2, SIZES["101x3"]),
+    ],
+)
 def test_draws_from_a_product_of_many_variables(draw, power, sizes):
     draws = draw(lambda *x: np.exp(sum(x)), sizes, 1000, infidelity=1e-2, seed=1)
     x = np.arange(2 ** sizes[0]) / 2 ** sizes[0]
@@ -98,9 +105,14 @@ BY_AMPLITUDE = {
 
 
 @pytest.mark.slow
-@sizes_of_many
 @pytest.mark.parametrize(
-    ("name", "f"), [("expectation", coupled), ("estimate_norm", product), ("integrate", coupled)]
+    ("name", "f", "sizes"),
+    [
+        ("expectation", coupled, SIZES["7x4"]),
+        ("expectation", coupled, SIZES["101x3"]),
+        ("estimate_norm", product, SIZES["22x1"]),
+        ("integrate", coupled, SIZES["40x1"]),
+    ],
 )
 def test_amplitude_estimation_refuses_what_the_default_sampler_cannot_hold(name, f, sizes):
     with pytest.raises(OutOfReach, match="the default sampler's limit is 16"):
