@@ -89,7 +89,7 @@ def _sparse_root(
         for state in entries.states
     ]
     values = root(entries.values, np.array(indices, np.uint64))
-    kept = np.flatnonzero(values)
+    kept = np.flatnonzero(values).tolist()
     roots = Entries(entries.sizes, [entries.states[k] for k in kept], values[kept])
     return SparseFunction.of(roots, grid, density.infidelity, "pointwise")
 

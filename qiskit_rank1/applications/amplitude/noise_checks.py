@@ -80,6 +80,6 @@ class NoiseChecks:
             raise RuntimeError(
                 "The shots do not fit the signal of amplitude amplification, so no estimate from "
                 "them can be trusted. The sampler is probably too noisy for circuits of this "
-                "depth. A larger rtol or atol takes shallower ones."
+                "depth. A larger rtol or atol may take shallower ones."
             )
         self.is_passed = is_final or (self.count > 0 and not is_suspect)
