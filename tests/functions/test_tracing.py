@@ -5,12 +5,13 @@ import functools
 import logging
 import math
 import random
+import statistics
 import types
 from collections import Counter
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import interpolate, special, stats
 
 from qiskit_rank1 import OutOfReach
 from qiskit_rank1.cli.expression import parse
@@ -235,6 +236,12 @@ def swallows(x):
         (lambda x: special.jv(x + 2, x + 3), "jv of several values"),
         (lambda x: special.erf(x + 1j), "erf of a complex number"),
         (lambda x: W[(x > 0).astype(int)], "index|plain number|indices"),
+        (lambda x: stats.norm.cdf(x - 2), r"calls scipy\.stats\.norm\.cdf, .*ndtr"),
+        (lambda x: stats.gamma(2).sf(x), r"calls scipy\.stats\.gamma\.sf, .*scipy\.special"),
+        (stats.norm.pdf, r"calls scipy\.stats\.norm\.pdf, "),
+        (lambda x: statistics.NormalDist().cdf(x), r"calls statistics\.NormalDist\.cdf, .*`math`"),
+        (interpolate.CubicSpline([0, 1, 2], W), r"calls scipy\.interpolate\.CubicSpline, "),
+        (lambda x: x if x > stats.norm.ppf(0.3) else 1, "because it uses the truth"),
         (lambda x: x - x.mean() + 1, "whole array"),
         (lambda x: x + (x.dtype == object), "do not give its value at x = -1.0"),
     ],

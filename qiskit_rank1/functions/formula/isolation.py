@@ -107,7 +107,7 @@ def _package(value: Any) -> str:
     return str(getattr(value, "__module__", "")).split(".")[0]
 
 
-def _is_library(module: object) -> bool:
+def is_library(module: object) -> bool:
     """Whether the module of this name is Python's, ours or an installed one, and not the user's."""
     package = str(module).split(".")[0]
     folders = Path(getattr(sys.modules.get(package), "__file__", None) or "").parts
@@ -166,13 +166,13 @@ class _Copier:
         if isinstance(value, list | dict | set):
             return self._container(value, inner)
         if isinstance(value, FunctionType):
-            is_library = _is_library(value.__globals__.get("__name__"))
-            return value if is_library else self._function(value, inner)
-        if isinstance(value, ModuleType) and not _is_library(value.__name__):
+            is_shared = is_library(value.__globals__.get("__name__"))
+            return value if is_shared else self._function(value, inner)
+        if isinstance(value, ModuleType) and not is_library(value.__name__):
             twin = self._copies[id(value)] = ModuleType(value.__name__)
             vars(twin)["__getattr__"] = lambda name: inner(getattr(value, name))
             return twin
-        if _is_library(type(value).__module__) or not hasattr(value, "__dict__"):
+        if is_library(type(value).__module__) or not hasattr(value, "__dict__"):
             return value
         return self._instance(value, inner)
 

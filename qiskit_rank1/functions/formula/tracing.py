@@ -22,6 +22,7 @@ from qiskit_rank1.functions.evaluation import Evaluator, describe_point
 from qiskit_rank1.functions.formula.extremes import extreme_and_random_points
 from qiskit_rank1.functions.formula.graph import Formula
 from qiskit_rank1.functions.formula.isolation import isolated
+from qiskit_rank1.functions.formula.library_calls import with_library_call
 from qiskit_rank1.functions.formula.nodes import FunctionOf, Variable
 from qiskit_rank1.functions.formula.operations import call, constant, substitute, variable
 from qiskit_rank1.functions.formula.recording import Untraceable, recording, refuse, stop
@@ -214,7 +215,7 @@ def _call(evaluator: Evaluator, points: Sequence[Symbol]) -> Symbol:
         if evaluator.takes_arrays and len(points) > 1:
             with suppress(Untraceable), recording():
                 return Symbol(parts_of(function(*points)))
-        stop(str(failure))
+        stop(with_library_call(str(failure), failure.__context__))
 
 
 def _formula(grid: Grid, result: Any) -> Formula:
