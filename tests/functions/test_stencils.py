@@ -1,5 +1,8 @@
 """The cache of least-squares stencils stays within its memory."""
 
+import numpy as np
+
+from qiskit_rank1.functions.fitting import stencils
 from qiskit_rank1.functions.fitting.stencils import StencilCache
 
 
@@ -20,3 +23,10 @@ def test_a_stencil_larger_than_the_cache_evicts_nothing():
     assert cache((20, 20, 20), 3, False).nbytes > 10_000
     assert cache((20,), 3, False) is small
     assert cache.nbytes == small.nbytes
+
+
+def test_the_normal_equations_give_the_solver_of_the_svd(monkeypatch):
+    by_svd = stencils._make_stencil((4, 1, 9, 3), 3, True).solver
+    monkeypatch.setattr(stencils, "_MAX_SVD_ENTRIES", 0)
+    solver = stencils._make_stencil((4, 1, 9, 3), 3, True).solver
+    np.testing.assert_allclose(solver, by_svd, atol=1e-13)

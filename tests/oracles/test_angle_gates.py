@@ -13,8 +13,11 @@ from scipy import sparse
 from qiskit_rank1 import FunctionOracle, FunctionPhase, FunctionRotation, OutOfReach, simulate
 from qiskit_rank1.arithmetic import LookupGate
 from qiskit_rank1.circuits.resources import count_resources
+from qiskit_rank1.core.cost_model import CX_COUNT
 from qiskit_rank1.engine import map_basis_states
+from qiskit_rank1.functions.grid import make_grid
 from qiskit_rank1.oracles.planning.walsh import cell_search
+from qiskit_rank1.oracles.values import values_on
 from tests.reference import points
 from tests.synthesis.clifford_t.counting import opened_t_count
 
@@ -493,3 +496,23 @@ def test_append_to(kind):
         gate.append_to(circuit, range(5))
     with pytest.raises(ValueError, match=f"ancillas must be at least {work}"):
         gate.append_to(circuit, places, [])
+
+
+def test_a_search_for_cells_ends_at_its_forecast(monkeypatch):
+    monkeypatch.setattr(cell_search, "_FORECAST_AFTER", 0)
+    monkeypatch.setattr(cell_search, "_MAX_TABLE_BITS", 6)
+
+    def search(f):
+        angle = values_on(f, make_grid((8,) * 4, None, False, None)).values
+        cells = cell_search.CellSearch(angle, 2 * np.pi, 1e-3, 0, CX_COUNT)
+        return cells.partitions(np.zeros((0, 4), np.uint64), np.inf), cells.evaluations
+
+    def corner(*x):
+        return 1.0 * (sum(x) == 0)
+
+    with pytest.raises(cell_search.HopelessSearch):
+        search(lambda *x: np.sin(9 * sum(x)))
+    (cells,), evaluations = search(corner)
+    monkeypatch.setattr(cell_search, "_FORECAST_AFTER", np.inf)
+    (unforecast,), plain_evaluations = search(corner)
+    assert (list(cells), evaluations) == (list(unforecast), plain_evaluations)

@@ -25,6 +25,12 @@ MAX_CACHED_BYTES = 2**25
 _MAX_STENCIL_ENTRIES = 2**24
 """The limit on nodes times terms for one box. Both grow steeply with the number of variables."""
 
+_MAX_SVD_ENTRIES = 2**22
+"""The SVD of a larger stencil takes seconds, so the normal equations are solved if that is safe."""
+
+_WELL_CONDITIONED_DEGREE = 3
+"""Up to this degree, the normal equations on equally weighted nodes lose only a few digits."""
+
 _EXACT_WEIGHTS_BITS = 8
 """On a side of fewer bits, rounding moves the nodes too far for an interpolatory quadrature."""
 
@@ -117,7 +123,12 @@ def _make_stencil(sizes: tuple[int, ...], degree: int, minimax: bool) -> Stencil
     # A side with k nodes determines only the powers below k.
     is_determined = (exponents < [len(line) for line in lines]).all(axis=1)
     solver = np.zeros(basis.T.shape)
-    solver[:, is_determined] = root[:, None] * np.linalg.pinv(basis[is_determined] * root)
+    weighted = basis[is_determined] * root
+    if minimax and degree <= _WELL_CONDITIONED_DEGREE and weighted.size > _MAX_SVD_ENTRIES:
+        inverse = weighted.T @ np.linalg.inv(weighted @ weighted.T)
+    else:
+        inverse = np.linalg.pinv(weighted)
+    solver[:, is_determined] = root[:, None] * inverse
     return Stencil(tuple(map(len, lines)), offsets, weights, basis, solver)
 
 

@@ -36,7 +36,7 @@ from qiskit_rank1.oracles.planning.many_variables import (
 from qiskit_rank1.oracles.planning.search import ranked_encodings
 from qiskit_rank1.oracles.planning.tolerances import MaxError
 from qiskit_rank1.oracles.planning.value_encoding import ROOT, Cell, ValueEncoding
-from qiskit_rank1.oracles.planning.walsh.cell_search import MAX_TERMS, CellSearch
+from qiskit_rank1.oracles.planning.walsh.cell_search import MAX_TERMS, CellSearch, HopelessSearch
 from qiskit_rank1.oracles.planning.walsh.error_proof import ErrorProof, prove_error
 from qiskit_rank1.oracles.planning.walsh.polynomials import degrees_to_try, series_from_values
 from qiskit_rank1.oracles.planning.walsh.series import (
@@ -122,6 +122,7 @@ class AngleSearch:
     main_qubits: int
     needs_proof: bool = False
     _cell_evaluations: int = field(default=0, init=False)
+    _are_cells_hopeless: bool = field(default=False, init=False)
     _latest_series: dict[Cell, IndexSeries] | None = field(default=None, init=False)
 
     def cheapest(self) -> tuple[ValueEncoding, float | None]:
@@ -263,6 +264,8 @@ class AngleSearch:
 
     def _in_cells(self, checks: Indices, aim: float, limit: float) -> Iterator[_AngleProposal]:
         """Propose a Walsh series for the whole grid, and one for each cell of a partition."""
+        if self._are_cells_hopeless:
+            return
         bits = self.angle.grid.bits
         allowed = cell_evaluations(bits)
         if math.isfinite(self.cost.limit):
@@ -271,6 +274,8 @@ class AngleSearch:
         search = CellSearch(self.angle, self.period, aim, self.fragile, self.cost, left)
         try:
             yield from map(self._of_series, search.partitions(checks, limit))
+        except HopelessSearch:
+            self._are_cells_hopeless = True
         finally:
             self._cell_evaluations += search.evaluations
 

@@ -43,6 +43,18 @@ _SURVEY_EXCESS = 8
 _MOST_ROUGH_CELLS = 2
 """If more surveyed cells than this need halving again, the whole search would pass its limit."""
 
+_FORECAST_AFTER = 2**21
+"""A search that has taken this many values forecasts how many it needs to end."""
+
+_LONG_SEARCH = 2**24
+"""A search that may take no more values than this ends within seconds, and needs no forecast."""
+
+_FORECAST_CELLS = 8
+"""The forecast prices this many cells of each depth."""
+
+_LEAST_FORECAST_VARIABLES = 4
+"""In fewer variables, cells are halved so often that the forecast is too uncertain."""
+
 _DESCENTS = 16
 """Against a rival, this many random paths of halvings tell whether a partition can be cheaper."""
 
@@ -78,6 +90,10 @@ _PATIENCE = 1
 
 _MANY_TERMS = 256
 """A cell with more terms than this is halved further whether or not that pays at once."""
+
+
+class HopelessSearch(OutOfReach):
+    """No search for cells can end within its limit, whatever the cost that it may reach."""
 
 
 class _PricedCell(NamedTuple):
@@ -135,6 +151,7 @@ class CellSearch:
         self._has_rival = math.isfinite(cost.limit)
         self._samplers: dict[int, CellSampler] = {}
         self._most_evaluations = min(_MAX_EVALUATIONS, most_evaluations)
+        self._root_to_forecast: _PricedCell | None = None
         self.evaluations = 0
 
     def partitions(self, checks: Indices, limit: float) -> list[dict[Cell, IndexSeries]]:
@@ -156,6 +173,9 @@ class CellSearch:
             limit = min(limit, _SHARED_TERMS * self._term_cost * MAX_TERMS)
         if self._has_rival and len(corner) > 1 and math.isinf(root.cost):
             self._refuse_if_costlier(root, limit)
+        is_long = self._most_evaluations > _LONG_SEARCH and math.isinf(root.cost)
+        if is_long and len(corner) >= _LEAST_FORECAST_VARIABLES:
+            self._root_to_forecast = root
         found = [[root]]
         if root.cost > 2 * self._split_cost:
             found.append(self._best_of_halves(self._halves(root), _PATIENCE, limit))
@@ -185,6 +205,25 @@ class CellSearch:
             rough += all(spectrum.spare < 0 for spectrum in spectra)
             if rough > _MOST_ROUGH_CELLS:
                 raise OutOfReach("The search for cells would pass its limit.")
+
+    def _refuse_if_too_long(self, root: _PricedCell) -> None:
+        """End the search if halving all the cells that have no series would pass its limit.
+
+        A random sample of those cells stands for each depth. The sample is not charged, so a search
+        that goes on is not changed.
+        """
+        rng = np.random.default_rng(0)
+        charged = self.evaluations
+        rough, weight, needed = [root], 1.0, 0.0
+        while rough and (depth := rough[0].cell.depth) < self._max_depth:
+            halves = [half for node in rough for half in self._unpriced_halves(node)]
+            needed += weight * len(halves) * self._charge(depth + 1)
+            if needed > self._most_evaluations:
+                raise HopelessSearch("The search for cells would pass its limit.")
+            sample = [halves[k] for k in rng.permutation(len(halves))[:_FORECAST_CELLS]]
+            weight *= len(halves) / len(sample)
+            rough = [half for half in sample if math.isinf(self._spectrum(half)[1].cost)]
+        self.evaluations = charged
 
     def _refuse_if_costlier(self, root: _PricedCell, limit: float) -> None:
         """End the search before it starts, if random paths show that it would pass ``limit``.
@@ -251,7 +290,14 @@ class CellSearch:
         """Fill in a cell's terms and cost. Its spectrum is too large to keep for later."""
         if self.evaluations > self._most_evaluations:
             raise OutOfReach("The search for cells passed its limit.")
+        if self._root_to_forecast is not None and self.evaluations > _FORECAST_AFTER:
+            root, self._root_to_forecast = self._root_to_forecast, None
+            self._refuse_if_too_long(root)
         return self._spectrum(node)[1]
+
+    def _charge(self, depth: int) -> int:
+        """How many values one cell of this depth counts as."""
+        return max(self._sampler(depth).evaluations, _LEAST_CHARGE)
 
     def _sampler(self, depth: int) -> CellSampler:
         """The sampler that all cells of this depth share."""
@@ -264,7 +310,7 @@ class CellSearch:
         """The cheaper of a cell's spectra, and the cell with that spectrum's terms and cost."""
         depth = node.cell.depth
         sampler = self._sampler(depth)
-        self.evaluations += max(sampler.evaluations, _LEAST_CHARGE)
+        self.evaluations += self._charge(depth)
         priced = []
         for spectrum in sampler.spectra(
             self._angle.source, node.corner, node.checks, self._period, self._max_error
