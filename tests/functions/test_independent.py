@@ -196,3 +196,36 @@ def test_a_wrong_list_is_refused(f, sizes, error, message):
 def test_a_list_whose_amplitudes_underflow_is_simulated():
     prep = StatePrep([stats.gamma(3, scale=1e12)] * 60, (3,) * 60, domain=(0, 8e12), infidelity=0.1)
     assert simulate(prep).infidelity == pytest.approx(prep.infidelity, rel=0.1)
+
+
+@pytest.mark.parametrize("batch", [stats.bernoulli([0.1, 0.2]), stats.norm([1, 2], 1)])
+@pytest.mark.parametrize("sizes", [2, (1, 1)])
+def test_a_batch_is_told_to_be_a_list(batch, sizes):
+    with pytest.raises(ValueError, match=r"batch of .* give a list of distributions"):
+        StatePrep(batch, sizes)
+
+
+def test_none_gives_a_variable_its_default_domain():
+    def ends(f, sizes, domain):
+        grid = read_function(f, sizes, infidelity=1e-3, domain=domain).grid
+        return [(axis.start, axis.stop) for axis in grid.axes]
+
+    assert ends([NORMAL, COIN], (3, 1), [(-3, 3), None]) == [(-3, 3), (0, 2)]
+    assert ends([NORMAL, COIN], (3, 1), [None, None]) == ends([NORMAL, COIN], (3, 1), None)
+    np.testing.assert_allclose(ends(PAIR, (3, 3), [None, (0, 2)]), [(-TAIL, TAIL), (0, 2)])
+    # Only the member that was given a domain is cut off on purpose.
+    with pytest.raises(ValueError, match=r"f\[1\] has 0.216 of its mass off"):
+        ends([COUNT, COUNT], (1, 1), [(0, 2), None])
+    with pytest.raises(ValueError, match="None for each"):
+        ends(stats.multinomial(3, [0.2, 0.3, 0.5]), (1, 1), [(0, 2), None])
+
+
+@pytest.mark.parametrize(
+    ("size", "advice"), [(2, r"give domain=\(-1, 3\)"), (1, r"give it 2 qubits, domain=\(-1, 3\)")]
+)
+def test_values_below_zero_are_told_their_domain(size, advice):
+    sign = stats.rv_discrete(values=([-1, 1], [0.36, 0.64]))
+    with pytest.raises(ValueError, match=advice):
+        StatePrep(sign, size)
+    state = Statevector(StatePrep(sign, 2, domain=(-1, 3), infidelity=1e-8))
+    np.testing.assert_allclose(state.data, [0.6, 0, 0.8, 0], atol=1e-5)

@@ -253,7 +253,7 @@ WAYS_OUT = [
     ((stats.binom(3, 0.5), 2, FLAT), "Leave out domain", (stats.binom(3, 0.5), 2, {}), ROOTS),
     (
         (stats.binom(3, 0.5, -1), 2, {}),
-        r"domain=\(a, a \+ 2\*\*n\)",
+        r"domain=\(-1, 3\)",
         (stats.binom(3, 0.5, -1), 2, {"domain": (-1, 3)}),
         ROOTS,
     ),

@@ -43,17 +43,19 @@ def function_of_members(
     infidelity: float,
     ends: Bounds | None,
     encoding: str,
-    is_cut_off: bool,
+    domains: Sequence[Any],
 ) -> GridFunction:
     """The function of independent distributions. Those that repeat share one function.
 
-    Unless the user's domain says that f ``is_cut_off``, the grid must hold its discrete members.
+    ``domains`` has the user's interval for each variable, or None. The grid must hold a discrete
+    member that has none, whereas the user's own interval cuts it off on purpose.
     """
     read: dict[Hashable, tuple[GridFunction, float]] = {}
     found = []
     for distribution, variables, name in members:
         own, window = Grid(grid.axes[variables]), ends and tuple(ends[variables])
-        if (key := (id(distribution), own, window)) not in read:
+        is_cut_off = any(pair is not None for pair in domains[variables])
+        if (key := (id(distribution), own, window, is_cut_off)) not in read:
             share = infidelity * (len(own.axes) / len(grid.axes))
             with blaming(name):
                 if distributions.is_discrete(distribution):
@@ -64,7 +66,8 @@ def function_of_members(
     marginals, lost = zip(*found, strict=True)
     worst = int(np.argmax(lost))
     with blaming(members[worst].name):
-        require_on_grid(lost[worst], sum(lost), marginals[worst].grid, infidelity)
+        distribution, own = members[worst].distribution, marginals[worst].grid
+        require_on_grid(distribution, lost[worst], sum(lost), own, infidelity)
     return marginals[0] if len(marginals) == 1 else _product(members, marginals, grid, infidelity)
 
 

@@ -17,7 +17,7 @@ from qiskit_rank1.core.types import Reals
 from qiskit_rank1.functions.encoding.sources import Pointwise, bounds
 from qiskit_rank1.functions.evaluation import Evaluator
 from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS, Axis, Grid
-from qiskit_rank1.functions.reading.distributions import DEFAULT_TAIL
+from qiskit_rank1.functions.reading.distributions import DEFAULT_TAIL, likely_integers
 from qiskit_rank1.functions.reading.kinds import has_method, is_kind
 from qiskit_rank1.functions.sampled_function import share_bits
 from qiskit_rank1.functions.sampling.checker import Box
@@ -86,17 +86,41 @@ def lowest_values(source: Pointwise, infidelity: float) -> tuple[list[tuple[floa
     return [(axis.start, axis.start + length) for axis, length in lengths], lost
 
 
-def require_on_grid(lost: float, lost_by_all: float, grid: Grid, infidelity: float) -> None:
+def require_on_grid(
+    distribution: Any, lost: float, lost_by_all: float, grid: Grid, infidelity: float
+) -> None:
     """Refuse a distribution that has ``lost`` mass, if its list lacks more than ``infidelity``."""
     if lost_by_all <= infidelity or lost <= 2 * DEFAULT_TAIL:
         return
     is_listed = grid.num_qubits <= MAX_DENSE_QUBITS
     where = "off the grid" if is_listed else f"past the limit of 2**{MAX_DENSE_QUBITS} values"
     others = "" if lost > infidelity else f" The list lacks {lost_by_all:.3g} in all."
+    way_out = (
+        "Use more qubits, or give domain=(a, a + 2**n) and no endpoint, to load the values from a "
+        "on and cut off the rest."
+    )
+    # More qubits only add larger values, so they cannot help a distribution with negative ones.
+    has_cdf = len(grid.axes) == 1 and has_method(distribution, "cdf")
+    if has_cdf and distribution.cdf(-1) > DEFAULT_TAIL:
+        where = "off the grid"
+        way_out = _domain_below_zero(distribution, grid.num_qubits)
     raise ValueError(
-        f"f has {lost:.3g} of its mass {where}, where basis state j holds the value j.{others} Use "
-        "more qubits, or give domain=(a, a + 2**n) and no endpoint, to load the values from a on "
-        "and cut off the rest."
+        f"f has {lost:.3g} of its mass {where}, where basis state j holds the value j.{others} "
+        f"{way_out}"
+    )
+
+
+def _domain_below_zero(distribution: Any, size: int) -> str:
+    """The advice for a distribution with negative values, on a register of ``size`` qubits."""
+    domain = "domain=(a, a + 2**n), where a is the least,"
+    if values := likely_integers(distribution):
+        needed = max(size, (len(values) - 1).bit_length())
+        domain = f"domain=({values.start}, {values.start + 2**needed})"
+        if needed > size:
+            domain = f"it {needed} qubits, {domain}"
+    return (
+        f"It has values below 0, so give {domain} and no endpoint. With a list of distributions, "
+        "domain takes one pair for each variable, or None for its default."
     )
 
 
@@ -109,8 +133,6 @@ def _refuse_fractional_values(distribution: Any, within: Axis | None) -> None:
         return
     positional = getattr(distribution, "args", ())[family.numargs :]
     loc = getattr(distribution, "kwds", {}).get("loc", positional[0] if positional else 0)
-    if np.size(lowest := distribution.support()[0]) > 1:
-        raise ValueError("f is a batch of distributions. Give it one number for each parameter.")
     if hasattr(family, "xk"):
         values = family.xk + loc
         is_stray = values % 1 != 0
@@ -119,6 +141,7 @@ def _refuse_fractional_values(distribution: Any, within: Axis | None) -> None:
         if (masses := family.pk * is_stray).sum() > _STRAY_MASS:
             raise _not_an_integer(f"at the value {float(values[np.argmax(masses)])}")
     elif loc % 1:
+        lowest = distribution.support()[0]
         value = lowest if np.isfinite(lowest) else distribution.median()
         raise _not_an_integer(f"at the value {np.asarray(value).item()}, as its loc is {loc}")
 

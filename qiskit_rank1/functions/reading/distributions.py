@@ -58,6 +58,15 @@ _OF_MATRICES = tuple(
 _OF_DIRECTIONS = ("uniform_direction_frozen", "vonmises_fisher_frozen")
 """SciPy's classes whose values lie on a sphere, which the points of a grid miss."""
 
+_NEWER_CLASSES = ("ContinuousDistribution", "DiscreteDistribution")
+"""The base classes of SciPy's newer interface, such as that of ``stats.Normal``."""
+
+_WHAT_A_CALLABLE_GIVES = (
+    "It must return the density where a distribution is asked for, as in expectation, and the "
+    "root of the density where amplitudes are, as in StatePrep."
+)
+"""Each entry point reads a distribution alike, but not the callable that replaces it."""
+
 
 def is_distribution(f: Any) -> bool:
     """Whether ``f`` has a density or a mass function, or is a multivariate class of SciPy.
@@ -102,8 +111,8 @@ def read_distribution(distribution: Any, count: int | None = None) -> Any:
         fixed = " (the others fix its last component)" * is_kind(distribution, "dirichlet_frozen")
         raise ValueError(
             f"f is read as a distribution of {dimension} variable(s){fixed}, but num_state_qubits "
-            f"has {count} size(s). Give one size for each variable, or pass a callable for the "
-            "root of the density."
+            f"has {count} size(s). Give one size for each variable. For independent variables, "
+            "give a list of distributions, one for each."
         )
     return distribution
 
@@ -124,6 +133,15 @@ def default_domain(distribution: Any) -> list[tuple[float, float]]:
         margin = deviations * np.sqrt(np.diag(distribution.cov))
         return list(zip(distribution.mean - margin, distribution.mean + margin, strict=True))
     return [_between_quantiles(distribution)]
+
+
+def likely_integers(distribution: Any) -> range | None:
+    """The values of a discrete distribution between its tails, or None if they are not known."""
+    quantile = _method(distribution, "ppf", "icdf")
+    if quantile is None:
+        return None
+    low, high = float(quantile(DEFAULT_TAIL)), float(quantile(1 - DEFAULT_TAIL))
+    return range(int(low), int(high) + 1) if math.isfinite(high - low) else None
 
 
 def encode_distribution(
@@ -194,20 +212,24 @@ def _require_one_on_a_box(distribution: Any) -> None:
     name = type(distribution).__name__.removesuffix("_frozen")
     if is_kind(distribution, *_OF_MATRICES):
         raise ValueError(
-            f"f is a {name} distribution, whose values are matrices. Pass a callable for the root "
-            "of the density, with one argument for each free entry."
+            f"f is a {name} distribution, whose values are matrices. Pass a callable with one "
+            f"argument for each free entry. {_WHAT_A_CALLABLE_GIVES}"
         )
     if is_kind(distribution, *_OF_DIRECTIONS):
         raise ValueError(
             f"f is a {name} distribution, whose values lie on a sphere and not on a grid. Pass a "
-            "callable for the root of the density, with one argument for each angle."
+            f"callable with one argument for each angle. {_WHAT_A_CALLABLE_GIVES}"
         )
+    is_univariate = is_kind(distribution, "rv_frozen", *_NEWER_CLASSES)
     has_counts = is_kind(distribution, "multi_rv_frozen") and is_discrete(distribution)
     is_pair = is_kind(distribution, "normal_inverse_gamma_frozen")
-    if (has_counts or is_pair) and np.ndim(distribution.mean()) > 1:
+    if (is_univariate and np.size(distribution.support()[0]) > 1) or (
+        (has_counts or is_pair) and np.ndim(distribution.mean()) > 1
+    ):
         raise ValueError(
-            f"f is a batch of {name} distributions, as its parameters have an extra axis. Give "
-            "it the parameters of one."
+            f"f is a batch of {_family(distribution) or name} distributions, as its parameters "
+            "have an extra axis. Give it the parameters of one. For independent variables, give "
+            "a list of distributions, as in [stats.norm(mean, 1) for mean in means]."
         )
 
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from qiskit_rank1.functions.grid import INDEX_BITS, is_sequence
+from qiskit_rank1.functions.grid import INDEX_BITS, is_sequence, read_intervals
 from qiskit_rank1.functions.reading import distributions
 from qiskit_rank1.functions.reading.kinds import is_kind
 from qiskit_rank1.functions.reading.naming import named
@@ -76,10 +76,37 @@ def read_members(f: Any, count: int) -> list[Member]:
     return members
 
 
-def own_domain(
+def given_domains(domain: Any, count: int) -> list[Any]:
+    """The user's interval for each of ``count`` variables, or None where they gave none."""
+    if domain is None:
+        return [None] * count
+    if not is_sequence(domain) or not all(pair is None or is_sequence(pair) for pair in domain):
+        return read_intervals("domain", domain, count)
+    if len(domain) != count:
+        raise ValueError(f"domain={domain!r} has {len(domain)} pairs for {count} variable(s).")
+    return list(domain)
+
+
+def member_domain(
+    member: Member, given: list[Any], sizes: tuple[int, ...], endpoint: bool, grid_map: Any
+) -> list[Any]:
+    """The interval of each of a member's variables: the ``given`` one, or else its default."""
+    given = given[member.variables]
+    if all(pair is not None for pair in given):
+        return given
+    if distributions.is_discrete(member.distribution) and any(pair is not None for pair in given):
+        raise ValueError(
+            f"{member.name} is one discrete distribution of {len(given)} variables, so domain must "
+            "have a pair for each of them, or None for each."
+        )
+    defaults = _own_domain(member, sizes, endpoint, grid_map)
+    return [own if pair is None else pair for pair, own in zip(given, defaults, strict=True)]
+
+
+def _own_domain(
     member: Member, sizes: tuple[int, ...], endpoint: bool, grid_map: Any
 ) -> list[tuple[float, float]]:
-    """The interval of each of a member's variables, if the user gave no domain."""
+    """The default interval of each of a member's variables."""
     own = sizes[member.variables]
     if distributions.is_discrete(member.distribution):
         return [(0, 2.0 ** min(size, INDEX_BITS) - endpoint) for size in own]

@@ -25,7 +25,12 @@ from qiskit_rank1.functions.reading.arrays import (
     read_entries,
     read_samples,
 )
-from qiskit_rank1.functions.reading.independent import Member, own_domain, read_members
+from qiskit_rank1.functions.reading.independent import (
+    Member,
+    given_domains,
+    member_domain,
+    read_members,
+)
 from qiskit_rank1.functions.reading.kinds import is_oracle
 from qiskit_rank1.functions.reading.matrix_product_state import is_matrix_product_state, read_train
 from qiskit_rank1.functions.sampling.analysis import analyse_samples
@@ -113,8 +118,8 @@ def read_function(
             raise ValueError("A matrix product state says itself where f lives: leave out window.")
         return read_train(f, grid, encoding, infidelity)
     if members:
-        is_cut_off = domain is not None  # The user's own domain cuts a distribution off on purpose.
-        function = function_of_members(members, grid, infidelity, ends, encoding, is_cut_off)
+        domains = given_domains(domain, len(sizes))
+        function = function_of_members(members, grid, infidelity, ends, encoding, domains)
     elif callable(f):
         source = encode_callable(f, grid, encoding, ends)
         function = function_of_source(source, grid, infidelity, ends, encoding)
@@ -165,9 +170,15 @@ def _read_grid(
         _warn_of_conflict(own, grid, endpoint, grid_map)
         return grid
     if own is None and defaults is not None and defaults.sizes == sizes:
+        if members:
+            pairs = zip(given_domains(domain, len(sizes)), defaults.axes, strict=True)
+            domain = [(axis.start, axis.stop) if pair is None else pair for pair, axis in pairs]
         return amend_grid(defaults, domain, endpoint, grid_map)
-    if domain is None and members:
-        domain = [pair for each in members for pair in own_domain(each, sizes, closed, grid_map)]
+    if members:
+        given = given_domains(domain, len(sizes))
+        domain = [
+            pair for each in members for pair in member_domain(each, given, sizes, closed, grid_map)
+        ]
     return make_grid(sizes, domain, closed, grid_map)
 
 
