@@ -110,6 +110,9 @@ _EXPONENT_ONCE_MET = 0.7
 _GOAL_FACTOR_RANGE = 0.2, 3.0
 """The least and the greatest factor by which one attempt changes the goal."""
 
+_MOST_LOOSENING = _GOAL_FACTOR_RANGE[1] ** (_MAX_ATTEMPTS_IF_MET - 1)
+"""No later attempt has a goal of more than this many times the present one."""
+
 _OTHER_METHODS = 'Ask for a lower accuracy, or use method="mps" or "amplified".'
 
 
@@ -332,6 +335,19 @@ def _grow(levels: list[_LevelFit], goal: float, cost: CostModel) -> None:
         # Errors fall about as a power of the number of terms, which gives the worth of one more.
         level = max(growing, key=lambda each: each.pursuit.error / (each.pursuit.cost + head_start))
         level.grow()
+        if level.table is not None:
+            cost.give_up_beyond_limit(_least_cost_of_tables(levels, goal), "grover_rudolph")
+
+
+def _least_cost_of_tables(levels: list[_LevelFit], goal: float) -> float:
+    """Estimate, on the low side, what the full tables will cost together after pruning.
+
+    A table of noise has no large entry, yet few of its many small ones can go within the goal.
+    """
+    losses = [each.weight * each.table[1:] ** 2 for each in levels if each.table is not None]
+    dropped = np.cumsum(np.sort(np.concatenate(losses)))
+    needed = np.count_nonzero(dropped > _MOST_LOOSENING * goal / _OVERSHOOT)
+    return float(_LEAST_KEPT_BY_PRUNING * needed * levels[0].entry_cost)
 
 
 def _prune(levels: list[_LevelFit], goal: float) -> list[WalshSeries]:

@@ -106,3 +106,9 @@ def test_gives_up_only_when_too_costly():
         make(build_grover_rudolph, noise(14), 14, 1e-3, limit=100)
     cx = make(build_grover_rudolph, np.sqrt, 12, 1e-4).resources.cx
     assert make(build_grover_rudolph, np.sqrt, 12, 1e-4, limit=cx).resources.cx == cx
+
+
+def test_tables_of_small_entries_are_given_up_before_they_are_written():
+    """No one entry of these tables is above the goal, but most of them are needed."""
+    with pytest.raises(OutOfReach, match="more than 500 CX"):
+        make(build_grover_rudolph, noise(12), 12, 2e-2, limit=500)
