@@ -87,7 +87,7 @@ distributions, a matrix product state, or an oracle."""
 Sizes: TypeAlias = int | np.integer[Any] | Sequence[int] | NDArray[np.integer[Any]]
 """``num_state_qubits``: a number of qubits, or one for each variable, the first lowest."""
 
-Domain: TypeAlias = Sequence[float] | Sequence[Sequence[float]] | NDArray[Any]
+Domain: TypeAlias = Sequence[float] | Sequence[Sequence[float] | None] | NDArray[Any]
 """The interval ``(a, b)`` that the grid covers, or one such pair for each variable."""
 
 GridMap: TypeAlias = Callable[[Any], Any] | Sequence[Callable[[Any], Any] | None]
