@@ -32,7 +32,8 @@ _SHARED = {
         """,
     "domain": """
         domain: The interval ``(a, b)``, or one for each variable. The default is ``(0, 1)``, or
-            for a distribution all but a negligible tail.
+            for a distribution all but a negligible tail. For a list of distributions, None in
+            place of an interval gives that variable its default.
         """,
     "encoding": """
         encoding: ``"pointwise"`` for the values at the grid points, or ``"integral"`` for the root
