@@ -33,6 +33,7 @@ from qiskit_rank1 import (
     Rank1Evolution,
     Rank1StepGate,
     StatePrep,
+    StatePrepTemplate,
     keep_successful,
     simulate,
 )
@@ -59,6 +60,11 @@ def own_oracle():
     circuit.ccx(0, 1, 2)
     circuit.cx(0, 3)
     return FunctionOracle.from_circuit(circuit, 2, 2, offset=1)
+
+
+def bound_template():
+    template = StatePrepTemplate(4)
+    return template.assign_parameters(template.parameter_values(np.cos(np.arange(16))))
 
 
 PREPARATIONS = {
@@ -90,6 +96,7 @@ PREPARATIONS = {
 OPERATORS = {
     "evolution": lambda: Rank1Evolution(spiral, 1, 0.5, steps=2),
     "controlled evolution": lambda: Rank1Evolution(bowl, 1, 0.5, steps=1).control(),
+    "template": bound_template,
     "function oracle": lambda: FunctionOracle(lambda x: x**2, 3, value_bits=3, method="arithmetic"),
     "table oracle": lambda: FunctionOracle(spiral, 2, value_bits=2, method="table"),
     "function rotation": lambda: FunctionRotation(bowl, 2),

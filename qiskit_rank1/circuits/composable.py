@@ -50,7 +50,14 @@ class ComposableCircuit(Storable, QuantumCircuit, kind="circuit"):
         return _composable(super().reverse_ops())
 
     def inverse(self, annotated: bool = False) -> QuantumCircuit:
-        """Return the inverse circuit. The argument is that of ``QuantumCircuit.inverse``."""
+        """Return the inverse circuit.
+
+        Args:
+            annotated: Whether to mark each gate as inverted, and leave the rest to the transpiler.
+
+        Returns:
+            A plain circuit on the same qubits.
+        """
         return _composable(super().inverse(annotated=annotated))
 
     @fill_docstring
@@ -108,7 +115,15 @@ class ComposableCircuit(Storable, QuantumCircuit, kind="circuit"):
     def to_gate(
         self, parameter_map: Mapping[Parameter, Parameter] | None = None, label: str | None = None
     ) -> Gate:
-        """Return the circuit as one gate. The arguments are those of ``QuantumCircuit.to_gate``."""
+        """Return the circuit as one gate.
+
+        Args:
+            parameter_map: New parameters for the circuit's own.
+            label: The name under which it is drawn.
+
+        Returns:
+            A gate on all the qubits.
+        """
         if parameter_map or self.parameters or self.num_vars or not self._has_only_gates():
             return super().to_gate(parameter_map, label)
         return Block(self.name, Program.of_circuit(self), label)
