@@ -48,6 +48,7 @@ def test_python_examples_run(name, tmp_path, monkeypatch):
         exec(compile(block, name, "exec"), names)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", COMMANDS)
 def test_commands_run(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -194,6 +194,7 @@ def test_draws_named_blocks(name):
     assert "circuit-" not in drawing.lower() + str(circuit.decompose().count_ops())
 
 
+@pytest.mark.sweep
 @everything
 @pytest.mark.parametrize(
     "duplicate",
@@ -228,6 +229,7 @@ def test_pickles_load_in_a_fresh_process_without_deprecation_warnings():
         np.testing.assert_allclose(found, simulate(in_use(built(name))).probabilities([0]))
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("name", "journey"),
     [
@@ -249,6 +251,7 @@ def test_qpy_loads_an_equal_circuit(name):
     assert through_qpy(circuit) == circuit
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("name", "level"),
     [(name, level) for name in EVERYTHING for level in range(4) if name not in LARGE or level == 3],
@@ -267,6 +270,7 @@ def test_an_operator_transpiled_alone_still_acts_on_any_state(name):
     np.testing.assert_allclose(state_of(circuit, name), expected(name), atol=1e-7)
 
 
+@pytest.mark.slow
 def test_the_transpiler_does_not_drop_small_rotations():
     with pytest.warns(UserWarning, match="infidelity=1e-11 is below"):
         preparation = AdiabaticStatePrep(lambda x: 1 + 1e-3 * x, 2, infidelity=1e-11, **UNITARY)
@@ -295,6 +299,7 @@ def test_no_block_class_has_the_name_of_one_of_qiskits():
                 assert not hasattr(qiskit.circuit, name)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("journey", JOURNEYS)
 @pytest.mark.parametrize(
     "prepare",
@@ -367,6 +372,7 @@ def on_aer(circuit):
     return np.asarray(state).reshape([2] * circuit.num_qubits).transpose(axes).ravel()
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", UNITARY_NAMES)
 def test_gate_inverse_and_control_keep_the_global_phase_on_aer(name):
     preparation = built(name)
@@ -382,6 +388,7 @@ def test_gate_inverse_and_control_keep_the_global_phase_on_aer(name):
     np.testing.assert_allclose(branches, [np.eye(1, 2**width)[0], state], atol=1e-6)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     "name", ["complex", "mps", "amplified", "reset", "hadamard test", "evolution", "entry oracle"]
 )

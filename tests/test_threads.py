@@ -128,6 +128,7 @@ def assert_same_in_threads(jobs):
     assert list(map(gates, together)) == [gates(job()) for job in jobs]
 
 
+@pytest.mark.slow
 def test_threads_give_the_circuits_of_a_series():
     jobs = [partial(StatePrep, stats.gamma(k), 4) for k in (2, 3, 4)]
     jobs += [partial(StatePrep, [1, 2, 3, k], 2, optimize="t") for k in (4, 5, 7)]

@@ -301,6 +301,7 @@ def test_norms_and_integrals():
     assert result.circuit is None
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("run", "error", "message"),
     [

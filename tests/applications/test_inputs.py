@@ -98,6 +98,7 @@ ON_TWO_QUBITS = {
 }
 
 
+@pytest.mark.sweep
 @pytest.mark.filterwarnings("error:pad=True")
 @pytest.mark.parametrize("name", ON_TWO_QUBITS)
 def test_the_advice_to_pad_a_short_array_works(name):

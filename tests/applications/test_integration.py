@@ -20,6 +20,7 @@ def check(estimate, truth, rtol):
     assert isinstance(estimate.value, complex) == np.iscomplexobj(truth)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "f", [np.exp, lambda x: -3 + 0 * x, lambda x: x - 0.3, lambda x: np.exp(0.7j * x)]
 )

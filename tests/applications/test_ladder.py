@@ -34,6 +34,7 @@ def test_an_alias_stays_in_the_interval_until_shots_rule_it_out():
     assert 0.15 < low < 0.25 < high < 0.35
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tolerance", [{"rtol": 0.01}, {"atol": 1e-4}])
 def test_the_constant_and_the_jobs(tolerance):
     rng = np.random.default_rng(1)

@@ -71,6 +71,7 @@ def test_the_evolution_takes_many_variables_on_a_small_grid(name):
     assert found == expected if name == "find_maximum" else found[0] <= expected <= found[1]
 
 
+@pytest.mark.sweep
 @sizes_of_many
 @pytest.mark.parametrize("draw", [sample, importance_sample])
 def test_draws_from_many_coupled_variables_are_refused(draw, sizes):

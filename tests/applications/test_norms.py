@@ -25,6 +25,7 @@ def check(estimate, values, rtol=0.02):
     assert estimate.oracle_calls >= estimate.shots > 0
 
 
+@pytest.mark.sweep
 @both_methods
 @pytest.mark.parametrize("f", [bump, wave, chirp, lambda x: 1e80 * (x > 0.6)])
 def test_meets_rtol(f, method):

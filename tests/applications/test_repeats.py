@@ -37,6 +37,7 @@ def chance_of_one(circuit):
     return state.probabilities([circuit.find_bit(read).index])[1]
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("level", [0, 2])
 @pytest.mark.parametrize("coupling", [None, CouplingMap.from_line(4), CouplingMap.from_ring(5)])
 def test_a_transpiled_step_is_repeated_only_where_that_is_the_same_circuit(coupling, level):
@@ -53,6 +54,7 @@ def test_a_transpiled_step_is_repeated_only_where_that_is_the_same_circuit(coupl
     assert coupling is not None or len(runs) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("most", [2**20, 40, 1])
 def test_pubs_that_share_a_start_keep_their_own_distributions(most, monkeypatch):
     monkeypatch.setattr(checkpoints, "_MAX_AMPLITUDES", most)

@@ -88,6 +88,7 @@ ESTIMATES = {
 }
 
 
+@pytest.mark.sweep
 @miscounts
 @pytest.mark.parametrize("name", ESTIMATES)
 def test_an_estimate_rests_on_the_shots_that_came_back(name, count):

@@ -18,6 +18,7 @@ def check(estimate, fidelity):
     assert low <= estimate.value <= high
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("ancillas", ["reset", "postselect", "reflect"])
 @pytest.mark.parametrize("f", [bump, wave, chirp])
 def test_measures_the_fidelity_of_a_crude_run(f, ancillas):

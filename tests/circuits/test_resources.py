@@ -37,6 +37,7 @@ def run(**options):
     return AdiabaticStatePrep(np.exp, 2, steps=3, total_time=2, **options)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     "build",
     [

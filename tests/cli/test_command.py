@@ -59,6 +59,7 @@ def test_the_main_job_runs_on_aer_as_a_program():
     assert simulated <= 1e-2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "simulator"),
     [
@@ -140,6 +141,7 @@ def test_best_keeps_more_than_the_default_on_the_backend(report):
     assert best["requested"]["infidelity"] is None
 
 
+@pytest.mark.slow
 def test_compare_shows_the_librarys_table(run, report):
     costs = compare(lambda x: 1 + x, 2, infidelity=1e-2)
     line = "1+x -n 2 --infidelity 1e-2 --compare"
@@ -273,6 +275,7 @@ def test_saving_keeps_a_files_permissions_and_links(run):
     assert Path("real.qpy").stat().st_mode & 0o777 == 0o600
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("failure", "status"), [(OSError("disk full"), 1), (KeyboardInterrupt(), 130)]
 )

@@ -127,6 +127,7 @@ _FORMULAS = st.recursive(
 )
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, database=None)
 @given(_FORMULAS)
 def test_precedence_is_pythons(text):

@@ -17,6 +17,7 @@ def depth(circuit):
     return flat.depth(lambda step: step.name == "cx")
 
 
+@pytest.mark.slow
 def test_the_normal_grows_from_the_middle_along_a_line():
     prep = StatePrep(normal, 12, infidelity=1e-6, optimize="depth")
     assert depth(prep) == prep.resources().depth <= 20

@@ -38,6 +38,7 @@ UNITARY = st.fixed_dictionaries(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::qiskit_rank1.CoarseGridWarning")
 @settings(
     max_examples=60,

@@ -21,6 +21,7 @@ from tests.reference import (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("f", [normal, np.sqrt, lambda x: np.exp(9j * x) / (1 + x)])
 def test_auto_is_the_cheapest_method(f):
     costs = compare(f, 8, infidelity=1e-3)
@@ -64,6 +65,7 @@ def test_amplification_takes_more_rounds_where_no_envelope_helps():
     assert_promise(prep, f(points(17)), 1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")  # From inside qiskit-algorithms.
 def test_a_european_call_by_amplitude_estimation():
     n, strike, spot = 3, 1.9, stats.lognorm(0.13, scale=2.0)

@@ -20,6 +20,7 @@ def test_amplitudes_match_qiskit(seed, max_qubits):
     assert np.abs(state.probabilities([4, 1]) - expected.probabilities([4, 1])).max() < 1e-12
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("max_qubits", [2, 4])
 @pytest.mark.parametrize("seed", range(8))
 def test_resets_match_qiskit(seed, max_qubits):

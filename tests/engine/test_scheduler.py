@@ -27,6 +27,7 @@ def sums():
     return [k % 8 + 8 * ((x + (x >> 10)) % 1024) for k, x in enumerate(inputs)]
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("level", range(4))
 @pytest.mark.parametrize(
     ("entangler", "toffoli", "routed"),
@@ -46,6 +47,7 @@ def test_a_transpiled_adder_is_right_and_stays_small(entangler, toffoli, routed,
     assert state.infidelity(expected, qubits, others_zero=True) < 1e-13
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("seed", range(12))
 def test_transpiled_circuits_match_qiskit(seed):
     names = ["h", "x", "t", "ry", "cx", "cz", "ccx", "rccx", "cswap", "swap", "cp", "cry"]

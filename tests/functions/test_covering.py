@@ -68,6 +68,7 @@ def test_a_line_between_the_samples_is_loaded():
     assert np.sum(abs(found[: len(line)]) ** 2) == pytest.approx(4 / 9, rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("f", "sizes", "mean_square"),
     [
@@ -134,6 +135,7 @@ def mixture(form, count, width):
     return (lambda *x: MIXTURES[form](x, centre, width, height)), centre, height
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(("count", "width"), [(30, 0.6), (20, 0.35), (16, 0.2)])
 @pytest.mark.parametrize("form", MIXTURES)
 def test_the_modes_of_a_mixture_are_found_however_it_is_written(form, count, width):
@@ -231,6 +233,7 @@ def values_of(f, sizes, domain=None):
     return read_values(f, sizes, domain=domain, **options).values
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("f", "sizes"),
     [

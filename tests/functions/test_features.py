@@ -89,6 +89,7 @@ def test_the_cell_of_a_pole_has_its_whole_mass(power, pole, n):
     assert mass == pytest.approx(np.sum(ends ** (1 - power)) / (1 - power), rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [40, 60])
 def test_a_pole_that_doubles_cannot_resolve_is_refused(n):
     with pytest.raises(ValueError, match=r"x = 0\.7071"):

@@ -57,6 +57,7 @@ if hasattr(stats, "Binomial"):
     FORMS["new binomial"] = stats.Binomial(n=7, p=0.3), 3, {}, BINOMIAL
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", FORMS)
 def test_each_form_gives_its_state(name):
     f, n, options, values = FORMS[name]
@@ -74,6 +75,7 @@ def test_a_discrete_distribution_on_a_large_grid():
     np.testing.assert_allclose(values, POISSON / np.e, atol=1e-5)
 
 
+@pytest.mark.slow
 @COARSE
 @pytest.mark.parametrize("sizes", [(4,), (3, 3), (2, 2, 2)])
 def test_a_kernel_density_estimate(sizes):

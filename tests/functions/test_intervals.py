@@ -41,6 +41,7 @@ def results(function, x):
     return outputs if isinstance(outputs, tuple) else (outputs,)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", [*UFUNCS, *WITH_PARAMETERS])
 def test_a_function_of_one_value_keeps_within_its_bounds(name):
     function = (UFUNCS | WITH_PARAMETERS)[name]

@@ -64,6 +64,7 @@ def test_a_function_that_defies_fitting_is_kept_whole_only_within_the_limit():
         StatePrep(f, 23)
 
 
+@pytest.mark.slow
 def test_one_point_on_a_large_product_is_found():
     def f(j, k):
         return 1 + 2000.0 * ((j == 1237) & (k == 771))
@@ -92,6 +93,7 @@ def test_a_feature_found_by_luck_is_warned_of():
         assert read_function(untraceable(lambda x: abs(x - 0.5) < 1e-8), 40, infidelity=1e-4).scale
 
 
+@pytest.mark.slow
 def test_no_clock_decides_what_is_found(monkeypatch):
     hours = itertools.count(step=3600.0)
     for clock in ("thread_time", "process_time", "perf_counter"):
@@ -152,6 +154,7 @@ def test_the_steps_of_all_registers_have_a_limit():
         AdiabaticStatePrep(stats.multivariate_normal(np.zeros(200)), (6,) * 200)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [10, 200])
 def test_a_callable_of_many_variables_splits_into_its_factors(count):
     with pytest.warns(CoverageWarning, match=f"{count} variables"):
@@ -164,6 +167,7 @@ def test_a_callable_of_many_variables_splits_into_its_factors(count):
         np.testing.assert_allclose(factors[k].amplitudes(), expected, atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "f",
     [

@@ -200,6 +200,7 @@ def test_mass_between_grid_points_is_refused(name, domain):
         assert "domain" not in str(refusal.value)
 
 
+@pytest.mark.slow
 def test_the_ways_out_for_values_between_grid_points():
     mean = VALUES @ MASSES
     doubled = stats.rv_discrete(values=(2 * VALUES, MASSES))

@@ -47,6 +47,7 @@ def test_an_orbital_with_a_norm():
     assert_promise(prep, z * np.exp(-np.sqrt(x * x + y * y + z * z) / 2), 1e-4)
 
 
+@pytest.mark.sweep
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     ("f", "values"),

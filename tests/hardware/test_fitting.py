@@ -50,6 +50,7 @@ def used_gates(isa):
     return [(step.name, tuple(isa.find_bit(q).index for q in step.qubits)) for step in isa.data]
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", ["FakeKingston", "FakeFez"])
 @pytest.mark.parametrize("ancillas", ["reset", "postselect", "reflect"])
 def test_the_circuit_is_valid_isa_and_prepares_the_same_state(name, ancillas):
@@ -208,6 +209,7 @@ def test_abstract_operations_are_counted_by_their_gates():
     assert prep.resources().cx == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inplace", [True, False])
 def test_a_measured_preparation_keeps_its_own_error(inplace):
     prep = AdiabaticStatePrep(np.exp, 1, steps=1, total_time=1)
@@ -220,6 +222,7 @@ def test_a_measured_preparation_keeps_its_own_error(inplace):
     assert own == pytest.approx(other * (1 - prep.infidelity))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("second", ["FakeManilaV2", "FakeKingston"])
 @pytest.mark.parametrize(("first", "layout"), [("FakeManilaV2", [4, 0, 2]), ("FakeFez", [9, 7, 5])])
 def test_a_transpiled_circuit_keeps_its_qubits(first, layout, second):

@@ -82,6 +82,7 @@ def test_a_long_run_of_small_rotations_keeps_its_promise():
     assert infidelity(isa, values / np.linalg.norm(values)) <= 1e-8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["mps", "grover_rudolph", "amplified"])
 def test_ordinary_circuits_cost_no_more_than_by_transpile(method):
     prep = StatePrep(stats.norm(), 5, method=method)

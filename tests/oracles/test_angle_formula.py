@@ -123,6 +123,7 @@ def registers_only(formula_only, monkeypatch):
     monkeypatch.setattr("qiskit_rank1.oracles.angle_formula.WHOLE_QUBITS", 0)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("registers_only")
 @pytest.mark.parametrize("kind", BOTH)
 def test_transpiled_and_in_clifford_t(kind):
@@ -215,6 +216,7 @@ def test_grid_maps():
     assert worst_error(gate, *states) <= 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("optimize", ["cx", pytest.param("depth", marks=SLOW)])
 def test_a_spike_between_the_samples_is_followed(optimize):
     def phase(x):

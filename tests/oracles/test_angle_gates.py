@@ -92,6 +92,7 @@ def rotation_matrix(angles):
     return np.block([[cos, -sin], [sin, cos]])
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("kind", BOTH)
 @pytest.mark.parametrize("name", ANGLES)
 def test_every_point_of_a_small_grid(kind, name):
@@ -155,6 +156,7 @@ def test_arithmetic_on_a_large_grid(monkeypatch):
     assert worst_error(gate, inputs, call(np.array(inputs) / 2**40)) <= 5e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", BOTH)
 def test_several_variables_and_the_grid(kind):
     def basket(x, y):
@@ -217,6 +219,7 @@ def test_a_users_oracle_is_not_run(kind, monkeypatch):
     assert worst_error(gate, inputs, np.array(values)) <= 1e-3
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("kind", BOTH)
 @pytest.mark.parametrize(("name", "n"), [("tiny", 7), ("call", 8), ("tiny", 1)])
 def test_the_bound_holds_after_transpiling(kind, name, n):
@@ -350,6 +353,7 @@ def test_forty_controls_on_a_gate_with_work_qubits():
     np.testing.assert_allclose(found, phases, atol=1e-3)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("kind", BOTH)
 @pytest.mark.parametrize("exponent", [0, 2, -1, -37, 0.5, -2.25])
 def test_a_power_scales_the_angle(kind, exponent):

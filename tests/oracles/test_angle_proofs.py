@@ -23,6 +23,7 @@ def read(f, sizes):
     return read_values(f, sizes, **grid)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("f", "sizes"),
     [

@@ -30,6 +30,7 @@ def assert_within_bound(oracle, indices, expected, value_bits):
     assert oracle.max_error <= 2.0 ** (1 - value_bits) * peak
 
 
+@pytest.mark.sweep
 @pytest.mark.filterwarnings("ignore::qiskit_rank1.CoarseGridWarning")
 @pytest.mark.parametrize("name", FUNCTIONS)
 @pytest.mark.parametrize("method", ["arithmetic", "table"])
@@ -57,6 +58,7 @@ def test_a_large_grid_at_random_and_beside_its_singular_points(name, n):
         assert oracle.num_qubits <= 140
 
 
+@pytest.mark.slow
 def test_two_variables_are_computed_and_not_tabulated():
     density = stats.multivariate_normal([0, 0], [[1, 0.6], [0.6, 1]]).pdf
     oracle = FunctionOracle(

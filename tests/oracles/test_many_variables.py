@@ -74,6 +74,7 @@ def test_a_sum_of_more_bits_than_a_quadratic_may_have():
     assert worst_error(gate, inputs, indices.sum(axis=0) / 16) <= 1e-3
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("build", "count", "size"),
     [
@@ -115,6 +116,7 @@ def test_only_a_search_is_warned_of():
     FunctionPhase(0.3, (4,) * 7)
 
 
+@pytest.mark.slow
 def test_a_payoff_far_out_of_the_money_is_not_taken_for_zero():
     def call(*x):
         return np.maximum(sum(x) - 18, 0)

@@ -21,6 +21,7 @@ from tests.reference import FAST, assert_promise, run_registers
 TABLE = np.array([3, 7, 0, 4, 1, 6, 2, 5])
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("meaning", "values"),
     [

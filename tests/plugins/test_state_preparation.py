@@ -36,6 +36,7 @@ def initialising(*args, num_qubits, **options):
     return circuit
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", range(4))
 def test_initialize_gets_the_gates_of_state_prep(level):
     vector = bell_curve(6)
@@ -160,6 +161,7 @@ def test_inverses_and_powers(gate, power):
     assert_state(by_plugins(holding(gate)), np.linalg.matrix_power(UNITARY, power)[:, 0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("modifier", [InverseModifier(), PowerModifier(2)])
 def test_a_controlled_inverse_or_power(modifier):
     circuit = QuantumCircuit(4)

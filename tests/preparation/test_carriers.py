@@ -16,6 +16,7 @@ def bell(x):
     return np.exp(-((x - 0.5) ** 2) / 0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("f", "sizes", "method", "most"),
     [
@@ -35,6 +36,7 @@ def test_amplitudes_and_cost(f, sizes, method, most):
     assert prep.resources().cx <= most
 
 
+@pytest.mark.slow
 def test_a_chirp_too_fast_for_a_fit():
     prep = StatePrep(lambda x: bell(x) * np.exp(1e7j * x**2), 70, method="grover_rudolph")
     assert simulate(prep).infidelity == pytest.approx(prep.infidelity, rel=0.1)

@@ -76,6 +76,7 @@ CASES = {
 }
 
 
+@pytest.mark.sweep
 @pytest.mark.filterwarnings("ignore::qiskit_rank1.CoarseGridWarning")
 @pytest.mark.parametrize("name", CASES)
 @pytest.mark.parametrize("method", ["reset", "adiabatic", "amplified", "mps", "grover_rudolph"])

@@ -56,6 +56,7 @@ def gate_values(oracle, count):
     return values * oracle.analysis.scale, sampled.indices[chosen].T
 
 
+@pytest.mark.slow
 def test_the_disc_needs_no_fit(monkeypatch):
     monkeypatch.delattr(Fits, "_on_boxes")
     prep = StatePrep(disc, (12, 12), domain=(-8, 8))
@@ -135,6 +136,7 @@ def test_further_samples_correct_the_norms(monkeypatch):
     assert abs(analysis.scale**2 / exact - 1) <= 3 * analysis.norm_variance**0.5 <= 3e-3
 
 
+@pytest.mark.slow
 def test_a_smooth_function_keeps_its_circuit(caplog):
     def bell(x, y):
         return np.exp(-(x * x + x * y + y * y))

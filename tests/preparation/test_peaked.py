@@ -22,6 +22,7 @@ PEAKED = {
 }
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", PEAKED)
 @pytest.mark.parametrize(
     ("kind", "options"),

@@ -25,6 +25,7 @@ def random_one_sparse(n, rng):
     return matrix
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("seed", range(12))
 def test_gate_equals_the_exponential(seed):
     rng = np.random.default_rng(seed)

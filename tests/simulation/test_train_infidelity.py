@@ -68,6 +68,7 @@ def test_a_fault_shows_at_its_size_however_small(circuit, chain, count):
     assert simulate(prep).infidelity == pytest.approx(1e-12, rel=1e-6, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [5, 24, pytest.param(70, marks=pytest.mark.slow)])
 def test_the_infidelity_to_another_state_is_that_of_a_plain_contraction(count):
     circuit, cores = staircase(count, 3)

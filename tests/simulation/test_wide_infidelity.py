@@ -56,6 +56,7 @@ def test_a_transpiled_circuit_is_compared_with_its_preparation():
     assert sampled_infidelity(backwards, prep._function, range(30), 2**31) > 5e-8
 
 
+@pytest.mark.slow
 def test_what_cannot_be_sampled_is_refused():
     with pytest.raises(ValueError, match="pure state"):
         _ = simulate(AdiabaticStatePrep(lambda x: 1 + x, 26)).infidelity

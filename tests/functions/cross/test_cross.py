@@ -31,6 +31,7 @@ def share_near(function, centre, radius):
     return np.mean(distances < radius)
 
 
+@pytest.mark.slow
 def test_a_comb_is_the_function_with_its_phase_and_its_odds():
     def f(x, y, z):
         return np.exp(-(x**2) - y**2 - z**2 + x * z) * (x + 1j * y - 0.3)

@@ -62,6 +62,7 @@ def test_a_table_oracle_of_uneven_boxes_reads_the_same_through_products():
     assert toffoli < count_resources(Loader(encoding).gate).toffoli / 2
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("values", "n"),
     [
@@ -90,6 +91,7 @@ def test_the_estimates_of_gates_and_width(low_bits):
     assert 0 <= plan.ancillas(low_bits) - (counted.qubits - 8) <= 2
 
 
+@pytest.mark.slow
 def test_it_wins_on_noise_and_trades_t_gates_for_width():
     wide = StatePrep(NOISE, 12, optimize="t")
     narrow = StatePrep(NOISE, 12, optimize="t", method="lookup", max_ancillas=60)

@@ -20,6 +20,7 @@ def assert_keeps_promise(prep, infidelity):
     assert prep.infidelity == pytest.approx(simulated, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sizes", [(3, 2, 3), (1, 7, 2, 7)])
 def test_the_amplitudes_of_a_complex_function(sizes):
     def f(x, y, z, w=0):
@@ -45,6 +46,7 @@ def test_a_shuffled_normal(optimize):
         assert prep == StatePrep(shuffled_normal(4, 0.5), (7,) * 4, infidelity=0.2, method="mps")
 
 
+@pytest.mark.slow
 def test_a_wave_too_fast_for_a_fit():
     prep = StatePrep(lambda x: np.cos(1e6 * x), 30, infidelity=1e-6)
     assert_keeps_promise(prep, 1e-6)

@@ -32,6 +32,7 @@ CEILINGS = {
 }
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_state_and_cost(name):
     assert assert_keeps_promise(build_mps, FUNCTIONS[name], 12, 1e-6).resources.cx <= CEILINGS[name]
@@ -49,6 +50,7 @@ def test_state_from_a_fit(name, infidelity):
     assert_keeps_promise(build_mps, FUNCTIONS[name], 17, infidelity)
 
 
+@pytest.mark.slow
 def test_narrow_peak_on_a_large_grid():
     def peak(x):
         return np.exp(-((x - 0.37) ** 2) / 2e-12)
@@ -62,11 +64,13 @@ def test_two_variables():
     assert assert_keeps_promise(build_mps, correlated_normal, (10, 7), 1e-4).resources.cx <= 200
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DELICATE)
 def test_transpiling_costs_no_accuracy(name):
     assert_keeps_promise(build_mps, DELICATE[name], 6, 1e-12, levels=(2, 3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "kind"), [(1, float), (1, complex), (2, complex), (10, float)])
 def test_arrays_with_cx_between_neighbours_only(n, kind):
     candidate = assert_keeps_promise(build_mps, noise(n, kind), n, 1e-12, levels=(1,))

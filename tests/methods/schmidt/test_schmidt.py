@@ -47,6 +47,7 @@ def assert_exact(candidate, vector, infidelity=1e-20):
     assert abs(phase) < 1e-9
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("kind", [float, complex])
 @pytest.mark.parametrize("n", range(1, 11))
 def test_noise_is_exact_in_the_planned_gates(n, kind):
@@ -58,6 +59,7 @@ def test_noise_is_exact_in_the_planned_gates(n, kind):
     assert n < 3 or candidate.resources.cx <= (0.52 if kind is float else 0.62) * 2**n
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", DEGENERATE)
 def test_degenerate_vectors_keep_the_promise(name):
     vector = DEGENERATE[name]
@@ -98,6 +100,7 @@ def test_a_state_wider_than_two_unitaries(monkeypatch):
     assert candidate.resources.cx < 2**8 - 8 - 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [float, complex])
 def test_a_low_rank_is_truncated_to_the_budget(kind):
     rng = np.random.default_rng(0)
@@ -115,6 +118,7 @@ def test_a_picture():
     assert candidate.resources.cx < 1000
 
 
+@pytest.mark.slow
 def test_auto_has_no_cliff_at_ten_qubits():
     prep = StatePrep(noise(10, complex), 10, infidelity=1e-8)
     assert prep.method == "schmidt"

@@ -93,6 +93,7 @@ def assert_predicted(found, predicted, infidelity):
     assert abs(np.angle(found)) < 0.05 * np.sqrt(infidelity), "wrong global phase"
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("name", KEYS)
 def test_amplitudes_phases_and_ancillas(name, kind):
@@ -137,6 +138,7 @@ def test_a_subspace_needs_no_table_of_keys():
     assert overlap(by_matrices(prep), target) == pytest.approx(1, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_the_t_count_grows_as_a_root():
     few, many, over = (
         StatePrep(vector(scattered(count, 64), "complex"), 64, optimize="t").resources().t

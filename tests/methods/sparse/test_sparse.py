@@ -67,6 +67,7 @@ def infidelity_of(circuit, target):
     return sum(abs(state.get(k, 0) - overlap * target.get(k, 0) / norm) ** 2 for k in keys)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("by_tree", [False, True])
 @pytest.mark.parametrize("kind", AMPLITUDES)
 def test_both_circuits_keep_the_promise(kind, by_tree, monkeypatch):
@@ -141,6 +142,7 @@ def test_neighbouring_entries_reach_every_method():
     assert prep.resources().cx < 240
 
 
+@pytest.mark.slow
 def test_several_variables_and_scipy_formats():
     places = {(3, 2**39 + 1): 1.0, (2**29, 5): -2.0, (77, 77): 2j, (0, 0): 0.5}
     target = {x + (y << 30): value for (x, y), value in places.items()}
@@ -173,6 +175,7 @@ def test_a_pickle_keeps_the_target(n, encoding):
     assert simulate(loaded).infidelity < 1e-12
 
 
+@pytest.mark.slow
 def test_qiskit_habits():
     target = entries(50, 70)
     prep, outer = StatePrep(target, 70, infidelity=1e-8), QuantumCircuit(71)

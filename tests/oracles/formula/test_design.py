@@ -80,6 +80,7 @@ CASES = {
 SLOW_CASES = {"poles under a function", "shared nodes", "removable pole", "special function"}
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW_CASES)) for name in CASES]
 )
@@ -184,6 +185,7 @@ def test_a_dense_quadratic_form_takes_one_product_for_each_variable():
     assert cx(check(f, (4,) * 12, 0.03), leaves_garbage=True) < 22_000
 
 
+@pytest.mark.slow
 def test_a_running_sum_reuses_its_register():
     formula = formula_of(running_mean, (2,) * 24, (-0.1, 0.1))
     design = design_formula(formula, 1e-2, replace(CX_COUNT, max_ancillas=60))

@@ -89,6 +89,7 @@ def cost_of(design):
     return count_resources(FormulaGate(design, leaves_garbage=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [pytest.param(name, marks=[pytest.mark.slow] * (name != "barrier")) for name in CONTRACTS],
@@ -101,6 +102,7 @@ def test_a_small_contract_by_its_gates_at_every_point(name):
     check_gates(design, formula, all_indices(formula.grid.bits))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spelling", Basket.SPELLINGS[1:])
 def test_every_spelling_of_a_path_costs_about_the_same(spelling):
     costs = []

@@ -27,6 +27,7 @@ OTHERS = [
 ]
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("schedule", ["linear", "resonant"])
 @pytest.mark.parametrize(
     ("ancillas", "infidelity"), [("reset", 0.04), ("postselect", 0.01), ("reflect", 1e-3)]
@@ -98,6 +99,7 @@ def test_a_fixed_run_on_a_large_grid_has_a_precise_enough_oracle():
     assert coarse.resources().cx == pytest.approx(fine.resources().cx, rel=0.1)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("f", "infidelity", "least"),
     [
@@ -116,6 +118,7 @@ def test_steps_are_near_the_least_for_exact_values_on_the_whole_grid(f, infideli
     )
 
 
+@pytest.mark.slow
 def test_cost_is_flat_in_n_and_far_below_the_papers():
     small, large = (
         AdiabaticStatePrep(normal, n, infidelity=1e-3, **FAST).resources() for n in (16, 64)
@@ -126,6 +129,7 @@ def test_cost_is_flat_in_n_and_far_below_the_papers():
     assert paper.resources().cx >= 500 * small.cx
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "infidelity"), [(3, 1e-3), (12, 1e-3), (12, 1e-5)])
 def test_auto_picks_the_oracle_of_fewest_cx(n, infidelity):
     cx = {

@@ -29,6 +29,7 @@ def run(f, n, ancillas="reflect", **options):
     return AdiabaticStatePrep(f, n, schedule="counterdiabatic", ancillas=ancillas, **options)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("ancillas", ANCILLAS)
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_the_promise(name, ancillas):
@@ -55,6 +56,7 @@ def test_every_oracle_with_a_value_register(oracle, ancillas):
     assert_promise(prep, values, infidelity)
 
 
+@pytest.mark.slow
 def test_a_window_and_two_variables():
     peak = gaussian(0.3, 0.004)
     assert_promise(run(peak, 9, window=(0.27, 0.33), infidelity=1e-5), peak(points(9)), 1e-5)

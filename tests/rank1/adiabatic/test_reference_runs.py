@@ -38,6 +38,7 @@ def test_aer_density_matrix(run):
     assert prep.infidelity == pytest.approx(expected, abs=1e-9)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("run", "options"),
     [
@@ -56,6 +57,7 @@ def test_gate_level_simulation(run, options, ancillas):
     assert (prep.steps, prep.total_time) == (steps, time)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", VARIANTS)
 def test_more_value_bits_reach_the_reference_closely(options):
     prep = AdiabaticStatePrep(normal, 2, steps=16, total_time=7.0, value_bits=24, **options)

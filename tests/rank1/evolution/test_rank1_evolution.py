@@ -41,6 +41,7 @@ def test_the_tuned_step_and_the_lemmas_have_the_amplitudes_of_the_exponential(
     np.testing.assert_allclose(matrix_on_clean_ancillas(step, 4), expected, atol=tolerance)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("f", [signed, spiral, lambda x: 0 * x + 0.8, lambda x: (x >= 0.5) * 1.0])
 @pytest.mark.parametrize("time", [-1.1, 2.5])
 def test_reflections_meet_the_bound_on_every_input(f, time):

@@ -31,6 +31,7 @@ def overlap(first, second):
     return abs(np.vdot(unit(first), unit(second))) ** 2
 
 
+@pytest.mark.sweep
 @both_filters
 @pytest.mark.parametrize(("n", "infidelity"), [(1, 1e-2), (3, 1e-2), (3, 1e-6), (5, 1e-3)])
 def test_succeeds_as_often_as_the_uniform_state_overlaps(build, n, infidelity):
@@ -39,6 +40,7 @@ def test_succeeds_as_often_as_the_uniform_state_overlaps(build, n, infidelity):
     assert success == pytest.approx(overlap(values, np.ones(2**n)), rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("oracle", ["rotations", "table", "arithmetic"])
 def test_every_oracle_keeps_the_promise_with_more_values_than_nodes(oracle):
     prep = HadamardTestStatePrep(np.exp, 6, infidelity=2e-5, oracle=oracle)
@@ -90,6 +92,7 @@ def test_every_kind_of_function(build):
     assert check_promise(build(oracle, 3), values) == pytest.approx(0.25, rel=0.05)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("ancillas", ["reset", "postselect", "reflect"])
 @pytest.mark.parametrize("f", [bump, wave, chirp])
 def test_refines_a_crude_adiabatic_run(f, ancillas):

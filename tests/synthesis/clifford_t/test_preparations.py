@@ -41,12 +41,14 @@ def bell():
     return StatePrep(normal, 12, infidelity=1e-6, method="mps", optimize="t")
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_keeps_the_promise(method):
     prep = StatePrep(spiral, 3, infidelity=1e-3, method=method, optimize="t")
     assert_clifford_t(prep, spiral(points(3)), 1e-3)
 
 
+@pytest.mark.slow
 def test_the_normal_takes_few_t_gates(bell):
     assert_clifford_t(bell, normal(points(12)), 1e-6)
     assert bell.resources().t <= 1500

@@ -75,6 +75,7 @@ GATES = [
 ]
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("gate", GATES, ids=lambda gate: gate.name)
 def test_any_gate_in_any_block_is_within_the_bound(gate):
     block = Block("inner", program_of(gate))

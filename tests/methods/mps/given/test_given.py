@@ -52,6 +52,7 @@ def ising_chain(count, field, twist=0.0):
     return TensorTrain.from_vector(vector * np.exp(1j * twist * walls) if twist else vector).cores
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("optimize", ["cx", "depth", "t"])
 @pytest.mark.parametrize(("count", "is_complex"), [(1, True), (2, True), (4, False)])
 def test_small_chains(count, is_complex, optimize):
