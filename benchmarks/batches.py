@@ -76,8 +76,8 @@ def digits_table():
             "`StatePrepTemplate`": ours,
             "PennyLane's `AmplitudeEmbedding`": pennylane_row(data),
             "Qiskit's `raw_feature_vector`*": qiskit_row(data),
-            "`StatePrep` at 1e-10*": one_by_one(
-                partial(StatePrep, num_state_qubits=QUBITS, infidelity=1e-10), data
+            "`StatePrep` at 1e-8*": one_by_one(
+                partial(StatePrep, num_state_qubits=QUBITS, infidelity=1e-8), data
             ),
         }
         for name, (cx, seconds) in measured.items():
