@@ -71,9 +71,10 @@ def test_the_api_page_lists_every_public_name(module):
 
 
 def table(name, title):
-    """The rows of the table under a heading, each by the names of its columns."""
+    """The rows of the first table under a heading, each by the names of its columns."""
     section = re.split(r"^#+ ", text(name).partition(f"# {title}\n")[2], flags=re.MULTILINE)[0]
-    header, _, *rows = (line[2:-2].split(" | ") for line in re.findall(r"^\|.*", section, re.M))
+    lines = re.search(r"(^\|.*\n)+", section, re.MULTILINE)[0].splitlines()
+    header, _, *rows = (line[2:-2].split(" | ") for line in lines)
     return [dict(zip(header, row, strict=True)) for row in rows]
 
 
@@ -95,6 +96,11 @@ def test_the_readme_repeats_only_measured_figures():
 
     paper = measured("From the paper's construction to ours", "CX", change="the paper's circuit")
     ours = "rank-1, counterdiabatic"
+    xxz = {"state": "XXZ at anisotropy 2.5, converged"}
+    chain, peer = (measured("Matrix product states", column, **xxz) for column in ("CX", "exact"))
+    molecule = measured("Sparse vectors in T gates", "T", f="CI vector of H10")
+    assert f"| {chain} CX, where tuned mps-to-circuit takes {peer} |" in text("README.md")
+    assert f"| {molecule} T |" in text("README.md")
     assert [list(row.values()) for row in table("README.md", "What it costs")] == [
         ["rank-1, as the paper builds it", "1e-3", "16", paper, ""],
         [ours, "1e-3", "16", counterdiabatic("1e-3"), ""],
