@@ -69,7 +69,11 @@ def test_a_default_domain_takes_its_upper_end_from_the_upper_tail():
 
 @pytest.mark.parametrize(
     ("f", "cause"),
-    [(stats.norm([0, 1], 1), "one number"), (stats.binom, "freeze"), (stats.dirichlet, "freeze")],
+    [
+        (stats.norm([0, 1], 1), "batch of norm distributions"),
+        (stats.binom, "freeze"),
+        (stats.dirichlet, "freeze"),
+    ],
 )
 def test_what_is_not_one_distribution_is_refused(f, cause):
     with pytest.raises((TypeError, ValueError), match=cause):
