@@ -56,8 +56,9 @@ def test_the_prediction_counts_the_error_of_the_words_of_a_wide_chain():
 
 
 @pytest.mark.slow
-def test_the_prediction_for_a_wide_sparse_vector():
+@pytest.mark.parametrize("method", ["mps", "sparse"])
+def test_the_prediction_for_a_wide_sparse_vector(method):
     pairs = itertools.combinations(range(NUM_QUBITS), 2)
-    prep = StatePrep({1 << a | 1 << b: 1.0 for a, b in pairs}, NUM_QUBITS, optimize="t")
-    assert prep.method == "mps"
+    entries = {1 << a | 1 << b: 1.0 for a, b in pairs}
+    prep = StatePrep(entries, NUM_QUBITS, method=method, optimize="t")
     assert prep.infidelity == pytest.approx(simulate(prep).infidelity, rel=0.01)

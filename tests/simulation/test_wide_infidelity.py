@@ -8,6 +8,7 @@ from qiskit import QuantumCircuit, transpile
 
 from qiskit_rank1 import AdiabaticStatePrep, SimulationTooLargeError, StatePrep, simulate
 from qiskit_rank1.functions.grid import make_grid
+from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.reading.intake import read_function
 from qiskit_rank1.simulation.wide_infidelity import sampled_infidelity
 
@@ -66,6 +67,8 @@ def test_what_cannot_be_sampled_is_refused():
 
 class MissedSectors:
     """What the compiler knows of f when its search found only the vacuum."""
+
+    log_amplitudes = GridFunction.log_amplitudes
 
     def __init__(self, f, sites):
         self.factors = [read_function([1, 0], 1, infidelity=1e-2)] * sites

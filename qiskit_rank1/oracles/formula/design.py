@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special
+import scipy
 
 from qiskit_rank1.core.cost_model import CX_COUNT, CostModel, Gates
 from qiskit_rank1.core.types import Indices, Reals
@@ -255,7 +255,7 @@ def check_against_numpy(
     if period:
         errors -= period * np.round(errors / period)
     wrong = np.count_nonzero(~(np.abs(errors) <= design.error + noise))
-    if wrong and special.bdtrc(wrong - 1, len(points), wrong_chance) < _BAD_LUCK:
+    if wrong and scipy.special.bdtrc(wrong - 1, len(points), wrong_chance) < _BAD_LUCK:
         raise OutOfReach(
             "A part of the formula is undefined or is dominated by round-off at some grid points, "
             "so arithmetic cannot follow NumPy there. Keep the arguments of roots and logarithms "

@@ -15,7 +15,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
+import scipy
 
 from qiskit_rank1.core import shares
 from qiskit_rank1.core.budget import ErrorBudget
@@ -179,7 +179,9 @@ def _sampled_gaps(
     scales = np.maximum(np.sort(distances())[:, _SCALE_RANK], noises)
     closest = np.concatenate([(distances().T / scales).min(axis=1) for _ in range(blocks)])
     ranks = np.arange(1, _BLOCK_POINTS)
-    is_safe = special.betainc(ranks, len(closest) + 1 - ranks, probability) >= 1 - SAMPLING_RISK
+    is_safe = (
+        scipy.special.betainc(ranks, len(closest) + 1 - ranks, probability) >= 1 - SAMPLING_RISK
+    )
     gaps: Reals = np.sort(closest)[max(is_safe.sum() - 1, 0)] * scales - noises
     if not (gaps > LEAST_GAP * np.array(noises)).all():
         raise OutOfReach(

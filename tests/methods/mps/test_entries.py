@@ -108,8 +108,8 @@ def test_any_width_and_objective(n, weight, options):
 @pytest.mark.slow
 def test_clifford_t_gates_meet_the_request():
     target = of_weight(26, 2)
-    prep = StatePrep(target, 26, optimize="t")
-    assert (prep.method, prep.resources().t > 0) == ("mps", True)
+    prep = StatePrep(target, 26, method="mps", optimize="t")
+    assert 0 < StatePrep(target, 26, optimize="t").resources().t <= prep.resources().t
     assert 1 - abs(overlap(prep, target)) ** 2 <= 1e-4
 
 
