@@ -112,6 +112,7 @@ def test_the_filling_ratio_of_many_coupled_variables_is_refused_with_a_way_out()
     assert filling_ratio(values.reshape((2,) * 8)) == pytest.approx(values.mean() / values.max())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [3, pytest.param(8, marks=pytest.mark.slow)])
 def test_the_filling_ratio_of_a_product_is_that_of_its_factors(count):
     ratio = filling_ratio(lambda *x: np.exp(-sum(x)), [(0, 1)] * count)

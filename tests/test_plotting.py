@@ -94,6 +94,7 @@ def test_cost_has_one_line_for_each_method():
         assert drawn[method].tolist() == [[2, 4], [p.resources().rotations for p in series]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plot", [plot_amplitudes, plot_morphing, plot_error, plot_cost])
 def test_each_draws_on_the_given_axes_and_refuses_other_things(plot):
     figure, (left, right) = plt.subplots(1, 2)

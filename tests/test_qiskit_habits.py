@@ -337,6 +337,7 @@ def test_append_makes_a_gate_of_a_unitary_preparation(journey):
     np.testing.assert_allclose(found, expected("complex"), atol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["reset", "postselect"])
 def test_append_with_resets_works_and_exports_once_decomposed(name):
     circuit = appended(built(name))

@@ -86,6 +86,7 @@ def test_pickles_name_nothing_internal_and_keep_their_format():
     assert kinds == RECORD.read_text().splitlines()
 
 
+@pytest.mark.slow
 def test_a_long_run_is_stored_without_writing_its_steps():
     prep = AdiabaticStatePrep(stats.norm(), 32, infidelity=1e-3)
     assert prep.resources().cx > 10**5

@@ -72,6 +72,7 @@ def test_a_few_obligors_by_their_gates(way, count, optimize, monkeypatch):
     assert result_of(circuit) == pytest.approx(weights @ payoff(*defaults.T), abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("threshold", [40, 130, 180])
 def test_the_moments_of_a_rare_loss_are_bounds(threshold):
     roots = read_function(OBLIGORS, (1,) * 30, infidelity=1e-4)

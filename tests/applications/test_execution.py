@@ -131,6 +131,7 @@ def test_shots_are_split_into_jobs_and_repeats_are_noticed(monkeypatch):
     assert sampler.shots == [400, 400, 200]
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("gate", ["ecr", "cz", "cx"])
 @pytest.mark.parametrize("way", ["backend_options", "run_options", "from_backend", "backend"])
 def test_noise_reaches_the_circuit_whatever_gate_carries_it(gate, way):

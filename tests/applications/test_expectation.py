@@ -111,6 +111,7 @@ def test_the_parts_of_a_complex_value_share_their_jobs():
     assert [cost.oracle_calls for _, cost in sampler.jobs[0]].count(1) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tolerance", [{"rtol": 0.01}, {"rtol": 1e-4, "atol": 0.003}])
 def test_the_constant_through_the_public_function(tolerance):
     def constant(seed):
@@ -120,6 +121,7 @@ def test_the_constant_through_the_public_function(tolerance):
     assert np.mean([constant(seed) for seed in range(5)]) < 3.6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampler", [SamplerV2(seed=1), StatevectorSampler(seed=1)])
 def test_other_samplers(sampler):
     options = {"domain": DOMAIN, "rtol": 0.2, "confidence": 0.99, "sampler": sampler}
@@ -202,6 +204,7 @@ def with_round_off():
     return Statevector(circuit)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("payoff", "distribution", "n", "value"),
     [
@@ -232,6 +235,7 @@ def test_a_tail_that_no_loader_resolves_stays_in_the_interval():
     assert -atol <= low <= 1e-20 <= high <= atol < 1e-18
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("payoff", [lambda z: z, lambda z: z + 1j * z**3])
 def test_a_mean_of_zero_is_refused_before_any_shot(payoff):
     options = {"domain": (-3, 3), "endpoint": True, "sampler": (sampler := Counting(seed=1))}
@@ -274,6 +278,7 @@ def test_a_wide_oracle_is_used_by_its_gates_alone(monkeypatch):
     assert_holds(expectation(payoff, stats.beta(2, 1), 40, rtol=0.3, seed=1), truth, 0.3)
 
 
+@pytest.mark.slow
 def test_a_built_oracle_brings_its_grid():
     oracle = FunctionOracle(call, 3, domain=DOMAIN, value_bits=9)
     result = expectation(oracle, PRICE, 3, rtol=0.05, seed=1)

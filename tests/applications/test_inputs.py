@@ -41,6 +41,7 @@ def test_a_target_state_has_the_mean_of_its_distribution():
     assert_holds(expectation(lambda x: x, state, 3, domain=(0, 8), seed=1), 2.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", STATES)
 def test_a_state_stands_for_its_probabilities(kind):
     assert_holds(expectation([1, 5, 9, 0], STATES[kind], 2, **LOOSE), 1.1)

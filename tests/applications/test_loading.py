@@ -50,6 +50,7 @@ def mean_under(loader):
     return Statevector(circuit.decompose()).probabilities([0, 1]) @ PAYOFF
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", LOADERS)
 @pytest.mark.parametrize(
     ("optimize", "atol"), [("cx", 1e-8), pytest.param("t", 1e-3, marks=pytest.mark.slow)]

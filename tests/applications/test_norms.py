@@ -32,6 +32,7 @@ def test_meets_rtol(f, method):
     check(estimate_norm(f, 2, method=method, confidence=0.999, seed=1), f(points(2)))
 
 
+@pytest.mark.slow
 @both_methods
 def test_the_search_doubles_its_way_up_from_a_loose_bound(method):
     tight, loose = (
@@ -51,6 +52,7 @@ def test_a_grid_too_large_to_evaluate():
     assert estimate.interval[0] <= 19 / 3 <= estimate.interval[1]
 
 
+@pytest.mark.slow
 def test_an_adiabatic_start_saves_shots():
     values = np.array([0.1, 1, 0.2, 0])
     start = AdiabaticStatePrep(values, 2, infidelity=0.05, schedule="resonant", ancillas="reflect")
@@ -84,6 +86,7 @@ def test_a_search_that_lands_on_the_mirror_image_is_put_right(values, method, se
     check(estimate_norm(values, 1, method=method, seed=seed), values)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 12, 15])
 def test_a_poor_start_does_not_pass_for_a_small_norm(seed):
     start = QuantumCircuit(1)

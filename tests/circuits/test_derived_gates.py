@@ -68,6 +68,7 @@ def test_the_sweep_has_every_public_gate():
     assert gates <= {type(subject(name)) for name in SUBJECTS}
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", SUBJECTS)
 def test_no_method_builds_a_matrix(name, monkeypatch):
     original, build_matrix = subject(name), Operator.__init__
@@ -144,6 +145,7 @@ def test_qiskits_phase_estimation_reads_a_phase_on_ten_qubits():
     assert count_resources(circuit).cx < 20 * gate.resources().cx
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("size", "count", "state"),
     [
@@ -184,6 +186,7 @@ def test_a_controlled_adder_is_exact_and_still_a_controlled_gate():
     np.testing.assert_allclose(phases, 1, atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [2, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 3))])
 def test_a_controlled_preparation_stays_clifford_t(size):
     prep = api.StatePrep(

@@ -13,6 +13,7 @@ def exported():
     return qasm3.loads(qasm3.dumps(isa)), report
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 def test_a_circuit_from_openqasm_is_simulated_on_its_physical_qubits(exported):
     loaded, report = exported

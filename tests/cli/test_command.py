@@ -170,6 +170,7 @@ def test_minus_signs_and_lists_are_read_in_any_order(line, sizes, domain):
     assert f(np.array([3.0]), np.array([1.0])) == -9
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("line", "status", "message"),
     [

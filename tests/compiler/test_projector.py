@@ -59,6 +59,7 @@ def test_a_norm_that_is_only_sampled_is_refused_over_a_long_time():
         Rank1Evolution(unknown, 20, 0.01, synthesis="projector", infidelity=1e-2)
 
 
+@pytest.mark.slow
 def test_the_cost():
     evolution = Rank1Evolution(normal, 10, 10, synthesis="projector", infidelity=1e-6)
     assert evolution.resources().cx <= 200

@@ -47,6 +47,7 @@ def test_cost_at_a_millionth_is_low_and_flat_in_n(f):
     assert_promise(small, f(points(16)), 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sigma", [0.1, 0.03, 0.01, 0.001])
 def test_amplification_takes_three_loads_at_any_width(sigma):
     f = gaussian(0.37, sigma)

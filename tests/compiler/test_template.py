@@ -80,6 +80,7 @@ def test_a_wide_template(dtype):
     assert_prepares(StatePrepTemplate(11, dtype=dtype), random_rows(2, 2000, dtype))
 
 
+@pytest.mark.slow
 @settings(max_examples=40, derandomize=True, deadline=None, database=None)
 @given(arrays(complex, st.integers(1, 16), elements=st.sampled_from([0, 0, 1, -1, 1j, 2, 1e-8])))
 def test_rows_with_zeros_and_ties(row):

@@ -7,6 +7,7 @@ from qiskit_rank1.engine import run
 from tests.engine.circuits import random_gates
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("max_qubits", [2, 4])
 @pytest.mark.parametrize("seed", range(8))
 def test_amplitudes_match_qiskit(seed, max_qubits):

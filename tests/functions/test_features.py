@@ -80,6 +80,7 @@ def test_what_is_not_one_distribution_is_refused(f, cause):
         StatePrep(f, 3)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("n", [1, 12, 20, 28, 36])
 @pytest.mark.parametrize("pole", [0, ODD, 1])
 @pytest.mark.parametrize("power", [0.5, 0.95])

@@ -84,6 +84,7 @@ CASES = {
 }
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("case", CASES)
 def test_the_gates_give_the_product_of_the_members(case):
     f, sizes, grid, amplitudes = CASES[case]

@@ -55,6 +55,7 @@ def fails_late(x):
     return 1.0
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("f", "n", "options", "error", "cause"),
     [

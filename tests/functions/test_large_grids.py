@@ -74,6 +74,7 @@ def test_one_point_on_a_large_product_is_found():
     np.testing.assert_allclose(amplitudes(prep, [1237 + (771 << 11), 0]), expected, rtol=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("f", "n", "window"),
     [

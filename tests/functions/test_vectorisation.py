@@ -13,6 +13,7 @@ WAVES = np.arange(1, 21, dtype=np.float32)
 SINES = np.sin(np.outer(np.float32(X), WAVES)) @ WAVES**-2
 
 
+@pytest.mark.sweep
 @pytest.mark.filterwarnings("ignore::qiskit_rank1.CoarseGridWarning")
 @pytest.mark.parametrize(
     ("f", "values"),

@@ -194,6 +194,7 @@ def test_a_five_qubit_normal_survives_the_noise_of_kingston():
     assert report.expected_fidelity == pytest.approx(fidelity, abs=0.06)
 
 
+@pytest.mark.slow
 def test_an_edited_preparation_is_reported_like_any_circuit():
     prep = AdiabaticStatePrep(ramp, 1, steps=1, total_time=1)
     edited = prep.copy()

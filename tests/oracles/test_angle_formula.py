@@ -209,6 +209,7 @@ def test_a_refusal_gives_both_reasons(monkeypatch):
         FunctionPhase(lambda *x: 1e17 * chain(*np.sin(x)), (3,) * 30)
 
 
+@pytest.mark.slow
 def test_grid_maps():
     gate = FunctionPhase(chain, (3,) * 12, grid_map=np.exp)
     states = basis_states(lambda *x: chain(*np.exp(x)), (3,) * 12)

@@ -450,6 +450,7 @@ def test_the_bound_leaves_room_for_the_words(angle):
     assert worst_distance(gate, phases) <= 1e-2
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("kind", BOTH)
 @pytest.mark.parametrize("most", [0, 1, 2])
 def test_cells_stay_within_max_ancillas(kind, most):

@@ -37,6 +37,7 @@ def test_mid_circuit_measurements_and_resets(monkeypatch, shared_amplitudes, gat
         assert chisquare(np.bincount(part, minlength=16), len(part) * expected).pvalue > 1e-3
 
 
+@pytest.mark.slow
 def test_many_measurements_into_several_registers():
     history, last = ClassicalRegister(70, "history"), ClassicalRegister(1, "last")
     circuit = QuantumCircuit(QuantumRegister(2), history, last)

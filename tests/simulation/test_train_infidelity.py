@@ -114,6 +114,7 @@ def test_other_qubits_must_be_zero_unless_they_are_traced_out():
     assert simulate(composed).infidelity_to(prep, range(35, 5, -1)) < 1e-20
 
 
+@pytest.mark.slow
 def test_what_does_not_fit_is_refused():
     prep = preparation_of(*staircase(26, 3))
     with pytest.raises(SimulationTooLargeError, match="max_memory"):
@@ -172,6 +173,7 @@ def test_a_gate_is_not_taken_for_a_rotation_by_its_name():
         train_infidelity(circuit, ghz_chain(2), range(2), 2**31, others_zero=True)
 
 
+@pytest.mark.slow
 def test_only_a_circuit_made_from_the_preparation_is_put_off():
     circuit, cores = staircase(22, 2)
     prep = preparation_of(circuit, cores)

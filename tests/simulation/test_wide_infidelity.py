@@ -19,6 +19,7 @@ def two_peaks(x):
     return np.exp(-((x - 0.2) ** 2) / 1e-3) + 0.2 * np.exp(-((x - 0.83) ** 2) / 1e-5 + 9j * x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("f", "sizes", "method"),
     [
@@ -49,6 +50,7 @@ def test_a_fault_in_the_gates_shows_at_its_size(fault, expected):
     assert simulate(prep).infidelity == pytest.approx(expected, rel=0.07)
 
 
+@pytest.mark.slow
 def test_a_transpiled_circuit_is_compared_with_its_preparation():
     prep = StatePrep(np.exp, 30, domain=(0, 1e-3), infidelity=1e-8)
     backwards = transpile(prep, basis_gates=["u", "cx"], initial_layout=list(range(30))[::-1])

@@ -47,6 +47,7 @@ def test_step_error(f):
     assert error <= bounds.step_error_bound(time, largest)
 
 
+@pytest.mark.sweep
 def test_success_probability_and_total_error(f):
     f = f / np.sqrt(np.mean(np.abs(f) ** 2))
     time, steps, largest = 2.0, 400, np.abs(f).max() ** 2

@@ -108,6 +108,7 @@ def test_a_jump_is_followed_to_its_grid_point():
     assert high / low == pytest.approx(2, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_fit_is_accepted_only_within_three_percent_of_the_request(monkeypatch):
     def fit_with_error(error):
         def interpolate_a_tilted_source(source, *arguments):

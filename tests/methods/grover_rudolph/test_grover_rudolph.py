@@ -19,11 +19,13 @@ from tests.methods.ancilla_free import (
 )
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_state(name):
     assert_keeps_promise(build_grover_rudolph, FUNCTIONS[name], 9, 1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "ceiling"), [("normal", 90), ("lognormal", 100), ("packet", 95)])
 def test_cost(name, ceiling):
     assert make(build_grover_rudolph, FUNCTIONS[name], 64, 1e-6).resources.cx <= ceiling
@@ -70,6 +72,7 @@ def test_a_root_is_cheaper_without_multi_controlled_rotations():
     assert make(build_grover_rudolph, np.sqrt, 20, 1e-5, limit=cx).resources.cx == cx
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("f", "infidelity", "rotating_cells_pays"),
     [(np.sqrt, 1e-5, False), (lambda x: 1 + (x > 0.37), 1e-5, True)],

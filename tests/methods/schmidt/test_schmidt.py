@@ -111,6 +111,7 @@ def test_a_low_rank_is_truncated_to_the_budget(kind):
     assert candidate.resources.cx < 450
 
 
+@pytest.mark.slow
 def test_a_picture():
     cbook = pytest.importorskip("matplotlib.cbook")
     heights = cbook.get_sample_data("jacksboro_fault_dem.npz")["elevation"][:128, :128]

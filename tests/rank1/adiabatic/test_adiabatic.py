@@ -93,6 +93,7 @@ def test_the_planner_fills_in_what_is_left_open(options, n):
     assert all(getattr(prep, name) == value for name, value in options.items())
 
 
+@pytest.mark.slow
 def test_a_fixed_run_on_a_large_grid_has_a_precise_enough_oracle():
     coarse, fine = (AdiabaticStatePrep(lognormal, n, steps=128, total_time=8.0) for n in (16, 40))
     assert coarse.infidelity == pytest.approx(fine.infidelity, rel=0.01)
@@ -215,6 +216,7 @@ def test_few_steps_alone_build_a_crude_run_with_a_warning():
     assert_promise(prep, normal(points(3)), 0.9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("operation", ["inverse", "to_gate", "control"])
 def test_a_circuit_with_resets_says_what_to_use_instead(operation):
     with pytest.raises(ValueError, match='ancillas="reflect"'):

@@ -37,6 +37,7 @@ def test_the_promise(name, ancillas):
     assert_promise(run(f, n, ancillas, infidelity=infidelity), f(points(n)), infidelity)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("ancillas", ANCILLAS)
 @pytest.mark.parametrize("oracle", ["table", "arithmetic", "circuit"])
 def test_every_oracle_with_a_value_register(oracle, ancillas):

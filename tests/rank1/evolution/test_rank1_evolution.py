@@ -51,6 +51,7 @@ def test_reflections_meet_the_bound_on_every_input(f, time):
     assert worst <= evolution.infidelity <= 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ancillas", ["reset", "postselect"])
 @pytest.mark.parametrize("oracle", ["rotations", "table"])
 def test_resets_and_postselection_meet_the_bound(ancillas, oracle):

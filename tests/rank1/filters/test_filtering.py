@@ -78,6 +78,7 @@ def test_a_signed_function_that_overlaps_well_takes_one_stage():
     check_promise(prep, points(3) - 0.2)
 
 
+@pytest.mark.slow
 @both_filters
 def test_every_kind_of_function(build):
     x = points(3)

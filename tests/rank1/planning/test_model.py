@@ -22,6 +22,7 @@ def step_by_step(nodes, schedule):
     return run_model(nodes, schedule, np.array([schedule.total_time])).infidelity(nodes)[0]
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("kind", "time"), [("linear", 7.55), ("linear", 14.45), ("resonant", 3.86)]
 )
@@ -61,6 +62,7 @@ def test_controlled_runs_agree_with_the_matrix_exponential(steps):
         np.testing.assert_allclose(predicted, add_ancillas.T @ joint, atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("steps", [60, 150, 400])
 def test_a_tall_thin_peak_gets_the_nodes_that_it_needs(steps):
     values = np.geomspace(0.3, 30, 300)

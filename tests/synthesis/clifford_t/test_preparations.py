@@ -78,6 +78,7 @@ def test_the_finest_request_is_met_without_a_warning():
     assert prep.infidelity <= 1e-12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", [2, 3])
 def test_transpilers_have_nothing_to_approximate(bell, level):
     fault_tolerant = generate_preset_clifford_t_pass_manager(level).run(bell)
@@ -120,6 +121,7 @@ def test_the_rank_1_run(options):
     assert_clifford_t(prep, np.exp(points(2)), request.get("infidelity", 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{"synthesis": "projector"}, {"ancillas": "reflect"}], ids=["projector", "steps"]
 )
@@ -144,6 +146,7 @@ def test_a_table_oracle_holds_products_and_their_phases_cancel():
     assert prep.resources().toffoli < 0.7 * usual.resources().toffoli
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("optimize", ["cx", "t"])
 def test_max_ancillas_narrows_the_oracle_or_is_refused(optimize):
     options = {"infidelity": 1e-2, "method": "amplified", "optimize": optimize}

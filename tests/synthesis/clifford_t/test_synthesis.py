@@ -41,6 +41,7 @@ def distance(first, second):
     return np.linalg.norm(Operator(first).data - Operator(second).data, 2)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("axis", ROTATIONS)
 @pytest.mark.parametrize("angle", [0, 1e-5, -0.3, np.pi / 8, 2.0, -3 * np.pi / 4, 2 * np.pi, 11.0])
 def test_a_word_and_its_variants_are_the_rotation_with_its_phase(axis, angle):
