@@ -35,7 +35,7 @@ class StatePrepTemplate(ComposableCircuit, kind="StatePrepTemplate"):
     Bound to ``parameter_values(v)``, it maps ``|0>`` to the sum of ``v[j] |j> / norm(v)``, global
     phase included. Qubit 0 is the lowest bit of j, and there are no ancillas. From three qubits on
     it takes ``2**(n - 1) + n - 4`` CX for real vectors, and ``2**n - n - 2`` for complex ones. For
-    a single vector, or an approximate one, `StatePrep` takes fewer.
+    a single vector, or an approximate one, `StatePrep` usually takes fewer.
 
     Args:
         num_state_qubits: The number of qubits, n, from 1 to 20.

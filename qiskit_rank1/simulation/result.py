@@ -116,11 +116,6 @@ def _is_wide(circuit: QuantumCircuit) -> bool:
     return isinstance(circuit, Preparation) and circuit.num_state_qubits > MAX_DENSE_QUBITS
 
 
-def _is_of_train(circuit: QuantumCircuit) -> bool:
-    """Whether this is a preparation of a matrix product state."""
-    return isinstance(circuit, Preparation) and circuit._target.is_train
-
-
 def _prepares_train(circuit: QuantumCircuit) -> bool:
     """Whether the circuit is, or was made from, the preparation of a matrix product state."""
     return TRAIN_MARK in circuit.metadata and not circuit.num_clbits
@@ -255,7 +250,7 @@ class SimulationResult:
             return True
         # Only the sparse simulator can follow the arithmetic on ancillas once it is transpiled.
         suits_chain = not target.num_ancillas or has_gradient(self._circuit)
-        return self._is_deferred and _is_of_train(target) and suits_chain
+        return self._is_deferred and target._target.is_train and suits_chain
 
     def _wide_infidelity(self, target: Preparation, positions: list[int], is_traced: bool) -> float:
         """The infidelity to a preparation whose target state is too large to list."""
