@@ -1,6 +1,7 @@
 """Settings for the tests and the docstring examples."""
 
 import os
+import sys
 import zlib
 
 import pytest
@@ -19,3 +20,11 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.get_closest_marker("sweep") and zlib.crc32(item.name.encode()) % SWEEP_FRACTION:
             item.add_marker(pytest.mark.slow)
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    """Close what a test drew, since pyplot would keep it open for the tests that follow."""
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

@@ -16,8 +16,6 @@ plt = pytest.importorskip("matplotlib.pyplot")
 def _headless(monkeypatch):
     plt.switch_backend("agg")
     monkeypatch.setattr(plt, "show", lambda: pytest.fail("show was called"))
-    yield
-    plt.close("all")
 
 
 def wave(x):
