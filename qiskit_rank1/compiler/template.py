@@ -22,11 +22,11 @@ from qiskit_rank1.methods.schmidt.template import template_angles, write_templat
 MAX_TEMPLATE_QUBITS = 20
 """A template on this many qubits already has a million parameters."""
 
-_MAX_GROUP_ROWS = 512
-"""Rows are worked on in groups of this many, whose arrays stay in the processor's cache."""
-
 _MAX_GROUP_AMPLITUDES = 2**18
-"""Long rows make smaller groups, of at most this many amplitudes."""
+"""Rows are worked on in groups of at most this many amplitudes, which bounds the memory."""
+
+_MIN_GROUP_ROWS = 16
+"""NumPy rounds differently in very short loops, so a group is filled up to a multiple of this."""
 
 
 class StatePrepTemplate(ComposableCircuit, kind="StatePrepTemplate"):
@@ -83,12 +83,13 @@ class StatePrepTemplate(ComposableCircuit, kind="StatePrepTemplate"):
         flat = rows.reshape(-1, rows.shape[-1])
         values = np.empty((len(flat), self._num_angles))
         length = 2**self._num_state_qubits
-        group_size = min(_MAX_GROUP_ROWS, max(_MAX_GROUP_AMPLITUDES // length, 1))
+        group_size = max(_MAX_GROUP_AMPLITUDES // length, 1)
         for start in range(0, len(flat), group_size):
             group = _normalised(flat[start : start + group_size])
-            # NumPy's rounding depends on the shapes, and decides between equally good angles. So
-            # every group is filled up to one shape, and a row gets the same values in any batch.
-            vectors = np.zeros((length, group_size), rows.dtype)
+            # Rounding decides between equally good angles, and a row should get the same ones in
+            # any batch.
+            width = min(len(group) + -len(group) % _MIN_GROUP_ROWS, group_size)
+            vectors = np.zeros((length, width), rows.dtype)
             vectors[: group.shape[1], : len(group)] = group.T
             values[start : start + group_size] = template_angles(vectors)[order, : len(group)].T
         return values.reshape(*rows.shape[:-1], self._num_angles)

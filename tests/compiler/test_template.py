@@ -121,10 +121,10 @@ def test_a_row_gets_the_same_values_in_any_batch(dtype):
     template = StatePrepTemplate(5, dtype=dtype)
     rows = np.vstack([random_rows(5, 32, dtype), structured_rows(5)])
     together = template.parameter_values(rows)
-    many = template.parameter_values(np.broadcast_to(rows, (40, *rows.shape)))
-    np.testing.assert_allclose(many, [together] * 40, atol=ROUND_OFF)
+    many = template.parameter_values(np.broadcast_to(rows, (400, *rows.shape)))
+    np.testing.assert_array_equal(many, [together] * 400)
     alone = [template.parameter_values(row) for row in rows]
-    np.testing.assert_allclose(alone, together, atol=ROUND_OFF)
+    np.testing.assert_array_equal(alone, together)
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,10 @@ This is the multiplexor, or uniformly controlled gate, of Bergholm et al. (arXiv
 up to a diagonal. All gates are kept in SU(2), where each step has a closed form that also holds for
 degenerate matrices. Such a gate is ``[[p, q], [-q*, p*]]``, so an array of gates holds only their
 first rows: ``p, q = gates``.
+
+A product of complex arrays is written with its temporary on the left, as in ``b.conj() * a``. NumPy
+moves a large temporary there itself, which rounds differently, so a vector's gates would depend on
+the size of its batch.
 """
 
 from __future__ import annotations
@@ -82,7 +86,7 @@ def _remove_top_control(multiplexors: Values) -> tuple[Values, Values]:
     half = multiplexors.shape[2] // 2
     if_zero, if_one = multiplexors[..., :half], multiplexors[..., half:]
     (p0, q0), (p1, q1) = if_zero, if_one
-    overlaps = if_zero * if_one.conj()
+    overlaps = if_one.conj() * if_zero
     if half <= _MAX_SCALAR_CHAINS:
         chains = overlaps.T.tolist()
         squares = np.array(
@@ -100,9 +104,9 @@ def _remove_top_control(multiplexors: Values) -> tuple[Values, Values]:
     square, conjugate = squares[:-1], squares[:-1].conj()
     cosine = np.sqrt((1 + np.abs(overlaps[0] * square + overlaps[1] * conjugate)) / 2)
     sine = (p0 * q1 * square - q0 * p1 * conjugate) * (-0.5j * (1 / cosine))
-    p, q = p0 * received * passed_on, q0 * received.conj() * passed_on
+    p, q = p0 * received * passed_on, received.conj() * q0 * passed_on
     halves = np.empty((2, len(p), 2, half), complex)
-    halves[0, :, 0], halves[1, :, 0] = cosine * p - sine * q.conj(), cosine * q + sine * p.conj()
+    halves[0, :, 0], halves[1, :, 0] = cosine * p - q.conj() * sine, cosine * q + p.conj() * sine
     halves[0, :, 1], halves[1, :, 1] = cosine, -sine
     return halves.reshape(2, -1, half), roots[-1]
 
@@ -117,5 +121,5 @@ def _roots_of_phases(phases: Values) -> Values:
 
 def _next_squared_phase(square: Any, overlaps: Any) -> Any:
     """The squared phase that a multiplexor passes on, given the one that it receives."""
-    corner = overlaps[0] * square + overlaps[1] * square.conjugate() + NEGLIGIBLE
+    corner = overlaps[0] * square + square.conjugate() * overlaps[1] + NEGLIGIBLE
     return 1j * corner * (1 / abs(corner))

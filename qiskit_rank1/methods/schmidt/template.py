@@ -148,7 +148,7 @@ def _gates_that_leave_a_product(state: Values) -> Values:
     b = both - a - c
     root = np.sqrt(b * b - 4 * a * c)
     # This choice of sign avoids cancellation. Both (q, a) and (c, q) are then solutions.
-    q = -(b + np.where((root * b.conj()).real < 0, -root, root)) / 2
+    q = -(b + np.where((b.conj() * root).real < 0, -root, root)) / 2
     mixture = np.where(np.abs(a) >= np.abs(c), (q, a), (c, q)) * norms[::-1]
     # Where that vanishes, the minor half alone is a product, or is zero.
     mixture[1] += np.abs(mixture).sum(axis=0) < _VANISHING
@@ -163,6 +163,6 @@ def _schmidt_gates(halves: Values) -> Values:
     """
     zero, one = halves
     excess = (np.abs(zero) ** 2 - np.abs(one) ** 2).sum(axis=0) / 2
-    coherence = (zero * one.conj()).sum(axis=0)
+    coherence = (one.conj() * zero).sum(axis=0)
     larger = np.abs(excess) + np.hypot(excess, np.abs(coherence))
     return clearing_gates(np.where(excess >= 0, (larger, coherence.conj()), (coherence, larger)))[0]
