@@ -1,10 +1,12 @@
-"""Find out whether a circuit of ours costs no more than Qiskit's own synthesis of the same gate.
+"""Find out how many CX a circuit of ours saves over Qiskit's own synthesis of the same gate.
 
 For a small gate, Qiskit's circuit is built and counted. It has about 2**n gates, which take minutes
 to optimise at n = 16. So for a large gate its CX are worked out from the parameters.
 """
 
 from __future__ import annotations
+
+import math
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
@@ -29,10 +31,10 @@ _DISTINCT = 1e-4
 """Qiskit takes two one-qubit gates for the same only if their entries are closer than this."""
 
 
-def beats_state(
+def saving_on_state(
     circuit: QuantumCircuit, amplitudes: Values, level: int, is_annotated: bool
-) -> bool:
-    """Whether ``circuit`` has at most the CX of Qiskit's ``StatePreparation``.
+) -> float:
+    """The least that ``circuit`` saves of the CX of Qiskit's ``StatePreparation``, or below 0.
 
     Args:
         circuit: Our circuit.
@@ -41,29 +43,31 @@ def beats_state(
         is_annotated: Whether the circuit may yet get a control, under which it must win too.
     """
     ours = _costs(circuit, 0, is_annotated)
-    if len(amplitudes) > _ALWAYS_BUILT_SIZE and max(ours) <= least_cx_of_state(amplitudes):
-        return True
+    if len(amplitudes) > _ALWAYS_BUILT_SIZE:
+        saving = least_cx_of_state(amplitudes) - max(ours)
+        if saving > 0:
+            return saving
     try:
-        return _beats(ours, StatePreparation(amplitudes), level, is_annotated)
+        return _saving(ours, StatePreparation(amplitudes), level, is_annotated)
     except (QiskitError, ValueError):
-        return True  # Qiskit fails on many smooth vectors, with "Input matrix is not unitary".
+        return math.inf  # Qiskit fails on many smooth vectors, with "Input matrix is not unitary".
 
 
-def beats_diagonal(
+def saving_on_diagonal(
     circuit: QuantumCircuit, entries: Values, level: int, is_annotated: bool
-) -> bool:
-    """Whether ``circuit`` has at most the CX of Qiskit's ``DiagonalGate``. See ``beats_state``."""
+) -> float:
+    """The same as ``saving_on_state``, for Qiskit's ``DiagonalGate``."""
     ours = _costs(circuit, 0, is_annotated)
     if len(entries) <= _ALWAYS_BUILT_SIZE:
-        return _beats(ours, DiagonalGate(entries), level, is_annotated)
+        return _saving(ours, DiagonalGate(entries), level, is_annotated)
     is_optimised = level >= 2 and not is_annotated
-    return max(ours) <= (optimised_cx_of_diagonal(entries) if is_optimised else len(entries) - 2)
+    return (optimised_cx_of_diagonal(entries) if is_optimised else len(entries) - 2) - max(ours)
 
 
-def _beats(ours: list[float], gate: Gate, level: int, is_annotated: bool) -> bool:
+def _saving(ours: list[float], gate: Gate, level: int, is_annotated: bool) -> float:
     # An annotated operation gets its controls before anything is optimised.
     theirs = _costs(gate.definition, 0 if is_annotated else level, is_annotated)
-    return all(our <= their for our, their in zip(ours, theirs, strict=True))
+    return min(their - our for our, their in zip(ours, theirs, strict=True))
 
 
 def _costs(circuit: QuantumCircuit, level: int, is_annotated: bool) -> list[float]:

@@ -32,9 +32,9 @@ from qiskit_rank1.oracles.angle_design import MIN_ERROR, design_angle
 from qiskit_rank1.oracles.values import values_on
 from qiskit_rank1.plugins.context import GateContext, accept_options, read_context
 from qiskit_rank1.plugins.qiskit_cost import (
-    beats_diagonal,
-    beats_state,
     optimised_error_of_diagonal,
+    saving_on_diagonal,
+    saving_on_state,
 )
 
 _logger = logging.getLogger(__name__)
@@ -51,11 +51,11 @@ class _GateKind(NamedTuple):
 
     Attributes:
         design: Writes our program for those numbers, within an error.
-        beats: Compares a circuit for them with Qiskit's own.
+        saving: Counts the CX that a circuit for them saves over Qiskit's own.
     """
 
     design: Callable[[Values, int, float, CostModel], Program]
-    beats: Callable[[QuantumCircuit, Values, int, bool], bool]
+    saving: Callable[[QuantumCircuit, Values, int, bool], float]
 
 
 def synthesise_state(
@@ -92,13 +92,16 @@ def synthesise_diagonal(
         _warn_if_unsafe("max_error", max_error, TRANSPILER_FLOOR**0.5, context)
     if not isinstance(gate, DiagonalGate):
         return None
-    if context.is_annotated or "max_error" not in options:
+    if context.is_annotated:
         # An annotation may be a power, which would multiply the error.
         return _synthesise(_DIAGONAL, gate, MIN_ERROR, context)
     if context.level < 2 or optimised_error_of_diagonal(np.array(gate.params)) <= max_error:
         return _synthesise(_DIAGONAL, gate, max_error, context)
-    # Optimised, Qiskit's circuit would miss the accuracy. So our rival is the circuit as written.
-    circuit = _synthesise(_DIAGONAL, gate, max_error, context._replace(level=0))
+    # Optimised, Qiskit's circuit would miss the accuracy, so ours need not be cheaper.
+    if "max_error" not in options:
+        return _synthesise(_DIAGONAL, gate, max_error, context, wins_ties=True)
+    # The user asked for that accuracy, so our rival is Qiskit's circuit as written.
+    circuit = _synthesise(_DIAGONAL, gate, max_error, context._replace(level=0), wins_ties=True)
     if circuit is None:
         warn(
             f"A diagonal within max_error={max_error:g} at optimization level {context.level} "
@@ -117,9 +120,13 @@ def _warn_if_unsafe(option: str, error: float, floor: float, context: GateContex
 
 
 def _synthesise(
-    kind: _GateKind, gate: Gate, error: float, context: GateContext
+    kind: _GateKind, gate: Gate, error: float, context: GateContext, wins_ties: bool = False
 ) -> QuantumCircuit | None:
-    """Our circuit for the gate in this context, or None if Qiskit's has fewer CX."""
+    """Our circuit for the gate in this context, or None if it saves no CX.
+
+    A tie goes to Qiskit, whose circuit cancels against its own inverse, unless ours has only
+    one-qubit gates or ``wins_ties``.
+    """
     data = np.array(gate.params, complex).tobytes()
     with named(gate.name), suppress(OutOfReach):
         # The number of free qubits changes along a circuit, and most designs need none. So the
@@ -127,9 +134,10 @@ def _synthesise(
         design = _design(kind, data, error, None if context.ancillas else 0)
         if design.circuit.num_qubits > gate.num_qubits + context.ancillas:
             design = _design(kind, data, error, context.ancillas)
-        if design.beats_qiskit(context.level, context.is_annotated):
+        saving = design.saving(context.level, context.is_annotated)
+        if saving > 0 or (saving == 0 and (wins_ties or not design.circuit.num_nonlocal_gates())):
             return design.circuit.copy()
-    _logger.info("%s is left to Qiskit: we have no circuit with as few CX", gate.name)
+    _logger.info("%s is left to Qiskit: we have no circuit with fewer CX", gate.name)
     return None
 
 
@@ -137,7 +145,7 @@ class _PluginDesign(NamedTuple):
     """Our circuit for a gate, and its comparison with Qiskit's, which remembers its answers."""
 
     circuit: QuantumCircuit
-    beats_qiskit: Callable[[int, bool], bool]
+    saving: Callable[[int, bool], float]
 
 
 @lru_cache(_REMEMBERED_GATES)
@@ -147,7 +155,7 @@ def _design(kind: _GateKind, data: bytes, error: float, max_ancillas: int | None
     program = kind.design(values, size, error, read_objective("cx", max_ancillas))
     circuit = QuantumCircuit(program.num_qubits)
     program.write_to(circuit)
-    return _PluginDesign(circuit, cache(partial(kind.beats, circuit, values)))
+    return _PluginDesign(circuit, cache(partial(kind.saving, circuit, values)))
 
 
 def _design_state(amplitudes: Values, size: int, infidelity: float, cost: CostModel) -> Program:
@@ -166,5 +174,5 @@ def _design_diagonal(entries: Values, size: int, max_error: float, cost: CostMod
     return design_angle(phases, True, max_error, cost).program()
 
 
-_STATE = _GateKind(_design_state, beats_state)
-_DIAGONAL = _GateKind(_design_diagonal, beats_diagonal)
+_STATE = _GateKind(_design_state, saving_on_state)
+_DIAGONAL = _GateKind(_design_diagonal, saving_on_diagonal)

@@ -68,6 +68,12 @@ def test_never_more_cx_than_qiskit(phases, level):
     assert phase_error(flat, entries) <= max(phase_error(rival, entries), 1e-10)
 
 
+def test_a_tie_leaves_the_routed_circuit_as_it_was():
+    circuit = on_uniform(DiagonalGate(np.exp(1j * np.angle(noise(4)))))
+    line = {"coupling_map": [[0, 1], [1, 2], [2, 3]]}
+    assert by_plugins(circuit, 2, **line) == by_qiskit(circuit, 2, **line)
+
+
 @pytest.mark.parametrize("phases", [np.sin(points(8)), points(8) ** 2, np.angle(noise(6))])
 def test_qiskits_optimised_cx_are_predicted(phases):
     entries = np.exp(1j * phases)

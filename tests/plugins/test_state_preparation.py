@@ -104,6 +104,12 @@ def test_the_bound_on_qiskits_cx_holds(vector):
     assert least_cx_of_state(vector) <= cx(by_qiskit(holding(StatePreparation(vector)), 3))
 
 
+def test_after_a_tie_the_gate_still_cancels_against_its_inverse():
+    gate = StatePreparation(noise(2))
+    circuit = holding(gate).compose(gate.inverse())
+    assert cx(by_plugins(circuit, 2)) == 0
+
+
 def test_the_bound_on_qiskits_cx_is_tight_for_noise():
     assert least_cx_of_state(noise(12)) == 4083
 
