@@ -6,26 +6,13 @@ Random points reach its corners and faces, and branch and bound follows its inte
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from qiskit_rank1.core.types import Indices
 from qiskit_rank1.functions.formula.graph import Formula
-from qiskit_rank1.functions.formula.monotonicity import profile_of
-from qiskit_rank1.functions.formula.operations import COMPARISONS, in_order
-from qiskit_rank1.functions.formula.simplification import simplify
 from qiskit_rank1.functions.grid import low_mask
-
-_MAX_ROUNDS = 64
-"""The most rounds in the search for a point outside one function's domain."""
-
-_HALVED_BOXES = 64
-"""Each of those rounds halves this many boxes."""
-
-_MAX_BOUNDED_NODES = 4_000
-"""Beyond their first rounds, all those searches together bound at most this many nodes."""
 
 
 class Bracket(NamedTuple):
@@ -73,31 +60,6 @@ def bracket_maximum(formula: Formula, sign: int, count: int) -> Iterator[Bracket
         low, high = np.vstack([low[kept], first]), np.vstack([high[kept], last])
         bounds = np.append(bounds[kept], tops)
         yield Bracket(best, highest, float(np.fmax.reduce(bounds, initial=highest)))
-
-
-def undefined_comparisons(formula: Formula) -> list[Indices]:
-    """Grid points at which a comparison reads a NaN, such as the root of a negative number.
-
-    NumPy gives such a comparison an outcome, which intervals miss, as they leave NaN out.
-    """
-    operations = in_order(node.written for node in formula.outputs)
-    searches = []
-    for operation in in_order(each for each in operations if each.name in COMPARISONS):
-        parameters = [each.value if each.is_constant else None for each in operation.operands]
-        if parameters.count(None) == 1 and (profile := profile_of(operation.name, parameters)):
-            argument = operation.operands[parameters.index(None)]
-            ends = zip((-1, 1), profile.domain, strict=True)
-            searches += [(argument, sign, sign * end) for sign, end in ends if np.isfinite(end)]
-    points = []
-    for argument, sign, edge in searches:
-        part = formula.of(*simplify([argument]))
-        rounds = min(_MAX_ROUNDS, 1 + _MAX_BOUNDED_NODES // (len(searches) * len(part.nodes)))
-        for bracket in islice(bracket_maximum(part, sign, _HALVED_BOXES), rounds):
-            if bracket.bound <= edge:
-                break
-            if bracket.value > edge:
-                points.append(bracket.point)
-    return points
 
 
 def halved(low: Indices, high: Indices, bits: Sequence[int]) -> tuple[Indices, Indices]:

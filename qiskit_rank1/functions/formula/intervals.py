@@ -1,9 +1,10 @@
 """Interval arithmetic: bounds on operations, from bounds on their leaves, for many boxes at once.
 
 Every result is widened for round-off. Points at which an operation is undefined are left out of
-its bounds, and both ends are NaN if it is defined nowhere. Bounds are rigorous for arithmetic and
-for the functions whose turning points ``monotonicity`` lists. Any other function is evaluated
-densely, and has no finite bounds unless those values resolve it.
+its bounds, and both ends are NaN if it is defined nowhere. ``undefined`` sees to it that no
+comparison gives such a point a value. Bounds are rigorous for arithmetic and for the functions
+whose turning points ``monotonicity`` lists. Any other function is evaluated densely, and has no
+finite bounds unless those values resolve it.
 """
 
 from __future__ import annotations
@@ -63,11 +64,23 @@ class Interval(NamedTuple):
         return Interval(low, self.high * (1 + relative * np.sign(self.high)))
 
 
-def bound(roots: Sequence[Operation], leaves: Mapping[Operation, Interval]) -> list[Interval]:
-    """Bounds on each root, where the leaves lie in these intervals."""
+def bound(
+    roots: Sequence[Operation],
+    leaves: Mapping[Operation, Interval],
+    known: Mapping[Operation, Interval] | None = None,
+) -> list[Interval]:
+    """Bounds on each root, where the leaves and any ``known`` operations lie in these intervals."""
+
+    def narrowed(operation: Operation, ends: Interval) -> Interval:
+        if not known or operation not in known:
+            return ends
+        low, high = known[operation]
+        return Interval(np.maximum(ends.low, low), np.minimum(ends.high, high))
+
     shape = np.broadcast_shapes(*{np.shape(end) for ends in leaves.values() for end in ends})
+    given = {leaf: narrowed(leaf, ends) for leaf, ends in leaves.items()}
     with np.errstate(all="ignore"):
-        found = fold(roots, _bound_operation, leaves)
+        found = fold(roots, lambda part, below: narrowed(part, bound_operation(part, below)), given)
     return [Interval(*(np.broadcast_to(end, shape).copy() for end in ends)) for ends in found]
 
 
@@ -108,7 +121,8 @@ _JOINS = {"add", "subtract", "multiply", "divide", "maximum", "minimum", "where"
 _JOINS.update(COMPARISONS, LOGIC)
 
 
-def _bound_operation(operation: Operation, operands: list[Interval]) -> Interval:
+def bound_operation(operation: Operation, operands: list[Interval]) -> Interval:
+    """Bounds on any call or constant, from those on its operands."""
     name = operation.name
     if operation.is_constant:
         return Interval.of(operation.value, operation.value)
@@ -118,7 +132,7 @@ def _bound_operation(operation: Operation, operands: list[Interval]) -> Interval
         size = np.where(operands[0].low < operands[0].high, np.inf, 0.0)
         return Interval(-size, size)
     # Every other call has one operand that varies, and perhaps constant parameters.
-    parameters = [each.value if each.is_constant else None for each in operation.operands]
+    parameters = operation.parameters
     argument = operands[parameters.index(None)]
 
     def function(values: Any) -> Any:

@@ -45,7 +45,7 @@ STEPS = (
 """The monotonic functions that are constant between their jumps."""
 
 ERRATIC = {
-    **dict.fromkeys(["isnan", "isinf", "isfinite", "signbit"], _UNIT),
+    "signbit": _UNIT,
     **dict.fromkeys(["gammasgn", "frexp[0]"], _SIGNED_UNIT),
     **dict.fromkeys(["bitwise_and", "bitwise_or", "bitwise_xor", "gcd", "lcm"], _EVERYWHERE),
     "frexp[1]": (-1074.0, 1024.0),

@@ -7,6 +7,7 @@ graph. Running the graph repeats the arithmetic of f in the same order, with the
 from __future__ import annotations
 
 import hashlib
+import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Self, TypeVar
@@ -135,6 +136,16 @@ class Operation(Vertex):
         """``(scale, inner, offset)`` such that this is ``scale * inner + offset``."""
         return self._affine or (1.0, self, 0.0)
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether it adds, subtracts, scales or shifts."""
+        return self.name in ("add", "subtract") or self._affine is not None
+
+    @property
+    def parameters(self) -> list[float | None]:
+        """The value of each constant operand, and None for each that varies."""
+        return [each.value if each.is_constant else None for each in self.operands]
+
     def on(self, operands: Sequence[Operation]) -> Operation:
         """The same call on other operands."""
         return call(self.name, *operands, function=self.function) if operands else self
@@ -205,6 +216,8 @@ def call(name: str, *arguments: Operation | float, function: Any = None) -> Oper
             return first
         if last.value == 0 and name in ("add", "subtract", "multiply"):
             return last if name == "multiply" else first
+        if name in ("logical_and", "logical_or"):
+            return first if bool(last.value) == (name == "logical_and") else last
     if first == last and name in ("multiply", "maximum", "minimum"):
         return call("square", first) if name == "multiply" else first
     return Operation(name, tuple(operands), function)
@@ -247,6 +260,25 @@ def weighted_terms(
         else:
             weights[part.operands[0]] += weight
             weights[part.operands[1]] += weight if part.name == "add" else -weight
+
+
+def degree_of(root: Operation) -> float:
+    """The degree of an operation as a polynomial, which is infinite if it is none."""
+
+    def step(part: Operation, below: list[float]) -> float:
+        if not below:
+            return float(not part.is_constant)
+        if part.is_linear:
+            return max(below)
+        if part.name == "multiply":
+            return sum(below)
+        if part.name == "square":
+            return 2 * below[0]
+        exponent = part.operands[-1].value
+        is_power = part.name == "power" and not below[1] and exponent > 0 and exponent % 1 == 0
+        return exponent * below[0] if is_power else math.inf
+
+    return fold([root], step)[0]
 
 
 def factorisations(value: Operation) -> list[tuple[Operation, ...]]:

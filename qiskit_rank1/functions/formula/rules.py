@@ -26,18 +26,15 @@ from qiskit_rank1.functions.formula.recording import refuse
 
 ZERO = constant(0)
 
-_SYNONYMS = {
-    "fabs": "absolute",
-    "float_power": "power",
-    "fmax": "maximum",
-    "fmin": "minimum",
-}
+_SYNONYMS = {"fabs": "absolute", "float_power": "power"}
 
 _ON_BOOLEANS = {
     "add": "logical_or",
     "multiply": "logical_and",
     "maximum": "logical_or",
     "minimum": "logical_and",
+    "fmax": "logical_or",
+    "fmin": "logical_and",
     "bitwise_and": "logical_and",
     "bitwise_or": "logical_or",
     "bitwise_xor": "logical_xor",
@@ -99,6 +96,11 @@ def apply_real(name: str, function: Any, arguments: Sequence[Parts]) -> Parts:
         return Parts(_ordering(name, *operands), is_bool=True)
     if name in COMPARISONS:
         return Parts(call(name, *operands), is_bool=True)
+    if name == "isnan":
+        return Parts(_is_nan(*operands), is_bool=True)
+    if name in ("isinf", "isfinite"):
+        test = call("equal" if name == "isinf" else "less", call("absolute", *operands), math.inf)
+        return Parts(test, is_bool=True)
     if name in ("positive", "conjugate"):
         return arguments[0]
     if name in ("add", "subtract", "multiply", "divide", "maximum", "minimum"):
@@ -131,7 +133,19 @@ def _ordering(name: str, left: Operation, right: Operation) -> Operation:
     candidates = filter(is_candidate, in_order([extremum], is_candidate))
     needs_all = (extremum.name == "maximum") == ((scale > 0) == right.is_constant)
     tests = [substitute(whole, {extremum: candidate}) for candidate in candidates]
-    return reduce(partial(call, "logical_and" if needs_all else "logical_or"), tests)
+    if not needs_all:  # One candidate that is NaN makes the extremum NaN, and the test false.
+        tests = [reduce(partial(call, "logical_or"), tests), call("equal", extremum, extremum)]
+    return reduce(partial(call, "logical_and"), tests)
+
+
+def _is_nan(value: Operation) -> Operation:
+    return call("not_equal", value, value)
+
+
+def _ignoring_nan(name: str, left: Operation, right: Operation) -> Operation:
+    """The maximum or the minimum of two values, or the one that is not NaN."""
+    sides = (left, right), (right, left)
+    return call(name, *(call("where", _is_nan(own), other, own) for own, other in sides))
 
 
 def _one_argument(name: str, function: Any, operands: Sequence[Operation]) -> Parts:
@@ -196,6 +210,8 @@ def _remainder(left: Operation, right: Operation, rounding: str) -> Operation:
 
 _REWRITTEN: dict[str, Callable[..., Operation]] = {
     "clip": lambda x, low, high: call("minimum", call("maximum", x, low), high),
+    "fmax": partial(_ignoring_nan, "maximum"),
+    "fmin": partial(_ignoring_nan, "minimum"),
     "hypot": hypot,
     "deg2rad": lambda x: call("multiply", x, math.pi / 180),
     "radians": lambda x: call("multiply", x, math.pi / 180),

@@ -29,6 +29,7 @@ from qiskit_rank1.functions.formula.recording import Untraceable, recording, ref
 from qiskit_rank1.functions.formula.rules import Parts
 from qiskit_rank1.functions.formula.simplification import simplify
 from qiskit_rank1.functions.formula.symbols import Symbol, parts_of, plain, wrapped
+from qiskit_rank1.functions.formula.undefined import with_guarded_comparisons
 from qiskit_rank1.functions.grid import Grid, all_indices, low_mask
 from qiskit_rank1.functions.vectorisation import quietly
 
@@ -220,7 +221,8 @@ def _call(evaluator: Evaluator, points: Sequence[Symbol]) -> Symbol:
 
 def _formula(grid: Grid, result: Any) -> Formula:
     parts = parts_of(result)
-    return Formula(grid, simplify([parts.real] if parts.is_real else [parts.real, parts.imag]))
+    roots = [parts.real] if parts.is_real else [parts.real, parts.imag]
+    return Formula(grid, simplify(with_guarded_comparisons(grid, roots)))
 
 
 def _checked(formula: Formula, source: Source, tolerance: float) -> Formula:

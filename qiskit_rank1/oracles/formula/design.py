@@ -12,7 +12,7 @@ import scipy
 from qiskit_rank1.core.cost_model import CX_COUNT, CostModel, Gates
 from qiskit_rank1.core.types import Indices, Reals
 from qiskit_rank1.core.validation import OutOfReach
-from qiskit_rank1.functions.formula.extremes import extreme_and_random_points, undefined_comparisons
+from qiskit_rank1.functions.formula.extremes import extreme_and_random_points
 from qiskit_rank1.functions.formula.graph import Formula, in_batches
 from qiskit_rank1.functions.formula.nodes import Node, WeightedSum
 from qiskit_rank1.functions.formula.operations import fold
@@ -247,8 +247,7 @@ def check_against_numpy(
     If ``points`` are given, the bound may fail at each of them with ``wrong_chance``.
     """
     if points is None:
-        spread = extreme_and_random_points(formula.grid.bits, CHECKED_POINTS)
-        points = np.vstack([spread, *undefined_comparisons(formula)])
+        points = extreme_and_random_points(formula.grid.bits, CHECKED_POINTS)
     expected = formula.evaluate(formula.output, points)
     noise = 4 * np.finfo(float).eps * (abs(design.offset) + np.abs(expected))
     errors = design.values_at(points) - expected

@@ -254,11 +254,15 @@ def test_a_pole_is_masked_beside_a_chain_of_any_length():
 
 
 @pytest.mark.parametrize("level", [0.4, 4])
-def test_a_comparison_with_a_rare_nan_is_refused_and_the_way_out_works(level):
+def test_a_comparison_with_a_rare_nan_is_false_and_the_guarded_one_is_right(level):
     def ring(x, y, guard):
         square = (x - 0.3) ** 2 + (y - 0.3) ** 2 - 1e-4
         return np.where(np.sqrt(guard(square)) < level, x, -y)
 
-    with pytest.raises(OutOfReach, match=r"undefined .* np\.maximum"):
-        design_formula(formula_of(lambda x, y: ring(x, y, np.positive), (11, 11)), 0.01)
+    hole = np.uint64(598) + all_indices((5, 5))
+    with np.errstate(invalid="ignore"):
+        design = check(lambda x, y: ring(x, y, np.positive), (11, 11), 0.01)
+        expected = ring(*hole.T / 2**11, np.positive)
+    assert (expected < 0).sum() > 900
+    assert np.abs(design.values_at(hole) - expected).max() <= 0.01
     check(lambda x, y: ring(x, y, lambda square: np.maximum(square, 0)), (11, 11), 0.01)
