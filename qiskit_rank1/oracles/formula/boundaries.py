@@ -13,13 +13,16 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_rank1.core.types import Reals
-from qiskit_rank1.functions.formula.nodes import Constant, FunctionOf, Relation, WeightedSum
+from qiskit_rank1.functions.formula.nodes import Constant, FunctionOf, Node, Relation, WeightedSum
 from qiskit_rank1.oracles.formula.distribution import largest_gap, summands_of
 from qiskit_rank1.oracles.formula.facts import MAX_ENUMERATED_BITS, FormulaFacts
 from qiskit_rank1.oracles.formula.quantity import NEARLY_EXACT
 
 LEAST_GAP = 4
 """A gap must be this many times the round-off, or no register could resolve it."""
+
+_CLEAR_OF_TIES = 100
+"""A threshold that is moved by this many times the round-off leaves a gap that can be proven."""
 
 _CROSSING_CELLS = 256
 """The range in which a function may cross a level is cut into this many cells."""
@@ -50,17 +53,19 @@ def boundary_of(facts: FormulaFacts, node: Relation) -> Boundary:
     A function that crosses a constant once is not computed: ``exp(x) < 2`` is ``x < log(2)``.
     """
     plain = between_sides(facts, node)
-    level, function = sorted(node.operands, key=lambda side: bool(side.variables))
+    level, function = _level_first(node)
     if not (isinstance(level, Constant) and isinstance(function, FunctionOf)):
         return plain
     low, high = first, last = facts.range_of(function.argument)
-    if not math.isfinite(high - low + plain.noise):
+    if not math.isfinite(high - low):
         return plain
+    # A pole, as of a logarithm, adds no round-off where the function crosses the level.
+    margin = plain.noise if math.isfinite(plain.noise) else NEARLY_EXACT * abs(level.value)
     slope = 0
     for _ in range(_CROSSING_ROUNDS):
         edges = np.linspace(first, last, _CROSSING_CELLS + 1)
         least, most = function.bounds(edges[:-1], edges[1:])
-        signs = 1 * (least > level.value + plain.noise) - (most < level.value - plain.noise)
+        signs = 1 * (least > level.value + margin) - (most < level.value - margin)
         slope = slope or int(signs[-1])
         # The cells below `first` have one sign, and those above `last` have the other.
         start = np.append(signs != -slope, True).argmax()
@@ -73,6 +78,24 @@ def boundary_of(facts: FormulaFacts, node: Relation) -> Boundary:
     sign = slope if function == node.left else -slope
     noise = last - first + NEARLY_EXACT * max(-low, high)
     return Boundary(WeightedSum([function.argument], [sign], -sign * first), noise)
+
+
+def _level_first(node: Relation) -> list[Node]:
+    """The sides of a comparison, with a constant one first."""
+    return sorted(node.operands, key=lambda side: bool(side.variables))
+
+
+def way_past_ties(facts: FormulaFacts, node: Relation) -> str:
+    """What to tell a user whose comparison has ties that round-off decides."""
+    level, noise = _level_first(node)[0], between_sides(facts, node).noise
+    if not (node.name.startswith("less") and isinstance(level, Constant) and 0 < noise < math.inf):
+        return "Move the threshold slightly, off the values that can occur, or compare integers."
+    shift = 10.0 ** math.ceil(math.log10(_CLEAR_OF_TIES * noise))
+    return (
+        f"Move the threshold {level.value:.15g} off the values that can occur: add {shift:g} to "
+        "count a tie as below it, or subtract that to count a tie as above it. Or compare "
+        "integers, such as amounts in cents."
+    )
 
 
 def proven_gap(

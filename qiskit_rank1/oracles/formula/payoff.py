@@ -24,7 +24,12 @@ from qiskit_rank1.core.types import Indices, Reals
 from qiskit_rank1.core.validation import OutOfReach
 from qiskit_rank1.functions.formula.graph import Formula
 from qiskit_rank1.functions.formula.nodes import Node, Relation, WeightedSum
-from qiskit_rank1.oracles.formula.boundaries import LEAST_GAP, boundary_of, proven_gap
+from qiskit_rank1.oracles.formula.boundaries import (
+    LEAST_GAP,
+    boundary_of,
+    proven_gap,
+    way_past_ties,
+)
 from qiskit_rank1.oracles.formula.design import (
     CHECKED_POINTS,
     FormulaDesign,
@@ -177,18 +182,20 @@ def _sampled_gaps(
         return np.abs(formula.evaluate_each(differences, next(points)))
 
     scales = np.maximum(np.sort(distances())[:, _SCALE_RANK], noises)
-    closest = np.concatenate([(distances().T / scales).min(axis=1) for _ in range(blocks)])
     ranks = np.arange(1, _BLOCK_POINTS)
-    is_safe = (
-        scipy.special.betainc(ranks, len(closest) + 1 - ranks, probability) >= 1 - SAMPLING_RISK
-    )
-    gaps: Reals = np.sort(closest)[max(is_safe.sum() - 1, 0)] * scales - noises
-    if not (gaps > LEAST_GAP * np.array(noises)).all():
-        raise OutOfReach(
-            "The payoff compares values that are often equal up to round-off, so that round-off "
-            "decides the outcome. Move the threshold slightly, off the values that can occur, or "
-            "allow a larger error."
-        )
+    confidence = scipy.special.betainc(ranks, blocks * _BLOCK_POINTS + 1 - ranks, probability)
+    rank = max((confidence >= 1 - SAMPLING_RISK).sum(), 1)
+    closest = np.zeros(0)
+    for _ in range(blocks):
+        closest = np.sort(np.append(closest, (distances().T / scales).min(axis=1)))[:rank]
+        gaps: Reals = closest[-1] * scales - noises
+        # More points can only narrow the gaps, so the first that is too narrow ends the search.
+        for node, gap, noise in zip(relations, gaps, noises, strict=True):
+            if not gap > LEAST_GAP * noise:
+                raise OutOfReach(
+                    "The payoff compares values that are often equal up to round-off, so that "
+                    f"round-off decides the outcome. {way_past_ties(facts, node)}"
+                )
     return gaps
 
 

@@ -169,6 +169,29 @@ def test_likely_ties_that_round_off_decides_are_refused():
             design_payoff(formula, 1e-3, CX_COUNT, marginals)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("sign", "least_tenths"), [(1, 7), (-1, 6)])
+def test_the_refusal_of_ties_names_a_shift_that_works_either_way(sign, least_tenths):
+    tenths = np.arange(1, 25) % 4 + 1
+    _, formula = loss_formula(lambda loss: loss > 0.6, tenths / 10)
+    with pytest.raises(OutOfReach, match=r"threshold 0\.6 .* add 1e-09"):
+        design_payoff(formula, 1e-6, CX_COUNT, [DEFAULT] * 24)
+    _, formula = loss_formula(lambda loss: loss > 0.6 + sign * 1e-9, tenths / 10)
+    points = draws(DEFAULT, formula, 2000)
+    design = design_payoff(formula, 1e-6, CX_COUNT, [DEFAULT] * 24)
+    assert (design.values_at(points) == (points @ tenths >= least_tenths)).all()
+
+
+@pytest.mark.parametrize("test", [lambda u: np.log(u) < 0.7, lambda u: np.sqrt(u) < 9])
+def test_a_comparison_is_false_where_a_rare_loss_makes_it_read_a_nan(test):
+    with np.errstate(invalid="ignore"):
+        payoff, formula = loss_formula(lambda loss: test(9.5 - loss), np.ones(40))
+        design = design_payoff(formula, 1e-4, CX_COUNT, [DEFAULT] * 40)
+        points = np.tril(np.ones((14, 40), np.uint64))
+        assert not errors_at(design, payoff, formula, points).any()
+    assert design.values_at(points)[8:].tolist() == [1, 0, 0, 0, 0, 0]
+
+
 def test_a_boundary_that_no_convolution_reaches_is_sized_from_random_points():
     payoff, formula = path_formula(CONTRACTS["digital"], Basket(2, 2), 6)
     design = design_payoff(formula, 0.5, CX_COUNT, [normal(6)] * 4)
