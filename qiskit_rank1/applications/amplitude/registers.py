@@ -17,16 +17,23 @@ from qiskit_rank1.circuits.program import Program, Register
 from qiskit_rank1.circuits.resources import count_resources
 from qiskit_rank1.circuits.standard import X
 from qiskit_rank1.core.cost_model import CostModel
+from qiskit_rank1.functions.formula.extremes import extreme_and_random_points
+from qiskit_rank1.functions.formula.tracing import NO_TRACE
 from qiskit_rank1.functions.grid import Grid
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.sampled_function import SampledFunction
+from qiskit_rank1.functions.sampling.limits import MAX_FIT_VARIABLES
 from qiskit_rank1.oracles.formula.payoff import design_payoff
 from qiskit_rank1.oracles.loader import Loader
+from qiskit_rank1.oracles.planning.many_variables import has_many_variables
 from qiskit_rank1.oracles.planning.search import ranked_encodings
 from qiskit_rank1.oracles.planning.tolerances import MeanSquareError
 from qiskit_rank1.oracles.planning.value_encoding import ValueEncoding
 from qiskit_rank1.oracles.user_circuit import ValueFormat
 from qiskit_rank1.oracles.values import FunctionValues
+
+_PROBES = 16
+"""At this many random points, the top bit of each variable is flipped to see whether it matters."""
 
 
 class PayoffRegister(NamedTuple):
@@ -43,6 +50,19 @@ class PayoffRegister(NamedTuple):
     offset: float
     unit: float
     error: float
+
+
+def needs_formula(payoff: FunctionValues) -> bool:
+    """Whether a callable varies with so many variables that a search would take long, and fail."""
+    values, bits = payoff.values, payoff.values.grid.bits
+    if values.is_whole or not has_many_variables(bits) or payoff.trace is NO_TRACE:
+        return False
+    if payoff.formula is not None:
+        return len(payoff.formula.outputs[0].variables) > MAX_FIT_VARIABLES
+    points = extreme_and_random_points(bits, _PROBES)
+    flips = np.diag(np.array([2 ** (size - 1) for size in bits], np.uint64))
+    moved = values.source(np.vstack([points ^ flip for flip in flips])).reshape(len(bits), -1)
+    return bool((moved != values.source(points)).any(axis=1).sum() > MAX_FIT_VARIABLES)
 
 
 def from_oracle(payoff: FunctionValues, max_error: float) -> PayoffRegister:

@@ -31,8 +31,8 @@ def with_library_call(reason: str, error: BaseException | None) -> str:
     name = _public_name(called)
     if "scipy.stats" in name:
         return (
-            f"it calls {name}, which takes only plain numbers (scipy.special can be traced, with "
-            "ndtr for norm.cdf, ndtri for norm.ppf, and the like)"
+            f"it calls {name}, which takes only plain numbers (write scipy.special.ndtr for "
+            "norm.cdf, scipy.special.ndtri for norm.ppf, and the like)"
         )
     return f"it calls {name}, and inside that call {reason}"
 
