@@ -19,6 +19,7 @@ from qiskit_rank1.functions.fitting.stencils import count_nodes
 from qiskit_rank1.functions.formula.extremes import extreme_and_random_points
 from qiskit_rank1.functions.formula.graph import Formula
 from qiskit_rank1.functions.formula.nodes import FunctionOf
+from qiskit_rank1.functions.formula.undefined import warn_if_undefined
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.resampling import checked_sample
 from qiskit_rank1.functions.sampled_function import SampledFunction
@@ -68,6 +69,8 @@ class ValueRegisters(NamedTuple):
 
 def design_registers(function: GridFunction, value_bits: int, method: str) -> ValueRegisters:
     """The registers of ``FunctionOracle``, whose arguments these are."""
+    if method == "formula" or function.grid.num_qubits > WHOLE_QUBITS:  # Not all points are read.
+        warn_if_undefined(function.formula)
     if method == "formula":
         return _from_formula(function.trace.require(), value_bits)
     if method != "auto":

@@ -18,6 +18,7 @@ from qiskit_rank1.core.validation import MIN_INFIDELITY, check_choice, check_fla
 from qiskit_rank1.functions.encoding.sources import ENCODINGS, Pointwise, Samples, encode_callable
 from qiskit_rank1.functions.formula.graph import Formula
 from qiskit_rank1.functions.formula.tracing import Trace
+from qiskit_rank1.functions.formula.undefined import warn_if_undefined
 from qiskit_rank1.functions.grid import Axis, Grid
 from qiskit_rank1.functions.reading.arrays import (
     is_dictionary,
@@ -125,7 +126,10 @@ def values_on(
             "f gives different values at the same x: it is random noise, or it depends on the "
             "whole array of points. Make it a function of x alone, or pass an array of samples."
         )
-    return FunctionValues(grid, GridValues.of(grid, source, limit_for(source, grid)))
+    values = GridValues.of(grid, source, limit_for(source, grid))
+    if not values.is_whole:  # Otherwise a NaN has been met already.
+        warn_if_undefined(values.formula)
+    return FunctionValues(grid, values)
 
 
 def _of_oracle(oracle: FunctionOracle, grid: Grid) -> FunctionValues:
