@@ -16,7 +16,7 @@ from qiskit_rank1.functions.formula.operations import (
     Operation,
     call,
     constant,
-    fold,
+    degree_of,
     in_order,
     run,
     variable,
@@ -58,7 +58,7 @@ class Term:
     @cached_property
     def degree(self) -> float:
         """Its degree as a polynomial, which is infinite if it is none."""
-        return fold([self.operation], _degree)[0]
+        return degree_of(self.operation)
 
     def __call__(self, points: Indices | Reals) -> Reals:
         return run([self.operation], self._coordinates(points))[0]
@@ -79,14 +79,14 @@ def summands(grid: Grid, root: Operation) -> list[Term]:
     """The terms that add up to ``root``. The first is its constant."""
     offset = 0.0
     found = []
-    for weight, part in weighted_terms(root, lambda part: not _is_linear(part)):
+    for weight, part in weighted_terms(root, lambda part: not part.is_linear):
         if weight and part.is_constant:
             offset += weight * part.value
         elif weight:
             found.append(call("multiply", without_squared_root(part), weight))
     terms = []
     for operation in found:
-        if _is_linear(operation.affine[1]):  # Undoing a root has shown another sum.
+        if operation.affine[1].is_linear:  # Undoing a root has shown another sum.
             number, *inner_terms = summands(grid, operation)
             offset += number.operation.value
             terms.extend(inner_terms)
@@ -183,21 +183,3 @@ def _branches(exponent: Operation) -> tuple[Operation, ...]:
         if first.name == "maximum" and inner == log_add_exp(first.operands[0], first.operands[1]):
             return first.operands
     return ()
-
-
-def _is_linear(part: Operation) -> bool:
-    return part.name in ("add", "subtract") or part.affine[1] != part
-
-
-def _degree(part: Operation, below: list[float]) -> float:
-    if not below:
-        return float(not part.is_constant)
-    if _is_linear(part):
-        return max(below)
-    if part.name == "multiply":
-        return sum(below)
-    if part.name == "square":
-        return 2 * below[0]
-    exponent = part.operands[-1].value
-    is_whole_power = part.name == "power" and not below[1] and exponent > 0 and exponent % 1 == 0
-    return exponent * below[0] if is_whole_power else math.inf
