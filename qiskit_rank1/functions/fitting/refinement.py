@@ -124,7 +124,8 @@ class Refinement:
         )
         self._owner[moved[is_upper]] = added[which[is_upper]]
         halves = np.concatenate([chosen, added])
-        for batch in np.array_split(halves, 1 + len(halves) * self.nodes_per_segment // _BATCH):
+        batches = min(1 + len(halves) * self.nodes_per_segment // _BATCH, len(halves))
+        for batch in np.array_split(halves, batches):
             self._fit(batch)
 
     def _fit(self, segments: Integers) -> None:
