@@ -15,6 +15,7 @@ from qiskit_rank1.applications.accuracy import check_atol, check_confidence, che
 from qiskit_rank1.applications.amplitude.circuits import ExpectationCircuit
 from qiskit_rank1.applications.amplitude.design import design_circuit
 from qiskit_rank1.applications.amplitude.estimation import estimate_mean
+from qiskit_rank1.applications.amplitude.registers import needs_formula
 from qiskit_rank1.applications.constant_payoff import find_constant
 from qiskit_rank1.applications.estimate import Estimate
 from qiskit_rank1.applications.execution import Executor, Seed
@@ -163,6 +164,8 @@ def expectation_circuit(
     with progress_bar("compiling"):
         values, law = _read(payoff, distribution, num_state_qubits, options)
         with named("payoff"):
+            if needs_formula(values):
+                values.trace.require(", or give its circuit through FunctionOracle.from_circuit")
             if not (values.is_real if values.formula is None else values.formula.is_real):
                 raise ValueError(
                     "f is complex, but one qubit's probability stands for one real number. Build "

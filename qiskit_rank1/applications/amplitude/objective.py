@@ -96,6 +96,8 @@ def design_objective(
             gates = design(cost)
         except OutOfReach as refusal:
             refusals.append(refusal)
+            if registers.needs_formula(payoff):
+                break
             continue
         spent = cost.of(count_resources(gates.program))
         _logger.info("the payoff by %s costs %.0f %s", name, spent, cost.unit)
