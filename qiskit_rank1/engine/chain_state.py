@@ -11,7 +11,7 @@ import scipy.linalg
 
 from qiskit_rank1.engine import memory
 from qiskit_rank1.engine.bit_slices import Amplitudes
-from qiskit_rank1.engine.fusion import SWAP, MatrixGate, fuse
+from qiskit_rank1.engine.fusion import MatrixGate, fuse
 
 MAX_BOND = 512
 """The widest bond. Beyond it, each gate takes seconds."""
@@ -41,56 +41,56 @@ def final_cores(
         A core for each wire, over (bond before, bit, bond after). Its rows are orthonormal once
         the last two axes are merged.
     """
-    fused, names = fuse(gates, max_memory)
+    fused, names = fuse(gates)
     wires = [*sorted(set(names).difference(order)), *order]
     site_of = {names.get(wire, wire): site for site, wire in enumerate(wires)}
-    chain = _WindowedChain(len(wires), max_memory)
+    chain = _WindowedChain(max_memory)
     for matrix, qubits in fused:
         chain.apply(matrix, [site_of[qubit] for qubit in qubits])
-    return chain.finish()
+    return chain.finish(len(wires))
 
 
 class _WindowedChain:
     """A matrix product state in which the sites of a moving *window* are merged into one tensor.
 
-    Gates inside the window need no SVD. The cores on either side of it are isometries.
+    Gates inside the window need no SVD. The cores on either side of it are isometries. For a gate
+    on distant sites, the window carries one to the other, and leaves it there. It always gives up
+    its sites in the order of their numbers, so the chain sorts itself again as the window passes.
+    A site joins the chain with its first gate, which spares the window the way past idle ones.
     """
 
-    def __init__(self, length: int, max_memory: float) -> None:
-        zero = np.array([[[1], [0]]], np.complex128)
+    def __init__(self, max_memory: float) -> None:
         # Both lists end at the window. The cores after it are transposed, so the two are alike.
-        self._sides: tuple[list[Amplitudes], list[Amplitudes]] = [], [zero] * length
+        self._sides: tuple[list[Amplitudes], list[Amplitudes]] = [], []
         self._window: Amplitudes = np.ones((1, 1), np.complex128)  # Over (bond, bits..., bond).
-        self._entries = zero.size * length
+        self._order: list[int] = []  # The number of the site at each place of the chain.
+        self._entries = 0
         self._max_memory = max_memory
 
     def apply(self, matrix: Amplitudes, sites: list[int]) -> None:
-        """Apply a unitary. Sites that are far apart are swapped together, and then back."""
-        first, *others = ranked = sorted(sites)
-        if not others and not self._start <= first < self._stop:
-            side, place = (0, first) if first < self._start else (1, self._stop - 1 - first)
+        """Apply a unitary."""
+        self._admit(sites)
+        place = self._order.index(sites[0])
+        if len(sites) == 1 and not self._start <= place < self._stop:
+            side, place = (0, place) if place < self._start else (1, self._stop - 1 - place)
             self._sides[side][place] = matrix @ self._sides[side][place]
-        elif ranked[-1] - first < len(sites) or self._fits(first, ranked[-1] + 1):
-            self._cover(first, ranked[-1] + 1)
-            axes = [1 + site - self._start for site in reversed(sites)]
-            front = np.moveaxis(self._window, axes, range(len(axes)))
-            product = (matrix @ front.reshape(len(matrix), -1)).reshape(front.shape)
-            self._window = np.moveaxis(product, range(len(axes)), axes)
-        else:
-            paths = (range(goal, site)[::-1] for goal, site in enumerate(others, first + 1))
-            swaps = [[site, site + 1] for path in paths for site in path]
-            for pair in swaps:
-                self.apply(SWAP, pair)
-            self.apply(matrix, [first + ranked.index(site) for site in sites])
-            for pair in reversed(swaps):
-                self.apply(SWAP, pair)
+            return
+        self._cover(sites)
+        axes = [1 + self._order.index(site) - self._start for site in reversed(sites)]
+        front = np.moveaxis(self._window, axes, range(len(axes)))
+        product = (matrix @ front.reshape(len(matrix), -1)).reshape(front.shape)
+        self._window = np.moveaxis(product, range(len(axes)), axes)
 
-    def finish(self) -> list[Amplitudes]:
-        """Return the right-canonical cores of the normalised state."""
-        self._cover(0, 1)
-        while self._stop:
-            self._release(1)
-        return [core.T for core in reversed(self._sides[1])]
+    def finish(self, length: int) -> list[Amplitudes]:
+        """Return the right-canonical cores of the normalised state on so many sites, in order."""
+        self._admit(range(length))
+        while True:
+            self._cover(self._order[:1])
+            while self._stop:
+                self._release(1, max(self._order[: self._stop]))
+            if self._order == sorted(self._order):
+                return [core.T for core in reversed(self._sides[1])]
+            self._cover(self._order[-1:])
 
     @property
     def _start(self) -> int:
@@ -100,58 +100,67 @@ class _WindowedChain:
     def _stop(self) -> int:
         return self._start + self._window.ndim - 2
 
-    def _bond(self, site: int) -> int:
-        """The size of the bond before a site. Inside the window, the most that it can be."""
-        if site < self._start:
-            return len(self._sides[0][site])
-        if site > self._stop:
-            return len(self._sides[1][self._stop - site])
-        shape = self._window.shape
-        return int(min(shape[0] << site - self._start, shape[-1] << self._stop - site))
+    def _admit(self, sites: Iterable[int]) -> None:
+        """Insert those sites that are new, in the state 0, as near as can be to their places."""
+        for site in [site for site in sites if site not in self._order]:
+            place = sum(other < site for other in self._order)
+            side = int(place > self._start)
+            place = max(place, self._stop) if side else place
+            cores, depth = self._sides[side], len(self._order) - place if side else place
+            bond = cores[depth - 1].shape[2] if depth else 1
+            self._entries += 2 * bond**2
+            self._reserve(0)
+            cores.insert(depth, np.eye(bond, 2 * bond, dtype=complex).reshape(bond, 2, bond))
+            self._order.insert(place, site)
 
-    def _fits(self, start: int, stop: int) -> bool:
-        """Whether these sites are few enough to merge."""
-        left, right = self._bond(start), self._bond(stop)
-        limit = max(_WINDOW_ENTRIES, _WINDOW_PER_SQUARED_BOND * max(left, right) ** 2)
-        return left * right << stop - start <= limit
-
-    def _cover(self, start: int, stop: int) -> None:
-        """Move the window over these sites. It gives up others only as it grows too large."""
-        while start < self._start or stop > self._stop:
-            side = int(stop > self._stop)
-            wider = self._start - 1 + side, self._stop + side
-            has_spare = (
-                self._start < min(start, self._stop)
-                if side
-                else self._stop > max(stop, self._start)
-            )
-            if has_spare and not self._fits(*wider):
-                self._release(1 - side)
+    def _cover(self, sites: list[int]) -> None:
+        """Move the window until it holds these sites. It gives up others as it grows too large."""
+        while True:
+            start, stop = self._start, self._stop
+            places = [place for place in map(self._order.index, sites) if not start <= place < stop]
+            if not places:
+                return
+            side = int(min(places, key=lambda place: max(start - 1 - place, place - stop)) >= stop)
+            spare = [site for site in self._order[start:stop] if site not in sites]
+            if spare and stop - start > 1 and not self._has_room(side):
+                self._release(1 - side, min(spare) if side else max(spare))
             else:
                 self._absorb(side)
 
+    def _has_room(self, side: int) -> bool:
+        """Whether the window stays small if it takes in the nearest core of a side, 0 or 1."""
+        near, far = len(self._sides[side][-1]), self._window.shape[side - 1]
+        limit = max(_WINDOW_ENTRIES, _WINDOW_PER_SQUARED_BOND * max(near, far) ** 2)
+        return bool(near * far << self._window.ndim - 1 <= limit)
+
     def _absorb(self, side: int) -> None:
-        """Merge the nearest core of a side, 0 or 1, into the window."""
+        """Merge the nearest core of a side into the window."""
         core = self._sides[side].pop()
         self._entries -= core.size
-        merged = self._window.size // core.shape[2] * 2 * len(core)
-        memory.require(
-            memory.AMPLITUDE_BYTES * (self._entries + _SVD_COPIES * merged),
-            self._max_memory,
-            "The matrix product state of the circuit",
-            "use a less entangled state",
-        )
+        self._reserve(self._window.size // core.shape[2] * 2 * len(core))
         pair = (self._window, core.T) if side else (core, self._window)
         self._window = np.tensordot(*pair, 1)
 
-    def _release(self, side: int) -> None:
-        """Split the outermost site of the window off, to a side."""
-        window = self._window.T if side else self._window
+    def _release(self, side: int, site: int) -> None:
+        """Split a site of the window off, to a side."""
+        place, edge = self._order.index(site), self._stop - 1 if side else self._start
+        self._order.insert(edge, self._order.pop(place))
+        window = np.moveaxis(self._window, 1 + place - self._start, 1 + edge - self._start)
+        window = window.T if side else window
         isometry, rest = _split(window.reshape(2 * len(window), -1))
         self._sides[side].append(isometry.reshape(len(window), 2, -1))
         self._entries += isometry.size
         rest = rest.reshape(-1, *window.shape[2:])
         self._window = rest.T if side else rest
+
+    def _reserve(self, window: int) -> None:
+        """Check that the cores fit in memory, beside a window of so many entries."""
+        memory.require(
+            memory.AMPLITUDE_BYTES * (self._entries + _SVD_COPIES * window),
+            self._max_memory,
+            "The matrix product state of the circuit",
+            "use a state with narrower bonds",
+        )
 
 
 def _split(matrix: Amplitudes) -> tuple[Amplitudes, Amplitudes]:
@@ -164,6 +173,6 @@ def _split(matrix: Amplitudes) -> tuple[Amplitudes, Amplitudes]:
     if bond > MAX_BOND:
         raise memory.SimulationTooLargeError(
             f"The matrix product state of the circuit needs bonds beyond the limit of {MAX_BOND}. "
-            "Simulate the preparation on its own, and before it is routed."
+            "Use fewer qubits, or simulate a preparation on its own and before it is routed."
         )
     return left[:, :bond].copy(), values[:bond, None] * right[:bond]

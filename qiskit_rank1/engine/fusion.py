@@ -53,11 +53,11 @@ def flatten(
     return _flattened(circuit, range(circuit.num_qubits), whole, {})
 
 
-def fuse(gates: Iterable[MatrixGate], max_memory: float) -> tuple[list[MatrixGate], dict[int, int]]:
+def fuse(gates: Iterable[MatrixGate]) -> tuple[list[MatrixGate], dict[int, int]]:
     """Return fewer gates that do the same, and the qubit that ends on each wire they use."""
     fused = []
     names: dict[int, int] = {}
-    for matrix, wires in _multiplied(gates, max_memory):
+    for matrix, wires in _multiplied(gates):
         qubits = [names.setdefault(wire, wire) for wire in wires]
         if len(wires) == 2 and (factors := _one_qubit_factors(SWAP @ matrix)):
             fused += [MatrixGate(f, [qubit]) for f, qubit in zip(factors, qubits, strict=True)]
@@ -103,7 +103,7 @@ def _flattened(
             yield MatrixGate(inner, qubits)
 
 
-def _multiplied(gates: Iterable[MatrixGate], max_memory: float) -> list[MatrixGate]:
+def _multiplied(gates: Iterable[MatrixGate]) -> list[MatrixGate]:
     """Multiply one-qubit gates into the next wider gate, and gates on one pair into each other."""
     fused: list[MatrixGate] = []
     pending: dict[int, Amplitudes] = {}
@@ -124,7 +124,11 @@ def _multiplied(gates: Iterable[MatrixGate], max_memory: float) -> list[MatrixGa
             fused[place] = MatrixGate(matrix @ fused[place].matrix, qubits)
         else:
             size += matrix.nbytes + _GATE_BYTES
-            memory.require(size, max_memory, "The list of gates", "simulate a shorter circuit")
+            if size > memory.DEFAULT_MAX_MEMORY:
+                raise memory.SimulationTooLargeError(
+                    f"The circuit has over {len(fused):,} gates, which are too many to run on a "
+                    "matrix product state. Simulate a shorter one."
+                )
             latest.update(dict.fromkeys(qubits, len(fused)))
             fused.append(MatrixGate(matrix, qubits))
     return fused + [MatrixGate(matrix, [qubit]) for qubit, matrix in pending.items()]

@@ -1,100 +1,63 @@
-"""Read amplitudes and samples of a wide unitary circuit from Aer's matrix product state.
+"""Read amplitudes and samples of a wide unitary circuit from its matrix product state.
 
-Aer runs the circuit once and returns the tensors. Contracting them along the chain then gives the
-amplitude of any basis state, or draws basis states one qubit at a time. Amplitudes and
+The circuit is run once, by ``engine/chain_state``. Contracting the cores along the chain then gives
+the amplitude of any basis state, or draws basis states one qubit at a time. Amplitudes and
 probabilities are kept as logarithms, as they underflow on many qubits.
-
-Aer is several times faster than ``engine/chain_state`` on gates between distant qubits, which the
-circuits of sampled functions are full of. It tells only the final bonds, though. One that passes
-the limit on the way is cut without notice, and the state that is read is then approximate.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
-from qiskit import QuantumCircuit, transpile
+from qiskit import QuantumCircuit
 
 from qiskit_rank1.core.types import Reals, Values
-from qiskit_rank1.engine.memory import AMPLITUDE_BYTES, SimulationTooLargeError
+from qiskit_rank1.engine.chain_state import final_cores
+from qiskit_rank1.engine.fusion import MatrixGate, flatten, fuse
 from qiskit_rank1.functions.sampling.sectors import draw_slips, log_density_with_slips
 
 Bits = NDArray[np.bool_]
 """Basis states, with a row for each qubit and a column for each state."""
 
-MAX_BOND = 256
-"""The largest bond dimension. Beyond it, Aer takes most of a second for each gate."""
-
 _ROUND_OFF = 1e-22
 """An outcome with a smaller probability is round-off, so no meaningful state follows from it."""
 
-_TRUNCATION = 1e-24
-"""The weight that Aer may drop at each gate. The total stays far below the least infidelity."""
-
-
-class _PermutingGate(NamedTuple):
-    """A CX, X or RZ gate, which maps each basis state to one basis state and a phase."""
-
-    name: str
-    qubits: list[int]
-    angles: list[float]
+_STRAY_AMPLITUDE = 1e-14
+"""A smaller entry of a gate's matrix is round-off."""
 
 
 class SimulatedChain:
     """The final state of a unitary circuit, up to its global phase.
 
-    The CX, X and RZ gates at the end of the circuit are kept from Aer, and are applied to each
-    basis state that is read. They may form a rapidly varying phase, which would need a huge bond
-    dimension.
+    The last gates of the circuit often only permute basis states and change their phases. Those are
+    kept from the chain, and are applied to each basis state that is read. They may form a rapidly
+    varying phase, which would need a huge bond dimension.
 
     Args:
         order: All the circuit's qubits, in the order of the chain. Rows of bits follow it.
     """
 
     def __init__(self, circuit: QuantumCircuit, order: Sequence[int], max_memory: float) -> None:
-        from qiskit_aer import AerSimulator  # Slow to import.
-
-        flat = transpile(circuit, basis_gates=["cx", "u", "rz", "x"], optimization_level=0)
-        places = {flat.qubits[qubit]: place for place, qubit in enumerate(order)}
-        # Walk backwards. A gate can move to the end unless a later one for Aer blocks its qubits.
-        for_aer = []
-        self._final_gates: list[_PermutingGate] = []  # The last gate comes first.
+        # Walk backwards. A gate can move to the end unless a later one blocks its qubits.
+        for_chain: list[MatrixGate] = []
+        final: list[MatrixGate] = []
         blocked = set[int]()
-        for step in reversed(flat.data):
-            qubits = [places[qubit] for qubit in step.qubits]
-            if step.name in ("cx", "rz", "x") and blocked.isdisjoint(qubits):
-                self._final_gates.append(_PermutingGate(step.name, qubits, step.params))
-            elif step.name != "barrier":
-                for_aer.append((step.operation, qubits))
-                blocked.update(qubits)
-        chain = QuantumCircuit(len(order))
-        for operation, qubits in reversed(for_aer):
-            chain.append(operation, qubits)
-        chain.save_matrix_product_state(label="state")
-        limit = min(
-            MAX_BOND, math.isqrt(int(min(max_memory, 2**62)) // AMPLITUDE_BYTES // len(order))
-        )
-        simulator = AerSimulator(
-            method="matrix_product_state",
-            matrix_product_state_max_bond_dimension=limit + 1,
-            matrix_product_state_truncation_threshold=_TRUNCATION,
-            enable_truncation=False,
-        )
-        gammas, lambdas = simulator.run(chain, shots=1).result().data()["state"]
-        if max(map(len, lambdas)) > limit:
-            raise SimulationTooLargeError(
-                f"The matrix product state needs bonds beyond {limit}, which is the limit for "
-                f"max_memory={max_memory:.3g}, and is never above {MAX_BOND}. Use fewer qubits."
-            )
-        # Each core has the matrices for the bits 0 and 1 side by side, with the Schmidt values in.
-        self._cores = [
-            np.hstack([np.asarray(matrix) * values for matrix in pair])
-            for pair, values in zip(gammas, [*lambdas, np.ones(1)], strict=True)
-        ]
+        for gate in reversed(cast(list[MatrixGate], list(flatten(circuit)))):
+            if blocked.isdisjoint(gate.qubits) and _only_permutes(gate.matrix):
+                final.append(gate)
+            else:
+                for_chain.append(gate)
+                blocked.update(gate.qubits)
+        final, names = fuse(reversed(final))
+        rows = {names.get(wire, wire): row for row, wire in enumerate(order)}
+        self._final_gates = [MatrixGate(m, [rows[qubit] for qubit in own]) for m, own in final]
+        cores = final_cores(reversed(for_chain), list(rows), max_memory)
+        # Each core has the matrices for the bits 0 and 1 side by side.
+        self._cores = [core.reshape(len(core), -1) for core in cores]
 
     def draw(self, count: int, rng: np.random.Generator) -> Bits:
         """Draw ``count`` basis states, nearly as a measurement would.
@@ -104,13 +67,14 @@ class SimulatedChain:
         """
         bits = np.zeros((len(self._cores), count), bool)
         self._sweep(bits, rng)
-        _permute(bits, self._final_gates[::-1])
+        _permute(bits, self._final_gates)
         return bits
 
     def evaluate(self, bits: Bits) -> tuple[Values, Reals]:
         """The complex log of each state's amplitude, and the log of its chance in :meth:`draw`."""
         before = bits.copy()
-        phases = _permute(before, self._final_gates)
+        transposes = (MatrixGate(matrix.T, qubits) for matrix, qubits in self._final_gates[::-1])
+        phases = _permute(before, transposes)  # They undo the permutations, with the same phases.
         amplitudes, chances = self._sweep(before)
         return amplitudes + 1j * phases, chances
 
@@ -143,12 +107,18 @@ class SimulatedChain:
         return amplitudes + 1j * np.angle(bond[:, 0]), log_chances
 
 
-def _permute(bits: Bits, gates: Sequence[_PermutingGate]) -> Reals:
-    """Apply the gates to basis states, in place, and return the phases that they give."""
+def _only_permutes(matrix: Values) -> bool:
+    """Whether a unitary maps each basis state to one basis state and a phase."""
+    return bool(np.count_nonzero(np.abs(matrix) > _STRAY_AMPLITUDE) == len(matrix))
+
+
+def _permute(bits: Bits, gates: Iterable[MatrixGate]) -> Reals:
+    """Apply such unitaries to basis states, in place, and return the phases that they give."""
     phases = np.zeros(bits.shape[1])
-    for name, qubits, angles in gates:
-        if name == "rz":
-            phases += angles[0] * (bits[qubits[0]] - 0.5)
-        else:
-            bits[qubits[-1]] ^= bits[qubits[0]] if name == "cx" else True
+    for matrix, qubits in gates:
+        images = np.abs(matrix).argmax(axis=0)
+        values = sum(bits[qubit] << place for place, qubit in enumerate(qubits))
+        phases += np.angle(matrix[images, range(len(matrix))])[values]
+        for place, qubit in enumerate(qubits):
+            bits[qubit] = (images >> place & 1 > 0)[values]
     return phases

@@ -186,9 +186,8 @@ class SimulationResult:
         """For a preparation, ``1 - <target|rho|target>`` with its own target state.
 
         It is exact on up to 24 state qubits, and for a sparse vector or a matrix product state.
-        Otherwise the gates run on Aer's matrix product state and are compared with f on a sample,
-        to an error of about 2 %. If a few points of the sample carry the result, there is a
-        warning.
+        Otherwise the gates run on a matrix product state and are compared with f on a sample, to an
+        error of about 2 %. If a few points of the sample carry the result, there is a warning.
 
         Raises:
             ValueError: If the circuit is not a preparation: use `infidelity_to`. Beyond 24 state

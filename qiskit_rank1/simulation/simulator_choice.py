@@ -33,6 +33,7 @@ class SimulatedAccuracy:
 
     Attributes:
         simulator: ``"aer_density_matrix"``, ``"aer_statevector"``, ``"aer_mps"`` or ``"sparse"``.
+            The third is our own matrix product state, under the name that the command's JSON fixes.
     """
 
     infidelity: float

@@ -49,7 +49,7 @@ _MAX_UNFOLLOWED = 0.01
 """A phase gradient that is off by more than this fraction of the infidelity gets a warning."""
 
 MAX_CX = 100_000
-"""The most CX gates for a sampled infidelity. A longer circuit would take Aer many minutes."""
+"""The most CX gates for a sampled infidelity. A longer circuit would take many minutes."""
 
 
 def train_infidelity(

@@ -49,7 +49,7 @@ def test_the_swaps_of_routing_are_taken_out():
         optimization_level=1,
         seed_transpiler=0,
     )
-    gates, names = fuse(flatten(routed), 1e6)
+    gates, names = fuse(flatten(routed))
     assert [sorted(gate.qubits) for gate in gates if len(gate.qubits) > 1] == [[0, 7]]
     assert [names[wire] for wire in routed.layout.final_index_layout()] == list(range(8))
 
@@ -62,5 +62,7 @@ def test_a_state_that_is_too_large_only_on_the_way_is_refused(monkeypatch):
     with pytest.raises(SimulationTooLargeError, match="max_memory"):
         final_cores(flatten(circuit), range(20), 1e5)
     monkeypatch.setattr(chain_state, "MAX_BOND", 8)
+    circuit = random_circuit(14, 12, max_operands=2, seed=0)
+    circuit.compose(circuit.inverse(), inplace=True)
     with pytest.raises(SimulationTooLargeError, match="bonds beyond the limit of 8"):
         final_cores(flatten(circuit), range(20), 1e9)
