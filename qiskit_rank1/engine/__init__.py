@@ -29,6 +29,7 @@ the gates, and a basis for each qubit, in which the rows stay few all the same.
 
 A state with too many rows may still have little entanglement. ``chain_state`` runs a unitary
 circuit on a matrix product state, after ``fusion`` has multiplied its gates into few matrices.
+``final_chain`` reads the result.
 """
 
 from qiskit_rank1.engine.basis_states import map_basis_states

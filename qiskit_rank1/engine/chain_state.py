@@ -4,6 +4,7 @@ This serves states that have too many amplitudes for a table of rows, but little
 a chain of their qubits. Only round-off is dropped: a state that does not fit is refused.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -30,12 +31,13 @@ _WINDOW_PER_SQUARED_BOND = 8
 
 
 def final_cores(
-    gates: Iterable[MatrixGate], order: Sequence[int], max_memory: float
+    gates: Iterable[MatrixGate], order: Sequence[int], max_memory: float, max_bond: float = math.inf
 ) -> list[Amplitudes]:
-    """Apply gates to all zeros, and return the state up to its global phase.
+    """Apply gates to all zeros, and return the state.
 
     Args:
         order: Wires in the order of the chain. Any others that the gates use come before them.
+        max_bond: The bond beyond which to give up, if that is less than the limit.
 
     Returns:
         A core for each wire, over (bond before, bit, bond after). Its rows are orthonormal once
@@ -44,10 +46,25 @@ def final_cores(
     fused, names = fuse(gates)
     wires = [*sorted(set(names).difference(order)), *order]
     site_of = {names.get(wire, wire): site for site, wire in enumerate(wires)}
-    chain = _WindowedChain(max_memory)
-    for matrix, qubits in fused:
-        chain.apply(matrix, [site_of[qubit] for qubit in qubits])
+    chain = _WindowedChain(max_memory, int(min(max_bond, MAX_BOND)))
+    placed = [MatrixGate(matrix, [site_of[qubit] for qubit in qubits]) for matrix, qubits in fused]
+    for matrix, sites in _lowest_sites_first(placed):
+        chain.apply(matrix, sites)
     return chain.finish(len(wires))
+
+
+def _lowest_sites_first(gates: list[MatrixGate]) -> list[MatrixGate]:
+    """Put each gate off until one on a lower site, or its own turn, needs it.
+
+    A state that is too entangled then shows on the first few sites, however long the chain is.
+    """
+    needed: dict[int, tuple[int, int]] = {}  # For each site, the earliest turn of a later gate.
+    turns = {}
+    for number, (_, sites) in reversed(list(enumerate(gates))):
+        turn = min([(min(sites), number), *(needed[site] for site in sites if site in needed)])
+        needed.update(dict.fromkeys(sites, turn))
+        turns[number] = turn, number
+    return [gates[number] for _, number in sorted(turns.values())]
 
 
 class _WindowedChain:
@@ -59,15 +76,16 @@ class _WindowedChain:
     A site joins the chain with its first gate, which spares the window the way past idle ones.
     """
 
-    def __init__(self, max_memory: float) -> None:
+    def __init__(self, max_memory: float, max_bond: int) -> None:
         # Both lists end at the window. The cores after it are transposed, so the two are alike.
         self._sides: tuple[list[Amplitudes], list[Amplitudes]] = [], []
         self._window: Amplitudes = np.ones((1, 1), np.complex128)  # Over (bond, bits..., bond).
         self._order: list[int] = []  # The number of the site at each place of the chain.
         self._entries = 0
         self._max_memory = max_memory
+        self._max_bond = max_bond
 
-    def apply(self, matrix: Amplitudes, sites: list[int]) -> None:
+    def apply(self, matrix: Amplitudes, sites: Sequence[int]) -> None:
         """Apply a unitary."""
         self._admit(sites)
         place = self._order.index(sites[0])
@@ -89,7 +107,8 @@ class _WindowedChain:
             while self._stop:
                 self._release(1, max(self._order[: self._stop]))
             if self._order == sorted(self._order):
-                return [core.T for core in reversed(self._sides[1])]
+                first, *others = (core.T for core in reversed(self._sides[1]))
+                return [first * np.exp(1j * np.angle(self._window.item())), *others]
             self._cover(self._order[-1:])
 
     @property
@@ -113,7 +132,7 @@ class _WindowedChain:
             cores.insert(depth, np.eye(bond, 2 * bond, dtype=complex).reshape(bond, 2, bond))
             self._order.insert(place, site)
 
-    def _cover(self, sites: list[int]) -> None:
+    def _cover(self, sites: Sequence[int]) -> None:
         """Move the window until it holds these sites. It gives up others as it grows too large."""
         while True:
             start, stop = self._start, self._stop
@@ -147,7 +166,7 @@ class _WindowedChain:
         self._order.insert(edge, self._order.pop(place))
         window = np.moveaxis(self._window, 1 + place - self._start, 1 + edge - self._start)
         window = window.T if side else window
-        isometry, rest = _split(window.reshape(2 * len(window), -1))
+        isometry, rest = _split(window.reshape(2 * len(window), -1), self._max_bond)
         self._sides[side].append(isometry.reshape(len(window), 2, -1))
         self._entries += isometry.size
         rest = rest.reshape(-1, *window.shape[2:])
@@ -163,16 +182,16 @@ class _WindowedChain:
         )
 
 
-def _split(matrix: Amplitudes) -> tuple[Amplitudes, Amplitudes]:
+def _split(matrix: Amplitudes, max_bond: int) -> tuple[Amplitudes, Amplitudes]:
     """Factor a matrix into an isometry and the rest, through a bond that holds no round-off."""
     try:
         left, values, right = np.linalg.svd(matrix, full_matrices=False)
     except np.linalg.LinAlgError:  # Divide and conquer now and then fails to converge.
         left, values, right = scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
     bond = np.count_nonzero(np.cumsum(values[::-1] ** 2) > _ROUND_OFF)
-    if bond > MAX_BOND:
+    if bond > max_bond:
         raise memory.SimulationTooLargeError(
-            f"The matrix product state of the circuit needs bonds beyond the limit of {MAX_BOND}. "
+            f"The matrix product state of the circuit needs bonds beyond the limit of {max_bond}. "
             "Use fewer qubits, or simulate a preparation on its own and before it is routed."
         )
     return left[:, :bond].copy(), values[:bond, None] * right[:bond]

@@ -2,7 +2,7 @@
 
 Gates that follow each other on one or two qubits are multiplied. If such a product only swaps its
 qubits, they exchange their names instead. A routed circuit then acts on the same neighbours as it
-did before routing. Global phases are left out.
+did before routing.
 """
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Operation
+from qiskit.circuit.library import GlobalPhaseGate
 
 from qiskit_rank1.engine import definitions, memory, operations
 from qiskit_rank1.engine.bit_slices import Amplitudes
@@ -79,9 +80,12 @@ def _flattened(
         opened: For the ``id`` of an operation, itself and the matrix or circuit that it opens to.
     """
     wire_of = dict(zip(circuit.qubits, wires, strict=True))
+    phase = operations.number(circuit.global_phase, "global_phase")
     for step in circuit.data:
         operation, qubits = step.operation, [wire_of[qubit] for qubit in step.qubits]
         kind = operations.class_of(operation)
+        if kind is GlobalPhaseGate:
+            phase += operations.number(operation.params[0], operation.name)
         if kind in operations.IDLE or not qubits:
             continue
         if operation.name in whole:
@@ -101,6 +105,8 @@ def _flattened(
             yield from _flattened(inner, qubits, whole, opened)
         else:
             yield MatrixGate(inner, qubits)
+    if phase and wires:
+        yield MatrixGate(np.exp(1j * phase) * _IDENTITY, wires[:1])
 
 
 def _multiplied(gates: Iterable[MatrixGate]) -> list[MatrixGate]:

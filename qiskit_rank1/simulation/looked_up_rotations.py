@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -27,6 +28,9 @@ _GRADIENT = "phase_gradient"
 _ROTATION = "looked_up_rotation"
 """The name of a gate that adds to the gradient, and leaves its scratch qubits at 0."""
 
+_GATES_BEFORE_ROTATION = 2**12
+"""The first such rotation is looked for among this many gates, which is a few for each qubit."""
+
 _SAMPLE_BITS = 3
 """A rotation is run on 2**this values of the gradient, and must act alike on them all."""
 
@@ -37,9 +41,10 @@ _TOLERANCE = 1e-9
 """Matrices whose entries are this close differ only by round-off."""
 
 
-def has_gradient(circuit: QuantumCircuit) -> bool:
-    """Whether the circuit shows where its gradient is, as it no longer does once transpiled."""
-    return _GRADIENT in circuit.count_ops()
+def has_looked_up_rotations(circuit: QuantumCircuit) -> bool:
+    """Whether a unitary circuit starts with such rotations, which transpiling dissolves."""
+    gates = islice(flatten(circuit, whole=[_ROTATION]), _GATES_BEFORE_ROTATION)
+    return not all(isinstance(gate, MatrixGate) for gate in gates)
 
 
 def matrix_gates(circuit: QuantumCircuit, state: Sequence[int]) -> Iterator[MatrixGate]:

@@ -31,7 +31,7 @@ _STRAY_AMPLITUDE = 1e-14
 
 
 class SimulatedChain:
-    """The final state of a unitary circuit, up to its global phase.
+    """The final state of a unitary circuit.
 
     The last gates of the circuit often only permute basis states and change their phases. Those are
     kept from the chain, and are applied to each basis state that is read. They may form a rapidly

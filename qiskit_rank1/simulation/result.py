@@ -1,9 +1,11 @@
 """Simulate a circuit, and read its final state as Qiskit objects.
 
-`simulate` decides which measurements are postselected and runs the sparse simulator in ``engine/``.
+`simulate` decides which measurements are postselected and runs a simulator of ``engine/``.
 `SimulationResult` gives amplitudes, probabilities and infidelities on the qubits that a user names.
 """
 
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -18,12 +20,14 @@ from qiskit_rank1.circuits.resources import count_resources
 from qiskit_rank1.core.alerts import warn
 from qiskit_rank1.core.validation import check_flag
 from qiskit_rank1.engine import DEFAULT_MAX_MEMORY, FinalState, memory, run
+from qiskit_rank1.engine.chain_state import final_cores
+from qiskit_rank1.engine.final_chain import FinalChain
+from qiskit_rank1.engine.fusion import MatrixGate, flatten
 from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS
 from qiskit_rank1.functions.sparse_function import SparseFunction
 from qiskit_rank1.functions.train_function import TrainFunction
 from qiskit_rank1.preparation.base import Preparation
-from qiskit_rank1.preparation.compiled import TRAIN_MARK
-from qiskit_rank1.simulation.looked_up_rotations import has_gradient
+from qiskit_rank1.simulation.looked_up_rotations import has_looked_up_rotations
 from qiskit_rank1.simulation.qubits import QubitFinder, Qubits
 from qiskit_rank1.simulation.wide_infidelity import (
     entries_infidelity,
@@ -35,7 +39,16 @@ _TARGET_NORM_TOLERANCE = 1e-8
 """How far a target's norm may be from 1. It is Qiskit's tolerance for a valid ``Statevector``."""
 
 _TRIAL_MEMORY = 2**22
-"""A circuit for a matrix product state is run at once if its amplitudes fit in so many bytes."""
+"""If the amplitudes need more bytes than this, a matrix product state may be quicker."""
+
+_TRIAL_BOND = 32
+"""It is then tried up to this bond, at which it soon either finishes or fails."""
+
+_LAST_RESORT_BOND = 128
+"""If the amplitudes do not fit at all, it is tried up to this one. Failing then takes seconds."""
+
+_ARITHMETIC = ("ccx", "rccx", "cswap", "mcx")
+"""Circuits with these gates entangle distant qubits, and are left to the sparse simulator."""
 
 
 def simulate(
@@ -46,10 +59,10 @@ def simulate(
 ) -> "SimulationResult":
     """Run a circuit exactly, gate by gate, averaging over the outcomes of its resets.
 
-    The cost follows the number of nonzero amplitudes, not the number of qubits. A wide unitary
-    preparation is run only when something is read from the result, since its infidelity needs no
-    list of amplitudes. For a matrix product state, that also holds for any circuit with the
-    preparation's ``metadata``, which ``transpile`` and ``append_to`` pass on.
+    The cost follows the number of nonzero amplitudes, not the number of qubits. If those are many,
+    a unitary circuit without Toffolis runs on a matrix product state, in the order of its qubits.
+    No bond is ever cut. A wide unitary preparation is run only when something is read from the
+    result, since its infidelity needs no list of amplitudes.
 
     Args:
         circuit: Any circuit without control flow or unbound parameters. A ``PauliEvolutionGate``
@@ -116,14 +129,17 @@ def _is_wide(circuit: QuantumCircuit) -> bool:
     return isinstance(circuit, Preparation) and circuit.num_state_qubits > MAX_DENSE_QUBITS
 
 
-def _prepares_train(circuit: QuantumCircuit) -> bool:
-    """Whether the circuit is, or was made from, the preparation of a matrix product state."""
-    return TRAIN_MARK in circuit.metadata and not circuit.num_clbits
-
-
 def _is_unitary(circuit: QuantumCircuit) -> bool:
     """Whether the circuit has neither clbits nor resets."""
     return not (circuit.num_clbits or count_resources(circuit).resets)
+
+
+def _without_arithmetic(circuit: QuantumCircuit) -> Iterator[MatrixGate]:
+    """Flatten a circuit, and raise a ``ValueError`` at its first Toffoli or reset."""
+    for gate in flatten(circuit, whole=_ARITHMETIC):
+        if not isinstance(gate, MatrixGate):
+            raise ValueError(f"The circuit has the gate {gate.operation.name}.")
+        yield gate
 
 
 class SimulationResult:
@@ -147,28 +163,56 @@ class SimulationResult:
         self._default = range(
             len(self._finder) if self._preparation is None else circuit.num_state_qubits
         )
-        # The infidelity of a wide unitary circuit needs no full state, which may not even fit.
-        may_defer = _is_wide(circuit) or _prepares_train(circuit)
-        is_large = may_defer and (_is_wide(circuit) or self._outgrows_trial())
-        self._is_deferred = is_large and _is_unitary(circuit)
-        if not self._is_deferred:
-            self._state  # noqa: B018  A fault in the circuit shows at once.
-        if may_defer:
+        # The infidelity of a wide unitary preparation needs no full state, which may not even fit.
+        self._is_deferred = (_is_wide(circuit) and _is_unitary(circuit)) or self._has_lookups
+        # Any other circuit is run now, so that a fault in it shows at once.
+        if self._is_deferred or isinstance(self._state, FinalChain):
             self._circuit = circuit.copy()  # It is read later, when the user may have changed it.
 
-    def _outgrows_trial(self) -> bool:
-        """Whether the state needs more than a little memory. If not, it is kept."""
+    @cached_property
+    def _state(self) -> FinalState | FinalChain:
+        """The final state, from the quickest simulator that can hold it."""
+        if self._may_be_unitary and (state := self._small_state or self._chain(_TRIAL_BOND)):
+            return state
         try:
-            self._state = run(self._circuit, max_memory=min(_TRIAL_MEMORY, self._max_memory))
+            return run(self._circuit, postselect=self._postselect, max_memory=self._max_memory)
         except memory.SimulationTooLargeError:
-            return True
-        self._state.allow(self._max_memory)
-        return False
+            if self._may_be_unitary and (state := self._chain(_LAST_RESORT_BOND)):
+                return state
+            raise
 
     @cached_property
-    def _state(self) -> FinalState:
-        """The final state, which is simulated when it is first read."""
-        return run(self._circuit, postselect=self._postselect, max_memory=self._max_memory)
+    def _may_be_unitary(self) -> bool:
+        """Whether the circuit has no clbits, and no resets unless a gate hides them."""
+        return not self._circuit.num_clbits and "reset" not in self._circuit.count_ops()
+
+    @cached_property
+    def _small_state(self) -> FinalState | None:
+        """The final state of a circuit without clbits, if its amplitudes take little memory."""
+        with suppress(memory.SimulationTooLargeError):
+            state = run(self._circuit, max_memory=min(_TRIAL_MEMORY, self._max_memory))
+            state.allow(self._max_memory)
+            return state
+        return None
+
+    @cached_property
+    def _has_lookups(self) -> bool:
+        """Whether the state is large, and from rotations that only ``train_infidelity`` follows."""
+        if self._may_be_unitary and not self._small_state:
+            with suppress(ValueError):  # A gate hides a reset.
+                return has_looked_up_rotations(self._circuit)
+        return False
+
+    def _chain(self, max_bond: int) -> FinalChain | None:
+        """The final state as a matrix product state, if the circuit suits one and it fits."""
+        order = self._finder.find(range(len(self._finder)))
+        order += sorted(set(range(self._circuit.num_qubits)) - set(order))
+        with suppress(ValueError):
+            cores = final_cores(
+                _without_arithmetic(self._circuit), order, self._max_memory, max_bond
+            )
+            return FinalChain(cores, order, self._max_memory)
+        return None
 
     def __repr__(self) -> str:
         return (
@@ -247,14 +291,17 @@ class SimulationResult:
         """Whether to compare with this target without listing its amplitudes."""
         if _is_wide(target):
             return True
-        # Only the sparse simulator can follow the arithmetic on ancillas once it is transpiled.
-        suits_chain = not target.num_ancillas or has_gradient(self._circuit)
-        return self._is_deferred and target._target.is_train and suits_chain
+        return target._target.is_train and (
+            self._has_lookups or isinstance(self._state, FinalChain)
+        )
 
     def _wide_infidelity(self, target: Preparation, positions: list[int], is_traced: bool) -> float:
         """The infidelity to a preparation whose target state is too large to list."""
         function = target._function
-        if not _is_unitary(self._circuit) or (
+        chain = (
+            self._state if not self._is_deferred and isinstance(self._state, FinalChain) else None
+        )
+        if not (chain or _is_unitary(self._circuit)) or (
             is_traced and not isinstance(function, TrainFunction)
         ):
             raise ValueError(
@@ -269,10 +316,11 @@ class SimulationResult:
                 positions,
                 self._max_memory,
                 others_zero=not is_traced,
+                known=chain,
             )
         if not isinstance(function, SparseFunction):
             return sampled_infidelity(self._circuit, function, positions, self._max_memory)
-        if "mps" in target.method:
+        if "mps" in target.method or isinstance(self._state, FinalChain):
             return entries_infidelity(self._circuit, function.entries, positions, self._max_memory)
         return function.entries.infidelity(self._state.nonzero_amplitudes(positions))
 

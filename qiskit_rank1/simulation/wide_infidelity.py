@@ -19,6 +19,7 @@ from qiskit_rank1.core.types import Indices, Reals, Values
 from qiskit_rank1.core.validation import MIN_INFIDELITY, OutOfReach
 from qiskit_rank1.engine import memory
 from qiskit_rank1.engine.chain_state import final_cores
+from qiskit_rank1.engine.final_chain import FinalChain
 from qiskit_rank1.engine.memory import SimulationTooLargeError
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.proposals import UniformProposal, proposal_for
@@ -59,6 +60,7 @@ def train_infidelity(
     max_memory: float,
     *,
     others_zero: bool,
+    known: FinalChain | None = None,
 ) -> float:
     """``1 - <target|rho|target>``, for the user's own tensors, with core k on ``positions[k]``.
 
@@ -66,11 +68,15 @@ def train_infidelity(
 
     Args:
         others_zero: Whether the other qubits must be 0 to count. If not, they are traced out.
+        known: The circuit's final state, which saves running it again if its order is right.
     """
     size = sum(core.nbytes for core in target)
     memory.require(size, max_memory, "A copy of the tensors of f", "give f narrower bonds")
     others = sorted(set(range(circuit.num_qubits)) - set(positions))
-    prepared = final_cores(matrix_gates(circuit, positions), [*positions, *others], max_memory)
+    if known and known.order[: len(positions)] == list(positions):
+        prepared = known.cores
+    else:
+        prepared = final_cores(matrix_gates(circuit, positions), [*positions, *others], max_memory)
     zero = np.array([[[1.0], [0.0]]])
     # The chain starts with a qubit for each one of a phase gradient, which is 0 if that was ideal.
     ideal = [zero] * (len(prepared) - circuit.num_qubits)

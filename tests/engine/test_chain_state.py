@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import AnnotatedOperation, InverseModifier
+from qiskit.circuit.library import GlobalPhaseGate
 from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import Statevector, random_unitary
 from qiskit.transpiler import CouplingMap
@@ -24,7 +25,8 @@ def test_any_gates_in_any_order_of_the_chain(seed, window, monkeypatch):
     circuit.swap(5, 1)
     circuit.cx(3, 0, ctrl_state=0)
     circuit.barrier()
-    word = QuantumCircuit(1)
+    circuit.append(GlobalPhaseGate(0.4))
+    word = QuantumCircuit(1, global_phase=0.3)
     _ = word.h(0), word.t(0), word.sx(0)
     circuit.append(word.to_gate(), [1])
     inner = random_circuit(3, 3, seed=seed).to_gate()
@@ -32,8 +34,7 @@ def test_any_gates_in_any_order_of_the_chain(seed, window, monkeypatch):
     order = np.random.default_rng(seed).permutation(6).tolist()
     cores = final_cores(flatten(circuit), order, 1e6)
     expected = Statevector(circuit).data.reshape([2] * 6, order="F").transpose(order).ravel("F")
-    made = dense(cores)
-    np.testing.assert_allclose(made * np.vdot(made, expected), expected, atol=1e-12)
+    np.testing.assert_allclose(dense(cores), expected, atol=1e-12)
     for rows in (core.reshape(len(core), -1) for core in cores):
         np.testing.assert_allclose(rows @ rows.conj().T, np.eye(len(rows)), atol=1e-12)
 

@@ -1,12 +1,13 @@
 """The infidelity to a matrix product state, against closed forms and plain contractions."""
 
 import copy
+import io
 import math
 import pickle
 
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit, transpile
+from qiskit import QuantumCircuit, qpy, transpile
 from qiskit.circuit.library import PhaseGate
 from qiskit.quantum_info import random_unitary
 from qiskit.transpiler import CouplingMap
@@ -80,7 +81,6 @@ def test_the_infidelity_to_another_state_is_that_of_a_plain_contraction(count):
     assert simulate(prep).infidelity == pytest.approx(expected, abs=1e-11)
     loaded = pickle.loads(pickle.dumps(prep._target)).function.cores
     assert inner(loaded, target) == pytest.approx(1)
-    circuit.metadata = prep.metadata
     assert simulate(circuit).infidelity_to(copy.deepcopy(prep)) == pytest.approx(
         expected, abs=1e-11
     )
@@ -174,12 +174,36 @@ def test_a_gate_is_not_taken_for_a_rotation_by_its_name():
 
 
 @pytest.mark.slow
-def test_only_a_circuit_made_from_the_preparation_is_put_off():
-    circuit, cores = staircase(22, 2)
-    prep = preparation_of(circuit, cores)
+@pytest.mark.parametrize(("count", "width"), [(22, 2), (40, 2), (30, 7)])
+def test_a_plain_circuit_needs_no_list_of_amplitudes(count, width):
+    circuit, cores = staircase(count, width)
+    # The gates of the target's own circuit are never read.
+    prep = preparation_of(circuit if width == 2 else QuantumCircuit(count), cores)
+    file = io.BytesIO()
+    qpy.dump(circuit, file)
+    file.seek(0)
+    assert simulate(qpy.load(file)[0], max_memory=2**24).infidelity_to(prep) < 1e-12
+    if width == 2:
+        assert simulate(prep, max_memory=2**20).infidelity < 1e-12
+        host = QuantumCircuit(count)
+        prep.append_to(host, range(count)[::-1])
+        assert simulate(host, max_memory=2**20).infidelity_to(prep, range(count)[::-1]) < 1e-12
+
+
+@pytest.mark.slow
+def test_a_plain_circuit_of_looked_up_rotations_is_recognised():
+    circuit, target = looked_up_circuit(26), random_chain(26, 1)
+    host = QuantumCircuit(circuit.num_qubits)
+    host.append(circuit.to_gate(), host.qubits)
+    found = simulate(host).infidelity_to(preparation_of(QuantumCircuit(26), target))
+    assert found == train_infidelity(circuit, target, range(26), 2**31, others_zero=True)
+
+
+@pytest.mark.slow
+def test_a_circuit_that_is_too_entangled_is_refused_at_the_call():
+    circuit, gate = QuantumCircuit(300), random_unitary(4, seed=0)
+    for layer in range(20):
+        for qubit in range(layer % 2, 299, 2):
+            circuit.unitary(gate, [qubit, qubit + 1])
     with pytest.raises(SimulationTooLargeError, match="max_memory"):
         simulate(circuit, max_memory=2**23)
-    assert simulate(prep, max_memory=2**20).infidelity < 1e-12
-    host = QuantumCircuit(22)
-    prep.append_to(host)
-    assert simulate(host, max_memory=2**20).infidelity_to(prep) < 1e-12
