@@ -16,7 +16,7 @@ Report = dict[str, Any]
 _SIMULATORS = {
     "aer_density_matrix": "Aer, density matrix; exact",
     "aer_statevector": "Aer, statevector; exact",
-    "aer_mps": "Aer, matrix product state; compared with f on a sample",
+    "aer_mps": "qiskit_rank1.simulate, on a matrix product state; compared with f on a sample",
     "sparse": "qiskit_rank1.simulate, as Aer would be slow or run out of memory; exact",
 }
 """The description of each simulator that ``--simulate`` may choose."""

@@ -15,11 +15,7 @@ from qiskit_rank1.functions.grid import Grid, all_indices
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.sampling.resolution import least_resolved
 from qiskit_rank1.preparation.candidate import Candidate
-from qiskit_rank1.preparation.compiled import (
-    TRAIN_MARK,
-    CompiledCircuit,
-    warn_below_transpiler_floor,
-)
+from qiskit_rank1.preparation.compiled import CompiledCircuit, warn_below_transpiler_floor
 from qiskit_rank1.preparation.target import Target
 
 _logger = logging.getLogger(__name__)
@@ -39,8 +35,6 @@ class Preparation(CompiledCircuit):
             function, candidate.is_estimate
         )
         self._target = Target(function, is_fitted=candidate.is_estimate is None)
-        if self._target.is_train:
-            self.metadata[TRAIN_MARK] = True
         self.infidelity = reported_infidelity(
             candidate.infidelity, function, self.infidelity_is_estimate
         )

@@ -31,9 +31,6 @@ from qiskit_rank1.core.docstrings import fill_docstring
 from qiskit_rank1.numerics.snapping import TRANSPILER_FLOOR
 from qiskit_rank1.stored import Storable
 
-TRAIN_MARK = "prepares_matrix_product_state"
-"""This key of ``metadata`` outlasts transpiling, and tells ``simulate`` not to list amplitudes."""
-
 
 class NotUnitaryError(CircuitError, ValueError):
     """A circuit with resets or measurements was asked for something that only a unitary has.
@@ -125,8 +122,6 @@ class CompiledCircuit(ComposableCircuit, kind="compiled_circuit"):
             circuit.add_register(ClassicalRegister(own.size, unused_name(own.name, circuit)))
             clbits += circuit.cregs[-1]
         circuit.compose(self, places, clbits, inplace=True)
-        if TRAIN_MARK in self.metadata:
-            circuit.metadata = {**circuit.metadata, TRAIN_MARK: True}
 
     def inverse(self, annotated: bool = False) -> QuantumCircuit:
         """The inverse circuit.
