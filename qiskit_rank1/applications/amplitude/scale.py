@@ -36,6 +36,10 @@ class PayoffScale(NamedTuple):
         """
         return cls(least - margin * below, most + margin * above)
 
+    def including(self, other: PayoffScale) -> PayoffScale:
+        """The narrowest scale that holds both."""
+        return PayoffScale(min(self.low, other.low), max(self.high, other.high))
+
     @property
     def width(self) -> float:
         return self.high - self.low
