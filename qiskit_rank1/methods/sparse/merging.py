@@ -12,8 +12,9 @@ states. That saves most of the CX of an exact controlled gate.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cache
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -80,7 +81,7 @@ def merge_entries(
     by rounding nearly special angles. A pair whose merge would risk more is first mixed by a random
     reflection, and is merged in a later round, when its angles are generic.
     """
-    bits = bits.copy()
+    bits = bits.copy(order="F")  # Each step reads or writes a few qubits of all entries.
     amplitudes = amplitudes.astype(complex)
     rng = np.random.default_rng(0)
     merges: list[PairMerge] = []
@@ -94,7 +95,7 @@ def merge_entries(
         zero, one = sorted(pair, key=lambda row: bool(bits[row, target]))
         difference = bits[zero] ^ bits[one]
         difference[target] = False
-        bits[bits[:, target]] ^= difference
+        bits[:, difference] ^= bits[:, [target]]
         condition = [(qubit, bool(bits[zero, qubit])) for qubit in controls]
         steps = controlled_reflection(condition, amplitudes[zero], amplitudes[one])
         if is_merged := (loss := rounding_loss(steps)) <= tolerance:
@@ -121,24 +122,24 @@ def _cheapest_merge(bits: Bits, cost: CostModel) -> _MergeChoice:
         return cost.estimate(Gates(cx=aligned)) + cost.estimate(reflection_gates(controls))
 
     best = _MergeChoice(math.inf, (0, 0), 0, [])
-    ones = bits.sum(axis=0)
+    ones = _count_ones(_packed(bits))
     for pair in _promising_pairs(bits, ones):
         differing = np.flatnonzero(bits[pair[0]] ^ bits[pair[1]])
-        others = np.delete(bits, pair, axis=0) ^ bits[pair[0]]
+        others = _packed(bits ^ bits[pair[0]])
         for target in differing[np.argsort(ones[differing], kind="stable")][
             :_TARGETS_TRIED
         ].tolist():
-            if price(len(differing) - 1, min(len(others), 1)) >= best.price:
+            if price(len(differing) - 1, min(len(bits) - 2, 1)) >= best.price:
                 break
             # Find where each other entry differs from the pair after the aligning CX. Then add the
             # control that excludes the most of them, until none is left.
             unlike = others.copy()
-            unlike[:, differing] ^= others[:, [target]]
+            unlike[differing] ^= others[target]
             controls: list[int] = []
-            while len(unlike) and price(len(differing) - 1, len(controls) + 1) < best.price:
-                controls.append(int(np.argmax(unlike.sum(axis=0))))
-                unlike = unlike[~unlike[:, controls[-1]]]
-            if not len(unlike):
+            while unlike.any() and price(len(differing) - 1, len(controls) + 1) < best.price:
+                controls.append(int(_count_ones(unlike).argmax()))
+                unlike &= ~unlike[controls[-1]]
+            if not unlike.any():
                 best = _MergeChoice(
                     price(len(differing) - 1, len(controls)), pair, target, controls
                 )
@@ -153,18 +154,14 @@ def _promising_pairs(bits: Bits, ones: NDArray[np.intp]) -> Iterator[tuple[int, 
     first, peers = _isolate(bits, np.arange(len(bits)), ones)
     peers = peers[peers != first]
     second = _isolate(bits, peers, bits[peers].sum(axis=0))[0]
-    is_few = len(bits) <= _FEW_ENTRIES
-    anchors: Sequence[int] = range(len(bits)) if is_few else [first]
-    near = sorted(
-        (distance, anchor, row)
-        for anchor in anchors
-        for row, distance in enumerate((bits ^ bits[anchor]).sum(axis=1).tolist())
-        if (row > anchor if is_few else row != anchor)
-    )
-    yield from (
-        (anchor, row)
-        for _, anchor, row in near[: _PAIRS_AMONG_FEW if is_few else _PAIRS_AMONG_MANY]
-    )
+    if len(bits) <= _FEW_ENTRIES:
+        pairs = combinations(range(len(bits)), 2)
+        distances = (bits[:, None] ^ bits).sum(axis=2)
+        yield from sorted(pairs, key=distances.__getitem__)[:_PAIRS_AMONG_FEW]
+    else:
+        distances = (bits ^ bits[first]).sum(axis=1, dtype=np.uint16)
+        nearest = np.argsort(distances, kind="stable")[1 : 1 + _PAIRS_AMONG_MANY]
+        yield from ((first, row) for row in nearest.tolist())
     yield first, second
 
 
@@ -183,3 +180,15 @@ def _isolate(
         peers, rows = rows, rows[bits[rows, qubit] == (ones[qubit] == rarer[qubit])]
         ones = bits[rows].sum(axis=0)
     return int(rows[0]), peers
+
+
+def _packed(bits: Bits) -> NDArray[np.uint64]:
+    """One row for each qubit, in which each integer holds its values in 64 entries."""
+    octets = np.zeros((bits.shape[1], 8 * math.ceil(len(bits) / 64)), np.uint8)
+    octets[:, : math.ceil(len(bits) / 8)] = np.packbits(bits.T, axis=1)
+    return octets.view(np.uint64)
+
+
+def _count_ones(packed: NDArray[np.uint64]) -> NDArray[np.intp]:
+    """For each qubit of :func:`_packed`, the number of entries in which it is 1."""
+    return np.asarray(np.bitwise_count(packed).sum(axis=1, dtype=np.intp))

@@ -90,19 +90,21 @@ def apply_steps(steps: Sequence[TargetGate], vectors: Values, bits: Bits) -> Val
     Row ``k`` of ``vectors`` holds the target's two amplitudes in the entry whose index is
     ``bits[k]``.
     """
+    zero, one = vectors.T
     for name, argument in steps:
         if name == "cx":
-            vectors = np.where(bits[:, argument, None], vectors[:, ::-1], vectors)
+            control = bits[:, argument]
+            zero, one = np.where(control, one, zero), np.where(control, zero, one)
         elif name == "x":
-            vectors = vectors[:, ::-1]
+            zero, one = one, zero
         elif name == "rz":
-            vectors = vectors * np.exp([-0.5j * argument, 0.5j * argument])
+            zero, one = zero * cmath.exp(-0.5j * argument), one * cmath.exp(0.5j * argument)
         elif name == "ry":
             cos, sin = math.cos(argument / 2), math.sin(argument / 2)
-            vectors = vectors @ [[cos, sin], [-sin, cos]]
+            zero, one = cos * zero - sin * one, sin * zero + cos * one
         else:
-            vectors = vectors @ [[1, 1], [1, -1]] / math.sqrt(2)
-    return vectors
+            zero, one = (zero + one) * math.sqrt(0.5), (zero - one) * math.sqrt(0.5)
+    return np.column_stack([zero, one])
 
 
 def _flip(condition: Condition) -> list[TargetGate]:
