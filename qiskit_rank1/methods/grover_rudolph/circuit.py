@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.standard import H
@@ -84,7 +85,10 @@ def _write(
     program.apply_each(H, sorted(set(index) - set(plan.qubits)))
     program.global_phase += float(phases.coefficients[0])
     apply_phases(program, controls(phases), phases.masks, phases.coefficients, for_phases)
-    return Candidate(program, "grover_rudolph", plan.infidelity, losses=plan.losses)
+    candidate = Candidate(program, "grover_rudolph", plan.infidelity, losses=plan.losses)
+    # A fit makes every prediction an estimate, and an array does so only if its cells were sampled.
+    is_sampled_array = plan.is_sampled and function.analysis.fit is None
+    return replace(candidate, is_estimate=True) if is_sampled_array else candidate
 
 
 def _rotate_cells(

@@ -25,6 +25,12 @@ from qiskit_rank1.methods.grover_rudolph.cell_sums import (
 MAX_LEVELS = 64
 """A cell's prefix is held in a 64-bit integer."""
 
+_MAX_WHOLE_QUBITS = 22
+"""A listed function keeps all its cells on up to this many qubits, where planning takes 1 GB."""
+
+_LISTED_CELLS = 2**20
+"""On more qubits, each level of a listed function keeps about this many cells."""
+
 _CANCELLED_SUM = 1e-6
 """A sum over a cell that cancels to below this fraction has no phase or sign worth following."""
 
@@ -89,7 +95,7 @@ def angle_tree(
     Args:
         function: A function that has a piecewise fit, or whose values are all listed.
         negligible: The descent stops once leaving all lower qubits uniform loses less than this.
-        most_cells: About how many cells of a fit each level keeps. A listed function keeps all.
+        most_cells: About how many cells each level keeps, if they come from a fit.
         seed: Seeds the choice of those cells.
         depth: The most levels to descend.
     """
@@ -106,6 +112,8 @@ def angle_tree(
     source: CellSource = (
         ListedCells(function.sampled, qubits) if fit is None else FittedCells(fit, splits)
     )
+    if fit is None:
+        most_cells = 2**_MAX_WHOLE_QUBITS if len(splits) <= _MAX_WHOLE_QUBITS else _LISTED_CELLS
     rng = np.random.default_rng(seed)
     sums = source.sums()
     root = LevelCells(
@@ -126,9 +134,7 @@ def angle_tree(
         children = _children(cells, level, source.split(level))
         lower, upper = children.norms.reshape(2, -1) * np.sign(cells.norms)
         angles.append(np.pi / 2 + 2 * np.arctan2(upper - lower, upper + lower))
-        chances = (children.norms != 0).astype(float)
-        if fit is not None:
-            chances = sampling_chances(children.probabilities, children.roughness, most_cells)
+        chances = sampling_chances(children.probabilities, children.roughness, most_cells)
         levels.append(_sample_cells(children, chances, rng))
         source.keep(levels[-1].parents + len(cells.norms) * bit_at(levels[-1].prefixes, level))
     return AngleTree(qubits[: len(angles)], levels, angles)

@@ -126,6 +126,7 @@ class RotationPlan:
         phases: The phase that is applied last, as a function of all of them.
         infidelity: The predicted infidelity.
         losses: Its causes, as in ``Candidate``.
+        is_sampled: Whether that prediction rests on a sample of the cells.
     """
 
     qubits: list[int]
@@ -133,6 +134,7 @@ class RotationPlan:
     phases: WalshSeries
     infidelity: float
     losses: tuple[tuple[str, float], ...]
+    is_sampled: bool
 
 
 class RotationPlanner:
@@ -189,7 +191,8 @@ class RotationPlanner:
         budget = self._budget
         goal = _first_goal(tree, budget)
         # A sampled tree is judged on a second, independent sample, which reveals overfitting.
-        judge = tree if tree.cells[-1].is_complete else None
+        is_sampled = not tree.cells[-1].is_complete
+        judge = None if is_sampled else tree
         best = None
         for attempt in range(1, _MAX_ATTEMPTS + 1):
             *angles, phases = _select_terms(levels, goal, cost)
@@ -198,7 +201,8 @@ class RotationPlanner:
             if error <= budget:
                 phases.coefficients[0] += phase
                 losses = tree_losses(judge, error, self._misfit)
-                best = RotationPlan(tree.qubits, angles, phases, error + self._misfit, losses)
+                infidelity = error + self._misfit
+                best = RotationPlan(tree.qubits, angles, phases, infidelity, losses, is_sampled)
             elif error > budget + compare_with_tree(tree, angles, phases)[0]:
                 break  # Overfitting alone takes the whole budget, so more cells are needed.
             # The sum of squared angles can be far too cautious, and then more terms may go.

@@ -1,9 +1,12 @@
 import numpy as np
 import pytest
+from qiskit.quantum_info import Statevector
 
+from qiskit_rank1 import StatePrep
 from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CX_COUNT
 from qiskit_rank1.core.validation import OutOfReach
+from qiskit_rank1.methods.grover_rudolph import conditional_angles
 from qiskit_rank1.methods.grover_rudolph.circuit import build_grover_rudolph
 from qiskit_rank1.methods.grover_rudolph.planner import RotationPlanner
 from tests.methods.ancilla_free import (
@@ -34,6 +37,19 @@ def test_cost(name, ceiling):
 @pytest.mark.parametrize(("name", "infidelity"), [("normal", 1e-6), ("packet", 0.3)])
 def test_state_from_a_fit(name, infidelity):
     assert_keeps_promise(build_grover_rudolph, FUNCTIONS[name], 17, infidelity)
+
+
+@pytest.mark.parametrize("most_qubits", [11, 12])
+def test_the_cells_of_a_large_array_are_sampled(most_qubits, monkeypatch):
+    monkeypatch.setattr(conditional_angles, "_MAX_WHOLE_QUBITS", most_qubits)
+    monkeypatch.setattr(conditional_angles, "_LISTED_CELLS", 2**10)
+    x, y = np.meshgrid(*[np.linspace(-3, 3, 64)] * 2)
+    f = np.exp(-(x**2 + y**2 - x * y) / 4)
+    prep = StatePrep(f, [6, 6], method="grover_rudolph", infidelity=1e-2)
+    true = 1 - abs(np.vdot(f.ravel(), Statevector(prep).data) / np.linalg.norm(f)) ** 2
+    assert true <= 1e-2
+    assert prep.infidelity == pytest.approx(true, rel=0.05)
+    assert prep.infidelity_is_estimate == (most_qubits < 12)
 
 
 def test_narrow_peak_on_a_large_grid():
