@@ -9,7 +9,7 @@ without ancillas, sweeps choose the words for its state.
 2. If the method's own error is not tiny, the words are made too precise to affect the prediction.
 
 3. Otherwise the words are most of the error. They are chosen for any input, and their error is then
-measured, or estimated if that would take too long.
+measured. If that would take too long, a figure on the safe side is predicted.
 """
 
 from __future__ import annotations
@@ -19,9 +19,10 @@ import logging
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
-from qiskit.circuit import QuantumCircuit
+from qiskit.circuit import Gate, QuantumCircuit
 
 from qiskit_rank1 import engine
 from qiskit_rank1.circuits.program import Program
@@ -38,8 +39,8 @@ from qiskit_rank1.functions.train_function import TrainFunction
 from qiskit_rank1.numerics.tensor_networks.factorisations import mirrored
 from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.synthesis.clifford_t.chain import infidelity_of_words
-from qiskit_rank1.synthesis.clifford_t.dense import Group, split_into_groups
-from qiskit_rank1.synthesis.clifford_t.lowering import count_uses, lowered, with_words
+from qiskit_rank1.synthesis.clifford_t.dense import Group, split_into_groups, whole_state
+from qiskit_rank1.synthesis.clifford_t.lowering import count_uses, flattened, lowered, with_words
 from qiskit_rank1.synthesis.clifford_t.sweeps import choose_words
 from qiskit_rank1.synthesis.clifford_t.synthesis import within_mean_square
 from qiskit_rank1.synthesis.clifford_t.train_sweeps import words_for_train
@@ -57,13 +58,20 @@ _LEAST_METHOD_ERROR = 1e-14
 """A method's infidelity counts as at least this round-off, since words cannot be exact."""
 
 _MAX_OVERSHOOT = 2
-"""Words are kept if the measured infidelity is within this factor of their allowance."""
+"""Words are kept if the measured infidelity is within this factor of their allowance.
+
+Words that cannot be measured are predicted to lose this multiple of their squared errors. They
+typically lose less than half of that.
+"""
 
 _RETRY_DIVISOR = 4
 """Otherwise they are made again for a squared error that is smaller by this factor."""
 
 _MAX_MEASURED_WORK = 2**28
 """The most rotations times amplitudes for the sparse simulator, which then takes seconds."""
+
+_DENSE_WORK_PER_WORD = 2**20
+"""Updating this many amplitudes of a whole state vector takes about as long as finding a word."""
 
 _MAX_SWEPT_ROTATIONS = 1500
 """The most rotations to choose by sweeps. A sweep takes a third of a millisecond for each."""
@@ -185,8 +193,8 @@ def _measured(
     """Finish a nearly exact candidate, whose lowered program is ``program``.
 
     The words are then nearly all of the error. What they lose depends on the directions of their
-    errors, so it is measured: on the listed amplitudes if there are few enough, and otherwise on a
-    matrix product state. It is only estimated if both would take too long.
+    errors, so it is measured: on the nonzero amplitudes if there are few enough, or on a matrix
+    product state, or on the whole vector. It is only estimated if all would take too long.
     """
     allowance = budget.part(shares.WORDS.after_exact_method)
     aim: float = allowance
@@ -198,12 +206,23 @@ def _measured(
             result = result.predicting(max(0.0, 1 - abs(overlap) ** 2), "the words")
         elif (lost := infidelity_of_words(program, finished, error)) is not None:
             result = result.after_losing("the words", lost)
+        elif _is_quick_as_a_vector(program):
+            target = function.amplitudes()
+            fidelity = abs(np.vdot(target, whole_state(finished)[: len(target)])) ** 2
+            result = result.predicting(max(0.0, 1 - fidelity), "the words")
         else:
             result = replace(result, has_estimated_words=True)
-            return result.after_losing("the words", _FELT_FRACTION * error)
+            return result.after_losing("the words", _MAX_OVERSHOOT * error)
         if result.infidelity <= _MAX_OVERSHOOT * allowance:
             return result
         aim /= _RETRY_DIVISOR
+
+
+def _is_quick_as_a_vector(program: Program) -> bool:
+    """Whether a lowered program is unitary, and is simulated in the time that its words took."""
+    most = len(count_uses(program)) * _DENSE_WORK_PER_WORD >> program.num_qubits
+    is_gate = [isinstance(gate, Gate) for gate, _ in islice(flattened(program), most + 1)]
+    return len(is_gate) <= most and all(is_gate)
 
 
 def _overlap(program: Program, function: GridFunction, max_amplitudes: int) -> complex | None:

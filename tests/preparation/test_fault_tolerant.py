@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+from qiskit.quantum_info import Statevector
 
 from qiskit_rank1 import Rank1Evolution, StatePrep, simulate
 from qiskit_rank1.preparation import fault_tolerant
@@ -40,7 +41,39 @@ def test_words_that_are_not_simulated_make_the_prediction_an_estimate(
     monkeypatch.setattr(fault_tolerant, "_MAX_MEASURED_WORK", 0)
     if not is_simulated:
         monkeypatch.setattr(chain, "_MAX_GATES", 0)
+        monkeypatch.setattr(fault_tolerant, "_DENSE_WORK_PER_WORD", 0)
     assert build().infidelity_is_estimate == (not is_simulated)
+
+
+@pytest.fixture
+def too_entangled(monkeypatch):
+    """Leave the whole state vector as the only way to simulate the words."""
+    monkeypatch.setattr(fault_tolerant, "_MAX_SWEPT_ROTATIONS", 0)
+    monkeypatch.setattr(fault_tolerant, "_MAX_MEASURED_WORK", 0)
+    monkeypatch.setattr(chain, "_MAX_GATES", 0)
+
+
+def nearly_a_basis_state(seed, infidelity):
+    """Its preparation and true infidelity. The errors of its words can line up."""
+    rng = np.random.default_rng(seed)
+    f = np.eye(4)[0] + 0.1 * (rng.normal(size=4) + 1j * rng.normal(size=4))
+    prep = StatePrep(f, 2, method="schmidt", optimize="t", infidelity=infidelity)
+    made = Statevector(prep).data
+    return prep, 1 - abs(np.vdot(f / np.linalg.norm(f), made / np.linalg.norm(made))) ** 2
+
+
+@pytest.mark.parametrize("infidelity", [1e-4, 1e-11])
+def test_words_are_measured_on_the_whole_vector(infidelity, too_entangled):
+    prep, true = nearly_a_basis_state(92, infidelity)
+    assert not prep.infidelity_is_estimate
+    assert true <= infidelity
+    assert prep.infidelity == pytest.approx(true, rel=0.01, abs=0)
+
+
+def test_the_figure_for_words_that_are_not_measured_is_on_the_safe_side(too_entangled, monkeypatch):
+    monkeypatch.setattr(fault_tolerant, "_DENSE_WORK_PER_WORD", 0)
+    prep, true = nearly_a_basis_state(106, 1e-4)
+    assert true <= prep.infidelity <= 1e-4
 
 
 @pytest.mark.slow

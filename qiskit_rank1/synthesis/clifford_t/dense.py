@@ -7,7 +7,7 @@ on few amplitudes.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import NamedTuple
@@ -128,8 +128,18 @@ def split_into_groups(program: Program) -> list[Group] | None:
     return list(groups.values()) if sum(g.work for g in groups.values()) <= _MAX_WORK else None
 
 
+def whole_state(program: Program) -> Values:
+    """Return the state of a unitary program, lowered or finished, up to a global phase."""
+    state = widened(np.ones(1, complex), 2**program.num_qubits)
+    for gate, qubits in fused_gates(flattened(program), program.num_qubits):
+        if isinstance(gate, Gate):
+            gate = None if gate.name == "cx" else gate.to_matrix()
+        state = applied(gate, state, qubits)
+    return state / np.linalg.norm(state)  # Each of the words' many H gates adds the same round-off.
+
+
 def fused_gates(
-    gates: list[Operation], width: int
+    gates: Iterable[Operation], width: int
 ) -> Iterator[tuple[Gate | Values, tuple[int, ...]]]:
     """Yield the gates, with each run of fixed one-qubit gates multiplied into one matrix.
 
@@ -137,13 +147,14 @@ def fused_gates(
     end.
     """
     pending: dict[int, Values] = {}
+    unused = set(range(width))
     for gate, qubits in gates:
+        unused.difference_update(qubits)
         if len(qubits) == 1 and gate.name not in ROTATIONS:
             pending[qubits[0]] = gate.to_matrix() @ pending.get(qubits[0], np.eye(2))
         else:
             yield from ((pending.pop(qubit), (qubit,)) for qubit in qubits if qubit in pending)
             yield gate, qubits
-    unused = set(range(width)).difference(*(qubits for _, qubits in gates))
     yield from ((pending.get(qubit, np.eye(2)), (qubit,)) for qubit in sorted({*pending, *unused}))
 
 
