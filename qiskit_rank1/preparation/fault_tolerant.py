@@ -208,7 +208,7 @@ def _measured(
             result = result.after_losing("the words", lost)
         elif _is_quick_as_a_vector(program):
             target = function.amplitudes()
-            fidelity = abs(np.vdot(target, whole_state(finished)[: len(target)])) ** 2
+            fidelity = float(abs(np.vdot(target, whole_state(finished)[: len(target)]))) ** 2
             result = result.predicting(max(0.0, 1 - fidelity), "the words")
         else:
             result = replace(result, has_estimated_words=True)

@@ -135,7 +135,8 @@ def whole_state(program: Program) -> Values:
         if isinstance(gate, Gate):
             gate = None if gate.name == "cx" else gate.to_matrix()
         state = applied(gate, state, qubits)
-    return state / np.linalg.norm(state)  # Each of the words' many H gates adds the same round-off.
+    state /= np.linalg.norm(state)  # Each of the words' many H gates adds the same round-off.
+    return state
 
 
 def fused_gates(
