@@ -15,15 +15,12 @@ from functools import partial
 from operator import itemgetter
 
 from qiskit_rank1.compiler.formula_rival import with_formula
-from qiskit_rank1.compiler.table import METHODS, Method
-from qiskit_rank1.core import shares
+from qiskit_rank1.compiler.table import METHODS, Method, able_methods, share_before_synthesis
 from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CostModel, Gates
 from qiskit_rank1.core.progress import progress
 from qiskit_rank1.core.validation import OutOfReach
-from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS
 from qiskit_rank1.functions.grid_function import GridFunction
-from qiskit_rank1.functions.train_function import TrainFunction
 from qiskit_rank1.methods.mps.entries import listed_if_patterned
 from qiskit_rank1.preparation.candidate import Candidate
 from qiskit_rank1.preparation.carriers import with_carrier
@@ -50,9 +47,9 @@ def design_preparation(
         OutOfReach: If there is none.
     """
     chosen = list(METHODS.values()) if methods is None else methods
-    is_train = isinstance(function, TrainFunction)
-    if is_train and len(chosen) == len(METHODS):
-        chosen = [METHODS["mps"]]  # Every other method would have to list the amplitudes.
+    native = [method for method in chosen if method.is_native(function)]
+    if native and len(chosen) == len(METHODS):
+        chosen = native
 
     def design(cost: CostModel) -> Candidate:
         cost = cost.for_one_of(len(function.factors))
@@ -61,8 +58,8 @@ def design_preparation(
         build = partial(on_distinct_qubits, build=partial(_cheapest, cost=cost, methods=chosen))
         return by_register(function, budget, build).require(budget)
 
-    if is_train and chosen == [METHODS["mps"]]:
-        return design(cost)  # It ranks whole circuits, so no second design could do better.
+    if chosen == native:
+        return design(cost)
     return cost.best_design(design, lambda candidate: candidate.resources)
 
 
@@ -71,10 +68,7 @@ def _cheapest(
 ) -> Candidate:
     """The best candidate for one register, in the gates of the cost model."""
     function, cost = listed_if_patterned(function, budget), cost.at(budget)
-    split = (
-        shares.CLIFFORD_T_GIVEN_MPS if isinstance(function, TrainFunction) else shares.CLIFFORD_T
-    )
-    for_method = cost.before_synthesis(budget, split.method)
+    for_method = cost.before_synthesis(budget, share_before_synthesis(function))
 
     def from_fit(cost: CostModel, methods: Sequence[Method]) -> list[Candidate]:
         return with_carrier(function, for_method, cost, partial(_finalists, methods=methods))
@@ -87,18 +81,7 @@ def _finalists(
     function: GridFunction, budget: ErrorBudget, cost: CostModel, methods: Sequence[Method]
 ) -> list[Candidate]:
     """The cheapest candidate, and the runner-up if it may yet win once both are finished."""
-    methods = [method for method in methods if method.takes(function)]
-    if not methods and isinstance(function, TrainFunction):
-        raise OutOfReach(
-            f"f is a matrix product state on {function.grid.num_qubits} qubits, and this method "
-            f"would list all its amplitudes. The limit for that is {MAX_DENSE_QUBITS} qubits. Use "
-            'method="mps".'
-        )
-    if not methods:
-        raise OutOfReach(
-            f"f is a sparse vector whose entries differ in {function.grid.num_qubits} qubits, and "
-            'this method would list all its zeros. Use method="sparse" or "mps".'
-        )
+    methods = able_methods(function, methods)
     if len(methods) == 1:
         return [_build_within_width(methods[0], function, budget, cost)]
     # This fits f. A fault in f would stop every method alike, so it should show only once.

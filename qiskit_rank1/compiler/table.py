@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from qiskit_rank1.core.budget import ErrorBudget
+from qiskit_rank1.core import shares
+from qiskit_rank1.core.budget import ErrorBudget, Share
 from qiskit_rank1.core.cost_model import CostModel, Gates
-from qiskit_rank1.core.validation import check_choice
+from qiskit_rank1.core.validation import OutOfReach, check_choice
 from qiskit_rank1.functions.grid import MAX_DENSE_QUBITS
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.functions.sparse_function import SparseFunction
@@ -44,11 +45,28 @@ class Method:
     name: str
     build: Callable[[GridFunction, ErrorBudget, CostModel], Candidate]
 
-    def takes(self, function: GridFunction) -> bool:
-        """Whether it can work from this form of f. A wide sparse vector has only its entries."""
-        if isinstance(function, TrainFunction):
-            return function.grid.num_qubits <= MAX_DENSE_QUBITS
-        return not isinstance(function, SparseFunction)
+    def refusal(self, function: GridFunction) -> str | None:
+        """Why it cannot work from this form of f, or None if it can."""
+        width = function.grid.num_qubits
+        if isinstance(function, TrainFunction) and width > MAX_DENSE_QUBITS:
+            return (
+                f"f is a matrix product state on {width} qubits, and this method would list all "
+                f"its amplitudes. The limit for that is {MAX_DENSE_QUBITS} qubits. Use "
+                'method="mps".'
+            )
+        if isinstance(function, SparseFunction):
+            return (
+                f"f is a sparse vector whose entries differ in {width} qubits, and this method "
+                'would list all its zeros. Use method="sparse" or "mps".'
+            )
+        return None
+
+    def is_native(self, function: GridFunction) -> bool:
+        """Whether f comes in this method's own form, for which it ranks whole circuits itself.
+
+        Its rivals are then tried only if the user names them.
+        """
+        return False
 
     def suits(self, cost: CostModel) -> bool:
         """Whether it can ever be the best for this objective."""
@@ -64,8 +82,8 @@ class Method:
 
 
 class _SparseMethod(Method):
-    def takes(self, function: GridFunction) -> bool:
-        return isinstance(function, SparseFunction) or super().takes(function)
+    def refusal(self, function: GridFunction) -> str | None:
+        return None if isinstance(function, SparseFunction) else super().refusal(function)
 
     def turn(self, function: GridFunction, budget: ErrorBudget) -> int:
         return int(not isinstance(function, SparseFunction) and is_contiguous(function, budget))
@@ -78,15 +96,16 @@ def _build_mps(function: GridFunction, budget: ErrorBudget, cost: CostModel) -> 
 
 
 class _MpsMethod(Method):
-    def takes(self, function: GridFunction) -> bool:
-        return True
+    def refusal(self, function: GridFunction) -> None:
+        return None
+
+    def is_native(self, function: GridFunction) -> bool:
+        return isinstance(function, TrainFunction)
 
     def turn(self, function: GridFunction, budget: ErrorBudget) -> int:
         if isinstance(function, SparseFunction):
             return -int(has_short_train(function.entries, budget))
-        if isinstance(function, TrainFunction):
-            return -1
-        return int(is_unstructured(function, budget))
+        return -1 if self.is_native(function) else int(is_unstructured(function, budget))
 
 
 class _LookupMethod(Method):
@@ -141,6 +160,19 @@ METHODS = {
     )
 }
 """In the order tried. The likeliest winners come first, so that the rest can give up early."""
+
+
+def able_methods(function: GridFunction, methods: Sequence[Method]) -> list[Method]:
+    """Those of the methods that can work from this form of f, or ``OutOfReach`` if none can."""
+    if able := [method for method in methods if not method.refusal(function)]:
+        return able
+    raise OutOfReach(methods[0].refusal(function))
+
+
+def share_before_synthesis(function: GridFunction) -> Share:
+    """The share of the error that a method may spend on f, if its rotations are to become words."""
+    is_train = isinstance(function, TrainFunction)
+    return (shares.CLIFFORD_T_GIVEN_MPS if is_train else shares.CLIFFORD_T).method
 
 
 def read_methods(method: object) -> list[Method]:
