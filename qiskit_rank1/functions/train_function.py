@@ -65,7 +65,8 @@ class TrainFunction(UnlistedFunction):
     """A ``GridFunction`` that keeps only the tensors of a matrix product state.
 
     Attributes:
-        cores: The user's tensors, over (left bond, bit, right bond). ``cores[k]`` is qubit k.
+        cores: The user's tensors, less any padding, over (left bond, bit, right bond).
+            ``cores[k]`` is qubit k.
     """
 
     source: _ChainAmplitudes
@@ -79,18 +80,19 @@ class TrainFunction(UnlistedFunction):
             ValueError: If their product is zero.
             OutOfReach: If round-off decides too much of it.
         """
-        if any(np.iscomplexobj(core) and core.imag.any() for core in cores):
-            cores = [np.array(core, complex) for core in cores]
-        else:
-            cores = [np.array(core.real, float) for core in cores]
-        chain = orthogonalise(mirrored(cores))
-        if chain.is_zero:
+        cores = _without_padding(cores)
+        if not (is_complex := any(np.iscomplexobj(core) and core.imag.any() for core in cores)):
+            cores = [core.real for core in cores]
+        # Wide cores fill gigabytes, so those that nobody can change are shared.
+        kind = complex if is_complex else float
+        cores = [np.array(core, kind, copy=core.flags.writeable or None) for core in cores]
+        if not cores[0].size or (chain := orthogonalise(mirrored(cores))).is_zero:
             raise ValueError("The tensors of f multiply to zero, so there is no state to prepare.")
         if (noise := _round_off(chain, cores, _MAX_NOISE * infidelity)) > _MAX_NOISE * infidelity:
             raise OutOfReach(
-                f"The terms in the tensors of f cancel so nearly that round-off alone changes the "
-                f"state by an infidelity of {noise:.1g}. Give them in a better conditioned gauge, "
-                "such as a canonical form, or allow a larger infidelity."
+                "The tensors of f multiply to zero, or their terms cancel so nearly that round-off "
+                f"alone changes the state by an infidelity of {noise:.1g}. Give them in a better "
+                "conditioned gauge, such as a canonical form, or allow a larger infidelity."
             )
         return cls(exact_grid(grid), _ChainAmplitudes(grid.sizes, chain), infidelity, cores=cores)
 
@@ -106,6 +108,22 @@ class TrainFunction(UnlistedFunction):
     def amplitudes(self) -> Values:
         self.grid.require_dense("The target state")
         return contract(self.chain.cores)
+
+
+def _without_padding(cores: Sequence[Values]) -> list[Values]:
+    """The cores with only the bond indices that nonzero entries join to both ends."""
+    used = [np.ones(1, bool)]
+    for core in cores:
+        used.append(core[used[-1]].any(axis=(0, 1)))
+    trimmed = []
+    for site, core in reversed(list(enumerate(cores))):
+        if not (used[site].all() and used[site + 1].all()):
+            core = core[used[site]][:, :, used[site + 1]]
+        if not (leads_on := core.any(axis=(1, 2))).all():
+            used[site][np.flatnonzero(used[site])] = leads_on
+            core = core[leads_on]
+        trimmed.append(core)
+    return trimmed[::-1]
 
 
 def _round_off(chain: OrthogonalCores, cores: Sequence[Values], allowed: float) -> float:

@@ -38,7 +38,7 @@ from qiskit_rank1.simulation.wide_infidelity import (
 _TARGET_NORM_TOLERANCE = 1e-8
 """How far a target's norm may be from 1. It is Qiskit's tolerance for a valid ``Statevector``."""
 
-_TRIAL_MEMORY = 2**22
+_TRIAL_MEMORY = 2**24
 """If the amplitudes need more bytes than this, a matrix product state may be quicker."""
 
 _TRIAL_BOND = 32

@@ -44,6 +44,20 @@ def test_bonds_of_any_scale_and_unused_bonds_change_nothing():
     assert max(map(len, train.cores)) == 3
 
 
+def test_bond_indices_that_reach_only_one_end_are_dropped():
+    cores = random_chain(6, 5)
+    cores[1][:, :, 0] = cores[3][1:3] = 0
+    cores[3][3:, :, 1:] = cores[4][0] = 0
+    function = function_of(cores)
+    assert list(map(len, function.cores)) == [1, 5, 4, 1, 4, 5]
+    np.testing.assert_allclose(function.amplitudes(), dense(cores), atol=1e-13)
+
+
+def test_terms_that_cancel_to_round_off_are_called_zero():
+    with pytest.raises(ValueError, match="multiply to zero"):
+        function_of([np.ones((1, 2, 2)), np.array([[[1], [0.1]], [[-1], [-0.1]]])])
+
+
 def test_terms_may_grow_apart_by_more_than_a_double_holds():
     ghz = ghz_chain(1000)
     cores = [

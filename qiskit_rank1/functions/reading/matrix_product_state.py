@@ -196,4 +196,5 @@ def _checked_copy(site: int, view: Values) -> Values:
         raise ValueError(f"The tensor of site {site} holds {fault}; every entry must be finite.")
     if not core.any():
         raise ValueError(f"The tensor of site {site} is zero, so there is no state to prepare.")
+    core.flags.writeable = False
     return core

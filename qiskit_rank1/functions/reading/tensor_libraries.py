@@ -60,7 +60,9 @@ def _of_tenpy(state: Any) -> list[Values]:
 
 def _of_quimb(state: Any) -> list[Values]:
     """The tensors in the order of their physical indices. quimb tells axes apart by name alone."""
-    if not hasattr(state, "L") or len(state.tensors) != state.L:
+    if not hasattr(state, "L"):
+        raise _not_a_chain(f"it is a {type(state).__name__}, whose sites need not lie on a line")
+    if len(state.tensors) != state.L:
         raise _not_a_chain(f"it has {len(state.tensors)} tensor(s), and not one for each site")
     physical = list(map(state.site_ind, range(state.L)))
     holders = {name: tensor for tensor in state.tensors for name in tensor.inds}

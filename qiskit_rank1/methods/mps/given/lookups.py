@@ -7,13 +7,15 @@ arXiv:1812.00954). A site of bond D then takes about D**1.5 T gates, and not D**
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from qiskit.circuit.library import SXdgGate, SXGate
+from qiskit.quantum_info import Operator
 
 from qiskit_rank1.arithmetic.phase_gradient import compute_gradient, phase_by_register
 from qiskit_rank1.arithmetic.split_lookup import SplitLookupGate, extend_products
@@ -23,13 +25,14 @@ from qiskit_rank1.circuits.resources import count_resources
 from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CostModel, TCount
 from qiskit_rank1.core.progress import progress
-from qiskit_rank1.core.types import Integers
+from qiskit_rank1.core.types import Integers, Values
 from qiskit_rank1.methods.mps.circuit import write_inverse
-from qiskit_rank1.methods.mps.given.state import GivenState
+from qiskit_rank1.methods.mps.given.state import GivenState, Site
 from qiskit_rank1.methods.mps.given.wide_sites import RotationSite
 from qiskit_rank1.methods.mps.sequence import SequentialCircuit
 from qiskit_rank1.methods.mps.sites import CosineSine
 from qiskit_rank1.preparation.candidate import Candidate
+from qiskit_rank1.preparation.fault_tolerant import with_fine_words
 from qiskit_rank1.synthesis.angle_fitting.disentangler import Disentangler
 from qiskit_rank1.synthesis.clifford_t.lowering import CliffordTBlock
 
@@ -94,8 +97,48 @@ class LookupSequence:
                 # The split was chosen on a typical table, and a real one may take a qubit more.
                 if program.num_qubits - len(parts) > cost.max_ancillas:
                     break
-                return Candidate(program, "mps", infidelity, value_bits=bits, oracle="table")
+                candidate = Candidate(program, "mps", infidelity, value_bits=bits, oracle="table")
+                return _with_words(candidate, parts, state)
         return None
+
+
+class _LoneWords(NamedTuple):
+    """A site on one qubit, as the matrix of the words that prepare it."""
+
+    matrix: Values
+
+    def apply(self, states: Values) -> Values:
+        return self.matrix.conj().T @ states
+
+
+def _with_words(
+    candidate: Candidate, parts: Sequence[tuple[Site, Sequence[int]]], state: GivenState
+) -> Candidate:
+    """Turn the rotations of the gradient and of lone qubits into words, and predict their loss.
+
+    The part of the gradient that is not ideal turns every site by other angles, so it counts as
+    lost. As much is lost again when the gradient is undone.
+    """
+    program = with_fine_words(candidate).program
+    words = _one_qubit_products(program)
+    parts = [(_LoneWords(words[own[0]]) if len(own) == 1 else site, own) for site, own in parts]
+    ideal, made = (
+        _one_qubit_products(p.operations[0][0]._program) for p in (candidate.program, program)
+    )
+    kept = math.prod(abs(np.vdot(ideal[qubit][:, 0], made[qubit][:, 0])) ** 2 for qubit in ideal)
+    finished = replace(candidate, program=program).predicting(
+        state.measure_sites(parts)[1], "the words"
+    )
+    return finished.after_losing("the words", 1 - kept**2)
+
+
+def _one_qubit_products(program: Program) -> dict[int, Values]:
+    """For each qubit, the product of the gates that act on it alone."""
+    products: dict[int, Values] = defaultdict(lambda: np.eye(2))
+    for gate, (qubit, *others) in program.operations:
+        if not others:
+            products[qubit] = Operator(gate).data @ products[qubit]
+    return products
 
 
 def _unit(bits: int) -> float:

@@ -134,7 +134,8 @@ def test_wide_sites(is_complex, has_fits, monkeypatch):
 
 
 @pytest.mark.parametrize("is_complex", [False, pytest.param(True, marks=pytest.mark.slow)])
-def test_lookups(is_complex):
+def test_lookups(is_complex, monkeypatch):
+    monkeypatch.setattr("qiskit_rank1.methods.mps.given.lookups._with_words", lambda own, *_: own)
     cores, budget = random_chain(4, 4, is_complex=is_complex), ErrorBudget(3e-2)
     given = state.GivenState.of(
         read_function(MatrixProductState(cores), 4, infidelity=budget), budget
@@ -158,7 +159,16 @@ def test_lookups_are_counted_and_keep_within_max_ancillas():
     assert narrow.resources().t > wide.resources().t
     gates = transpile(wide, basis_gates=list(CLIFFORD_T), optimization_level=0).count_ops()
     assert (gates["t"] + gates["tdg"], gates["cx"]) == (wide.resources().t, wide.resources().cx)
-    assert simulate(wide).infidelity == pytest.approx(wide.infidelity, rel=0.02)
+    assert simulate(wide).infidelity == pytest.approx(wide.infidelity, rel=1e-6)
+
+
+@pytest.mark.slow
+def test_the_words_beside_lookups_are_part_of_the_prediction(monkeypatch):
+    monkeypatch.setattr(design, "_circuits", lambda *_: [])
+    prep = prepare(cores := random_chain(8, 8, seed=2, is_complex=False), 2e-2, optimize="t")
+    assert prep.oracle == "table"
+    overlap = np.vdot(dense(cores), engine.run(prep).amplitudes(range(8)))
+    assert 1 - abs(overlap) ** 2 == pytest.approx(prep.infidelity, rel=1e-3)
 
 
 def test_lookups_that_turn_out_too_wide_give_way_to_words(monkeypatch):
