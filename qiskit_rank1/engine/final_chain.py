@@ -73,8 +73,13 @@ class FinalChain:
                 head = head[:, :, 0]
             elif is_coherent:
                 rows = np.moveaxis(head, 0, 2).reshape(2 * terms, -1)
-                head = np.linalg.qr(rows, "r").reshape(-1, values, bond).swapaxes(0, 1)
+                head = _triangle(rows).reshape(-1, values, bond).swapaxes(0, 1)
             else:
-                head = np.linalg.qr(head.reshape(values, 2 * terms, bond), "r")
+                head = _triangle(head.reshape(values, 2 * terms, bond))
         axes = [*map(sorted(sites).index, reversed(sites)), len(sites)]
         return head.reshape(*[2] * len(sites), -1).transpose(axes).reshape(len(head), -1)
+
+
+def _triangle(matrices: Amplitudes) -> Amplitudes:
+    """Return matrices with no more rows than columns, whose columns keep their inner products."""
+    return np.asarray(np.linalg.qr(matrices, "r"))

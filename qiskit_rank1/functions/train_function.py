@@ -114,7 +114,7 @@ def _without_padding(cores: Sequence[Values]) -> list[Values]:
     """The cores with only the bond indices that nonzero entries join to both ends."""
     used = [np.ones(1, bool)]
     for core in cores:
-        used.append(core[used[-1]].any(axis=(0, 1)))
+        used.append(np.asarray(core[used[-1]].any(axis=(0, 1))))
     trimmed = []
     for site, core in reversed(list(enumerate(cores))):
         if not (used[site].all() and used[site + 1].all()):

@@ -40,7 +40,7 @@ _REFIT_WORK_PER_CX = 2e7
 """What the refit may spend on removing gates, for each CX of the circuit."""
 
 _MAX_REFIT_WORK = 4e9
-"""The most that it may spend in all, which is about 15 seconds."""
+"""The most that it may spend on CX, about 15 seconds. For T gates, angles add twice as much."""
 
 _MAX_REFITTED_CX = 4000
 """A longer circuit is not refitted, as that work would hardly pay for one pass over it."""

@@ -129,7 +129,7 @@ def _with_words(
     finished = replace(candidate, program=program).predicting(
         state.measure_sites(parts)[1], "the words"
     )
-    return finished.after_losing("the words", 1 - kept**2)
+    return finished.after_losing("the words", 1 - float(kept) ** 2)
 
 
 def _one_qubit_products(program: Program) -> dict[int, Values]:
