@@ -102,8 +102,6 @@ def _in_clifford_t(
     if not rotations:
         return replace(candidate, program=program)
     if isinstance(function, TrainFunction) and candidate.method == "mps":
-        if candidate.ancillas(function):
-            return with_fine_words(candidate)  # Lookups leave only the phase gradient's rotations.
         finished, error = words_for_train(program, mirrored(function.chain.cores), budget)
         return replace(candidate, program=finished).predicting(error, "the words")
     is_swept = rotations <= _MAX_SWEPT_ROTATIONS and not isinstance(function, SparseFunction)
