@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from qiskit_rank1 import FunctionOracle, FunctionRotation, expectation_circuit
+from qiskit_rank1 import FunctionOracle, FunctionPhase, FunctionRotation, expectation_circuit
+from qiskit_rank1.engine import map_basis_states
 from qiskit_rank1.functions.formula import tracing
 from qiskit_rank1.functions.formula.undefined import warn_if_undefined
 from qiskit_rank1.functions.grid import all_indices
@@ -92,6 +93,17 @@ def test_a_guarded_formula_gets_no_second_guard_and_no_warning(text, monkeypatch
 def test_a_rare_nan_in_f_itself_is_warned_of(build):
     with np.errstate(invalid="ignore"), pytest.raises(UserWarning, match="may be NaN"):
         build(lambda x, y: np.sqrt((x - 0.3) ** 2 + (y - 0.3) ** 2 - 1e-8))
+
+
+@pytest.mark.slow
+def test_a_phase_takes_the_other_branch_on_a_thin_band_of_nan():
+    def f(x, y):
+        return np.where(np.log(abs(x - y - 0.25) - 1e-5) < 4, x, -y)
+
+    gate = FunctionPhase(f, (14, 14))
+    _, amplitudes = map_basis_states(gate, [x + (5000 << 14) for x in (9095, 9096, 9097)])
+    expected = np.array([9095, -5000, 9097]) / 2**14
+    assert np.angle(amplitudes) == pytest.approx(expected, abs=gate.max_error)
 
 
 def test_a_quadratic_form_of_many_variables_is_known_to_have_a_root():
