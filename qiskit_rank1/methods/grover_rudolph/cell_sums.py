@@ -15,6 +15,9 @@ from qiskit_rank1.functions.fitting.piecewise import Piecewise
 from qiskit_rank1.functions.pieces import Pieces
 from qiskit_rank1.functions.sampled_function import SampledFunction, weighted_sums
 
+MAX_WHOLE_QUBITS = 22
+"""A listed function keeps all its cells on up to this many qubits, where planning takes 1 GB."""
+
 
 class CellSums(NamedTuple):
     """Three sums over each cell.
@@ -49,26 +52,30 @@ class CellSource(Protocol):
 class ListedCells:
     """A :class:`CellSource` for a function whose values are all listed.
 
-    Level ``k`` splits on ``qubits[k]``. The sums of all levels are computed at once, from the
-    finest.
+    Level ``k`` splits on ``qubits[k]``. The sums of the first :data:`MAX_WHOLE_QUBITS` levels are
+    computed at once, from the finest. Later levels sum only the cells that were kept.
     """
 
     def __init__(self, sampled: SampledFunction, qubits: list[int]) -> None:
         axes = [len(qubits) - 1 - qubit for qubit in reversed(qubits)]
         state = sampled.values.reshape([2] * len(axes)).transpose(axes).ravel()
-        state = state / np.linalg.norm(state)
-        self._levels = [CellSums(np.abs(state) ** 2, state, state**2)]
-        for _ in qubits:
+        self._state = state / np.linalg.norm(state)
+        whole = min(len(qubits), MAX_WHOLE_QUBITS)
+        self._levels = [_column_sums(self._state.reshape(-1, 2**whole))]
+        for _ in range(whole):
             masses, sums, squares = (part.reshape(2, -1).sum(axis=0) for part in self._levels[-1])
             self._levels.append(CellSums(masses, sums / np.sqrt(2), squares))
         self._prefixes = np.zeros(1, np.intp)
 
     def sums(self) -> CellSums:
+        if not self._levels:
+            return _column_sums(self._state[:, self._prefixes])
         return CellSums(*(part[self._prefixes] for part in self._levels[-1]))
 
     def split(self, level: int) -> CellSums:
-        self._levels.pop()
         self._prefixes = np.concatenate([self._prefixes, self._prefixes | 1 << level])
+        self._state = self._state.reshape(-1, 2 << level)
+        del self._levels[-1:]
         return self.sums()
 
     def keep(self, kept: Integers) -> None:
@@ -114,6 +121,12 @@ class FittedCells:
         self._pieces = self._pieces.take(owners >= 0)
         self._owners = owners[owners >= 0]
         self._count = len(kept)
+
+
+def _column_sums(cells: Values) -> CellSums:
+    """The sums over cells whose amplitudes are the columns of a matrix."""
+    overlaps = cells.sum(axis=0) / np.sqrt(len(cells))
+    return CellSums((np.abs(cells) ** 2).sum(axis=0), overlaps, (cells**2).sum(axis=0))
 
 
 def bit_at(indices: Indices, place: int) -> Integers:

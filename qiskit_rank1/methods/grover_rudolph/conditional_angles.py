@@ -15,6 +15,7 @@ import numpy as np
 from qiskit_rank1.core.types import Indices, Integers, Reals, Values
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.methods.grover_rudolph.cell_sums import (
+    MAX_WHOLE_QUBITS,
     CellSource,
     CellSums,
     FittedCells,
@@ -25,11 +26,8 @@ from qiskit_rank1.methods.grover_rudolph.cell_sums import (
 MAX_LEVELS = 64
 """A cell's prefix is held in a 64-bit integer."""
 
-_MAX_WHOLE_QUBITS = 22
-"""A listed function keeps all its cells on up to this many qubits, where planning takes 1 GB."""
-
 _LISTED_CELLS = 2**20
-"""On more qubits, each level of a listed function keeps about this many cells."""
+"""Each level of a listed function that is too large to keep whole has about this many cells."""
 
 _CANCELLED_SUM = 1e-6
 """A sum over a cell that cancels to below this fraction has no phase or sign worth following."""
@@ -113,7 +111,7 @@ def angle_tree(
         ListedCells(function.sampled, qubits) if fit is None else FittedCells(fit, splits)
     )
     if fit is None:
-        most_cells = 2**_MAX_WHOLE_QUBITS if len(splits) <= _MAX_WHOLE_QUBITS else _LISTED_CELLS
+        most_cells = 2**MAX_WHOLE_QUBITS if len(splits) <= MAX_WHOLE_QUBITS else _LISTED_CELLS
     rng = np.random.default_rng(seed)
     sums = source.sums()
     root = LevelCells(

@@ -6,7 +6,7 @@ from qiskit_rank1 import StatePrep
 from qiskit_rank1.core.budget import ErrorBudget
 from qiskit_rank1.core.cost_model import CX_COUNT
 from qiskit_rank1.core.validation import OutOfReach
-from qiskit_rank1.methods.grover_rudolph import conditional_angles
+from qiskit_rank1.methods.grover_rudolph import cell_sums, conditional_angles
 from qiskit_rank1.methods.grover_rudolph.circuit import build_grover_rudolph
 from qiskit_rank1.methods.grover_rudolph.planner import RotationPlanner
 from tests.methods.ancilla_free import (
@@ -39,12 +39,13 @@ def test_state_from_a_fit(name, infidelity):
     assert_keeps_promise(build_grover_rudolph, FUNCTIONS[name], 17, infidelity)
 
 
-@pytest.mark.parametrize("most_qubits", [11, 12])
+@pytest.mark.parametrize("most_qubits", [8, 12])
 def test_the_cells_of_a_large_array_are_sampled(most_qubits, monkeypatch):
-    monkeypatch.setattr(conditional_angles, "_MAX_WHOLE_QUBITS", most_qubits)
+    for module in cell_sums, conditional_angles:
+        monkeypatch.setattr(module, "MAX_WHOLE_QUBITS", most_qubits)
     monkeypatch.setattr(conditional_angles, "_LISTED_CELLS", 2**10)
     x, y = np.meshgrid(*[np.linspace(-3, 3, 64)] * 2)
-    f = np.exp(-(x**2 + y**2 - x * y) / 4)
+    f = np.exp(-(x**2 + y**2 - x * y) / 4 + 0.3j * np.sin(x * y))
     prep = StatePrep(f, [6, 6], method="grover_rudolph", infidelity=1e-2)
     true = 1 - abs(np.vdot(f.ravel(), Statevector(prep).data) / np.linalg.norm(f)) ** 2
     assert true <= 1e-2
