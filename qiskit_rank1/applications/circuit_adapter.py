@@ -75,7 +75,7 @@ class CircuitAdapter:
         if isinstance(self._sampler, ExactSampler) and self._device is None:
             return circuit
         if self._device is None:
-            return lossless_pass_manager(self._simulator, 0, 0).run(circuit)
+            return lossless_pass_manager(self._simulator, 1, 0).run(circuit)
         isa = transpile_exactly(
             circuit, self._device, self._name, 1, int(self._rng.integers(2**31))
         )
