@@ -130,6 +130,11 @@ class Executor:
         """Whether the sampler is known to have some noise."""
         return self._adapter.is_noisy
 
+    @property
+    def needs_equal_shots(self) -> bool:
+        """Whether all pubs of a job get the same number of shots."""
+        return needs_equal_shots(self._sampler)
+
     def require_shots(self, shots: float, advice: str) -> None:
         """Raise a ``RuntimeError`` with ``advice`` if ``shots`` more would pass ``max_shots``."""
         if self.shots + shots > self._max_shots:
@@ -217,7 +222,7 @@ class Executor:
     ) -> list[tuple[int, NDArray[np.uint8]]]:
         """Run one job. For each circuit, return how many shots came back, and the kept readouts."""
         counts = [shots for _, shots in requests]
-        if len(requests) == 1 or needs_equal_shots(self._sampler):
+        if len(requests) == 1 or self.needs_equal_shots:
             # A circuit is sent several times. To spare pubs, large counts may be rounded up.
             unit = max(math.gcd(*counts), min(*counts, sum(counts) // _USUAL_PUBS))
             copies = [-(-shots // unit) for shots in counts]

@@ -143,6 +143,24 @@ def noisy(kind, strength, seed):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("chance", [0.3, 0.5, 0.75])
+def test_a_fake_device_answers_at_a_coarse_tolerance(chance):
+    fakes = pytest.importorskip("qiskit_ibm_runtime.fake_provider")
+    sampler = SamplerV2.from_backend(fakes.FakeManilaV2(), seed=1)
+    result = expectation([0, 1], [1 - chance, chance], 1, rtol=0.3, sampler=sampler, seed=1)
+    assert_holds(result, chance, 0.3)
+    assert result.deepest.oracle_calls < 10
+
+
+def test_aer_gets_each_circuit_once_for_three_shots():
+    sampler, calls = SamplerV2(seed=1), []
+    run = sampler.run
+    sampler.run = lambda pubs, shots: calls.append(shots) or run(pubs, shots=shots)
+    assert_holds(expectation([0, 1], [7, 3], 1, rtol=0.1, sampler=sampler), 0.3, 0.1)
+    assert min(calls) >= 3
+
+
+@pytest.mark.slow
 def test_noise_is_noticed():
     with pytest.raises(RuntimeError, match="too noisy"):
         expectation([0, 1], [7, 3], 1, rtol=0.1, sampler=noisy("depolarising", 0.1, seed=1))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from qiskit_rank1.applications.amplitude.noise import NOISELESS
+from qiskit_rank1.applications.amplitude.noise import NOISELESS, UNDECLARED
 from qiskit_rank1.applications.amplitude.posterior import Posterior, StageOutcomes
 from qiskit_rank1.applications.amplitude.scale import PayoffScale
 from tests.applications.coins import NOISES, Coin, miss_chances, under_noise
@@ -13,15 +13,15 @@ from tests.applications.typical_ladder import plan_ladder
 MEANS = np.linspace(0.05, 0.95, 30) ** 2
 
 
-def posterior_of(calls, shots, ones):
-    posterior = Posterior(0.0, 1.0, 0.05)
+def posterior_of(calls, shots, ones, noise=UNDECLARED):
+    posterior = Posterior(0.0, 1.0, 0.05, noise)
     posterior.add(StageOutcomes(PayoffScale(0.0, 1.0), 0.0, *map(np.array, (calls, shots, ones))))
     return posterior
 
 
-def test_without_noise_one_depth_gives_clopper_and_pearsons_interval(monkeypatch):
-    monkeypatch.setattr("qiskit_rank1.applications.amplitude.posterior.HARMLESS", [NOISELESS])
-    low, _, high = posterior_of([1], [50], [20]).interval()
+def test_without_noise_one_depth_gives_clopper_and_pearsons_interval():
+    noise = UNDECLARED._replace(harmless=[NOISELESS])
+    low, _, high = posterior_of([1], [50], [20], noise).interval()
     exact = stats.binomtest(20, 50).proportion_ci()
     assert (low, high) == pytest.approx((exact.low, exact.high), abs=2e-3)
 
@@ -46,6 +46,15 @@ def test_the_constant_and_the_jobs(tolerance):
         jobs.append(len(coin.jobs))
     assert np.mean(constants) < 3.5
     assert np.mean(jobs) < 5
+
+
+@pytest.mark.slow
+def test_the_constant_of_small_amplitudes():
+    rng, constants = np.random.default_rng(1), []
+    for amplitude in np.geomspace(0.02, 0.3, 150):
+        low, _, high = (coin := Coin(amplitude**2, rng)).estimate(rtol=0.05)
+        constants.append(coin.calls / 2 * (high**0.5 - low**0.5) / 2)
+    assert np.mean(constants) < 4
 
 
 def test_the_planned_ladder_costs_what_an_estimate_does():
@@ -148,6 +157,20 @@ def test_coverage_at_the_worst_amplitude_that_a_search_found():
 @pytest.mark.parametrize("tolerance", [{"rtol": 0.3}, {"atol": 0.01}])
 def test_total_noise_is_refused(kind, tolerance):
     assert under_noise([0.1, 0.5, 0.9], NOISES[kind](1), **tolerance) == (1, 0)
+
+
+def test_damping_is_not_taken_for_a_mean_close_to_zero():
+    _, missed = under_noise([0.02, 0.03, 0.06] * 5, NOISES["damping"](0.3), atol=0.01)
+    assert missed < 0.1
+
+
+@pytest.mark.slow
+def test_a_declared_device_of_todays_quality_is_answered_at_a_coarse_tolerance():
+    def device(chances, calls):
+        return 0.01 + 0.94 * NOISES["depolarising"](0.017)(chances, calls)
+
+    refused, missed = under_noise(MEANS[3:], device, rtol=0.3, is_wary=True)
+    assert max(refused, missed) < 0.05
 
 
 @pytest.mark.slow

@@ -31,6 +31,13 @@ RunJob = Callable[[list[list[Rung]]], list[list[tuple[int, int]]]]
 _ADVISED_ATOL = 0.01
 """A refusal advises this part of the payoff's spread, which takes about a thousand calls."""
 
+_BLIND_SIZE = 1.3
+"""A mean may still be zero while the interval's middle is within this many radii of zero."""
+
+_EQUAL_SHOTS = 3
+"""The shots of each pub, on a sampler that needs them equal and so gets a circuit once for each
+multiple. That takes a third of the gates of single shots, and about 4 % more calls."""
+
 _PULLS = 8
 """The points between the median and the middle of an interval that are tried as the value."""
 
@@ -54,13 +61,14 @@ def estimate_mean(
     _refuse_hopeless(parts, distribution, rtol, atol)
     circuits = [AmplitudeCircuits(executor, part, distribution) for part in parts]
     risk = (1 - confidence) / len(parts)
+    unit = _EQUAL_SHOTS if executor.needs_equal_shots else 1
     meters = []
     for part, each in zip(parts, circuits, strict=True):
         least, most = bounds or payoff_range(part.values)
         # The factor leaves room for the margins that the meter adds to the range.
         if not math.isfinite(4 * most - 4 * least):
             raise ValueError("The values are beyond the range of a double; rescale f or x.")
-        meters.append(AmplitudeMeter(each.compile, least, most, risk, executor.is_noisy))
+        meters.append(AmplitudeMeter(each.compile, least, most, risk, executor.is_noisy, unit))
     experiment = CircuitExperiment(executor, circuits)
     values = narrow(meters, experiment.run, rtol, atol)
 
@@ -95,7 +103,7 @@ def narrow(meters: Sequence[AmplitudeMeter], run: RunJob, rtol: float, atol: flo
         if not (is_met or widest.can_reach(_part_of(loosest, widest, meters))):
             raise rtol_out_of_reach(0, size + error, rtol, 2 * error)
         tolerance = max(atol, rtol / (1 + rtol) * max(size, error))
-        is_blind = size < 2 * error and loosest > atol and not is_met
+        is_blind = size < _BLIND_SIZE * error and loosest > atol and not is_met
         job = []
         for meter in meters:
             part = max(_part_of(tolerance, meter, meters), meter.radius if is_met else 0)

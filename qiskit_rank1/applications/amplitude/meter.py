@@ -13,6 +13,7 @@ import numpy as np
 
 from qiskit_rank1.applications.amplitude import aims
 from qiskit_rank1.applications.amplitude.ladder import Belief, LadderStage, Rung
+from qiskit_rank1.applications.amplitude.noise import DECLARED, UNDECLARED
 from qiskit_rank1.applications.amplitude.noise_checks import FLIPPING_RUNGS, NoiseChecks
 from qiskit_rank1.applications.amplitude.posterior import Posterior, StageOutcomes, posterior_risk
 from qiskit_rank1.applications.amplitude.scale import ESTIMATE_MARGIN, PayoffScale
@@ -29,6 +30,9 @@ _ROUND_OFF = 1e-9
 _MOST_WASTE = 1.05
 """Circuits are built again if their scale takes this many times the calls of the best one."""
 
+_LEAST_DISTANCE = 1 / 16
+"""A margin follows the estimate's distance from its end, down to this part of the largest one."""
+
 _BIAS_SLACK = 1.6
 """They are also built again if their bias is this many times what new ones would have."""
 
@@ -44,6 +48,15 @@ _CLEARANCE_SLACK = 0.7
 _MOST_CLEARANCE = math.pi / 12
 """This distance is enough for any half-width, since at pi/6 a depth of 3 always reads 1."""
 
+_SHORT_LADDER = 4
+"""Within this many tolerances of an end of the range, no rung need flip the objective qubit."""
+
+_WARY_UNIT = 16
+"""The least shots of a rung on a noisy sampler. They halve the depth, and so the noise."""
+
+_WARY_RISK = 1 / 3
+"""Its interval leaves out only this part of the usual mass, as no model fits its noise exactly."""
+
 _RETRY_STEP = 0.07
 """After k stages that fall short of one aim, the next aims lower by k**2 times this fraction."""
 
@@ -51,8 +64,9 @@ _RETRY_STEP = 0.07
 class AmplitudeMeter:
     """Narrows a confidence interval for the mean of a payoff between ``least`` and ``most``.
 
-    ``build`` is called with a scale and a bias whenever new circuits are needed. ``is_wary`` asks
-    for a thorough check for noise.
+    ``build`` is called with a scale and a bias whenever new circuits are needed. ``is_wary`` says
+    that the sampler is known to be noisy. Each rung gets a multiple of ``unit`` shots, or of the
+    number to which the sampler rounds them up.
 
     Attributes:
         value: The best estimate of the mean so far.
@@ -67,14 +81,15 @@ class AmplitudeMeter:
         most: float,
         risk: float,
         is_wary: bool = False,
+        unit: int = 1,
     ) -> None:
         self._build = build
         self._least, self._most = least, most
         self._is_constant = most - least <= _ROUND_OFF * max(abs(least), abs(most))
-        self._risk = posterior_risk(risk)
-        self._posterior = Posterior(least, most, self._risk)
+        self._risk = posterior_risk(risk) * (_WARY_RISK if is_wary else 1)
+        self._posterior = Posterior(least, most, self._risk, DECLARED if is_wary else UNDECLARED)
         self._checks = NoiseChecks(self._posterior, is_wary)
-        self._unit = 1  # A sampler that rounds shots up is asked for multiples of this.
+        self._unit = _WARY_UNIT if is_wary else unit
         self._aim = math.inf  # That of the last stage.
         self._retries = 0  # The stages in a row that had about the same aim as the one before.
         # The seed is fixed, so that the sampler's seed alone decides the result.
@@ -110,7 +125,8 @@ class AmplitudeMeter:
 
         ``is_blind`` says that the tolerance is only a guess, because the mean may be zero.
         """
-        if self._checks.may_be_stuck:
+        to_end = min(self.value - self._least, self._most - self.value)
+        if self._checks.may_be_stuck(to_end < _SHORT_LADDER * tolerance):
             return FLIPPING_RUNGS
         self._rebuild_if_needed(tolerance)
         if self._is_constant:
@@ -213,6 +229,9 @@ class AmplitudeMeter:
                 self._least - (abs(self._least) or 1), self._most + (abs(self._most) or 1)
             )
         below, above = self.high - self._least, self._most - self.low
+        if self._posterior.stages:
+            below = max(self.value - self._least, _LEAST_DISTANCE * below)
+            above = max(self._most - self.value, _LEAST_DISTANCE * above)
         return PayoffScale.around(self._least, self._most, below, above, ESTIMATE_MARGIN)
 
 

@@ -15,11 +15,14 @@ from qiskit_rank1.applications.amplitude.posterior import Posterior
 ACCEPTED_ODDS = 0.3
 """An interval is returned only once the odds of harmful noise are below this."""
 
-_WARY_ODDS = 0.003
-"""The same, for a sampler that is known to have some noise. It about doubles the calls."""
+_WARY_ODDS = 0.01
+"""The same, for a sampler that is known to have some noise."""
+
+_WARY_REFUSAL = 1e4
+"""Such a sampler is refused once the odds are above this, or if it fails the last check."""
 
 _CERTAIN_ODDS = 1e6
-"""Harmful noise that the shots favour this much over none at all is refused at once."""
+"""Any other is refused at once if the shots favour harmful noise this much over none at all."""
 
 _FINAL_ODDS = 1e5
 """The same, after the last check that is allowed. A sampler without noise seldom gets that far."""
@@ -33,6 +36,9 @@ grow to save jobs. After the last, the estimate is either trusted or refused."""
 
 _FEW_OUTCOMES = 3
 """If the first job has fewer zeros or fewer ones than this, the qubit may be stuck."""
+
+_FEW_FOR_SHORT_LADDER = 7
+"""With fewer than this it may be damped, which a ladder shows only if it gets deep enough."""
 
 FLIPPING_RUNGS = [Rung(calls, 3) for calls in range(3, 15, 2)]
 """The job that then follows. The margins make it give both outcomes, whatever the mean is."""
@@ -50,12 +56,16 @@ class NoiseChecks:
         self._posterior = posterior
         self._accepted_odds = math.log(_WARY_ODDS if is_wary else ACCEPTED_ODDS)
         self.count = 0
+        self._is_wary = is_wary
         self.is_passed = False
 
-    @property
-    def may_be_stuck(self) -> bool:
-        """Whether the first job was so one-sided that ``FLIPPING_RUNGS`` must follow it."""
-        return len(self._posterior.stages) == 1 and self._posterior.rarer_outcomes() < _FEW_OUTCOMES
+    def may_be_stuck(self, is_short: bool) -> bool:
+        """Whether the first job was so one-sided that ``FLIPPING_RUNGS`` must follow it.
+
+        ``is_short`` says that the ladder may end before any of its circuits flips the qubit.
+        """
+        few = _FEW_FOR_SHORT_LADDER if is_short else _FEW_OUTCOMES
+        return len(self._posterior.stages) == 1 and self._posterior.rarer_outcomes() < few
 
     def add_to(self, stage: LadderStage) -> None:
         """Add the shots of one more check to a stage."""
@@ -74,7 +84,10 @@ class NoiseChecks:
         posterior = self._posterior
         is_suspect = posterior.noise_odds > self._accepted_odds
         is_final = self.count >= len(_CHECK_SIZES)
-        is_misfit = posterior.misfit > math.log(_FINAL_ODDS if is_final else _CERTAIN_ODDS)
+        if self._is_wary:
+            is_misfit = is_final or posterior.noise_odds > math.log(_WARY_REFUSAL)
+        else:
+            is_misfit = posterior.misfit > math.log(_FINAL_ODDS if is_final else _CERTAIN_ODDS)
         is_stuck = len(posterior.stages) > 1 and not posterior.rarer_outcomes()
         if (is_suspect and is_misfit) or is_stuck:
             raise RuntimeError(

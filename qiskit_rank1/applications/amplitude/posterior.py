@@ -24,7 +24,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_rank1.applications.amplitude.noise import HARMFUL, HARMLESS, NOISELESS, NoiseModel
+from qiskit_rank1.applications.amplitude.noise import NOISELESS, NoiseModel, NoisePrior
 from qiskit_rank1.applications.amplitude.scale import PayoffScale
 from qiskit_rank1.core.types import Reals
 
@@ -91,8 +91,9 @@ class Posterior:
         misfit: The same, against the model without any noise.
     """
 
-    def __init__(self, least: float, most: float, risk: float) -> None:
+    def __init__(self, least: float, most: float, risk: float, noise: NoisePrior) -> None:
         self._least, self._most = least, most
+        self._noise = noise
         self._risk = risk
         self._width = math.pi / 2 / _FIRST_CELLS
         self._centres = (np.arange(_FIRST_CELLS) + 0.5) * self._width
@@ -114,7 +115,7 @@ class Posterior:
         while True:
             depth *= _DEPTH_STEP
             self._split_cells(sum(stage.information(depth) for stage in self.stages))
-            logs = self._log_likelihood(HARMLESS, depth)
+            logs = self._log_likelihood(self._noise.harmless, depth)
             is_kept = logs > logs.max() + math.log(_NEGLIGIBLE * self._risk)
             self._centres, logs = self._centres[is_kept], logs[is_kept]
             if depth >= self.deepest:
@@ -123,7 +124,7 @@ class Posterior:
         self.weights = np.exp(logs - total)
         harmful, noiseless = (
             np.logaddexp.reduce(self._log_likelihood(models, depth))
-            for models in (HARMFUL, [NOISELESS])
+            for models in (self._noise.harmful, [NOISELESS])
         )
         self.noise_odds, self.misfit = float(harmful - total), float(harmful - noiseless)
 
