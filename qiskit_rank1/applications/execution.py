@@ -80,6 +80,7 @@ class Executor:
     Attributes:
         shots: The shots that the sampler has returned so far.
         oracle_calls: The oracle calls in those shots.
+        is_sparse: Whether the sampler is an ``ExactSampler``, which can simulate wide circuits.
         has_default_sampler: Whether the user passed no sampler, so that an ``ExactSampler`` runs.
     """
 
@@ -104,6 +105,7 @@ class Executor:
             raise type(error)(f"seed must be a non-negative integer, not {seed!r}.") from None
         self.has_default_sampler = sampler is None
         self._sampler = SerialSampler(self._rng) if sampler is None else sampler
+        self.is_sparse = isinstance(self._sampler, ExactSampler)
         self._adapter = CircuitAdapter(self._sampler, pass_manager, self._rng)
         if seed is not None and sampler is not None and not self._adapter.is_random:
             warn(
@@ -189,9 +191,7 @@ class Executor:
     ) -> list[NDArray[np.bool_]]:
         """Run jobs until each circuit's shots have come back. Return the readouts that are kept."""
         self._progress.set_status(f"{self.shots:,} shots done, now {sum(shots):,} of {cx:,} CX")
-        limit = (
-            _EXACT_JOB_SHOTS if isinstance(self._sampler, ExactSampler) else limits.MAX_JOB_SHOTS
-        )
+        limit = _EXACT_JOB_SHOTS if self.is_sparse else limits.MAX_JOB_SHOTS
         missing = list(shots)
         asked = {place: min(count, limit) for place, count in enumerate(shots)}
         rows: list[list[NDArray[np.uint8]]] = [[] for _ in circuits]

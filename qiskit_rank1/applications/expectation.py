@@ -99,7 +99,8 @@ def expectation(
         with named("payoff"):
             constant = None if law.roots is None else find_constant(values, law.roots)
             if constant is None:
-                return estimate_mean(executor, values, rtol, atol, confidence, law)
+                is_real = _is_real(values)
+                return estimate_mean(executor, values, rtol, atol, confidence, law, None, is_real)
             constant.require_within(rtol, atol)
             flat = values_on(constant.value, law.grid)
             return constant.widen(estimate_mean(executor, flat, rtol, atol, confidence, law))
@@ -166,7 +167,7 @@ def expectation_circuit(
         with named("payoff"):
             if needs_formula(values):
                 values.trace.require(", or give its circuit through FunctionOracle.from_circuit")
-            if not (values.is_real if values.formula is None else values.formula.is_real):
+            if not _is_real(values):
                 raise ValueError(
                     "f is complex, but one qubit's probability stands for one real number. Build "
                     "one circuit for its real part, and one for its imaginary part."
@@ -200,6 +201,11 @@ def _read(
                 "grid_map and give its sizes, or build it on the grid that you want."
             )
     return values, law
+
+
+def _is_real(payoff: FunctionValues) -> bool:
+    """Whether a payoff is real, by its formula if it has one."""
+    return payoff.is_real if payoff.formula is None else payoff.formula.is_real
 
 
 def _is_same_grid(first: Grid, second: Grid) -> bool:

@@ -6,6 +6,8 @@ advice about arguments that an application does not have.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from qiskit_rank1.core.validation import OutOfReach
@@ -21,6 +23,9 @@ MAX_SIMULATED_QUBITS = 20
 MAX_PAYOFF_QUBITS = 16
 """The most qubits that a payoff gate may read on the default sampler. It has about one rotation for
 each of their values, and simulating each rotation touches all of those values."""
+
+_COARSEST_ERROR = 2e-3
+"""However loose the tolerance is, a payoff gate is within about this part of the payoff's range."""
 
 _PROBED_POINTS = 32
 """Each index qubit is flipped at this many random points, to see whether a function depends on
@@ -54,16 +59,33 @@ def may_be_too_wide(grid: Grid) -> bool:
     return len(grid.axes) > MAX_FIT_VARIABLES and grid.num_qubits > MAX_SIMULATED_QUBITS
 
 
-def require_simulable(entangled: set[int], limit: int = MAX_SIMULATED_QUBITS) -> None:
+def require_simulable(entangled: int, limit: int = MAX_SIMULATED_QUBITS) -> None:
     """Refuse amplitude estimation on the default sampler if it entangles too many qubits."""
-    if len(entangled) > limit:
+    if entangled > limit:
         raise OutOfReach(
-            f"Amplitude estimation would entangle about {len(entangled)} qubits of the grid, and "
+            f"Amplitude estimation would entangle about {entangled} qubits of the grid, and "
             f"the default sampler's limit is {limit}. Use fewer variables or "
             "qubits, or estimate each term of a sum on its own variables. A sampler that you "
             "pass, ExactSampler() too, is not held to this limit, and expectation_circuit builds "
             "a circuit without running it."
         )
+
+
+def least_entangled(payoff: GridValues, roots: GridFunction | None) -> int:
+    """Roughly the fewest qubits that a payoff of a few long variables entangles, and otherwise 0.
+
+    A distribution that fills only half of its grid spares a simulator one qubit.
+    """
+    if len(payoff.grid.axes) == 1 or payoff.grid.num_qubits <= MAX_SIMULATED_QUBITS:
+        return 0
+    least, most = payoff.extremes()
+    read = len(qubits_that_matter(payoff, _COARSEST_ERROR * (most - least)))
+    if roots is None or read <= MAX_SIMULATED_QUBITS:
+        return read
+    try:
+        return round(read - sum(2 * math.log2(f.sampled.peak) for f in roots.factors or [roots]))
+    except OutOfReach:
+        return 0  # Without a sample of the distribution, there is no telling how narrow it is.
 
 
 def qubits_that_matter(angle: GridValues, max_error: float) -> set[int]:

@@ -21,7 +21,7 @@ class Coin:
         self.jobs = []
         self.calls = 0
 
-    def build(self, scale, bias):
+    def build(self, scale, bias, _):
         self.circuits = scale.low, scale.high, bias * (self.lean or self.rng.choice([-1, 1]))
 
     def run(self, job):

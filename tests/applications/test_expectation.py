@@ -67,8 +67,8 @@ def test_coverage_by_simulated_gates():
 def test_the_circuits_are_as_precise_as_the_interval_assumes(monkeypatch):
     compile_circuits, seen = AmplitudeCircuits.compile, []
 
-    def checked(self, scale, bias):
-        compile_circuits(self, scale, bias)
+    def checked(self, scale, bias, max_error):
+        compile_circuits(self, scale, bias, max_error)
         chance = simulate(self.circuit()).probabilities([self.objective_qubit])[1]
         seen.append(abs(math.asin(chance**0.5) - scale.angle(on_grid(call, 7))) / bias)
 

@@ -14,11 +14,10 @@ import numpy as np
 
 from qiskit_rank1.applications.accuracy import meets_tolerance, rtol_out_of_reach
 from qiskit_rank1.applications.amplitude.experiment import CircuitExperiment
-from qiskit_rank1.applications.amplitude.grover import AmplitudeCircuits
+from qiskit_rank1.applications.amplitude.grover import circuits_for
 from qiskit_rank1.applications.amplitude.ladder import Rung
 from qiskit_rank1.applications.amplitude.meter import MIN_BIAS, AmplitudeMeter
 from qiskit_rank1.applications.amplitude.moments import payoff_moments
-from qiskit_rank1.applications.amplitude.payoff_range import payoff_range
 from qiskit_rank1.applications.amplitude.scale import PayoffScale
 from qiskit_rank1.applications.estimate import Estimate
 from qiskit_rank1.applications.execution import Executor
@@ -50,21 +49,24 @@ def estimate_mean(
     confidence: float,
     distribution: Distribution | None = None,
     bounds: tuple[float, float] | None = None,
+    may_compare: bool = False,
 ) -> Estimate[Any]:
     """Estimate the mean of ``payoff`` under a distribution, which by default is uniform.
 
     Args:
         bounds: The range of a real payoff. The default is found from its values.
+        may_compare: Whether the gates of ``expectation_circuit`` suit the payoff. It must be real,
+            and an oracle's values must be those of its register.
     """
     parts = [payoff.mapped(part) for part in ([np.real] if payoff.is_real else [np.real, np.imag])]
     distribution = distribution or Distribution.uniform(payoff.grid)
     _refuse_hopeless(parts, distribution, rtol, atol)
-    circuits = [AmplitudeCircuits(executor, part, distribution) for part in parts]
+    circuits = [circuits_for(executor, part, distribution, may_compare) for part in parts]
     risk = (1 - confidence) / len(parts)
     unit = _EQUAL_SHOTS if executor.needs_equal_shots else 1
     meters = []
-    for part, each in zip(parts, circuits, strict=True):
-        least, most = bounds or payoff_range(part.values)
+    for each in circuits:
+        least, most = bounds or each.bounds()
         # The factor leaves room for the margins that the meter adds to the range.
         if not math.isfinite(4 * most - 4 * least):
             raise ValueError("The values are beyond the range of a double; rescale f or x.")

@@ -61,10 +61,15 @@ _RETRY_STEP = 0.07
 """After k stages that fall short of one aim, the next aims lower by k**2 times this fraction."""
 
 
+Build = Callable[[PayoffScale, float, float], PayoffScale | None]
+"""Builds circuits for a scale, within a bias. The third argument is the error of the mean that the
+bias allows. If the payoff's gates have a scale of their own, it is included and returned."""
+
+
 class AmplitudeMeter:
     """Narrows a confidence interval for the mean of a payoff between ``least`` and ``most``.
 
-    ``build`` is called with a scale and a bias whenever new circuits are needed. ``is_wary`` says
+    ``build`` is called whenever new circuits are needed. ``is_wary`` says
     that the sampler is known to be noisy. Each rung gets a multiple of ``unit`` shots, or of the
     number to which the sampler rounds them up.
 
@@ -76,7 +81,7 @@ class AmplitudeMeter:
 
     def __init__(
         self,
-        build: Callable[[PayoffScale, float], None],
+        build: Build,
         least: float,
         most: float,
         risk: float,
@@ -94,6 +99,7 @@ class AmplitudeMeter:
         self._retries = 0  # The stages in a row that had about the same aim as the one before.
         # The seed is fixed, so that the sampler's seed alone decides the result.
         self._rng = np.random.default_rng(0)
+        self._own_scale: PayoffScale | None = None  # That of the payoff's gates.
         self.low, self.high = least, most
         self.value = self.middle
         self.scale = self._fitting_scale()
@@ -208,11 +214,15 @@ class AmplitudeMeter:
 
     def _rebuild(self, scale: PayoffScale, tolerance: float) -> None:
         """Build the circuits for a scale, as precisely as ``tolerance`` needs."""
+        bias = self._bias = _bias_for(self._angle_budget(tolerance, scale))
+        # The mean is least sensitive to the angle at one of the interval's ends.
+        below = self.low - scale.value(scale.angle(self.low) - bias)
+        above = scale.value(scale.angle(self.high) + bias) - self.high
+        self._own_scale = self._build(scale, bias, min(below, above))
+        self.scale = scale.including(self._own_scale or scale)
         if self._posterior.stages:
-            ends = scale.angle(np.array([self.low, self.high]))
+            ends = self.scale.angle(np.array([self.low, self.high]))
             self._half_width = float(ends[1] - ends[0]) / 2
-        self.scale, self._bias = scale, _bias_for(self._angle_budget(tolerance, scale))
-        self._build(scale, self._bias)
 
     def _angle_budget(self, tolerance: float, scale: PayoffScale) -> ErrorBudget:
         """The half-width in angle of an interval of radius ``tolerance`` around the estimate."""
@@ -232,7 +242,8 @@ class AmplitudeMeter:
         if self._posterior.stages:
             below = max(self.value - self._least, _LEAST_DISTANCE * below)
             above = max(self._most - self.value, _LEAST_DISTANCE * above)
-        return PayoffScale.around(self._least, self._most, below, above, ESTIMATE_MARGIN)
+        scale = PayoffScale.around(self._least, self._most, below, above, ESTIMATE_MARGIN)
+        return scale.including(self._own_scale or scale)
 
 
 def _bias_for(budget: ErrorBudget) -> float:

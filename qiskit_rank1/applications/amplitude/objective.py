@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -42,12 +42,15 @@ class ObjectiveGates(NamedTuple):
     Attributes:
         scale: What the objective qubit's probability of reading 1 stands for.
         error: A bound on the mean distance of that from the payoff, under the distribution.
+        random: The qubits that the index does not determine, but for those that only follow them.
+            A Grover step leaves all other work qubits at 0.
         finish: Gives the program in Clifford+T gates, within the same error.
     """
 
     program: Program
     scale: PayoffScale
     error: float
+    random: Sequence[int] = ()
     finish: Callable[[Program], Program] = lambda program: program
 
 
@@ -137,6 +140,7 @@ def _by_comparison(
 ) -> ObjectiveGates:
     """Compare a payoff's register with a random number."""
     program = register.program
+    first_random = program.num_qubits
     count = compare_with_random(program, register.value, register.most, objective)
     scale = PayoffScale(register.offset, register.offset + register.unit * count)
     if not count:
@@ -147,6 +151,7 @@ def _by_comparison(
         program,
         scale,
         register.error + for_words,
+        range(first_random, program.num_qubits),
         lambda exact: within_max_error(exact, distance).program,
     )
 
@@ -173,7 +178,7 @@ def _by_rotation(
     while program.operations and objective not in program.operations[-1][1]:
         program.operations.pop()
     finish = partial(in_clifford_t, is_phase=False, max_error=error)
-    return ObjectiveGates(program, scale, budget, finish)
+    return ObjectiveGates(program, scale, budget, [objective], finish)
 
 
 def _idle(objective: int) -> Program:
