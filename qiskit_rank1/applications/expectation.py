@@ -99,8 +99,9 @@ def expectation(
         with named("payoff"):
             constant = None if law.roots is None else find_constant(values, law.roots)
             if constant is None:
-                is_real = _is_real(values)
-                return estimate_mean(executor, values, rtol, atol, confidence, law, None, is_real)
+                return estimate_mean(
+                    executor, values, rtol, atol, confidence, law, may_compare=_is_real(values)
+                )
             constant.require_within(rtol, atol)
             flat = values_on(constant.value, law.grid)
             return constant.widen(estimate_mean(executor, flat, rtol, atol, confidence, law))

@@ -7,7 +7,7 @@ between the objective qubit's probabilities and the values in the range from ``p
 ``registers`` and ``moments``.
 
 ``estimation`` sends jobs until the tolerance is met. For each job the ``meter`` takes a half-width
-from ``aims`` and the depths from ``ladder``, ``grover`` builds the circuits, and ``experiment``
-runs them. ``posterior`` turns the likelihood of all the shots into an interval, and
-``noise_checks`` decides from the models in ``noise`` whether it can be trusted.
+from ``aims`` and the depths from ``ladder``, ``grover`` adds Grover steps to the gates from
+``objective``, and ``experiment`` runs them. ``posterior`` turns the likelihood of all the shots
+into an interval, and ``noise_checks`` decides from the models in ``noise`` whether to trust it.
 """

@@ -55,7 +55,7 @@ _WARY_UNIT = 16
 """The least shots of a rung on a noisy sampler. They halve the depth, and so the noise."""
 
 _WARY_RISK = 1 / 3
-"""Its interval leaves out only this part of the usual mass, as no model fits its noise exactly."""
+"""On a noisy sampler the interval leaves out this part of the usual mass, as no model is exact."""
 
 _RETRY_STEP = 0.07
 """After k stages that fall short of one aim, the next aims lower by k**2 times this fraction."""

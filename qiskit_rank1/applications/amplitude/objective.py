@@ -42,8 +42,8 @@ class ObjectiveGates(NamedTuple):
     Attributes:
         scale: What the objective qubit's probability of reading 1 stands for.
         error: A bound on the mean distance of that from the payoff, under the distribution.
-        random: The qubits that the index does not determine, but for those that only follow them.
-            A Grover step leaves all other work qubits at 0.
+        random: The qubits that the gates put in superposition. A Grover step must reflect about
+            these, and returns the other work qubits to 0.
         finish: Gives the program in Clifford+T gates, within the same error.
     """
 
