@@ -152,12 +152,12 @@ def test_a_fake_device_answers_at_a_coarse_tolerance(chance):
     assert result.deepest.oracle_calls < 10
 
 
-def test_aer_gets_each_circuit_once_for_three_shots():
-    sampler, calls = SamplerV2(seed=1), []
+def test_aer_gets_no_pub_of_a_single_shot():
+    sampler, shots_of_jobs = SamplerV2(seed=1), []
     run = sampler.run
-    sampler.run = lambda pubs, shots: calls.append(shots) or run(pubs, shots=shots)
+    sampler.run = lambda pubs, shots: shots_of_jobs.append(shots) or run(pubs, shots=shots)
     assert_holds(expectation([0, 1], [7, 3], 1, rtol=0.1, sampler=sampler), 0.3, 0.1)
-    assert min(calls) >= 3
+    assert min(shots_of_jobs) > 1
 
 
 @pytest.mark.slow

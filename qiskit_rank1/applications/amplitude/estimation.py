@@ -33,9 +33,9 @@ _ADVISED_ATOL = 0.01
 _BLIND_SIZE = 1.3
 """A mean may still be zero while the interval's middle is within this many radii of zero."""
 
-_EQUAL_SHOTS = 3
-"""The shots of each pub, on a sampler that needs them equal and so gets a circuit once for each
-multiple. That takes a third of the gates of single shots, and about 4 % more calls."""
+_EQUAL_SHOTS = 2
+"""The shots of each pub on a sampler that needs them equal, and so gets some circuits several
+times. Two halve the gates that are sent, for 2 % more calls. Three would cost 4 %."""
 
 _PULLS = 8
 """The points between the median and the middle of an interval that are tried as the value."""
