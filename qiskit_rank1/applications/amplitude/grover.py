@@ -89,7 +89,9 @@ class AmplitudeCircuits:
             self._loader, self._rotation, self.objective_qubit, [self._step] * steps
         )
 
-    def _compile_payoff(self, scale: PayoffScale, bias: float, _: float) -> PayoffScale | None:
+    def _compile_payoff(
+        self, scale: PayoffScale, bias: float, max_error: float
+    ) -> PayoffScale | None:
         rotation = PayoffRotation(self._payoff, scale, bias)
         if self._is_limited and self._payoff.oracle is None:
             # Refuse now, since designing a rotation that reads so many qubits is slow too.
@@ -154,7 +156,7 @@ class ComparisonCircuits(AmplitudeCircuits):
             self._gates = design_objective(self._payoff, roots, PayoffMoments(), budget, CX_COUNT)
         return self._gates
 
-    def _compile_payoff(self, scale: PayoffScale, _: float, max_error: float) -> PayoffScale:
+    def _compile_payoff(self, scale: PayoffScale, bias: float, max_error: float) -> PayoffScale:
         gates, size = self._within(max_error), self.objective_qubit
         scale = scale.including(gates.scale)
         if_zero, if_one = scale.angle(np.array(gates.scale)).tolist()
