@@ -64,14 +64,16 @@ def zeros(mask: int, rows: int) -> RowNumbers:
 
 
 def varying(slices: Iterable[int], rows: int) -> list[int]:
-    """Return the distinct slices that are not the same in every row."""
-    return list(set(slices) - {0, (1 << rows) - 1})
+    """Return the distinct slices that are not the same in every row, in their order."""
+    constant = 0, (1 << rows) - 1
+    return [each for each in dict.fromkeys(slices) if each not in constant]
 
 
 def group(slices: Iterable[int], rows: int) -> tuple[RowNumbers, RowNumbers]:
     """Group the rows that agree on all the slices.
 
-    Returns each row's group, numbered from 0, and one row from each group.
+    Returns each row's group, numbered from 0, and one row from each group. The numbers follow the
+    slices' values and not the order of the rows, so a repeated gate meets the same table each time.
     """
     distinct = varying(slices, rows)
     if len(distinct) <= rows.bit_length() + 1:

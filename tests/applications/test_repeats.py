@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import quantum_volume
+from qiskit.circuit.library import quantum_volume, real_amplitudes
 from qiskit.primitives import StatevectorSampler
 from qiskit.quantum_info import Statevector
 from qiskit.transpiler import CouplingMap, generate_preset_pass_manager
@@ -12,6 +12,7 @@ from qiskit_rank1 import ExactSampler
 from qiskit_rank1.applications.circuit_adapter import CircuitAdapter
 from qiskit_rank1.engine import checkpoints
 from qiskit_rank1.engine.machine import Machine
+from qiskit_rank1.engine.state import SparseState
 
 
 def random_gate(seed):
@@ -72,3 +73,22 @@ def test_a_shared_start_is_simulated_once(monkeypatch):
     alone = len(gates)
     ExactSampler().run([repeating(count) for count in range(10, 31, 4)], shots=1).result()
     assert alone < len(gates) - alone < 1.3 * alone
+
+
+def test_the_rows_of_a_repeated_gate_are_sorted_only_in_its_first_repeats(monkeypatch):
+    sorts = []
+    layout = SparseState._layout
+    monkeypatch.setattr(SparseState, "_layout", lambda *args: sorts.append(1) or layout(*args))
+    step = real_amplitudes(11, reps=2)
+    step = step.assign_parameters(np.linspace(0.3, 2, step.num_parameters)).to_gate()
+
+    def count_sorts(repeats):
+        circuit = QuantumCircuit(11)
+        for _ in range(repeats):
+            circuit.append(step, range(11))
+        circuit.measure_all()
+        sorts.clear()
+        ExactSampler(seed=1).run([circuit], shots=1).result()
+        return len(sorts)
+
+    assert 0 < count_sorts(3) == count_sorts(9)
