@@ -340,6 +340,8 @@ AMPLITUDE_ESTIMATION = Split(
     # The circuits are built for this bias. The calls grow in proportion to it, and the gates of
     # one call only slowly as it shrinks.
     bias=0.05,
+    # The same on a simulator of a fine grid, whose state doubles with each bit that the gates read.
+    simulated_bias=0.15,
     # A tolerance is out of reach if even the finest circuits would take more than this.
     most_bias=0.3,
 )

@@ -33,9 +33,9 @@ class Coin:
         self.calls += calls @ shots
         return [list(zip(shots, ones, strict=True))]
 
-    def estimate(self, rtol=NO_RTOL, atol=0.0, confidence=0.95, is_wary=False, unit=1):
+    def estimate(self, rtol=NO_RTOL, atol=0.0, confidence=0.95, **options):
         """Return the lower end, the value and the upper end."""
-        meter = AmplitudeMeter(self.build, 0.0, 1.0, 1 - confidence, is_wary, unit)
+        meter = AmplitudeMeter(self.build, 0.0, 1.0, 1 - confidence, **options)
         (value,) = narrow([meter], self.run, rtol, atol)
         return meter.low, value, meter.high
 

@@ -347,3 +347,14 @@ def test_norms_and_integrals():
 def test_bad_input(run, error, message):
     with pytest.raises(error, match=message):
         run()
+
+
+@pytest.mark.slow
+def test_a_fine_grid_fits_in_a_small_simulator():
+    # Circuits that are built for the fewest calls read so many bits that they need more memory.
+    sampler = ExactSampler(seed=1, max_memory=2**24)
+    result = expectation(
+        lambda x: np.maximum(x, 0), stats.norm(), 30, domain=(-3, 3), rtol=0.1, sampler=sampler
+    )
+    low, high = result.interval
+    assert low <= (stats.norm.pdf(0) - stats.norm.pdf(3)) / (1 - 2 * stats.norm.sf(3)) <= high

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from qiskit_rank1.applications.amplitude.meter import FEWEST_BITS
 from qiskit_rank1.applications.amplitude.noise import NOISELESS, UNDECLARED
 from qiskit_rank1.applications.amplitude.posterior import Posterior, StageOutcomes
 from qiskit_rank1.applications.amplitude.scale import PayoffScale
@@ -125,6 +126,12 @@ def test_coverage_at_every_amplitude(confidence, tolerance, draws):
     # The angles are the multiples of pi/360.
     misses = miss_chances(np.linspace(0, np.pi / 2, 181), draws, confidence=confidence, **tolerance)
     assert 0.1 < misses.max() / (1 - confidence) < 1
+
+
+@pytest.mark.slow
+def test_coverage_with_the_coarser_circuits_of_a_fine_grid():
+    misses = miss_chances(np.linspace(0, np.pi / 2, 181), 600, atol=0.1, precision=FEWEST_BITS)
+    assert misses.max() < 0.05
 
 
 @pytest.mark.slow

@@ -16,12 +16,18 @@ from qiskit_rank1.applications.accuracy import meets_tolerance, rtol_out_of_reac
 from qiskit_rank1.applications.amplitude.experiment import CircuitExperiment
 from qiskit_rank1.applications.amplitude.grover import circuits_for
 from qiskit_rank1.applications.amplitude.ladder import Rung
-from qiskit_rank1.applications.amplitude.meter import MIN_BIAS, AmplitudeMeter
+from qiskit_rank1.applications.amplitude.meter import (
+    FEWEST_BITS,
+    FEWEST_CALLS,
+    MIN_BIAS,
+    AmplitudeMeter,
+)
 from qiskit_rank1.applications.amplitude.moments import payoff_moments
 from qiskit_rank1.applications.amplitude.scale import PayoffScale
 from qiskit_rank1.applications.estimate import Estimate
 from qiskit_rank1.applications.execution import Executor
 from qiskit_rank1.applications.loading import Distribution
+from qiskit_rank1.functions.sampling.limits import WHOLE_QUBITS
 from qiskit_rank1.oracles.values import FunctionValues
 
 RunJob = Callable[[list[list[Rung]]], list[list[tuple[int, int]]]]
@@ -64,13 +70,17 @@ def estimate_mean(
     circuits = [circuits_for(executor, part, distribution, may_compare) for part in parts]
     risk = (1 - confidence) / len(parts)
     unit = _EQUAL_SHOTS if executor.needs_equal_shots else 1
+    is_slow_to_simulate = executor.is_sparse and payoff.grid.num_qubits > WHOLE_QUBITS
+    precision = FEWEST_BITS if is_slow_to_simulate else FEWEST_CALLS
     meters = []
     for each in circuits:
         least, most = bounds or each.bounds()
         # The factor leaves room for the margins that the meter adds to the range.
         if not math.isfinite(4 * most - 4 * least):
             raise ValueError("The values are beyond the range of a double; rescale f or x.")
-        meters.append(AmplitudeMeter(each.compile, least, most, risk, executor.is_noisy, unit))
+        meters.append(
+            AmplitudeMeter(each.compile, least, most, risk, executor.is_noisy, unit, precision)
+        )
     experiment = CircuitExperiment(executor, circuits)
     values = narrow(meters, experiment.run, rtol, atol)
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,9 +17,9 @@ from qiskit_rank1.applications.amplitude.ladder import Belief, LadderStage, Rung
 from qiskit_rank1.applications.amplitude.noise import DECLARED, UNDECLARED
 from qiskit_rank1.applications.amplitude.noise_checks import FLIPPING_RUNGS, NoiseChecks
 from qiskit_rank1.applications.amplitude.posterior import Posterior, StageOutcomes, posterior_risk
-from qiskit_rank1.applications.amplitude.scale import ESTIMATE_MARGIN, PayoffScale
+from qiskit_rank1.applications.amplitude.scale import NARROW_MARGIN, WIDE_MARGIN, PayoffScale
 from qiskit_rank1.core import shares
-from qiskit_rank1.core.budget import ErrorBudget
+from qiskit_rank1.core.budget import ErrorBudget, Share
 from qiskit_rank1.core.types import Reals
 
 MIN_BIAS = 2.1e-6
@@ -66,6 +67,19 @@ Build = Callable[[PayoffScale, float, float], PayoffScale | None]
 bias allows. If the payoff's gates have a scale of their own, it is included and returned."""
 
 
+class CircuitPrecision(NamedTuple):
+    """The bias that circuits may have, as a share of the tolerance, and their scale's margin."""
+
+    bias: Share
+    margin: float
+
+
+FEWEST_CALLS = CircuitPrecision(shares.AMPLITUDE_ESTIMATION.bias, NARROW_MARGIN)
+
+FEWEST_BITS = CircuitPrecision(shares.AMPLITUDE_ESTIMATION.simulated_bias, WIDE_MARGIN)
+"""These circuits read fewer low bits of a long variable, and take about a quarter more calls."""
+
+
 class AmplitudeMeter:
     """Narrows a confidence interval for the mean of a payoff between ``least`` and ``most``.
 
@@ -87,8 +101,10 @@ class AmplitudeMeter:
         risk: float,
         is_wary: bool = False,
         unit: int = 1,
+        precision: CircuitPrecision = FEWEST_CALLS,
     ) -> None:
         self._build = build
+        self._precision = precision
         self._least, self._most = least, most
         self._is_constant = most - least <= _ROUND_OFF * max(abs(least), abs(most))
         self._risk = posterior_risk(risk) * (_WARY_RISK if is_wary else 1)
@@ -197,7 +213,7 @@ class AmplitudeMeter:
     def _rebuild_if_needed(self, tolerance: float) -> None:
         """Build new circuits if the current ones are too biased, or their scale is a poor one."""
         budget, scale = self._angle_budget(tolerance, self.scale), self._fitting_scale()
-        is_too_biased = self._bias > _BIAS_SLACK * _bias_for(budget)
+        is_too_biased = self._bias > _BIAS_SLACK * self._bias_for(budget)
         # Once the checks have begun, few calls are left for a better scale to save.
         is_wasteful = (
             not self._checks.count and self._angle_budget(tolerance, scale) > _MOST_WASTE * budget
@@ -214,7 +230,7 @@ class AmplitudeMeter:
 
     def _rebuild(self, scale: PayoffScale, tolerance: float) -> None:
         """Build the circuits for a scale, as precisely as ``tolerance`` needs."""
-        bias = self._bias = _bias_for(self._angle_budget(tolerance, scale))
+        bias = self._bias = self._bias_for(self._angle_budget(tolerance, scale))
         # The mean is least sensitive to the angle at one of the interval's ends.
         below = self.low - scale.value(scale.angle(self.low) - bias)
         above = scale.value(scale.angle(self.high) + bias) - self.high
@@ -242,13 +258,12 @@ class AmplitudeMeter:
         if self._posterior.stages:
             below = max(self.value - self._least, _LEAST_DISTANCE * below)
             above = max(self._most - self.value, _LEAST_DISTANCE * above)
-        scale = PayoffScale.around(self._least, self._most, below, above, ESTIMATE_MARGIN)
+        scale = PayoffScale.around(self._least, self._most, below, above, self._precision.margin)
         return scale.including(self._own_scale or scale)
 
-
-def _bias_for(budget: ErrorBudget) -> float:
-    """The bias that circuits are built for, if the angle may be off by ``budget``."""
-    return max(budget.part(shares.AMPLITUDE_ESTIMATION.bias), MIN_BIAS)
+    def _bias_for(self, budget: ErrorBudget) -> float:
+        """The bias that circuits are built for, if the angle may be off by ``budget``."""
+        return max(budget.part(self._precision.bias), MIN_BIAS)
 
 
 def _discounted(outcomes: StageOutcomes, least_weights: Reals) -> StageOutcomes:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 from qiskit_rank1.applications.amplitude import registers
 from qiskit_rank1.applications.amplitude.moments import PayoffMoments
 from qiskit_rank1.applications.amplitude.payoff_range import payoff_range
-from qiskit_rank1.applications.amplitude.scale import CIRCUIT_MARGIN, PayoffScale, largest_angle
+from qiskit_rank1.applications.amplitude.scale import WIDE_MARGIN, PayoffScale, largest_angle
 from qiskit_rank1.arithmetic.comparison import compare_with_random
 from qiskit_rank1.circuits.program import Program
 from qiskit_rank1.circuits.resources import count_resources
@@ -167,7 +167,7 @@ def _by_rotation(
     below, above = (
         max(gap, budget) for gap in (moments.least_mean - least, most - moments.most_mean)
     )
-    scale = PayoffScale.around(least, most, below, above, CIRCUIT_MARGIN)
+    scale = PayoffScale.around(least, most, below, above, WIDE_MARGIN)
     rotation = PayoffRotation(
         payoff, scale, largest_angle(budget, moments.spread(scale), scale.width)
     )

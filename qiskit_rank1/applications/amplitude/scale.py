@@ -7,11 +7,11 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-ESTIMATE_MARGIN = 1 / 64
-"""The margin of the circuits that an estimate runs. Its calls are counted, so it is narrow."""
+NARROW_MARGIN = 1 / 64
+"""The margin of a scale with which an estimate takes few calls."""
 
-CIRCUIT_MARGIN = 1 / 16
-"""The margin of a circuit that is built for its own sake. A wider one makes it cheaper."""
+WIDE_MARGIN = 1 / 16
+"""The margin of a scale with which one call takes few gates."""
 
 
 class PayoffScale(NamedTuple):
