@@ -31,23 +31,29 @@ def circuits():
     return {}
 
 
-def template_row(rows):
+def template_error(rows):
     template = StatePrepTemplate(QUBITS)
     values = template.parameter_values(rows)
     states = [Statevector(template.assign_parameters(each)).data for each in values]
-    error = np.abs(states - rows / np.linalg.norm(rows, axis=1, keepdims=True)).max()
-    seconds = best_time(partial(template.parameter_values, rows))
-    return count_cx(flatten(template)), seconds, error
+    return np.abs(states - rows / np.linalg.norm(rows, axis=1, keepdims=True)).max()
 
 
-def pennylane_row(rows):
+def batched_rows(rows):
+    """The CX and the seconds of the template and of PennyLane.
+
+    They take turns, because the first job in a process also pays for the memory that both then use.
+    """
     import pennylane as qml
 
     def decompose():
         embedding = qml.AmplitudeEmbedding(rows, wires=range(QUBITS), normalize=True)
         return [gate for part in embedding.decomposition() for gate in part.decomposition()]
 
-    return sum(gate.name == "CNOT" for gate in decompose()), best_time(decompose)
+    template = StatePrepTemplate(QUBITS)
+    jobs = partial(template.parameter_values, rows), decompose
+    seconds = np.min([[timed(job)[1] for job in jobs] for _ in range(REPEATS)], axis=0)
+    counts = count_cx(flatten(template)), sum(gate.name == "CNOT" for gate in decompose())
+    return zip(counts, seconds, strict=True)
 
 
 def qiskit_row(rows):
@@ -62,19 +68,15 @@ def one_by_one(build, rows):
     return max(count_cx(flatten(each)) for each in built), seconds * len(rows) / SAMPLED_ROWS
 
 
-def best_time(job):
-    return min(timed(job)[1] for _ in range(REPEATS))
-
-
 def digits_table():
     pixels = digits()
     rows, errors = {}, []
     for data in (pixels, pixels - pixels.mean(axis=0)):
-        *ours, error = template_row(data)
-        errors.append(error)
+        ours, pennylane = batched_rows(data)
+        errors.append(template_error(data))
         measured = {
             "`StatePrepTemplate`": ours,
-            "PennyLane's `AmplitudeEmbedding`": pennylane_row(data),
+            "PennyLane's `AmplitudeEmbedding`": pennylane,
             "Qiskit's `raw_feature_vector`*": qiskit_row(data),
             "`StatePrep` at 1e-8*": one_by_one(
                 partial(StatePrep, num_state_qubits=QUBITS, infidelity=1e-8), data
@@ -85,7 +87,8 @@ def digits_table():
     method = (
         f"The time to find the gates' angles for scikit-learn's {len(pixels):,} digits on {QUBITS} "
         "qubits, as they are and with their mean taken off. PennyLane decomposes the whole batch "
-        "at once. A loader marked * takes one row at a time, and its time is scaled from "
+        f"at once. It and the template take turns, for the best of {REPEATS} runs. A loader marked "
+        "* takes one row at a time, and its time is scaled from "
         f"{SAMPLED_ROWS} rows. The template's largest simulated error in an amplitude is "
         f"{max(errors):.0e}."
     )
