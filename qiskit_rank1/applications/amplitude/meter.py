@@ -75,6 +75,7 @@ class CircuitPrecision(NamedTuple):
 
 
 FEWEST_CALLS = CircuitPrecision(shares.AMPLITUDE_ESTIMATION.bias, NARROW_MARGIN)
+"""The default, since the cost of an estimate is counted in calls."""
 
 FEWEST_BITS = CircuitPrecision(shares.AMPLITUDE_ESTIMATION.simulated_bias, WIDE_MARGIN)
 """These circuits read fewer low bits of a long variable, and take about a quarter more calls."""

@@ -15,8 +15,8 @@ from qiskit_rank1.functions.fitting.piecewise import Piecewise
 from qiskit_rank1.functions.pieces import Pieces
 from qiskit_rank1.functions.sampled_function import SampledFunction, weighted_sums
 
-MAX_WHOLE_QUBITS = 22
-"""A listed function keeps all its cells on up to this many qubits, where planning takes 1 GB."""
+MAX_COMPLETE_LEVELS = 22
+"""A listed function keeps all its cells if it has at most this many levels. They take 1 GB."""
 
 
 class CellSums(NamedTuple):
@@ -52,15 +52,15 @@ class CellSource(Protocol):
 class ListedCells:
     """A :class:`CellSource` for a function whose values are all listed.
 
-    Level ``k`` splits on ``qubits[k]``. The sums of the first :data:`MAX_WHOLE_QUBITS` levels are
-    computed at once, from the finest. Later levels sum only the cells that were kept.
+    Level ``k`` splits on ``qubits[k]``. The sums of the first :data:`MAX_COMPLETE_LEVELS` levels
+    are computed at once, from the finest. Later levels sum only the cells that were kept.
     """
 
     def __init__(self, sampled: SampledFunction, qubits: list[int]) -> None:
         axes = [len(qubits) - 1 - qubit for qubit in reversed(qubits)]
         state = sampled.values.reshape([2] * len(axes)).transpose(axes).ravel()
         self._state = state / np.linalg.norm(state)
-        whole = min(len(qubits), MAX_WHOLE_QUBITS)
+        whole = min(len(qubits), MAX_COMPLETE_LEVELS)
         self._levels = [_column_sums(self._state.reshape(-1, 2**whole))]
         for _ in range(whole):
             masses, sums, squares = (part.reshape(2, -1).sum(axis=0) for part in self._levels[-1])

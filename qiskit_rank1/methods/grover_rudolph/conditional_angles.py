@@ -15,7 +15,7 @@ import numpy as np
 from qiskit_rank1.core.types import Indices, Integers, Reals, Values
 from qiskit_rank1.functions.grid_function import GridFunction
 from qiskit_rank1.methods.grover_rudolph.cell_sums import (
-    MAX_WHOLE_QUBITS,
+    MAX_COMPLETE_LEVELS,
     CellSource,
     CellSums,
     FittedCells,
@@ -111,7 +111,7 @@ def angle_tree(
         ListedCells(function.sampled, qubits) if fit is None else FittedCells(fit, splits)
     )
     if fit is None:
-        most_cells = 2**MAX_WHOLE_QUBITS if len(splits) <= MAX_WHOLE_QUBITS else _LISTED_CELLS
+        most_cells = 2**MAX_COMPLETE_LEVELS if len(splits) <= MAX_COMPLETE_LEVELS else _LISTED_CELLS
     rng = np.random.default_rng(seed)
     sums = source.sums()
     root = LevelCells(

@@ -42,7 +42,7 @@ def test_state_from_a_fit(name, infidelity):
 @pytest.mark.parametrize("most_qubits", [8, 12])
 def test_the_cells_of_a_large_array_are_sampled(most_qubits, monkeypatch):
     for module in cell_sums, conditional_angles:
-        monkeypatch.setattr(module, "MAX_WHOLE_QUBITS", most_qubits)
+        monkeypatch.setattr(module, "MAX_COMPLETE_LEVELS", most_qubits)
     monkeypatch.setattr(conditional_angles, "_LISTED_CELLS", 2**10)
     x, y = np.meshgrid(*[np.linspace(-3, 3, 64)] * 2)
     f = np.exp(-(x**2 + y**2 - x * y) / 4 + 0.3j * np.sin(x * y))
